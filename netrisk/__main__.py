@@ -1,0 +1,4 @@
+from netrisk.cli import main
+
+if __name__ == "__main__":
+    main()

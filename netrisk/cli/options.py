@@ -1,0 +1,34 @@
+"""Flags that several commands share. Each overrides the setting of its name in the config."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from netrisk.cli.output import Format
+
+
+def _flag(name: str, text: str, panel: str | None = None, metavar: str | None = None) -> Any:
+    return typer.Option(f"--{name}", help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+ConfigFile = Annotated[Path | None, _flag("config", "Settings file. Default: ./config.yaml, if it exists.")]
+StoreFile = Annotated[Path | None, _flag("store", "The DuckDB store. Default: risk.duckdb.")]
+ModelName = Annotated[str | None, _flag("model", "A model's name, where there are several.", metavar="NAME")]
+Style = Annotated[Format, typer.Option("--format", help="How to print tables.")]
+
+Prices = Annotated[
+    Path | None, _flag("prices", "Prices: a file, or a folder with a file per ticker.", "Data")
+]
+Returns = Annotated[Path | None, _flag("returns", "Returns, in place of prices.", "Data")]
+Groups = Annotated[Path | None, _flag("groups", "Group labels by asset, coarse to fine.", "Data")]
+Edges = Annotated[Path | None, _flag("edges", "Edge list: source, target and optional weight.", "Data")]
+Frequency = Annotated[str | None, _flag("frequency", "daily, weekly (default) or monthly.", "Data")]
+
+Window = Annotated[int | None, _flag("window", "Periods in the window. Default: 260 weeks.", "Model")]
+Penalty = Annotated[
+    str | None, _flag("penalty", "none, laplacian (default), projection or combined.", "Model")
+]
+NFactors = Annotated[str | None, _flag("n-factors", "A number (default 5), ratio or one-step.", "Model")]
+Alpha = Annotated[str | None, _flag("alpha", "Strength of the penalty, or auto (default).", "Model")]
+M = Annotated[str | None, _flag("m", "Graph eigenvectors left unpenalised, or auto (default).", "Model")]

@@ -1,0 +1,35 @@
+"""Errors that a user can mend. Each message names the cause and the cure."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class NetriskError(Exception):
+    """Any mistake in input, settings or use. The command line prints it and exits with code 2."""
+
+
+class InputError(NetriskError, ValueError):
+    """Data that cannot be used as it is."""
+
+
+class SettingsError(NetriskError, ValueError):
+    """A setting that is unknown, out of range, or at odds with another."""
+
+
+class StoreError(NetriskError):
+    """A store that cannot be read or written, or that lacks what was asked for."""
+
+
+class NetriskWarning(UserWarning):
+    """Something was set aside or assumed, and the work went on."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, NetriskWarning, stacklevel=3)
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    """'A, B, C and 4 more', for messages."""
+    texts = [str(name) for name in names]
+    shown = ", ".join(texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"

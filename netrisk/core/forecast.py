@@ -1,0 +1,147 @@
+"""The one result type: a covariance forecast for the period after `as_of`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Ints
+from netrisk.core.errors import InputError, listed
+from netrisk.core.factor_form import FactorForm
+from netrisk.core.frequency import CADENCES, Frequency
+from netrisk.core.panel import names_of, period_text
+from netrisk.core.risk import Risk
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """How the statistical factors of one period were estimated."""
+
+    penalty: str
+    n_factors: int
+    alpha: float
+    m: int | None  # None for penalties that have no m
+    adjusted_error: float
+    evaluations: int  # grid points at which C_L was computed
+    eigenvalues: tuple[float, ...]  # the leading ones, as shares of total variance, before shrinkage
+    shrunk_eigenvalues: tuple[float, ...]  # the same after shrinkage, as shares of the unshrunk total
+    regime: float = 1.0  # the multiplier that calibration applied
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """Covariance B Ω Bᵀ + diag(d) of simple returns, per period, for the period after `as_of`.
+
+    Factor names show their kind: `factor_1` … are statistical, `unit` has loading 1 on every asset,
+    `group:…` belongs to one group, and `pattern:…` is a residual pattern inside a top-level group.
+    """
+
+    as_of: Any
+    assets: pd.Index
+    factors: tuple[str, ...]
+    frequency: Frequency
+    estimate: Estimate
+    _form: FactorForm
+    _history: Ints  # p
+    _factor_returns: Floats  # one per factor; NaN where the factor has none
+    _groups: np.ndarray  # p top-level labels; None where an asset has no label
+
+    def __repr__(self) -> str:
+        return f"Forecast(as_of={period_text(self.as_of)}, {len(self.assets)} assets, {len(self.factors)} factors)"
+
+    @property
+    def periods_per_year(self) -> int:
+        return CADENCES[self.frequency].periods_per_year
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """B, assets × factors: an asset's return per unit of factor return."""
+        return pd.DataFrame(self._form.loadings(), index=self.assets, columns=self.factors)
+
+    @property
+    def factor_covariance(self) -> pd.DataFrame:
+        """Ω, factors × factors, per period."""
+        return pd.DataFrame(self._form.factor_covariance(), index=self.factors, columns=self.factors)
+
+    @property
+    def specific_variance(self) -> pd.Series:
+        """d, by asset, per period."""
+        return pd.Series(self._form.specific, index=self.assets, name="specific_variance")
+
+    @property
+    def volatility(self) -> pd.Series:
+        """Each asset's volatility, per period."""
+        return pd.Series(np.sqrt(self._form.diagonal()), index=self.assets, name="volatility")
+
+    @property
+    def history(self) -> pd.Series:
+        """How many of each asset's own returns the window held. With few, it leans on its neighbours."""
+        return pd.Series(self._history, index=self.assets, name="history")
+
+    @property
+    def groups(self) -> pd.Series:
+        """Each asset's top-level group (its community, for an edge list); missing where it has none."""
+        return pd.Series(self._groups, index=self.assets, name="group", dtype="str")
+
+    @property
+    def factor_returns(self) -> pd.Series:
+        """The estimated return of each statistical and group factor in the period `as_of`."""
+        return pd.Series(self._factor_returns, index=self.factors, name="factor_return").dropna()
+
+    def covariance(self, assets: Sequence[Any] | None = None) -> pd.DataFrame:
+        """The labelled p × p matrix, per period, of all assets or of those named."""
+        if assets is None:
+            return pd.DataFrame(self._form.matrix(), index=self.assets, columns=self.assets)
+        places = self._places(assets)
+        labels = self.assets[places]
+        return pd.DataFrame(self._form.take(places).matrix(), index=labels, columns=labels)
+
+    def risk(self, weights: Mapping[Any, float] | pd.Series) -> Risk:
+        """The risk of a portfolio, from its weights by asset. Assets left out have weight 0."""
+        return Risk(self, self._weight_vector(weights))
+
+    @cached_property
+    def _names(self) -> pd.Index:
+        return pd.Index(names_of(self.assets), dtype=object)
+
+    def _places(self, assets: Any) -> Ints:
+        """Positions of the named assets, all of which must be covered."""
+        names = names_of(assets)
+        places = self._names.get_indexer(names)
+        if (places < 0).any():
+            raise self._not_covered(names[places < 0])
+        return places
+
+    def _weight_vector(self, weights: Any) -> Floats:
+        if not isinstance(weights, Mapping | pd.Series):
+            raise InputError(
+                "Weights are matched by name, never by position. Give a mapping or Series by asset."
+            )
+        given = weights if isinstance(weights, pd.Series) else pd.Series(dict(weights), dtype=object)
+        names = pd.Index(names_of(given.index), dtype=object)
+        amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        if not np.isfinite(amounts).all():
+            raise InputError(
+                f"The weight of {listed(names[~np.isfinite(amounts)])} is not a number. Correct it."
+            )
+        if names.has_duplicates:
+            raise InputError(
+                f"{listed(names[names.duplicated()])} has several weights. Add them up into one."
+            )
+        places = self._names.get_indexer(names)
+        uncovered = (places < 0) & (amounts != 0)
+        if uncovered.any():
+            pairs = zip(names[uncovered], amounts[uncovered], strict=True)
+            raise self._not_covered(f"{name} (weight {amount:.4g})" for name, amount in pairs)
+        vector = np.zeros(len(self.assets))
+        vector[places[places >= 0]] = amounts[places >= 0]
+        return vector
+
+    def _not_covered(self, names: Any) -> InputError:
+        return InputError(
+            f"The forecast of {period_text(self.as_of)} does not cover {listed(names, 10)}. "
+            "Check the spelling, add the returns to the data, or leave it out."
+        )

@@ -1,0 +1,235 @@
+"""Which assets belong together: group labels, weighted edges, or both, with optional validity dates."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.errors import InputError, listed
+from netrisk.core.panel import is_polars, names_of
+
+VALIDITY = ["valid_from", "valid_to"]
+_DAY = pd.Timedelta(days=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A graph over named assets. Build one with `from_groups`, `from_edges` or `from_adjacency`.
+
+    `labels` is indexed by asset and has one column per level, coarse to fine. `edges` has the columns
+    source, target and weight. Either has `valid_from` and `valid_to` (both inclusive) if it is dated.
+    """
+
+    labels: pd.DataFrame | None = None
+    edges: pd.DataFrame | None = None
+    _epochs: dict[int, "Network"] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def from_groups(cls, labels: Any) -> "Network":
+        """Link assets that share a label; an edge weighs the number of levels shared.
+
+        `labels` is a Series or mapping by asset, or a DataFrame indexed by asset with levels coarse to fine
+        (in a polars table the first column is the asset). Levels nest: one industry name under two sectors
+        is two groups. Optional `valid_from` and `valid_to` columns date each row.
+        """
+        frame = _label_frame(labels)
+        levels = [name for name in frame.columns if name not in VALIDITY and frame[name].notna().any()]
+        if not levels:
+            raise InputError("The group labels are empty. Give each asset a label, such as its sector.")
+        table = pd.DataFrame({str(name): _texts(frame[name]) for name in levels} | _validity(frame))
+        table.insert(0, "", names_of(frame.index))
+        table = table.drop_duplicates()
+        if clashes := _clashes(table, [""]):
+            raise InputError(
+                f"The labels give more than one group at once for {listed(clashes)}. "
+                "Keep one row per asset, or date the rows with valid_from and valid_to."
+            )
+        return cls(labels=table.set_index("").rename_axis("asset").sort_index(kind="stable"))
+
+    @classmethod
+    def from_edges(cls, frame: Any) -> "Network":
+        """Undirected edges from a table with the columns source, target and, optionally, weight (≥ 0).
+
+        An edge may be listed in both directions. Optional `valid_from` and `valid_to` columns date each row.
+        """
+        frame = frame.to_pandas() if is_polars(frame) else pd.DataFrame(frame)
+        if not {"source", "target"} <= set(frame.columns):
+            raise InputError(
+                f"An edge list needs the columns source and target, but has {listed(frame.columns)}. Rename them."
+            )
+        if frame[["source", "target"]].isna().any(axis=None):
+            raise InputError("An edge lacks its source or its target. Fill it in, or remove the row.")
+        source, target = names_of(frame["source"]), names_of(frame["target"])
+        ends = {"source": np.minimum(source, target), "target": np.maximum(source, target)}
+        table = pd.DataFrame(ends | {"weight": _weights(frame)} | _validity(frame))
+        table = table[(table["source"] != table["target"]) & (table["weight"] > 0)].drop_duplicates()
+        if clashes := _clashes(table, ["source", "target"]):
+            raise InputError(
+                f"The edge {listed(clashes)} has more than one weight at once. Edges have no direction: "
+                "keep one row per pair, or date the rows with valid_from and valid_to."
+            )
+        return cls(edges=table.sort_values(["source", "target"], kind="stable").reset_index(drop=True))
+
+    @classmethod
+    def from_adjacency(cls, matrix: Any, assets: Sequence[Any] | None = None) -> "Network":
+        """Edges from a symmetric p × p DataFrame, ndarray or scipy.sparse matrix. The diagonal is ignored.
+
+        A DataFrame names its assets. Otherwise `assets` does, and without it they are 0 … p − 1.
+        """
+        from scipy import sparse
+
+        if isinstance(matrix, pd.DataFrame):
+            matrix = matrix.set_axis(names_of(matrix.index)).set_axis(names_of(matrix.columns), axis=1)
+            if sorted(matrix.index) != sorted(matrix.columns) or matrix.index.has_duplicates:
+                raise InputError(
+                    "The adjacency matrix must name each asset once in its rows and its columns."
+                )
+            assets, matrix = matrix.index, matrix[matrix.index].to_numpy(dtype=float)
+        if np.ndim(matrix) != 2 or np.shape(matrix)[0] != np.shape(matrix)[1]:
+            raise InputError(f"The adjacency matrix must be square, but its shape is {np.shape(matrix)}.")
+        weights = sparse.csr_array(matrix, dtype=float)
+        names = names_of(range(weights.shape[0]) if assets is None else assets)
+        if len(names) != weights.shape[0] or len(set(names)) != len(names):
+            raise InputError(
+                f"The adjacency matrix has {weights.shape[0]} rows. Give as many distinct assets."
+            )
+        if not np.isfinite(weights.data).all():
+            raise InputError("The adjacency matrix has missing or infinite entries. Use 0 for no edge.")
+        if abs(weights - weights.T).max() > 1e-12 * abs(weights).max():
+            raise InputError(
+                "The adjacency matrix is not symmetric. Edges have no direction: use (A + A.T) / 2."
+            )
+        upper = sparse.triu(weights, k=1).tocoo()
+        return cls.from_edges({"source": names[upper.row], "target": names[upper.col], "weight": upper.data})
+
+    @property
+    def levels(self) -> list[str]:
+        """The names of the group levels, coarse to fine."""
+        return [] if self.labels is None else [name for name in self.labels.columns if name not in VALIDITY]
+
+    @cached_property
+    def assets(self) -> frozenset[str]:
+        """Every asset that a label or an edge names."""
+        labelled = [] if self.labels is None else self.labels.index
+        linked = [] if self.edges is None else [*self.edges["source"], *self.edges["target"]]
+        return frozenset([*labelled, *linked])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the content, the same whatever order the rows came in."""
+        digest = hashlib.sha256()
+        for table, indexed in ((self.labels, True), (self.edges, False)):
+            digest.update(
+                b"-" if table is None else table.to_csv(index=indexed, lineterminator="\n").encode()
+            )
+        return digest.hexdigest()[:16]
+
+    @property
+    def is_dated(self) -> bool:
+        return len(self._changes) > 0
+
+    def at(self, day: Any) -> "Network":
+        """The undated network that is valid on `day`."""
+        if not self.is_dated:
+            return self
+        if not isinstance(day, date | str | np.datetime64):
+            raise InputError(
+                "The network has validity dates but the returns have none. Index the returns by date."
+            )
+        day = pd.Timestamp(day).tz_localize(None).normalize()
+        epoch = int(self._changes.searchsorted(day, side="right"))
+        if epoch not in self._epochs:
+            self._epochs[epoch] = Network(_valid_on(self.labels, day), _valid_on(self.edges, day))
+        return self._epochs[epoch]
+
+    def require_match(self, names: np.ndarray) -> None:
+        """Refuse a network that names none of these assets."""
+        if self.assets and self.assets.isdisjoint(names):
+            raise InputError(
+                f"The network's labels match no asset: it names {listed(sorted(self.assets), 3)}, while the "
+                f"returns have {listed(names, 3)}. Assets are matched by name, so spell them alike in both."
+            )
+
+    @cached_property
+    def _changes(self) -> pd.DatetimeIndex:
+        """The days on which some row starts or stops being valid."""
+        days: set[pd.Timestamp] = set()
+        for table in (self.labels, self.edges):
+            if table is not None and "valid_from" in table:
+                days |= {*table["valid_from"].dropna(), *(table["valid_to"].dropna() + _DAY)}
+        return pd.DatetimeIndex(sorted(days))
+
+
+def _label_frame(labels: Any) -> pd.DataFrame:
+    if is_polars(labels):
+        labels = labels.to_pandas()
+        labels = labels.set_index(labels.columns[0]) if labels.ndim == 2 else labels
+    if isinstance(labels, pd.DataFrame):
+        return labels
+    series = pd.Series(dict(labels) if isinstance(labels, Mapping) else labels)
+    return series.to_frame("group" if series.name is None else series.name)
+
+
+def _texts(column: pd.Series) -> pd.api.extensions.ExtensionArray:
+    texts = [None if pd.isna(label) else str(label).strip() or None for label in column]
+    return pd.array(texts, dtype="str")
+
+
+def _weights(frame: pd.DataFrame) -> np.ndarray:
+    if "weight" not in frame:
+        return np.ones(len(frame))
+    weights = pd.to_numeric(frame["weight"], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    bad = ~np.isfinite(weights) | (weights < 0)
+    if bad.any():
+        edge = frame[bad].iloc[0]
+        raise InputError(
+            f"The edge {edge['source']}–{edge['target']} has the weight {edge['weight']}. "
+            "Weights must be numbers of 0 or more."
+        )
+    return weights
+
+
+def _validity(frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Both date columns (NaT is open-ended), or neither if no row is dated."""
+    given = frame.reindex(columns=VALIDITY)
+    if given.isna().all(axis=None):
+        return {}
+    try:
+        start, end = (
+            pd.DatetimeIndex(pd.to_datetime(given[name], format="ISO8601")).tz_localize(None).normalize()
+            for name in VALIDITY
+        )
+    except (TypeError, ValueError):
+        raise InputError("valid_from and valid_to must be dates. Write them as YYYY-MM-DD.") from None
+    if (end < start).any():
+        raise InputError(
+            f"A row is valid to {end[end < start][0]:%Y-%m-%d}, before its valid_from. Swap the dates."
+        )
+    return {"valid_from": start.to_numpy("datetime64[s]"), "valid_to": end.to_numpy("datetime64[s]")}
+
+
+def _clashes(table: pd.DataFrame, keys: list[str]) -> list[str]:
+    """Keys with two rows in force at once. A later row takes over from one that is open or ends that day."""
+    if "valid_from" in table:
+        table = table.sort_values([*keys, "valid_from"], na_position="first")
+        previous_end = table.groupby(keys)["valid_to"].shift()
+        clash = table.duplicated([*keys, "valid_from"]) | (previous_end > table["valid_from"])
+    else:
+        clash = table.duplicated(keys)
+    return sorted({"–".join(key) for key in table.loc[clash, keys].itertuples(index=False)})
+
+
+def _valid_on(table: pd.DataFrame | None, day: pd.Timestamp) -> pd.DataFrame | None:
+    if table is None or "valid_from" not in table:
+        return table
+    started = table[~(table["valid_from"] > day)].sort_values("valid_from", na_position="first")
+    is_edges = started.index.name != "asset"
+    keys = started[["source", "target"]] if is_edges else started.index
+    latest = started[~keys.duplicated(keep="last")]
+    current = latest[~(latest["valid_to"] < day)].drop(columns=VALIDITY).sort_index()
+    return current.reset_index(drop=True) if is_edges else current

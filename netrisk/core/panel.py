@@ -1,0 +1,127 @@
+"""Returns by period and asset."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import InputError, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Simple returns as fractions, T periods × p assets, oldest first. NaN is a return not observed."""
+
+    periods: pd.Index
+    assets: pd.Index
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    @cached_property
+    def names(self) -> np.ndarray:
+        """The assets as text, which is how they are matched with networks, weights and the store."""
+        return names_of(self.assets)
+
+    def rows(self, start: int, stop: int) -> "Panel":
+        """A view of some consecutive periods."""
+        part = Panel(self.periods[start:stop], self.assets, self.values[start:stop])
+        part.__dict__["names"] = self.names  # a rolling window would otherwise rebuild them every period
+        return part
+
+    def until(self, last: date | pd.Timestamp) -> "Panel":
+        return self.rows(0, int(self.periods.searchsorted(pd.Timestamp(last), side="right")))
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.values, index=self.periods, columns=self.assets)
+
+
+def names_of(assets: Any) -> np.ndarray:
+    """Asset labels as an object array of text."""
+    return np.array([str(asset) for asset in assets], dtype=object)
+
+
+def is_polars(table: Any) -> bool:
+    return type(table).__module__.startswith("polars")
+
+
+def as_panel(returns: Any) -> Panel:
+    """A checked Panel from a pandas or polars table, or a T × p array whose assets are 0 … p − 1."""
+    if isinstance(returns, Panel):
+        return returns
+    frame = _as_frame(returns)
+    if frame.empty:
+        raise InputError("The returns are empty. Give one row per period and one column per asset.")
+    names = pd.Index(names_of(frame.columns))
+    if names.has_duplicates:
+        raise InputError(
+            f"The returns have several columns named {listed(names[names.duplicated()].unique())}. "
+            "Keep one column per asset."
+        )
+    if frame.index.has_duplicates or frame.index.hasnans:
+        repeated = frame.index[frame.index.duplicated() | frame.index.isna()].unique()
+        raise InputError(
+            f"The returns repeat or lack the period {listed(repeated)}. Keep one row per period."
+        )
+    if isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_monotonic_increasing:
+        frame = frame.sort_index()
+    values = _numbers(frame)
+    values.flags.writeable = False
+    return Panel(frame.index, frame.columns, values)
+
+
+def _as_frame(returns: Any) -> pd.DataFrame:
+    if is_polars(returns):
+        returns = returns.to_pandas()
+    if not isinstance(returns, pd.DataFrame):
+        if np.ndim(returns) != 2:
+            raise InputError("Returns must be a table with one row per period and one column per asset.")
+        return pd.DataFrame(np.asarray(returns))
+    if isinstance(returns.index, pd.RangeIndex) and returns.shape[1]:
+        dated = [
+            name
+            for name, kind in returns.dtypes.items()
+            if kind.kind == "M" or (kind.kind == "O" and str(name).lower() == "date")
+        ]
+        if dated:
+            returns = returns.set_index(dated[0])
+    return returns.set_axis(_as_periods(returns.index))
+
+
+def _as_periods(index: pd.Index) -> pd.Index:
+    """Dates however they are held become a DatetimeIndex; any other labels stay as they are."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp(how="end").normalize()
+    if index.inferred_type in ("date", "datetime"):
+        return pd.DatetimeIndex(index)
+    if index.inferred_type == "string" and index.str.fullmatch(r"\d{4}-\d\d-\d\d").all():
+        return pd.DatetimeIndex(index)
+    return index
+
+
+def _numbers(frame: pd.DataFrame) -> Floats:
+    try:
+        # Column order keeps each asset's history contiguous, which is how the models read it.
+        values = np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="F")
+    except (TypeError, ValueError):
+        text = [name for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
+        raise InputError(
+            f"The returns of {listed(text)} are not numbers. Put dates in the index and returns in the columns."
+        ) from None
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise InputError(
+            f"The return of {frame.columns[column]} in period {period_text(frame.index[row])} is infinite, "
+            "which a price of zero causes. Correct it, or leave it empty (NaN)."
+        )
+    return values
+
+
+def period_text(period: Any) -> str:
+    """A period's label as it appears in messages."""
+    return period.strftime("%Y-%m-%d") if isinstance(period, date) else str(period)

@@ -1,0 +1,120 @@
+"""The settings of one model, and the checking that all settings share."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from netrisk.core.errors import SettingsError, listed
+from netrisk.core.frequency import CADENCES, Cadence, Frequency
+
+Penalty = Literal["none", "laplacian", "projection", "combined"]
+Count = Annotated[int, Field(ge=1)]
+
+
+class Settings(BaseModel):
+    """A block of settings: frozen, with unknown keys refused. Field descriptions say what is allowed."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                near = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1)
+                cure = f"Did you mean '{near[0]}'?" if near else f"Known: {listed(cls.model_fields, 40)}."
+                raise ValueError(f"Unknown setting '{key}'. {cure}")
+        return given
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Self:
+        """Validate, turning pydantic's report into one short message."""
+        try:
+            return cls.model_validate(dict(given))
+        except ValidationError as error:
+            raise SettingsError(_explain(error)) from None
+
+
+def _explain(error: ValidationError) -> str:
+    problems = error.errors()
+    # A union reports once per branch; a message of our own, from any branch, is the one that helps.
+    first = next((problem for problem in problems if problem["type"] == "value_error"), problems[0])
+    place = ".".join(part for part in map(str, first["loc"]) if _is_key(part))
+    if first["type"] == "value_error":
+        return f"{f'In {place}: ' if place else ''}{first['ctx']['error']}"
+    if first["type"] == "missing":
+        return f"The setting {place} is missing. Add it."
+    wants = [problem["msg"].removeprefix("Input should be ") for problem in problems if _same(problem, first)]
+    return (
+        f"The setting {place} cannot be {first['input']!r}. It should be {' or '.join(dict.fromkeys(wants))}."
+    )
+
+
+def _is_key(part: str) -> bool:
+    """False for the branch names that pydantic puts in the location of a union's errors."""
+    return "[" not in part and not part.startswith("constrained-") and part not in ("int", "float", "str")
+
+
+def _same(problem: Any, other: Any) -> bool:
+    return [part for part in problem["loc"] if _is_key(str(part))] == [
+        part for part in other["loc"] if _is_key(str(part))
+    ]
+
+
+class EstimatorSettings(Settings):
+    """The penalised factor estimator."""
+
+    penalty: Penalty = "laplacian"
+    n_factors: Count | Literal["ratio", "one-step"] = 5
+    alpha: Annotated[float, Field(ge=0)] | Literal["auto"] = "auto"
+    m: Count | Literal["auto"] = "auto"
+
+
+class ModelOptions(EstimatorSettings):
+    """A model as the user gives it. What is left as None follows from the frequency."""
+
+    risk_model: Literal["full", "paper"] = "full"
+    window: Annotated[int, Field(ge=8)] | None = None
+    min_periods: Annotated[int, Field(ge=8)] | None = None
+    max_gap: Annotated[int, Field(ge=0)] | None = None
+
+    def resolved(self, frequency: Frequency) -> "ModelSettings":
+        cadence = CADENCES[frequency]
+        window = self.window or max(cadence.window, self.min_periods or 0)
+        filled = {
+            "frequency": frequency,
+            "window": window,
+            "min_periods": self.min_periods or min(cadence.min_periods, window),
+            "max_gap": cadence.max_gap if self.max_gap is None else self.max_gap,
+        }
+        return ModelSettings.checked(
+            {name: getattr(self, name) for name in ModelOptions.model_fields} | filled
+        )
+
+
+class ModelSettings(ModelOptions):
+    """Everything that decides a model's forecasts. The store keeps it as the model's identity."""
+
+    frequency: Frequency
+    window: int
+    min_periods: int
+    max_gap: int
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        if self.min_periods > self.window:
+            raise ValueError(
+                f"min_periods ({self.min_periods}) is longer than window ({self.window}). Lower it."
+            )
+        if isinstance(self.n_factors, int) and self.n_factors >= self.min_periods:
+            raise ValueError(
+                f"{self.n_factors} factors are more than the first {self.min_periods} periods allow. "
+                "Lower n_factors, or raise min_periods and window."
+            )
+        return self
+
+    @property
+    def cadence(self) -> Cadence:
+        return CADENCES[self.frequency]

@@ -1,0 +1,83 @@
+"""Tables as text for people, and as CSV and JSON for programs."""
+
+import json
+import math
+import re
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_FORMULA = re.compile(r"[=+\-@\t\r]")
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def as_csv(frame: pd.DataFrame) -> str:
+    """CSV without the index, safe to open in a spreadsheet."""
+    safe = frame.set_axis([spreadsheet_text(name) for name in frame.columns], axis=1)
+    for place, kind in enumerate(frame.dtypes):
+        if kind.kind == "O":
+            safe.isetitem(place, frame.iloc[:, place].astype(object).map(spreadsheet_text))
+    return str(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def as_json(frame: pd.DataFrame) -> str:
+    """A list of row objects. Dates are ISO text, and what is missing or not finite is null."""
+    names = [str(name) for name in frame.columns]
+    rows = [
+        dict(zip(names, map(_plain, row), strict=True)) for row in frame.itertuples(index=False, name=None)
+    ]
+    return json.dumps(rows, indent=1, ensure_ascii=False, default=str)
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    """Aligned columns, never cut short, with numbers rounded for reading."""
+    columns = []
+    for place, (name, kind) in enumerate(frame.dtypes.items()):
+        values = frame.iloc[:, place]
+        cells = [str(name), *(_rounded(values) if kind.kind == "f" else map(_cell, values))]
+        width = max(map(len, cells))
+        columns.append([cell.rjust(width) if kind.kind in "fiu" else cell.ljust(width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def _rounded(values: pd.Series) -> list[str]:
+    """One number of decimals for the column: four at most from 1 upwards, four digits for smaller ones."""
+    numbers = values.to_numpy(dtype=float, na_value=np.nan)
+    largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0.0)
+    magnitude = math.floor(math.log10(largest)) if largest else 0
+    style = ".3e" if magnitude < -6 else f".{3 - magnitude if magnitude < 0 else max(4 - magnitude, 2)}f"
+    return ["" if math.isnan(number) else format(number, style) for number in numbers]
+
+
+def _cell(value: Any) -> str:
+    plain = _plain(value)
+    text = "" if plain is None else f"{plain:.6g}" if isinstance(plain, float) else str(plain)
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)  # control characters would steer the terminal
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if pd.isna(value):
+        return None
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()
+    if isinstance(value, date):
+        return value.isoformat()
+    value = (
+        value.item()
+        if isinstance(value, np.generic)
+        else float(value)
+        if isinstance(value, Decimal)
+        else value
+    )
+    return None if isinstance(value, float) and math.isinf(value) else value

@@ -1,0 +1,1 @@
+"""The interchangeable maths: arrays in, arrays out."""
