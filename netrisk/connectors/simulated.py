@@ -1,0 +1,131 @@
+"""A simulated market, for the demo, tests and benchmarks. Its tickers mark it: SIM0001, SIM0002, …"""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Ints
+
+SECTORS = (
+    "Technology",
+    "Financials",
+    "Health Care",
+    "Industrials",
+    "Consumer Discretionary",
+    "Consumer Staples",
+    "Energy",
+    "Materials",
+    "Utilities",
+    "Real Estate",
+    "Communication",
+)
+_LAST_WEEK = "2025-12-26"
+_BLOCK = 1000  # assets drawn at once, which bounds the temporary arrays
+
+
+def is_simulated(assets: Iterable[str]) -> bool:
+    """True if every ticker bears the mark. Unlike a title row, it survives copying and converting."""
+    return all(re.fullmatch(r"SIM\d{4,}", asset) for asset in assets)
+
+
+def simulate_market(
+    n_assets: int = 120, n_periods: int = 312, seed: int = 0, gaps: bool = True
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Weekly simple returns (periods × assets) and labels (assets × sector, industry).
+
+    Returns come from a market, two style factors, sectors and industries, with Student-t shocks, clustered
+    volatility and one crisis. With `gaps`, some assets list late, some delist and one is halted for a while.
+    """
+    rng = np.random.default_rng(seed)
+    n_industries = int(np.clip(2 * np.sqrt(n_assets), len(SECTORS), 154))
+    industry = rng.permutation(np.arange(n_assets) % n_industries)
+    sector = industry % len(SECTORS)
+
+    crisis = np.zeros(n_periods)
+    start = int(0.6 * n_periods)
+    crisis[start:] = np.exp(-np.arange(n_periods - start) / 9)
+    level = _clustered(rng, n_periods, 1)[:, 0] * (1 + 2 * crisis)
+    calm = level[:, None] ** 0.6  # the market's volatility rises most, so correlations rise in the crisis
+    market = 0.002 - 0.025 * crisis + 0.017 * level * _shocks(rng, n_periods)
+    styles = 0.006 * calm * _shocks(rng, (n_periods, 2))
+    sectors = _group_moves(rng, n_periods, len(SECTORS), 0.012) * calm
+    industries = _group_moves(rng, n_periods, n_industries, 0.009) * calm
+    sector_beta = rng.uniform(0.7, 1.25, len(SECTORS))
+
+    values = np.empty((n_periods, n_assets), order="F")
+    for first in range(0, n_assets, _BLOCK):
+        part = slice(first, first + _BLOCK)
+        count = len(sector[part])
+        size = rng.lognormal(0, 0.28, count)
+        logs = 0.024 * size * calm * _clustered(rng, n_periods, count) * _shocks(rng, (n_periods, count))
+        logs += np.outer(market, sector_beta[sector[part]] * np.sqrt(size) * rng.lognormal(0, 0.15, count))
+        logs += styles @ rng.normal(size=(2, count))
+        logs += sectors[:, sector[part]] * size * rng.uniform(0.6, 1.4, count)
+        logs += industries[:, industry[part]] * size * rng.uniform(0.6, 1.4, count)
+        values[:, part] = np.expm1(np.clip(logs, -0.6, 0.45))
+    if gaps:
+        _open_gaps(rng, values)
+
+    tickers = pd.Index([f"SIM{number + 1:04d}" for number in range(n_assets)], name="ticker")
+    weeks = pd.date_range(end=_LAST_WEEK, periods=n_periods, freq="W-FRI", name="date")
+    returns = pd.DataFrame(values, index=weeks, columns=tickers.rename(None), copy=False)
+    return returns, _labels(tickers, sector, industry)
+
+
+def write_demo_files(folder: Path) -> None:
+    """Write prices.csv (weekly closes), sectors.csv and holdings.csv (market values, with cash)."""
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    returns, labels = simulate_market(n_periods=313)
+    rng = np.random.default_rng(1)
+    prices = rng.uniform(20, 200, returns.shape[1]) * (1 + returns.fillna(0)).cumprod()
+    prices = prices.where(returns.notna())
+    prices.round(4).to_csv(folder / "prices.csv", lineterminator="\n")
+    labels.to_csv(folder / "sectors.csv", lineterminator="\n")
+
+    held = np.sort(rng.choice(prices.columns[prices.notna().all()], 30, replace=False))
+    amounts = np.round(rng.lognormal(0, 0.5, len(held)) * 280_000, -3)
+    holdings = pd.DataFrame({"ticker": [*held, "CASH"], "market_value": [*amounts, 400_000]})
+    holdings.to_csv(folder / "holdings.csv", index=False, float_format="%.0f", lineterminator="\n")
+
+
+def _shocks(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:
+    """Student-t with 5 degrees of freedom and unit variance."""
+    return rng.standard_t(5, shape) * np.sqrt(3 / 5)
+
+
+def _clustered(rng: np.random.Generator, n_periods: int, count: int) -> Floats:
+    """Volatility multipliers near 1, periods × count, whose logs follow a slow AR(1)."""
+    persistence, spread = 0.96, 0.22
+    logs = rng.normal(0, spread, (n_periods, count))
+    for period in range(1, n_periods):
+        logs[period] = persistence * logs[period - 1] + np.sqrt(1 - persistence**2) * logs[period]
+    return np.exp(logs - spread**2)
+
+
+def _group_moves(rng: np.random.Generator, n_periods: int, count: int, volatility: float) -> Floats:
+    scales = volatility * rng.uniform(0.6, 1.4, count)
+    return scales * _clustered(rng, n_periods, count) * _shocks(rng, (n_periods, count))
+
+
+def _open_gaps(rng: np.random.Generator, values: Floats) -> None:
+    n_periods, n_assets = values.shape
+    order = rng.permutation(n_assets)
+    late, gone = n_assets // 12, n_assets // 20
+    for asset in order[:late]:
+        values[: int(n_periods * rng.uniform(0.1, 0.85)), asset] = np.nan
+    for asset in order[late : late + gone]:
+        values[int(n_periods * rng.uniform(0.4, 0.9)) :, asset] = np.nan
+    halt = int(0.75 * n_periods)
+    values[halt : halt + 2, order[-1]] = np.nan
+
+
+def _labels(tickers: pd.Index, sector: Ints, industry: Ints) -> pd.DataFrame:
+    sectors = [SECTORS[number] for number in sector]
+    industries = [
+        f"{name} {number // len(SECTORS) + 1}" for name, number in zip(sectors, industry, strict=True)
+    ]
+    return pd.DataFrame({"sector": sectors, "industry": industries}, index=tickers)
