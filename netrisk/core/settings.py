@@ -67,7 +67,7 @@ class EstimatorSettings(Settings):
     """The penalised factor estimator."""
 
     penalty: Penalty = "laplacian"
-    n_factors: Count | Literal["ratio", "one-step"] = 5
+    n_factors: Count | Literal["auto", "ratio", "one-step"] = "auto"  # auto is 5, or fewer in a tiny universe
     alpha: Annotated[float, Field(ge=0)] | Literal["auto"] = "auto"
     m: Count | Literal["auto"] = "auto"
 

@@ -1,0 +1,203 @@
+"""The network-penalised factor estimator of Yu, He, Zhang and Zhu, tuned by C_L."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import InputError
+from netrisk.core.settings import EstimatorSettings
+from netrisk.strategies.penalties import Shrinkage, Smoother, Spectrum, smoother_for
+from netrisk.strategies.subspace import Eigenpairs, Subspace
+from netrisk.strategies.tuning import Grid
+
+MAX_FACTORS = 10  # the eigenvalue ratio looks no further
+USUAL_FACTORS = 5
+_SPARE = 3  # eigenvectors followed beyond r, so that one about to overtake the r-th is already known
+_SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no more than iterating
+_MAX_REFINEMENTS = 12
+_PCA = Shrinkage("none")
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """Where to begin: the last α and m, and vectors (T × k) that roughly span the new factors."""
+
+    alpha: float
+    m: int | None
+    vectors: Floats
+
+    def rolled(self, n_periods: int) -> "WarmStart":
+        """For the window one period on. The newest period gets a direction of its own."""
+        vectors = np.zeros((n_periods, self.vectors.shape[1] + 1))
+        vectors[:-1, :-1] = self.vectors[len(self.vectors) + 1 - n_periods :]
+        vectors[-1, -1] = 1.0
+        return WarmStart(self.alpha, self.m, vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorFit:
+    """X ≈ V Sᵀ. In the paper's scale, F = √T V and B = S / √T."""
+
+    vectors: Floats  # V, T × r, orthonormal
+    raw: Floats  # Xᵀ V, p × r
+    shrunk: Floats  # S = D⁻¹ Xᵀ V, p × r
+    shrinkage: Shrinkage
+    smoother: Smoother
+    noise: float  # σ², the mean squared PCA residual
+    adjusted_error: float  # C_L / (pT) − σ²
+    total: float  # ‖X‖²
+    eigenvalues: Floats  # the leading ones of X Xᵀ
+    shrunk_eigenvalues: Floats  # and of X D⁻¹ Xᵀ
+    evaluations: int
+    warm_start: WarmStart
+
+    @property
+    def n_factors(self) -> int:
+        return self.vectors.shape[1]
+
+
+def fit_factors(
+    data: Floats,
+    spectrum: Spectrum,
+    settings: EstimatorSettings,
+    *,
+    sample_size: float | None = None,
+    warm: WarmStart | None = None,
+    tolerance: float = 0.0,
+) -> FactorFit:
+    """Fit the factor model to `data`, which is Xᵀ: p assets × T periods, complete and already scaled.
+
+    `sample_size` replaces T in C_L when periods are weighted. With `warm`, tuning walks downhill instead
+    of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each of the r leading
+    residuals is below that share of the r-th eigenvalue; without, they are exact.
+    """
+    problem = _Problem(data, spectrum, Grid.of(settings, spectrum), sample_size or data.shape[1])
+    rule = settings.n_factors
+    if rule in ("ratio", "one-step"):
+        problem.use(Subspace.complete(data), MAX_FACTORS + 1 - _SPARE)
+        n_factors = eigenvalue_ratio(problem.pairs(_PCA).values)
+        if rule == "one-step":
+            n_factors = eigenvalue_ratio(problem.pairs(problem.tune(n_factors, warm)).values)
+        return problem.result(problem.tune(n_factors, warm), n_factors)
+
+    n_factors = rule if isinstance(rule, int) else max(1, min(USUAL_FACTORS, min(data.shape) // 5))
+    if n_factors >= min(data.shape) and isinstance(rule, int):
+        raise InputError(
+            f"{n_factors} factors are more than {data.shape[0]} assets over {data.shape[1]} periods allow. "
+            f"Set n_factors to {max(min(data.shape) - 1, 1)} or fewer, or add data."
+        )
+    if tolerance and min(data.shape) > max(_SMALL, 6 * n_factors):
+        choice = _iterate(problem, n_factors, warm, tolerance)
+        if choice is not None:
+            return problem.result(choice, n_factors)
+    problem.use(Subspace.complete(data), n_factors)
+    return problem.result(problem.tune(n_factors, warm), n_factors)
+
+
+def eigenvalue_ratio(eigenvalues: Floats) -> int:
+    """The k ≤ 10 with the largest λ_k / λ_(k+1), among eigenvalues that are not zero (Ahn and Horenstein)."""
+    leading = eigenvalues[: MAX_FACTORS + 1]
+    leading = leading[leading > 1e-12 * leading[0]]
+    return int(np.argmax(leading[:-1] / leading[1:])) + 1 if len(leading) > 1 else 1
+
+
+class _Problem:
+    """One window's tuning, with each grid point's eigenpairs computed once per subspace."""
+
+    def __init__(self, data: Floats, spectrum: Spectrum, grid: Grid, sample_size: float) -> None:
+        self.data, self.spectrum, self.grid = data, spectrum, grid
+        self.cells = len(data) * sample_size
+        flat = data.ravel(order="K")
+        self.total = float(flat @ flat)
+        self.evaluated: set[Shrinkage] = set()
+
+    def use(self, subspace: Subspace, n_factors: int) -> None:
+        self.subspace, self.count = subspace, n_factors + _SPARE
+        self._solved: dict[Shrinkage, tuple[Smoother, Eigenpairs]] = {}
+
+    def solved(self, point: Shrinkage) -> tuple[Smoother, Eigenpairs]:
+        point = point if point.alpha else _PCA
+        if point not in self._solved:
+            smoother = smoother_for(self.spectrum, point)
+            self._solved[point] = smoother, self.subspace.eigenpairs(smoother, self.count)
+        return self._solved[point]
+
+    def pairs(self, point: Shrinkage) -> Eigenpairs:
+        return self.solved(point)[1]
+
+    def noise(self, n_factors: int) -> float:
+        return max(self.total - float(self.pairs(_PCA).values[:n_factors].sum()), 0.0) / self.cells
+
+    def criterion(self, point: Shrinkage, n_factors: int) -> float:
+        """C_L = ‖X − V Sᵀ‖² + 2 r σ² tr(D⁻¹), expanded so that no residual matrix is needed."""
+        self.evaluated.add(point)
+        smoother, pairs = self.solved(point)
+        shrunk = pairs.shrunk[:, :n_factors]
+        squared_error = self.total - 2 * pairs.values[:n_factors].sum() + np.einsum("ij,ij->", shrunk, shrunk)
+        return float(squared_error + 2 * n_factors * self.noise(n_factors) * smoother.trace)
+
+    def tune(self, n_factors: int, start: WarmStart | Shrinkage | None) -> Shrinkage:
+        known: dict[Shrinkage, float] = {}
+
+        def criterion(point: Shrinkage) -> float:
+            if point not in known:
+                known[point] = self.criterion(point, n_factors)
+            return known[point]
+
+        if start is None:
+            return self.grid.search(criterion)
+        return self.grid.descend(criterion, self.grid.nearest(start.alpha, start.m))
+
+    def result(self, choice: Shrinkage, n_factors: int) -> FactorFit:
+        smoother, pairs = self.solved(choice)
+        plain, noise = self.pairs(_PCA), self.noise(n_factors)
+        raw = pairs.raw[:, :n_factors]
+        # An eigenvector's sign is arbitrary. This rule does not depend on the order of the assets.
+        leaning = np.append(raw[:, 0].sum(), (raw[:, 1:] ** 2 * raw[:, 1:]).sum(axis=0))
+        signs = np.where(leaning < 0, -1.0, 1.0)
+        followed = pairs.vectors if pairs is plain else np.hstack([pairs.vectors, plain.vectors])
+        return FactorFit(
+            vectors=pairs.vectors[:, :n_factors] * signs,
+            raw=raw * signs,
+            shrunk=pairs.shrunk[:, :n_factors] * signs,
+            shrinkage=choice,
+            smoother=smoother,
+            noise=noise,
+            adjusted_error=self.criterion(choice, n_factors) / self.cells - noise,
+            total=self.total,
+            eigenvalues=plain.values,
+            shrunk_eigenvalues=pairs.values,
+            evaluations=len(self.evaluated),
+            warm_start=WarmStart(choice.alpha, choice.m, followed),
+        )
+
+
+def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> Shrinkage | None:
+    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not."""
+    data = problem.data
+    if warm is None:
+        start = Subspace.complete(data).eigenpairs(
+            smoother_for(problem.spectrum, _PCA), 4 * n_factors + _SPARE
+        )
+        problem.use(Subspace.spanning(data, start.vectors), n_factors)
+        choice = problem.tune(n_factors, None)
+    else:
+        problem.use(Subspace.spanning(data, warm.vectors), n_factors)
+        choice = problem.grid.nearest(warm.alpha, warm.m)
+    for refinement in range(_MAX_REFINEMENTS):
+        followed = [problem.pairs(point) for point in ([choice, _PCA] if choice.alpha else [_PCA])]
+        if len(followed[0].values) < problem.count:
+            return None
+        residuals = problem.subspace.residuals(followed)
+        error = np.linalg.norm(residuals[:, :n_factors], axis=0).max() / followed[0].values[n_factors - 1]
+        if refinement and error < tolerance:
+            tuned = problem.tune(n_factors, None if warm is None else choice)
+            if tuned == choice:
+                return choice
+            choice = tuned
+            continue
+        if problem.subspace.basis.shape[1] + residuals.shape[1] >= min(data.shape):
+            return None
+        problem.use(problem.subspace.extended(residuals), n_factors)
+    return None
