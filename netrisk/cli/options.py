@@ -29,6 +29,9 @@ Window = Annotated[int | None, _flag("window", "Periods in the window. Default: 
 Penalty = Annotated[
     str | None, _flag("penalty", "none, laplacian (default), projection or combined.", "Model")
 ]
-NFactors = Annotated[str | None, _flag("n-factors", "A number (default 5), ratio or one-step.", "Model")]
+NFactors = Annotated[str | None, _flag("n-factors", "A number, ratio or one-step. Default: 5.", "Model")]
 Alpha = Annotated[str | None, _flag("alpha", "Strength of the penalty, or auto (default).", "Model")]
 M = Annotated[str | None, _flag("m", "Graph eigenvectors left unpenalised, or auto (default).", "Model")]
+
+Workers = Annotated[int | None, _flag("workers", "Run on this many local Dask processes.", "Dask")]
+Scheduler = Annotated[str | None, _flag("scheduler", "Run on an existing Dask cluster.", "Dask", "ADDRESS")]
