@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from netrisk.core.errors import NetriskError, NetriskWarning
     from netrisk.core.forecast import Forecast
     from netrisk.core.network import Network
+    from netrisk.engine.rolling import forecasts
+    from netrisk.strategies.factor_model import NetworkFactorModel
 
 __version__ = "0.1.0"
 
@@ -18,8 +20,10 @@ _HOMES = {
     "NetriskError": "core.errors",
     "NetriskWarning": "core.errors",
     "Network": "core.network",
+    "NetworkFactorModel": "strategies.factor_model",
+    "forecasts": "engine.rolling",
 }
-__all__ = ["Forecast", "NetriskError", "NetriskWarning", "Network"]
+__all__ = ["Forecast", "NetriskError", "NetriskWarning", "Network", "NetworkFactorModel", "forecasts"]
 
 
 def __getattr__(name: str) -> Any:

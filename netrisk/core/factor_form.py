@@ -73,7 +73,12 @@ class FactorForm:
 
     def exposures(self, weights: Floats) -> Floats:
         """Bᵀ w, for weights of shape p or p × n."""
-        return np.concatenate([self.dense_loadings.T @ weights, self.sparse_loadings.T @ weights])
+        if weights.ndim == 1:  # spares building the sparse matrix
+            terms = (self.group_loadings * weights).ravel()
+            group = np.bincount(self.group_ids.ravel() + 1, terms, len(self.group_variances) + 1)[1:]
+        else:
+            group = self.sparse_loadings.T @ weights
+        return np.concatenate([self.dense_loadings.T @ weights, group])
 
     def factor_covariance_times(self, exposures: Floats) -> Floats:
         """Ω e, for exposures of shape k + g or (k + g) × n."""

@@ -46,6 +46,7 @@ class FactorFit:
     smoother: Smoother
     noise: float  # σ², the mean squared PCA residual
     adjusted_error: float  # C_L / (pT) − σ²
+    sample_size: float  # the T of C_L
     total: float  # ‖X‖²
     eigenvalues: Floats  # the leading ones of X Xᵀ
     shrunk_eigenvalues: Floats  # and of X D⁻¹ Xᵀ
@@ -165,6 +166,7 @@ class _Problem:
             smoother=smoother,
             noise=noise,
             adjusted_error=self.criterion(choice, n_factors) / self.cells - noise,
+            sample_size=self.cells / len(self.data),
             total=self.total,
             eigenvalues=plain.values,
             shrunk_eigenvalues=pairs.values,

@@ -1,0 +1,37 @@
+"""The config of one command: the file, with the flags laid over it."""
+
+from pathlib import Path
+from typing import Any
+
+from netrisk.connectors import read_config_file
+from netrisk.core.config import Config
+from netrisk.core.errors import SettingsError
+from netrisk.core.settings import ModelOptions
+
+DEFAULT_FILE = Path("config.yaml")
+_FILES = ("prices", "returns", "groups", "edges")
+
+
+def load_config(path: Path | None, **flags: Any) -> Config:
+    """Paths in the file are relative to the file, and paths in flags to the working folder."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    files = {name: given.pop(name) for name in _FILES if name in given}
+    store = given.pop("store", None)
+    if path is None and DEFAULT_FILE.exists():
+        path = DEFAULT_FILE
+    written = read_config_file(path) if path else {}
+    try:
+        config = Config.checked(written)
+    except SettingsError as error:
+        raise SettingsError(f"{path}: {error}") from None
+
+    if "workers" in given or "scheduler" in given:
+        given = {"workers": None, "scheduler": None} | given
+    # A flag holds for every model, so it must also displace what a model says for itself.
+    displaced = set(given) & set(ModelOptions.model_fields)
+    models = {
+        name: own.model_dump(exclude_unset=True, exclude=displaced) for name, own in config.models.items()
+    }
+    config = Config.checked(written | given | {"models": models})
+    config = config.relative_to(path.parent if path else Path()).with_flags(**files)
+    return config if store is None else config.model_copy(update={"store": store})

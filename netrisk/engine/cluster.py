@@ -1,0 +1,84 @@
+"""Optional parallel work on dask.distributed."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+from netrisk.core.errors import NetriskError, SettingsError
+
+Cluster = Any  # a distributed.Client; the library is an extra
+Result = TypeVar("Result")
+
+
+@contextmanager
+def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster | None]:
+    """A client for `workers` new local processes or for an existing `scheduler`; None if neither is given."""
+    if workers is None and scheduler is None:
+        yield None
+        return
+    if workers is not None and scheduler is not None:
+        raise SettingsError(
+            "workers starts a local cluster and scheduler joins an existing one. Give only one."
+        )
+    try:
+        import distributed
+    except ImportError:
+        raise SettingsError('Parallel runs need Dask. Install it with: pip install ".[dask]"') from None
+
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs="ERROR",
+            )
+        )
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=15, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise NetriskError(
+                f"No Dask scheduler answers at {scheduler} ({error}). Check the address and that it is running."
+            ) from None
+        yield client
+
+
+def in_order(
+    cluster: Cluster | None, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+) -> Iterator[Result]:
+    """`function(*task)` for each task, lazily and in order, with only a few results in flight."""
+    if cluster is None:
+        yield from (function(*task) for task in tasks)
+        return
+    import warnings
+
+    ahead = sum(cluster.nthreads().values()) + 2
+    running: deque[Any] = deque()
+    for task in tasks:
+        with warnings.catch_warnings():
+            # The data travels inside the task on purpose: scattered data dies with its worker.
+            warnings.filterwarnings("ignore", message="Sending large graph")
+            running.append(cluster.submit(_call, _Task(function, task), pure=False))
+        if len(running) >= ahead:
+            yield running.popleft().result().value
+    while running:
+        yield running.popleft().result().value
+
+
+class _Task:
+    """Opaque to Dask, which would otherwise search every argument for tasks of its own."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.function, self.arguments = function, arguments
+        self.value: Any = None
+
+
+def _call(task: _Task) -> _Task:
+    from threadpoolctl import threadpool_limits
+
+    done = _Task(task.function, ())
+    with threadpool_limits(1, user_api="blas"):
+        done.value = task.function(*task.arguments)
+    return done

@@ -1,0 +1,170 @@
+"""Roll the step through a panel."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.errors import InputError, SettingsError, listed, warn
+from netrisk.core.findings import Finding
+from netrisk.core.forecast import Forecast
+from netrisk.core.frequency import CADENCES, Frequency, frequency_of
+from netrisk.core.network import Network
+from netrisk.core.panel import Panel, as_panel, period_text
+from netrisk.core.settings import ModelOptions, ModelSettings
+from netrisk.engine.cluster import Cluster, in_order
+from netrisk.engine.draft import Draft, Warm, draft_period
+from netrisk.engine.step import State, cold_starts, finish_period, step
+
+NetworkAt = Callable[[Any], Network | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """The outcome of one row. There is no forecast if fewer than two assets had recent returns."""
+
+    row: int
+    forecast: Forecast | None
+    state: State
+    findings: list[Finding]
+
+
+def forecasts(
+    returns: Any, network: Network | None = None, *, frequency: Frequency | None = None, **settings: Any
+) -> Iterator[Forecast]:
+    """One covariance forecast per period, lazily, each made from the rows up to its `as_of` alone.
+
+    `returns` holds simple returns as fractions, periods × assets, with NaN for gaps: pandas, polars or
+    NumPy. `frequency` says what a row is; it is read from the dates, and is weekly if there are none.
+    Other keywords are the model's settings, such as `window`, `penalty`, `n_factors` and `risk_model`.
+    """
+    panel = as_panel(returns)
+    resolved = ModelOptions.checked(settings).resolved(infer_frequency(panel, frequency))
+    check_inputs(panel, network, resolved)
+    if network is not None and network.labels is not None:
+        unlabelled = [name for name in panel.names if name not in network.assets]
+        if unlabelled:
+            warn(f"No label for {listed(unlabelled)}. They are covered, but borrow from the whole market.")
+    return roll(panel, network, resolved)
+
+
+def roll(
+    panel: Panel, network: Network | None, settings: ModelSettings, cluster: Cluster | None = None
+) -> Iterator[Forecast]:
+    """Every forecast that the panel allows. What is set aside is warned about once."""
+    check_inputs(panel, network, settings)
+    warned: set[Finding] = set()
+    network_at: NetworkAt = network.at if network else lambda _: None
+    for period in advance(State(), panel, first_row(panel, settings), network_at, settings, cluster):
+        for finding in period.findings:
+            if finding not in warned:
+                warned.add(finding)
+                warn(finding.message)
+        if period.forecast is None:
+            warn(
+                f"No forecast as of {period_text(panel.periods[period.row])}: under two assets have recent returns."
+            )
+        else:
+            yield period.forecast
+
+
+def advance(
+    state: State,
+    panel: Panel,
+    start: int,
+    network_at: NetworkAt,
+    settings: ModelSettings,
+    cluster: Cluster | None,
+) -> Iterator[Period]:
+    """Take the step for each row from `start` on. `state` is that of the row before."""
+    origin, is_cold = _first_observed(panel), cold_starts(panel.periods)
+
+    def window_start(row: int) -> int:
+        return max(origin, row + 1 - settings.window)
+
+    if cluster is None:
+        for row in range(start, len(panel)):
+            window = panel.rows(window_start(row), row + 1)
+            network = network_at(window.periods[-1])
+            draft, forecast, state = step(state, window, network, settings, cold=is_cold[row])
+            yield Period(row, forecast, state, draft.findings if draft else [])
+        return
+
+    bounds = sorted({start, *(row for row in np.flatnonzero(is_cold) if row > start), len(panel)})
+    first_warm = state.warm
+    stretches = (
+        (
+            None if is_cold[first] else first_warm,
+            panel.rows(window_start(first), stop),
+            [network_at(period) for period in panel.periods[first:stop]],
+            settings,
+        )
+        for first, stop in pairwise(bounds)
+    )
+    drafted = (pair for stretch in in_order(cluster, _draft_stretch, stretches) for pair in stretch)
+    for row, (draft, warm) in enumerate(drafted, start):
+        forecast, state = finish_period(replace(state, warm=warm), draft, panel.rows(row, row + 1), settings)
+        yield Period(row, forecast, state, draft.findings if draft else [])
+
+
+def _draft_stretch(
+    warm: Warm | None, part: Panel, networks: list[Network | None], settings: ModelSettings
+) -> list[tuple[Draft | None, Warm | None]]:
+    """Draft the last rows of `part`, one for each network."""
+    drafted = []
+    for stop, network in enumerate(networks, len(part) - len(networks) + 1):
+        draft, warm = draft_period(warm, part.rows(max(0, stop - settings.window), stop), network, settings)
+        drafted.append((draft, warm))
+    return drafted
+
+
+def infer_frequency(panel: Panel, given: Frequency | None) -> Frequency:
+    """The frequency of the rows. Half-lives and annualising depend on it, so a mismatch is an error."""
+    if given is not None and given not in CADENCES:
+        raise SettingsError(f"The frequency cannot be {given!r}. It should be daily, weekly or monthly.")
+    found = frequency_of(panel.periods)
+    if given and found and given != found:
+        raise SettingsError(
+            f"The frequency is set to {given}, but the rows are {found}. Resample the returns, or leave it unset."
+        )
+    if not (given or found) and isinstance(panel.periods, pd.DatetimeIndex) and len(panel) > 1:
+        raise SettingsError(
+            "The rows are not daily, weekly or monthly. Say which they should count as with frequency."
+        )
+    return given or found or "weekly"
+
+
+def first_row(panel: Panel, settings: ModelSettings) -> int:
+    """The row of the first forecast."""
+    return _first_observed(panel) + settings.min_periods - 1
+
+
+def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings) -> None:
+    if network is not None:
+        if not isinstance(network, Network):
+            raise InputError(
+                "The network must be a netrisk.Network. Build it with Network.from_groups(labels)."
+            )
+        network.require_match(panel.names)
+    if len(panel.assets) < 2:
+        raise InputError(
+            f"A covariance needs two assets or more, but there is only {listed(panel.names)}. Add some."
+        )
+    if first_row(panel, settings) >= len(panel):
+        raise InputError(
+            f"Too little history: there are {len(panel) - _first_observed(panel)} {settings.cadence.noun}s of "
+            f"returns, and the first forecast needs {settings.min_periods}. Add earlier data, or lower min_periods."
+        )
+    if isinstance(settings.n_factors, int) and settings.n_factors >= len(panel.assets):
+        raise InputError(
+            f"{settings.n_factors} factors are more than {len(panel.assets)} assets allow. "
+            f"Set n_factors to {len(panel.assets) - 1} or fewer, or leave it unset."
+        )
+
+
+def _first_observed(panel: Panel) -> int:
+    """Leading empty rows, as `pct_change` leaves, are not history."""
+    return next((row for row, values in enumerate(panel.values) if not np.isnan(values).all()), len(panel))
