@@ -10,7 +10,10 @@ if TYPE_CHECKING:
     from netrisk.core.errors import NetriskError, NetriskWarning
     from netrisk.core.forecast import Forecast
     from netrisk.core.network import Network
+    from netrisk.engine.backtest.factors import backtest_factors
+    from netrisk.engine.backtest.risk import backtest_risk
     from netrisk.engine.rolling import forecasts
+    from netrisk.engine.store.reader import open
     from netrisk.strategies.factor_model import NetworkFactorModel
 
 __version__ = "0.1.0"
@@ -21,9 +24,22 @@ _HOMES = {
     "NetriskWarning": "core.errors",
     "Network": "core.network",
     "NetworkFactorModel": "strategies.factor_model",
+    "backtest_factors": "engine.backtest.factors",
+    "backtest_risk": "engine.backtest.risk",
     "forecasts": "engine.rolling",
+    "open": "engine.store.reader",
 }
-__all__ = ["Forecast", "NetriskError", "NetriskWarning", "Network", "NetworkFactorModel", "forecasts"]
+__all__ = [
+    "Forecast",
+    "NetriskError",
+    "NetriskWarning",
+    "Network",
+    "NetworkFactorModel",
+    "backtest_factors",
+    "backtest_risk",
+    "forecasts",
+    "open",
+]
 
 
 def __getattr__(name: str) -> Any:

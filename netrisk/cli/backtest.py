@@ -1,0 +1,219 @@
+"""`netrisk backtest`: check the loadings and the covariance forecasts out of sample."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from netrisk.cli import options
+from netrisk.cli.output import Format, print_table, progress_bar, tell
+from netrisk.core.errors import SettingsError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from netrisk.connectors import Market
+    from netrisk.core.config import Config
+    from netrisk.engine.backtest.result import Backtest
+
+
+class Part(StrEnum):
+    factors = "factors"
+    risk = "risk"
+
+
+def _flag(text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Backtest", show_default=False)
+
+
+def backtest(
+    config: options.ConfigFile = None,
+    only: Annotated[Part | None, _flag("Run one of the two backtests.")] = None,
+    start: Annotated[str | None, _flag("The first period to score.", "YYYY-MM-DD")] = None,
+    standardize: Annotated[str | None, _flag("Factors: window (default) or full-sample.")] = None,
+    placebo: Annotated[bool, _flag("Factors: add the model on shuffled labels.", None, "--placebo")] = False,
+    baselines: Annotated[
+        str | None, _flag("Risk: baselines by comma, or none. Default: all.", "NAMES")
+    ] = None,
+    sweep: Annotated[list[str] | None, _flag("Risk: try values, as in window=104,156.", "KEY=VALUES")] = None,
+    holdings: Annotated[list[Path] | None, _flag("Risk: also score this portfolio.", "FILE")] = None,
+    series: Annotated[bool, _flag("Print every period's scores, not the summary.", None, "--series")] = False,
+    prices: options.Prices = None,
+    returns: options.Returns = None,
+    groups: options.Groups = None,
+    edges: options.Edges = None,
+    frequency: options.Frequency = None,
+    store: Annotated[Path | None, typer.Option(help="Save the results in this store.")] = None,
+    window: options.Window = None,
+    penalty: options.Penalty = None,
+    n_factors: options.NFactors = None,
+    alpha: options.Alpha = None,
+    m: options.M = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    style: options.Style = Format.table,
+) -> None:
+    """Test the factors against PCA, and the risk forecasts against the usual estimators, out of sample."""
+    from netrisk.cli.config import load_config
+    from netrisk.connectors import load_market, summarise
+    from netrisk.core.backtest_settings import BacktestSettings
+
+    flags = {
+        "start": start,
+        "standardize": standardize,
+        "placebo": placebo or None,
+        "baselines": None if baselines is None else [] if baselines == "none" else _split(baselines),
+        "sweep": _sweep(sweep) if sweep else None,
+    }
+    given = {name: value for name, value in flags.items() if value is not None}
+    _refuse_idle_flags(only, [*given, *(["holdings"] if holdings else [])])
+    data = {"prices": prices, "returns": returns, "groups": groups, "edges": edges, "frequency": frequency}
+    model = {"window": window, "penalty": penalty, "n_factors": n_factors, "alpha": alpha, "m": m}
+    settings = load_config(config, store=store, workers=workers, scheduler=scheduler, **data, **model)
+    block = BacktestSettings.checked(settings.backtest.model_dump() | given)
+    settings = settings.model_copy(update={"backtest": block})
+    portfolios = _read_portfolios(holdings or [])
+    market = load_market(settings)
+    for line in summarise(market.findings):
+        warn(line)
+    with progress_bar() as progress:
+        results = _compute(settings, market, only, progress, portfolios)
+    # Printed before saving, so that a store that cannot be written does not cost a long run.
+    (_print_text if style == Format.table else _print_rows)(list(results.values()), series, style)
+    if _save(settings, results):
+        tell(f"Saved in {settings.store}.")
+
+
+def run_backtests(
+    config: "Config",
+    market: "Market",
+    only: str | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+    holdings: Any = None,
+) -> dict[str, "Backtest"]:
+    """The results by kind, saved if the config names a store. `holdings` is weights by asset."""
+    results = _compute(config, market, only, progress, holdings)
+    _save(config, results)
+    return results
+
+
+def _compute(
+    config: "Config", market: "Market", only: str | None, progress: Any, holdings: Any
+) -> dict[str, "Backtest"]:
+    from dataclasses import replace
+
+    from netrisk.engine.backtest.factors import validate_factors
+    from netrisk.engine.backtest.risk import reference_of, score_risk
+    from netrisk.engine.cluster import open_cluster
+
+    models, block, data = config.model_settings(), config.backtest, (market.returns, market.network)
+    results = []
+    with open_cluster(config.workers, config.scheduler) as cluster:
+        how = (block, block.start, cluster, progress)
+        # Risk goes first: it has more settings to refuse, and should do so before any long work.
+        if only != Part.factors:
+            results.append(score_risk(*data, models, *how, holdings=holdings))
+        if only != Part.risk:
+            results.append(validate_factors(*data, models[reference_of(models)], *how))
+    return {result.kind: replace(result, simulated=market.simulated) for result in reversed(results)}
+
+
+def _save(config: "Config", results: dict[str, "Backtest"]) -> bool:
+    is_named = "store" in config.model_fields_set
+    for result in results.values() if is_named else ():
+        result.save(config.store)
+    return is_named
+
+
+def _split(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def _sweep(entries: list[str]) -> dict[str, list[str]]:
+    sweep: dict[str, list[str]] = {}
+    for entry in entries:
+        key, _, values = entry.partition("=")
+        if not values:
+            raise SettingsError(
+                f"--sweep cannot be {entry!r}. Give a setting and its values: window=104,156."
+            )
+        sweep.setdefault(key.strip().replace("-", "_"), []).extend(_split(values))
+    return sweep
+
+
+def _refuse_idle_flags(only: Part | None, given: list[str]) -> None:
+    idle = {Part.factors: ("baselines", "sweep", "holdings"), Part.risk: ("standardize", "placebo"), None: ()}
+    for name in given:
+        if name in idle[only]:
+            raise SettingsError(f"--{name} has no effect with --only {only}. Leave one of the two out.")
+
+
+def _read_portfolios(files: list[Path]) -> Any:
+    from netrisk.connectors import read_holdings
+
+    portfolios = {}
+    for file in files:
+        if file.stem in portfolios:
+            raise SettingsError(f"Two holdings files are named {file.stem}. Rename one.")
+        holdings = read_holdings(file)
+        portfolios[file.stem] = holdings.weights
+        for note in holdings.notes:
+            tell(note)
+    return portfolios if len(files) > 1 else next(iter(portfolios.values()), None)
+
+
+def _print_rows(results: list["Backtest"], series: bool, style: Format) -> None:
+    """One table for programs, whichever backtests ran. The words go to stderr."""
+    import pandas as pd
+
+    tables = []
+    for result in results:
+        table = result.series if series else result.summary
+        counts = dict.fromkeys(table.select_dtypes("integer"), "Int64")  # they stay whole beside empty cells
+        tables.append(table.astype(counts).assign(backtest=result.kind, simulated=result.simulated))
+    print_table(pd.concat(tables, ignore_index=True), style)
+    for result in results:
+        tell("\n".join([*result.notes, result.conclusion]))
+
+
+def _print_text(results: list["Backtest"], series: bool, style: Format) -> None:
+    for number, result in enumerate(results):
+        tables = (
+            {f"{result.kind.capitalize()}: scores by period": result.series} if series else _tables(result)
+        )
+        for title, table in tables.items():
+            print("\n" * bool(number) + title + " (simulated data)" * result.simulated)
+            print_table(table, style)
+            number += 1
+        print("", *result.notes, "", result.conclusion, sep="\n")
+
+
+def _tables(result: "Backtest") -> dict[str, "pd.DataFrame"]:
+    """The summary, in pieces that fit a terminal."""
+    import pandas as pd
+
+    from netrisk.engine.backtest.risk_summary import families_in
+
+    summary = result.summary.round({name: 3 for name in result.summary if name.endswith("p_value")})
+    if result.kind == "factors":
+        return {
+            "Factors: error on the next period's standardised returns": summary.drop(columns="dm_statistic")
+        }
+    bias = pd.DataFrame({"portfolio": families_in(summary.columns, "bias_")})
+    for _, row in summary.iterrows():
+        pairs = [(row[f"bias_{family}"], row[f"band_{family}"]) for family in bias.iloc[:, 0]]
+        cells = [
+            f"{value:.2f} ± {band:.2f}".removesuffix(" ± nan").replace("nan", "") for value, band in pairs
+        ]
+        bias.insert(bias.shape[1], row["model"], cells, allow_duplicates=True)
+    accuracy = ["status", "loss", "dm_p_value", "minvar_volatility", "minvar_p_value", "minvar_turnover"]
+    breaches = ["var_breaches", "var_expected", "kupiec_p_value", "christoffersen_p_value"]
+    return {
+        "Risk: loss per asset and period, annualised volatility, turnover per period": summary[
+            ["model", *accuracy]
+        ],
+        "Bias: realised over forecast volatility, with its 95% band; 1 is ideal": bias,
+        "99% VaR of the equal-weight portfolio": summary[["model", *breaches]],
+    }

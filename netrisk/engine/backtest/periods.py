@@ -1,0 +1,106 @@
+"""Which periods a backtest scores, and which assets an estimator that needs complete data can use."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Mask
+from netrisk.core.errors import InputError, SettingsError, listed
+from netrisk.core.panel import Panel, period_text
+from netrisk.core.settings import ModelSettings
+from netrisk.engine.rolling import first_row
+from netrisk.engine.step import cold_starts
+
+LEAST_COVERAGE = 0.9  # of a window's periods
+
+
+def origin_of(panel: Panel, settings: ModelSettings) -> int:
+    """The first row that holds a return."""
+    return first_row(panel, settings) + 1 - settings.min_periods
+
+
+def first_scored(panel: Panel, earliest: int, start: Any) -> int:
+    """The row of the first period on or after `start`. `earliest` is the first that can be forecast."""
+    if earliest >= len(panel):
+        raise InputError(
+            f"Too little history: all {len(panel)} periods go into the first estimate, which leaves none to "
+            "score. Add data, or lower min_periods."
+        )
+    if start is None:
+        return earliest
+    try:
+        if isinstance(panel.periods, pd.DatetimeIndex) and not isinstance(start, int | float):
+            row = panel.periods.searchsorted(
+                pd.Timestamp(start).tz_localize(None).tz_localize(panel.periods.tz)
+            )
+        else:
+            row = panel.periods.get_loc(start)
+    except (KeyError, TypeError, ValueError):
+        row = None
+    if row is None or not earliest <= row < len(panel):
+        raise SettingsError(
+            f"The backtest cannot start at {period_text(start)}. Choose a start from "
+            f"{period_text(panel.periods[earliest])} to {period_text(panel.periods[-1])}."
+        )
+    return int(row)
+
+
+def years(panel: Panel, first: int) -> list[range]:
+    """The rows from `first` on, split where tuning starts cold."""
+    cold = np.flatnonzero(cold_starts(panel.periods))
+    return [range(*ends) for ends in pairwise([first, *cold[cold > first].tolist(), len(panel)])]
+
+
+def usable(window: Floats) -> Mask:
+    """The assets that vary, and have returns in 90% of the periods in which any asset has one (T × p)."""
+    seen = ~np.isnan(window)
+    if not seen.any():
+        return np.zeros(window.shape[1], dtype=bool)
+    is_covered = seen.sum(axis=0) >= LEAST_COVERAGE * seen.any(axis=1).sum()
+    return is_covered & (np.fmax.reduce(window) > np.fmin.reduce(window))
+
+
+def completed(window: Floats) -> Floats:
+    """A window of usable assets (T × p) without its gaps, by a rule that favours no model.
+
+    A period with no returns is dropped. In a gap, an asset follows its regression on the cross-sectional
+    mean. Its other residuals grow by √(T / observed), so that it keeps its residual variance.
+    """
+    missing = np.isnan(window)
+    if not missing.any():
+        return window
+    kept = ~missing.all(axis=1)
+    window, missing = window[kept], missing[kept]
+    ragged = missing.any(axis=0)
+    seen, own = ~missing[:, ragged], window[:, ragged]
+    counts, means = seen.sum(axis=0), np.nanmean(own, axis=0)
+    market = np.nanmean(window, axis=1)
+    moves = market[:, None] - market @ seen / counts
+    spread = np.maximum((seen * moves**2).sum(axis=0), np.finfo(float).tiny)
+    fitted = means + moves * (np.nansum(moves * (own - means), axis=0) / spread)
+    window[:, ragged] = fitted + np.where(seen, own - fitted, 0.0) * np.sqrt(len(window) / counts)
+    return window
+
+
+def coverage_notes(panel: Panel, first: int, scored: Mask, noun: str, reason: str) -> list[str]:
+    """What was scored and what was not. `scored` is (periods from `first` on) × assets."""
+    periods, observed = panel.periods[first:], ~np.isnan(panel.values[first:])
+    counts = scored.sum(axis=1)
+    used, low, high = periods[counts > 0], counts[counts > 0].min(), counts.max()
+    span = f"{period_text(used[0])} to {period_text(used[-1])}"
+    notes = [
+        f"Scored {len(used)} {noun}{'s' * (len(used) > 1)}, {span}, "
+        f"on {low if low == high else f'{low} to {high}'} of {len(panel.assets)} assets."
+    ]
+    left_out = (observed & ~scored)[counts > 0]
+    if left_out.any():
+        worst_first = np.argsort(-left_out.sum(axis=0), kind="stable")[: left_out.any(axis=0).sum()]
+        notes.append(
+            f"Left out {left_out.sum():,} of {observed[counts > 0].sum():,} returns, for every model alike, "
+            f"where {reason}: {listed(panel.names[worst_first])}."
+        )
+    if len(used) < len(periods):
+        notes.append(f"Too few assets could be scored on {listed(map(period_text, periods[counts == 0]))}.")
+    return notes

@@ -1,0 +1,90 @@
+"""The portfolios on which the risk backtest measures bias."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.errors import InputError, listed
+from netrisk.core.panel import names_of
+
+_RANDOM, _HELD, _SIGNALS, _SUBSETS = 50, 20, 20, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolios:
+    """Drawn once for the whole panel, and cut down to the assets that each period scores."""
+
+    sides: Floats  # p × 50: +1 or −1 for the assets of each random portfolio, else 0
+    signals: Floats  # p × 20 made-up expected returns
+    subsets: Mask  # p × 5
+    own: dict[str, Floats]  # family name → p weights
+
+    @classmethod
+    def draw(cls, names: np.ndarray, own: Any = None) -> "Portfolios":
+        """The draws follow names, not positions. `own` is one set of weights, or several by name."""
+        rng, p, by_name = np.random.default_rng(0), len(names), np.argsort(names)
+        sides, signals, subsets = (
+            np.zeros((p, _RANDOM)),
+            np.empty((p, _SIGNALS)),
+            np.zeros((p, _SUBSETS), bool),
+        )
+        leg = min(_HELD // 2, max(p // 3, 1))
+        for side in sides.T:
+            side[rng.choice(by_name, 2 * leg, replace=False)] = np.repeat([1.0, -1.0], leg)
+        signals[by_name] = rng.standard_normal(signals.shape)
+        for subset in subsets.T:
+            subset[rng.choice(by_name, max(p // 4, 2), replace=False)] = True
+        return cls(
+            sides, signals, subsets, {name: _vector(each, names) for name, each in _named(own).items()}
+        )
+
+    def fixed(self, columns: Ints, groups: np.ndarray) -> dict[str, Floats]:
+        """The families that no model has a say in, as weights of len(columns) × n. Scale does not matter."""
+        sides = self.sides[columns]
+        longs, shorts = sides > 0, sides < 0
+        codes, labels = pd.factorize(groups)
+        families = {
+            "equal_weight": np.full((len(columns), 1), 1 / len(columns)),
+            "sector": (codes[:, None] == np.arange(len(labels))).astype(float),
+            "long": np.abs(sides),
+            "neutral": (longs * shorts.sum(axis=0) - shorts * longs.sum(axis=0)).astype(float),
+        } | {name: weights[columns, None] for name, weights in self.own.items()}
+        held = {name: weights[:, weights.any(axis=0)] for name, weights in families.items()}
+        return {name: weights for name, weights in held.items() if weights.shape[1]}
+
+
+def _named(own: Any) -> dict[str, Any]:
+    if own is None:
+        return {}
+    if (
+        isinstance(own, Mapping)
+        and own
+        and all(isinstance(each, Mapping | pd.Series) for each in own.values())
+    ):
+        return {f"own_{name}": each for name, each in own.items()}
+    return {"own": own}
+
+
+def _vector(weights: Any, names: np.ndarray) -> Floats:
+    if not isinstance(weights, Mapping | pd.Series):
+        raise InputError(
+            "Holdings are matched by name, never by position. Give a mapping or Series by asset."
+        )
+    given = weights if isinstance(weights, pd.Series) else pd.Series(dict(weights), dtype=object)
+    amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    held = pd.Series(amounts, index=pd.Index(names_of(given.index), dtype=object))[amounts != 0]
+    problems = {
+        "is not a number. Correct it": ~np.isfinite(held.to_numpy()),
+        "is given twice. Add them up into one": held.index.duplicated(),
+        "matches no asset in the returns. Check the spelling, or leave it out": ~held.index.isin(names),
+    }
+    for problem, is_bad in problems.items():
+        if is_bad.any():
+            raise InputError(f"The holding of {listed(held.index[is_bad])} {problem}.")
+    if held.empty:
+        raise InputError("The holdings are empty. Give at least one weight that is not zero.")
+    return held.reindex(names, fill_value=0.0).to_numpy()

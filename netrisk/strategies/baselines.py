@@ -1,0 +1,114 @@
+"""The usual covariance estimators, as rivals in the risk backtest. Each takes complete returns, T × p.
+
+All are of rank T or less plus a diagonal, so they are held in factor form and a large universe stays cheap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_solve, cholesky, lapack
+
+from netrisk.core.arrays import Floats, Ints
+from netrisk.core.factor_form import FactorForm
+from netrisk.strategies.subspace import leading_eigenpairs
+
+_SINGULAR = 1e-12  # the reciprocal condition number below which a correlation matrix has no usable inverse
+
+
+@dataclass(frozen=True, eq=False)
+class DenseForm:
+    """A p × p covariance with the methods of FactorForm that scoring needs."""
+
+    sigma: Floats
+
+    def take(self, assets: Ints) -> "DenseForm":
+        return DenseForm(self.sigma[np.ix_(assets, assets)])
+
+    def times(self, weights: Floats) -> Floats:
+        return self.sigma @ weights
+
+    def solve_with_log_det(self, right: Floats) -> tuple[Floats, float]:
+        """Raises LinAlgError if the matrix is singular, even where rounding would let Cholesky through."""
+        variances = self.sigma.diagonal()
+        if not (np.isfinite(self.sigma).all() and (variances > 0).all()):
+            raise LinAlgError("not a covariance")
+        scales = np.sqrt(variances)[:, None]
+        correlation = self.sigma / (scales * scales.T)
+        root = cholesky(correlation.T, check_finite=False)
+        if lapack.dpocon(root, np.abs(correlation).sum(axis=0).max())[0] < _SINGULAR:
+            raise LinAlgError("singular")
+        solved = cho_solve((root, False), right / scales, check_finite=False) / scales
+        return solved, float(2 * np.log(root.diagonal()).sum() + np.log(variances).sum())
+
+
+Covariance = FactorForm | DenseForm
+
+
+def pca(returns: Floats, n_factors: int) -> Covariance:
+    """The leading principal components of the correlation matrix, plus diagonal residuals."""
+    variances = returns.var(axis=0, ddof=1)
+    scaled = (returns - returns.mean(axis=0)) / np.sqrt(variances * (len(returns) - 1))
+    values, vectors = _spectrum(scaled, min(n_factors, min(scaled.shape) - 1))
+    loadings = vectors * np.sqrt(values)
+    specific = np.maximum(1 - (loadings**2).sum(axis=1), 1e-4) * variances
+    return FactorForm.without_groups(loadings * np.sqrt(variances)[:, None], np.eye(len(values)), specific)
+
+
+def sample(returns: Floats) -> Covariance:
+    centred = returns - returns.mean(axis=0)
+    return _held(centred.T, np.full(len(returns), 1 / (len(returns) - 1)), np.zeros(returns.shape[1]))
+
+
+def ewma(returns: Floats, half_life: float) -> Covariance:
+    """The exponentially weighted mean of x xᵀ, not centred. `half_life` is in periods."""
+    weights = 0.5 ** (np.arange(len(returns))[::-1] / half_life)
+    return _held(returns.T, weights / weights.sum(), np.zeros(returns.shape[1]))
+
+
+def ledoit_wolf(returns: Floats) -> Covariance:
+    """Linear shrinkage toward a multiple of the identity (Ledoit and Wolf, 2004)."""
+    n, p = returns.shape
+    centred = returns - returns.mean(axis=0)
+    lengths = (centred**2).sum(axis=1)
+    gram = centred @ centred.T if n <= p else centred.T @ centred
+    squared_norm, target = float((gram**2).sum()) / n**2, lengths.sum() / (n * p)
+    distance, noise = squared_norm - p * target**2, (float(lengths @ lengths) / n - squared_norm) / n
+    intensity = min(noise / distance, 1.0) if distance > 0 else 1.0
+    return _held(centred.T, np.full(n, (1 - intensity) / n), np.full(p, intensity * target))
+
+
+def nonlinear_shrinkage(returns: Floats) -> Covariance:
+    """Quadratic-inverse shrinkage (Ledoit and Wolf, 2022) of the correlation matrix's eigenvalues."""
+    n, p = len(returns) - 1, returns.shape[1]
+    scales = returns.std(axis=0)
+    values, vectors = _spectrum((returns - returns.mean(axis=0)) / (scales * np.sqrt(n)), min(n, p))
+    if len(values) < p <= n:  # some assets repeat others, which the formula does not provide for
+        return sample(returns)
+    ratio = p / (n if p <= n else len(values))
+    bandwidth = (min(ratio, 1 / ratio) ** 2 / p) ** 0.35
+    # The smoothed Stein shrinker and its conjugate are the two parts of one complex mean.
+    shrinker = np.mean(1 / (1 - 1j * bandwidth - values / values[:, None]), axis=1)
+    if p <= n:
+        shrunk, floor = values / np.abs(1 - ratio + ratio * shrinker) ** 2, 0.0
+    else:
+        shrunk, floor = values / np.abs(shrinker) ** 2, 1 / ((ratio - 1) * np.mean(1 / values))
+    keep_trace = values.sum() / (shrunk.sum() + floor * (p - len(values)))
+    return _held(vectors * scales[:, None], (shrunk - floor) * keep_trace, floor * keep_trace * scales**2)
+
+
+def _spectrum(scaled: Floats, count: int) -> tuple[Floats, Floats]:
+    """Up to `count` leading non-zero eigenpairs of YᵀY, found through the smaller Gram matrix."""
+    is_wide = scaled.shape[1] > len(scaled)
+    values, vectors = leading_eigenpairs(scaled @ scaled.T if is_wide else scaled.T @ scaled, count)
+    kept = values > _SINGULAR * values[0]
+    values, vectors = values[kept], vectors[:, kept]
+    return values, scaled.T @ vectors / np.sqrt(values) if is_wide else vectors
+
+
+def _held(loadings: Floats, variances: Floats, specific: Floats) -> Covariance:
+    """B diag(v) Bᵀ + diag(d), in whichever form is quicker to solve."""
+    if len(loadings) > 3 * len(variances):
+        return FactorForm.without_groups(loadings, np.diag(variances), specific)
+    sigma = (loadings * variances) @ loadings.T
+    sigma[np.diag_indices_from(sigma)] += specific
+    return DenseForm(sigma)
