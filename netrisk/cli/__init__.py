@@ -11,7 +11,12 @@ from netrisk.cli.output import complain, show_warning
 from netrisk.core.errors import NetriskError
 
 # Each lives in the module of its name, as a function of its name.
-COMMANDS = ("run", "backtest", "query", "inspect",)
+COMMANDS = (
+    "run",
+    "backtest",
+    "query",
+    "inspect",
+)
 
 
 def _print_version(wanted: bool) -> None:

@@ -32,6 +32,7 @@ Penalty = Annotated[
 NFactors = Annotated[str | None, _flag("n-factors", "A number, ratio or one-step. Default: 5.", "Model")]
 Alpha = Annotated[str | None, _flag("alpha", "Strength of the penalty, or auto (default).", "Model")]
 M = Annotated[str | None, _flag("m", "Graph eigenvectors left unpenalised, or auto (default).", "Model")]
+RiskModel = Annotated[str | None, _flag("risk-model", "full (default), or paper for the plain one.", "Model")]
 
 Workers = Annotated[int | None, _flag("workers", "Run on this many local Dask processes.", "Dask")]
 Scheduler = Annotated[str | None, _flag("scheduler", "Run on an existing Dask cluster.", "Dask", "ADDRESS")]

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator
 
 from netrisk.core.backtest_settings import BacktestSettings
+from netrisk.core.errors import SettingsError, listed
 from netrisk.core.schedule_settings import ScheduleSettings
 from netrisk.core.settings import Count, ModelOptions, ModelSettings
 from netrisk.core.source_settings import SourceSettings
@@ -20,7 +21,7 @@ class Config(SourceSettings, ModelOptions):
     models: dict[Annotated[str, Field(min_length=1)], ModelOptions] = Field(default_factory=dict)
     max_missing: Annotated[float, Field(gt=0, le=1)] = 0.25
     revision_tolerance: Annotated[float, Field(ge=0)] = 1e-4
-    publish_seconds: Annotated[float, Field(ge=0)] = 30.0
+    publish_seconds: Annotated[float, Field(ge=0)] = 10.0
     workers: Count | None = None
     scheduler: str | None = None
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
@@ -39,6 +40,17 @@ class Config(SourceSettings, ModelOptions):
         if "store" not in self.model_fields_set:
             moved.model_fields_set.discard("store")  # a backtest saves only to a store that was named
         return moved
+
+    def only(self, model: str | None) -> Self:
+        """Keep one of the models. If the config names none, this names the one that it describes."""
+        if model is None:
+            return self
+        if not model or (self.models and model not in self.models):
+            raise SettingsError(
+                f"The config has no model named {model!r}. Add it under models, or name one of: "
+                f"{listed(self.models or [DEFAULT_MODEL], 20)}."
+            )
+        return self.model_copy(update={"models": {model: self.models.get(model, ModelOptions())}})
 
     def model_settings(self) -> dict[str, ModelSettings]:
         """Each model's complete settings, by name."""

@@ -1,5 +1,6 @@
 """Returns by period and asset."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -120,6 +121,20 @@ def _numbers(frame: pd.DataFrame) -> Floats:
             "which a price of zero causes. Correct it, or leave it empty (NaN)."
         )
     return values
+
+
+def as_day(when: Any) -> pd.Timestamp:
+    """A date that a user gave. Text must be year first, since 01/02/2024 could be either of two days."""
+    try:
+        is_clear = isinstance(when, date | np.datetime64) or re.match(
+            r"\s*\d{4}([-/]\d\d?[-/]\d|\d{4})", when
+        )
+        day = pd.Timestamp(when) if is_clear else pd.NaT
+    except (TypeError, ValueError):
+        day = pd.NaT
+    if pd.isna(day):
+        raise InputError(f"{when!r} is not a date. Write it as YYYY-MM-DD.")
+    return day.tz_localize(None).normalize()
 
 
 def period_text(period: Any) -> str:

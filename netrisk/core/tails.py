@@ -26,7 +26,9 @@ def expected_shortfall(volatility: Any, level: float, dof: float | None = RECOMM
     if dof is None:
         return volatility * math.exp(-(special.ndtri(level) ** 2) / 2) / math.sqrt(2 * math.pi) / (1 - level)
     quantile = float(special.stdtrit(dof, level))
-    density = (1 + quantile**2 / dof) ** (-(dof + 1) / 2) / (math.sqrt(dof) * float(special.beta(0.5, dof / 2)))
+    density = (1 + quantile**2 / dof) ** (-(dof + 1) / 2) / (
+        math.sqrt(dof) * float(special.beta(0.5, dof / 2))
+    )
     return volatility * density * (dof + quantile**2) / (dof - 1) / (1 - level) * ((dof - 2) / dof) ** 0.5
 
 

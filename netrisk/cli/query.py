@@ -1,0 +1,23 @@
+"""`netrisk query`: SQL on the store."""
+
+from typing import Annotated
+
+import typer
+
+from netrisk.cli import options
+from netrisk.cli.output import Format, print_table
+
+
+def query(
+    sql: Annotated[
+        str, typer.Argument(help='One SELECT, such as "select * from estimates". Try "show tables".')
+    ],
+    config: options.ConfigFile = None,
+    store: options.StoreFile = None,
+    style: options.Style = Format.table,
+) -> None:
+    """Run SQL on the store. It cannot write, or touch other files."""
+    from netrisk.cli.stores import open_store
+
+    with open_store(config, store) as history:
+        print_table(history.sql(sql), style)

@@ -1,0 +1,103 @@
+"""Join what the source says now with what the store has used, and tell where they disagree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Mask
+from netrisk.core.errors import InputError
+from netrisk.core.findings import Finding
+from netrisk.core.frequency import Frequency
+from netrisk.core.panel import Panel
+
+_LONGEST_CLOSURE = pd.Timedelta(days=5)  # a weekend with holidays on both sides
+_ITEMISED = 200  # the view returns_versions has them all
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    """`unsaved` marks the cells that differ from the store. `revised` has a row for each changed return."""
+
+    panel: Panel
+    unsaved: Mask
+    revised: pd.DataFrame  # date, asset, old, new; the largest change first
+
+
+def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, allow_hole: bool) -> Merged:
+    """The source decides from each asset's first return in it to its last. Outside, the stored returns stay.
+
+    So a source with only recent history, or without a delisted asset, revises nothing. A difference within
+    `tolerance` is rounding, as when adjusted prices are re-based, and the stored value stays too.
+    """
+    periods, assets = source.periods, pd.Index(source.names, dtype="str")
+    if not len(stored):
+        return Merged(
+            Panel(periods, assets, source.values), ~np.isnan(source.values), _revised(stored, stored.values)
+        )
+    hole = _hole(stored.periods[-1], periods[0], frequency)
+    if len(hole) and not allow_hole:
+        raise InputError(
+            f"The store's returns end on {stored.periods[-1]:%Y-%m-%d} and the source's begin on "
+            f"{periods[0]:%Y-%m-%d}, so the periods between are missing. Give data that reaches back to the "
+            "store's, or go on with the gap: `netrisk run --force`."
+        )
+    periods = stored.periods.union(periods).union(hole)
+    assets = stored.assets.append(assets.difference(stored.assets, sort=False))
+    old, values = _spread(stored, periods, assets), _spread(source, periods, assets)
+    seen = ~np.isnan(values)
+    is_inside = np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
+    np.copyto(values, old, where=~is_inside | (np.abs(values - old) <= tolerance))
+    unsaved = (values != old) & ~(np.isnan(values) & np.isnan(old))
+
+    # New periods, and the history that a new asset brings, change nothing that was known.
+    is_revised = unsaved & ((periods >= stored.periods[0]) & (periods <= stored.periods[-1]))[:, None]
+    is_revised[:, np.isnan(old).all(axis=0)] = False
+    panel = Panel(periods, assets, values)
+    return Merged(panel, unsaved, _revised(panel, old, is_revised))
+
+
+def revision_findings(revised: pd.DataFrame) -> list[Finding]:
+    return [
+        Finding("revision", f"The return of {_change(row)}.", row["asset"], row["date"].date())
+        for row in revised.head(_ITEMISED).to_dict("records")
+    ]
+
+
+def describe_revisions(revised: pd.DataFrame, most: int = 5) -> str:
+    """Which returns changed and by how much, the largest first."""
+    count, n_assets = len(revised), revised["asset"].nunique()
+    changes = [f"  {_change(row)}" for row in revised.head(most).to_dict("records")]
+    more = [f"  and {count - most} more; the view returns_versions has them all"] if count > most else []
+    heading = f"The source revised {count} past return{'s' * (count > 1)} of {n_assets} asset{'s' * (n_assets > 1)}:"
+    return "\n".join([heading, *changes, *more])
+
+
+def _change(row: dict) -> str:
+    old, new = ("missing" if np.isnan(row[key]) else f"{row[key]:+.2%}" for key in ("old", "new"))
+    size = "" if np.isnan(change := row["new"] - row["old"]) else f" (by {100 * change:+.2f} points)"
+    return f"{row['asset']} on {row['date']:%Y-%m-%d} was {old} and is now {new}{size}"
+
+
+def _revised(panel: Panel, old: Floats, is_revised: Mask | None = None) -> pd.DataFrame:
+    rows, columns = np.nonzero(np.zeros(old.shape) if is_revised is None else is_revised)
+    before, after = old[rows, columns], panel.values[rows, columns]
+    size = np.abs(np.nan_to_num(after) - np.nan_to_num(before))
+    table = pd.DataFrame(
+        {"date": panel.periods[rows], "asset": panel.names[columns], "old": before, "new": after}
+    )
+    return table.iloc[np.argsort(-size, kind="stable")]
+
+
+def _spread(panel: Panel, periods: pd.Index, assets: pd.Index) -> Floats:
+    values = np.full((len(assets), len(periods)), np.nan)
+    values[np.ix_(assets.get_indexer(panel.names), periods.get_indexer(panel.periods))] = panel.values.T
+    return values.T
+
+
+def _hole(last: pd.Timestamp, first: pd.Timestamp, frequency: Frequency) -> pd.DatetimeIndex:
+    """The periods that lie between the store's last and the source's first."""
+    if first - last <= _LONGEST_CLOSURE:
+        return pd.DatetimeIndex([])
+    between = pd.date_range(last, first, freq={"daily": "B", "weekly": "7D", "monthly": "ME"}[frequency])
+    return between[(between > last) & (between < first)]

@@ -1,0 +1,105 @@
+"""The store's format: creating it, recognising it, and bringing an older one up to date."""
+
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+
+import duckdb
+
+from netrisk.core.errors import StoreError
+
+Connection = duckdb.DuckDBPyConnection
+
+FORMAT_VERSION = 1
+# MIGRATIONS[n] changes the tables of format n into those of n + 1. Views and macros are then made anew.
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
+
+_OFFLINE = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
+
+
+def attach(path: Path, *, writable: bool = False) -> Connection:
+    """A private DuckDB instance with the file as `store`. `connect(path)` would share one, and go stale."""
+    connection = duckdb.connect(":memory:", config=dict(_OFFLINE))
+    quoted = str(path).replace("'", "''")
+    # The default storage version would not open in DuckDB 1.x.
+    options = "STORAGE_VERSION 'v1.4.0'" if writable else "READ_ONLY"
+    try:
+        connection.execute(f"ATTACH '{quoted}' AS store (TYPE duckdb, {options}); USE store")
+        connection.execute("SET enable_progress_bar = false")
+    except duckdb.Error:
+        connection.close()
+        raise
+    return connection
+
+
+def open_checked(path: Path) -> tuple[Connection, int]:
+    """A read-only connection and the format version. Anything but a store that we can read is refused."""
+    try:
+        with path.open("rb") as file:
+            is_duckdb = file.read(12)[8:] == b"DUCK"
+    except FileNotFoundError:
+        raise StoreError(
+            f"There is no store at {path}. Check --store, or make one with `netrisk run`."
+        ) from None
+    except OSError as error:
+        raise StoreError(f"The store {path} cannot be read: {error.strerror}. Check --store.") from None
+    foreign = StoreError(
+        f"{path} is not a netrisk store, so it was left alone. Name another file with --store."
+    )
+    if not is_duckdb:
+        raise foreign
+    try:
+        connection = attach(path)
+    except duckdb.Error as error:
+        if "lock" in str(error).lower().split() or "already attached" in str(error):
+            raise StoreError(
+                f"Another program has {path} open for writing. Close it, and open stores read-only: "
+                "`duckdb -readonly` or duckdb.connect(path, read_only=True)."
+            ) from None
+        raise StoreError(
+            f"The store {path} is damaged, or from a newer DuckDB ({error}). Restore a backup."
+        ) from None
+    try:
+        meta = read_meta(connection)
+        version = int(meta["format_version"]) if meta["application"] == "netrisk" else 0
+    except (duckdb.Error, KeyError, ValueError):
+        version = 0
+    if 1 <= version <= FORMAT_VERSION:
+        return connection, version
+    connection.close()
+    if version < 1:
+        raise foreign
+    raise StoreError(
+        f"{path} has store format {version}, from a newer netrisk; this one reads up to {FORMAT_VERSION}. "
+        "The file was left alone. Upgrade netrisk."
+    )
+
+
+def read_meta(connection: Connection) -> dict[str, str]:
+    return dict(connection.execute("SELECT key, value FROM _meta").fetchall())
+
+
+def create(connection: Connection) -> None:
+    connection.execute(_script("tables.sql") + _script("views.sql"))
+    connection.execute(
+        f"INSERT INTO _meta VALUES ('application', 'netrisk'), ('format_version', '{FORMAT_VERSION}')"
+    )
+
+
+def migrate(connection: Connection) -> None:
+    """Bring a writable copy up to today's format."""
+    version = int(read_meta(connection)["format_version"])
+    if version == FORMAT_VERSION:
+        return
+    for older in range(version, FORMAT_VERSION):
+        MIGRATIONS[older](connection)
+    connection.execute(_script("views.sql"))
+    connection.execute(f"UPDATE _meta SET value = '{FORMAT_VERSION}' WHERE key = 'format_version'")
+
+
+def is_current(version: int) -> bool:
+    return version == FORMAT_VERSION
+
+
+def _script(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")

@@ -1,0 +1,43 @@
+-- Private: only the views are promised. No primary keys, which would make writing nine times slower.
+-- Times are UTC. A row with superseded_at is an earlier version, kept as a record of what was known.
+
+CREATE TABLE _meta (key VARCHAR, value VARCHAR);
+CREATE TABLE _runs (run_id INTEGER, started_at TIMESTAMP, package_version VARCHAR, source VARCHAR, restated_from DATE, forced BOOLEAN);
+CREATE TABLE _models (model_id INTEGER, model VARCHAR, settings VARCHAR);
+CREATE TABLE _assets (id INTEGER, name VARCHAR);
+CREATE TABLE _names (id INTEGER, name VARCHAR);  -- of factors and groups
+
+CREATE TABLE _estimates (
+    estimate_id INTEGER, model_id INTEGER, as_of DATE, version INTEGER, run_id INTEGER,
+    written_at TIMESTAMP, superseded_at TIMESTAMP, input_fingerprint VARCHAR, n_assets INTEGER,
+    penalty VARCHAR, n_factors INTEGER, alpha DOUBLE, m INTEGER, adjusted_error DOUBLE, evaluations INTEGER,
+    eigenvalues DOUBLE[], shrunk_eigenvalues DOUBLE[], regime DOUBLE
+);
+CREATE TABLE _members (
+    estimate_id INTEGER USING COMPRESSION rle, asset_id INTEGER USING COMPRESSION bitpacking,
+    variance DOUBLE USING COMPRESSION uncompressed, history INTEGER, group_id INTEGER
+);
+-- layer is -1 for a dense factor.
+CREATE TABLE _factors (estimate_id INTEGER, factor_id INTEGER, position INTEGER, layer INTEGER, factor_return DOUBLE);
+-- Doubles do not compress, and trying costs a quarter of the time to write.
+CREATE TABLE _loadings (
+    estimate_id INTEGER USING COMPRESSION rle, factor_id INTEGER USING COMPRESSION bitpacking,
+    asset_id INTEGER USING COMPRESSION bitpacking, loading DOUBLE USING COMPRESSION uncompressed
+);
+CREATE TABLE _factor_covariance (estimate_id INTEGER, factor_a INTEGER, factor_b INTEGER, covariance DOUBLE);
+CREATE TABLE _state (model_id INTEGER, name VARCHAR, shape INTEGER[], numbers DOUBLE[], texts VARCHAR[]);
+
+CREATE TABLE _periods (period DATE);
+CREATE TABLE _returns (
+    period DATE, asset_id INTEGER, value DOUBLE USING COMPRESSION uncompressed, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+CREATE TABLE _networks (network_id INTEGER, fingerprint VARCHAR, applies_from DATE, written_at TIMESTAMP);
+CREATE TABLE _labels (network_id INTEGER, row_id INTEGER, asset VARCHAR, depth INTEGER, level VARCHAR, label VARCHAR, valid_from DATE, valid_to DATE);
+CREATE TABLE _edges (network_id INTEGER, source VARCHAR, target VARCHAR, weight DOUBLE, valid_from DATE, valid_to DATE);
+CREATE TABLE _findings (run_id INTEGER, written_at TIMESTAMP, kind VARCHAR, asset VARCHAR, day DATE, message VARCHAR);
+
+CREATE TABLE _backtests (
+    backtest_id INTEGER, kind VARCHAR, written_at TIMESTAMP, package_version VARCHAR, simulated BOOLEAN, verdict VARCHAR, settings VARCHAR
+);
+CREATE TABLE _backtest_scores (backtest_id INTEGER, position INTEGER, model VARCHAR, metric VARCHAR, value DOUBLE, text VARCHAR);
+CREATE TABLE _backtest_series (backtest_id INTEGER, date DATE, model VARCHAR, metric VARCHAR, value DOUBLE);
