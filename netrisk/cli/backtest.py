@@ -108,15 +108,15 @@ def _compute(
     from netrisk.engine.backtest.risk import reference_of, score_risk
     from netrisk.engine.cluster import open_cluster
 
-    models, block, data = config.model_settings(), config.backtest, (market.returns, market.network)
+    models, block, panel, network = config.model_settings(), config.backtest, market.returns, market.network
     results = []
     with open_cluster(config.workers, config.scheduler) as cluster:
         how = (block, block.start, cluster, progress)
         # Risk goes first: it has more settings to refuse, and should do so before any long work.
         if only != Part.factors:
-            results.append(score_risk(*data, models, *how, holdings=holdings))
+            results.append(score_risk(panel, network, models, *how, holdings=holdings))
         if only != Part.risk:
-            results.append(validate_factors(*data, models[reference_of(models)], *how))
+            results.append(validate_factors(panel, network, models[reference_of(models)], *how))
     return {result.kind: replace(result, simulated=market.simulated) for result in reversed(results)}
 
 

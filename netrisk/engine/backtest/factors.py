@@ -14,7 +14,15 @@ from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel, as_panel, period_text
 from netrisk.core.settings import ModelOptions, ModelSettings, Penalty
-from netrisk.engine.backtest.periods import completed, coverage_notes, first_scored, origin_of, usable, years
+from netrisk.engine.backtest.periods import (
+    WARM_UP_YEARS,
+    completed,
+    coverage_notes,
+    first_scored,
+    origin_of,
+    usable,
+    years,
+)
 from netrisk.engine.backtest.result import Backtest, Progress
 from netrisk.engine.backtest.validation import Candidate, has_room, movement, validate_stretch
 from netrisk.engine.backtest.verdicts import factors_verdict
@@ -63,7 +71,9 @@ def validate_factors(
 ) -> Backtest:
     check_inputs(panel, network, settings)
     panel = panel.rows(origin_of(panel, settings), len(panel))
-    first = first_scored(panel, first_row(panel, settings) + 1, start)
+    year = settings.cadence.periods_per_year
+    warm_up = min(settings.window, WARM_UP_YEARS * year)
+    first = first_scored(panel, first_row(panel, settings) + 1, warm_up, year, start)
     candidates = _candidates(panel, network, settings, options.placebo)
     within_window = options.standardize == "window"
     data = panel if within_window else Panel(panel.periods, panel.assets, _standardised(panel.values))

@@ -13,6 +13,7 @@ from netrisk.core.settings import ModelSettings
 from netrisk.engine.rolling import first_row
 from netrisk.engine.step import cold_starts
 
+WARM_UP_YEARS = 3  # on less, the baselines are at a loss and a win over them means little
 LEAST_COVERAGE = 0.9  # of a window's periods
 
 
@@ -21,15 +22,18 @@ def origin_of(panel: Panel, settings: ModelSettings) -> int:
     return first_row(panel, settings) + 1 - settings.min_periods
 
 
-def first_scored(panel: Panel, earliest: int, start: Any) -> int:
-    """The row of the first period on or after `start`. `earliest` is the first that can be forecast."""
+def first_scored(panel: Panel, earliest: int, warm_up: int, year: int, start: Any) -> int:
+    """The row of the first period on or after `start`. `earliest` is the first that can be forecast.
+
+    Without a start, `warm_up` periods go unscored, or as many as leave a `year` to score.
+    """
     if earliest >= len(panel):
         raise InputError(
             f"Too little history: all {len(panel)} periods go into the first estimate, which leaves none to "
             "score. Add data, or lower min_periods."
         )
     if start is None:
-        return earliest
+        return max(earliest, min(warm_up, len(panel) - year))
     try:
         if isinstance(panel.periods, pd.DatetimeIndex) and not isinstance(start, int | float):
             row = panel.periods.searchsorted(

@@ -1,5 +1,6 @@
 """Score every model's covariance against the period that it forecast."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,7 +84,7 @@ def _fixed_scores(form: Covariance, returns: Floats, families: dict[str, Floats]
 
 
 def _optimised_scores(
-    form: Covariance, returns: Floats, signals: Floats, subsets: list[Ints]
+    form: Covariance, returns: Floats, signals: Floats, subsets: Sequence[Ints]
 ) -> tuple[dict[str, float], Floats | None]:
     """The scores that need Σ⁻¹. The portfolio Σ⁻¹s has the forecast variance sᵀΣ⁻¹s."""
     if isinstance(form, FactorForm) and not form.specific.all():  # of low rank, with no diagonal to lift it
