@@ -65,7 +65,6 @@ class PriceFile(TableFile):
     value_column: Text | None = None
     spacing: Frequency | None = None
     stamped: Literal["start", "end"] | None = None
-    table: Count | None = None
     exclude: Texts = ()
 
 

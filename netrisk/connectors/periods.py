@@ -1,0 +1,202 @@
+"""From dated prices or returns to the returns of complete periods, on a regular grid."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from netrisk.connectors.calendars import period_ends, trading_days, weekdays
+from netrisk.connectors.dates import Days
+from netrisk.connectors.history import History
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.errors import InputError
+from netrisk.core.findings import Finding
+from netrisk.core.frequency import CADENCES, Frequency, frequency_of
+from netrisk.core.panel import Panel
+from netrisk.core.source_settings import PriceFile, SourceSettings
+
+_ORDER = ("daily", "weekly", "monthly")
+_SPARSE = 0.2  # a day with under this share of the day before's values is probably a holiday
+
+
+def spacing_of(history: History, options: PriceFile, frequency: Frequency) -> Frequency:
+    """How far apart the rows are, which may not be further than the periods wanted."""
+    days = history.days
+    spacing = options.spacing or (frequency if len(days) < 2 else frequency_of(pd.DatetimeIndex(days)))
+    if spacing is None:  # gaps can hide the spacing of a short history from the median
+        steps = np.sort(np.diff(days))
+        spacing = frequency_of(pd.DatetimeIndex([days[0], days[0] + steps[len(steps) // 4]]))
+    if spacing is None:
+        raise InputError(
+            f"The dates in {history.source} ({days[0]}, {days[1]}, …) are not daily, weekly or monthly. "
+            "If they were misread, set `date_format`; otherwise set `spacing`."
+        )
+    if _ORDER.index(spacing) > _ORDER.index(frequency):
+        raise InputError(
+            f"{history.source} holds {spacing} data, from which {frequency} returns cannot be made. "
+            f"Pass --frequency {spacing}, or set `frequency: {spacing}` in the config."
+        )
+    return spacing
+
+
+def period_returns(
+    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings
+) -> Panel:
+    frequency, noun = settings.frequency, CADENCES[settings.frequency].noun
+    counts = np.zeros(len(history.days), dtype=int)
+    for part in history.chunks():
+        counts += (~np.isnan(history.values[:, part])).sum(axis=1)
+    trading = trading_days(history.days, settings)
+    if spacing == "daily":
+        days, reached = history.days, _last_full_day(history.days, counts, frequency)
+        expected = _expected_days(days, trading, settings)
+        if frequency != "daily":
+            expected = expected if settings.calendar else days
+    else:
+        days, reached = _bar_ends(history, spacing, options, settings, trading)
+        expected = trading = _grid(days[0] - 40, days[-1] + 40, spacing, settings)
+
+    grid = expected if frequency == "daily" else _grid(days[0], days[-1], frequency, settings)
+    # A period is complete once no trading day is left in it.
+    grid = grid[grid < trading[np.searchsorted(trading, reached, side="right")]]
+    grid = grid[: np.searchsorted(grid, reached) + 1]
+    period = np.searchsorted(grid, days)
+    n_rows = int(np.searchsorted(period, len(grid)))
+    _note_days(history, spacing, counts, grid, period, settings)
+    if n_rows < len(days):
+        history.reading["Left out"] = f"the {noun} from {history.days[n_rows]} on, which is not complete"
+
+    if history.kind == "prices":
+        values, first = _from_prices(history, period[:n_rows], len(grid)), 1
+    else:
+        needed = ~_is_sparse(counts)[:n_rows] if spacing == "daily" else np.ones(n_rows, dtype=bool)
+        values = _from_returns(history, period[:n_rows], len(grid), needed)
+        absent = np.searchsorted(grid, expected[(expected > days[0]) & ~np.isin(expected, days)])
+        values[absent[absent < len(grid)]] = np.nan
+        before = trading[np.searchsorted(trading, days[:1]) - 1]
+        first = int(len(grid) > 0 and period_ends(before, frequency, settings.week_ends)[0] == grid[0])
+    if len(grid) <= first:
+        raise InputError(
+            f"{history.source} runs from {history.days[0]} to {history.days[-1]}, which is too short for one "
+            f"complete {frequency} return. Give a longer history."
+        )
+    values = values[len(values) - len(grid) + first :]
+    values[np.isinf(values)] = np.nan  # an overflow, which the checks name as a jump
+    values.flags.writeable = False
+    labels = pd.DatetimeIndex(grid[first:].astype("datetime64[us]"), name="date")
+    return Panel(labels, pd.Index(history.assets), values)
+
+
+def _grid(first: np.datetime64, last: np.datetime64, frequency: Frequency, settings: SourceSettings) -> Days:
+    return np.unique(period_ends(np.arange(first, last + 1), frequency, settings.week_ends))
+
+
+def _is_sparse(counts: Ints) -> Mask:
+    return np.r_[False, counts[1:] < _SPARSE * counts[:-1]]
+
+
+def _last_full_day(days: Days, counts: Ints, frequency: Frequency) -> np.datetime64:
+    """A last day that few assets have reached does not close the week for the others."""
+    is_early = frequency != "daily" and len(days) > 1 and 2 * counts[-1] < counts[-2]
+    return days[-1] - int(is_early)
+
+
+def _expected_days(days: Days, trading: Days, settings: SourceSettings) -> Days:
+    """The days that should have a row. Without a calendar, under five weekdays off count as holidays."""
+    within = trading[(trading >= days[0]) & (trading <= days[-1])]
+    if settings.calendar:
+        return within
+    absent = within[~np.isin(within, days)]
+    gap = np.searchsorted(days, absent)
+    return np.union1d(days, absent[np.bincount(gap)[gap] >= 5])
+
+
+def _bar_ends(
+    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings, trading: Days
+) -> tuple[Days, np.datetime64]:
+    """The period of each weekly or monthly row, and the last of them that is complete."""
+    days, stamped = history.days, options.stamped or history.stamped
+    if spacing == "weekly":
+        usual = int(np.bincount(weekdays(days)).argmax())
+        on_weekend = usual >= 5 and settings.week_ends not in ("saturday", "sunday")
+        if on_weekend and stamped is None:
+            message = (
+                f"The weekly rows of {history.source} are dated on weekends, and were taken to start their weeks. "
+                "If they end them, as after pandas' resample('W'), set `stamped: end`; if not, `stamped: start`."
+            )
+            history.findings.append(Finding("stamps", message))
+        if stamped == "end" and on_weekend:
+            days = days - np.maximum(weekdays(days) - 4, 0)
+        elif stamped == "start":  # a bar holds the close of the Friday that follows its stamp
+            days = np.r_[period_ends(days[:-1] + 1, "weekly", "friday"), days[-1:]] if usual >= 4 else days
+            days[-1:] = days[-1:] + int(usual >= 4 and weekdays(days[-1:])[0] == usual)
+    ends = period_ends(days, spacing, settings.week_ends)
+    early = (ends - history.days).astype(int)
+    usually = int(np.median(early))
+    is_alone = len(ends) < 2 or ends[-1] != ends[-2]
+    closed = trading[np.searchsorted(trading, days[-1], side="right")] > ends[-1]
+    # Rows dated early in their period as a rule, as Yahoo's are, say nothing of when they were taken.
+    slack = 0 if spacing == "weekly" else 4
+    as_usual = usually > slack and early[-1] <= usually + slack and is_alone
+    last_session = trading[np.searchsorted(trading, ends[-1], side="right") - 1]
+    is_complete = closed or (as_usual and last_session.item() < date.today())
+    if usually > slack:
+        noun = CADENCES[spacing].noun
+        history.reading["Stamps"] = f"each row is taken to hold the close of the {noun} that its date lies in"
+    if (ends[1:-1] == ends[:-2]).any():
+        day = history.days[1:-1][ends[1:-1] == ends[:-2]][0]
+        message = f"{history.source} is {spacing}, but {day} shares its period with the row before. Check `week_ends` and `spacing`."
+        history.findings.append(Finding("stamps", message, day=day.item()))
+    if spacing != settings.frequency:
+        message = f"{history.source} is weekly, so each month is made of the weeks that end in it. Daily data is exact."
+        history.findings.append(Finding("stamps", message))
+    return ends, ends[-1] - int(not is_complete)
+
+
+def _from_prices(history: History, period: Ints, n_periods: int) -> Floats:
+    """Returns between each asset's last prices in consecutive periods, (periods − 1) × assets."""
+    returns = np.empty((max(n_periods - 1, 0), len(history.assets)), order="F")
+    rank_from_end = np.searchsorted(period, period, side="right") - 1 - np.arange(len(period))
+    layers = [np.flatnonzero(rank_from_end == rank) for rank in range(rank_from_end.max(initial=-1) + 1)]
+    for part in history.chunks():
+        prices = history.values[:, part]
+        last = np.full((n_periods, prices.shape[1]), np.nan)
+        for rows in layers:
+            rows = rows[np.isnan(last).any(axis=1)[period[rows]]]
+            known = last[period[rows]]
+            last[period[rows]] = np.where(np.isnan(known), prices[rows], known)
+        with np.errstate(over="ignore"):
+            returns[:, part] = last[1:] / last[:-1] - 1
+    return returns
+
+
+def _from_returns(history: History, period: Ints, n_periods: int, needed: Mask) -> Floats:
+    """Compounded returns, periods × assets. An asset that lacks a `needed` row has none for that period."""
+    returns = np.full((n_periods, len(history.assets)), np.nan, order="F")
+    filled, starts = np.unique(period, return_index=True)
+    for part in history.chunks():
+        given = history.values[: len(period), part]
+        if len(filled) == len(period):
+            returns[filled, part] = given
+            continue
+        gaps = np.isnan(given)
+        with np.errstate(over="ignore", invalid="ignore"):
+            growth = np.multiply.reduceat(np.where(gaps & ~needed[:, None], 1, 1 + given), starts)
+        returns[filled, part] = np.where(np.logical_and.reduceat(gaps, starts), np.nan, growth - 1)
+    return returns
+
+
+def _note_days(
+    history: History, spacing: Frequency, counts: Ints, grid: Days, period: Ints, settings: SourceSettings
+) -> None:
+    noun = CADENCES[settings.frequency].noun
+    is_empty = ~np.isin(np.arange(len(grid)), period)
+    for day in grid[is_empty & ~np.r_[False, is_empty[:-1]]].tolist():
+        message = f"No asset has data for the {noun} of {day}, so returns are missing from there until data resumes."
+        history.findings.append(Finding("empty_period", message, day=day))
+    if spacing == "daily" and not settings.calendar:
+        for day in history.days[_is_sparse(counts)].tolist():
+            message = (
+                f"Few assets have a value on {day}. If it was a holiday, remove the row or set `calendar`."
+            )
+            history.findings.append(Finding("sparse_day", message, day=day))
