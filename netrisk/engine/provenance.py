@@ -1,6 +1,7 @@
 """What a stored forecast was made from: the model's identity, the network of each period, a fingerprint."""
 
 import hashlib
+from bisect import bisect_left
 from functools import cache
 from typing import Any
 
@@ -8,11 +9,14 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.errors import SettingsError
+from netrisk.core.findings import Finding
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel
 from netrisk.core.settings import ModelSettings
-from netrisk.engine.store.inputs import Snapshot, read_network, read_snapshots, snapshot_at
+from netrisk.engine.store.inputs import Snapshot, read_network
 from netrisk.engine.store.writer import Writer
+
+_DAY = pd.Timedelta(days=1)
 
 
 def identity(settings: ModelSettings, network: Network | None) -> dict[str, Any]:
@@ -38,31 +42,57 @@ def require_same(what: str, stored: dict[str, Any], given: dict[str, Any], ways_
 
 
 class NetworkHistory:
-    """The network of each period. An undated one applies from the first period not yet stored when it came."""
+    """The network of each period of one model.
 
-    def __init__(self, writer: Writer, network: Network | None, last_stored: pd.Timestamp | None) -> None:
-        self._current, self._snapshots = network, read_snapshots(writer.connection)
+    Stored periods keep the network that they had, since undated labels say nothing about the past. A dated
+    network does, and applies throughout. `used` is the snapshot's id for each stored period.
+    """
+
+    def __init__(
+        self, writer: Writer, network: Network, snapshots: list[Snapshot], used: dict[pd.Timestamp, int]
+    ) -> None:
+        self._current, self._days = network, sorted(used)
+        self._used = [snapshots[used[day]] for day in self._days]
         self._stored = cache(lambda snapshot: read_network(writer.connection, snapshot))
-        self.new_snapshot: Snapshot | None = None
-        if network is not None and not (
-            self._snapshots and self._snapshots[-1].fingerprint == network.fingerprint
-        ):
-            is_later = self._snapshots and last_stored is not None and not network.is_dated
-            start = last_stored + pd.Timedelta(days=1) if is_later and last_stored is not None else None
-            self.new_snapshot = Snapshot(len(self._snapshots), network.fingerprint, start)
-            self._snapshots.append(self.new_snapshot)
+        start = self._days[-1] + _DAY if used and not network.is_dated else None
+        self._snapshot = next(
+            (one for one in (*self._used[-1:], *snapshots[-1:]) if self._is_current(one)),
+            Snapshot(len(snapshots), network.fingerprint, start),
+        )
 
-    @property
-    def applies_from(self) -> pd.Timestamp | None:
-        """When the source's network took over from an earlier one."""
-        return self._snapshots[-1].applies_from if self._current is not None else None
+    def snapshot_at(self, period: pd.Timestamp) -> Snapshot:
+        place = bisect_left(self._days, period)
+        return self._snapshot if self._current.is_dated or place == len(self._days) else self._used[place]
 
-    def at(self, period: pd.Timestamp) -> Network | None:
-        if self._current is None:
-            return None
-        snapshot = snapshot_at(self._snapshots, period)
-        is_current = snapshot.fingerprint == self._current.fingerprint
-        return (self._current if is_current else self._stored(snapshot)).at(period)
+    def at(self, period: pd.Timestamp) -> Network:
+        snapshot = self.snapshot_at(period)
+        return (self._current if self._is_current(snapshot) else self._stored(snapshot)).at(period)
+
+    def changes(self, restate_from: pd.Timestamp | None) -> list[Finding]:
+        """A warning if the network has just changed, or if a restatement does not use today's."""
+        others = {day: one for day, one in zip(self._days, self._used, strict=True) if not self._is_current(one)}
+        if not others or max(others) < min(restate_from or self._days[-1], self._days[-1]):
+            return []
+        if not self._current.is_dated:
+            day = max(others) + _DAY
+            message = (
+                f"The labels or edges changed. The new ones apply from {day:%Y-%m-%d}, and earlier periods keep "
+                "the ones they had. To correct the past, date the rows with valid_from and restate."
+            )
+            return [Finding("network_changed", message, day=day.date())]
+        for day, snapshot in others.items():
+            if restate_from and day >= restate_from:
+                break
+            if self._stored(snapshot).at(day).fingerprint != self.at(day).fingerprint:
+                message = (
+                    f"The dated labels or edges now differ from those used as of {day:%Y-%m-%d}. Stored forecasts "
+                    f"stay as they were. To write new versions: netrisk run --restate-from {day:%Y-%m-%d}"
+                )
+                return [Finding("network_changed", message, day=day.date())]
+        return []
+
+    def _is_current(self, snapshot: Snapshot) -> bool:
+        return snapshot.fingerprint == self._current.fingerprint
 
 
 class Fingerprints:
@@ -81,5 +111,5 @@ class Fingerprints:
     def _digest_row(self, row: int) -> bytes:
         values = self._panel.values[row].take(self._order)
         seen = ~np.isnan(values)
-        day = str(self._panel.periods[row]).encode()
+        day = str(self._panel.periods[row].date()).encode()
         return hashlib.sha256(day + self._tags[seen].tobytes() + values[seen].tobytes()).digest()[:8]

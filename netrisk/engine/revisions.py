@@ -1,12 +1,12 @@
 """Join what the source says now with what the store has used, and tell where they disagree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Mask
-from netrisk.core.errors import InputError
+from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.core.frequency import Frequency
 from netrisk.core.panel import Panel
@@ -22,9 +22,10 @@ class Merged:
     panel: Panel
     unsaved: Mask
     revised: pd.DataFrame  # date, asset, old, new; the largest change first
+    findings: list[Finding] = field(default_factory=list)
 
 
-def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, allow_hole: bool) -> Merged:
+def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, force: bool) -> Merged:
     """The source decides from each asset's first return in it to its last. Outside, the stored returns stay.
 
     So a source with only recent history, or without a delisted asset, revises nothing. A difference within
@@ -35,8 +36,15 @@ def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, 
         return Merged(
             Panel(periods, assets, source.values), ~np.isnan(source.values), _revised(stored, stored.values)
         )
+    if not force and not stored.assets.isin(assets).any():
+        raise InputError(
+            f"The source has none of the store's assets: it has {listed(assets, 3)}, and the store "
+            f"{listed(stored.assets, 3)}. The models of a store share one universe, so name another store with "
+            "--store, or join the two universes with `netrisk run --force`."
+        )
+    findings = _dropped(stored, assets)
     hole = _hole(stored.periods[-1], periods[0], frequency)
-    if len(hole) and not allow_hole:
+    if len(hole) and not force:
         raise InputError(
             f"The store's returns end on {stored.periods[-1]:%Y-%m-%d} and the source's begin on "
             f"{periods[0]:%Y-%m-%d}, so the periods between are missing. Give data that reaches back to the "
@@ -54,7 +62,7 @@ def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, 
     is_revised = unsaved & ((periods >= stored.periods[0]) & (periods <= stored.periods[-1]))[:, None]
     is_revised[:, np.isnan(old).all(axis=0)] = False
     panel = Panel(periods, assets, values)
-    return Merged(panel, unsaved, _revised(panel, old, is_revised))
+    return Merged(panel, unsaved, _revised(panel, old, is_revised), findings)
 
 
 def revision_findings(revised: pd.DataFrame) -> list[Finding]:
@@ -73,9 +81,20 @@ def describe_revisions(revised: pd.DataFrame, most: int = 5) -> str:
     return "\n".join([heading, *changes, *more])
 
 
+def _dropped(stored: Panel, assets: pd.Index) -> list[Finding]:
+    gone = stored.assets[~np.isnan(stored.values[-1]) & ~stored.assets.isin(assets)]
+    if gone.empty:
+        return []
+    message = (
+        f"The source no longer has {listed(gone)}. What is stored stays, and is forecast for max_gap more "
+        "periods, as after a delisting."
+    )
+    return [Finding("dropped", message, day=stored.periods[-1].date())]
+
+
 def _change(row: dict) -> str:
     old, new = ("missing" if np.isnan(row[key]) else f"{row[key]:+.2%}" for key in ("old", "new"))
-    size = "" if np.isnan(change := row["new"] - row["old"]) else f" (by {100 * change:+.2f} points)"
+    size = "" if np.isnan(change := row["new"] - row["old"]) else f" (by {100 * change:+.3g} points)"
     return f"{row['asset']} on {row['date']:%Y-%m-%d} was {old} and is now {new}{size}"
 
 

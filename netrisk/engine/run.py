@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -16,11 +17,11 @@ from netrisk.engine import gate
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.provenance import Fingerprints, NetworkHistory, identity, require_same
 from netrisk.engine.revisions import merge, revision_findings
-from netrisk.engine.rolling import advance, check_inputs, first_row
+from netrisk.engine.rolling import NetworkAt, advance, check_inputs, first_row
 from netrisk.engine.step import State
 from netrisk.engine.store.format import read_meta
 from netrisk.engine.store.inputs import read_returns
-from netrisk.engine.store.recorder import Recorder, read_models
+from netrisk.engine.store.recorder import Recorder, StoredModel, read_models
 from netrisk.engine.store.state import load_state
 from netrisk.engine.store.writer import Writer, now, writing
 
@@ -117,7 +118,7 @@ class _Run:
         self.recorder.add_findings(revision_findings(merged.revised))
         self.findings: dict[Finding, None] = {}
         self._note([one for one in market.findings if one.day is None or one.day <= self.until.date()])
-        self.networks = self._networks()
+        self._note(merged.findings)
         self._next_publish = time.monotonic() + config.publish_seconds
 
     def _meta(self) -> dict[str, str]:
@@ -125,20 +126,21 @@ class _Run:
         meta = {"frequency": self.config.frequency, "simulated": str(self.market.simulated).lower()}
         return meta | ({"week_ends": self.config.week_ends} if self.config.frequency == "weekly" else {})
 
-    def _networks(self) -> NetworkHistory:
-        latest = max((day for model in self.recorder.models.values() if (day := model.latest)), default=None)
-        networks = NetworkHistory(self.writer, self.market.network, latest)
-        if self.market.network and networks.new_snapshot:
-            self.recorder.add_network(self.market.network, networks.new_snapshot)
-        if (start := networks.applies_from) and (
-            networks.new_snapshot or (self.restate_from or start) < start
-        ):
-            message = (
-                f"The labels or edges changed. The new ones apply from {start:%Y-%m-%d}, and earlier periods keep "
-                "the ones they had. To correct the past, date the rows with valid_from and restate."
-            )
-            self._note([Finding("network_changed", message, day=start.date())])
+    def _networks(self, stored: StoredModel | None) -> NetworkHistory | None:
+        if self.market.network is None:
+            return None
+        used = stored.network_ids if stored else {}
+        networks = NetworkHistory(self.writer, self.market.network, self.recorder.snapshots, used)
+        self._note(networks.changes(self.restate_from))
         return networks
+
+    def _made_from(self, row: int, window: int, networks: NetworkHistory | None) -> dict[str, Any]:
+        day, network, network_id = self.panel.periods[row], None, None
+        if networks and self.market.network:
+            snapshot = networks.snapshot_at(day)
+            self.recorder.add_network(self.market.network, snapshot)
+            network, network_id = networks.at(day), snapshot.network_id
+        return {"input_fingerprint": self.fingerprints.of(row, window, network), "network_id": network_id}
 
     def _note(self, findings: list[Finding]) -> None:
         self.findings |= dict.fromkeys(findings)
@@ -169,6 +171,8 @@ class _Run:
         panel, stored = self.panel, self.recorder.models.get(name)
         known = set(stored.versions) if stored else set()
         report = ModelReport(name, latest=max(known, default=None))
+        networks = self._networks(stored)
+        network_at: NetworkAt = networks.at if networks else lambda _: None
         start = first_row(panel, settings)
         resume = len(panel.until(report.latest)) if report.latest else start
         first_written = (
@@ -183,7 +187,7 @@ class _Run:
         last_good = panel.periods.get_loc(max(earlier)) if earlier else max(first_written, start) - 1
         model = identity(settings, self.market.network)
 
-        for period in advance(state or State(), panel, start, self.networks.at, settings, cluster):
+        for period in advance(state or State(), panel, start, network_at, settings, cluster):
             row, day = period.row, panel.periods[period.row]
             if row >= first_written:
                 self._note(period.findings)
@@ -195,8 +199,8 @@ class _Run:
                 if reason or period.forecast is None:
                     self._hold(report, day, reason or "", is_stored=day in known)
                 else:
-                    fingerprint = self.fingerprints.of(row, settings.window, self.networks.at(day))
-                    self.recorder.add_forecast(name, model, period.forecast, period.state, fingerprint)
+                    made_from = self._made_from(row, settings.window, networks)
+                    self.recorder.add_forecast(name, model, period.forecast, period.state, made_from)
                     (report.restated if day in known else report.added).append(day)
                     last_good, report.latest, report.n_assets = row, day, len(period.forecast.assets)
                     self._publish_if_due()

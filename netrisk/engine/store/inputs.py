@@ -68,15 +68,11 @@ class Snapshot:
 
 
 def read_snapshots(connection: Connection) -> list[Snapshot]:
-    """Oldest first."""
+    """Oldest first, so that an id is a position."""
     rows = connection.execute(
         "SELECT network_id, fingerprint, applies_from FROM _networks ORDER BY 1"
     ).fetchall()
     return [Snapshot(number, fingerprint, day and pd.Timestamp(day)) for number, fingerprint, day in rows]
-
-
-def snapshot_at(snapshots: list[Snapshot], day: pd.Timestamp) -> Snapshot:
-    return next(one for one in reversed(snapshots) if one.applies_from is None or one.applies_from <= day)
 
 
 def write_network(writer: Writer, network: Network, snapshot: Snapshot, written_at: datetime) -> None:

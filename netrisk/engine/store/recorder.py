@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -31,7 +31,9 @@ _ROWS_HELD = 1_000_000  # loadings kept in memory before they go into the privat
 class StoredModel:
     model_id: int
     settings: dict[str, Any]
-    versions: dict[pd.Timestamp, int]  # the current version of each period that has a forecast
+    # For each period that has a forecast: its current version, and the network that this one used.
+    versions: dict[pd.Timestamp, int] = field(default_factory=dict)
+    network_ids: dict[pd.Timestamp, int] = field(default_factory=dict)
 
     @property
     def latest(self) -> pd.Timestamp | None:
@@ -40,11 +42,13 @@ class StoredModel:
 
 def read_models(writer: Writer) -> dict[str, StoredModel]:
     rows = writer.query("SELECT model, model_id, settings FROM _models ORDER BY model_id").fetchall()
-    models = {name: StoredModel(number, json.loads(settings), {}) for name, number, settings in rows}
-    for name, day, version in writer.query(
-        "SELECT model, as_of, version FROM _keys WHERE superseded_at IS NULL"
+    models = {name: StoredModel(number, json.loads(settings)) for name, number, settings in rows}
+    for name, day, version, network_id in writer.query(
+        "SELECT model, as_of, version, network_id FROM estimates"
     ).fetchall():
         models[name].versions[pd.Timestamp(day)] = version
+        if network_id is not None:
+            models[name].network_ids[pd.Timestamp(day)] = network_id
     return models
 
 
@@ -74,6 +78,7 @@ class Recorder:
             ("_runs", {"run_id": self._run_id, "package_version": __version__, **run})
         ]
         self._findings: list[Finding] = []
+        self.snapshots = inputs.read_snapshots(writer.connection)
         self._network: tuple[Network, inputs.Snapshot] | None = None
         self._estimates: list[dict[str, Any]] = []
         self._states: dict[int, State] = {}
@@ -84,7 +89,9 @@ class Recorder:
         self._inserts.append(("_meta", {"key": list(meta), "value": list(meta.values())}))
 
     def add_network(self, network: Network, snapshot: inputs.Snapshot) -> None:
-        self._network = network, snapshot
+        if snapshot not in self.snapshots:
+            self.snapshots.append(snapshot)
+            self._network = network, snapshot
 
     def add_findings(self, findings: Iterable[Finding]) -> None:
         for finding in findings:
@@ -93,22 +100,23 @@ class Recorder:
                 self._findings.append(finding)
 
     def add_forecast(
-        self, name: str, settings: dict[str, Any], forecast: Forecast, state: State, fingerprint: str
+        self, name: str, settings: dict[str, Any], forecast: Forecast, state: State, made_from: dict[str, Any]
     ) -> None:
+        """`made_from` holds the input_fingerprint and the network_id."""
         if name not in self.models:
-            self.models[name] = StoredModel(len(self.models), settings, {})
+            self.models[name] = StoredModel(len(self.models), settings)
             row = {"model_id": self.models[name].model_id, "model": name, "settings": json.dumps(settings)}
             self._inserts.append(("_models", row))
         model = self.models[name]
         version = model.versions[forecast.as_of] = model.versions.get(forecast.as_of, 0) + 1
         self._estimates.append(
             {name: getattr(forecast.estimate, name) for name in ESTIMATE_COLUMNS}
+            | made_from
             | {
                 "estimate_id": self._estimate_id,
                 "model_id": model.model_id,
                 "as_of": forecast.as_of.date(),
                 "version": version,
-                "input_fingerprint": fingerprint,
                 "n_assets": len(forecast.assets),
             }
         )
@@ -128,7 +136,7 @@ class Recorder:
             return
         used = self._panel.until(latest)  # later returns, such as a held period's, may yet be completed
         cells = self._unsaved[: len(used)]
-        if self._estimates or self._findings or self._network or cells.any():
+        if self._estimates or self._findings or cells.any():
             self._write_held()
             written_at = now()
             self._write_estimates(written_at)

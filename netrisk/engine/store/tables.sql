@@ -9,7 +9,7 @@ CREATE TABLE _names (id INTEGER, name VARCHAR);  -- of factors and groups
 
 CREATE TABLE _estimates (
     estimate_id INTEGER, model_id INTEGER, as_of DATE, version INTEGER, run_id INTEGER,
-    written_at TIMESTAMP, superseded_at TIMESTAMP, input_fingerprint VARCHAR, n_assets INTEGER,
+    written_at TIMESTAMP, superseded_at TIMESTAMP, input_fingerprint VARCHAR, network_id INTEGER, n_assets INTEGER,
     penalty VARCHAR, n_factors INTEGER, alpha DOUBLE, m INTEGER, adjusted_error DOUBLE, evaluations INTEGER,
     eigenvalues DOUBLE[], shrunk_eigenvalues DOUBLE[], regime DOUBLE
 );

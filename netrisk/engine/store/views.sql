@@ -11,7 +11,7 @@ SELECT model, as_of, n_assets, n_factors, penalty, alpha, m, adjusted_error, eva
        eigenvalues, shrunk_eigenvalues,
        (SELECT value FROM _meta WHERE key = 'frequency') AS frequency,
        (SELECT value = 'true' FROM _meta WHERE key = 'simulated') AS simulated,
-       settings, package_version, input_fingerprint, run_id, version, written_at, superseded_at
+       settings, package_version, input_fingerprint, network_id, run_id, version, written_at, superseded_at
 FROM _estimates JOIN _models USING (model_id) JOIN _runs USING (run_id);
 
 CREATE OR REPLACE VIEW loadings_versions AS
