@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from netrisk.cli import options
-from netrisk.cli.output import progress_bar, show_warning
+from netrisk.cli.output import progress_bar, show_warning, tell
 
 if TYPE_CHECKING:
     from netrisk.core.config import Config
-    from netrisk.engine.run import ModelReport, RunReport
+    from netrisk.engine.run_report import RunReport
 
 HELD_BACK = 3  # the exit code when the newest period did not pass the gate
 
@@ -46,13 +46,17 @@ def run(
     flags = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
     from netrisk.cli.config import load_config
     from netrisk.core.panel import as_day
-    from netrisk.engine.run import run as update
+    from netrisk.engine.service.attempts import STOPPED, Stopped, recorded_run
 
     settings = load_config(config, **flags).only(model)
-    last, first = (as_day(day).date() if day else None for day in (until, restate_from))
-    with progress_bar() as progress:
-        report = update(settings, until=last, restate_from=first, force=force, progress=progress)
-    show_report(report, settings, is_restated=first is not None)
+    last, first = (as_day(day).date() if day is not None else None for day in (until, restate_from))
+    try:
+        with progress_bar() as progress:
+            report = recorded_run(settings, until=last, restate_from=first, force=force, progress=progress)
+    except Stopped as stop:
+        tell(STOPPED)
+        raise typer.Exit(stop.exit_code) from None
+    show_report(report, settings, is_restated=bool(first and (report.revised["date"].dt.date >= first).all()))
     if any(one.latest for one in report.models):
         import shlex
 
@@ -73,43 +77,10 @@ def show_report(report: "RunReport", config: "Config", is_restated: bool = False
     for line in summarise(report.findings):
         show_warning(line)
     if len(report.revised):
-        cure = (
-            "\nStored forecasts stay as they were, and new ones use the revised returns. To write new versions: "
-            f"netrisk run --restate-from {report.revised['date'].min():%Y-%m-%d}"
-        )
-        show_warning(describe_revisions(report.revised) + ("" if is_restated else cure))
+        show_warning(describe_revisions(report.revised, is_restated))
     for model in report.models:
-        _show_held(model)
+        for line in model.describe_held():
+            show_warning(line)
     print(f"{config.store}{' (SIMULATED market: not real prices)' if report.simulated else ''}")
     for model in report.models:
-        print(f"  {model.name}: {_outcome(model, config.frequency)}")
-
-
-def _show_held(model: "ModelReport") -> None:
-    skipped = {day: reason for day, reason in model.held.items() if day not in model.waiting}
-    for periods, cure in (
-        (skipped, "Later periods passed. To fill the gap, run with --restate-from {day} --force."),
-        (
-            model.waiting,
-            "The last good forecast stays. Complete the data or, if the change is real, run with --force.",
-        ),
-    ):
-        if periods:
-            day, more = f"{min(periods):%Y-%m-%d}", f" and {len(periods) - 1} more" * (len(periods) > 1)
-            show_warning(
-                f"Held back {day}{more} for '{model.name}': {periods[min(periods)]}. {cure.format(day=day)}"
-            )
-
-
-def _outcome(model: "ModelReport", frequency: str) -> str:
-    parts = [
-        f"{verb} {len(days)} {frequency} forecast{'s' * (len(days) > 1)}, {days[0]:%Y-%m-%d}"
-        + f" to {days[-1]:%Y-%m-%d}" * (len(days) > 1)
-        for verb, days in (("restated", model.restated), ("stored", model.added))
-        if days
-    ]
-    if parts:
-        return f"{'; '.join(parts)}. The latest covers {model.n_assets} assets."
-    if model.latest is None:
-        return "nothing stored."
-    return f"{'nothing stored' if model.held else 'up to date, nothing to add'}. The latest forecast is as of {model.latest:%Y-%m-%d}."
+        print(f"  {model.name}: {model.describe(config.frequency)}")

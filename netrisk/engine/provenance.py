@@ -70,14 +70,16 @@ class NetworkHistory:
 
     def changes(self, restate_from: pd.Timestamp | None) -> list[Finding]:
         """A warning if the network has just changed, or if a restatement does not use today's."""
-        others = {day: one for day, one in zip(self._days, self._used, strict=True) if not self._is_current(one)}
+        others = {
+            day: one for day, one in zip(self._days, self._used, strict=True) if not self._is_current(one)
+        }
         if not others or max(others) < min(restate_from or self._days[-1], self._days[-1]):
             return []
         if not self._current.is_dated:
             day = max(others) + _DAY
             message = (
-                f"The labels or edges changed. The new ones apply from {day:%Y-%m-%d}, and earlier periods keep "
-                "the ones they had. To correct the past, date the rows with valid_from and restate."
+                f"The labels or edges changed. The new ones apply from {day:%Y-%m-%d}, and earlier periods "
+                "keep the ones they had. To correct the past, date the rows with valid_from and restate."
             )
             return [Finding("network_changed", message, day=day.date())]
         for day, snapshot in others.items():
@@ -85,8 +87,9 @@ class NetworkHistory:
                 break
             if self._stored(snapshot).at(day).fingerprint != self.at(day).fingerprint:
                 message = (
-                    f"The dated labels or edges now differ from those used as of {day:%Y-%m-%d}. Stored forecasts "
-                    f"stay as they were. To write new versions: netrisk run --restate-from {day:%Y-%m-%d}"
+                    f"The dated labels or edges now differ from those used as of {day:%Y-%m-%d}. Stored "
+                    "forecasts stay as they were. To write new versions: "
+                    f"netrisk run --restate-from {day:%Y-%m-%d}"
                 )
                 return [Finding("network_changed", message, day=day.date())]
         return []

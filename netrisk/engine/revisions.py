@@ -39,8 +39,8 @@ def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, 
     if not force and not stored.assets.isin(assets).any():
         raise InputError(
             f"The source has none of the store's assets: it has {listed(assets, 3)}, and the store "
-            f"{listed(stored.assets, 3)}. The models of a store share one universe, so name another store with "
-            "--store, or join the two universes with `netrisk run --force`."
+            f"{listed(stored.assets, 3)}. The models of a store share one universe, so name another store "
+            "with --store, or join the two universes with `netrisk run --force`."
         )
     findings = _dropped(stored, assets)
     hole = _hole(stored.periods[-1], periods[0], frequency)
@@ -72,13 +72,20 @@ def revision_findings(revised: pd.DataFrame) -> list[Finding]:
     ]
 
 
-def describe_revisions(revised: pd.DataFrame, most: int = 5) -> str:
+def describe_revisions(revised: pd.DataFrame, is_restated: bool, most: int = 5) -> str:
     """Which returns changed and by how much, the largest first."""
     count, n_assets = len(revised), revised["asset"].nunique()
     changes = [f"  {_change(row)}" for row in revised.head(most).to_dict("records")]
     more = [f"  and {count - most} more; the view returns_versions has them all"] if count > most else []
-    heading = f"The source revised {count} past return{'s' * (count > 1)} of {n_assets} asset{'s' * (n_assets > 1)}:"
-    return "\n".join([heading, *changes, *more])
+    heading = (
+        f"The source revised {count} past return{'s' * (count > 1)} "
+        f"of {n_assets} asset{'s' * (n_assets > 1)}:"
+    )
+    cure = (
+        "Stored forecasts stay as they were, and new ones use the revised returns. To write new versions: "
+        f"netrisk run --restate-from {revised['date'].min():%Y-%m-%d}"
+    )
+    return "\n".join([heading, *changes, *more, *[cure] * (not is_restated)])
 
 
 def _dropped(stored: Panel, assets: pd.Index) -> list[Finding]:

@@ -1,8 +1,7 @@
-"""Bring a store up to date: estimate every complete period that it lacks, and publish what passes the gate."""
+"""Bring a store up to date: estimate each period that it lacks, and publish what passes the gate."""
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -18,6 +17,7 @@ from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.provenance import Fingerprints, NetworkHistory, identity, require_same
 from netrisk.engine.revisions import merge, revision_findings
 from netrisk.engine.rolling import NetworkAt, advance, check_inputs, first_row
+from netrisk.engine.run_report import ModelReport, RunReport
 from netrisk.engine.step import State
 from netrisk.engine.store.format import read_meta
 from netrisk.engine.store.inputs import read_returns
@@ -26,34 +26,6 @@ from netrisk.engine.store.state import load_state
 from netrisk.engine.store.writer import Writer, now, writing
 
 Progress = Callable[[str, int, int], None]  # model, periods done, periods to do
-
-
-@dataclass
-class ModelReport:
-    name: str
-    added: list[pd.Timestamp] = field(default_factory=list)
-    restated: list[pd.Timestamp] = field(default_factory=list)
-    held: dict[pd.Timestamp, str] = field(default_factory=dict)  # the reason, by period
-    latest: pd.Timestamp | None = None  # the newest forecast in the store
-    n_assets: int = 0  # in the last forecast written
-
-    @property
-    def waiting(self) -> dict[pd.Timestamp, str]:
-        """Held periods after the latest forecast. The next run tries them again."""
-        return {day: reason for day, reason in self.held.items() if self.latest is None or day > self.latest}
-
-
-@dataclass
-class RunReport:
-    models: list[ModelReport]
-    findings: list[Finding]  # about the data as it is now, whether or not an earlier run saw them
-    revised: pd.DataFrame  # date, asset, old, new
-    simulated: bool
-
-    @property
-    def is_waiting(self) -> bool:
-        """True if the newest periods of some model were held back."""
-        return any(model.waiting for model in self.models)
 
 
 def run(
@@ -156,8 +128,8 @@ class _Run:
             f"The model '{name}'",
             stored.settings,
             identity(settings, self.market.network),
-            "Restore the stored values; or keep both under a new name (--model NAME, or `models:` in the config); "
-            "or start another store (--store FILE).",
+            "Restore the stored values; or keep both under a new name (--model NAME, or `models:` in the "
+            "config); or start another store (--store FILE).",
         )
         if self.restate_from and self.until < stored.latest:
             raise SettingsError(

@@ -36,7 +36,7 @@ def save_backtest(
     settings: Mapping[str, Any],
     simulated: bool,
 ) -> None:
-    """Add one backtest, creating the store if need be. Both tables have a `model` column; `series` a `date`."""
+    """Add one backtest, creating the store if need be. Both tables have a `model`; `series` also a `date`."""
     scores = summary.astype(object).melt("model", var_name="metric")
     texts = [value if isinstance(value, str) else None for value in scores["value"]]
     numbers = [

@@ -74,20 +74,22 @@ def read_forecasts(
     for place, estimate in enumerate(estimates):
         members = _sorted_by(tables["_members"][place], "asset_id")
         factors = _sorted_by(tables["_factors"][place], "position")
-        tuning: Any = {name: estimate[name] for name in ESTIMATE_COLUMNS}
+        tuning: Any = {name: _frozen(estimate[name]) for name in ESTIMATE_COLUMNS}
         yield Forecast(
             as_of=pd.Timestamp(estimate["as_of"]),
             assets=pd.Index(assets[members["asset_id"]], dtype="str"),
             factors=tuple(names[factors["factor_id"]]),
             frequency=frequency,
-            estimate=Estimate(
-                **{key: tuple(value) if isinstance(value, list) else value for key, value in tuning.items()}
-            ),
+            estimate=Estimate(**tuning),
             _form=_form(members, factors, tables["_loadings"][place], tables["_factor_covariance"][place]),
             _history=members["history"],
             _factor_returns=factors["factor_return"],
             _groups=names[members["group_id"]],
         )
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
 
 
 def _split(connection: Connection, table: str, ids: Ints) -> list[Columns]:

@@ -32,11 +32,15 @@ def attach(path: Path, *, writable: bool = False) -> Connection:
     return connection
 
 
+def is_duckdb(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(12)[8:] == b"DUCK"
+
+
 def open_checked(path: Path) -> tuple[Connection, int]:
     """A read-only connection and the format version. Anything but a store that we can read is refused."""
     try:
-        with path.open("rb") as file:
-            is_duckdb = file.read(12)[8:] == b"DUCK"
+        is_database = is_duckdb(path)
     except FileNotFoundError:
         raise StoreError(
             f"There is no store at {path}. Check --store, or make one with `netrisk run`."
@@ -46,7 +50,7 @@ def open_checked(path: Path) -> tuple[Connection, int]:
     foreign = StoreError(
         f"{path} is not a netrisk store, so it was left alone. Name another file with --store."
     )
-    if not is_duckdb:
+    if not is_database:
         raise foreign
     try:
         connection = attach(path)

@@ -6,6 +6,7 @@ leaves the old store or the new one.
 
 import os
 import shutil
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -40,27 +41,55 @@ def side_file(store: Path, suffix: str) -> Path:
 
 
 @contextmanager
-def writing(store: Path) -> Iterator["Writer"]:
-    """Hold the store's one write lock. What has not been published on leaving is discarded."""
+def locked(store: Path, suffix: str, seconds: float, if_busy: str) -> Iterator[None]:
+    """Hold a lock beside the store. The system releases it if the process dies."""
     path = side_file(store, "")
     if not path.parent.is_dir():
         raise StoreError(f"The folder {path.parent} does not exist. Create it, or name another store.")
     if path.exists():
         format.open_checked(path)[0].close()  # before anything is put beside a file that is not ours
-    lock = filelock.FileLock(side_file(path, ".lock"), timeout=LOCK_SECONDS)
+    lock = filelock.FileLock(side_file(path, suffix), timeout=seconds)
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise StoreBusyError(f"Another run is writing to {store}. Try again when it has finished.") from None
+        raise StoreBusyError(if_busy) from None
     except OSError as error:
         raise _not_written(path, error) from None
-    writer = Writer(path)
     try:
-        writer.discard()  # what a killed run left
-        yield writer
+        yield
     finally:
-        writer.discard()
         lock.release()
+
+
+def is_locked(store: Path, suffix: str) -> bool:
+    """Whether someone holds that lock. On POSIX this needs no right to write, which a monitor may lack."""
+    path = side_file(store, suffix)
+    try:
+        with path.open("rb") as file:
+            if sys.platform == "win32":
+                with filelock.FileLock(path, timeout=0):
+                    return False
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except (BlockingIOError, filelock.Timeout):
+        return True
+    except OSError:
+        return False
+    return False
+
+
+@contextmanager
+def writing(store: Path) -> Iterator["Writer"]:
+    """Hold the store's one write lock. What has not been published on leaving is discarded."""
+    if_busy = f"Another run is writing to {store}. Try again when it has finished."
+    with locked(store, ".lock", LOCK_SECONDS, if_busy):
+        writer = Writer(side_file(store, ""))
+        try:
+            writer.discard()  # what a killed run left
+            yield writer
+        finally:
+            writer.discard()
 
 
 class Writer:
@@ -178,8 +207,9 @@ class Writer:
 
 def _not_written(path: Path, error: Exception) -> StoreError:
     return StoreError(
-        f"Could not write {path}: {str(error).splitlines()[0]}. What was published before is intact. Check that "
-        "the folder is writable and that the disk is not full: publishing needs free space for a copy of the store."
+        f"Could not write {path}: {str(error).splitlines()[0]}. What was published before is intact. "
+        "Check that the folder is writable and that the disk is not full: publishing needs free space for a "
+        "copy of the store."
     )
 
 

@@ -1,0 +1,1 @@
+"""Running unattended: the scheduler, the journal of runs, alerts and health."""

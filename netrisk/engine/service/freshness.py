@@ -1,0 +1,28 @@
+"""When a store is behind the calendar."""
+
+from datetime import date, datetime, timedelta
+
+import pandas as pd
+
+from netrisk.core.frequency import Frequency
+
+_CLOSE_HOUR = 16  # from then on, a period that ends today is looked for
+_STEPS = {"daily": pd.offsets.BDay(), "weekly": pd.Timedelta(days=7), "monthly": pd.offsets.MonthEnd()}
+
+
+def next_period(latest: date, frequency: Frequency) -> date:
+    """The day on which the period after `latest` ends. Holidays are not known here."""
+    day = pd.Timestamp(latest)
+    end: date = (day + pd.offsets.MonthEnd(0) if frequency == "monthly" else day) + _STEPS[frequency]
+    return date(end.year, end.month, end.day)
+
+
+def is_late(latest: date, frequency: Frequency, now: datetime) -> bool:
+    """True if another period has ended by this local time."""
+    last_closed = now.date() - timedelta(days=now.hour < _CLOSE_HOUR)
+    return next_period(latest, frequency) <= last_closed
+
+
+def is_stale(latest: date, frequency: Frequency, today: date, grace_days: int) -> bool:
+    """True if another period ended more than `grace_days` ago."""
+    return (today - next_period(latest, frequency)).days > grace_days
