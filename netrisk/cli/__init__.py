@@ -13,6 +13,8 @@ from netrisk.core.errors import NetriskError
 # Each lives in the module of its name, as a function of its name.
 COMMANDS = (
     "run",
+    "schedule",
+    "status",
     "backtest",
     "query",
     "inspect",
