@@ -16,6 +16,12 @@ COMMANDS = (
     "schedule",
     "status",
     "backtest",
+    "risk",
+    "stress",
+    "minvar",
+    "history",
+    "export",
+    "report",
     "query",
     "inspect",
 )

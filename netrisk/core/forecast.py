@@ -1,6 +1,6 @@
 """The one result type: a covariance forecast for the period after `as_of`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints
-from netrisk.core.errors import InputError, listed
+from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.frequency import CADENCES, Frequency
 from netrisk.core.panel import names_of, period_text
-from netrisk.core.risk import Risk
+from netrisk.core.risk import Risk, Weights, checked_weights, with_weights
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class Forecast:
     _groups: np.ndarray  # p top-level labels; None where an asset has no label
 
     def __repr__(self) -> str:
-        return f"Forecast(as_of={period_text(self.as_of)}, {len(self.assets)} assets, {len(self.factors)} factors)"
+        sizes = f"{len(self.assets)} assets, {len(self.factors)} factors"
+        return f"Forecast(as_of={period_text(self.as_of)}, {sizes})"
 
     @property
     def periods_per_year(self) -> int:
@@ -99,9 +100,18 @@ class Forecast:
         labels = self.assets[places]
         return pd.DataFrame(self._form.take(places).matrix(), index=labels, columns=labels)
 
-    def risk(self, weights: Mapping[Any, float] | pd.Series) -> Risk:
-        """The risk of a portfolio, from its weights by asset. Assets left out have weight 0."""
-        return Risk(self, self._weight_vector(weights))
+    def risk(
+        self, weights: Weights, benchmark: Weights | None = None, *, drop_uncovered: bool = False
+    ) -> Risk:
+        """The risk of a portfolio, from its weights by asset. Assets left out have weight 0.
+
+        An asset that the forecast does not cover is an error or, with `drop_uncovered`, is left out with a
+        warning. The other weights are never rescaled.
+        """
+        held = self._weight_vector(weights, drop_uncovered)
+        if benchmark is None:
+            return Risk(self, held)
+        return Risk(self, held, self._weight_vector(benchmark, drop_uncovered, " in the benchmark"))
 
     @cached_property
     def _names(self) -> pd.Index:
@@ -115,29 +125,25 @@ class Forecast:
             raise self._not_covered(names[places < 0])
         return places
 
-    def _weight_vector(self, weights: Any) -> Floats:
-        if not isinstance(weights, Mapping | pd.Series):
-            raise InputError(
-                "Weights are matched by name, never by position. Give a mapping or Series by asset."
-            )
-        given = weights if isinstance(weights, pd.Series) else pd.Series(dict(weights), dtype=object)
-        names = pd.Index(names_of(given.index), dtype=object)
-        amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-        if not np.isfinite(amounts).all():
-            raise InputError(
-                f"The weight of {listed(names[~np.isfinite(amounts)])} is not a number. Correct it."
-            )
-        if names.has_duplicates:
-            raise InputError(
-                f"{listed(names[names.duplicated()])} has several weights. Add them up into one."
-            )
-        places = self._names.get_indexer(names)
-        uncovered = (places < 0) & (amounts != 0)
-        if uncovered.any():
-            pairs = zip(names[uncovered], amounts[uncovered], strict=True)
-            raise self._not_covered(f"{name} (weight {amount:.4g})" for name, amount in pairs)
+    def _weight_vector(self, weights: Any, drop_uncovered: bool = False, where: str = "") -> Floats:
+        given = checked_weights(weights)
+        places = self._names.get_indexer(given.index)
+        if (places < 0).any():
+            missing = with_weights(given[places < 0])
+            problem = f"The forecast of {period_text(self.as_of)} does not cover {missing}{where}."
+            if (places < 0).all():
+                raise InputError(
+                    f"{problem} Check the spelling: it covers names such as {listed(self._names, 3)}."
+                )
+            if not drop_uncovered:
+                raise InputError(
+                    f"{problem} Check the spelling, add the returns to the data, or leave it out with "
+                    "--drop-uncovered (drop_uncovered=True in Python)."
+                )
+            share = given[places < 0].abs().sum() / given.abs().sum()
+            warn(f"{problem} Dropped: {share:.1%} of the gross weight. The other weights are not rescaled.")
         vector = np.zeros(len(self.assets))
-        vector[places[places >= 0]] = amounts[places >= 0]
+        vector[places[places >= 0]] = given.to_numpy()[places >= 0]
         return vector
 
     def _not_covered(self, names: Any) -> InputError:

@@ -1,0 +1,57 @@
+"""What differs between two forecasts."""
+
+import numpy as np
+import pandas as pd
+
+from netrisk.analytics.history import tuning_of
+from netrisk.core.errors import InputError, warn
+from netrisk.core.forecast import Forecast
+from netrisk.core.risk import Weights, checked_weights, with_weights
+
+_SETTINGS = ["n_assets", "n_factors", "alpha", "m", "regime"]
+
+
+def changes(
+    before: Forecast, after: Forecast, weights: Weights | None = None, *, drop_uncovered: bool = False
+) -> pd.DataFrame:
+    """Rows of `measure`, `name`, `before`, `after` and `change`, the largest change of each measure first.
+
+    The portfolio has the same weights at both dates: those given, or equal ones, on the assets that both
+    forecasts cover. Volatilities and contributions are annualised, and the contributions by source and by
+    sector each add up to the portfolio's row. An asset that entered or left has one side missing.
+    """
+    shared = after._names.intersection(before._names)
+    if weights is None:
+        held = pd.Series(1 / max(len(shared), 1), index=shared)
+    else:
+        held = checked_weights(after.risk(weights, drop_uncovered=drop_uncovered).weights)
+    is_new = ~held.index.isin(shared)
+    if is_new.all():
+        raise InputError("The two forecasts have none of the assets in common. Compare nearer dates.")
+    if is_new.any():
+        warn(f"The earlier forecast does not cover {with_weights(held[is_new], 10)}: left out at both dates.")
+    earlier, later = (_measures(forecast, held[~is_new], weights is None) for forecast in (before, after))
+    parts = []
+    for measure in later:
+        table = pd.DataFrame({"before": earlier[measure], "after": later[measure]}, dtype=float)
+        if measure.endswith("contribution"):
+            table = table.fillna(0.0)  # a sector that is not held contributes nothing
+        table = table.dropna(how="all").assign(change=lambda rows: rows["after"] - rows["before"])
+        if measure != "tuning":
+            table = table.sort_values("change", key=abs, ascending=False, kind="stable")
+        parts.append(table.rename_axis("name").reset_index().assign(measure=measure))
+    return pd.concat(parts, ignore_index=True)[["measure", "name", "before", "after", "change"]]
+
+
+def _measures(forecast: Forecast, held: pd.Series, all_assets: bool) -> dict[str, pd.Series]:
+    risk, year, form = forecast.risk(held), np.sqrt(forecast.periods_per_year), forecast._form
+    assets = forecast.volatility.set_axis(forecast._names) * year
+    factors = pd.Series(np.sqrt(np.diag(form.dense_covariance)), index=forecast.factors[: form.n_dense])
+    return {
+        "portfolio_volatility": pd.Series({"portfolio": risk.annualised_volatility}),
+        "source_contribution": risk.contributions("source")["annualised_contribution"],
+        "sector_contribution": risk.contributions("sector")["annualised_contribution"],
+        "factor_volatility": factors * year,
+        "asset_volatility": assets if all_assets else assets[held.index],
+        "tuning": pd.Series(tuning_of(forecast))[_SETTINGS].astype(float),
+    }

@@ -1,0 +1,186 @@
+"""A forecast as a CSV, Parquet or Excel file that states its own units."""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from netrisk.analytics.files import replacing
+from netrisk.analytics.minimum_variance import chosen
+from netrisk.connectors.simulated import is_simulated
+from netrisk.core.errors import InputError, SettingsError
+from netrisk.core.factor_form import FactorForm
+from netrisk.core.forecast import Forecast
+from netrisk.core.frequency import CADENCES
+from netrisk.core.panel import period_text
+from netrisk.core.tables import as_csv
+
+Form = Literal["covariance", "correlation", "factors"]
+_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_576, 16_384, 32_767
+_EXCEL_CELLS = 25_000_000  # past this a sheet's XML nears the 2 GB that a plain workbook can hold
+_CELLS_AT_ONCE = 1_000_000
+_LOADING_UNITS = "asset return per unit of factor return"
+
+
+def export(
+    forecast: Forecast,
+    path: str | PathLike[str],
+    form: Form = "covariance",
+    *,
+    assets: Iterable[Any] | None = None,
+    annualised: bool = False,
+) -> str:
+    """Write a .csv, .parquet or .xlsx file, and return the statement of units that it carries.
+
+    The form "factors" is B, Ω and d of B Ω Bᵀ + diag(d): three sheets in Excel, and otherwise one long table
+    of `part`, `row`, `column` and `value` without the zeros. It never builds a p × p matrix.
+    """
+    target = Path(path).expanduser()
+    suffix = target.suffix.lower()
+    if suffix not in (".csv", ".parquet", ".xlsx"):
+        raise InputError(f"Cannot tell the format of {target}. End its name in .csv, .parquet or .xlsx.")
+    if form not in get_args(Form):
+        raise SettingsError(f"There is no form {form!r}. Choose covariance, correlation or factors.")
+    places = chosen(forecast, assets)
+    if suffix == ".xlsx":
+        _require_excel_room(forecast._names[places], len(forecast.factors if form == "factors" else places))
+    model = forecast._form.take(places).scaled(forecast.periods_per_year if annualised else 1)
+    names, factors = (
+        pd.Index(forecast._names[places], name="asset"),
+        pd.Index(forecast.factors, name="factor"),
+    )
+    about = _about(forecast, form, annualised)
+    statement = "; ".join(about.values())
+
+    with replacing(target) as draft:
+        if suffix == ".xlsx":
+            sheets = (
+                _sheets(model, names, factors) if form == "factors" else {form: _matrix(model, names, form)}
+            )
+            _write_excel(draft, sheets, about)
+        elif form == "factors":
+            table = _long(model, names, factors, about)
+            _write_csv(draft, table) if suffix == ".csv" else _write_parquet(draft, table, about, index=False)
+        elif suffix == ".csv":
+            # The corner cell states the units, so the file stays a plain labelled matrix.
+            _write_csv(draft, _matrix(model, names, form).rename_axis(f"asset ({statement})").reset_index())
+        else:
+            _write_parquet(draft, _matrix(model, names, form), about, index=True)
+    return statement
+
+
+def _about(forecast: Forecast, form: Form, annualised: bool) -> dict[str, str]:
+    noun = CADENCES[forecast.frequency].noun
+    scale = f"annualised ({forecast.periods_per_year} {noun}s)" if annualised else f"per {noun}"
+    about = {
+        "content": f"{'factor form' if form == 'factors' else form} of {forecast.frequency} simple returns",
+        "units": "no units" if form == "correlation" else f"squared fractions {scale}",
+        "forecast": f"as of {period_text(forecast.as_of)}",
+    }
+    return about | ({"data": "SIMULATED"} if is_simulated(forecast._names) else {})
+
+
+def _matrix(model: FactorForm, names: pd.Index, form: Form) -> pd.DataFrame:
+    values = model.matrix()
+    if form == "correlation":
+        scales = np.sqrt(np.diag(values))
+        values /= np.outer(scales, scales)
+        np.fill_diagonal(values, 1.0)
+    return pd.DataFrame(values, index=names, columns=names.rename(None), copy=False)
+
+
+def _sheets(model: FactorForm, names: pd.Index, factors: pd.Index) -> dict[str, pd.DataFrame]:
+    return {
+        "loadings": pd.DataFrame(model.loadings(), index=names, columns=factors),
+        "factor_covariance": pd.DataFrame(model.factor_covariance(), index=factors, columns=factors),
+        "specific_variance": pd.DataFrame({"specific_variance": model.specific}, index=names),
+    }
+
+
+def _long(model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str, str]) -> pd.DataFrame:
+    from scipy import sparse
+
+    omega = [model.dense_covariance, sparse.diags_array(model.group_variances)]
+    matrices = {
+        "loadings": (
+            sparse.hstack([sparse.coo_array(model.dense_loadings), model.sparse_loadings]),
+            names,
+            factors,
+        ),
+        "factor_covariance": (sparse.block_diag(omega), factors, factors),
+        "specific_variance": (sparse.diags_array(model.specific), names, names),
+    }
+    parts = []
+    for part, (matrix, rows, columns) in matrices.items():
+        row, column, value = sparse.find(matrix)
+        cells = {"part": part, "row": rows[row], "column": columns[column], "value": value}
+        parts.append(
+            pd.DataFrame(cells).assign(units=_LOADING_UNITS if part == "loadings" else about["units"])
+        )
+    table = pd.concat(parts, ignore_index=True)
+    return table.assign(as_of=about["forecast"].removeprefix("as of "), simulated="data" in about)
+
+
+def _write_csv(path: Path, table: pd.DataFrame) -> None:
+    header, step = as_csv(table.iloc[:0]), max(_CELLS_AT_ONCE // table.shape[1], 1)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(header)
+        for first in range(0, len(table), step):
+            file.write(as_csv(table.iloc[first : first + step]).removeprefix(header))
+
+
+def _write_parquet(path: Path, table: pd.DataFrame, about: dict[str, str], index: bool) -> None:
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    arrow = pa.Table.from_pandas(table, preserve_index=index)
+    metadata = arrow.schema.metadata | {key.encode(): text.encode() for key, text in about.items()}
+    parquet.write_table(arrow.replace_schema_metadata(metadata), path)
+
+
+def _require_excel_room(names: pd.Index, columns: int) -> None:
+    if (
+        len(names) >= _EXCEL_ROWS
+        or columns >= _EXCEL_COLUMNS
+        or max(len(names), columns) * columns > _EXCEL_CELLS
+    ):
+        raise InputError(
+            f"A sheet of {len(names):,} × {columns:,} numbers is too large for Excel. "
+            "Write Parquet, export the factor form, or name fewer assets."
+        )
+    if max(map(len, names)) > _EXCEL_TEXT:
+        raise InputError("An asset's name is longer than an Excel cell. Write CSV or Parquet.")
+
+
+def _write_excel(path: Path, sheets: dict[str, pd.DataFrame], about: dict[str, str]) -> None:
+    """Names go through write_string alone, which never makes a formula, a link or a number of them."""
+    import xlsxwriter
+
+    if "loadings" in sheets:
+        about = about | {
+            "loadings": _LOADING_UNITS,
+            "covariance": "loadings × factor_covariance × loadingsᵀ + diag(specific_variance)",
+        }
+    book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": path.parent})
+    bold = book.add_format({"bold": True})
+    for title, table in sheets.items():
+        sheet = book.add_worksheet(title)
+        sheet.freeze_panes(1, 1)
+        sheet.set_column(0, table.shape[1], 14)
+        for column, name in enumerate([table.index.name, *table.columns]):
+            sheet.write_string(0, column, name, bold)
+        for row, (name, values) in enumerate(zip(table.index, table.to_numpy(), strict=True), 1):
+            sheet.write_string(row, 0, name, bold)
+            sheet.write_row(row, 1, values.tolist())
+    sheet = book.add_worksheet("about")
+    sheet.set_column(0, 1, 16)
+    for row, (key, text) in enumerate(about.items()):
+        sheet.write_string(row, 0, key, bold)
+        sheet.write_string(row, 1, text)
+    try:
+        book.close()
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise OSError(str(error)) from None

@@ -1,0 +1,38 @@
+"""`netrisk export`: a forecast as a file."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from netrisk.cli import options, portfolios
+from netrisk.cli.portfolios import flag
+
+
+class Form(StrEnum):
+    covariance = "covariance"
+    correlation = "correlation"
+    factors = "factors"
+
+
+def export(
+    output: Annotated[Path, flag("The file to write: .csv, .parquet or .xlsx.", "--output", "-o")],
+    form: Annotated[Form, typer.Option(help="A p × p matrix, or the factor form.")] = Form.covariance,
+    annualised: Annotated[bool, flag("Per year, not per period.", "--annualised", "--annualized")] = False,
+    assets: portfolios.Assets = None,
+    date: portfolios.Day = None,
+    config: options.ConfigFile = None,
+    store: options.StoreFile = None,
+    model: options.ModelName = None,
+    known_at: portfolios.KnownAt = None,
+) -> None:
+    """Write the covariance, or its factor form, as CSV, Parquet or Excel, with the units stated."""
+    from netrisk import analytics
+    from netrisk.cli.stores import open_store
+
+    with open_store(config, store) as history:
+        forecast = portfolios.load_forecast(history, date, model, known_at)
+    names = portfolios.asset_names(assets)
+    statement = analytics.export(forecast, output, form.value, assets=names, annualised=annualised)
+    print(f"Wrote {output}: {statement}.")

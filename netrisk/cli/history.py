@@ -1,0 +1,123 @@
+"""`netrisk history`: assets, pairs, factors, tuning and portfolios through time."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from netrisk.cli import options, portfolios
+from netrisk.cli.output import Format, print_table, tell
+from netrisk.cli.portfolios import SHOWN, flag, print_section
+from netrisk.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from netrisk.engine.store.reader import Store
+
+
+def _subject(text: str, *names: str, metavar: str | None = None) -> Any:
+    return flag(text, *names, metavar=metavar, panel="Subject (without one: α, m and r)")
+
+
+def history(
+    asset: Annotated[
+        str | None, _subject("An asset's volatility, beta and loadings.", metavar="NAME")
+    ] = None,
+    pair: Annotated[tuple[str, str] | None, _subject("Two assets' correlation.", metavar="NAME NAME")] = None,
+    factors: Annotated[bool, _subject("The statistical factors, with descriptions.", "--factors")] = False,
+    factor: Annotated[str | None, _subject("One factor, which may be a group's.", metavar="NAME")] = None,
+    holdings: Annotated[
+        Path | None, _subject("A portfolio's forecast risk and returns.", "--holdings", "--weights")
+    ] = None,
+    changes: Annotated[
+        tuple[str, str] | None, _subject("What changed, for --holdings or for all.", metavar="DATE DATE")
+    ] = None,
+    start: Annotated[str | None, flag("The first forecast.", metavar="DATE")] = None,
+    end: Annotated[str | None, flag("The last forecast.", metavar="DATE")] = None,
+    units: portfolios.Units = None,
+    value: portfolios.Value = None,
+    drop_uncovered: portfolios.Drop = False,
+    config: options.ConfigFile = None,
+    store: options.StoreFile = None,
+    model: options.ModelName = None,
+    known_at: portfolios.KnownAt = None,
+    style: options.Style = Format.table,
+) -> None:
+    """An asset, a pair, the factors, the tuning or a portfolio through time; or what changed."""
+    from netrisk import analytics
+    from netrisk.cli.stores import open_store
+    from netrisk.core.frequency import CADENCES
+
+    if sum(map(bool, (asset is not None, pair, factors, factor is not None, holdings or changes))) > 1:
+        raise InputError("Give one of --asset, --pair, --factors, --factor and --holdings or --changes.")
+    if changes and (start or end):
+        raise InputError("--changes has its own two dates. Leave out --start and --end.")
+    held = portfolios.load_holdings(None, holdings, units, value)
+    with open_store(config, store) as stored:
+        if changes:
+            _print_changes(stored, changes, model, known_at, held and held.weights, drop_uncovered, style)
+            return
+        forecasts = stored.forecasts(start, end, model, known_at)
+        note = (
+            f"Fractions per {CADENCES[stored.forecast(None, model, known_at).frequency].noun}, "
+            "unless annualised."
+        )
+        if asset is not None:
+            table = analytics.asset_history(forecasts, asset)
+            note += " Beta is against equal weights on all covered assets."
+        elif pair:
+            table = analytics.pair_history(forecasts, *pair)
+        elif factors or factor is not None:
+            table = analytics.factor_history(forecasts, factor)
+        elif held is not None:
+            returns = stored.returns(known_at)
+            table = analytics.portfolio_history(
+                forecasts, returns, held.weights, drop_uncovered=drop_uncovered
+            )
+            note += _record(table)
+        else:
+            table, note = analytics.tuning_history(forecasts), ""
+    print_table(table.reset_index(), style)
+    if note:
+        tell(note)
+
+
+def _record(table: "pd.DataFrame") -> str:
+    scored = table.dropna(subset="z")
+    if scored.empty:
+        return ""
+    return (
+        f" Over {len(scored):,} periods, realised over forecast volatility is "
+        f"{(scored['z'] ** 2).mean() ** 0.5:.2f}. "
+        f"Breaches of the 99% VaR: {scored['breach'].sum()}, where {len(scored) / 100:.1f} are expected."
+    )
+
+
+def _print_changes(
+    stored: "Store",
+    days: tuple[str, str],
+    model: str | None,
+    known_at: str | None,
+    weights: "pd.Series | None",
+    drop_uncovered: bool,
+    style: Format,
+) -> None:
+    from netrisk import analytics
+
+    before, after = (portfolios.load_forecast(stored, day, model, known_at) for day in days)
+    table = analytics.changes(before, after, weights, drop_uncovered=drop_uncovered)
+    (print if style == Format.table else tell)(
+        f"From the forecast as of {before.as_of:%Y-%m-%d} to that as of {after.as_of:%Y-%m-%d}, with "
+        f"{'equal' if weights is None else 'the same'} weights at both. Volatilities are annualised."
+    )
+    if style != Format.table:
+        print_table(table, style)
+        return
+    for measure, rows in table.set_index("measure").groupby("measure", sort=False):
+        title, spec = str(measure).replace("_", " ").capitalize(), "g" if measure == "tuning" else ".2%"
+        formats = {"before": spec, "after": spec, "change": f"+{spec}"}
+        is_paired = rows["change"].notna()
+        print_section(title, rows[is_paired].head(SHOWN), formats, is_paired.sum())
+        if not is_paired.all():
+            print_section(
+                f"{title}, at one date only", rows[~is_paired].head(SHOWN), formats, (~is_paired).sum()
+            )

@@ -1,0 +1,118 @@
+"""The model from the inside, and the warnings about its data."""
+
+import pandas as pd
+
+from netrisk.analytics import describe_factors, sector_loadings
+from netrisk.analytics.factors import statistical_loadings
+from netrisk.connectors.checks import HEADINGS
+from netrisk.core.risk import sectors_of
+from netrisk.report import charts
+from netrisk.report.blocks import Block, Section, counted, rows_of
+from netrisk.report.subject import Subject
+
+_MOST_ROWS = 25
+_MOST_WARNINGS = 50  # of one kind
+
+
+def inside_the_model(subject: Subject) -> Section:
+    factors = describe_factors(subject.forecast)
+    factors["number"] = factors.index.str.removeprefix("factor_")
+    columns = {
+        "number": ("", ""),
+        "description": ("Leans on", ""),
+        "annualised_volatility": ("Volatility", ".1%"),
+    }
+    reading = (
+        "Factors are found in the returns, then described by their loadings. "
+        "A factor's annualised volatility is what it gives to an asset with a loading of 1."
+    )
+    blocks = [
+        _loadings(subject),
+        Block("The statistical factors", reading, rows=rows_of(factors, columns)),
+        _eigenvalues(subject),
+        *_tuning(subject),
+    ]
+    return Section("model", "Inside the model", blocks)
+
+
+def _loadings(subject: Subject) -> Block:
+    sizes = sectors_of(subject.forecast).value_counts()
+    if len(sizes) > 1:
+        table = sector_loadings(subject.forecast)
+        title, table = "Loadings by sector", table[table.index.isin(sizes.index[:_MOST_ROWS])]
+        reading = "Each cell is a sector's mean loading." + f" These are the {_MOST_ROWS} largest." * (
+            len(sizes) > _MOST_ROWS
+        )
+    else:
+        title, table = "Loadings by holding", statistical_loadings(subject.forecast)
+        table = table.loc[subject.risk.contributions().index[: _MOST_ROWS // 2]]
+        reading = "With no sectors to compare, these are the holdings that contribute most to the risk."
+    reading += " When a factor rises, blue rows rise with it and orange rows fall."
+    return Block(
+        title,
+        reading,
+        charts.heat_map(table.rename(columns=lambda name: name.removeprefix("factor_")), "Factor"),
+    )
+
+
+def _eigenvalues(subject: Subject) -> Block:
+    estimate = subject.forecast.estimate
+    columns = {"Before shrinkage": estimate.eigenvalues, "After": estimate.shrunk_eigenvalues}
+    table = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()}).iloc[:12]
+    reading = (
+        "The variance that each leading direction explains. "
+        "The penalty takes most from directions that ignore "
+        f"the network, which are likelier to be noise. The model keeps the first {estimate.n_factors}."
+    )
+    figure = charts.bars(table.set_axis(range(1, len(table) + 1)), "Eigenvalue", "Share of variance")
+    return Block("Eigenvalues before and after shrinkage", reading, figure)
+
+
+def _tuning(subject: Subject) -> list[Block]:
+    tuning = subject.tuning
+    alpha = tuning["alpha"].astype(float)
+    is_wide = alpha.min() > 0 and alpha.max() > 20 * alpha.min()
+    scale = {"type": "log", "dtick": "D2"} if is_wide else {"rangemode": "tozero"}
+    counts = {"Factors, r": tuning["n_factors"], "Unpenalised directions, m": tuning["m"].astype(float)}
+    traces = [
+        charts.line(series, name, colour, shape="hv")
+        for (name, series), colour in zip(counts.items(), charts.COLOURS, strict=False)
+        if series.notna().any()
+    ]
+    blocks = [
+        Block(
+            "Tuning through time: α",
+            "How hard loadings are pulled toward their neighbours' (penalty: "
+            f"{subject.forecast.estimate.penalty}). "
+            "At 0 the model is plain PCA; α tends to fall as history grows.",
+            charts.through_time(
+                [charts.line(alpha, "α", charts.BLUE, shape="hv")], "α", "~r", ".3~r", **scale
+            ),
+        )
+    ]
+    if len(traces) == 1 and tuning["n_factors"].nunique() == 1:  # a flat line says less than a sentence
+        blocks[0].lines.append(f"Throughout, r is {tuning['n_factors'].iloc[0]}, and this penalty has no m.")
+        return blocks
+    reading = "r is the number of factors, and m the number of the network's smoothest directions left alone."
+    figure = charts.through_time(traces, "Count", "~r", "d", rangemode="tozero")
+    return [*blocks, Block("Tuning through time: r and m", reading, figure)]
+
+
+def data_warnings(findings: pd.DataFrame, subject: Subject) -> Section:
+    """`findings` has `kind`, `asset` and `message`. Those about the user's holdings come first."""
+    held = [] if subject.weights is None else subject.weights.index
+    findings = findings.assign(held=findings["asset"].isin(held)).sort_values(
+        "held", ascending=False, kind="stable"
+    )
+    blocks = []
+    for kind, alike in findings.groupby("kind", sort=False):
+        title = HEADINGS.get(str(kind), str(kind).replace("_", " ").capitalize())
+        reading = counted(len(alike), "warning") + f", {alike['held'].sum()} on holdings" * bool(
+            alike["held"].any()
+        )
+        lines = alike["message"].head(_MOST_WARNINGS).tolist()
+        if len(alike) > _MOST_WARNINGS:
+            lines.append(f"{len(alike) - _MOST_WARNINGS:,} more are in the store's warnings view.")
+        blocks.append(Block(title, reading, lines=lines, is_wide=True, is_folded=True))
+    clean = Block("None", "The runs that made this store found nothing to warn about.", is_wide=True)
+    return Section("warnings", "Data warnings", blocks or [clean])
