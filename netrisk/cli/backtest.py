@@ -196,7 +196,9 @@ def _tables(result: "Backtest") -> dict[str, "pd.DataFrame"]:
 
     from netrisk.engine.backtest.risk_summary import families_in
 
-    summary = result.summary.round({name: 3 for name in result.summary if name.endswith("p_value")})
+    summary = result.summary.copy()
+    for name in summary.filter(regex="p_value$"):
+        summary[name] = ["" if pd.isna(p) else "<0.001" if p < 0.001 else f" {p:.3f}" for p in summary[name]]
     if result.kind == "factors":
         return {
             "Factors: error on the next period's standardised returns": summary.drop(columns="dm_statistic")

@@ -1,11 +1,11 @@
 import io
 import json
 
-import duckdb
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import netrisk
 from netrisk import NetriskError
 from netrisk.cli import build_app
 from netrisk.connectors.simulated import simulate_market
@@ -54,9 +54,12 @@ def test_the_table_ends_in_a_verdict_and_both_results_are_stored(run):
     assert done.stdout.splitlines()[-1].startswith("99% VaR of the equal-weight portfolio:")
     assert done.stdout.count("(simulated data)") == 4
     assert "\nown " in done.stdout
-    with duckdb.connect("saved.duckdb", read_only=True) as store:
-        kept = store.sql("select kind, simulated from _backtests order by kind").fetchall()
-    assert kept == [("factors", True), ("risk", True)]
+    with netrisk.open("saved.duckdb") as store:
+        factors, risk = store.backtest("factors"), store.backtest("risk")
+    assert factors.simulated and risk.simulated
+    assert (len(factors.series), len(risk.series)) == (4 * 10, 6 * 10)
+    assert f"{risk.summary['loss'][0]:.4f}" in done.stdout
+    assert risk.verdict.splitlines()[0] in done.stdout
 
 
 def test_both_backtests_make_one_list_for_programs(run):

@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from netrisk.core.errors import InputError
+
 Progress = Callable[[str, int, int], None]  # label, periods done, periods in all
 SIGNIFICANCE = 0.05
 
@@ -38,7 +40,6 @@ class Backtest:
 
     def save(self, store: str | PathLike[str]) -> None:
         """Add the result to a store, which is created if need be."""
-        from netrisk.core.errors import InputError
         from netrisk.engine.store.backtests import save_backtest
 
         if self.series["date"].dtype.kind != "M":

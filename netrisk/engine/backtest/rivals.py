@@ -30,7 +30,7 @@ class Rival:
 def rivals_for(
     names: Iterable[str], estimators: Mapping[str, Any], settings: ModelSettings
 ) -> dict[str, Rival]:
-    """Every rival sees the window of the reference model, whose `settings` these are."""
+    """`settings` are those of the reference model, whose window the rivals share."""
     cadence = settings.cadence
     n_factors = settings.n_factors if isinstance(settings.n_factors, int) else None
     known: dict[str, Callable[[Floats], Covariance]] = {
@@ -44,6 +44,7 @@ def rivals_for(
     for name in names:
         if name not in known:
             raise SettingsError(f"There is no baseline named {name!r}. Choose from {listed(BASELINES)}.")
+        # Its minimum-variance portfolio of S&P 500 stocks is calmer on three years than on five.
         is_shorter = name == "ledoit_wolf"
         window = min(settings.window, 3 * cadence.periods_per_year) if is_shorter else settings.window
         rivals[name] = Rival(partial(_on_values, known[name]), window)
