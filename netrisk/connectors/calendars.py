@@ -6,7 +6,7 @@ import numpy as np
 
 from netrisk.connectors.dates import Days
 from netrisk.core.arrays import Ints
-from netrisk.core.errors import SettingsError, listed
+from netrisk.core.errors import SettingsError
 from netrisk.core.frequency import Frequency
 from netrisk.core.source_settings import SourceSettings, Weekday
 
@@ -51,9 +51,7 @@ def _sessions(name: str, usual: Days) -> Days:
     names = exchanges.get_calendar_names()
     known = {other.upper(): other for other in names}.get(name.upper())
     if known is None:
-        raise SettingsError(
-            f"The calendar '{name}' is unknown. Use a code such as {listed(['XNYS', 'XLON', 'XETR', 'XTKS', 'XHKG'])}."
-        )
+        raise SettingsError(f"The calendar '{name}' is unknown. Use a code such as XNYS, XLON, XETR or XTKS.")
     first, last = usual[0], usual[-1]
     try:
         calendar = exchanges.get_calendar(known, start=str(first), end=str(last))

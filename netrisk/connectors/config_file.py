@@ -10,8 +10,10 @@ from typing import Any
 import yaml
 
 from netrisk.connectors import limits
+from netrisk.connectors.dates import DateReader
 from netrisk.connectors.text import TextFile, require_file
 from netrisk.core.errors import InputError, SettingsError
+from netrisk.core.source_settings import TableFile
 
 _NAMES = ("tickers", "exclude", "levels", "missing")  # lists in which even TRUE and NULL are text
 _OWN_KEYS = ("models", "options")  # whose keys the user makes up
@@ -55,7 +57,9 @@ def read_config_file(path: Path) -> dict[str, Any]:
 def _tidied(text: str) -> str:
     """Undo what editors and word processors do to YAML."""
     text = re.sub("[\ufeff\u200b]", "", text.replace("\r\n", "\n"))
-    text = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").expandtabs(4), text)
+    text = re.sub(r"(?m)^```\w*$", "", text)  # pasted from a manual
+    step = min(map(len, re.findall(r"(?m)^ +(?=[^\s#])", text)), default=2)  # what a tab stands for
+    text = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").expandtabs(step), text)
     text = re.sub(r"(?<=[\s\[,])[“„]([^“”\n]*)[”“](?=\s|[,\]}]|$)", r'"\1"', text)
     text = re.sub(r"(?<=[\s\[,])‘([^‘’\n]*)’(?=\s|[,\]}]|$)", r"'\1'", text)
     # In double quotes, the backslashes of C:\new\table.csv would be escapes.
@@ -90,9 +94,21 @@ def _value(node: yaml.Node, path: Path, counter: Iterator[int], above: tuple[str
         value = _value(value_node, path, counter, (*above, name))
         if name == "<<" and isinstance(value, dict):
             merged |= value
-        else:
-            own[name] = value
+        elif name == "start" and above == ("yahoo",):
+            own[name] = _as_date(value, path)
+        elif value_node.value != "" or value is not None or "models" in above[-1:]:
+            own[name] = value  # a setting left blank keeps its default
     return merged | own
+
+
+def _as_date(given: Any, path: Path) -> Any:
+    dates = DateReader(TableFile(), str(path))
+    try:
+        return dates.read([str(given)])[0].item() if dates.is_date(str(given)) else given
+    except InputError:
+        raise SettingsError(
+            f"In {path}, {given} could be day first or month first. Write YYYY-MM-DD."
+        ) from None
 
 
 def _scalar(text: str) -> Any:

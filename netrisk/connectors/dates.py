@@ -51,7 +51,7 @@ class Readings(NamedTuple):
 
 
 class DateReader:
-    """Reads one table's dates. `order` says, afterwards, which way round they were, if that mattered."""
+    """Reads one table's dates. Afterwards `day_first` says which way round they were, if that mattered."""
 
     def __init__(self, options: TableFile, source: str, serials: bool = False) -> None:
         self._options, self._source, self._serials = options, source, serials
@@ -111,6 +111,8 @@ def _readings(text: str, pattern: str | None, serials: bool) -> Readings | None:
     if iso := re.fullmatch(r"(?:\d{4}-\d\d-\d\d/)?(\d{4})-(\d\d)-(\d\d)", text):  # or a pandas period
         return _one(*map(int, iso.groups()))
     text = _CLOCK.sub("", unicodedata.normalize("NFKC", text).lower())
+    if serials and re.fullmatch(r"\d\d([,. ])\d{3}(\1\d{3})?", text):  # formatted as an amount
+        text = re.sub(r"\D", "", text)
     if number := re.fullmatch(r"(\d+)(\.\d+)?", text):
         return _from_digits(number[1], number[2] or "", serials)
     text = re.sub(r"[年月日년월일–‐‑−]|(?<=\d{4})m(?=\d)", "-", _FILLER.sub(" ", text))

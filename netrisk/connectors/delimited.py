@@ -124,6 +124,8 @@ class TextSheet(Sheet):
                 raise InputError(
                     f"{self.name} has a quote that is never closed, at {quoted(row[-1])}. Remove it."
                 )
+            if self.delimiter == " " and len(row) == width - 1 and not row[0][:1].isdigit():
+                row = ["", *row]  # a header, with nothing above its dates
             # Between spaces an empty cell leaves no trace, so a short row cannot be lined up.
             filler = "short" if self.delimiter == " " and 1 < len(row) < width else ""
             row = [*row, *[""] * (width - len(row)), filler]

@@ -45,15 +45,13 @@ def _coverage(returns: Panel) -> dict[str, str]:
     counts = given.sum(axis=0)
     starts, ends = given.argmax(axis=0), len(given) - given[::-1].argmax(axis=0)
     lacking = {
-        "Late": (starts > 0, "start late"),
-        "Ended": (ends < len(given), "end early"),
-        "Gaps": ((counts < ends - starts) & (counts > 0), "have gaps"),
-        "Empty": (counts == 0, "have no whole period"),
+        "Late": (starts > 0, "starting late"),
+        "Ended": (ends < len(given), "ending early"),
+        "Gaps": ((counts < ends - starts) & (counts > 0), "with gaps"),
+        "Empty": (counts == 0, "without a whole period"),
     }
     whole = int((counts == len(given)).sum())
-    return {
-        "Coverage": f"{given.mean():.1%} of returns are present; complete for {whole:,} of {len(counts):,} assets"
-    } | {
+    return {"Coverage": f"{given.mean():.1%} of returns are present; assets with all of them: {whole:,}"} | {
         topic: f"{which.sum():,} {words}: {listed(returns.names[which])}"
         for topic, (which, words) in lacking.items()
         if which.any()

@@ -1,8 +1,10 @@
 """Prices or returns from a file, a workbook or a folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from netrisk.connectors import limits
 from netrisk.connectors.dates import AmbiguousDatesError
@@ -78,7 +80,7 @@ def _first_table(sheets: list[Sheet], options: PriceFile, kind: Kind) -> History
     return read_sheet(sheets[-1], options, kind)
 
 
-def _read_many(source: str, readers: list, options: PriceFile, what: str) -> History:
+def _read_many(source: str, readers: Sequence[tuple[str, Reader]], options: PriceFile, what: str) -> History:
     """One bad part is named and set aside."""
     parts: list[History] = []
     ambiguous, failed = [], []
@@ -86,6 +88,8 @@ def _read_many(source: str, readers: list, options: PriceFile, what: str) -> His
         try:
             if name not in options.exclude:
                 parts.append(read(options))
+                if len(parts) > 1 and np.array_equal(parts[-1].days, parts[-2].days):
+                    parts[-1].days = parts[-2].days  # held once, they halve the memory
         except AmbiguousDatesError as error:
             ambiguous.append((name, read, error))
         except InputError as error:

@@ -10,6 +10,8 @@ from netrisk.connectors.vocabulary import key, quoted
 from netrisk.core.errors import InputError
 from netrisk.core.source_settings import PriceFile
 
+_UNITS = frozenset(("", "usd", "eur", "gbp", "shares"))  # a row of these names no assets
+
 
 class NoTableError(InputError):
     """Cells without any dates."""
@@ -23,52 +25,53 @@ class Header:
     date: int | None  # None where the dates run along the header
     title: str = ""  # all the text above it
     pairs: list[tuple[str, str]] | None = None  # (asset, field) by column, from a header of two rows
-
-    @property
-    def has_serial_dates(self) -> bool:
-        """Whether a plain number in the date column may be a spreadsheet's or a computer's day count."""
-        return self.date is not None and key(self.names[self.date]) in words.DATE
+    has_serial_dates: bool = False  # a plain number in the date column may be a count of days or seconds
 
 
 def find_header(sheet: Sheet, options: PriceFile) -> Header:
     head = sheet.head
-    is_fixed = sheet.has_names or options.header_row is not None
-    column, dated = _date_column(sheet, options)
+    column, dated, is_named = _date_column(sheet, options)
     if len(dated) < 3 and (across := _transposed(sheet, options)):
         return across
     if column is None:
         raise _undated(sheet, options)
+    row, above, start = _header_row(sheet, options, column, dated)
+    names = _lined_up(sheet, row, start, column)
+    pairs = None if sheet.has_names else _two_rows(head, above, column)
+    if pairs:
+        names = [" ".join(pair).strip() or _cell(names, place) for place, pair in enumerate(pairs)]
+    # Rows with a faulty date stay in the data, to be refused there.
+    start = next((other for other in range(row + 1, start) if _is_data(head[other], column)), start)
+    title = sheet.preamble + " ".join(cell for line in head[:row] for cell in line[:20])
+    return Header(names + [""] * (column + 1 - len(names)), row, start, column, title, pairs, is_named)
 
-    for start in [1] if sheet.has_names else sorted(dated):
-        # The nearest rows above that could name the columns; a title fills one cell at most.
-        above = [row for row in range(start) if row not in dated and _filled(head[row], column)]
-        above = [row for row in above if not _is_data(head[row], column)][-4:]
+
+def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) -> tuple[int, list[int], int]:
+    """The header's row, the rows near it that could be part of it, and the first dated row below."""
+    head = sheet.head
+    if sheet.has_names:
+        return 0, [], 1
+    wordy = [
+        row
+        for row, cells in enumerate(head)
+        if row not in dated and _filled(cells, column) and not _is_data(cells, column)
+    ]
+    for start in sorted(dated):
+        above = [row for row in wordy if row < start][-4:]
         if not above:
             continue
-        titled = [row for row in above if key(_cell(head[row], column)) in _date_names(options)]
-        fullest = max(reversed(above), key=lambda row: _filled(head[row], column))
-        row = 0 if is_fixed else titled[-1] if titled else fullest
-        if not (is_fixed or titled) and 2 * _filled(head[fullest], column) < _filled(head[start], column):
-            continue
-        if not _filled(head[start], column) and not titled and len(dated) > 1 and not is_fixed:
-            later = [
-                other
-                for other in range(start, max(dated))
-                if other not in dated and _filled(head[other], column)
-            ]
-            if later:
-                continue  # a date in a title
-        names = _lined_up(sheet, row, start, column)
-        pairs = None if sheet.has_names else _two_rows(head, above, column)
-        if pairs:
-            names = [
-                " ".join(pair).strip() or name
-                for pair, name in zip(pairs, [*names, *[""] * len(pairs)], strict=False)
-            ]
-        # Rows with a faulty date stay in the data, to be refused there.
-        start = next((other for other in range(row + 1, start) if _is_data(head[other], column)), start)
-        title = sheet.preamble + " ".join(cell for line in head[:row] for cell in line[:20])
-        return Header(names + [""] * (column + 1 - len(names)), row, start, column, title, pairs)
+        if options.header_row is not None:
+            return 0, above, start
+        if titled := [row for row in above if key(_cell(head[row], column)) in _date_names(options)]:
+            return titled[-1], above, start
+        # Prose, split at its commas or spaces, may have more cells than the table.
+        fitting = [row for row in above if len(head[row]) <= len(head[start])]
+        if sheet.delimiter == " " or above[-1] not in fitting:
+            fitting = above[-1:]
+        fullest = max(reversed(fitting), key=lambda row: _filled(head[row], column))
+        is_in_title = not _filled(head[start], column) and any(start < row < max(dated) for row in wordy)
+        if 2 * _filled(head[fullest], column) >= _filled(head[start], column) and not is_in_title:
+            return fullest, above, start
     raise InputError(
         f"{sheet.name} has no header. Add a first row that names the columns: date, then the tickers."
     )
@@ -93,8 +96,8 @@ def _date_names(options: PriceFile) -> tuple[str, ...]:
     return (key(options.date_column),) if options.date_column else words.DATE
 
 
-def _date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[int]]:
-    """The column of dates, and the rows of the head that have one."""
+def _date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[int], bool]:
+    """The column of dates, the rows of the head that have one, and whether its name says what it is."""
     head, names = sheet.head, _date_names(options)
     width = max(map(len, head), default=0)
     ends = sorted({*range(min(width, 50)), *range(max(width - 10, 0), width)})
@@ -115,10 +118,10 @@ def _date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[int]
     for place in sorted(rank, key=rank.__getitem__):
         rows = dated(place)
         if 4 * len(rows) >= sum(bool(_cell(row, place)) for row in head) or options.date_column:
-            return (place, rows) if rows else (None, set())
+            return (place if rows else None), rows, True
     found = {place: dated(place) for place in dict.fromkeys([*ends[:5], *ends[-2:]])}
     best = max(found, key=lambda place: (len(found[place]), -place), default=None)
-    return (best, found[best]) if best is not None and found[best] else (None, set())
+    return (best, found[best], False) if best is not None and found[best] else (None, set(), False)
 
 
 def _transposed(sheet: Sheet, options: PriceFile) -> Header | None:
@@ -138,10 +141,8 @@ def _undated(sheet: Sheet, options: PriceFile) -> NoTableError:
     cure = (
         "Correct `date_format`." if options.date_format else "Write them as YYYY-MM-DD, or set `date_format`."
     )
-    return NoTableError(
-        f"No dates were found in {sheet.name}, whose rows read like {quoted(','.join(rows[len(rows) // 2]))}. "
-        f"Each row needs a date. {cure}"
-    )
+    example = quoted(",".join(rows[len(rows) // 2]))
+    return NoTableError(f"No dates were found in {sheet.name}, whose rows read like {example}. {cure}")
 
 
 def _lined_up(sheet: Sheet, row: int, start: int, date_column: int) -> list[str]:
@@ -165,26 +166,18 @@ def _two_rows(head: list[list[str]], above: list[int], date_column: int) -> list
     for upper, lower in zip(above[-2::-1], above[::-1], strict=False):
         width = max(len(head[upper]), len(head[lower]))
         top, bottom = ([*head[row], *[""] * (width - len(head[row]))] for row in (upper, lower))
-        says_so = any(key(_cell(row, date_column)) in words.ASSET for row in (top, bottom))
+        says_so = [key(_cell(row, date_column)) in words.ASSET for row in (top, bottom)]
         is_merged = len(set(bottom)) < len(bottom) - bottom.count("") and _filled(top, date_column) > 1
-        if not (says_so or is_merged or 1 < _filled(top, date_column) == _filled(bottom, date_column)):
+        if not (any(says_so) or is_merged or 1 < _filled(top, date_column) == _filled(bottom, date_column)):
             continue
         top[date_column] = bottom[date_column] = ""
         for place in range(1, width):  # merged cells are filled in only once
             top[place] = top[place] or (top[place - 1] if bottom[place] else "")
         shares = [sum(key(cell) in words.FIELDS for cell in row) for row in (top, bottom)]
-        fields, assets = (top, bottom) if shares[0] > shares[1] else (bottom, top)
-        is_long = words.find(fields, words.ASSET) or set(map(key, assets)) <= {
-            "",
-            "usd",
-            "eur",
-            "gbp",
-            "shares",
-        }
-        if (
-            words.find(fields, (*words.PRICE, *words.RETURN))
-            and 2 * max(shares) > _filled(fields, date_column)
-            and not is_long
-        ):
+        top_is_fields = says_so[1] if any(says_so) else shares[0] > shares[1]  # LOW is a ticker too
+        fields, assets = (top, bottom) if top_is_fields else (bottom, top)
+        is_long = words.find(fields, words.ASSET) or _UNITS.issuperset(map(key, assets))
+        has_values = words.find(fields, (*words.PRICE, *words.RETURN))
+        if has_values and 2 * max(shares) > _filled(fields, date_column) and not is_long:
             return list(zip(assets, fields, strict=True))
     return None

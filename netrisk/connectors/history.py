@@ -97,7 +97,8 @@ def assemble(
         if strict or len(names) > 0.05 * len(places):
             raise ConflictError(
                 f"{source} has duplicate, conflicting values for {listed(names)}, such as {names[0]} on "
-                f"{unique_days[rows[0]]}. Keep one value per asset and date: remove the wrong row or column."
+                f"{unique_days[rows[0]]}. Keep one value per asset and date: remove the wrong row or column, "
+                "or set `asset_column` if the rows are of different assets."
             )
         flat[clashing] = np.nan
         words = "{asset} has conflicting values on {day}, which were left out. Remove the wrong one."
@@ -115,11 +116,10 @@ def columns_as_cells(values: Floats, first_row: int = 0, first_column: int = 0) 
 
 def combine(source: str, parts: list[History]) -> History:
     """One history from several, such as a folder's files. `parts` is emptied, to free memory."""
-    days = np.unique(np.concatenate([part.days for part in parts[:: max(len(parts) // 50, 1)]]))
-    for part in parts:
-        if not np.isin(part.days.view("int64"), days.view("int64")).all():
-            days = np.union1d(days, part.days)
-    first, assets, pieces = parts[0], [], []
+    days = np.unique(np.concatenate(list({id(part.days): part.days for part in parts}.values())))
+    first = parts[0]
+    assets: list[str] = []
+    pieces: list[Cells] = []
     for part in parts:
         rows = np.searchsorted(days, part.days).astype(np.min_scalar_type(len(days)))
         pieces += [cells._replace(rows=rows) for cells in columns_as_cells(part.values, 0, len(assets))]

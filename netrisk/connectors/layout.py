@@ -33,6 +33,14 @@ class Layout:
     asset: int = 0
     fields: list[str] = field(default_factory=list)  # what each column holds, where the header says so
 
+    @property
+    def factor(self) -> list[int]:
+        """The column, if any, of CRSP's cumulative split factor, by which its raw prices are divided."""
+        if self.shape not in ("long", "lone"):
+            return []
+        best = (self.values or self.series[0][1])[0]
+        return find(self.fields, words.PRICE_FACTOR)[:1] if key(self.fields[best]) in words.CRSP_PRICE else []
+
 
 def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
     header = find_header(sheet, options)
@@ -45,11 +53,7 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
         values = _value_columns(sheet, names, [place for place in others if place != asset], options, kind)
         return Layout("long", header, values=values, asset=asset, fields=names)
 
-    others = [
-        place
-        for place in others
-        if not words.ROW_NUMBERS.fullmatch(key(names[place])) or _is_ticker(names[place])
-    ]
+    others = [place for place in others if not words.is_unnamed(names[place])]
     _refuse_other_dates(sheet, header, options)
     if pairs := header.pairs or _split_names(names, others):
         columns: dict[str, list[int]] = {}
@@ -71,6 +75,10 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
     mostly_fields = 2 * sum(name in words.FIELDS for name in keys) > len(keys)
     if options.layout != "wide" and (options.value_column or has_close or (has_value and mostly_fields)):
         values = _value_columns(sheet, names, others, options, kind)
+        if keys.count(key(names[values[0]])) > 1:
+            raise InputError(
+                f"{sheet.name} has several columns named {names[values[0]]}. Name each after its ticker."
+            )
         return Layout("lone", header, [(asset_of_file(sheet.stem), values[:2])], fields=names)
     if not others:
         raise InputError(
@@ -84,11 +92,6 @@ def asset_of_file(stem: str) -> str:
         return (stooq[1] or stooq[2].replace("_", ".")).upper()
     plain = _FILE_NAME.fullmatch(stem)
     return words.clean(plain[1] if plain else stem)
-
-
-def _is_ticker(name: str) -> bool:
-    """Capitals tell a ticker such as INDEX from a column of row numbers."""
-    return name.isupper() and name.isalpha()
 
 
 def _asset_column(sheet: Sheet, header: Header, options: PriceFile) -> int | None:
@@ -169,13 +172,13 @@ def _split_names(names: list[str], places: list[int]) -> list[tuple[str, str]] |
             splits = [(halves[1], halves[2])]
         else:
             splits = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._:|-]+", name)]
-        # The longest field wins, so that "AAPL Adj Close" is not the close of "AAPL Adj".
+        # The longest field wins, so that "AAPL Adj Close" is not the close of "AAPL Adj"; LOW is a ticker.
         either_way = [
             pair for split in splits for pair in (split, split[::-1]) if key(pair[1]) in words.FIELDS
         ]
         if not either_way:
             return None
-        pairs[place] = max(either_way, key=lambda pair: (not _is_ticker(pair[1]), len(pair[1])))
+        pairs[place] = max(either_way, key=lambda pair: (not pair[1].isupper(), len(pair[1])))
     return pairs if find([pair[1] for pair in pairs], (*words.PRICE, *words.RETURN)) else None
 
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from netrisk.connectors.checks import check_values
+from netrisk.connectors.edges import read_edges
 from netrisk.connectors.files import read_history
 from netrisk.connectors.history import History, Kind
+from netrisk.connectors.labels import read_labels
 from netrisk.connectors.matching import match_findings
-from netrisk.connectors.networks import NetworkTable, read_edges, read_labels
+from netrisk.connectors.networks import NetworkTable
 from netrisk.connectors.periods import period_returns, spacing_of
 from netrisk.connectors.series import read_sheet
 from netrisk.connectors.sheets import Sheet, frame_sheet

@@ -31,7 +31,7 @@ def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
     findings = [
         Finding(
             "near_miss",
-            f"The network names {name}, and the data {asset}. If they are one asset, write {asset} for {name}.",
+            f"The network names {name}, and the data {asset}. If they are one, write {asset} in both.",
             asset,
         )
         for name, asset in near.items()

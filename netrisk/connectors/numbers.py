@@ -17,7 +17,7 @@ _NO_VALUE = (
     r"(?i)^(\.?[a-z]?|[-–—?]+|n[./]?[ad]\.?|<na>|nan%?|nat|null|none|nil|missing|\\n|#[a-z].*|\$ ?-+)$"
 )
 _CODES = "USD|EUR|GBP|GBX|GBp|JPY|CHF|CAD|AUD|NZD|HKD|SGD|CNY|RMB|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
-_DECORATION = rf"{_CODES}|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|Fr\.|Rs\.?|zł|Kč|円|元|p$|[%％\p{{Cf}}]|^=?\"|\"$|^'|'$"
+_DECORATION = rf"{_CODES}|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|Fr\.|Rs\.?|zł|Kč|円|元|p$|[%\p{{Cf}}]|^=?\"|\"$|^'|'$"
 _SHOWS = {
     ".": r"\.(\d{1,2}|\d{4,})(\D|$)|(^|[^\d,])0?\.\d|\d{4}\.\d|,\d{3}[.,]\d",
     ",": r",(\d{1,2}|\d{4,})([^\d,]|$)|(^|[^\d.])0?,\d|\d{4},\d|\.\d{3}[.,]\d",
@@ -36,9 +36,9 @@ class NumberReader:
 
     def __init__(self, options: TableFile, sheet: Sheet) -> None:
         self.decimal: str | None = options.decimal
-        self.n_percent = 0  # cells with a percent sign; they are not divided by 100 here
+        self.n_percent = 0  # cells with a percent sign
         self.n_bare = 0  # cells without one, zeros apart
-        self.percent_as_fraction = False
+        self.percent_as_fraction = False  # whether those are divided by 100
         self._missing, self._sheet = list(options.missing), sheet
         self._missing_numbers = pl.Series(self._missing, dtype=pl.String).cast(pl.Float64, strict=False)
 
@@ -62,7 +62,7 @@ class NumberReader:
                 unreadable[cell % n_rows, texts[cell // n_rows][0]] = text.strip()
         for code in self._missing_numbers.drop_nulls():
             values[values == code] = np.nan
-        self.n_bare += np.count_nonzero(np.abs(values) > 0) - (self.n_percent - signed_before)
+        self.n_bare += int(np.count_nonzero(np.abs(values) > 0)) - (self.n_percent - signed_before)
         return values, unreadable
 
     def _parse(self, cells: pl.Series) -> tuple[Floats, np.ndarray]:
@@ -79,9 +79,9 @@ class NumberReader:
         rest = cells.gather(places).str.strip_chars()
         given = ~(rest.str.contains(_NO_VALUE) | rest.is_in(self._missing))
         places, rest = places[given.to_numpy()], rest.filter(given)
-        parsed = _decorated(rest, self.decimal or ".").to_numpy()
+        parsed = _decorated(rest.str.normalize("NFKC"), self.decimal or ".").to_numpy()
         percent = rest.str.contains("[%％]").to_numpy()
-        self.n_percent += np.count_nonzero(percent & (np.abs(parsed) > 0))
+        self.n_percent += int((percent & (np.abs(parsed) > 0)).sum())
         numbers[places] = np.where(percent, parsed / 100, parsed) if self.percent_as_fraction else parsed
         return numbers, places[np.isnan(parsed)]
 
@@ -116,7 +116,7 @@ def _decorated(cells: pl.Series, decimal: str) -> pl.Series:
     whole = rf"(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"  # last: lakhs
     text = (
         cells.str.replace_all(_DECORATION, "")
-        .str.replace(r"[−–‐‑－]", "-")
+        .str.replace(r"[−–‐]", "-")
         .str.strip_chars()
         .str.replace(r"^\(\s*(.*?)\s*\)$|^([^-]*?)\s*-$|^-\s+(.*)$", "-${1}${2}${3}")
     )

@@ -1,11 +1,10 @@
 """From dated prices or returns to the returns of complete periods, on a regular grid."""
 
-from datetime import date
-
 import numpy as np
 import pandas as pd
 
-from netrisk.connectors.calendars import period_ends, trading_days, weekdays
+from netrisk.connectors.bars import bar_ends
+from netrisk.connectors.calendars import period_ends, trading_days
 from netrisk.connectors.dates import Days
 from netrisk.connectors.history import History
 from netrisk.core.arrays import Floats, Ints, Mask
@@ -53,7 +52,7 @@ def period_returns(
         if frequency != "daily":
             expected = expected if settings.calendar else days
     else:
-        days, reached = _bar_ends(history, spacing, options, settings, trading)
+        days, reached = bar_ends(history, spacing, options, settings, trading)
         expected = trading = _grid(days[0] - 40, days[-1] + 40, spacing, settings)
 
     grid = expected if frequency == "daily" else _grid(days[0], days[-1], frequency, settings)
@@ -111,48 +110,6 @@ def _expected_days(days: Days, trading: Days, settings: SourceSettings) -> Days:
     return np.union1d(days, absent[np.bincount(gap)[gap] >= 5])
 
 
-def _bar_ends(
-    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings, trading: Days
-) -> tuple[Days, np.datetime64]:
-    """The period of each weekly or monthly row, and the last of them that is complete."""
-    days, stamped = history.days, options.stamped or history.stamped
-    if spacing == "weekly":
-        usual = int(np.bincount(weekdays(days)).argmax())
-        on_weekend = usual >= 5 and settings.week_ends not in ("saturday", "sunday")
-        if on_weekend and stamped is None:
-            message = (
-                f"The weekly rows of {history.source} are dated on weekends, and were taken to start their weeks. "
-                "If they end them, as after pandas' resample('W'), set `stamped: end`; if not, `stamped: start`."
-            )
-            history.findings.append(Finding("stamps", message))
-        if stamped == "end" and on_weekend:
-            days = days - np.maximum(weekdays(days) - 4, 0)
-        elif stamped == "start":  # a bar holds the close of the Friday that follows its stamp
-            days = np.r_[period_ends(days[:-1] + 1, "weekly", "friday"), days[-1:]] if usual >= 4 else days
-            days[-1:] = days[-1:] + int(usual >= 4 and weekdays(days[-1:])[0] == usual)
-    ends = period_ends(days, spacing, settings.week_ends)
-    early = (ends - history.days).astype(int)
-    usually = int(np.median(early))
-    is_alone = len(ends) < 2 or ends[-1] != ends[-2]
-    closed = trading[np.searchsorted(trading, days[-1], side="right")] > ends[-1]
-    # Rows dated early in their period as a rule, as Yahoo's are, say nothing of when they were taken.
-    slack = 0 if spacing == "weekly" else 4
-    as_usual = usually > slack and early[-1] <= usually + slack and is_alone
-    last_session = trading[np.searchsorted(trading, ends[-1], side="right") - 1]
-    is_complete = closed or (as_usual and last_session.item() < date.today())
-    if usually > slack:
-        noun = CADENCES[spacing].noun
-        history.reading["Stamps"] = f"each row is taken to hold the close of the {noun} that its date lies in"
-    if (ends[1:-1] == ends[:-2]).any():
-        day = history.days[1:-1][ends[1:-1] == ends[:-2]][0]
-        message = f"{history.source} is {spacing}, but {day} shares its period with the row before. Check `week_ends` and `spacing`."
-        history.findings.append(Finding("stamps", message, day=day.item()))
-    if spacing != settings.frequency:
-        message = f"{history.source} is weekly, so each month is made of the weeks that end in it. Daily data is exact."
-        history.findings.append(Finding("stamps", message))
-    return ends, ends[-1] - int(not is_complete)
-
-
 def _from_prices(history: History, period: Ints, n_periods: int) -> Floats:
     """Returns between each asset's last prices in consecutive periods, (periods − 1) × assets."""
     returns = np.empty((max(n_periods - 1, 0), len(history.assets)), order="F")
@@ -192,7 +149,7 @@ def _note_days(
     noun = CADENCES[settings.frequency].noun
     is_empty = ~np.isin(np.arange(len(grid)), period)
     for day in grid[is_empty & ~np.r_[False, is_empty[:-1]]].tolist():
-        message = f"No asset has data for the {noun} of {day}, so returns are missing from there until data resumes."
+        message = f"No asset has data for the {noun} of {day}, so returns are missing there."
         history.findings.append(Finding("empty_period", message, day=day))
     if spacing == "daily" and not settings.calendar:
         for day in history.days[_is_sparse(counts)].tolist():

@@ -14,16 +14,15 @@ from netrisk.connectors import limits
 from netrisk.connectors.numbers import NumberReader, looks_numeric
 from netrisk.connectors.sheets import MISFIT, Sheet, distinct, open_sheets
 from netrisk.connectors.vocabulary import key
-from netrisk.core.arrays import Floats, Mask
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.core.source_settings import TableFile
 
 Texts = NDArray[np.object_]
 _BLANK = re.compile(r"[-–—]+|#?n/a|#[a-z/0]+[!?]|null|nan|nat|none|<na>|\\n", re.IGNORECASE)
-_NOTE = re.compile(
-    r"(#|\*|©|(source|notes?|total|generated|exported|page)\b.*[: ]).*|(\S+ ){6}.*", re.IGNORECASE | re.DOTALL
-)
+_REMARK = re.compile(r"#|```|©|(source|notes?|generated|exported|page)\b.*[: ]", re.IGNORECASE)
+_PROSE = re.compile(r"\*|(\S+ ){6}")
 
 
 @dataclass(eq=False)
@@ -40,6 +39,9 @@ class Records:
     def keep(self, rows: Mask) -> None:
         self.columns, self.row_numbers = [column[rows] for column in self.columns], self.row_numbers[rows]
 
+    def n_filled(self) -> Ints:
+        return np.sum([column != "" for column in self.columns], axis=0)
+
     def is_numeric(self, place: int) -> bool:
         cells = [cell for cell in self.columns[place][:200] if cell]
         return 2 * sum(map(looks_numeric, cells)) > len(cells)
@@ -54,63 +56,65 @@ class Records:
         return values, reader
 
 
-def open_records(
-    path: Path, options: TableFile, known: Collection[str], assets: Collection[str] = ()
+def read_records(
+    source: Path | Sheet, options: TableFile, known: Collection[str], assets: Collection[str] = ()
 ) -> Records:
-    """Of a workbook's sheets, the one whose header has the most `known` names is read."""
-    sheets = open_sheets(path, options)
-    best = max(sheets, key=lambda sheet: max((_score(row, known) for row in sheet.head[:40]), default=0))
-    records = read_records(best, options, known, assets)
+    """`known` holds the keys of likely column names; `assets` helps to see that a file has no header.
+
+    Of a workbook's sheets, the one whose header has the most known names is read.
+    """
+    sheets = open_sheets(source, options) if isinstance(source, Path) else [source]
+    sheet = max(sheets, key=lambda one: max((_score(row, known) for row in one.head[:40]), default=0))
+    names, start = _header(sheet, options, known, assets)
+    *columns, misfit = _columns(sheet, start, len(names), options, assets)
+    numbers = sheet.skipped + start + 1 + np.arange(len(misfit))
+    records = Records(sheet, options, names, columns, numbers, sheet.findings())
     if len(sheets) > 1:
-        message = f"Only {best.name} was read. Set `sheet` to read another, or to end this warning."
+        message = f"Only {sheet.name} was read. Set `sheet` to read another, or to end this warning."
         records.findings.append(Finding("other_tables", message))
+
+    filled = records.n_filled()
+    is_header = np.all([column == name for column, name in zip(columns, names, strict=True)], axis=0)
+    keep = (filled > 0) & ~is_header
+    is_irregular = (filled < len(names)) | (misfit != "") | (numbers > numbers.max(initial=0) - 20)
+    for place in np.flatnonzero(keep & is_irregular):
+        keep[place] = not _is_note([column[place] for column in columns], assets)
+    keep[_next_table(records, keep, known) :] = False
+    if (wrong := keep & (misfit != "")).any():
+        raise InputError(
+            f"Row {numbers[wrong][0]} of {sheet.name} does not have the {len(names)} cells of its header. "
+            "Put quotes round any text or number that holds the delimiter."
+        )
+    if not keep.any():
+        raise InputError(f"{sheet.name} has a header but no rows. Export or download it again.")
+    records.keep(keep)
     return records
 
 
-def read_records(
-    sheet: Sheet, options: TableFile, known: Collection[str], assets: Collection[str] = ()
-) -> Records:
-    """`known` holds the keys of likely column names; `assets` helps to see that a file has no header."""
-    row, names, start = _header(sheet, options, known, assets)
-    parts: list[list[Texts]] = [[] for _ in range(len(names) + 1)]
+def _columns(
+    sheet: Sheet, start: int, width: int, options: TableFile, assets: Collection[str]
+) -> list[Texts]:
+    """The cells of each column, and then of one more for whatever lies beyond the header."""
+    parts: list[list[Texts]] = [[np.empty(0, dtype=object)] for _ in range(width + 1)]
     n_rows = 0
-    for block in sheet.blocks(start, range(len(names)), len(names)):
+    for block in sheet.blocks(start, range(width), width):
         n_rows += len(block)
         if n_rows > limits.MAX_RECORDS:
-            raise InputError(
-                f"{sheet.name} has more than the limit of {limits.MAX_RECORDS:,} rows. Keep fewer."
-            )
-        if block.width == len(names):
-            block = block.with_columns(pl.Series(MISFIT, [""] * len(block), dtype=pl.String))
-        for part, column in zip(parts, block, strict=True):
+            raise InputError(f"{sheet.name} is over the limit of {limits.MAX_RECORDS:,} rows. Keep fewer.")
+        beyond = [pl.Series(MISFIT, [""] * len(block), dtype=pl.String)] if block.width == width else []
+        for part, column in zip(parts, [*block, *beyond], strict=True):
             texts, places = distinct(column)
             texts = ["" if _is_blank(text, options, assets) else text for text in texts]
             part.append(np.array(texts, dtype=object)[places])
-    *columns, misfit = (np.concatenate([np.empty(0, dtype=object), *part]) for part in parts)
-    records = Records(
-        sheet, options, names, columns, sheet.skipped + start + 1 + np.arange(n_rows), sheet.findings()
-    )
+    return [np.concatenate(part) for part in parts]
 
-    filled = np.sum([column != "" for column in columns], axis=0)
-    is_header = np.all([column == name for column, name in zip(columns, names, strict=True)], axis=0)
-    keep = (filled > 0) & ~is_header
-    first = columns[0]
-    for place in np.flatnonzero(
-        keep & ((filled < len(names)) | (misfit != "") | (np.arange(n_rows) >= n_rows - 20))
-    ):
-        # A long company name is no note, so a row with a number or every cell must begin like one.
-        if first[place] and _NOTE.fullmatch(first[place]) and (filled[place] <= 2 or misfit[place]):
-            keep[place] = False
-    keep[_next_table(records, filled, keep, known, row) :] = False
-    if (wrong := keep & (misfit != "")).any():
-        raise InputError(
-            f"Row {records.row_numbers[wrong][0]} of {sheet.name} does not have the {len(names)} cells of its "
-            "header. Put quotes round any text or number that holds the delimiter."
-        )
-    records.keep(keep)
-    if not keep.any():
-        raise InputError(f"{sheet.name} has a header but no rows. Export or download it again.")
-    return records
+
+def _is_note(cells: list[str], assets: Collection[str]) -> bool:
+    """A long name with a number beside it is a position, not prose."""
+    if cells[0] in assets:
+        return False
+    is_prose = _PROSE.match(cells[0]) and not any(map(looks_numeric, cells[1:]))
+    return bool(is_prose or _REMARK.match(cells[0]))
 
 
 def _is_blank(text: str, options: TableFile, assets: Collection[str]) -> bool:
@@ -125,8 +129,8 @@ def _score(row: list[str], known: Collection[str]) -> int:
 
 def _header(
     sheet: Sheet, options: TableFile, known: Collection[str], assets: Collection[str]
-) -> tuple[int | None, list[str], int]:
-    """The header's row, its names, and the first row of data. Without a header the names are made up."""
+) -> tuple[list[str], int]:
+    """The columns' names, made up if there is no header, and the first row of data."""
     head = sheet.head
     filled = [len(row) - row.count("") for row in head]
     if max(filled, default=0) < 2:
@@ -148,21 +152,22 @@ def _header(
             and (looks_numeric(head[row][-1]) or any(line[-1] == head[row][-1] for line in below))
         )
         if is_data:
-            return None, [f"column {place + 1}" for place in range(len(head[row]))], row
+            return [f"column {place + 1}" for place in range(len(head[row]))], row
     names, rest = head[row], [line for line in head[row + 1 :] if len(line) > 1]
     if rest and all(len(line) == len(names) + 1 and line[-1] for line in rest) and sheet.delimiter == " ":
         names = ["", *names]
-    return row, names, row + 1
+    return names, row + 1
 
 
-def _next_table(
-    records: Records, filled: np.ndarray, keep: Mask, known: Collection[str], header: int | None
-) -> int:
+def _next_table(records: Records, keep: Mask, known: Collection[str]) -> int:
     """Where a table with other columns begins, as for the bonds below a fund's shares."""
-    for place in np.flatnonzero(keep[1:] & ~keep[:-1] & (filled[1:] > 2)) + 1:
+    for place in np.flatnonzero(keep[1:] & ~keep[:-1] & (records.n_filled()[1:] > 2)) + 1:
         cells = [column[place] for column in records.columns]
-        if header is not None and _score(cells, known) >= 2 and not any(map(looks_numeric, cells)):
-            message = f"{records.sheet.name} holds several tables, and those from row {records.row_numbers[place]} on were left out."
+        if _score(cells, {*known, *map(key, records.names)}) >= 2 and not any(map(looks_numeric, cells)):
+            message = (
+                f"{records.sheet.name} holds several tables, and those from row "
+                f"{records.row_numbers[place]} on were left out."
+            )
             records.findings.append(Finding("other_tables", message))
             return int(place)
     return len(keep)

@@ -10,7 +10,7 @@ from netrisk.connectors.headers import Header
 from netrisk.connectors.numbers import looks_numeric
 from netrisk.connectors.sheets import MISFIT, Sheet, distinct
 from netrisk.connectors.vocabulary import clean, quoted
-from netrisk.core.arrays import Ints
+from netrisk.core.arrays import Ints, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 
@@ -55,54 +55,47 @@ class DatedRows:
                 return
             self._first += len(block)
         if self._stray:
-            message = f"The row {quoted(self._stray[1])} at the end of {self._sheet.name} has no date, and was left out."
+            message = f"The row {quoted(self._stray[1])} of {self._sheet.name} has no date, and was left out."
             self.findings.append(Finding("skipped_rows", message))
 
-    def _end_of_table(self, block: pl.DataFrame, texts: list[str], places: Ints, dated: np.ndarray) -> int:
+    def _end_of_table(self, block: pl.DataFrame, texts: list[str], places: Ints, dated: Mask) -> int:
         """Look at the rows without a date, and say where in the block this table ends."""
         names = [self._header.names[column] for column in self._columns]
         undated = block.filter(~dated)
         has_cells = undated.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
         rows = np.flatnonzero(~dated)[has_cells]
         for row, found in zip(rows, undated.filter(has_cells).iter_rows(), strict=True):
-            stamp = texts[places[row]]
+            stamp, number = texts[places[row]], self._first + int(row)
             cells = ["" if cell is None else clean(str(cell)) for cell in found[1 : 1 + len(names)]]
-            filled = [cell for cell in cells if cell]
             following = texts[places[row + 1]] if row + 1 < len(block) else ""
-            is_repeat = cells == names
-            if is_repeat or (
-                len(filled) == len(cells) > 1
-                and self._dates.is_date(following)
-                and not any(map(_is_figure, filled))
-                and not any(map(str.isdigit, stamp))
-            ):
+            leads_dates, has_figures = self._dates.is_date(following), any(map(_is_figure, cells))
+            is_other_header = leads_dates and len(cells) > 1 and all(cells) and not has_figures
+            if cells == names:
                 # Libraries stack tables under titles; a printout only repeats its header.
-                restarts = (
-                    following in self.stamps or following in {texts[place] for place in places[:row]}
-                    if not self._may_restart
-                    else False
-                )
+                restarts = following in self.stamps or (following and places[row + 1] in places[:row])
                 if (
                     self._after_title
                     and following
-                    and (restarts or not is_repeat or not self._dates.is_date(following))
+                    and not self._may_restart
+                    and (restarts or not leads_dates)
                 ):
-                    self._note_later_table(self._first + row)
-                    return int(row)
-                if not is_repeat:
-                    raise InputError(
-                        f"Row {self._first + row} of {self._sheet.name} is a second header, with other columns. "
-                        "Put each table in a file of its own, and give their folder."
-                    )
-            elif any(map(_is_figure, filled)) and not (len(stamp) > 30 or stamp.endswith(":")):
+                    return self._later_table(number)
+            elif is_other_header and not stamp[:1].isdigit() and not stamp.startswith("#"):
+                if self._after_title:
+                    return self._later_table(number)
+                raise InputError(
+                    f"Row {number} of {self._sheet.name} is a second header, with other columns. "
+                    "Put each table in a file of its own, and give their folder."
+                )
+            elif has_figures and not (len(stamp) > 30 or ":" in stamp[-1:] or stamp.startswith("#")):
                 if stamp[:1].isdigit():
-                    raise self._no_date(self._first + row, stamp)
-                self._stray = self._stray or (self._first + row, stamp or ",".join(filled))
+                    raise self._no_date(number, stamp)
+                self._stray = self._stray or (number, stamp or ",".join(filter(None, cells)))
             elif stamp:
                 self._after_title = True
         return len(block)
 
-    def _refuse_faults(self, block: pl.DataFrame, dated: np.ndarray) -> None:
+    def _refuse_faults(self, block: pl.DataFrame, dated: Mask) -> None:
         if self._stray and dated[max(self._stray[0] - self._first, 0) :].any():
             raise self._no_date(*self._stray)
         extra = block.get_column(MISFIT, default=None) if self._sheet.delimiter else None
@@ -121,12 +114,14 @@ class DatedRows:
             "Correct or remove the row, or set `date_format`."
         )
 
-    def _note_later_table(self, row: int) -> None:
+    def _later_table(self, row: int) -> int:
         message = (
             f"{self._sheet.name} holds several tables, and one was read. `header_row: {row}` reads the next."
         )
         self.findings.append(Finding("other_tables", message))
+        return row - self._first
 
 
 def _is_figure(cell: str) -> bool:
-    return looks_numeric(cell) and cell[:2] != "00" and not (cell[0] == "0" and cell[1:2].isdigit())
+    """A number, but not a ticker such as 0700."""
+    return looks_numeric(cell) and not (cell[0] == "0" and cell[1:2].isdigit())

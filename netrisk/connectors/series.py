@@ -1,12 +1,8 @@
 """Reading one table of prices or returns, in any layout, into a History."""
 
-import re
-from collections import Counter
-from dataclasses import replace
-
 import numpy as np
 
-from netrisk.connectors import limits
+from netrisk.connectors import limits, remarks
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.dates import DateReader
 from netrisk.connectors.history import Cells, ConflictError, History, Kind, assemble, columns_as_cells
@@ -16,20 +12,9 @@ from netrisk.connectors.rows import DatedRows
 from netrisk.connectors.sheets import Sheet, distinct
 from netrisk.connectors.vocabulary import find, key, quoted
 from netrisk.core.arrays import Floats
-from netrisk.core.errors import InputError, listed
+from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.core.source_settings import PriceFile
-
-_SHAPES = {
-    "wide": "wide: a row per date, a column per asset",
-    "long": "long: a row per date and asset",
-    "lone": "one asset, named after its file",
-    "transposed": "a row per asset, a column per date",
-}
-# Ken French's library gives percent without saying so.
-_SAYS_PERCENT = re.compile(
-    r"percent\b|per cent|%|pct\b|Kenneth R\. French|created (by|using) .{0,60}(CRSP|Bloomberg) database", re.I
-)
 
 
 def read_sheet(sheet: Sheet, options: PriceFile, kind: Kind) -> History:
@@ -52,29 +37,28 @@ class _Reader:
         self.used: dict[str, str] = {}  # the field that each asset was read from
 
     def read(self) -> History:
-        shape = self.layout.shape
-        history = (
-            self._long() if shape == "long" else self._transposed() if shape == "transposed" else self._wide()
-        )
-        if len(self.unreadable) > max(
-            np.count_nonzero(np.isfinite(history.values)) if self.unreadable else 0, 0
-        ):
+        sheet, layout, numbers = self.sheet, self.layout, self.numbers
+        history = {"long": self._long, "transposed": self._transposed}.get(layout.shape, self._wide)()
+        if self.unreadable and len(self.unreadable) > np.isfinite(history.values).sum():
             _, asset, text = self.unreadable[0]
             raise InputError(
-                f"Most cells of {self.sheet.name} are not numbers, such as {quoted(text)} for {asset}. "
+                f"Most cells of {sheet.name} are not numbers, such as {quoted(text)} for {asset}. "
                 "Check the file, or set `decimal`, `missing` or `value_column`."
             )
-        history.findings += [
-            *self.sheet.findings(),
-            *self.findings,
-            *self._unreadable_cells(),
-            *self._raw_closes(),
-        ]
-        history.stated_units, history.day_first = self._stated_units(), self.dates.day_first
-        history.is_lone_series = shape == "lone"
+        if self.kind == "prices" and numbers.n_percent > numbers.n_bare:
+            raise InputError(f"{sheet.name} holds percentages: returns, not prices. Give it with --returns.")
+
+        used = set(self.used.values())
+        history.findings += sheet.findings() + self.findings
+        history.findings += remarks.unreadable_cells(self.unreadable, self.days)
+        if self.kind == "prices" and not self.options.value_column:
+            history.findings += remarks.raw_closes(layout, used)
+        if self.kind == "returns" and not self.units:
+            history.stated_units = remarks.stated_units(sheet, layout, used, numbers)
         if {"price", "vol", "change"} <= set(map(key, self.header.names[:10])):
             history.stamped = "start"  # Investing.com dates a week by the Sunday before it
-        history.reading = self._reading()
+        history.day_first, history.is_lone_series = self.dates.day_first, layout.shape == "lone"
+        history.reading = remarks.account(sheet, layout, used, numbers.decimal, self.dates.day_first)
         return history
 
     def _wide(self) -> History:
@@ -82,8 +66,8 @@ class _Reader:
         limits.require_shape(self.sheet.name, 0, len(series))
         if not series:
             raise InputError(f"`exclude` leaves nothing of {self.sheet.name}. Shorten it.")
-        columns = [place for _, places in series for place in places] + self._factor_column()
-        owners = [name for name, places in series for _ in places]
+        columns = [place for _, places in series for place in places] + self.layout.factor
+        owners = [name for name, places in series for _ in places] + [series[0][0]]  # a factor's, if any
         tiles, step = [], self.sheet.columns_at_once
         for first in range(0, len(columns), step):
             table = DatedRows(self.sheet, self.header, self.dates, columns[first : first + step], False)
@@ -91,9 +75,7 @@ class _Reader:
             for places, cells in table:
                 values, unreadable = self.numbers.read(cells)
                 for (row, column), text in unreadable.items():
-                    self.unreadable.append(
-                        (int(places[row]), owners[min(first + column, len(owners) - 1)], text)
-                    )
+                    self.unreadable.append((int(places[row]), owners[first + column], text))
                 tiles.append((top, first, values))
                 rows.append(places)
                 top += len(places)
@@ -112,7 +94,7 @@ class _Reader:
             chosen.append(first + offset)
             self.used[name] = self.layout.fields[places[offset]]
             first += len(places)
-        factor = values[:, -1:] if self._factor_column() else None
+        factor = values[:, -1:] if self.layout.factor else None
         return self._from_crsp(values[:, chosen], factor)
 
     def _long(self) -> History:
@@ -125,10 +107,7 @@ class _Reader:
             if not may_switch:
                 raise
             message = f"Tickers in {self.sheet.name} repeat across securities, so assets are named by PERMNO."
-            self.findings, self.layout = (
-                [Finding("identifier", message)],
-                replace(self.layout, asset=permno[0]),
-            )
+            self.findings, self.layout.asset = [Finding("identifier", message)], permno[0]
             history = self._long_by(self.layout.values[0])
         if len(self.layout.values) > 1 and np.isnan(history.values).all():
             history = self._long_by(self.layout.values[1])
@@ -136,9 +115,8 @@ class _Reader:
 
     def _long_by(self, column: int, strict: bool = False) -> History:
         self.unreadable, self.used = [], {"": self.header.names[column]}
-        self.layout.values.sort(key=lambda place: place != column)
         table = DatedRows(
-            self.sheet, self.header, self.dates, [self.layout.asset, column, *self._factor_column()], True
+            self.sheet, self.header, self.dates, [self.layout.asset, column, *self.layout.factor], True
         )
         is_stooq = self.header.names[self.layout.asset].upper() == "<TICKER>"
         assets: dict[str, int] = {}
@@ -170,7 +148,9 @@ class _Reader:
             self.findings.append(
                 Finding("skipped_rows", f"Rows of {self.sheet.name} without a ticker were left out.")
             )
-        return assemble(self.sheet.name, self.kind, self.days, list(assets), pieces, strict)
+        # BCpC and BCPC are two securities, but aapl beside AAPL is a slip.
+        names = [name.upper() if name.islower() and name.upper() in assets else name for name in assets]
+        return assemble(self.sheet.name, self.kind, self.days, names, pieces, strict)
 
     def _transposed(self) -> History:
         names = self.header.names
@@ -202,87 +182,12 @@ class _Reader:
             return History(self.sheet.name, self.kind, days[order], assets, values[order])
         return assemble(self.sheet.name, self.kind, days, assets, columns_as_cells(values))
 
-    def _factor_column(self) -> list[int]:
-        """CRSP's cumulative split factor, by which its raw prices are divided."""
-        best = self.layout.values or self.layout.series[0][1]
-        is_raw = self.layout.shape in ("long", "lone") and key(self.header.names[best[0]]) in words.CRSP_PRICE
-        return find(self.header.names, words.PRICE_FACTOR)[:1] if is_raw else []
-
     def _from_crsp(self, values: Floats, factor: Floats | None) -> Floats:
         """CRSP negates a price that is the midpoint of bid and ask."""
-        is_crsp = find(list(set(self.used.values())), words.CRSP_PRICE) or find(
-            self.header.names, ("permno",)
-        )
+        is_crsp = find([*set(self.used.values()), *self.header.names[:20]], (*words.CRSP_PRICE, "permno"))
         if self.kind != "prices" or not is_crsp:
             return values
         return np.abs(values) if factor is None else np.abs(values) / np.where(factor > 0, factor, np.nan)
-
-    def _unreadable_cells(self) -> list[Finding]:
-        counts: Counter[str] = Counter()
-        found = []
-        for place, asset, text in self.unreadable:
-            counts[asset] += 1
-            if counts[asset] <= 3:
-                day = self.days[place].item()
-                message = f"{asset} has {quoted(text)} on {day}, which is not a number and was left out."
-                found.append(Finding("unreadable", message, asset, day))
-        return found
-
-    def _raw_closes(self) -> list[Finding]:
-        # yfinance adjusts Close itself, and then writes no Adj Close.
-        keys = set(map(key, self.layout.fields))
-        by_yfinance = (self.header.pairs or keys & {"dividends", "stocksplits"}) and "close" in keys
-        raw = sorted(
-            {
-                field
-                for field in self.used.values()
-                if key(field) in words.PRICE and key(field) not in words.ADJUSTED
-            }
-        )
-        if self.kind != "prices" or not raw or by_yfinance or self.options.value_column:
-            return []
-        lacks = "dividends" if self._factor_column() else "splits and dividends"
-        message = (
-            f"No adjusted close was found, so the raw {listed(raw)} was read. Unless it is adjusted for {lacks}, "
-            "they will count as losses. If it is, name it with `value_column` to end this warning."
-        )
-        return [Finding("raw_closes", message)]
-
-    def _stated_units(self) -> str | None:
-        signed, bare = self.numbers.n_percent, self.numbers.n_bare
-        if self.kind == "prices" and signed > bare:
-            raise InputError(
-                f"{self.sheet.name} holds percentages, which are returns, not prices. Give it with --returns."
-            )
-        if self.kind == "prices" or self.units:
-            return None
-        if signed and bare:
-            raise InputError(
-                f"Only some returns in {self.sheet.name} have a percent sign. Say what the others are with "
-                "`units: percent` or `units: fraction` under `returns` in the config."
-            )
-        fields = " ".join(set(self.used.values()))
-        is_log = key(fields) in words.LOG_RETURN or re.search(r"\blog[ -]returns?\b", self.header.title, re.I)
-        if signed:
-            return "log_percent" if is_log else "percent"
-        if _SAYS_PERCENT.search(f"{self.header.title} {fields}"):
-            return "titled_log_percent" if is_log else "titled_percent"
-        return "log" if is_log else None
-
-    def _reading(self) -> dict[str, str]:
-        names, layout = self.header.names, self.layout
-        form = self.sheet.form + (", decimal commas" if self.numbers.decimal == "," else "")
-        row = "" if self.sheet.has_names else f", header in row {self.sheet.skipped + self.header.row + 1}"
-        columns = []
-        if self.header.date is not None:
-            order = {None: "", True: " (day first)", False: " (month first)"}[self.dates.day_first]
-            columns.append(f"dates in {names[self.header.date] or f'column {self.header.date + 1}'}{order}")
-        if layout.shape == "long":
-            columns.append(f"assets in {names[layout.asset]}")
-        if self.used:
-            divided = "".join(f" ÷ {names[place]}" for place in self._factor_column())
-            columns.append(f"{self.kind} in {' or '.join(sorted(set(self.used.values())))}{divided}")
-        return {"Format": form + row, "Layout": _SHAPES[layout.shape], "Columns": ", ".join(columns)}
 
 
 def _joined(tiles: list[tuple[int, int, Floats]], n_rows: int, n_columns: int) -> Floats:

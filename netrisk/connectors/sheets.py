@@ -20,6 +20,7 @@ from netrisk.core.source_settings import TableFile
 
 HEAD_ROWS = 120
 MISFIT = "misfit"  # an optional last column of a block: not null where a row does not fit the header
+_BOOLEANS = {"true": "TRUE", "false": "FALSE"}  # what a spreadsheet makes of the ticker TRUE
 _BLOCK_CELLS = 4_000_000
 
 
@@ -87,7 +88,7 @@ class FrameSheet(Sheet):
 
 
 class WorkbookSheet(Sheet):
-    """One sheet of a workbook, loaded when it is first looked at."""
+    """One sheet of a workbook."""
 
     def __init__(self, book: Any, title: str, path: Path, header_row: int | None) -> None:
         self._book, self._title = book, title
@@ -97,12 +98,13 @@ class WorkbookSheet(Sheet):
         self.form = f"workbook, sheet {title}"
         self.skipped = (header_row or 1) - 1
         top = self._load(skip_rows=self.skipped, n_rows=HEAD_ROWS, dtypes="string")
-        self.head = [[clean(cell) for cell in row] for row in top.rows()]
+        self.head = [[clean(_BOOLEANS.get(cell, cell)) for cell in row] for row in top.rows()]
 
     def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
         if start < len(self.head):
             # Read below the header, columns of numbers keep their type and every digit.
-            yield self._load(skip_rows=self.skipped + start, schema_sample_rows=None)[:, list(columns)]
+            block = self._load(skip_rows=self.skipped + start, schema_sample_rows=None)[:, list(columns)]
+            yield block.with_columns(pl.col(pl.String, pl.Boolean).cast(pl.String).replace(_BOOLEANS))
 
     def _load(self, **options: Any) -> pl.DataFrame:
         import fastexcel
@@ -166,7 +168,7 @@ def _workbook_sheets(path: Path, options: TableFile) -> list[Sheet]:
         titles = [title for title in titles if title.casefold() == options.sheet.casefold()]
         if not titles:
             raise InputError(
-                f"{path} has no sheet '{options.sheet}'. Set `sheet` to one of {listed(book.sheet_names, 12)}."
+                f"{path} has no sheet '{options.sheet}'. Set `sheet` to {listed(book.sheet_names, 12)}."
             )
     sheets: list[Sheet] = [WorkbookSheet(book, title, path, options.header_row) for title in titles]
     return [sheet for sheet in sheets if sheet.head] or sheets[:1]
@@ -206,7 +208,7 @@ def distinct_names(labels: Iterable[object]) -> list[str]:
 
 def _from_pandas(column: pd.Series) -> pl.Series:
     if column.dtype.kind in "fiuM" or column.dtype == "str":
-        return pl.from_pandas(column)
+        return pl.Series(column)
     return pl.Series([None if pd.isna(cell) else str(cell) for cell in column], dtype=pl.String)
 
 

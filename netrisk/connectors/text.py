@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LATIN_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
+_OTHER_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"]
+_MIXED = "UTF-8 mixed with cp1252"
 _USUAL_SIGNS = "éèêàâçôîäöüßñóíáúãõøåæÉÄÖÜØÅÁÓłśżąęćńčřšžěő€£¥’‘“”–—®™©°\xa0"
 
 
@@ -65,6 +67,7 @@ class TextFile:
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path
         self.guessed: str | None = None
+        self._page: str | None = None  # the encoding of the pieces, where it is known
         try:
             self._stated = encoding and codecs.lookup(encoding).name
             "".encode(self._stated or "utf-8")  # refuses codecs such as hex, which are not for text
@@ -121,6 +124,8 @@ class TextFile:
             if self._page:
                 raise self._undecodable(self._page) from None
         self.guessed = self.guessed or _code_page(block)
+        if self.guessed == _MIXED:
+            return re.sub("[\udc80-\udcff]", _stray_byte, block.decode(errors="surrogateescape")).encode()
         return block.decode(self.guessed, errors="replace").encode()
 
     def _undecodable(self, encoding: str) -> InputError:
@@ -153,15 +158,27 @@ def _wide_encoding(start: bytes, stated: str | None) -> str | None:
     return "utf-16-be" if even.count(0) > 0.6 * len(even) and odd.count(0) < 0.1 * len(odd) else None
 
 
+def _stray_byte(found: re.Match[str]) -> str:
+    return bytes([ord(found[0]) - 0xDC00]).decode("cp1252", errors="replace")
+
+
 def _code_page(block: bytes) -> str:
     """The likeliest legacy encoding of text that is not UTF-8."""
     sample = b"\n".join([line[:2000] for line in block.split(b"\n") if not line.isascii()][:200])
+    as_utf8 = sample.decode(errors="replace")
+    if len(re.findall("[À-ÿ’“”–€]", as_utf8)) >= as_utf8.count("\ufffd"):
+        return _MIXED
     foreign = sum(map(len, re.findall(rb"[\x80-\xff]+", sample)))
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     if in_runs > 0.4 * foreign:  # whole words outside ASCII: not a Latin alphabet
+        if all(
+            re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word)
+            for word in re.findall(rb"[\x80-\xff]+", sample)
+        ):
+            return "cp1251"  # capitalised Cyrillic words, which are too few for statistics
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(sample).best():
+        if best := from_bytes(sample, cp_isolation=_OTHER_PAGES).best():
             return best.encoding
 
     # Statistical detectors are unreliable on a few accents, so count the usual ones instead.

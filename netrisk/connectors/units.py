@@ -28,7 +28,7 @@ def clean_prices(history: History) -> None:
     negative = (sample < 0).sum(axis=0)[counts > 0] / counts[counts > 0]
     if len(negative) and np.mean(negative > 0.15) > 0.5:
         raise InputError(
-            f"{history.source} was given as prices, but many of its values are negative: they look like returns. "
+            f"{history.source} was given as prices, but many values are negative: they look like returns. "
             "Give it with --returns, or as `returns` in the config."
         )
     for part in history.chunks():
@@ -37,7 +37,10 @@ def clean_prices(history: History) -> None:
         _blank(history, part, values <= 0, "non_positive", "a price of zero or less")
     history.reading["Units"] = "prices"
     if len(sample) >= 30 and _look_gross(sample):
-        message = f"The prices in {history.source} all scatter round 1. If they are gross returns, subtract 1 and use --returns."
+        message = (
+            f"The prices in {history.source} all scatter round 1. "
+            "If they are gross returns, subtract 1 and give them with --returns."
+        )
         history.findings.append(Finding("units", message))
 
 
@@ -52,12 +55,14 @@ def clean_returns(history: History, stated: str | None, spacing: Frequency) -> N
         if typical > 0.5 * scale or (len(sample) >= 50 and not stated):
             raise InputError(
                 f"{history.source} was given as returns, but no value is negative: they look like prices. "
-                "Give it with --prices. If they are returns, write 1% as 0.01, or set `units` under `returns`."
+                "Give it with --prices. If they are returns, write 1% as 0.01, or set `returns.units`."
             )
     units = stated or _detected_units(history, sample, typical, spacing)
     history.reading["Units"] = _UNITS[units]
     if not stated and units != "fraction" and marked not in ("percent", "log_percent"):
-        message = f"{history.source} was read as {_UNITS[units]}. Set `units` under `returns` to confirm or change that."
+        message = (
+            f"{history.source} was read as {_UNITS[units]}. Set `returns.units` to confirm or change it."
+        )
         history.findings.append(Finding("units", message))
     if units == "fraction" and len(sample) and np.mean(sample < -1) > 0.05:
         raise InputError(
@@ -120,8 +125,8 @@ def _detected_units(history: History, sample: Floats, typical: float, spacing: F
     elif np.mean(sample < -1) > 0.005 and typical < 100 * bound:  # no fraction is below -1
         return percent
     raise InputError(
-        f"It is not clear whether the returns in {history.source} are in percent or fractions: a typical one is "
-        f"{typical:.3g}. Set `units: percent` or `units: fraction` under `returns` in the config."
+        f"It is not clear whether the returns in {history.source} are in percent or fractions: a typical "
+        f"one is {typical:.3g}. Set `units: percent` or `units: fraction` under `returns` in the config."
     )
 
 

@@ -58,9 +58,53 @@ FIELDS = frozenset(
         ),
     )
 )
-ROW_NUMBERS = re.compile(r"(unnamed\d*|index|indexlevel\d+|level0)?")
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad")) | {0xA0: " "}
+# Group levels, coarse to fine.
+LEVELS = (
+    _words("sector gicssector gsector sectorname economicsector sektor secteur settore"),
+    _words("group cluster"),
+    _words("subsector"),
+    _words("industrygroup gicsindustrygroup ggroup"),
+    _words("industry gicsindustry gind industryname branche industrie"),
+    _words("subindustry gicssubindustry gsubind"),
+)
+VALID_FROM = _words(
+    "validfrom startdate start fromdate datefrom from effectivefrom effectivedate effective since begin "
+    "begindate namedt indfrom"
+)
+VALID_TO = _words(
+    "validto validuntil validthrough validthru enddate end todate dateto to effectiveto until thru through "
+    "nameendt indthru"
+)
+AS_OF = _words("asof asofdate date")
+EDGE_ENDS = (
+    ("source", "target"),
+    ("src", "dst"),
+    ("supplier", "customer"),
+    *((name + one, name + two) for name in _words("ticker symbol asset node") for one, two in ("12", "ab")),
+    ("from", "to"),
+)
+EDGE_WEIGHT = _words("weight weights strength value score similarity correlation w")
+
+WEIGHT = _words(
+    "weight weights weighting portfolioweight weightpct weightpercent offunds offund ofnetassets ofportfolio "
+    "percentofassets allocation percent pct gewichtung gewicht poids w"
+)
+MARKET_VALUE = _words(
+    "marketvalue mktvalue mktval mv currentvalue positionvalue value marktwert wert amount notional "
+    "notionalvalue"
+)
+SHARES = _words("shares sharesheld quantity qty units")
+SIDE = _words("side direction longshort ls position")
+ASSET_CLASS = _words("assetclass assettype securitytype type sector anlageklasse")
+
+_ROW_NUMBERS = re.compile(r"(unnamed\d*|index|indexlevel\d+|level0)?")
+
+_PLAINER = (
+    dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad"), "")
+    | {0xA0: " "}
+    | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width letters and digits
+)
 _WRAPPED = re.compile(r'=?"(.*)"|“(.*)”|\'(.*)\'|\'([\d=+\-@].*)', re.DOTALL)
 
 
@@ -69,7 +113,7 @@ def clean(cell: str | None) -> str:
     if not cell:
         return ""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+        cell = unicodedata.normalize("NFC", cell.translate(_PLAINER))
     cell = cell.strip()
     if cell[:1] in "=\"'“" and (wrapped := _WRAPPED.fullmatch(cell)):
         return wrapped[wrapped.lastindex or 0].strip()
@@ -78,9 +122,14 @@ def clean(cell: str | None) -> str:
 
 @lru_cache(maxsize=2**16)
 def key(name: str) -> str:
-    """A column's name without case, accents, punctuation, numbering or units: '5. Adj Close ($)' is adjclose."""
+    """A name without case, accents, punctuation, numbering or units: '5. Adj Close ($)' is adjclose."""
     name = re.sub(r"^\d+[a-z]?\. |(?<=\S)\s*[(\[](?!adj)[^()]*[)\]]", "", name.casefold())
     return "".join(letter for letter in unicodedata.normalize("NFKD", name) if letter.isalnum())
+
+
+def is_unnamed(name: str) -> bool:
+    """True for what data frames write above their row numbers. In capitals, INDEX is a ticker."""
+    return "%" not in name and not name.isupper() and bool(_ROW_NUMBERS.fullmatch(key(name)))
 
 
 def find(header: Sequence[str], names: Sequence[str]) -> list[int]:

@@ -7,12 +7,13 @@ side. An update overlaps the cache instead, and only its returns are carried ove
 import json
 import logging
 import os
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
+from time import sleep
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -64,7 +65,7 @@ def read_yahoo(
         ):
             cached = _load(files[ticker])
             try:
-                _update_prices(cached, lambda name=ticker: yfinance.Ticker(name), source.start)  # type: ignore[misc]
+                _update_prices(cached, partial(yfinance.Ticker, ticker), source.start)
                 _save(files[ticker], cached)
                 unanswered.clear()
             except _UnreachableError as error:
@@ -94,8 +95,8 @@ def read_yahoo(
     if len(unanswered) == _GIVE_UP_AFTER or len(failures) == len(tickers):
         first = (unanswered or list(failures))[0]
         raise InputError(
-            f"Nothing could be downloaded from Yahoo Finance for {listed(unanswered or failures)}: {failures[first]}. "
-            f"Check the tickers and the connection, and run again later; {source.cache} keeps what has arrived."
+            f"{listed(unanswered or failures)} could not be downloaded: {failures[first]}. Check the "
+            f"tickers and the connection, and run again later; {source.cache} keeps what has arrived."
         )
     for ticker, cause in failures.items():
         outcome = "Its cached prices were used." if len(parts[ticker].days) else "It was set aside."
@@ -194,7 +195,7 @@ def _patiently(request: Callable[[], T]) -> T:
                 else "Yahoo did not answer"
             )
         if wait is not None:
-            time.sleep(wait)
+            sleep(wait)
     raise _UnreachableError(cause)
 
 
