@@ -58,7 +58,9 @@ def export(
     with replacing(target) as draft:
         if suffix == ".xlsx":
             sheets = (
-                _sheets(model, names, factors) if form == "factors" else {form: _matrix(model, names, form)}
+                _sheets(model, names, factors)
+                if form == "factors"
+                else {str(form): _matrix(model, names, form)}
             )
             _write_excel(draft, sheets, about)
         elif form == "factors":

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from netrisk.core.errors import listed
 from netrisk.core.forecast import Forecast
-from netrisk.core.risk import sectors_of
+from netrisk.core.risk import is_market, sectors_of
 
 _LEAN = 0.4  # a sector's mean loading, where the root mean square over all assets is about 1
-_ALIKE = 0.9  # the share of assets on one side that makes a factor a market
 _SECTORAL = 0.25  # the share of the loadings' sum of squares that the sector means must explain
 
 
@@ -40,7 +38,7 @@ def _described(loadings: pd.Series, sectors: pd.Series) -> str:
         return "No asset loads on it"
     loadings = loadings / size
     means = loadings.groupby(sectors).mean()
-    if max((loadings > 0).mean(), (loadings < 0).mean()) >= _ALIKE:
+    if is_market(loadings.to_numpy()):
         ranked = (means.abs() if len(means) > 1 else loadings.abs()).sort_values().index
         market = "The market" if loadings.mean() > 0 else "The market, reversed"
         return f"{market}: most in {ranked[-1]}, least in {ranked[0]}"
@@ -50,7 +48,7 @@ def _described(loadings: pd.Series, sectors: pd.Series) -> str:
 
 
 def _sides(leans: pd.Series) -> str:
-    """'A, B against C', leaving out what is small in itself or beside the largest."""
+    """'A and B against C', leaving out what is small in itself or beside the largest."""
     clear = leans[leans.abs() >= max(_LEAN, leans.abs().max() / 3)]
-    up, down = listed(clear[clear > 0].nlargest(3).index), listed(clear[clear < 0].nsmallest(3).index)
+    up, down = (" and ".join(map(str, side[side > 0].nlargest(2).index)) for side in (clear, -clear))
     return f"{up or 'the rest'} against {down or 'the rest'}"

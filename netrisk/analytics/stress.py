@@ -54,25 +54,34 @@ class Scenario:
 
 
 def shock(
-    forecast: Forecast, *, factors: Shocks = None, sectors: Shocks = None, assets: Shocks = None
+    forecast: Forecast,
+    *,
+    market: float | None = None,
+    factors: Shocks = None,
+    sectors: Shocks = None,
+    assets: Shocks = None,
 ) -> Scenario:
     """Every asset's expected return, given that all the named returns happen together.
 
-    Shocks are fractions by name: {"Energy": -0.2}. A sector's return is the plain mean of its members'.
+    Shocks are fractions by name: {"Energy": -0.2}. A sector's return is the plain mean of its members',
+    and the market's that of all assets.
     """
     form, labels = forecast._form, sectors_of(forecast)
+    whole = None if market is None else {"the market": market}
     given = [
         (kind, str(name), _checked_size(name, size))
-        for kind, shocks in (("factor", factors), ("sector", sectors), ("asset", assets))
+        for kind, shocks in (("market", whole), ("factor", factors), ("sector", sectors), ("asset", assets))
         for name, size in ({} if shocks is None else shocks).items()
     ]
     if not given:
-        raise InputError("There is no shock. Name a factor, a sector or an asset, and its return.")
+        raise InputError("There is no shock. Give the return of the market, a factor, a sector or an asset.")
     # Each shocked return is a portfolio of assets or a single factor.
     portfolios = np.zeros((len(forecast.assets), len(given)))
     picks = np.zeros((len(forecast.factors), len(given)))
     for column, (kind, name, _) in enumerate(given):
-        if kind == "factor":
+        if kind == "market":
+            portfolios[:, column] = 1 / len(portfolios)
+        elif kind == "factor":
             picks[forecast.factors.index(known(name, forecast.factors, kind)), column] = 1.0
         elif kind == "sector":
             members = (labels == known(name, sorted(labels.unique()), kind)).to_numpy()

@@ -101,7 +101,7 @@ def print_section(title: str, table: "pd.DataFrame", formats: dict[str, str], to
     for name in shown.columns.intersection(list(formats)):
         cells = ["" if pd.isna(number) else format(number, formats[name]) for number in shown[name]]
         shown[name] = right_aligned(name, cells)
-    print(f"\n{title}" + f" ({len(table)} of {total})" * (total > len(table)))
+    print(f"\n{title}" + f" ({len(table)} of {total})" * bool(total > len(table)))
     print_table(shown)
 
 

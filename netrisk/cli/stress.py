@@ -1,4 +1,4 @@
-"""`netrisk stress`: shock a factor, a sector or an asset, or replay stored periods."""
+"""`netrisk stress`: shock the market, a factor, a sector or an asset, or replay stored periods."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +16,9 @@ _SHOCK = {"metavar": "NAME=MOVE", "panel": "Scenario"}
 
 def stress(
     file: portfolios.HoldingsArgument = None,
+    market: Annotated[
+        str | None, flag("Shock the mean of all assets: -10%.", metavar="MOVE", panel="Scenario")
+    ] = None,
     factor: Annotated[list[str] | None, flag("Shock a factor: factor_1=-10%.", **_SHOCK)] = None,
     sector: Annotated[list[str] | None, flag("Shock a sector: Energy=-20%.", **_SHOCK)] = None,
     asset: Annotated[list[str] | None, flag("Shock an asset: AAPL=-0.15.", **_SHOCK)] = None,
@@ -37,7 +40,7 @@ def stress(
     from netrisk import analytics
     from netrisk.cli.stores import open_store
 
-    if bool(factor or sector or asset) == bool(replay):
+    if bool(market or factor or sector or asset) == bool(replay):
         raise InputError(
             "Give either shocks, such as --sector Energy=-20%, or a replay, "
             "such as --replay 2020-02-21:2020-03-20."
@@ -50,7 +53,11 @@ def stress(
             scenario = analytics.replay(forecast, history.returns(known_at), start, end if colon else None)
         else:
             scenario = analytics.shock(
-                forecast, factors=_shocks(factor), sectors=_shocks(sector), assets=_shocks(asset)
+                forecast,
+                market=_size(market) if market else None,
+                factors=_shocks(factor),
+                sectors=_shocks(sector),
+                assets=_shocks(asset),
             )
     lines = [f"{'Replay of' if replay else 'Shock:'} {scenario.description}."]
     if held is None:
@@ -73,18 +80,24 @@ def _shocks(entries: list[str] | None) -> dict[str, float]:
     shocks: dict[str, float] = {}
     for entry in entries or []:
         name, _, text = entry.strip().rpartition("=")
-        try:
-            size = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-        except ValueError:
-            name = ""
         if not name:
             raise InputError(f"Cannot read the shock {entry!r}. Write it as NAME=-10% or NAME=-0.1.")
-        if abs(size) > 1 and not text.endswith("%"):
-            raise InputError(f"The shock {entry!r} would be {size:+.0%}. Write it in percent: {entry}%.")
         if name.strip() in shocks:
             raise InputError(f"{name} is shocked twice. Give it one shock.")
-        shocks[name.strip()] = size
+        shocks[name.strip()] = _size(text)
     return shocks
+
+
+def _size(text: str) -> float:
+    try:
+        size = float(text.removesuffix("%"))
+    except ValueError:
+        raise InputError(f"Cannot read the move {text!r}. Write it as -10% or -0.1.") from None
+    if text.endswith("%"):
+        return size / 100
+    if abs(size) >= 1:
+        raise InputError(f"The move {text} would be {size:+.0%}. Write it with a percent sign: {text}%.")
+    return size
 
 
 def _print_text(table: "pd.DataFrame") -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,10 @@ from netrisk.core.panel import names_of, period_text
 if TYPE_CHECKING:
     from netrisk.core.forecast import Forecast
 
-Weights = Mapping[Any, float] | pd.Series
+Weights: TypeAlias = Mapping[Any, float] | pd.Series
 Breakdown = Literal["asset", "sector", "factor", "source"]
 NO_SECTOR = "(no label)"
+_ONE_SIDED = 0.9  # the share of assets whose loadings must agree in sign for a factor to be a market
 SOURCES = ("market", "other statistical", "groups", "specific")
 
 
@@ -101,8 +102,8 @@ class Risk:
         """Euler's split of the volatility, largest first. A hedge has a negative part.
 
         `contribution` adds up to `volatility`, `annualised_contribution` to `annualised_volatility`, and
-        `share` to 1. The sources are the market (`factor_1` and `unit`), the other statistical factors,
-        the groups (with their patterns) and specific risk.
+        `share` to 1. The sources are the market (`unit`, and `factor_1` if nearly all assets load on it with
+        one sign), the other statistical factors, the groups (with their patterns) and specific risk.
         """
         if by in ("asset", "sector"):
             columns = {"weight": self._weights, "variance": self._weights * self._covariances}
@@ -113,7 +114,10 @@ class Risk:
             table = self._by_factor()
         elif by == "source":
             parts = self._by_factor()["variance"]
-            table = parts.groupby(_source).sum().reindex(SOURCES, fill_value=0.0).to_frame()
+            sources = parts.index.map(_source).to_numpy(dtype=object, copy=True)
+            if is_market(self.forecast._form.dense_loadings[:, 0]):
+                sources[parts.index == "factor_1"] = "market"
+            table = parts.groupby(sources).sum().reindex(SOURCES, fill_value=0.0).to_frame()
         else:
             raise SettingsError(f"Risk cannot be split by {by!r}. Choose asset, sector, factor or source.")
         variances = table.pop("variance")
@@ -159,6 +163,10 @@ def sectors_of(forecast: "Forecast") -> pd.Series:
     return forecast.groups.fillna(NO_SECTOR).rename("sector")
 
 
+def is_market(loadings: Floats) -> bool:
+    return bool(max((loadings > 0).mean(), (loadings < 0).mean()) >= _ONE_SIDED)
+
+
 def checked_weights(weights: Any) -> pd.Series:
     """Finite weights by asset name, without the zeros."""
     if not isinstance(weights, Mapping | pd.Series):
@@ -180,6 +188,6 @@ def with_weights(weights: pd.Series, most: int | None = None) -> str:
 
 
 def _source(factor: str) -> str:
-    if factor in ("factor_1", "unit"):
+    if factor == "unit":
         return "market"
     return "groups" if ":" in factor else "specific" if factor == "specific" else "other statistical"

@@ -48,12 +48,12 @@ def through_time(traces: list[Json], title: str, ticks: str, hover: str, **y_axi
     return {"data": traces, "layout": {"hovermode": "x unified", "xaxis": dates, "yaxis": axis}}
 
 
-def with_band(figure: Json, low: float, centre: float, high: float) -> Json:
-    across = {"xref": "paper", "x0": 0, "x1": 1, "layer": "below"}
-    figure["layout"]["shapes"] = [
-        across | {"type": "rect", "y0": low, "y1": high, "fillcolor": "#e6f1ec", "line": {"width": 0}},
-        across | {"type": "line", "y0": centre, "y1": centre, "line": {"color": GREY, "width": 1}},
-    ]
+def with_level(figure: Json, level: float, reach: float = 0) -> Json:
+    """Mark the level to compare with, and a band that reaches so far on either side."""
+    across = {"xref": "paper", "x0": 0, "x1": 1}
+    rule = {"type": "line", "y0": level, "y1": level, "line": {"color": "#56626f", "width": 1, "dash": "dot"}}
+    band = {"type": "rect", "y0": level - reach, "y1": level + reach, "line": {"width": 0}}
+    figure["layout"]["shapes"] = [across | band | {"fillcolor": "#e6f1ec", "layer": "below"}, across | rule]
     return figure
 
 

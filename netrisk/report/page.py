@@ -16,8 +16,9 @@ from netrisk.core.risk import Weights
 from netrisk.engine.store.reader import Store, When
 from netrisk.report.blocks import counted
 from netrisk.report.model import data_warnings, inside_the_model
+from netrisk.report.network import does_the_network_help
 from netrisk.report.portfolio import how_risky, what_changed, what_drives_it
-from netrisk.report.record import does_the_network_help, has_it_been_right
+from netrisk.report.record import has_it_been_right
 from netrisk.report.subject import Subject, read_subject
 
 _FINDINGS = """

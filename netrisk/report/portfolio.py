@@ -17,7 +17,7 @@ _SOURCES = {
     "groups": "Sector and industry factors",
     "specific": "Asset-specific risk",
 }
-_SHARE = {"annualised_contribution": ("Volatility", "z.2%"), "share": ("Share", "z.1%")}
+_SHARE = {"annualised_contribution": ("Adds", "z.2%"), "share": ("Share", "z.1%")}
 _CHANGE = {"before": ("Then", "z.2%"), "after": ("Now", "z.2%"), "points": ("Points", "+z.2f")}
 _ROWS = 12
 _FEWEST_TO_RANK = 20
@@ -105,19 +105,25 @@ def what_drives_it(subject: Subject) -> Section:
         return Block(title, reading, rows=rows_of(shown, {"name": ("", "")} | columns | _SHARE, bars="share"))
 
     weight = ("Weight", "z.1%")
-    adding = f"The parts add up to the annualised volatility of {risk.annualised_volatility:.2%}."
+    adding = f"What each source adds to the annualised volatility of {risk.annualised_volatility:.2%}."
     beside = "A share above the weight marks a concentration of risk; a negative one is a hedge."
     blocks = [
         block("By source", f"{adding} Only specific risk fades as holdings are added.", sources, _ROWS),
         block(
             "By factor",
-            "Exposure is the return per unit of the factor's.",
+            "Exposure is the portfolio's return per unit of the factor's.",
             factors,
-            5,
+            4,
             exposure=("Exposure", "z.2f"),
         ),
         *([block("By sector", beside, sectors, _ROWS, weight=weight)] if has_sectors else []),
-        block("By holding", "Each holding's part of the volatility.", assets, _ROWS - 1, weight=weight),
+        block(
+            "By holding",
+            "What each holding adds to the annualised volatility.",
+            assets,
+            _ROWS - 1,
+            weight=weight,
+        ),
     ]
     answer = Answer(f"{sources.index[0]}, {sources['share'].iloc[0]:.0%}", detail)
     return Section("drivers", "What drives it?", blocks, answer)
@@ -160,7 +166,7 @@ def what_changed(subject: Subject) -> Section:
     )
     moved = {"entered": assets["before"].isna().sum(), "left": assets["after"].isna().sum()}
     lines = [
-        f"{counted(count, 'asset')} {verb}, and count at neither date."
+        f"{counted(count, 'asset')} {verb} in between: left out at both dates."
         for verb, count in moved.items()
         if count
     ]

@@ -14,12 +14,18 @@ _FEWEST = 24  # periods, below which there is no verdict
 _SIGNIFICANCE = 0.05
 _TOLERATED = 1.1  # the ratio of realised to forecast volatility, either way round
 _FAMILIES = {"long": "Random long", "neutral": "Long-short", "minvar": "Minimum variance"}
-_PENALTIES = {"none": "PCA", "laplacian": "Laplacian", "projection": "Projection", "combined": "Combined"}
 
 
 def has_it_been_right(subject: Subject, backtest: StoredBacktest | None) -> Section:
     scored = subject.record.dropna(subset="z").set_index("date")
-    blocks = [_breaches(scored, subject), *_rolling_bias(scored, subject)] if len(scored) else []
+    blocks = (
+        [
+            _breaches(scored, subject),
+        ]
+        if len(scored)
+        else []
+    )
+    blocks += _bias_chart("Rolling bias of this portfolio", {"Bias": scored["z"] ** 2}, subject)
     if backtest is not None:
         blocks += _risk_backtest(backtest, subject)
     return Section("record", "Has the model been right?", blocks, verdict(scored, subject.noun))
@@ -33,9 +39,8 @@ def verdict(scored: pd.DataFrame, noun: str) -> Answer:
     squares, breaches = scored["z"].to_numpy() ** 2, scored["breach"].to_numpy(dtype=bool)
     bias, expected = math.sqrt(squares.mean()), len(scored) * (1 - LEVEL)
     detail = (
-        f"Over {counted(len(scored), noun)}, "
-        f"realised volatility was {bias:.2f} times the forecast. The 99% VaR had "
-        f"{counted(int(breaches.sum()), 'breach')}, where {expected:.1f} were expected."
+        f"Over {counted(len(scored), noun)}, this portfolio's volatility was {bias:.2f} times the forecast. "
+        f"Its 99% VaR had {counted(int(breaches.sum()), 'breach')}, where {expected:.1f} were expected."
     )
     is_off = not 1 / _TOLERATED <= bias <= _TOLERATED
     if is_off and abs(squares.mean() - 1) > margin(squares):
@@ -67,10 +72,6 @@ def _breaches(scored: pd.DataFrame, subject: Subject) -> Block:
     )
 
 
-def _rolling_bias(scored: pd.DataFrame, subject: Subject) -> list[Block]:
-    return _bias_chart("Rolling bias of this portfolio", {"Bias": scored["z"] ** 2}, subject)
-
-
 def _bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> list[Block]:
     span = max(subject.forecast.periods_per_year, _FEWEST)
     rolled = {name: series.dropna().rolling(span).mean().dropna() ** 0.5 for name, series in squares.items()}
@@ -82,13 +83,14 @@ def _bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> 
     if not traces:
         return []
     reach = math.sqrt(2 / span)
-    figure = charts.with_band(
-        charts.through_time(traces, "Realised ÷ forecast", ".1f", ".2f"), 1 - reach, 1, 1 + reach
+    reached = pd.concat([*rolled.values(), pd.Series([1 - reach, 1 + reach])])
+    figure = charts.through_time(
+        traces, "Realised ÷ forecast", ".1f", ".2f", range=[reached.min() - 0.1, reached.max() + 0.1]
     )
+    figure = charts.with_level(figure, 1, reach)
     reading = (
-        f"Realised over forecast volatility in the last {span} {subject.noun}s: above 1, "
-        "risk was understated. "
-        "A perfect forecast of normal returns stays in the band 95% of the time, and of fat-tailed ones less."
+        f"Realised over forecast volatility in the last {span} {subject.noun}s: above 1, risk was "
+        "understated. With normal returns, a perfect forecast stays in the band 95% of the time."
     )
     return [Block(title, reading, figure)]
 
@@ -106,78 +108,22 @@ def _risk_backtest(backtest: StoredBacktest, subject: Subject) -> list[Block]:
         "var_breaches": ("VaR breaches", ".0f"),
     }
     reading = (
-        f"Out of sample, {_span(backtest)}. "
+        f"Out of sample, {span_of(backtest)}. "
         "A lower loss (negative log-likelihood) and a calmer minimum-variance "
-        "portfolio are better; bias should be 1. A blank marks a singular matrix."
-    )
+        "portfolio are better; bias should be 1."
+    ) + " A blank marks a singular matrix." * bool(summary["loss"].isna().any())
     table = rows_of(summary, {name: column for name, column in columns.items() if name in summary})
     return [
         Block("Backtest against other estimators", reading, rows=table),
         *_bias_chart(f"Backtest: rolling bias of {reference}", families, subject),
-        _in_words("The risk backtest in words", backtest),
+        in_words("The risk backtest in words", backtest),
     ]
 
 
-def does_the_network_help(subject: Subject, backtest: StoredBacktest | None) -> Section:
-    title = "Does the network help?"
-    if backtest is None:
-        reading = (
-            "Run netrisk backtest on this store to compare the loadings with PCA, "
-            "and the forecasts with others."
-        )
-        return Section(
-            "network", title, [Block("No backtest of the factors is saved", reading, is_wide=True)]
-        )
-    noun, span = subject.noun, max(subject.forecast.periods_per_year // 2, 6)
-    names = [*backtest.summary["model"]]
-    titles = {name: _PENALTIES.get(name, str(name).capitalize()) for name in names}
-    colours = dict(zip(names, (charts.GREY, *charts.COLOURS), strict=False))
-    series = backtest.series.reindex(columns=["date", "model", "r2", "var_b"])
-    r2, var_b = (series.pivot(index="date", columns="model", values=metric) for metric in ("r2", "var_b"))
-
-    def smoothed(table: pd.DataFrame) -> list[charts.Json]:
-        means = table.rolling(span, min_periods=span if len(table) > 2 * span else 1).mean()
-        return [charts.line(means[name].dropna(), titles[name], colours[name], 1.6) for name in colours]
-
-    shown = names[min(1, len(names) - 1)]
-    each = charts.dots(r2[shown], f"{titles[shown]}, each {noun}", "#c5d5e8", 3) | {"hoverinfo": "skip"}
-    columns = {
-        "model": ("", ""),
-        "ave_mse": ("Mean squared error", ".4f"),
-        "ave_r2": ("Mean R²", ".2%"),
-        "var_b": ("Var_B", ".5f"),
-        "gain": ("Error saved on PCA", "+z.2%"),
-        "p_value": ("p-value", ".3f"),
-    }
-    blocks = [
-        Block(
-            "Out-of-sample R²",
-            f"The share of each {noun}'s moves that the loadings of the {noun} before explain. "
-            f"Lines are means over {span} {noun}s; higher is better.",
-            charts.through_time([each, *smoothed(r2)], "R²", ".0%", ".2%"),
-        ),
-        Block(
-            "Stability of the loadings (Var_B)",
-            f"The mean squared change in the loadings from one {noun} to the next, after rotating them into "
-            f"line, over {span} {noun}s. Lower is steadier.",
-            charts.through_time(smoothed(var_b), "Var_B", "~r", ".3~r", rangemode="tozero"),
-        ),
-        Block(
-            "Each penalty against PCA",
-            f"Out of sample, {_span(backtest)}. With a p-value under 0.05, "
-            "the difference is unlikely to be chance.",
-            rows=rows_of(backtest.summary.replace({"model": titles}).reindex(columns=list(columns)), columns),
-            lines=backtest.verdict.splitlines(),
-            is_wide=True,
-        ),
-    ]
-    return Section("network", title, blocks)
-
-
-def _in_words(title: str, backtest: StoredBacktest) -> Block:
+def in_words(title: str, backtest: StoredBacktest) -> Block:
     reading = f"Saved on {backtest.written_at:%Y-%m-%d}{', on simulated data' * backtest.simulated}."
     return Block(title, reading, lines=backtest.verdict.splitlines(), is_wide=True)
 
 
-def _span(backtest: StoredBacktest) -> str:
+def span_of(backtest: StoredBacktest) -> str:
     return f"{backtest.series['date'].min():%Y-%m-%d} to {backtest.series['date'].max():%Y-%m-%d}"
