@@ -35,7 +35,7 @@ def schedule(
     import pandas as pd
 
     from netrisk.cli.config import load_config
-    from netrisk.engine.service.logs import log_to_stderr
+    from netrisk.engine.service.logs import logging_to_stderr
     from netrisk.engine.service.scheduler import Service
     from netrisk.engine.service.trigger import CronTrigger
 
@@ -52,5 +52,5 @@ def schedule(
         print_table(pd.DataFrame(rows), style)
         return
     service = Service(settings.only(model).model_copy(update={"schedule": timing}))
-    log_to_stderr(timing)
-    service.serve()
+    with logging_to_stderr(timing):
+        service.serve()

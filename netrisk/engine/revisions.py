@@ -44,6 +44,13 @@ def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, 
         )
     findings = _dropped(stored, assets)
     hole = _hole(stored.periods[-1], periods[0], frequency)
+    if len(hole) and periods[0] - stored.periods[-1] <= _LONGEST_CLOSURE:
+        message = (
+            f"Neither the store nor the source has {listed(hole.date)}, which was taken for a holiday. If it "
+            "was not, give data that reaches back to the store's, and restate."
+        )
+        findings.append(Finding("skipped_days", message, day=hole[0].date()))
+        hole = hole[:0]
     if len(hole) and not force:
         raise InputError(
             f"The store's returns end on {stored.periods[-1]:%Y-%m-%d} and the source's begin on "
@@ -123,7 +130,5 @@ def _spread(panel: Panel, periods: pd.Index, assets: pd.Index) -> Floats:
 
 def _hole(last: pd.Timestamp, first: pd.Timestamp, frequency: Frequency) -> pd.DatetimeIndex:
     """The periods that lie between the store's last and the source's first."""
-    if first - last <= _LONGEST_CLOSURE:
-        return pd.DatetimeIndex([])
     between = pd.date_range(last, first, freq={"daily": "B", "weekly": "7D", "monthly": "ME"}[frequency])
     return between[(between > last) & (between < first)]

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -153,7 +154,10 @@ class _Run:
         if first_written >= len(panel):
             return report
         # Only the latest state is kept, so a restatement replays the periods before it without writing them.
-        state = load_state(self.writer, stored.model_id) if stored and first_written == resume else None
+        is_resumed = first_written == resume
+        state = (
+            self._state(stored, resume - 1, settings.window, network_at) if stored and is_resumed else None
+        )
         start = resume if state else start
         earlier = [day for day in known if day < panel.periods[first_written]]
         last_good = panel.periods.get_loc(max(earlier)) if earlier else max(first_written, start) - 1
@@ -179,6 +183,12 @@ class _Run:
             if progress:
                 progress(name, row + 1 - start, len(panel) - start)
         return report
+
+    def _state(self, stored: StoredModel, row: int, window: int, network_at: NetworkAt) -> State | None:
+        """The state after the latest forecast. Its warm start fits only the window that it was made from."""
+        state = load_state(self.writer, stored.model_id)
+        fingerprint = self.fingerprints.of(row, window, network_at(self.panel.periods[row]))
+        return state if state is None or fingerprint == stored.fingerprint else replace(state, warm=None)
 
     def _hold(self, report: ModelReport, day: pd.Timestamp, reason: str, is_stored: bool) -> None:
         if is_stored:

@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from netrisk.core.errors import warn
-from netrisk.engine.store.format import is_duckdb
+from netrisk.core.errors import StoreError, warn
+from netrisk.engine.store.format import open_checked
 from netrisk.engine.store.writer import side_file
 
 Outcome = Literal["running", "ok", "late", "held", "failed", "stopped", "killed"]
@@ -40,10 +40,9 @@ def record(store: Path, attempt: Attempt) -> None:
     """Append a line, which replaces any earlier one of that attempt. Trouble with this never stops a run."""
     path = side_file(store, SUFFIX)
     try:
-        is_ours = path.exists() or side_file(store, ".lock").exists()
-        if not path.parent.is_dir() or (not is_ours and store.exists() and not is_duckdb(store)):
-            return  # a mistyped --store, of which the run itself will tell
         if not path.exists():
+            if not _may_write_beside(store):
+                return  # a mistyped --store, of which the run itself will tell
             path.touch()
             with suppress(OSError):
                 shutil.copymode(store, path)
@@ -57,6 +56,15 @@ def record(store: Path, attempt: Attempt) -> None:
             replace_file(path, b"".join(lines[len(lines) // 2 :]))
     except OSError as error:
         warn(f"This run could not be noted in {path}: {error.strerror}. `netrisk status` will not list it.")
+
+
+def _may_write_beside(store: Path) -> bool:
+    try:
+        open_checked(store)[0].close()
+    except StoreError:
+        real = side_file(store, "")
+        return side_file(store, ".lock").exists() or (real.parent.is_dir() and not real.exists())
+    return True
 
 
 def read_attempts(store: Path) -> list[Attempt]:

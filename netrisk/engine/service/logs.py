@@ -3,6 +3,8 @@
 import json
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, tzinfo
 
 from netrisk.core.errors import NetriskWarning
@@ -27,11 +29,16 @@ class _Lines(logging.Formatter):
         return json.dumps(line | {"message": message} | getattr(record, "details", {}))
 
 
-def log_to_stderr(settings: ScheduleSettings) -> None:
+@contextmanager
+def logging_to_stderr(settings: ScheduleSettings) -> Iterator[None]:
     """Send everything there in one format, the warnings of libraries included."""
-    handler = logging.StreamHandler()
+    handler, ours = logging.StreamHandler(), logging.getLogger("netrisk")
     handler.setFormatter(_Lines(settings.zone, settings.log_format == "json"))
-    logging.basicConfig(handlers=[handler], force=True)
-    logging.getLogger("netrisk").setLevel(logging.INFO)
-    warnings.simplefilter("always", NetriskWarning)
-    warnings.showwarning = lambda message, *_, **__: logging.getLogger("netrisk").warning(str(message))
+    ours.setLevel(logging.INFO)
+    logging.root.addHandler(handler)
+    try:
+        with warnings.catch_warnings(action="always", category=NetriskWarning):
+            warnings.showwarning = lambda message, *_, **__: ours.warning(str(message))
+            yield
+    finally:
+        logging.root.removeHandler(handler)

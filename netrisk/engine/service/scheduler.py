@@ -10,6 +10,7 @@ from apscheduler.jobstores.base import JobLookupError
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from netrisk.core.config import Config
+from netrisk.core.errors import SettingsError
 from netrisk.engine.service import freshness, heartbeat, journal
 from netrisk.engine.service.alerts import notify, webhook_url
 from netrisk.engine.service.attempts import on_stop_signal
@@ -28,6 +29,8 @@ class Service:
     def __init__(self, config: Config) -> None:
         config.model_settings()  # what no retry could mend is refused now
         webhook_url(config)
+        if not (config.prices or config.returns or config.yahoo or config.sql or config.connector):
+            raise SettingsError("No data was given. Pass --prices FILE, or set prices in config.yaml.")
         self._config, self._settings = config, config.schedule
         self._trigger = CronTrigger(config.schedule)
         self._scheduler = BackgroundScheduler(
@@ -41,7 +44,7 @@ class Service:
         self._warned: set[str] = set()
 
     def serve(self) -> None:
-        """Run now and then on schedule, until SIGTERM, Ctrl-C or `stop`."""
+        """Run at once and then on schedule, until SIGTERM, Ctrl-C or `stop`."""
         with on_stop_signal(lambda _: self.stop()), heartbeat.only_service(self._config.store):
             self._scheduler.add_job(self._due.set, self._trigger)
             # This also wakes the scheduler, which would otherwise oversleep after the machine was suspended.

@@ -32,15 +32,11 @@ def attach(path: Path, *, writable: bool = False) -> Connection:
     return connection
 
 
-def is_duckdb(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(12)[8:] == b"DUCK"
-
-
 def open_checked(path: Path) -> tuple[Connection, int]:
     """A read-only connection and the format version. Anything but a store that we can read is refused."""
     try:
-        is_database = is_duckdb(path)
+        with path.open("rb") as file:
+            is_duckdb = file.read(12)[8:] == b"DUCK"
     except FileNotFoundError:
         raise StoreError(
             f"There is no store at {path}. Check --store, or make one with `netrisk run`."
@@ -50,7 +46,7 @@ def open_checked(path: Path) -> tuple[Connection, int]:
     foreign = StoreError(
         f"{path} is not a netrisk store, so it was left alone. Name another file with --store."
     )
-    if not is_database:
+    if not is_duckdb:
         raise foreign
     try:
         connection = attach(path)
@@ -95,9 +91,15 @@ def migrate(connection: Connection) -> None:
     version = int(read_meta(connection)["format_version"])
     if version == FORMAT_VERSION:
         return
-    for older in range(version, FORMAT_VERSION):
-        MIGRATIONS[older](connection)
-    connection.execute(_script("views.sql"))
+    try:
+        for older in range(version, FORMAT_VERSION):
+            MIGRATIONS[older](connection)
+        connection.execute(_script("views.sql"))
+    except duckdb.Error as error:
+        raise StoreError(
+            f"The store could not be brought up to date from format {version}: {error}. It is unchanged. "
+            "Check the free space, or keep using the netrisk that wrote it."
+        ) from None
     connection.execute(f"UPDATE _meta SET value = '{FORMAT_VERSION}' WHERE key = 'format_version'")
 
 

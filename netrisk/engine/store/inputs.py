@@ -27,21 +27,30 @@ def known_at_filter(known_at: datetime | None) -> str:
 
 
 def read_returns(connection: Connection, known_at: datetime | None = None) -> Panel:
-    days = connection.sql("SELECT period FROM _periods ORDER BY period").to_arrow_table()["period"].to_numpy()
+    periods = connection.execute(
+        "SELECT period FROM _periods WHERE written_at <= ? ORDER BY period", [known_at or datetime.max]
+    )
+    days = periods.fetchnumpy()["period"].astype("datetime64[D]")
     assets = read_names(connection, "_assets")[:-1]
     values = np.full((len(days), len(assets)), np.nan, order="F")
     rows = connection.sql(f"SELECT period, asset_id, value FROM _returns WHERE {known_at_filter(known_at)}")
     for batch in rows.to_arrow_reader(_BATCH):
         period, asset, value = (column.to_numpy(zero_copy_only=False) for column in batch.columns)
         values[np.searchsorted(days, period), asset] = value
-    return Panel(pd.DatetimeIndex(days, name="date"), pd.Index(assets, dtype="str"), values)
+    return Panel(
+        pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"), pd.Index(assets, dtype="str"), values
+    )
 
 
 def write_returns(writer: Writer, panel: Panel, asset_ids: Ints, cells: Mask, written_at: datetime) -> None:
     """Record the marked cells of the panel. Each supersedes the stored value; a NaN just withdraws it."""
     days = panel.periods.to_numpy("datetime64[D]")
     last_stored = writer.query("SELECT max(period) FROM _periods").fetchall()[0][0]
-    writer.change("INSERT INTO _periods FROM given EXCEPT FROM _periods", {"period": days})
+    writer.change(
+        "INSERT INTO _periods SELECT period, ? FROM given ANTI JOIN _periods USING (period)",
+        {"period": days},
+        [written_at],
+    )
     step = max(_BATCH // len(asset_ids), 1)
     for first in range(0, len(panel), step):
         rows, columns = np.nonzero(cells[first : first + step])

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, cast
 
+import duckdb
 import numpy as np
 import pandas as pd
 
@@ -24,6 +25,7 @@ from netrisk.engine.store.names import read_names
 
 When = str | date | np.datetime64 | None
 _ASSETS_AT_ONCE = 50_000  # summed over the forecasts that one query reads
+_CLOSED = "This store has been closed. Read it inside its `with` block, or open it again with netrisk.open."
 
 
 def open(path: str | os.PathLike[str]) -> "Store":
@@ -100,7 +102,8 @@ class Store:
 
     def returns(self, known_at: When = None) -> pd.DataFrame:
         """The simple returns that the models used, periods × assets, as fractions. NaN is a gap."""
-        return read_returns(self._latest().cursor(), _moment(known_at)).to_frame()
+        returns = read_returns(self._latest().cursor(), _moment(known_at)).to_frame()
+        return returns if known_at is None else returns.dropna(axis=1, how="all")
 
     def backtest(self, kind: str) -> StoredBacktest | None:
         """The latest saved backtest of a kind, "factors" or "risk", if there is one."""
@@ -114,7 +117,7 @@ class Store:
 
     def _latest(self) -> "_Edition":
         if self._open is None:
-            raise StoreError("This store has been closed. Open it again with netrisk.open.")
+            raise StoreError(_CLOSED)
         if self._open.identity != _identity(self.path):
             self._open = _Edition(self.path)  # the old one closes when its last lazy reader is done
         return self._open
@@ -153,7 +156,10 @@ class _Edition:
 
     def cursor(self) -> format.Connection:
         """One for each call, so that threads can share a Store."""
-        return self.connection.cursor().execute("USE store; SET enable_progress_bar = false")
+        try:
+            return self.connection.cursor().execute("USE store; SET enable_progress_bar = false")
+        except duckdb.ConnectionException:
+            raise StoreError(_CLOSED) from None
 
     def of(self, model: str | None, known_at: When) -> str:
         """The FROM and WHERE clauses for one model's estimates."""
@@ -202,6 +208,8 @@ def _moment(when: When) -> datetime | None:
     if when is None:
         return None
     day = as_day(when)
+    if isinstance(when, np.datetime64) and when.dtype == "datetime64[D]":
+        when = day.date()
     if type(when) is date or (isinstance(when, str) and len(when.strip()) <= len("2000-01-01")):
         return cast(datetime, (day + pd.Timedelta(days=1, microseconds=-1)).to_pydatetime())
     moment = pd.Timestamp(when)

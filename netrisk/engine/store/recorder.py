@@ -34,6 +34,7 @@ class StoredModel:
     # For each period that has a forecast: its current version, and the network that this one used.
     versions: dict[pd.Timestamp, int] = field(default_factory=dict)
     network_ids: dict[pd.Timestamp, int] = field(default_factory=dict)
+    fingerprint: str = ""  # of the inputs of the latest forecast that was read from the store
 
     @property
     def latest(self) -> pd.Timestamp | None:
@@ -43,10 +44,11 @@ class StoredModel:
 def read_models(writer: Writer) -> dict[str, StoredModel]:
     rows = writer.query("SELECT model, model_id, settings FROM _models ORDER BY model_id").fetchall()
     models = {name: StoredModel(number, json.loads(settings)) for name, number, settings in rows}
-    for name, day, version, network_id in writer.query(
-        "SELECT model, as_of, version, network_id FROM estimates"
+    for name, day, version, network_id, fingerprint in writer.query(
+        "SELECT model, as_of, version, network_id, input_fingerprint FROM estimates ORDER BY as_of"
     ).fetchall():
         models[name].versions[pd.Timestamp(day)] = version
+        models[name].fingerprint = fingerprint
         if network_id is not None:
             models[name].network_ids[pd.Timestamp(day)] = network_id
     return models

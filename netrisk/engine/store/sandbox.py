@@ -1,5 +1,6 @@
 """Users' SQL, which may read the store and nothing else."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from netrisk.core.errors import InputError
 from netrisk.engine.store.format import Connection
+
+_END = re.compile(r";[;\s]*(--[^\n]*\s*)?$")
 
 
 def confine(connection: Connection) -> None:
@@ -23,7 +26,7 @@ def select(connection: Connection, sql: str, parameters: Sequence[Any] | None) -
         statements = connection.extract_statements(sql)
         kinds = [statement.type for statement in statements]
         if kinds == [duckdb.StatementType.MULTI]:  # a PIVOT; as a subquery it can only read
-            return connection.execute(f"FROM ({sql.strip().rstrip(';')}\n)", parameters).df()
+            return connection.execute(f"FROM ({_END.sub('', sql)}\n)", parameters).df()
         if kinds != [duckdb.StatementType.SELECT]:
             raise InputError(
                 "The store is read-only, and a query is one SELECT statement. Rewrite it as one."

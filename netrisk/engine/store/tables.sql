@@ -27,7 +27,7 @@ CREATE TABLE _loadings (
 CREATE TABLE _factor_covariance (estimate_id INTEGER, factor_a INTEGER, factor_b INTEGER, covariance DOUBLE);
 CREATE TABLE _state (model_id INTEGER, name VARCHAR, shape INTEGER[], numbers DOUBLE[], texts VARCHAR[]);
 
-CREATE TABLE _periods (period DATE);
+CREATE TABLE _periods (period DATE, written_at TIMESTAMP);
 CREATE TABLE _returns (
     period DATE, asset_id INTEGER, value DOUBLE USING COMPRESSION uncompressed, written_at TIMESTAMP, superseded_at TIMESTAMP
 );

@@ -46,6 +46,8 @@ def locked(store: Path, suffix: str, seconds: float, if_busy: str) -> Iterator[N
     path = side_file(store, "")
     if not path.parent.is_dir():
         raise StoreError(f"The folder {path.parent} does not exist. Create it, or name another store.")
+    if "?" in str(path):  # DuckDB takes it for the start of a URL's query, and misplaces its log
+        raise StoreError(f"DuckDB cannot write to a path with a question mark: {path}. Name another store.")
     if path.exists():
         format.open_checked(path)[0].close()  # before anything is put beside a file that is not ours
     lock = filelock.FileLock(side_file(path, suffix), timeout=seconds)
