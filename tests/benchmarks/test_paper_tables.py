@@ -7,7 +7,7 @@ from netrisk import Network, NetworkFactorModel
 
 @pytest.mark.parametrize("case", paper.CASES)
 @pytest.mark.parametrize("model", paper.MODELS[1:])
-def test_the_eigenbasis_shortcut_equals_the_public_estimator(case, model):
+def test_the_shortcuts_equal_the_public_estimator_on_the_full_grid(case, model):
     rng = np.random.default_rng(case)
     adjacency = paper.draw_graph(case, 100, rng)
     basis = paper.Eigenbasis(adjacency)
