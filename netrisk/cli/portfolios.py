@@ -27,7 +27,7 @@ HoldingsArgument = Annotated[
 HoldingsFlag = Annotated[Path | None, flag(_HOLDINGS, "--holdings", "--weights", panel="Holdings")]
 Units = Annotated[
     str | None,
-    flag("weight, percent or value, if the file does not show which.", "--units", panel="Holdings"),
+    flag("fraction, percent or value, if the file does not show which.", "--units", panel="Holdings"),
 ]
 Value = Annotated[
     float | None,

@@ -63,7 +63,9 @@ def stress(
     if held is None:
         table = scenario._by_asset().sort_values("move", kind="stable")
         if replay and (gaps := int((table["estimated_periods"] > 0).sum())):
-            lines.append(f"For {gaps} assets, missing returns are those expected given the other assets'.")
+            lines.append(
+                f"For {gaps} asset{'s' * (gaps > 1)}, missing returns are those expected given the rest."
+            )
     else:
         table = scenario.impact(held.weights, drop_uncovered=drop_uncovered)
         total = table["contribution"].sum()

@@ -114,5 +114,7 @@ def data_warnings(findings: pd.DataFrame, subject: Subject) -> Section:
         if len(alike) > _MOST_WARNINGS:
             lines.append(f"{len(alike) - _MOST_WARNINGS:,} more are in the store's warnings view.")
         blocks.append(Block(title, reading, lines=lines, is_wide=True, is_folded=True))
-    clean = Block("None", "The runs that made this store found nothing to warn about.", is_wide=True)
+    clean = Block(
+        "Nothing found", "The runs that made this store raised no warning about its data.", is_wide=True
+    )
     return Section("warnings", "Data warnings", blocks or [clean])

@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from netrisk import NetriskError, NetriskWarning
+from netrisk.analytics import replay, shock
+from tests.answers import BOLD, HALTED, LATE, WEIGHTS, awkward_market, dense, forecasts, spread
+
+
+@pytest.fixture
+def forecast():
+    return forecasts()[-1]
+
+
+def test_joint_shocks_give_the_conditional_mean(forecast):
+    cross = (forecast.loadings @ forecast.factor_covariance).to_numpy()
+    joint = np.block([[dense(forecast).to_numpy(), cross], [cross.T, forecast.factor_covariance.to_numpy()]])
+    p, members = len(forecast.assets), (forecast.groups == BOLD).to_numpy()
+    views = np.zeros((4, len(joint)))
+    views[0, :p] = 1 / p
+    views[1, p + forecast.factors.index("factor_2")] = 1
+    views[2, :p] = members / members.sum()
+    views[3, forecast.assets.get_loc("O'Neil")] = 1
+    sizes = np.array([-0.1, 0.02, -0.15, 0.05])
+    pull = np.linalg.solve(views @ joint @ views.T, sizes)
+
+    scenario = shock(
+        forecast, market=-0.1, factors={"factor_2": 0.02}, sectors={BOLD: -0.15}, assets={"O'Neil": 0.05}
+    )
+    np.testing.assert_allclose(scenario.moves, (joint @ views.T @ pull)[:p])
+    assert scenario.moves[members].mean() == pytest.approx(-0.15)
+    assert f"{np.sqrt(sizes @ pull):.1f} standard deviations" in scenario.description
+    assert scenario.impact(WEIGHTS)["contribution"].sum() == pytest.approx(
+        spread(WEIGHTS, forecast) @ scenario.moves
+    )
+
+
+def test_a_group_factor_moves_its_members_alone(forecast):
+    name = next(name for name in forecast.factors if name.startswith("group:"))
+    np.testing.assert_allclose(
+        shock(forecast, factors={name: -0.05}).moves, -0.05 * forecast.loadings[name], atol=1e-15
+    )
+
+
+def test_a_loss_beyond_everything_is_flagged(forecast):
+    with pytest.warns(NetriskWarning, match="more than 100%"):
+        shock(forecast, market=-1.0)
+
+
+@pytest.mark.parametrize(
+    ("shocks", "words"),
+    [
+        ({}, "no shock"),
+        ({"sectors": {"S11": -0.1}}, "Did you mean 'S1'"),
+        ({"factors": {"momentum": -0.1}}, "Choose from factor_1"),
+        ({"assets": {"X": -0.1}}, "does not cover X"),
+        ({"market": -10}, "10% fall"),
+        ({"market": float("nan")}, "10% fall"),
+        ({"market": -0.1, "sectors": {BOLD: 0.1, "S1": 0.1, "S2": 0.1}}, "fixed by the others"),
+    ],
+)
+def test_bad_shocks(forecast, shocks, words):
+    with pytest.raises(NetriskError, match=words):
+        shock(forecast, **shocks)
+
+
+def test_a_replay_compounds_by_name(forecast):
+    returns = awkward_market()[0]
+    scenario = replay(forecast, returns.iloc[:, ::-1], returns.index[10], returns.index[14])
+    expected = (1 + returns.iloc[10:15]).prod()[WEIGHTS.index] - 1
+    assert scenario.impact(WEIGHTS)["contribution"].to_dict() == pytest.approx((expected * WEIGHTS).to_dict())
+    assert "5 weeks" in scenario.description
+
+
+def test_a_single_day_means_the_period_that_holds_it(forecast):
+    returns = awkward_market()[0]
+    moves = replay(forecast, returns, returns.index[80] - pd.Timedelta(days=3)).moves
+    np.testing.assert_allclose(moves, returns.iloc[80][forecast.assets])
+
+
+@pytest.mark.parametrize(("asset", "row"), [(LATE, 5), (HALTED, 75)])
+def test_a_missing_return_is_its_conditional_mean_and_is_declared(forecast, asset, row):
+    returns, sigma = awkward_market()[0], dense(forecast)
+    seen = returns.iloc[row][forecast.assets].dropna()
+    expected = sigma.loc[asset, seen.index] @ np.linalg.solve(sigma.loc[seen.index, seen.index], seen)
+    with pytest.warns(NetriskWarning, match=rf"missing for {asset} \(weight 0.25\): 25.0%"):
+        table = replay(forecast, returns, returns.index[row]).impact({asset: 0.25, "A010": 0.75})
+    assert table.loc[asset, "move"] == pytest.approx(expected)
+    assert table["estimated_periods"].to_dict() == {asset: 1, "A010": 0}
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "words"),
+    [
+        ("2008-09-01", "2020-06-01", "The returns run from"),
+        ("2021-01-01", "2030-01-01", "The returns run from"),
+        ("2021-02-01", "2021-01-01", "Swap"),
+        ("2021-01-04", "2021-01-05", "Widen"),
+    ],
+)
+def test_bad_replays(forecast, start, end, words):
+    with pytest.raises(NetriskError, match=words):
+        replay(forecast, awkward_market()[0], start, end)
