@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints
+from netrisk.core.inverse import Inverse
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,51 +108,17 @@ class FactorForm:
 
     def solve(self, right: Floats) -> Floats:
         """Σ⁻¹ y, for y of shape p or p × n."""
-        return self.solve_with_log_det(right)[0]
+        return self._inverse.times(right)
 
     def log_det(self) -> float:
-        return self.solve_with_log_det(np.zeros((len(self.specific), 0)))[1]
+        return self._inverse.log_det
 
     def solve_with_log_det(self, right: Floats) -> tuple[Floats, float]:
-        """Σ⁻¹ y and log det Σ in one pass, by Woodbury's identity around the group layers."""
-        k = self.n_dense
-        rows = np.vstack([self.dense_loadings.T, right.T])
-        solved, log_det = self._solve_groups(rows)
-        projected = solved @ self.dense_loadings
-        # (I + Ω BᵀS⁻¹B) needs no inverse of Ω, which may be singular.
-        capacitance = np.eye(k) + self.dense_covariance @ projected[:k]
-        moves = np.linalg.solve(capacitance, self.dense_covariance @ projected[k:].T)
-        solution = solved[k:].T - solved[:k].T @ moves
-        return solution.reshape(right.shape), log_det + float(np.linalg.slogdet(capacitance)[1])
+        return self.solve(right), self.log_det()
 
-    def _solve_groups(self, rows: Floats) -> tuple[Floats, float]:
-        """S⁻¹ applied to each row, and log det S, where S is Σ without the dense factors.
-
-        Adding a layer is one Sherman–Morrison update per group, and nesting keeps the updates apart.
-        """
-        log_det = float(np.log(self.specific).sum())
-        layers = len(self.group_ids)
-        if not layers:
-            return rows / self.specific, log_det
-        order = np.lexsort(self.group_ids)
-        ids, loadings = self.group_ids[:, order], self.group_loadings[:, order]
-        variances = np.append(self.group_variances, 0.0)
-        solved = np.vstack([loadings, rows[:, order]])
-        solved /= self.specific[order]
-        opens = np.ones(ids.shape, dtype=bool)
-        opens[:, 1:] = ids[:, 1:] != ids[:, :-1]
-        for layer in range(layers):
-            starts = np.flatnonzero(opens[layer])
-            variance = variances[ids[layer, starts]]
-            sums = np.add.reduceat(solved[layer:] * loadings[layer], starts, axis=1)
-            pivot = 1 + variance * sums[0]
-            log_det += float(np.log(pivot).sum())
-            update = (sums[1:] * (variance / pivot)).take(opens[layer].cumsum() - 1, axis=1)
-            update *= solved[layer]
-            solved[layer + 1 :] -= update
-        result = np.empty_like(rows)
-        result[:, order] = solved[layers:]
-        return result, log_det
+    @cached_property
+    def _inverse(self) -> Inverse:
+        return Inverse(self)
 
     def is_sound(self) -> bool:
         """True if every number is finite and Σ is positive definite."""

@@ -76,6 +76,7 @@ class ModelOptions(EstimatorSettings):
     """A model as the user gives it. What is left as None follows from the frequency."""
 
     risk_model: Literal["full", "paper"] = "full"
+    seasonality: bool = True
     window: Annotated[int, Field(ge=8)] | None = None
     min_periods: Annotated[int, Field(ge=8)] | None = None
     max_gap: Annotated[int, Field(ge=0)] | None = None

@@ -1,19 +1,20 @@
 """One period of the engine. A backfill, a scheduled run and a backtest all take this same step."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel
 from netrisk.core.settings import ModelSettings
 from netrisk.engine.draft import Draft, Warm, draft_period, places_in
-from netrisk.strategies.alignment import aligned
+from netrisk.strategies.alignment import aligned, in_return_units
 from netrisk.strategies.risk_model.calibration import Calibration
+from netrisk.strategies.risk_model.outlook import Evidence, Outlook
 
 _UNDATED_YEAR = 52
 
@@ -24,6 +25,7 @@ class Previous:
 
     names: np.ndarray
     form: FactorForm
+    evidence: Evidence | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class State:
 
     warm: Warm | None = None
     previous: Previous | None = None
+    outlook: Outlook = field(default_factory=Outlook)
     calibration: Calibration = field(default_factory=Calibration)
 
 
@@ -46,46 +49,68 @@ def step(
 def finish_period(
     state: State, draft: Draft | None, window: Panel, settings: ModelSettings
 ) -> tuple[Forecast | None, State]:
-    """The cheap half of a period, which must run in order: align the factors, then calibrate."""
+    """The cheap half of a period, which must run in order: learn from its returns, align, and calibrate."""
     if draft is None:
         return None, replace(state, previous=None)
-    names = window.names[draft.columns]
-    form, factor_returns, calibration = draft.form, draft.factor_returns.copy(), state.calibration
-    r = form.n_dense
-    if state.previous is not None:
-        places = places_in(state.previous.names, names)
-        form, rotation = aligned(form, state.previous.form, places)
-        factor_returns[:r] = factor_returns[:r] @ rotation
-        if settings.risk_model == "full":
-            realised = np.full(len(state.previous.names), np.nan)
-            realised[places[places >= 0]] = window.values[-1, draft.columns[places >= 0]]
-            calibration = _learn(calibration, state.previous.form, realised, settings)
+    names, latest = window.names[draft.columns], window.values[-1, draft.columns]
+    form, previous = draft.form, state.previous
+    places = places_in(previous.names, names) if previous else np.zeros(0, dtype=int)
+    if draft.evidence:
+        state = _learn(state, latest, places, settings.cadence.pace)
+        form = state.outlook.apply(form, draft.evidence)
+    form = in_return_units(form)
+    if previous:
+        form = aligned(form, previous.form, places)
+    minimum_variance = 1 / float(form.solve(np.ones(len(names))).sum())
+    final = state.calibration.apply(form, minimum_variance) if draft.evidence else form
 
-    final = calibration.apply(form, draft.minimum_variance) if settings.risk_model == "full" else form
-    added = ["unit"] * (final.n_dense - r)
+    r, added = form.n_dense, ["unit"] * (final.n_dense - form.n_dense)
+    moves = _factor_returns(form, latest)
     # Patterns have no lasting identity, so a series of their returns would mean nothing.
-    is_pattern = [name.startswith("pattern:") for name in draft.group_factors]
-    factor_returns[r:][is_pattern] = np.nan
+    moves[r:][[name.startswith("pattern:") for name in draft.group_factors]] = np.nan
+    given_order = np.argsort(draft.columns)
     forecast = Forecast(
         as_of=window.periods[-1],
-        assets=window.assets if len(names) == len(window.assets) else window.assets[draft.columns],
+        assets=window.assets if len(names) == len(window.assets) else window.assets[np.sort(draft.columns)],
         factors=(*(f"factor_{number + 1}" for number in range(r)), *added, *draft.group_factors),
         frequency=settings.frequency,
-        estimate=replace(draft.estimate, regime=calibration.regime),
-        _form=final,
-        _history=draft.history,
-        _factor_returns=np.insert(factor_returns, r, [np.nan] * len(added)),
-        _groups=draft.groups,
+        estimate=replace(draft.estimate, regime=state.calibration.regime),
+        _form=final.take(given_order),
+        _history=draft.history[given_order],
+        _factor_returns=np.concatenate([moves[:r], [np.nan] * len(added), moves[r:]]),
+        _groups=draft.groups[given_order],
     )
-    return forecast, State(state.warm, Previous(names, form), calibration)
+    return forecast, replace(state, previous=Previous(names, form, draft.evidence))
 
 
-def _learn(calibration: Calibration, form: FactorForm, realised: Any, settings: ModelSettings) -> Calibration:
-    # A price that did not move at all is more often stale than calm.
-    seen = ~np.isnan(realised) & (realised != 0)
+def _learn(state: State, latest: Floats, places: Ints, pace: float) -> State:
+    """Score the last forecast on the returns that it was made for. `places` finds their assets in it."""
+    if state.previous is None or state.previous.evidence is None:
+        return state
+    form, evidence = state.previous.form, state.previous.evidence
+    realised = np.full(len(form.specific), np.nan)
+    realised[places[places >= 0]] = latest[places >= 0]
+    seen = ~np.isnan(realised) & (realised != 0)  # a price that did not move is more often stale than calm
     if seen.sum() < 2:
-        return calibration
-    return calibration.updated(form if seen.all() else form.take(seen), realised[seen], settings.cadence.pace)
+        return state
+    if not seen.all():
+        form, evidence, realised = form.take(seen), evidence.take(seen), realised[seen]
+    solved, precision = form.solve(np.column_stack([realised, np.ones(len(realised))])).T
+    residuals = realised - form.dense_loadings @ (form.dense_covariance @ (solved @ form.dense_loadings))
+    return replace(
+        state,
+        outlook=state.outlook.updated(evidence, residuals, pace),
+        calibration=state.calibration.updated(realised, solved, precision, pace),
+    )
+
+
+def _factor_returns(form: FactorForm, latest: Floats) -> Floats:
+    """E[factor returns | the returns that were observed]."""
+    seen = ~np.isnan(latest)
+    if not seen.any():
+        return np.full(form.n_dense + len(form.group_variances), np.nan)
+    form = form if seen.all() else form.take(seen)
+    return form.factor_covariance_times(form.exposures(form.solve(latest[seen])))
 
 
 def cold_starts(periods: pd.Index) -> np.ndarray:

@@ -28,8 +28,8 @@ def dense_rotation(current: Floats, previous: Floats) -> Floats:
     return rotation
 
 
-def aligned(form: FactorForm, previous: FactorForm, places: Ints) -> tuple[FactorForm, Floats]:
-    """`form` turned toward `previous`, and the rotation of its dense factors.
+def aligned(form: FactorForm, previous: FactorForm, places: Ints) -> FactorForm:
+    """`form` turned toward `previous`.
 
     `places` gives each asset's position in `previous`, or −1. Group factors can only change sign.
     """
@@ -42,10 +42,26 @@ def aligned(form: FactorForm, previous: FactorForm, places: Ints) -> tuple[Facto
         slots = form.group_ids + 1
         agreement = np.bincount(slots.ravel(), overlap.ravel())
         group_loadings = group_loadings * np.where(agreement < 0, -1.0, 1.0).take(slots)
-    turned = replace(
+    return replace(
         form,
         dense_loadings=form.dense_loadings @ rotation,
         dense_covariance=(omega + omega.T) / 2,
         group_loadings=group_loadings,
     )
-    return turned, rotation
+
+
+def in_return_units(form: FactorForm) -> FactorForm:
+    """Scale each factor so that its loadings' root mean square is 1. Its return then reads as an asset's."""
+    dense = np.sqrt(np.mean(form.dense_loadings**2, axis=0))
+    dense[dense == 0] = 1.0
+    slots, count = form.group_ids + 1, len(form.group_variances) + 1
+    squares = np.bincount(slots.ravel(), form.group_loadings.ravel() ** 2, minlength=count)
+    group = np.sqrt(squares / np.maximum(np.bincount(slots.ravel(), minlength=count), 1), dtype=float)
+    group[0] = 1.0
+    return replace(
+        form,
+        dense_loadings=form.dense_loadings / dense,
+        dense_covariance=form.dense_covariance * np.outer(dense, dense),
+        group_loadings=form.group_loadings / group.take(slots),
+        group_variances=form.group_variances * group[1:] ** 2,
+    )

@@ -22,6 +22,7 @@ class Layout:
 
     order: Ints
     unsort: Ints
+    names: np.ndarray
     levels: list[Level]  # coarse to fine; at least one
     group_names: list[np.ndarray]  # by level and run: "Energy / Drilling", or None where there is no label
     spectrum: Spectrum
@@ -42,7 +43,10 @@ def lay_out(network: Network | None, names: tuple[str, ...]) -> Layout:
         from netrisk.strategies.edges import EdgeSpectrum
 
         spectrum = EdgeSpectrum(_adjacency(network.edges, labels.index[order]))
-    return Layout(order, np.argsort(order), levels, _group_names(labels.to_numpy()[order], levels), spectrum)
+    group_names = _group_names(labels.to_numpy()[order], levels)
+    return Layout(
+        order, np.argsort(order), np.array(names, dtype=object)[order], levels, group_names, spectrum
+    )
 
 
 def _labels(network: Network | None) -> pd.DataFrame:

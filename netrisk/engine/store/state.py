@@ -1,6 +1,6 @@
 """The engine's state as plain rows: a name, a shape, and numbers or texts."""
 
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from netrisk.engine.step import Previous, State
 from netrisk.engine.store.writer import Writer
 from netrisk.strategies.estimator import WarmStart
 from netrisk.strategies.risk_model.calibration import Calibration
+from netrisk.strategies.risk_model.correlation import ResidualStart
+from netrisk.strategies.risk_model.outlook import Evidence, Outlook
 
 
 def save_state(writer: Writer, model_id: int, state: State) -> None:
@@ -48,27 +50,30 @@ def load_state(writer: Writer, model_id: int) -> State | None:
         return None
 
 
-def _flattened(state: State) -> dict[str, Any]:
-    assert state.warm is not None and state.previous is not None, "only a period with a forecast is published"
-    parts = {"factors": state.warm.factors, "form": state.previous.form, "calibration": state.calibration}
-    return {
-        "warm.names": state.warm.names,
-        "warm.patterns": state.warm.patterns,
-        "previous.names": state.previous.names,
-    } | {
-        f"{key}.{field.name}": getattr(part, field.name)
-        for key, part in parts.items()
-        for field in fields(part)
-    }
+def _flattened(part: Any, prefix: str = "") -> dict[str, Any]:
+    """The leaves of nested dataclasses, under names such as `previous.form.specific`."""
+    leaves = {}
+    for field in fields(part):
+        value, name = getattr(part, field.name), prefix + field.name
+        leaves |= _flattened(value, f"{name}.") if is_dataclass(value) else {name: value}
+    return leaves
 
 
 def _rebuilt(saved: dict[str, Any]) -> State:
-    m = saved.get("factors.m")
-    factors = WarmStart(saved["factors.alpha"], None if m is None else int(m), saved["factors.vectors"])
-    form = {field.name: saved[f"form.{field.name}"] for field in fields(FactorForm)}
-    form["group_ids"] = form["group_ids"].astype(np.int32)
+    def part(kind: Any, prefix: str, **given: Any) -> Any:
+        names = [field.name for field in fields(kind) if field.name not in given]
+        return kind(**{name: saved[f"{prefix}.{name}"] for name in names}, **given)
+
+    m, is_full = saved.get("warm.factors.m"), "warm.residuals.leaders" in saved
+    factors = part(WarmStart, "warm.factors", m=None if m is None else int(m))
+    form = part(FactorForm, "previous.form", group_ids=saved["previous.form.group_ids"].astype(np.int32))
+    residuals = evidence = None
+    if is_full:
+        residuals = part(ResidualStart, "warm.residuals", leaders=saved["warm.residuals.leaders"].astype(int))
+        evidence = part(Evidence, "previous.evidence")
     return State(
-        Warm(factors, saved["warm.names"], saved.get("warm.patterns")),
-        Previous(saved["previous.names"], FactorForm(**form)),
-        Calibration(**{field.name: saved[f"calibration.{field.name}"] for field in fields(Calibration)}),
+        Warm(factors, saved["warm.names"], residuals),
+        Previous(saved["previous.names"], form, evidence),
+        part(Outlook, "outlook"),
+        part(Calibration, "calibration"),
     )

@@ -1,4 +1,4 @@
-"""Residual correlation inside groups, as sparse factors: one per group, and a few patterns per top group."""
+"""Residual correlation as sparse factors: one per set of twins, one per group, and patterns per top group."""
 
 from dataclasses import dataclass
 
@@ -7,87 +7,96 @@ import numpy as np
 from netrisk.core.arrays import Floats, Ints
 from netrisk.strategies.groups import Level
 from netrisk.strategies.layout import Layout
+from netrisk.strategies.risk_model.patterns import leading_patterns
 from netrisk.strategies.risk_model.sample import Sample
-from netrisk.strategies.subspace import leading_eigenpairs
+from netrisk.strategies.risk_model.twins import find_twins, twin_correlations
 
-N_PATTERNS = 8
-_SMALL_GROUP = 16
-GROUP_SHARE = 0.45
-PATTERN_SHARE = 0.5
+GROUP_SHARE = 0.6
+PATTERN_SHARE = 0.6
+_LARGEST_MEAN = 0.85
+_LARGEST_COMMON = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualStart:
+    """What the next period starts from."""
+
+    patterns: Floats  # k × p
+    leaders: Ints  # p: the position of each asset's first twin
+
+    def moved(self, places: Ints) -> "ResidualStart":
+        """For a new universe, given each asset's position in the old one, or −1."""
+        own, is_old = np.arange(len(places)), places >= 0
+        new_place = np.full(len(self.leaders), -1)
+        new_place[places[is_old]] = own[is_old]
+        leaders = new_place[self.leaders[places]]
+        return ResidualStart(
+            self.patterns[:, places] * is_old, np.where(is_old & (leaders >= 0), leaders, own)
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class GroupFactors:
-    """Uncorrelated factors of variance 1, in the layers of a FactorForm."""
+    """Uncorrelated factors of variance 1, in the layers of a FactorForm. `specific` completes a unit diagonal."""
 
     ids: Ints  # layers × p
     loadings: Floats  # layers × p
+    specific: Floats  # p
     names: list[str]
 
 
 def residual_factors(
-    residuals: Floats, sample: Sample, weights: Floats, layout: Layout, start: Floats | None
-) -> tuple[GroupFactors, Floats]:
-    top = layout.levels[0]
-    patterns, directions = leading_patterns(residuals, top, start)
-    gains = group_correlations(residuals, sample, weights, layout.levels)
-    ids, loadings, names = [], [], []
-    for depth in reversed(range(len(layout.levels))):
-        member_of, exists = layout.levels[depth].member_of, gains[depth] > 0
-        ids.append(np.where(exists, len(names) + exists.cumsum() - 1, -1)[member_of])
-        loadings.append(np.sqrt(GROUP_SHARE * gains[depth])[member_of])
-        names += [f"group:{name}" for name in layout.group_names[depth][exists]]
-    exists = np.add.reduceat(patterns**2, top.starts, axis=1) > 0
-    numbers = np.where(exists, len(names) + exists.cumsum().reshape(exists.shape) - 1, -1)
-    owners = layout.group_names[0]
-    names += [
-        f"pattern:{owners[group] or ''}:{rank + 1}" for rank, group in zip(*np.nonzero(exists), strict=True)
-    ]
-    all_ids = np.vstack([*ids, numbers[:, top.member_of]]).astype(np.int32)
-    return GroupFactors(all_ids, np.vstack([*loadings, np.sqrt(PATTERN_SHARE) * patterns]), names), directions
+    residuals: Floats, sample: Sample, weights: Floats, layout: Layout, start: ResidualStart | None
+) -> tuple[GroupFactors, ResidualStart]:
+    """From standardised residuals times √weights, p × T."""
+    levels, top = layout.levels, layout.levels[0]
+    patterns, directions = leading_patterns(residuals, top, start and start.patterns)
+    gains = group_correlations(residuals, sample, weights, levels)
+    layers = [np.sqrt(GROUP_SHARE * gain)[level.member_of] for gain, level in zip(gains, levels, strict=True)]
+    loadings = np.vstack([np.zeros(len(residuals)), *layers[::-1], np.sqrt(PATTERN_SHARE) * patterns])
+    common = np.vecdot(loadings.T, loadings.T)
+    loadings *= np.sqrt(_LARGEST_COMMON / np.maximum(common, _LARGEST_COMMON))
+    common = np.minimum(common, _LARGEST_COMMON)
+
+    leaders = start.leaders if start else find_twins(residuals, levels[-1], sample.history)
+    twin_share = np.maximum(twin_correlations(residuals, leaders, levels[-1]) - common, 0)
+    loadings[0] = np.sqrt(twin_share)
+
+    names: list[str] = []
+    ids = np.empty(loadings.shape, dtype=np.int32)
+
+    def add_layer(row: int, member_of: Ints, labels: np.ndarray, prefix: str, suffix: str = "") -> None:
+        exists = np.bincount(member_of, loadings[row] != 0, len(labels)) > 0
+        ids[row] = np.where(exists, len(names) + exists.cumsum() - 1, -1)[member_of]
+        names.extend(f"{prefix}:{label or ''}{suffix}" for label in labels[exists])
+
+    add_layer(0, np.where(twin_share > 0, leaders, np.arange(len(leaders))), layout.names, "twins")
+    for row, depth in enumerate(reversed(range(len(levels))), 1):
+        add_layer(row, levels[depth].member_of, layout.group_names[depth], "group")
+    for rank in range(len(patterns)):
+        add_layer(1 + len(levels) + rank, top.member_of, layout.group_names[0], "pattern", f":{rank + 1}")
+    return GroupFactors(ids, loadings, 1 - common - twin_share, names), ResidualStart(directions, leaders)
 
 
 def group_correlations(
     residuals: Floats, sample: Sample, weights: Floats, levels: list[Level]
 ) -> list[Floats]:
     """Level by level, each group's mean pairwise correlation beyond what its parents give."""
-    squares = np.einsum("ij,ij->i", residuals, residuals)
+    finest = levels[-1]
+    squares, finest_sums = np.vecdot(residuals, residuals), finest.members @ residuals
     gains, given = [], np.zeros(1)
     for level in levels:
-        sums = level.members @ residuals
-        products = np.einsum("ij,ij->i", sums, sums) - level.members @ squares
+        sums = (
+            finest_sums if level is finest else np.add.reduceat(finest_sums, finest.member_of[level.starts])
+        )
+        products = np.vecdot(sums, sums) - np.add.reduceat(squares, level.starts)
         pairs = level.sizes * (level.sizes - 1.0)
         if len(sample.ragged):
-            present = level.sizes[:, None] - level.members[:, sample.ragged] @ (1 - sample.seen)
-            pairs = (present * (present - 1)) @ weights
+            counts = sample.counts(level)
+            pairs = (counts * (counts - 1)) @ weights
+        # A pair that has barely overlapped counts for less than a whole one.
         mean = products / np.maximum(pairs, 1.0) * (level.labelled & (level.sizes > 1))
         given = given[level.parents]
-        gains.append(np.clip(mean - given, 0, np.maximum(0.85 - given, 0)))
+        gains.append((mean - given).clip(0, np.maximum(_LARGEST_MEAN - given, 0)))
         given = given + gains[-1]
     return gains
-
-
-def leading_patterns(residuals: Floats, top: Level, start: Floats | None) -> tuple[Floats, Floats]:
-    size = len(residuals)
-    directions = np.zeros((N_PATTERNS, size))
-    patterns = np.zeros((N_PATTERNS, size))
-    for first, count in zip(top.starts, top.sizes, strict=True):
-        block = residuals[first : first + count]
-        rank = min(N_PATTERNS, count - 1, block.shape[1] - 1)
-        if rank < 1:
-            continue
-        if start is None or count <= _SMALL_GROUP:
-            if count <= block.shape[1]:
-                values, vectors = leading_eigenpairs(block @ block.T, rank)
-            else:
-                values, vectors = leading_eigenpairs(block.T @ block, rank)
-                vectors = block @ vectors / np.sqrt(values)
-        else:
-            basis = np.linalg.qr((start[:rank, first : first + count] @ block).T)[0]
-            scores = block @ basis
-            values, mix = leading_eigenpairs(scores.T @ scores, rank)
-            vectors = scores @ mix / np.sqrt(values)
-        rest = (np.einsum("ij,ij->", block, block) - values.sum()) / (count - rank)
-        directions[:rank, first : first + count] = vectors.T
-        patterns[:rank, first : first + count] = (vectors * np.sqrt(np.maximum(values - rest, 0))).T
-    return patterns, directions

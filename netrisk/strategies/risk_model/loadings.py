@@ -1,4 +1,4 @@
-"""The penalised factor estimator on a window that has gaps."""
+"""Loadings on the statistical factors: the penalised estimator on a window with gaps, and its corrections."""
 
 import numpy as np
 
@@ -6,10 +6,14 @@ from netrisk.core.arrays import Floats
 from netrisk.core.settings import EstimatorSettings
 from netrisk.strategies.estimator import FactorFit, WarmStart, fit_factors
 from netrisk.strategies.layout import Layout
-from netrisk.strategies.risk_model.neighbours import neighbour_mean
+from netrisk.strategies.risk_model.neighbours import leaning_means, neighbour_mean
 from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model.scaling import Scaled
 
 PRIOR_PERIODS = 20.0  # the neighbours' loadings count as this many periods of an asset's own
+NOISE_MARGIN = 2.0
+RECENT_SHARE = 0.25
+_LEAST_SIGNAL = 0.04
 
 
 def fit_with_gaps(
@@ -27,26 +31,42 @@ def fit_with_gaps(
     gap stands at the neighbours' mean of that period. An asset with gaps is then regressed on the factors
     over its own periods only, with its neighbours' loadings as the prior.
     """
-    ragged = sample.ragged
-    observed = scaled[ragged]
+    ragged, levels = sample.ragged, layout.levels
+    observed, groups = scaled[ragged], levels[-1].member_of[ragged]
     if len(ragged):
-        votes = np.ones_like(scaled)
-        votes[ragged] = sample.seen
-        scaled[ragged] += (1 - sample.seen) * neighbour_mean(layout.levels, scaled, votes)[ragged]
-    sample_size = 1 / float(weights @ weights)
-    fit = fit_factors(
-        scaled, layout.spectrum, settings, sample_size=sample_size, warm=warm, tolerance=tolerance
-    )
+        moves = leaning_means(levels, levels[-1].members @ scaled, sample.counts(levels[-1]))
+        scaled[ragged] += (1 - sample.seen) * moves[groups]
+    size = 1 / float(weights @ weights)
+    fit = fit_factors(scaled, layout.spectrum, settings, sample_size=size, warm=warm, tolerance=tolerance)
     if not len(ragged):
         return fit, fit.raw, fit.shrunk
     scaled[ragged] = observed
 
     coverage = sample.coverage(weights)
-    prior = neighbour_mean(layout.levels, fit.raw, coverage[:, None])[ragged]
-    strength = PRIOR_PERIODS * weights[-1] * np.maximum(1 - coverage[ragged, None], 1e-9)
+    prior = neighbour_mean(levels, fit.raw, coverage[:, None])[groups]
+    strength = PRIOR_PERIODS * weights.max() * np.maximum(1 - coverage[ragged, None], 1e-9)
     r = fit.n_factors
     products = (fit.vectors[:, :, None] * fit.vectors[:, None, :]).reshape(len(weights), r * r)
     grams = (sample.seen @ products).reshape(-1, r, r) + strength[:, :, None] * np.eye(r)
     raw = fit.raw.copy()
     raw[ragged] = np.linalg.solve(grams, (observed @ fit.vectors + strength * prior)[:, :, None])[:, :, 0]
     return fit, raw, fit.smoother.apply(raw)
+
+
+def without_noise(fit: FactorFit, raw: Floats, shrunk: Floats) -> Floats:
+    """The loadings (p × r), each factor scaled down by the share of its eigenvalue that noise would give.
+
+    The first factor skips the network's shrinkage: differences in market beta are real, and optimisers live
+    on them. The others were picked as the largest of many, so they lose more than the mean noise.
+    """
+    n_assets, r = raw.shape
+    noise = fit.noise * fit.sample_size * n_assets / max(n_assets - r, 1)
+    margins = np.append(1.0, np.full(r - 1, NOISE_MARGIN + fit.smoother.trace / fit.sample_size))
+    signal = 1 - noise * margins / np.maximum(fit.shrunk_eigenvalues[:r], 1e-300)
+    return np.hstack([raw[:, :1], shrunk[:, 1:]]) * np.sqrt(np.maximum(signal, _LEAST_SIGNAL))
+
+
+def beta_drift(residuals: Floats, market: Floats, scaled: Scaled, sample: Sample) -> Floats:
+    """Part of the change in each first loading (p) that the last half year of residuals (p × T) shows."""
+    recent = market * sample.weights(26) / np.where(sample.is_open, scaled.weights, 1.0)
+    return RECENT_SHARE * (residuals @ recent) / max(float(market @ recent), 1e-300)

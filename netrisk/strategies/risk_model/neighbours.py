@@ -4,39 +4,50 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.groups import Level
+from netrisk.strategies.risk_model.sample import Sample
 
-_PARENT_VOTES = 2.0  # a group's mean leans on its parent's as if that were two more members
+PARENT_VOTES = 2.0  # a group's mean leans on its parent's as if that were two more members
+PRIOR_PERIODS = 4.0  # the neighbours' volatility counts as this many periods of an asset's own
+NEWCOMER_PREMIUM = 1.25  # new listings are more volatile than the groups they join
 
 
 def neighbour_mean(levels: list[Level], values: Floats, votes: Floats) -> Floats:
-    """For each asset, the vote-weighted mean of `values` (p × k) in its finest group: p × k.
+    """The vote-weighted mean of `values` (p × k) in each group of the last level: groups × k.
 
-    `votes` is p × 1 or p × k, and 1 for a fully observed asset. Small groups lean on the enclosing ones,
-    and an asset with no label gets the market's mean.
+    `votes` is p × 1 or p × k, and 1 for a fully observed asset.
     """
-    weighted = values * votes
-    means = weighted.sum(axis=0, keepdims=True) / np.maximum(votes.sum(axis=0, keepdims=True), 1e-300)
+    starts = levels[-1].starts
+    return leaning_means(levels, np.add.reduceat(values * votes, starts), np.add.reduceat(votes, starts))
+
+
+def leaning_means(levels: list[Level], sums: Floats, counts: Floats) -> Floats:
+    """Means from the last level's sums and counts. Small groups lean on the enclosing ones, and assets with
+    no label get the market's mean."""
+    means = sums.sum(axis=0, keepdims=True) / np.maximum(counts.sum(axis=0, keepdims=True), 1e-300)
     for level in levels:
-        counts = level.labelled[:, None] * (level.members @ votes)
-        sums = level.labelled[:, None] * (level.members @ weighted)
-        means = (sums + _PARENT_VOTES * means[level.parents]) / (counts + _PARENT_VOTES)
-    return means[levels[-1].member_of]
+        own, votes = sums, counts
+        if level is not levels[-1]:
+            firsts = levels[-1].member_of[level.starts]
+            own, votes = np.add.reduceat(sums, firsts), np.add.reduceat(counts, firsts)
+        is_group = level.labelled[:, None]
+        means = (is_group * own + PARENT_VOTES * means[level.parents]) / (is_group * votes + PARENT_VOTES)
+    return means
 
 
-NEWCOMER_PREMIUM = 1.5
-PRIOR_PERIODS = 4.0
+def borrowed(sample: Sample, levels: list[Level], sizes: Floats, weights: Floats, power: int = 1) -> Floats:
+    """Blend each asset's own weighted means (p × h, under T × h weights) with its neighbours'.
 
-
-def borrowed_variance(levels: list[Level], variances: Floats, history: Floats, n_periods: int) -> Floats:
-    """Blend each asset's own variance with its neighbours', by how many of the T periods it was observed.
-
-    An asset observed throughout keeps its own. Newcomers are more volatile than those they join.
+    `sizes` are means of |return| to the `power`. An asset observed throughout keeps its own.
     """
-    share = history / history.max()
-    if share.min() == 1:
-        return variances
-    is_usable = variances > 0
-    logs = np.log(np.where(is_usable, variances, 1.0))
-    typical = np.exp(neighbour_mean(levels, logs[:, None], (share * is_usable)[:, None])[:, 0])
-    prior = PRIOR_PERIODS * (1 - share)
-    return (history * variances + prior * NEWCOMER_PREMIUM * typical) / (history + prior)
+    ragged = sample.ragged
+    if not len(ragged):
+        return sizes
+    share = (sample.history / sample.is_open.sum())[:, None]
+    is_usable = sizes > 0
+    typical = np.exp(neighbour_mean(levels, np.log(np.where(is_usable, sizes, 1.0)), share * is_usable))
+    lacking = 1 - share[ragged]
+    prior = typical[levels[-1].member_of[ragged]] * NEWCOMER_PREMIUM ** (power * lacking)
+    own_weight, prior_weight = sample.seen @ weights, PRIOR_PERIODS * lacking * weights.max(axis=0)
+    blended = sizes.copy()
+    blended[ragged] = (own_weight * sizes[ragged] + prior_weight * prior) / (own_weight + prior_weight)
+    return blended

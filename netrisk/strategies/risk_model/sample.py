@@ -1,11 +1,13 @@
 """One window of returns, with its gaps kept track of."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.frequency import Cadence
+from netrisk.strategies.groups import Level
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,37 +15,53 @@ class Sample:
     """Returns, p assets × T periods. A gap holds 0 so that sums skip it; every mean divides by `coverage`."""
 
     values: Floats
-    ragged: Ints  # the assets that have gaps
+    cadence: Cadence
+    is_open: Mask  # T: False for a period in which no asset was observed; it gets no weight
+    ragged: Ints  # the assets that have gaps in open periods
     seen: Floats  # len(ragged) × T: 1 where observed, else 0
 
     @classmethod
-    def of(cls, values: Floats, stale_run: int) -> "Sample":
-        """Takes over `values`, where NaN is a gap. So are `stale_run` zeros in a row: a price that stuck."""
-        _blank_stale_runs(values, stale_run)
+    def of(cls, values: Floats, cadence: Cadence) -> "Sample":
+        """Takes over `values`, where NaN is a gap. So is a run of zeros: a price that stuck."""
+        _blank_stale_runs(values, cadence.stale_run)
         ragged = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
         rows = values[ragged]
         missing = np.isnan(rows)
         rows[missing] = 0.0
         values[ragged] = rows
-        return cls(values, ragged, 1.0 - missing)
+        is_open = missing.sum(axis=0) < len(values)
+        has_gaps = missing[:, is_open].any(axis=1)
+        return cls(values, cadence, is_open, ragged[has_gaps], 1.0 - missing[has_gaps])
 
-    @property
+    def weights(self, half_life: float) -> Floats:
+        """Exponential weights (T) that sum to 1. The half-life is in weeks, and is scaled to the frequency."""
+        weights = _decay(len(self.is_open), half_life * self.cadence.pace) * self.is_open
+        return weights / weights.sum()
+
+    @cached_property
     def history(self) -> Ints:
         """Each asset's number of observed returns."""
-        return self.coverage(np.ones(self.values.shape[1])).astype(np.int32)
+        return self.coverage(self.is_open.astype(float)).astype(np.int32)
+
+    @cached_property
+    def present(self) -> Floats:
+        """Each period's number of observed returns; 1 for a closed period, so that it can divide."""
+        return np.where(self.is_open, len(self.values) - len(self.ragged) + self.seen.sum(axis=0), 1.0)
+
+    def counts(self, level: Level) -> Floats:
+        """Each group's number of observed returns in each period: groups × T."""
+        counts = np.outer(level.sizes, self.is_open).astype(float)
+        groups, firsts = np.unique(level.member_of[self.ragged], return_index=True)
+        if len(groups):
+            counts[groups] -= np.add.reduceat(self.is_open - self.seen, firsts)
+        return counts
 
     def coverage(self, weights: Floats) -> Floats:
         """Each asset's sum of `weights` (T or T × h) over its observed periods: p or p × h."""
         sums = np.empty((len(self.values), *weights.shape[1:]))
-        sums[:] = weights.sum(axis=0)
+        sums[:] = self.is_open @ weights
         sums[self.ragged] = self.seen @ weights
         return sums
-
-    def presence(self, weights: Floats) -> Floats:
-        """Each period's sum of `weights` (p) over the assets observed in it."""
-        is_complete = np.ones(len(weights), dtype=bool)
-        is_complete[self.ragged] = False
-        return weights[is_complete].sum() + weights[self.ragged] @ self.seen
 
     def mean(self, values: Floats, weights: Floats) -> Floats:
         """Weighted means over each asset's observed periods, of p × T values that are 0 in the gaps."""
@@ -51,15 +69,12 @@ class Sample:
 
     def clear_gaps(self, values: Floats) -> None:
         values[self.ragged] *= self.seen
+        values[:, ~self.is_open] = 0.0
 
 
 @lru_cache(maxsize=64)
-def decay(n_periods: int, half_life: float) -> Floats:
-    """Exponential weights that sum to 1, oldest first."""
-    weights = 0.5 ** np.minimum(np.arange(n_periods)[::-1] / half_life, 200)  # never underflows to 0
-    weights /= weights.sum()
-    weights.flags.writeable = False
-    return weights
+def _decay(n_periods: int, half_life: float) -> Floats:
+    return 0.5 ** np.minimum(np.arange(n_periods)[::-1] / half_life, 200)  # never underflows to 0
 
 
 def _blank_stale_runs(values: Floats, length: int) -> None:
