@@ -9,6 +9,7 @@ from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import listed
 from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency
+from netrisk.core.panel import Panel
 
 # Kinds that can be many, in the order in which they matter, with the words that head them.
 HEADINGS = {
@@ -49,6 +50,21 @@ def check_values(history: History, spacing: Frequency) -> None:
             jumps += _jumps(history, spacing, growth, rows, columns, part.start)
         _note_stale(history, spacing, growth == 1, part.start)
     history.findings += [finding for _, finding in sorted(jumps, key=lambda jump: -jump[0])]
+
+
+def check_periods(returns: Panel, frequency: Frequency) -> list[Finding]:
+    """Prices carried over weekends and holidays give periods of zeros, which thin out the risk."""
+    sample = returns.values[:, :: len(returns.assets) // 200 + 1]
+    n_given = np.isfinite(sample).sum(axis=1)
+    is_flat = ((sample == 0).sum(axis=1) == n_given) & (n_given >= 3)
+    if not is_flat.any():
+        return []
+    day, noun = returns.periods[is_flat][0].date(), CADENCES[frequency].noun
+    message = (
+        f"No asset moves in some {noun}s, the first on {day}. If prices were carried over days without "
+        "trading, remove those rows or set `calendar`."
+    )
+    return [Finding("flat_period", message, day=day)]
 
 
 def summarise(findings: Iterable[Finding]) -> list[str]:

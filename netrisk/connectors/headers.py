@@ -1,6 +1,7 @@
 """Finding the header and the dates of a table, below any titles."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.dates import DateReader
@@ -68,7 +69,7 @@ def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) 
         fitting = [row for row in above if len(head[row]) <= len(head[start])]
         if sheet.delimiter == " " or above[-1] not in fitting:
             fitting = above[-1:]
-        fullest = max(reversed(fitting), key=lambda row: _filled(head[row], column))
+        fullest = max(reversed(fitting), key=lambda row: len(set(head[row][column + 1 :]) - {""}))
         is_in_title = not _filled(head[start], column) and any(start < row < max(dated) for row in wordy)
         if 2 * _filled(head[fullest], column) >= _filled(head[start], column) and not is_in_title:
             return fullest, above, start
@@ -151,7 +152,7 @@ def _lined_up(sheet: Sheet, row: int, start: int, date_column: int) -> list[str]
     is_short = (
         date_column == 0 and len(first) == len(names) + 1 and names[0] and key(names[0]) not in words.DATE
     )
-    rows = [line for line in sheet.head[start:] if len(line) > 1]
+    rows = [line for line in sheet.head[start:] if len(line) > 1 and any(map(str.isdigit, line[0]))]
     if (
         is_short
         and any(len(line) == len(first) and line[-1] for line in rows)
@@ -163,7 +164,7 @@ def _lined_up(sheet: Sheet, row: int, start: int, date_column: int) -> list[str]
 
 def _two_rows(head: list[list[str]], above: list[int], date_column: int) -> list[tuple[str, str]] | None:
     """(asset, field) by column, where one row names fields and the next names assets, or the reverse."""
-    for upper, lower in zip(above[-2::-1], above[::-1], strict=False):
+    for upper, lower in sorted(combinations(above, 2), key=lambda rows: (rows[1] - rows[0], -rows[1])):
         width = max(len(head[upper]), len(head[lower]))
         top, bottom = ([*head[row], *[""] * (width - len(head[row]))] for row in (upper, lower))
         says_so = [key(_cell(row, date_column)) in words.ASSET for row in (top, bottom)]
@@ -178,6 +179,8 @@ def _two_rows(head: list[list[str]], above: list[int], date_column: int) -> list
         fields, assets = (top, bottom) if top_is_fields else (bottom, top)
         is_long = words.find(fields, words.ASSET) or _UNITS.issuperset(map(key, assets))
         has_values = words.find(fields, (*words.PRICE, *words.RETURN))
-        if has_values and 2 * max(shares) > _filled(fields, date_column) and not is_long:
-            return list(zip(assets, fields, strict=True))
+        pairs = list(zip(assets, fields, strict=True))
+        is_distinct = 2 * len(set(pairs) - {("", "")}) > _filled(fields, date_column) + 1 or len(pairs) == 2
+        if has_values and is_distinct and 2 * max(shares) > _filled(fields, date_column) and not is_long:
+            return pairs
     return None

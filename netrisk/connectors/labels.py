@@ -1,6 +1,7 @@
 """Group labels from a table, such as a list of sectors or a fund's holdings."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 
@@ -92,8 +93,8 @@ def _levels(records: Records, asset: int, dates: dict[str, int]) -> list[int]:
 
 
 def _one_spelling(labels: Texts) -> list[str]:
-    """Labels that differ only in case or spacing are one label."""
-    spellings: dict[str, str] = {}
-    for label in sorted(set(labels), reverse=True):
-        spellings.setdefault(" ".join(label.casefold().split()), " ".join(label.split()))
-    return [spellings[" ".join(label.casefold().split())] for label in labels]
+    """Labels that differ only in case, spacing or a full stop are one label, in its most usual spelling."""
+    counts = Counter(labels)
+    forms = {label: " ".join(label.casefold().split()).rstrip(".") for label in counts}
+    usual = {forms[label]: label for label in sorted(counts, key=lambda label: (counts[label], label))}
+    return [usual[forms[label]] for label in labels]

@@ -8,7 +8,7 @@ from netrisk.connectors import vocabulary as words
 from netrisk.connectors.dates import DateReader
 from netrisk.connectors.headers import Header, find_header
 from netrisk.connectors.history import Kind
-from netrisk.connectors.numbers import looks_numeric
+from netrisk.connectors.numbers import is_gap, looks_numeric
 from netrisk.connectors.sheets import Sheet
 from netrisk.connectors.vocabulary import find, key, named
 from netrisk.core.errors import InputError, listed
@@ -19,6 +19,7 @@ _FILE_NAME = re.compile(
     r"(?:(?:daily|weekly|monthly)_(?:adjusted_)?)?(.+?)"
     r"(?:(?: Stock| Share| ETF)* (?:Historical Data|Price History))?(?: ?\(\d+\))?"
 )
+_CODE = re.compile(r"\d+(\.0|[A-Z]\d*)?")
 _STOOQ_FILE_NAME = re.compile(r"([\w^-]+?)[._]us(?:_[dwm])?|([a-z\d^-]+(?:_[a-z]{2})?)_[dwm]")
 
 
@@ -32,6 +33,7 @@ class Layout:
     values: list[int] = field(default_factory=list)
     asset: int = 0
     fields: list[str] = field(default_factory=list)  # what each column holds, where the header says so
+    unnamed: list[int] = field(default_factory=list)  # columns of numbers that lack a name
 
     @property
     def factor(self) -> list[int]:
@@ -70,9 +72,11 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
         )
 
     keys = [key(names[place]) for place in others]
-    has_close = any(name in words.ADJUSTED or name in words.CLOSE for name in keys)
+    closes = [place for place in find(names, (*words.ADJUSTED, *words.CLOSE)) if place in others]
+    has_close = any(not names[place].isupper() for place in closes)  # in capitals it may be a ticker
     has_value = any(name in words.PRICE or name in words.RETURN for name in keys)
-    mostly_fields = 2 * sum(name in words.FIELDS for name in keys) > len(keys)
+    n_fields = sum(name in words.FIELDS for name in keys)
+    mostly_fields = 2 * n_fields > len(keys) or (bool(closes) and n_fields > 3)
     if options.layout != "wide" and (options.value_column or has_close or (has_value and mostly_fields)):
         values = _value_columns(sheet, names, others, options, kind)
         if keys.count(key(names[values[0]])) > 1:
@@ -84,7 +88,13 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
         raise InputError(
             f"{sheet.name} has dates but no named column of {kind}. Add a header with the tickers."
         )
-    return Layout("wide", header, [(names[place], [place]) for place in others])
+    rows = sheet.head[header.start :]
+    unnamed = [
+        place
+        for place in range(header.date + 1, len(names))
+        if not names[place] and any(place < len(row) and looks_numeric(row[place]) for row in rows)
+    ]
+    return Layout("wide", header, [(names[place], [place]) for place in others], unnamed=unnamed)
 
 
 def asset_of_file(stem: str) -> str:
@@ -99,35 +109,31 @@ def _asset_column(sheet: Sheet, header: Header, options: PriceFile) -> int | Non
         return None
     if options.asset_column:
         return named(header.names, options.asset_column, "asset_column", sheet.name)
-    rows = [row for row in sheet.head[header.start :] if len(row) == len(header.names)]
-    dates = [row[header.date or 0] for row in rows]
-    repeats = len(set(dates)) < 0.7 * len(dates)
-    has_values = bool(find(header.names, (*words.PRICE, *words.RETURN, "value")))
+    names, date = header.names, header.date or 0
+    rows = [row for row in sheet.head[header.start :] if len(row) == len(names)]
+    rows = [row for row in rows if any(map(str.isdigit, row[date]))]
+    has_repeats = options.layout == "long" or len({row[date] for row in rows}) < 0.7 * len(rows)
+    is_likely = has_repeats or bool(find(names, (*words.PRICE, *words.RETURN, "value")))
 
-    def cells(place: int) -> list[str]:
-        return [row[place] for row in rows if row[place]]
-
-    def is_text(place: int) -> bool:
-        return 2 * sum(not looks_numeric(cell) for cell in cells(place)) > len(rows)
+    def holds_names(place: int, may_be_codes: bool) -> bool:
+        """Words, or whole numbers such as 0700 and PERMNOs. A few rows of NA alone say nothing."""
+        cells = [row[place] for row in rows if row[place]]
+        if (
+            place == date
+            or not cells
+            or any(looks_numeric(cell) and not _CODE.fullmatch(cell) for cell in cells)
+        ):
+            return False
+        return may_be_codes or any(not cell.isdigit() and not is_gap(cell) for cell in cells)
 
     # ID, RIC or TIC could be a ticker in a wide table, so the cells must look like names as well.
-    for place in find(header.names, words.ASSET):
-        codes = all(cell.isdigit() for cell in cells(place)) and (
-            has_values or repeats or len(header.names) == 3
-        )
-        if place != header.date and cells(place) and (is_text(place) or codes):
+    for place in find(names, words.ASSET):
+        is_heading = len(names) == 3 and (key(names[place]) in words.ASSET[:2] or not names[place].isupper())
+        if holds_names(place, is_likely or is_heading):
             return place
-    if options.layout == "long" or repeats or len(header.names) == 3:
-        for place, name in enumerate(header.names[:20]):
-            is_name = is_text(place) and any(
-                cell.upper() not in ("NA", "N/A", "#N/A", "NULL", "NAN", "-") for cell in cells(place)
-            )
-            if (
-                place != header.date
-                and key(name) not in words.FIELDS
-                and is_name
-                and (repeats or has_values or options.layout)
-            ):
+    if has_repeats or (is_likely and len(names) == 3):
+        for place, name in enumerate(names[:20]):
+            if key(name) not in words.FIELDS and holds_names(place, False):
                 return place
     if options.layout == "long":
         raise InputError(f"{sheet.name} has no column of tickers. Name it with `asset_column`.")

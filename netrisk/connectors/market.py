@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from netrisk.connectors.checks import check_values
+from netrisk.connectors.checks import check_periods, check_values
 from netrisk.connectors.edges import read_edges
 from netrisk.connectors.files import read_history
 from netrisk.connectors.history import History, Kind
@@ -58,6 +58,7 @@ def load_market(settings: SourceSettings) -> Market:
     history.reading["Dates"] = f"{len(days):,} {spacing} rows, {days[0]} to {days[-1]}"
     returns = period_returns(history, spacing, options, settings)
     check_values(history, spacing)
+    history.findings += check_periods(returns, settings.frequency)
 
     assets, tables = frozenset(history.assets), {}
     if groups := files.get("groups") or sheets.get("groups"):

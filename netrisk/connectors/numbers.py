@@ -31,6 +31,11 @@ def looks_numeric(cell: str) -> bool:
     return len(cell) < 50 and bool(_ROUGHLY_A_NUMBER.fullmatch(cell))
 
 
+def is_gap(cell: str) -> bool:
+    """A word for "no value". A lone letter is not counted here, as it may be a ticker."""
+    return len(cell) > 1 and bool(re.match(_NO_VALUE, cell))
+
+
 class NumberReader:
     """Reads one table's numbers, and settles its decimal mark from the first cells that show it."""
 

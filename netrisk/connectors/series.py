@@ -51,6 +51,9 @@ class _Reader:
         used = set(self.used.values())
         history.findings += sheet.findings() + self.findings
         history.findings += remarks.unreadable_cells(self.unreadable, self.days)
+        for place in layout.unnamed:
+            message = f"Column {place + 1} of {sheet.name} has numbers but no name, and was left out."
+            history.findings.append(Finding("unnamed_column", message))
         if self.kind == "prices" and not self.options.value_column:
             history.findings += remarks.raw_closes(layout, used)
         if self.kind == "returns" and not self.units:

@@ -132,7 +132,12 @@ def open_sheets(path: Path, options: TableFile) -> list[Sheet]:
             raise
     if start[:4] == b"PAR1":
         try:
-            return [FrameSheet(pl.scan_parquet(path.absolute(), glob=False), str(path), path.stem, "Parquet")]
+            frame = pl.scan_parquet(path.absolute(), glob=False)
+            if any(isinstance(kind, pl.Extension) for kind in frame.collect_schema().dtypes()):
+                return [
+                    frame_sheet(pd.read_parquet(path), str(path), "Parquet", path.stem)
+                ]  # pandas' periods
+            return [FrameSheet(frame, str(path), path.stem, "Parquet")]
         except (pl.exceptions.PolarsError, OSError) as error:
             raise _damaged(str(path), error) from None
     if start[:4] == b"\xd0\xcf\x11\xe0" or (start[:2] == b"PK" and _is_workbook(path)):
@@ -179,7 +184,7 @@ def _damaged(name: str, error: BaseException) -> InputError:
     return InputError(f"{name} is damaged, cut short or locked ({cause}). Save or download it again.")
 
 
-def frame_sheet(table: Any, name: str, form: str) -> Sheet:
+def frame_sheet(table: Any, name: str, form: str, stem: str = "series") -> Sheet:
     """A pandas or polars table. An index that is more than row numbers becomes the first column."""
     if isinstance(table, pd.Series):
         table = table.to_frame("group" if table.name is None else table.name)
@@ -193,7 +198,7 @@ def frame_sheet(table: Any, name: str, form: str) -> Sheet:
         )
     elif not isinstance(table, pl.DataFrame | pl.LazyFrame):
         raise InputError(f"{name} gave a {type(table).__name__}. Return a pandas or polars DataFrame.")
-    return FrameSheet(table, name, "series", form)
+    return FrameSheet(table, name, stem, form)
 
 
 def distinct_names(labels: Iterable[object]) -> list[str]:

@@ -22,7 +22,7 @@ _MARKS = (
 _LATIN_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
 _OTHER_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"]
 _MIXED = "UTF-8 mixed with cp1252"
-_USUAL_SIGNS = "éèêàâçôîäöüßñóíáúãõøåæÉÄÖÜØÅÁÓłśżąęćńčřšžěő€£¥’‘“”–—®™©°\xa0"
+_USUAL_SIGNS = "éèêàâçôîäöüßñóíáúãõøåæÉÄÖÜØÅÁÓłśżźąęćńčřšžěőŁŚŻČŠŽ€£¥’‘“”–—®™©°\xa0"
 
 
 def require_file(path: Path, limit: int = limits.MAX_FILE_BYTES) -> None:
@@ -168,9 +168,12 @@ def _code_page(block: bytes) -> str:
     as_utf8 = sample.decode(errors="replace")
     if len(re.findall("[À-ÿ’“”–€]", as_utf8)) >= as_utf8.count("\ufffd"):
         return _MIXED
+    as_japanese = sample.decode("cp932", errors="replace")
+    if "\ufffd" not in as_japanese and re.search("[ぁ-ヶー]{3}", as_japanese):
+        return "cp932"  # half of its bytes pass for ASCII, so it would not be seen below
     foreign = sum(map(len, re.findall(rb"[\x80-\xff]+", sample)))
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if in_runs > 0.4 * foreign:  # whole words outside ASCII: not a Latin alphabet
+    if in_runs > 0.6 * foreign:  # whole words outside ASCII: not a Latin alphabet
         if all(
             re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word)
             for word in re.findall(rb"[\x80-\xff]+", sample)
@@ -184,7 +187,7 @@ def _code_page(block: bytes) -> str:
     # Statistical detectors are unreliable on a few accents, so count the usual ones instead.
     def plausibility(page: str) -> int:
         text = sample.decode(page, errors="replace")
-        misplaced = len(re.findall(r"[a-z][À-Þ]|[A-Za-z][“”–—®™©£¥€][a-z]", text))
+        misplaced = len(re.findall(r"[a-z][À-ÞŁŚŻČŠŽ]|[A-Za-z][“”–—®™©£¥€][a-z]|[£¥][a-zà-ÿ]", text))
         return sum(map(text.count, _USUAL_SIGNS)) - misplaced
 
     return max(_LATIN_PAGES, key=plausibility)

@@ -72,6 +72,16 @@ def test_one_tickers_conflict_does_not_stop_a_large_file(tmp_path):
     assert found(market, "conflict") == [("T7", "2024-02-09")]
 
 
+def test_prices_carried_over_weekends_are_warned_of_where_they_matter(tmp_path):
+    path = write(tmp_path / "p", PRICES.asfreq("D").ffill())
+    assert found(load(prices=path, frequency="daily"), "flat_period") == [(None, "2023-12-23")]
+    assert not load(prices=path).findings
+
+
+def test_a_column_without_a_name_is_not_dropped_in_silence(tmp_path):
+    assert found(load(prices=write(tmp_path / "p", PRICES.rename(columns={"B": ""}))), "unnamed_column")
+
+
 def test_the_simulated_market_says_what_it_is(tmp_path):
     write_demo_files(tmp_path)
     market = load(prices=tmp_path / "prices.csv", groups=tmp_path / "sectors.csv")

@@ -24,11 +24,13 @@ def read(tmp_path):
         ("ticker,weight\nNA,70\n0700,40\nBRK.B,-20\nCash,10\n,100", None),
         ("ticker,side,Weight (%)\nNA,Long,70\n0700,Long,40\nBRK.B,Short,20", None),
         (
-            'ticker,market_value\nNA,"$7,000"\n0700,"$4,000"\nBRK.B,"($2,000)"\nCASH,"$1,000"\nTOTAL,"$10,000"',
+            'ticker,market_value\nNA,"$7,000"\n0700,"$4,000"\nBRK.B,"($2,000)"\n'
+            'CASH,"$1,000"\nTOTAL,"$10,000"',
             1e4,
         ),
         (
-            "My book\n\nticker,shares,value\nNA,1,3000\nNA,1,4000\n0700,1,4000\nBRK.B,1,-2000\nUSD,,1000\nAll made up",
+            "My book\n\nticker,shares,value\nNA,1,3000\nNA,1,4000\n0700,1,4000\n"
+            "BRK.B,1,-2000\nUSD,,1000\nAll made up",
             1e4,
         ),
         (

@@ -25,25 +25,31 @@ def read(tmp_path):
 
 FILES = {
     "plain": "ticker,sector\nNA,Énergie\n0700,Banks\nBRK.B,Banks",
-    "untidy": 'Sectors;;\n\n Sector ;SYMBOL;\nÉnergie;na;\n;;\nBANKS ;="0700";\nBanks;brk.b;\nSource: us; them',
+    "untidy": 'Sectors;;\n\n Sector ;SYMBOL;\nÉnergie;na;\n;;\nBANKS ;="0700";\n'
+    "Banks;brk.b;\nSource: us; them",
     "no header": "NA,Énergie\n0700,Banks\nBRK.B,Banks",
     "row numbers": ",firm,theme\n0,NA,Énergie\n1,0700,Banks\n2,BRK.B,Banks",
-    "wikipedia": "Symbol,Security,GICS Sector,Date added\nNA,N,Énergie,1999-01-04\n0700,T,Banks,\nBRK.B,B,Banks,2010-02-16",
+    "wikipedia": "Symbol,Security,GICS Sector,Date added\nNA,N,Énergie,1999-01-04\n"
+    "0700,T,Banks,\nBRK.B,B,Banks,2010-02-16",
     "one export date": "date,ticker,sector\n4/5/2024,NA,Énergie\n4/5/2024,0700,Banks\n4/5/2024,BRK.B,Banks",
     "ishares": (
         'A Fund\nFund Holdings as of,"Apr 12, 2024"\nShares Outstanding,"1,000.00"\nStock,"-"\n\xa0\n'
         "Ticker,Name,Sector,Asset Class,Market Value,Weight (%)\n"
         '"NA","N","Énergie","Equity","1,000.00","50.00"\n"0700","T","Banks","Equity","500.00","25.00"\n'
-        '"BRK.B","B","Banks","Equity","480.00","24.00"\n"USD","USD CASH","Cash and/or Derivatives","Cash","20","1"\n'
+        '"BRK.B","B","Banks","Equity","480.00","24.00"\n'
+        '"USD","USD CASH","Cash and/or Derivatives","Cash","20","1"\n'
         '\xa0\n"The content of this file is made up, and no one\nshould rely on it."\n'
     ),
     "spdr": (
-        "Fund Name:,A Fund,,\nTicker Symbol:,XYZ,,\nHoldings:,As of 12-Apr-2024,,\n,,,\nName,Ticker,Weight,Sector\n"
+        "Fund Name:,A Fund,,\nTicker Symbol:,XYZ,,\nHoldings:,As of 12-Apr-2024,,\n"
+        ",,,\nName,Ticker,Weight,Sector\n"
         "N,NA,50,Énergie\nT,0700,25,Banks\nB,BRK.B,24,Banks\nUS DOLLAR,-,1,-\n,,,\nPast results are past.,,,"
     ),
     "vanguard": (
-        "Holdings details\n\nA Fund (XYZ)\n\nEquity,as of 03/31/2024\n\n,SEDOL,HOLDINGS,TICKER,% OF FUNDS*,SUB-INDUSTRY\n"
-        ",1,N,NA,50%,Énergie\n,2,T,0700,25%,Banks\n,3,B,BRK.B,<0.01%,Banks\n\nFixed income,as of 03/31/2024\n\n"
+        "Holdings details\n\nA Fund (XYZ)\n\nEquity,as of 03/31/2024\n\n"
+        ",SEDOL,HOLDINGS,TICKER,% OF FUNDS*,SUB-INDUSTRY\n"
+        ",1,N,NA,50%,Énergie\n,2,T,0700,25%,Banks\n,3,B,BRK.B,<0.01%,Banks\n\n"
+        "Fixed income,as of 03/31/2024\n\n"
         ",SEDOL,HOLDINGS,COUPON,% OF FUNDS*,MATURITY,FACE\n,4,A bond,4.5,1%,2030,100\n"
     ),
 }
@@ -74,7 +80,8 @@ def test_the_identifier_that_the_prices_use_is_chosen(read):
     "text",
     [
         "ticker,sector,valid_from,valid_to\nNA,Old,,2024-01-31\nNA,New,2024-02-01,\n0700,Old,,",
-        "Ticker;Sector;Start Date;End Date\nNA;Old;13/01/2000;31/01/2024\nNA;New;01/02/2024;31/12/9999\n0700;Old;;present",
+        "Ticker;Sector;Start Date;End Date\nNA;Old;13/01/2000;31/01/2024\n"
+        "NA;New;01/02/2024;31/12/9999\n0700;Old;;present",
         "as_of,ticker,sector\n20000103,NA,Old\n20000103,0700,Old\n20240201,NA,New",
     ],
 )

@@ -154,6 +154,13 @@ WRITERS = {
     "set with spaces": lambda path: write(path, PRICES.rename_axis(None).to_string()),
     "repeated rows": pd.concat([PRICES, PRICES[10:20]]).to_csv,
     "repeated header": lambda path: write(path, PRICES[:30].to_csv() + "Page 2\n" + PRICES[30:].to_csv()),
+    "bloomberg": lambda path: write(
+        path, ",IBM,LOW,OPEN\n,Last,Last,Last\nDates,PX_LAST,PX_LAST,PX_LAST\n" + PRICES.to_csv(header=False)
+    ),
+    "datastream": lambda path: write(
+        path, "Name,a,b,c\nCode,IBM,LOW,OPEN\nCURRENCY,U$,U$,U$\n" + PRICES.to_csv(header=False)
+    ),
+    "parquet of periods": PRICES.to_period("D").to_parquet,
     "gzip": lambda path: path.write_bytes(gzip.compress(PRICES.to_csv().encode())),
     "zip": _zipped,
     "workbook": lambda path: _workbook(path, {"Notes": pd.DataFrame({"a": ["b"]}), "Data": PRICES}),
@@ -167,6 +174,17 @@ WRITERS = {
 def test_tables_as_libraries_write_them(tmp_path, form):
     WRITERS[form](tmp_path / "prices")
     assert_returns(load(prices=tmp_path / "prices"), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("0700", "NA", "A"), ("ID", "RIC", "TIC"), ("DAY", "CLOSE", "NAN"), ("10001", "201912", "000001")],
+)
+def test_tickers_that_look_like_numbers_or_headings(tmp_path, names):
+    prices = (daily_prices(names) * 100).round().astype(int)
+    long = stacked(prices, "adj_close")[["ticker", "date", "adj_close"]]
+    for text in (prices, long.to_csv(index=False), long.sort_values("ticker").to_csv(index=False)):
+        assert_returns(load(prices=write(tmp_path / "p", text)), plain_returns(prices))
 
 
 def test_a_workbook_keeps_every_digit_and_the_ticker_true(tmp_path):
