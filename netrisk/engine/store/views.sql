@@ -85,9 +85,10 @@ CREATE OR REPLACE MACRO _row_of(estimate, asset_name) AS {
 CREATE OR REPLACE MACRO _common(omega, x, y) AS
 list_sum(list_transform(omega, lambda _t: x['_loadings'][_t['_a']] * _t['_covariance'] * y['_loadings'][_t['_b']]));
 
+-- CASE, because DuckDB 1.4 cannot read an if() that DuckDB 2 has stored.
 CREATE OR REPLACE MACRO _pair(asset_a, asset_b, on_date, model_name, scaled) AS (
-    SELECT (_common(_o, _x, _y) + if(asset_a = asset_b, _x['_variance'], 0))
-        / if(scaled, sqrt((_common(_o, _x, _x) + _x['_variance']) * (_common(_o, _y, _y) + _y['_variance'])), 1)
+    SELECT (_common(_o, _x, _y) + CASE WHEN asset_a = asset_b THEN _x['_variance'] ELSE 0 END)
+        / CASE WHEN scaled THEN sqrt((_common(_o, _x, _x) + _x['_variance']) * (_common(_o, _y, _y) + _y['_variance'])) ELSE 1 END
     FROM (
         SELECT _row_of(_chosen, asset_a) AS _x, _row_of(_chosen, asset_b) AS _y,
                (SELECT list({_a: _a, _b: _b, _covariance: _covariance}) FROM _omega WHERE _id = _chosen) AS _o

@@ -22,7 +22,14 @@ from netrisk.engine.store import format
 from netrisk.engine.store.format import Connection
 
 LOCK_SECONDS = 20.0
-_WRITE_FAILURES = (OSError, duckdb.IOException, duckdb.FatalException, duckdb.TransactionException)
+_MOST_BYTES_HELD = 30_000_000
+_WRITE_FAILURES = (
+    OSError,
+    duckdb.IOException,
+    duckdb.FatalException,
+    duckdb.TransactionException,
+    duckdb.OutOfMemoryException,
+)
 
 
 class StoreBusyError(StoreError):
@@ -101,7 +108,7 @@ class Writer:
         self.path = path
         self._copy = side_file(path, ".next")
         self._connection: Connection | None = None
-        self.has_changes = False
+        self.has_changes, self._bytes_held = False, 0
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> Connection:
         return self.connection.execute(sql, parameters)
@@ -119,11 +126,18 @@ class Writer:
         """Run a statement on the copy. It can read the columns given in `rows` as the table `given`."""
         connection = self._editable()
         with self._explained():
-            if rows is not None:
-                connection.register("given", pa.table(rows))
+            if rows is None:
+                connection.execute(sql, parameters)
+                return
+            given = pa.table(rows)
+            connection.register("given", given)
             connection.execute(sql, parameters)
-            if rows is not None:
-                connection.unregister("given")
+            connection.unregister("given")
+            # DuckDB keeps what was registered until the transaction ends. The rename is what is atomic.
+            self._bytes_held += given.nbytes
+            if self._bytes_held > _MOST_BYTES_HELD:
+                connection.execute("COMMIT; BEGIN")
+                self._bytes_held = 0
 
     def insert(self, table: str, **columns: Any) -> None:
         """Append columns of equal length. Any other value is repeated in every row."""
@@ -179,7 +193,8 @@ class Writer:
             connection = self._connection = format.attach(self._copy, writable=True)
             self.has_changes = True
             # Written blocks would otherwise stay cached, and memory would grow with the store.
-            connection.execute("SET memory_limit = '400MB'")
+            # Each thread needs a share of that, so their number must not follow the machine's.
+            connection.execute("SET memory_limit = '160MB'; SET threads = 2")
             connection.execute("SET temp_directory = ?", [f"{self._copy}.tmp"])
             connection.execute("BEGIN")
             (format.create if is_new else format.migrate)(connection)

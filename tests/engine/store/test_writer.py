@@ -10,6 +10,7 @@ import pytest
 import netrisk
 from benchmarks.kills import PROCESSES, kill_many
 from netrisk.core.errors import StoreError
+from netrisk.engine.store import recorder
 from netrisk.engine.store import writer as writer_module
 from netrisk.engine.store.writer import writing
 from tests.operating import Site, assert_same, identity, wait_for
@@ -64,6 +65,17 @@ def test_readers_poll_through_50_publishes_while_another_sits_idle(tmp_path):
         assert idle.sql(_PARTS).fetchall()[0][0] < 51
         idle.close()
     assert len(site.sql("SELECT DISTINCT written_at FROM estimates")) == 51
+
+
+def test_a_restatement_too_large_to_hold_is_still_all_or_nothing(site, monkeypatch):
+    monkeypatch.setattr(recorder, "_ROWS_HELD", 1)
+    monkeypatch.setattr(writer_module, "_MOST_BYTES_HELD", 0)
+    before, untouched = identity(site.store), []
+    site.returns.iloc[19] += 0.01
+    site.write()
+    site.run(restate_from=19, progress=lambda *_: untouched.append(identity(site.store) == before))
+    assert untouched == [True] * 4
+    assert_same(site.covariances(), site.fresh())
 
 
 def test_of_two_writers_one_waits(site):
