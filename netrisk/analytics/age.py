@@ -18,5 +18,5 @@ def staleness(forecast: Forecast, day: Any) -> str:
     return (
         f"The forecast is old: it is as of {period_text(forecast.as_of)}, {age:,} days before "
         f"{period_text(as_day(day))}, and looks one {CADENCES[forecast.frequency].noun} ahead. "
-        "Add newer data with `netrisk run`."
+        "Run netrisk on newer data."
     )

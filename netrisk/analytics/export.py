@@ -158,7 +158,6 @@ def _require_excel_room(names: pd.Index, columns: int) -> None:
 
 
 def _write_excel(path: Path, sheets: dict[str, pd.DataFrame], about: dict[str, str]) -> None:
-    """Names go through write_string alone, which never makes a formula, a link or a number of them."""
     import xlsxwriter
 
     if "loadings" in sheets:
@@ -173,9 +172,9 @@ def _write_excel(path: Path, sheets: dict[str, pd.DataFrame], about: dict[str, s
         sheet.freeze_panes(1, 1)
         sheet.set_column(0, table.shape[1], 14)
         for column, name in enumerate([table.index.name, *table.columns]):
-            sheet.write_string(0, column, name, bold)
+            _write_name(sheet, 0, column, name, bold)
         for row, (name, values) in enumerate(zip(table.index, table.to_numpy(), strict=True), 1):
-            sheet.write_string(row, 0, name, bold)
+            _write_name(sheet, row, 0, name, bold)
             sheet.write_row(row, 1, values.tolist())
     sheet = book.add_worksheet("about")
     sheet.set_column(0, 1, 16)
@@ -186,3 +185,11 @@ def _write_excel(path: Path, sheets: dict[str, pd.DataFrame], about: dict[str, s
         book.close()
     except xlsxwriter.exceptions.FileCreateError as error:
         raise OSError(str(error)) from None
+
+
+def _write_name(sheet: Any, row: int, column: int, name: str, style: Any) -> None:
+    """As text: never a formula, a link or a number."""
+    if name.startswith("<r>"):  # XlsxWriter would take it for its own markup
+        sheet.write_rich_string(row, column, style, name[0], style, name[1:])
+    else:
+        sheet.write_string(row, column, name, style)

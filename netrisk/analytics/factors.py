@@ -1,8 +1,11 @@
 """Statistical factors in words, by the sectors that they lean on."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.forecast import Forecast
 from netrisk.core.risk import is_market, sectors_of
 
@@ -17,38 +20,51 @@ def sector_loadings(forecast: Forecast) -> pd.DataFrame:
 
 def describe_factors(forecast: Forecast) -> pd.DataFrame:
     """By statistical factor: its volatility per period and annualised, and what it leans on."""
-    loadings, sectors = statistical_loadings(forecast), sectors_of(forecast)
-    volatility = np.sqrt(np.diag(forecast._form.dense_covariance))[: loadings.shape[1]]
+    words = descriptions(forecast)
+    volatility = np.sqrt(np.diag(forecast._form.dense_covariance))[: len(words)]
     columns = {
         "volatility": volatility,
         "annualised_volatility": volatility * np.sqrt(forecast.periods_per_year),
-        "description": [_described(column, sectors) for _, column in loadings.items()],
+        "description": list(words.values()),
     }
-    return pd.DataFrame(columns, index=loadings.columns)
+    return pd.DataFrame(columns, index=pd.Index(words, name="factor"))
 
 
 def statistical_loadings(forecast: Forecast) -> pd.DataFrame:
-    names = pd.Index([name for name in forecast.factors if name.startswith("factor_")], name="factor")
+    names = pd.Index(_statistical(forecast), name="factor")
     return pd.DataFrame(forecast._form.dense_loadings[:, : len(names)], index=forecast.assets, columns=names)
 
 
-def _described(loadings: pd.Series, sectors: pd.Series) -> str:
-    size = float(np.sqrt((loadings**2).mean()))
-    if not size:
+def descriptions(forecast: Forecast) -> dict[str, str]:
+    member_of, sectors = pd.factorize(sectors_of(forecast).to_numpy())
+    columns = zip(_statistical(forecast), forecast._form.dense_loadings.T, strict=False)
+    return {name: _described(loadings, forecast._names, member_of, sectors) for name, loadings in columns}
+
+
+def _statistical(forecast: Forecast) -> list[str]:
+    return [name for name in forecast.factors if name.startswith("factor_")]
+
+
+def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: Any) -> str:
+    if not loadings.any():
         return "No asset loads on it"
-    loadings = loadings / size
-    means = loadings.groupby(sectors).mean()
-    if is_market(loadings.to_numpy()):
-        ranked = (means.abs() if len(means) > 1 else loadings.abs()).sort_values().index
-        market = "The market" if loadings.mean() > 0 else "The market, reversed"
-        return f"{market}: most in {ranked[-1]}, least in {ranked[0]}"
-    if len(means) > 1 and (sectors.map(means) ** 2).mean() >= _SECTORAL:
-        return _sides(means)
-    return f"{'Cuts across sectors: ' * (len(means) > 1)}{_sides(loadings)}"
+    loadings = loadings / np.sqrt(np.mean(loadings**2))
+    means, has_sectors = np.bincount(member_of, loadings) / np.bincount(member_of), len(sectors) > 1
+    if is_market(loadings):
+        sign = np.sign(loadings.mean())
+        leans, names = (sign * means, sectors) if has_sectors else (sign * loadings, assets)
+        market = "The market" if sign > 0 else "The market, reversed"
+        return f"{market}: most in {names[leans.argmax()]}, least in {names[leans.argmin()]}"
+    if has_sectors and np.mean(means[member_of] ** 2) >= _SECTORAL:
+        return _sides(means, sectors)
+    return "Cuts across sectors: " * has_sectors + _sides(loadings, assets)
 
 
-def _sides(leans: pd.Series) -> str:
+def _sides(leans: Floats, names: Any) -> str:
     """'A and B against C', leaving out what is small in itself or beside the largest."""
-    clear = leans[leans.abs() >= max(_LEAN, leans.abs().max() / 3)]
-    up, down = (" and ".join(map(str, side[side > 0].nlargest(2).index)) for side in (clear, -clear))
+    least = max(_LEAN, np.abs(leans).max() / 3)
+    up, down = (
+        " and ".join(names[place] for place in np.argsort(-side)[:2] if side[place] >= least)
+        for side in (leans, -leans)
+    )
     return f"{up or 'the rest'} against {down or 'the rest'}"

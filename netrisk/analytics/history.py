@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.factors import describe_factors
+from netrisk.analytics.factors import descriptions
 from netrisk.analytics.stress import known
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
@@ -60,7 +60,7 @@ def factor_history(forecasts: Iterable[Forecast], factor: str | None = None) -> 
         form, year = forecast._form, math.sqrt(forecast.periods_per_year)
         volatilities = np.sqrt(np.concatenate([np.diag(form.dense_covariance), form.group_variances]))
         is_statistical = factor is None or factor.startswith("factor_")
-        words = describe_factors(forecast)["description"].to_dict() if is_statistical else {}
+        words = descriptions(forecast) if is_statistical else {}
         names |= dict.fromkeys(forecast.factors)
         rows += [
             {

@@ -11,7 +11,7 @@ Json = dict[str, Any]
 BLUE, ORANGE, GREY, RED, GREEN, PURPLE = "#1f5fa8", "#d9822b", "#9aa5b1", "#c23b32", "#2a8a6b", "#7d5ba6"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#5c6773", "#b59a1f")
 _FEW = 12  # a line of so few points gets markers, or a single one would not show
-_LONGEST_LABEL = 24
+_LONGEST_LABEL = 26
 
 
 def label(name: Any) -> str:
@@ -23,14 +23,22 @@ def numbers(values: Iterable[Any]) -> list[float | None]:
     return [None if pd.isna(value) or math.isinf(value) else float(f"{value:.5g}") for value in values]
 
 
-def line(series: pd.Series, name: str, colour: str, width: float = 1.8, **more: Any) -> Json:
+def line(
+    series: pd.Series,
+    name: str,
+    colour: str,
+    width: float = 1.8,
+    shape: str = "linear",
+    dash: str = "solid",
+    **more: Any,
+) -> Json:
     return {
         "type": "scatter",
         "mode": "lines+markers" if series.count() <= _FEW else "lines",
         "name": label(name),
         "x": [f"{day:%Y-%m-%d}" for day in series.index],
         "y": numbers(series),
-        "line": {"color": colour, "width": width, "shape": more.pop("shape", "linear")},
+        "line": {"color": colour, "width": width, "shape": shape, "dash": dash},
     } | more
 
 

@@ -11,7 +11,7 @@ from netrisk.report.blocks import Block, Section, counted, rows_of
 from netrisk.report.subject import Subject
 
 _MOST_ROWS = 25
-_MOST_WARNINGS = 50  # of one kind
+_FEW_WARNINGS, _MOST_WARNINGS = 8, 50  # of one kind: shown at once, and shown at all
 
 
 def inside_the_model(subject: Subject) -> Section:
@@ -113,7 +113,7 @@ def data_warnings(findings: pd.DataFrame, subject: Subject) -> Section:
         lines = alike["message"].head(_MOST_WARNINGS).tolist()
         if len(alike) > _MOST_WARNINGS:
             lines.append(f"{len(alike) - _MOST_WARNINGS:,} more are in the store's warnings view.")
-        blocks.append(Block(title, reading, lines=lines, is_wide=True, is_folded=True))
+        blocks.append(Block(title, reading, lines=lines, is_wide=True, is_folded=len(lines) > _FEW_WARNINGS))
     clean = Block(
         "Nothing found", "The runs that made this store raised no warning about its data.", is_wide=True
     )

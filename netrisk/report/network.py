@@ -29,8 +29,13 @@ def does_the_network_help(subject: Subject, backtest: StoredBacktest | None) -> 
     r2, var_b = (series.pivot(index="date", columns="model", values=metric) for metric in ("r2", "var_b"))
 
     def lines(table: pd.DataFrame) -> list[charts.Json]:
+        # Combined often coincides with another penalty, which a solid line would hide.
         return [
-            charts.line(table[name].dropna(), name, colours[name], 1.6) for name in colours if name in table
+            charts.line(
+                table[name].dropna(), name, colours[name], 1.6, dash="dot" if name == "Combined" else "solid"
+            )
+            for name in colours
+            if name in table
         ]
 
     def means(table: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,8 @@ import math
 
 import pandas as pd
 
-from netrisk.analytics import changes, describe_factors
+from netrisk.analytics import changes
+from netrisk.analytics.factors import descriptions
 from netrisk.core.errors import InputError
 from netrisk.core.risk import NO_SECTOR
 from netrisk.report import charts
@@ -21,11 +22,13 @@ _SHARE = {"annualised_contribution": ("Adds", "z.2%"), "share": ("Share", "z.1%"
 _CHANGE = {"before": ("Then", "z.2%"), "after": ("Now", "z.2%"), "points": ("Points", "+z.2f")}
 _ROWS = 12
 _FEWEST_TO_RANK = 20
+_NEARLY_ALL = 0.95  # of the gross weight; a period with less is not comparable with today
 
 
 def how_risky(subject: Subject) -> Section:
     risk, noun, record = subject.risk, subject.noun, subject.record
-    var, past = risk.value_at_risk(LEVEL), record["annualised_volatility"].dropna()
+    var, is_whole = risk.value_at_risk(LEVEL), record["coverage"] >= _NEARLY_ALL
+    past = record.loc[is_whole, "annualised_volatility"]
     money = f" ({var * subject.value:,.0f})" if subject.value else ""
     detail = f"Forecast volatility. One {noun} in 100 should lose more than {var:.1%}{money}."
     if len(past) > _FEWEST_TO_RANK:
@@ -48,6 +51,8 @@ def how_risky(subject: Subject) -> Section:
             f" Grey is what those weights did in the {span} {noun}s before; the two should move together."
         )
     figure = charts.through_time(traces, "Annualised volatility", ".0%", ".1%", rangemode="tozero")
+    if not is_whole.all():
+        reading += f" In {counted(int((~is_whole).sum()), noun)}, both leave out holdings that lack data."
     blocks = [Block("Volatility through time", reading, figure), _figures(subject)]
     return Section(
         "risk", "How risky is it now?", blocks, Answer(f"{risk.annualised_volatility:.1%} a year", detail)
@@ -96,13 +101,14 @@ def what_drives_it(subject: Subject) -> Section:
             f"By sector, {top.name} leads: {top['share']:.0%} of the risk on {top['weight']:z.0%} of "
             f"the value. {detail}"
         )
-    words = describe_factors(subject.forecast)["description"].to_dict()
+    words = descriptions(subject.forecast)
     factors = factors.drop("specific").rename(index=lambda name: _factor_title(name, words))
 
     def block(title: str, reading: str, table: pd.DataFrame, count: int, **columns: tuple[str, str]) -> Block:
         shown = largest(table, "share", count).rename_axis("name").reset_index()
         reading += f" These are the largest {count} of {len(table):,}." * (len(table) > count)
-        return Block(title, reading, rows=rows_of(shown, {"name": ("", "")} | columns | _SHARE, bars="share"))
+        bars = None if "exposure" in columns else "share"  # the factors' names need the room
+        return Block(title, reading, rows=rows_of(shown, {"name": ("", "")} | columns | _SHARE, bars))
 
     weight = ("Weight", "z.1%")
     adding = f"What each source adds to the annualised volatility of {risk.annualised_volatility:.2%}."

@@ -1,5 +1,6 @@
 import csv
 import importlib
+from dataclasses import replace
 
 import duckdb
 import numpy as np
@@ -102,3 +103,13 @@ def test_bad_places(forecast, tmp_path, name, words):
     (tmp_path / "file").touch()
     with pytest.raises(NetriskError, match=words):
         export(forecast, tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])
+def test_names_that_the_formats_use_themselves(forecast, tmp_path, suffix):
+    names = ["asset", "<r>a & b</r>", 'a,"b"', "Société", *forecast.assets[4:]]
+    export(replace(forecast, assets=pd.Index(names)), tmp_path / f"out{suffix}")
+    table = read_matrix(tmp_path / f"out{suffix}")
+    assert list(table.index) == names
+    assert list(table.columns)[1:] == names[1:]  # pandas renames a repeated heading
+    np.testing.assert_allclose(table, dense(forecast), rtol=1e-9)

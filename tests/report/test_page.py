@@ -132,7 +132,7 @@ def test_other_stores(tmp_path, visit, frequency, dates, periods, flags, words):
     store = make_store(tmp_path, returns, labels if flags else None, "--frequency", frequency, *flags)
     text = visit(write_report(store, tmp_path / "page.html"), width=375).inner_text("main")
     assert words in text
-    assert "Stale prices 1 warning" in text
+    assert "A003 did not move" in text
     assert "The forecast is old" in text
     assert frequency == "weekly" or "week" not in text
 
