@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class DateReader:
     def read(self, texts: Sequence[str]) -> Days:
         """The days of texts that all pass `is_date`."""
         both = [_readings(text, self._options.date_format, self._serials) for text in texts]
-        table = np.array(both, dtype=float).reshape(-1, 2)
+        table = np.array(list(chain.from_iterable(filter(None, both))), dtype=float).reshape(-1, 2)
         if not np.array_equal(table[:, 0], table[:, 1]):
             self.day_first = self._is_day_first(texts, table)
         return table[:, 0 if self.day_first else 1].astype("int64").astype("datetime64[D]")

@@ -8,11 +8,12 @@ import numpy as np
 
 from netrisk.connectors import limits
 from netrisk.connectors.dates import AmbiguousDatesError
+from netrisk.connectors.formats import open_sheets
 from netrisk.connectors.headers import NoTableError
 from netrisk.connectors.history import History, Kind, combine
 from netrisk.connectors.layout import asset_of_file
 from netrisk.connectors.series import read_sheet
-from netrisk.connectors.sheets import Sheet, open_sheets
+from netrisk.connectors.sheets import Sheet
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.core.source_settings import PriceFile

@@ -11,8 +11,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from netrisk.connectors import limits
+from netrisk.connectors.formats import open_sheets
 from netrisk.connectors.numbers import NumberReader, looks_numeric
-from netrisk.connectors.sheets import MISFIT, Sheet, distinct, open_sheets
+from netrisk.connectors.sheets import MISFIT, Sheet, distinct
 from netrisk.connectors.vocabulary import key
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError

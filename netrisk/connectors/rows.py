@@ -1,6 +1,7 @@
 """Telling a table's dated rows from its notes, totals, repeated headers and later tables."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -36,21 +37,17 @@ class DatedRows:
             is_date = np.array(
                 [text in self.stamps or self._dates.is_date(text) for text in texts], dtype=bool
             )
-            dated = is_date[places]
+            dated, kept = is_date[places], block
             end = len(block) if dated.all() else self._end_of_table(block, texts, places, dated)
             self._refuse_faults(block, dated[:end])
-            if end < len(block) or not dated.all():
+            if not dated.all():
                 dated[end:] = False
                 is_date = np.isin(np.arange(len(texts)), places[dated])
                 kept, places = block.filter(dated), places[dated]
-            else:
-                kept = block
-            known = [
-                self.stamps.setdefault(text, len(self.stamps)) if ok else 0
-                for text, ok in zip(texts, is_date, strict=True)
-            ]
-            rows = np.array(known, dtype=np.min_scalar_type(len(self.stamps)))[places]
-            yield rows, kept.get_columns()[1 : 1 + len(self._columns)]
+            yield (
+                numbered(texts, is_date, self.stamps)[places],
+                kept.get_columns()[1 : 1 + len(self._columns)],
+            )
             if end < len(block):
                 return
             self._first += len(block)
@@ -120,6 +117,13 @@ class DatedRows:
         )
         self.findings.append(Finding("other_tables", message))
         return row - self._first
+
+
+def numbered(texts: list[str], wanted: Mask, numbers: dict[str, int]) -> Ints:
+    """Each wanted text's number, in as few bytes as will do. New texts are added to `numbers`."""
+    found = np.zeros(len(texts), dtype=np.min_scalar_type(len(numbers) + len(texts)))
+    found[wanted] = [numbers.setdefault(text, len(numbers)) for text in compress(texts, wanted.tolist())]
+    return found
 
 
 def _is_figure(cell: str) -> bool:

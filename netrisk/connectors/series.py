@@ -8,7 +8,7 @@ from netrisk.connectors.dates import DateReader
 from netrisk.connectors.history import Cells, ConflictError, History, Kind, assemble, columns_as_cells
 from netrisk.connectors.layout import Layout, find_layout
 from netrisk.connectors.numbers import NumberReader
-from netrisk.connectors.rows import DatedRows
+from netrisk.connectors.rows import DatedRows, numbered
 from netrisk.connectors.sheets import Sheet, distinct
 from netrisk.connectors.vocabulary import find, key, quoted
 from netrisk.core.arrays import Floats
@@ -140,12 +140,8 @@ class _Reader:
             if not is_wanted.all():
                 nameless |= "" in names and not np.isnan(values[places == names.index("")]).all()
                 rows, places, values = (part[is_wanted[places]] for part in (rows, places, values))
-            known = [
-                assets.setdefault(name, len(assets)) if ok else 0
-                for name, ok in zip(names, is_wanted, strict=True)
-            ]
-            limits.require_shape(self.sheet.name, 0, len(assets))
-            pieces.append(Cells(rows, np.array(known, dtype=np.min_scalar_type(len(assets)))[places], values))
+            pieces.append(Cells(rows, numbered(names, is_wanted, assets)[places], values))
+            limits.require_shape(self.sheet.name, len(table.stamps), len(assets))
         self._finish_rows(table)
         if nameless:
             self.findings.append(

@@ -1,9 +1,7 @@
-"""Tables of cells, whatever holds them: delimited text, a workbook, Parquet or a data frame."""
+"""Tables of cells, whatever holds them, and the kind that a data frame holds."""
 
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,16 +9,13 @@ import pandas as pd
 import polars as pl
 
 from netrisk.connectors import limits
-from netrisk.connectors.text import opened, require_file
 from netrisk.connectors.vocabulary import clean
 from netrisk.core.arrays import Ints
-from netrisk.core.errors import InputError, listed
+from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
-from netrisk.core.source_settings import TableFile
 
 HEAD_ROWS = 120
 MISFIT = "misfit"  # an optional last column of a block: not null where a row does not fit the header
-_BOOLEANS = {"true": "TRUE", "false": "FALSE"}  # what a spreadsheet makes of the ticker TRUE
 _BLOCK_CELLS = 4_000_000
 
 
@@ -84,102 +79,10 @@ class FrameSheet(Sheet):
         try:
             return frame.collect()
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            raise _damaged(self.name, error) from None
+            raise damaged(self.name, error) from None
 
 
-class WorkbookSheet(Sheet):
-    """One sheet of a workbook."""
-
-    def __init__(self, book: Any, title: str, path: Path, header_row: int | None) -> None:
-        self._book, self._title = book, title
-        alone = len(book.sheet_names) == 1
-        self.name = str(path) if alone else f"{path} (sheet {title})"
-        self.stem = path.stem if alone else title
-        self.form = f"workbook, sheet {title}"
-        self.skipped = (header_row or 1) - 1
-        top = self._load(skip_rows=self.skipped, n_rows=HEAD_ROWS, dtypes="string")
-        self.head = [[clean(_BOOLEANS.get(cell, cell)) for cell in row] for row in top.rows()]
-
-    def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
-        if start < len(self.head):
-            # Read below the header, columns of numbers keep their type and every digit.
-            block = self._load(skip_rows=self.skipped + start, schema_sample_rows=None)[:, list(columns)]
-            yield block.with_columns(pl.col(pl.String, pl.Boolean).cast(pl.String).replace(_BOOLEANS))
-
-    def _load(self, **options: Any) -> pl.DataFrame:
-        import fastexcel
-
-        try:
-            return self._book.load_sheet(self._title, header_row=None, **options).to_polars()
-        except fastexcel.UnsupportedColumnTypeCombinationError:
-            return self._load(**options | {"dtypes": "string"})
-        except fastexcel.InvalidParametersError:  # no rows so far down
-            return pl.DataFrame()
-        except fastexcel.FastExcelError as error:
-            raise _damaged(self.name, error) from None
-
-
-def open_sheets(path: Path, options: TableFile) -> list[Sheet]:
-    """The tables in a file. Its content, not its extension, says what it is."""
-    from netrisk.connectors.delimited import TextSheet
-
-    require_file(path)
-    try:
-        with path.open("rb") as stream:
-            start = stream.read(8)
-    except OSError:
-        with opened(path):  # words the error
-            raise
-    if start[:4] == b"PAR1":
-        try:
-            frame = pl.scan_parquet(path.absolute(), glob=False)
-            if any(isinstance(kind, pl.Extension) for kind in frame.collect_schema().dtypes()):
-                return [
-                    frame_sheet(pd.read_parquet(path), str(path), "Parquet", path.stem)
-                ]  # pandas' periods
-            return [FrameSheet(frame, str(path), path.stem, "Parquet")]
-        except (pl.exceptions.PolarsError, OSError) as error:
-            raise _damaged(str(path), error) from None
-    if start[:4] == b"\xd0\xcf\x11\xe0" or (start[:2] == b"PK" and _is_workbook(path)):
-        return _workbook_sheets(path, options)
-    return [TextSheet(path, options)]
-
-
-def _is_workbook(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            members = archive.infolist()
-    except zipfile.BadZipFile as error:
-        raise _damaged(str(path), error) from None
-    if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
-        return False
-    size = sum(member.file_size for member in members)
-    limits.require_bytes(f"{path}, unpacked,", size, limits.MAX_WORKBOOK_BYTES, "Save it as CSV or Parquet.")
-    return True
-
-
-def _workbook_sheets(path: Path, options: TableFile) -> list[Sheet]:
-    import logging
-
-    import fastexcel
-
-    logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it remarks on every empty column
-    try:
-        book = fastexcel.read_excel(path.read_bytes())
-    except fastexcel.FastExcelError as error:
-        raise _damaged(str(path), error) from None
-    titles = book.sheet_names
-    if options.sheet is not None:
-        titles = [title for title in titles if title.casefold() == options.sheet.casefold()]
-        if not titles:
-            raise InputError(
-                f"{path} has no sheet '{options.sheet}'. Set `sheet` to {listed(book.sheet_names, 12)}."
-            )
-    sheets: list[Sheet] = [WorkbookSheet(book, title, path, options.header_row) for title in titles]
-    return [sheet for sheet in sheets if sheet.head] or sheets[:1]
-
-
-def _damaged(name: str, error: BaseException) -> InputError:
+def damaged(name: str, error: BaseException) -> InputError:
     cause = str(error).partition("\n")[0][:200]
     return InputError(f"{name} is damaged, cut short or locked ({cause}). Save or download it again.")
 
@@ -238,4 +141,6 @@ def distinct(column: pl.Series) -> tuple[list[str], Ints]:
         column = as_text(column).fill_null("")
         cells = column.unique(maintain_order=True)
         places = column.cast(pl.Enum(cells)).to_physical()
-    return [clean(cell) for cell in as_text(cells).to_list()], places.to_numpy()
+    cells = as_text(cells).fill_null("")
+    is_clean = not cells.str.contains(r"^[\s=\"']|\s$|[^ -~]").any()
+    return cells.to_list() if is_clean else [clean(cell) for cell in cells], places.to_numpy()

@@ -48,7 +48,7 @@ def _from_duckdb(path: Path, queries: dict[str, str]) -> dict[str, pl.DataFrame]
                 kinds = [statement.type for statement in connection.extract_statements(query)]
                 if kinds != [duckdb.StatementType.SELECT]:
                     raise SettingsError(f"sql.{part} may only read. Write it as one SELECT.")
-                frames[part] = pl.DataFrame(connection.execute(query).to_arrow_table())
+                frames[part] = pl.DataFrame(connection.sql(query).to_arrow_table())
             except duckdb.Error as error:
                 raise InputError(
                     f"The query sql.{part} failed on {path}: {Secrets().hide(error)}. Correct it."

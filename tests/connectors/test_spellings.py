@@ -5,6 +5,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from openpyxl import Workbook
 
 from netrisk.connectors import delimited, limits
 from netrisk.core.errors import InputError
@@ -196,6 +197,12 @@ def test_limits_are_refused_before_the_data_is_read(tmp_path, monkeypatch):
         archive.writestr("p.csv", "1," * limits.MAX_LINE_BYTES)
     with pytest.raises(InputError, match=r"A line .* limit of 16 MB"):
         load(prices=tmp_path / "line")
+
+    book = Workbook()
+    book.active["A1"], book.active["XFD100000"] = "date", "stray"
+    book.save(tmp_path / "stray.xlsx")
+    with pytest.raises(InputError, match="reaches the cell XFD100000, over the limit"):
+        load(prices=tmp_path / "stray.xlsx")
 
     # Each row has its own day and its own asset, so a small file spans a vast table.
     days = np.datetime64("1950-01-01") + np.arange(23_000)
