@@ -57,7 +57,7 @@ def run(
         tell(STOPPED)
         raise typer.Exit(stop.exit_code) from None
     show_report(report, settings, is_restated=bool(first and (report.revised["date"].dt.date >= first).all()))
-    if any(one.latest for one in report.models):
+    if any(one.added or one.restated for one in report.models):
         import shlex
 
         place = f"--store {shlex.quote(str(settings.store))}"

@@ -1,5 +1,6 @@
 """`netrisk status`: is the store fresh, is the service alive, and how did the last runs go?"""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -59,9 +60,10 @@ def status(
     _show_activity(settings.store, attempts, runs, say)
     behind = table[table["state"].isin(["stale", "missing"])]
     if table.empty or len(behind):
+        sys.stdout.flush()
         tell(
-            f"STALE: {listed(behind['model']) or 'the store'} lacks a period that ended more than "
-            f"{grace} days ago. Check the source and the last runs, then `netrisk run`."
+            f"STALE: forecasts are missing or more than {grace} days overdue for "
+            f"{listed(behind['model']) or 'every model'}. Check the source and the last runs."
         )
         raise typer.Exit(STALE)
 

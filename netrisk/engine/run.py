@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -46,7 +48,9 @@ def run(
         job = _Run(writer, config, load_market(config), until, restate_from, force)
         for name, settings in models.items():
             job.check(name, settings)
-        with open_cluster(config.workers, config.scheduler) as cluster:
+        with ExitStack() as stack:
+            # Started on first use, as most scheduled runs have nothing to do.
+            cluster = cache(lambda: stack.enter_context(open_cluster(config.workers, config.scheduler)))
             reports = [job.update(name, settings, cluster, progress) for name, settings in models.items()]
         job.recorder.publish()
     return RunReport(reports, list(job.findings), job.revised, job.market.simulated)
@@ -139,7 +143,11 @@ class _Run:
             )
 
     def update(
-        self, name: str, settings: ModelSettings, cluster: Cluster | None, progress: Progress | None
+        self,
+        name: str,
+        settings: ModelSettings,
+        cluster: Callable[[], Cluster | None],
+        progress: Progress | None,
     ) -> ModelReport:
         panel, stored = self.panel, self.recorder.models.get(name)
         known = set(stored.versions) if stored else set()
@@ -163,7 +171,7 @@ class _Run:
         last_good = panel.periods.get_loc(max(earlier)) if earlier else max(first_written, start) - 1
         model = identity(settings, self.market.network)
 
-        for period in advance(state or State(), panel, start, network_at, settings, cluster):
+        for period in advance(state or State(), panel, start, network_at, settings, cluster()):
             row, day = period.row, panel.periods[period.row]
             if row >= first_written:
                 self._note(period.findings)

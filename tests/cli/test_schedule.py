@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pytest
 
+from netrisk.engine.store.writer import is_locked
 from tests.operating import Site, assert_same, wait_for
 
 _SLOW = """
@@ -50,16 +51,20 @@ def test_the_service_catches_up_and_then_publishes_an_appended_week_unattended(t
     assert "Service: not running" in site.cli("status").out
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_the_service_stops_cleanly_in_the_middle_of_a_backfill(tmp_path, number):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
+def test_a_backfill_in_progress_ends_with_the_service(tmp_path, number):
     (tmp_path / "slow.py").write_text(_SLOW)
     site = Site(tmp_path, 200, returns=None, connector="slow:Source", publish_seconds=0)
     with site.process("schedule") as service:
         wait_for(site.store.exists)
         os.kill(service.pid, number)
         service.join()
-    assert service.exitcode == 0 and "Traceback" not in site.output(service)
-    assert "INFO Run stopped" in site.output(service) and not list(tmp_path.glob("*.next*"))
+    if number == signal.SIGKILL:
+        wait_for(lambda: not is_locked(site.store, ".lock"))
+        assert "Service: dead" in site.cli("status").out
+    else:
+        assert service.exitcode == 0 and "Traceback" not in site.output(service)
+        assert "INFO Run stopped" in site.output(service) and not list(tmp_path.glob("*.next*"))
     assert 0 < len(site.covariances()) < 100
 
 

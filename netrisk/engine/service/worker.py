@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import traceback
 import warnings
@@ -45,7 +46,7 @@ def run_apart(config: Config, should_stop: Callable[[], bool]) -> Result:
         pickle.dump(config, given)
         given.seek(0)
         child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, str(os.getpid())],
             stdin=given,
             stdout=answer,
             stderr=noise,
@@ -106,7 +107,18 @@ def _attempt(config: Config) -> Result:
     )
 
 
+def _stop_if_orphaned(service: int) -> None:
+    """A run that outlived a killed service would keep the store locked, with nobody to time it out."""
+    while os.getppid() == service:
+        time.sleep(_POLL_SECONDS)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(_SECONDS_TO_STOP)
+    os._exit(1)
+
+
 def _main() -> None:
+    if os.name == "posix":
+        threading.Thread(target=_stop_if_orphaned, args=[int(sys.argv[1])], daemon=True).start()
     config = pickle.load(sys.stdin.buffer)
     with os.fdopen(os.dup(1), "w") as answer:
         os.dup2(2, 1)  # what a connector prints must not mix with the answer
