@@ -68,7 +68,7 @@ def _network(network: Network | None, returns: Panel) -> dict[str, str]:
         for depth, level in enumerate(current.levels, 1):
             groups = labels[current.levels[:depth]].dropna(subset=level).drop_duplicates()
             shown = f" ({listed(sorted(groups[level]), 3)})" if depth == 1 and len(groups) else ""
-            parts.append(f"{len(groups):,} groups by {level}{shown}")
+            parts.append(f"{len(groups):,} group{'s' * (len(groups) != 1)} by {level}{shown}")
     if current.edges is not None:
         edges = current.edges[current.edges["source"].isin(names) & current.edges["target"].isin(names)]
         parts.append(f"{len(edges):,} edges among {len({*edges['source'], *edges['target']}):,} assets")

@@ -48,15 +48,15 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
             elif start == b"PK\x03\x04":
                 stream = stack.enter_context(_only_member(stack.enter_context(zipfile.ZipFile(stream)), path))
             yield stream
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile) as error:
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be read: {cause}. Check the file, or save it again.") from None
 
 
 def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes]:
-    members = [one for one in archive.infolist() if not one.is_dir() and "__MACOSX" not in one.filename]
+    members = [one for one in archive.infolist() if one.file_size and "__MACOSX" not in one.filename]
     if len(members) != 1 or members[0].flag_bits & 1:
-        raise InputError(f"{path} is an archive of several files, or a locked one. Unpack it first.")
+        raise InputError(f"{path} is not an archive of one unlocked file. Unpack it first.")
     limits.require_bytes(f"{path}, unpacked,", members[0].file_size, limits.MAX_FILE_BYTES)
     return archive.open(members[0])
 

@@ -64,7 +64,7 @@ def is_workbook(path: Path) -> bool:
                 if re.fullmatch(r"xl/worksheets/\w+\.xml", member.filename):
                     with archive.open(member) as sheet:
                         _require_extent(path, sheet.read(4096).decode(errors="ignore"))
-    except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, UnicodeError) as error:
         raise damaged(str(path), error) from None
     return True
 
