@@ -32,9 +32,7 @@ def how_risky(subject: Subject) -> Section:
     money = f" ({var * subject.value:,.0f})" if subject.value else ""
     detail = f"Forecast volatility. One {noun} in 100 should lose more than {var:.1%}{money}."
     if len(past) > _FEWEST_TO_RANK:
-        lower = (past.iloc[:-1] < past.iloc[-1]).mean()
-        side = f"higher than in {lower:.0%}" if lower >= 0.5 else f"lower than in {1 - lower:.0%}"
-        detail += f" Risk is {side} of {noun}s since {past.index[0]:%b %Y}."
+        detail += f" Risk is {_standing(past, noun)} since {past.index[0]:%b %Y}."
 
     year = subject.forecast.periods_per_year
     span = max(year // 4, 6)
@@ -57,6 +55,13 @@ def how_risky(subject: Subject) -> Section:
     return Section(
         "risk", "How risky is it now?", blocks, Answer(f"{risk.annualised_volatility:.1%} a year", detail)
     )
+
+
+def _standing(volatilities: pd.Series, noun: str) -> str:
+    """Where the last one stands among those before it."""
+    below = (volatilities.iloc[:-1] < volatilities.iloc[-1]).mean()
+    side, share = ("high", below) if below >= 0.5 else ("low", 1 - below)
+    return f"at its {side}est" if share == 1 else f"{side}er than in {min(share, 0.99):.0%} of {noun}s"
 
 
 def _figures(subject: Subject) -> Block:
@@ -142,7 +147,7 @@ def _factor_title(name: str, words: dict[str, str]) -> str:
     if kind == "pattern":
         group, _, rank = rest.rpartition(":")
         return f"Pattern {rank} in {group or 'unlabelled assets'}"
-    return rest or "A move common to all assets"
+    return f"Shared by {rest}" if rest else "A move common to all assets"
 
 
 def what_changed(subject: Subject) -> Section:
