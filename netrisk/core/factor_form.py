@@ -92,6 +92,11 @@ class FactorForm:
         common = self.dense_loadings @ moves[: self.n_dense] + self.sparse_loadings @ moves[self.n_dense :]
         return common + (weights.T * self.specific).T
 
+    def variance(self, weights: Floats) -> float:
+        """wᵀ Σ w, for weights of shape p."""
+        exposures = self.exposures(weights)
+        return float(exposures @ self.factor_covariance_times(exposures) + weights**2 @ self.specific)
+
     def diagonal(self) -> Floats:
         """Each asset's variance."""
         dense = ((self.dense_loadings @ self.dense_covariance) * self.dense_loadings).sum(axis=1)

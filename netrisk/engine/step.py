@@ -61,8 +61,7 @@ def finish_period(
     form = in_return_units(form)
     if previous:
         form = aligned(form, previous.form, places)
-    minimum_variance = 1 / float(form.solve(np.ones(len(names))).sum())
-    final = state.calibration.apply(form, minimum_variance) if draft.evidence else form
+    final = state.calibration.apply(form) if draft.evidence else form
 
     r, added = form.n_dense, ["unit"] * (final.n_dense - form.n_dense)
     moves = _factor_returns(form, latest)
@@ -95,12 +94,11 @@ def _learn(state: State, latest: Floats, places: Ints, pace: float) -> State:
         return state
     if not seen.all():
         form, evidence, realised = form.take(seen), evidence.take(seen), realised[seen]
-    solved, precision = form.solve(np.column_stack([realised, np.ones(len(realised))])).T
-    residuals = realised - form.dense_loadings @ (form.dense_covariance @ (solved @ form.dense_loadings))
+    moves = form.dense_covariance @ (form.solve(realised) @ form.dense_loadings)
     return replace(
         state,
-        outlook=state.outlook.updated(evidence, residuals, pace),
-        calibration=state.calibration.updated(realised, solved, precision, pace),
+        outlook=state.outlook.updated(evidence, realised - form.dense_loadings @ moves, pace),
+        calibration=state.calibration.updated(form, realised, pace),
     )
 
 

@@ -1,66 +1,72 @@
-"""Two corrections of the whole matrix, learnt from how earlier forecasts fared out of sample."""
+"""Three corrections of the whole matrix, learnt from how earlier forecasts fared out of sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.core.factor_form import FactorForm
 
-REGIME_HALF_LIFE = 13
-HEDGE_HALF_LIFE = 52
-_LARGEST_SURPRISE = 6.0
-_LARGEST_HEDGE_SURPRISE = 60.0
-_COMMON_MARKET = (
-    0.5  # the first factor is a market if its mean loading is this share of their root mean square
-)
+# For the regime, a portfolio weighted by the first loadings, and the minimum-variance one.
+HALF_LIVES = np.array([13.0, 156.0, 78.0])
+PSEUDO_OBSERVATIONS = np.array([1.0, 52.0, 1.0])
+_LARGEST_SURPRISES = np.array([6.0, 25.0, 60.0])
+_COMMON_MARKET = 0.5  # the first factor is a market if its mean loading is this share of their RMS
+_LARGEST_OVERLAP = 0.6
+_LARGEST_CUT = 0.75
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Calibration:
-    """Running weighted sums, each begun with one pseudo-observation of 1."""
+    """Running means of realised over forecast variance, each begun with pseudo-observations of 1."""
 
-    regime_sum: float = 1.0
-    regime_weight: float = 1.0
-    hedge_sum: float = 1.0
-    hedge_weight: float = 1.0
+    sums: Floats = field(default_factory=PSEUDO_OBSERVATIONS.copy)
+    weights: Floats = field(default_factory=PSEUDO_OBSERVATIONS.copy)
 
     @property
     def regime(self) -> float:
         """How much larger returns have lately been than forecast, as a ratio of variances."""
-        return self.regime_sum / self.regime_weight
+        return float(self.sums[0] / self.weights[0])
 
-    @property
-    def hedge_error(self) -> float:
-        """The same for the minimum-variance portfolio, after the regime."""
-        return self.hedge_sum / self.hedge_weight
-
-    def updated(self, realised: Floats, solved: Floats, precision: Floats, pace: float) -> "Calibration":
-        """Learn from one period's returns x, with Σ⁻¹x and Σ⁻¹1 under the uncalibrated forecast (each p)."""
-        surprise = float(realised @ solved) / len(realised)
-        hedge_surprise = float(realised @ precision) ** 2 / float(precision.sum()) / self.regime
-        fast, slow = (0.5 ** (1 / (half_life * pace)) for half_life in (REGIME_HALF_LIFE, HEDGE_HALF_LIFE))
-        return Calibration(
-            fast * self.regime_sum + min(surprise, _LARGEST_SURPRISE),
-            fast * self.regime_weight + 1,
-            slow * self.hedge_sum + min(hedge_surprise, _LARGEST_HEDGE_SURPRISE),
-            slow * self.hedge_weight + 1,
+    def updated(self, form: FactorForm, realised: Floats, pace: float) -> "Calibration":
+        """Learn from one period's returns (p) and the uncalibrated forecast that was made for them."""
+        solved, precision = form.solve(np.column_stack([realised, np.ones(len(realised))])).T
+        first = form.dense_loadings[:, 0]
+        surprises = np.minimum(
+            [
+                realised @ solved / len(realised),
+                (realised @ first) ** 2 / max(form.variance(first), 1e-300) / self.regime,
+                (realised @ precision) ** 2 / precision.sum() / self.regime,
+            ],
+            _LARGEST_SURPRISES,
         )
+        kept = 0.5 ** (1 / (HALF_LIVES * pace))
+        return Calibration(kept * self.sums + surprises, kept * self.weights + 1)
 
-    def apply(self, form: FactorForm, minimum_variance: float) -> FactorForm:
-        """Scale by the regime, and add a factor that no fully invested portfolio can hedge away.
+    def apply(self, form: FactorForm) -> FactorForm:
+        """Scale by the regime, correct the first factor, and add one that no invested portfolio can hedge.
 
-        Its variance comes out of the market factor's, if there is a market, so long portfolios keep theirs.
+        A statistical model believes that the market can be hedged away. The unit factor gives the
+        minimum-variance portfolio the variance that it has in fact had. That comes out of the market
+        factor's, if there is a market, so that long portfolios keep theirs.
         """
-        form = form.scaled(self.regime)
-        unhedgeable = self.regime * minimum_variance * (self.hedge_error - 1)
-        if unhedgeable <= 0:
-            return form
-        k = form.n_dense
+        regime, first_error, hedge_error = self.sums / self.weights
+        precision, first, k = form.solve(np.ones(len(form.specific))), form.dense_loadings[:, 0], form.n_dense
+        least, exposure = 1 / precision.sum(), first @ precision / precision.sum()
         omega = np.zeros((k + 1, k + 1))
-        omega[:k, :k], omega[k, k] = form.dense_covariance, unhedgeable
-        market = form.dense_loadings[:, 0]
-        if market.mean() ** 2 > _COMMON_MARKET**2 * np.mean(market**2):
-            omega[0, 0] -= min(unhedgeable / market.mean() ** 2, omega[0, 0] / 2)
-        loadings = np.column_stack([form.dense_loadings, np.ones(len(form.specific))])
-        return replace(form, dense_loadings=loadings, dense_covariance=omega)
+        omega[:k, :k] = form.dense_covariance
+        missing = least * (hedge_error - 1) - omega[0, 0] * (first_error - 1) * exposure**2
+        omega[0, 0] *= first_error
+        if missing <= 0:
+            return replace(form, dense_covariance=omega[:k, :k]).scaled(regime)
+
+        taken = 0.0
+        if first.mean() ** 2 > _COMMON_MARKET**2 * np.mean(first**2):
+            # What is taken from the market also lowers this portfolio's variance, and is made up for.
+            overlap = min((exposure / first.mean()) ** 2, _LARGEST_OVERLAP)
+            taken = min(missing / (1 - overlap) / first.mean() ** 2, _LARGEST_CUT * omega[0, 0])
+            missing += taken * overlap * first.mean() ** 2
+        omega[0, 0] -= taken
+        omega[k, k] = missing
+        loadings = np.column_stack([form.dense_loadings, np.ones(len(first))])
+        return replace(form, dense_loadings=loadings, dense_covariance=omega).scaled(regime)
