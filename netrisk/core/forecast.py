@@ -36,7 +36,8 @@ class Forecast:
     """Covariance B Ω Bᵀ + diag(d) of simple returns, per period, for the period after `as_of`.
 
     Factor names show their kind: `factor_1` … are statistical, `unit` has loading 1 on every asset,
-    `group:…` belongs to one group, and `pattern:…` is a residual pattern inside a top-level group.
+    `group:…` belongs to one group, `pattern:…` is a residual pattern inside a top-level group, and `twins:…`
+    joins assets that move as one, such as share classes.
     """
 
     as_of: Any

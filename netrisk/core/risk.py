@@ -190,4 +190,6 @@ def with_weights(weights: pd.Series, most: int | None = None) -> str:
 def _source(factor: str) -> str:
     if factor == "unit":
         return "market"
-    return "groups" if ":" in factor else "specific" if factor == "specific" else "other statistical"
+    if factor == "specific" or factor.startswith("twins:"):  # what share classes have in common is one firm's
+        return "specific"
+    return "groups" if ":" in factor else "other statistical"

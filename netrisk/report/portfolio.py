@@ -144,6 +144,8 @@ def _factor_title(name: str, words: dict[str, str]) -> str:
     kind, _, rest = name.partition(":")
     if name in words:
         return f"{name.removeprefix('factor_')}. {words[name]}"
+    if kind == "twins":
+        return f"{rest} and its twin"
     if kind == "pattern":
         group, _, rank = rest.rpartition(":")
         return f"Pattern {rank} in {group or 'unlabelled assets'}"

@@ -53,7 +53,7 @@ def test_contributions_match_the_dense_matrix(forecast):
         "market": by_factor.filter(regex="^(factor_1|unit)$").sum(),
         "other statistical": by_factor.filter(regex="^factor_").drop("factor_1").sum(),
         "groups": by_factor.filter(regex="^(group|pattern):").sum(),
-        "specific": by_factor["specific"],
+        "specific": by_factor.filter(regex="^(specific$|twins:)").sum(),
     }
     expected = {
         "asset": by_asset[WEIGHTS.index],
@@ -87,6 +87,16 @@ def test_a_first_factor_of_mixed_signs_is_not_called_the_market(forecast):
     risk = mixed.risk(WEIGHTS)
     unit = risk.contributions("factor")["share"].get("unit", 0)
     assert risk.contributions("source")["share"]["market"] == pytest.approx(unit)
+
+
+def test_what_share_classes_have_in_common_counts_as_specific(forecast):
+    names = [name.replace("group:", "twins:").replace("pattern:", "twins:") for name in forecast.factors]
+    usual, renamed = (
+        each.risk(WEIGHTS).contributions("source")["share"]
+        for each in (forecast, replace(forecast, factors=names))
+    )
+    assert usual["groups"] > 0
+    assert renamed["specific"] == pytest.approx(usual["specific"] + usual["groups"])
 
 
 def test_unlabelled_assets_keep_their_part(forecast):
