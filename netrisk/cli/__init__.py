@@ -12,6 +12,9 @@ from netrisk.core.errors import NetriskError
 
 # Each lives in the module of its name, as a function of its name.
 COMMANDS = (
+    "demo",
+    "init",
+    "inspect",
     "run",
     "schedule",
     "status",
@@ -23,7 +26,6 @@ COMMANDS = (
     "export",
     "report",
     "query",
-    "inspect",
 )
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from netrisk.cli.output import tell
 from netrisk.connectors import read_config_file
 from netrisk.core.config import Config
 from netrisk.core.errors import SettingsError
@@ -18,7 +19,11 @@ def load_config(path: Path | None, **flags: Any) -> Config:
     files = {name: given.pop(name) for name in _FILES if name in given}
     store = given.pop("store", None)
     if path is None and DEFAULT_FILE.exists():
-        path = DEFAULT_FILE
+        if "prices" in files or "returns" in files:
+            # Its labels and its store belong to other data.
+            tell(f"{DEFAULT_FILE} was not read, as the data is given by flag. To use both, add --config.")
+        else:
+            path = DEFAULT_FILE
     written = read_config_file(path) if path else {}
     try:
         config = Config.checked(written)

@@ -12,7 +12,9 @@ def _flag(name: str, text: str, panel: str | None = None, metavar: str | None = 
     return typer.Option(f"--{name}", help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
 
 
-ConfigFile = Annotated[Path | None, _flag("config", "Settings file. Default: ./config.yaml, if it exists.")]
+ConfigFile = Annotated[
+    Path | None, _flag("config", "Settings file. Default: ./config.yaml, unless data is given.")
+]
 StoreFile = Annotated[Path | None, _flag("store", "The DuckDB store. Default: risk.duckdb.")]
 ModelName = Annotated[str | None, _flag("model", "A model's name, where there are several.", metavar="NAME")]
 Style = Annotated[Format, typer.Option("--format", help="How to print tables.")]

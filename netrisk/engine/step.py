@@ -12,6 +12,7 @@ from netrisk.core.network import Network
 from netrisk.core.panel import Panel
 from netrisk.core.settings import ModelSettings
 from netrisk.engine.draft import Draft, Warm, draft_period, places_in
+from netrisk.engine.threads import one_blas_thread
 from netrisk.strategies.alignment import aligned, in_return_units
 from netrisk.strategies.risk_model.calibration import Calibration
 from netrisk.strategies.risk_model.outlook import Evidence, Outlook
@@ -42,8 +43,9 @@ def step(
     state: State, window: Panel, network: Network | None, settings: ModelSettings, *, cold: bool = False
 ) -> tuple[Draft | None, Forecast | None, State]:
     """The forecast for the period after `window`, which holds the past only, and the state to carry on."""
-    draft, warm = draft_period(None if cold else state.warm, window, network, settings)
-    return draft, *finish_period(replace(state, warm=warm), draft, window, settings)
+    with one_blas_thread():
+        draft, warm = draft_period(None if cold else state.warm, window, network, settings)
+        return draft, *finish_period(replace(state, warm=warm), draft, window, settings)
 
 
 def finish_period(

@@ -1,0 +1,20 @@
+"""BLAS threads. A period's products are thin and bound by memory, so more threads only fight for cores."""
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """The caller's own setting is restored on leaving."""
+    return _libraries().limit(limits=1)
+
+
+@cache
+def _libraries() -> Any:
+    """Finding them takes milliseconds. NumPy and SciPy each bring their own."""
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController().select(user_api="blas")
