@@ -31,3 +31,39 @@ def netrisk_command(*arguments, **options):
     """Run the command line in a real process."""
     command = [sys.executable, "-m", "netrisk", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def group_adjacency(labels):
+    """Dense: an edge weighs the number of nested levels that two assets share."""
+    shared = np.ones((len(labels), len(labels)), dtype=bool)
+    adjacency = np.zeros(shared.shape)
+    for _, column in labels.items():
+        codes = pd.factorize(column)[0]
+        shared &= (codes[:, None] == codes) & (codes >= 0)
+        adjacency += shared
+    np.fill_diagonal(adjacency, 0)
+    return adjacency
+
+
+def dense_smoother(adjacency, penalty, alpha, m=None):
+    """D⁻¹ straight from the paper's definition, with m moved up to an eigenspace boundary."""
+    degrees = adjacency.sum(axis=1)
+    tau, vectors = np.linalg.eigh((np.diag(degrees) - adjacency) / degrees.mean())
+    weights = {"none": np.ones(len(tau)), "projection": np.full(len(tau), 1 / (1 + alpha))}.get(
+        penalty, 1 / (1 + alpha * tau)
+    )
+    if penalty in ("projection", "combined"):
+        weights[tau <= tau[m - 1] + 1e-8] = 1.0
+    return (vectors * weights) @ vectors.T
+
+
+def dense_fit(x, smoother, r):
+    """The common component F Bᵀ (T × p) and C_L / (pT) − σ², by the paper's formulas."""
+
+    def common(d):
+        factors = np.sqrt(len(x)) * np.linalg.eigh(x @ d @ x.T)[1][:, -r:]
+        return factors @ (d @ x.T @ factors / len(x)).T
+
+    noise = np.mean((x - common(np.eye(x.shape[1]))) ** 2)
+    criterion = np.sum((x - common(smoother)) ** 2) + 2 * r * noise * np.trace(smoother)
+    return common(smoother), criterion / x.size - noise

@@ -60,7 +60,8 @@ class Network:
         frame = frame.to_pandas() if is_polars(frame) else pd.DataFrame(frame)
         if not {"source", "target"} <= set(frame.columns):
             raise InputError(
-                f"An edge list needs the columns source and target, but has {listed(frame.columns)}. Rename them."
+                f"An edge list needs the columns source and target, but has {listed(frame.columns)}. "
+                "Rename them."
             )
         if frame[["source", "target"]].isna().any(axis=None):
             raise InputError("An edge lacks its source or its target. Fill it in, or remove the row.")

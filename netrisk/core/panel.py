@@ -112,7 +112,8 @@ def _numbers(frame: pd.DataFrame) -> Floats:
     except (TypeError, ValueError):
         text = [name for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
         raise InputError(
-            f"The returns of {listed(text)} are not numbers. Put dates in the index and returns in the columns."
+            f"The returns of {listed(text)} are not numbers. Put dates in the index, and only returns in the "
+            "columns."
         ) from None
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]

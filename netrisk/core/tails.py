@@ -1,4 +1,4 @@
-"""Value at risk and expected shortfall of a zero-mean return, as positive losses in the volatility's units."""
+"""Value at risk and expected shortfall of a zero-mean return, as losses in the volatility's units."""
 
 import math
 from typing import Any

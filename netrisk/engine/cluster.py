@@ -1,11 +1,13 @@
 """Optional parallel work on dask.distributed."""
 
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from netrisk.core.errors import NetriskError, SettingsError
+from netrisk.engine.threads import one_blas_thread
 
 Cluster = Any  # a distributed.Client; the library is an extra
 Result = TypeVar("Result")
@@ -32,7 +34,8 @@ def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address=None,
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
                 silence_logs="ERROR",
             )
         )
@@ -40,7 +43,7 @@ def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster
             client = stack.enter_context(distributed.Client(address, timeout=15, set_as_default=False))
         except (OSError, ValueError) as error:
             raise NetriskError(
-                f"No Dask scheduler answers at {scheduler} ({error}). Check the address and that it is running."
+                f"No Dask scheduler answers at {scheduler} ({error}). Check the address, and that it runs."
             ) from None
         yield client
 
@@ -52,7 +55,6 @@ def in_order(
     if cluster is None:
         yield from (function(*task) for task in tasks)
         return
-    import warnings
 
     ahead = sum(cluster.nthreads().values()) + 2
     running: deque[Any] = deque()
@@ -76,9 +78,7 @@ class _Task:
 
 
 def _call(task: _Task) -> _Task:
-    from threadpoolctl import threadpool_limits
-
     done = _Task(task.function, ())
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         done.value = task.function(*task.arguments)
     return done

@@ -61,7 +61,7 @@ def draft_period(
     layout = lay_out(network, tuple(window.names[columns]))
     columns = columns[layout.order]
     sample = Sample.of(np.ascontiguousarray(window.values.T[columns]), settings.cadence)
-    start = warm and warm.factors.rolled(len(window))
+    start = warm.factors.rolled(len(window)) if warm else None
     if settings.risk_model == "paper":
         fit = fit_paper_model(sample, layout, settings, start)
     else:

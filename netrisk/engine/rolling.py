@@ -18,6 +18,7 @@ from netrisk.core.settings import ModelOptions, ModelSettings
 from netrisk.engine.cluster import Cluster, in_order
 from netrisk.engine.draft import Draft, Warm, draft_period
 from netrisk.engine.step import State, cold_starts, finish_period, step
+from netrisk.engine.threads import one_blas_thread
 
 NetworkAt = Callable[[Any], Network | None]
 
@@ -64,9 +65,7 @@ def roll(
                 warned.add(finding)
                 warn(finding.message)
         if period.forecast is None:
-            warn(
-                f"No forecast as of {period_text(panel.periods[period.row])}: under two assets have recent returns."
-            )
+            warn(f"No forecast as of {period_text(panel.periods[period.row])}: too few recent returns.")
         else:
             yield period.forecast
 
@@ -93,7 +92,7 @@ def advance(
             yield Period(row, forecast, state, draft.findings if draft else [])
         return
 
-    bounds = sorted({start, *(row for row in np.flatnonzero(is_cold) if row > start), len(panel)})
+    bounds = sorted({start, *(row for row in np.flatnonzero(is_cold).tolist() if row > start), len(panel)})
     first_warm = state.warm
     stretches = (
         (
@@ -106,7 +105,9 @@ def advance(
     )
     drafted = (pair for stretch in in_order(cluster, _draft_stretch, stretches) for pair in stretch)
     for row, (draft, warm) in enumerate(drafted, start):
-        forecast, state = finish_period(replace(state, warm=warm), draft, panel.rows(row, row + 1), settings)
+        with one_blas_thread():
+            latest = panel.rows(row, row + 1)
+            forecast, state = finish_period(replace(state, warm=warm), draft, latest, settings)
         yield Period(row, forecast, state, draft.findings if draft else [])
 
 
@@ -131,9 +132,7 @@ def infer_frequency(panel: Panel, given: Frequency | None) -> Frequency:
             f"The frequency is set to {given}, but the rows are {found}. Resample the returns, or leave it unset."
         )
     if not (given or found) and isinstance(panel.periods, pd.DatetimeIndex) and len(panel) > 1:
-        raise SettingsError(
-            "The rows are not daily, weekly or monthly. Say which they should count as with frequency."
-        )
+        raise SettingsError("The rows are not daily, weekly or monthly. Set frequency to the nearest.")
     return given or found or "weekly"
 
 
@@ -155,8 +154,14 @@ def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings)
         )
     if first_row(panel, settings) >= len(panel):
         raise InputError(
-            f"Too little history: there are {len(panel) - _first_observed(panel)} {settings.cadence.noun}s of "
-            f"returns, and the first forecast needs {settings.min_periods}. Add earlier data, or lower min_periods."
+            f"Too little history: there are {len(panel) - _first_observed(panel)} {settings.cadence.noun}s "
+            f"of returns, and the first forecast needs {settings.min_periods}. Add earlier data, or lower "
+            "min_periods."
+        )
+    early = panel.values[: first_row(panel, settings) + 1]
+    if np.nanmin(early) > 0 and np.nanmedian(early) > 0.5:
+        raise InputError(
+            "These look like prices: no value is negative. Give simple returns, as `prices.pct_change()` does."
         )
     if isinstance(settings.n_factors, int) and settings.n_factors >= len(panel.assets):
         raise InputError(

@@ -14,7 +14,7 @@ from netrisk.core.settings import ModelSettings
 from netrisk.engine.draft import Draft, Warm, draft_period, places_in
 from netrisk.engine.threads import one_blas_thread
 from netrisk.strategies.alignment import aligned, in_return_units
-from netrisk.strategies.risk_model.calibration import Calibration
+from netrisk.strategies.risk_model.calibration import Calibration, without_false_jumps
 from netrisk.strategies.risk_model.outlook import Evidence, Outlook
 
 _UNDATED_YEAR = 52
@@ -96,6 +96,7 @@ def _learn(state: State, latest: Floats, places: Ints, pace: float) -> State:
         return state
     if not seen.all():
         form, evidence, realised = form.take(seen), evidence.take(seen), realised[seen]
+    realised = without_false_jumps(realised, form)
     moves = form.dense_covariance @ (form.solve(realised) @ form.dense_loadings)
     return replace(
         state,

@@ -28,7 +28,9 @@ class EdgeSpectrum:
         _, component_of = csgraph.connected_components(adjacency, directed=False)
         sizes = np.bincount(component_of)
         isolated = np.flatnonzero(sizes[component_of] == 1)
-        pooled = [(isolated, np.zeros(len(isolated)), sparse.eye_array(len(isolated)))]
+        pooled: list[tuple[Ints, Floats, Any]] = [
+            (isolated, np.zeros(len(isolated)), sparse.eye_array(len(isolated)))
+        ]
         for component in np.flatnonzero(sizes > 1):
             assets = np.flatnonzero(component_of == component)
             block = adjacency[assets][:, assets]

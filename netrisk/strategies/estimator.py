@@ -192,8 +192,10 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
         if len(followed[0].values) < problem.count:
             return None
         residuals = problem.subspace.residuals(followed)
-        error = np.linalg.norm(residuals[:, :n_factors], axis=0).max() / followed[0].values[n_factors - 1]
-        if refinement and error < tolerance:
+        errors = np.linalg.norm(residuals, axis=0) / followed[0].values[n_factors - 1]
+        # What an exact eigenvector leaves is rounding, which must not become a direction.
+        residuals = residuals[:, errors > tolerance / 1000]
+        if not residuals.size or (refinement and errors[:n_factors].max() < tolerance):
             tuned = problem.tune(n_factors, None if warm is None else choice)
             if tuned == choice:
                 return choice

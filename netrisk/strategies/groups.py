@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -65,7 +66,7 @@ class GroupSpectrum:
         )
         self._finest = levels[-1].member_of + offsets[-2]
         reach = np.concatenate([[0], *linked])
-        for first, last in zip(offsets[:-1], offsets[1:], strict=True):
+        for first, last in pairwise(offsets):
             reach[first:last] += reach[self._parents[first - 1 : last - 1]]
         self._eigenvalues = reach / (self.mean_degree or 1.0)
         self._multiplicities = np.bincount(np.append(self._parents, self._finest))

@@ -37,6 +37,7 @@ class LargeComponent:
 
     def smoother(self, shrinkage: Shrinkage, cutoff: float) -> Smoother:
         """The unpenalised eigenvectors pass through; what is orthogonal to them is shrunk."""
+        values: Floats
         if shrinkage.m is None:
             values, kept = np.zeros(1), np.full((self._size, 1), self._size**-0.5)
         else:

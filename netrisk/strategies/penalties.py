@@ -52,7 +52,7 @@ class Eigenspaces:
 
     def round_up(self, m: int) -> int:
         """The next eigenspace boundary. Cutting through an eigenspace would depend on the assets' order."""
-        return int(self.ends[min(np.searchsorted(self.ends, m), len(self.ends) - 1)])
+        return int(self.ends[min(int(np.searchsorted(self.ends, m)), len(self.ends) - 1)])
 
     def cutoff(self, m: int) -> float:
         return float(self.cutoffs[np.searchsorted(self.ends, m)])

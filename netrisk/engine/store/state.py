@@ -52,7 +52,7 @@ def load_state(writer: Writer, model_id: int) -> State | None:
 
 def _flattened(part: Any, prefix: str = "") -> dict[str, Any]:
     """The leaves of nested dataclasses, under names such as `previous.form.specific`."""
-    leaves = {}
+    leaves: dict[str, Any] = {}
     for field in fields(part):
         value, name = getattr(part, field.name), prefix + field.name
         leaves |= _flattened(value, f"{name}.") if is_dataclass(value) else {name: value}

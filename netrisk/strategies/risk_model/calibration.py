@@ -14,6 +14,18 @@ _LARGEST_SURPRISES = np.array([6.0, 25.0, 60.0])
 _COMMON_MARKET = 0.5  # the first factor is a market if its mean loading is this share of their RMS
 _LARGEST_OVERLAP = 0.6
 _LARGEST_CUT = 0.75
+_LARGEST_SCORE = 10.0
+
+
+def without_false_jumps(realised: Floats, form: FactorForm) -> Floats:
+    """Clip each return (p) at many times its forecast volatility, and at more when the whole market moves.
+
+    One bad price must not teach the model that every asset is riskier.
+    """
+    volatility = np.sqrt(form.diagonal())
+    usual_score = max(float(np.median(np.abs(realised) / volatility)), 1.0)
+    bound = _LARGEST_SCORE * usual_score * volatility
+    return realised.clip(-bound, bound)
 
 
 @dataclass(frozen=True, eq=False)

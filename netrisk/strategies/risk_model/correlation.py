@@ -37,7 +37,7 @@ class ResidualStart:
 
 @dataclass(frozen=True, eq=False)
 class GroupFactors:
-    """Uncorrelated factors of variance 1, in the layers of a FactorForm. `specific` completes a unit diagonal."""
+    """Uncorrelated factors of variance 1, in the layers of a FactorForm, and what completes the diagonal."""
 
     ids: Ints  # layers × p
     loadings: Floats  # layers × p
@@ -50,7 +50,7 @@ def residual_factors(
 ) -> tuple[GroupFactors, ResidualStart]:
     """From standardised residuals times √weights, p × T."""
     levels, top = layout.levels, layout.levels[0]
-    patterns, directions = leading_patterns(residuals, top, start and start.patterns)
+    patterns, directions = leading_patterns(residuals, top, start.patterns if start else None)
     gains = group_correlations(residuals, sample, weights, levels)
     layers = [np.sqrt(GROUP_SHARE * gain)[level.member_of] for gain, level in zip(gains, levels, strict=True)]
     loadings = np.vstack([np.zeros(len(residuals)), *layers[::-1], np.sqrt(PATTERN_SHARE) * patterns])

@@ -34,7 +34,7 @@ class Sample:
         return cls(values, cadence, is_open, ragged[has_gaps], 1.0 - missing[has_gaps])
 
     def weights(self, half_life: float) -> Floats:
-        """Exponential weights (T) that sum to 1. The half-life is in weeks, and is scaled to the frequency."""
+        """Exponential weights (T) that sum to 1. The half-life is in weeks, scaled to the frequency."""
         weights = _decay(len(self.is_open), half_life * self.cadence.pace) * self.is_open
         return weights / weights.sum()
 
