@@ -1,6 +1,6 @@
 """What the store costs: time and memory beside the same backfill without one, and disk space. POSIX only.
 
-    python benchmarks/store_cost.py [--assets 500 3000] [--forecasts 130 520]
+    python benchmarks/store_cost.py [--assets 500 2000] [--forecasts 130 520]
 
 Each figure comes from a fresh process, on a simulated weekly market. Times are CPU seconds, without imports.
 """
@@ -67,7 +67,7 @@ def costs(folder, n_assets, n_forecasts):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--assets", type=int, nargs="+", default=[500, 3000])
+    parser.add_argument("--assets", type=int, nargs="+", default=[500, 2000])
     parser.add_argument("--forecasts", type=int, nargs="+", default=[130, 520])
     options, rows = parser.parse_args(), []
     for n_assets in options.assets:
