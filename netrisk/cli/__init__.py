@@ -43,18 +43,27 @@ def _options(
     """A rolling portfolio risk engine. New here? Try `netrisk demo`."""
 
 
-def build_app() -> typer.Typer:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+def build_app(first_word: str | None = None) -> typer.Typer:
+    """Only the command that was asked for, if one was. The overview is plain text: rich is slow to load."""
+    is_command = first_word in COMMANDS
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="rich" if is_command else None,
+    )
     app.callback()(_options)
     for name in COMMANDS:
-        app.command()(getattr(import_module(f"netrisk.cli.{name}"), name))
+        if name == first_word or not is_command:
+            command = getattr(import_module(f"netrisk.cli.{name}"), name)
+            app.command(short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 
 def main() -> None:
     warnings.showwarning = show_warning
     try:
-        build_app()(prog_name="netrisk")
+        build_app(next(iter(sys.argv[1:]), None))(prog_name="netrisk")
     except NetriskError as error:
         complain(str(error))
         sys.exit(2)

@@ -1,0 +1,33 @@
+"""Speed and memory beside the peers, on a simulated weekly market with 11 sectors and a window of 260.
+
+    python -m benchmarks.speed [period] [store] [start] [dask] [graph] [--all-peers]
+
+Run it on an idle POSIX machine. Without arguments it runs every part.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too, and before NumPy loads
+
+import argparse
+
+from benchmarks.speed import period, whole_runs
+
+parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+parser.add_argument("parts", nargs="*")
+parser.add_argument(
+    "--all-peers", action="store_true", help="time the cubic peers at 10,000 assets too (slow)"
+)
+given = parser.parse_args()
+
+PARTS = {
+    "period": lambda: period.beside_peers(given.all_peers),
+    "store": whole_runs.with_store,
+    "start": whole_runs.start_up,
+    "dask": whole_runs.on_dask,
+    "graph": period.large_graph,
+}
+if unknown := set(given.parts) - set(PARTS):
+    parser.error(f"no such part: {', '.join(unknown)}")
+for name in given.parts or PARTS:
+    print(f"\n{name}\n{PARTS[name]().round(2).to_string(na_rep='-')}", flush=True)

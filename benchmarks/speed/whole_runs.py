@@ -1,0 +1,115 @@
+"""Whole commands, each timed from the start of its own process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import netrisk
+from benchmarks.speed.period import YEAR, seconds
+from netrisk.connectors.simulated import simulate_market
+
+# The same reading and estimation as `netrisk run`, with the forecasts thrown away.
+_WITHOUT_STORE = """
+import netrisk
+from netrisk.cli.config import load_config
+from netrisk.connectors import load_market
+market = load_market(load_config(None))
+for _ in netrisk.forecasts(market.returns, market.network):
+    pass
+"""
+
+
+def process(*arguments, folder=None):
+    """Wall seconds and peak resident megabytes of one Python process."""
+    # A child's peak starts at its parent's size, so a small process of its own does the measuring.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    started = time.perf_counter()
+    command = [sys.executable, "-S", "-c", measure, sys.executable, *arguments]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return time.perf_counter() - started, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
+@contextmanager
+def market_folder(n_assets, years):
+    """A config, and data for that many years of forecasts and one more week."""
+    returns, labels = simulate_market(n_assets, (years + 1) * YEAR)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        returns.to_parquet(folder / "returns.parquet")
+        labels.to_csv(folder / "sectors.csv")
+        (folder / "config.yaml").write_text("returns: returns.parquet\ngroups: sectors.csv\n")
+        yield folder, returns.index
+
+
+def _median_ms(job):
+    return 1000 * np.median([seconds(job) for _ in range(9)])
+
+
+def _store_costs(n_assets, years):
+    with market_folder(n_assets, years) as (folder, weeks):
+        bare, _ = process("-c", _WITHOUT_STORE, folder=folder)
+        backfill, peak = process("-m", "netrisk", "run", "--until", f"{weeks[-2]:%Y-%m-%d}", folder=folder)
+        update, update_peak = process("-m", "netrisk", "run", folder=folder)
+        with netrisk.open(folder / "risk.duckdb") as store:
+            assets = store.forecast().assets
+            weights = pd.Series(1 / len(assets), assets)
+            history = f"select as_of, factor, loading from loadings where asset = '{assets[0]}'"
+            return {
+                "backfill_s": backfill,
+                "with_store/without": backfill / bare,
+                "backfill_MB": peak,
+                "file_MB": os.path.getsize(store.path) / 1e6,
+                "update_s": update,
+                "update_MB": update_peak,
+                "forecast_and_risk_ms": _median_ms(lambda: store.forecast().risk(weights).volatility),
+                "asset_history_ms": _median_ms(lambda: store.sql(history)),
+                "correlation_ms": _median_ms(lambda: store.sql("select correlation(?, ?)", list(assets[:2]))),
+            }
+
+
+def with_store():
+    cases = [(500, 10), (3000, 10), (10_000, 5), (10_000, 10)]
+    return pd.DataFrame({f"{size} x {years}y": _store_costs(size, years) for size, years in cases})
+
+
+def start_up():
+    commands = {"help_ms": ["-m", "netrisk", "--help"], "typer_and_rich_ms": ["-c", "import typer, rich"]}
+    times = {
+        name: _median_ms(
+            lambda given=given: subprocess.run([sys.executable, *given], capture_output=True, check=True)
+        )
+        for name, given in commands.items()
+    }
+    return pd.Series(times | {"ratio": times["help_ms"] / times["typer_and_rich_ms"]})
+
+
+def on_dask(n_assets=3000, years=20):
+    with market_folder(n_assets, years) as (folder, _):
+        serial, _ = process("-m", "netrisk", "run", "--store", "serial.duckdb", folder=folder)
+        parallel, _ = process(
+            "-m", "netrisk", "run", "--store", "dask.duckdb", "--workers", "2", folder=folder
+        )
+        first, second = (
+            netrisk.open(folder / f"{name}.duckdb").forecast().covariance() for name in ("serial", "dask")
+        )
+    difference = 1e6 * ((first - second).abs() / first.abs().max(axis=None)).max(axis=None)
+    return pd.Series(
+        {
+            "serial_s": serial,
+            "two_workers_s": parallel,
+            "speed_up": serial / parallel,
+            "difference_ppm": difference,
+        }
+    )
