@@ -61,7 +61,7 @@ def test_a_held_period_gives_exit_code_3_and_an_alert_until_it_is_forced(tmp_pat
 def test_a_failure_is_recorded_and_sent_even_if_it_is_a_bug(tmp_path, monkeypatch):
     with webhook() as server:
         site = Site(tmp_path, schedule={"webhook": server.url})
-        assert site.cli("run", "--returns", "gone.csv").code == 2
+        assert site.cli("run", "--config", "config.yaml", "--returns", "gone.csv").code == 2
         monkeypatch.setattr(attempts, "run", lambda *_, **__: {}[server.url])
         with pytest.raises(KeyError):
             site.cli("run")

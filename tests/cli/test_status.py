@@ -48,7 +48,7 @@ def test_the_exit_code_tells_of_staleness(site, flags, code, wanted):
 
 
 def test_failed_runs_are_listed_with_their_errors(site):
-    site.cli("run", "--returns", "gone.csv")
+    site.cli("run", "--config", "config.yaml", "--returns", "gone.csv")
     assert "failed" in (shown := site.cli("status").out) and "gone.csv" in shown
     (site.folder / "status.csv").write_text(site.cli("status", "--format", "csv").out)
     row = pd.read_csv(site.folder / "status.csv").iloc[0]
