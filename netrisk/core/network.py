@@ -166,6 +166,13 @@ class Network:
         return pd.DatetimeIndex(sorted(days))
 
 
+def check_network(given: Any, names: np.ndarray) -> None:
+    """Refuse an argument that is not a Network of these assets."""
+    if not isinstance(given, Network):
+        raise InputError("The network must be a netrisk.Network. Build it with Network.from_groups(labels).")
+    given.require_match(names)
+
+
 def _label_frame(labels: Any) -> pd.DataFrame:
     if is_polars(labels):
         labels = labels.to_pandas()

@@ -12,7 +12,7 @@ from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES, Frequency, frequency_of
-from netrisk.core.network import Network
+from netrisk.core.network import Network, check_network
 from netrisk.core.panel import Panel, as_panel, period_text
 from netrisk.core.settings import ModelOptions, ModelSettings
 from netrisk.engine.cluster import Cluster, in_order
@@ -143,11 +143,7 @@ def first_row(panel: Panel, settings: ModelSettings) -> int:
 
 def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings) -> None:
     if network is not None:
-        if not isinstance(network, Network):
-            raise InputError(
-                "The network must be a netrisk.Network. Build it with Network.from_groups(labels)."
-            )
-        network.require_match(panel.names)
+        check_network(network, panel.names)
     if len(panel.assets) < 2:
         raise InputError(
             f"A covariance needs two assets or more, but there is only {listed(panel.names)}. Add some."

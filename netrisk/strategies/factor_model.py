@@ -7,7 +7,7 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, NetriskError, SettingsError, listed, warn
-from netrisk.core.network import Network
+from netrisk.core.network import Network, check_network
 from netrisk.core.panel import Panel, as_panel, names_of, period_text
 from netrisk.core.settings import EstimatorSettings
 from netrisk.strategies.estimator import fit_factors
@@ -223,11 +223,7 @@ def _complete_part(panel: Panel) -> tuple[Panel, pd.Series]:
 
 def _layout(panel: Panel, network: Network | None, settings: EstimatorSettings) -> Layout:
     if network is not None:
-        if not isinstance(network, Network):
-            raise InputError(
-                "The network must be a netrisk.Network. Build it with Network.from_groups(labels)."
-            )
-        network.require_match(panel.names)
+        check_network(network, panel.names)
         network = network.at(panel.periods[-1])
     layout = lay_out(network, tuple(panel.names))
     if settings.penalty == "none":

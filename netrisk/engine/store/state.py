@@ -15,9 +15,12 @@ from netrisk.strategies.risk_model.calibration import Calibration
 from netrisk.strategies.risk_model.correlation import ResidualStart
 from netrisk.strategies.risk_model.outlook import Evidence, Outlook
 
+_LAYOUT = 1  # raise it when a part of the state changes its shape or meaning
+
 
 def save_state(writer: Writer, model_id: int, state: State) -> None:
-    arrays = {name: np.asarray(value) for name, value in _flattened(state).items() if value is not None}
+    parts = _flattened(state) | {"layout": _LAYOUT}
+    arrays = {name: np.asarray(value) for name, value in parts.items() if value is not None}
     is_text = {name: array.dtype == object for name, array in arrays.items()}
     writer.change("DELETE FROM _state WHERE model_id = ?", parameters=[model_id])
     writer.insert(
@@ -44,10 +47,7 @@ def load_state(writer: Writer, model_id: int) -> State | None:
     ):
         array = (texts if texts.is_valid else numbers).values.to_numpy(zero_copy_only=False, writable=True)
         saved[name.as_py()] = array.reshape(shape.as_py()) if len(shape) else array.item()
-    try:
-        return _rebuilt(saved)
-    except KeyError:
-        return None
+    return _rebuilt(saved) if saved.get("layout") == _LAYOUT else None
 
 
 def _flattened(part: Any, prefix: str = "") -> dict[str, Any]:

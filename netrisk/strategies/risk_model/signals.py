@@ -50,20 +50,25 @@ def variance_signals(
     logs = np.log(np.column_stack([sizes.variance, (sizes.short / sizes.long) ** 2]))
     level, unrest = neighbour_mean([top], logs, np.ones((len(logs), 1)))[top.member_of].T
 
-    signals = np.zeros((len(STEADY) + len(SEASONAL), len(absolute)))
-    signals[0] = 1.0
-    signals[1] = 2 * np.log(sizes.long / sizes.medium)
-    signals[2] = level - logs[:, 0]
-    signals[3] = unrest - unrest.mean()
-    signals[4] = 2 * np.log(activity @ sample.weights(2) / (activity @ sample.weights(52)))
-    signals[5] = drift / np.sqrt(sizes.variance)
+    found = {
+        "constant": 1.0,
+        "own_long_run": 2 * np.log(sizes.long / sizes.medium),
+        "group_level": level - logs[:, 0],
+        "group_unrest": unrest - unrest.mean(),
+        "market_unrest": 2 * np.log(activity @ sample.weights(2) / (activity @ sample.weights(52))),
+        "recent_return": drift / np.sqrt(sizes.variance),
+    }
     if seasonality:
         quarter = sample.cadence.periods_per_year // 4
         lags = _seasonal_lags(len(activity), quarter)
-        own = absolute @ (lags * (scaled.units / activity)[:, None]) * per_size[:, None]
-        signals[6:9] = (own - sample.coverage(lags)).T
+        own = absolute @ (lags * (scaled.units / activity)[:, None]) * per_size[:, None] - sample.coverage(
+            lags
+        )
         year, half_year, other = _against_surroundings(activity, sample, quarter) @ lags
-        signals[9], signals[10] = year, half_year + other
+        found |= zip(SEASONAL, [*own.T, year, half_year + other], strict=True)
+    signals = np.empty((len(STEADY) + len(SEASONAL), len(logs)))
+    for row, name in enumerate([*STEADY, *SEASONAL]):
+        signals[row] = found.get(name, 0.0)
     return signals.clip(-_LIMIT, _LIMIT)
 
 
