@@ -37,12 +37,14 @@ class FactorForm:
 
     def take(self, assets: Any) -> "FactorForm":
         """The covariance of some assets, chosen by position or mask."""
-        return replace(
-            self,
-            dense_loadings=self.dense_loadings[assets],
-            group_ids=self.group_ids[:, assets],
-            group_loadings=self.group_loadings[:, assets],
-            specific=self.specific[assets],
+        places = np.arange(len(self.specific))[assets]
+        return FactorForm(
+            self.dense_loadings.take(places, axis=0),
+            self.dense_covariance,
+            self.group_ids.take(places, axis=1),
+            self.group_loadings.take(places, axis=1),
+            self.group_variances,
+            self.specific.take(places),
         )
 
     def scaled(self, multiplier: float) -> "FactorForm":
@@ -99,8 +101,8 @@ class FactorForm:
 
     def diagonal(self) -> Floats:
         """Each asset's variance."""
-        dense = ((self.dense_loadings @ self.dense_covariance) * self.dense_loadings).sum(axis=1)
-        group = self.group_loadings**2 * np.append(self.group_variances, 0.0)[self.group_ids]
+        dense = np.vecdot(self.dense_loadings @ self.dense_covariance, self.dense_loadings)
+        group = self.group_loadings**2 * np.append(self.group_variances, 0.0).take(self.group_ids)
         return dense + group.sum(axis=0) + self.specific
 
     def matrix(self) -> Floats:
@@ -120,6 +122,11 @@ class FactorForm:
 
     def solve_with_log_det(self, right: Floats) -> tuple[Floats, float]:
         return self.solve(right), self.log_det()
+
+    @cached_property
+    def solved_ones(self) -> Floats:
+        """Σ⁻¹ 1: the minimum-variance portfolio, before it is scaled to be fully invested."""
+        return self.solve(np.ones(len(self.specific)))
 
     @cached_property
     def _inverse(self) -> Inverse:

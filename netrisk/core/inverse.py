@@ -18,46 +18,44 @@ class Inverse:
     """
 
     def __init__(self, form: "FactorForm") -> None:
-        n_layers, n_assets = form.group_ids.shape
-        self._order = np.lexsort(form.group_ids) if n_layers else np.arange(n_assets)
-        ids, loadings = form.group_ids[:, self._order], form.group_loadings[:, self._order]
-        self._dense, self._precision = form.dense_loadings[self._order], 1 / form.specific[self._order]
-        self.log_det = float(np.log(form.specific).sum())
+        used = (form.group_ids >= 0).any(axis=1)
+        ids, n_layers = form.group_ids[used], int(used.sum())
+        self._order = np.lexsort(ids) if n_layers else np.arange(len(form.specific))
+        ids = ids.take(self._order, axis=1)
+        columns = np.concatenate([form.group_loadings[used], form.dense_loadings.T]).take(self._order, axis=1)
+        self._dense, self._precision = columns[n_layers:].T, 1 / form.specific[self._order]
 
-        variances = np.append(form.group_variances, 0.0)
         opens = np.ones(ids.shape, dtype=bool)
         opens[:, 1:] = ids[:, 1:] != ids[:, :-1]
-        solved = np.vstack([loadings, self._dense.T]) * self._precision
+        members = opens.cumsum(axis=1) - 1
+        variances = np.append(form.group_variances, 0.0).take(ids)
+        solved, pivots = columns * self._precision, [form.specific]
         self._layers: list[tuple[Floats, Ints, Ints, Floats]] = []
-        for layer in np.flatnonzero((ids >= 0).any(axis=1)):
-            starts, member_of = np.flatnonzero(opens[layer]), opens[layer].cumsum() - 1
-            variance = variances[ids[layer, starts]]
-            pivot = 1 + variance * np.add.reduceat(solved[layer] * loadings[layer], starts)
-            self.log_det += float(np.log(pivot).sum())
-            self._layers.append(
-                (loadings[layer], starts, member_of, solved[layer] * (variance / pivot)[member_of])
-            )
-            _downdate(solved[layer + 1 :], *self._layers[-1])
+        for layer, member_of in enumerate(members):
+            starts = opens[layer].nonzero()[0]
+            sums = np.add.reduceat(solved[layer:] * columns[layer], starts, axis=1)
+            variance = variances[layer].take(starts)
+            pivots.append(1 + variance * sums[0])
+            gains = solved[layer] * (variance / pivots[-1]).take(member_of)
+            solved[layer + 1 :] -= sums[1:].take(member_of, axis=1) * gains
+            self._layers.append((columns[layer], starts, member_of, gains))
+        self._pivots = pivots
 
         self._solved_dense = solved[n_layers:]
         # I + Ω BᵀS⁻¹B needs no inverse of Ω, which may be singular.
-        capacitance = np.eye(form.n_dense) + form.dense_covariance @ (self._solved_dense @ self._dense)
-        self._middle = np.linalg.solve(capacitance, form.dense_covariance)
-        self.log_det += float(np.linalg.slogdet(capacitance)[1])
+        self._capacitance = np.eye(form.n_dense) + form.dense_covariance @ (self._solved_dense @ self._dense)
+        self._middle = np.linalg.solve(self._capacitance, form.dense_covariance)
+
+    @property
+    def log_det(self) -> float:
+        return float(np.log(np.concatenate(self._pivots)).sum() + np.linalg.slogdet(self._capacitance)[1])
 
     def times(self, right: Floats) -> Floats:
         """Σ⁻¹ y, for y of shape p or p × n."""
-        rows = np.ascontiguousarray(right[self._order].T) * self._precision
-        for layer in self._layers:
-            _downdate(rows, *layer)
+        rows = right.T.take(self._order, axis=-1) * self._precision
+        for loadings, starts, member_of, gains in self._layers:
+            rows -= np.add.reduceat(rows * loadings, starts, axis=-1).take(member_of, axis=-1) * gains
         rows -= rows @ self._dense @ self._middle.T @ self._solved_dense
         solution = np.empty(right.shape)
         solution[self._order] = rows.T
         return solution
-
-
-def _downdate(rows: Floats, loadings: Floats, starts: Ints, member_of: Ints, gains: Floats) -> None:
-    """Turn rows that hold S⁻¹ y into those for S with one more layer."""
-    update = np.add.reduceat(rows * loadings, starts, axis=-1).take(member_of, axis=-1)
-    update *= gains
-    rows -= update

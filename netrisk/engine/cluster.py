@@ -12,6 +12,12 @@ from netrisk.engine.threads import one_blas_thread
 Cluster = Any  # a distributed.Client; the library is an extra
 Result = TypeVar("Result")
 
+_LOCAL_WORKERS = {
+    # Dask's default hands every freed array back to the system, and each period then pays for fresh pages.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    "distributed.worker.profile.enabled": False,
+}
+
 
 @contextmanager
 def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster | None]:
@@ -28,7 +34,11 @@ def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster
     except ImportError:
         raise SettingsError('Parallel runs need Dask. Install it with: pip install ".[dask]"') from None
 
+    import dask
+
     with ExitStack() as stack:
+        if workers:
+            stack.enter_context(dask.config.set(_LOCAL_WORKERS))
         address = scheduler or stack.enter_context(
             distributed.LocalCluster(
                 n_workers=workers,

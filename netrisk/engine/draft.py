@@ -38,6 +38,7 @@ class Draft:
     """Everything by asset follows `columns`: the positions in the window of the assets covered, by group."""
 
     columns: Ints
+    names: np.ndarray
     form: FactorForm
     evidence: Evidence | None
     group_factors: list[str]
@@ -65,12 +66,13 @@ def draft_period(
     if settings.risk_model == "paper":
         fit = fit_paper_model(sample, layout, settings, start)
     else:
-        residuals = (
-            warm.residuals.moved(places_in(warm.names, layout.names)) if warm and warm.residuals else None
-        )
+        residuals = warm.residuals if warm else None
+        if warm and residuals and warm.names is not layout.names:
+            residuals = residuals.moved(places_in(warm.names, layout.names))
         fit = fit_full_model(sample, layout, settings, start, residuals)
     draft = Draft(
         columns=columns,
+        names=layout.names,
         form=fit.form,
         evidence=fit.evidence,
         group_factors=fit.group_factors,
@@ -94,6 +96,8 @@ def _universe(values: Floats, settings: ModelSettings) -> tuple[Mask, Mask]:
     recent = values[-settings.max_gap - 1 :]
     highest, lowest = np.fmax.reduce(recent), np.fmin.reduce(recent)
     is_constant = highest == lowest
+    if not is_constant.any():
+        return ~np.isnan(highest), is_constant
     suspects = values[:, is_constant]
     never_varies = np.fmax.reduce(suspects) == np.fmin.reduce(suspects)
     is_constant[is_constant] = never_varies & (

@@ -54,7 +54,7 @@ def finish_period(
     """The cheap half of a period, which must run in order: learn from its returns, align, and calibrate."""
     if draft is None:
         return None, replace(state, previous=None)
-    names, latest = window.names[draft.columns], window.values[-1, draft.columns]
+    names, latest = draft.names, window.values[-1, draft.columns]
     form, previous = draft.form, state.previous
     places = places_in(previous.names, names) if previous else np.zeros(0, dtype=int)
     if draft.evidence:
@@ -97,11 +97,12 @@ def _learn(state: State, latest: Floats, places: Ints, pace: float) -> State:
     if not seen.all():
         form, evidence, realised = form.take(seen), evidence.take(seen), realised[seen]
     realised = without_false_jumps(realised, form)
-    moves = form.dense_covariance @ (form.solve(realised) @ form.dense_loadings)
+    solved = form.solve(realised)
+    moves = form.dense_covariance @ (solved @ form.dense_loadings)
     return replace(
         state,
         outlook=state.outlook.updated(evidence, realised - form.dense_loadings @ moves, pace),
-        calibration=state.calibration.updated(form, realised, pace),
+        calibration=state.calibration.updated(form, realised, solved, pace),
     )
 
 

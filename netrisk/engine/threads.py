@@ -1,6 +1,6 @@
 """BLAS threads. A period's products are thin and bound by memory, so more threads only fight for cores."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -9,7 +9,9 @@ from threadpoolctl import ThreadpoolController
 
 def one_blas_thread() -> AbstractContextManager[Any]:
     """The caller's own setting is restored on leaving."""
-    return _libraries().limit(limits=1)
+    libraries = _libraries()
+    is_single = all(library.num_threads == 1 for library in libraries.lib_controllers)
+    return nullcontext() if is_single else libraries.limit(limits=1)
 
 
 @cache

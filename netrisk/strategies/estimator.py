@@ -13,9 +13,10 @@ from netrisk.strategies.tuning import Grid
 
 MAX_FACTORS = 10  # the eigenvalue ratio looks no further
 USUAL_FACTORS = 5
-_SPARE = 3  # eigenvectors followed beyond r, so that one about to overtake the r-th is already known
+_SPARE = 2  # eigenvectors followed beyond r, so that one about to overtake the r-th is already known
 _SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no more than iterating
 _MAX_REFINEMENTS = 12
+_NEGLIGIBLE = 1e-6  # of the squared tolerance
 _PCA = Shrinkage("none")
 
 
@@ -128,14 +129,14 @@ class _Problem:
         return self.solved(point)[1]
 
     def noise(self, n_factors: int) -> float:
-        return max(self.total - float(self.pairs(_PCA).values[:n_factors].sum()), 0.0) / self.cells
+        return max(self.total - sum(self.pairs(_PCA).values[:n_factors].tolist()), 0.0) / self.cells
 
     def criterion(self, point: Shrinkage, n_factors: int) -> float:
         """C_L = ‖X − V Sᵀ‖² + 2 r σ² tr(D⁻¹), expanded so that no residual matrix is needed."""
         self.evaluated.add(point)
         smoother, pairs = self.solved(point)
-        shrunk = pairs.shrunk[:, :n_factors]
-        squared_error = self.total - 2 * pairs.values[:n_factors].sum() + np.einsum("ij,ij->", shrunk, shrunk)
+        shrunk = pairs.shrunk[:n_factors].ravel()
+        squared_error = self.total - 2 * sum(pairs.values[:n_factors].tolist()) + shrunk @ shrunk
         return float(squared_error + 2 * n_factors * self.noise(n_factors) * smoother.trace)
 
     def tune(self, n_factors: int, start: WarmStart | Shrinkage | None) -> Shrinkage:
@@ -153,15 +154,17 @@ class _Problem:
     def result(self, choice: Shrinkage, n_factors: int) -> FactorFit:
         smoother, pairs = self.solved(choice)
         plain, noise = self.pairs(_PCA), self.noise(n_factors)
-        raw = pairs.raw[:, :n_factors]
+        raw = pairs.mix[:, :n_factors].T @ self.subspace.scores.T
         # An eigenvector's sign is arbitrary. This rule does not depend on the order of the assets.
-        leaning = np.append(raw[:, 0].sum(), (raw[:, 1:] ** 2 * raw[:, 1:]).sum(axis=0))
+        leaning = np.vecdot(raw * raw, raw)
+        leaning[0] = raw[0].sum()
         signs = np.where(leaning < 0, -1.0, 1.0)
-        followed = pairs.vectors if pairs is plain else np.hstack([pairs.vectors, plain.vectors])
+        mix = pairs.mix if pairs is plain else np.concatenate([pairs.mix, plain.mix[:, :n_factors]], axis=1)
+        followed = self.subspace.basis @ mix
         return FactorFit(
-            vectors=pairs.vectors[:, :n_factors] * signs,
-            raw=raw * signs,
-            shrunk=pairs.shrunk[:, :n_factors] * signs,
+            vectors=followed[:, :n_factors] * signs,
+            raw=raw.T * signs,
+            shrunk=pairs.shrunk[:n_factors].T * signs,
             shrinkage=choice,
             smoother=smoother,
             noise=noise,
@@ -176,32 +179,37 @@ class _Problem:
 
 
 def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> Shrinkage | None:
-    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not."""
+    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not.
+
+    PCA's eigenvectors are followed too, because σ² comes from them.
+    """
     data = problem.data
     if warm is None:
-        start = Subspace.complete(data).eigenpairs(
-            smoother_for(problem.spectrum, _PCA), 4 * n_factors + _SPARE
-        )
-        problem.use(Subspace.spanning(data, start.vectors), n_factors)
+        whole = Subspace.complete(data)
+        start = whole.eigenpairs(smoother_for(problem.spectrum, _PCA), 4 * n_factors + _SPARE)
+        problem.use(Subspace.spanning(data, whole.basis @ start.mix), n_factors)
         choice = problem.tune(n_factors, None)
     else:
         problem.use(Subspace.spanning(data, warm.vectors), n_factors)
         choice = problem.grid.nearest(warm.alpha, warm.m)
     for refinement in range(_MAX_REFINEMENTS):
-        followed = [problem.pairs(point) for point in ([choice, _PCA] if choice.alpha else [_PCA])]
-        if len(followed[0].values) < problem.count:
+        subspace, pairs = problem.subspace, problem.pairs(choice)
+        if len(pairs.values) < problem.count:
             return None
-        residuals = problem.subspace.residuals(followed)
-        errors = np.linalg.norm(residuals, axis=0) / followed[0].values[n_factors - 1]
-        # What an exact eigenvector leaves is rounding, which must not become a direction.
-        residuals = residuals[:, errors > tolerance / 1000]
-        if not residuals.size or (refinement and errors[:n_factors].max() < tolerance):
+        allowed = (tolerance * pairs.values[n_factors - 1]) ** 2
+        residuals = subspace.residuals(pairs, problem.count)
+        error = np.vecdot(residuals, residuals)[:n_factors].max()
+        if error < allowed * (1 if refinement else _NEGLIGIBLE):
             tuned = problem.tune(n_factors, None if warm is None else choice)
             if tuned == choice:
                 return choice
             choice = tuned
             continue
-        if problem.subspace.basis.shape[1] + residuals.shape[1] >= min(data.shape):
+        if choice.alpha:
+            residuals = np.concatenate([residuals, subspace.residuals(problem.pairs(_PCA), n_factors)])
+        # What an exact eigenvector leaves is rounding, which must not become a direction.
+        residuals = residuals[np.vecdot(residuals, residuals) >= allowed * _NEGLIGIBLE]
+        if subspace.basis.shape[1] + len(residuals) >= min(data.shape) or not len(residuals):
             return None
-        problem.use(problem.subspace.extended(residuals), n_factors)
+        problem.use(subspace.extended(residuals.T), n_factors)
     return None

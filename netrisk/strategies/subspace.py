@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import blas, eigh, lapack
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.penalties import Smoother
@@ -14,9 +14,8 @@ class Eigenpairs:
     """The best k eigenpairs that a subspace offers, largest first."""
 
     values: Floats  # k
-    vectors: Floats  # T × k, orthonormal
-    raw: Floats  # p × k: Xᵀ V
-    shrunk: Floats  # p × k: D⁻¹ Xᵀ V
+    mix: Floats  # K × k: the eigenvectors V in the subspace's basis
+    shrunk: Floats  # k × p: (D⁻¹ Xᵀ V)ᵀ
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,20 +46,19 @@ class Subspace:
     def eigenpairs(self, smoother: Smoother, count: int) -> Eigenpairs:
         smoothed = smoother.apply(self.scores)
         values, mix = leading_eigenpairs(self.scores.T @ smoothed, count)
-        raw = self.scores @ mix
-        return Eigenpairs(values, self.basis @ mix, raw, raw if smoothed is self.scores else smoothed @ mix)
+        return Eigenpairs(values, mix, mix.T @ smoothed.T)
 
-    def residuals(self, pairs: list[Eigenpairs]) -> Floats:
-        """X D⁻¹ Xᵀ v − λ v for every pair, side by side: what the subspace lacks."""
-        images = np.hstack([pair.shrunk for pair in pairs]).T @ self.data
-        return images.T - np.hstack([pair.vectors * pair.values for pair in pairs])
+    def residuals(self, pairs: Eigenpairs, count: int) -> Floats:
+        """X D⁻¹ Xᵀ v − λ v for the leading pairs, count × T: what the subspace lacks."""
+        return (
+            pairs.shrunk[:count] @ self.data - (pairs.mix[:, :count] * pairs.values[:count]).T @ self.basis.T
+        )
 
     def extended(self, directions: Floats) -> "Subspace":
         """This subspace with more directions (T × n)."""
-        for _ in range(2):  # the second pass removes what rounding left of the basis
-            directions = orthonormal(directions - self.basis @ (self.basis.T @ directions))
-        scores = np.hstack([self.scores, self.data @ directions])
-        return Subspace(self.data, np.hstack([self.basis, directions]), scores)
+        directions = orthonormal(directions - self.basis @ (self.basis.T @ directions))
+        scores = np.concatenate([self.scores, self.data @ directions], axis=1)
+        return Subspace(self.data, np.concatenate([self.basis, directions], axis=1), scores)
 
 
 def leading_eigenpairs(symmetric: Floats, count: int) -> tuple[Floats, Floats]:
@@ -76,7 +74,10 @@ def leading_eigenpairs(symmetric: Floats, count: int) -> tuple[Floats, Floats]:
 def orthonormal(vectors: Floats) -> Floats:
     """An orthonormal basis of the columns' span, without the directions that they barely reach."""
     gram = vectors.T @ vectors
-    lengths = np.sqrt(np.maximum(gram.diagonal(), np.finfo(float).tiny))
-    values, mix = np.linalg.eigh(gram / lengths / lengths[:, None])
-    kept = values > 1e-7
-    return vectors @ (mix[:, kept] / np.sqrt(values[kept]) / lengths[:, None])
+    lengths = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+    cosines = gram / lengths / lengths[:, None]
+    np.fill_diagonal(cosines, gram.diagonal() > 0)  # exactly, so that rounding never picks the first pivot
+    # A pivoted Cholesky factor takes the columns in order of what each adds, and stops when none adds much.
+    triangle, order, rank, _ = lapack.dpstrf(cosines, tol=1e-7)
+    kept = order[:rank] - 1
+    return blas.dtrsm(1.0, triangle[:rank, :rank], vectors[:, kept] / lengths[kept], side=1)

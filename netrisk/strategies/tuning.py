@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from netrisk.core.errors import SettingsError
 from netrisk.core.settings import EstimatorSettings
 from netrisk.strategies.penalties import PENALTIES_WITH_M, Shrinkage, Spectrum, alpha_grid, m_grid
@@ -38,6 +36,8 @@ class Grid:
 
     def nearest(self, alpha: float, m: int | None) -> Shrinkage:
         """The grid moves when the universe does, so the last choice may no longer be on it."""
+        if alpha in self.alphas and m in self.ms:
+            return Shrinkage(self.penalty, alpha, m)
         return Shrinkage(
             self.penalty,
             min(self.alphas, key=lambda point: abs(1 / (1 + point) - 1 / (1 + alpha))),
@@ -74,5 +74,6 @@ class Grid:
 
 
 def _best(points: list[Shrinkage], criterion: Criterion) -> Shrinkage:
-    values = np.array([criterion(point) for point in points])
-    return points[int(np.argmax(values <= values.min() + 1e-12 * abs(values.min())))]
+    values = [criterion(point) for point in points]
+    good_enough = min(values) + 1e-12 * abs(min(values))
+    return next(point for point, value in zip(points, values, strict=True) if value <= good_enough)

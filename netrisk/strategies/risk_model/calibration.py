@@ -22,8 +22,8 @@ def without_false_jumps(realised: Floats, form: FactorForm) -> Floats:
 
     One bad price must not teach the model that every asset is riskier.
     """
-    volatility = np.sqrt(form.diagonal())
-    usual_score = max(float(np.median(np.abs(realised) / volatility)), 1.0)
+    volatility, middle = np.sqrt(form.diagonal()), (len(realised) - 1) // 2
+    usual_score = max(float(np.partition(np.abs(realised) / volatility, middle)[middle]), 1.0)
     bound = _LARGEST_SCORE * usual_score * volatility
     return realised.clip(-bound, bound)
 
@@ -40,15 +40,14 @@ class Calibration:
         """How much larger returns have lately been than forecast, as a ratio of variances."""
         return float(self.sums[0] / self.weights[0])
 
-    def updated(self, form: FactorForm, realised: Floats, pace: float) -> "Calibration":
-        """Learn from one period's returns (p) and the uncalibrated forecast that was made for them."""
-        solved, precision = form.solve(np.column_stack([realised, np.ones(len(realised))])).T
+    def updated(self, form: FactorForm, realised: Floats, solved: Floats, pace: float) -> "Calibration":
+        """Learn from one period's returns x (p), the uncalibrated forecast made for them, and Σ⁻¹x."""
         first = form.dense_loadings[:, 0]
         surprises = np.minimum(
             [
                 realised @ solved / len(realised),
                 (realised @ first) ** 2 / max(form.variance(first), 1e-300) / self.regime,
-                (realised @ precision) ** 2 / precision.sum() / self.regime,
+                solved.sum() ** 2 / form.solved_ones.sum() / self.regime,
             ],
             _LARGEST_SURPRISES,
         )
@@ -63,7 +62,7 @@ class Calibration:
         factor's, if there is a market, so that long portfolios keep theirs.
         """
         regime, first_error, hedge_error = self.sums / self.weights
-        precision, first, k = form.solve(np.ones(len(form.specific))), form.dense_loadings[:, 0], form.n_dense
+        precision, first, k = form.solved_ones, form.dense_loadings[:, 0], form.n_dense
         least, exposure = 1 / precision.sum(), first @ precision / precision.sum()
         omega = np.zeros((k + 1, k + 1))
         omega[:k, :k] = form.dense_covariance
@@ -72,12 +71,12 @@ class Calibration:
         if missing <= 0:
             return replace(form, dense_covariance=omega[:k, :k]).scaled(regime)
 
-        taken = 0.0
-        if first.mean() ** 2 > _COMMON_MARKET**2 * np.mean(first**2):
+        taken, mean = 0.0, first.sum() / len(first)
+        if mean**2 > _COMMON_MARKET**2 * (first @ first) / len(first):
             # What is taken from the market also lowers this portfolio's variance, and is made up for.
-            overlap = min((exposure / first.mean()) ** 2, _LARGEST_OVERLAP)
-            taken = min(missing / (1 - overlap) / first.mean() ** 2, _LARGEST_CUT * omega[0, 0])
-            missing += taken * overlap * first.mean() ** 2
+            overlap = min((exposure / mean) ** 2, _LARGEST_OVERLAP)
+            taken = min(missing / (1 - overlap) / mean**2, _LARGEST_CUT * omega[0, 0])
+            missing += taken * overlap * mean**2
         omega[0, 0] -= taken
         omega[k, k] = missing
         loadings = np.column_stack([form.dense_loadings, np.ones(len(first))])

@@ -1,6 +1,7 @@
 """Residual correlation as sparse factors: one per set of twins, one per group, and patterns per top group."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -48,13 +49,15 @@ class GroupFactors:
 def residual_factors(
     residuals: Floats, sample: Sample, weights: Floats, layout: Layout, start: ResidualStart | None
 ) -> tuple[GroupFactors, ResidualStart]:
-    """From standardised residuals times √weights, p × T."""
+    """From residuals of variance 1, times √weights: p × T."""
     levels, top = layout.levels, layout.levels[0]
-    patterns, directions = leading_patterns(residuals, top, start.patterns if start else None)
+    patterns, directions = leading_patterns(
+        residuals, sample.coverage(weights), top, start.patterns if start else None
+    )
     gains = group_correlations(residuals, sample, weights, levels)
     layers = [np.sqrt(GROUP_SHARE * gain)[level.member_of] for gain, level in zip(gains, levels, strict=True)]
-    loadings = np.vstack([np.zeros(len(residuals)), *layers[::-1], np.sqrt(PATTERN_SHARE) * patterns])
-    common = np.vecdot(loadings.T, loadings.T)
+    loadings = np.concatenate([[np.zeros(len(residuals)), *layers[::-1]], np.sqrt(PATTERN_SHARE) * patterns])
+    common = (loadings * loadings).sum(axis=0)
     loadings *= np.sqrt(_LARGEST_COMMON / np.maximum(common, _LARGEST_COMMON))
     common = np.minimum(common, _LARGEST_COMMON)
 
@@ -62,20 +65,27 @@ def residual_factors(
     twin_share = np.maximum(twin_correlations(residuals, leaders, levels[-1]) - common, 0)
     loadings[0] = np.sqrt(twin_share)
 
-    names: list[str] = []
-    ids = np.empty(loadings.shape, dtype=np.int32)
+    slots, names = _possible_factors(layout, len(patterns))
+    slots = np.concatenate([np.where(twin_share > 0, leaders, -1)[None], slots])
+    exists = np.zeros(len(names) + 1, dtype=bool)  # the last stands for the slot −1
+    exists[slots[loadings != 0]] = True
+    numbers = np.where(exists, exists.cumsum(dtype=np.int32) - 1, -1)
+    factors = GroupFactors(
+        numbers.take(slots), loadings, 1 - common - twin_share, names[exists[:-1]].tolist()
+    )
+    return factors, ResidualStart(directions, leaders)
 
-    def add_layer(row: int, member_of: Ints, labels: np.ndarray, prefix: str, suffix: str = "") -> None:
-        exists = np.bincount(member_of, loadings[row] != 0, len(labels)) > 0
-        ids[row] = np.where(exists, len(names) + exists.cumsum() - 1, -1)[member_of]
-        names.extend(f"{prefix}:{label or ''}{suffix}" for label in labels[exists])
 
-    add_layer(0, np.where(twin_share > 0, leaders, np.arange(len(leaders))), layout.names, "twins")
-    for row, depth in enumerate(reversed(range(len(levels))), 1):
-        add_layer(row, levels[depth].member_of, layout.group_names[depth], "group")
-    for rank in range(len(patterns)):
-        add_layer(1 + len(levels) + rank, top.member_of, layout.group_names[0], "pattern", f":{rank + 1}")
-    return GroupFactors(ids, loadings, 1 - common - twin_share, names), ResidualStart(directions, leaders)
+@lru_cache(maxsize=2)
+def _possible_factors(layout: Layout, n_patterns: int) -> tuple[Ints, np.ndarray]:
+    """Each asset's slot in the layers after the twins', and the name of every slot. Patterns come last."""
+    names, slots = [f"twins:{name}" for name in layout.names], []
+    layers = [(depth, "group:{}") for depth in reversed(range(len(layout.levels)))]
+    layers += [(0, f"pattern:{{}}:{rank + 1}") for rank in range(n_patterns)]
+    for depth, title in layers:
+        slots.append(len(names) + layout.levels[depth].member_of)
+        names += [title.format(label or "") for label in layout.group_names[depth]]
+    return np.array(slots), np.array(names, dtype=object)
 
 
 def group_correlations(
@@ -83,7 +93,7 @@ def group_correlations(
 ) -> list[Floats]:
     """Level by level, each group's mean pairwise correlation beyond what its parents give."""
     finest = levels[-1]
-    squares, finest_sums = np.vecdot(residuals, residuals), finest.members @ residuals
+    squares, finest_sums = sample.coverage(weights), finest.members @ residuals
     gains, given = [], np.zeros(1)
     for level in levels:
         sums = (

@@ -5,6 +5,7 @@ one Gauss–Newton step a period, so each market gets its own θ: one with no ea
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Outlook:
     gram: Floats = field(default_factory=lambda: np.zeros((len(PRIOR), len(PRIOR))))
     moments: Floats = field(default_factory=lambda: np.zeros(len(PRIOR)))
 
-    @property
+    @cached_property
     def coefficients(self) -> Floats:
         ridge = PRIOR_STRENGTH * np.eye(len(PRIOR))
         return np.linalg.solve(self.gram + ridge, self.moments + PRIOR_STRENGTH * PRIOR)

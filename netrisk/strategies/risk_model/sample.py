@@ -25,6 +25,8 @@ class Sample:
         """Takes over `values`, where NaN is a gap. So is a run of zeros: a price that stuck."""
         _blank_stale_runs(values, cadence.stale_run)
         ragged = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
+        if not len(ragged):
+            return cls(values, cadence, np.ones(values.shape[1], dtype=bool), ragged, values[:0])
         rows = values[ragged]
         missing = np.isnan(rows)
         rows[missing] = 0.0
@@ -35,8 +37,7 @@ class Sample:
 
     def weights(self, half_life: float) -> Floats:
         """Exponential weights (T) that sum to 1. The half-life is in weeks, scaled to the frequency."""
-        weights = _decay(len(self.is_open), half_life * self.cadence.pace) * self.is_open
-        return weights / weights.sum()
+        return _decay(self.is_open.tobytes(), half_life * self.cadence.pace)
 
     @cached_property
     def history(self) -> Ints:
@@ -73,8 +74,12 @@ class Sample:
 
 
 @lru_cache(maxsize=64)
-def _decay(n_periods: int, half_life: float) -> Floats:
-    return 0.5 ** np.minimum(np.arange(n_periods)[::-1] / half_life, 200)  # never underflows to 0
+def _decay(is_open: bytes, half_life: float) -> Floats:
+    ages = np.arange(len(is_open))[::-1] / half_life
+    weights = np.frombuffer(is_open, dtype=bool) * 0.5 ** np.minimum(ages, 200)  # never underflows to 0
+    weights /= weights.sum()
+    weights.flags.writeable = False
+    return weights
 
 
 def _blank_stale_runs(values: Floats, length: int) -> None:

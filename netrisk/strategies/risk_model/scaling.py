@@ -32,30 +32,26 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     Sizes are mean absolute returns, which one false jump moves far less than it would a variance.
     The sample's values are overwritten.
     """
-    returns, weights = sample.values, sample.weights(HALF_LIFE)
-    column = weights[:, None]
-    absolute = np.abs(returns)
-    spread = _spread(sample, borrowed(sample, levels, sample.mean(absolute, column), column), absolute)
-    np.abs(returns, out=absolute)
-    sizes = borrowed(sample, levels, absolute @ (column / spread[:, None]) / sample.coverage(column), column)
-    sizes *= SIGMA_PER_SIZE
+    values, weights = sample.values, sample.weights(HALF_LIFE)
+    column, scratch = weights[:, None], np.abs(values)
+    coverage = sample.coverage(column)
+    sizes = SIGMA_PER_SIZE * borrowed(sample, levels, scratch @ column / coverage, column)
+    values *= 1 / sizes
+    spread = _spread(values.clip(-_SPREAD_CLIP, _SPREAD_CLIP, out=scratch), sample)
+    roots, usual = np.sqrt(weights), weights @ spread
+    values *= usual / spread
+    values.clip(-CLIP, CLIP, out=values)
+    values *= roots
 
-    roots = np.sqrt(weights)
-    returns *= 1 / sizes
-    returns *= roots / spread
-    returns.clip(-CLIP * roots, CLIP * roots, out=returns)
-    variances = np.vecdot(returns, returns)[:, None] / sample.coverage(column) * sizes**2
+    variances = np.vecdot(values, values)[:, None] / coverage * sizes**2
     scales = np.sqrt(borrowed(sample, levels, variances, column, power=2))
-    returns *= sizes / scales
-    return Scaled(
-        returns, scales[:, 0], spread * sample.is_open / np.where(sample.is_open, roots, 1), weights
-    )
+    values *= sizes / scales
+    units = spread / usual * sample.is_open / np.where(sample.is_open, roots, 1)
+    return Scaled(values, scales[:, 0], units, weights)
 
 
-def _spread(sample: Sample, sizes: Floats, scratch: Floats) -> Floats:
+def _spread(scores: Floats, sample: Sample) -> Floats:
     """Each period's standard deviation across assets, each in units of its own."""
-    scores = np.multiply(sample.values, 1 / (SIGMA_PER_SIZE * sizes), out=scratch)
-    scores.clip(-_SPREAD_CLIP, _SPREAD_CLIP, out=scores)
     mean = np.ones(len(scores)) @ scores / sample.present
     variance = np.maximum(np.einsum("ij,ij->j", scores, scores) / sample.present - mean**2, 0)
     # A few assets say little about the spread, so it leans on its usual level.

@@ -40,6 +40,8 @@ def twin_correlations(residuals: Floats, leaders: Ints, finest: Level) -> Floats
         (leaders != np.arange(len(leaders))) & (finest.member_of[leaders] == finest.member_of)
     )
     correlations = np.zeros(len(leaders))
+    if not len(followers):
+        return correlations
     own, other = residuals[followers], residuals[leaders[followers]]
     lengths = np.sqrt(np.vecdot(own**2, other != 0) * np.vecdot(other**2, own != 0))
     found = np.minimum(np.vecdot(own, other) / np.maximum(lengths, 1e-300), _LARGEST)

@@ -41,7 +41,7 @@ def test_the_regime_is_a_running_mean_of_surprises():
     form, calibration = one_factor(np.linspace(0.5, 1.5, 8)), Calibration()
     draws = np.random.default_rng(0).normal(size=(20, 8)) * 3
     for realised in draws:
-        calibration = calibration.updated(form, realised, 1.0)
+        calibration = calibration.updated(form, realised, form.solve(realised), 1.0)
     surprises = [1, *(min(x @ np.linalg.solve(form.matrix(), x) / 8, 6) for x in draws)]
     assert calibration.regime == pytest.approx(
         np.average(surprises, weights=0.5 ** (np.arange(21)[::-1] / 13))
@@ -68,5 +68,5 @@ def test_calibration_mends_an_understated_market():
     believed = one_factor(np.linspace(0.5, 1.5, 40))
     truth, equal = replace(believed, dense_covariance=np.array([[8.0]])), np.full(40, 1 / 40)
     for realised in rng.multivariate_normal(np.zeros(40), truth.matrix(), 800):
-        calibration = calibration.updated(believed, realised, 1.0)
+        calibration = calibration.updated(believed, realised, believed.solve(realised), 1.0)
     assert calibration.apply(believed).variance(equal) == pytest.approx(truth.variance(equal), rel=0.2)

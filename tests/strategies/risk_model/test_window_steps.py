@@ -45,7 +45,8 @@ def test_scaling_matches_the_plain_formula():
     x, w = sample.values.copy(), decay(70, scaling.HALF_LIFE)
     variance = np.clip(x / (1.35 * np.abs(x) @ w)[:, None], -10, 10).var(axis=0)
     spread = np.sqrt(variance.mean() + (variance - variance.mean()) * 19 / 24 + 0.02)
-    bound = 4.5 * 1.35 * (np.abs(x / spread) @ w)[:, None]
+    spread /= spread @ w
+    bound = 4.5 * 1.35 * (np.abs(x) @ w)[:, None]
     clipped = np.clip(x / spread, -bound, bound)
 
     scaled = scaling.standardise(sample, layout.levels)
@@ -166,8 +167,8 @@ def test_patterns_are_the_leading_eigenvectors_less_noise(shape):
     rank = min(6, size - 1)
     strengths = np.maximum(values[-rank:] - 1.3 * max(values[:-rank].mean(), 0.8), 0)
     expected = (vectors[:, -rank:] * strengths) @ vectors[:, -rank:].T
-    cold, directions = patterns.leading_patterns(rows, layout.levels[0], None)
-    warm, _ = patterns.leading_patterns(rows, layout.levels[0], directions)
+    cold, directions = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], None)
+    warm, _ = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], directions)
     for found in (cold, warm):
         assert found[:, :size].T @ found[:, :size] == pytest.approx(expected, abs=1e-6)
 
