@@ -17,6 +17,7 @@ _SPARE = 2  # eigenvectors followed beyond r, so that one about to overtake the 
 _SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no more than iterating
 _MAX_REFINEMENTS = 12
 _NEGLIGIBLE = 1e-6  # of the squared tolerance
+_NOISE_DOUBT = 0.6  # periods; each new one disturbs the subspace by about its share of the window
 _PCA = Shrinkage("none")
 
 
@@ -131,25 +132,31 @@ class _Problem:
     def noise(self, n_factors: int) -> float:
         return max(self.total - sum(self.pairs(_PCA).values[:n_factors].tolist()), 0.0) / self.cells
 
-    def criterion(self, point: Shrinkage, n_factors: int) -> float:
-        """C_L = ‖X − V Sᵀ‖² + 2 r σ² tr(D⁻¹), expanded so that no residual matrix is needed."""
-        self.evaluated.add(point)
+    def terms(self, point: Shrinkage, n_factors: int) -> tuple[float, float]:
+        """The two terms of C_L: ‖X − V Sᵀ‖², expanded so that it needs no residual matrix, and 2 r σ² tr(D⁻¹)."""
         smoother, pairs = self.solved(point)
         shrunk = pairs.shrunk[:n_factors].ravel()
-        squared_error = self.total - 2 * sum(pairs.values[:n_factors].tolist()) + shrunk @ shrunk
-        return float(squared_error + 2 * n_factors * self.noise(n_factors) * smoother.trace)
+        squared_error = self.total - 2 * sum(pairs.values[:n_factors].tolist()) + float(shrunk @ shrunk)
+        return squared_error, 2 * n_factors * self.noise(n_factors) * smoother.trace
 
     def tune(self, n_factors: int, start: WarmStart | Shrinkage | None) -> Shrinkage:
-        known: dict[Shrinkage, float] = {}
+        self._terms: dict[Shrinkage, tuple[float, float]] = {}
 
         def criterion(point: Shrinkage) -> float:
-            if point not in known:
-                known[point] = self.criterion(point, n_factors)
-            return known[point]
+            if point not in self._terms:
+                self.evaluated.add(point)
+                self._terms[point] = self.terms(point, n_factors)
+            return sum(self._terms[point])
 
         if start is None:
             return self.grid.search(criterion)
         return self.grid.descend(criterion, self.grid.nearest(start.alpha, start.m))
+
+    def is_close_call(self, choice: Shrinkage) -> bool:
+        """True if the last tuning could turn on the error in σ², which a subspace always overstates."""
+        trust = 1 - _NOISE_DOUBT * len(self.data) / self.cells
+        values = {point: error + trust * penalty for point, (error, penalty) in self._terms.items()}
+        return min(values.values()) < values[choice]
 
     def result(self, choice: Shrinkage, n_factors: int) -> FactorFit:
         smoother, pairs = self.solved(choice)
@@ -168,7 +175,7 @@ class _Problem:
             shrinkage=choice,
             smoother=smoother,
             noise=noise,
-            adjusted_error=self.criterion(choice, n_factors) / self.cells - noise,
+            adjusted_error=sum(self.terms(choice, n_factors)) / self.cells - noise,
             sample_size=self.cells / len(self.data),
             total=self.total,
             eigenvalues=plain.values,
@@ -192,24 +199,28 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
     else:
         problem.use(Subspace.spanning(data, warm.vectors), n_factors)
         choice = problem.grid.nearest(warm.alpha, warm.m)
-    for refinement in range(_MAX_REFINEMENTS):
+    n_extensions = 0
+    for _ in range(_MAX_REFINEMENTS):
         subspace, pairs = problem.subspace, problem.pairs(choice)
         if len(pairs.values) < problem.count:
             return None
         allowed = (tolerance * pairs.values[n_factors - 1]) ** 2
         residuals = subspace.residuals(pairs, problem.count)
         error = np.vecdot(residuals, residuals)[:n_factors].max()
-        if error < allowed * (1 if refinement else _NEGLIGIBLE):
+        if error < allowed * (1 if n_extensions else _NEGLIGIBLE):
             tuned = problem.tune(n_factors, None if warm is None else choice)
-            if tuned == choice:
+            if tuned != choice:
+                choice = tuned
+                continue
+            if n_extensions > 2 or error < allowed * _NEGLIGIBLE or not problem.is_close_call(choice):
                 return choice
-            choice = tuned
-            continue
         if choice.alpha:
-            residuals = np.concatenate([residuals, subspace.residuals(problem.pairs(_PCA), n_factors)])
+            count = problem.count if n_extensions else n_factors
+            residuals = np.concatenate([residuals, subspace.residuals(problem.pairs(_PCA), count)])
         # What an exact eigenvector leaves is rounding, which must not become a direction.
         residuals = residuals[np.vecdot(residuals, residuals) >= allowed * _NEGLIGIBLE]
         if subspace.basis.shape[1] + len(residuals) >= min(data.shape) or not len(residuals):
             return None
         problem.use(subspace.extended(residuals.T), n_factors)
+        n_extensions += 1
     return None
