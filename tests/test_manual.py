@@ -51,19 +51,17 @@ def test_the_wheel_runs_the_demo(demo):
 
 def blocks(page, language):
     return re.findall(
-        rf"^```{language}\n(.*?)^```$", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+        rf"^```(?:{language})\n(.*?)^```$", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
     )
 
 
 @pytest.mark.parametrize(
-    ("page", "language"),
-    [(page, language) for page in PAGES for language in ("bash", "python") if blocks(page, language)],
-    ids=lambda value: getattr(value, "name", value),
+    "page", [page for page in PAGES if blocks(page, "bash|python")], ids=lambda page: page.name
 )
-def test_the_snippets_run(page, language, demo, tmp_path):
+def test_the_snippets_run(page, demo, tmp_path):
     folder = shutil.copytree(demo, tmp_path / "demo")
-    command = ["bash", "-euo", "pipefail", "-c"] if language == "bash" else [sys.executable, "-c"]
-    run(*command, "\n".join(blocks(page, language)), folder=folder)
+    run("bash", "-euo", "pipefail", "-c", "\n".join(blocks(page, "bash")), folder=folder)
+    run(sys.executable, "-c", "\n".join(blocks(page, "python")), folder=folder)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -30,12 +30,16 @@ def peak_megabytes(job):
     return peak / 1e6
 
 
-def own_costs(returns, network, years):
-    """The mean over whole years, so that the yearly cold start is paid for. The best year counts."""
+def rolling(returns, network):
+    """A job that takes the next period. The window is full from the start."""
     stream = netrisk.forecasts(returns, network, min_periods=WINDOW)
     next(stream)
-    times = [np.mean([seconds(lambda: next(stream)) for _ in range(YEAR)]) for _ in range(years)]
-    return 1000 * min(times), peak_megabytes(lambda: next(stream))
+    return lambda: next(stream)
+
+
+def year_mean_ms(period):
+    """Over a whole year, so that the yearly cold start is paid for."""
+    return 1000 * np.mean([seconds(period) for _ in range(YEAR)])
 
 
 def dense_grid_search(x, sectors):
@@ -62,17 +66,24 @@ def _squeeze_period(x):
 
 
 def _costs_at(n_assets, all_peers):
-    years = 3 if n_assets <= 3000 else 2
-    returns, labels = simulate_market(n_assets, WINDOW + years * YEAR + 1, gaps=False)
+    """Each job's best round. Small sizes alternate with the peers, so that a busy moment costs neither."""
+    is_small = n_assets <= 1000
+    rounds = 6 if is_small else 3
+    returns, labels = simulate_market(n_assets, WINDOW + rounds * YEAR + 1, gaps=False)
     x, sectors = np.ascontiguousarray(returns.iloc[:WINDOW]), pd.factorize(labels["sector"])[0]
-    own, memory = own_costs(returns, netrisk.Network.from_groups(labels), years)
+    period = rolling(returns, netrisk.Network.from_groups(labels))
     peers = {"ledoit_wolf": lambda: ledoit_wolf(x)}
     if all_peers or n_assets <= 3000:
         peers |= {"squeeze": _squeeze_period(x), "dense_grid": lambda: dense_grid_search(x, sectors)}
-    row = {"netrisk_ms": own, "netrisk_MB": memory, "ledoit_wolf_MB": peak_megabytes(peers["ledoit_wolf"])}
-    for name, job in peers.items():
-        row[f"{name}_ms"] = 1000 * np.median([seconds(job) for _ in range(9 if n_assets <= 1000 else 1)])
-    return row | {f"{name}/netrisk": row[f"{name}_ms"] / own for name in peers}
+    times = []
+    for number in range(rounds):
+        times.append({"netrisk": year_mean_ms(period)})
+        for name, job in peers.items() if is_small or not number else ():
+            times[-1][name] = 1000 * np.median([seconds(job) for _ in range(5 if is_small else 1)])
+    best = pd.DataFrame(times).min()
+    memory = {"netrisk_MB": peak_megabytes(period), "ledoit_wolf_MB": peak_megabytes(peers["ledoit_wolf"])}
+    ratios = best.drop("netrisk").add_suffix("/netrisk") / best["netrisk"]
+    return pd.concat([best.add_suffix("_ms"), ratios, pd.Series(memory)])
 
 
 def beside_peers(all_peers):
@@ -90,13 +101,13 @@ def large_graph(n_assets=10_000):
     edges = pd.DataFrame({"source": names[source], "target": names[(source + hops) % n_assets]})
     network = netrisk.Network.from_edges(edges)
     first = seconds(lambda: next(netrisk.forecasts(returns, network, min_periods=WINDOW)))
-    milliseconds, memory = own_costs(returns, network, 1)
-    groups, _ = own_costs(returns, netrisk.Network.from_groups(labels), 1)
+    period = rolling(returns, network)
+    own, groups = year_mean_ms(period), year_mean_ms(rolling(returns, netrisk.Network.from_groups(labels)))
     return pd.Series(
         {
             "first_period_s": first,
-            "period_ms": milliseconds,
-            "edges/groups": milliseconds / groups,
-            "MB": memory,
+            "period_ms": own,
+            "edges/groups": own / groups,
+            "MB": peak_megabytes(period),
         }
     )

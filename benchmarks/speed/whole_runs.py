@@ -30,7 +30,8 @@ def process(*arguments, folder=None):
     """Wall seconds and peak resident megabytes of one Python process."""
     # A child's peak starts at its parent's size, so a small process of its own does the measuring.
     measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     started = time.perf_counter()

@@ -50,7 +50,9 @@ def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster
             )
         )
         try:
-            client = stack.enter_context(distributed.Client(address, timeout=15, set_as_default=False))
+            client = stack.enter_context(
+                distributed.Client(address, timeout=15, set_as_default=False, direct_to_workers=bool(workers))
+            )
         except (OSError, ValueError) as error:
             raise NetriskError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Check the address, and that it runs."

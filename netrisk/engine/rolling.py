@@ -129,7 +129,7 @@ def infer_frequency(panel: Panel, given: Frequency | None) -> Frequency:
     found = frequency_of(panel.periods)
     if given and found and given != found:
         raise SettingsError(
-            f"The frequency is set to {given}, but the rows are {found}. Resample the returns, or leave it unset."
+            f"The frequency is set to {given}, but the rows are {found}. Resample them, or unset it."
         )
     if not (given or found) and isinstance(panel.periods, pd.DatetimeIndex) and len(panel) > 1:
         raise SettingsError("The rows are not daily, weekly or monthly. Set frequency to the nearest.")
@@ -157,7 +157,7 @@ def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings)
     early = panel.values[: first_row(panel, settings) + 1]
     if np.nanmin(early) > 0 and np.nanmedian(early) > 0.5:
         raise InputError(
-            "These look like prices: no value is negative. Give simple returns, as `prices.pct_change()` does."
+            "These look like prices: no value is negative. Give simple returns: `prices.pct_change()`."
         )
     if isinstance(settings.n_factors, int) and settings.n_factors >= len(panel.assets):
         raise InputError(

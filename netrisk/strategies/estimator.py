@@ -133,7 +133,7 @@ class _Problem:
         return max(self.total - sum(self.pairs(_PCA).values[:n_factors].tolist()), 0.0) / self.cells
 
     def terms(self, point: Shrinkage, n_factors: int) -> tuple[float, float]:
-        """The two terms of C_L: ‖X − V Sᵀ‖², expanded so that it needs no residual matrix, and 2 r σ² tr(D⁻¹)."""
+        """The two terms of C_L: ‖X − V Sᵀ‖², expanded to need no residual matrix, and 2 r σ² tr(D⁻¹)."""
         smoother, pairs = self.solved(point)
         shrunk = pairs.shrunk[:n_factors].ravel()
         squared_error = self.total - 2 * sum(pairs.values[:n_factors].tolist()) + float(shrunk @ shrunk)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netrisk.core.arrays import Ints
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.network import Network
 from netrisk.strategies.groups import GroupSpectrum, Level, nested_levels
 from netrisk.strategies.penalties import Spectrum
@@ -31,10 +31,11 @@ class Layout:
 @lru_cache(maxsize=4)
 def lay_out(network: Network | None, names: tuple[str, ...]) -> Layout:
     """Edges, if there are any, give the spectrum. Labels give the groups, or else the edges' communities."""
-    labels = _labels(network).reindex(pd.Index(names, dtype=object))
-    labels = labels.where(labels.notna().cummin(axis=1))  # a finer label means nothing without its parent
-    codes = np.array([pd.factorize(column, sort=True)[0] for _, column in labels.items()])
-    order = np.lexsort([np.argsort(np.argsort(np.array(names, dtype=object))), *codes[::-1]])
+    labelled, codes, paths = _coded(network)
+    given = np.array(names, dtype=object)
+    codes = codes.take(labelled.get_indexer(pd.Index(given, dtype=object)), axis=1)
+    by_name = np.array(sorted(range(len(names)), key=names.__getitem__))
+    order = by_name[np.lexsort(codes[::-1, by_name])]
     levels = nested_levels(codes[:, order])
     spectrum: Spectrum
     if network is None or network.edges is None:
@@ -42,11 +43,27 @@ def lay_out(network: Network | None, names: tuple[str, ...]) -> Layout:
     else:
         from netrisk.strategies.edges import EdgeSpectrum
 
-        spectrum = EdgeSpectrum(_adjacency(network.edges, labels.index[order]))
-    group_names = _group_names(labels.to_numpy()[order], levels)
-    return Layout(
-        order, np.argsort(order), np.array(names, dtype=object)[order], levels, group_names, spectrum
-    )
+        spectrum = EdgeSpectrum(_adjacency(network, given[order]))
+    group_names = [paths[depth][codes[depth, order[level.starts]]] for depth, level in enumerate(levels)]
+    return Layout(order, np.argsort(order), given[order], levels, group_names, spectrum)
+
+
+@lru_cache(maxsize=4)
+def _coded(network: Network | None) -> tuple[pd.Index, Ints, list[np.ndarray]]:
+    """The labelled assets, their group codes (levels × assets), and each level's group names by code.
+
+    Position and code −1 both mean no label, so the arrays end in an entry for that.
+    """
+    labels = _labels(network).astype("str")
+    codes = np.full((labels.shape[1], len(labels) + 1), -1)
+    paths, parents = [], None
+    for depth, (_, column) in enumerate(labels.items()):
+        # Doubling a slash that belongs to a label keeps different groups' names apart.
+        own = column.str.replace(" / ", " // ", regex=False)
+        parents = own if parents is None else parents + " / " + own  # missing if any part is
+        codes[depth, :-1], found = pd.factorize(parents if depth else column, sort=True)
+        paths.append(np.array([*found, None], dtype=object))
+    return pd.Index(labels.index, dtype=object), codes, paths
 
 
 def _labels(network: Network | None) -> pd.DataFrame:
@@ -57,7 +74,6 @@ def _labels(network: Network | None) -> pd.DataFrame:
     return pd.DataFrame({"group": []}, dtype=object)
 
 
-@lru_cache(maxsize=4)
 def _communities(network: Network) -> pd.DataFrame:
     """The coarsest and finest Louvain partitions, each community named after its best-connected member."""
     import networkx
@@ -74,26 +90,17 @@ def _communities(network: Network) -> pd.DataFrame:
     return pd.DataFrame(levels)
 
 
-def _group_names(labels: np.ndarray, levels: list[Level]) -> list[np.ndarray]:
-    def path(parts: np.ndarray) -> str:
-        # Doubling a slash that belongs to a label keeps different groups' names apart.
-        return " / ".join(part.replace(" / ", " // ") for part in parts) if len(parts) > 1 else parts[0]
-
-    return [
-        np.array(
-            [
-                path(labels[start, : depth + 1]) if is_labelled else None
-                for start, is_labelled in zip(level.starts, level.labelled, strict=True)
-            ],
-            dtype=object,
-        )
-        for depth, level in enumerate(levels)
-    ]
+@lru_cache(maxsize=4)
+def _whole_graph(network: Network) -> tuple[pd.Index, Ints, Floats]:
+    """The linked assets, each edge's two ends as positions among them (2 × edges), and the weights."""
+    assert network.edges is not None
+    ends, linked = pd.factorize(pd.concat([network.edges["source"], network.edges["target"]]))
+    return pd.Index(linked, dtype=object), ends.reshape(2, -1), network.edges["weight"].to_numpy()
 
 
-def _adjacency(edges: pd.DataFrame, names: pd.Index) -> sparse.csr_array:
-    source, target = names.get_indexer(edges["source"]), names.get_indexer(edges["target"])
+def _adjacency(network: Network, names: np.ndarray) -> sparse.csr_array:
+    linked, ends, weights = _whole_graph(network)
+    source, target = pd.Index(names, dtype=object).get_indexer(linked)[ends]
     inside = (source >= 0) & (target >= 0)
-    entries = (edges["weight"].to_numpy()[inside], (source[inside], target[inside]))
-    one_way = sparse.csr_array(entries, shape=(len(names), len(names)))
+    one_way = sparse.csr_array((weights[inside], (source[inside], target[inside])), shape=(len(names),) * 2)
     return one_way + one_way.T

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -80,7 +82,7 @@ def test_factors_keep_their_sign_and_rotation():
     series = [
         one.loadings[columns] for one in netrisk.forecasts(returns, Network.from_groups(labels), n_factors=3)
     ]
-    assert min((now * before).mean().min() for before, now in zip(series, series[1:], strict=False)) > 0.9
+    assert min((now * before).mean().min() for before, now in pairwise(series)) > 0.9
     assert (series[-1]["factor_1"] > 0).all()
 
 
