@@ -1,8 +1,9 @@
 """The settings of one model, and the checking that all settings share."""
 
 import difflib
+import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -28,6 +29,14 @@ class Settings(BaseModel):
                 raise ValueError(f"Unknown setting '{key}'. {cure}")
         return given
 
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        kinds = {name: field.annotation for name, field in cls.model_fields.items()}
+        return {key: _as_choice(value, _choices(kinds.get(key))) for key, value in given.items()}
+
     @classmethod
     def checked(cls, given: Mapping[str, Any]) -> Self:
         """Validate, turning pydantic's report into one short message."""
@@ -35,6 +44,23 @@ class Settings(BaseModel):
             return cls.model_validate(dict(given))
         except ValidationError as error:
             raise SettingsError(_explain(error)) from None
+
+
+def _choices(kind: Any) -> list[str]:
+    """The words that a setting of this type may be."""
+    if get_origin(kind) is Literal:
+        return list(get_args(kind))
+    return [word for part in get_args(kind) for word in _choices(part)]
+
+
+def _as_choice(given: Any, choices: list[str]) -> Any:
+    """'Laplacian' is laplacian, and 'Ledoit-Wolf' is ledoit_wolf."""
+    if choices and isinstance(given, list | tuple):
+        return [_as_choice(item, choices) for item in given]
+    if not choices or not isinstance(given, str):
+        return given
+    typed, *forms = (re.sub(r"[\s_-]", "", word.lower()) for word in (given, *choices))
+    return choices[forms.index(typed)] if typed in forms else given
 
 
 def _explain(error: ValidationError) -> str:

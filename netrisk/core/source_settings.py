@@ -23,10 +23,6 @@ def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str | int | float) else given
 
 
-def _lower(given: Any) -> Any:
-    return given.strip().lower() if isinstance(given, str) else given
-
-
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 
@@ -69,7 +65,7 @@ class PriceFile(TableFile):
 
 
 class ReturnFile(PriceFile):
-    units: Annotated[Units | None, BeforeValidator(_lower)] = None
+    units: Units | None = None
 
 
 class GroupFile(TableFile):
@@ -151,8 +147,8 @@ class SourceSettings(Settings):
     yahoo: YahooSource | None = None
     sql: SqlSource | None = None
     connector: ConnectorSource | None = None
-    frequency: Annotated[Frequency, BeforeValidator(_lower)] = "weekly"
-    week_ends: Annotated[Weekday, BeforeValidator(_lower)] = "friday"
+    frequency: Frequency = "weekly"
+    week_ends: Weekday = "friday"
     calendar: str | None = None
 
     def relative_to(self, folder: Path) -> Self:

@@ -44,3 +44,24 @@ def test_a_config_in_the_folder_is_not_mixed_with_other_data(tmp_path, monkeypat
     assert load_config(None).groups is not None
     assert load_config(None, prices=tmp_path / "other.csv").groups is None
     assert "add --config" in capsys.readouterr().err
+
+
+def test_choices_may_be_in_any_case_and_other_text_keeps_its_own():
+    config = Config.checked(
+        {
+            "penalty": "Laplacian",
+            "alpha": "AUTO",
+            "returns": {"path": "None.csv", "units": "Log Percent", "exclude": "LOG"},
+            "models": {"Mine": {"n_factors": "One_Step", "penalty": "None"}},
+            "backtest": {"baselines": ["PCA", "Ledoit-Wolf"]},
+        }
+    )
+    mine = config.model_settings()["Mine"]
+    assert (config.penalty, mine.penalty, mine.n_factors, mine.alpha) == (
+        "laplacian",
+        "none",
+        "one-step",
+        "auto",
+    )
+    assert (config.returns.units, config.returns.exclude) == ("log_percent", ("LOG",))
+    assert config.backtest.baselines == ("pca", "ledoit_wolf")
