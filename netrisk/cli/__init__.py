@@ -1,5 +1,6 @@
 """Thin commands over the library. Modules here import anything heavy inside their commands."""
 
+import errno
 import sys
 import warnings
 from importlib import import_module
@@ -7,7 +8,7 @@ from importlib import import_module
 import typer
 
 from netrisk import __version__
-from netrisk.cli.output import complain, show_warning
+from netrisk.cli.output import complain, discard_output, show_warning, spell_out_signs
 from netrisk.core.errors import NetriskError
 
 # Each lives in the module of its name, as a function of its name.
@@ -27,6 +28,7 @@ COMMANDS = (
     "report",
     "query",
 )
+_DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 
 
 def _print_version(wanted: bool) -> None:
@@ -62,8 +64,25 @@ def build_app(first_word: str | None = None) -> typer.Typer:
 
 def main() -> None:
     warnings.showwarning = show_warning
+    spell_out_signs()
     try:
-        build_app(next(iter(sys.argv[1:]), None))(prog_name="netrisk")
+        try:
+            build_app(next(iter(sys.argv[1:]), None))(prog_name="netrisk")
+        finally:
+            sys.stdout.flush()  # left to the interpreter, a failure would be shown raw
     except NetriskError as error:
         complain(str(error))
+        sys.exit(2)
+    except KeyboardInterrupt:  # before the command has started; typer handles the rest
+        sys.exit(130)
+    except BrokenPipeError:  # the reader has had enough, as `head` does
+        discard_output()
+        sys.exit(1)
+    except OSError as error:
+        if error.errno not in _DISK_TROUBLE:
+            raise
+        discard_output()
+        complain(
+            f"{error.filename or 'The output'}: {error.strerror}. Free some space, or use another place."
+        )
         sys.exit(2)

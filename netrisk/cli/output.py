@@ -1,8 +1,10 @@
 """What commands print: results on stdout; progress, warnings and errors on stderr."""
 
+import codecs
+import io
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +16,40 @@ class Format(StrEnum):
     table = "table"
     csv = "csv"
     json = "json"
+
+
+_SPELLED = {
+    "α": "alpha",
+    "×": "x",
+    "÷": "/",
+    "−": "-",
+    "–": "-",
+    "…": "...",
+    "±": "+/-",
+    "≤": "<=",
+    "≥": ">=",
+}
+
+
+def spell_out_signs() -> None:
+    """Let a terminal that is not UTF-8 show plain spellings of what it lacks, rather than fail."""
+    codecs.register_error("netrisk", _spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="netrisk")
+
+
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    signs = error.object[error.start : error.end]
+    return "".join(_SPELLED.get(sign) or ascii(sign)[1:-1] for sign in signs), error.end
+
+
+def discard_output() -> None:
+    """Give up what could not be written, so that it is not tried again on exit."""
+    with suppress(OSError):
+        sys.stdout.close()
 
 
 def tell(message: str) -> None:
@@ -30,10 +66,12 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def print_table(frame: "pd.DataFrame", style: Format = Format.table) -> None:
-    """Print the columns of a table; its index is left out. CSV and JSON keep every digit."""
+    """Print the columns of a table; its index is left out. CSV and JSON keep every digit, in UTF-8."""
     from netrisk.core import tables
 
     writers = {Format.table: tables.as_text, Format.csv: tables.as_csv, Format.json: tables.as_json}
+    if style is not Format.table and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     print(writers[style](frame).rstrip("\n"))
 
 
