@@ -57,16 +57,10 @@ class Cells(NamedTuple):
     values: Floats
 
 
-class ConflictError(InputError):
-    """Two different values for one asset on one day."""
-
-
-def assemble(
-    source: str, kind: Kind, days: Days, assets: list[str], pieces: list[Cells], strict: bool = False
-) -> History:
+def assemble(source: str, kind: Kind, days: Days, assets: list[str], pieces: list[Cells]) -> History:
     """Lay cells out by day and asset; either list may repeat itself. `pieces` is emptied, to free memory.
 
-    Cells that disagree are refused. Unless `strict`, a few assets' disagreements are named and left empty.
+    Cells that disagree are refused. But a few assets' disagreements are named and left empty.
     """
     unique_days, row_of = np.unique(days, return_inverse=True)
     places = {asset: place for place, asset in enumerate(dict.fromkeys(assets))}
@@ -94,8 +88,8 @@ def assemble(
     if len(clashing):
         columns, rows = np.divmod(clashing, n_days)
         names = [history.assets[column] for column in np.unique(columns)]
-        if strict or len(names) > 0.05 * len(places):
-            raise ConflictError(
+        if len(names) > 0.05 * len(places):
+            raise InputError(
                 f"{source} has duplicate, conflicting values for {listed(names)}, such as {names[0]} on "
                 f"{unique_days[rows[0]]}. Keep one value per asset and date: remove the wrong row or column, "
                 "or set `asset_column` if the rows are of different assets."

@@ -14,12 +14,13 @@ from netrisk.connectors.records import Records, Texts, read_records
 from netrisk.connectors.sheets import Sheet
 from netrisk.connectors.vocabulary import find, key, named
 from netrisk.core.errors import InputError, listed
+from netrisk.core.findings import Finding
 from netrisk.core.network import Network
 from netrisk.core.source_settings import GroupFile
 
 _NOT_LEVELS = re.compile(
     r".*(name|description|weight|value|shares|quantity|price|marketcap|offunds?)"
-    r"|company|holdings?|identifier|notes?|comments?"
+    r"|company|holdings?|identifier|notes?|comments?|sharesheld|localcurrency"
 )
 _CASH = re.compile(r"cash( and/or derivatives| & other| and other)?|barmittel.*", re.IGNORECASE)
 _LABEL_NAMES = frozenset(
@@ -56,6 +57,7 @@ def read_labels(source: Path | Sheet, options: GroupFile, assets: Collection[str
     )
     if not dates:  # a fund may hold two firms under one ticker, which matters only if it is one of ours
         frame = frame[~frame.index.duplicated() | frame.index.isin(assets)]
+        frame = _without_namesakes(frame, records) if _is_fund(records) else frame
     try:
         table = Network.from_groups(frame).labels
     except InputError as error:
@@ -64,6 +66,22 @@ def read_labels(source: Path | Sheet, options: GroupFile, assets: Collection[str
         f"{name}: assets in {names[asset] or 'column 1'}, levels in {' > '.join(names[p] for p in levels)}"
     )
     return NetworkTable(table, reading + dated_by(names, dates), records.findings)
+
+
+def _is_fund(records: Records) -> bool:
+    return bool(find(records.names, (*words.WEIGHT, *words.MARKET_VALUE, *words.SHARES)))
+
+
+def _without_namesakes(frame: pd.DataFrame, records: Records) -> pd.DataFrame:
+    """Firms on different exchanges can share a ticker, and a fund's file does not say which one is meant."""
+    variants = frame.groupby(level=0).nunique().max(axis=1)
+    shared = variants.index[variants > 1]
+    for ticker in shared:
+        message = (
+            f"{records.sheet.name} holds {ticker} in several groups, so it got none. Keep its right row."
+        )
+        records.findings.append(Finding("namesake", message, ticker))
+    return frame.drop(shared)
 
 
 def _levels(records: Records, asset: int, dates: dict[str, int]) -> list[int]:
@@ -76,6 +94,12 @@ def _levels(records: Records, asset: int, dates: dict[str, int]) -> list[int]:
     by_name = [[place for place in find(records.names, level) if place in free] for level in words.LEVELS]
     if known := [places[0] for places in by_name if places]:
         return known
+    empty = [place for level in words.LEVELS for place in find(records.names, level) if place != asset]
+    if empty and _is_fund(records):
+        raise InputError(
+            f"The column {records.names[empty[0]]} of {records.sheet.name} is empty, so the file has no "
+            "labels. Take them from another file, or name another column with `levels`."
+        )
     keys = [key(name) for name in records.names]
     levels = [
         place

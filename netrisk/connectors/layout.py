@@ -14,9 +14,10 @@ from netrisk.connectors.vocabulary import find, key, named
 from netrisk.core.errors import InputError, listed
 from netrisk.core.source_settings import PriceFile
 
-# What vendors add to a ticker to name its file: Alpha Vantage, Investing.com, and a browser's "(1)".
+# What vendors add to a ticker to name its file: Alpha Vantage, MarketWatch, Investing.com, and
+# a browser's "(1)".
 _FILE_NAME = re.compile(
-    r"(?:(?:daily|weekly|monthly)_(?:adjusted_)?)?(.+?)"
+    r"(?:(?:daily|weekly|monthly)_(?:adjusted_)?|Download Data - [A-Z]+_[A-Z]{2}_[A-Z]{4}_)?(.+?)"
     r"(?:(?: Stock| Share| ETF)* (?:Historical Data|Price History))?(?: ?\(\d+\))?"
 )
 _CODE = re.compile(r"\d+(\.0|[A-Z]\d*)?")
@@ -32,16 +33,18 @@ class Layout:
     series: list[tuple[str, list[int]]] = field(default_factory=list)
     values: list[int] = field(default_factory=list)
     asset: int = 0
+    named_by: int | None = None  # the column of tickers, where `asset` holds permanent numbers
     fields: list[str] = field(default_factory=list)  # what each column holds, where the header says so
     unnamed: list[int] = field(default_factory=list)  # columns of numbers that lack a name
 
     @property
     def factor(self) -> list[int]:
-        """The column, if any, of CRSP's cumulative split factor, by which its raw prices are divided."""
+        """The column, if any, of CRSP's or Compustat's split factor, by which raw prices are divided."""
         if self.shape not in ("long", "lone"):
             return []
         best = (self.values or self.series[0][1])[0]
-        return find(self.fields, words.PRICE_FACTOR)[:1] if key(self.fields[best]) in words.CRSP_PRICE else []
+        is_raw = key(self.fields[best]) in words.FACTORED_PRICE
+        return find(self.fields, words.PRICE_FACTOR)[:1] if is_raw else []
 
 
 def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
@@ -74,10 +77,12 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
     keys = [key(names[place]) for place in others]
     closes = [place for place in find(names, (*words.ADJUSTED, *words.CLOSE)) if place in others]
     has_close = any(not names[place].isupper() for place in closes)  # in capitals it may be a ticker
+    is_bare = [names[place] for place in others] in (["value"], ["Value"])
     has_value = any(name in words.PRICE or name in words.RETURN for name in keys)
     n_fields = sum(name in words.FIELDS for name in keys)
     mostly_fields = 2 * n_fields > len(keys) or (bool(closes) and n_fields > 3)
-    if options.layout != "wide" and (options.value_column or has_close or (has_value and mostly_fields)):
+    is_lone = options.value_column or has_close or is_bare or (has_value and mostly_fields)
+    if options.layout != "wide" and is_lone:
         values = _value_columns(sheet, names, others, options, kind)
         if keys.count(key(names[values[0]])) > 1:
             raise InputError(

@@ -15,6 +15,7 @@ from netrisk.connectors.series import read_sheet
 from netrisk.connectors.sheets import Sheet, frame_sheet
 from netrisk.connectors.simulated import is_simulated
 from netrisk.connectors.units import clean_prices, clean_returns, drop_empty
+from netrisk.core.arrays import Floats
 from netrisk.core.errors import SettingsError
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
@@ -34,6 +35,7 @@ class Market:
     simulated: bool
     source: str
     reading: dict[str, str] = field(default_factory=dict)
+    rounding: Floats | None = None  # the most by which rounded prices can have moved each return
 
 
 def load_market(settings: SourceSettings) -> Market:
@@ -56,7 +58,7 @@ def load_market(settings: SourceSettings) -> Market:
         drop_empty(history)
     days = history.days
     history.reading["Dates"] = f"{len(days):,} {spacing} rows, {days[0]} to {days[-1]}"
-    returns = period_returns(history, spacing, options, settings)
+    returns, rounding = period_returns(history, spacing, options, settings)
     check_values(history, spacing)
     history.findings += check_periods(returns, settings.frequency)
 
@@ -68,7 +70,7 @@ def load_market(settings: SourceSettings) -> Market:
     network, findings = _network(tables, returns)
     reading = history.reading | {topic: table.reading for topic, table in tables.items()}
     findings = list(dict.fromkeys(history.findings + findings))
-    return Market(returns, network, findings, is_simulated(history.assets), history.source, reading)
+    return Market(returns, network, findings, is_simulated(history.assets), history.source, reading, rounding)
 
 
 def _options(settings: SourceSettings, kind: Kind) -> PriceFile:

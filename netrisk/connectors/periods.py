@@ -7,8 +7,9 @@ from netrisk.connectors.bars import bar_ends
 from netrisk.connectors.calendars import period_ends, trading_days
 from netrisk.connectors.dates import Days
 from netrisk.connectors.history import History
+from netrisk.connectors.rounding import rounding_errors
 from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.core.errors import InputError
+from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency, frequency_of
 from netrisk.core.panel import Panel
@@ -16,6 +17,7 @@ from netrisk.core.source_settings import PriceFile, SourceSettings
 
 _ORDER = ("daily", "weekly", "monthly")
 _SPARSE = 0.2  # a day with under this share of the day before's values is probably a holiday
+_LAGGING = 0.1  # more of the assets than this do not stop trading in one period by chance
 
 
 def spacing_of(history: History, options: PriceFile, frequency: Frequency) -> Frequency:
@@ -40,14 +42,15 @@ def spacing_of(history: History, options: PriceFile, frequency: Frequency) -> Fr
 
 def period_returns(
     history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings
-) -> Panel:
+) -> tuple[Panel, Floats | None]:
+    """The returns and, if they come from prices, the most by which rounding can have moved each."""
     frequency, noun = settings.frequency, CADENCES[settings.frequency].noun
     counts = np.zeros(len(history.days), dtype=int)
     for part in history.chunks():
         counts += (~np.isnan(history.values[:, part])).sum(axis=1)
     trading = trading_days(history.days, settings)
     if spacing == "daily":
-        days, reached = history.days, _last_full_day(history.days, counts, frequency)
+        days, reached = history.days, _last_full_day(history.days, counts, settings)
         expected = _expected_days(days, trading, settings)
         if frequency != "daily":
             expected = expected if settings.calendar else days
@@ -66,8 +69,11 @@ def period_returns(
         history.reading["Left out"] = f"the {noun} from {history.days[n_rows]} on, which is not complete"
 
     if history.kind == "prices":
-        values, first = _from_prices(history, period[:n_rows], len(grid)), 1
+        (values, rounding), first = _from_prices(history, period[:n_rows], len(grid)), 1
+        if spacing == "daily":
+            _note_lagging(history, np.flatnonzero(period == len(grid) - 1), noun)
     else:
+        rounding = None
         needed = ~_is_sparse(counts)[:n_rows] if spacing == "daily" else np.ones(n_rows, dtype=bool)
         values = _from_returns(history, period[:n_rows], len(grid), needed)
         absent = np.searchsorted(grid, expected[(expected > days[0]) & ~np.isin(expected, days)])
@@ -83,7 +89,7 @@ def period_returns(
     values[np.isinf(values)] = np.nan  # an overflow, which the checks name as a jump
     values.flags.writeable = False
     labels = pd.DatetimeIndex(grid[first:].astype("datetime64[us]"), name="date")
-    return Panel(labels, pd.Index(history.assets), values)
+    return Panel(labels, pd.Index(history.assets), values), rounding
 
 
 def _grid(first: np.datetime64, last: np.datetime64, frequency: Frequency, settings: SourceSettings) -> Days:
@@ -94,9 +100,10 @@ def _is_sparse(counts: Ints) -> Mask:
     return np.r_[False, counts[1:] < _SPARSE * counts[:-1]]
 
 
-def _last_full_day(days: Days, counts: Ints, frequency: Frequency) -> np.datetime64:
+def _last_full_day(days: Days, counts: Ints, settings: SourceSettings) -> np.datetime64:
     """A last day that few assets have reached does not close the week for the others."""
-    is_early = frequency != "daily" and len(days) > 1 and 2 * counts[-1] < counts[-2]
+    ends = period_ends(days[-31:], settings.frequency, settings.week_ends)
+    is_early = 2 * counts[-1] < counts[-31:][ends == ends[-1]].max()
     return days[-1] - int(is_early)
 
 
@@ -110,9 +117,10 @@ def _expected_days(days: Days, trading: Days, settings: SourceSettings) -> Days:
     return np.union1d(days, absent[np.bincount(gap)[gap] >= 5])
 
 
-def _from_prices(history: History, period: Ints, n_periods: int) -> Floats:
-    """Returns between each asset's last prices in consecutive periods, (periods − 1) × assets."""
+def _from_prices(history: History, period: Ints, n_periods: int) -> tuple[Floats, Floats]:
+    """Returns between the last prices of consecutive periods, (periods − 1) × assets, and their rounding."""
     returns = np.empty((max(n_periods - 1, 0), len(history.assets)), order="F")
+    rounding = np.empty_like(returns, dtype=np.float32)
     rank_from_end = np.searchsorted(period, period, side="right") - 1 - np.arange(len(period))
     layers = [np.flatnonzero(rank_from_end == rank) for rank in range(rank_from_end.max(initial=-1) + 1)]
     for part in history.chunks():
@@ -124,7 +132,8 @@ def _from_prices(history: History, period: Ints, n_periods: int) -> Floats:
             last[period[rows]] = np.where(np.isnan(known), prices[rows], known)
         with np.errstate(over="ignore"):
             returns[:, part] = last[1:] / last[:-1] - 1
-    return returns
+            rounding[:, part] = rounding_errors(last)
+    return returns, rounding
 
 
 def _from_returns(history: History, period: Ints, n_periods: int, needed: Mask) -> Floats:
@@ -141,6 +150,21 @@ def _from_returns(history: History, period: Ints, n_periods: int, needed: Mask) 
             growth = np.multiply.reduceat(np.where(gaps & ~needed[:, None], 1, 1 + given), starts)
         returns[filled, part] = np.where(np.logical_and.reduceat(gaps, starts), np.nan, growth - 1)
     return returns
+
+
+def _note_lagging(history: History, rows: Ints, noun: str) -> None:
+    """Name the assets whose prices stop short of the newest period's last day, if they are many."""
+    if len(rows) < 2:
+        return
+    given = ~np.isnan(history.values[rows])
+    lagging = np.flatnonzero(given.any(axis=0) & ~given[-1])
+    if len(lagging) > max(1, _LAGGING * given.any(axis=0).sum()):
+        day = history.days[rows[-1]].item()
+        message = (
+            f"{listed(history.assets[place] for place in lagging)} have no price on {day}, so an earlier one "
+            f"closes their {noun}. If their data is late, complete it, and restate what is stored."
+        )
+        history.findings.append(Finding("lagging", message, day=day))
 
 
 def _note_days(

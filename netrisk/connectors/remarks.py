@@ -81,7 +81,8 @@ def account(
         order = {None: "", True: " (day first)", False: " (month first)"}[day_first]
         columns.append(f"dates in {names[header.date] or f'column {header.date + 1}'}{order}")
     if layout.shape == "long":
-        columns.append(f"assets in {names[layout.asset]}")
+        named = "" if layout.named_by is None else f" (named by their latest {names[layout.named_by]})"
+        columns.append(f"assets in {names[layout.asset]}{named}")
     if used:
         divided = "".join(f" ÷ {names[place]}" for place in layout.factor)
         columns.append(f"values in {' or '.join(sorted(used))}{divided}")

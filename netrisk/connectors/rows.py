@@ -1,5 +1,6 @@
 """Telling a table's dated rows from its notes, totals, repeated headers and later tables."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
@@ -14,6 +15,8 @@ from netrisk.connectors.vocabulary import clean, quoted
 from netrisk.core.arrays import Ints, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
+
+_CLOCK = re.compile(r"\d\d?:\d\d")
 
 
 class DatedRows:
@@ -84,6 +87,8 @@ class DatedRows:
                     f"Row {number} of {self._sheet.name} is a second header, with other columns. "
                     "Put each table in a file of its own, and give their folder."
                 )
+            elif number == self._sheet.skipped + self._header.start + 1 and _CLOCK.fullmatch(stamp):
+                continue  # Nasdaq's older downloads begin with the latest quote, under its time alone
             elif has_figures and not (len(stamp) > 30 or ":" in stamp[-1:] or stamp.startswith("#")):
                 if stamp[:1].isdigit():
                     raise self._no_date(number, stamp)

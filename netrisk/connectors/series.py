@@ -5,10 +5,11 @@ import numpy as np
 from netrisk.connectors import limits, remarks
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.dates import DateReader
-from netrisk.connectors.history import Cells, ConflictError, History, Kind, assemble, columns_as_cells
+from netrisk.connectors.history import Cells, History, Kind, assemble, columns_as_cells
 from netrisk.connectors.layout import Layout, find_layout
 from netrisk.connectors.numbers import NumberReader
 from netrisk.connectors.rows import DatedRows, numbered
+from netrisk.connectors.securities import latest_tickers
 from netrisk.connectors.sheets import Sheet, distinct
 from netrisk.connectors.vocabulary import find, key, quoted
 from netrisk.core.arrays import Floats
@@ -35,6 +36,7 @@ class _Reader:
         self.findings: list[Finding] = []
         self.unreadable: list[tuple[int, str, str]] = []  # the place of its date, asset, text
         self.used: dict[str, str] = {}  # the field that each asset was read from
+        self.tickers: dict[str, str] = {}  # by PERMNO
 
     def read(self) -> History:
         sheet, layout, numbers = self.sheet, self.layout, self.numbers
@@ -101,22 +103,24 @@ class _Reader:
         return self._from_crsp(values[:, chosen], factor)
 
     def _long(self) -> History:
-        names = self.header.names
-        permno = [place for place in find(names, ("permno",)) if place != self.layout.asset]
-        may_switch = bool(permno) and not self.options.asset_column
-        try:
-            history = self._long_by(self.layout.values[0], strict=may_switch)
-        except ConflictError:
-            if not may_switch:
-                raise
-            message = f"Tickers in {self.sheet.name} repeat across securities, so assets are named by PERMNO."
-            self.findings, self.layout.asset = [Finding("identifier", message)], permno[0]
-            history = self._long_by(self.layout.values[0])
+        permno = [place for place in find(self.header.names, ("permno",)) if place != self.layout.asset]
+        if permno and not self.options.asset_column:
+            self._follow_permno(permno[0])
+        history = self._long_by(self.layout.values[0])
         if len(self.layout.values) > 1 and np.isnan(history.values).all():
             history = self._long_by(self.layout.values[1])
         return history
 
-    def _long_by(self, column: int, strict: bool = False) -> History:
+    def _follow_permno(self, permno: int) -> None:
+        """A firm may change its ticker, and another may take it over, so only PERMNO tells them apart."""
+        table = DatedRows(self.sheet, self.header, self.dates, [permno, self.layout.asset], True)
+        if (tickers := latest_tickers(table, self.dates)) is None:
+            message = f"Tickers in {self.sheet.name} repeat across securities, so assets are named by PERMNO."
+            self.findings.append(Finding("identifier", message))
+        self.layout.asset, self.layout.named_by = permno, self.layout.asset if tickers else None
+        self.tickers = tickers or {}
+
+    def _long_by(self, column: int) -> History:
         self.unreadable, self.used = [], {"": self.header.names[column]}
         table = DatedRows(
             self.sheet, self.header, self.dates, [self.layout.asset, column, *self.layout.factor], True
@@ -127,6 +131,7 @@ class _Reader:
         for rows, (tickers, *cells) in table:
             names, places = distinct(tickers)
             names = [name.removesuffix(".US") for name in names] if is_stooq else names
+            names = [self.tickers.get(name, name) for name in names]
             values, unreadable = self.numbers.read(cells)
             values = self._from_crsp(values[:, :1], values[:, 1:] if len(cells) > 1 else None)[:, 0]
             is_wanted = np.array(
@@ -149,7 +154,7 @@ class _Reader:
             )
         # BCpC and BCPC are two securities, but aapl beside AAPL is a slip.
         names = [name.upper() if name.islower() and name.upper() in assets else name for name in assets]
-        return assemble(self.sheet.name, self.kind, self.days, names, pieces, strict)
+        return assemble(self.sheet.name, self.kind, self.days, names, pieces)
 
     def _transposed(self) -> History:
         names = self.header.names
@@ -182,11 +187,12 @@ class _Reader:
         return assemble(self.sheet.name, self.kind, days, assets, columns_as_cells(values))
 
     def _from_crsp(self, values: Floats, factor: Floats | None) -> Floats:
-        """CRSP negates a price that is the midpoint of bid and ask."""
+        """CRSP negates a price that is the midpoint of bid and ask. Compustat too gives a split factor."""
         is_crsp = find([*set(self.used.values()), *self.header.names[:20]], (*words.CRSP_PRICE, "permno"))
-        if self.kind != "prices" or not is_crsp:
+        if self.kind != "prices":
             return values
-        return np.abs(values) if factor is None else np.abs(values) / np.where(factor > 0, factor, np.nan)
+        prices = np.abs(values) if is_crsp else values
+        return prices if factor is None else prices / np.where(factor > 0, factor, np.nan)
 
 
 def _joined(tiles: list[tuple[int, int, Floats]], n_rows: int, n_columns: int) -> Floats:

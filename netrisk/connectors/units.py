@@ -12,6 +12,7 @@ _LIBRARY_CODES = (-99.99, -999.0, -999.99, -9999.0)
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)  # as percentages these could be real
 # No market's typical move, as a fraction, is larger than this.
 _LARGEST_TYPICAL: dict[Frequency, float] = {"daily": 0.06, "weekly": 0.11, "monthly": 0.18}
+_JUDGED = 50  # an asset's first values, so that later data cannot change an earlier forecast
 _UNITS = {
     "fraction": "simple returns as fractions (0.01 is 1%)",
     "percent": "simple returns in percent",
@@ -34,6 +35,11 @@ def clean_prices(history: History) -> None:
     for part in history.chunks():
         values = history.values[:, part]
         _blank(history, part, np.isinf(values), "infinite", "an infinite price")
+        if (values < 0).any():
+            with np.errstate(all="ignore"):  # a price that is only negated, as by CRSP, keeps its size
+                ratios = values / np.roll(values, 1, axis=0)
+            flips = (ratios < 0) & (np.abs(ratios + 1) > 0.2)
+            _set_aside(history, part, flips, 0.2, "its prices look like returns")
         _blank(history, part, values <= 0, "non_positive", "a price of zero or less")
     history.reading["Units"] = "prices"
     if len(sample) >= 30 and _look_gross(sample):
@@ -80,6 +86,8 @@ def clean_returns(history: History, stated: str | None, spacing: Frequency) -> N
             with np.errstate(over="ignore"):
                 np.expm1(values, out=values, where=np.isfinite(values))
         _blank(history, part, np.isinf(values), "infinite", "an infinite return")
+        _set_aside(history, part, values < -1, 0.1, "its returns look like percent")
+        _set_aside(history, part, values > 0.5, 0.9, "its returns look like prices")
         _blank(history, part, values < -1, "impossible_return", "a return below -100%")
 
 
@@ -97,11 +105,12 @@ def drop_empty(history: History) -> None:
         )
     if has_day.all() and has_asset.all():
         return
-    for place in np.flatnonzero(~has_asset):
-        asset = history.assets[place]
-        history.findings.append(
-            Finding("set_aside", f"{asset} was set aside: it has no usable {history.kind}.", asset)
-        )
+    explained = {finding.asset for finding in history.findings if finding.kind == "set_aside"}
+    history.findings += [
+        Finding("set_aside", f"{asset} was set aside: it has no usable {history.kind}.", asset)
+        for asset, is_kept in zip(history.assets, has_asset, strict=True)
+        if not is_kept and asset not in explained
+    ]
     # Closing up in place spares a second copy of the table.
     kept, n_days = np.flatnonzero(has_asset), int(has_day.sum())
     history.assets = [history.assets[place] for place in kept]
@@ -142,6 +151,17 @@ def _look_gross(sample: Floats) -> bool:
     steps = np.abs(np.diff(sample, axis=0))
     steps = steps[np.isfinite(steps)]
     return bool(len(steps) and np.mean(steps) > np.mean(np.abs(given - 1)))
+
+
+def _set_aside(history: History, part: slice, is_odd: Mask, share: float, why: str) -> None:
+    """Empty each column with over `share` of odd values: in other units, even its possible ones are wrong."""
+    for place in np.flatnonzero(is_odd.sum(axis=0) >= 5):
+        asset, values = history.assets[part.start + place], history.values[:, part.start + place]
+        first = is_odd[np.isfinite(values), place][:_JUDGED]
+        if first.sum() >= 5 and first.mean() > share:
+            values[:] = np.nan
+            message = f"{asset} was set aside: {why}. Give it in the same units as the other assets."
+            history.findings.append(Finding("set_aside", message, asset))
 
 
 def _blank(history: History, part: slice, wrong: Mask, kind: str, what: str) -> None:

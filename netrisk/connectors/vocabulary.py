@@ -29,12 +29,13 @@ CLOSE = _words(
     "close closelast closeprice closingprice pxlast schlusskurs schluss zamkniecie cloture cierre chiusura "
     "fechamento 收盘 收盘价 終値"
 )
-CRSP_PRICE = _words("prc dlyprc mthprc altprc")
+CRSP_PRICE = _words("prc dlyprc mthprc altprc priceorbidaskaverage")
+FACTORED_PRICE = (*CRSP_PRICE, "prccd", "prccm")  # raw, and given with a split factor
 PRICE = (
     *ADJUSTED,
     *CLOSE,
-    *CRSP_PRICE,
-    *_words("price prices lastprice last prccd nav kurs zuletzt dernier ultimo"),
+    *FACTORED_PRICE,
+    *_words("price prices lastprice last nav kurs zuletzt dernier ultimo"),
 )
 LOG_RETURN = _words("logreturn logreturns logret")
 RETURN = (
@@ -44,7 +45,7 @@ RETURN = (
     ),
     *LOG_RETURN,
 )
-PRICE_FACTOR = _words("cfacpr dlycumfacpr mthcumfacpr")
+PRICE_FACTOR = _words("cfacpr dlycumfacpr mthcumfacpr cumulativefactortoadjustprices ajexdi ajexm")
 FIELDS = frozenset(
     (
         *PRICE,
@@ -124,6 +125,7 @@ def clean(cell: str | None) -> str:
 def key(name: str) -> str:
     """A name without case, accents, punctuation, numbering or units: '5. Adj Close ($)' is adjclose."""
     name = re.sub(r"^\d+[a-z]?\. |(?<=\S)\s*[(\[](?!adj)[^()]*[)\]]", "", name.casefold())
+    name = re.sub(r"(?<=close)\s*(adjusted )?close price adjusted for .*", "", name)  # Yahoo's tooltips
     return "".join(letter for letter in unicodedata.normalize("NFKD", name) if letter.isalnum())
 
 

@@ -13,6 +13,7 @@ from netrisk.core.panel import Panel
 
 _LONGEST_CLOSURE = pd.Timedelta(days=5)  # a weekend with holidays on both sides
 _ITEMISED = 200  # the view returns_versions has them all
+_FEWEST_REBASED = 3  # one corrected price changes two returns
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +26,14 @@ class Merged:
     findings: list[Finding] = field(default_factory=list)
 
 
-def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, force: bool) -> Merged:
+def merge(
+    stored: Panel, source: Panel, frequency: Frequency, tolerance: float, force: bool, rounding: Floats | None
+) -> Merged:
     """The source decides from each asset's first return in it to its last. Outside, the stored returns stay.
 
     So a source with only recent history, or without a delisted asset, revises nothing. A difference within
-    `tolerance` is rounding, as when adjusted prices are re-based, and the stored value stays too.
+    `tolerance` is rounding, as when adjusted prices are re-based, and the stored value stays too. So is
+    a larger one that `rounding` explains: the error that rounded prices allow in each return of the source.
     """
     periods, assets = source.periods, pd.Index(source.names, dtype="str")
     if not len(stored):
@@ -62,7 +66,13 @@ def merge(stored: Panel, source: Panel, frequency: Frequency, tolerance: float, 
     old, values = _spread(stored, periods, assets), _spread(source, periods, assets)
     seen = ~np.isnan(values)
     is_inside = np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
-    np.copyto(values, old, where=~is_inside | (np.abs(values - old) <= tolerance))
+    change = np.abs(values - old)
+    is_same = change <= tolerance
+    if rounding is not None and (change > tolerance).any():
+        is_same |= _is_rebased(
+            change, _spread(Panel(source.periods, source.assets, rounding), periods, assets)
+        )
+    np.copyto(values, old, where=~is_inside | is_same)
     unsaved = (values != old) & ~(np.isnan(values) & np.isnan(old))
 
     # New periods, and the history that a new asset brings, change nothing that was known.
@@ -93,6 +103,15 @@ def describe_revisions(revised: pd.DataFrame, is_restated: bool, most: int = 5) 
         f"netrisk run --restate-from {revised['date'].min():%Y-%m-%d}"
     )
     return "\n".join([heading, *changes, *more, *[cure] * (not is_restated)])
+
+
+def _is_rebased(change: Floats, rounding: Floats) -> Mask:
+    """Re-basing rounds an asset's prices afresh, which moves many of its returns; a correction moves few."""
+    is_within = change <= 2.1 * rounding  # the stored return was rounded too, at a slightly other level
+    n_moved = (is_within & (change > 1e-12)).sum(axis=0)
+    n_compared = np.isfinite(change).sum(axis=0)
+    is_rebased: Mask = is_within & (n_moved >= np.minimum(_FEWEST_REBASED, n_compared))
+    return is_rebased
 
 
 def _dropped(stored: Panel, assets: pd.Index) -> list[Finding]:

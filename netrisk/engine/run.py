@@ -78,9 +78,9 @@ class _Run:
             raise InputError(
                 f"The data has no complete period up to {self.until:%Y-%m-%d}. Give a later --until."
             )
-        merged = merge(
-            read_returns(writer.connection), source, config.frequency, config.revision_tolerance, force
-        )
+        stored, tolerance = read_returns(writer.connection), config.revision_tolerance
+        rounding = market.rounding[: len(source)] if market.rounding is not None and tolerance else None
+        merged = merge(stored, source, config.frequency, tolerance, force, rounding)
         self.panel, self.revised = merged.panel.until(self.until), merged.revised
         self.fingerprints = Fingerprints(self.panel)
 

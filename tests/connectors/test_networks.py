@@ -141,3 +141,13 @@ def test_names_left_over_on_each_side_are_reported_with_suggestions(read):
 def test_refusals(read, files, words):
     with pytest.raises(InputError, match=words):
         read(**files)
+
+
+def test_a_fund_with_an_empty_sector_column_has_no_labels(read):
+    with pytest.raises(InputError, match=r"column Sector of .* is empty"):
+        read(groups="Ticker,Weight,Sector,Shares Held,Local Currency\nNA,60,-,10,USD\n0700,40,-,20,USD")
+
+
+def test_a_ticker_of_two_firms_in_a_fund_gets_no_label(read):
+    market = read(groups="Ticker,Sector,Weight\nNA,Banks,40\nNA,Energy,1\n0700,Banks,30\nBRK.B,Banks,29")
+    assert found(market, "namesake") == found(market, "no_label") == [("NA", None)]

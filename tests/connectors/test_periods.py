@@ -65,6 +65,26 @@ def test_one_early_asset_does_not_close_the_week(tmp_path):
     assert last_period(tmp_path, prices) == "2024-05-24"
 
 
+def test_prices_that_stop_within_the_last_week(tmp_path):
+    prices = daily_prices("ABCDEF", end="2024-05-31")
+    prices.iloc[-4:, :2] = np.nan
+    assert found(load(prices=write(tmp_path / "p", prices)), "lagging") == [(None, "2024-05-31")]
+    prices.iloc[-4:, :4] = np.nan  # most have only Monday's price
+    assert last_period(tmp_path, prices) == "2024-05-24"
+
+
+def test_a_column_in_other_units_is_set_aside(tmp_path):
+    prices = daily_prices([f"A{n}" for n in range(12)], end="2024-05-31")
+    returns = plain_returns(prices)
+    mixed = returns.assign(A1=100 * returns["A1"], A2=prices["A2"])
+    market = load(returns=write(tmp_path / "r", mixed))
+    assert_returns(market, returns.drop(columns=["A1", "A2"]))
+    assert found(market, "set_aside") == [("A1", None), ("A2", None)]
+    market = load(prices=write(tmp_path / "p", prices.assign(A3=prices["A3"].pct_change())))
+    assert_returns(market, returns.drop(columns="A3"))
+    assert "look like returns" in market.findings[0].message
+
+
 def test_other_working_weeks(tmp_path):
     assert last_period(tmp_path, PRICES.shift(-1, "D")) == "2024-05-31"  # Sunday to Thursday
     always = PRICES[:47].set_axis(pd.date_range("2024-01-01", periods=47))  # ends on a Friday

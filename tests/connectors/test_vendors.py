@@ -47,6 +47,25 @@ DOWNLOADS = {
         False,
     ),
     "nasdaq": ("{t}.csv", "Date,Close/Last,Volume,Open,High,Low", "{d:%m/%d/%Y},${p},N/A,$1,$2,$1", False),
+    "nasdaq with the latest quote": (
+        "{t}.csv",
+        'date,close,volume\n16:00,5.1,"1,000"',
+        "{d:%Y/%m/%d},{p},9",
+        False,
+    ),
+    "yahoo's page": (
+        "{t}.csv",
+        "Date,Close Close price adjusted for splits.,Adj Close Adjusted close price adjusted for splits.",
+        "{d:%Y-%m-%d},{raw},{p}",
+        True,
+    ),
+    "marketwatch": (
+        "Download Data - STOCK_US_XNYS_{t}.csv",
+        "Date,Open,Close",
+        '{d:%m/%d/%Y},"1","{p}"',
+        False,
+    ),
+    "bare values": ("{t}.csv", "date,value", "{d:%Y-%m-%d},{p}", True),
     "investing": (
         "{t} Historical Data.csv",
         '\ufeff"Date","Price","Open","High","Low","Vol.","Change %"',
@@ -214,6 +233,27 @@ def test_crsp_share_classes_go_by_permno(tmp_path):
     market = load(returns=write(tmp_path / "crsp.csv", _crsp().replace("LOW", "IBM").to_csv(index=False)))
     assert_returns(market, EXPECTED.set_axis(["12490", "61399", "20001"], axis=1))
     assert found(market, "identifier")
+
+
+def test_crsp_follows_a_firm_through_its_tickers(tmp_path):
+    table = _crsp().reset_index(drop=True)
+    is_early = pd.to_datetime(table["date"], format="%d%b%Y") < "2024-02-01"
+    table.loc[is_early, "TICKER"] = table["TICKER"].map({"IBM": "LOW", "LOW": "OLD", "OPEN": ""})
+    path = write(tmp_path / "crsp.csv", table.sample(frac=1, random_state=0).to_csv(index=False))
+    assert_returns(load(prices=path), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "datadate,tic,prccd,ajexdi",
+        "Names Date,Ticker Symbol,Price or Bid/Ask Average,Cumulative Factor to Adjust Prices",
+    ],
+)
+def test_other_names_of_raw_prices_and_split_factors(tmp_path, header):
+    table = _crsp().assign(PRC=lambda rows: rows["PRC"].abs())[["date", "TICKER", "PRC", "CFACPR"]]
+    text = table.to_csv(index=False, header=header.split(","))
+    assert_returns(load(prices=write(tmp_path / "p", text)), EXPECTED)
 
 
 FRENCH = """This file was created by CMPT_IND_RETS using the 202401 CRSP database.

@@ -132,3 +132,19 @@ def test_another_universe_is_refused(site):
     with pytest.raises(InputError, match="none of the store's assets"):
         site.run()
     assert identity(site.store) == before
+
+
+def test_cheap_prices_rounded_to_cents_hide_no_correction(tmp_path):
+    site = Site(tmp_path, returns=None, prices="returns.csv")
+    exact = np.geomspace(1.5, 200, 12) * (1 + site.returns).cumprod()
+    site.write(exact.round(2))
+    site.run()
+    rebased = (exact * np.r_[1, np.linspace(0.25, 0.99, 11)]).round(2)
+    site.write(rebased)
+    assert site.run().revised.empty
+    rebased.iloc[10, 0] += 0.01  # a single cent, where nothing else was rounded afresh
+    rebased.iloc[15, 8] *= 1.01
+    site.write(rebased.round(2))
+    assert sorted(site.run().revised["asset"]) == ["A000", "A000", "A008", "A008"]
+    site.configure(revision_tolerance=0)
+    assert site.run().revised["asset"].nunique() == 11
