@@ -41,12 +41,13 @@ class NetworkCovariance(BaseCovariance):
         alpha: float | str | None = None,
         m: int | str | None = None,
         risk_model: str | None = None,
+        seasonality: bool | None = None,
     ) -> None:
         super().__init__(assume_centered=True, nearest=False)  # positive definite by construction
         self.network, self.frequency = network, frequency
         self.window, self.min_periods, self.max_gap = window, min_periods, max_gap
         self.penalty, self.n_factors, self.alpha, self.m = penalty, n_factors, alpha, m
-        self.risk_model = risk_model
+        self.risk_model, self.seasonality = risk_model, seasonality
 
     def fit(self, X: Any, y: None = None, **_: Any) -> Self:
         """`X` is simple returns, periods × assets, with NaN for gaps. Its columns are matched by name."""
@@ -70,11 +71,8 @@ class NetworkCovariance(BaseCovariance):
 
     def _roll(self, returns: pd.DataFrame, start: int | None, state: State) -> Self:
         given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
-        network, frequency, panel = (
-            given.pop("network", None),
-            given.pop("frequency", None),
-            as_panel(returns),
-        )
+        network, frequency = given.pop("network", None), given.pop("frequency", None)
+        panel = as_panel(returns)
         settings = ModelOptions.checked(given).resolved(infer_frequency(panel, frequency))
         check_inputs(panel, network, settings)
         row = first_row(panel, settings) if start is None else start

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.age import staleness
-from netrisk.analytics.minimum_variance import chosen, root_loadings
+from netrisk.analytics.minimum_variance import root_loadings
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
@@ -19,8 +19,8 @@ def pypfopt_covariance(forecast: Forecast, assets: Iterable[Any] | pd.Series | N
 
     PyPortfolioOpt matches by position, so pass its Series of expected returns as `assets`.
     """
-    places = chosen(forecast, assets.index if isinstance(assets, pd.Series) else assets)
-    return forecast.covariance(list(forecast.assets[places])) * forecast.periods_per_year
+    names = assets.index if isinstance(assets, pd.Series) else assets
+    return forecast.covariance(names) * forecast.periods_per_year
 
 
 def cvxportfolio_inputs(forecasts: Iterable[Forecast], returns: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.files import replacing
-from netrisk.analytics.minimum_variance import chosen
 from netrisk.connectors.simulated import is_simulated
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.factor_form import FactorForm
@@ -44,7 +43,7 @@ def export(
         raise InputError(f"Cannot tell the format of {target}. End its name in .csv, .parquet or .xlsx.")
     if form not in get_args(Form):
         raise SettingsError(f"There is no form {form!r}. Choose covariance, correlation or factors.")
-    places = chosen(forecast, assets)
+    places = forecast._places(assets)
     if suffix == ".xlsx":
         _require_excel_room(forecast._names[places], len(forecast.factors if form == "factors" else places))
     model = forecast._form.take(places).scaled(forecast.periods_per_year if annualised else 1)

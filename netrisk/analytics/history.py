@@ -11,6 +11,7 @@ from netrisk.analytics.factors import descriptions
 from netrisk.analytics.stress import known
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
+from netrisk.core.panel import names_of, spelling_hint
 from netrisk.core.risk import Risk
 
 _TUNING = ("penalty", "n_factors", "alpha", "m", "adjusted_error", "regime")
@@ -97,7 +98,7 @@ def by_date(rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 def _covering(forecasts: Iterable[Forecast], assets: list[Any]) -> Iterator[tuple[Forecast, Any]]:
     """The forecasts that cover all the assets, with their positions. It is an error if none does."""
-    names, forecast, is_found = [str(asset) for asset in assets], None, False
+    names, forecast, is_found = names_of(assets), None, False
     for forecast in forecasts:
         places = forecast._names.get_indexer(names)
         if (places >= 0).all():
@@ -105,6 +106,6 @@ def _covering(forecasts: Iterable[Forecast], assets: list[Any]) -> Iterator[tupl
             yield forecast, places
     if forecast is not None and not is_found:
         raise InputError(
-            f"No forecast between those dates covers {' together with '.join(names)}. "
-            "Check the spelling, or widen the dates."
+            f"No forecast between those dates covers {' together with '.join(names)}."
+            f"{spelling_hint(names, forecast._names)} Check the spelling, or widen the dates."
         )

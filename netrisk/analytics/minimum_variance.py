@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.core.arrays import Floats, Ints
-from netrisk.core.errors import InputError, NetriskError, SettingsError, listed
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import NetriskError, SettingsError
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 
@@ -24,7 +24,7 @@ def minimum_variance(
     cap: float | None = None,
 ) -> pd.Series:
     """Weights by asset that add up to 1, among `assets` or all. `cap` bounds each weight, long or short."""
-    places = chosen(forecast, assets)
+    places = forecast._places(assets)
     form = forecast._form.take(places)
     if cap is not None and not 0 < cap <= 1:
         raise SettingsError(f"The cap is {cap}. Give a fraction above 0 and up to 1, such as 0.05.")
@@ -41,18 +41,6 @@ def minimum_variance(
     if weights.min() < lowest or weights.max() > highest:
         weights = _tidied(_bounded(form.scaled(1 / least_variance), lowest, highest), lowest, highest)
     return pd.Series(weights, index=forecast.assets[places].rename("asset"), name="weight")
-
-
-def chosen(forecast: Forecast, assets: Iterable[Any] | None) -> Ints:
-    """The positions of the named assets, in the order given, or of all."""
-    if assets is None:
-        return np.arange(len(forecast.assets))
-    places = forecast._places([assets] if isinstance(assets, str) else list(assets))
-    if not len(places):
-        raise InputError("The list of assets is empty. Name some, or leave it out for all.")
-    if (repeated := pd.Index(places).duplicated()).any():
-        raise InputError(f"{listed(forecast.assets[places[repeated]])} is named twice. Name each asset once.")
-    return places
 
 
 def root_loadings(form: FactorForm) -> Any:

@@ -19,6 +19,12 @@ from netrisk.core.risk import Weights, sectors_of, with_weights
 
 Shocks = Mapping[Any, float] | None
 _DEPENDENT = 1e-10  # the least eigenvalue of the shocks' correlation matrix, below which one implies another
+# A period's greatest length in days, and the least step from its end to that of the next.
+_STEPS = {
+    "day": (1, pd.offsets.BDay()),
+    "week": (7, pd.Timedelta(days=7)),
+    "month": (31, pd.Timedelta(days=26)),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,10 +133,10 @@ def replay(forecast: Forecast, returns: Any, start: Any, end: Any = None) -> Sce
     span = f"{period_text(days[0])} to {period_text(days[-1])}"
     if first_day > last_day:
         raise InputError(f"The replay starts on {period_text(first_day)}, after its end. Swap the two dates.")
-    if (
-        first_day <= days[0] - pd.Timedelta(days={"day": 1, "week": 7, "month": 31}[noun])
-        or last_day > days[-1]
-    ):
+    length, following = _STEPS[noun]
+    # A stretch may end after the last period, as a quarter does on a Sunday, if it misses no later one.
+    is_past_the_end = last_day > days[-1] if end is None else last_day >= days[-1] + following
+    if first_day <= days[0] - pd.Timedelta(days=length) or is_past_the_end:
         raise InputError(f"The returns run from {span}. Choose a replay between those dates.")
     first = int(days.searchsorted(first_day))
     stop = first + 1 if end is None else int(days.searchsorted(last_day, side="right"))

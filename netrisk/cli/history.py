@@ -107,7 +107,8 @@ def _print_changes(
     table = analytics.changes(before, after, weights, drop_uncovered=drop_uncovered)
     (print if style == Format.table else tell)(
         f"From the forecast as of {before.as_of:%Y-%m-%d} to that as of {after.as_of:%Y-%m-%d}, with "
-        f"{'equal' if weights is None else 'the same'} weights at both. Volatilities are annualised."
+        f"{'equal' if weights is None else 'the same'} weights at both. "
+        "Volatilities are annualised, and each change is after less before."
     )
     if style != Format.table:
         print_table(table, style)

@@ -62,12 +62,13 @@ def load_holdings(
 
 
 def asset_names(given: str | None) -> list[str] | None:
-    from netrisk.connectors import read_holdings
+    from netrisk.connectors.positions import read_positions
 
     if given is None:
         return None
     if "," not in given and Path(given).suffix.lower() in (".csv", ".xlsx", ".parquet", ".tsv", ".txt"):
-        return list(read_holdings(Path(given)).weights.index)
+        positions = read_positions(Path(given), wants_values=False)  # the amounts need not make a portfolio
+        return list(dict.fromkeys(positions.names[~positions.is_cash]))
     return [name.strip() for name in given.split(",") if name.strip()]
 
 
@@ -82,6 +83,15 @@ def load_forecast(store: "Store", day: str | None, model: str | None, known_at: 
     if (day or is_about_today) and (note := staleness(forecast, day or date.today())):
         warn(note)
     return forecast
+
+
+def is_seasonal(store: "Store", model: str | None) -> bool:
+    """Whether the model's forecasts follow the earnings calendar."""
+    import json
+
+    by_name = dict(store.sql("SELECT model, settings FROM models").to_numpy())
+    settings = json.loads(by_name[model or "default"] if len(by_name) > 1 else next(iter(by_name.values())))
+    return settings.get("risk_model") == "full" and bool(settings.get("seasonality"))
 
 
 def announce(forecast: "Forecast", style: Format, *more: str) -> None:

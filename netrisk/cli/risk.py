@@ -58,9 +58,10 @@ def risk(
         raise InputError("--active needs a benchmark. Give one with --benchmark FILE.")
     reference = portfolios.load_holdings(benchmark, None, None, None)
     with open_store(config, store) as history:
-        forecast, is_simulated = (
-            portfolios.load_forecast(history, date, model, known_at),
+        forecast = portfolios.load_forecast(history, date, model, known_at)
+        is_simulated, is_seasonal = (
             history.is_simulated,
+            horizon > 1 and portfolios.is_seasonal(history, model),
         )
     result = forecast.risk(held.weights, reference and reference.weights, drop_uncovered=drop_uncovered)
     figures, split = result.summary(horizon, level), result.active if active else result
@@ -76,6 +77,11 @@ def risk(
         f"net {figures['net_weight']:.1%}, "
         f"gross {figures['gross_weight']:.1%}, cash {held.cash:z.1%}.",
     )
+    if is_seasonal and by is None:
+        (print if style == Format.table else tell)(
+            f"Any earnings effect in that {noun} is scaled to all {horizon}; "
+            "a model with `seasonality: false` has none."
+        )
     measure = "tracking error" if active else "volatility"
     if style == Format.table:
         if by is None:

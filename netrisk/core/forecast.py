@@ -1,6 +1,6 @@
 """The one result type: a covariance forecast for the period after `as_of`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.frequency import CADENCES, Frequency
-from netrisk.core.panel import names_of, period_text
+from netrisk.core.panel import names_of, period_text, spelling_hint
 from netrisk.core.risk import Risk, Weights, checked_weights, with_weights
 
 
@@ -93,7 +93,7 @@ class Forecast:
         """The estimated return of each statistical and group factor in the period `as_of`."""
         return pd.Series(self._factor_returns, index=self.factors, name="factor_return").dropna()
 
-    def covariance(self, assets: Sequence[Any] | None = None) -> pd.DataFrame:
+    def covariance(self, assets: Iterable[Any] | None = None) -> pd.DataFrame:
         """The labelled p × p matrix, per period, of all assets or of those named."""
         if assets is None:
             return pd.DataFrame(self._form.matrix(), index=self.assets, columns=self.assets)
@@ -119,11 +119,25 @@ class Forecast:
         return pd.Index(names_of(self.assets), dtype=object)
 
     def _places(self, assets: Any) -> Ints:
-        """Positions of the named assets, all of which must be covered."""
-        names = names_of(assets)
+        """The positions of the named assets, in the order given, or of all. A Series of numbers by asset,
+        such as weights, names those of its index.
+        """
+        if assets is None:
+            return np.arange(len(self.assets))
+        if isinstance(assets, pd.Series) and assets.dtype.kind == "f":
+            assets = assets.index
+        names = names_of([assets] if np.isscalar(assets) else assets)
+        if not len(names):
+            raise InputError("The list of assets is empty. Name some, or leave it out for all.")
         places = self._names.get_indexer(names)
-        if (places < 0).any():
-            raise self._not_covered(names[places < 0])
+        if len(unknown := names[places < 0]):
+            raise InputError(
+                f"The forecast of {period_text(self.as_of)} does not cover {listed(unknown, 10)}."
+                f"{spelling_hint(unknown, self._names)} "
+                "Check the spelling, add the returns to the data, or leave it out."
+            )
+        if (repeated := pd.Index(places).duplicated()).any():
+            raise InputError(f"{listed(names[repeated])} is named twice. Name each asset once.")
         return places
 
     def _weight_vector(self, weights: Any, drop_uncovered: bool = False, where: str = "") -> Floats:
@@ -132,6 +146,7 @@ class Forecast:
         if (places < 0).any():
             missing = with_weights(given[places < 0])
             problem = f"The forecast of {period_text(self.as_of)} does not cover {missing}{where}."
+            problem += spelling_hint(given.index[places < 0], self._names)
             if (places < 0).all():
                 raise InputError(
                     f"{problem} Check the spelling: it covers names such as {listed(self._names, 3)}."
@@ -146,9 +161,3 @@ class Forecast:
         vector = np.zeros(len(self.assets))
         vector[places[places >= 0]] = given.to_numpy()[places >= 0]
         return vector
-
-    def _not_covered(self, names: Any) -> InputError:
-        return InputError(
-            f"The forecast of {period_text(self.as_of)} does not cover {listed(names, 10)}. "
-            "Check the spelling, add the returns to the data, or leave it out."
-        )

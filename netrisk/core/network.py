@@ -2,16 +2,17 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netrisk.core.errors import InputError, listed
-from netrisk.core.panel import is_polars, names_of
+from netrisk.core.panel import from_polars, is_polars, names_of
 
 VALIDITY = ["valid_from", "valid_to"]
 _DAY = pd.Timedelta(days=1)
@@ -27,6 +28,7 @@ class Network:
 
     labels: pd.DataFrame | None = None
     edges: pd.DataFrame | None = None
+    _numbered: int = field(default=0, repr=False)  # the rows of a matrix that came without names
     _epochs: dict[int, "Network"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -34,7 +36,7 @@ class Network:
         """Link assets that share a label; an edge weighs the number of levels shared.
 
         `labels` is a Series or mapping by asset, or a DataFrame indexed by asset with levels coarse to fine
-        (in a polars table the first column is the asset). Levels nest: one industry name under two sectors
+        (or with the assets as its first column). Levels nest: one industry name under two sectors
         is two groups. Optional `valid_from` and `valid_to` columns date each row.
         """
         frame = _label_frame(labels)
@@ -57,7 +59,8 @@ class Network:
 
         An edge may be listed in both directions. Optional `valid_from` and `valid_to` columns date each row.
         """
-        frame = frame.to_pandas() if is_polars(frame) else pd.DataFrame(frame)
+        _refuse_path(frame)
+        frame = pd.DataFrame(from_polars(frame)).rename(columns=lambda name: str(name).strip().lower())
         if not {"source", "target"} <= set(frame.columns):
             raise InputError(
                 f"An edge list needs the columns source and target, but has {listed(frame.columns)}. "
@@ -84,16 +87,25 @@ class Network:
         """
         from scipy import sparse
 
+        _refuse_path(matrix)
+        matrix = from_polars(matrix)
         if isinstance(matrix, pd.DataFrame):
+            if isinstance(matrix.index, pd.RangeIndex) and matrix.shape[0] == matrix.shape[1]:
+                is_named = set(matrix.columns) != set(matrix.index)
+                matrix = matrix.set_axis(matrix.columns) if is_named else matrix
             matrix = matrix.set_axis(names_of(matrix.index)).set_axis(names_of(matrix.columns), axis=1)
             if sorted(matrix.index) != sorted(matrix.columns) or matrix.index.has_duplicates:
                 raise InputError(
                     "The adjacency matrix must name each asset once in its rows and its columns."
                 )
-            assets, matrix = matrix.index, matrix[matrix.index].to_numpy(dtype=float)
+            assets, matrix = matrix.index, matrix[matrix.index].to_numpy()
         if np.ndim(matrix) != 2 or np.shape(matrix)[0] != np.shape(matrix)[1]:
             raise InputError(f"The adjacency matrix must be square, but its shape is {np.shape(matrix)}.")
-        weights = sparse.csr_array(matrix, dtype=float)
+        try:
+            weights = sparse.csr_array(matrix if sparse.issparse(matrix) else np.asarray(matrix, float))
+        except (TypeError, ValueError):
+            raise InputError("The adjacency matrix must hold numbers alone. Use 0 for no edge.") from None
+        weights = weights.astype(float)
         names = names_of(range(weights.shape[0]) if assets is None else assets)
         if len(names) != weights.shape[0] or len(set(names)) != len(names):
             raise InputError(
@@ -106,7 +118,10 @@ class Network:
                 "The adjacency matrix is not symmetric. Edges have no direction: use (A + A.T) / 2."
             )
         upper = sparse.triu(weights, k=1).tocoo()
-        return cls.from_edges({"source": names[upper.row], "target": names[upper.col], "weight": upper.data})
+        linked = cls.from_edges(
+            {"source": names[upper.row], "target": names[upper.col], "weight": upper.data}
+        )
+        return replace(linked, _numbered=len(names) if assets is None else 0)
 
     @property
     def levels(self) -> list[str]:
@@ -150,6 +165,13 @@ class Network:
 
     def require_match(self, names: np.ndarray) -> None:
         """Refuse a network that names none of these assets."""
+        # Unnamed rows are positions, which mean nothing beside other columns, even where some numbers agree.
+        if self._numbered and set(names) != set(names_of(range(self._numbered))):
+            raise InputError(
+                f"The adjacency matrix has no names, so its assets are 0 to {self._numbered - 1}, while the "
+                f"returns have {listed(names, 3)}. Assets are matched by name, so name its rows: "
+                "Network.from_adjacency(matrix, assets=names)."
+            )
         if self.assets and self.assets.isdisjoint(names):
             raise InputError(
                 f"The network's labels match no asset: it names {listed(sorted(self.assets), 3)}, while the "
@@ -173,13 +195,25 @@ def check_network(given: Any, names: np.ndarray) -> None:
     given.require_match(names)
 
 
+def _refuse_path(given: Any) -> None:
+    if isinstance(given, str | PathLike):
+        raise InputError(f"A network is built from a table, not a path. Read {given} with pandas first.")
+
+
 def _label_frame(labels: Any) -> pd.DataFrame:
-    if is_polars(labels):
-        labels = labels.to_pandas()
-        labels = labels.set_index(labels.columns[0]) if labels.ndim == 2 else labels
+    _refuse_path(labels)
+    has_no_index, labels = is_polars(labels), from_polars(labels)
     if isinstance(labels, pd.DataFrame):
-        return labels
+        if isinstance(labels.index, pd.RangeIndex) and labels.shape[1] > 1:
+            # A coarsest level that gave every row a group of its own would link nothing: those are assets.
+            dates = [name for name in VALIDITY if name in labels]
+            has_no_index |= not labels.duplicated([labels.columns[0], *dates]).any()
+        return labels.set_index(labels.columns[0]) if has_no_index else labels
+    if isinstance(labels, np.ndarray) and labels.ndim == 2:
+        return pd.DataFrame(labels)
     series = pd.Series(dict(labels) if isinstance(labels, Mapping) else labels)
+    if any(isinstance(label, list | set | np.ndarray) for label in series):
+        raise InputError("The labels hold lists. Give one label for each asset: {'XOM': 'Energy', ...}.")
     return series.to_frame("group" if series.name is None else series.name)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, listed
+from netrisk.core.period_labels import as_periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,31 @@ class Panel:
 
 def names_of(assets: Any) -> np.ndarray:
     """Asset labels as an object array of text."""
-    return np.array([str(asset) for asset in assets], dtype=object)
+    return np.array([asset if type(asset) is str else _name(asset) for asset in assets], dtype=object)
+
+
+def _name(label: Any) -> str:
+    """pandas turns whole numbers into floats unasked, and 7.0 is still asset 7."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+
+
+def spelling_hint(unknown: Any, names: Any) -> str:
+    """' Did you mean A for a?', where an unknown name differs from a known one in case or punctuation."""
+    plain = {re.sub(r"[\W_]", "", name).casefold(): name for name in names}
+    alike = {name: plain.get(re.sub(r"[\W_]", "", name).casefold()) for name in unknown}
+    cures = [f"{known} for {name}" for name, known in alike.items() if known not in (None, name)]
+    return f" Did you mean {listed(cures)}?" if cures else ""
 
 
 def is_polars(table: Any) -> bool:
     return type(table).__module__.startswith("polars")
+
+
+def from_polars(table: Any) -> Any:
+    """A polars table, lazy or not, as pandas. Anything else stays as it is."""
+    if not is_polars(table):
+        return table
+    return (table.collect() if hasattr(table, "collect") else table).to_pandas()
 
 
 def as_panel(returns: Any) -> Panel:
@@ -73,36 +94,26 @@ def as_panel(returns: Any) -> Panel:
         frame = frame.sort_index()
     values = _numbers(frame)
     values.flags.writeable = False
-    return Panel(frame.index, frame.columns, values)
+    return Panel(frame.index, frame.columns.to_flat_index(), values)
 
 
 def _as_frame(returns: Any) -> pd.DataFrame:
-    if is_polars(returns):
-        returns = returns.to_pandas()
+    returns = from_polars(returns)
     if not isinstance(returns, pd.DataFrame):
         if np.ndim(returns) != 2:
             raise InputError("Returns must be a table with one row per period and one column per asset.")
         return pd.DataFrame(np.asarray(returns))
-    if isinstance(returns.index, pd.RangeIndex) and returns.shape[1]:
-        dated = [
-            name
-            for name, kind in returns.dtypes.items()
-            if kind.kind == "M" or (kind.kind == "O" and str(name).lower() == "date")
-        ]
-        if dated:
-            returns = returns.set_index(dated[0])
-    return returns.set_axis(_as_periods(returns.index))
-
-
-def _as_periods(index: pd.Index) -> pd.Index:
-    """Dates however they are held become a DatetimeIndex; any other labels stay as they are."""
-    if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp(how="end").normalize()
-    if index.inferred_type in ("date", "datetime"):
-        return pd.DatetimeIndex(index)
-    if index.inferred_type == "string" and index.str.fullmatch(r"\d{4}-\d\d-\d\d").all():
-        return pd.DatetimeIndex(index)
-    return index
+    # A column of dates is never an asset, though NumPy would turn it into numbers.
+    dated = [
+        name
+        for name, kind in returns.dtypes.items()
+        if kind.kind == "M" or (kind.kind != "f" and str(name).lower() == "date")
+    ]
+    if len(dated) > 1:
+        raise InputError(f"The returns have several columns of dates: {listed(dated)}. Keep one.")
+    if dated:
+        returns = returns.set_index(dated)
+    return returns.set_axis(as_periods(returns.index))
 
 
 def _numbers(frame: pd.DataFrame) -> Floats:

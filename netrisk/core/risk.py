@@ -12,7 +12,7 @@ import pandas as pd
 from netrisk.core import tails
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, SettingsError, listed
-from netrisk.core.panel import names_of, period_text
+from netrisk.core.panel import from_polars, names_of, period_text
 
 if TYPE_CHECKING:
     from netrisk.core.forecast import Forecast
@@ -168,7 +168,12 @@ def is_market(loadings: Floats) -> bool:
 
 
 def checked_weights(weights: Any) -> pd.Series:
-    """Finite weights by asset name, without the zeros."""
+    """Finite weights by asset name, without the zeros. A table holds the assets first, or as its index."""
+    weights = from_polars(weights) if hasattr(weights, "columns") else weights
+    if isinstance(weights, pd.DataFrame):
+        is_numbered = isinstance(weights.index, pd.RangeIndex)
+        if weights.shape[1] == 1 + is_numbered:
+            weights = (weights.set_index(weights.columns[0]) if is_numbered else weights).iloc[:, 0]
     if not isinstance(weights, Mapping | pd.Series):
         raise InputError("Weights are matched by name, never by position. Give a mapping or Series by asset.")
     given = weights if isinstance(weights, pd.Series) else pd.Series(dict(weights), dtype=object)

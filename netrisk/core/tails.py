@@ -13,7 +13,7 @@ def value_at_risk(volatility: Any, level: float, dof: float | None = RECOMMENDED
     from scipy import special
 
     _check(level, dof)
-    if dof is None:
+    if dof is None or dof == math.inf:
         return volatility * float(special.ndtri(level))
     return volatility * float(special.stdtrit(dof, level)) * ((dof - 2) / dof) ** 0.5
 
@@ -23,7 +23,7 @@ def expected_shortfall(volatility: Any, level: float, dof: float | None = RECOMM
     from scipy import special
 
     _check(level, dof)
-    if dof is None:
+    if dof is None or dof == math.inf:
         return volatility * math.exp(-(special.ndtri(level) ** 2) / 2) / math.sqrt(2 * math.pi) / (1 - level)
     quantile = float(special.stdtrit(dof, level))
     density = (1 + quantile**2 / dof) ** (-(dof + 1) / 2) / (

@@ -72,7 +72,7 @@ def write_report(
     page = _render(
         sections=sections,
         notices=notices,
-        facts=_facts(subject, model),
+        facts=_facts(subject, model or ("default" if len(store.models()) > 1 else None)),
         as_of=f"{subject.forecast.as_of.day} {subject.forecast.as_of:%B %Y}",
         is_simulated=store.is_simulated,
     )

@@ -30,7 +30,9 @@ def how_risky(subject: Subject) -> Section:
     var, is_whole = risk.value_at_risk(LEVEL), record["coverage"] >= _NEARLY_ALL
     past = record.loc[is_whole, "annualised_volatility"]
     money = f" ({var * subject.value:,.0f})" if subject.value else ""
-    detail = f"Forecast volatility. One {noun} in 100 should lose more than {var:.1%}{money}."
+    detail = (
+        f"Next {noun}'s volatility, annualised. One {noun} in 100 should lose more than {var:.1%}{money}."
+    )
     if len(past) > _FEWEST_TO_RANK:
         detail += f" Risk is {_standing(past, noun)} since {past.index[0]:%b %Y}."
 

@@ -18,13 +18,7 @@ _FAMILIES = {"long": "Random long", "neutral": "Long-short", "minvar": "Minimum 
 
 def has_it_been_right(subject: Subject, backtest: StoredBacktest | None) -> Section:
     scored = subject.record.dropna(subset="z").set_index("date")
-    blocks = (
-        [
-            _breaches(scored, subject),
-        ]
-        if len(scored)
-        else []
-    )
+    blocks = [_breaches(scored, subject)] if len(scored) else []
     blocks += _bias_chart("Rolling bias of this portfolio", {"Bias": scored["z"] ** 2}, subject)
     if backtest is not None:
         blocks += _risk_backtest(backtest, subject)

@@ -96,7 +96,10 @@ class NetworkFactorModel:
         settings = EstimatorSettings.checked({name: getattr(self, name) for name in _PARAMETERS[:-1]})
         if not isinstance(self.standardize, bool | np.bool_):
             raise SettingsError(f"standardize cannot be {self.standardize!r}. It should be True or False.")
-        panel, excluded = _complete_part(as_panel(returns))
+        given = as_panel(returns)
+        if network is not None:
+            check_network(network, given.names)
+        panel, excluded = _complete_part(given)
         layout = _layout(panel, network, settings)
         data = panel.values.T[layout.order]
         mean, scale = np.zeros((len(data), 1)), np.ones((len(data), 1))
@@ -222,9 +225,7 @@ def _complete_part(panel: Panel) -> tuple[Panel, pd.Series]:
 
 
 def _layout(panel: Panel, network: Network | None, settings: EstimatorSettings) -> Layout:
-    if network is not None:
-        check_network(network, panel.names)
-        network = network.at(panel.periods[-1])
+    network = None if network is None else network.at(panel.periods[-1])
     layout = lay_out(network, tuple(panel.names))
     if settings.penalty == "none":
         return layout

@@ -10,6 +10,7 @@ import pytest
 import netrisk
 from netrisk import NetriskError, NetriskWarning, adapters
 from netrisk.analytics import minimum_variance
+from netrisk.core.settings import ModelOptions
 from tests.answers import GONE, LATE, awkward_market, demo_folder, dense, forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore:::cvxportfolio")
@@ -145,3 +146,7 @@ def test_the_examples_run_in_the_demo_folder(tmp_path_factory, monkeypatch, caps
     printed = capsys.readouterr().out
     assert words in printed
     assert "nan%" not in printed
+
+
+def test_every_setting_of_the_model_is_a_parameter(estimator):
+    assert estimator.get_params().keys() - {"network", "frequency"} == ModelOptions.model_fields.keys()

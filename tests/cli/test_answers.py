@@ -9,7 +9,7 @@ import pytest
 import netrisk
 from netrisk import NetriskError, NetriskWarning, analytics
 from tests.answers import BOLD, LATE, WEIGHTS, awkward_store, command, dense, spread
-from tests.support import netrisk_command
+from tests.support import market, netrisk_command
 
 # The store ends years ago, and the commands say so.
 pytestmark = pytest.mark.filterwarnings("ignore:The forecast is old")
@@ -160,3 +160,38 @@ def test_export_and_report(store, tmp_path):
 def test_mistakes_are_explained(store, line, words):
     with pytest.raises(NetriskError, match=words):
         command(*line.split())
+
+
+def test_a_horizon_mentions_earnings_only_for_a_seasonal_model(store, tmp_path):
+    config = tmp_path / "config.yaml"
+    market(n_assets=12, n_periods=54)[0].to_csv(tmp_path / "returns.csv")
+    models = "{default: {}, steady: {seasonality: false}, paper: {risk_model: paper}}"
+    config.write_text(f"returns: returns.csv\npenalty: none\nmodels: {models}\n")
+    (tmp_path / "one.csv").write_text("asset,weight\nA001,1\n")
+    command("run", "--config", config)
+
+    def mentions(*flags):
+        return "earnings" in command("risk", tmp_path / "one.csv", "--config", config, *flags).stdout
+
+    assert mentions("--horizon", 4)
+    assert not mentions()
+    assert not mentions("--horizon", 4, "--model", "steady")
+    assert not mentions("--horizon", 4, "--model", "paper")
+    command("report", "--config", config, "--output", tmp_path / "page.html")
+    assert "Model: default" in (tmp_path / "page.html").read_text()
+
+
+def test_a_file_of_assets_need_not_add_up(store, tmp_path):
+    (tmp_path / "pair.csv").write_text("ticker,market_value\nA010,500000\nA011,-500000\nCASH,0\n")
+    assert set(rows("minvar", "--assets", tmp_path / "pair.csv")["asset"]) == {"A010", "A011"}
+
+
+def test_a_replay_may_end_on_the_weekend_after_the_data(store):
+    start, last = store.dates()[-3], store.dates()[-1]
+
+    def until(days):
+        return rows("stress", "--replay", f"{start:%Y-%m-%d}:{last + pd.Timedelta(days=days):%Y-%m-%d}")
+
+    pd.testing.assert_frame_equal(until(2), until(0))
+    with pytest.raises(NetriskError, match="The returns run from"):
+        until(7)

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 from netrisk import NetriskError, Network
+from netrisk.core.panel import names_of
 
 MATRIX = np.array([[0, 2, 0], [2, 0, 1], [0, 1, 0.0]])
 EDGES = pd.DataFrame({"source": ["b", "c"], "target": ["a", "b"], "weight": [2, 1]})
@@ -64,4 +65,43 @@ def test_dated_labels_follow_the_calendar():
 )
 def test_bad_networks_are_refused(build, given, message):
     with pytest.raises(NetriskError, match=message):
+        build(given)
+
+
+@pytest.mark.parametrize("columns", [["a", "b", "c"], [1, 2, 3], [0, 1], [0, 1, 2, 3]])
+def test_a_matrix_without_names_fits_only_the_same_positions(columns):
+    network = Network.from_adjacency(MATRIX)
+    network.require_match(names_of([2, 0, 1]))
+    with pytest.raises(NetriskError, match=r"from_adjacency\(matrix, assets=names\)"):
+        network.require_match(names_of(columns))
+
+
+def test_tables_without_an_index_name_their_assets():
+    labels = pd.DataFrame({"ticker": ["a", "b", "c"], "sector": ["x", "x", "y"]})
+    expected = Network.from_groups(labels.set_index("ticker")).fingerprint
+    assert Network.from_groups(labels).fingerprint == expected
+    assert Network.from_groups(pl.from_pandas(labels).lazy()).fingerprint == expected
+    levels = labels[["sector", "ticker"]]
+    for numbered in (levels, levels.to_numpy()):
+        assert Network.from_groups(numbered).assets == {"0", "1", "2"}
+    square = Network.from_adjacency(pl.DataFrame(MATRIX, schema=["a", "b", "c"]))
+    assert square.fingerprint == Network.from_edges(EDGES).fingerprint
+
+
+def test_edges_keep_capitalised_weights_and_whole_numbers():
+    edges = Network.from_edges(pd.DataFrame({"Source": [1], "Target": [2.0], "Weight": [3]})).edges
+    assert edges.to_numpy().tolist() == [["1", "2", 3.0]]
+
+
+@pytest.mark.parametrize(
+    ("build", "given", "words"),
+    [
+        (Network.from_groups, "sectors.csv", "not a path"),
+        (Network.from_edges, "edges.csv", "not a path"),
+        (Network.from_groups, {"x": ["a", "b"]}, "one label for each asset"),
+        (Network.from_adjacency, np.array([["a", "b"], ["c", "d"]]), "numbers alone"),
+    ],
+)
+def test_what_is_no_table_of_the_kind_is_refused(build, given, words):
+    with pytest.raises(NetriskError, match=words):
         build(given)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, SettingsError, listed
-from netrisk.core.panel import Panel, period_text
+from netrisk.core.panel import Panel, as_day, period_text
 from netrisk.core.settings import ModelSettings
 from netrisk.engine.rolling import first_row
 from netrisk.engine.step import cold_starts
@@ -34,16 +34,11 @@ def first_scored(panel: Panel, earliest: int, warm_up: int, year: int, start: An
         )
     if start is None:
         return max(earliest, min(warm_up, len(panel) - year))
-    try:
-        if isinstance(panel.periods, pd.DatetimeIndex) and not isinstance(start, int | float):
-            row = panel.periods.searchsorted(
-                pd.Timestamp(start).tz_localize(None).tz_localize(panel.periods.tz)
-            )
-        else:
-            row = panel.periods.get_loc(start)
-    except (KeyError, TypeError, ValueError):
-        row = None
-    if row is None or not earliest <= row < len(panel):
+    if isinstance(panel.periods, pd.DatetimeIndex):
+        row = panel.periods.tz_localize(None).searchsorted(as_day(start))
+    else:
+        row = panel.periods.get_indexer([start])[0]
+    if not earliest <= row < len(panel):
         raise SettingsError(
             f"The backtest cannot start at {period_text(start)}. Choose a start from "
             f"{period_text(panel.periods[earliest])} to {period_text(panel.periods[-1])}."

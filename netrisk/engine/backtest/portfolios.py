@@ -9,7 +9,8 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.core.panel import names_of
+from netrisk.core.panel import spelling_hint
+from netrisk.core.risk import checked_weights
 
 _RANDOM, _HELD, _SIGNALS, _SUBSETS = 50, 20, 20, 5
 
@@ -70,21 +71,12 @@ def _named(own: Any) -> dict[str, Any]:
 
 
 def _vector(weights: Any, names: np.ndarray) -> Floats:
-    if not isinstance(weights, Mapping | pd.Series):
+    held = checked_weights(weights)
+    if len(unknown := held.index[~held.index.isin(names)]):
         raise InputError(
-            "Holdings are matched by name, never by position. Give a mapping or Series by asset."
+            f"The holding of {listed(unknown)} matches no asset in the returns."
+            f"{spelling_hint(unknown, names)} Check the spelling, or leave it out."
         )
-    given = weights if isinstance(weights, pd.Series) else pd.Series(dict(weights), dtype=object)
-    amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    held = pd.Series(amounts, index=pd.Index(names_of(given.index), dtype=object))[amounts != 0]
-    problems = {
-        "is not a number. Correct it": ~np.isfinite(held.to_numpy()),
-        "is given twice. Add them up into one": held.index.duplicated(),
-        "matches no asset in the returns. Check the spelling, or leave it out": ~held.index.isin(names),
-    }
-    for problem, is_bad in problems.items():
-        if is_bad.any():
-            raise InputError(f"The holding of {listed(held.index[is_bad])} {problem}.")
     if held.empty:
         raise InputError("The holdings are empty. Give at least one weight that is not zero.")
     return held.reindex(names, fill_value=0.0).to_numpy()

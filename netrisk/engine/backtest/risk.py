@@ -66,7 +66,7 @@ def backtest_risk(
         str(name): ModelOptions.checked(settings | dict(own or {})).resolved(frequency)
         for name, own in (models or {DEFAULT_MODEL: {}}).items()
     }
-    names = [baselines] if isinstance(baselines, str) else list(baselines)
+    names = [baselines] if isinstance(baselines, str) else list(baselines or [])
     options = BacktestSettings.checked({"baselines": names, "sweep": sweep or {}})
     with open_cluster(workers, scheduler) as cluster:
         result = score_risk(panel, network, resolved, options, start, cluster, None, estimators, holdings)

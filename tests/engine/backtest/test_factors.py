@@ -118,7 +118,7 @@ def test_without_a_network_only_pca_is_scored(data):
     ("settings", "message"),
     [
         ({"start": "2020-02-01"}, "Choose a start from 2020-10-09 to 2021-02-19"),
-        ({"start": "soon"}, "cannot start at soon"),
+        ({"start": "soon"}, "'soon' is not a date"),
         ({"window": 60, "min_periods": 60}, "leaves none to score"),
         ({"standardize": "no"}, "'window' or 'full-sample'"),
         ({"windw": 3}, "Did you mean 'window'"),

@@ -174,6 +174,7 @@ def test_a_cluster_gives_the_serial_results(data):
         ({"estimators": {"mine": Fixed("text")}}, "'mine' failed on the window ending 2020-12-25"),
         ({"holdings": {"A000": 1, "ZZZ": 1}}, "ZZZ matches no asset"),
         ({"holdings": {"A000": "much"}}, "A000 is not a number"),
+        ({"start": "02/03/2021"}, "Write it as YYYY-MM-DD"),
         ({"holdings": np.ones(30)}, "never by position"),
         ({"sweep": {"windw": [30]}}, "Did you mean 'window'"),
         ({"sweep": {"window": [8], "n_factors": [9]}}, "at window=8 n_factors=9"),
