@@ -17,7 +17,7 @@ ConfigFile = Annotated[
 ]
 StoreFile = Annotated[Path | None, _flag("store", "The DuckDB store. Default: risk.duckdb.")]
 ModelName = Annotated[str | None, _flag("model", "A model's name, where there are several.", metavar="NAME")]
-Style = Annotated[Format, typer.Option("--format", help="How to print tables.")]
+Style = Annotated[Format, typer.Option("--format", help="How to print tables.", case_sensitive=False)]
 
 Prices = Annotated[
     Path | None, _flag("prices", "Prices: a file, or a folder with a file per ticker.", "Data")

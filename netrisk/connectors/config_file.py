@@ -94,7 +94,7 @@ def _value(node: yaml.Node, path: Path, counter: Iterator[int], above: tuple[str
         value = _value(value_node, path, counter, (*above, name))
         if name == "<<" and isinstance(value, dict):
             merged |= value
-        elif name == "start" and above == ("yahoo",):
+        elif name == "start" and above in (("yahoo",), ("backtest",)) and value is not None:
             own[name] = _as_date(value, path)
         elif value_node.value != "" or value is not None or "models" in above[-1:]:
             own[name] = value  # a setting left blank keeps its default

@@ -12,6 +12,16 @@ from netrisk.core.frequency import CADENCES, Cadence, Frequency
 
 Penalty = Literal["none", "laplacian", "projection", "combined"]
 Count = Annotated[int, Field(ge=1)]
+# What users call a setting, where the nearest spelling would mislead.
+_ALSO_CALLED = {"sectors": "groups", "labels": "groups", "lookback": "window", "database": "store"}
+# pydantic's words for programmers, by type of error.
+_WANTS = {
+    "model_type": "a block of `name: value` lines or, for a file, one path",
+    "dict_type": "a block of `name: value` lines",
+    "int_parsing": "a whole number",
+    "float_parsing": "a plain number, such as 0.25",
+    "string_type": "text, in quotes",
+}
 
 
 class Settings(BaseModel):
@@ -21,13 +31,28 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
+    def _refuse_slips(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
             if key not in cls.model_fields:
-                near = difflib.get_close_matches(str(key).lower(), cls.model_fields, n=1)
-                cure = f"Did you mean '{near[0]}'?" if near else f"Known: {listed(cls.model_fields, 40)}."
-                raise ValueError(f"Unknown setting '{key}'. {cure}")
+                raise ValueError(f"Unknown setting '{key}'. {cls._instead_of(str(key).lower())}")
+            # pydantic would take true for 1.
+            if isinstance(given[key], bool) and {int, float} & set(_parts(cls.model_fields[key].annotation)):
+                raise ValueError(f"The setting {key} cannot be {str(given[key]).lower()}. Give a number.")
         return given
+
+    @classmethod
+    def _instead_of(cls, key: str) -> str:
+        blocks = [
+            name
+            for name, field in cls.model_fields.items()
+            if any(key in getattr(part, "model_fields", ()) for part in _parts(field.annotation))
+        ]
+        if _ALSO_CALLED.get(key) in cls.model_fields:
+            return f"Did you mean '{_ALSO_CALLED[key]}'?"
+        near = difflib.get_close_matches(key, cls.model_fields, n=1)
+        hints = [f"Did you mean '{name}'?" for name in near]
+        hints += [f"It can be set in a block under {' or '.join(blocks)}."] * bool(blocks)
+        return " ".join(hints) or f"Known: {listed(cls.model_fields, 40)}."
 
     @model_validator(mode="before")
     @classmethod
@@ -46,11 +71,14 @@ class Settings(BaseModel):
             raise SettingsError(_explain(error)) from None
 
 
+def _parts(kind: Any) -> list[Any]:
+    """The plain types, and the literal words, that a type is made of."""
+    inner = get_args(kind)[:1] if get_origin(kind) is Annotated else get_args(kind)
+    return [part for one in inner for part in _parts(one)] if inner else [kind]
+
+
 def _choices(kind: Any) -> list[str]:
-    """The words that a setting of this type may be."""
-    if get_origin(kind) is Literal:
-        return list(get_args(kind))
-    return [word for part in get_args(kind) for word in _choices(part)]
+    return [part for part in _parts(kind) if isinstance(part, str)]
 
 
 def _as_choice(given: Any, choices: list[str]) -> Any:
@@ -72,7 +100,11 @@ def _explain(error: ValidationError) -> str:
         return f"{f'In {place}: ' if place else ''}{first['ctx']['error']}"
     if first["type"] == "missing":
         return f"The setting {place} is missing. Add it."
-    wants = [problem["msg"].removeprefix("Input should be ") for problem in problems if _same(problem, first)]
+    wants = [
+        _WANTS.get(problem["type"]) or problem["msg"].removeprefix("Input should be ")
+        for problem in problems
+        if _same(problem, first)
+    ]
     return (
         f"The setting {place} cannot be {first['input']!r}. It should be {' or '.join(dict.fromkeys(wants))}."
     )

@@ -82,6 +82,11 @@ class _Run:
         rounding = market.rounding[: len(source)] if market.rounding is not None and tolerance else None
         merged = merge(stored, source, config.frequency, tolerance, force, rounding)
         self.panel, self.revised = merged.panel.until(self.until), merged.revised
+        if self.restate_from and self.restate_from > merged.panel.periods[-1]:
+            raise SettingsError(
+                f"There is nothing to restate from {restate_from}: the last period is "
+                f"{merged.panel.periods[-1]:%Y-%m-%d}. Give an earlier --restate-from."
+            )
         self.fingerprints = Fingerprints(self.panel)
 
         record = {

@@ -11,6 +11,10 @@ from netrisk.core.config import Config
         ({"windwo": 104}, "Did you mean 'window'"),
         ({"models": {"a": {"penalti": "none"}}}, "models.a.*Did you mean 'penalty'"),
         ({"penalty": "ridge"}, "penalty cannot be 'ridge'.*laplacian"),
+        ({"sectors": "s.csv"}, "Did you mean 'groups'"),
+        ({"units": "percent"}, "in a block under returns"),
+        ({"prices": ["a.csv", "b.csv"]}, "for a file, one path"),
+        ({"alpha": True}, "alpha cannot be true"),
         ({"alpha": -1}, "alpha cannot be -1"),
         ({"window": 20, "min_periods": 30}, "longer than window"),
         ({"window": 20, "n_factors": 20}, "20 factors are more"),
@@ -36,6 +40,11 @@ def test_paths_are_relative_to_the_file_and_flags_win(tmp_path):
     config = load_config(tmp_path / "c.yaml", window=80)
     assert (config.prices.path, config.store) == (tmp_path / "p.csv", tmp_path / "s.duckdb")
     assert config.model_settings()["a"].window == 80
+
+
+def test_the_start_of_a_backtest_may_be_spelt_as_in_a_file(tmp_path):
+    (tmp_path / "c.yaml").write_text("backtest:\n  start: 15 Mar 2024\n")
+    assert str(load_config(tmp_path / "c.yaml").backtest.start) == "2024-03-15"
 
 
 def test_a_config_in_the_folder_is_not_mixed_with_other_data(tmp_path, monkeypatch, capsys):

@@ -60,6 +60,12 @@ def test_a_restatement_may_not_stop_short(site):
         site.run(22, restate_from=21)
 
 
+def test_a_restatement_from_after_the_data_is_refused(site):
+    site.write(site.returns.iloc[:24])
+    with pytest.raises(SettingsError, match="nothing to restate"):
+        site.run(restate_from=25)
+
+
 def test_rebased_prices_are_no_revision(tmp_path):
     site = Site(tmp_path, returns=None, prices="returns.csv")
     prices = 100 * (1 + site.returns).cumprod()
