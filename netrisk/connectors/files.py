@@ -1,5 +1,6 @@
 """Prices or returns from a file, a workbook or a folder."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from netrisk.connectors.history import History, Kind, combine
 from netrisk.connectors.layout import asset_of_file
 from netrisk.connectors.series import read_sheet
 from netrisk.connectors.sheets import Sheet
-from netrisk.core.errors import InputError
+from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.core.source_settings import PriceFile
 
@@ -111,7 +112,14 @@ def _read_many(source: str, readers: Sequence[tuple[str, Reader]], options: Pric
         )
 
     count = len(parts)
+    n_files = Counter(part.assets[0] for part in parts if part.is_lone_series and part.kind == "prices")
     history = combine(source, parts)
+    if joined := [asset for asset, n in n_files.items() if n > 1]:
+        message = (
+            f"The prices of {listed(joined)} were joined from several files. Downloads made at different "
+            "times are adjusted differently, which gives a false move at the join: keep one whole download."
+        )
+        history.findings.append(Finding("joined_files", message))
     history.reading["Layout"] = f"{count} {what}; each is {history.reading['Layout']}"
     history.findings += [
         Finding("set_aside", f"{name} was set aside. {error}", name) for name, error in failed

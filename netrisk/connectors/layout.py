@@ -20,6 +20,7 @@ _FILE_NAME = re.compile(
     r"(?:(?:daily|weekly|monthly)_(?:adjusted_)?|Download Data - [A-Z]+_[A-Z]{2}_[A-Z]{4}_)?(.+?)"
     r"(?:(?: Stock| Share| ETF)* (?:Historical Data|Price History))?(?: ?\(\d+\))?"
 )
+_DATE_PARTS = ("year", "quarter", "month", "week", "weekday", "day")  # in capitals, DAY is a ticker
 _CODE = re.compile(r"\d+(\.0|[A-Z]\d*)?")
 _STOOQ_FILE_NAME = re.compile(r"([\w^-]+?)[._]us(?:_[dwm])?|([a-z\d^-]+(?:_[a-z]{2})?)_[dwm]")
 
@@ -59,6 +60,7 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
         return Layout("long", header, values=values, asset=asset, fields=names)
 
     others = [place for place in others if not words.is_unnamed(names[place])]
+    others = [place for place in others if names[place].isupper() or key(names[place]) not in _DATE_PARTS]
     _refuse_other_dates(sheet, header, options)
     if pairs := header.pairs or _split_names(names, others):
         columns: dict[str, list[int]] = {}

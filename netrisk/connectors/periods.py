@@ -1,5 +1,7 @@
 """From dated prices or returns to the returns of complete periods, on a regular grid."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 
@@ -45,6 +47,7 @@ def period_returns(
 ) -> tuple[Panel, Floats | None]:
     """The returns and, if they come from prices, the most by which rounding can have moved each."""
     frequency, noun = settings.frequency, CADENCES[settings.frequency].noun
+    _refuse_stray_future(history)
     counts = np.zeros(len(history.days), dtype=int)
     for part in history.chunks():
         counts += (~np.isnan(history.values[:, part])).sum(axis=1)
@@ -90,6 +93,18 @@ def period_returns(
     values.flags.writeable = False
     labels = pd.DatetimeIndex(grid[first:].astype("datetime64[us]"), name="date")
     return Panel(labels, pd.Index(history.assets), values), rounding
+
+
+def _refuse_stray_future(history: History) -> None:
+    """One mistyped year would put every period up to it into the store, as empty ones."""
+    last = history.days[-4:]
+    is_stray = (np.diff(last).astype(int) > 300) & (last[1:] > np.datetime64(date.today()))
+    if is_stray.any():
+        row = int(is_stray.argmax())
+        raise InputError(
+            f"{history.source} leaps from {last[row]} to {last[row + 1]}, which is in the future. "
+            "Correct that date, or remove its row."
+        )
 
 
 def _grid(first: np.datetime64, last: np.datetime64, frequency: Frequency, settings: SourceSettings) -> Days:

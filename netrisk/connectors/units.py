@@ -70,6 +70,12 @@ def clean_returns(history: History, stated: str | None, spacing: Frequency) -> N
             f"{history.source} was read as {_UNITS[units]}. Set `returns.units` to confirm or change it."
         )
         history.findings.append(Finding("units", message))
+    if not stated and units == "fraction" and typical > _LARGEST_TYPICAL[spacing] / 2:
+        message = (
+            f"{history.source} was read as fractions, so a typical {spacing} move is {typical:.1%}, which is "
+            "large. Set `returns.units` to fraction to confirm it, or to percent."
+        )
+        history.findings.append(Finding("units", message))
     if units == "fraction" and len(sample) and np.mean(sample < -1) > 0.05:
         raise InputError(
             f"Many returns in {history.source} are below -100% as fractions. Set `units: percent`."

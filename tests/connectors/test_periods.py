@@ -85,6 +85,18 @@ def test_a_column_in_other_units_is_set_aside(tmp_path):
     assert "look like returns" in market.findings[0].message
 
 
+def test_a_mistyped_year_in_the_future_is_refused(tmp_path):
+    prices = PRICES.rename(index={PRICES.index[20]: pd.Timestamp("2124-01-14")})
+    with pytest.raises(InputError, match="2024-05-31 to 2124-01-14"):
+        last_period(tmp_path, prices)
+
+
+def test_fractions_that_could_be_small_percentages_get_a_warning(tmp_path):
+    path = write(tmp_path / "r", 0.08 * WEEKLY / WEEKLY.abs().median())
+    assert found(load(returns=path), "units")
+    assert not found(load(returns={"path": path, "units": "fraction"}), "units")
+
+
 def test_other_working_weeks(tmp_path):
     assert last_period(tmp_path, PRICES.shift(-1, "D")) == "2024-05-31"  # Sunday to Thursday
     always = PRICES[:47].set_axis(pd.date_range("2024-01-01", periods=47))  # ends on a Friday

@@ -129,6 +129,12 @@ def test_one_bad_file_is_named_and_set_aside(tmp_path):
     assert "5 calls per minute" in market.findings[1].message
 
 
+def test_two_downloads_of_one_ticker_are_not_joined_silently(tmp_path):
+    write(tmp_path / "IBM.csv", PRICES["IBM"][:30].rename("Adj Close"))
+    write(tmp_path / "IBM (1).csv", 0.98 * PRICES["IBM"][30:].rename("Adj Close"))
+    assert "IBM were joined from several files" in load(prices=tmp_path).findings[0].message
+
+
 def test_a_short_file_takes_the_date_order_of_its_folder(tmp_path):
     prices = PRICES.loc[:"2024-03-08"].copy()
     prices.loc[:"2024-02-29", "OPEN"] = np.nan
@@ -168,6 +174,7 @@ WRITERS = {
     "long with row numbers": LONG.to_csv,
     "long with other names": LONG.set_axis(["when", "what", "px"], axis=1).set_index("when").to_csv,
     "wide with row numbers": PRICES.reset_index().to_csv,
+    "wide with parts of the date": PRICES.assign(Year=PRICES.index.year, month=PRICES.index.month).to_csv,
     "transposed": PRICES.T.to_csv,
     "R without a corner": lambda path: PRICES.to_csv(path, index_label=False),
     "set with spaces": lambda path: write(path, PRICES.rename_axis(None).to_string()),
