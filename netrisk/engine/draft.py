@@ -53,7 +53,7 @@ def draft_period(
 ) -> tuple[Draft | None, Warm | None]:
     """Estimate from `window`, which ends one period after the window that gave `warm`.
 
-    There is no draft if fewer than two assets can be covered.
+    There is no draft if fewer than two assets can be covered, or if no price has moved.
     """
     is_listed, is_constant = _universe(window.values, settings)
     columns = np.flatnonzero(is_listed & ~is_constant)
@@ -62,6 +62,10 @@ def draft_period(
     layout = lay_out(network, tuple(window.names[columns]))
     columns = columns[layout.order]
     sample = Sample.of(np.ascontiguousarray(window.values.T[columns]), settings.cadence)
+    if not (
+        sample.values[0].any() or sample.values.any()
+    ):  # the first test is cheap, and nearly always enough
+        return None, None
     start = warm.factors.rolled(len(window)) if warm else None
     if settings.risk_model == "paper":
         fit = fit_paper_model(sample, layout, settings, start)

@@ -45,6 +45,8 @@ def forecasts(
     panel = as_panel(returns)
     resolved = ModelOptions.checked(settings).resolved(infer_frequency(panel, frequency))
     check_inputs(panel, network, resolved)
+    if (panel.values < -1).any():
+        warn("Some returns are below −100%, so they may be in percent. If so, divide them by 100 first.")
     if network is not None and network.labels is not None:
         unlabelled = [name for name in panel.names if name not in network.assets]
         if unlabelled:

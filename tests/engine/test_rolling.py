@@ -127,3 +127,9 @@ def test_no_edges_means_pca_with_a_warning():
     with pytest.warns(NetriskWarning, match="plain PCA"):
         *_, last = netrisk.forecasts(returns, Network.from_groups(labels.index.to_series()))
     assert last.estimate.alpha == 0
+
+
+def test_returns_in_percent_get_a_warning():
+    returns, labels = market(10, 54)
+    with pytest.warns(NetriskWarning, match="in percent"):
+        netrisk.forecasts(100 * returns, Network.from_groups(labels))

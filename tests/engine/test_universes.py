@@ -141,3 +141,10 @@ def test_daily_and_monthly_rows_get_their_own_defaults(spacing, first, per_year)
 def test_other_settings_run_through(options):
     returns, labels = market(55, 60)
     assert (roll(returns, labels, **options)[-1].volatility / returns.std()).between(0.3, 2.5).all()
+
+
+def test_there_is_no_forecast_until_some_price_has_moved():
+    returns, labels = market(6, 12)
+    returns.iloc[:9] = np.nan
+    returns.iloc[[0, 7]] = 0.0
+    assert [one.as_of for one in roll(returns, labels, min_periods=8)] == list(returns.index[9:])
