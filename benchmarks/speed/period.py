@@ -87,7 +87,7 @@ def _costs_at(n_assets, all_peers):
 
 
 def beside_peers(all_peers):
-    table = pd.DataFrame({size: _costs_at(size, all_peers) for size in SIZES})
+    table = pd.concat({size: _costs_at(size, all_peers) for size in SIZES}, axis=1, sort=False)
     return table.assign(growth=table[10_000] / table[1000]).rename(columns={"growth": "10000/1000"})
 
 

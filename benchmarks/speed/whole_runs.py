@@ -60,8 +60,12 @@ def _median_ms(job):
 
 def _store_costs(n_assets, years):
     with market_folder(n_assets, years) as (folder, weeks):
-        bare, _ = process("-c", _WITHOUT_STORE, folder=folder)
-        backfill, peak = process("-m", "netrisk", "run", "--until", f"{weeks[-2]:%Y-%m-%d}", folder=folder)
+        rounds = []
+        for _ in range(3 if n_assets < 1000 else 1):  # a short run is at the mercy of one busy moment
+            (folder / "risk.duckdb").unlink(missing_ok=True)
+            stored = process("-m", "netrisk", "run", "--until", f"{weeks[-2]:%Y-%m-%d}", folder=folder)
+            rounds.append((process("-c", _WITHOUT_STORE, folder=folder)[0], *stored))
+        bare, backfill, peak = np.min(rounds, axis=0)
         update, update_peak = process("-m", "netrisk", "run", folder=folder)
         with netrisk.open(folder / "risk.duckdb") as store:
             assets = store.forecast().assets
