@@ -7,6 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 demo: install
 	$(BIN)/netrisk demo
+	@echo "To put netrisk on your path first: source $(BIN)/activate"
 
 test: install-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
