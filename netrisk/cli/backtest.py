@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from netrisk.cli import options
+from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, progress_bar, tell
 from netrisk.core.errors import SettingsError, warn
 
@@ -25,7 +26,7 @@ class Part(StrEnum):
 
 
 def _flag(text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Backtest", show_default=False)
+    return flag(text, *names, metavar=metavar, panel="Backtest")
 
 
 def backtest(
@@ -87,14 +88,10 @@ def backtest(
 
 
 def run_backtests(
-    config: "Config",
-    market: "Market",
-    only: str | None = None,
-    progress: Callable[[str, int, int], None] | None = None,
-    holdings: Any = None,
+    config: "Config", market: "Market", progress: Callable[[str, int, int], None]
 ) -> dict[str, "Backtest"]:
-    """The results by kind, saved if the config names a store. `holdings` is weights by asset."""
-    results = _compute(config, market, only, progress, holdings)
+    """Both results by kind, saved if the config names a store."""
+    results = _compute(config, market, None, progress, None)
     _save(config, results)
     return results
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from netrisk.cli import options, portfolios
-from netrisk.cli.portfolios import flag
+from netrisk.cli.options import flag
 
 
 class Form(StrEnum):

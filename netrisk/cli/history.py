@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from netrisk.cli import options, portfolios
-from netrisk.cli.output import Format, print_table, tell
-from netrisk.cli.portfolios import SHOWN, flag, print_section
+from netrisk.cli.options import flag
+from netrisk.cli.output import Format, print_table, remarks_for, tell
+from netrisk.cli.portfolios import SHOWN, print_section
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -105,7 +106,7 @@ def _print_changes(
 
     before, after = (portfolios.load_forecast(stored, day, model, known_at) for day in days)
     table = analytics.changes(before, after, weights, drop_uncovered=drop_uncovered)
-    (print if style == Format.table else tell)(
+    remarks_for(style)(
         f"From the forecast as of {before.as_of:%Y-%m-%d} to that as of {after.as_of:%Y-%m-%d}, with "
         f"{'equal' if weights is None else 'the same'} weights at both. "
         "Volatilities are annualised, and each change is after less before."

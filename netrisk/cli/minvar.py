@@ -3,8 +3,8 @@
 from typing import Annotated
 
 from netrisk.cli import options, portfolios
+from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table
-from netrisk.cli.portfolios import flag
 
 
 def minvar(

@@ -8,8 +8,12 @@ import typer
 from netrisk.cli.output import Format
 
 
+def flag(text: str, *names: str, metavar: str | None = None, panel: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
 def _flag(name: str, text: str, panel: str | None = None, metavar: str | None = None) -> Any:
-    return typer.Option(f"--{name}", help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+    return flag(text, f"--{name}", metavar=metavar, panel=panel)
 
 
 ConfigFile = Annotated[

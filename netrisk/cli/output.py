@@ -57,6 +57,11 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def remarks_for(style: Format) -> Callable[[str], None]:
+    """Remarks go with a table for people. For programs they go to stderr, so that stdout is one table."""
+    return print if style == Format.table else tell
+
+
 def complain(message: str) -> None:
     tell(f"Error: {message}")
 

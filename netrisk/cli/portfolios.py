@@ -1,11 +1,12 @@
 """What the commands that read a forecast or a portfolio share: flags, loading and printing."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from netrisk.cli.output import Format, print_table, tell
+from netrisk.cli.options import flag
+from netrisk.cli.output import Format, print_table, remarks_for, tell
 from netrisk.core.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -14,10 +15,6 @@ if TYPE_CHECKING:
     from netrisk.connectors import Holdings
     from netrisk.core.forecast import Forecast
     from netrisk.engine.store.reader import Store
-
-
-def flag(text: str, *names: str, metavar: str | None = None, panel: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
 _HOLDINGS = "A file of weights or market values by asset."
@@ -95,12 +92,12 @@ def is_seasonal(store: "Store", model: str | None) -> bool:
 
 
 def announce(forecast: "Forecast", style: Format, *more: str) -> None:
-    """Say which forecast was used. For programs it goes to stderr, so that stdout is one table."""
+    """Say which forecast was used."""
     from netrisk.core.frequency import CADENCES
 
     noun = CADENCES[forecast.frequency].noun
     lines = "\n".join([f"Forecast as of {forecast.as_of:%Y-%m-%d}, for the {noun} after it.", *more])
-    (print if style == Format.table else tell)(lines)
+    remarks_for(style)(lines)
 
 
 def print_section(title: str, table: "pd.DataFrame", formats: dict[str, str], total: int = 0) -> None:

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from netrisk.cli import options, portfolios
-from netrisk.cli.output import Format, print_table, tell
-from netrisk.cli.portfolios import SHOWN, flag, print_section
+from netrisk.cli.options import flag
+from netrisk.cli.output import Format, print_table, remarks_for, tell
+from netrisk.cli.portfolios import SHOWN, print_section
 from netrisk.core.errors import InputError, warn
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def risk(
         f"gross {figures['gross_weight']:.1%}, cash {held.cash:z.1%}.",
     )
     if is_seasonal and by is None:
-        (print if style == Format.table else tell)(
+        remarks_for(style)(
             f"Any earnings effect in that {noun} is scaled to all {horizon}; "
             "a model with `seasonality: false` has none."
         )

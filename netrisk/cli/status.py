@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from netrisk.cli import options
-from netrisk.cli.output import Format, print_table, tell
+from netrisk.cli.output import Format, print_table, remarks_for, tell
 from netrisk.core.errors import StoreError, listed
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def status(
     settings = Config(store=store) if store and not config else load_config(config, store=store)
     grace = settings.schedule.grace_days if grace_days is None else grace_days
     today = datetime.now(settings.schedule.zone).date()
-    attempts, say = last_runs(settings.store), print if style == Format.table else tell
+    attempts, say = last_runs(settings.store), remarks_for(style)
     try:
         with open_store(None, settings.store) as history:
             table = model_states(history, [model] if model else list(settings.models), today, grace)

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING, Annotated
 
 from netrisk.cli import options, portfolios
+from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table
-from netrisk.cli.portfolios import SHOWN, flag, print_section
+from netrisk.cli.portfolios import SHOWN, print_section
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:

@@ -37,7 +37,7 @@ def read_edges(source: Path | Sheet, options: EdgeFile, assets: Collection[str])
         dates = validity_columns(records, ends)
         weight = _weight_column(records, options, {*ends, *dates.values()})
         # A lone cell is a note or an asset without links; a pair that lacks an end is a fault.
-        records.keep(np.sum([column != "" for column in records.columns], axis=0) > 1)
+        records.keep(records.n_filled() > 1)
         is_total = np.array([key(cell) in ("total", "sum") for cell in records.columns[ends[0]]], dtype=bool)
         records.keep(~is_total | (records.columns[ends[1]] != ""))
         source_names, target_names = (as_in(records.columns[place], assets) for place in ends)

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, quote, unquote
 
 from netrisk.core.errors import SettingsError
 
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
+VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 class Secrets:
@@ -22,7 +22,7 @@ class Secrets:
             return {name: self.fill(item) for name, item in given.items()}
         if isinstance(given, list):
             return [self.fill(item) for item in given]
-        return _VARIABLE.sub(lambda found: self._get(found[1]), given) if isinstance(given, str) else given
+        return VARIABLE.sub(lambda found: self._get(found[1]), given) if isinstance(given, str) else given
 
     def fill_url(self, url: str) -> str:
         """A user name, password or query value is escaped, so that it may hold @, / or %."""
@@ -32,7 +32,7 @@ class Secrets:
             is_part = "://" in before and ("@" in after or "?" in before)
             return quote(self._get(found[1]), safe="") if is_part else self._get(found[1])
 
-        return _VARIABLE.sub(value, url)
+        return VARIABLE.sub(value, url)
 
     def hide(self, error: BaseException) -> str:
         """The start of an error's text, without any secret."""

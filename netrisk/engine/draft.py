@@ -62,9 +62,8 @@ def draft_period(
     layout = lay_out(network, tuple(window.names[columns]))
     columns = columns[layout.order]
     sample = Sample.of(np.ascontiguousarray(window.values.T[columns]), settings.cadence)
-    if not (
-        sample.values[0].any() or sample.values.any()
-    ):  # the first test is cheap, and nearly always enough
+    # The first test is cheap, and nearly always enough.
+    if not (sample.values[0].any() or sample.values.any()):
         return None, None
     start = warm.factors.rolled(len(window)) if warm else None
     if settings.risk_model == "paper":

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from netrisk.core.panel import Panel, as_panel, period_text
 from netrisk.core.settings import ModelOptions, ModelSettings
 from netrisk.engine.cluster import Cluster, in_order
 from netrisk.engine.draft import Draft, Warm, draft_period
-from netrisk.engine.step import State, cold_starts, finish_period, step
+from netrisk.engine.step import State, cold_starts, finish_period, step, years
 from netrisk.engine.threads import one_blas_thread
 
 NetworkAt = Callable[[Any], Network | None]
@@ -57,8 +56,7 @@ def forecasts(
 def roll(
     panel: Panel, network: Network | None, settings: ModelSettings, cluster: Cluster | None = None
 ) -> Iterator[Forecast]:
-    """Every forecast that the panel allows. What is set aside is warned about once."""
-    check_inputs(panel, network, settings)
+    """Every forecast that inputs which passed `check_inputs` allow. What is set aside is warned of once."""
     warned: set[Finding] = set()
     network_at: NetworkAt = network.at if network else lambda _: None
     for period in advance(State(), panel, first_row(panel, settings), network_at, settings, cluster):
@@ -81,7 +79,7 @@ def advance(
     cluster: Cluster | None,
 ) -> Iterator[Period]:
     """Take the step for each row from `start` on. `state` is that of the row before."""
-    origin, is_cold = _first_observed(panel), cold_starts(panel.periods)
+    origin, is_cold = first_observed(panel), cold_starts(panel.periods)
 
     def window_start(row: int) -> int:
         return max(origin, row + 1 - settings.window)
@@ -94,16 +92,15 @@ def advance(
             yield Period(row, forecast, state, draft.findings if draft else [])
         return
 
-    bounds = sorted({start, *(row for row in np.flatnonzero(is_cold).tolist() if row > start), len(panel)})
     first_warm = state.warm
     stretches = (
         (
-            None if is_cold[first] else first_warm,
-            panel.rows(window_start(first), stop),
-            [network_at(period) for period in panel.periods[first:stop]],
+            None if is_cold[rows.start] else first_warm,
+            panel.rows(window_start(rows.start), rows.stop),
+            [network_at(period) for period in panel.periods[rows.start : rows.stop]],
             settings,
         )
-        for first, stop in pairwise(bounds)
+        for rows in years(panel.periods, start)
     )
     drafted = (pair for stretch in in_order(cluster, _draft_stretch, stretches) for pair in stretch)
     for row, (draft, warm) in enumerate(drafted, start):
@@ -140,7 +137,7 @@ def infer_frequency(panel: Panel, given: Frequency | None) -> Frequency:
 
 def first_row(panel: Panel, settings: ModelSettings) -> int:
     """The row of the first forecast."""
-    return _first_observed(panel) + settings.min_periods - 1
+    return first_observed(panel) + settings.min_periods - 1
 
 
 def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings) -> None:
@@ -152,7 +149,7 @@ def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings)
         )
     if first_row(panel, settings) >= len(panel):
         raise InputError(
-            f"Too little history: there are {len(panel) - _first_observed(panel)} {settings.cadence.noun}s "
+            f"Too little history: there are {len(panel) - first_observed(panel)} {settings.cadence.noun}s "
             f"of returns, and the first forecast needs {settings.min_periods}. Add earlier data, or lower "
             "min_periods."
         )
@@ -168,6 +165,6 @@ def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings)
         )
 
 
-def _first_observed(panel: Panel) -> int:
+def first_observed(panel: Panel) -> int:
     """Leading empty rows, as `pct_change` leaves, are not history."""
     return next((row for row, values in enumerate(panel.values) if not np.isnan(values).all()), len(panel))

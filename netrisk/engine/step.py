@@ -1,6 +1,7 @@
 """One period of the engine. A backfill, a scheduled run and a backtest all take this same step."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -120,3 +121,9 @@ def cold_starts(periods: pd.Index) -> np.ndarray:
     if isinstance(periods, pd.DatetimeIndex):
         return np.diff(periods.year, prepend=0) != 0
     return np.arange(len(periods)) % _UNDATED_YEAR == 0
+
+
+def years(periods: pd.Index, first: int) -> list[range]:
+    """The rows from `first` on, split where tuning starts cold."""
+    cold = np.flatnonzero(cold_starts(periods))
+    return [range(*ends) for ends in pairwise(sorted({first, *cold[cold > first].tolist(), len(periods)}))]

@@ -4,6 +4,8 @@ import math
 
 import pandas as pd
 
+from netrisk.engine.backtest.result import SIGNIFICANCE
+from netrisk.engine.backtest.verdicts import TOLERATED
 from netrisk.engine.store.backtests import StoredBacktest
 from netrisk.report import charts
 from netrisk.report.blocks import Answer, Block, Section, counted, rows_of
@@ -11,8 +13,6 @@ from netrisk.report.subject import LEVEL, Subject
 from netrisk.strategies.significance import christoffersen, kupiec, margin
 
 _FEWEST = 24  # periods, below which there is no verdict
-_SIGNIFICANCE = 0.05
-_TOLERATED = 1.1  # the ratio of realised to forecast volatility, either way round
 _FAMILIES = {"long": "Random long", "neutral": "Long-short", "minvar": "Minimum variance"}
 
 
@@ -36,14 +36,14 @@ def verdict(scored: pd.DataFrame, noun: str) -> Answer:
         f"Over {counted(len(scored), noun)}, this portfolio's volatility was {bias:.2f} times the forecast. "
         f"Its 99% VaR had {counted(int(breaches.sum()), 'breach')}, where {expected:.1f} were expected."
     )
-    is_off = not 1 / _TOLERATED <= bias <= _TOLERATED
+    is_off = not 1 / TOLERATED <= bias <= TOLERATED
     if is_off and abs(squares.mean() - 1) > margin(squares):
         return Answer(f"No: risk was {'understated' if bias > 1 else 'overstated'}", detail, "bad")
-    if kupiec(breaches, 1 - LEVEL) < _SIGNIFICANCE:
+    if kupiec(breaches, 1 - LEVEL) < SIGNIFICANCE:
         return Answer(f"Partly: too {'many' if breaches.sum() > expected else 'few'} breaches", detail, "bad")
     if is_off:
         return Answer("Unclear so far", f"{detail} A miss of that size could be chance.")
-    if christoffersen(breaches) < _SIGNIFICANCE:
+    if christoffersen(breaches) < SIGNIFICANCE:
         return Answer("Yes, on average", f"{detail} They came in clusters.")
     return Answer("Yes, so far", detail, "good")
 

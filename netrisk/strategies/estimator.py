@@ -12,7 +12,7 @@ from netrisk.strategies.subspace import Eigenpairs, Subspace
 from netrisk.strategies.tuning import Grid
 
 MAX_FACTORS = 10  # the eigenvalue ratio looks no further
-USUAL_FACTORS = 5
+_USUAL_FACTORS = 5
 _SPARE = 2  # eigenvectors followed beyond r, so that one about to overtake the r-th is already known
 _SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no more than iterating
 _MAX_REFINEMENTS = 12
@@ -84,7 +84,7 @@ def fit_factors(
             n_factors = eigenvalue_ratio(problem.pairs(problem.tune(n_factors, warm)).values)
         return problem.result(problem.tune(n_factors, warm), n_factors)
 
-    n_factors = rule if isinstance(rule, int) else max(1, min(USUAL_FACTORS, min(data.shape) // 5))
+    n_factors = rule if isinstance(rule, int) else usual_factors(data)
     if n_factors >= min(data.shape) and isinstance(rule, int):
         raise InputError(
             f"{n_factors} factors are more than {data.shape[0]} assets over {data.shape[1]} periods allow. "
@@ -96,6 +96,11 @@ def fit_factors(
             return problem.result(choice, n_factors)
     problem.use(Subspace.complete(data), n_factors)
     return problem.result(problem.tune(n_factors, warm), n_factors)
+
+
+def usual_factors(data: Floats) -> int:
+    """Five, or a fifth of the assets or of the periods if that is fewer."""
+    return max(1, min(_USUAL_FACTORS, min(data.shape) // 5))
 
 
 def eigenvalue_ratio(eigenvalues: Floats) -> int:

@@ -19,15 +19,14 @@ from netrisk.engine.backtest.periods import (
     completed,
     coverage_notes,
     first_scored,
-    origin_of,
     usable,
-    years,
 )
 from netrisk.engine.backtest.result import Backtest, Progress
 from netrisk.engine.backtest.validation import Candidate, has_room, movement, validate_stretch
 from netrisk.engine.backtest.verdicts import factors_verdict
 from netrisk.engine.cluster import Cluster, in_order, open_cluster
-from netrisk.engine.rolling import check_inputs, first_row, infer_frequency
+from netrisk.engine.rolling import check_inputs, first_observed, first_row, infer_frequency
+from netrisk.engine.step import years
 from netrisk.strategies.significance import diebold_mariano
 
 
@@ -70,7 +69,7 @@ def validate_factors(
     progress: Progress | None = None,
 ) -> Backtest:
     check_inputs(panel, network, settings)
-    panel = panel.rows(origin_of(panel, settings), len(panel))
+    panel = panel.rows(first_observed(panel), len(panel))
     year = settings.cadence.periods_per_year
     warm_up = min(settings.window, WARM_UP_YEARS * year)
     first = first_scored(panel, first_row(panel, settings) + 1, warm_up, year, start)
@@ -85,7 +84,7 @@ def validate_factors(
             candidates,
             within_window,
         )
-        for rows in years(panel, first)
+        for rows in years(panel.periods, first)
     )
     records, previous = [], None
     scored = np.zeros((len(panel) - first, len(panel.assets)), dtype=bool)

@@ -1,6 +1,5 @@
 """Which periods a backtest scores, and which assets an estimator that needs complete data can use."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,9 @@ import pandas as pd
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.panel import Panel, as_day, period_text
-from netrisk.core.settings import ModelSettings
-from netrisk.engine.rolling import first_row
-from netrisk.engine.step import cold_starts
 
 WARM_UP_YEARS = 3  # on less, the baselines are at a loss and a win over them means little
 LEAST_COVERAGE = 0.9  # of a window's periods
-
-
-def origin_of(panel: Panel, settings: ModelSettings) -> int:
-    """The first row that holds a return."""
-    return first_row(panel, settings) + 1 - settings.min_periods
 
 
 def first_scored(panel: Panel, earliest: int, warm_up: int, year: int, start: Any) -> int:
@@ -44,12 +35,6 @@ def first_scored(panel: Panel, earliest: int, warm_up: int, year: int, start: An
             f"{period_text(panel.periods[earliest])} to {period_text(panel.periods[-1])}."
         )
     return int(row)
-
-
-def years(panel: Panel, first: int) -> list[range]:
-    """The rows from `first` on, split where tuning starts cold."""
-    cold = np.flatnonzero(cold_starts(panel.periods))
-    return [range(*ends) for ends in pairwise([first, *cold[cold > first].tolist(), len(panel)])]
 
 
 def usable(window: Floats) -> Mask:

@@ -18,7 +18,7 @@ from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel, as_panel, period_text
 from netrisk.core.settings import ModelOptions, ModelSettings
-from netrisk.engine.backtest.periods import WARM_UP_YEARS, coverage_notes, first_scored, origin_of, usable
+from netrisk.engine.backtest.periods import WARM_UP_YEARS, coverage_notes, first_scored, usable
 from netrisk.engine.backtest.portfolios import Portfolios
 from netrisk.engine.backtest.result import Backtest, Progress
 from netrisk.engine.backtest.risk_summary import families_in, summarise_risk
@@ -26,7 +26,7 @@ from netrisk.engine.backtest.rivals import Rival, rivals_for
 from netrisk.engine.backtest.scoring import Scored, Trial, score_batch
 from netrisk.engine.backtest.verdicts import risk_verdict
 from netrisk.engine.cluster import Cluster, in_order, open_cluster
-from netrisk.engine.rolling import check_inputs, first_row, infer_frequency, roll
+from netrisk.engine.rolling import check_inputs, first_observed, first_row, infer_frequency, roll
 
 _BATCH = 26  # periods whose forecasts are held, and sent to a worker, at once
 _COLUMNS = ["date", "model", "n_assets", "loss", "minvar_return", "minvar_turnover"]
@@ -101,7 +101,7 @@ def score_risk(
         raise SettingsError(f"The model {listed(sorted(clashes))} has the name of a baseline. Rename it.")
     for each in models.values():
         check_inputs(panel, network, each)
-    panel = panel.rows(origin_of(panel, settings), len(panel))
+    panel = panel.rows(first_observed(panel), len(panel))
     earliest = max(first_row(panel, each) for each in models.values()) + 1
     year = settings.cadence.periods_per_year
     first = first_scored(panel, earliest, WARM_UP_YEARS * year, year, start)

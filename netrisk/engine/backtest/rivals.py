@@ -16,7 +16,7 @@ from netrisk.core.panel import Panel, period_text
 from netrisk.core.settings import ModelSettings
 from netrisk.strategies import baselines
 from netrisk.strategies.baselines import Covariance, DenseForm
-from netrisk.strategies.estimator import USUAL_FACTORS
+from netrisk.strategies.estimator import usual_factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ def _on_values(estimate: Callable[[Floats], Covariance], window: Panel) -> Covar
 
 
 def _pca(returns: Floats, n_factors: int | None) -> Covariance:
-    return baselines.pca(returns, n_factors or max(1, min(USUAL_FACTORS, min(returns.shape) // 5)))
+    return baselines.pca(returns, n_factors or usual_factors(returns))
 
 
 def _fitted(name: str, estimator: Any, window: Panel) -> Covariance:

@@ -10,7 +10,7 @@ from netrisk.engine.backtest.risk_summary import families_in
 from netrisk.strategies.significance import FEWEST_PERIODS, diebold_mariano
 
 _TOO_SHORT = f"There are too few periods to tell the models apart: a test needs {FEWEST_PERIODS} or more."
-_TOLERATED, _BAD = 1.1, 1.25  # ratios between realised and forecast volatility, either way round
+TOLERATED, _BAD = 1.1, 1.25  # ratios between realised and forecast volatility, either way round
 _ALL = 100  # names in a list
 
 
@@ -93,7 +93,7 @@ def _calibration(own: pd.Series) -> str:
     if not bias:
         return "Calibration: no portfolio moved, so there is nothing to measure."
     miss = {family: max(value, 1 / value) for family, value in bias.items()}
-    off = [family for family in families if miss[family] > _TOLERATED]
+    off = [family for family in families if miss[family] > TOLERATED]
     if not off:
         span = f"{min(bias.values()):.2f} to {max(bias.values()):.2f}"
         return f"Calibration: {own['model']} is well calibrated, with bias statistics from {span}."

@@ -11,12 +11,12 @@ from typing import Any
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, quote_plus, unquote, urlsplit
 
+from netrisk.connectors.environment import VARIABLE
 from netrisk.core.config import Config
 from netrisk.core.errors import SettingsError, warn
 from netrisk.engine.service.journal import Attempt
 
 _TIMEOUT_SECONDS = 10.0
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
 _SECRET_NAME = r"password|passwd|pwd|token|secret|api_?key"
 _IN_URL = re.compile(rf"(://[^\s:/@]*:)[^\s@]+(?=@)|((?:{_SECRET_NAME})=)[^\s&;'\"]+", re.IGNORECASE)
 _SHORTEST_SECRET = 4  # blanking anything shorter would garble dates and counts
@@ -26,12 +26,12 @@ def webhook_url(config: Config) -> str | None:
     if config.schedule.webhook is None:
         return None
     written = config.schedule.webhook.get_secret_value()
-    for name in _VARIABLE.findall(written):
+    for name in VARIABLE.findall(written):
         if not os.environ.get(name):
             raise SettingsError(
                 f"The webhook needs the environment variable {name}, which is not set. Set it."
             )
-    url = _VARIABLE.sub(lambda found: os.environ[found[1]], written).strip()
+    url = VARIABLE.sub(lambda found: os.environ[found[1]], written).strip()
     if not re.fullmatch(r"https?://[!-~]+", url):
         raise SettingsError("The webhook is not an http or https URL without spaces. Correct it.")
     return url
@@ -75,7 +75,7 @@ def redacted(text: str, config: Config) -> str:
     options = config.connector.options if config.connector else {}
     secrets = {
         webhook,
-        *(os.environ.get(name, "") for name in _VARIABLE.findall(webhook + repr(config))),
+        *(os.environ.get(name, "") for name in VARIABLE.findall(webhook + repr(config))),
         *(str(value) for key, value in options.items() if re.search(_SECRET_NAME, key, re.IGNORECASE)),
     }
     spellings = {form for one in secrets for form in (one, quote(one, safe=""), quote_plus(one))}

@@ -32,10 +32,6 @@ _WRITE_FAILURES = (
 )
 
 
-class StoreBusyError(StoreError):
-    """Another writer holds the store."""
-
-
 def now() -> datetime:
     """The time in UTC, without a zone, as the store keeps it."""
     return datetime.now(UTC).replace(tzinfo=None)
@@ -61,7 +57,7 @@ def locked(store: Path, suffix: str, seconds: float, if_busy: str) -> Iterator[N
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise StoreBusyError(if_busy) from None
+        raise StoreError(if_busy) from None
     except OSError as error:
         raise _not_written(path, error) from None
     try:

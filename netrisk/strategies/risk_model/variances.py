@@ -1,6 +1,7 @@
 """The variance of each factor, and the starting point for each asset's residual variance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class ResidualSizes:
         sizes = np.maximum(means, _LEAST_SIZE) * scaled.scales[:, None]
         return cls(*borrowed(sample, levels, sizes, weights).T)
 
-    @property
+    @cached_property
     def variance(self) -> Floats:
         return (SIGMA_PER_SIZE * (0.3 * self.short + 0.7 * self.medium)) ** 2
 
