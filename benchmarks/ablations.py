@@ -15,7 +15,7 @@ import pandas as pd
 
 import netrisk
 from netrisk.connectors import load_market
-from netrisk.core.source_settings import SourceSettings
+from netrisk.settings.sources import SourceSettings
 from netrisk.strategies.risk_model import calibration, correlation, full, loadings, outlook, twins
 
 WARM_UP, SUBSETS = 156, 5

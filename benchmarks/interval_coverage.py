@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.linalg import toeplitz
 
 from netrisk import Network, NetworkFactorModel
-from netrisk.core.tables import as_text
+from netrisk.tables.printing import as_text
 
 GROUP_SIZE = 20
 ERRORS = ("independent", "banded", "uneven", "grouped")

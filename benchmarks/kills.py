@@ -21,11 +21,11 @@ import pandas as pd
 
 import netrisk
 from netrisk.cli import main as command_line
-from netrisk.connectors.simulated import simulate_market
+from netrisk.connectors.sources.simulated import simulate_market
 
 # Forked from a server that has done the imports, so that kills land in the work and not in start-up.
 PROCESSES = multiprocessing.get_context("forkserver")
-PRELOADED = ["netrisk.engine.service.scheduler", "netrisk.cli.config"]
+PRELOADED = ["netrisk.service.scheduler", "netrisk.cli.config"]
 PROCESSES.set_forkserver_preload(PRELOADED)
 _CONFIG = """
 returns: returns.csv

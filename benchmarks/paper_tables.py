@@ -16,11 +16,11 @@ import pandas as pd
 from scipy.linalg import toeplitz
 from threadpoolctl import threadpool_limits
 
-from netrisk.core.settings import EstimatorSettings
-from netrisk.core.tables import as_text
 from netrisk.engine.cluster import in_order, open_cluster
-from netrisk.strategies.estimator import WarmStart, fit_factors
-from netrisk.strategies.penalties import Eigenspaces, Smoother, cutoff_for
+from netrisk.settings.model import EstimatorSettings
+from netrisk.strategies.factors.estimator import WarmStart, fit_factors
+from netrisk.strategies.factors.penalties import Eigenspaces, Smoother, cutoff_for
+from netrisk.tables.printing import as_text
 
 N_FACTORS = 3
 CASES = (1, 2, 3, 4)

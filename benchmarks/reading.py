@@ -19,8 +19,8 @@ import pandas as pd
 import polars as pl
 
 from netrisk.connectors import load_market
-from netrisk.core.source_settings import SourceSettings
-from netrisk.core.tables import as_text
+from netrisk.settings.sources import SourceSettings
+from netrisk.tables.printing import as_text
 
 N_DAYS = 2520
 

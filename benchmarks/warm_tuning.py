@@ -10,8 +10,8 @@ import numpy as np
 
 import netrisk
 from netrisk.connectors import load_market
-from netrisk.core.source_settings import SourceSettings
-from netrisk.strategies.estimator import fit_factors
+from netrisk.settings.sources import SourceSettings
+from netrisk.strategies.factors.estimator import fit_factors
 from netrisk.strategies.risk_model import loadings
 
 

@@ -31,7 +31,7 @@ class DeskDatabase:
 
 
 if __name__ == "__main__":
-    from netrisk.connectors.simulated import simulate_market
+    from netrisk.connectors.sources.simulated import simulate_market
 
     returns, labels = simulate_market(n_assets=40, n_periods=120, gaps=False)
     closes = (100 * (1 + returns).cumprod()).rename_axis(columns="ticker").stack().rename("adj_close")

@@ -6,28 +6,30 @@ The names below are the public interface. They load on first use, so that the co
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from netrisk.core.version import VERSION
+
 if TYPE_CHECKING:
+    from netrisk.backtest.factors import backtest_factors
+    from netrisk.backtest.risk import backtest_risk
     from netrisk.core.errors import NetriskError, NetriskWarning
     from netrisk.core.forecast import Forecast
     from netrisk.core.network import Network
-    from netrisk.engine.backtest.factors import backtest_factors
-    from netrisk.engine.backtest.risk import backtest_risk
     from netrisk.engine.rolling import forecasts
-    from netrisk.engine.store.reader import open
-    from netrisk.strategies.factor_model import NetworkFactorModel
+    from netrisk.store.reader import open
+    from netrisk.strategies.factors.factor_model import NetworkFactorModel
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _HOMES = {
     "Forecast": "core.forecast",
     "NetriskError": "core.errors",
     "NetriskWarning": "core.errors",
     "Network": "core.network",
-    "NetworkFactorModel": "strategies.factor_model",
-    "backtest_factors": "engine.backtest.factors",
-    "backtest_risk": "engine.backtest.risk",
+    "NetworkFactorModel": "strategies.factors.factor_model",
+    "backtest_factors": "backtest.factors",
+    "backtest_risk": "backtest.risk",
     "forecasts": "engine.rolling",
-    "open": "engine.store.reader",
+    "open": "store.reader",
 }
 __all__ = [
     "Forecast",

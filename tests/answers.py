@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import netrisk
 from netrisk.cli import build_app
-from netrisk.connectors.simulated import write_demo_files
+from netrisk.connectors.sources.simulated import write_demo_files
 from tests.support import market
 
 SCRIPT = "</script><script>window.ran=1</script>"

@@ -9,8 +9,8 @@ from sklearn.covariance import ledoit_wolf
 from squeeze_kernel import SqueezeKernel
 
 import netrisk
-from netrisk.connectors.simulated import simulate_market
-from netrisk.strategies.penalties import alpha_grid
+from netrisk.connectors.sources.simulated import simulate_market
+from netrisk.strategies.factors.penalties import alpha_grid
 
 WINDOW, YEAR = 260, 52
 SIZES = (100, 500, 1000, 3000, 10_000)

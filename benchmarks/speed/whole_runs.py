@@ -13,7 +13,7 @@ import pandas as pd
 
 import netrisk
 from benchmarks.speed.period import YEAR, seconds
-from netrisk.connectors.simulated import simulate_market
+from netrisk.connectors.sources.simulated import simulate_market
 
 # The same reading and estimation as `netrisk run`, with the forecasts thrown away.
 _WITHOUT_STORE = """

@@ -9,9 +9,9 @@ from netrisk.core.errors import InputError, warn
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
 from netrisk.core.panel import as_panel
-from netrisk.core.settings import ModelOptions
 from netrisk.engine.rolling import advance, check_inputs, first_row, infer_frequency
 from netrisk.engine.step import State
+from netrisk.settings.model import ModelOptions
 
 try:
     from skfolio.moments import BaseCovariance

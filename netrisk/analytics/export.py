@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.files import replacing
-from netrisk.connectors.simulated import is_simulated
+from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES
 from netrisk.core.panel import period_text
-from netrisk.core.tables import as_csv
+from netrisk.tables.printing import as_csv
 
 Form = Literal["covariance", "correlation", "factors"]
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_576, 16_384, 32_767

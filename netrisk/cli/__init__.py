@@ -7,9 +7,9 @@ from importlib import import_module
 
 import typer
 
-from netrisk import __version__
 from netrisk.cli.output import complain, discard_output, show_warning, spell_out_signs
 from netrisk.core.errors import NetriskError
+from netrisk.core.version import VERSION
 
 # Each lives in the module of its name, as a function of its name.
 COMMANDS = (
@@ -33,7 +33,7 @@ _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"netrisk {__version__}")
+        print(f"netrisk {VERSION}")
         raise typer.Exit
 
 

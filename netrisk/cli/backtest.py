@@ -15,9 +15,9 @@ from netrisk.core.errors import SettingsError, warn
 if TYPE_CHECKING:
     import pandas as pd
 
+    from netrisk.backtest.result import Backtest
     from netrisk.connectors import Market
-    from netrisk.core.config import Config
-    from netrisk.engine.backtest.result import Backtest
+    from netrisk.settings.config import Config
 
 
 class Part(StrEnum):
@@ -59,7 +59,7 @@ def backtest(
     """Test the factors against PCA, and the risk forecasts against the usual estimators, out of sample."""
     from netrisk.cli.config import load_config
     from netrisk.connectors import load_market, summarise
-    from netrisk.core.backtest_settings import BacktestSettings
+    from netrisk.settings.backtest import BacktestSettings
 
     flags = {
         "start": start,
@@ -101,8 +101,8 @@ def _compute(
 ) -> dict[str, "Backtest"]:
     from dataclasses import replace
 
-    from netrisk.engine.backtest.factors import validate_factors
-    from netrisk.engine.backtest.risk import reference_of, score_risk
+    from netrisk.backtest.factors import validate_factors
+    from netrisk.backtest.risk import reference_of, score_risk
     from netrisk.engine.cluster import open_cluster
 
     models, block, panel, network = config.model_settings(), config.backtest, market.returns, market.network
@@ -191,7 +191,7 @@ def _tables(result: "Backtest") -> dict[str, "pd.DataFrame"]:
     """The summary, in pieces that fit a terminal."""
     import pandas as pd
 
-    from netrisk.engine.backtest.risk_summary import families_in
+    from netrisk.backtest.risk_summary import families_in
 
     summary = result.summary.copy()
     for name in summary.filter(regex="p_value$"):

@@ -5,9 +5,9 @@ from typing import Any
 
 from netrisk.cli.output import tell
 from netrisk.connectors import read_config_file
-from netrisk.core.config import Config
 from netrisk.core.errors import SettingsError
-from netrisk.core.settings import ModelOptions
+from netrisk.settings.config import Config
+from netrisk.settings.model import ModelOptions
 
 DEFAULT_FILE = Path("config.yaml")
 _FILES = ("prices", "returns", "groups", "edges")

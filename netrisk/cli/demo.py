@@ -22,9 +22,9 @@ def demo(
     from netrisk.cli.config import load_config
     from netrisk.cli.run import show_report
     from netrisk.connectors import load_market
-    from netrisk.engine.service.attempts import recorded_run
-    from netrisk.engine.store.reader import Store
     from netrisk.report import write_report
+    from netrisk.service.attempts import recorded_run
+    from netrisk.store.reader import Store
 
     _lay_out(folder)
     store, page = (folder / name for name in _OUTPUTS)
@@ -47,7 +47,7 @@ def _lay_out(folder: Path) -> None:
     import tempfile
 
     from netrisk.cli.init import config_text
-    from netrisk.connectors.simulated import write_demo_files
+    from netrisk.connectors.sources.simulated import write_demo_files
 
     with tempfile.TemporaryDirectory() as scratch:
         write_demo_files(Path(scratch))

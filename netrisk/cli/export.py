@@ -28,7 +28,7 @@ def export(
     known_at: portfolios.KnownAt = None,
 ) -> None:
     """Write the covariance, or its factor form, as CSV, Parquet or Excel, with the units stated."""
-    from netrisk import analytics
+    import netrisk.analytics as analytics
     from netrisk.cli.stores import open_store
 
     with open_store(config, store) as history:

@@ -12,7 +12,7 @@ from netrisk.core.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from netrisk.engine.store.reader import Store
+    from netrisk.store.reader import Store
 
 
 def _subject(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -44,7 +44,7 @@ def history(
     style: options.Style = Format.table,
 ) -> None:
     """An asset, a pair, the factors, the tuning or a portfolio through time; or what changed."""
-    from netrisk import analytics
+    import netrisk.analytics as analytics
     from netrisk.cli.stores import open_store
     from netrisk.core.frequency import CADENCES
 
@@ -102,7 +102,7 @@ def _print_changes(
     drop_uncovered: bool,
     style: Format,
 ) -> None:
-    from netrisk import analytics
+    import netrisk.analytics as analytics
 
     before, after = (portfolios.load_forecast(stored, day, model, known_at) for day in days)
     table = analytics.changes(before, after, weights, drop_uncovered=drop_uncovered)

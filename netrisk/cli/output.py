@@ -72,7 +72,7 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def print_table(frame: "pd.DataFrame", style: Format = Format.table) -> None:
     """Print the columns of a table; its index is left out. CSV and JSON keep every digit, in UTF-8."""
-    from netrisk.core import tables
+    from netrisk.tables import printing as tables
 
     writers = {Format.table: tables.as_text, Format.csv: tables.as_csv, Format.json: tables.as_json}
     if style is not Format.table and isinstance(sys.stdout, io.TextIOWrapper):

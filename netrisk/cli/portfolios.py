@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from netrisk.connectors import Holdings
     from netrisk.core.forecast import Forecast
-    from netrisk.engine.store.reader import Store
+    from netrisk.store.reader import Store
 
 
 _HOLDINGS = "A file of weights or market values by asset."
@@ -59,7 +59,7 @@ def load_holdings(
 
 
 def asset_names(given: str | None) -> list[str] | None:
-    from netrisk.connectors.positions import read_positions
+    from netrisk.connectors.holdings.positions import read_positions
 
     if given is None:
         return None

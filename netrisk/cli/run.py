@@ -8,8 +8,8 @@ from netrisk.cli import options
 from netrisk.cli.output import progress_bar, show_warning, tell
 
 if TYPE_CHECKING:
-    from netrisk.core.config import Config
     from netrisk.engine.run_report import RunReport
+    from netrisk.settings.config import Config
 
 HELD_BACK = 3  # the exit code when the newest period did not pass the gate
 
@@ -46,7 +46,7 @@ def run(
     flags = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
     from netrisk.cli.config import load_config
     from netrisk.core.panel import as_day
-    from netrisk.engine.service.attempts import STOPPED, Stopped, recorded_run
+    from netrisk.service.attempts import STOPPED, Stopped, recorded_run
 
     settings = load_config(config, **flags).only(model)
     last, first = (as_day(day).date() if day is not None else None for day in (until, restate_from))

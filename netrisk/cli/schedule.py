@@ -35,9 +35,9 @@ def schedule(
     import pandas as pd
 
     from netrisk.cli.config import load_config
-    from netrisk.engine.service.logs import logging_to_stderr
-    from netrisk.engine.service.scheduler import Service
-    from netrisk.engine.service.trigger import CronTrigger
+    from netrisk.service.logs import logging_to_stderr
+    from netrisk.service.scheduler import Service
+    from netrisk.service.trigger import CronTrigger
 
     settings = load_config(config, store=store, prices=prices, returns=returns, groups=groups, edges=edges)
     flags = {"cron": cron, "timezone": timezone, "log_format": log_format}

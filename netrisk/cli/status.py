@@ -12,7 +12,7 @@ from netrisk.cli.output import Format, print_table, remarks_for, tell
 from netrisk.core.errors import StoreError, listed
 
 if TYPE_CHECKING:
-    from netrisk.engine.service.journal import Attempt
+    from netrisk.service.journal import Attempt
 
 STALE = 1  # the exit code; a store that is missing or unreadable gives 2
 
@@ -32,9 +32,9 @@ def status(
 
     from netrisk.cli.config import load_config
     from netrisk.cli.stores import open_store
-    from netrisk.core.config import Config
-    from netrisk.engine.service.heartbeat import service_state
-    from netrisk.engine.service.status import last_runs, model_states
+    from netrisk.service.heartbeat import service_state
+    from netrisk.service.status import last_runs, model_states
+    from netrisk.settings.config import Config
 
     settings = Config(store=store) if store and not config else load_config(config, store=store)
     grace = settings.schedule.grace_days if grace_days is None else grace_days
@@ -69,7 +69,7 @@ def status(
 
 
 def _show_activity(store: Path, attempts: "list[Attempt]", count: int, say: Callable[[str], None]) -> None:
-    from netrisk.engine.service.heartbeat import service_state
+    from netrisk.service.heartbeat import service_state
 
     state, beat = service_state(store)
     details = f" (process {beat.pid} on {beat.host}, last heard at {beat.time})" if beat else ""

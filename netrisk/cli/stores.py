@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from netrisk.cli.output import tell
-from netrisk.engine.store.reader import Store
+from netrisk.store.reader import Store
 
 
 def open_store(config: Path | None, store: Path | None) -> Store:

@@ -38,7 +38,7 @@ def stress(
     style: options.Style = Format.table,
 ) -> None:
     """What the holdings, or all assets, would do in a scenario. Several shocks happen together."""
-    from netrisk import analytics
+    import netrisk.analytics as analytics
     from netrisk.cli.stores import open_store
 
     if bool(market or factor or sector or asset) == bool(replay):

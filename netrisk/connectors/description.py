@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from netrisk.connectors.checks import HEADINGS, by_kind
-from netrisk.connectors.market import Market
+from netrisk.connectors.loading import Market
+from netrisk.connectors.prices.suspicious import HEADINGS, by_kind
 from netrisk.core.errors import listed
 from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency

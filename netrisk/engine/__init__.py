@@ -1,1 +1,1 @@
-"""Time and state: the rolling window, the store, the scheduler and the backtests."""
+"""Time and state: the step, the rolling window, a run, the gate, Dask."""

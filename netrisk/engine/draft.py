@@ -14,9 +14,9 @@ from netrisk.core.findings import Finding
 from netrisk.core.forecast import Estimate
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel
-from netrisk.core.settings import ModelSettings
-from netrisk.strategies.estimator import FactorFit, WarmStart
-from netrisk.strategies.layout import Layout, lay_out
+from netrisk.settings.model import ModelSettings
+from netrisk.strategies.factors.estimator import FactorFit, WarmStart
+from netrisk.strategies.graph.ordering import Layout, lay_out
 from netrisk.strategies.risk_model.correlation import ResidualStart
 from netrisk.strategies.risk_model.full import fit_full_model
 from netrisk.strategies.risk_model.outlook import Evidence

@@ -12,9 +12,9 @@ from netrisk.core.errors import SettingsError
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel
-from netrisk.core.settings import ModelSettings
-from netrisk.engine.store.inputs import Snapshot, read_network
-from netrisk.engine.store.writer import Writer
+from netrisk.settings.model import ModelSettings
+from netrisk.store.inputs import Snapshot, read_network
+from netrisk.store.writer import Writer
 
 _DAY = pd.Timedelta(days=1)
 

@@ -13,11 +13,11 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES, Frequency, frequency_of
 from netrisk.core.network import Network, check_network
 from netrisk.core.panel import Panel, as_panel, period_text
-from netrisk.core.settings import ModelOptions, ModelSettings
 from netrisk.engine.cluster import Cluster, in_order
 from netrisk.engine.draft import Draft, Warm, draft_period
 from netrisk.engine.step import State, cold_starts, finish_period, step, years
 from netrisk.engine.threads import one_blas_thread
+from netrisk.settings.model import ModelOptions, ModelSettings
 
 NetworkAt = Callable[[Any], Network | None]
 

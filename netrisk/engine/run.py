@@ -11,10 +11,8 @@ from typing import Any
 import pandas as pd
 
 from netrisk.connectors import Market, load_market
-from netrisk.core.config import Config
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.findings import Finding
-from netrisk.core.settings import ModelSettings
 from netrisk.engine import gate
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.provenance import Fingerprints, NetworkHistory, identity, require_same
@@ -22,11 +20,13 @@ from netrisk.engine.revisions import merge, revision_findings
 from netrisk.engine.rolling import NetworkAt, advance, check_inputs, first_row
 from netrisk.engine.run_report import ModelReport, RunReport
 from netrisk.engine.step import State
-from netrisk.engine.store.format import read_meta
-from netrisk.engine.store.inputs import read_returns
-from netrisk.engine.store.recorder import Recorder, StoredModel, read_models
-from netrisk.engine.store.state import load_state
-from netrisk.engine.store.writer import Writer, now, writing
+from netrisk.settings.config import Config
+from netrisk.settings.model import ModelSettings
+from netrisk.store.format import read_meta
+from netrisk.store.inputs import read_returns
+from netrisk.store.recorder import Recorder, StoredModel, read_models
+from netrisk.store.state import load_state
+from netrisk.store.writer import Writer, now, writing
 
 Progress = Callable[[str, int, int], None]  # model, periods done, periods to do
 

@@ -11,10 +11,10 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel
-from netrisk.core.settings import ModelSettings
 from netrisk.engine.draft import Draft, Warm, draft_period, places_in
 from netrisk.engine.threads import one_blas_thread
-from netrisk.strategies.alignment import aligned, in_return_units
+from netrisk.settings.model import ModelSettings
+from netrisk.strategies.factors.alignment import aligned, in_return_units
 from netrisk.strategies.risk_model.calibration import Calibration, without_false_jumps
 from netrisk.strategies.risk_model.outlook import Evidence, Outlook
 

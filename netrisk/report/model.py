@@ -4,7 +4,7 @@ import pandas as pd
 
 from netrisk.analytics import describe_factors, sector_loadings
 from netrisk.analytics.factors import statistical_loadings
-from netrisk.connectors.checks import HEADINGS
+from netrisk.connectors.prices.suspicious import HEADINGS
 from netrisk.core.risk import sectors_of
 from netrisk.report import charts
 from netrisk.report.blocks import Block, Section, counted, rows_of

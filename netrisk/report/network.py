@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from netrisk.engine.store.backtests import StoredBacktest
 from netrisk.report import charts
 from netrisk.report.blocks import Block, Section, rows_of
 from netrisk.report.record import in_words, span_of
 from netrisk.report.subject import Subject
+from netrisk.store.backtests import StoredBacktest
 
 _TITLE = "Does the network help?"
 _COLUMNS = {

@@ -7,19 +7,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from netrisk import __version__
 from netrisk.analytics.age import staleness
 from netrisk.analytics.files import replacing
 from netrisk.connectors import Holdings, read_holdings
 from netrisk.core.errors import InputError, NetriskWarning, warn
 from netrisk.core.risk import Weights
-from netrisk.engine.store.reader import Store, When
+from netrisk.core.version import VERSION
 from netrisk.report.blocks import counted
 from netrisk.report.model import data_warnings, inside_the_model
 from netrisk.report.network import does_the_network_help
 from netrisk.report.portfolio import how_risky, what_changed, what_drives_it
 from netrisk.report.record import has_it_been_right
 from netrisk.report.subject import Subject, read_subject
+from netrisk.store.reader import Store, When
 
 _FINDINGS = """
 SELECT kind, asset, message FROM warnings WHERE date IS NULL OR date <= ?
@@ -100,5 +100,5 @@ def _render(**content: Any) -> str:
 
     jinja = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     assets = {"style": own("page.css"), "script": own("page.js"), "plotly": get_plotlyjs()}
-    made = {"version": __version__, "today": datetime.date.today().isoformat()}
+    made = {"version": VERSION, "today": datetime.date.today().isoformat()}
     return jinja.from_string(own("page.html")).render(**content, **assets, **made)

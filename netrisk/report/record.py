@@ -4,12 +4,12 @@ import math
 
 import pandas as pd
 
-from netrisk.engine.backtest.result import SIGNIFICANCE
-from netrisk.engine.backtest.verdicts import TOLERATED
-from netrisk.engine.store.backtests import StoredBacktest
+from netrisk.backtest.result import SIGNIFICANCE
+from netrisk.backtest.verdicts import TOLERATED
 from netrisk.report import charts
 from netrisk.report.blocks import Answer, Block, Section, counted, rows_of
 from netrisk.report.subject import LEVEL, Subject
+from netrisk.store.backtests import StoredBacktest
 from netrisk.strategies.significance import christoffersen, kupiec, margin
 
 _FEWEST = 24  # periods, below which there is no verdict

@@ -11,7 +11,7 @@ from netrisk.analytics.track_record import track
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES
 from netrisk.core.risk import Risk, Weights
-from netrisk.engine.store.reader import Store
+from netrisk.store.reader import Store
 
 LEVEL = 0.99
 

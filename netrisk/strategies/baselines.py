@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError, cho_solve, cholesky, lapack
 
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.factor_form import FactorForm
-from netrisk.strategies.subspace import leading_eigenpairs
+from netrisk.strategies.factors.subspace import leading_eigenpairs
 
 _SINGULAR = 1e-12  # the reciprocal condition number below which a correlation matrix has no usable inverse
 

@@ -10,7 +10,7 @@ import pytest
 import netrisk
 from netrisk import NetriskError, NetriskWarning, adapters
 from netrisk.analytics import minimum_variance
-from netrisk.core.settings import ModelOptions
+from netrisk.settings.model import ModelOptions
 from tests.answers import GONE, LATE, awkward_market, demo_folder, dense, forecasts
 
 pytestmark = pytest.mark.filterwarnings("ignore:::cvxportfolio")

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import netrisk
 from netrisk import NetriskError
 from netrisk.cli import build_app
-from netrisk.connectors.simulated import simulate_market
+from netrisk.connectors.sources.simulated import simulate_market
 from tests.support import netrisk_command
 
 PAPER = ["--only", "factors", "--window", "52", "--n-factors", "5", "--alpha", "0.25", "--m", "11"]

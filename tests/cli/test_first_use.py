@@ -7,7 +7,7 @@ from pathlib import Path
 import yaml
 
 from netrisk.cli.init import config_text
-from netrisk.core.config import Config
+from netrisk.settings.config import Config
 from tests.support import netrisk_command
 
 ROOT = Path(__file__).parents[2]

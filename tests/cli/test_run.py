@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import netrisk
-from netrisk.engine.service import attempts
-from netrisk.engine.service.journal import read_attempts
+from netrisk.service import attempts
+from netrisk.service.journal import read_attempts
 from tests.operating import Site, identity, wait_for, webhook
 
 

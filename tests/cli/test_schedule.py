@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from netrisk.engine.store.writer import is_locked
+from netrisk.store.writer import is_locked
 from tests.operating import Site, assert_same, wait_for
 
 _SLOW = """

@@ -5,9 +5,9 @@ from dataclasses import asdict
 import pandas as pd
 import pytest
 
-from netrisk.engine.service import heartbeat
-from netrisk.engine.service.journal import Attempt, record
-from netrisk.engine.store.writer import writing
+from netrisk.service import heartbeat
+from netrisk.service.journal import Attempt, record
+from netrisk.store.writer import writing
 from tests.operating import Site
 
 

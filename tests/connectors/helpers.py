@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors import load_market
-from netrisk.core.source_settings import SourceSettings
+from netrisk.settings.sources import SourceSettings
 
 INPUTS = Path(__file__).parent / "inputs"
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netrisk.core.factor_form import FactorForm
-from netrisk.strategies.alignment import aligned, in_return_units
+from netrisk.strategies.factors.alignment import aligned, in_return_units
 
 
 def random_form(seed, n_assets=24):

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 import netrisk
-from netrisk.connectors.simulated import simulate_market
+from netrisk.connectors.sources.simulated import simulate_market
 from netrisk.core.panel import as_panel
-from netrisk.core.settings import ModelOptions
 from netrisk.engine.cluster import open_cluster
 from netrisk.engine.rolling import roll
+from netrisk.settings.model import ModelOptions
 from tests.support import netrisk_command
 
 pytest.importorskip("distributed")

@@ -8,7 +8,7 @@ import pytest
 import netrisk
 from benchmarks.warm_tuning import agreement
 from netrisk.connectors import load_market
-from netrisk.core.source_settings import SourceSettings
+from netrisk.settings.sources import SourceSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
 

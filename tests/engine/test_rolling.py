@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import netrisk
 from netrisk import NetriskError, NetriskWarning, Network
-from netrisk.connectors.simulated import simulate_market
+from netrisk.connectors.sources.simulated import simulate_market
 from tests.support import dense_fit, dense_smoother, group_adjacency, market
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import netrisk
 from netrisk.core.errors import InputError, SettingsError
-from netrisk.engine.store.writer import writing
+from netrisk.store.writer import writing
 from tests.operating import Site, assert_same, identity
 
 

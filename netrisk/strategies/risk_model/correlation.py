@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints
-from netrisk.strategies.groups import Level
-from netrisk.strategies.layout import Layout
+from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.risk_model.patterns import leading_patterns
 from netrisk.strategies.risk_model.sample import Sample
 from netrisk.strategies.risk_model.twins import find_twins, twin_correlations

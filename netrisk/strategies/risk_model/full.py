@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.settings import ModelSettings
-from netrisk.strategies.estimator import WarmStart
-from netrisk.strategies.layout import Layout
+from netrisk.settings.model import ModelSettings
+from netrisk.strategies.factors.estimator import WarmStart
+from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.risk_model.correlation import ResidualStart, residual_factors
 from netrisk.strategies.risk_model.loadings import beta_drift, fit_with_gaps, without_noise
 from netrisk.strategies.risk_model.outlook import Evidence

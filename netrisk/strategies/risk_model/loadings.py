@@ -3,9 +3,9 @@
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.core.settings import EstimatorSettings
-from netrisk.strategies.estimator import FactorFit, WarmStart, fit_factors
-from netrisk.strategies.layout import Layout
+from netrisk.settings.model import EstimatorSettings
+from netrisk.strategies.factors.estimator import FactorFit, WarmStart, fit_factors
+from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.risk_model.neighbours import leaning_means, neighbour_mean
 from netrisk.strategies.risk_model.sample import Sample
 from netrisk.strategies.risk_model.scaling import Scaled

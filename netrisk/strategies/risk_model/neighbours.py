@@ -3,7 +3,7 @@
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.groups import Level
+from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model.sample import Sample
 
 PARENT_VOTES = 2.0  # a group's mean leans on its parent's as if that were two more members

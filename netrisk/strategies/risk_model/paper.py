@@ -3,9 +3,9 @@
 import numpy as np
 
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.settings import ModelSettings
-from netrisk.strategies.estimator import WarmStart
-from netrisk.strategies.layout import Layout
+from netrisk.settings.model import ModelSettings
+from netrisk.strategies.factors.estimator import WarmStart
+from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.risk_model.loadings import fit_with_gaps
 from netrisk.strategies.risk_model.neighbours import borrowed
 from netrisk.strategies.risk_model.result import ModelFit

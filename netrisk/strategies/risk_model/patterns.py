@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.groups import Level
-from netrisk.strategies.subspace import leading_eigenpairs
+from netrisk.strategies.factors.subspace import leading_eigenpairs
+from netrisk.strategies.graph.groups import Level
 
 N_PATTERNS = 6
 NOISE_MARGIN = 1.3

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from netrisk.core.factor_form import FactorForm
-from netrisk.strategies.estimator import FactorFit
+from netrisk.strategies.factors.estimator import FactorFit
 from netrisk.strategies.risk_model.correlation import ResidualStart
 from netrisk.strategies.risk_model.outlook import Evidence
 

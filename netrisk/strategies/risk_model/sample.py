@@ -7,7 +7,7 @@ import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.frequency import Cadence
-from netrisk.strategies.groups import Level
+from netrisk.strategies.graph.groups import Level
 
 
 @dataclass(frozen=True, eq=False)

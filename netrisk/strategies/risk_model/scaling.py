@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.groups import Level
+from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model.neighbours import borrowed
 from netrisk.strategies.risk_model.sample import Sample
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.groups import Level
+from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.sample import Sample
 from netrisk.strategies.risk_model.scaling import Scaled

@@ -6,7 +6,7 @@ Shrinking their correlation like any other would overstate the risk of a spread 
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints
-from netrisk.strategies.groups import Level
+from netrisk.strategies.graph.groups import Level
 
 THRESHOLD = 0.85
 _LARGEST = 0.98

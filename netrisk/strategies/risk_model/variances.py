@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.groups import Level
+from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model.neighbours import borrowed
 from netrisk.strategies.risk_model.sample import Sample
 from netrisk.strategies.risk_model.scaling import SIGMA_PER_SIZE, Scaled

@@ -6,8 +6,8 @@ import pytest
 
 from netrisk import Network
 from netrisk.core.frequency import CADENCES
-from netrisk.core.settings import EstimatorSettings
-from netrisk.strategies.layout import lay_out
+from netrisk.settings.model import EstimatorSettings
+from netrisk.strategies.graph.ordering import lay_out
 from netrisk.strategies.risk_model import correlation, loadings, patterns, scaling, signals, twins, variances
 from netrisk.strategies.risk_model.neighbours import borrowed, neighbour_mean
 from netrisk.strategies.risk_model.sample import Sample

@@ -1,0 +1,93 @@
+"""The baselines and users' estimators that the risk backtest fits afresh on each window."""
+
+from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import InputError, SettingsError, listed
+from netrisk.core.panel import Panel, period_text
+from netrisk.settings.backtest import BASELINES
+from netrisk.settings.model import ModelSettings
+from netrisk.strategies import baselines
+from netrisk.strategies.baselines import Covariance, DenseForm
+from netrisk.strategies.factors.estimator import usual_factors
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """`estimate` is given the last `window` periods, without gaps."""
+
+    estimate: Callable[[Panel], Covariance]
+    window: int
+
+
+def rivals_for(
+    names: Iterable[str], estimators: Mapping[str, Any], settings: ModelSettings
+) -> dict[str, Rival]:
+    """`settings` are those of the reference model, whose window the rivals share."""
+    cadence = settings.cadence
+    n_factors = settings.n_factors if isinstance(settings.n_factors, int) else None
+    known: dict[str, Callable[[Floats], Covariance]] = {
+        "pca": partial(_pca, n_factors=n_factors),
+        "sample": baselines.sample,
+        "ewma": partial(baselines.ewma, half_life=52 * cadence.pace),
+        "ledoit_wolf": baselines.ledoit_wolf,
+        "nonlinear_shrinkage": baselines.nonlinear_shrinkage,
+    }
+    rivals = {}
+    for name in names:
+        if name not in known:
+            raise SettingsError(f"There is no baseline named {name!r}. Choose from {listed(BASELINES)}.")
+        # Its minimum-variance portfolio of S&P 500 stocks is calmer on three years than on five.
+        is_shorter = name == "ledoit_wolf"
+        window = min(settings.window, 3 * cadence.periods_per_year) if is_shorter else settings.window
+        rivals[name] = Rival(partial(_on_values, known[name]), window)
+    for name, estimator in estimators.items():
+        if name in rivals:
+            raise SettingsError(f"The estimator {name!r} has a baseline's name. Rename it.")
+        if isinstance(estimator, type) or not callable(getattr(estimator, "fit", None)):
+            raise SettingsError(
+                f"The estimator {name!r} must be an object whose fit(returns) sets covariance_."
+            )
+        rivals[str(name)] = Rival(partial(_fitted, name, estimator), settings.window)
+    return rivals
+
+
+def _on_values(estimate: Callable[[Floats], Covariance], window: Panel) -> Covariance:
+    return estimate(window.values)
+
+
+def _pca(returns: Floats, n_factors: int | None) -> Covariance:
+    return baselines.pca(returns, n_factors or usual_factors(returns))
+
+
+def _fitted(name: str, estimator: Any, window: Panel) -> Covariance:
+    """A fresh copy each period, so that no state leaks and a cluster gives the same result."""
+    fresh, p = deepcopy(estimator), len(window.assets)
+    try:
+        fresh.fit(window.to_frame().copy())
+        found = fresh.covariance_
+        if isinstance(found, pd.DataFrame):
+            found = found.loc[window.assets, window.assets]
+        sigma = np.asarray(found, dtype=float)
+    except Exception as error:
+        raise InputError(
+            f"The estimator {name!r} failed on the window ending {period_text(window.periods[-1])} "
+            f"({type(error).__name__}: {error}). Its fit(returns) must set covariance_."
+        ) from error
+    if (
+        sigma.shape != (p, p)
+        or not np.isfinite(sigma).all()
+        or abs(sigma - sigma.T).max() > 1e-6 * sigma.max()
+    ):
+        raise InputError(
+            f"The estimator {name!r} gave no finite, symmetric {p} × {p} covariance_ for the window ending "
+            f"{period_text(window.periods[-1])}. Mend it, or leave it out."
+        )
+    return DenseForm(sigma)

@@ -1,0 +1,1 @@
+"""A portfolio's positions, from a broker's or a user's file."""

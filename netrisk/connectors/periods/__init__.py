@@ -1,0 +1,1 @@
+"""From dated quotes to the returns of complete periods: calendars, resampling, currencies."""

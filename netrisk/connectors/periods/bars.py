@@ -1,0 +1,65 @@
+"""Weekly and monthly rows: which period each belongs to, and whether the last is complete."""
+
+from datetime import date
+from typing import get_args
+
+import numpy as np
+
+from netrisk.connectors.periods.calendars import period_ends, weekdays
+from netrisk.connectors.prices.quotes import History
+from netrisk.core.findings import Finding
+from netrisk.core.frequency import CADENCES, Frequency
+from netrisk.settings.sources import PriceFile, SourceSettings, Weekday
+from netrisk.tables.dates import Days
+
+_MONDAY, _FRIDAY = 0, 4
+
+
+def bar_ends(
+    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings, trading: Days
+) -> tuple[Days, np.datetime64]:
+    """The end of each row's period, and the day up to which the data is complete."""
+    days = history.days
+    closes = _weekly_closes(history, options, settings) if spacing == "weekly" else days
+    ends = period_ends(closes, spacing, settings.week_ends)
+    last_session = trading[np.searchsorted(trading, ends[-1], side="right") - 1]
+
+    # Rows that are dated early in their period as a rule, as Yahoo's are, do not show when they were taken.
+    early, slack = (ends - days).astype(int), 0 if spacing == "weekly" else 4
+    usually = int(np.median(early))
+    is_alone = len(ends) < 2 or ends[-1] != ends[-2]
+    is_as_usual = usually > slack and abs(early[-1] - usually) <= slack + 1 and is_alone
+    is_complete = days[-1] >= last_session or (is_as_usual and last_session.item() < date.today())
+
+    if usually > slack:
+        noun = CADENCES[spacing].noun
+        history.reading["Stamps"] = f"rows are dated before the end of their {noun}, and taken as its close"
+    if (shared := days[1:-1][ends[1:-1] == ends[:-2]]).size:
+        message = (
+            f"{history.source} is {spacing}, but {shared[0]} shares its period with the row before. "
+            "Check `week_ends` and `spacing`."
+        )
+        history.findings.append(Finding("stamps", message, day=shared[0].item()))
+    if spacing != settings.frequency:
+        message = f"{history.source} is weekly, so each month is made of the weeks that end in it."
+        history.findings.append(Finding("stamps", message))
+    return ends, ends[-1] - int(not is_complete)
+
+
+def _weekly_closes(history: History, options: PriceFile, settings: SourceSettings) -> Days:
+    """The day whose close each row holds."""
+    days, stamped = history.days, options.stamped or history.stamped
+    usual = int(np.bincount(weekdays(days)).argmax())
+    if stamped is None and usual == get_args(Weekday).index(settings.week_ends):
+        return days
+    if stamped is None and usual > _FRIDAY:
+        message = (
+            f"The weekly rows of {history.source} are dated on weekends, and were taken to start their "
+            "weeks. If they end them, as after pandas' resample('W'), set `stamped: end`, or else `start`."
+        )
+        history.findings.append(Finding("stamps", message))
+    if stamped == "end":
+        return days - np.maximum(weekdays(days) - _FRIDAY, 0)
+    if stamped == "start" or usual > _FRIDAY or usual == _MONDAY:
+        return period_ends(days + (weekdays(days) == usual), "weekly", "friday")
+    return days

@@ -1,0 +1,1 @@
+"""A table to prices or returns by date: layouts, units, suspicious values."""

@@ -1,0 +1,136 @@
+"""Telling a table's dated rows from its notes, totals, repeated headers and later tables."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+import polars as pl
+
+from netrisk.connectors.prices.headers import Header
+from netrisk.connectors.vocabulary import clean, quoted
+from netrisk.core.arrays import Ints, Mask
+from netrisk.core.errors import InputError
+from netrisk.core.findings import Finding
+from netrisk.tables.dates import DateReader
+from netrisk.tables.numbers import looks_numeric
+from netrisk.tables.sheets import MISFIT, Sheet, distinct
+
+_CLOCK = re.compile(r"\d\d?:\d\d")
+
+
+class DatedRows:
+    """Iterates over (each row's place in `stamps`, the wanted columns), a block at a time."""
+
+    def __init__(
+        self, sheet: Sheet, header: Header, dates: DateReader, columns: Sequence[int], may_restart: bool
+    ) -> None:
+        self.stamps: dict[str, int] = {}
+        self.findings: list[Finding] = []
+        self._sheet, self._header, self._dates, self._columns = sheet, header, dates, list(columns)
+        self._may_restart = may_restart  # dates start again for each asset
+        self._first = sheet.skipped + header.start + 1  # the number of the block's first row
+        self._after_title = False
+        self._stray: tuple[int, str] | None = None
+
+    def __iter__(self) -> Iterator[tuple[Ints, list[pl.Series]]]:
+        header = self._header
+        for block in self._sheet.blocks(header.start, [header.date or 0, *self._columns], len(header.names)):
+            texts, places = distinct(block.to_series(0))
+            is_date = np.array(
+                [text in self.stamps or self._dates.is_date(text) for text in texts], dtype=bool
+            )
+            dated, kept = is_date[places], block
+            end = len(block) if dated.all() else self._end_of_table(block, texts, places, dated)
+            self._refuse_faults(block, dated[:end])
+            if not dated.all():
+                dated[end:] = False
+                is_date = np.isin(np.arange(len(texts)), places[dated])
+                kept, places = block.filter(dated), places[dated]
+            yield (
+                numbered(texts, is_date, self.stamps)[places],
+                kept.get_columns()[1 : 1 + len(self._columns)],
+            )
+            if end < len(block):
+                return
+            self._first += len(block)
+        if self._stray:
+            message = f"The row {quoted(self._stray[1])} of {self._sheet.name} has no date, and was left out."
+            self.findings.append(Finding("skipped_rows", message))
+
+    def _end_of_table(self, block: pl.DataFrame, texts: list[str], places: Ints, dated: Mask) -> int:
+        """Look at the rows without a date, and say where in the block this table ends."""
+        names = [self._header.names[column] for column in self._columns]
+        undated = block.filter(~dated)
+        has_cells = undated.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
+        rows = np.flatnonzero(~dated)[has_cells]
+        for row, found in zip(rows, undated.filter(has_cells).iter_rows(), strict=True):
+            stamp, number = texts[places[row]], self._first + int(row)
+            cells = ["" if cell is None else clean(str(cell)) for cell in found[1 : 1 + len(names)]]
+            following = texts[places[row + 1]] if row + 1 < len(block) else ""
+            leads_dates, has_figures = self._dates.is_date(following), any(map(_is_figure, cells))
+            is_other_header = leads_dates and len(cells) > 1 and all(cells) and not has_figures
+            if cells == names:
+                # Libraries stack tables under titles; a printout only repeats its header.
+                restarts = following in self.stamps or (following and places[row + 1] in places[:row])
+                if (
+                    self._after_title
+                    and following
+                    and not self._may_restart
+                    and (restarts or not leads_dates)
+                ):
+                    return self._later_table(number)
+            elif is_other_header and not stamp[:1].isdigit() and not stamp.startswith("#"):
+                if self._after_title:
+                    return self._later_table(number)
+                raise InputError(
+                    f"Row {number} of {self._sheet.name} is a second header, with other columns. "
+                    "Put each table in a file of its own, and give their folder."
+                )
+            elif number == self._sheet.skipped + self._header.start + 1 and _CLOCK.fullmatch(stamp):
+                continue  # Nasdaq's older downloads begin with the latest quote, under its time alone
+            elif has_figures and not (len(stamp) > 30 or ":" in stamp[-1:] or stamp.startswith("#")):
+                if stamp[:1].isdigit():
+                    raise self._no_date(number, stamp)
+                self._stray = self._stray or (number, stamp or ",".join(filter(None, cells)))
+            elif stamp:
+                self._after_title = True
+        return len(block)
+
+    def _refuse_faults(self, block: pl.DataFrame, dated: Mask) -> None:
+        if self._stray and dated[max(self._stray[0] - self._first, 0) :].any():
+            raise self._no_date(*self._stray)
+        extra = block.get_column(MISFIT, default=None) if self._sheet.delimiter else None
+        if extra is not None and extra.null_count() < len(extra):
+            misfits = (extra.str.strip_chars().fill_null("") != "").to_numpy()[: len(dated)] & dated
+            if misfits.any():
+                raise InputError(
+                    f"Row {self._first + int(misfits.argmax())} of {self._sheet.name} does not have the "
+                    f"{len(self._header.names)} cells of its header. Name every column, and put quotes round "
+                    "numbers that hold the delimiter."
+                )
+
+    def _no_date(self, row: int, text: str) -> InputError:
+        return InputError(
+            f"Row {row} of {self._sheet.name} has numbers but no valid date: it begins {quoted(text)}. "
+            "Correct or remove the row, or set `date_format`."
+        )
+
+    def _later_table(self, row: int) -> int:
+        message = (
+            f"{self._sheet.name} holds several tables, and one was read. `header_row: {row}` reads the next."
+        )
+        self.findings.append(Finding("other_tables", message))
+        return row - self._first
+
+
+def numbered(texts: list[str], wanted: Mask, numbers: dict[str, int]) -> Ints:
+    """Each wanted text's number, in as few bytes as will do. New texts are added to `numbers`."""
+    found = np.zeros(len(texts), dtype=np.min_scalar_type(len(numbers) + len(texts)))
+    found[wanted] = [numbers.setdefault(text, len(numbers)) for text in compress(texts, wanted.tolist())]
+    return found
+
+
+def _is_figure(cell: str) -> bool:
+    """A number, but not a ticker such as 0700."""
+    return looks_numeric(cell) and not (cell[0] == "0" and cell[1:2].isdigit())

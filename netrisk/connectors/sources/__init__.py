@@ -1,0 +1,1 @@
+"""Where tables come from: files, Yahoo, SQL, a user's class, the simulated market."""

@@ -1,0 +1,117 @@
+"""Tables from a DuckDB file, or from any database that SQLAlchemy reaches."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from netrisk.core.errors import InputError, SettingsError
+from netrisk.settings.environment import Secrets
+from netrisk.settings.sources import SqlSource
+from netrisk.tables.sheets import FrameSheet, Sheet, distinct_names
+from netrisk.tables.text import require_file
+
+_BATCH_CELLS = 500_000
+_CONNECT_SECONDS = 30
+
+
+def read_sql(source: SqlSource, wanted: Sequence[str]) -> dict[str, Sheet]:
+    """The result of each wanted query (prices, returns, groups, edges) that the source has."""
+    queries = {part: getattr(source, part) for part in wanted if getattr(source, part)}
+    if not queries:
+        return {}
+    place = str(source.path or source.url)  # a url is still the template here, without its secrets
+    frames = _from_duckdb(source.path, queries) if source.path else _from_url(place, queries)
+    return {
+        part: FrameSheet(frame, f"the {part} query on {place}", "series", "SQL")
+        for part, frame in frames.items()
+    }
+
+
+def _from_duckdb(path: Path, queries: dict[str, str]) -> dict[str, pl.DataFrame]:
+    import duckdb
+
+    require_file(path, limit=2**62)
+    frames = {}
+    with duckdb.connect(":memory:", config={"autoinstall_known_extensions": False}) as connection:
+        try:
+            literal = str(path.absolute()).replace("'", "''")
+            connection.execute(f"attach '{literal}' as source (type duckdb, read_only); use source")
+        except duckdb.Error as error:
+            raise InputError(
+                f"{path} cannot be opened as a DuckDB file: {Secrets().hide(error)}. "
+                "Check the path, and close any program that is writing to it."
+            ) from None
+        for part, query in queries.items():
+            try:
+                kinds = [statement.type for statement in connection.extract_statements(query)]
+                if kinds != [duckdb.StatementType.SELECT]:
+                    raise SettingsError(f"sql.{part} may only read. Write it as one SELECT.")
+                frames[part] = pl.DataFrame(connection.sql(query).to_arrow_table())
+            except duckdb.Error as error:
+                raise InputError(
+                    f"The query sql.{part} failed on {path}: {Secrets().hide(error)}. Correct it."
+                ) from None
+    return frames
+
+
+def _from_url(template: str, queries: dict[str, str]) -> dict[str, pl.DataFrame]:
+    try:
+        import sqlalchemy
+    except ImportError:
+        raise SettingsError(
+            '`sql.url` needs an extra. In a clone of netrisk, run: pip install ".[sql]"'
+        ) from None
+
+    secrets = Secrets()
+    filled = secrets.fill_url(template)
+    failure = f"The database {template} cannot be reached: {{}}. Check the url, its variables and the server."
+    try:
+        url = sqlalchemy.make_url(filled)
+        options: dict[str, Any] = {"no_parameters": True}  # so % and : stay text
+        if url.get_backend_name() == "postgresql":
+            options["postgresql_readonly"] = True
+            if url.get_driver_name().startswith("psycopg"):
+                url = url.set(query={"connect_timeout": str(_CONNECT_SECONDS), **url.query})
+        elif (
+            url.get_backend_name() == "sqlite"
+            and not Path(url.database or "").is_file()
+            and "uri" not in url.query
+        ):
+            raise FileNotFoundError("there is no such file")  # SQLite would create one
+        frames = {}
+        # Leaving the block rolls back: nothing is ever committed.
+        with sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool).connect() as connection:
+            connection.execution_options(**options)
+            for part, query in queries.items():
+                failure = f"The query sql.{part} failed on {template}: {{}}. Correct it."
+                frames[part] = _as_frame(connection.exec_driver_sql(query))
+        return frames
+    except ImportError as error:
+        cause, failure = (
+            secrets.hide(error),
+            f"The driver for {template} is missing: {{}}. Install it with pip.",
+        )
+    except Exception as error:  # drivers raise their own types, and any may quote a secret
+        cause = secrets.hide(getattr(error, "orig", None) or error)
+    raise InputError(cause.join(failure.rsplit("{}", 1)))
+
+
+def _as_frame(result: Any) -> pl.DataFrame:
+    names = distinct_names(result.keys())
+    parts = [pl.DataFrame(schema=dict.fromkeys(names, pl.Null))]
+    for rows in result.partitions(_BATCH_CELLS // len(names)):
+        parts.append(
+            pl.DataFrame(
+                [_column(name, cells) for name, cells in zip(names, zip(*rows, strict=True), strict=True)]
+            )
+        )
+    return pl.concat(parts, how="vertical_relaxed")
+
+
+def _column(name: str, cells: Sequence[Any]) -> pl.Series:
+    """Anything but floats goes as text, in which a moment keeps the date that the server gave it."""
+    if all(cell is None or type(cell) is float for cell in cells):
+        return pl.Series(name, cells, dtype=pl.Float64)
+    return pl.Series(name, [None if cell is None else str(cell) for cell in cells], dtype=pl.String)

@@ -1,0 +1,1 @@
+"""The models of config.yaml, its reader, and secrets from the environment."""

@@ -1,0 +1,231 @@
+"""The network-penalised factor estimator of Yu, He, Zhang and Zhu, tuned by C_L."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import InputError
+from netrisk.settings.model import EstimatorSettings
+from netrisk.strategies.factors.penalties import Shrinkage, Smoother, Spectrum, smoother_for
+from netrisk.strategies.factors.subspace import Eigenpairs, Subspace
+from netrisk.strategies.factors.tuning import Grid
+
+MAX_FACTORS = 10  # the eigenvalue ratio looks no further
+_USUAL_FACTORS = 5
+_SPARE = 2  # eigenvectors followed beyond r, so that one about to overtake the r-th is already known
+_SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no more than iterating
+_MAX_REFINEMENTS = 12
+_NEGLIGIBLE = 1e-6  # of the squared tolerance
+_NOISE_DOUBT = 0.6  # periods; each new one disturbs the subspace by about its share of the window
+_PCA = Shrinkage("none")
+
+
+@dataclass(frozen=True, eq=False)
+class WarmStart:
+    """Where to begin: the last α and m, and vectors (T × k) that roughly span the new factors."""
+
+    alpha: float
+    m: int | None
+    vectors: Floats
+
+    def rolled(self, n_periods: int) -> "WarmStart":
+        """For the window one period on. The newest period gets a direction of its own."""
+        vectors = np.zeros((n_periods, self.vectors.shape[1] + 1))
+        vectors[:-1, :-1] = self.vectors[len(self.vectors) + 1 - n_periods :]
+        vectors[-1, -1] = 1.0
+        return WarmStart(self.alpha, self.m, vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorFit:
+    """X ≈ V Sᵀ. In the paper's scale, F = √T V and B = S / √T."""
+
+    vectors: Floats  # V, T × r, orthonormal
+    raw: Floats  # Xᵀ V, p × r
+    shrunk: Floats  # S = D⁻¹ Xᵀ V, p × r
+    shrinkage: Shrinkage
+    smoother: Smoother
+    noise: float  # σ², the mean squared PCA residual
+    adjusted_error: float  # C_L / (pT) − σ²
+    sample_size: float  # the T of C_L
+    total: float  # ‖X‖²
+    eigenvalues: Floats  # the leading ones of X Xᵀ
+    shrunk_eigenvalues: Floats  # and of X D⁻¹ Xᵀ
+    evaluations: int
+    warm_start: WarmStart
+
+    @property
+    def n_factors(self) -> int:
+        return self.vectors.shape[1]
+
+
+def fit_factors(
+    data: Floats,
+    spectrum: Spectrum,
+    settings: EstimatorSettings,
+    *,
+    sample_size: float | None = None,
+    warm: WarmStart | None = None,
+    tolerance: float = 0.0,
+) -> FactorFit:
+    """Fit the factor model to `data`, which is Xᵀ: p assets × T periods, complete and already scaled.
+
+    `sample_size` replaces T in C_L when periods are weighted. With `warm`, tuning walks downhill instead
+    of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each of the r leading
+    residuals is below that share of the r-th eigenvalue; without, they are exact.
+    """
+    problem = _Problem(data, spectrum, Grid.of(settings, spectrum), sample_size or data.shape[1])
+    rule = settings.n_factors
+    if rule in ("ratio", "one-step"):
+        problem.use(Subspace.complete(data), MAX_FACTORS + 1 - _SPARE)
+        n_factors = eigenvalue_ratio(problem.pairs(_PCA).values)
+        if rule == "one-step":
+            n_factors = eigenvalue_ratio(problem.pairs(problem.tune(n_factors, warm)).values)
+        return problem.result(problem.tune(n_factors, warm), n_factors)
+
+    n_factors = rule if isinstance(rule, int) else usual_factors(data)
+    if n_factors >= min(data.shape) and isinstance(rule, int):
+        raise InputError(
+            f"{n_factors} factors are more than {data.shape[0]} assets over {data.shape[1]} periods allow. "
+            f"Set n_factors to {max(min(data.shape) - 1, 1)} or fewer, or add data."
+        )
+    if tolerance and min(data.shape) > max(_SMALL, 6 * n_factors):
+        choice = _iterate(problem, n_factors, warm, tolerance)
+        if choice is not None:
+            return problem.result(choice, n_factors)
+    problem.use(Subspace.complete(data), n_factors)
+    return problem.result(problem.tune(n_factors, warm), n_factors)
+
+
+def usual_factors(data: Floats) -> int:
+    """Five, or a fifth of the assets or of the periods if that is fewer."""
+    return max(1, min(_USUAL_FACTORS, min(data.shape) // 5))
+
+
+def eigenvalue_ratio(eigenvalues: Floats) -> int:
+    """The k ≤ 10 with the largest λ_k / λ_(k+1), among eigenvalues that are not zero (Ahn and Horenstein)."""
+    leading = eigenvalues[: MAX_FACTORS + 1]
+    leading = leading[leading > 1e-12 * leading[0]]
+    return int(np.argmax(leading[:-1] / leading[1:])) + 1 if len(leading) > 1 else 1
+
+
+class _Problem:
+    """One window's tuning, with each grid point's eigenpairs computed once per subspace."""
+
+    def __init__(self, data: Floats, spectrum: Spectrum, grid: Grid, sample_size: float) -> None:
+        self.data, self.spectrum, self.grid = data, spectrum, grid
+        self.cells = len(data) * sample_size
+        flat = data.ravel(order="K")
+        self.total = float(flat @ flat)
+        self.evaluated: set[Shrinkage] = set()
+
+    def use(self, subspace: Subspace, n_factors: int) -> None:
+        self.subspace, self.count = subspace, n_factors + _SPARE
+        self._solved: dict[Shrinkage, tuple[Smoother, Eigenpairs]] = {}
+
+    def solved(self, point: Shrinkage) -> tuple[Smoother, Eigenpairs]:
+        point = point if point.alpha else _PCA
+        if point not in self._solved:
+            smoother = smoother_for(self.spectrum, point)
+            self._solved[point] = smoother, self.subspace.eigenpairs(smoother, self.count)
+        return self._solved[point]
+
+    def pairs(self, point: Shrinkage) -> Eigenpairs:
+        return self.solved(point)[1]
+
+    def noise(self, n_factors: int) -> float:
+        return max(self.total - sum(self.pairs(_PCA).values[:n_factors].tolist()), 0.0) / self.cells
+
+    def terms(self, point: Shrinkage, n_factors: int) -> tuple[float, float]:
+        """The two terms of C_L: ‖X − V Sᵀ‖², expanded to need no residual matrix, and 2 r σ² tr(D⁻¹)."""
+        smoother, pairs = self.solved(point)
+        shrunk = pairs.shrunk[:n_factors].ravel()
+        squared_error = self.total - 2 * sum(pairs.values[:n_factors].tolist()) + float(shrunk @ shrunk)
+        return squared_error, 2 * n_factors * self.noise(n_factors) * smoother.trace
+
+    def tune(self, n_factors: int, start: WarmStart | Shrinkage | None) -> Shrinkage:
+        self._terms: dict[Shrinkage, tuple[float, float]] = {}
+
+        def criterion(point: Shrinkage) -> float:
+            if point not in self._terms:
+                self.evaluated.add(point)
+                self._terms[point] = self.terms(point, n_factors)
+            return sum(self._terms[point])
+
+        if start is None:
+            return self.grid.search(criterion)
+        return self.grid.descend(criterion, self.grid.nearest(start.alpha, start.m))
+
+    def is_close_call(self, choice: Shrinkage) -> bool:
+        """True if the last tuning could turn on the error in σ², which a subspace always overstates."""
+        trust = 1 - _NOISE_DOUBT * len(self.data) / self.cells
+        values = {point: error + trust * penalty for point, (error, penalty) in self._terms.items()}
+        return min(values.values()) < values[choice]
+
+    def result(self, choice: Shrinkage, n_factors: int) -> FactorFit:
+        smoother, pairs = self.solved(choice)
+        plain, noise = self.pairs(_PCA), self.noise(n_factors)
+        raw = pairs.mix[:, :n_factors].T @ self.subspace.scores.T
+        # An eigenvector's sign is arbitrary. This rule does not depend on the order of the assets.
+        leaning = np.vecdot(raw * raw, raw)
+        leaning[0] = raw[0].sum()
+        signs = np.where(leaning < 0, -1.0, 1.0)
+        mix = pairs.mix if pairs is plain else np.concatenate([pairs.mix, plain.mix[:, :n_factors]], axis=1)
+        followed = self.subspace.basis @ mix
+        return FactorFit(
+            vectors=followed[:, :n_factors] * signs,
+            raw=raw.T * signs,
+            shrunk=pairs.shrunk[:n_factors].T * signs,
+            shrinkage=choice,
+            smoother=smoother,
+            noise=noise,
+            adjusted_error=sum(self.terms(choice, n_factors)) / self.cells - noise,
+            sample_size=self.cells / len(self.data),
+            total=self.total,
+            eigenvalues=plain.values,
+            shrunk_eigenvalues=pairs.values,
+            evaluations=len(self.evaluated),
+            warm_start=WarmStart(choice.alpha, choice.m, followed),
+        )
+
+
+def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> Shrinkage | None:
+    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not.
+
+    PCA's eigenvectors are followed too, because σ² comes from them.
+    """
+    data = problem.data
+    if warm is None:
+        whole = Subspace.complete(data)
+        start = whole.eigenpairs(smoother_for(problem.spectrum, _PCA), 4 * n_factors + _SPARE)
+        problem.use(Subspace.spanning(data, whole.basis @ start.mix), n_factors)
+        choice = problem.tune(n_factors, None)
+    else:
+        problem.use(Subspace.spanning(data, warm.vectors), n_factors)
+        choice = problem.grid.nearest(warm.alpha, warm.m)
+    n_extensions = 0
+    for _ in range(_MAX_REFINEMENTS):
+        subspace, pairs = problem.subspace, problem.pairs(choice)
+        if len(pairs.values) < problem.count:
+            return None
+        allowed = (tolerance * pairs.values[n_factors - 1]) ** 2
+        residuals = subspace.residuals(pairs, problem.count)
+        error = np.vecdot(residuals, residuals)[:n_factors].max()
+        if error < allowed * (1 if n_extensions else _NEGLIGIBLE):
+            tuned = problem.tune(n_factors, None if warm is None else choice)
+            if tuned != choice:
+                choice = tuned
+                continue
+            if n_extensions > 2 or error < allowed * _NEGLIGIBLE or not problem.is_close_call(choice):
+                return choice
+        if choice.alpha:
+            count = problem.count if n_extensions else n_factors
+            residuals = np.concatenate([residuals, subspace.residuals(problem.pairs(_PCA), count)])
+        # What an exact eigenvector leaves is rounding, which must not become a direction.
+        residuals = residuals[np.vecdot(residuals, residuals) >= allowed * _NEGLIGIBLE]
+        if subspace.basis.shape[1] + len(residuals) >= min(data.shape) or not len(residuals):
+            return None
+        problem.use(subspace.extended(residuals.T), n_factors)
+        n_extensions += 1
+    return None

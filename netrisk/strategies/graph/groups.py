@@ -1,0 +1,92 @@
+"""Nested groups over sorted assets, and their Laplacian in closed form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.strategies.factors.penalties import Eigenspaces, Shrinkage, Smoother, cutoff_for
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One level of groups. Assets are sorted, so each group is a run of neighbours.
+
+    Assets with no label form one run inside their parent. It is not a group: nothing links its members.
+    """
+
+    starts: Ints  # g
+    sizes: Ints  # g
+    parents: Ints  # g: the enclosing run, one level up
+    labelled: Mask  # g
+    member_of: Ints  # p
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """g × p indicators: `members @ x` sums x within each run."""
+        size = len(self.member_of)
+        layout = (np.ones(size), np.arange(size), np.append(self.starts, size))
+        return sparse.csr_array(layout, shape=(len(self.starts), size))
+
+
+def nested_levels(codes: Ints) -> list[Level]:
+    """Levels from label codes (levels × p, −1 for no label) whose columns are already sorted."""
+    levels: list[Level] = []
+    size = codes.shape[1]
+    opens = np.arange(size) == 0
+    for row in codes:
+        opens = opens | np.append(False, row[1:] != row[:-1])
+        starts = np.flatnonzero(opens)
+        parents = levels[-1].member_of[starts] if levels else np.zeros_like(starts)
+        levels.append(
+            Level(starts, np.diff(starts, append=size), parents, row[starts] >= 0, opens.cumsum() - 1)
+        )
+    return levels
+
+
+class GroupSpectrum:
+    """The Laplacian of nested groups, where an edge weighs the number of levels shared.
+
+    Top-level means have eigenvalue 0. A contrast inside a group has (its size plus the sizes of its
+    enclosing groups) / mean degree. So D⁻¹ is a few group means, and no eigendecomposition is needed.
+    """
+
+    def __init__(self, levels: list[Level]) -> None:
+        self.size = len(levels[0].member_of)
+        linked = [level.sizes * level.labelled for level in levels]
+        self.mean_degree = sum(float(sizes @ (sizes - 1)) for sizes in linked) / self.size
+
+        # Entry 0 stands for the top-level means; then come the groups of each level in turn.
+        offsets = np.cumsum([1, *(len(level.starts) for level in levels)])
+        self._parents = np.concatenate(
+            [level.parents + (offsets[depth - 1] if depth else 0) for depth, level in enumerate(levels)]
+        )
+        self._finest = levels[-1].member_of + offsets[-2]
+        reach = np.concatenate([[0], *linked])
+        for first, last in pairwise(offsets):
+            reach[first:last] += reach[self._parents[first - 1 : last - 1]]
+        self._eigenvalues = reach / (self.mean_degree or 1.0)
+        self._multiplicities = np.bincount(np.append(self._parents, self._finest))
+        self._multiplicities[1:] -= 1
+        self._sizes = np.concatenate([level.sizes for level in levels])
+        self._members = sparse.vstack([level.members for level in levels], format="csr")
+        self._memberships = self._members.T.tocsr()
+
+    @cached_property
+    def eigenspaces(self) -> Eigenspaces:
+        return Eigenspaces.of(self._eigenvalues, self._multiplicities)
+
+    def smoother(self, shrinkage: Shrinkage) -> Smoother:
+        weights = shrinkage.weights(self._eigenvalues, cutoff_for(self, shrinkage))
+        own = weights[self._finest, None]
+        per_sum = ((weights[self._parents] - weights[1:]) / self._sizes)[:, None]
+
+        def apply(values: Floats) -> Floats:
+            smoothed = self._memberships @ (per_sum * (self._members @ values))
+            smoothed += own * values
+            return smoothed
+
+        return Smoother(apply, float(weights @ self._multiplicities))

@@ -1,0 +1,195 @@
+"""The real yfinance, talking to a stand-in for Yahoo. Any other connection fails the test."""
+
+import json
+import socket
+from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from netrisk.connectors import read_config_file
+from netrisk.connectors.sources import yahoo
+from netrisk.core.errors import InputError
+from netrisk.settings.config import Config
+from tests.connectors.helpers import assert_returns, daily_prices, found, load, plain_returns, write
+
+yfinance = pytest.importorskip("yfinance")
+requests = pytest.importorskip("requests")
+
+PRICES = daily_prices(("AAA", "BRK-B", "NO"))
+ZONE = "America/New_York"
+
+
+class StandIn(requests.Session):
+    """Answers in Yahoo's shapes. It has no transport adapters, so it cannot connect to anything."""
+
+    def __init__(self):
+        super().__init__()
+        self.adapters.clear()
+        self.trust_env = False
+        self.prices = PRICES.copy()
+        self.refusals = {}  # ticker: how many more requests get a 429
+        self.is_down = False
+        self.closes_at = 0
+        self.downloads, self.profiles, self.waits = [], [], []
+
+    def send(self, request, **_):
+        if self.is_down:
+            raise requests.ConnectionError("no route")
+        url = urlsplit(request.url)
+        status, body = self.answer(url.path, url.path.rpartition("/")[2], dict(parse_qsl(url.query)))
+        response = requests.Response()
+        response.status_code, response.url, response.request = status, request.url, request
+        response._content = (body if isinstance(body, str) else json.dumps(body)).encode()
+        return response
+
+    def answer(self, path, ticker, query):
+        if self.refusals.get(ticker, 0) > 0:
+            self.refusals[ticker] -= 1
+            return 429, "Too Many Requests"
+        if ("/chart/" in path or "/quoteSummary/" in path) and ticker not in self.prices:
+            return 404, {"chart": {"result": None, "error": {"description": "No data found"}}}
+        if "/chart/" in path:
+            return 200, {"chart": {"result": [self.chart(ticker, query)], "error": None}}
+        if "/quoteSummary/" in path:
+            self.profiles.append(ticker)
+            profile = {"sector": "Tech" if ticker == "AAA" else "Finance", "industry": f"Like {ticker}"}
+            return 200, {"quoteSummary": {"result": [{"assetProfile": profile}]}}
+        return 200, "crumb" if ticker == "getcrumb" else {}
+
+    def chart(self, ticker, query):
+        prices = self.prices[ticker].dropna()
+        stamps = (prices.index + pd.Timedelta(minutes=1)).tz_localize(ZONE).as_unit("s").asi8
+        wanted = stamps >= int(query.get("period1", 0))
+        if "period1" in query:
+            self.downloads.append((ticker, int(wanted.sum())))
+        raw = (prices[wanted] + 7).tolist()
+        hours = {"start": 0, "end": self.closes_at, "gmtoffset": -18000, "timezone": "EST"}
+        meta = {"currency": "USD", "instrumentType": "EQUITY", "exchangeTimezoneName": ZONE}
+        return {
+            "meta": meta | {"validRanges": ["1d"], "currentTradingPeriod": {"regular": hours}},
+            "timestamp": stamps[wanted].tolist(),
+            "indicators": {
+                "quote": [dict.fromkeys(("open", "high", "low", "close"), raw) | {"volume": [9] * len(raw)}],
+                "adjclose": [{"adjclose": prices[wanted].tolist()}],
+            },
+        }
+
+
+@pytest.fixture
+def server(monkeypatch):
+    from curl_cffi import Curl
+    from yfinance.data import YfData
+
+    escapes = []
+
+    def refuse(*arguments, **_):
+        escapes.append(arguments)
+        raise AssertionError("a request went round the stand-in")
+
+    # libcurl opens its sockets outside Python, so both ways out are closed.
+    for owner, name in ((socket.socket, "connect"), (socket, "getaddrinfo"), (Curl, "perform")):
+        monkeypatch.setattr(owner, name, refuse)
+    session = StandIn()
+    YfData(session=session)  # the one object through which yfinance sends everything
+    YfData.cache_get.__wrapped__.cache_clear()
+    monkeypatch.setattr(yahoo, "sleep", session.waits.append)
+    yield session
+    assert not escapes
+
+
+@pytest.fixture
+def fetch(server, tmp_path):
+    def fetch(tickers=tuple(PRICES), start="2023-12-01", labels=False, **settings):
+        server.downloads.clear()
+        source = {"tickers": tickers, "start": start, "cache": tmp_path / "cache", "labels": labels}
+        return load(yahoo=source, **settings)
+
+    return fetch
+
+
+def test_adjusted_prices_and_labels(server, fetch, tmp_path):
+    market = fetch(labels=True)
+    assert_returns(market, plain_returns(PRICES))
+    assert market.network.labels.loc["NO"].tolist() == ["Finance", "Like NO"]
+    assert not market.findings
+    assert fetch(labels=True).network.fingerprint == market.network.fingerprint
+    assert sorted(server.profiles) == sorted(PRICES)  # once each
+    own = write(tmp_path / "sectors.csv", "ticker,sector\nAAA,Mine")
+    assert fetch(labels=True, groups=own).network.labels["sector"].tolist() == ["Mine"]
+
+
+def test_an_update_is_small_and_survives_a_dividend_and_a_split(server, fetch):
+    server.prices = PRICES[:"2024-02-14"]
+    before = fetch().returns
+    server.prices = PRICES * [0.97, 0.25, 1]  # Yahoo re-bases the whole history
+    market = fetch()
+    assert_returns(market, plain_returns(PRICES))
+    assert sorted(server.downloads) == [(ticker, 10 + len(PRICES["2024-02-15":])) for ticker in PRICES]
+    np.testing.assert_array_equal(market.returns.values[: len(before)], before.values)
+
+
+def test_a_restatement_or_an_earlier_start_fetches_the_whole_history(server, fetch):
+    fetch(start="2024-01-15")
+    assert_returns(fetch(), plain_returns(PRICES))
+    server.prices.loc[:"2024-03-12", "NO"] *= 0.98  # a dividend that was booked late
+    assert_returns(fetch(), plain_returns(server.prices))
+    assert [ticker for ticker, rows in server.downloads if rows > 10] == ["NO"]
+
+
+def test_a_damaged_cache_is_fetched_again(fetch, tmp_path):
+    fetch()
+    write(tmp_path / "cache" / "AAA.json", '{"days": [')
+    assert_returns(fetch(), plain_returns(PRICES))
+
+
+def test_rate_limits_are_waited_out(server, fetch):
+    server.refusals["BRK-B"] = 4  # yfinance itself asks twice each time
+    assert_returns(fetch(), plain_returns(PRICES))
+    assert server.waits == list(yahoo.WAITS[:2])
+
+
+def test_failed_tickers_are_named_and_the_rest_go_on(server, fetch):
+    server.refusals["NO"] = 999
+    market = fetch(["AAA", "GONE", "BRK-B", "NO"])
+    assert_returns(market, plain_returns(PRICES.drop(columns="NO")))
+    assert found(market, "download_failed") == [("GONE", None), ("NO", None)]
+    assert "rate limit" in market.findings[1].message
+
+
+def test_a_stale_ticker_keeps_its_whole_weeks_only(server, fetch):
+    server.prices = PRICES[:"2024-02-14"]  # a Wednesday
+    fetch()
+    server.prices = PRICES.drop(columns="NO")
+    expected = plain_returns(PRICES)
+    expected.loc["2024-02-16":, "NO"] = np.nan
+    market = fetch()
+    assert_returns(market, expected)
+    assert "cached prices were used" in market.findings[0].message
+
+
+def test_an_outage_stops_the_run_early_and_loses_nothing(server, fetch):
+    fetch()
+    server.is_down = True
+    with pytest.raises(InputError, match=r"could not be downloaded: Yahoo did not answer.*run again"):
+        fetch([*PRICES, "A", "B", "C", "D"])
+    assert server.waits == list(yahoo.WAITS) * 3
+    server.is_down = False
+    assert_returns(fetch(), plain_returns(PRICES))
+    assert {rows for _, rows in server.downloads} == {10}
+
+
+def test_a_day_that_is_still_being_traded_is_left_out(server, fetch):
+    now = pd.Timestamp.now(ZONE)
+    days = pd.date_range(end=now.date(), periods=len(PRICES))
+    server.prices, server.closes_at = PRICES.set_axis(days), int(now.timestamp())
+    assert fetch(frequency="daily").returns.periods[-1] == days[-2]
+    server.closes_at -= 3600
+    assert fetch(frequency="daily").returns.periods[-1] == days[-1]
+
+
+def test_the_example_config_is_valid():
+    config = Config.checked(read_config_file(Path(__file__).parents[3] / "examples/yahoo_large_caps.yaml"))
+    assert len(set(config.yahoo.tickers)) == 100
