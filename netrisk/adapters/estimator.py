@@ -8,6 +8,7 @@ import pandas as pd
 from netrisk.core.errors import InputError, warn
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
+from netrisk.core.observations import Observations
 from netrisk.core.panel import as_panel
 from netrisk.engine.rolling import advance, check_inputs, first_row, infer_frequency
 from netrisk.engine.step import State
@@ -76,7 +77,9 @@ class NetworkCovariance(BaseCovariance):
         settings = ModelOptions.checked(given).resolved(infer_frequency(panel, frequency))
         check_inputs(panel, network, settings)
         row = first_row(panel, settings) if start is None else start
-        for period in advance(state, panel, row, network.at if network else lambda _: None, settings, None):
+        for period in advance(
+            state, Observations(panel), row, network.at if network else lambda _: None, settings, None
+        ):
             last = period
         if last.forecast is None:
             raise InputError(

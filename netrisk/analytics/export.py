@@ -104,7 +104,7 @@ def _sheets(model: FactorForm, names: pd.Index, factors: pd.Index) -> dict[str, 
 def _long(model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str, str]) -> pd.DataFrame:
     from scipy import sparse
 
-    omega = [model.dense_covariance, sparse.diags_array(model.group_variances)]
+    omega = [model.dense_covariance, sparse.diags_array(model.sparse_variances)]
     matrices = {
         "loadings": (
             sparse.hstack([sparse.coo_array(model.dense_loadings), model.sparse_loadings]),

@@ -59,7 +59,7 @@ def factor_history(forecasts: Iterable[Forecast], factor: str | None = None) -> 
     rows, names = [], dict[str, None]()
     for forecast in forecasts:
         form, year = forecast._form, math.sqrt(forecast.periods_per_year)
-        volatilities = np.sqrt(np.concatenate([np.diag(form.dense_covariance), form.group_variances]))
+        volatilities = np.sqrt(np.concatenate([np.diag(form.dense_covariance), form.sparse_variances]))
         is_statistical = factor is None or factor.startswith("factor_")
         words = descriptions(forecast) if is_statistical else {}
         names |= dict.fromkeys(forecast.factors)

@@ -49,7 +49,7 @@ def root_loadings(form: FactorForm) -> Any:
 
     values, vectors = np.linalg.eigh(form.dense_covariance)
     dense = form.dense_loadings @ (vectors * np.sqrt(np.maximum(values, 0)))
-    groups = form.sparse_loadings.multiply(np.sqrt(form.group_variances))
+    groups = form.sparse_loadings.multiply(np.sqrt(form.sparse_variances))
     rows = sparse.hstack([sparse.csr_array(dense), groups]).T.tocsr()
     return rows[np.diff(rows.indptr) > 0]
 

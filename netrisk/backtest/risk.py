@@ -21,6 +21,7 @@ from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
+from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, as_panel, period_text
 from netrisk.engine.cluster import Cluster, in_order, open_cluster
 from netrisk.engine.rolling import check_inputs, first_observed, first_row, infer_frequency, roll
@@ -151,7 +152,9 @@ def _trials(
 ) -> Iterator[Trial]:
     """The models roll side by side, from the panel's beginning as in production, so that they calibrate."""
     past, lengths = panel.rows(0, len(panel) - 1), {rival.window for rival in rivals.values()}
-    streams = [_by_row(past, roll(past, network, settings, cluster)) for settings in models.values()]
+    streams = [
+        _by_row(past, roll(Observations(past), network, settings, cluster)) for settings in models.values()
+    ]
     for row, made in enumerate(zip(*streams, strict=True), 1):
         forecasts = [forecast for forecast in made if forecast is not None]
         if row < first or len(forecasts) < len(models):

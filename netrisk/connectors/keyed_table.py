@@ -14,7 +14,7 @@ from netrisk.connectors.vocabulary import key
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 from netrisk.tables import limits
 from netrisk.tables.formats import open_sheets
 from netrisk.tables.numbers import NumberReader, looks_numeric

@@ -18,8 +18,10 @@ from netrisk.core.arrays import Floats
 from netrisk.core.errors import SettingsError
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
+from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
-from netrisk.settings.sources import EdgeFile, GroupFile, PriceFile, ReturnFile, SourceSettings
+from netrisk.settings.files import EdgeFile, GroupFile, PriceFile, ReturnFile
+from netrisk.settings.sources import SourceSettings
 from netrisk.tables.sheets import Sheet, frame_sheet
 
 _KINDS: tuple[Kind, ...] = ("prices", "returns")
@@ -29,13 +31,21 @@ _KINDS: tuple[Kind, ...] = ("prices", "returns")
 class Market:
     """The returns of complete periods, and `reading`: how each part of the input was understood."""
 
-    returns: Panel
+    observed: Observations
     network: Network | None
     findings: list[Finding]
     simulated: bool
     source: str
     reading: dict[str, str] = field(default_factory=dict)
     rounding: Floats | None = None  # the most by which rounded prices can have moved each return
+    move_rounding: Floats | None = None  # likewise for `observed.moves`
+    prices: Panel | None = None  # each period's last close in the base currency, if the source has prices
+    rates: Panel | None = None  # base currency per unit at each period's end, by ISO code
+    base_currency: str | None = None
+
+    @property
+    def returns(self) -> Panel:
+        return self.observed.returns
 
 
 def load_market(settings: SourceSettings) -> Market:
@@ -70,7 +80,15 @@ def load_market(settings: SourceSettings) -> Market:
     network, findings = _network(tables, returns)
     reading = history.reading | {topic: table.reading for topic, table in tables.items()}
     findings = list(dict.fromkeys(history.findings + findings))
-    return Market(returns, network, findings, is_simulated(history.assets), history.source, reading, rounding)
+    return Market(
+        Observations(returns),
+        network,
+        findings,
+        is_simulated(history.assets),
+        history.source,
+        reading,
+        rounding,
+    )
 
 
 def _options(settings: SourceSettings, kind: Kind) -> PriceFile:

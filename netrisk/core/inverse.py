@@ -1,61 +1,49 @@
-"""Σ⁻¹ of a covariance in factor form, in time linear in the number of assets."""
-
-from typing import TYPE_CHECKING
+"""Σ⁻¹ of a covariance in factor form, by Woodbury's identity twice. It is linear in the number of assets."""
 
 import numpy as np
+from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from netrisk.core.factor_form import FactorForm
+from netrisk.core.arrays import Floats
 
 
-class Inverse:
-    """Σ = S + B Ω Bᵀ, where S holds the specific variances and the group factors.
+class SparseInverse:
+    """S⁻¹, for S = G diag(v) Gᵀ + diag(d) with a sparse G (p × g)."""
 
-    Adding a layer to S is one Sherman–Morrison update per group, and nesting keeps the updates apart.
-    Woodbury's identity then adds the dense factors. Arrays here are rows × assets, sorted by group.
-    """
+    def __init__(self, loadings: sparse.csr_array, variances: Floats, specific: Floats) -> None:
+        from scipy.sparse.linalg import splu
 
-    def __init__(self, form: "FactorForm") -> None:
-        used = (form.group_ids >= 0).any(axis=1)
-        ids, n_layers = form.group_ids[used], int(used.sum())
-        self._order = np.lexsort(ids) if n_layers else np.arange(len(form.specific))
-        ids = ids.take(self._order, axis=1)
-        columns = np.concatenate([form.group_loadings[used], form.dense_loadings.T]).take(self._order, axis=1)
-        self._dense, self._precision = columns[n_layers:].T, 1 / form.specific[self._order]
-
-        opens = np.ones(ids.shape, dtype=bool)
-        opens[:, 1:] = ids[:, 1:] != ids[:, :-1]
-        members = opens.cumsum(axis=1) - 1
-        variances = np.append(form.group_variances, 0.0).take(ids)
-        solved, pivots = columns * self._precision, [form.specific]
-        self._layers: list[tuple[Floats, Ints, Ints, Floats]] = []
-        for layer, member_of in enumerate(members):
-            starts = opens[layer].nonzero()[0]
-            sums = np.add.reduceat(solved[layer:] * columns[layer], starts, axis=1)
-            variance = variances[layer].take(starts)
-            pivots.append(1 + variance * sums[0])
-            gains = solved[layer] * (variance / pivots[-1]).take(member_of)
-            solved[layer + 1 :] -= sums[1:].take(member_of, axis=1) * gains
-            self._layers.append((columns[layer], starts, member_of, gains))
-        self._pivots = pivots
-
-        self._solved_dense = solved[n_layers:]
-        # I + Ω BᵀS⁻¹B needs no inverse of Ω, which may be singular.
-        self._capacitance = np.eye(form.n_dense) + form.dense_covariance @ (self._solved_dense @ self._dense)
-        self._middle = np.linalg.solve(self._capacitance, form.dense_covariance)
+        self._scales = specific**-0.5
+        entries = loadings.data * np.sqrt(variances)[loadings.indices]
+        entries *= self._scales.repeat(np.diff(loadings.indptr))
+        self._roots = sparse.csr_array((entries, loadings.indices, loadings.indptr), shape=loadings.shape)
+        self._transposed = self._roots.T
+        capacitance = self._transposed @ self._roots + sparse.eye_array(len(variances), format="csc")
+        # The matrix is positive definite, so its own diagonal gives the pivots.
+        self._factors = splu(capacitance, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
     @property
     def log_det(self) -> float:
-        return float(np.log(np.concatenate(self._pivots)).sum() + np.linalg.slogdet(self._capacitance)[1])
+        return float(np.log(self._factors.U.diagonal()).sum() - 2 * np.log(self._scales).sum())
+
+    def times(self, right: Floats) -> Floats:
+        scales = self._scales if right.ndim == 1 else self._scales[:, None]
+        scaled = right * scales
+        return (scaled - self._roots @ self._factors.solve(self._transposed @ scaled)) * scales
+
+
+class Inverse:
+    """Σ⁻¹, for Σ = B Ω Bᵀ + S with a dense B (p × k)."""
+
+    def __init__(self, loadings: Floats, covariance: Floats, rest: SparseInverse) -> None:
+        self._rest, self._solved = rest, rest.times(loadings)
+        # I + Ω BᵀS⁻¹B needs no inverse of Ω, which may be singular.
+        self._capacitance = np.eye(len(covariance)) + covariance @ (loadings.T @ self._solved)
+        self._middle = np.linalg.solve(self._capacitance, covariance)
+
+    @property
+    def log_det(self) -> float:
+        return self._rest.log_det + float(np.linalg.slogdet(self._capacitance)[1])
 
     def times(self, right: Floats) -> Floats:
         """Σ⁻¹ y, for y of shape p or p × n."""
-        rows = right.T.take(self._order, axis=-1) * self._precision
-        for loadings, starts, member_of, gains in self._layers:
-            rows -= np.add.reduceat(rows * loadings, starts, axis=-1).take(member_of, axis=-1) * gains
-        rows -= rows @ self._dense @ self._middle.T @ self._solved_dense
-        solution = np.empty(right.shape)
-        solution[self._order] = rows.T
-        return solution
+        return self._rest.times(right) - self._solved @ (self._middle @ (self._solved.T @ right))

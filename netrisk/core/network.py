@@ -24,21 +24,26 @@ class Network:
 
     `labels` is indexed by asset and has one column per level, coarse to fine. `edges` has the columns
     source, target and weight. Either has `valid_from` and `valid_to` (both inclusive) if it is dated.
+    `across` is like `labels`, but each of its columns is a grouping of its own, crossed with the rest.
     """
 
     labels: pd.DataFrame | None = None
     edges: pd.DataFrame | None = None
     _numbered: int = field(default=0, repr=False)  # the rows of a matrix that came without names
+    across: pd.DataFrame | None = field(default=None, kw_only=True)
     _epochs: dict[int, "Network"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def from_groups(cls, labels: Any) -> "Network":
+    def from_groups(cls, labels: Any, across: Any = None) -> "Network":
         """Link assets that share a label; an edge weighs the number of levels shared.
 
         `labels` is a Series or mapping by asset, or a DataFrame indexed by asset with levels coarse to fine
         (or with the assets as its first column). Levels nest: one industry name under two sectors
         is two groups. Optional `valid_from` and `valid_to` columns date each row.
+        `across` has the same form, and holds groups that cross the others, such as regions.
         """
+        if across is not None:
+            return cls(cls.from_groups(labels).labels, across=cls.from_groups(across).labels)
         frame = _label_frame(labels)
         levels = [name for name in frame.columns if name not in VALIDITY and frame[name].notna().any()]
         if not levels:
@@ -131,7 +136,7 @@ class Network:
     @cached_property
     def assets(self) -> frozenset[str]:
         """Every asset that a label or an edge names."""
-        labelled = [] if self.labels is None else self.labels.index
+        labelled = [name for table in (self.labels, self.across) if table is not None for name in table.index]
         linked = [] if self.edges is None else [*self.edges["source"], *self.edges["target"]]
         return frozenset([*labelled, *linked])
 
@@ -139,7 +144,8 @@ class Network:
     def fingerprint(self) -> str:
         """A digest of the content, the same whatever order the rows came in."""
         digest = hashlib.sha256()
-        for table, indexed in ((self.labels, True), (self.edges, False)):
+        crossed = [] if self.across is None else [(self.across, True)]
+        for table, indexed in ((self.labels, True), (self.edges, False), *crossed):
             digest.update(
                 b"-" if table is None else table.to_csv(index=indexed, lineterminator="\n").encode()
             )
@@ -160,7 +166,9 @@ class Network:
         day = pd.Timestamp(day).tz_localize(None).normalize()
         epoch = int(self._changes.searchsorted(day, side="right"))
         if epoch not in self._epochs:
-            self._epochs[epoch] = Network(_valid_on(self.labels, day), _valid_on(self.edges, day))
+            self._epochs[epoch] = Network(
+                _valid_on(self.labels, day), _valid_on(self.edges, day), across=_valid_on(self.across, day)
+            )
         return self._epochs[epoch]
 
     def require_match(self, names: np.ndarray) -> None:
@@ -182,7 +190,7 @@ class Network:
     def _changes(self) -> pd.DatetimeIndex:
         """The days on which some row starts or stops being valid."""
         days: set[pd.Timestamp] = set()
-        for table in (self.labels, self.edges):
+        for table in (self.labels, self.edges, self.across):
             if table is not None and "valid_from" in table:
                 days |= {*table["valid_from"].dropna(), *(table["valid_to"].dropna() + _DAY)}
         return pd.DatetimeIndex(sorted(days))

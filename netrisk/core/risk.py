@@ -4,18 +4,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from netrisk.core import tails
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance import Covariance
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.panel import from_polars, names_of, period_text
-
-if TYPE_CHECKING:
-    from netrisk.core.forecast import Forecast
 
 Weights: TypeAlias = Mapping[Any, float] | pd.Series
 Breakdown = Literal["asset", "sector", "factor", "source"]
@@ -31,7 +29,7 @@ class Risk:
     What the weights leave of 1 is cash, which has no risk. A horizon is in periods, and scales by its root.
     """
 
-    forecast: "Forecast"
+    forecast: Any  # the Forecast that made it, which is defined above this module
     _weights: Floats
     _benchmark: Floats | None = None
 
@@ -158,7 +156,7 @@ class Risk:
         return table
 
 
-def sectors_of(forecast: "Forecast") -> pd.Series:
+def sectors_of(forecast: Covariance) -> pd.Series:
     """Each asset's top-level group, with a name for having none."""
     return forecast.groups.fillna(NO_SECTOR).rename("sector")
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.covariance import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.findings import Finding
-from netrisk.core.forecast import Estimate
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel
 from netrisk.settings.model import ModelSettings

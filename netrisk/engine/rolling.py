@@ -1,6 +1,6 @@
 """Roll the step through a panel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +12,11 @@ from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES, Frequency, frequency_of
 from netrisk.core.network import Network, check_network
-from netrisk.core.panel import Panel, as_panel, period_text
+from netrisk.core.observations import Observations
+from netrisk.core.panel import Panel, period_text
 from netrisk.engine.cluster import Cluster, in_order
 from netrisk.engine.draft import Draft, Warm, draft_period
+from netrisk.engine.observing import observe
 from netrisk.engine.step import State, cold_starts, finish_period, step, years
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelOptions, ModelSettings
@@ -33,7 +35,15 @@ class Period:
 
 
 def forecasts(
-    returns: Any, network: Network | None = None, *, frequency: Frequency | None = None, **settings: Any
+    returns: Any,
+    network: Network | None = None,
+    *,
+    frequency: Frequency | None = None,
+    characteristics: Mapping[str, Any] | None = None,
+    week_ends: str = "friday",
+    funds: Mapping[str, Any] | None = None,
+    proxies: Mapping[str, str] | None = None,
+    **settings: Any,
 ) -> Iterator[Forecast]:
     """One covariance forecast per period, lazily, each made from the rows up to its `as_of` alone.
 
@@ -41,8 +51,8 @@ def forecasts(
     NumPy. `frequency` says what a row is; it is read from the dates, and is weekly if there are none.
     Other keywords are the model's settings, such as `window`, `penalty`, `n_factors` and `risk_model`.
     """
-    panel = as_panel(returns)
-    resolved = ModelOptions.checked(settings).resolved(infer_frequency(panel, frequency))
+    observed, frequency = observe(returns, frequency, characteristics, week_ends)
+    panel, resolved = observed.returns, ModelOptions.checked(settings).resolved(frequency)
     check_inputs(panel, network, resolved)
     if (panel.values < -1).any():
         warn("Some returns are below −100%, so they may be in percent. If so, divide them by 100 first.")
@@ -50,16 +60,18 @@ def forecasts(
         unlabelled = [name for name in panel.names if name not in network.assets]
         if unlabelled:
             warn(f"No label for {listed(unlabelled)}. They are covered, but borrow from the whole market.")
-    return roll(panel, network, resolved)
+    made = roll(observed, network, resolved)
+    return (forecast.with_stand_ins(funds, proxies) for forecast in made) if funds or proxies else made
 
 
 def roll(
-    panel: Panel, network: Network | None, settings: ModelSettings, cluster: Cluster | None = None
+    observed: Observations, network: Network | None, settings: ModelSettings, cluster: Cluster | None = None
 ) -> Iterator[Forecast]:
     """Every forecast that inputs which passed `check_inputs` allow. What is set aside is warned of once."""
+    panel = observed.returns
     warned: set[Finding] = set()
     network_at: NetworkAt = network.at if network else lambda _: None
-    for period in advance(State(), panel, first_row(panel, settings), network_at, settings, cluster):
+    for period in advance(State(), observed, first_row(panel, settings), network_at, settings, cluster):
         for finding in period.findings:
             if finding not in warned:
                 warned.add(finding)
@@ -72,13 +84,14 @@ def roll(
 
 def advance(
     state: State,
-    panel: Panel,
+    observed: Observations,
     start: int,
     network_at: NetworkAt,
     settings: ModelSettings,
     cluster: Cluster | None,
 ) -> Iterator[Period]:
     """Take the step for each row from `start` on. `state` is that of the row before."""
+    panel = observed.returns
     origin, is_cold = first_observed(panel), cold_starts(panel.periods)
 
     def window_start(row: int) -> int:

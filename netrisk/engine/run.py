@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
@@ -13,12 +13,14 @@ import pandas as pd
 from netrisk.connectors import Market, load_market
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.findings import Finding
+from netrisk.core.observations import Observations
 from netrisk.engine import gate
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.provenance import Fingerprints, NetworkHistory, identity, require_same
 from netrisk.engine.revisions import merge, revision_findings
 from netrisk.engine.rolling import NetworkAt, advance, check_inputs, first_row
 from netrisk.engine.run_report import ModelReport, RunReport
+from netrisk.engine.state_arrays import from_arrays, to_arrays
 from netrisk.engine.step import State
 from netrisk.settings.config import Config
 from netrisk.settings.model import ModelSettings
@@ -176,7 +178,7 @@ class _Run:
         last_good = panel.periods.get_loc(max(earlier)) if earlier else max(first_written, start) - 1
         model = identity(settings, self.market.network)
 
-        for period in advance(state or State(), panel, start, network_at, settings, cluster()):
+        for period in advance(state or State(), Observations(panel), start, network_at, settings, cluster()):
             row, day = period.row, panel.periods[period.row]
             if row >= first_written:
                 self._note(period.findings)
@@ -189,7 +191,9 @@ class _Run:
                     self._hold(report, day, reason or "", is_stored=day in known)
                 else:
                     made_from = self._made_from(row, settings.window, networks)
-                    self.recorder.add_forecast(name, model, period.forecast, period.state, made_from)
+                    self.recorder.add_forecast(
+                        name, model, period.forecast, partial(to_arrays, period.state), made_from
+                    )
                     (report.restated if day in known else report.added).append(day)
                     last_good, report.latest, report.n_assets = row, day, len(period.forecast.assets)
                     self._publish_if_due()
@@ -199,7 +203,7 @@ class _Run:
 
     def _state(self, stored: StoredModel, row: int, window: int, network_at: NetworkAt) -> State | None:
         """The state after the latest forecast. Its warm start fits only the window that it was made from."""
-        state = load_state(self.writer, stored.model_id)
+        state = from_arrays(load_state(self.writer, stored.model_id))
         fingerprint = self.fingerprints.of(row, window, network_at(self.panel.periods[row]))
         return state if state is None or fingerprint == stored.fingerprint else replace(state, warm=None)
 

@@ -111,7 +111,7 @@ def _factor_returns(form: FactorForm, latest: Floats) -> Floats:
     """E[factor returns | the returns that were observed]."""
     seen = ~np.isnan(latest)
     if not seen.any():
-        return np.full(form.n_dense + len(form.group_variances), np.nan)
+        return np.full(form.n_dense + len(form.sparse_variances), np.nan)
     form = form if seen.all() else form.take(seen)
     return form.factor_covariance_times(form.exposures(form.solve(latest[seen])))
 

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import Field, field_validator
 
 from netrisk.core.errors import SettingsError
-from netrisk.settings.model import ModelOptions, ModelSettings, Settings
+from netrisk.settings.base import Settings
+from netrisk.settings.model import ModelOptions, ModelSettings
 
 Baseline = Literal["pca", "sample", "ewma", "ledoit_wolf", "nonlinear_shrinkage"]
 BASELINES: tuple[Baseline, ...] = get_args(Baseline)

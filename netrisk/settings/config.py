@@ -7,23 +7,19 @@ from pydantic import Field, field_validator
 
 from netrisk.core.errors import SettingsError, listed
 from netrisk.settings.backtest import BacktestSettings
-from netrisk.settings.model import Count, ModelOptions, ModelSettings
+from netrisk.settings.model import ModelOptions, ModelSettings
+from netrisk.settings.publishing import PublishingSettings
 from netrisk.settings.schedule import ScheduleSettings
 from netrisk.settings.sources import SourceSettings
 
 DEFAULT_MODEL = "default"
 
 
-class Config(SourceSettings, ModelOptions):
+class Config(PublishingSettings, SourceSettings, ModelOptions):
     """Model settings at the top level hold for every model; an entry of `models` overrides them."""
 
     store: Path = Path("risk.duckdb")
     models: dict[Annotated[str, Field(min_length=1)], ModelOptions] = Field(default_factory=dict)
-    max_missing: Annotated[float, Field(gt=0, le=1)] = 0.25
-    revision_tolerance: Annotated[float, Field(ge=0)] = 1e-4
-    publish_seconds: Annotated[float, Field(ge=0)] = 10.0
-    workers: Count | None = None
-    scheduler: str | None = None
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     backtest: BacktestSettings = Field(default_factory=BacktestSettings)
 

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from netrisk.core.errors import InputError, SettingsError
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 from netrisk.tables import limits
 from netrisk.tables.dates import DateReader
 from netrisk.tables.text import TextFile, require_file

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from netrisk.settings.base import Settings
 from netrisk.settings.cron import Cron
-from netrisk.settings.model import Settings
 
 Seconds = Annotated[float, Field(gt=0, le=366 * 86400)]
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from netrisk.core.arrays import Ints
+from netrisk.core.covariance import Estimate
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.forecast import Estimate, Forecast
+from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.store.format import Connection
 from netrisk.store.names import Numbering
@@ -29,11 +31,7 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
     """The columns that one forecast adds to each large table, without its estimate_id."""
     form, k = forecast._form, forecast._form.n_dense
     asset_ids, factor_ids = assets.ids(forecast.assets.tolist()), names.ids(forecast.factors)
-    positions = np.vstack([np.broadcast_to(np.arange(k)[:, None], (k, len(asset_ids))), form.group_ids + k])
-    is_loaded = np.ones(positions.shape, dtype=bool)
-    is_loaded[k:] = form.group_ids >= 0
-    layers = np.full(len(factor_ids) + 1, _DENSE, dtype=np.int32)
-    layers[k:][form.group_ids] = np.arange(len(form.group_ids))[:, None]  # the id −1 lands in the spare slot
+    loaded = sparse.hstack([sparse.csc_array(form.dense_loadings), form.sparse_loadings], "csc").tocoo()
     first, second = np.nonzero(form.dense_covariance)
     return {
         "_members": {
@@ -45,18 +43,18 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
         "_factors": {
             "factor_id": factor_ids,
             "position": np.arange(len(factor_ids), dtype=np.int32),
-            "layer": layers[:-1],
+            "layer": np.where(np.arange(len(factor_ids)) < k, _DENSE, 0).astype(np.int32),
             "factor_return": forecast._factor_returns,
         },
         "_loadings": {
-            "factor_id": factor_ids.take(positions[is_loaded]),
-            "asset_id": np.broadcast_to(asset_ids, positions.shape)[is_loaded],
-            "loading": np.vstack([form.dense_loadings.T, form.group_loadings])[is_loaded],
+            "factor_id": factor_ids[loaded.col],
+            "asset_id": asset_ids[loaded.row],
+            "loading": loaded.data,
         },
         "_factor_covariance": {
             "factor_a": np.concatenate([factor_ids[first], factor_ids[k:]]),
             "factor_b": np.concatenate([factor_ids[second], factor_ids[k:]]),
-            "covariance": np.concatenate([form.dense_covariance[first, second], form.group_variances]),
+            "covariance": np.concatenate([form.dense_covariance[first, second], form.sparse_variances]),
         },
     }
 
@@ -117,17 +115,15 @@ def _places(ids: Ints) -> Ints:
 
 def _form(members: Columns, factors: Columns, loadings: Columns, covariances: Columns) -> FactorForm:
     position_of, layers = _places(factors["factor_id"]), factors["layer"]
-    k, n_layers = int((layers == _DENSE).sum()), int(layers.max()) + 1
-    row_of = np.where(layers == _DENSE, np.arange(len(layers)), k + layers)
-    position = position_of[loadings["factor_id"]]
-    cells = row_of[position], _places(members["asset_id"])[loadings["asset_id"]]
-    values = np.zeros((k + n_layers, len(members["asset_id"])))
-    ids = np.full(values.shape, -1, dtype=np.int32)
-    values[cells], ids[cells] = loadings["loading"], position - k
+    k = int((layers == _DENSE).sum())
+    cells = _places(members["asset_id"])[loadings["asset_id"]], position_of[loadings["factor_id"]]
+    values = sparse.csc_array((loadings["loading"], cells), shape=(len(members["asset_id"]), len(layers)))
 
     first, second = position_of[covariances["factor_a"]], position_of[covariances["factor_b"]]
     is_dense = first < k
     omega, variances = np.zeros((k, k)), np.zeros(len(layers) - k)
     omega[first[is_dense], second[is_dense]] = covariances["covariance"][is_dense]
     variances[first[~is_dense] - k] = covariances["covariance"][~is_dense]
-    return FactorForm(values[:k].T.copy(), omega, ids[k:], values[k:], variances, members["variance"])
+    return FactorForm(
+        values[:, :k].toarray(order="C"), omega, values[:, k:].tocsr(), variances, members["variance"]
+    )

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -17,13 +17,13 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel
 from netrisk.core.version import VERSION
-from netrisk.engine.step import State
 from netrisk.store import inputs
 from netrisk.store.forecast_rows import ESTIMATE_COLUMNS, Columns, rows_of
 from netrisk.store.names import Numbering
 from netrisk.store.state import save_state
 from netrisk.store.writer import Writer, now
 
+State = Callable[[], Mapping[str, np.ndarray]]  # called only for the newest period of each batch
 _ROWS_HELD = 1_000_000  # loadings kept in memory before they go into the private copy
 
 
@@ -174,7 +174,7 @@ class Recorder:
             )
         self._writer.insert("_estimates", run_id=self._run_id, written_at=written_at, **columns)
         for model_id, state in self._states.items():
-            save_state(self._writer, model_id, state)
+            save_state(self._writer, model_id, state())
         self._estimates, self._states = [], {}
 
     def _write_records(self, written_at: datetime) -> None:

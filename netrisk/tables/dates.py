@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from netrisk.connectors.vocabulary import quoted
 from netrisk.core.errors import InputError
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 
 Days = NDArray[np.datetime64]
 

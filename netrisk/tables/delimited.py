@@ -13,7 +13,7 @@ import polars as pl
 from netrisk.connectors.vocabulary import clean, quoted
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 from netrisk.tables import limits
 from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet
 from netrisk.tables.text import TextFile

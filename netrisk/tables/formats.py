@@ -6,7 +6,7 @@ import pandas as pd
 import polars as pl
 
 from netrisk.core.errors import InputError
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 from netrisk.tables.delimited import TextSheet
 from netrisk.tables.sheets import FrameSheet, Sheet, damaged, frame_sheet
 from netrisk.tables.text import require_file

@@ -9,7 +9,7 @@ import polars as pl
 from netrisk.connectors.vocabulary import quoted
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 from netrisk.tables.sheets import Sheet, as_text
 
 # Words for "no value". Single letters, with or without a dot, are the codes of CRSP and SAS.

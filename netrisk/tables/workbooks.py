@@ -12,7 +12,7 @@ import polars as pl
 
 from netrisk.connectors.vocabulary import clean
 from netrisk.core.errors import InputError, listed
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 from netrisk.tables import limits
 from netrisk.tables.sheets import HEAD_ROWS, Sheet, damaged
 

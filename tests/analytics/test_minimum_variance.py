@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, sparse
 
 from netrisk import NetriskError
 from netrisk.analytics import changes, export, minimum_variance, shock
@@ -64,8 +64,7 @@ def test_ten_thousand_assets_need_no_square_matrix(tmp_path):
     form = FactorForm(
         rng.normal(1, 0.3, (p, 2)),
         np.eye(2) * 2e-4,
-        ids,
-        np.ones((1, p)),
+        sparse.csr_array((np.ones(p), (np.arange(p), ids[0]))),
         np.full(50, 1e-4),
         rng.uniform(4e-4, 2e-3, p),
     )

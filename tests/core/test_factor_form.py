@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 
 from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.factors.alignment import aligned, in_return_units
@@ -16,8 +17,7 @@ def random_form(seed, n_assets=24):
     return FactorForm(
         rng.normal(size=(n_assets, 3)),
         root @ root.T,
-        ids,
-        rng.normal(size=ids.shape) * (ids >= 0),
+        sparse.csr_array(((ids[:, :, None] == np.arange(11)) * rng.normal(size=(*ids.shape, 1))).sum(axis=0)),
         rng.uniform(0.1, 1, 11),
         rng.uniform(0.1, 1, n_assets),
     )
@@ -25,8 +25,8 @@ def random_form(seed, n_assets=24):
 
 def plain_matrix(form):
     sigma = form.dense_loadings @ form.dense_covariance @ form.dense_loadings.T + np.diag(form.specific)
-    for number, variance in enumerate(form.group_variances):
-        column = (form.group_loadings * (form.group_ids == number)).sum(axis=0)
+    for number, variance in enumerate(form.sparse_variances):
+        column = form.sparse_loadings.toarray()[:, number]
         sigma += variance * np.outer(column, column)
     return sigma
 
@@ -65,9 +65,8 @@ def test_alignment_undoes_a_rotation_and_keeps_the_covariance(seed):
     turned = FactorForm(
         previous.dense_loadings @ rotation,
         rotation.T @ previous.dense_covariance @ rotation,
-        previous.group_ids,
-        -previous.group_loadings,
-        previous.group_variances,
+        previous.sparse_loadings,
+        previous.sparse_variances,
         previous.specific,
     ).take(order)
     result = aligned(turned, previous, order)

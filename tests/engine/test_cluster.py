@@ -11,6 +11,7 @@ import pytest
 
 import netrisk
 from netrisk.connectors.sources.simulated import simulate_market
+from netrisk.core.observations import Observations
 from netrisk.core.panel import as_panel
 from netrisk.engine.cluster import open_cluster
 from netrisk.engine.rolling import roll
@@ -49,7 +50,7 @@ def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scheduler)
     address, workers = scheduler
     returns, labels = simulate_market(60, 330)
     arguments = (
-        as_panel(returns),
+        Observations(as_panel(returns)),
         netrisk.Network.from_groups(labels),
         ModelOptions(window=104).resolved("weekly"),
     )

@@ -11,7 +11,7 @@ from netrisk.connectors.keyed_table import Records, Texts, read_records
 from netrisk.connectors.vocabulary import find, key, quoted
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.settings.sources import TableFile
+from netrisk.settings.files import TableFile
 
 _KNOWN = frozenset(
     (*words.ASSET, *words.WEIGHT, *words.MARKET_VALUE, *words.SHARES, *words.SIDE, *words.ASSET_CLASS)

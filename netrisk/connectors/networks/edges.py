@@ -19,7 +19,7 @@ from netrisk.connectors.networks.network_table import (
 from netrisk.connectors.vocabulary import find, key, named, quoted
 from netrisk.core.errors import InputError
 from netrisk.core.network import Network
-from netrisk.settings.sources import EdgeFile
+from netrisk.settings.files import EdgeFile
 from netrisk.tables.sheets import Sheet
 
 _EDGE_NAMES = frozenset(

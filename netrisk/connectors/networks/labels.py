@@ -21,7 +21,7 @@ from netrisk.connectors.vocabulary import find, key, named
 from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
-from netrisk.settings.sources import GroupFile
+from netrisk.settings.files import GroupFile
 from netrisk.tables.sheets import Sheet
 
 _NOT_LEVELS = re.compile(

@@ -9,7 +9,8 @@ from netrisk.connectors.periods.calendars import period_ends, weekdays
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency
-from netrisk.settings.sources import PriceFile, SourceSettings, Weekday
+from netrisk.settings.files import PriceFile
+from netrisk.settings.sources import SourceSettings, Weekday
 from netrisk.tables.dates import Days
 
 _MONDAY, _FRIDAY = 0, 4

@@ -14,7 +14,8 @@ from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency, frequency_of
 from netrisk.core.panel import Panel
-from netrisk.settings.sources import PriceFile, SourceSettings
+from netrisk.settings.files import PriceFile
+from netrisk.settings.sources import SourceSettings
 from netrisk.tables.dates import Days
 
 _ORDER = ("daily", "weekly", "monthly")

@@ -9,7 +9,7 @@ from netrisk.connectors.prices.headers import Header, find_header
 from netrisk.connectors.prices.quotes import Kind
 from netrisk.connectors.vocabulary import find, key, named
 from netrisk.core.errors import InputError, listed
-from netrisk.settings.sources import PriceFile
+from netrisk.settings.files import PriceFile
 from netrisk.tables.dates import DateReader
 from netrisk.tables.numbers import is_gap, looks_numeric
 from netrisk.tables.sheets import Sheet

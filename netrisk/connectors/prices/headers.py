@@ -6,7 +6,7 @@ from itertools import combinations
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.vocabulary import key, quoted
 from netrisk.core.errors import InputError
-from netrisk.settings.sources import PriceFile
+from netrisk.settings.files import PriceFile
 from netrisk.tables.dates import DateReader
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import Sheet

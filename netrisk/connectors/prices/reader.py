@@ -12,7 +12,7 @@ from netrisk.connectors.vocabulary import find, key, quoted
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
-from netrisk.settings.sources import PriceFile
+from netrisk.settings.files import PriceFile
 from netrisk.tables import limits
 from netrisk.tables.dates import DateReader
 from netrisk.tables.numbers import NumberReader

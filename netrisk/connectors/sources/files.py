@@ -13,7 +13,7 @@ from netrisk.connectors.prices.quotes import History, Kind, combine
 from netrisk.connectors.prices.reader import read_sheet
 from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
-from netrisk.settings.sources import PriceFile
+from netrisk.settings.files import PriceFile
 from netrisk.tables import limits
 from netrisk.tables.dates import AmbiguousDatesError
 from netrisk.tables.formats import open_sheets

@@ -29,24 +29,12 @@ def dense_rotation(current: Floats, previous: Floats) -> Floats:
 
 
 def aligned(form: FactorForm, previous: FactorForm, places: Ints) -> FactorForm:
-    """`form` turned toward `previous`.
-
-    `places` gives each asset's position in `previous`, or −1. Group factors can only change sign.
-    """
+    """`form` with its dense factors turned toward `previous`. `places` finds each asset there, or is −1."""
     common = places >= 0
     rotation = dense_rotation(form.dense_loadings[common], previous.dense_loadings[places[common]])
     omega = rotation.T @ form.dense_covariance @ rotation
-    group_loadings = form.group_loadings
-    if len(group_loadings) and len(group_loadings) == len(previous.group_loadings):
-        overlap = group_loadings * previous.group_loadings.take(places, axis=1) * common
-        slots = form.group_ids + 1
-        agreement = np.bincount(slots.ravel(), overlap.ravel())
-        group_loadings = group_loadings * np.where(agreement < 0, -1.0, 1.0).take(slots)
     return replace(
-        form,
-        dense_loadings=form.dense_loadings @ rotation,
-        dense_covariance=(omega + omega.T) / 2,
-        group_loadings=group_loadings,
+        form, dense_loadings=form.dense_loadings @ rotation, dense_covariance=(omega + omega.T) / 2
     )
 
 
@@ -54,14 +42,14 @@ def in_return_units(form: FactorForm) -> FactorForm:
     """Scale each factor so that its loadings' root mean square is 1. Its return then reads as an asset's."""
     dense = np.sqrt(np.mean(form.dense_loadings**2, axis=0))
     dense[dense == 0] = 1.0
-    slots, count = form.group_ids + 1, len(form.group_variances) + 1
-    squares = np.bincount(slots.ravel(), form.group_loadings.ravel() ** 2, minlength=count)
-    group = np.sqrt(squares / np.maximum(np.bincount(slots.ravel(), minlength=count), 1), dtype=float)
-    group[0] = 1.0
+    loadings, count = form.sparse_loadings.copy(), len(form.sparse_variances)
+    squares = np.bincount(loadings.indices, loadings.data**2, count)
+    rest = np.sqrt(squares / np.maximum(np.bincount(loadings.indices, minlength=count), 1))
+    loadings.data /= rest[loadings.indices]
     return replace(
         form,
         dense_loadings=form.dense_loadings / dense,
         dense_covariance=form.dense_covariance * np.outer(dense, dense),
-        group_loadings=form.group_loadings / group.take(slots),
-        group_variances=form.group_variances * group[1:] ** 2,
+        sparse_loadings=loadings,
+        sparse_variances=form.sparse_variances * rest**2,
     )

@@ -1,6 +1,7 @@
 """The default model's steps on one window. docs/risk-model.md gives the reason for each."""
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg.blas import dgemm
 
 from netrisk.core.factor_form import FactorForm
@@ -48,12 +49,15 @@ def fit_full_model(
 
     residuals *= left[:, None] ** -0.5
     groups, start = residual_factors(residuals, sample, scaled.weights, layout, start)
+    layer, asset = np.nonzero(groups.ids >= 0)
     form = FactorForm(
         dense_loadings=loadings * scaled.scales[:, None],
         dense_covariance=np.diag(factor_variances(fit.vectors.T * scaled.units, sample)),
-        group_ids=groups.ids,
-        group_loadings=groups.loadings * np.sqrt(variances),
-        group_variances=np.ones(len(groups.names)),
+        sparse_loadings=sparse.csr_array(
+            ((groups.loadings * np.sqrt(variances))[layer, asset], (asset, groups.ids[layer, asset])),
+            shape=(len(variances), len(groups.names)),
+        ),
+        sparse_variances=np.ones(len(groups.names)),
         specific=groups.specific * variances,
     )
     return ModelFit(form, groups.names, fit, Evidence(signals, variances, heat), start)

@@ -70,7 +70,7 @@ class Outlook:
         return replace(
             form,
             dense_loadings=form.dense_loadings * (response / response.mean())[:, None],
-            group_loadings=form.group_loadings * np.sqrt(multiplier),
+            sparse_loadings=form.sparse_loadings.multiply(np.sqrt(multiplier)[:, None]).tocsr(),
             specific=form.specific * multiplier,
         )
 

@@ -1,0 +1,51 @@
+"""From the next period's covariance to that of several. Loadings stay; variances revert, and have seasons."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import SettingsError
+from netrisk.core.factor_form import FactorForm
+
+
+@dataclass(frozen=True, eq=False)
+class TermStructure:
+    """The periods after the next. Period j = 0, 1, … has, with f = `fade[j]`, or 0 beyond its end:
+
+    - the dense factors' covariance f × the next period's + (1 − f) × `dense_covariance`;
+    - each other variance s[j mod n] × (f × the next period's / s[0] + (1 − f) × its entry of `variances`),
+      where s is its row of `seasons`.
+    """
+
+    fade: Floats  # begins with 1
+    dense_covariance: Floats  # k × k: the long run, per period
+    variances: Floats  # g + p: the long run of the sparse factors, and then of the specific variances
+    seasons: Floats  # (g + p) × n, with n ≥ 1: multipliers, whose values a float32 holds exactly
+
+    def take(self, assets: Any, n_sparse: int) -> "TermStructure":
+        """For some assets, chosen by position or mask."""
+        places = np.arange(len(self.variances))
+        rows = np.concatenate([places[:n_sparse], places[n_sparse:][assets]])
+        return replace(self, variances=self.variances[rows], seasons=self.seasons[rows])
+
+
+def summed(form: FactorForm, term: TermStructure | None, horizon: float) -> FactorForm:
+    """The covariance of the next `horizon` periods together. A part of a period counts in proportion."""
+    if isinstance(horizon, bool | str) or not 0 < horizon < math.inf:
+        raise SettingsError(f"The horizon is {horizon}. Give a positive number of periods.")
+    if term is None or horizon <= 1:
+        return form.scaled(horizon)
+    cycle, ahead = term.seasons.shape[1], np.arange(len(term.fade))
+    kept = np.bincount(ahead % cycle, term.fade * np.clip(horizon - ahead, 0, 1), cycle)
+    whole = horizon // cycle + np.clip(horizon % cycle - np.arange(cycle), 0, 1)
+    now = np.concatenate([form.sparse_variances, form.specific]) / term.seasons[:, 0]
+    variances = now * (term.seasons @ kept) + term.variances * (term.seasons @ (whole - kept))
+    return replace(
+        form,
+        dense_covariance=kept.sum() * form.dense_covariance + (horizon - kept.sum()) * term.dense_covariance,
+        sparse_variances=variances[: len(form.sparse_variances)],
+        specific=variances[len(form.sparse_variances) :],
+    )

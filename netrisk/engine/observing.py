@@ -1,0 +1,116 @@
+"""From the tables that a Python user gives to checked Observations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.errors import InputError, SettingsError, listed, warn
+from netrisk.core.frequency import CADENCES, Frequency, frequency_of, period_end
+from netrisk.core.observations import Observations
+from netrisk.core.panel import Panel, as_panel, spelling_hint
+
+
+def observe(
+    returns: Any,
+    frequency: Frequency | None = None,
+    characteristics: Mapping[str, Any] | None = None,
+    week_ends: str = "friday",
+) -> tuple[Observations, Frequency]:
+    """Rows finer than `frequency` are gathered into periods, and a last one that is not over is left out."""
+    rows = as_panel(returns)
+    spacing, frequency = spacing_and_frequency(rows.periods, frequency)
+    observed = Observations(rows, rows if spacing == "daily" and _is_dated(rows) else None)
+    if spacing != frequency:
+        observed = gathered(rows, frequency, week_ends)
+    if characteristics is not None and not isinstance(characteristics, Mapping):
+        raise InputError("Give the characteristics by name, as in characteristics={'size': table}.")
+    known = {
+        str(name): _as_known(str(name), table, observed.returns)
+        for name, table in (characteristics or {}).items()
+    }
+    return Observations(observed.returns, observed.moves, known), frequency
+
+
+def spacing_and_frequency(rows: pd.Index, given: Frequency | None) -> tuple[Frequency, Frequency]:
+    """What a row is, and what a period is. Half-lives and annualising depend on both: never guess."""
+    if given is not None and given not in CADENCES:
+        raise SettingsError(f"The frequency cannot be {given!r}. It should be daily, weekly or monthly.")
+    if not isinstance(rows, pd.DatetimeIndex) or len(rows) < 2:
+        return given or "weekly", given or "weekly"
+    found = frequency_of(rows)
+    if found is None:
+        days = float(np.median((rows[1:] - rows[:-1]) / pd.Timedelta(days=1)))
+        cure = "Compound them to days first." if days < 1 else "Give daily, weekly or monthly returns."
+        raise SettingsError(f"The rows are not daily, weekly or monthly, but {days:.3g} days apart. {cure}")
+    if given and given != found and found != "daily":
+        raise SettingsError(
+            f"The frequency is set to {given}, but the rows are {found}. Give daily rows, or unset it."
+        )
+    return found, given or found
+
+
+def gathered(rows: Panel, frequency: Frequency, week_ends: str) -> Observations:
+    """Daily rows with the complete periods that they make up."""
+    days = rows.periods.tz_localize(None).normalize()
+    has_weekends = bool((days.dayofweek >= 5).any())
+    span = pd.date_range(days[0], days[-1], unit=days.unit)
+    ends = period_end(span, frequency, week_ends).unique().rename(rows.periods.name)
+    ends = ends if is_over(days[-1], ends[-1], has_weekends) else ends[:-1]
+    moves = Panel(days, rows.assets, rows.values).until(ends[-1] if len(ends) else days[0])
+    return Observations(Panel(ends, rows.assets, compounded(moves, ends)), moves)
+
+
+def is_over(day: pd.Timestamp, end: pd.Timestamp, has_weekends: bool) -> bool:
+    """True if no trading day is left after `day` in the period that ends on `end`."""
+    skipped = 3 if not has_weekends and day.dayofweek == 4 else 1
+    return bool(day + pd.Timedelta(days=skipped) > end)
+
+
+def compounded(moves: Panel, ends: pd.Index) -> np.ndarray:
+    """Each period's return, periods × assets. A move across a period with no price is not one period's."""
+    values = np.full((len(ends), len(moves.assets)), np.nan, order="F")
+    stops = moves.periods.searchsorted(ends, side="right")
+    was_listed: Any = np.zeros(len(moves.assets), dtype=bool)
+    was_seen = was_listed
+    for row, (start, stop) in enumerate(zip([0, *stops], stops, strict=False)):
+        part = moves.values[start:stop]
+        is_seen = ~np.isnan(part).all(axis=0)
+        values[row] = np.where(is_seen & (was_seen | ~was_listed), np.nanprod(1 + part, axis=0) - 1, np.nan)
+        was_seen, was_listed = is_seen, was_listed | is_seen
+    return values
+
+
+def _is_dated(panel: Panel) -> bool:
+    return isinstance(panel.periods, pd.DatetimeIndex)
+
+
+def _as_known(name: str, table: Any, returns: Panel) -> Panel:
+    """Each asset's latest value on or before the end of each period."""
+    try:
+        given = as_panel(table)
+    except InputError as error:
+        reason = str(error).replace("returns", "values").replace("Returns", "It").replace("return ", "value ")
+        raise InputError(f"The characteristic {name!r} cannot be read. {reason}") from None
+    if _is_dated(given) != _is_dated(returns):
+        raise InputError(
+            f"The characteristic {name!r} and the returns must both be indexed by date, so that each value "
+            "is used only once it was known."
+        )
+    places = pd.Index(given.names).get_indexer(returns.names)
+    if (places < 0).all():
+        raise InputError(
+            f"The characteristic {name!r} has none of the assets: its columns are {listed(given.names, 3)}."
+            f"{spelling_hint(given.names, returns.names)} Give a row per date and a column per asset."
+        )
+    if (places < 0).any():
+        warn(f"The characteristic {name!r} lacks {listed(returns.names[places < 0])}. They borrow a value.")
+    dates, ends = (
+        one.periods.tz_localize(None).normalize() if _is_dated(one) else one.periods
+        for one in (given, returns)
+    )
+    carried = pd.DataFrame(given.values).set_axis(dates).sort_index(kind="stable").ffill()
+    rows = carried.index.searchsorted(ends, side="right") - 1
+    values = np.where((rows >= 0)[:, None] & (places >= 0), carried.to_numpy()[np.ix_(rows, places)], np.nan)
+    return Panel(returns.periods, returns.assets, values)

@@ -1,0 +1,61 @@
+"""The engine's state as plain named arrays of numbers or texts, which a store or a file can keep."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+from scipy import sparse
+
+from netrisk.engine.step import State
+
+_LAYOUT = 2  # raise it when a part of the state changes its shape or meaning
+_CSR = ("data", "indices", "indptr")
+
+
+def to_arrays(state: State) -> dict[str, np.ndarray]:
+    """Each array holds float64, int64 or, with the dtype object, text."""
+    return _flattened(state, "state") | {"layout": np.array(_LAYOUT)}
+
+
+def from_arrays(saved: Mapping[str, np.ndarray]) -> State | None:
+    """None if the arrays are not what this release keeps. Replaying the history then rebuilds the state.
+
+    Whole numbers may come back as floats.
+    """
+    if "layout" not in saved or saved["layout"] != _LAYOUT:
+        return None
+    return _rebuilt(State, "state", saved)
+
+
+def _flattened(part: Any, name: str) -> dict[str, np.ndarray]:
+    if part is None:
+        return {}
+    if is_dataclass(part):
+        inner = {field.name: getattr(part, field.name) for field in fields(part)}
+    elif sparse.issparse(part):
+        inner = {key: getattr(part, key) for key in (*_CSR, "shape")}
+    else:
+        array = np.array(part, dtype=object) if isinstance(part, list) else np.asarray(part)
+        if array.dtype.kind in "iub":  # the name says so, since a store keeps every number as a float
+            return {f"{name}#": array.astype(np.int64)}
+        return {name: array.astype(object) if array.dtype.kind == "U" else array}
+    return {
+        key: leaf for field, one in inner.items() for key, leaf in _flattened(one, f"{name}.{field}").items()
+    }
+
+
+def _rebuilt(kind: Any, name: str, saved: Mapping[str, np.ndarray]) -> Any:
+    if get_origin(kind) is UnionType:
+        kind = next(one for one in get_args(kind) if one is not NoneType)
+    if name in saved or f"{name}#" in saved:
+        array = saved[name] if name in saved else saved[f"{name}#"].astype(np.int64)
+        return array.tolist() if not array.ndim or get_origin(kind) is list else array
+    if not any(key.startswith(f"{name}.") for key in saved):
+        return None
+    if kind is sparse.csr_array:
+        *parts, shape = (_rebuilt(np.ndarray, f"{name}.{key}", saved) for key in (*_CSR, "shape"))
+        return sparse.csr_array(tuple(parts), shape=tuple(shape))
+    kinds = get_type_hints(kind)
+    return kind(**{one.name: _rebuilt(kinds[one.name], f"{name}.{one.name}", saved) for one in fields(kind)})

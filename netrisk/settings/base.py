@@ -1,0 +1,119 @@
+"""The checking that all settings share."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from netrisk.core.errors import SettingsError, listed
+
+Count = Annotated[int, Field(ge=1)]
+# What users call a setting, where the nearest spelling would mislead.
+_ALSO_CALLED = {"sectors": "groups", "labels": "groups", "lookback": "window", "database": "store"}
+# pydantic's words for programmers, by type of error.
+_WANTS = {
+    "model_type": "a block of `name: value` lines or, for a file, one path",
+    "dict_type": "a block of `name: value` lines",
+    "int_parsing": "a whole number",
+    "float_parsing": "a plain number, such as 0.25",
+    "string_type": "text, in quotes",
+}
+
+
+class Settings(BaseModel):
+    """A block of settings: frozen, with unknown keys refused. Field descriptions say what is allowed."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_slips(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"Unknown setting '{key}'. {cls._instead_of(str(key).lower())}")
+            # pydantic would take true for 1.
+            if isinstance(given[key], bool) and {int, float} & set(_parts(cls.model_fields[key].annotation)):
+                raise ValueError(f"The setting {key} cannot be {str(given[key]).lower()}. Give a number.")
+        return given
+
+    @classmethod
+    def _instead_of(cls, key: str) -> str:
+        blocks = [
+            name
+            for name, field in cls.model_fields.items()
+            if any(key in getattr(part, "model_fields", ()) for part in _parts(field.annotation))
+        ]
+        if _ALSO_CALLED.get(key) in cls.model_fields:
+            return f"Did you mean '{_ALSO_CALLED[key]}'?"
+        near = difflib.get_close_matches(key, cls.model_fields, n=1)
+        hints = [f"Did you mean '{name}'?" for name in near]
+        hints += [f"It can be set in a block under {' or '.join(blocks)}."] * bool(blocks)
+        return " ".join(hints) or f"Known: {listed(cls.model_fields, 40)}."
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        kinds = {name: field.annotation for name, field in cls.model_fields.items()}
+        return {key: _as_choice(value, _choices(kinds.get(key))) for key, value in given.items()}
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any]) -> Self:
+        """Validate, turning pydantic's report into one short message."""
+        try:
+            return cls.model_validate(dict(given))
+        except ValidationError as error:
+            raise SettingsError(_explain(error)) from None
+
+
+def _parts(kind: Any) -> list[Any]:
+    """The plain types, and the literal words, that a type is made of."""
+    inner = get_args(kind)[:1] if get_origin(kind) is Annotated else get_args(kind)
+    return [part for one in inner for part in _parts(one)] if inner else [kind]
+
+
+def _choices(kind: Any) -> list[str]:
+    return [part for part in _parts(kind) if isinstance(part, str)]
+
+
+def _as_choice(given: Any, choices: list[str]) -> Any:
+    """'Laplacian' is laplacian, and 'Ledoit-Wolf' is ledoit_wolf."""
+    if choices and isinstance(given, list | tuple):
+        return [_as_choice(item, choices) for item in given]
+    if not choices or not isinstance(given, str):
+        return given
+    typed, *forms = (re.sub(r"[\s_-]", "", word.lower()) for word in (given, *choices))
+    return choices[forms.index(typed)] if typed in forms else given
+
+
+def _explain(error: ValidationError) -> str:
+    problems = error.errors()
+    # A union reports once per branch; a message of our own, from any branch, is the one that helps.
+    first = next((problem for problem in problems if problem["type"] == "value_error"), problems[0])
+    place = ".".join(part for part in map(str, first["loc"]) if _is_key(part))
+    if first["type"] == "value_error":
+        return f"{f'In {place}: ' if place else ''}{first['ctx']['error']}"
+    if first["type"] == "missing":
+        return f"The setting {place} is missing. Add it."
+    wants = [
+        _WANTS.get(problem["type"]) or problem["msg"].removeprefix("Input should be ")
+        for problem in problems
+        if _same(problem, first)
+    ]
+    return (
+        f"The setting {place} cannot be {first['input']!r}. It should be {' or '.join(dict.fromkeys(wants))}."
+    )
+
+
+def _is_key(part: str) -> bool:
+    """False for the branch names that pydantic puts in the location of a union's errors."""
+    return "[" not in part and not part.startswith("constrained-") and part not in ("int", "float", "str")
+
+
+def _same(problem: Any, other: Any) -> bool:
+    return [part for part in problem["loc"] if _is_key(str(part))] == [
+        part for part in other["loc"] if _is_key(str(part))
+    ]

@@ -1,0 +1,75 @@
+"""Files, and the overrides of everything that the readers detect."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, field_validator, model_validator
+
+from netrisk.core.frequency import Frequency
+from netrisk.settings.base import Count, Settings
+
+Units = Literal["fraction", "percent", "log", "log_percent"]
+
+
+def _as_text(given: Any) -> Any:
+    return str(given) if isinstance(given, int | float) and not isinstance(given, bool) else given
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str | int | float) else given
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+
+
+class TableFile(Settings):
+    """A file, and how to split it into cells. What is left as None is detected."""
+
+    path: Path | None = None
+    encoding: Text | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Text | None = None
+    header_row: Count | None = None
+    day_first: bool | None = None
+    date_format: str | None = None
+    missing: Texts = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str | Path) else given
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        given = "\t" if given in ("tab", "\\t") else given
+        if given is not None and (len(given.encode()) != 1 or given in '"\r\n'):
+            raise ValueError("A delimiter is one plain character, such as ';', or the word tab.")
+        return given
+
+
+class PriceFile(TableFile):
+    layout: Literal["wide", "long"] | None = None
+    date_column: Text | None = None
+    asset_column: Text | None = None
+    value_column: Text | None = None
+    spacing: Frequency | None = None
+    stamped: Literal["start", "end"] | None = None
+    exclude: Texts = ()
+
+
+class ReturnFile(PriceFile):
+    units: Units | None = None
+
+
+class GroupFile(TableFile):
+    asset_column: Text | None = None
+    levels: Texts = ()
+
+
+class EdgeFile(TableFile):
+    source_column: Text | None = None
+    target_column: Text | None = None
+    weight_column: Text | None = None
