@@ -4,9 +4,11 @@ import errno
 import sys
 import warnings
 from importlib import import_module
+from importlib.util import find_spec
 
 import typer
 
+from netrisk.cli.flag_groups import with_groups_expanded
 from netrisk.cli.output import complain, discard_output, show_warning, spell_out_signs
 from netrisk.core.errors import NetriskError
 from netrisk.core.version import VERSION
@@ -22,11 +24,16 @@ COMMANDS = (
     "backtest",
     "risk",
     "stress",
+    "attribution",
+    "optimise",
     "minvar",
     "history",
     "export",
     "report",
     "query",
+    "verify",
+    "restore",
+    "compact",
 )
 _DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 
@@ -56,9 +63,9 @@ def build_app(first_word: str | None = None) -> typer.Typer:
     )
     app.callback()(_options)
     for name in COMMANDS:
-        if name == first_word or not is_command:
+        if (name == first_word or not is_command) and find_spec(f"netrisk.cli.{name}"):
             command = getattr(import_module(f"netrisk.cli.{name}"), name)
-            app.command(short_help=command.__doc__.partition("\n")[0])(command)
+            app.command(short_help=command.__doc__.partition("\n")[0])(with_groups_expanded(command))
     return app
 
 

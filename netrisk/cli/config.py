@@ -10,13 +10,15 @@ from netrisk.settings.config import Config
 from netrisk.settings.model import ModelOptions
 
 DEFAULT_FILE = Path("config.yaml")
-_FILES = ("prices", "returns", "groups", "edges")
+_FILES = ("prices", "returns", "groups", "edges", "across", "currencies", "rates", "characteristics")
 
 
 def load_config(path: Path | None, **flags: Any) -> Config:
     """Paths in the file are relative to the file, and paths in flags to the working folder."""
     given = {name: value for name, value in flags.items() if value is not None}
     files = {name: given.pop(name) for name in _FILES if name in given}
+    if "characteristics" in files:
+        files["characteristics"] = named_files(files["characteristics"])
     store = given.pop("store", None)
     if path is None and DEFAULT_FILE.exists():
         if "prices" in files or "returns" in files:
@@ -40,3 +42,18 @@ def load_config(path: Path | None, **flags: Any) -> Config:
     config = Config.checked(written | given | {"models": models})
     config = config.relative_to(path.parent if path else Path()).with_flags(**files)
     return config if store is None else config.model_copy(update={"store": store})
+
+
+def named_files(entries: list[str]) -> dict[str, Path]:
+    """The values of --characteristics, each NAME=FILE."""
+    files: dict[str, Path] = {}
+    for entry in entries:
+        name, _, file = (part.strip() for part in entry.partition("="))
+        if not (name and file):
+            raise SettingsError(
+                f"--characteristics cannot be {entry!r}. Give a name and a file: size=caps.csv."
+            )
+        if name in files:
+            raise SettingsError(f"--characteristics names {name} twice. Keep one.")
+        files[name] = Path(file).expanduser()
+    return files

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.output import Format
 
 
@@ -29,16 +30,47 @@ Prices = Annotated[
 Returns = Annotated[Path | None, _flag("returns", "Returns, in place of prices.", "Data")]
 Groups = Annotated[Path | None, _flag("groups", "Group labels by asset, coarse to fine.", "Data")]
 Edges = Annotated[Path | None, _flag("edges", "Edge list: source, target and optional weight.", "Data")]
+Across = Annotated[Path | None, _flag("across", "Labels that cross the groups, such as regions.", "Data")]
+Characteristics = Annotated[
+    list[str] | None,
+    _flag("characteristics", "A style's values by date and asset. May be repeated.", "Data", "NAME=FILE"),
+]
+Currencies = Annotated[Path | None, _flag("currencies", "Each asset's currency.", "Data")]
+Rates = Annotated[Path | None, _flag("rates", "Exchange rates by date: base currency per unit.", "Data")]
+BaseCurrency = Annotated[
+    str | None, _flag("base-currency", "The currency of returns and risk, such as USD.", "Data", "CODE")
+]
 Frequency = Annotated[str | None, _flag("frequency", "daily, weekly (default) or monthly.", "Data")]
 
 Window = Annotated[int | None, _flag("window", "Periods in the window. Default: 260 weeks.", "Model")]
 Penalty = Annotated[
     str | None, _flag("penalty", "none, laplacian (default), projection or combined.", "Model")
 ]
-NFactors = Annotated[str | None, _flag("n-factors", "A number, ratio or one-step. Default: 5.", "Model")]
+NFactors = Annotated[str | None, _flag("n-factors", "A number, ratio, one-step or auto (default).", "Model")]
 Alpha = Annotated[str | None, _flag("alpha", "Strength of the penalty, or auto (default).", "Model")]
 M = Annotated[str | None, _flag("m", "Graph eigenvectors left unpenalised, or auto (default).", "Model")]
 RiskModel = Annotated[str | None, _flag("risk-model", "full (default), or paper for the plain one.", "Model")]
 
 Workers = Annotated[int | None, _flag("workers", "Run on this many local Dask processes.", "Dask")]
 Scheduler = Annotated[str | None, _flag("scheduler", "Run on an existing Dask cluster.", "Dask", "ADDRESS")]
+
+Data = Annotated[
+    dict[str, Any],
+    FlagGroup(
+        prices=Prices,
+        returns=Returns,
+        groups=Groups,
+        edges=Edges,
+        across=Across,
+        characteristics=Characteristics,
+        currencies=Currencies,
+        rates=Rates,
+        base_currency=BaseCurrency,
+        frequency=Frequency,
+    ),
+]
+Model = Annotated[
+    dict[str, Any],
+    FlagGroup(window=Window, penalty=Penalty, n_factors=NFactors, alpha=Alpha, m=M, risk_model=RiskModel),
+]
+Dask = Annotated[dict[str, Any], FlagGroup(workers=Workers, scheduler=Scheduler)]

@@ -24,10 +24,8 @@ def schedule(
         typer.Option("--next", min=1, max=1000, metavar="N", help="Print the next N run times and exit."),
     ] = None,
     style: options.Style = Format.table,
-    prices: options.Prices = None,
-    returns: options.Returns = None,
-    groups: options.Groups = None,
-    edges: options.Edges = None,
+    *,
+    data: options.Data,
 ) -> None:
     """Keep the store up to date: run now, then on a cron schedule, until stopped."""
     from datetime import UTC, datetime
@@ -39,7 +37,7 @@ def schedule(
     from netrisk.service.scheduler import Service
     from netrisk.service.trigger import CronTrigger
 
-    settings = load_config(config, store=store, prices=prices, returns=returns, groups=groups, edges=edges)
+    settings = load_config(config, store=store, **data)
     flags = {"cron": cron, "timezone": timezone, "log_format": log_format}
     timing = settings.schedule.checked(
         dict(settings.schedule) | {name: value for name, value in flags.items() if value is not None}

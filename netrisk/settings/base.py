@@ -5,11 +5,20 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from netrisk.core.errors import SettingsError, listed
 
+
+def _from_percent(given: Any) -> Any:
+    if isinstance(given, bool):
+        raise ValueError(f"Give a number, not {str(given).lower()}.")
+    found = re.fullmatch(r"([-+]?\d*\.?\d+) *%", given.strip()) if isinstance(given, str) else None
+    return float(f"{found[1]}e-2") if found else given
+
+
 Count = Annotated[int, Field(ge=1)]
+Fraction = Annotated[float, BeforeValidator(_from_percent)]  # 0.04 or 4%
 # What users call a setting, where the nearest spelling would mislead.
 _ALSO_CALLED = {"sectors": "groups", "labels": "groups", "lookback": "window", "database": "store"}
 # pydantic's words for programmers, by type of error.

@@ -11,11 +11,12 @@ from netrisk.settings.model import ModelOptions, ModelSettings
 from netrisk.settings.publishing import PublishingSettings
 from netrisk.settings.schedule import ScheduleSettings
 from netrisk.settings.sources import SourceSettings
+from netrisk.settings.stand_ins import StandInSettings
 
 DEFAULT_MODEL = "default"
 
 
-class Config(PublishingSettings, SourceSettings, ModelOptions):
+class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
     """Model settings at the top level hold for every model; an entry of `models` overrides them."""
 
     store: Path = Path("risk.duckdb")
@@ -32,7 +33,12 @@ class Config(PublishingSettings, SourceSettings, ModelOptions):
         return {str(name): {} if options is None else options for name, options in given.items()}
 
     def relative_to(self, folder: Path) -> Self:
-        moved = super().relative_to(folder).model_copy(update={"store": folder / self.store.expanduser()})
+        funds = {
+            fund: folder / members.expanduser() if isinstance(members, Path) else members
+            for fund, members in self.funds.items()
+        }
+        paths = {"store": folder / self.store.expanduser(), "funds": funds}
+        moved = super().relative_to(folder).model_copy(update=paths)
         if "store" not in self.model_fields_set:
             moved.model_fields_set.discard("store")  # a backtest saves only to a store that was named
         return moved

@@ -15,8 +15,10 @@ from netrisk.tables import limits
 from netrisk.tables.dates import DateReader
 from netrisk.tables.text import TextFile, require_file
 
-_NAMES = ("tickers", "exclude", "levels", "missing")  # lists in which even TRUE and NULL are text
-_OWN_KEYS = ("models", "options")  # whose keys the user makes up
+# Settings that hold names, in which even TRUE and NULL are text.
+_NAMES = ("tickers", "exclude", "levels", "missing", "proxies", "trust")
+# Top-level settings whose keys the user makes up.
+_OWN_KEYS = ("models", "portfolios", "scenarios", "funds", "proxies", "characteristics")
 _MAX_VALUES, _MAX_DEPTH = 500_000, 30
 _CONSTANTS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NOT_QUOTED = re.compile(r"""("[^"\n]*"|(?<!\w)'[^'\n]*')|[\t\xa0]""")
@@ -74,7 +76,7 @@ def _value(node: yaml.Node, path: Path, counter: Iterator[int], above: tuple[str
             f"{path} is over the limit of {_MAX_VALUES:,} values or {_MAX_DEPTH} levels. Shorten it."
         )
     if isinstance(node, yaml.ScalarNode):
-        is_text = node.style or (node.value and set(above[-2:]) & set(_NAMES) and "models" not in above)
+        is_text = node.style or (node.value and set(above[-2:]) & set(_NAMES))
         return node.value if is_text else _scalar(node.value)
     if isinstance(node, yaml.SequenceNode):
         return [_value(item, path, counter, (*above, "")) for item in node.value]
@@ -87,16 +89,19 @@ def _value(node: yaml.Node, path: Path, counter: Iterator[int], above: tuple[str
                 f"{path} has no plain name for the setting in line {line}. Write `name: value`."
             )
         name = key_node.value
-        if len(above) < 2 and not set(above) & set(_OWN_KEYS):
+        is_made_up = len(above) == 1 and above[0] in _OWN_KEYS
+        if len(above) < 2 and not is_made_up:
             name = re.sub(r"[ -]", "_", name.strip().lower())
         if name in own:
             raise SettingsError(f"{path} sets '{name}' twice, the second time in line {line}. Keep one.")
-        value = _value(value_node, path, counter, (*above, name))
+        value = _value(
+            value_node, path, counter, (*above, "" if is_made_up or above[:1] == ("funds",) else name)
+        )
         if name == "<<" and isinstance(value, dict):
             merged |= value
         elif name == "start" and above in (("yahoo",), ("backtest",)) and value is not None:
             own[name] = _as_date(value, path)
-        elif value_node.value != "" or value is not None or "models" in above[-1:]:
+        elif value_node.value != "" or value is not None or is_made_up or above[:1] == ("funds",):
             own[name] = value  # a setting left blank keeps its default
     return merged | own
 
