@@ -7,7 +7,8 @@ from netrisk.connectors.networks.edges import read_edges
 from netrisk.connectors.networks.labels import read_labels
 from netrisk.connectors.networks.matching import match_findings
 from netrisk.connectors.networks.network_table import NetworkTable
-from netrisk.connectors.periods.resampling import period_returns, spacing_of
+from netrisk.connectors.periods.resampling import resample
+from netrisk.connectors.periods.timeline import spacing_of, timeline_of
 from netrisk.connectors.prices.quotes import History, Kind
 from netrisk.connectors.prices.reader import read_sheet
 from netrisk.connectors.prices.suspicious import check_periods, check_values
@@ -68,7 +69,8 @@ def load_market(settings: SourceSettings) -> Market:
         drop_empty(history)
     days = history.days
     history.reading["Dates"] = f"{len(days):,} {spacing} rows, {days[0]} to {days[-1]}"
-    returns, rounding = period_returns(history, spacing, options, settings)
+    series = resample(history, timeline_of(history, spacing, options, settings), settings)
+    returns = series.returns
     check_values(history, spacing)
     history.findings += check_periods(returns, settings.frequency)
 
@@ -81,13 +83,15 @@ def load_market(settings: SourceSettings) -> Market:
     reading = history.reading | {topic: table.reading for topic, table in tables.items()}
     findings = list(dict.fromkeys(history.findings + findings))
     return Market(
-        Observations(returns),
+        Observations(returns, series.moves),
         network,
         findings,
         is_simulated(history.assets),
         history.source,
         reading,
-        rounding,
+        series.rounding,
+        series.move_rounding,
+        series.prices,
     )
 
 

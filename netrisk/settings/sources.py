@@ -86,6 +86,7 @@ class SourceSettings(Settings):
     frequency: Frequency = "weekly"
     week_ends: Weekday = "friday"
     calendar: str | None = None
+    use_days: bool = True
 
     def relative_to(self, folder: Path) -> Self:
         """Take relative paths as starting from `folder`."""

@@ -1,160 +1,70 @@
-"""From dated prices or returns to the returns of complete periods, on a regular grid."""
+"""From dated prices or returns to the returns of complete periods, and the moves behind them."""
 
-from datetime import date
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from netrisk.connectors.periods.bars import bar_ends
-from netrisk.connectors.periods.calendars import period_ends, trading_days
+from netrisk.connectors.periods.closes import half_ticks, last_by_period, moves_between
+from netrisk.connectors.periods.timeline import Timeline, as_labels
 from netrisk.connectors.prices.quotes import History
-from netrisk.connectors.prices.rounding import rounding_errors
-from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
-from netrisk.core.frequency import CADENCES, Frequency, frequency_of
+from netrisk.core.arrays import Floats
 from netrisk.core.panel import Panel
-from netrisk.settings.files import PriceFile
 from netrisk.settings.sources import SourceSettings
 from netrisk.tables.dates import Days
 
-_ORDER = ("daily", "weekly", "monthly")
-_SPARSE = 0.2  # a day with under this share of the day before's values is probably a holiday
-_LAGGING = 0.1  # more of the assets than this do not stop trading in one period by chance
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """As in `Market`."""
+
+    returns: Panel
+    moves: Panel | None
+    prices: Panel | None = None
+    rounding: Floats | None = None
+    move_rounding: Floats | None = None
 
 
-def spacing_of(history: History, options: PriceFile, frequency: Frequency) -> Frequency:
-    """How far apart the rows are, which may not be further than the periods wanted."""
-    days = history.days
-    spacing = options.spacing or (frequency if len(days) < 2 else frequency_of(pd.DatetimeIndex(days)))
-    if spacing is None:  # gaps can hide the spacing of a short history from the median
-        steps = np.sort(np.diff(days))
-        spacing = frequency_of(pd.DatetimeIndex([days[0], days[0] + steps[len(steps) // 4]]))
-    if spacing is None:
-        raise InputError(
-            f"The dates in {history.source} ({days[0]}, {days[1]}, …) are not daily, weekly or monthly. "
-            "If they were misread, set `date_format`; otherwise set `spacing`."
-        )
-    if _ORDER.index(spacing) > _ORDER.index(frequency):
-        raise InputError(
-            f"{history.source} holds {spacing} data, from which {frequency} returns cannot be made. "
-            f"Pass --frequency {spacing}, or set `frequency: {spacing}` in the config."
-        )
-    return spacing
-
-
-def period_returns(
-    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings
-) -> tuple[Panel, Floats | None]:
-    """The returns and, if they come from prices, the most by which rounding can have moved each."""
-    frequency, noun = settings.frequency, CADENCES[settings.frequency].noun
-    _refuse_stray_future(history)
-    counts = np.zeros(len(history.days), dtype=int)
-    for part in history.chunks():
-        counts += (~np.isnan(history.values[:, part])).sum(axis=1)
-    trading = trading_days(history.days, settings)
-    if spacing == "daily":
-        days, reached = history.days, _last_full_day(history.days, counts, settings)
-        expected = _expected_days(days, trading, settings)
-        if frequency != "daily":
-            expected = expected if settings.calendar else days
-    else:
-        days, reached = bar_ends(history, spacing, options, settings, trading)
-        expected = trading = _grid(days[0] - 40, days[-1] + 40, spacing, settings)
-
-    grid = expected if frequency == "daily" else _grid(days[0], days[-1], frequency, settings)
-    # A period is complete once no trading day is left in it.
-    grid = grid[grid < trading[np.searchsorted(trading, reached, side="right")]]
-    grid = grid[: np.searchsorted(grid, reached) + 1]
-    period = np.searchsorted(grid, days)
-    n_rows = int(np.searchsorted(period, len(grid)))
-    _note_days(history, spacing, counts, grid, period, settings)
-    if n_rows < len(days):
-        history.reading["Left out"] = f"the {noun} from {history.days[n_rows]} on, which is not complete"
-
+def resample(history: History, timeline: Timeline, settings: SourceSettings) -> Series:
+    is_finer = timeline.spacing != settings.frequency and (settings.use_days or timeline.spacing != "daily")
+    # The rows of the moves, from those of the opening period on.
+    rows = np.unique(timeline.days) if is_finer else timeline.grid
     if history.kind == "prices":
-        (values, rounding), first = _from_prices(history, period[:n_rows], len(grid)), 1
-        if spacing == "daily":
-            _note_lagging(history, np.flatnonzero(period == len(grid) - 1), noun)
-    else:
-        rounding = None
-        needed = ~_is_sparse(counts)[:n_rows] if spacing == "daily" else np.ones(n_rows, dtype=bool)
-        values = _from_returns(history, period[:n_rows], len(grid), needed)
-        absent = np.searchsorted(grid, expected[(expected > days[0]) & ~np.isin(expected, days)])
-        values[absent[absent < len(grid)]] = np.nan
-        before = trading[np.searchsorted(trading, days[:1]) - 1]
-        first = int(len(grid) > 0 and period_ends(before, frequency, settings.week_ends)[0] == grid[0])
-    if len(grid) <= first:
-        raise InputError(
-            f"{history.source} runs from {history.days[0]} to {history.days[-1]}, which is too short for one "
-            f"complete {frequency} return. Give a longer history."
-        )
-    values = values[len(values) - len(grid) + first :]
-    values[np.isinf(values)] = np.nan  # an overflow, which the checks name as a jump
-    values.flags.writeable = False
-    labels = pd.DatetimeIndex(grid[first:].astype("datetime64[us]"), name="date")
-    return Panel(labels, pd.Index(history.assets), values), rounding
+        return _from_prices(history, timeline, rows)
+    return _from_returns(history, timeline, is_finer)
 
 
-def _refuse_stray_future(history: History) -> None:
-    """One mistyped year would put every period up to it into the store, as empty ones."""
-    last = history.days[-4:]
-    is_stray = (np.diff(last).astype(int) > 300) & (last[1:] > np.datetime64(date.today()))
-    if is_stray.any():
-        row = int(is_stray.argmax())
-        raise InputError(
-            f"{history.source} leaps from {last[row]} to {last[row + 1]}, which is in the future. "
-            "Correct that date, or remove its row."
-        )
+def _from_prices(history: History, timeline: Timeline, rows: Days) -> Series:
+    grid, n_assets = timeline.grid, len(history.assets)
+    opening = int(np.searchsorted(rows, grid[0], side="right"))
+    prices, returns = (np.empty((len(grid) - 1, n_assets), order="F") for _ in range(2))
+    moves = np.empty((len(rows) - opening, n_assets), order="F")
+    rounding, move_rounding = (np.empty_like(table, dtype=np.float32) for table in (returns, moves))
+    row_of = np.searchsorted(rows, timeline.days)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for part in history.chunks():
+            quoted = history.values[: len(row_of), part]
+            closes = last_by_period(quoted, timeline.period, len(grid))
+            finest = closes if rows is grid else last_by_period(quoted, row_of, len(rows))
+            half_tick = half_ticks(closes)
+            growth, error = closes[1:] / closes[:-1], half_tick / closes
+            prices[:, part], returns[:, part] = closes[1:], growth - 1
+            rounding[:, part] = growth * (error[1:] + error[:-1])
+            growth, error = moves_between(finest, half_tick / finest)
+            moves[:, part], move_rounding[:, part] = growth[opening - 1 :] - 1, error[opening - 1 :]
+    return Series(
+        _panel(history, timeline.periods, returns),
+        _panel(history, as_labels(rows[opening:]), moves),
+        _panel(history, timeline.periods, prices),
+        rounding,
+        move_rounding,
+    )
 
 
-def _grid(first: np.datetime64, last: np.datetime64, frequency: Frequency, settings: SourceSettings) -> Days:
-    return np.unique(period_ends(np.arange(first, last + 1), frequency, settings.week_ends))
-
-
-def _is_sparse(counts: Ints) -> Mask:
-    return np.r_[False, counts[1:] < _SPARSE * counts[:-1]]
-
-
-def _last_full_day(days: Days, counts: Ints, settings: SourceSettings) -> np.datetime64:
-    """A last day that few assets have reached does not close the week for the others."""
-    ends = period_ends(days[-31:], settings.frequency, settings.week_ends)
-    is_early = 2 * counts[-1] < counts[-31:][ends == ends[-1]].max()
-    return days[-1] - int(is_early)
-
-
-def _expected_days(days: Days, trading: Days, settings: SourceSettings) -> Days:
-    """The days that should have a row. Without a calendar, under five weekdays off count as holidays."""
-    within = trading[(trading >= days[0]) & (trading <= days[-1])]
-    if settings.calendar:
-        return within
-    absent = within[~np.isin(within, days)]
-    gap = np.searchsorted(days, absent)
-    return np.union1d(days, absent[np.bincount(gap)[gap] >= 5])
-
-
-def _from_prices(history: History, period: Ints, n_periods: int) -> tuple[Floats, Floats]:
-    """Returns between the last prices of consecutive periods, (periods − 1) × assets, and their rounding."""
-    returns = np.empty((max(n_periods - 1, 0), len(history.assets)), order="F")
-    rounding = np.empty_like(returns, dtype=np.float32)
-    rank_from_end = np.searchsorted(period, period, side="right") - 1 - np.arange(len(period))
-    layers = [np.flatnonzero(rank_from_end == rank) for rank in range(rank_from_end.max(initial=-1) + 1)]
-    for part in history.chunks():
-        prices = history.values[:, part]
-        last = np.full((n_periods, prices.shape[1]), np.nan)
-        for rows in layers:
-            rows = rows[np.isnan(last).any(axis=1)[period[rows]]]
-            known = last[period[rows]]
-            last[period[rows]] = np.where(np.isnan(known), prices[rows], known)
-        with np.errstate(over="ignore"):
-            returns[:, part] = last[1:] / last[:-1] - 1
-            rounding[:, part] = rounding_errors(last)
-    return returns, rounding
-
-
-def _from_returns(history: History, period: Ints, n_periods: int, needed: Mask) -> Floats:
-    """Compounded returns, periods × assets. An asset that lacks a `needed` row has none for that period."""
-    returns = np.full((n_periods, len(history.assets)), np.nan, order="F")
+def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Series:
+    """Compounded returns. An asset that lacks a needed row has none for that period."""
+    period = timeline.period
+    returns = np.full((len(timeline.grid), len(history.assets)), np.nan, order="F")
     filled, starts = np.unique(period, return_index=True)
     for part in history.chunks():
         given = history.values[: len(period), part]
@@ -163,37 +73,17 @@ def _from_returns(history: History, period: Ints, n_periods: int, needed: Mask) 
             continue
         gaps = np.isnan(given)
         with np.errstate(over="ignore", invalid="ignore"):
-            growth = np.multiply.reduceat(np.where(gaps & ~needed[:, None], 1, 1 + given), starts)
+            growth = np.multiply.reduceat(np.where(gaps & ~timeline.is_needed[:, None], 1, 1 + given), starts)
         returns[filled, part] = np.where(np.logical_and.reduceat(gaps, starts), np.nan, growth - 1)
-    return returns
+    returns[timeline.absent] = np.nan
+    moves = None
+    if is_finer and timeline.spacing == "daily":
+        rows = slice(int(np.searchsorted(period, timeline.first)), len(period))
+        moves = _panel(history, as_labels(timeline.days[rows]), np.asfortranarray(history.values[rows]))
+    return Series(_panel(history, timeline.periods, returns[timeline.first :]), moves)
 
 
-def _note_lagging(history: History, rows: Ints, noun: str) -> None:
-    """Name the assets whose prices stop short of the newest period's last day, if they are many."""
-    if len(rows) < 2:
-        return
-    given = ~np.isnan(history.values[rows])
-    lagging = np.flatnonzero(given.any(axis=0) & ~given[-1])
-    if len(lagging) > max(1, _LAGGING * given.any(axis=0).sum()):
-        day = history.days[rows[-1]].item()
-        message = (
-            f"{listed(history.assets[place] for place in lagging)} have no price on {day}, so an earlier one "
-            f"closes their {noun}. If their data is late, complete it, and restate what is stored."
-        )
-        history.findings.append(Finding("lagging", message, day=day))
-
-
-def _note_days(
-    history: History, spacing: Frequency, counts: Ints, grid: Days, period: Ints, settings: SourceSettings
-) -> None:
-    noun = CADENCES[settings.frequency].noun
-    is_empty = ~np.isin(np.arange(len(grid)), period)
-    for day in grid[is_empty & ~np.r_[False, is_empty[:-1]]].tolist():
-        message = f"No asset has data for the {noun} of {day}, so returns are missing there."
-        history.findings.append(Finding("empty_period", message, day=day))
-    if spacing == "daily" and not settings.calendar:
-        for day in history.days[_is_sparse(counts)].tolist():
-            message = (
-                f"Few assets have a value on {day}. If it was a holiday, remove the row or set `calendar`."
-            )
-            history.findings.append(Finding("sparse_day", message, day=day))
+def _panel(history: History, labels: pd.DatetimeIndex, values: Floats) -> Panel:
+    values[np.isinf(values)] = np.nan  # an overflow, which the checks name as a jump
+    values.flags.writeable = False
+    return Panel(labels, pd.Index(history.assets), values)
