@@ -10,13 +10,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from netrisk.connectors.vocabulary import key
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.settings.files import TableFile
 from netrisk.tables import limits
 from netrisk.tables.formats import open_sheets
+from netrisk.tables.headers import key
 from netrisk.tables.numbers import NumberReader, looks_numeric
 from netrisk.tables.sheets import MISFIT, Sheet, distinct
 

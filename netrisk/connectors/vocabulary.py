@@ -1,13 +1,5 @@
 """What people and vendors call their columns. Within each tuple, the earlier name is preferred."""
 
-import difflib
-import re
-import unicodedata
-from collections.abc import Sequence
-from functools import lru_cache
-
-from netrisk.core.errors import InputError, listed
-
 
 def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
@@ -98,60 +90,3 @@ MARKET_VALUE = _words(
 SHARES = _words("shares sharesheld quantity qty units")
 SIDE = _words("side direction longshort ls position")
 ASSET_CLASS = _words("assetclass assettype securitytype type sector anlageklasse")
-
-_ROW_NUMBERS = re.compile(r"(unnamed\d*|index|indexlevel\d+|level0)?")
-
-_PLAINER = (
-    dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad"), "")
-    | {0xA0: " "}
-    | {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width letters and digits
-)
-_WRAPPED = re.compile(r'=?"(.*)"|“(.*)”|\'(.*)\'|\'([\d=+\-@].*)', re.DOTALL)
-
-
-def clean(cell: str | None) -> str:
-    """A cell without its padding, invisible marks, and the wrappers that keep 0700 text in a spreadsheet."""
-    if not cell:
-        return ""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFC", cell.translate(_PLAINER))
-    cell = cell.strip()
-    if cell[:1] in "=\"'“" and (wrapped := _WRAPPED.fullmatch(cell)):
-        return wrapped[wrapped.lastindex or 0].strip()
-    return cell
-
-
-@lru_cache(maxsize=2**16)
-def key(name: str) -> str:
-    """A name without case, accents, punctuation, numbering or units: '5. Adj Close ($)' is adjclose."""
-    name = re.sub(r"^\d+[a-z]?\. |(?<=\S)\s*[(\[](?!adj)[^()]*[)\]]", "", name.casefold())
-    name = re.sub(r"(?<=close)\s*(adjusted )?close price adjusted for .*", "", name)  # Yahoo's tooltips
-    return "".join(letter for letter in unicodedata.normalize("NFKD", name) if letter.isalnum())
-
-
-def is_unnamed(name: str) -> bool:
-    """True for what data frames write above their row numbers. In capitals, INDEX is a ticker."""
-    return "%" not in name and not name.isupper() and bool(_ROW_NUMBERS.fullmatch(key(name)))
-
-
-def find(header: Sequence[str], names: Sequence[str]) -> list[int]:
-    """The columns that bear one of these names, best first."""
-    rank = {name: place for place, name in enumerate(names)}
-    found = [(rank[key(name)], place) for place, name in enumerate(header) if key(name) in rank]
-    return [place for _, place in sorted(found)]
-
-
-def named(header: Sequence[str], wanted: str, setting: str, source: str) -> int:
-    """The column that a setting names."""
-    for spelling in (str, str.casefold, key):
-        spelled = [spelling(name) for name in header]
-        if spelling(wanted) in spelled:
-            return spelled.index(spelling(wanted))
-    near = difflib.get_close_matches(wanted, header, n=1)
-    cure = f"Did you mean '{near[0]}'?" if near else f"It has {listed(filter(None, header), 12)}."
-    raise InputError(f"{source} has no column '{wanted}', which `{setting}` names. {cure}")
-
-
-def quoted(cell: str, most: int = 60) -> str:
-    """A user's text, made short and safe for a message."""
-    return repr(cell if len(cell) <= most else cell[:most] + "…")

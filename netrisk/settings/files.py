@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from netrisk.core.frequency import Frequency
 from netrisk.settings.base import Count, Settings
@@ -67,6 +67,28 @@ class ReturnFile(PriceFile):
 class GroupFile(TableFile):
     asset_column: Text | None = None
     levels: Texts = ()
+
+
+class CurrencyFile(TableFile):
+    asset_column: Text | None = None
+    currency_column: Text | None = None
+
+
+class HoldingsFile(TableFile):
+    """Positions, trades, or any one number for each asset."""
+
+    asset_column: Text | None = None
+    amount_column: Text | None = None
+    price_column: Text | None = None
+    currency_column: Text | None = None
+    date_column: Text | None = None
+    book_column: Text | None = None
+    book: Text | None = None  # one of several in the file, or "all"
+    units: Literal["fraction", "percent", "value", "shares"] | None = None
+    value: Annotated[float, Field(gt=0)] | None = None  # the portfolio's net value
+    aliases: Path | None = None
+    cash: Texts = ()
+    exclude: Texts = ()
 
 
 class EdgeFile(TableFile):

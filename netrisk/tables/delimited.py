@@ -10,11 +10,11 @@ from pathlib import Path
 
 import polars as pl
 
-from netrisk.connectors.vocabulary import clean, quoted
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
-from netrisk.settings.files import TableFile
 from netrisk.tables import limits
+from netrisk.tables.cells import clean, quoted
+from netrisk.tables.options import TableOptions
 from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet
 from netrisk.tables.text import TextFile
 
@@ -24,7 +24,7 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 
 
 class TextSheet(Sheet):
-    def __init__(self, path: Path, options: TableFile) -> None:
+    def __init__(self, path: Path, options: TableOptions) -> None:
         self.name, self.stem = str(path), re.sub(r"\.(csv|tsv|txt)$", "", path.stem, flags=re.IGNORECASE)
         self._file = TextFile(path, options.encoding)
         self._cut_short = False

@@ -6,14 +6,14 @@ import pandas as pd
 import polars as pl
 
 from netrisk.core.errors import InputError
-from netrisk.settings.files import TableFile
 from netrisk.tables.delimited import TextSheet
+from netrisk.tables.options import TableOptions
 from netrisk.tables.sheets import FrameSheet, Sheet, damaged, frame_sheet
 from netrisk.tables.text import require_file
 from netrisk.tables.workbooks import is_workbook, workbook_sheets
 
 
-def open_sheets(path: Path, options: TableFile) -> list[Sheet]:
+def open_sheets(path: Path, options: TableOptions) -> list[Sheet]:
     """The tables in a file. Its content, not its extension, says what it is."""
     require_file(path)
     try:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from netrisk.connectors.vocabulary import quoted
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
-from netrisk.settings.files import TableFile
+from netrisk.tables.cells import quoted
+from netrisk.tables.options import TableOptions
 from netrisk.tables.sheets import Sheet, as_text
 
 # Words for "no value". Single letters, with or without a dot, are the codes of CRSP and SAS.
@@ -39,7 +39,7 @@ def is_gap(cell: str) -> bool:
 class NumberReader:
     """Reads one table's numbers, and settles its decimal mark from the first cells that show it."""
 
-    def __init__(self, options: TableFile, sheet: Sheet) -> None:
+    def __init__(self, options: TableOptions, sheet: Sheet) -> None:
         self.decimal: str | None = options.decimal
         self.n_percent = 0  # cells with a percent sign
         self.n_bare = 0  # cells without one, zeros apart

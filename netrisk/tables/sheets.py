@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from netrisk.connectors.vocabulary import clean
 from netrisk.core.arrays import Ints
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.tables import limits
+from netrisk.tables.cells import clean
 
 HEAD_ROWS = 120
 MISFIT = "misfit"  # an optional last column of a block: not null where a row does not fit the header

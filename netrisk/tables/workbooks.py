@@ -10,10 +10,10 @@ from typing import Any
 
 import polars as pl
 
-from netrisk.connectors.vocabulary import clean
 from netrisk.core.errors import InputError, listed
-from netrisk.settings.files import TableFile
 from netrisk.tables import limits
+from netrisk.tables.cells import clean
+from netrisk.tables.options import TableOptions
 from netrisk.tables.sheets import HEAD_ROWS, Sheet, damaged
 
 _BOOLEANS = {"true": "TRUE", "false": "FALSE"}  # what a spreadsheet makes of the ticker TRUE
@@ -79,7 +79,7 @@ def _require_extent(path: Path, start: str) -> None:
             )
 
 
-def workbook_sheets(path: Path, options: TableFile) -> list[Sheet]:
+def workbook_sheets(path: Path, options: TableOptions) -> list[Sheet]:
     import fastexcel
 
     logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it remarks on every empty column

@@ -8,10 +8,11 @@ import numpy as np
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.keyed_table import Records, Texts, read_records
-from netrisk.connectors.vocabulary import find, key, quoted
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.settings.files import TableFile
+from netrisk.tables.cells import quoted
+from netrisk.tables.headers import find, is_unnamed, key
 
 _KNOWN = frozenset(
     (*words.ASSET, *words.WEIGHT, *words.MARKET_VALUE, *words.SHARES, *words.SIDE, *words.ASSET_CLASS)
@@ -78,7 +79,7 @@ def _amount_column(records: Records, asset: int, wants_values: bool) -> int:
         if place != asset
         and records.is_numeric(place)
         and key(title) not in (*words.ASSET, *words.DATE)
-        and not words.is_unnamed(title)
+        and not is_unnamed(title)
     ]
     if any(key(names[place]) in words.SHARES for place in numeric):
         raise InputError(

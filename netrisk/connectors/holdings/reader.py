@@ -10,9 +10,9 @@ import pandas as pd
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.holdings.positions import read_positions
 from netrisk.connectors.keyed_table import Records
-from netrisk.connectors.vocabulary import find, key
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, SettingsError, listed
+from netrisk.tables.headers import find, key
 
 UNITS = ("fraction", "percent", "value")
 

@@ -16,10 +16,11 @@ from netrisk.connectors.networks.network_table import (
     validity,
     validity_columns,
 )
-from netrisk.connectors.vocabulary import find, key, named, quoted
 from netrisk.core.errors import InputError
 from netrisk.core.network import Network
 from netrisk.settings.files import EdgeFile
+from netrisk.tables.cells import quoted
+from netrisk.tables.headers import find, is_unnamed, key, named
 from netrisk.tables.sheets import Sheet
 
 _EDGE_NAMES = frozenset(
@@ -75,7 +76,7 @@ def _ends(records: Records, options: EdgeFile) -> tuple[int, int]:
     for one, other in words.EDGE_ENDS:
         if find(names, [one]) and find(names, [other]):
             return find(names, [one])[0], find(names, [other])[0]
-    places = [place for place, title in enumerate(names) if not words.is_unnamed(title)]
+    places = [place for place, title in enumerate(names) if not is_unnamed(title)]
     if len(places) < 2 or (records.is_numeric(places[1]) and not records.is_numeric(places[0])):
         raise InputError(
             f"{name} is neither a list of edges nor a square matrix. Name its columns source and target."
@@ -86,9 +87,7 @@ def _ends(records: Records, options: EdgeFile) -> tuple[int, int]:
 def _weight_column(records: Records, options: EdgeFile, taken: set[int]) -> int | None:
     if options.weight_column:
         return named(records.names, options.weight_column, "weight_column", records.sheet.name)
-    free = [
-        place for place, name in enumerate(records.names) if place not in taken and not words.is_unnamed(name)
-    ]
+    free = [place for place, name in enumerate(records.names) if place not in taken and not is_unnamed(name)]
     if by_name := [place for place in find(records.names, words.EDGE_WEIGHT) if place in free]:
         return by_name[0]
     is_third = (

@@ -17,11 +17,11 @@ from netrisk.connectors.networks.network_table import (
     validity,
     validity_columns,
 )
-from netrisk.connectors.vocabulary import find, key, named
 from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
 from netrisk.settings.files import GroupFile
+from netrisk.tables.headers import find, is_unnamed, key, named
 from netrisk.tables.sheets import Sheet
 
 _NOT_LEVELS = re.compile(
@@ -111,7 +111,7 @@ def _levels(records: Records, asset: int, dates: dict[str, int]) -> list[int]:
         place
         for place in free
         if keys[place] not in (*words.ASSET, *words.DATE)
-        and not (_NOT_LEVELS.fullmatch(keys[place]) or words.is_unnamed(records.names[place]))
+        and not (_NOT_LEVELS.fullmatch(keys[place]) or is_unnamed(records.names[place]))
         and not (records.is_numeric(place) and any("." in cell for cell in records.columns[place][:200]))
     ]
     if not levels:

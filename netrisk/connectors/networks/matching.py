@@ -1,13 +1,11 @@
 """Where the names in the network and the names in the prices fail to meet."""
 
-import re
-from collections.abc import Iterable
-
 import numpy as np
 
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
+from netrisk.core.spelling import near_misses
 
 
 def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
@@ -19,15 +17,12 @@ def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
         except InputError as error:
             message = str(error) if part.edges is None else str(error).replace("labels", "edges", 1)
             hints = [
-                f" Is {name} meant to be {asset}?"
-                for name, asset in _near_misses(part.assets, assets).items()
+                f" Is {name} meant to be {asset}?" for name, asset in near_misses(part.assets, assets).items()
             ]
             raise InputError(message + "".join(hints[:1])) from None
 
     labelled = set(assets if network.labels is None else network.labels.index)
-    near = _near_misses(
-        unused, [asset for asset in assets if network.labels is None or asset not in labelled]
-    )
+    near = near_misses(unused, [asset for asset in assets if network.labels is None or asset not in labelled])
     findings = [
         Finding(
             "near_miss",
@@ -44,22 +39,3 @@ def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
     return findings + [
         Finding("no_asset", f"{name} is in the network but not in the data.", name) for name in unused
     ]
-
-
-def _near_misses(names: Iterable[str], assets: Iterable[str]) -> dict[str, str]:
-    """For each name, the one asset that it would be but for punctuation, zeros or an exchange's suffix."""
-    by_form: dict[str, list[str]] = {}
-    for asset in assets:
-        for form in _forms(asset):
-            by_form.setdefault(form, []).append(asset)
-    near = {}
-    for name in sorted(names):
-        alike = next((by_form[form] for form in _forms(name) if form in by_form), [])
-        if len(alike) == 1:
-            near[name] = alike[0]
-    return near
-
-
-def _forms(name: str) -> list[str]:
-    bare = re.sub(r"^[A-Z]+:|( [A-Z]{2})? EQUITY$|[. ]([A-Z]{2}|[LTNO])$", "", name.upper())
-    return list(dict.fromkeys(re.sub(r"[\W_]", "", form).lstrip("0") for form in (name.upper(), bare)))

@@ -9,10 +9,11 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.keyed_table import Records, Texts
-from netrisk.connectors.vocabulary import find, quoted
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
+from netrisk.tables.cells import quoted
 from netrisk.tables.dates import DateReader
+from netrisk.tables.headers import find
 
 _OPEN_ENDED = re.compile(
     r"present|current|now|open|ongoing|-?inf(inity)?|na|.*\b(9999|2999|0001|2262)\b.*|9999\d{4}|2958465",

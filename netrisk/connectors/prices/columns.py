@@ -7,10 +7,11 @@ from typing import Literal
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.headers import Header, find_header
 from netrisk.connectors.prices.quotes import Kind
-from netrisk.connectors.vocabulary import find, key, named
 from netrisk.core.errors import InputError, listed
 from netrisk.settings.files import PriceFile
+from netrisk.tables.cells import clean
 from netrisk.tables.dates import DateReader
+from netrisk.tables.headers import find, is_unnamed, key, named
 from netrisk.tables.numbers import is_gap, looks_numeric
 from netrisk.tables.sheets import Sheet
 
@@ -59,7 +60,7 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind) -> Layout:
         values = _value_columns(sheet, names, [place for place in others if place != asset], options, kind)
         return Layout("long", header, values=values, asset=asset, fields=names)
 
-    others = [place for place in others if not words.is_unnamed(names[place])]
+    others = [place for place in others if not is_unnamed(names[place])]
     others = [place for place in others if names[place].isupper() or key(names[place]) not in _DATE_PARTS]
     _refuse_other_dates(sheet, header, options)
     if pairs := header.pairs or _split_names(names, others):
@@ -108,7 +109,7 @@ def asset_of_file(stem: str) -> str:
     if stooq := _STOOQ_FILE_NAME.fullmatch(stem):
         return (stooq[1] or stooq[2].replace("_", ".")).upper()
     plain = _FILE_NAME.fullmatch(stem)
-    return words.clean(plain[1] if plain else stem)
+    return clean(plain[1] if plain else stem)
 
 
 def _asset_column(sheet: Sheet, header: Header, options: PriceFile) -> int | None:

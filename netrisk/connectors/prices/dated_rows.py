@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from netrisk.connectors.prices.headers import Header
-from netrisk.connectors.vocabulary import clean, quoted
 from netrisk.core.arrays import Ints, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
+from netrisk.tables.cells import clean, quoted
 from netrisk.tables.dates import DateReader
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import MISFIT, Sheet, distinct

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.vocabulary import key, quoted
 from netrisk.core.errors import InputError
 from netrisk.settings.files import PriceFile
+from netrisk.tables.cells import quoted
 from netrisk.tables.dates import DateReader
+from netrisk.tables.headers import find, key, named
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import Sheet
 
@@ -110,7 +111,7 @@ def _date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[int]
             if could_be_name and key(cell) in names:
                 rank.setdefault(place, names.index(key(cell)))
     if options.date_column and not rank:
-        words.named(max(head, key=len), options.date_column, "date_column", sheet.name)
+        named(max(head, key=len), options.date_column, "date_column", sheet.name)
 
     def dated(place: int) -> set[int]:
         dates = DateReader(options, sheet.name, serials=place in rank)
@@ -177,8 +178,8 @@ def _two_rows(head: list[list[str]], above: list[int], date_column: int) -> list
         shares = [sum(key(cell) in words.FIELDS for cell in row) for row in (top, bottom)]
         top_is_fields = says_so[1] if any(says_so) else shares[0] > shares[1]  # LOW is a ticker too
         fields, assets = (top, bottom) if top_is_fields else (bottom, top)
-        is_long = words.find(fields, words.ASSET) or _UNITS.issuperset(map(key, assets))
-        has_values = words.find(fields, (*words.PRICE, *words.RETURN))
+        is_long = find(fields, words.ASSET) or _UNITS.issuperset(map(key, assets))
+        has_values = find(fields, (*words.PRICE, *words.RETURN))
         pairs = list(zip(assets, fields, strict=True))
         is_distinct = 2 * len(set(pairs) - {("", "")}) > _filled(fields, date_column) + 1 or len(pairs) == 2
         if has_values and is_distinct and 2 * max(shares) > _filled(fields, date_column) and not is_long:

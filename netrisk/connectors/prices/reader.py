@@ -8,13 +8,14 @@ from netrisk.connectors.prices.columns import Layout, find_layout
 from netrisk.connectors.prices.dated_rows import DatedRows, numbered
 from netrisk.connectors.prices.quotes import Cells, History, Kind, assemble, columns_as_cells
 from netrisk.connectors.prices.securities import latest_tickers
-from netrisk.connectors.vocabulary import find, key, quoted
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.settings.files import PriceFile
 from netrisk.tables import limits
+from netrisk.tables.cells import quoted
 from netrisk.tables.dates import DateReader
+from netrisk.tables.headers import find, key
 from netrisk.tables.numbers import NumberReader
 from netrisk.tables.sheets import Sheet, distinct
 
@@ -64,7 +65,7 @@ class _Reader:
         if {"price", "vol", "change"} <= set(map(key, self.header.names[:10])):
             history.stamped = "start"  # Investing.com dates a week by the Sunday before it
         history.day_first, history.is_lone_series = self.dates.day_first, layout.shape == "lone"
-        history.reading = remarks.account(sheet, layout, used, numbers.decimal, self.dates.day_first)
+        history.reading = remarks.account(sheet, layout, used, numbers.decimal, self.dates.way)
         return history
 
     def _wide(self) -> History:

@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterable
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.columns import Layout
-from netrisk.connectors.vocabulary import key, quoted
 from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
+from netrisk.tables.cells import quoted
 from netrisk.tables.dates import Days
+from netrisk.tables.headers import key
 from netrisk.tables.numbers import NumberReader
 from netrisk.tables.sheets import Sheet
 
@@ -71,14 +72,14 @@ def stated_units(sheet: Sheet, layout: Layout, used: Collection[str], numbers: N
 
 
 def account(
-    sheet: Sheet, layout: Layout, used: Collection[str], decimal: str | None, day_first: bool | None
+    sheet: Sheet, layout: Layout, used: Collection[str], decimal: str | None, way: str
 ) -> dict[str, str]:
     header, names = layout.header, layout.header.names
     form = sheet.form + (", decimal commas" if decimal == "," else "")
     row = "" if sheet.has_names else f", header in row {sheet.skipped + header.row + 1}"
     columns = []
     if header.date is not None:
-        order = {None: "", True: " (day first)", False: " (month first)"}[day_first]
+        order = f" ({way})" if way else ""
         columns.append(f"dates in {names[header.date] or f'column {header.date + 1}'}{order}")
     if layout.shape == "long":
         named = "" if layout.named_by is None else f" (named by their latest {names[layout.named_by]})"

@@ -1,0 +1,38 @@
+"""Suggesting the name that was meant."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+from netrisk.core.errors import listed
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that a mistyped one is most like. Not for tickers, where one letter is another firm."""
+    known = list(known)
+    return near_misses([word], known).get(word) or next(iter(difflib.get_close_matches(word, known, 1)), None)
+
+
+def near_misses(names: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """For each name, the one known name that it would be but for case, punctuation, zeros or an exchange."""
+    by_form: dict[str, list[str]] = {}
+    for name in known:
+        for form in _forms(name):
+            by_form.setdefault(form, []).append(name)
+    near = {}
+    for name in sorted(names):
+        alike = next((by_form[form] for form in _forms(name) if form in by_form), [])
+        if len(alike) == 1 and alike[0] != name:
+            near[name] = alike[0]
+    return near
+
+
+def spelling_hint(unknown: Iterable[str], known: Iterable[str]) -> str:
+    """' Did you mean BRK.B for brk-b?', or nothing."""
+    cures = [f"{meant} for {name}" for name, meant in near_misses(unknown, known).items()]
+    return f" Did you mean {listed(cures)}?" if cures else ""
+
+
+def _forms(name: str) -> list[str]:
+    bare = re.sub(r"^[A-Z]+:|( [A-Z]{2})? EQUITY$|[. ]([A-Z]{2}|[LTNO])$", "", name.upper())
+    return list(dict.fromkeys(re.sub(r"[\W_]", "", form).lstrip("0") for form in (name.upper(), bare)))
