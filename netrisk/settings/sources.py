@@ -6,13 +6,24 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from netrisk.core.frequency import Frequency
 from netrisk.settings.base import Settings
-from netrisk.settings.files import EdgeFile, GroupFile, PriceFile, ReturnFile, TableFile, Texts
+from netrisk.settings.files import EdgeFile, GroupFile, PriceFile, ReturnFile, TableFile, Text, Texts
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+Name = Annotated[Text, Field(min_length=1)]
+# The tables that a file, a query or a connector's method can give, besides named characteristics.
+TABLES: Mapping[str, type[TableFile]] = {
+    "prices": PriceFile,
+    "returns": ReturnFile,
+    "groups": GroupFile,
+    "edges": EdgeFile,
+    "across": GroupFile,
+    "currencies": GroupFile,
+    "rates": PriceFile,
+}
 
 
 class YahooSource(Settings):
@@ -20,6 +31,7 @@ class YahooSource(Settings):
     start: date = date(2010, 1, 1)
     cache: Path = Path("yahoo-cache")
     labels: bool = True
+    repair: bool = False
 
 
 class SqlSource(Settings):
@@ -31,6 +43,10 @@ class SqlSource(Settings):
     returns: str | None = None
     groups: str | None = None
     edges: str | None = None
+    across: str | None = None
+    currencies: str | None = None
+    rates: str | None = None
+    characteristics: dict[Name, str] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -38,7 +54,7 @@ class SqlSource(Settings):
             raise ValueError("Give either path (a DuckDB file) or url (for SQLAlchemy).")
         if self.prices and self.returns:
             raise ValueError("Give a query for prices or for returns, not both.")
-        if not (self.prices or self.returns or self.groups or self.edges):
+        if not (self.characteristics or any(getattr(self, part) for part in TABLES)):
             raise ValueError("Give a query, such as prices: select date, ticker, adj_close from bars.")
         # Settings are recorded with every run, so a password may not be one.
         bare = re.sub(r"\$\{\w+\}", "", self.url or "")
@@ -62,15 +78,7 @@ class ConnectorSource(Settings):
         return {"name": given} if isinstance(given, str) else given
 
 
-_PATHS = {
-    "prices": "path",
-    "returns": "path",
-    "groups": "path",
-    "edges": "path",
-    "yahoo": "cache",
-    "sql": "path",
-    "connector": "folder",
-}
+_PATHS = dict.fromkeys(TABLES, "path") | {"yahoo": "cache", "sql": "path", "connector": "folder"}
 
 
 class SourceSettings(Settings):
@@ -80,6 +88,11 @@ class SourceSettings(Settings):
     returns: ReturnFile | None = None
     groups: GroupFile | None = None
     edges: EdgeFile | None = None
+    across: GroupFile | None = None
+    characteristics: dict[Name, PriceFile] = Field(default_factory=dict)
+    currencies: GroupFile | None = None
+    rates: PriceFile | None = None
+    base_currency: str | None = None
     yahoo: YahooSource | None = None
     sql: SqlSource | None = None
     connector: ConnectorSource | None = None
@@ -88,35 +101,54 @@ class SourceSettings(Settings):
     calendar: str | None = None
     use_days: bool = True
 
+    @field_validator("characteristics", mode="before")
+    @classmethod
+    def _none_named(cls, given: Any) -> Any:
+        return {} if given is None else given
+
+    @field_validator("base_currency")
+    @classmethod
+    def _a_code(cls, given: str | None) -> str | None:
+        if given is not None and not re.fullmatch(r"[A-Z]{3,4}|[a-z]{3,4}", given.strip()):
+            raise ValueError("Give the code of a whole currency, such as USD or GBP.")
+        return given and given.strip().upper()
+
     def relative_to(self, folder: Path) -> Self:
         """Take relative paths as starting from `folder`."""
-        moved = {}
-        for key, field in _PATHS.items():
-            source = getattr(self, key)
-            if source is not None and (path := getattr(source, field)) is not None:
-                moved[key] = source.model_copy(update={field: Path(folder) / path.expanduser()})
-        return self.model_copy(update=moved)
 
-    def with_flags(
-        self,
-        prices: Path | None = None,
-        returns: Path | None = None,
-        groups: Path | None = None,
-        edges: Path | None = None,
-    ) -> Self:
-        """Let each file given replace the config's source, keeping the overrides of its own kind."""
-        flags: Mapping[str, tuple[Path | None, type[TableFile]]] = {
-            "prices": (prices, PriceFile),
-            "returns": (returns, ReturnFile),
-            "groups": (groups, GroupFile),
-            "edges": (edges, EdgeFile),
+        def moved(source: Settings | None, field: str) -> Settings | None:
+            if source is None or (path := getattr(source, field)) is None:
+                return source
+            return source.model_copy(update={field: Path(folder) / path.expanduser()})
+
+        changes: dict[str, Any] = {
+            key: moved(source, field) for key, field in _PATHS.items() if (source := getattr(self, key))
         }
+        if self.characteristics:
+            changes["characteristics"] = {
+                name: moved(file, "path") for name, file in self.characteristics.items()
+            }
+        return self.model_copy(update=changes)
+
+    def with_flags(self, characteristics: Mapping[str, Path] | None = None, **files: Path | None) -> Self:
+        """Let each file given, by its name in TABLES, replace the config's source. Its overrides stay."""
+
+        def at(path: Path, options: TableFile) -> TableFile:
+            return options.model_copy(update={"path": Path(path)})
+
         changes: dict[str, Any] = {}
-        if prices or returns:
+        if files.get("prices") or files.get("returns"):
             changes = {"prices": None, "returns": None, "yahoo": None}
             if self.sql:
                 changes["sql"] = self.sql.model_copy(update={"prices": None, "returns": None})
-        for key, (path, kind) in flags.items():
-            if path is not None:
-                changes[key] = (getattr(self, key) or kind()).model_copy(update={"path": Path(path)})
+        changes |= {key: at(path, self.options_of(key)) for key, path in files.items() if path is not None}
+        if characteristics:
+            changes["characteristics"] = self.characteristics | {
+                name: at(path, self.characteristics.get(name, PriceFile()))
+                for name, path in characteristics.items()
+            }
         return self.model_copy(update=changes)
+
+    def options_of(self, table: str) -> Any:
+        """A block without a path holds the overrides for a table that comes from elsewhere."""
+        return getattr(self, table) or TABLES[table]()
