@@ -22,7 +22,7 @@ SECTORS = (
     "Real Estate",
     "Communication",
 )
-_LAST_WEEK = "2025-12-26"
+LAST_WEEK = "2025-12-26"
 _BLOCK = 1000  # assets drawn at once, which bounds the temporary arrays
 
 
@@ -40,17 +40,11 @@ def simulate_market(
     volatility and one crisis. With `gaps`, some assets list late, some delist and one is halted for a while.
     """
     rng = np.random.default_rng(seed)
-    n_industries = int(np.clip(2 * np.sqrt(n_assets), len(SECTORS), 154))
-    industry = rng.permutation(np.arange(n_assets) % n_industries)
-    sector = industry % len(SECTORS)
-
-    crisis = np.zeros(n_periods)
-    start = int(0.6 * n_periods)
-    crisis[start:] = np.exp(-np.arange(n_periods - start) / 9)
-    level = _clustered(rng, n_periods, 1)[:, 0] * (1 + 2 * crisis)
+    n_industries, industry, sector = draw_industries(rng, n_assets)
+    crisis, level = draw_climate(rng, n_periods)
     calm = level[:, None] ** 0.6  # the market's volatility rises most, so correlations rise in the crisis
-    market = 0.002 - 0.025 * crisis + 0.017 * level * _shocks(rng, n_periods)
-    styles = 0.006 * calm * _shocks(rng, (n_periods, 2))
+    market = 0.002 - 0.025 * crisis + 0.017 * level * shocks(rng, n_periods)
+    styles = 0.006 * calm * shocks(rng, (n_periods, 2))
     sectors = _group_moves(rng, n_periods, len(SECTORS), 0.012) * calm
     industries = _group_moves(rng, n_periods, n_industries, 0.009) * calm
     sector_beta = rng.uniform(0.7, 1.25, len(SECTORS))
@@ -60,19 +54,19 @@ def simulate_market(
         part = slice(first, first + _BLOCK)
         count = len(sector[part])
         size = rng.lognormal(0, 0.28, count)
-        logs = 0.024 * size * calm * _clustered(rng, n_periods, count) * _shocks(rng, (n_periods, count))
+        logs = 0.024 * size * calm * clustered(rng, n_periods, count) * shocks(rng, (n_periods, count))
         logs += np.outer(market, sector_beta[sector[part]] * np.sqrt(size) * rng.lognormal(0, 0.15, count))
         logs += styles @ rng.normal(size=(2, count))
         logs += sectors[:, sector[part]] * size * rng.uniform(0.6, 1.4, count)
         logs += industries[:, industry[part]] * size * rng.uniform(0.6, 1.4, count)
         values[:, part] = np.expm1(np.clip(logs, -0.6, 0.45))
     if gaps:
-        _open_gaps(rng, values)
+        open_gaps(rng, values)
 
-    tickers = pd.Index([f"SIM{number + 1:04d}" for number in range(n_assets)], name="ticker")
-    weeks = pd.date_range(end=_LAST_WEEK, periods=n_periods, freq="W-FRI", name="date")
-    returns = pd.DataFrame(values, index=weeks, columns=tickers.rename(None), copy=False)
-    return returns, _labels(tickers, sector, industry)
+    labels = labels_of(sector, industry)
+    weeks = pd.date_range(end=LAST_WEEK, periods=n_periods, freq="W-FRI", name="date")
+    returns = pd.DataFrame(values, index=weeks, columns=labels.index.rename(None), copy=False)
+    return returns, labels
 
 
 def write_demo_files(folder: Path) -> None:
@@ -92,12 +86,27 @@ def write_demo_files(folder: Path) -> None:
     holdings.to_csv(folder / "holdings.csv", index=False, float_format="%.0f", lineterminator="\n")
 
 
-def _shocks(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:
+def draw_industries(rng: np.random.Generator, n_assets: int) -> tuple[int, Ints, Ints]:
+    """The number of industries, and each asset's industry and sector."""
+    n_industries = int(np.clip(2 * np.sqrt(n_assets), len(SECTORS), 154))
+    industry = rng.permutation(np.arange(n_assets) % n_industries)
+    return n_industries, industry, industry % len(SECTORS)
+
+
+def draw_climate(rng: np.random.Generator, n_weeks: int) -> tuple[Floats, Floats]:
+    """For each week, the depth of the one crisis (0 to 1) and the market's volatility multiplier."""
+    crisis = np.zeros(n_weeks)
+    start = int(0.6 * n_weeks)
+    crisis[start:] = np.exp(-np.arange(n_weeks - start) / 9)
+    return crisis, clustered(rng, n_weeks, 1)[:, 0] * (1 + 2 * crisis)
+
+
+def shocks(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:
     """Student-t with 5 degrees of freedom and unit variance."""
     return rng.standard_t(5, shape) * np.sqrt(3 / 5)
 
 
-def _clustered(rng: np.random.Generator, n_periods: int, count: int) -> Floats:
+def clustered(rng: np.random.Generator, n_periods: int, count: int) -> Floats:
     """Volatility multipliers near 1, periods × count, whose logs follow a slow AR(1)."""
     persistence, spread = 0.96, 0.22
     logs = rng.normal(0, spread, (n_periods, count))
@@ -108,10 +117,10 @@ def _clustered(rng: np.random.Generator, n_periods: int, count: int) -> Floats:
 
 def _group_moves(rng: np.random.Generator, n_periods: int, count: int, volatility: float) -> Floats:
     scales = volatility * rng.uniform(0.6, 1.4, count)
-    return scales * _clustered(rng, n_periods, count) * _shocks(rng, (n_periods, count))
+    return scales * clustered(rng, n_periods, count) * shocks(rng, (n_periods, count))
 
 
-def _open_gaps(rng: np.random.Generator, values: Floats) -> None:
+def open_gaps(rng: np.random.Generator, values: Floats) -> None:
     n_periods, n_assets = values.shape
     order = rng.permutation(n_assets)
     late, gone = n_assets // 12, n_assets // 20
@@ -123,7 +132,8 @@ def _open_gaps(rng: np.random.Generator, values: Floats) -> None:
     values[halt : halt + 2, order[-1]] = np.nan
 
 
-def _labels(tickers: pd.Index, sector: Ints, industry: Ints) -> pd.DataFrame:
+def labels_of(sector: Ints, industry: Ints) -> pd.DataFrame:
+    tickers = pd.Index([f"SIM{number + 1:04d}" for number in range(len(sector))], name="ticker")
     sectors = [SECTORS[number] for number in sector]
     industries = [
         f"{name} {number // len(SECTORS) + 1}" for name, number in zip(sectors, industry, strict=True)
