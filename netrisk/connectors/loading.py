@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from netrisk.connectors.networks.edges import read_edges
 from netrisk.connectors.networks.labels import read_labels
 from netrisk.connectors.networks.matching import match_findings
 from netrisk.connectors.networks.network_table import NetworkTable
+from netrisk.connectors.periods.copies import find_copies
 from netrisk.connectors.periods.resampling import resample
 from netrisk.connectors.periods.timeline import spacing_of, timeline_of
 from netrisk.connectors.prices.quotes import History, Kind
@@ -69,10 +72,14 @@ def load_market(settings: SourceSettings) -> Market:
         drop_empty(history)
     days = history.days
     history.reading["Dates"] = f"{len(days):,} {spacing} rows, {days[0]} to {days[-1]}"
-    series = resample(history, timeline_of(history, spacing, options, settings), settings)
+    series = resample(
+        history,
+        timeline_of(history, spacing, options, settings, np.zeros(len(history.assets), dtype=int)),
+        settings,
+    )
     returns = series.returns
     check_values(history, spacing)
-    history.findings += check_periods(returns, settings.frequency)
+    history.findings += check_periods(returns, settings.frequency) + find_copies(returns)
 
     assets, tables = frozenset(history.assets), {}
     if groups := files.get("groups") or sheets.get("groups"):
@@ -119,7 +126,7 @@ def _other_sources(settings: SourceSettings, files: dict[str, Path]) -> dict[str
     if settings.connector:
         from netrisk.connectors.sources.custom import read_custom
 
-        sheets |= read_custom(settings.connector, lacking())
+        sheets |= read_custom(settings.connector, lacking(), files)
     return sheets
 
 

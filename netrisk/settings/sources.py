@@ -24,6 +24,11 @@ TABLES: Mapping[str, type[TableFile]] = {
     "currencies": GroupFile,
     "rates": PriceFile,
 }
+CHARACTERISTIC = "characteristics."  # and its name, as the key of its table
+_PASSWORD = re.compile(
+    r"(://|^(?![\w+]+://))[^:/]*:.+@|(password|passwd|pwd|token|secret|api_?key)\s*(=|%3D)\s*[^&;%\s]",
+    re.IGNORECASE,
+)
 
 
 class YahooSource(Settings):
@@ -48,17 +53,28 @@ class SqlSource(Settings):
     rates: str | None = None
     characteristics: dict[Name, str] = Field(default_factory=dict)
 
+    @property
+    def queries(self) -> dict[str, str]:
+        named = {CHARACTERISTIC + name: query for name, query in self.characteristics.items()}
+        return {part: query for part in TABLES if (query := getattr(self, part))} | named
+
+    @field_validator("path")
+    @classmethod
+    def _is_a_file(cls, given: Path | None) -> Path | None:
+        # Messages name the path, so one that may hold a password goes no further.
+        if re.search(r"^[\w+]{2,}:/|:[^/\\]+@|(password|pwd|token)\s*=", str(given), re.IGNORECASE):
+            raise ValueError("This is a database's address, not a DuckDB file. Give it as url.")
+        return given
+
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.path is None) == (self.url is None):
             raise ValueError("Give either path (a DuckDB file) or url (for SQLAlchemy).")
         if self.prices and self.returns:
             raise ValueError("Give a query for prices or for returns, not both.")
-        if not (self.characteristics or any(getattr(self, part) for part in TABLES)):
-            raise ValueError("Give a query, such as prices: select date, ticker, adj_close from bars.")
         # Settings are recorded with every run, so a password may not be one.
         bare = re.sub(r"\$\{\w+\}", "", self.url or "")
-        if re.search(r"://[^:/]*:.+@|(password|passwd|pwd|token|secret)(=|%3D)[^&;%]", bare, re.IGNORECASE):
+        if _PASSWORD.search(bare):
             raise ValueError(
                 "The url holds a password. Put it in an environment variable, and write ${ITS_NAME} here."
             )

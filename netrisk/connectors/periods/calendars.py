@@ -6,11 +6,14 @@ import numpy as np
 
 from netrisk.core.arrays import Ints
 from netrisk.core.errors import SettingsError
+from netrisk.core.findings import Finding
 from netrisk.core.frequency import Frequency
 from netrisk.settings.sources import SourceSettings, Weekday
 from netrisk.tables.dates import Days
 
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 _MARGIN = 45  # days, which covers the rest of any period
+_WEEKS_SEEN = 8  # from which the working week is told
 
 
 def weekdays(days: Days) -> Ints:
@@ -27,21 +30,43 @@ def period_ends(days: Days, frequency: Frequency, week_ends: Weekday) -> Days:
     return days
 
 
-def trading_days(days: Days, settings: SourceSettings) -> Days:
+def trading_days(days: Days, settings: SourceSettings) -> tuple[Days, list[Finding]]:
     """The days on which trading is expected, from well before the first of `days` to well after the last."""
-    span = np.arange(days[0] - _MARGIN, days[-1] + _MARGIN)
-    counts = np.bincount(weekdays(days), minlength=7)
-    is_open = counts > 0.5 * counts.max()
+    usual = _working_days(days)
+    if settings.calendar is None:
+        return usual, []
+    sessions, first, last = _sessions(settings.calendar, usual)
+    # Whether the newest period is over depends on the next trading day too.
+    beyond = {f"before {first}": days[0] < first, f"after {last}": usual[usual > days[-1]][0] > last}
+    findings = [
+        Finding(
+            "calendar_ends",
+            f"The calendar {settings.calendar} records no holidays {when}, so every weekday counts as a "
+            "trading day there. Upgrade exchange-calendars, or remove `calendar`.",
+        )
+        for when, is_reached in beyond.items()
+        if is_reached
+    ]
+    return np.concatenate([usual[usual < first], sessions, usual[usual > last]]), findings
+
+
+def _working_days(days: Days) -> Days:
+    """Each week is like the weeks before it, so that a seven-day asset may join or leave."""
+    monday = days[0] - _MARGIN - weekdays(days[:1] - _MARGIN)[0]
+    week = (days - monday).astype(int) // 7
+    weeks = monday + np.arange(7 * (week[-1] + _MARGIN // 7 + 2)).reshape(-1, 7)
+    so_far = np.isin(weeks, days).cumsum(axis=0)
+    latest = np.minimum(np.maximum(np.arange(len(weeks)) - 1, week[0] + _WEEKS_SEEN - 1), week[-1])
+    counts = so_far[latest] - so_far[np.maximum(latest - _WEEKS_SEEN, 0)]
+    is_open = counts > 0.5 * counts.max(axis=1, keepdims=True)
     # Weekends count only in daily data that shows them; Sunday to Thursday is a working week too.
-    if is_open.sum() < 5:
-        is_open[:] = False
-    if is_open.tolist() != [True, True, True, True, False, False, True]:
-        is_open[:5] = True
-    usual = span[is_open[weekdays(span)]]
-    return usual if settings.calendar is None else _sessions(settings.calendar, usual)
+    is_open[is_open.sum(axis=1) < 5] = False
+    is_open[(is_open != [True, True, True, True, False, False, True]).any(axis=1), :SATURDAY] = True
+    return weeks[is_open]
 
 
-def _sessions(name: str, usual: Days) -> Days:
+def _sessions(name: str, usual: Days) -> tuple[Days, np.datetime64, np.datetime64]:
+    """An exchange's sessions within the span of `usual`, and the first and last day that it has on record."""
     try:
         import exchange_calendars as exchanges
     except ImportError:
@@ -61,9 +86,6 @@ def _sessions(name: str, usual: Days) -> Days:
         first = max(first, np.datetime64((kind.bound_min() or first.item()), "D"))
         last = min(last, np.datetime64((kind.bound_max() or last.item()), "D"))
         if first >= last:
-            raise SettingsError(
-                f"The calendar {name} does not cover these dates. Remove `calendar`."
-            ) from None
+            return usual[:0], first, last
         calendar = exchanges.get_calendar(known, start=str(first), end=str(last))
-    sessions = calendar.sessions.to_numpy().astype("datetime64[D]")
-    return np.concatenate([usual[usual < first], sessions, usual[usual > last]])
+    return calendar.sessions.to_numpy().astype("datetime64[D]"), first, last

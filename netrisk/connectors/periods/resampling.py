@@ -62,7 +62,7 @@ def _from_prices(history: History, timeline: Timeline, rows: Days) -> Series:
 
 
 def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Series:
-    """Compounded returns. An asset that lacks a needed row has none for that period."""
+    """Compounded returns. An asset that lacks a row on which its market traded has none for that period."""
     period = timeline.period
     returns = np.full((len(timeline.grid), len(history.assets)), np.nan, order="F")
     filled, starts = np.unique(period, return_index=True)
@@ -73,7 +73,9 @@ def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Serie
             continue
         gaps = np.isnan(given)
         with np.errstate(over="ignore", invalid="ignore"):
-            growth = np.multiply.reduceat(np.where(gaps & ~timeline.is_needed[:, None], 1, 1 + given), starts)
+            growth = np.multiply.reduceat(
+                np.where(gaps & timeline.excused(~gaps, part), 1, 1 + given), starts
+            )
         returns[filled, part] = np.where(np.logical_and.reduceat(gaps, starts), np.nan, growth - 1)
     returns[timeline.absent] = np.nan
     moves = None

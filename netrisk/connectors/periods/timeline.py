@@ -1,13 +1,14 @@
 """Which period each row of a source belongs to, and which periods are complete."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
 
 from netrisk.connectors.periods.bars import bar_ends
 from netrisk.connectors.periods.calendars import period_ends, trading_days
+from netrisk.connectors.periods.closures import absences, holidays, is_made_of, weekends
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Ints, Mask
 from netrisk.core.errors import InputError, listed
@@ -20,6 +21,8 @@ from netrisk.tables.dates import Days
 _ORDER = ("daily", "weekly", "monthly")
 _SPARSE = 0.2  # a day with under this share of the day before's values is probably a holiday
 _LAGGING = 0.1  # more of the assets than this do not stop trading in one period by chance
+_ROWS_RECALLED = 400  # enough to have seen each market's holidays
+_LAST_CLOSE = np.timedelta64(30, "h")  # after a day begins in UTC, by when every market has reported it
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +36,18 @@ class Timeline:
     grid: Days  # the end of each complete period
     first: int  # the first period that has a return
     absent: Ints  # the periods that lack an expected row
-    is_needed: Mask  # the rows without which an asset's returns do not add up to a period's
+    markets: Ints  # for each asset, a number that those with the same holidays share
+    is_shut: Mask  # rows × markets
 
     @property
     def periods(self) -> pd.DatetimeIndex:
         return as_labels(self.grid[self.first :])
+
+    def excused(self, given: Mask, part: slice) -> Mask:
+        """Where some assets (rows × assets) may lack a return, and the rest still add up to the period's."""
+        if self.spacing != "daily":
+            return np.zeros_like(given)
+        return self.is_shut[:, self.markets[part]] | weekends(given, self.days)
 
 
 def as_labels(days: Days) -> pd.DatetimeIndex:
@@ -48,8 +58,13 @@ def spacing_of(history: History, options: PriceFile, frequency: Frequency) -> Fr
     """How far apart the rows are, which may not be further than the periods wanted."""
     days = history.days
     spacing = options.spacing or (frequency if len(days) < 2 else frequency_of(pd.DatetimeIndex(days)))
+    steps = np.sort(np.diff(days))
+    if len(steps) > 2 and steps[len(steps) // 4] > np.timedelta64(80, "D"):
+        raise InputError(
+            f"The rows of {history.source} ({days[0]}, {days[1]}, …) are a quarter or more apart, not daily, "
+            "weekly or monthly. Give finer data or, if the dates were misread, set `date_format`."
+        )
     if spacing is None:  # gaps can hide the spacing of a short history from the median
-        steps = np.sort(np.diff(days))
         spacing = frequency_of(pd.DatetimeIndex([days[0], days[0] + steps[len(steps) // 4]]))
     if spacing is None:
         raise InputError(
@@ -65,17 +80,16 @@ def spacing_of(history: History, options: PriceFile, frequency: Frequency) -> Fr
 
 
 def timeline_of(
-    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings
+    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings, markets: Ints
 ) -> Timeline:
     """What is odd about the dates is added to the history's findings."""
     frequency, noun = settings.frequency, CADENCES[settings.frequency].noun
     _refuse_stray_future(history)
-    counts = np.zeros(len(history.days), dtype=int)
-    for part in history.chunks():
-        counts += (~np.isnan(history.values[:, part])).sum(axis=1)
-    trading = trading_days(history.days, settings)
+    trading, findings = trading_days(history.days, settings)
+    history.findings += findings
+    is_sparse, is_holiday = _thin_days(history, markets)
     if spacing == "daily":
-        days, reached = history.days, _last_full_day(history.days, counts, settings)
+        days, reached = history.days, _last_full_day(history, settings)
         expected = _expected_days(days, trading, settings)
         if frequency != "daily":
             expected = expected if settings.calendar else days
@@ -89,7 +103,9 @@ def timeline_of(
     grid = grid[: np.searchsorted(grid, reached) + 1]
     period = np.searchsorted(grid, days)
     n_rows = int(np.searchsorted(period, len(grid)))
-    _note_days(history, spacing, counts, grid, period, settings)
+    _note_empty_periods(history, grid, period, noun)
+    if spacing == "daily" and not settings.calendar:
+        _note_sparse_days(history, is_sparse)
     if n_rows < len(days):
         history.reading["Left out"] = f"the {noun} from {history.days[n_rows]} on, which is not complete"
 
@@ -101,13 +117,11 @@ def timeline_of(
             f"{history.source} runs from {history.days[0]} to {history.days[-1]}, which is too short for one "
             f"complete {frequency} return. Give a longer history."
         )
-    if history.kind == "prices" and spacing == "daily":
-        _note_lagging(history, np.flatnonzero(period == len(grid) - 1), noun)
+    if spacing == "daily":
+        _note_lagging(history, int(np.searchsorted(period, len(grid) - 1)), n_rows, noun)
     absent = np.searchsorted(grid, expected[(expected > days[0]) & ~np.isin(expected, days)])
-    is_needed = ~_is_sparse(counts)[:n_rows] if spacing == "daily" else np.ones(n_rows, dtype=bool)
-    return Timeline(
-        spacing, days[:n_rows], before[0], period[:n_rows], grid, first, absent[absent < len(grid)], is_needed
-    )
+    absent, is_shut = absent[absent < len(grid)], (is_holiday | is_sparse[:, None])[:n_rows]
+    return Timeline(spacing, days[:n_rows], before[0], period[:n_rows], grid, first, absent, markets, is_shut)
 
 
 def _refuse_stray_future(history: History) -> None:
@@ -126,14 +140,39 @@ def _grid(first: np.datetime64, last: np.datetime64, frequency: Frequency, setti
     return np.unique(period_ends(np.arange(first, last + 1), frequency, settings.week_ends))
 
 
-def _is_sparse(counts: Ints) -> Mask:
-    return np.r_[False, counts[1:] < _SPARSE * counts[:-1]]
+def _thin_days(history: History, markets: Ints) -> tuple[Mask, Mask]:
+    """The rows on which few assets have a value, weekends aside, and each market's holidays."""
+    counts = np.zeros((len(history.days), markets.max() + 1), dtype=int)
+    due = np.zeros(len(history.days), dtype=int)
+    for part in history.chunks():
+        given = ~np.isnan(history.values[:, part])
+        due[1:] += (given[:-1] & ~weekends(given, history.days)[1:]).sum(axis=1)
+        for market in np.unique(markets[part]):
+            counts[:, market] += given[:, markets[part] == market].sum(axis=1)
+    return counts.sum(axis=1) < _SPARSE * due, holidays(counts)
 
 
-def _last_full_day(days: Days, counts: Ints, settings: SourceSettings) -> np.datetime64:
-    """A last day that few assets have reached does not close the week for the others."""
+def _lagging(history: History, start: int, stop: int) -> tuple[Mask, float, bool]:
+    """The assets whose values stop short in these rows, their share, and whether they are whole markets."""
+    rows = slice(max(stop - _ROWS_RECALLED, 0), stop)
+    given = ~np.isnan(history.values[rows])
+    is_active = given[start - stop :].any(axis=0)
+    last_due = -1 - weekends(given, history.days[rows])[::-1].argmin(axis=0)
+    lagging = is_active & ~given[last_due, np.arange(given.shape[1])]
+    if lagging.sum() <= max(1, _LAGGING * is_active.sum()):
+        return lagging, 0.0, False
+    return lagging, lagging.sum() / is_active.sum(), is_made_of(lagging, absences(given) & is_active)
+
+
+def _last_full_day(history: History, settings: SourceSettings) -> np.datetime64:
+    """A last day does not count while most assets lack it, or a market that may still be open does."""
+    days = history.days
     ends = period_ends(days[-31:], settings.frequency, settings.week_ends)
-    is_early = 2 * counts[-1] < counts[-31:][ends == ends[-1]].max()
+    is_daily = settings.frequency == "daily"
+    n_rows = min(4, len(days)) if is_daily else int((ends == ends[-1]).sum())
+    _, share, are_markets = _lagging(history, len(days) - n_rows, len(days))
+    is_running = np.datetime64(datetime.now(UTC).replace(tzinfo=None)) < days[-1] + _LAST_CLOSE
+    is_early = (share > 0.5 and (are_markets or not is_daily)) or (are_markets and is_running)
     return days[-1] - int(is_early)
 
 
@@ -147,31 +186,43 @@ def _expected_days(days: Days, trading: Days, settings: SourceSettings) -> Days:
     return np.union1d(days, absent[np.bincount(gap)[gap] >= 5])
 
 
-def _note_lagging(history: History, rows: Ints, noun: str) -> None:
-    """Name the assets whose prices stop short of the newest period's last day, if they are many."""
-    if len(rows) < 2:
+def _note_lagging(history: History, start: int, stop: int, noun: str) -> None:
+    """Name the assets whose values stop short of the newest period's last day, if they are many."""
+    if stop - start < 2:
         return
-    given = ~np.isnan(history.values[rows])
-    lagging = np.flatnonzero(given.any(axis=0) & ~given[-1])
-    if len(lagging) > max(1, _LAGGING * given.any(axis=0).sum()):
-        day = history.days[rows[-1]].item()
+    lagging, share, are_markets = _lagging(history, start, stop)
+    if not share:
+        return
+    day = history.days[stop - 1].item()
+    names = listed(history.assets[place] for place in np.flatnonzero(lagging))
+    if not are_markets and history.kind == "prices":
         message = (
-            f"{listed(history.assets[place] for place in lagging)} have no price on {day}, so an earlier one "
-            f"closes their {noun}. If their data is late, complete it, and restate what is stored."
+            f"{names} have no price on {day}, so an earlier one closes their {noun}. If their data is late, "
+            "complete it, and restate what is stored."
         )
         history.findings.append(Finding("lagging", message, day=day))
+    # Until the source goes on, a holiday cannot be told from a market whose data is late.
+    if are_markets and np.isnan(history.values[stop:, lagging]).all():
+        message = (
+            f"{names} have no value on {day}, which was taken for a holiday of their market. If it was not, "
+            "complete their data, and restate what is stored."
+        )
+        history.findings.append(Finding("holiday", message, day=day))
 
 
-def _note_days(
-    history: History, spacing: Frequency, counts: Ints, grid: Days, period: Ints, settings: SourceSettings
-) -> None:
-    noun = CADENCES[settings.frequency].noun
+def _note_empty_periods(history: History, grid: Days, period: Ints, noun: str) -> None:
     is_empty = ~np.isin(np.arange(len(grid)), period)
     for day in grid[is_empty & ~np.r_[False, is_empty[:-1]]].tolist():
         message = f"No asset has data for the {noun} of {day}, so returns are missing there."
         history.findings.append(Finding("empty_period", message, day=day))
-    if spacing == "daily" and not settings.calendar:
-        for day in history.days[_is_sparse(counts)].tolist():
+
+
+def _note_sparse_days(history: History, is_sparse: Mask) -> None:
+    """Assets that trade by themselves time and again are a market with holidays of its own."""
+    given = ~np.isnan(history.values[is_sparse])
+    for row, day in enumerate(history.days[is_sparse].tolist()):
+        nearby = np.delete(given[max(row - 20, 0) : row + 21], min(row, 20), axis=0)
+        if not is_made_of(given[row], nearby):
             message = (
                 f"Few assets have a value on {day}. If it was a holiday, remove the row or set `calendar`."
             )

@@ -1,24 +1,29 @@
-"""A user's own connector: a class with `prices()` or `returns()`, and optionally `groups()` and `edges()`."""
+"""A user's own connector: a class with a method for each table that it gives, such as `prices()`."""
 
 import importlib
+import re
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.settings.environment import Secrets
-from netrisk.settings.sources import ConnectorSource
+from netrisk.settings.sources import CHARACTERISTIC, TABLES, ConnectorSource
 from netrisk.tables.sheets import Sheet, frame_sheet
 
-_METHODS = ("prices", "returns", "groups", "edges")
+_METHODS = (*TABLES, "characteristics")
+_SECRET_KEY = re.compile(r"pass|pwd|token|secret|key|auth|credential", re.IGNORECASE)
 
 
-def read_custom(source: ConnectorSource, wanted: Sequence[str]) -> dict[str, Sheet]:
-    """What each wanted method gives, if the class has it and it does not give None."""
-    if not wanted:
-        return {}
+def read_custom(source: ConnectorSource, wanted: Sequence[str], taken: Collection[str]) -> dict[str, Sheet]:
+    """What each wanted method gives, if the class has it and it does not give None.
+
+    The characteristics come too, except those whose tables are `taken` from elsewhere.
+    """
     secrets = Secrets()
     options = secrets.fill(source.options)
     folder = str(source.folder.absolute())
@@ -27,9 +32,19 @@ def read_custom(source: ConnectorSource, wanted: Sequence[str]) -> dict[str, She
         factory = _load(source.name)
         connector = factory(**options)
         if not any(hasattr(connector, method) for method in _METHODS):
-            raise SettingsError(f"It has no method {', '.join(_METHODS[:-1])} or edges")
+            raise SettingsError(f"It has no method {', '.join(_METHODS[:-1])} or characteristics")
         tables = {part: getattr(connector, part)() for part in wanted if hasattr(connector, part)}
-    except Exception as error:  # the user's code may raise anything, and quote a secret
+        named = connector.characteristics() if hasattr(connector, "characteristics") else None
+        if not isinstance(named, Mapping | None):
+            raise SettingsError("Its characteristics() must give tables by name, as in {'size': table}")
+        tables |= {f"{CHARACTERISTIC}{name}": table for name, table in (named or {}).items()}
+        # A lazy table runs the user's code too.
+        tables = {
+            part: table.collect() if isinstance(table, pl.LazyFrame) else table
+            for part, table in tables.items()
+            if table is not None and part not in taken
+        }
+    except (Exception, SystemExit) as error:  # the user's code may raise anything, and quote a secret
         frame = traceback.extract_tb(error.__traceback__)[-1]
         is_ours = frame.filename == __file__ or "importlib" in frame.filename
         place = (
@@ -37,17 +52,27 @@ def read_custom(source: ConnectorSource, wanted: Sequence[str]) -> dict[str, She
             if is_ours
             else f" ({type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno})"
         )
+        cause = secrets.hide(error)
+        for secret in _written_secrets(source.options):
+            cause = cause.replace(secret, "***")
         raise InputError(
-            f"The connector {source.name} failed{place}: {secrets.hide(error)}. "
+            f"The connector {source.name} failed{place}: {cause}. "
             "Check its code, and `connector` in the config."
         ) from None
     finally:
         sys.path.remove(folder)
     return {
-        part: frame_sheet(table, f"{source.name}.{part}()", "own connector")
-        for part, table in tables.items()
-        if table is not None
+        part: frame_sheet(table, f"{source.name}.{part}()", "own connector") for part, table in tables.items()
     }
+
+
+def _written_secrets(options: Mapping[str, Any]) -> Iterator[str]:
+    """Values that should have been written as ${NAME}."""
+    for key, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _written_secrets(value)
+        elif _SECRET_KEY.search(str(key)) and len(str(value)) > 3 and "${" not in str(value):
+            yield str(value)
 
 
 def _load(name: str) -> Any:

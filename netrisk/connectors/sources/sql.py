@@ -1,12 +1,14 @@
 """Tables from a DuckDB file, or from any database that SQLAlchemy reaches."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from netrisk.core.errors import InputError, SettingsError
+from netrisk.core.findings import Finding
 from netrisk.settings.environment import Secrets
 from netrisk.settings.sources import SqlSource
 from netrisk.tables.sheets import FrameSheet, Sheet, distinct_names
@@ -14,28 +16,69 @@ from netrisk.tables.text import require_file
 
 _BATCH_CELLS = 500_000
 _CONNECT_SECONDS = 30
+_ENDING = re.compile(r";(\s|;|--.*)*$")
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d.*[-+]\d\d:\d\d")
+
+
+class _Result(FrameSheet):
+    def __init__(self, frame: pl.DataFrame, name: str) -> None:
+        super().__init__(frame, name, "series", "SQL")
+        self._shifted = [column.name.strip() for column in frame[:, :20] if _is_a_day_off(column)]
+
+    def findings(self) -> list[Finding]:
+        return [
+            Finding(
+                "time_zone",
+                f"The moments in the column {column} of {self.name} fall on weekends, and seem a day off. "
+                f"Select the exchange's own dates, as in ({column} at time zone 'Asia/Tokyo')::date.",
+            )
+            for column in self._shifted
+        ]
 
 
 def read_sql(source: SqlSource, wanted: Sequence[str]) -> dict[str, Sheet]:
-    """The result of each wanted query (prices, returns, groups, edges) that the source has."""
-    queries = {part: getattr(source, part) for part in wanted if getattr(source, part)}
+    """The result of each wanted table's query, if the source has one."""
+    queries = {part: query for part, query in source.queries.items() if part in wanted}
+    sheets = _run(source, {f"sql.{part}": query for part, query in queries.items()})
+    return dict(zip(queries, sheets, strict=True))
+
+
+def query_sheet(source: SqlSource, query: str, setting: str) -> Sheet:
+    """The result of one more query on the source. `setting` names it in messages."""
+    return _run(source, {setting: query})[0]
+
+
+def _run(source: SqlSource, queries: Mapping[str, str]) -> list[Sheet]:
     if not queries:
-        return {}
+        return []
     place = str(source.path or source.url)  # a url is still the template here, without its secrets
     frames = _from_duckdb(source.path, queries) if source.path else _from_url(place, queries)
-    return {
-        part: FrameSheet(frame, f"the {part} query on {place}", "series", "SQL")
-        for part, frame in frames.items()
-    }
+    return [
+        _Result(frame, f"the {setting.removeprefix('sql.')} query on {place}")
+        for setting, frame in frames.items()
+    ]
 
 
-def _from_duckdb(path: Path, queries: dict[str, str]) -> dict[str, pl.DataFrame]:
+def _is_a_day_off(column: pl.Series) -> bool:
+    """Moments with a zone whose weeks run from Sunday to Thursday, or from Tuesday to Saturday."""
+    if isinstance(column.dtype, pl.Datetime) and column.dtype.time_zone:
+        days = column.unique().dt.date()
+    elif column.dtype == pl.String and len(column) and _ZONED.fullmatch(column[0] or ""):
+        days = column.unique().str.slice(0, 10).str.to_date(strict=False)
+    else:
+        return False
+    return set(days.dt.weekday().drop_nulls()) in ({7, 1, 2, 3, 4}, {2, 3, 4, 5, 6})
+
+
+def _from_duckdb(path: Path, queries: Mapping[str, str]) -> dict[str, pl.DataFrame]:
     import duckdb
 
     require_file(path, limit=2**62)
     frames = {}
     with duckdb.connect(":memory:", config={"autoinstall_known_extensions": False}) as connection:
         try:
+            # Otherwise the machine's zone and locale decide which date a moment has.
+            connection.execute("set TimeZone = 'UTC'; set Calendar = 'gregorian'")
             literal = str(path.absolute()).replace("'", "''")
             connection.execute(f"attach '{literal}' as source (type duckdb, read_only); use source")
         except duckdb.Error as error:
@@ -45,18 +88,30 @@ def _from_duckdb(path: Path, queries: dict[str, str]) -> dict[str, pl.DataFrame]
             ) from None
         for part, query in queries.items():
             try:
-                kinds = [statement.type for statement in connection.extract_statements(query)]
-                if kinds != [duckdb.StatementType.SELECT]:
-                    raise SettingsError(f"sql.{part} may only read. Write it as one SELECT.")
+                if not _only_reads(connection, query):
+                    raise SettingsError(f"{part} may only read. Write it as one SELECT.")
                 frames[part] = pl.DataFrame(connection.sql(query).to_arrow_table())
             except duckdb.Error as error:
                 raise InputError(
-                    f"The query sql.{part} failed on {path}: {Secrets().hide(error)}. Correct it."
+                    f"The query {part} failed on {path}: {Secrets().hide(error)}. Correct it."
                 ) from None
     return frames
 
 
-def _from_url(template: str, queries: dict[str, str]) -> dict[str, pl.DataFrame]:
+def _only_reads(connection: Any, query: str) -> bool:
+    import duckdb
+
+    kinds = [statement.type for statement in connection.extract_statements(query)]
+    if kinds != [duckdb.StatementType.MULTI]:
+        return kinds == [duckdb.StatementType.SELECT]
+    try:  # anything with a PIVOT in it, which is a query if it can stand as a subquery
+        connection.extract_statements(f"from ({_ENDING.sub('', query)}\n)")
+    except duckdb.ParserException:
+        return False
+    return True
+
+
+def _from_url(template: str, queries: Mapping[str, str]) -> dict[str, pl.DataFrame]:
     try:
         import sqlalchemy
     except ImportError:
@@ -85,7 +140,7 @@ def _from_url(template: str, queries: dict[str, str]) -> dict[str, pl.DataFrame]
         with sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool).connect() as connection:
             connection.execution_options(**options)
             for part, query in queries.items():
-                failure = f"The query sql.{part} failed on {template}: {{}}. Correct it."
+                failure = f"The query {part} failed on {template}: {{}}. Correct it."
                 frames[part] = _as_frame(connection.exec_driver_sql(query))
         return frames
     except ImportError as error:

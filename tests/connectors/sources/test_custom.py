@@ -14,7 +14,7 @@ from tests.connectors.helpers import assert_returns, daily_prices, load, plain_r
 from tests.support import netrisk_command
 
 PRICES = daily_prices()
-MODULE = "tests.connectors.test_custom"
+MODULE = "tests.connectors.sources.test_custom"
 
 
 class Frames:
@@ -61,6 +61,7 @@ def test_pandas_and_polars_tables(polars):
         ("builtins:dict", {}, "no method prices"),
         (f"{MODULE}.Faulty", {}, "gave a list"),
         (f"{MODULE}:Faulty", {"token": "${TOKEN}"}, r"test_custom.py, line \d+\): the token \$\{TOKEN\} has"),
+        (f"{MODULE}:Faulty", {"token": "abc123"}, r"the token \*\*\* has"),
     ],
 )
 def test_failures_are_worded_without_secrets(monkeypatch, name, options, words):

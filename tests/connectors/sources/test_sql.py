@@ -8,10 +8,13 @@ import tempfile
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 import pytest
 
+from netrisk.connectors.sources.sql import query_sheet
 from netrisk.core.errors import InputError, NetriskError, SettingsError
-from tests.connectors.helpers import assert_returns, daily_prices, load, plain_returns, stacked, write
+from netrisk.settings.sources import SqlSource
+from tests.connectors.helpers import assert_returns, daily_prices, found, load, plain_returns, stacked, write
 from tests.support import netrisk_command
 
 PRICES = daily_prices()
@@ -54,12 +57,65 @@ def test_overrides_and_files_go_with_queries(database, tmp_path):
     [
         ("from nowhere", "sql.prices failed.*nowhere"),
         ("drop table bars", "only read"),
+        ("create table memory.t as pivot bars on ticker using first(adj_close)", "only read"),
         ("from bars limit 0", "no rows"),
     ],
 )
 def test_duckdb_refusals(database, query, words):
     with pytest.raises(NetriskError, match=words):
         load(sql={"path": database, "prices": query})
+
+
+def test_a_pivot_is_a_query(database):
+    query = "pivot bars on ticker using first(adj_close); -- wide"
+    assert_returns(load(sql={"path": database, "prices": query}), EXPECTED)
+
+
+def test_one_more_query_on_a_source(database):
+    source = SqlSource(path=database)
+    assert query_sheet(source, "select 'NA' as ticker, 2 as shares", "held").head == [
+        ["ticker", "shares"],
+        ["NA", "2"],
+    ]
+    with pytest.raises(InputError, match="The query held failed"):
+        query_sheet(source, "from nowhere", "held")
+
+
+def test_moments_have_one_date_whatever_the_machines_zone(tmp_path, monkeypatch):
+    path, connect = tmp_path / "moments.duckdb", duckdb.connect
+    with connect(path) as connection:
+        closes = stacked(
+            PRICES.shift(freq=pd.Timedelta(hours=16)).tz_localize("America/New_York"), "adj_close"
+        )
+        connection.from_df(closes).create("closes")
+        connection.from_df(stacked(PRICES.tz_localize("Asia/Tokyo"), "adj_close")).create("midnights")
+    # DuckDB reads the machine's zone once in a process, and starts each connection with it.
+    monkeypatch.setattr(
+        duckdb, "connect", lambda *a, **k: connect(*a, **k).execute("set TimeZone = 'Asia/Tokyo'")
+    )
+    for query in ("from closes", "select date::date as date, ticker, adj_close from closes"):
+        market = load(sql={"path": path, "prices": query})
+        assert_returns(market, EXPECTED)
+        assert not market.findings
+    assert found(load(sql={"path": path, "prices": "from midnights"}), "time_zone")
+    local = "select (date at time zone 'Asia/Tokyo')::date as date, ticker, adj_close from midnights"
+    assert_returns(load(sql={"path": path, "prices": local}, frequency="daily"), plain_returns(PRICES, "B"))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"path": "postgresql://risk:hunter2@db.invalid/m"},
+        {"path": "host=db.invalid password=hunter2"},
+        {"url": "risk:hunter2@db.invalid/m"},
+        {"url": "host=db.invalid password = hunter2"},
+        {"url": "sqlite:///none?api_key=hunter2"},
+    ],
+)
+def test_a_misplaced_password_is_not_repeated(source):
+    with pytest.raises(SettingsError) as refusal:
+        load(sql=source | {"prices": "select 1"})
+    assert "hunter2" not in str(refusal.value)
 
 
 def test_a_missing_database_is_not_created(tmp_path):
