@@ -21,7 +21,9 @@ def describe(market: Market, frequency: Frequency, everything: bool = False) -> 
     returns, cadence = market.returns, CADENCES[frequency]
     first, last = period_text(returns.periods[0]), period_text(returns.periods[-1])
     topics = {"Source": market.source + (" (a simulated market)" if market.simulated else "")}
-    network = {topic: text for topic, text in market.reading.items() if topic in ("Labels", "Edges")}
+    network = {
+        topic: text for topic, text in market.reading.items() if topic in ("Labels", "Edges", "Across")
+    }
     topics |= {topic: text for topic, text in market.reading.items() if topic not in network}
     topics["Returns"] = (
         f"{len(returns):,} {frequency} returns of {len(returns.assets):,} assets, {first} to {last}"

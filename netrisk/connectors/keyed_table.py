@@ -10,15 +10,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.currency_codes import currency_code
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.settings.files import TableFile
 from netrisk.tables import limits
+from netrisk.tables.dates import DateReader
 from netrisk.tables.formats import open_sheets
-from netrisk.tables.headers import key
+from netrisk.tables.headers import find, key, named
 from netrisk.tables.numbers import NumberReader, looks_numeric
 from netrisk.tables.sheets import MISFIT, Sheet, distinct
+from netrisk.tables.unfinished import read_at_rest
 
 Texts = NDArray[np.object_]
 _BLANK = re.compile(r"[-–—]+|#?n/a|#[a-z/0]+[!?]|null|nan|nat|none|<na>|\\n", re.IGNORECASE)
@@ -43,8 +47,34 @@ class Records:
     def n_filled(self) -> Ints:
         return np.sum([column != "" for column in self.columns], axis=0)
 
+    def asset_column(self, stated: str | None, assets: Collection[str]) -> int:
+        """Among several identifiers, the one that the prices use."""
+        if stated:
+            return named(self.names, stated, "asset_column", self.sheet.name)
+        places = dict.fromkeys([*find(self.names, words.ASSET), *range(len(self.names))])
+        return max(places, key=lambda place: len(set(assets).intersection(self.columns[place])))
+
+    def cells(self, place: int) -> list[str]:
+        """Those that are filled."""
+        return self.columns[place][self.columns[place] != ""].tolist()
+
+    def is_dated(self, place: int) -> bool:
+        cells, dates = self.cells(place)[:200], DateReader(self.options, self.sheet.name)
+        return sum(map(dates.is_date, cells)) > 0.8 * len(cells)
+
+    def currency_columns(self, asset: int) -> list[int]:
+        tops = {place: self.cells(place)[:200] for place in range(len(self.names)) if place != asset}
+        return [
+            place
+            for place, top in tops.items()
+            if sum(bool(currency_code(cell)) for cell in top) > 0.8 * len(top)
+        ]
+
+    def title(self, place: int) -> str:
+        return self.names[place] or f"column {place + 1}"
+
     def is_numeric(self, place: int) -> bool:
-        cells = [cell for cell in self.columns[place][:200] if cell]
+        cells = self.cells(place)[:200]
         return 2 * sum(map(looks_numeric, cells)) > len(cells)
 
     def numbers(self, places: Sequence[int]) -> tuple[Floats, NumberReader]:
@@ -64,7 +94,18 @@ def read_records(
 
     Of a workbook's sheets, the one whose header has the most known names is read.
     """
-    sheets = open_sheets(source, options) if isinstance(source, Path) else [source]
+    if not isinstance(source, Path):
+        return records_of([source], options, known, assets)
+    records, findings = read_at_rest(
+        lambda: [source], lambda _: records_of(open_sheets(source, options), options, known, assets)
+    )
+    records.findings += findings
+    return records
+
+
+def records_of(
+    sheets: list[Sheet], options: TableFile, known: Collection[str], assets: Collection[str]
+) -> Records:
     sheet = max(sheets, key=lambda one: max((_score(row, known) for row in one.head[:40]), default=0))
     names, start = _header(sheet, options, known, assets)
     *columns, misfit = _columns(sheet, start, len(names), options, assets)

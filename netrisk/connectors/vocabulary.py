@@ -1,65 +1,108 @@
-"""What people and vendors call their columns. Within each tuple, the earlier name is preferred."""
+"""What people and vendors call their columns. Within each tuple, the earlier name is preferred.
+
+A name proposes a reading, and the values test it, so these lists need not be complete.
+"""
+
+from netrisk.tables.headers import key
 
 
 def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
+    return tuple(map(key, text.split()))
 
 
 DATE = _words(
-    "date dates datetime timestamp tradedate tradingdate pricedate datadate dlycaldt mthcaldt caldt "
-    "namesdate asof asofdate day week weekending month period time dt datum data fecha 日期 日付 дата"
+    "date dates datetime timestamp tradedate tradingdate pricedate datadate dlycaldt mthcaldt caldt trddt "
+    "traddt namesdate asof asofdate day week weekending month period opentime time dt datum data fecha dato "
+    "tarih tanggal ngày päivämäärä 日期 交易日期 日付 年月日 날짜 일자 дата"
 )
-ASSET = _words(
+CLOCK = _words("time zeit uhrzeit heure hora 时间 時間 時刻 시간 время")
+TICKER = _words(
     "ticker symbol tickersymbol tickers symbols holdingticker stockticker tic asset assetid ric sym permno "
-    "instrument code stock securityid secid id isin cusip sedol gvkey emittententicker kurzel security name"
+    "instrument code stock securityid secid id isin cusip sedol gvkey emittententicker kurzel stkcd tscode "
+    "tckrsymb stockcode symbole símbolo simbolo símbol código ativo wkn 证券代码 股票代码 代码 證券代號 "
+    "股票代號 コード 銘柄コード 종목코드 티커 тикер"
 )
+DESCRIPTION = _words(
+    "security name holdings company description securityname investmentname nameofissuer product produkt "
+    "produit bezeichnung libellé nom nome nombre naam namn navn nazwa 名称 证券名称 銘柄 銘柄名 종목명"
+)
+ASSET = (*TICKER, *DESCRIPTION[:2])
+
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjustedcloseprice adjustedclosingprice adjusted adjprice "
-    "adjustedprice adjprc totalreturnindex totreturnindexgrossdvds"
+    "adjustedprice adjprc totalreturnindex totreturnindexgrossdvds adjprcwd 調整後終値 修正後終値 "
+    "수정종가 수정주가 复权收盘价 后复权收盘价 前复权收盘价"
 )
 CLOSE = _words(
-    "close closelast closeprice closingprice pxlast schlusskurs schluss zamkniecie cloture cierre chiusura "
-    "fechamento 收盘 收盘价 終値"
+    "close closelast closeprice closingprice pxlast clsprc clspric schlusskurs schluss zamkniecie cloture "
+    "cierre chiusura fechamento slotkoers slutkurs sluttkurs stängningskurs kapanış 收盘 收盘价 收盤 收盤價 "
+    "終値 종가 закрытие"
 )
 CRSP_PRICE = _words("prc dlyprc mthprc altprc priceorbidaskaverage")
 FACTORED_PRICE = (*CRSP_PRICE, "prccd", "prccm")  # raw, and given with a split factor
-PRICE = (
-    *ADJUSTED,
+RAW_PRICE = (
     *CLOSE,
     *FACTORED_PRICE,
-    *_words("price prices lastprice last nav kurs zuletzt dernier ultimo"),
+    *_words("price prices lastprice last nav kurs zuletzt dernier ultimo цена"),
 )
+PRICE = (*ADJUSTED, *RAW_PRICE)
 LOG_RETURN = _words("logreturn logreturns logret")
 RETURN = (
     *_words(
         "totalreturn ret dlyret mthret return returns simplereturn dailyreturn weeklyreturn monthlyreturn "
-        "returnpct retpct returnpercent rendite retx dlyretx mthretx"
+        "returnpct retpct returnpercent rendite dretwd retx dlyretx mthretx"
     ),
     *LOG_RETURN,
 )
 PRICE_FACTOR = _words("cfacpr dlycumfacpr mthcumfacpr cumulativefactortoadjustprices ajexdi ajexm")
+VOLUME = _words(
+    "volume vol pxvolume dlyvol mthvol cshtrd cshtrm sharevolume tottrdqty ttltradgvol dnshrtrd volumen "
+    "wolumen volumi volym 成交量 成交股數 出来高 거래량 объем"
+)
+CHARACTERISTICS = {"size": _words("marketcap mktcap mcap marketvalue curmktcap dlycap mthcap me")}
+RATE = _words("rate rates fxrate exchangerate fx spot mid obsvalue value")
 FIELDS = frozenset(
     (
         *PRICE,
         *RETURN,
         *PRICE_FACTOR,
+        *VOLUME,
         *_words(
-            "open high low volume vol change changepercent dividends dividend dividendamount stocksplits "
+            "open high low change changepercent dividends dividend dividendamount stocksplits "
             "splitcoefficient capitalgains repaired per time openint adjopen adjhigh adjlow adjvolume "
-            "pxopen pxhigh pxlow pxvolume bid ask vwap currency shrout eroffn eroffnung hoch tief volumen "
-            "otwarcie najwyzszy najnizszy wolumen apertura maximo minimo var ouv plushaut plusbas"
+            "pxopen pxhigh pxlow bid ask vwap currency shrout eroffn eroffnung hoch tief otwarcie najwyzszy "
+            "najnizszy apertura maximo minimo var ouv plushaut plusbas 开盘 开盘价 最高 最高价 最低 最低价 "
+            "始値 高値 安値 시가 고가 저가"
         ),
     )
 )
+MAIN_SERIES = _words("eq")  # of the series in which an exchange lists one symbol
 
 # Group levels, coarse to fine.
 LEVELS = (
-    _words("sector gicssector gsector sectorname economicsector sektor secteur settore"),
+    _words(
+        "sector gicssector gsector sectorname economicsector sektor secteur settore setor sektör сектор 섹터 セクター 板块"
+    ),
     _words("group cluster"),
     _words("subsector"),
     _words("industrygroup gicsindustrygroup ggroup"),
-    _words("industry gicsindustry gind industryname branche industrie"),
+    _words(
+        "industry gicsindustry gind industryname branche industrie industria bransch отрасль 行业 業種 업종"
+    ),
     _words("subindustry gicssubindustry gsubind"),
+)
+REGION = _words(
+    "region regions country countryofrisk domicile location land pays país paese 国家 地区 国 국가"
+)
+# Labels that need not nest in one another.
+OTHER_LABELS = (*REGION, *_words("theme style size category class type bucket strategy sleeve segment label"))
+NOT_LABELS = _words(
+    "exchange currency localcurrency marketcurrency headquarters headquarterslocation assetclass börse "
+    "company holding holdings identifier note notes comment comments sharesheld"
+)
+CURRENCY = _words(
+    "currency ccy crncy curr cur currencycode localcurrency quotecurrency tradingcurrency marketcurrency "
+    "curcdd währung devise divisa moneda moeda valuta waluta валюта 币种 货币 通貨 통화"
 )
 VALID_FROM = _words(
     "validfrom startdate start fromdate datefrom from effectivefrom effectivedate effective since begin "

@@ -50,7 +50,7 @@ def readings(text: str, pattern: str | None, serials: bool) -> Readings | None:
             moment = datetime.strptime(text, pattern)
             return _one(moment.year, moment.month, moment.day)
         except (ValueError, re.error):
-            if not re.fullmatch(r"\d{4}-\d\d-\d\d( 00:00:00)?", text):  # how true date cells arrive
+            if not re.fullmatch(r"\d{4}-\d\d-\d\d( \d\d:\d\d:\d\dZ?)?", text):  # how true date cells arrive
                 return None
     if len(text) > 60:
         return None

@@ -33,6 +33,17 @@ def spelling_hint(unknown: Iterable[str], known: Iterable[str]) -> str:
     return f" Did you mean {listed(cures)}?" if cures else ""
 
 
+def alike_labels(labels: Iterable[str]) -> list[list[str]]:
+    """The sets of labels that differ only in case, spacing or a stray mark. Ratings such as AA- do not."""
+    by_form: dict[str, list[str]] = {}
+    for label in dict.fromkeys(labels):
+        is_code = re.fullmatch(r"[A-D]{1,3}-|[-\d.]+", label)
+        by_form.setdefault(label if is_code else re.sub(r"[\s_.‐‑–—-]", "", label.casefold()), []).append(
+            label
+        )
+    return [alike for alike in by_form.values() if len(alike) > 1]
+
+
 def _forms(name: str) -> list[str]:
     bare = re.sub(r"^[A-Z]+:|( [A-Z]{2})? EQUITY$|[. ]([A-Z]{2}|[LTNO])$", "", name.upper())
     return list(dict.fromkeys(re.sub(r"[\W_]", "", form).lstrip("0") for form in (name.upper(), bare)))

@@ -55,6 +55,7 @@ class PriceFile(TableFile):
     date_column: Text | None = None
     asset_column: Text | None = None
     value_column: Text | None = None
+    series: Text | None = None  # which rows to read, where an asset has several for one date
     spacing: Frequency | None = None
     stamped: Literal["start", "end"] | None = None
     exclude: Texts = ()

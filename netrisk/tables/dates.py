@@ -11,6 +11,7 @@ from netrisk.core.arrays import Floats
 from netrisk.core.dates import DAY_FIRST, MONTH_FIRST, YEAR_FIRST, readings, seconds_of, standing_orders
 from netrisk.core.errors import InputError
 from netrisk.tables.cells import quoted
+from netrisk.tables.choices import standing
 from netrisk.tables.options import TableOptions
 
 Days = NDArray[np.datetime64]
@@ -90,7 +91,7 @@ class DateReader:
         soon = (date.today() - date(1970, 1, 1)).days + 366
         past = [way for way in range(3) if table[:, way].max() <= soon] or [0]
         fits = {way: _calendar_fit(table[:, way].astype("int64").astype("datetime64[D]")) for way in past}
-        ways = [way for way in past if fits[way] >= max(fits.values()) - 0.05]
+        ways = standing(fits, 0.05)
         count = int(re.sub(r"\D", "", example)[: 6 if re.match(r"7\d{5}", example) else 5])
         days = [np.datetime64(int((readings(example, None, True) or table[0])[way]), "D") for way in ways]
         if len(ways) > 1:

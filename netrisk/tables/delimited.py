@@ -17,9 +17,11 @@ from netrisk.tables.cells import clean, quoted
 from netrisk.tables.options import TableOptions
 from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet
 from netrisk.tables.text import TextFile
+from netrisk.tables.unfinished import is_cut
 
 BLOCK_BYTES = 16 * 2**20
 _HEAD_BYTES = 2**18
+_TAIL_BYTES = 2**21
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -51,12 +53,15 @@ class TextSheet(Sheet):
             cure = "If its names look wrong, set `encoding`."
             found.append(Finding("encoding", f"{self.name} is not UTF-8, and was read as {page}. {cure}"))
         if self._cut_short:
-            cause = "ends in the middle of a row, which was left out. Save or download it again."
+            cause = (
+                "ends in the middle of a row, which was left out. Download it again or, "
+                "if it is whole, end it with a line end."
+            )
             found.append(Finding("cut_short", f"{self.name} {cause}"))
         return found
 
     def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
-        to_skip = self._lines_before[start]
+        to_skip, self._tail = self._lines_before[start], b""
         for block in self._file.blocks(BLOCK_BYTES):
             place = 0
             while to_skip and place < len(block):
@@ -92,13 +97,15 @@ class TextSheet(Sheet):
 
     def _whole_rows(self, block: bytes, width: int) -> bytes:
         """Leave out a last row that an interrupted download cut: its last number may lack digits."""
-        if not block or block.endswith(b"\n") or self.delimiter == " ":
+        if not block or block.endswith(b"\n"):
+            self._tail = block[-_TAIL_BYTES:]
             return block
         cut = block.rfind(b"\n") + 1
-        before = block[block.rfind(b"\n", 0, max(cut - 1, 0)) + 1 : cut]
-        mark = str(self.delimiter).encode()
-        last = next(self._rows(block[cut:].decode()))[0]
-        if 1 < len(last) < width <= before.count(mark) + 1 and re.fullmatch(r"[-\d.,]*", last[-1]):
+        lines = (self._tail + block[-_TAIL_BYTES:]).decode(errors="ignore").split("\n")[-200:]
+        lines = lines[len(block) > _TAIL_BYTES or bool(self._tail) :]  # the first may be a part of a line
+        rows = [row for line in lines for row, _ in self._rows(line.rstrip("\r")) if row]
+        in_quotes = len(lines) > 1 and lines[-1].count('"') % 2 and lines[-2].rstrip().endswith('"')
+        if rows and lines[-1].strip() and ((in_quotes and len(rows[-1]) > 1) or is_cut(rows, width)):
             self._cut_short = True
             return block[:cut]
         return block

@@ -9,6 +9,7 @@ MAX_LINE_BYTES = 16 * 2**20
 MAX_CONFIG_BYTES = 2 * 2**20
 MAX_ASSETS = 100_000
 MAX_CELLS = 500_000_000  # dates × assets, or 4 GB of numbers
+MAX_REPEATS = 100  # rows for each asset and time, on average
 MAX_RECORDS = 20_000_000  # rows of labels, edges or holdings
 
 
@@ -28,4 +29,13 @@ def require_shape(name: str, n_dates: int, n_assets: int) -> None:
         raise InputError(
             f"{name} spans {n_dates:,} dates × {n_assets:,} assets, over the limit of {MAX_CELLS:,} cells. "
             "Keep fewer assets or years."
+        )
+
+
+def require_variety(name: str, n_cells: int, n_distinct: int) -> None:
+    """A packed file of one row, repeated, would fill the memory long before it reached any other limit."""
+    if n_cells > 1_000_000 + MAX_REPEATS * n_distinct:
+        raise InputError(
+            f"{name} repeats its rows more than the limit of {MAX_REPEATS:,} times. "
+            "Check that it is the right file, and keep one row for each asset and date."
         )

@@ -44,6 +44,7 @@ class NumberReader:
         self.n_percent = 0  # cells with a percent sign
         self.n_bare = 0  # cells without one, zeros apart
         self.percent_as_fraction = False  # whether those are divided by 100
+        self.has_suffixes = False  # whether 4.5M is a number
         self._missing, self._sheet = list(options.missing), sheet
         self._missing_numbers = pl.Series(self._missing, dtype=pl.String).cast(pl.Float64, strict=False)
 
@@ -84,6 +85,8 @@ class NumberReader:
         rest = cells.gather(places).str.strip_chars()
         given = ~(rest.str.contains(_NO_VALUE) | rest.is_in(self._missing))
         places, rest = places[given.to_numpy()], rest.filter(given)
+        if self.has_suffixes:
+            rest = rest.str.replace_many(["K", "M", "B"], ["e3", "e6", "e9"])
         parsed = _decorated(rest.str.normalize("NFKC"), self.decimal or ".").to_numpy()
         percent = rest.str.contains("[%％]").to_numpy()
         self.n_percent += int((percent & (np.abs(parsed) > 0)).sum())

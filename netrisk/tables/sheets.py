@@ -121,9 +121,11 @@ def _from_pandas(column: pd.Series) -> pl.Series:
 
 
 def as_text(column: pl.Series) -> pl.Series:
-    """Cells as they would be written. A moment keeps its local date, and 10001.0 is 10001."""
+    """Cells as they would be written. A moment keeps its local time, and 10001.0 is 10001."""
     if column.dtype == pl.Datetime:
-        return column.dt.to_string("%Y-%m-%d")
+        is_utc = getattr(column.dtype, "time_zone", None) == "UTC"
+        texts = column.dt.to_string("%Y-%m-%d %H:%M:%S" + "Z" * is_utc)
+        return texts.str.replace(r" 00:00:00Z?$", "")
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Duration):

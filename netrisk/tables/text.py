@@ -21,6 +21,14 @@ _MARKS = (
 )
 _LATIN_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
 _OTHER_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"]
+# The bytes of common characters. Korean passes for Chinese, but not the reverse, so it comes first.
+_EAST_ASIAN = {
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xb0-\xd7][\xa1-\xfe]",
+    "cp932": rb"(?s)[\x81-\x83\x88-\x98].",
+    "euc_jp": rb"[\xa1\xa4\xa5\xb0-\xcf][\xa1-\xfe]",
+    "cp950": rb"(?s)[\xa4-\xc5].",
+}
 _MIXED = "UTF-8 mixed with cp1252"
 _USUAL_SIGNS = "éèêàâçôîäöüßñóíáúãõøåæÉÄÖÜØÅÁÓłśżźąęćńčřšžěőŁŚŻČŠŽ€£¥’‘“”–—®™©°\xa0"
 
@@ -162,15 +170,28 @@ def _stray_byte(found: re.Match[str]) -> str:
     return bytes([ord(found[0]) - 0xDC00]).decode("cp1252", errors="replace")
 
 
+def _east_asian_page(sample: bytes) -> str | None:
+    """The encoding in which the text is whole words of common characters, which each keeps in one range."""
+    shares = {}
+    for page, common in _EAST_ASIAN.items():
+        text = sample.decode(page, errors="replace")
+        letters = re.sub(r"[\x00-\x7f\u3000-\u303f\uff01-\uff5e・]", "", text)
+        in_words = sum(map(len, re.findall(r"[^\x00-\x7f]{2,}", text)))
+        if letters and text.count("\ufffd") <= len(letters) // 50 and in_words > 0.7 * len(letters):
+            coded = [letter.encode(page, errors="replace") for letter in letters]
+            shares[page] = sum(bool(re.fullmatch(common, one)) for one in coded) / len(letters)
+    best = max(shares, key=shares.__getitem__, default=None)
+    return best if best and shares[best] > 0.8 else None
+
+
 def _code_page(block: bytes) -> str:
     """The likeliest legacy encoding of text that is not UTF-8."""
     sample = b"\n".join([line[:2000] for line in block.split(b"\n") if not line.isascii()][:200])
     as_utf8 = sample.decode(errors="replace")
     if len(re.findall("[À-ÿ’“”–€]", as_utf8)) >= as_utf8.count("\ufffd"):
         return _MIXED
-    as_japanese = sample.decode("cp932", errors="replace")
-    if "\ufffd" not in as_japanese and re.search("[ぁ-ヶー]{3}", as_japanese):
-        return "cp932"  # half of its bytes pass for ASCII, so it would not be seen below
+    if page := _east_asian_page(sample):
+        return page
     foreign = sum(map(len, re.findall(rb"[\x80-\xff]+", sample)))
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     if in_runs > 0.6 * foreign:  # whole words outside ASCII: not a Latin alphabet

@@ -175,7 +175,7 @@ def test_a_row_cut_by_a_broken_download_is_left_out(tmp_path):
         (TEXT.replace("2024-02-01", "13/02/2024").replace("2024-02-02", "02/14/2024"), "mixes month-first"),
         (TEXT.replace("0700", "AAA"), "conflicting values for AAA"),
         (TEXT + PRICES.iloc[:, ::-1].shift(200, "D").to_csv().replace("0700", "B"), "second header"),
-        ("date,A,date,B\n2024-01-02,1,2024-01-03,2\n2024-01-03,1,2024-01-04,2", "several columns of dates"),
+        ("date,px,date,px\n2024-01-02,1,2024-01-03,2\n2024-01-03,1,2024-01-04,2", "several columns of dates"),
         ("date,ticker,a,b\n2024-01-02,A,1,2\n2024-01-03,A,1,2", "`value_column`"),
         (PRICES.map("about {}".format).to_csv(), "not numbers|not clear"),
         (PRICES[:3].to_csv(), "too short"),

@@ -11,7 +11,11 @@ from netrisk.core.spelling import near_misses
 def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
     """Refuse labels or edges that match no asset; otherwise name what is left over on each side."""
     unused = sorted(network.assets.difference(assets))
-    for part in (Network(labels=network.labels), Network(edges=network.edges)):
+    for part in (
+        Network(labels=network.labels),
+        Network(edges=network.edges),
+        Network(labels=network.across),
+    ):
         try:
             part.require_match(assets)
         except InputError as error:

@@ -13,7 +13,7 @@ from netrisk.settings.files import PriceFile
 from netrisk.settings.sources import SourceSettings, Weekday
 from netrisk.tables.dates import Days
 
-_MONDAY, _FRIDAY = 0, 4
+_MONDAY, _FRIDAY, _SATURDAY = 0, 4, 5
 
 
 def bar_ends(
@@ -53,9 +53,12 @@ def _weekly_closes(history: History, options: PriceFile, settings: SourceSetting
     usual = int(np.bincount(weekdays(days)).argmax())
     if stamped is None and usual == get_args(Weekday).index(settings.week_ends):
         return days
+    if stamped is None and usual == _SATURDAY:  # the day after a close, and not the start of any usual week
+        stamped = "end"
+        history.reading["Stamps"] = "rows are dated on Saturdays, and taken as the close of the day before"
     if stamped is None and usual > _FRIDAY:
         message = (
-            f"The weekly rows of {history.source} are dated on weekends, and were taken to start their "
+            f"The weekly rows of {history.source} are dated on Sundays, and were taken to start their "
             "weeks. If they end them, as after pandas' resample('W'), set `stamped: end`, or else `start`."
         )
         history.findings.append(Finding("stamps", message))

@@ -8,11 +8,12 @@ import numpy as np
 import polars as pl
 
 from netrisk.connectors.prices.headers import Header
-from netrisk.core.arrays import Ints, Mask
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.dates import seconds_of
 from netrisk.core.errors import InputError
 from netrisk.core.findings import Finding
 from netrisk.tables.cells import clean, quoted
-from netrisk.tables.dates import DateReader
+from netrisk.tables.dates import DateReader, Days
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import MISFIT, Sheet, distinct
 
@@ -35,7 +36,9 @@ class DatedRows:
 
     def __iter__(self) -> Iterator[tuple[Ints, list[pl.Series]]]:
         header = self._header
-        for block in self._sheet.blocks(header.start, [header.date or 0, *self._columns], len(header.names)):
+        clock = [] if header.clock is None else [header.clock]
+        wanted = [header.date or 0, *self._columns, *clock]
+        for block in self._sheet.blocks(header.start, wanted, len(header.names)):
             texts, places = distinct(block.to_series(0))
             is_date = np.array(
                 [text in self.stamps or self._dates.is_date(text) for text in texts], dtype=bool
@@ -47,6 +50,11 @@ class DatedRows:
                 dated[end:] = False
                 is_date = np.isin(np.arange(len(texts)), places[dated])
                 kept, places = block.filter(dated), places[dated]
+            if clock:
+                times, time = distinct(kept.to_series(len(wanted) - 1))
+                pairs, places = np.unique(places.astype(np.int64) * len(times) + time, return_inverse=True)
+                texts = [f"{texts[pair // len(times)]}\n{times[pair % len(times)]}" for pair in pairs]
+                is_date = np.ones(len(texts), dtype=bool)
             yield (
                 numbered(texts, is_date, self.stamps)[places],
                 kept.get_columns()[1 : 1 + len(self._columns)],
@@ -57,6 +65,15 @@ class DatedRows:
         if self._stray:
             message = f"The row {quoted(self._stray[1])} of {self._sheet.name} has no date, and was left out."
             self.findings.append(Finding("skipped_rows", message))
+
+    def days(self) -> Days:
+        """The day of each of `stamps`."""
+        return self._dates.read([stamp.partition("\n")[0] for stamp in self.stamps])
+
+    def seconds(self) -> Floats:
+        """The time of day of each of `stamps`."""
+        halves = [stamp.partition("\n") for stamp in self.stamps]
+        return np.array([int(time) if time.isdigit() else seconds_of(time or day) for day, _, time in halves])
 
     def _end_of_table(self, block: pl.DataFrame, texts: list[str], places: Ints, dated: Mask) -> int:
         """Look at the rows without a date, and say where in the block this table ends."""

@@ -1,18 +1,26 @@
 """Finding the header and the dates of a table, below any titles."""
 
+import re
 from dataclasses import dataclass
 from itertools import combinations
 
+import numpy as np
+
 from netrisk.connectors import vocabulary as words
+from netrisk.connectors.currency_codes import currency_code
+from netrisk.connectors.identifiers import ticker_likeness
+from netrisk.core.dates import readings, seconds_of
 from netrisk.core.errors import InputError
 from netrisk.settings.files import PriceFile
 from netrisk.tables.cells import quoted
+from netrisk.tables.choices import standing, the_one
 from netrisk.tables.dates import DateReader
 from netrisk.tables.headers import find, key, named
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import Sheet
 
 _UNITS = frozenset(("", "usd", "eur", "gbp", "shares"))  # a row of these names no assets
+_KNOWN = words.FIELDS.union(words.ASSET, words.DATE)
 
 
 class NoTableError(InputError):
@@ -22,12 +30,13 @@ class NoTableError(InputError):
 @dataclass
 class Header:
     names: list[str]
-    row: int
+    row: int  # -1 if there is none
     start: int  # the first row of data
     date: int | None  # None where the dates run along the header
     title: str = ""  # all the text above it
     pairs: list[tuple[str, str]] | None = None  # (asset, field) by column, from a header of two rows
     has_serial_dates: bool = False  # a plain number in the date column may be a count of days or seconds
+    clock: int | None = None  # a column of times of day
 
 
 def find_header(sheet: Sheet, options: PriceFile) -> Header:
@@ -38,14 +47,34 @@ def find_header(sheet: Sheet, options: PriceFile) -> Header:
     if column is None:
         raise _undated(sheet, options)
     row, above, start = _header_row(sheet, options, column, dated)
+    if row < 0:
+        names = [f"column {place + 1}" for place in range(len(head[start]))]
+        return Header(names, row, start, column, "", None, is_named, _clock(head[start:], names, column))
     names = _lined_up(sheet, row, start, column)
-    pairs = None if sheet.has_names else _two_rows(head, above, column)
+    pairs = None if sheet.has_names else _two_rows(head, above[-4:], column)
     if pairs:
         names = [" ".join(pair).strip() or _cell(names, place) for place, pair in enumerate(pairs)]
     # Rows with a faulty date stay in the data, to be refused there.
     start = next((other for other in range(row + 1, start) if _is_data(head[other], column)), start)
     title = sheet.preamble + " ".join(cell for line in head[:row] for cell in line[:20])
-    return Header(names + [""] * (column + 1 - len(names)), row, start, column, title, pairs, is_named)
+    names += [""] * (column + 1 - len(names))
+    return Header(names, row, start, column, title, pairs, is_named, _clock(head[start:], names, column))
+
+
+def no_header(sheet: Sheet) -> InputError:
+    return InputError(
+        f"{sheet.name} has no header. Add a first row that names the columns: date, then the tickers."
+    )
+
+
+def _clock(rows: list[list[str]], names: list[str], date_column: int) -> int | None:
+    """The column, if any, of the times of day that go with the dates."""
+    for place, name in enumerate(names[:12]):
+        cells = {_cell(row, place) for row in rows} - {""}
+        form = r"\d\d?:\d\d.{0,10}" + r"|\d{3,6}" * (key(name) in words.CLOCK and name != "TIME")
+        if place != date_column and len(cells) > 1 and all(re.fullmatch(form, cell) for cell in cells):
+            return place
+    return None
 
 
 def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) -> tuple[int, list[int], int]:
@@ -58,24 +87,48 @@ def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) 
         for row, cells in enumerate(head)
         if row not in dated and _filled(cells, column) and not _is_data(cells, column)
     ]
+    first = min(dated)
+    codes = head[first - 1] if first and column == 0 else []
+    if len(codes) == len(head[first]) - 1 and all(
+        cell[:1].isdigit() and cell.isalnum() for cell in codes or " "
+    ):
+        return first - 1, [], first  # R writes nothing above the dates, and these names are numbers
     for start in sorted(dated):
-        above = [row for row in wordy if row < start][-4:]
+        above = [row for row in wordy if row < start][-12:]
         if not above:
             continue
         if options.header_row is not None:
             return 0, above, start
-        if titled := [row for row in above if key(_cell(head[row], column)) in _date_names(options)]:
-            return titled[-1], above, start
         # Prose, split at its commas or spaces, may have more cells than the table.
         fitting = [row for row in above if len(head[row]) <= len(head[start])]
         if sheet.delimiter == " " or above[-1] not in fitting:
             fitting = above[-1:]
-        fullest = max(reversed(fitting), key=lambda row: len(set(head[row][column + 1 :]) - {""}))
+        titled = [row for row in above[-4:] if key(_cell(head[row], column)) in _date_names(options)]
+        fullest = max(reversed(fitting), key=lambda row: _as_header(head[row], column))
+        if titled:
+            row = max(reversed(titled), key=lambda row: sum(key(cell) in _KNOWN for cell in head[row][:50]))
+            n_names, n_best = (_as_header(head[one], column)[0] for one in (row, fullest))
+            repeats = n_names < n_best == _filled(head[row], column) and not find(head[row], words.PRICE)
+            return fullest if repeats else row, above, start
         is_in_title = not _filled(head[start], column) and any(start < row < max(dated) for row in wordy)
         if 2 * _filled(head[fullest], column) >= _filled(head[start], column) and not is_in_title:
             return fullest, above, start
-    raise InputError(
-        f"{sheet.name} has no header. Add a first row that names the columns: date, then the tickers."
+    if first:
+        raise no_header(sheet)
+    return -1, [], 0
+
+
+def _as_header(row: list[str], date_column: int) -> tuple[int, ...]:
+    """How well a row of a block names the columns. Codes differ, unlike currencies, and are not prose."""
+    cells, corner = row[date_column + 1 :], key(_cell(row, date_column))
+    n_known = sum(key(cell) in _KNOWN and not cell.isupper() for cell in cells[:50])
+    is_currency = all(currency_code(cell) or len(cell) < 3 for cell in cells[:50])
+    return (
+        len(set(cells) - {""}),
+        corner in words.TICKER,
+        n_known > 1,
+        not is_currency,
+        ticker_likeness(cells),
     )
 
 
@@ -113,17 +166,58 @@ def _date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[int]
     if options.date_column and not rank:
         named(max(head, key=len), options.date_column, "date_column", sheet.name)
 
-    def dated(place: int) -> set[int]:
-        dates = DateReader(options, sheet.name, serials=place in rank)
+    def dated(place: int, serials: bool) -> set[int]:
+        dates = DateReader(options, sheet.name, serials)
         return {number for number, row in enumerate(head) if dates.is_date(_cell(row, place))}
 
     for place in sorted(rank, key=rank.__getitem__):
-        rows = dated(place)
+        rows = dated(place, True)
         if 4 * len(rows) >= sum(bool(_cell(row, place)) for row in head) or options.date_column:
             return (place if rows else None), rows, True
-    found = {place: dated(place) for place in dict.fromkeys([*ends[:5], *ends[-2:]])}
-    best = max(found, key=lambda place: (len(found[place]), -place), default=None)
-    return (best, found[best], False) if best is not None and found[best] else (None, set(), False)
+    places = ends if width <= 60 else [*ends[:5], *ends[-2:]]
+    for serials in (False, True):
+        found = {place: dated(place, serials) for place in places}
+        most = max(map(len, found.values()), default=0)
+        stamps = {
+            place: [head[row][place] for row in sorted(rows)]
+            for place, rows in found.items()
+            if rows and len(rows) >= 0.8 * most and (most > 2 or place == min(filter(found.get, found)))
+        }
+        if serials:
+            stamps = {place: texts for place, texts in stamps.items() if _count_time(texts)}
+        if stamps:
+            place = _best_dates(sheet, stamps)
+            return place, found[place], serials
+    return None, set(), False
+
+
+def _moments(texts: list[str]) -> list[float]:
+    return [np.nanmin(readings(text, None, True) or 0) + seconds_of(text) / 86400 for text in texts]
+
+
+def _count_time(texts: list[str]) -> bool:
+    """Whether numbers run one way in the even steps of days or of a clock, as no price or volume does."""
+    steps = np.diff(_moments(list(dict.fromkeys(texts))))
+    if len(steps) < 4 or max(np.mean(steps > 0), np.mean(steps < 0)) < 0.95:
+        return False
+    usual = np.median(np.abs(steps))
+    return bool(1 / 1500 < usual < 32 and np.mean(np.abs(np.abs(steps) / usual - 1) < 0.11) > 0.55)
+
+
+def _best_dates(sheet: Sheet, stamps: dict[int, list[str]]) -> int:
+    """Of several columns of dates, the one that runs like a calendar: not a day of listing, say."""
+    if len(stamps) == 1:
+        return next(iter(stamps))
+    days = {place: np.floor(_moments(texts)) for place, texts in stamps.items()}
+    steps = {place: np.diff(np.unique(one)) for place, one in days.items()}
+    scores = {
+        place: np.mean(step <= 31) * np.log(len(step) + 1) if len(step) else 0
+        for place, step in steps.items()
+    }
+    best = sorted(standing(scores, 0.5))
+    best = [place for place in best if place == best[0] or not np.array_equal(days[place], days[best[0]])]
+    question = f"which column of {sheet.name} holds the dates"
+    return the_one(best, lambda place: f"column {place + 1}", question, "Name it with `date_column`.")
 
 
 def _transposed(sheet: Sheet, options: PriceFile) -> Header | None:

@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.tables import limits
 from netrisk.tables.dates import Days
 
-Kind = Literal["prices", "returns"]
+Kind = Literal["prices", "returns", "values"]
 _CHUNK_CELLS = 250_000  # small enough to stay in the processor's cache
 _MOST_PER_ASSET = 3
 
@@ -33,6 +33,7 @@ class History:
     stamped: str | None = None  # where the vendor is known to date its weekly bars
     day_first: bool | None = None
     is_lone_series: bool = False
+    traded: Floats | None = None  # like `values`: unadjusted price × volume, if the source has volumes
 
     def chunks(self) -> Iterator[slice]:
         """Runs of assets, so that no step needs a second array the size of the whole."""
@@ -55,6 +56,17 @@ class Cells(NamedTuple):
     rows: Ints
     columns: Ints
     values: Floats
+    traded: Floats | None = None
+
+    def where(self, kept: Mask) -> "Cells":
+        if kept.all():
+            return self
+        traded = None if self.traded is None else self.traded[kept]
+        return Cells(self.rows[kept], self.columns[kept], self.values[kept], traded)
+
+
+class ConflictError(InputError):
+    """Different values for one asset and date."""
 
 
 def assemble(source: str, kind: Kind, days: Days, assets: list[str], pieces: list[Cells]) -> History:
@@ -70,26 +82,28 @@ def assemble(source: str, kind: Kind, days: Days, assets: list[str], pieces: lis
 
     flat = np.zeros(n_days * len(places))  # untouched zeros take no memory yet
     seen, clashes = np.zeros(len(flat), dtype=bool), []
+    traded = np.full(len(flat), np.nan) if any(piece.traded is not None for piece in pieces) else None
     while pieces:
-        rows, columns, values = pieces.pop()
-        given = ~np.isnan(values)
-        if not given.all():
-            rows, columns, values = rows[given], columns[given], values[given]
+        piece = pieces.pop()
+        rows, columns, values, amounts = piece.where(~np.isnan(piece.values))
         cells = (column_of * n_days)[columns] + row_of[rows]
         again = np.flatnonzero(seen[cells])
         clashes.append(cells[again][~np.isclose(flat[cells[again]], values[again], rtol=1e-9, atol=0)])
         flat[cells], seen[cells] = values, True
+        if traded is not None and amounts is not None:
+            traded[cells] = amounts
         lost = np.flatnonzero(flat[cells] != values)
         clashes.append(cells[lost][~np.isclose(flat[cells[lost]], values[lost], rtol=1e-9, atol=0)])
     flat[~seen] = np.nan
 
     history = History(source, kind, unique_days, list(places), flat.reshape(len(places), n_days).T)
+    history.traded = None if traded is None else traded.reshape(len(places), n_days).T
     clashing = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *clashes]))
     if len(clashing):
         columns, rows = np.divmod(clashing, n_days)
         names = [history.assets[column] for column in np.unique(columns)]
         if len(names) > 0.05 * len(places):
-            raise InputError(
+            raise ConflictError(
                 f"{source} has duplicate, conflicting values for {listed(names)}, such as {names[0]} on "
                 f"{unique_days[rows[0]]}. Keep one value per asset and date: remove the wrong row or column, "
                 "or set `asset_column` if the rows are of different assets."
@@ -100,10 +114,15 @@ def assemble(source: str, kind: Kind, days: Days, assets: list[str], pieces: lis
     return history
 
 
-def columns_as_cells(values: Floats, first_row: int = 0, first_column: int = 0) -> list[Cells]:
-    rows = np.arange(first_row, first_row + len(values), dtype=np.int32)
+def columns_as_cells(values: Floats, traded: Floats | None, first_column: int = 0) -> list[Cells]:
+    rows = np.arange(len(values), dtype=np.int32)
     return [
-        Cells(rows, np.broadcast_to(np.int32(first_column + place), len(rows)), values[:, place])
+        Cells(
+            rows,
+            np.broadcast_to(np.int32(first_column + place), len(rows)),
+            values[:, place],
+            None if traded is None else traded[:, place],
+        )
         for place in range(values.shape[1])
     ]
 
@@ -116,7 +135,9 @@ def combine(source: str, parts: list[History]) -> History:
     pieces: list[Cells] = []
     for part in parts:
         rows = np.searchsorted(days, part.days).astype(np.min_scalar_type(len(days)))
-        pieces += [cells._replace(rows=rows) for cells in columns_as_cells(part.values, 0, len(assets))]
+        pieces += [
+            cells._replace(rows=rows) for cells in columns_as_cells(part.values, part.traded, len(assets))
+        ]
         assets += part.assets
     findings = [finding for part in parts for finding in part.findings]
     reading = {topic: _usual(part.reading.get(topic) for part in parts) for topic in first.reading}

@@ -3,11 +3,10 @@
 import numpy as np
 
 from netrisk.connectors.prices.dated_rows import DatedRows
-from netrisk.tables.dates import DateReader
 from netrisk.tables.sheets import distinct
 
 
-def latest_tickers(table: DatedRows, dates: DateReader) -> dict[str, str] | None:
+def latest_tickers(table: DatedRows) -> dict[str, str] | None:
     """Each number's latest ticker, from rows of (number, ticker). None if two numbers end with the same."""
     rows_of: dict[tuple[str, str], list[np.ndarray]] = {}
     for rows, (number_cells, ticker_cells) in table:
@@ -17,7 +16,7 @@ def latest_tickers(table: DatedRows, dates: DateReader) -> dict[str, str] | None
         _, starts = np.unique(pairs[order], return_index=True)
         for row, part in zip(order[starts], np.split(rows[order], starts)[1:], strict=True):
             rows_of.setdefault((numbers[number[row]], tickers[ticker[row]]), []).append(part)
-    days = dates.read(list(table.stamps))
+    days = table.days()
     last_day = {pair: days[np.concatenate(parts)].max() for pair, parts in rows_of.items() if all(pair)}
     latest = dict(sorted(last_day, key=last_day.__getitem__))
     return latest if len(set(latest.values())) == len(latest) else None

@@ -27,6 +27,7 @@ HEADINGS = {
     "empty_period": "Periods without data",
     "sparse_day": "Days with few values",
     "near_miss": "Names spelt differently in the network",
+    "alike_labels": "Labels spelt in several ways",
     "namesake": "Tickers of several firms in the labels",
     "no_label": "Assets without labels",
     "no_asset": "Labels or edges without assets",

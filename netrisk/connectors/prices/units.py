@@ -120,9 +120,11 @@ def drop_empty(history: History) -> None:
     # Closing up in place spares a second copy of the table.
     kept, n_days = np.flatnonzero(has_asset), int(has_day.sum())
     history.assets = [history.assets[place] for place in kept]
-    for part in history.chunks():
-        chunk = history.values[:, kept[part]][has_day]
-        history.values[:n_days, part.start : part.start + chunk.shape[1]] = chunk
+    for table in [history.values] + ([] if history.traded is None else [history.traded]):
+        for part in history.chunks():
+            chunk = table[:, kept[part]][has_day]
+            table[:n_days, part.start : part.start + chunk.shape[1]] = chunk
+    history.traded = None if history.traded is None else history.traded[:n_days, : len(kept)]
     history.days, history.values = history.days[has_day], history.values[:n_days, : len(kept)]
 
 

@@ -44,6 +44,8 @@ def raw_closes(layout: Layout, used: Collection[str]) -> list[Finding]:
     # yfinance adjusts Close itself, and then writes no Adj Close.
     by_yfinance = (layout.header.pairs or keys & {"dividends", "stocksplits"}) and "close" in keys
     raw = sorted(name for name in used if key(name) in words.PRICE and key(name) not in words.ADJUSTED)
+    if layout.told_by_values and len(layout.values or layout.series[0][1]) == 1:  # no adjusted twin was found
+        raw = sorted(used)
     if not raw or (by_yfinance and "adjclose" not in map(key, used)):
         return []
     lacks = "dividends" if layout.factor else "splits and dividends"
@@ -76,7 +78,7 @@ def account(
 ) -> dict[str, str]:
     header, names = layout.header, layout.header.names
     form = sheet.form + (", decimal commas" if decimal == "," else "")
-    row = "" if sheet.has_names else f", header in row {sheet.skipped + header.row + 1}"
+    row = "" if sheet.has_names or header.row < 0 else f", header in row {sheet.skipped + header.row + 1}"
     columns = []
     if header.date is not None:
         order = f" ({way})" if way else ""
@@ -85,6 +87,7 @@ def account(
         named = "" if layout.named_by is None else f" (named by their latest {names[layout.named_by]})"
         columns.append(f"assets in {names[layout.asset]}{named}")
     if used:
+        told = " (told by its values)" * layout.told_by_values
         divided = "".join(f" ÷ {names[place]}" for place in layout.factor)
-        columns.append(f"values in {' or '.join(sorted(used))}{divided}")
+        columns.append(f"values in {' or '.join(sorted(used))}{divided}{told}")
     return {"Format": form + row, "Layout": _SHAPES[layout.shape], "Columns": ", ".join(columns)}

@@ -1,4 +1,4 @@
-"""Prices or returns from a file, a workbook or a folder."""
+"""Prices, returns, characteristics or rates from a file, a workbook or a folder."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -7,17 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
+from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.columns import asset_of_file
 from netrisk.connectors.prices.headers import NoTableError
 from netrisk.connectors.prices.quotes import History, Kind, combine
+from netrisk.connectors.prices.rates import as_rates
 from netrisk.connectors.prices.reader import read_sheet
+from netrisk.connectors.prices.side_by_side import split_by_dates
+from netrisk.connectors.prices.units import drop_empty
 from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.settings.files import PriceFile
 from netrisk.tables import limits
 from netrisk.tables.dates import AmbiguousDatesError
 from netrisk.tables.formats import open_sheets
+from netrisk.tables.headers import key
 from netrisk.tables.sheets import Sheet
+from netrisk.tables.unfinished import read_at_rest
 
 _SUFFIXES = {
     ".csv",
@@ -35,18 +41,65 @@ _SUFFIXES = {
 }
 
 Reader = Callable[[PriceFile], History]
+SheetReader = Callable[[Sheet, PriceFile], History]
 
 
-def read_history(path: Path, options: PriceFile, kind: Kind, others: tuple[Path, ...] = ()) -> History:
-    """`others` are files that may lie in the folder without being part of it, such as the labels."""
-    if not path.is_dir():
-        return _read_file(path, kind, options)
+def read_history(
+    source: Path | Sheet,
+    options: PriceFile,
+    kind: Kind,
+    others: tuple[Path, ...] = (),
+    called: tuple[str, ...] = (),
+) -> History:
+    """`others` are files that may lie in the folder without being part of it, such as the labels.
+
+    `called` holds the likely names of a column of values that are neither prices nor returns.
+    """
+    read = partial(_read_table, kind=kind, called=called)
+    if not isinstance(source, Path):
+        return read(source, options)
     apart = {other.resolve() for other in others}
-    files = [file for file in _data_files(path) if not apart or file.resolve() not in apart]
-    if not files:
-        raise InputError(f"The folder {path} holds no CSV, Parquet or Excel files. Check the path.")
-    readers = [(asset_of_file(file.stem), partial(_read_file, file, kind)) for file in files]
-    return _read_many(str(path), readers, options, "files in a folder")
+
+    def files() -> list[Path]:
+        found = _data_files(source) if source.is_dir() else [source]
+        return [file for file in found if file == source or not apart or file.resolve() not in apart]
+
+    def read_all(found: list[Path]) -> History:
+        if not source.is_dir():
+            return _read_file(source, read, kind, options)
+        if not found:
+            raise InputError(f"The folder {source} holds no CSV, Parquet or Excel files. Check the path.")
+        readers = [(asset_of_file(file.stem), partial(_read_file, file, read, kind)) for file in found]
+        return _read_many(str(source), readers, options, "files in a folder")
+
+    history, findings = read_at_rest(files, read_all)
+    history.findings += findings
+    return history
+
+
+def read_characteristic(source: Path | Sheet, options: PriceFile, name: str) -> History:
+    """Numbers of any sign by date and asset. Of several fields, the one called `name` is read."""
+    called = (key(name), *words.CHARACTERISTICS.get(key(name), ()), "value")
+    history = read_history(source, options, "values", called=called)
+    history.values[np.isinf(history.values)] = np.nan
+    drop_empty(history)
+    return history
+
+
+def read_rates(source: Path | Sheet, options: PriceFile, base: str | None) -> History:
+    """Base currency per unit, by date and ISO code."""
+    history = read_history(source, options, "values", called=(*words.RATE, *words.PRICE))
+    as_rates(history, base)
+    return history
+
+
+def _read_table(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str, ...]) -> History:
+    if not (parts := split_by_dates(sheet, options)):
+        return read_sheet(sheet, options, kind, called)
+    readers = [(part.stem, partial(read_sheet, part, kind=kind, called=called)) for part in parts]
+    history = _read_many(sheet.name, readers, options, "tables side by side, with dates of their own")
+    history.findings += sheet.findings()
+    return history
 
 
 def _data_files(folder: Path) -> list[Path]:
@@ -59,27 +112,27 @@ def _data_files(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _read_file(path: Path, kind: Kind, options: PriceFile) -> History:
+def _read_file(path: Path, read: SheetReader, kind: Kind, options: PriceFile) -> History:
     sheets = open_sheets(path, options)
     if len(sheets) == 1:
-        return read_sheet(sheets[0], options, kind)
-    history = _first_table(sorted(sheets, key=lambda sheet: sheet.stem.casefold() != kind), options, kind)
+        return read(sheets[0], options)
+    history = _first_table(sorted(sheets, key=lambda sheet: sheet.stem.casefold() != kind), read, options)
     if history.is_lone_series:
-        readers = [(sheet.stem, partial(read_sheet, sheet, kind=kind)) for sheet in sheets]
+        readers = [(sheet.stem, partial(read, sheet)) for sheet in sheets]
         return _read_many(str(path), readers, options, "sheets in a workbook")
     message = f"Only {history.source} was read. Set `sheet` to read another, or to end this warning."
     history.findings.append(Finding("other_tables", message))
     return history
 
 
-def _first_table(sheets: list[Sheet], options: PriceFile, kind: Kind) -> History:
+def _first_table(sheets: list[Sheet], read: SheetReader, options: PriceFile) -> History:
     """A sheet of notes or labels is passed over, but a faulty table of dated numbers is not."""
     for sheet in sheets[:-1]:
         try:
-            return read_sheet(sheet, options, kind)
+            return read(sheet, options)
         except NoTableError:
             continue
-    return read_sheet(sheets[-1], options, kind)
+    return read(sheets[-1], options)
 
 
 def _read_many(source: str, readers: Sequence[tuple[str, Reader]], options: PriceFile, what: str) -> History:

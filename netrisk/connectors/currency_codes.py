@@ -1,0 +1,33 @@
+"""Currencies' codes and signs."""
+
+import re
+
+_ISO = (
+    "AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNH CNY COP CZK DKK EGP EUR GBP GHS HKD HRK HUF IDR ILS INR ISK "
+    "JOD JPY KES KRW KWD KZT LKR MAD MUR MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR RON RSD RUB SAR SEK SGD "
+    "THB TND TRY TWD UAH USD UYU VND ZAR"
+)
+CODES = frozenset(_ISO.split())
+_HUNDREDTHS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
+# A bare $, ¥ or kr could be any of several.
+_OTHER_NAMES = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA", "RMB": "CNY", "€": "EUR", "£": "GBP", "円": "JPY"}
+_OTHER_NAMES |= {"US$": "USD", "U$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "₹": "INR"}
+_OTHER_NAMES |= {"HK$": "HKD", "R$": "BRL", "₩": "KRW", "zł": "PLN", "Kč": "CZK"}
+
+
+def currency_code(text: str) -> str | None:
+    """The code of a known currency. Pence, written GBp or GBX, are GBX and never GBP."""
+    code = _OTHER_NAMES.get(text, text.upper())
+    return code if code in CODES or code in _HUNDREDTHS else None
+
+
+def major_unit(code: str) -> tuple[str, float]:
+    """The ISO code, and how much of it one unit is: GBX is 0.01 GBP."""
+    return (_HUNDREDTHS[code], 0.01) if code in _HUNDREDTHS else (code, 1.0)
+
+
+def currency_in(text: str) -> str | None:
+    """The currency that a heading such as 'Value (EUR)' or an amount such as '£1,200' names."""
+    words = re.findall(r"[A-Z]{1,2}\$|[A-Za-złč]+|[€£円₹₩]", text)
+    named = {currency_code(word) for word in words if not (word.islower() and word in ("try", "pen", "mad"))}
+    return min(filter(None, named)) if len(named - {None}) == 1 else None

@@ -1,0 +1,105 @@
+"""Which columns of a table are labels, and in what order. A label repeats, and an identifier does not."""
+
+import re
+from itertools import pairwise
+
+import pandas as pd
+
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.currency_codes import currency_code
+from netrisk.connectors.keyed_table import Records
+from netrisk.core.errors import InputError, listed
+from netrisk.tables.choices import the_one
+from netrisk.tables.headers import find, is_unnamed, key
+
+_NOT_LEVELS = re.compile(r".*(name|description|weight|value|shares|quantity|price|marketcap|offunds?)")
+_LEVEL_WORDS = tuple(name for level in words.LEVELS for name in level)
+_MOST_DISTINCT = 0.85  # of its rows; an identifier may repeat too, for a firm's share classes
+
+
+def is_fund(records: Records) -> bool:
+    return bool(find(records.names, (*words.WEIGHT, *words.MARKET_VALUE, *words.SHARES)))
+
+
+def crossed_levels(records: Records, taken: list[int]) -> list[int]:
+    regions = [place for place in find(records.names, words.REGION) if place not in taken]
+    return regions[:1] or _could_be_labels(records, taken)
+
+
+def nested_levels(records: Records, taken: list[int]) -> list[int]:
+    """The columns named as levels or, without any, those whose values nest. Coarse to fine."""
+    names = records.names
+    free = [place for place in range(len(names)) if place not in taken and records.cells(place)]
+    by_name = [[place for place in find(names, level) if place in free] for level in words.LEVELS]
+    if known := [places[0] for places in by_name if places]:
+        return _coarse_first(records, known)
+    empty = [place for place in find(names, _LEVEL_WORDS) if place not in taken]
+    if empty and is_fund(records):
+        raise InputError(
+            f"The column {names[empty[0]]} of {records.sheet.name} is empty, so the file has no "
+            "labels. Take them from another file, or name another column with `levels`."
+        )
+    levels = _could_be_labels(records, taken)
+    if (
+        len({re.sub(r"\d", "", key(names[place])) for place in levels}) == 1
+        and not names[levels[0]].isdigit()
+    ):
+        return _coarse_first(records, levels)  # level 1, level 2
+    if all(key(names[place]) in words.OTHER_LABELS for place in levels):
+        return _coarse_first(records, levels)
+    levels = [place for place in levels if any(word in key(names[place]) for word in _LEVEL_WORDS)] or levels
+    levels = [place for place in levels if key(names[place]) not in words.REGION] or levels
+    levels = [place for place in levels if not records.is_numeric(place)] or levels
+    levels = _coarse_first(records, levels)
+    if not all(_nests(records, fine, coarse) for coarse, fine in pairwise(levels)):
+        question = f"which column of {records.sheet.name} holds the groups, as they do not nest"
+        the_one(levels, records.title, question, "Name them, coarse to fine, with `levels`.")
+    return levels
+
+
+def _could_be_labels(records: Records, taken: list[int]) -> list[int]:
+    keys = [key(name) for name in records.names]
+    levels = [
+        place
+        for place, name in enumerate(keys)
+        if place not in taken
+        and records.cells(place)
+        and name not in (*words.ASSET, *words.DATE, *words.NOT_LABELS)
+        and (any(word in name for word in _LEVEL_WORDS) or not _NOT_LEVELS.fullmatch(name))
+        and not is_unnamed(records.names[place])
+        and not (records.is_numeric(place) and re.search(r"\d[.,]\d", "|".join(records.cells(place)[:200])))
+        and (records.is_numeric(place) or not records.is_dated(place))
+    ]
+    distinct = {place: set(records.cells(place)) for place in levels}
+    repeating = [
+        place for place in levels if len(distinct[place]) <= _MOST_DISTINCT * len(records.cells(place))
+    ]
+    # In a list of a few assets, even a label need not repeat.
+    few = [place for place in levels if len(distinct[place]) < 12]
+    levels = [place for place in repeating if len(distinct[place]) > 1] or few or repeating
+    levels = [place for place in levels if not all(map(currency_code, distinct[place]))] or levels
+    if not levels:
+        raise InputError(
+            f"{records.sheet.name} has no column with labels in it, such as sector: it has "
+            f"{listed(filter(None, records.names), 12)}. Add one, or name it with `levels`."
+        )
+    return levels
+
+
+def _nests(records: Records, fine: int, coarse: int) -> bool:
+    """Whether rows with one fine label have, with few exceptions, one coarse label."""
+    pairs = pd.DataFrame({"fine": records.columns[fine], "coarse": records.columns[coarse]})
+    counts = pairs[(pairs != "").all(axis=1)].value_counts()
+    if counts.empty:
+        return False
+    usual = counts.groupby(level=0).max()
+    return bool(counts.sum() - usual.sum() <= 0.1 * (counts.sum() - len(usual)))
+
+
+def _coarse_first(records: Records, levels: list[int]) -> list[int]:
+    """As given, unless the values nest in another order: ICB's industries hold its sectors."""
+    n_filled = [len(records.cells(place)) for place in levels]
+    by_size = sorted(levels, key=lambda place: len(set(records.cells(place))))
+    if by_size == levels or min(n_filled) < 0.9 * max(n_filled):
+        return levels
+    return by_size if all(_nests(records, fine, coarse) for coarse, fine in pairwise(by_size)) else levels

@@ -1,0 +1,224 @@
+"""What the values of a dated table say about its columns, in any language."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+import polars as pl
+
+from netrisk.connectors.prices.headers import Header
+from netrisk.core.arrays import Floats, Ints
+from netrisk.core.dates import readings, seconds_of
+from netrisk.core.errors import InputError
+from netrisk.settings.files import PriceFile
+from netrisk.tables.choices import standing
+from netrisk.tables.dates import DateReader
+from netrisk.tables.numbers import NumberReader, looks_numeric
+from netrisk.tables.sheets import Sheet, distinct
+
+WIDEST = 120  # a table of more columns is not looked into
+_ROWS = 50_000
+_FEWEST_STEPS = 6
+_LARGEST_STEP = 0.15  # of a price's logarithm, at the median; a volume's is larger
+
+
+class Sample:
+    """The first dated rows of a table, read only if its names leave a question open."""
+
+    def __init__(self, sheet: Sheet, header: Header, options: PriceFile) -> None:
+        self.sheet, self.header, self.options = sheet, header, options
+
+    @cached_property
+    def _rows(self) -> tuple[pl.DataFrame, Floats]:
+        header, width = self.header, len(self.header.names)
+        block = next(self.sheet.blocks(header.start, range(width), width), None)
+        if block is None:
+            return pl.DataFrame(schema=dict.fromkeys(map(str, range(width)), pl.String)), np.empty(0)
+        block = block.head(_ROWS)
+        texts, places = distinct(block.to_series(header.date or 0))
+        dates = DateReader(self.options, self.sheet.name, header.has_serial_dates)
+        is_date = np.array([dates.is_date(text) for text in texts], dtype=bool)
+        texts = [text for text, wanted in zip(texts, is_date, strict=True) if wanted]
+        moments = np.zeros(len(is_date))
+        try:
+            moments[is_date] = dates.read(texts).astype(float)
+        except InputError:  # later rows may settle the dates, and any reading keeps their order
+            moments[is_date] = [np.nanmin(readings(text, None, True) or 0) for text in texts]
+        moments[is_date] += np.array([seconds_of(text) for text in texts]) / 86400
+        return block.filter(is_date[places]), moments[places[is_date[places]]]
+
+    @property
+    def moments(self) -> Floats:
+        """Each row's time, in days."""
+        return self._rows[1]
+
+    def texts(self, place: int) -> tuple[list[str], Ints]:
+        return distinct(self._rows[0].to_series(place))
+
+    def share_told_apart(self, *places: int) -> float:
+        """The share of rows that differ in their date or in one of these columns."""
+        keys = pl.DataFrame([self.moments, *(self.texts(place)[1].astype(float) for place in places)])
+        return keys.n_unique() / max(len(keys), 1)
+
+    def series(self, places: list[int], asset: int | None) -> "Series":
+        """Those of the columns that hold numbers, in order of asset and time."""
+        block, moments = self._rows
+        tops = {place: distinct(block.to_series(place).drop_nulls().head(40))[0] for place in places}
+        places = [place for place, top in tops.items() if 2 * sum(map(looks_numeric, top)) > len(top)]
+        if not places:
+            return Series({}, np.zeros(0, dtype=bool))
+        values, _ = NumberReader(self.options, self.sheet).read([block.to_series(place) for place in places])
+        owners = np.zeros(len(block)) if asset is None else self.texts(asset)[1]
+        order = np.lexsort((moments, owners))
+        return Series(
+            dict(zip(places, values[order].T, strict=True)), owners[order][1:] == owners[order][:-1]
+        )
+
+
+@dataclass(frozen=True)
+class Bars:
+    """The columns of a day's high and low, and of the prices that lie between them."""
+
+    high: int
+    low: int
+    inside: list[int]
+
+
+class Series:
+    """Columns of numbers by place. `follows` marks the rows that carry on from the row before."""
+
+    def __init__(self, numbers: dict[int, Floats], follows: np.ndarray) -> None:
+        self.numbers, self._follows = numbers, follows
+        self._logs = {place: np.log(np.where(one > 0, one, np.nan)) for place, one in numbers.items()}
+
+    def _steps(self, later: Floats, earlier: Floats | None = None) -> Floats:
+        with np.errstate(invalid="ignore"):
+            steps = (later[1:] - (later if earlier is None else earlier)[:-1])[self._follows]
+        return steps[np.isfinite(steps)]
+
+    def _size(self, later: Floats, earlier: Floats | None = None) -> float:
+        """The mean size of the steps, without the largest tenth, among which are splits."""
+        sizes = np.sort(np.abs(self._steps(later, earlier)))
+        return float(sizes[: len(sizes) * 9 // 10 + 1].mean()) if len(sizes) >= _FEWEST_STEPS else np.nan
+
+    @cached_property
+    def signed(self) -> list[int]:
+        return [place for place, values in self.numbers.items() if np.mean(values < 0) > 0.1]
+
+    @cached_property
+    def prices(self) -> list[int]:
+        """The columns that wander in small steps up and down, unlike counts, dates, volumes and constants."""
+        return [
+            place
+            for place, logs in self._logs.items()
+            if place not in self.signed
+            and 0 < self._size(logs) < _LARGEST_STEP
+            and min(np.mean(self._steps(logs) > 0), np.mean(self._steps(logs) < 0)) > 0.05
+        ]
+
+    @cached_property
+    def volumes(self) -> list[int]:
+        """The columns that leap from row to row, and yet do not wander off."""
+        return [
+            place
+            for place, logs in self._logs.items()
+            if place not in self.signed
+            and self._size(logs) >= _LARGEST_STEP
+            and len(self._steps(logs)) >= 12
+            and np.nanmedian(self.numbers[place]) > 1000
+            and self._steps(logs)[1:] @ self._steps(logs)[:-1] < 0
+        ]
+
+    @cached_property
+    def bars(self) -> Bars | None:
+        """Unlike assets that happen to keep their order, a close leaps about within a narrow range."""
+        top = {place: self.numbers[place][:500] for place in self.prices}
+        above = {(a, b) for a, b in permutations(top, 2) if np.mean(top[a] < top[b]) <= 0.02}
+        found = []
+        for high, low in sorted(above):
+            between = [place for place in top if (high, place) in above and (place, low) in above]
+            if not between:
+                continue
+            span = self._logs[high] - self._logs[low]
+            span[span <= 0] = np.nan
+            inside = [
+                place
+                for place in between
+                if self._size((self._logs[place] - self._logs[low]) / span) > 0.12
+                and np.nanmedian(span) < 8 * self._size(self._logs[place])
+            ]
+            found += [Bars(high, low, inside)] * bool(inside)
+        return max(found, key=lambda bars: len(bars.inside), default=None)
+
+    def is_one_asset(self) -> bool:
+        """Whether these are the fields of one asset, and not several assets."""
+        if self.volumes and self.prices:
+            return True
+        if not (bars := self.bars):
+            return False
+        own = {other for place in (bars.high, bars.low, *bars.inside) for other in self.family(place)}
+        gaps = [self._gap(close, bars.inside) for close in bars.inside]
+        return 3 * len(own) >= 2 * len(self.prices) and min(gaps) < 1.3
+
+    def _gap(self, close: int, others: list[int]) -> float:
+        """How near the next row begins to this column, in its own steps. A day opens near the last close."""
+        logs, same = self._logs[close], self.family(close)
+        gaps = [self._size(self._logs[other], logs) for other in others if other not in same]
+        return min(gaps, default=np.inf) / self._size(logs)
+
+    def family(self, place: int) -> list[int]:
+        """This price, and those that differ from it by a factor which seldom changes."""
+        logs = self._logs[place]
+        return [place] + [
+            other
+            for other in self.prices
+            if other != place and self._size(self._logs[other] - logs) < 0.12 * self._size(logs)
+        ]
+
+    def closes(self) -> list[int]:
+        """One column for each reading that stands."""
+        places = self.bars.inside if self.bars else self.prices
+        places = [place for n, place in enumerate(places) if not set(self.family(place)) & set(places[:n])]
+        if len(places) < 2:
+            return [min(self.family(place), key=self._level) if not self.bars else place for place in places]
+        if stated := [place for place in places if self._has_its_change(place)]:
+            return stated
+        if not self.bars:
+            return places
+        edges = [*self.family(self.bars.high), *self.family(self.bars.low)]
+        others = [place for place in self.prices if place not in edges]
+        return standing({place: -np.log(self._gap(place, others) + 1e-9) for place in places}, 0.2)
+
+    def _level(self, place: int) -> float:
+        return float(np.nanmedian(self._logs[place]))
+
+    def _has_its_change(self, place: int) -> bool:
+        """Whether another column gives this one's change from the row before, in money or in percent."""
+        price = self.numbers[place]
+        with np.errstate(all="ignore"):
+            growth = price[1:] / price[:-1] - 1
+            errors = [
+                np.abs(self.numbers[other][1:] / change - 1)[self._follows & (np.abs(change) > 0)]
+                for other in self.signed
+                for change in (np.diff(price), growth, 100 * growth)
+            ]
+        return any(len(error) and np.mean(error < 0.05) > 0.8 for error in errors)
+
+    def adjusted(self, close: int) -> int:
+        """The close, or its twin that is free of splits and dividends. A market value is no such twin."""
+        best = close
+        for other in self.family(close)[1:]:
+            if abs(self._level(other) - self._level(close)) > np.log(500):
+                continue
+            known = np.isfinite(self._logs[other] + self._logs[best])
+            own, its = (self._steps(np.where(known, self._logs[one], np.nan)) for one in (best, other))
+            splits, payouts = np.abs(its - own) > 0.2, np.abs(its - own) > 0.001
+            if splits.any():
+                is_better = np.abs(its[splits]).sum() < np.abs(own[splits]).sum()
+            elif abs((its - own)[payouts].sum()) > 0.002:
+                is_better = (its - own)[payouts].sum() > 0
+            else:  # adjusting for later events lowers a price
+                is_better = self._level(other) <= self._level(best)
+            best = other if is_better and known.mean() > 0.9 else best
+        return best

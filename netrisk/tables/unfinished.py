@@ -1,0 +1,106 @@
+"""Files that were cut short, or are still being written."""
+
+import contextlib
+import os
+import re
+import stat
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from netrisk.core.errors import InputError, listed
+from netrisk.core.findings import Finding
+
+Result = TypeVar("Result")
+
+PAUSES = (0.2, 0.5, 1.0)  # seconds before each further attempt
+_FRESH = 600  # seconds; a program that has written nothing for so long has merely left its file open
+_FEWEST_ROWS = 8
+_NUMBER = re.compile(r"\D{0,3}?(\d*(?:[,. ']\d{3}(?=[,. ']\d))*)(?:([.,])(\d*))?")
+
+
+def read_at_rest(
+    files: Callable[[], list[Path]], read: Callable[[list[Path]], Result]
+) -> tuple[Result, list[Finding]]:
+    """Read again if the files changed meanwhile, and give a finding if they never come to rest."""
+    for pause in (0, *PAUSES):
+        time.sleep(pause)
+        before, failure = _states(files()), None
+        try:
+            result = read(list(before))
+        except InputError as error:
+            failure = error
+        except MemoryError:
+            raise InputError(
+                f"{listed(before, 1)} does not fit in memory. Keep fewer assets or years."
+            ) from None
+        after = _states(files())
+        busy = [path for path in before | after if before.get(path) != after.get(path)] or _being_written(
+            after
+        )
+        if not busy:
+            break
+    cause = f"{listed(busy, 3)} is still being written. Try again once it is complete."
+    if failure:
+        raise InputError(cause) if busy else failure
+    return result, [Finding("cut_short", cause)] * bool(busy)
+
+
+def _states(paths: list[Path]) -> dict[Path, tuple[int, float]]:
+    states = dict.fromkeys(paths, (0, 0.0))
+    for path in paths:
+        with contextlib.suppress(OSError):  # which reading the file will explain
+            status = path.stat()
+            states[path] = status.st_size, status.st_mtime
+    return states
+
+
+def _being_written(states: dict[Path, tuple[int, float]]) -> list[Path]:
+    """The fresh files that another process has open for writing. Only Linux tells."""
+    fresh = {str(path.resolve()): path for path, (_, when) in states.items() if when > time.time() - _FRESH}
+    found = []
+    for folder in Path("/proc").glob("[0-9]*/fd") if fresh else ():
+        with contextlib.suppress(OSError):
+            for link in os.scandir(folder) if folder.parent.name != str(os.getpid()) else ():
+                with contextlib.suppress(OSError):
+                    target = os.readlink(link)
+                    if target in fresh and link.stat(follow_symlinks=False).st_mode & stat.S_IWUSR:
+                        found.append(fresh[target])
+    return found
+
+
+def is_cut(rows: list[list[str]], width: int) -> bool:
+    """Whether the last of these rows, which has no line end, stops short of how the others are written."""
+    *before, last = rows
+    if not before or not last or re.search(r"(?i)total|sum", last[0]):
+        return False
+    if len(last) < width <= len(before[-1]):
+        begins_alike = re.sub(r"\d", "0", before[-1][0]).startswith(re.sub(r"\d", "0", last[0]))
+        is_date = begins_alike and last[0][:1].isdigit()
+        return is_date or (len(last) > 1 and bool(re.fullmatch(r"[-\d.,]*", last[-1])))
+    column = [row[-1].strip() for row in before if len(row) == len(last)]
+    if len(column) < _FEWEST_ROWS or not last[0]:
+        return False
+    if not last[-1].strip("+- "):
+        return all(column[-_FEWEST_ROWS:]) and all(last[:-1]) and any(map(str.isdigit, column[-1]))
+    cut = _NUMBER.fullmatch(last[-1].strip())
+    others = [found for cell in column if (found := _NUMBER.fullmatch(cell)) and any(map(str.isdigit, cell))]
+    return bool(
+        cut and any(map(str.isdigit, cut[0])) and len(others) >= _FEWEST_ROWS and _lacks_digits(cut, others)
+    )
+
+
+def _lacks_digits(cut: re.Match[str], others: list[re.Match[str]]) -> bool:
+    decimals, own = sorted(len(other[3] or "") for other in others), len(cut[3] or "")
+    if cut[2] and not own:
+        return decimals[0] > 0
+    if own < decimals[0]:
+        # A writer that drops final zeros gives a short number now and then, but seldom a much shorter one.
+        keeps_zeros = any(other[3].endswith("0") for other in others)
+        is_fixed = keeps_zeros and (decimals[0] == decimals[-1] or not own)
+        if is_fixed or own <= decimals[len(decimals) // 2] - 3:
+            return True
+    sizes = [int(re.sub(r"\D", "", other[1]) or 0) for other in others[-20:]]
+    is_steady = max(sizes) < 2 * min(sizes)
+    return not cut[2] and is_steady and 4 * int(re.sub(r"\D", "", cut[1]) or 0) < min(sizes)
