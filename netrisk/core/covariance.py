@@ -13,7 +13,8 @@ from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.frequency import CADENCES, Frequency
 from netrisk.core.horizon import TermStructure, summed
-from netrisk.core.panel import names_of, period_text, spelling_hint
+from netrisk.core.panel import names_of, period_text
+from netrisk.core.spelling import spelling_hint
 
 
 @dataclass(frozen=True)

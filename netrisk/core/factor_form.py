@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats
+from netrisk.core.arrays import Floats, Mask
 from netrisk.core.inverse import Inverse, SparseInverse
+
+_FEW = 16  # up to this many gaps cost less to solve for than a new factorisation does
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,21 @@ class FactorForm:
             sparse_variances=self.sparse_variances * multiplier,
             specific=self.specific * multiplier,
         )
+
+    def with_residuals_scaled(self, multipliers: Floats) -> "FactorForm":
+        """Multiply each asset's variance beyond the dense factors (p), which leaves its correlations alone."""
+        rest = self.sparse_loadings
+        entries = rest.data * np.sqrt(multipliers).repeat(np.diff(rest.indptr))
+        return replace(
+            self, sparse_loadings=_with_entries(rest, entries), specific=self.specific * multipliers
+        )
+
+    def with_sparse_in_return_units(self) -> "FactorForm":
+        """Give each sparse factor's loadings a root mean square of 1, so that its return reads as an asset's."""
+        rest, count = self.sparse_loadings, len(self.sparse_variances)
+        squares = np.bincount(rest.indices, rest.data**2, count) / np.bincount(rest.indices, minlength=count)
+        loadings = _with_entries(rest, rest.data / np.sqrt(squares)[rest.indices])
+        return replace(self, sparse_loadings=loadings, sparse_variances=self.sparse_variances * squares)
 
     def loadings(self) -> Floats:
         """B, p × (k + g): dense factors first."""
@@ -104,6 +121,32 @@ class FactorForm:
     def solve_with_log_det(self, right: Floats) -> tuple[Floats, float]:
         return self.solve(right), self.log_det()
 
+    def given(self, returns: Floats, seen: Mask) -> Floats:
+        """The returns (p), with each that was not seen at its expectation given the rest."""
+        missing, known = np.flatnonzero(~seen), np.where(seen, returns, 0.0)
+        if len(missing) > _FEW:
+            known[seen] = self.take(seen).solve(returns[seen])
+            return np.where(seen, returns, self.times(known))
+        if len(missing):
+            columns = np.zeros((len(known), len(missing)))
+            columns[missing, np.arange(len(missing))] = 1.0
+            precision = self.solve(columns)
+            known[missing] = -np.linalg.solve(precision[missing], known @ precision)
+        return known
+
+    def factor_returns(self, returns: Floats) -> Floats:
+        """E[factor returns | the returns (p) that are not NaN]; NaN if there are none."""
+        seen = ~np.isnan(returns)
+        moves = self.factor_covariance_times(self.exposures(self.solve(self.given(returns, seen))))
+        return moves if seen.any() else moves + np.nan
+
+    def residuals(self, returns: Floats) -> tuple[Floats, Floats]:
+        """What the dense factors' expected returns leave of the returns (p), and the variance of that."""
+        moves, doubt = self._inverse.dense_posterior(returns)
+        rest = self.sparse_loadings.power(2) @ self.sparse_variances + self.specific
+        fitted = np.vecdot(self.dense_loadings @ doubt, self.dense_loadings)
+        return returns - self.dense_loadings @ moves, np.maximum(rest - fitted, 1e-6 * rest)
+
     @cached_property
     def solved_ones(self) -> Floats:
         """Σ⁻¹ 1: the minimum-variance portfolio, before it is scaled to be fully invested."""
@@ -126,3 +169,7 @@ class FactorForm:
         spectrum = np.linalg.eigvalsh(self.dense_covariance)
         dense_is_sound = not len(spectrum) or spectrum[0] >= -1e-12 * spectrum[-1]
         return bool(dense_is_sound and (self.specific > 0).all() and (self.sparse_variances >= 0).all())
+
+
+def _with_entries(matrix: sparse.csr_array, entries: Floats) -> sparse.csr_array:
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)

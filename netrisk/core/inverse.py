@@ -47,3 +47,7 @@ class Inverse:
     def times(self, right: Floats) -> Floats:
         """Σ⁻¹ y, for y of shape p or p × n."""
         return self._rest.times(right) - self._solved @ (self._middle @ (self._solved.T @ right))
+
+    def dense_posterior(self, returns: Floats) -> tuple[Floats, Floats]:
+        """The mean (k) and covariance (k × k) of the dense factors, given the returns (p)."""
+        return self._middle @ (returns @ self._solved), self._middle

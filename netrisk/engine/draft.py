@@ -8,83 +8,104 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.covariance import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
-from netrisk.core.panel import Panel
+from netrisk.core.observations import Observations
+from netrisk.engine.window import Window
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout, lay_out
-from netrisk.strategies.risk_model.correlation import ResidualStart
-from netrisk.strategies.risk_model.full import fit_full_model
-from netrisk.strategies.risk_model.outlook import Evidence
+from netrisk.strategies.risk_model.full import Start, WindowFit, fit_full_model
 from netrisk.strategies.risk_model.paper import fit_paper_model
 from netrisk.strategies.risk_model.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
 class Warm:
-    """Where the next period's tuning and eigenvectors start. `residuals` is for the assets `names`."""
+    """Where the next period's tuning and eigenvectors start. `start` is for the assets `names`."""
 
     factors: WarmStart
     names: np.ndarray
-    residuals: ResidualStart | None
+    start: Start | None
 
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """Everything by asset follows `columns`: the positions in the window of the assets covered, by group."""
+    """Everything by asset follows `columns`: positions in the window, sorted by group.
+
+    The first `len(names)` of them are modelled. The rest are cash in a foreign currency.
+    """
 
     columns: Ints
     names: np.ndarray
-    form: FactorForm
-    evidence: Evidence | None
-    group_factors: list[str]
+    fit: WindowFit | FactorForm  # the paper's model learns nothing, so its form is final
+    latest: Floats  # the newest period's local returns, assets × rows
     estimate: Estimate
     history: Ints
     groups: np.ndarray
+    regions: np.ndarray | None
+    currencies: list[str]
+    currency_of: Ints  # each asset's place among them, or −1
+    currency_returns: Floats  # in the newest period
+    cash: tuple[str, ...]
+    has_seven_days: bool
     findings: list[Finding]
 
 
 def draft_period(
-    warm: Warm | None, window: Panel, network: Network | None, settings: ModelSettings
+    warm: Warm | None, observed: Observations, network: Network | None, settings: ModelSettings
 ) -> tuple[Draft | None, Warm | None]:
-    """Estimate from `window`, which ends one period after the window that gave `warm`.
+    """Estimate from a window that ends one period after the one that gave `warm`.
 
     There is no draft if fewer than two assets can be covered, or if no price has moved.
     """
-    is_listed, is_constant = _universe(window.values, settings)
+    window, all_names = Window.of(observed, settings), observed.returns.names
+    is_listed, is_constant = window.universe()
     columns = np.flatnonzero(is_listed & ~is_constant)
     if len(columns) < 2:
         return None, None
-    layout = lay_out(network, tuple(window.names[columns]))
-    columns = columns[layout.order]
-    sample = Sample.of(np.ascontiguousarray(window.values.T[columns]), settings.cadence)
+    layout = lay_out(network, tuple(all_names[columns]))
+    columns, clock = columns[layout.order], window.clock
+    values, history, findings = window.cleaned(columns)
     # The first test is cheap, and nearly always enough.
-    if not (sample.values[0].any() or sample.values.any()):
+    if not (np.nan_to_num(values[0]).any() or np.nan_to_num(values).any()):
         return None, None
-    start = warm.factors.rolled(len(window)) if warm else None
+    factors = warm.factors.rolled(values.shape[1], int(clock.counts[-1])) if warm else None
+    rates, start = window.spaced(window.rates, 0.0), None
+    fit: WindowFit | FactorForm
     if settings.risk_model == "paper":
-        fit = fit_paper_model(sample, layout, settings, start)
+        fit, estimator = fit_paper_model(Sample.of(values, clock), layout, settings, factors)
     else:
-        residuals = warm.residuals if warm else None
-        if warm and residuals and warm.names is not layout.names:
-            residuals = residuals.moved(places_in(warm.names, layout.names))
-        fit = fit_full_model(sample, layout, settings, start, residuals)
+        start = warm.start if warm else None
+        if warm and start and not np.array_equal(warm.names, layout.names):
+            start = start.moved(places_in(warm.names, layout.names))
+        known = {name: panel.values[-1, columns] for name, panel in sorted(observed.characteristics.items())}
+        fit, estimator, start = fit_full_model(values, clock, rates, known, layout, settings, factors, start)
+
+    is_foreign = window.currency_of >= 0
+    deposits = np.flatnonzero(is_constant & is_foreign)
+    columns, unlabelled = np.append(columns, deposits), np.full(len(deposits), None)
+    cash = all_names[is_constant & ~is_foreign]
     draft = Draft(
         columns=columns,
         names=layout.names,
-        form=fit.form,
-        evidence=fit.evidence,
-        group_factors=fit.group_factors,
-        estimate=_estimate(fit.factors),
-        history=sample.history,
-        groups=layout.group_names[0][layout.levels[0].member_of],
-        findings=_findings(window.names[is_constant], layout, settings),
+        fit=fit,
+        latest=values[:, clock.starts[-1] :].copy(),
+        estimate=_estimate(estimator),
+        history=np.append(history, np.full(len(deposits), history.max())).astype(np.int32),
+        groups=np.append(layout.group_names[0][layout.levels[0].member_of], unlabelled),
+        regions=None if layout.regions is None else np.append(layout.regions, unlabelled),
+        currencies=window.currencies,
+        currency_of=window.currency_of[columns],
+        currency_returns=np.prod(1 + rates[:, clock.starts[-1] :], axis=1) - 1,
+        cash=tuple(sorted(cash)),
+        has_seven_days=window.has_seven_days,
+        findings=findings + _findings(cash, layout, settings),
     )
-    return draft, Warm(fit.factors.warm_start, layout.names, fit.residual_start)
+    return draft, Warm(estimator.warm_start, layout.names, start)
 
 
 def places_in(earlier: np.ndarray, names: np.ndarray) -> Ints:
@@ -92,21 +113,6 @@ def places_in(earlier: np.ndarray, names: np.ndarray) -> Ints:
     if earlier is names or np.array_equal(earlier, names):
         return np.arange(len(names))
     return pd.Index(earlier, dtype=object).get_indexer(pd.Index(names, dtype=object))
-
-
-def _universe(values: Floats, settings: ModelSettings) -> tuple[Mask, Mask]:
-    """The assets seen within the last `max_gap` periods, and those of them whose return never varies."""
-    recent = values[-settings.max_gap - 1 :]
-    highest, lowest = np.fmax.reduce(recent), np.fmin.reduce(recent)
-    is_constant = highest == lowest
-    if not is_constant.any():
-        return ~np.isnan(highest), is_constant
-    suspects = values[:, is_constant]
-    never_varies = np.fmax.reduce(suspects) == np.fmin.reduce(suspects)
-    is_constant[is_constant] = never_varies & (
-        np.isfinite(suspects).sum(axis=0) >= settings.cadence.stale_run
-    )
-    return ~np.isnan(highest), is_constant
 
 
 def _estimate(fit: FactorFit) -> Estimate:
@@ -122,11 +128,11 @@ def _estimate(fit: FactorFit) -> Estimate:
     )
 
 
-def _findings(constant: np.ndarray, layout: Layout, settings: ModelSettings) -> list[Finding]:
-    findings = [
-        Finding("constant", f"{name} is left out while its return is constant. Check its prices.", name)
-        for name in constant
-    ]
+def _findings(cash: np.ndarray, layout: Layout, settings: ModelSettings) -> list[Finding]:
+    message = (
+        "{} is left out as cash, with no risk, while its return is constant. If it is not, check its prices."
+    )
+    findings = [Finding("constant", message.format(name), name) for name in cash]
     if layout.spectrum.mean_degree == 0 and settings.penalty != "none":
         message = "No edges link the assets, so the loadings are plain PCA. Give groups or edges to use them."
         findings.append(Finding("no_edges", message))

@@ -9,7 +9,8 @@ import pandas as pd
 from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.frequency import CADENCES, Frequency, frequency_of, period_end
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, as_panel, spelling_hint
+from netrisk.core.panel import Panel, as_panel
+from netrisk.core.spelling import spelling_hint
 
 
 def observe(

@@ -99,8 +99,7 @@ def advance(
 
     if cluster is None:
         for row in range(start, len(panel)):
-            window = panel.rows(window_start(row), row + 1)
-            network = network_at(window.periods[-1])
+            window, network = observed.rows(window_start(row), row + 1), network_at(panel.periods[row])
             draft, forecast, state = step(state, window, network, settings, cold=is_cold[row])
             yield Period(row, forecast, state, draft.findings if draft else [])
         return
@@ -109,7 +108,7 @@ def advance(
     stretches = (
         (
             None if is_cold[rows.start] else first_warm,
-            panel.rows(window_start(rows.start), rows.stop),
+            observed.rows(window_start(rows.start), rows.stop),
             [network_at(period) for period in panel.periods[rows.start : rows.stop]],
             settings,
         )
@@ -124,7 +123,7 @@ def advance(
 
 
 def _draft_stretch(
-    warm: Warm | None, part: Panel, networks: list[Network | None], settings: ModelSettings
+    warm: Warm | None, part: Observations, networks: list[Network | None], settings: ModelSettings
 ) -> list[tuple[Draft | None, Warm | None]]:
     """Draft the last rows of `part`, one for each network."""
     drafted = []

@@ -1,33 +1,36 @@
-"""One period of the engine. A backfill, a scheduled run and a backtest all take this same step."""
+"""One period of the engine. A backfill, a scheduled run, a backtest and a live Engine all take this step."""
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
+from netrisk.core.horizon import TermStructure
 from netrisk.core.network import Network
+from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
 from netrisk.engine.draft import Draft, Warm, draft_period, places_in
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelSettings
-from netrisk.strategies.factors.alignment import aligned, in_return_units
-from netrisk.strategies.risk_model.calibration import Calibration, without_false_jumps
-from netrisk.strategies.risk_model.outlook import Evidence, Outlook
+from netrisk.strategies.factors.alignment import turn_for
+from netrisk.strategies.risk_model import constants as c
+from netrisk.strategies.risk_model.assembly import Claim, Lessons, assemble, learn, of_assets, period_return
 
 _UNDATED_YEAR = 52
 
 
 @dataclass(frozen=True, eq=False)
 class Previous:
-    """The last covariance before calibration: the next returns score it, and the next factors follow it."""
+    """The last forecast: the next returns score its claim, and the next statistical loadings follow its own."""
 
     names: np.ndarray
-    form: FactorForm
-    evidence: Evidence | None
+    loadings: Floats
+    claim: Claim | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,84 +39,124 @@ class State:
 
     warm: Warm | None = None
     previous: Previous | None = None
-    outlook: Outlook = field(default_factory=Outlook)
-    calibration: Calibration = field(default_factory=Calibration)
+    lessons: Lessons = field(default_factory=Lessons)
 
 
 def step(
-    state: State, window: Panel, network: Network | None, settings: ModelSettings, *, cold: bool = False
+    state: State,
+    window: Observations,
+    network: Network | None,
+    settings: ModelSettings,
+    *,
+    cold: bool = False,
 ) -> tuple[Draft | None, Forecast | None, State]:
     """The forecast for the period after `window`, which holds the past only, and the state to carry on."""
     with one_blas_thread():
         draft, warm = draft_period(None if cold else state.warm, window, network, settings)
-        return draft, *finish_period(replace(state, warm=warm), draft, window, settings)
+        return draft, *finish_period(replace(state, warm=warm), draft, window.returns, settings)
 
 
 def finish_period(
     state: State, draft: Draft | None, window: Panel, settings: ModelSettings
 ) -> tuple[Forecast | None, State]:
-    """The cheap half of a period, which must run in order: learn from its returns, align, and calibrate."""
+    """The cheap half of a period, which must run in order: learn from its returns, calibrate, and align."""
     if draft is None:
         return None, replace(state, previous=None)
-    names, latest = draft.names, window.values[-1, draft.columns]
-    form, previous = draft.form, state.previous
-    places = places_in(previous.names, names) if previous else np.zeros(0, dtype=int)
-    if draft.evidence:
-        state = _learn(state, latest, places, settings.cadence.pace)
-        form = state.outlook.apply(form, draft.evidence)
-    form = in_return_units(form)
-    if previous:
-        form = aligned(form, previous.form, places)
-    final = state.calibration.apply(form) if draft.evidence else form
+    fit, previous, lessons, r = draft.fit, state.previous, state.lessons, draft.estimate.n_factors
+    places = places_in(previous.names, draft.names) if previous else np.full(len(draft.names), -1)
+    latest, names = period_return(draft.latest), [f"factor_{number + 1}" for number in range(r)]
+    term: TermStructure | None = None
+    claim: Claim | None = None
+    if isinstance(fit, FactorForm):
+        form, moves = fit, fit.factor_returns(latest)
+    else:
+        style_returns: dict[str, float] = {}
+        if previous and previous.claim:
+            rows = np.full((len(previous.names), draft.latest.shape[1]), np.nan)
+            rows[places[places >= 0]] = draft.latest[places >= 0]
+            lessons, style_returns = learn(lessons, previous.claim, rows, settings.cadence.pace)
+        form, term, claim = assemble(fit, lessons, settings.cadence.pace)
+        form, term, members = of_assets(form, term, fit.spreads)
+        form, term = _in_base_currency(form, term, draft)
+        implied = claim.form.factor_returns(fit.spreads.taken_from(latest))
+        # Patterns have no lasting identity, so a series of their returns would mean nothing.
+        is_pattern = [name.startswith("pattern:") for name in fit.sparse_names]
+        parts = {
+            "currency:{}": dict(zip(draft.currencies, draft.currency_returns, strict=True)),
+            "{}": {"unit": np.nan},
+            "style:{}": {name: style_returns.get(name, np.nan) for name in fit.styles.names},
+        }
+        named = {title.format(name): move for title, part in parts.items() for name, move in part.items()}
+        names += [*named, *fit.sparse_names, *(f"twins:{name}" for name in draft.names[members])]
+        rest = np.where(is_pattern, np.nan, implied[claim.form.n_dense :])
+        moves = np.concatenate([implied[:r], list(named.values()), rest, np.full(len(members), np.nan)])
 
-    r, added = form.n_dense, ["unit"] * (final.n_dense - form.n_dense)
-    moves = _factor_returns(form, latest)
-    # Patterns have no lasting identity, so a series of their returns would mean nothing.
-    moves[r:][[name.startswith("pattern:") for name in draft.group_factors]] = np.nan
+    count = len(draft.names)
+    turn = turn_for(form.dense_loadings[:count, :r], previous.loadings if previous else None, places)
+    form, term, moves = _turned(form, term, moves, turn)
     given_order = np.argsort(draft.columns)
     forecast = Forecast(
         as_of=window.periods[-1],
-        assets=window.assets if len(names) == len(window.assets) else window.assets[np.sort(draft.columns)],
-        factors=(*(f"factor_{number + 1}" for number in range(r)), *added, *draft.group_factors),
+        assets=window.assets
+        if len(given_order) == len(window.assets)
+        else window.assets[np.sort(draft.columns)],
+        factors=tuple(names),
         frequency=settings.frequency,
-        estimate=replace(draft.estimate, regime=state.calibration.regime),
-        _form=final.take(given_order),
+        estimate=replace(draft.estimate, regime=lessons.calibration.regime),
+        cash=draft.cash,
+        _form=form.take(given_order),
         _history=draft.history[given_order],
-        _factor_returns=np.concatenate([moves[:r], [np.nan] * len(added), moves[r:]]),
+        _factor_returns=moves,
         _groups=draft.groups[given_order],
+        _regions=None if draft.regions is None else draft.regions[given_order],
+        _term=term and term.take(given_order, len(form.sparse_variances)),
+        _seven_days=draft.has_seven_days,
     )
-    return forecast, replace(state, previous=Previous(names, form, draft.evidence))
+    return forecast, State(state.warm, Previous(draft.names, form.dense_loadings[:count, :r], claim), lessons)
 
 
-def _learn(state: State, latest: Floats, places: Ints, pace: float) -> State:
-    """Score the last forecast on the returns that it was made for. `places` finds their assets in it."""
-    if state.previous is None or state.previous.evidence is None:
-        return state
-    form, evidence = state.previous.form, state.previous.evidence
-    realised = np.full(len(form.specific), np.nan)
-    realised[places[places >= 0]] = latest[places >= 0]
-    seen = ~np.isnan(realised) & (realised != 0)  # a price that did not move is more often stale than calm
-    if seen.sum() < 2:
-        return state
-    if not seen.all():
-        form, evidence, realised = form.take(seen), evidence.take(seen), realised[seen]
-    realised = without_false_jumps(realised, form)
-    solved = form.solve(realised)
-    moves = form.dense_covariance @ (solved @ form.dense_loadings)
-    return replace(
-        state,
-        outlook=state.outlook.updated(evidence, realised - form.dense_loadings @ moves, pace),
-        calibration=state.calibration.updated(form, realised, solved, pace),
+def _in_base_currency(
+    form: FactorForm, term: TermStructure, draft: Draft
+) -> tuple[FactorForm, TermStructure]:
+    """Each foreign asset loads 1 on its currency. Foreign cash has that risk alone."""
+    if not draft.currencies:
+        return form, term
+    added, r = len(draft.columns) - len(draft.names), draft.estimate.n_factors
+    loadings, foreign = (
+        np.pad(form.dense_loadings, ((0, added), (0, 0))),
+        np.flatnonzero(draft.currency_of >= 0),
+    )
+    loadings[foreign, r + draft.currency_of[foreign]] = 1.0
+    own = np.full(
+        added, c.OWN_SHARE * form.dense_covariance.diagonal()[r : r + len(draft.currencies)].max() + 1e-20
+    )
+    rest = sparse.vstack([form.sparse_loadings, sparse.csr_array((added, len(form.sparse_variances)))], "csr")
+    seasons = np.pad(term.seasons, ((0, added), (0, 0)), constant_values=1.0)
+    return (
+        replace(form, dense_loadings=loadings, sparse_loadings=rest, specific=np.append(form.specific, own)),
+        replace(term, variances=np.append(term.variances, own), seasons=seasons),
     )
 
 
-def _factor_returns(form: FactorForm, latest: Floats) -> Floats:
-    """E[factor returns | the returns that were observed]."""
-    seen = ~np.isnan(latest)
-    if not seen.any():
-        return np.full(form.n_dense + len(form.sparse_variances), np.nan)
-    form = form if seen.all() else form.take(seen)
-    return form.factor_covariance_times(form.exposures(form.solve(latest[seen])))
+def _turned(
+    form: FactorForm, term: TermStructure | None, moves: Floats, turn: Floats
+) -> tuple[FactorForm, TermStructure | None, Floats]:
+    """The same covariance, with the first loadings times `turn`."""
+    whole = np.eye(form.n_dense)
+    whole[: len(turn), : len(turn)] = turn
+    back = np.linalg.inv(whole)
+
+    def moved(omega: Floats) -> Floats:
+        omega = back @ omega @ back.T
+        return (omega + omega.T) / 2
+
+    return (
+        replace(
+            form, dense_loadings=form.dense_loadings @ whole, dense_covariance=moved(form.dense_covariance)
+        ),
+        term and replace(term, dense_covariance=moved(term.dense_covariance)),
+        np.append(back[: len(turn), : len(turn)] @ moves[: len(turn)], moves[len(turn) :]),
+    )
 
 
 def cold_starts(periods: pd.Index) -> np.ndarray:

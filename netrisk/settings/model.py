@@ -1,8 +1,8 @@
 """The settings of one model."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from netrisk.core.frequency import CADENCES, Cadence, Frequency
 from netrisk.settings.base import Count, Settings
@@ -27,6 +27,15 @@ class ModelOptions(EstimatorSettings):
     window: Annotated[int, Field(ge=8)] | None = None
     min_periods: Annotated[int, Field(ge=8)] | None = None
     max_gap: Annotated[int, Field(ge=0)] | None = None
+    trust: tuple[str, ...] = ()  # moves that are real though they look like faults: ASSET, ASSET DATE or all
+
+    @field_validator("trust", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return [str(one) for one in (given if isinstance(given, list | tuple | set) else [given])]
+
+    def trusts(self, asset: str, days: list[str]) -> bool:
+        return not {"all", asset, *(f"{asset} {day}" for day in days)}.isdisjoint(self.trust)
 
     def resolved(self, frequency: Frequency) -> "ModelSettings":
         cadence = CADENCES[frequency]

@@ -1,11 +1,8 @@
 """Keep factors comparable from one period to the next. The covariance itself never changes."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints
-from netrisk.core.factor_form import FactorForm
 
 
 def procrustes(current: Floats, target: Floats) -> Floats:
@@ -28,28 +25,13 @@ def dense_rotation(current: Floats, previous: Floats) -> Floats:
     return rotation
 
 
-def aligned(form: FactorForm, previous: FactorForm, places: Ints) -> FactorForm:
-    """`form` with its dense factors turned toward `previous`. `places` finds each asset there, or is −1."""
-    common = places >= 0
-    rotation = dense_rotation(form.dense_loadings[common], previous.dense_loadings[places[common]])
-    omega = rotation.T @ form.dense_covariance @ rotation
-    return replace(
-        form, dense_loadings=form.dense_loadings @ rotation, dense_covariance=(omega + omega.T) / 2
-    )
+def turn_for(loadings: Floats, previous: Floats | None, places: Ints) -> Floats:
+    """The r × r matrix that gives loadings (p × r) a root mean square of 1 and turns them toward the last ones.
 
-
-def in_return_units(form: FactorForm) -> FactorForm:
-    """Scale each factor so that its loadings' root mean square is 1. Its return then reads as an asset's."""
-    dense = np.sqrt(np.mean(form.dense_loadings**2, axis=0))
-    dense[dense == 0] = 1.0
-    loadings, count = form.sparse_loadings.copy(), len(form.sparse_variances)
-    squares = np.bincount(loadings.indices, loadings.data**2, count)
-    rest = np.sqrt(squares / np.maximum(np.bincount(loadings.indices, minlength=count), 1))
-    loadings.data /= rest[loadings.indices]
-    return replace(
-        form,
-        dense_loadings=form.dense_loadings / dense,
-        dense_covariance=form.dense_covariance * np.outer(dense, dense),
-        sparse_loadings=loadings,
-        sparse_variances=form.sparse_variances * rest**2,
-    )
+    A factor's return then reads as an asset's. `places` finds each asset among the previous, or is −1.
+    """
+    lengths = np.sqrt(np.mean(loadings**2, axis=0))
+    scaling, common = np.diag(1 / np.where(lengths > 0, lengths, 1.0)), places >= 0
+    if previous is None:
+        return scaling
+    return scaling @ dense_rotation(loadings[common] @ scaling, previous[places[common]])

@@ -29,11 +29,12 @@ class WarmStart:
     m: int | None
     vectors: Floats
 
-    def rolled(self, n_periods: int) -> "WarmStart":
-        """For the window one period on. The newest period gets a direction of its own."""
-        vectors = np.zeros((n_periods, self.vectors.shape[1] + 1))
-        vectors[:-1, :-1] = self.vectors[len(self.vectors) + 1 - n_periods :]
-        vectors[-1, -1] = 1.0
+    def rolled(self, n_rows: int, n_new: int = 1) -> "WarmStart":
+        """For a later window, which ends with `n_new` new rows. Each gets a direction of its own."""
+        vectors = np.zeros((n_rows, self.vectors.shape[1] + n_new))
+        kept = min(n_rows - n_new, len(self.vectors))
+        vectors[n_rows - n_new - kept : -n_new, :-n_new] = self.vectors[len(self.vectors) - kept :]
+        vectors[-n_new:, -n_new:] = np.eye(n_new)
         return WarmStart(self.alpha, self.m, vectors)
 
 

@@ -26,6 +26,9 @@ class Layout:
     levels: list[Level]  # coarse to fine; at least one
     group_names: list[np.ndarray]  # by level and run: "Energy / Drilling", or None where there is no label
     spectrum: Spectrum
+    crossed: list[Ints]  # for each crossed grouping, each asset's group, or −1
+    crossed_names: list[list[str]]
+    regions: np.ndarray | None  # each asset's label in the first of them
 
 
 @lru_cache(maxsize=4)
@@ -37,6 +40,7 @@ def lay_out(network: Network | None, names: tuple[str, ...]) -> Layout:
     by_name = np.array(sorted(range(len(names)), key=names.__getitem__))
     order = by_name[np.lexsort(codes[::-1, by_name])]
     levels = nested_levels(codes[:, order])
+    crossed, titles, regions = _crossed(network, given[order])
     spectrum: Spectrum
     if network is None or network.edges is None:
         spectrum = GroupSpectrum(levels)
@@ -45,7 +49,26 @@ def lay_out(network: Network | None, names: tuple[str, ...]) -> Layout:
 
         spectrum = EdgeSpectrum(_adjacency(network, given[order]))
     group_names = [paths[depth][codes[depth, order[level.starts]]] for depth, level in enumerate(levels)]
-    return Layout(order, np.argsort(order), given[order], levels, group_names, spectrum)
+    return Layout(
+        order, np.argsort(order), given[order], levels, group_names, spectrum, crossed, titles, regions
+    )
+
+
+def _crossed(
+    network: Network | None, names: np.ndarray
+) -> tuple[list[Ints], list[list[str]], np.ndarray | None]:
+    """The codes and names of each crossed grouping, and the labels of the first."""
+    if network is None or network.across is None:
+        return [], [], None
+    table = network.across.astype(object).reindex(names)
+    codes, titles = [], []
+    for title, column in table.items():
+        numbers, labels = pd.factorize(column, sort=True)
+        if len(labels):
+            codes.append(numbers)
+            titles.append([label if table.shape[1] == 1 else f"{title} / {label}" for label in labels])
+    first = table.iloc[:, 0]
+    return codes, titles, np.where(first.notna(), first, None)
 
 
 @lru_cache(maxsize=4)

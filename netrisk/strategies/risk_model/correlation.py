@@ -1,91 +1,74 @@
-"""Residual correlation as sparse factors: one per set of twins, one per group, and patterns per top group."""
+"""Residual correlation as sparse factors: one per group, one per crossed group, and patterns per top group."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.graph.ordering import Layout
+from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.patterns import leading_patterns
 from netrisk.strategies.risk_model.sample import Sample
-from netrisk.strategies.risk_model.twins import find_twins, twin_correlations
-
-GROUP_SHARE = 0.6
-PATTERN_SHARE = 0.6
-_LARGEST_MEAN = 0.85
-_LARGEST_COMMON = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class ResidualStart:
-    """What the next period starts from."""
+class ResidualFactors:
+    """Uncorrelated factors of variance 1, and what completes a diagonal of 1."""
 
-    patterns: Floats  # k × p
-    leaders: Ints  # p: the position of each asset's first twin
-
-    def moved(self, places: Ints) -> "ResidualStart":
-        """For a new universe, given each asset's position in the old one, or −1."""
-        own, is_old = np.arange(len(places)), places >= 0
-        new_place = np.full(len(self.leaders), -1)
-        new_place[places[is_old]] = own[is_old]
-        leaders = new_place[self.leaders[places]]
-        return ResidualStart(
-            self.patterns[:, places] * is_old, np.where(is_old & (leaders >= 0), leaders, own)
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class GroupFactors:
-    """Uncorrelated factors of variance 1, in the layers of a FactorForm, and what completes the diagonal."""
-
-    ids: Ints  # layers × p
-    loadings: Floats  # layers × p
+    loadings: sparse.csr_array  # p × g
     specific: Floats  # p
     names: list[str]
+    directions: Floats  # k × p: where the next period's patterns start
 
 
 def residual_factors(
-    residuals: Floats, sample: Sample, weights: Floats, layout: Layout, start: ResidualStart | None
-) -> tuple[GroupFactors, ResidualStart]:
+    residuals: Floats, sample: Sample, weights: Floats, layout: Layout, start: Floats | None
+) -> ResidualFactors:
     """From residuals of variance 1, times √weights: p × T."""
-    levels, top = layout.levels, layout.levels[0]
+    levels, fine = layout.levels, sample.clock.is_fine
     patterns, directions = leading_patterns(
-        residuals, sample.coverage(weights), top, start.patterns if start else None
+        residuals,
+        sample.coverage(weights),
+        levels[0],
+        start,
+        int(sample.clock.counts[-1]),
+        c.PATTERN_MARGIN_DAYS if fine else c.PATTERN_MARGIN,
     )
     gains = group_correlations(residuals, sample, weights, levels)
-    layers = [np.sqrt(GROUP_SHARE * gain)[level.member_of] for gain, level in zip(gains, levels, strict=True)]
-    loadings = np.concatenate([[np.zeros(len(residuals)), *layers[::-1]], np.sqrt(PATTERN_SHARE) * patterns])
+    layers = [gain[level.member_of] for gain, level in zip(gains, levels, strict=True)][::-1]
+    layers += [crossed_correlations(residuals, sample, weights, codes) for codes in layout.crossed]
+    groups = np.sqrt((c.GROUP_SHARE_DAYS if fine else c.GROUP_SHARE) * np.array(layers))
+    loadings = np.concatenate([groups, np.sqrt(c.PATTERN_SHARE_DAYS if fine else c.PATTERN_SHARE) * patterns])
     common = (loadings * loadings).sum(axis=0)
-    loadings *= np.sqrt(_LARGEST_COMMON / np.maximum(common, _LARGEST_COMMON))
-    common = np.minimum(common, _LARGEST_COMMON)
-
-    leaders = start.leaders if start else find_twins(residuals, levels[-1], sample.history)
-    twin_share = np.maximum(twin_correlations(residuals, leaders, levels[-1]) - common, 0)
-    loadings[0] = np.sqrt(twin_share)
+    loadings *= np.sqrt(c.LARGEST_COMMON / np.maximum(common, c.LARGEST_COMMON))
 
     slots, names = _possible_factors(layout, len(patterns))
-    slots = np.concatenate([np.where(twin_share > 0, leaders, -1)[None], slots])
-    exists = np.zeros(len(names) + 1, dtype=bool)  # the last stands for the slot −1
-    exists[slots[loadings != 0]] = True
-    numbers = np.where(exists, exists.cumsum(dtype=np.int32) - 1, -1)
-    factors = GroupFactors(
-        numbers.take(slots), loadings, 1 - common - twin_share, names[exists[:-1]].tolist()
+    is_loaded = loadings.T != 0
+    slots = slots[is_loaded]
+    exists = np.bincount(slots, minlength=len(names)) > 0
+    parts = loadings.T[is_loaded], (exists.cumsum() - 1)[slots], np.append(0, is_loaded.sum(axis=1).cumsum())
+    matrix = sparse.csr_array(parts, shape=(len(residuals), int(exists.sum())))
+    return ResidualFactors(
+        matrix, 1 - np.minimum(common, c.LARGEST_COMMON), names[exists].tolist(), directions
     )
-    return factors, ResidualStart(directions, leaders)
 
 
 @lru_cache(maxsize=2)
 def _possible_factors(layout: Layout, n_patterns: int) -> tuple[Ints, np.ndarray]:
-    """Each asset's slot in the layers after the twins', and the name of every slot. Patterns come last."""
-    names, slots = [f"twins:{name}" for name in layout.names], []
-    layers = [(depth, "group:{}") for depth in reversed(range(len(layout.levels)))]
-    layers += [(0, f"pattern:{{}}:{rank + 1}") for rank in range(n_patterns)]
-    for depth, title in layers:
-        slots.append(len(names) + layout.levels[depth].member_of)
-        names += [title.format(label or "") for label in layout.group_names[depth]]
-    return np.array(slots), np.array(names, dtype=object)
+    """Each asset's slot in each layer (p × layers), and the name of every slot. Patterns come last."""
+    levels, labels = layout.levels, layout.group_names
+    layers = [(levels[depth].member_of, labels[depth], "group:{}") for depth in reversed(range(len(levels)))]
+    layers += [(*crossed, "across:{}") for crossed in zip(layout.crossed, layout.crossed_names, strict=True)]
+    layers += [(levels[0].member_of, labels[0], f"pattern:{{}}:{rank + 1}") for rank in range(n_patterns)]
+    names: list[str] = []
+    slots = []
+    for codes, group_names, title in layers:
+        slots.append(len(names) + codes)
+        names += [title.format(label or "") for label in group_names]
+    return np.column_stack(slots), np.array(names, dtype=object)
 
 
 def group_correlations(
@@ -107,6 +90,19 @@ def group_correlations(
         # A pair that has barely overlapped counts for less than a whole one.
         mean = products / np.maximum(pairs, 1.0) * (level.labelled & (level.sizes > 1))
         given = given[level.parents]
-        gains.append((mean - given).clip(0, np.maximum(_LARGEST_MEAN - given, 0)))
+        gains.append((mean - given).clip(0, np.maximum(c.LARGEST_GROUP_MEAN - given, 0)))
         given = given + gains[-1]
     return gains
+
+
+def crossed_correlations(residuals: Floats, sample: Sample, weights: Floats, codes: Ints) -> Floats:
+    """The mean pairwise correlation in each asset's crossed group (p); 0 where it has none, as code −1 says."""
+    members = (codes == np.arange(codes.max() + 1)[:, None]) * 1.0
+    sums, counts = (
+        members @ residuals,
+        members.sum(axis=1)[:, None] - members[:, sample.ragged] @ (1 - sample.seen),
+    )
+    products = np.vecdot(sums, sums) - members @ sample.coverage(weights)
+    mean = products / np.maximum((counts * (counts - 1)) @ weights, 1.0)
+    # Every group keeps a factor, so that its return can be followed even when the dense factors span it.
+    return np.append(mean.clip(1e-4, c.LARGEST_GROUP_MEAN), 0.0)[codes]

@@ -4,11 +4,8 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.sample import Sample
-
-PARENT_VOTES = 2.0  # a group's mean leans on its parent's as if that were two more members
-PRIOR_PERIODS = 4.0  # the neighbours' volatility counts as this many periods of an asset's own
-NEWCOMER_PREMIUM = 1.25  # new listings are more volatile than the groups they join
 
 
 def neighbour_mean(levels: list[Level], values: Floats, votes: Floats) -> Floats:
@@ -30,11 +27,29 @@ def leaning_means(levels: list[Level], sums: Floats, counts: Floats) -> Floats:
             firsts = levels[-1].member_of[level.starts]
             own, votes = np.add.reduceat(sums, firsts), np.add.reduceat(counts, firsts)
         is_group = level.labelled[:, None]
-        means = (is_group * own + PARENT_VOTES * means[level.parents]) / (is_group * votes + PARENT_VOTES)
+        means = (is_group * own + c.PARENT_VOTES * means[level.parents]) / (is_group * votes + c.PARENT_VOTES)
     return means
 
 
-def borrowed(sample: Sample, levels: list[Level], sizes: Floats, weights: Floats, power: int = 1) -> Floats:
+def evidence_against(ratio: Floats, count: Floats) -> Floats:
+    """The log-likelihood ratio against a size, when `count` absolute returns averaged `ratio` times it."""
+    return count * (ratio - 1 - np.log(ratio))
+
+
+def likeness(sample: Sample, levels: list[Level], sizes: Floats) -> Floats:
+    """For each asset with gaps, how far its own size (p) lets it be one of its neighbours: from 0 to 1."""
+    ragged = sample.ragged
+    if not len(ragged):
+        return np.zeros(0)
+    distance = np.log(np.maximum(sizes[ragged], 1e-300) / _typical(sample, levels, sizes[:, None])[:, 0])
+    beyond = np.maximum(np.abs(distance) - np.log(c.USUAL_DISTANCE), 0)
+    count = (sample.values[ragged] != 0).sum(axis=1)
+    return 1 / (1 + np.exp(np.minimum(evidence_against(np.exp(-beyond), count) - c.CONTRADICTION, 50)))
+
+
+def borrowed(
+    sample: Sample, levels: list[Level], sizes: Floats, weights: Floats, alike: Floats, power: int = 1
+) -> Floats:
     """Blend each asset's own weighted means (p × h, under T × h weights) with its neighbours'.
 
     `sizes` are means of |return| to the `power`. An asset observed throughout keeps its own.
@@ -42,12 +57,18 @@ def borrowed(sample: Sample, levels: list[Level], sizes: Floats, weights: Floats
     ragged = sample.ragged
     if not len(ragged):
         return sizes
-    share = (sample.history / sample.is_open.sum())[:, None]
-    is_usable = sizes > 0
-    typical = np.exp(neighbour_mean(levels, np.log(np.where(is_usable, sizes, 1.0)), share * is_usable))
-    lacking = 1 - share[ragged]
-    prior = typical[levels[-1].member_of[ragged]] * NEWCOMER_PREMIUM ** (power * lacking)
-    own_weight, prior_weight = sample.seen @ weights, PRIOR_PERIODS * lacking * weights.max(axis=0)
+    lacking = 1 - sample.history[ragged, None] / sample.is_open.sum()
+    prior = _typical(sample, levels, sizes) * c.NEWCOMER_PREMIUM ** (power * lacking)
+    own_weight = sample.seen @ weights
+    prior_weight = c.VOLATILITY_PRIOR * lacking * weights.max(axis=0) * sample.clock.usual_count**0.5
+    prior_weight *= alike[:, None]
     blended = sizes.copy()
     blended[ragged] = (own_weight * sizes[ragged] + prior_weight * prior) / (own_weight + prior_weight)
     return blended
+
+
+def _typical(sample: Sample, levels: list[Level], sizes: Floats) -> Floats:
+    """The geometric mean of the neighbours' sizes (p × h), for each asset with gaps."""
+    votes = (sample.history / sample.is_open.sum())[:, None] * (sizes > 0)
+    means = neighbour_mean(levels, np.log(np.where(sizes > 0, sizes, 1.0)), votes)
+    return np.exp(means[levels[-1].member_of[sample.ragged]])

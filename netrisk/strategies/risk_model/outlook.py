@@ -11,69 +11,72 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.core.factor_form import FactorForm
-from netrisk.strategies.risk_model.signals import SEASONAL, STEADY
-
-PRIOR = np.array([*STEADY.values(), *(0.0 for _ in SEASONAL)])
-PRIOR_STRENGTH = 50.0
-LOADING_RESPONSE = 0.2
-_HALF_LIFE = 260
-_INDEPENDENT_ASSETS = 100  # assets share each period's news, so a large universe counts as about this many
-_LARGEST_SURPRISE = 40.0
-_LARGEST_SHIFT = 2.0
+from netrisk.strategies.risk_model import constants as c
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """What a window says about each asset's residual variance."""
 
-    signals: Floats  # signals × p
+    steady: Floats  # signals × p
+    seasonal: Floats  # signals × p × the periods of a quarter
     variances: Floats  # p: the starting point
     heat: Floats  # p: the log of that over the asset's residual variance in the window as a whole
+    long_run: Floats  # p: the level that it reverts to, as a multiple of it
 
-    def take(self, assets: np.ndarray) -> "Evidence":
-        return Evidence(self.signals[:, assets], self.variances[assets], self.heat[assets])
+    @property
+    def signals(self) -> Floats:
+        """Those for the next period: signals × p."""
+        return np.concatenate([self.steady, self.seasonal[:, :, 0]])
+
+
+def _prior() -> Floats:
+    return np.array([*c.STEADY.values(), *(0.0 for _ in c.SEASONAL)])
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """The regression's running normal equations."""
 
-    gram: Floats = field(default_factory=lambda: np.zeros((len(PRIOR), len(PRIOR))))
-    moments: Floats = field(default_factory=lambda: np.zeros(len(PRIOR)))
+    gram: Floats = field(default_factory=lambda: np.zeros((len(_prior()),) * 2))
+    moments: Floats = field(default_factory=lambda: np.zeros(len(_prior())))
 
     @cached_property
     def coefficients(self) -> Floats:
-        ridge = PRIOR_STRENGTH * np.eye(len(PRIOR))
-        return np.linalg.solve(self.gram + ridge, self.moments + PRIOR_STRENGTH * PRIOR)
+        ridge = c.OUTLOOK_PRIOR * np.eye(len(self.moments))
+        return np.linalg.solve(self.gram + ridge, self.moments + c.OUTLOOK_PRIOR * _prior())
 
-    def updated(self, evidence: Evidence, residuals: Floats, pace: float) -> "Outlook":
-        """Learn from the residual returns (p) of the period that `evidence` was to foretell."""
-        signals = evidence.signals
-        shift = _bounded(self.coefficients @ signals)
-        surprise = np.minimum(residuals**2 / (evidence.variances * np.exp(shift)), _LARGEST_SURPRISE)
-        kept, weight = 0.5 ** (1 / (_HALF_LIFE * pace)), 1 / (1 + len(residuals) / _INDEPENDENT_ASSETS)
+    def updated(self, signals: Floats, surprises: Floats, pace: float) -> "Outlook":
+        """Learn from squared residuals over their forecasts (p), and the signals that made those forecasts."""
+        shift, surprises = _bounded(self.coefficients @ signals), np.minimum(surprises, c.LARGEST_SURPRISE)
+        kept, weight = 0.5 ** (1 / (c.OUTLOOK_HALF_LIFE * pace)), 1 / (1 + len(shift) / c.INDEPENDENT_ASSETS)
         return Outlook(
             kept * self.gram + weight * signals @ signals.T,
-            kept * self.moments + weight * signals @ (shift + surprise - 1),
+            kept * self.moments + weight * signals @ (shift + surprises - 1),
         )
 
-    def apply(self, form: FactorForm, evidence: Evidence) -> FactorForm:
-        """Scale each asset's residuals, which leaves their correlations alone.
+    def apply(self, form: FactorForm, evidence: Evidence, is_ordinary) -> tuple[FactorForm, Floats, Floats]:
+        """The next period's covariance, each asset's long-run residual variance over its present one (p), and
+        its seasons (p × n).
 
         An asset that has become more volatile than the rest also loads more on the dense factors. A season
         does not do that: earnings news is the company's own.
         """
-        terms = self.coefficients[:, None] * evidence.signals
-        steady = terms[: len(STEADY)].sum(axis=0)
-        multiplier = np.exp(_bounded(steady + terms[len(STEADY) :].sum(axis=0)))
-        response = np.exp(LOADING_RESPONSE * _bounded(steady + evidence.heat))
-        return replace(
-            form,
-            dense_loadings=form.dense_loadings * (response / response.mean())[:, None],
-            sparse_loadings=form.sparse_loadings.multiply(np.sqrt(multiplier)[:, None]).tocsr(),
-            specific=form.specific * multiplier,
+        slopes, seasonal_slopes = np.split(self.coefficients, [len(c.STEADY)])
+        steady = _bounded(slopes @ evidence.steady)
+        seasons = np.exp(_bounded(np.tensordot(seasonal_slopes, evidence.seasonal, 1)))
+        logs = _bounded(steady + evidence.heat)
+        response = np.exp(c.LOADING_RESPONSE * (logs - logs[is_ordinary].mean()) * is_ordinary)
+        response[is_ordinary] /= response[is_ordinary].mean()
+        lasting = np.isin(list(c.STEADY), c.LASTING)
+        long_run = evidence.long_run * np.exp(_bounded((slopes * lasting) @ evidence.steady) - steady)
+        form = form.with_residuals_scaled(np.exp(steady) * seasons[:, 0] ** c.SEASON_COMMON)
+        rest = seasons[:, 0] ** (1 - c.SEASON_COMMON)
+        form = replace(
+            form, dense_loadings=form.dense_loadings * response[:, None], specific=form.specific * rest
         )
+        return form, long_run, seasons
 
 
 def _bounded(logs: Floats) -> Floats:
-    return logs.clip(-_LARGEST_SHIFT, _LARGEST_SHIFT)
+    return logs.clip(-c.LARGEST_SHIFT, c.LARGEST_SHIFT)

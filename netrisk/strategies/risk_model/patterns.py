@@ -7,27 +7,24 @@ import numpy as np
 from netrisk.core.arrays import Floats
 from netrisk.strategies.factors.subspace import leading_eigenpairs
 from netrisk.strategies.graph.groups import Level
-
-N_PATTERNS = 6
-NOISE_MARGIN = 1.3
-_LEAST_NOISE = 0.8  # in a small group, the eigenvalues left over are the smallest, and understate the noise
+from netrisk.strategies.risk_model import constants as c
 
 
 def leading_patterns(
-    residuals: Floats, squares: Floats, top: Level, start: Floats | None
+    residuals: Floats, squares: Floats, top: Level, start: Floats | None, n_new: int, margin: float
 ) -> tuple[Floats, Floats]:
     """Loadings of uncorrelated factors, and the eigenvectors that the next period starts from: both k × p.
 
     `residuals` is p × T and `squares` its rows' squared lengths. Each eigenvalue loses what noise would
     give it. With a `start`, one step of subspace iteration stands in for exact eigenvectors.
     """
-    k, (n_assets, n_periods) = N_PATTERNS, residuals.shape
+    k, (n_assets, n_periods) = c.N_PATTERNS, residuals.shape
     blocks = [slice(*ends) for ends in pairwise([*top.starts.tolist(), n_assets])]
     guess = np.zeros((k, n_assets)) if start is None else start
     is_known = np.add.reduceat((guess * guess).sum(axis=0), top.starts) > np.minimum(k, top.sizes) - 0.5
-    # The newest period is a direction of its own, since the start knows nothing of it.
-    series = np.zeros((len(blocks), k + 1, n_periods))
-    series[:, k, -1] = 1.0
+    # Each new row is a direction of its own, since the start knows nothing of it.
+    series = np.zeros((len(blocks), k + n_new, n_periods))
+    series[:, k:, -n_new:] = np.eye(n_new)
     scores = []
     for group, assets in enumerate(blocks):
         block = residuals[assets]
@@ -43,8 +40,12 @@ def leading_patterns(
     ranks = np.minimum(k, top.sizes - 1)
     values = values * (np.arange(k) < ranks[:, None])
     traces = np.add.reduceat(squares, top.starts)
-    noise = np.maximum((traces - values.sum(axis=1)) / (top.sizes - ranks), _LEAST_NOISE)
-    strengths = np.sqrt(np.maximum(values - NOISE_MARGIN * noise[:, None], 0))
+    noise = np.maximum((traces - values.sum(axis=1)) / (top.sizes - ranks), c.LEAST_PATTERN_NOISE)
+    strengths = np.sqrt(np.maximum(values - margin * noise[:, None], 0))
+    # An eigenvector's sign is arbitrary. Each keeps that of the one it started from.
+    directions *= np.where(np.add.reduceat(directions * guess, top.starts, axis=1) < 0, -1, 1).repeat(
+        top.sizes, 1
+    )
     return directions * strengths.T.repeat(top.sizes, axis=1), directions
 
 

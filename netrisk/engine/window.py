@@ -1,0 +1,150 @@
+"""A window of observations as the arrays that the model reads: local returns, screened and bridged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.findings import Finding
+from netrisk.core.frequency import CADENCES
+from netrisk.core.observations import Observations
+from netrisk.core.panel import period_text
+from netrisk.settings.model import ModelSettings
+from netrisk.strategies.risk_model.faults import Fault, find_faults
+from netrisk.strategies.risk_model.gaps import bridged, stuck
+from netrisk.strategies.risk_model.sample import Clock
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The rows of a window, in which every period has at least one."""
+
+    observed: Observations
+    settings: ModelSettings
+    clock: Clock
+    labels: pd.Index  # of the source's rows
+    source: Floats  # source rows × all assets
+    slots: Ints | None  # each source row's place among the T, if a period had none
+    spans_gaps: bool
+    currencies: list[str]
+    currency_of: Ints  # for each asset, its place among the currencies, or −1
+    rates: Floats  # currencies × source rows
+
+    @classmethod
+    def of(cls, observed: Observations, settings: ModelSettings) -> "Window":
+        """The paper's model reads period returns alone."""
+        moves = observed.moves if settings.risk_model == "full" else None
+        rows = observed.returns if moves is None else moves
+        counts = np.ones(len(observed), dtype=int) if moves is None else np.diff(observed.ends, prepend=0)
+        slots = None if counts.all() else np.flatnonzero((counts > 0).repeat(np.maximum(counts, 1)))
+        codes, places, rates = [], np.full(len(rows.assets), -1), np.zeros((0, len(rows)))
+        if observed.currencies and (given := observed.rate_moves) is not None and moves is not None:
+            is_quoted = ~np.isnan(rows.values).all(axis=0)
+            of_assets = [
+                observed.currencies.get(name) if is_quoted[at] else None for at, name in enumerate(rows.names)
+            ]
+            codes = sorted(set(of_assets) & set(given.names))
+            places = pd.Index(codes, dtype=object).get_indexer(pd.Index(of_assets, dtype=object))
+            rates = np.nan_to_num(given.values.T[pd.Index(given.names).get_indexer(codes)])
+        clock = Clock(np.maximum(counts, 1), settings.cadence)
+        return cls(
+            observed,
+            settings,
+            clock,
+            rows.periods,
+            rows.values,
+            slots,
+            moves is not None,
+            codes,
+            places,
+            rates,
+        )
+
+    def universe(self) -> tuple[Mask, Mask]:
+        """The assets seen within the last `max_gap` periods, and those of them whose local return never varies."""
+        n_recent = int(self.clock.counts[-self.settings.max_gap - 1 :].sum())
+        first = len(self.clock.period_of) - n_recent
+        first = first if self.slots is None else int(np.searchsorted(self.slots, first))
+        recent = self.source[first:].T
+        is_listed = ~np.isnan(recent).all(axis=1)
+        everyone = np.arange(len(recent))
+        if self.currencies:
+            recent = self._local(everyone)[:, first:]
+        is_constant = _range(recent) < _ROUNDING
+        if is_constant.any():
+            suspects = self._local(everyone[is_constant])
+            is_long = np.isfinite(suspects).sum(axis=1) >= self._stale_run
+            is_constant[is_constant] = (_range(suspects) < _ROUNDING) & is_long
+        return is_listed, is_constant
+
+    def cleaned(self, columns: Ints) -> tuple[Floats, Ints, list[Finding]]:
+        """Some assets' returns (p × T, NaN for gaps), their numbers of observed periods, and their faults."""
+        values, names = self._local(columns), self.observed.returns.names[columns]
+        if self.currencies:
+            values[np.abs(values) < _ROUNDING] = 0.0
+        faults = [
+            fault
+            for fault in (find_faults(values) if self.settings.risk_model == "full" else [])
+            if not self.settings.trusts(
+                names[fault.asset], [period_text(self.labels[row]) for row in fault.rows]
+            )
+        ]
+        is_stuck = stuck(values, self._stale_run)
+        is_gap = is_stuck | np.isnan(values) if self.spans_gaps else is_stuck
+        for fault in faults:
+            values[fault.asset, fault.rows] = np.nan
+        values, is_gap = self.spaced(values, np.nan), self.spaced(is_gap, True)
+        is_missing = is_gap | np.isnan(values)
+        history = np.full(len(values), len(self.clock.counts))
+        ragged = np.flatnonzero(is_missing.any(axis=1))
+        history[ragged] = np.count_nonzero(self.clock.sums(~is_missing[ragged]), axis=1)
+        return bridged(values, is_gap, self.clock), history, [self._finding(one, names) for one in faults]
+
+    def spaced(self, rows: np.ndarray, filler: float) -> np.ndarray:
+        """From the source's rows to the T, along the last axis."""
+        if self.slots is None:
+            return rows
+        spaced = np.full((len(rows), len(self.clock.period_of)), filler, dtype=rows.dtype)
+        spaced[:, self.slots] = rows
+        return spaced
+
+    @property
+    def has_seven_days(self) -> bool:
+        if self.settings.frequency != "daily" or not isinstance(self.labels, pd.DatetimeIndex):
+            return False
+        recent = self.labels[-70:]
+        return bool(len(recent) > 0.9 * ((recent[-1] - recent[0]).days + 1) and len(recent) > 7)
+
+    @property
+    def _stale_run(self) -> int:
+        return CADENCES["daily" if self.clock.usual_count > 1 else self.settings.frequency].stale_run
+
+    def _local(self, columns: Ints) -> Floats:
+        """Returns in each asset's own currency, assets × source rows. A move takes the rate's over its span."""
+        values = np.ascontiguousarray(self.source.T[columns])
+        foreign = np.flatnonzero(self.currency_of[columns] >= 0)
+        if len(foreign):
+            levels = np.cumprod(1 + np.pad(self.rates, ((0, 0), (1, 0))), axis=1)
+            levels, moves = levels[self.currency_of[columns[foreign]]], values[foreign]
+            rows = np.arange(moves.shape[1])
+            last = np.maximum.accumulate(np.where(np.isnan(moves), 0, rows + 1), axis=1)
+            since = np.pad(last[:, :-1], ((0, 0), (1, 0)))
+            since = np.where(since > 0, since, rows)
+            values[foreign] = (1 + moves) * np.take_along_axis(levels, since, axis=1) / levels[:, 1:] - 1
+        return values
+
+    def _finding(self, fault: Fault, names: np.ndarray) -> Finding:
+        name, (first, *later) = names[fault.asset], [self.labels[row] for row in fault.rows]
+        cause = f"and back on {period_text(later[0])}, like a bad price" if later else "alone, like a split"
+        message = (
+            f"{name} moved to {fault.ratio:.3g} times its price on {period_text(first)} {cause}. The model sets "
+            f"that aside. Correct the prices or, if the move was real, set trust: [{name} {period_text(first)}]."
+        )
+        return Finding("fault", message, name, first.date() if isinstance(first, pd.Timestamp) else None)
+
+
+def _range(values: Floats) -> Floats:
+    return np.fmax.reduce(values, axis=1, initial=np.nan) - np.fmin.reduce(values, axis=1, initial=np.nan)
