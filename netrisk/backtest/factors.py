@@ -12,6 +12,7 @@ from netrisk.backtest.periods import (
     coverage_notes,
     first_scored,
     usable,
+    workers_for,
 )
 from netrisk.backtest.result import Backtest, Progress
 from netrisk.backtest.validation import Candidate, has_room, movement, validate_stretch
@@ -21,9 +22,10 @@ from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
-from netrisk.core.panel import Panel, as_panel, period_text
-from netrisk.engine.cluster import Cluster, in_order, open_cluster
-from netrisk.engine.rolling import check_inputs, first_observed, first_row, infer_frequency
+from netrisk.core.panel import Panel, period_text
+from netrisk.engine.cluster import Cluster, in_order, open_cores
+from netrisk.engine.observing import observe
+from netrisk.engine.rolling import check_inputs, first_observed, first_row
 from netrisk.engine.step import years
 from netrisk.settings.backtest import BacktestSettings
 from netrisk.settings.model import ModelOptions, ModelSettings, Penalty
@@ -38,6 +40,7 @@ def backtest_factors(
     placebo: bool = False,
     start: Any = None,
     frequency: Frequency | None = None,
+    week_ends: str = "friday",
     store: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -47,13 +50,14 @@ def backtest_factors(
 
     `returns` is periods × assets, with NaN for gaps. `standardize` is "window" or, as in the paper and with
     look-ahead, "full-sample". `placebo` adds the model on shuffled labels. `start` is the first period
-    scored. Other keywords are model settings, such as `window`, `n_factors`, `alpha` and `m`.
+    scored. Days are compounded to `frequency`. `workers` is the number of processes, by default one a core.
+    Other keywords are model settings, such as `window`, `n_factors`, `alpha` and `m`.
     """
-    panel = as_panel(returns)
-    model = ModelOptions.checked(settings).resolved(infer_frequency(panel, frequency))
+    observed, frequency = observe(returns, frequency, None, week_ends)
+    model = ModelOptions.checked(settings).resolved(frequency)
     options = BacktestSettings.checked({"standardize": standardize, "placebo": placebo})
-    with open_cluster(workers, scheduler) as cluster:
-        result = validate_factors(panel, network, model, options, start, cluster)
+    with open_cores(workers_for(observed.returns, workers, scheduler), scheduler) as cluster:
+        result = validate_factors(observed.returns, network, model, options, start, cluster)
     if store is not None:
         result.save(store)
     return result

@@ -11,6 +11,19 @@ from netrisk.core.panel import Panel, as_day, period_text
 
 WARM_UP_YEARS = 3  # on less, the baselines are at a loss and a win over them means little
 LEAST_COVERAGE = 0.9  # of a window's periods
+_PERIOD_OVERHEAD = 200  # a period costs as much as this many more assets would
+_WORTH_CORES = 120_000  # periods × assets
+
+
+def quarter_of(year: int) -> int:
+    """The longer horizon, in periods."""
+    return round(year / 4)
+
+
+def workers_for(panel: Panel, workers: int | None, scheduler: str | None) -> int | None:
+    """Unless told otherwise, work that would be over before other processes had started stays in this one."""
+    is_small = len(panel) * (len(panel.assets) + _PERIOD_OVERHEAD) < _WORTH_CORES
+    return 1 if is_small and workers is None and scheduler is None else workers
 
 
 def first_scored(panel: Panel, earliest: int, warm_up: int, year: int, start: Any) -> int:

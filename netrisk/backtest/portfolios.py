@@ -9,8 +9,8 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.core.panel import spelling_hint
 from netrisk.core.risk import checked_weights
+from netrisk.core.spelling import spelling_hint
 
 _RANDOM, _HELD, _SIGNALS, _SUBSETS = 50, 20, 20, 5
 
@@ -43,19 +43,15 @@ class Portfolios:
             sides, signals, subsets, {name: _vector(each, names) for name, each in _named(own).items()}
         )
 
-    def fixed(self, columns: Ints, groups: np.ndarray) -> dict[str, Floats]:
+    def fixed(self, columns: Ints) -> dict[str, Floats]:
         """The families that no model has a say in, as weights of len(columns) × n. Scale does not matter."""
         sides = self.sides[columns]
         longs, shorts = sides > 0, sides < 0
-        codes, labels = pd.factorize(groups)
-        families = {
+        return {
             "equal_weight": np.full((len(columns), 1), 1 / len(columns)),
-            "sector": (codes[:, None] == np.arange(len(labels))).astype(float),
             "long": np.abs(sides),
             "neutral": (longs * shorts.sum(axis=0) - shorts * longs.sum(axis=0)).astype(float),
         } | {name: weights[columns, None] for name, weights in self.own.items()}
-        held = {name: weights[:, weights.any(axis=0)] for name, weights in families.items()}
-        return {name: weights for name, weights in held.items() if weights.shape[1]}
 
 
 def _named(own: Any) -> dict[str, Any]:

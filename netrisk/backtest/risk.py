@@ -8,11 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.backtest.periods import WARM_UP_YEARS, coverage_notes, first_scored, usable
+from netrisk.backtest.families import QUARTER, families_in
+from netrisk.backtest.periods import (
+    WARM_UP_YEARS,
+    coverage_notes,
+    first_scored,
+    quarter_of,
+    usable,
+    workers_for,
+)
 from netrisk.backtest.portfolios import Portfolios
 from netrisk.backtest.result import Backtest, Progress
-from netrisk.backtest.risk_summary import families_in, summarise_risk
-from netrisk.backtest.rivals import Rival, rivals_for
+from netrisk.backtest.risk_summary import bias_tests, summarise_risk
+from netrisk.backtest.rivals import Rival, has_days, rivals_for
 from netrisk.backtest.scoring import Scored, Trial, score_batch
 from netrisk.backtest.verdicts import risk_verdict
 from netrisk.connectors.sources.simulated import is_simulated
@@ -22,16 +30,19 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, as_panel, period_text
-from netrisk.engine.cluster import Cluster, in_order, open_cluster
-from netrisk.engine.rolling import check_inputs, first_observed, first_row, infer_frequency, roll
+from netrisk.core.panel import Panel, period_text
+from netrisk.engine.cluster import Cluster, in_order, open_cores
+from netrisk.engine.observing import observe
+from netrisk.engine.rolling import check_inputs, first_observed, first_row, roll
 from netrisk.settings.backtest import BASELINES, BacktestSettings, swept
 from netrisk.settings.config import DEFAULT_MODEL
 from netrisk.settings.model import ModelOptions, ModelSettings
 
+_LABEL = "Risk backtest"
 _BATCH = 26  # periods whose forecasts are held, and sent to a worker, at once
 _COLUMNS = ["date", "model", "n_assets", "loss", "minvar_return", "minvar_turnover"]
 _COLUMNS += ["equal_weight_return", "equal_weight_volatility", "equal_weight_var"]
+_COLUMNS += [QUARTER + name for name in ("loss", "minvar_variance", "minvar_turnover")]
 
 
 def backtest_risk(
@@ -45,21 +56,23 @@ def backtest_risk(
     holdings: Any = None,
     start: Any = None,
     frequency: Frequency | None = None,
+    characteristics: Mapping[str, Any] | None = None,
+    week_ends: str = "friday",
     store: str | PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **settings: Any,
 ) -> Backtest:
-    """Score one-period-ahead covariance forecasts, out of sample.
+    """Score covariance forecasts out of sample, a period and a quarter ahead.
 
-    `returns` is periods × assets, with NaN for gaps. Other keywords are settings for every model; `models`
-    maps names to their own, and `sweep` maps settings to values to try. All are tested against the model
-    named "default", or else the first. `estimators` maps names to objects with scikit-learn's `fit` and
-    `covariance_`. `holdings` is weights by asset, or several sets by name. `start` is the first period
-    scored; by default three years go unscored, or as much as leaves one year.
+    `returns`, `frequency` and `characteristics` are as for `forecasts`. Other keywords are settings for every
+    model; `models` maps names to their own, and `sweep` maps settings to values to try. All are tested
+    against the model named "default", or else the first. `estimators` maps names to objects with
+    scikit-learn's `fit` and `covariance_`. `holdings` is weights by asset, or several sets by name. `start`
+    is the first period scored; by default three years go unscored, or as much as leaves one year. `workers`
+    is the number of processes: by default one a core, but `estimators` stay in this one.
     """
-    panel = as_panel(returns)
-    frequency = infer_frequency(panel, frequency)
+    observed, frequency = observe(returns, frequency, characteristics, week_ends)
     for name, given in {"models": models, "sweep": sweep, "estimators": estimators}.items():
         if given is not None and not isinstance(given, Mapping):
             raise SettingsError(f"{name} must be a mapping by name, not a {type(given).__name__}.")
@@ -69,8 +82,10 @@ def backtest_risk(
     }
     names = [baselines] if isinstance(baselines, str) else list(baselines or [])
     options = BacktestSettings.checked({"baselines": names, "sweep": sweep or {}})
-    with open_cluster(workers, scheduler) as cluster:
-        result = score_risk(panel, network, resolved, options, start, cluster, None, estimators, holdings)
+    if estimators and workers is None and scheduler is None:
+        workers = 1
+    with open_cores(workers_for(observed.returns, workers, scheduler), scheduler) as cluster:
+        result = score_risk(observed, network, resolved, options, start, cluster, None, estimators, holdings)
     if store is not None:
         result.save(store)
     return result
@@ -81,7 +96,7 @@ def reference_of(models: Mapping[str, ModelSettings]) -> str:
 
 
 def score_risk(
-    panel: Panel,
+    observed: Observations,
     network: Network | None,
     models: dict[str, ModelSettings],
     options: BacktestSettings,
@@ -97,27 +112,33 @@ def score_risk(
     models = (
         {reference: settings} | models | {name: each for name, each in variants.items() if each != settings}
     )
-    rivals = rivals_for(options.baselines, estimators or {}, settings)
+    baselines = [name for name in options.baselines if name != "daily" or has_days(observed)]
+    if options.baselines == BASELINES and "daily" in {*models, *(estimators or {})}:
+        baselines = [name for name in baselines if name != "daily"]  # the user had the name first
+    rivals = rivals_for(baselines, estimators or {}, settings)
     if clashes := models.keys() & rivals.keys():
         raise SettingsError(f"The model {listed(sorted(clashes))} has the name of a baseline. Rename it.")
     for each in models.values():
-        check_inputs(panel, network, each)
-    panel = panel.rows(first_observed(panel), len(panel))
+        check_inputs(observed.returns, network, each)
+    observed = observed.rows(first_observed(observed.returns), len(observed))
+    panel = observed.returns
     earliest = max(first_row(panel, each) for each in models.values()) + 1
     year = settings.cadence.periods_per_year
     first = first_scored(panel, earliest, WARM_UP_YEARS * year, year, start)
     portfolios = Portfolios.draw(panel.names, holdings)
 
-    trials = _trials(panel, network, models, rivals, first, cluster)
+    if progress:
+        progress(_LABEL, 0, len(panel) - first)
+    trials = _trials(observed, network, models, rivals, first, cluster)
     scored = np.zeros((len(panel) - first, len(panel.assets)), dtype=bool)
     records: list[dict[str, Any]] = []
-    last_weights: dict[str, Floats] = {}
-    for batch in in_order(cluster, score_batch, _batches(panel, trials, rivals, portfolios)):
+    last_weights: dict[str, dict[str, Floats]] = {}
+    for batch in in_order(cluster, score_batch, _batches(observed, trials, rivals, portfolios, year)):
         for each_score in batch:
             scored[each_score.row - first, each_score.columns] = True
             records.append(_record(panel, each_score, last_weights))
         if progress:
-            progress("Risk backtest", batch[-1].row + 1 - first, len(scored))
+            progress(_LABEL, batch[-1].row + 1 - first, len(scored))
     if not records:
         raise InputError(
             "No period has two assets that every model and baseline can forecast. "
@@ -125,25 +146,28 @@ def score_risk(
         )
 
     series = pd.DataFrame(records)
-    series = series[_COLUMNS + [f"z2_{family}" for family in families_in(series.columns, "z2_")]]
-    summary = summarise_risk(series, reference, settings.cadence.periods_per_year)
+    series = series.reindex(columns=_COLUMNS + [f"z2_{name}" for name in families_in(series.columns, "z2_")])
+    summary = summarise_risk(series, reference, year)
+    verdict = risk_verdict(summary, bias_tests(series[series["model"] == reference], year))
     reason = "an asset was new or constant"
     if rivals:
         reason += ", or had returns in under 90% of the window, too few for the baselines"
     notes = coverage_notes(panel, first, scored, settings.cadence.noun, reason)
     notes += _holdings_notes(panel.names, portfolios, scored[scored.any(axis=1)])
     notes += [f"{name} is {reference} itself." for name, each in variants.items() if each == settings]
+    if "daily" in options.baselines and not has_days(observed):
+        notes.append("The baseline daily is left out: it needs daily data.")
     used = {
         "reference": reference,
         "models": {name: each.model_dump(mode="json") for name, each in models.items()},
         "baseline_windows": {name: rival.window for name, rival in rivals.items()},
         "start": period_text(panel.periods[first]),
     }
-    return Backtest("risk", summary, series, risk_verdict(summary), notes, used, is_simulated(panel.names))
+    return Backtest("risk", summary, series, verdict, notes, used, is_simulated(panel.names))
 
 
 def _trials(
-    panel: Panel,
+    observed: Observations,
     network: Network | None,
     models: dict[str, ModelSettings],
     rivals: dict[str, Rival],
@@ -151,10 +175,10 @@ def _trials(
     cluster: Cluster | None,
 ) -> Iterator[Trial]:
     """The models roll side by side, from the panel's beginning as in production, so that they calibrate."""
-    past, lengths = panel.rows(0, len(panel) - 1), {rival.window for rival in rivals.values()}
-    streams = [
-        _by_row(past, roll(Observations(past), network, settings, cluster)) for settings in models.values()
-    ]
+    panel, past = observed.returns, observed.rows(0, len(observed) - 1)
+    lengths = {rival.window for rival in rivals.values()}
+    quarter = quarter_of(next(iter(models.values())).cadence.periods_per_year)
+    streams = [_by_row(past.returns, roll(past, network, settings, cluster)) for settings in models.values()]
     for row, made in enumerate(zip(*streams, strict=True), 1):
         forecasts = [forecast for forecast in made if forecast is not None]
         if row < first or len(forecasts) < len(models):
@@ -166,8 +190,13 @@ def _trials(
         columns = np.flatnonzero(is_scored)
         if len(columns) >= 2:
             places = places[:, columns]
-            forms = [forecast._form.take(own) for forecast, own in zip(forecasts, places, strict=True)]
-            yield Trial(row, columns, forecasts[0]._groups[places[0]], dict(zip(models, forms, strict=True)))
+            forms = {
+                name: (forecast._form.take(own), forecast.over(quarter)._form.take(own).scaled(1 / quarter))
+                for name, forecast, own in zip(models, forecasts, places, strict=True)
+            }
+            groups, regions = forecasts[0]._groups, forecasts[0]._regions
+            regions = np.full(len(groups), None) if regions is None else regions
+            yield Trial(row, columns, groups[places[0]], regions[places[0]], forms)
 
 
 def _by_row(panel: Panel, forecasts: Iterator[Forecast]) -> Iterator[Forecast | None]:
@@ -182,25 +211,25 @@ def _by_row(panel: Panel, forecasts: Iterator[Forecast]) -> Iterator[Forecast | 
 
 
 def _batches(
-    panel: Panel, trials: Iterator[Trial], rivals: dict[str, Rival], portfolios: Portfolios
+    observed: Observations,
+    trials: Iterator[Trial],
+    rivals: dict[str, Rival],
+    portfolios: Portfolios,
+    year: int,
 ) -> Iterator[tuple[Any, ...]]:
-    longest = max((rival.window for rival in rivals.values()), default=0)
+    longest = max([year, *(rival.window for rival in rivals.values())])
     while batch := list(islice(trials, _BATCH)):
-        offset = max(0, batch[0].row - longest)
-        yield panel.rows(offset, batch[-1].row + 1), offset, batch, rivals, portfolios
+        offset, stop = max(0, batch[0].row - longest), min(batch[-1].row + quarter_of(year), len(observed))
+        yield observed.rows(offset, stop), offset, batch, rivals, portfolios, year
 
 
-def _record(panel: Panel, scored: Scored, last_weights: dict[str, Floats]) -> dict[str, Any]:
+def _record(panel: Panel, scored: Scored, last_weights: dict[str, dict[str, Floats]]) -> dict[str, Any]:
     """One row of the series. Keeps the minimum-variance weights for the next period's turnover."""
     record = {"date": panel.periods[scored.row], "model": scored.model, "n_assets": len(scored.columns)}
-    record |= scored.scores | {"minvar_turnover": np.nan}
-    previous = last_weights.pop(scored.model, None)
-    if scored.minvar is not None:
-        weights = last_weights[scored.model] = np.zeros(len(panel.assets))
-        weights[scored.columns] = scored.minvar
-        if previous is not None:
-            record["minvar_turnover"] = np.abs(weights - previous).sum()
-    return record
+    previous, last_weights[scored.model] = last_weights.get(scored.model, {}), scored.minvar
+    for prefix in previous.keys() & scored.minvar.keys():
+        record[f"{prefix}minvar_turnover"] = np.abs(scored.minvar[prefix] - previous[prefix]).sum()
+    return record | scored.scores
 
 
 def _holdings_notes(names: np.ndarray, portfolios: Portfolios, scored: Mask) -> list[str]:

@@ -5,54 +5,68 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netrisk.backtest.families import QUARTER, families_in
+from netrisk.backtest.periods import quarter_of
 from netrisk.backtest.scoring import VAR_LEVEL
-from netrisk.strategies.significance import christoffersen, diebold_mariano, kupiec, margin
-
-_OPTIMISED = ("minvar", "sub_minvar", "signal")
-_FIRST = ("equal_weight", "sector", "long", "neutral", *_OPTIMISED)
+from netrisk.strategies.significance import bias_p_value, christoffersen, diebold_mariano, kupiec, margin
 
 
-def families_in(columns: Any, prefix: str) -> list[str]:
-    """The portfolio families that have a column with this prefix, the user's own last."""
-    found = [name.removeprefix(prefix) for name in columns if name.startswith(prefix)]
-    return [name for name in _FIRST if name in found] + [name for name in found if name not in _FIRST]
-
-
-def summarise_risk(series: pd.DataFrame, reference: str, periods_per_year: int) -> pd.DataFrame:
-    """A model that was ever singular gets no score that needs an inverse: its periods would differ."""
-    by_model = dict(list(series.groupby("model", sort=False)))
+def summarise_risk(series: pd.DataFrame, reference: str, year: int) -> pd.DataFrame:
+    """A score that needs an inverse is over the periods that have one, and is compared on just those."""
+    by_model = {name: own.reset_index(drop=True) for name, own in series.groupby("model", sort=False)}
     families, rows = families_in(series.columns, "z2_"), []
     for name, own in by_model.items():
         singular = int(own["loss"].isna().sum())
         row = {"model": name, "status": "singular" if singular else "ok", "singular_periods": singular}
-        row |= _accuracy(own, None if name == reference else by_model[reference], periods_per_year)
+        for prefix in ("", QUARTER):
+            scores = _accuracy(own, None if name == reference else by_model[reference], prefix, year)
+            row |= {prefix + score: value for score, value in scores.items()}
         for family in families:
             squares = own[f"z2_{family}"].dropna().to_numpy()
-            is_known = squares.any() and not (singular and family in _OPTIMISED)
-            bias = np.sqrt(squares.mean()) if is_known else np.nan
-            row |= {f"bias_{family}": bias, f"band_{family}": margin(squares) / (2 * bias)}
+            bias = np.sqrt(squares.mean()) if squares.any() else np.nan
+            band = margin(squares, _overlap(family, year)) / (2 * bias)
+            row |= {f"bias_{family}": bias, f"band_{family}": band}
         rows.append(row | _breaches(own) | {"periods": len(own)})
     return pd.DataFrame(rows)
 
 
-def _accuracy(own: pd.DataFrame, reference: pd.DataFrame | None, periods_per_year: int) -> dict[str, Any]:
-    scores = dict.fromkeys(
-        ["loss", "dm_statistic", "dm_p_value", "minvar_volatility", "minvar_p_value", "minvar_turnover"],
-        np.nan,
-    )
-    if own["loss"].isna().any():
+def bias_tests(own: pd.DataFrame, year: int) -> dict[str, float]:
+    """From one model's series, each family's p-value for a bias of 1."""
+    return {
+        family: bias_p_value(own[f"z2_{family}"].dropna().to_numpy(), _overlap(family, year))
+        for family in families_in(own.columns, "z2_")
+    }
+
+
+def _overlap(name: str, year: int) -> int:
+    return quarter_of(year) if name.startswith(QUARTER) else 1
+
+
+def _accuracy(own: pd.DataFrame, reference: pd.DataFrame | None, prefix: str, year: int) -> dict[str, Any]:
+    names = ["loss", "loss_difference", "dm_statistic", "dm_p_value"]
+    names += ["minvar_volatility", "minvar_ratio", "minvar_p_value", "minvar_turnover"]
+    scores, loss = dict.fromkeys(names, np.nan), f"{prefix}loss"
+    solved = own[own[loss].notna()]
+    scores["loss"], scores["minvar_turnover"] = solved[loss].mean(), solved[f"{prefix}minvar_turnover"].mean()
+    if len(solved) > 1:
+        scores["minvar_volatility"] = np.sqrt(_minvar_squares(solved, prefix).mean() * year)
+    shared = solved.index[:0] if reference is None else solved.index[reference[loss][solved.index].notna()]
+    if reference is None or len(shared) < 2:
         return scores
-    loss, minvar = own["loss"].to_numpy(), own["minvar_return"].to_numpy()
-    scores["loss"], scores["minvar_turnover"] = loss.mean(), own["minvar_turnover"].mean()
-    if len(own) > 1:
-        scores["minvar_volatility"] = minvar.std() * np.sqrt(periods_per_year)
-    if reference is not None:
-        rival = reference["minvar_return"].to_numpy()
-        scores["dm_statistic"], scores["dm_p_value"] = diebold_mariano(loss, reference["loss"].to_numpy())
-        scores["minvar_p_value"] = diebold_mariano(
-            (minvar - minvar.mean()) ** 2, (rival - rival.mean()) ** 2
-        )[1]
+    pair, overlap = (own.loc[shared], reference.loc[shared]), _overlap(prefix, year)
+    ours, theirs = (each[loss].to_numpy() for each in pair)
+    scores["loss_difference"] = (ours - theirs).mean()
+    scores["dm_statistic"], scores["dm_p_value"] = diebold_mariano(ours, theirs, overlap)
+    ours, theirs = (_minvar_squares(each, prefix) for each in pair)
+    scores["minvar_ratio"] = np.sqrt(ours.mean() / theirs.mean()) if theirs.any() else np.nan
+    scores["minvar_p_value"] = diebold_mariano(ours, theirs, overlap)[1]
     return scores
+
+
+def _minvar_squares(own: pd.DataFrame, prefix: str) -> np.ndarray:
+    if prefix:
+        return own[f"{prefix}minvar_variance"].to_numpy()
+    return (own["minvar_return"] - own["minvar_return"].mean()).to_numpy() ** 2
 
 
 def _breaches(own: pd.DataFrame) -> dict[str, Any]:

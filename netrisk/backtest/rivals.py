@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netrisk.core.arrays import Floats
+from netrisk.backtest.periods import completed
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import InputError, SettingsError, listed
+from netrisk.core.frequency import CADENCES, frequency_of
+from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, period_text
 from netrisk.settings.backtest import BASELINES
 from netrisk.settings.model import ModelSettings
@@ -20,11 +23,31 @@ from netrisk.strategies.factors.estimator import usual_factors
 
 
 @dataclass(frozen=True, eq=False)
-class Rival:
-    """`estimate` is given the last `window` periods, without gaps."""
+class Window:
+    """The history that a rival may read: the assets at `columns` of some periods."""
 
-    estimate: Callable[[Panel], Covariance]
+    observed: Observations
+    columns: Ints
+
+    @cached_property
+    def complete(self) -> Panel:
+        """The periods' returns, without gaps."""
+        history = self.observed.returns
+        values = history.values[:, self.columns]
+        periods = history.periods[~np.isnan(values).all(axis=1)]
+        return Panel(periods, history.assets[self.columns], completed(values))
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """`estimate` is given the last `window` periods."""
+
+    estimate: Callable[[Window], Covariance]
     window: int
+
+
+def has_days(observed: Observations) -> bool:
+    return frequency_of((observed.moves or observed.returns).periods[-60:]) == "daily"
 
 
 def rivals_for(
@@ -40,14 +63,16 @@ def rivals_for(
         "ledoit_wolf": baselines.ledoit_wolf,
         "nonlinear_shrinkage": baselines.nonlinear_shrinkage,
     }
+    estimates = {name: partial(_on_values, estimate) for name, estimate in known.items()}
+    estimates["daily"] = partial(_on_days, CADENCES["weekly"].periods_per_year / cadence.periods_per_year)
     rivals = {}
     for name in names:
-        if name not in known:
-            raise SettingsError(f"There is no baseline named {name!r}. Choose from {listed(BASELINES)}.")
-        # Its minimum-variance portfolio of S&P 500 stocks is calmer on three years than on five.
-        is_shorter = name == "ledoit_wolf"
+        if name not in estimates:
+            raise SettingsError(f"There is no baseline named {name!r}. Choose from {listed(BASELINES, 9)}.")
+        # Ledoit-Wolf's minimum-variance portfolio of S&P 500 stocks is calmer on three years than on five.
+        is_shorter = name in ("ledoit_wolf", "daily")
         window = min(settings.window, 3 * cadence.periods_per_year) if is_shorter else settings.window
-        rivals[name] = Rival(partial(_on_values, known[name]), window)
+        rivals[name] = Rival(estimates[name], window)
     for name, estimator in estimators.items():
         if name in rivals:
             raise SettingsError(f"The estimator {name!r} has a baseline's name. Rename it.")
@@ -59,16 +84,27 @@ def rivals_for(
     return rivals
 
 
-def _on_values(estimate: Callable[[Floats], Covariance], window: Panel) -> Covariance:
-    return estimate(window.values)
+def _on_values(estimate: Callable[[Floats], Covariance], window: Window) -> Covariance:
+    return estimate(window.complete.values)
+
+
+def _on_days(weeks_per_period: float, window: Window) -> Covariance:
+    """A row lasts its share of its period, so holidays and an early history without days count rightly."""
+    observed = window.observed
+    counts = np.diff(observed.ends, prepend=0)
+    lengths = 1 / counts.repeat(counts)
+    weeks_ago = (lengths.sum() - lengths.cumsum()) * weeks_per_period
+    moves = (observed.moves or observed.returns).values[: len(lengths), window.columns]
+    return baselines.daily(moves / np.sqrt(lengths)[:, None], weeks_ago)
 
 
 def _pca(returns: Floats, n_factors: int | None) -> Covariance:
     return baselines.pca(returns, n_factors or usual_factors(returns))
 
 
-def _fitted(name: str, estimator: Any, window: Panel) -> Covariance:
+def _fitted(name: str, estimator: Any, history: Window) -> Covariance:
     """A fresh copy each period, so that no state leaks and a cluster gives the same result."""
+    window = history.complete
     fresh, p = deepcopy(estimator), len(window.assets)
     try:
         fresh.fit(window.to_frame().copy())

@@ -1,4 +1,4 @@
-"""Score every model's covariance against the period that it forecast."""
+"""Score every model's covariance against the period that it forecast, and the quarter that begins there."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,26 +6,31 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from netrisk.backtest.periods import completed
+from netrisk.backtest.bets import members, overweights, price_styles, tilts
+from netrisk.backtest.families import QUARTER, is_own, tilt_name
+from netrisk.backtest.periods import LEAST_COVERAGE, quarter_of
 from netrisk.backtest.portfolios import Portfolios
-from netrisk.backtest.rivals import Rival
-from netrisk.core.arrays import Floats, Ints
+from netrisk.backtest.rivals import Rival, Window
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.panel import Panel
+from netrisk.core.observations import Observations
 from netrisk.core.tails import value_at_risk
-from netrisk.strategies.baselines import Covariance
+from netrisk.strategies.baselines import Covariance, DenseForm
 
 VAR_LEVEL = 0.99
+_DENSE = 300  # up to this many assets, a plain matrix is quicker to solve than the factor form
+_MONTHS = 13  # of four weeks, in a year
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One period to score: the assets, their top-level groups, and the models' forecasts for just those."""
+    """One period to score: the assets, their labels, and the models' forecasts for just those."""
 
     row: int
     columns: Ints
     groups: np.ndarray
-    forms: dict[str, FactorForm]
+    regions: np.ndarray
+    forms: dict[str, tuple[FactorForm, FactorForm]]  # the next period, and the next quarter's mean period
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,74 +41,134 @@ class Scored:
     model: str
     scores: dict[str, float]
     columns: Ints
-    minvar: Floats | None
+    minvar: dict[str, Floats]  # by the horizon's prefix: weights of all the panel's assets
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """What followed a forecast, for those of a trial's assets that are `kept`."""
+
+    prefix: str
+    kept: Mask
+    returns: Floats  # periods × kept
+    families: dict[str, Floats]
+    signals: Floats
+    subsets: Sequence[Ints]
 
 
 def score_batch(
-    part: Panel, offset: int, trials: list[Trial], rivals: dict[str, Rival], portfolios: Portfolios
+    part: Observations,
+    offset: int,
+    trials: list[Trial],
+    rivals: dict[str, Rival],
+    portfolios: Portfolios,
+    year: int,
 ) -> list[Scored]:
-    """`part` begins at the panel's row `offset`, and holds each trial's period and the window before it."""
+    """`part` begins at the panel's row `offset`, and holds each trial's history and the quarter after it."""
     scored = []
     for trial in trials:
         place, columns = trial.row - offset, trial.columns
-        returns, fixed = part.values[place, columns], portfolios.fixed(columns, trial.groups)
-        signals = portfolios.signals[columns]
-        subsets = [np.flatnonzero(subset) for subset in portfolios.subsets[columns].T if subset.any()]
+        outcomes = _outcomes(part, place, trial, portfolios, year)
         lengths = {rival.window for rival in rivals.values()}
-        windows = {length: _window(part.rows(max(0, place - length), place), columns) for length in lengths}
+        windows = {length: Window(part.rows(max(0, place - length), place), columns) for length in lengths}
         for name in [*trial.forms, *rivals]:
-            form = (
-                trial.forms[name]
-                if name in trial.forms
-                else rivals[name].estimate(windows[rivals[name].window])
-            )
-            optimised, minvar = _optimised_scores(form, returns, signals, subsets)
-            scored.append(
-                Scored(trial.row, name, _fixed_scores(form, returns, fixed) | optimised, columns, minvar)
-            )
+            forms = trial.forms.get(name) or (rivals[name].estimate(windows[rivals[name].window]),) * 2
+            result = Scored(trial.row, name, {}, columns, {})
+            for form, outcome in zip(forms, outcomes, strict=True):
+                scores, minvar = _scores(form, outcome)
+                result.scores.update(scores)
+                if minvar is not None:
+                    result.minvar[outcome.prefix] = np.zeros(len(part.returns.assets))
+                    result.minvar[outcome.prefix][columns[outcome.kept]] = minvar
+            scored.append(result)
     return scored
 
 
-def _window(history: Panel, columns: Ints) -> Panel:
-    values = history.values[:, columns]
-    return Panel(history.periods[~np.isnan(values).all(axis=1)], history.assets[columns], completed(values))
+def _outcomes(
+    part: Observations, place: int, trial: Trial, portfolios: Portfolios, year: int
+) -> tuple[_Outcome, _Outcome]:
+    values, columns = part.returns.values, trial.columns
+    styles = price_styles(values[max(0, place - year) : place, columns], round(year / _MONTHS))
+    for name, known in part.characteristics.items():
+        styles[tilt_name(name)] = known.values[place - 1, columns]
+    bets = {
+        "sector": members(trial.groups),
+        "sector_bet": overweights(trial.groups),
+        "region_bet": overweights(trial.regions),
+    }
+    fixed = portfolios.fixed(columns)
+    subsets = [np.flatnonzero(subset) for subset in portfolios.subsets[columns].T if subset.any()]
+    signals, everything = portfolios.signals[columns], np.ones(len(columns), dtype=bool)
+    families = _not_empty(fixed | bets | tilts(styles))
+    period = _Outcome("", everything, values[place : place + 1, columns], families, signals, subsets)
+
+    # A period in which many assets were shut is passed over. An asset with any other gap is left out.
+    ahead = values[place : place + quarter_of(year), columns]
+    ahead = ahead[(~np.isnan(ahead)).mean(axis=1) >= LEAST_COVERAGE]
+    kept = ~np.isnan(ahead).any(axis=0)
+    held = _not_empty({name: fixed[name][kept] for name in fixed if name == "long" or is_own(name)})
+    return period, _Outcome(QUARTER, kept, ahead[:, kept], held, signals[kept, :0], [])
 
 
-def _fixed_scores(form: Covariance, returns: Floats, families: dict[str, Floats]) -> dict[str, float]:
-    weights = np.hstack(list(families.values()))
-    variances, realised = (weights * form.times(weights)).sum(axis=0), returns @ weights
+def _not_empty(families: dict[str, Floats]) -> dict[str, Floats]:
+    held = {name: weights[:, weights.any(axis=0)] for name, weights in families.items()}
+    return {name: weights for name, weights in held.items() if weights.shape[1]}
+
+
+def _scores(form: Covariance, outcome: _Outcome) -> tuple[dict[str, float], Floats | None]:
+    if outcome.kept.sum() < 2:
+        return {}, None
+    if not outcome.kept.all():
+        form = form.take(np.flatnonzero(outcome.kept))
+    if isinstance(form, FactorForm) and len(form.specific) <= _DENSE:
+        form = DenseForm(form.matrix())
+    optimised, minvar = _optimised_scores(form, outcome)
+    return _fixed_scores(form, outcome) | optimised, minvar
+
+
+def _fixed_scores(form: Covariance, outcome: _Outcome) -> dict[str, float]:
+    if not outcome.families:
+        return {}
+    weights = np.hstack(list(outcome.families.values()))
+    variances, realised = (weights * form.times(weights)).sum(axis=0), outcome.returns @ weights
     variances[variances <= 0] = np.nan
-    ends = np.cumsum([family.shape[1] for family in families.values()])
-    squares = np.split(realised**2 / variances, ends[:-1])
+    sizes = np.array([family.shape[1] for family in outcome.families.values()])
+    squares = np.add.reduceat((realised**2).mean(axis=0) / variances, sizes.cumsum() - sizes) / sizes
+    scores = dict(zip((f"z2_{outcome.prefix}{name}" for name in outcome.families), squares, strict=True))
+    if outcome.prefix:
+        return scores
     volatility = float(np.sqrt(variances[0]))  # the equal-weight portfolio comes first
-    return {
-        "equal_weight_return": float(realised[0]),
+    return scores | {
+        "equal_weight_return": float(realised[0, 0]),
         "equal_weight_volatility": volatility,
         "equal_weight_var": value_at_risk(volatility, VAR_LEVEL),
-    } | {f"z2_{name}": float(each.mean()) for name, each in zip(families, squares, strict=True)}
+    }
 
 
-def _optimised_scores(
-    form: Covariance, returns: Floats, signals: Floats, subsets: Sequence[Ints]
-) -> tuple[dict[str, float], Floats | None]:
+def _optimised_scores(form: Covariance, outcome: _Outcome) -> tuple[dict[str, float], Floats | None]:
     """The scores that need Σ⁻¹. The portfolio Σ⁻¹s has the forecast variance sᵀΣ⁻¹s."""
     if isinstance(form, FactorForm) and not form.specific.all():  # of low rank, with no diagonal to lift it
         return {}, None
-    p = len(returns)
-    right = np.column_stack([returns, np.ones(p), signals])
+    returns, subsets = outcome.returns, outcome.subsets
+    n, p = returns.shape
+    right = np.column_stack([returns.T, np.ones(p), outcome.signals])
     try:
         solved, log_det = form.solve_with_log_det(right)
         within = [form.take(each).solve_with_log_det(np.ones((len(each), 1)))[0][:, 0] for each in subsets]
     except LinAlgError:
         return {}, None
-    realised, variances = returns @ solved, (right * solved).sum(axis=0)
-    squares = realised[1:] ** 2 / variances[1:]
-    parts = [(returns[each] @ held) ** 2 / held.sum() for each, held in zip(subsets, within, strict=True)]
+    variances = (right * solved).sum(axis=0)
+    squares = ((returns @ solved[:, n:]) ** 2).mean(axis=0) / variances[n:]
+    minvar = solved[:, n] / variances[n]
     scores = {
-        "loss": float((realised[0] + log_det) / p + np.log(2 * np.pi)) / 2,
-        "minvar_return": float(realised[1] / variances[1]),
-        "z2_minvar": float(squares[0]),
+        f"{outcome.prefix}loss": float((variances[:n].mean() + log_det) / p + np.log(2 * np.pi)) / 2,
+        f"z2_{outcome.prefix}minvar": float(squares[0]),
+    }
+    if outcome.prefix:
+        return scores | {f"{QUARTER}minvar_variance": float(np.mean((returns @ minvar) ** 2))}, minvar
+    parts = [(returns[0, each] @ held) ** 2 / held.sum() for each, held in zip(subsets, within, strict=True)]
+    return scores | {
+        "minvar_return": float(returns[0] @ minvar),
         "z2_sub_minvar": float(np.mean(parts)) if parts else np.nan,
         "z2_signal": float(squares[1:].mean()),
-    }
-    return scores, solved[:, 1] / variances[1]
+    }, minvar

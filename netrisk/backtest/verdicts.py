@@ -1,11 +1,12 @@
 """The backtests' tables, in plain sentences."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from netrisk.backtest.families import QUARTER, spoken
 from netrisk.backtest.result import SIGNIFICANCE, p_text
-from netrisk.backtest.risk_summary import families_in
 from netrisk.core.errors import listed
 from netrisk.strategies.significance import FEWEST_PERIODS, diebold_mariano
 
@@ -29,7 +30,11 @@ def factors_verdict(summary: pd.DataFrame, series: pd.DataFrame, shuffled: str |
         "Not significantly different from PCA": ~is_clear,
         "Significantly worse than PCA": is_clear & (penalties["gain"] <= 0),
     }
-    lines = [
+    better, _, worse = (which.any() for which in outcomes.values())
+    effect = "clearly improves" if better else "harms" if worse else "makes no clear difference to"
+    effect += " some of" * bool(better and worse)
+    lines = [f"In short: shrinking toward the network {effect} the estimates of the factors."]
+    lines += [
         f"{outcome}: {', '.join(map(_change, penalties[which].itertuples()))}."
         for outcome, which in outcomes.items()
         if which.any()
@@ -55,58 +60,120 @@ def _change(row: Any) -> str:
     return f"{row.model} (error {-row.gain:+.2%}, {p_text(row.p_value)})"
 
 
-def risk_verdict(summary: pd.DataFrame) -> str:
-    """The first row is the model that the others were tested against."""
-    own, others = summary.iloc[0], summary.iloc[1:]
+def risk_verdict(summary: pd.DataFrame, bias_tests: Mapping[str, float]) -> str:
+    """The first row is the model that the others were tested against. `bias_tests` are its p-values."""
+    own, rivals = summary.iloc[0], summary.iloc[1:]
     lines = [_TOO_SHORT]
     if own["periods"] >= FEWEST_PERIODS:
-        rivals = others[others["status"] == "ok"]
-        lines = _ranking("Likelihood", own, rivals, "loss", "dm_p_value")
-        lines += _ranking("Minimum-variance volatility", own, rivals, "minvar_volatility", "minvar_p_value")
-        lines += [_calibration(own), _value_at_risk(own)]
-    singular = others[others["status"] == "singular"]
-    if len(singular):
-        counts = [
-            f"{row.model} ({row.singular_periods} of {row.periods} periods)" for row in singular.itertuples()
-        ]
-        lines.append(f"Singular, so without a likelihood or optimised portfolios: {listed(counts, _ALL)}.")
-    return "\n".join(lines)
+        bias = {family: own[f"bias_{family}"] for family in bias_tests if own[f"bias_{family}"] > 0}
+        off = [family for family in bias if _miss(bias[family]) > TOLERATED]
+        # Among many families one will miss by chance, so each gets a share of the 5% (Bonferroni).
+        clear = [family for family in off if bias_tests[family] * len(bias) < SIGNIFICANCE]
+        lines = [_in_short(own["model"], rivals, bias, off, clear), _calibration(own, bias, off, clear)]
+        for prefix, when in (("", ""), (QUARTER, " a quarter ahead")):
+            accuracy = _outcomes(rivals, rivals[f"{prefix}loss_difference"], f"{prefix}dm_p_value")
+            calm = _outcomes(rivals, rivals[f"{prefix}minvar_ratio"] - 1, f"{prefix}minvar_p_value")
+            lines += _ranking(f"Likelihood{when}", own["model"], accuracy)
+            lines += _ranking(f"Minimum-variance volatility{when}", own["model"], calm)
+        lines.append(_value_at_risk(own))
+    return "\n".join(lines + _singular(rivals))
 
 
-def _ranking(title: str, own: pd.Series, rivals: pd.DataFrame, score: str, test: str) -> list[str]:
-    is_clear, is_better = rivals[test] < SIGNIFICANCE, own[score] < rivals[score]
+def _miss(bias: float) -> float:
+    return max(bias, 1 / bias)
+
+
+def _in_short(
+    name: str, rivals: pd.DataFrame, bias: dict[str, float], off: list[str], clear: list[str]
+) -> str:
+    sentences = []
+    if clear:
+        worst_first = sorted(clear, key=lambda family: -_miss(bias[family]))
+        for word, is_above in (("understates", True), ("overstates", False)):
+            cases = [
+                f"{spoken(family)} ({bias[family]:.2f} times the forecast)"
+                for family in worst_first
+                if (bias[family] > 1) == is_above
+            ]
+            sentences += [f"{name} {word} the risk of {listed(cases, 3)}."] * bool(cases)
+    elif off:
+        sentences.append(
+            f"{name} forecast risk to within 10% for {len(bias) - len(off)} of {len(bias)} kinds of "
+            f"portfolio. It missed on {listed(map(spoken, off), 3)}, which could be chance."
+        )
+    elif bias:
+        sentences.append(f"{name} forecast risk to within 10% for all {len(bias)} kinds of portfolio.")
+    wins, close, level, losses = _outcomes(rivals, rivals["loss_difference"], "dm_p_value").values()
+    count = len(wins + close + level + losses)
+    if losses:
+        sentences.append(f"It is clearly less accurate than {listed(losses)}.")
+    elif count:
+        sentences.append(
+            f"It is more accurate than {len(wins + close)} of the {count} compared with it, "
+            f"and clearly so for {len(wins)}."
+        )
+    return " ".join(["In short:", *(sentences or ["there is nothing to measure."])])
+
+
+def _outcomes(rivals: pd.DataFrame, lead: pd.Series, test: str) -> dict[str, list[str]]:
+    """`lead` is positive where the reference did better, over the periods that both could be scored on."""
+    is_clear, is_better, is_known = rivals[test] < SIGNIFICANCE, lead > 0, rivals[test].notna()
     outcomes = {
         "significantly better than": is_clear & is_better,
         "better, but not significantly, than": ~is_clear & is_better,
         "no better than": ~is_clear & ~is_better,
         "significantly worse than": is_clear & ~is_better,
     }
-    parts = [
-        f"{text} {listed(rivals['model'][which], _ALL)}" for text, which in outcomes.items() if which.any()
-    ]
-    return [f"{title}: {own['model']} is {'; '.join(parts)}."] if parts else []
+    return {text: list(rivals["model"][which & is_known]) for text, which in outcomes.items()}
 
 
-def _calibration(own: pd.Series) -> str:
-    families = [family for family in families_in(own.index, "bias_") if own[f"bias_{family}"] > 0]
-    bias = {family: own[f"bias_{family}"] for family in families}
+def _ranking(title: str, name: str, outcomes: dict[str, list[str]]) -> list[str]:
+    parts = [f"{text} {listed(names, _ALL)}" for text, names in outcomes.items() if names]
+    return [f"{title}: {name} is {'; '.join(parts)}."] if parts else []
+
+
+def _calibration(own: pd.Series, bias: dict[str, float], off: list[str], clear: list[str]) -> str:
     if not bias:
         return "Calibration: no portfolio moved, so there is nothing to measure."
-    miss = {family: max(value, 1 / value) for family, value in bias.items()}
-    off = [family for family in families if miss[family] > TOLERATED]
     if not off:
         span = f"{min(bias.values()):.2f} to {max(bias.values()):.2f}"
-        return f"Calibration: {own['model']} is well calibrated, with bias statistics from {span}."
-    clear = [family for family in off if abs(bias[family] - 1) > own[f"band_{family}"]]
-    if any(miss[family] > _BAD for family in clear):
+        widest = own[[f"band_{family}" for family in bias]].dropna().max()
+        return (
+            f"Calibration: {own['model']} is well calibrated, with bias statistics from {span}. "
+            f"The least certain is known to ± {widest:.2f}."
+        )
+    if any(_miss(bias[family]) > _BAD for family in clear):
         grade = "is badly calibrated"
     else:
-        grade = "is miscalibrated" if clear else "may be miscalibrated, though within the confidence bands"
-    details = [f"{family} ({bias[family]:.2f} ± {own[f'band_{family}']:.2f})" for family in off]
+        grade = (
+            "is miscalibrated" if clear else "may be miscalibrated, though not beyond what chance explains"
+        )
+    details = [f"{family} ({with_band(bias[family], own[f'band_{family}'])})" for family in off]
     return (
         f"Calibration: {own['model']} {grade}. Realised over forecast volatility is more than 10% from 1 for "
         f"{listed(details, _ALL)}. Above 1, risk was understated."
     )
+
+
+def with_band(bias: float, band: float) -> str:
+    return "" if pd.isna(bias) else f"{bias:.2f}" + f" ± {band:.2f}" * pd.notna(band)
+
+
+def _singular(rivals: pd.DataFrame) -> list[str]:
+    singular = rivals[rivals["status"] == "singular"]
+    is_compared = singular["dm_p_value"].notna()
+    fates = {"compared on the other periods": is_compared, "not compared on likelihood": ~is_compared}
+    counts = singular["singular_periods"].astype(str) + " of " + singular["periods"].astype(str)
+    return [
+        f"Singular, so {fate}: "
+        + ", ".join(
+            f"{name} ({count} periods)"
+            for name, count in zip(singular["model"][which], counts[which], strict=True)
+        )
+        + "."
+        for fate, which in fates.items()
+        if which.any()
+    ]
 
 
 def _value_at_risk(own: pd.Series) -> str:

@@ -1,5 +1,7 @@
 """`netrisk backtest`: check the loadings and the covariance forecasts out of sample."""
 
+import sys
+import time
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
@@ -13,8 +15,6 @@ from netrisk.cli.output import Format, print_table, progress_bar, tell
 from netrisk.core.errors import SettingsError, warn
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from netrisk.backtest.result import Backtest
     from netrisk.connectors import Market
     from netrisk.settings.config import Config
@@ -41,20 +41,13 @@ def backtest(
     sweep: Annotated[list[str] | None, _flag("Risk: try values, as in window=104,156.", "KEY=VALUES")] = None,
     holdings: Annotated[list[Path] | None, _flag("Risk: also score this portfolio.", "FILE")] = None,
     series: Annotated[bool, _flag("Print every period's scores, not the summary.", None, "--series")] = False,
-    prices: options.Prices = None,
-    returns: options.Returns = None,
-    groups: options.Groups = None,
-    edges: options.Edges = None,
-    frequency: options.Frequency = None,
     store: Annotated[Path | None, typer.Option(help="Save the results in this store.")] = None,
-    window: options.Window = None,
-    penalty: options.Penalty = None,
-    n_factors: options.NFactors = None,
-    alpha: options.Alpha = None,
-    m: options.M = None,
-    workers: options.Workers = None,
+    workers: Annotated[int | None, _flag("Processes to use. Default: one for each core.")] = None,
     scheduler: options.Scheduler = None,
     style: options.Style = Format.table,
+    *,
+    data: options.Data,
+    model: options.Model,
 ) -> None:
     """Test the factors against PCA, and the risk forecasts against the usual estimators, out of sample."""
     from netrisk.cli.config import load_config
@@ -70,8 +63,6 @@ def backtest(
     }
     given = {name: value for name, value in flags.items() if value is not None}
     _refuse_idle_flags(only, [*given, *(["holdings"] if holdings else [])])
-    data = {"prices": prices, "returns": returns, "groups": groups, "edges": edges, "frequency": frequency}
-    model = {"window": window, "penalty": penalty, "n_factors": n_factors, "alpha": alpha, "m": m}
     settings = load_config(config, store=store, workers=workers, scheduler=scheduler, **data, **model)
     block = BacktestSettings.checked(settings.backtest.model_dump() | given)
     settings = settings.model_copy(update={"backtest": block})
@@ -80,11 +71,25 @@ def backtest(
     for line in summarise(market.findings):
         warn(line)
     with progress_bar() as progress:
-        results = _compute(settings, market, only, progress, portfolios)
+        results = _compute(
+            settings, market, only, progress if sys.stderr.isatty() else _in_lines(), portfolios
+        )
     # Printed before saving, so that a store that cannot be written does not cost a long run.
     (_print_text if style == Format.table else _print_rows)(list(results.values()), series, style)
     if _save(settings, results):
         tell(f"Saved in {settings.store}.")
+
+
+def _in_lines() -> Callable[[str, int, int], None]:
+    """Progress for a log file: a line for each tenth of a part that is done."""
+    began, shown = time.monotonic(), dict[str, int]()
+
+    def report(label: str, done: int, total: int) -> None:
+        if (tenths := 10 * done // total) > shown.get(label, -1):
+            shown[label] = tenths
+            tell(f"{label}: {done} of {total} periods, {time.monotonic() - began:.0f} s")
+
+    return report
 
 
 def run_backtests(
@@ -102,16 +107,17 @@ def _compute(
     from dataclasses import replace
 
     from netrisk.backtest.factors import validate_factors
+    from netrisk.backtest.periods import workers_for
     from netrisk.backtest.risk import reference_of, score_risk
-    from netrisk.engine.cluster import open_cluster
+    from netrisk.engine.cluster import open_cores
 
     models, block, panel, network = config.model_settings(), config.backtest, market.returns, market.network
     results = []
-    with open_cluster(config.workers, config.scheduler) as cluster:
+    with open_cores(workers_for(panel, config.workers, config.scheduler), config.scheduler) as cluster:
         how = (block, block.start, cluster, progress)
         # Risk goes first: it has more settings to refuse, and should do so before any long work.
         if only != Part.factors:
-            results.append(score_risk(panel, network, models, *how, holdings=holdings))
+            results.append(score_risk(market.observed, network, models, *how, holdings=holdings))
         if only != Part.risk:
             results.append(validate_factors(panel, network, models[reference_of(models)], *how))
     return {result.kind: replace(result, simulated=market.simulated) for result in reversed(results)}
@@ -170,49 +176,20 @@ def _print_rows(results: list["Backtest"], series: bool, style: Format) -> None:
         table = result.series if series else result.summary
         counts = dict.fromkeys(table.select_dtypes("integer"), "Int64")  # they stay whole beside empty cells
         tables.append(table.astype(counts).assign(backtest=result.kind, simulated=result.simulated))
+    for result in reversed(results):
+        tell("\n".join([result.conclusion, *result.notes]))
     print_table(pd.concat(tables, ignore_index=True), style)
-    for result in results:
-        tell("\n".join([*result.notes, result.conclusion]))
 
 
 def _print_text(results: list["Backtest"], series: bool, style: Format) -> None:
-    for number, result in enumerate(results):
-        tables = (
-            {f"{result.kind.capitalize()}: scores by period": result.series} if series else _tables(result)
-        )
-        for title, table in tables.items():
-            print("\n" * bool(number) + title + " (simulated data)" * result.simulated)
+    """The verdicts first, and of those the one on risk."""
+    from netrisk.backtest.tables import tables_of
+
+    results = results[::-1]
+    print(results[0].conclusion, *(result.verdict for result in results[1:]), sep="\n\n")
+    for result in results:
+        by_period = {f"{result.kind.capitalize()}: scores by period": result.series}
+        for title, table in (by_period if series else tables_of(result)).items():
+            print("\n" + title + " (simulated data)" * result.simulated)
             print_table(table, style)
-            number += 1
-        print("", *result.notes, "", result.conclusion, sep="\n")
-
-
-def _tables(result: "Backtest") -> dict[str, "pd.DataFrame"]:
-    """The summary, in pieces that fit a terminal."""
-    import pandas as pd
-
-    from netrisk.backtest.risk_summary import families_in
-
-    summary = result.summary.copy()
-    for name in summary.filter(regex="p_value$"):
-        summary[name] = ["" if pd.isna(p) else "<0.001" if p < 0.001 else f" {p:.3f}" for p in summary[name]]
-    if result.kind == "factors":
-        return {
-            "Factors: error on the next period's standardised returns": summary.drop(columns="dm_statistic")
-        }
-    bias = pd.DataFrame({"portfolio": families_in(summary.columns, "bias_")})
-    for _, row in summary.iterrows():
-        pairs = [(row[f"bias_{family}"], row[f"band_{family}"]) for family in bias.iloc[:, 0]]
-        cells = [
-            f"{value:.2f} ± {band:.2f}".removesuffix(" ± nan").replace("nan", "") for value, band in pairs
-        ]
-        bias.insert(bias.shape[1], row["model"], cells, allow_duplicates=True)
-    accuracy = ["status", "loss", "dm_p_value", "minvar_volatility", "minvar_p_value", "minvar_turnover"]
-    breaches = ["var_breaches", "var_expected", "kupiec_p_value", "christoffersen_p_value"]
-    return {
-        "Risk: loss per asset and period, annualised volatility, turnover per period": summary[
-            ["model", *accuracy]
-        ],
-        "Bias: realised over forecast volatility, with its 95% band; 1 is ideal": bias,
-        "99% VaR of the equal-weight portfolio": summary[["model", *breaches]],
-    }
+        print("", *result.notes, sep="\n")

@@ -1,27 +1,119 @@
-"""Optional parallel work on dask.distributed."""
+"""Parallel work, on this machine's cores or on dask.distributed."""
 
+import multiprocessing
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
 
 from netrisk.core.errors import NetriskError, SettingsError
 from netrisk.engine.threads import one_blas_thread
 
-Cluster = Any  # a distributed.Client; the library is an extra
 Result = TypeVar("Result")
 
+_MOST_CORES = 8  # taken unasked; the ordered part of a backtest could not keep more busy
+_IDLE_SECONDS = 60  # after which a local process ends, so that none outlives a killed parent for long
+_ANSWER_SECONDS = 10  # for a scheduler to answer
+_WORKER_SECONDS = 20  # for a scheduler without workers to get one
 _LOCAL_WORKERS = {
     # Dask's default hands every freed array back to the system, and each period then pays for fresh pages.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,
 }
+_WORKER_DIED = "A worker process died, most often for lack of memory. Run again with fewer workers."
+
+
+class _Task:
+    """Opaque to Dask, which would otherwise search every argument for tasks of its own."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.function, self.arguments = function, arguments
+        self.value: Any = None
+
+
+def _call(task: _Task) -> _Task:
+    done = _Task(task.function, ())
+    with one_blas_thread():
+        done.value = task.function(*task.arguments)
+    return done
+
+
+class Cluster(Protocol):
+    def size(self) -> int: ...
+    def submit(self, task: _Task) -> Any: ...
+    def result(self, future: Any) -> _Task: ...
+
+
+def in_order(
+    cluster: Cluster | None, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
+) -> Iterator[Result]:
+    """`function(*task)` for each task, lazily and in order, with only a few results in flight."""
+    if cluster is None:
+        yield from (_call(_Task(function, task)).value for task in tasks)
+        return
+
+    ahead = cluster.size() + 2
+    running: deque[Any] = deque()
+    for task in tasks:
+        running.append(cluster.submit(_Task(function, task)))
+        if len(running) >= ahead:
+            yield cluster.result(running.popleft()).value
+    while running:
+        yield cluster.result(running.popleft()).value
 
 
 @contextmanager
-def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster | None]:
-    """A client for `workers` new local processes or for an existing `scheduler`; None if neither is given."""
+def open_cores(workers: int | None, scheduler: str | None) -> Iterator[Cluster | None]:
+    """The Dask cluster at `scheduler`, or else plain local processes: by default one for each core.
+
+    They never import the caller's script, so it needs no `__main__` guard. One worker is this process.
+    """
+    import loky
+
+    if scheduler is not None:
+        with open_cluster(workers, scheduler) as cluster:
+            yield cluster
+        return
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise SettingsError(f"workers cannot be {workers!r}. Give a whole number, 1 or more.")
+    count = workers or min(loky.cpu_count(), _MOST_CORES)
+    if count == 1 or multiprocessing.current_process().daemon:  # a daemon may not have children
+        yield None
+        return
+    threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+    executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, env=threads)
+    try:
+        yield _Cores(executor, count)
+    except BaseException as error:
+        executor.shutdown(kill_workers=True)
+        if isinstance(error, BrokenExecutor):
+            raise NetriskError(_WORKER_DIED) from error
+        raise
+    executor.shutdown()
+
+
+@dataclass(frozen=True)
+class _Cores:
+    executor: Any
+    count: int
+
+    def size(self) -> int:
+        return self.count
+
+    def submit(self, task: _Task) -> Any:
+        return self.executor.submit(_call, task)
+
+    def result(self, future: Any) -> _Task:
+        return future.result()
+
+
+@contextmanager
+def open_cluster(workers: int | None, scheduler: str | None) -> Iterator["Dask | None"]:
+    """Dask, on `workers` new local processes or at an existing `scheduler`; None if neither is given."""
     if workers is None and scheduler is None:
         yield None
         return
@@ -50,47 +142,68 @@ def open_cluster(workers: int | None, scheduler: str | None) -> Iterator[Cluster
             )
         )
         try:
-            client = stack.enter_context(
-                distributed.Client(address, timeout=15, set_as_default=False, direct_to_workers=bool(workers))
+            client = distributed.Client(
+                address, timeout=_ANSWER_SECONDS, set_as_default=False, direct_to_workers=bool(workers)
             )
         except (OSError, ValueError) as error:
             raise NetriskError(
                 f"No Dask scheduler answers at {scheduler} ({error}). Check the address, and that it runs."
             ) from None
-        yield client
+        stack.callback(_leave, client)
+        patience = float(dask.config.get("netrisk.worker-wait", _WORKER_SECONDS))
+        yield Dask(client, client.scheduler.address, patience)
 
 
-def in_order(
-    cluster: Cluster | None, function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]]
-) -> Iterator[Result]:
-    """`function(*task)` for each task, lazily and in order, with only a few results in flight."""
-    if cluster is None:
-        yield from (function(*task) for task in tasks)
-        return
+def _leave(client: Any) -> None:
+    """A scheduler that no longer answers must not hide the error that says so."""
+    with suppress(OSError):
+        client.close(timeout=2)
 
-    ahead = sum(cluster.nthreads().values()) + 2
-    running: deque[Any] = deque()
-    for task in tasks:
-        with warnings.catch_warnings():
+
+@dataclass(frozen=True)
+class Dask:
+    """Dask itself waits for ever, for workers and for a scheduler that has hung."""
+
+    client: Any
+    address: str
+    patience: float  # seconds without a worker
+
+    def size(self) -> int:
+        with self._answering():
+            return sum(self.client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
+
+    def submit(self, task: _Task) -> Any:
+        with self._answering(), warnings.catch_warnings():
             # The data travels inside the task on purpose: scattered data dies with its worker.
             warnings.filterwarnings("ignore", message="Sending large graph")
-            running.append(cluster.submit(_call, _Task(function, task), pure=False))
-        if len(running) >= ahead:
-            yield running.popleft().result().value
-    while running:
-        yield running.popleft().result().value
+            return self.client.submit(_call, task, pure=False)
 
+    def result(self, future: Any) -> _Task:
+        staffed = time.monotonic()
+        while True:
+            with self._answering(), suppress(TimeoutError):
+                return future.result(timeout=1)
+            if self.size():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed >= self.patience:
+                raise NetriskError(
+                    f"The Dask scheduler at {self.address} has had no workers for {self.patience:g} s. "
+                    f"Start one with `dask worker {self.address}`, or run without scheduler. If they are "
+                    "slow to start, set DASK_NETRISK__WORKER_WAIT to more seconds."
+                )
 
-class _Task:
-    """Opaque to Dask, which would otherwise search every argument for tasks of its own."""
+    @contextmanager
+    def _answering(self) -> Iterator[None]:
+        from distributed import KilledWorker
 
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.function, self.arguments = function, arguments
-        self.value: Any = None
-
-
-def _call(task: _Task) -> _Task:
-    done = _Task(task.function, ())
-    with one_blas_thread():
-        done.value = task.function(*task.arguments)
-    return done
+        try:
+            yield
+        except KilledWorker:
+            raise NetriskError(_WORKER_DIED) from None
+        except Exception as error:
+            if self.client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            raise NetriskError(
+                f"The Dask scheduler at {self.address} was lost before the work was done. "
+                "Start it again, or run without scheduler."
+            ) from None

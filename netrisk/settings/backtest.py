@@ -10,7 +10,7 @@ from netrisk.core.errors import SettingsError
 from netrisk.settings.base import Settings
 from netrisk.settings.model import ModelOptions, ModelSettings
 
-Baseline = Literal["pca", "sample", "ewma", "ledoit_wolf", "nonlinear_shrinkage"]
+Baseline = Literal["pca", "sample", "ewma", "ledoit_wolf", "nonlinear_shrinkage", "daily"]
 BASELINES: tuple[Baseline, ...] = get_args(Baseline)
 
 

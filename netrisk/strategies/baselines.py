@@ -1,4 +1,4 @@
-"""The usual covariance estimators, as rivals in the risk backtest. Each takes complete returns, T × p.
+"""The usual covariance estimators, as rivals in the risk backtest. Each takes returns, T × p.
 
 All are of rank T or less plus a diagonal, so they are held in factor form and a large universe stays cheap.
 """
@@ -13,6 +13,10 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.factors.subspace import leading_eigenpairs
 
 _SINGULAR = 1e-12  # the reciprocal condition number below which a correlation matrix has no usable inverse
+_VARIANCE_WEEKS, _CORRELATION_WEEKS = (2, 8, 52), 52  # half-lives
+_CALMING, _QUIETEST, _LARGEST = 0.35, 0.1, 4.0  # see `daily`
+_ECHO = 0.25  # the share of each day that is carried into the next, for markets that close at other hours
+_TARGET_FACTORS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +98,34 @@ def nonlinear_shrinkage(returns: Floats) -> Covariance:
         shrunk, floor = values / np.abs(shrinker) ** 2, 1 / ((ratio - 1) * np.mean(1 / values))
     keep_trace = values.sum() / (shrunk.sum() + floor * (p - len(values)))
     return _held(vectors * scales[:, None], (shrunk - floor) * keep_trace, floor * keep_trace * scales**2)
+
+
+def daily(moves: Floats, weeks_ago: Floats) -> Covariance:
+    """Exponentially weighted volatilities, and a correlation matrix shrunk toward its principal components.
+
+    `moves` are days, each scaled up to a period, with NaN where there was no price. For the correlations,
+    wild days are calmed by a power of their mean square, and outliers are clipped.
+    """
+    is_listed = np.logical_or.accumulate(~np.isnan(moves))
+    moves = np.nan_to_num(moves)  # a price that is not quoted stands, and its next return covers the gap
+    weights = 0.5 ** (weeks_ago / np.array([*_VARIANCE_WEEKS, _CORRELATION_WEEKS])[:, None])
+    variances = (weights @ moves**2) / (weights @ is_listed)
+    scaled = moves / np.sqrt(variances[-1])
+    scaled /= np.maximum((scaled**2).mean(axis=1, keepdims=True), _QUIETEST) ** _CALMING
+    scaled = scaled.clip(-_LARGEST, _LARGEST)
+    scaled[1:] += _ECHO * scaled[:-1]
+    scaled *= np.sqrt(weights[-1])[:, None]
+    scaled /= np.linalg.norm(scaled, axis=0)
+
+    values, vectors = _spectrum(scaled, max(min(_TARGET_FACTORS, min(scaled.shape) // 5), 1))
+    crowding = np.sqrt(moves.shape[1] * (weights[-1] ** 2).sum()) / weights[-1].sum()  # √(assets / days)
+    intensity = crowding / (0.5 + crowding)
+    volatilities = np.sqrt(variances[:-1].mean(axis=0))
+    return _held(
+        np.hstack([scaled.T, vectors]) * volatilities[:, None],
+        np.concatenate([np.full(len(scaled), 1 - intensity), intensity * values]),
+        intensity * np.maximum(1 - vectors**2 @ values, 1e-4) * volatilities**2,
+    )
 
 
 def _spectrum(scaled: Floats, count: int) -> tuple[Floats, Floats]:

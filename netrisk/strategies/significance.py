@@ -11,30 +11,40 @@ FEWEST_PERIODS = 8  # below this, no standard error or p-value is given
 _NEGLIGIBLE = 1e-7  # relative differences this small are the solvers' rounding
 
 
-def mean_error(series: Floats) -> tuple[float, int]:
+def mean_error(series: Floats, overlap: int = 1) -> tuple[float, int]:
     """The standard error of an autocorrelated series' mean, and its degrees of freedom.
 
     The long-run variance is the mean square of the series' 0.4 n^(2/3) slowest cosine components. For a
     persistent series, Student's t on it keeps its size better than the normal on a Newey-West variance.
+    Where each value covers `overlap` periods, only components four times as long as that are used.
     """
     n = len(series)
-    if n < FEWEST_PERIODS:
+    if n < max(FEWEST_PERIODS, 4 * overlap):
         return math.nan, 1
-    dof = max(int(0.4 * n ** (2 / 3)), 2)
+    dof = max(min(int(0.4 * n ** (2 / 3)), n // (2 * overlap)), 2)
     slowest = fft.dct(series, norm="ortho")[1 : dof + 1]
     return math.sqrt(float(slowest @ slowest) / dof / n), dof
 
 
-def margin(series: Floats) -> float:
+def margin(series: Floats, overlap: int = 1) -> float:
     """Half the width of the 95% confidence interval for the mean."""
-    error, dof = mean_error(series)
+    error, dof = mean_error(series, overlap)
     return error * float(special.stdtrit(dof, 0.975))
 
 
-def diebold_mariano(losses: Floats, rival: Floats) -> tuple[float, float]:
+def bias_p_value(squares: Floats, overlap: int = 1) -> float:
+    """Two-sided, for a mean of 1 in squared standardised returns. They are skewed, so its log is tested."""
+    error, dof = mean_error(squares, overlap)
+    if not error > 0:
+        return math.nan
+    mean = float(squares.mean())
+    return 2 * float(special.stdtr(dof, -abs(math.log(mean)) * mean / error))
+
+
+def diebold_mariano(losses: Floats, rival: Floats, overlap: int = 1) -> tuple[float, float]:
     """The statistic, negative when `losses` is the lower, and its two-sided p-value."""
     difference = losses - rival
-    error, dof = mean_error(difference)
+    error, dof = mean_error(difference, overlap)
     if math.isnan(error):
         return math.nan, math.nan
     if np.abs(difference).max() <= _NEGLIGIBLE * np.abs(rival).mean():

@@ -1,4 +1,4 @@
-import importlib.util
+import importlib
 
 import numpy as np
 import pandas as pd
@@ -60,10 +60,9 @@ def test_scores_equal_dense_formulas_on_the_engines_own_forecasts(data):
 
 
 @pytest.mark.parametrize("n_assets", [40, 200])  # fewer and more than the window's periods
-def test_it_agrees_with_the_independent_scorer(shared, n_assets):
-    spec = importlib.util.spec_from_file_location("score", shared / "tools/score.py")
-    scorer = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(scorer)
+def test_it_agrees_with_the_independent_scorer(shared, n_assets, monkeypatch):
+    monkeypatch.syspath_prepend(shared / "tools")
+    scorer = importlib.import_module("score")
     returns, groups = scorer.load(shared / "data/sp500")
     returns, groups = returns.iloc[:170, :n_assets], groups.iloc[:n_assets]
     peers = ["ledoit_wolf", "nonlinear_shrinkage"]
@@ -100,6 +99,20 @@ def test_singular_baselines_are_reported_and_keep_the_scores_that_need_no_invers
     assert "sample (12 of 12 periods)" in result.verdict
 
 
+def test_a_baseline_that_is_singular_at_first_is_compared_on_the_other_periods():
+    returns, labels = market(24, 50)
+    result = backtest_risk(returns, Network.from_groups(labels), min_periods=20, baselines=["sample"])
+    by_date = result.series.pivot(index="date", columns="model")
+    losses, minvar = by_date["loss"].dropna(), by_date["minvar_return"].dropna()
+    sample = result.summary.iloc[1]
+    assert (sample["status"], sample["singular_periods"], len(losses)) == ("singular", 5, 25)
+    assert sample["loss_difference"] == pytest.approx((losses["sample"] - losses["default"]).mean())
+    assert sample["minvar_ratio"] == pytest.approx(minvar["sample"].std() / minvar["default"].std())
+    assert sample["bias_minvar"] > 2
+    assert "compared on the other periods: sample (5 of 30 periods)" in result.verdict
+    assert "than sample" in result.verdict
+
+
 def test_a_ragged_panel_scores_all_models_on_the_same_assets(data):
     returns, network = data
     ragged = returns.copy()
@@ -118,7 +131,8 @@ def test_later_data_and_asset_order_change_nothing(data):
     returns, network = data
     changed = pd.concat([returns.iloc[:60], 3 * returns.iloc[60:]]).iloc[:, ::-1]
     one, other = (backtest_risk(each, network).series[: 8 * 6] for each in (returns, changed))
-    assert_frame_equal(one, other, rtol=1e-6)
+    settled = [name for name in one if "quarter" not in name]  # a quarter's outcome is in the later data
+    assert_frame_equal(one[settled], other[settled], rtol=1e-6)
 
 
 def test_three_years_go_unscored_unless_that_leaves_under_one():

@@ -49,10 +49,13 @@ def test_an_edge_list_with_isolated_assets_runs(shared, tmp_path, monkeypatch):
     assert len(rows) == 5
 
 
-def test_the_table_ends_in_a_verdict_and_both_results_are_stored(run):
+def test_the_table_begins_with_a_verdict_and_both_results_are_stored(run):
     done = run("--store", "saved.duckdb", "--holdings", "book.csv")
-    assert done.stdout.splitlines()[-1].startswith("99% VaR of the equal-weight portfolio:")
-    assert done.stdout.count("(simulated data)") == 4
+    mark, verdict, *_ = done.stdout.splitlines()
+    assert mark.startswith("Simulated data") and verdict.startswith("In short: default")
+    assert done.stdout.index("99% VaR of the equal-weight portfolio:") < done.stdout.index("(simulated data)")
+    assert done.stdout.count("(simulated data)") == 5
+    assert "Risk backtest: 10 of 10 periods" in done.stderr  # which is no terminal
     assert "\nown " in done.stdout
     with netrisk.open("saved.duckdb") as store:
         factors, risk = store.backtest("factors"), store.backtest("risk")

@@ -1,10 +1,5 @@
 """Dask, against a real scheduler and real workers on loopback."""
 
-import json
-import subprocess
-import sys
-import time
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,34 +11,16 @@ from netrisk.core.panel import as_panel
 from netrisk.engine.cluster import open_cluster
 from netrisk.engine.rolling import roll
 from netrisk.settings.model import ModelOptions
+from tests.engine.dask_processes import dask_processes
 from tests.support import netrisk_command
 
 pytest.importorskip("distributed")
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 @pytest.fixture
 def scheduler(tmp_path):
-    """Its address, and its two worker processes."""
-    file, processes = tmp_path / "scheduler.json", []
-
-    def start(role, *arguments):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *LOOPBACK, *arguments]
-        processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path))
-
-    try:
-        start("scheduler", "--port", "0", "--scheduler-file", file)
-        for _ in range(2):
-            start("worker", "--scheduler-file", file, "--nthreads", "1", "--no-nanny")
-        deadline = time.monotonic() + 120
-        while not (file.exists() and file.read_text().rstrip().endswith("}")):
-            assert time.monotonic() < deadline, "the scheduler did not start"
-            time.sleep(0.1)
-        yield json.loads(file.read_text())["address"], processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+    with dask_processes(tmp_path, n_workers=2) as (address, processes):
+        yield address, processes[1:]
 
 
 def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scheduler):
@@ -55,13 +32,13 @@ def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scheduler)
         ModelOptions(window=104).resolved("weekly"),
     )
     with open_cluster(None, address) as cluster:
-        cluster.wait_for_workers(2, timeout=120)
+        cluster.client.wait_for_workers(2, timeout=120)
         parallel = []
         for forecast in roll(*arguments, cluster):
             if not parallel:
                 workers[0].kill()  # while later years are running, or are held in its memory
             parallel.append(forecast)
-        assert len(cluster.nthreads()) == 1
+        assert cluster.size() == 1
     for found, expected in zip(parallel, roll(*arguments), strict=True):
         assert found.factors == expected.factors
         assert np.allclose(found.covariance(), expected.covariance(), rtol=1e-9, atol=1e-14)

@@ -54,3 +54,15 @@ def test_a_matrix_one_short_of_full_rank_is_singular(seed):
     x = market(30, 30, seed)[0].to_numpy()
     with pytest.raises(LinAlgError):
         baselines.sample(x).solve_with_log_det(np.ones((30, 1)))
+
+
+@pytest.mark.parametrize("n_assets", [10, 100])  # a dense matrix, and the factor form
+def test_daily_has_weighted_variances_that_begin_at_a_listing(n_assets):
+    moves, weeks_ago = market(n_assets, 25)[0].to_numpy().copy(), np.arange(25)[::-1] / 5
+    moves[:3, 0] = np.nan
+    sigma = matrix(baselines.daily(moves, weeks_ago), moves)
+    for asset, first in ((0, 3), (1, 0)):
+        squares, ages = moves[first:, asset] ** 2, weeks_ago[first:]
+        expected = np.mean([np.average(squares, weights=0.5 ** (ages / life)) for life in (2, 8, 52)])
+        assert sigma[asset, asset] == pytest.approx(expected)
+    assert np.linalg.eigvalsh(sigma)[0] > 0

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from netrisk.strategies.significance import christoffersen, diebold_mariano, kupiec, margin
+from netrisk.strategies.significance import bias_p_value, christoffersen, diebold_mariano, kupiec, margin
 
 
 def persistent(n_series, n_periods):
@@ -43,3 +43,12 @@ def test_christoffersen_is_the_g_test_on_transitions():
     expected = stats.chi2_contingency(transitions, correction=False, lambda_="log-likelihood").pvalue
     assert christoffersen(breaches) == pytest.approx(expected)
     assert christoffersen(np.zeros(50, dtype=bool)) == 1.0
+
+
+def test_overlapping_horizons_are_not_taken_for_more_evidence():
+    squares = np.random.default_rng(0).standard_t(8, size=(1500, 172)) ** 2 * 6 / 8
+    quarters = np.lib.stride_tricks.sliding_window_view(squares, 13, axis=1).mean(axis=2)
+    assert 0.03 < np.mean([bias_p_value(each, 13) < 0.05 for each in quarters]) < 0.08
+    assert np.mean([bias_p_value(each) < 0.05 for each in quarters]) > 0.08
+    assert np.mean([bias_p_value(each * 1.4**2, 13) < 0.05 for each in quarters]) > 0.9
+    assert np.isnan(margin(quarters[0, :51], 13))
