@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from netrisk.engine.run_report import RunReport
     from netrisk.settings.config import Config
 
-HELD_BACK = 3  # the exit code when the newest period did not pass the gate
+HELD_BACK = 3  # the exit code when the input, or its newest period, did not pass the gate
 
 
 def run(
@@ -26,29 +26,20 @@ def run(
         typer.Option(metavar="DATE", help="Write new versions from this date on; the old are kept."),
     ] = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Publish periods in which many assets lack data.")
+        bool,
+        typer.Option("--force", help="Publish data that the gate holds back as incomplete or implausible."),
     ] = False,
-    prices: options.Prices = None,
-    returns: options.Returns = None,
-    groups: options.Groups = None,
-    edges: options.Edges = None,
-    frequency: options.Frequency = None,
-    window: options.Window = None,
-    penalty: options.Penalty = None,
-    n_factors: options.NFactors = None,
-    alpha: options.Alpha = None,
-    m: options.M = None,
-    risk_model: options.RiskModel = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    *,
+    data: options.Data,
+    model_flags: options.Model,
+    dask: options.Dask,
 ) -> None:
     """Estimate every complete period that the store lacks, and publish it."""
-    flags = {name: value for name, value in locals().items() if name not in _NOT_SETTINGS}
     from netrisk.cli.config import load_config
     from netrisk.core.panel import as_day
     from netrisk.service.attempts import STOPPED, Stopped, recorded_run
 
-    settings = load_config(config, **flags).only(model)
+    settings = load_config(config, store=store, **data, **model_flags, **dask).only(model)
     last, first = (as_day(day).date() if day is not None else None for day in (until, restate_from))
     try:
         with progress_bar() as progress:
@@ -67,9 +58,6 @@ def run(
         raise typer.Exit(HELD_BACK)
 
 
-_NOT_SETTINGS = ("config", "model", "until", "restate_from", "force")
-
-
 def show_report(report: "RunReport", config: "Config", is_restated: bool = False) -> None:
     from netrisk.connectors import summarise
     from netrisk.engine.revisions import describe_revisions
@@ -78,9 +66,8 @@ def show_report(report: "RunReport", config: "Config", is_restated: bool = False
         show_warning(line)
     if len(report.revised):
         show_warning(describe_revisions(report.revised, is_restated))
-    for model in report.models:
-        for line in model.describe_held():
-            show_warning(line)
+    for line in report.describe_held():
+        show_warning(line)
     print(f"{config.store}{' (SIMULATED market: not real prices)' if report.simulated else ''}")
     for model in report.models:
         print(f"  {model.name}: {model.describe(config.frequency)}")

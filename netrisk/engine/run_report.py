@@ -7,7 +7,8 @@ import pandas as pd
 from netrisk.core.findings import Finding
 
 _IF_SKIPPED = "Later periods passed. To fill the gap, run with --restate-from {day:%Y-%m-%d} --force."
-_IF_WAITING = "The last good forecast stays. Complete the data or, if the change is real, run with --force."
+_IF_WAITING = "The last good forecast stays. Correct the data or, if the change is real, run with --force."
+_IF_SUSPECT = "Nothing was stored from it. Correct the input or, if it is right, run with --force."
 
 
 @dataclass
@@ -18,6 +19,7 @@ class ModelReport:
     held: dict[pd.Timestamp, str] = field(default_factory=dict)  # the reason, by period
     latest: pd.Timestamp | None = None  # the newest forecast in the store
     n_assets: int = 0  # in the last forecast written
+    is_blocked: bool = False  # the whole input was held
 
     @property
     def waiting(self) -> dict[pd.Timestamp, str]:
@@ -36,7 +38,7 @@ class ModelReport:
             return f"{'; '.join(parts)}. The latest covers {self.n_assets} assets."
         if self.latest is None:
             return "nothing stored."
-        outcome = "nothing stored" if self.held else "up to date, nothing to add"
+        outcome = "nothing stored" if self.held or self.is_blocked else "up to date, nothing to add"
         return f"{outcome}. The latest forecast is as of {self.latest:%Y-%m-%d}."
 
     def describe_held(self) -> list[str]:
@@ -59,8 +61,25 @@ class RunReport:
     findings: list[Finding]  # about the data as it is now, whether or not an earlier run saw them
     revised: pd.DataFrame  # date, asset, old, new
     simulated: bool
+    suspect: str | None = None  # why the whole input was held
+    future: str | None = None  # why the source's last periods were, which nothing overrules
+    set_aside: dict[pd.Timestamp, str] = field(default_factory=dict)  # periods whose returns are not used
+    newly_skipped: bool = False  # a period was held for the first time, and later ones passed
 
     @property
     def is_waiting(self) -> bool:
-        """True if the newest periods of some model were held back."""
-        return any(model.waiting for model in self.models)
+        """True if the input, or the newest periods of some model, were held back."""
+        return bool(self.suspect or self.future or any(model.waiting for model in self.models))
+
+    def describe_held(self) -> list[str]:
+        """What was held, what to look at, and how to overrule it."""
+        lines = [f"Held back the input: {self.suspect}. {_IF_SUSPECT}"] if self.suspect else []
+        lines += [line for model in self.models for line in model.describe_held()]
+        earlier = [day for day in self.set_aside if not any(day in model.held for model in self.models)]
+        if earlier:
+            day, more = earlier[0], f" and {len(earlier) - 1} more" * (len(earlier) > 1)
+            lines.append(
+                f"The returns of {day:%Y-%m-%d}{more} are set aside: {self.set_aside[day]}. Correct them or, "
+                f"if they are right, run with --restate-from {day:%Y-%m-%d} --force."
+            )
+        return lines + ([f"Held back {self.future}."] if self.future else [])

@@ -6,55 +6,95 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import sparse
 
-from netrisk.core.arrays import Ints
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.covariance import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
+from netrisk.core.horizon import TermStructure
 from netrisk.store.format import Connection
 from netrisk.store.names import Numbering
 
-Columns = dict[str, np.ndarray]
+Columns = dict[str, Any]  # NumPy or Arrow arrays of one length
 ESTIMATE_COLUMNS = [field.name for field in fields(Estimate)]
 _DENSE = -1
+_TERM = "coalesce(long_run, 0) AS long_run, seasons"
 _READS = {
-    "_members": "asset_id, variance, history, group_id",
+    "_members": f"asset_id, variance, history, group_id, coalesce(region_id, -1) AS region_id, {_TERM}",
     "_factors": "factor_id, position, layer, coalesce(factor_return, 'NaN') AS factor_return",
     "_loadings": "factor_id, asset_id, loading",
-    "_factor_covariance": "factor_a, factor_b, covariance",
+    "_factor_covariance": f"factor_a, factor_b, covariance, {_TERM}",
 }
+
+
+def estimate_of(forecast: Forecast) -> dict[str, Any]:
+    """The columns of `_estimates` that come from the forecast itself."""
+    term = forecast._term
+    return {name: getattr(forecast.estimate, name) for name in ESTIMATE_COLUMNS} | {
+        "as_of": forecast.as_of.date(),
+        "n_assets": len(forecast.assets),
+        "checksum": checksum(forecast),
+        "fade": term and term.fade.tolist(),
+        "cycle": term and term.seasons.shape[1],
+        "seven_days": forecast._seven_days,
+        "cash": [str(name) for name in forecast.cash],
+    }
+
+
+def checksum(forecast: Forecast) -> int:
+    """The bits of all its numbers, added up. Neither their order nor a zero left out changes it."""
+    form, term = forecast._form, forecast._term
+    parts = [form.dense_loadings, form.sparse_loadings.data, form.dense_covariance, form.sparse_variances]
+    parts += [form.specific, *([term.dense_covariance, term.variances, term.seasons] if term else [])]
+    return int(np.sum([np.add(part, 0.0, dtype=float).view(np.int64).sum() for part in parts]))
 
 
 def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str, Columns]:
     """The columns that one forecast adds to each large table, without its estimate_id."""
-    form, k = forecast._form, forecast._form.n_dense
+    form, term, k = forecast._form, forecast._term, forecast._form.n_dense
     asset_ids, factor_ids = assets.ids(forecast.assets.tolist()), names.ids(forecast.factors)
-    loaded = sparse.hstack([sparse.csc_array(form.dense_loadings), form.sparse_loadings], "csc").tocoo()
-    first, second = np.nonzero(form.dense_covariance)
+    p, g = len(asset_ids), len(factor_ids) - k
+    loaded = form.sparse_loadings.tocsc().tocoo()
+    first, second = np.nonzero(
+        (form.dense_covariance != 0) | (term is not None and term.dense_covariance != 0)
+    )
+    # Dense cells, sparse factors and assets, in that order.
+    n_cells = len(first) + g
+    long_run, seasons = pa.nulls(n_cells + p, pa.float64()), pa.nulls(n_cells + p, pa.list_(pa.float32()))
+    if term is not None:
+        long_run = pa.array(np.concatenate([term.dense_covariance[first, second], term.variances]))
+        seasons = pa.concat_arrays([seasons[: len(first)], _lists(term.seasons)])
+    regions = forecast._regions
     return {
         "_members": {
             "asset_id": asset_ids,
             "variance": form.specific,
-            "history": forecast._history,
+            "history": forecast._history.astype(np.int32),
             "group_id": names.ids(forecast._groups),
+            "region_id": np.full(p, -1, np.int32) if regions is None else names.ids(regions),
+            "long_run": long_run[n_cells:],
+            "seasons": seasons[n_cells:],
         },
         "_factors": {
             "factor_id": factor_ids,
             "position": np.arange(len(factor_ids), dtype=np.int32),
             "layer": np.where(np.arange(len(factor_ids)) < k, _DENSE, 0).astype(np.int32),
-            "factor_return": forecast._factor_returns,
+            "factor_return": pa.array(forecast._factor_returns, from_pandas=True),
         },
         "_loadings": {
-            "factor_id": factor_ids[loaded.col],
-            "asset_id": asset_ids[loaded.row],
-            "loading": loaded.data,
+            "factor_id": np.concatenate([np.repeat(factor_ids[:k], p), factor_ids[k:][loaded.col]]),
+            "asset_id": np.concatenate([np.tile(asset_ids, k), asset_ids[loaded.row]]),
+            "loading": np.concatenate([form.dense_loadings.ravel("F"), loaded.data]),
         },
         "_factor_covariance": {
             "factor_a": np.concatenate([factor_ids[first], factor_ids[k:]]),
             "factor_b": np.concatenate([factor_ids[second], factor_ids[k:]]),
             "covariance": np.concatenate([form.dense_covariance[first, second], form.sparse_variances]),
+            "long_run": long_run[:n_cells],
+            "seasons": seasons[:n_cells],
         },
     }
 
@@ -72,6 +112,11 @@ def read_forecasts(
     for place, estimate in enumerate(estimates):
         members = _sorted_by(tables["_members"][place], "asset_id")
         factors = _sorted_by(tables["_factors"][place], "position")
+        cells, position_of = tables["_factor_covariance"][place], _places(factors["factor_id"])
+        cells |= {"first": position_of[cells["factor_a"]], "second": position_of[cells["factor_b"]]}
+        k, n_factors = int((factors["layer"] == _DENSE).sum()), len(factors["layer"])
+        dense, rest = _loadings(tables["_loadings"][place], members, position_of, k, n_factors)
+        omega, variances = _omega(cells, "covariance", k, n_factors)
         tuning: Any = {name: _frozen(estimate[name]) for name in ESTIMATE_COLUMNS}
         yield Forecast(
             as_of=pd.Timestamp(estimate["as_of"]),
@@ -79,11 +124,29 @@ def read_forecasts(
             factors=tuple(names[factors["factor_id"]]),
             frequency=frequency,
             estimate=Estimate(**tuning),
-            _form=_form(members, factors, tables["_loadings"][place], tables["_factor_covariance"][place]),
+            _form=FactorForm(dense, omega, rest, variances, members["variance"]),
             _history=members["history"],
             _factor_returns=factors["factor_return"],
             _groups=names[members["group_id"]],
+            _regions=names[members["region_id"]] if (members["region_id"] >= 0).any() else None,
+            _term=None if estimate["fade"] is None else _term(estimate, members, cells, k, n_factors),
+            _seven_days=bool(estimate["seven_days"]),
+            cash=tuple(estimate["cash"] or ()),
         )
+
+
+def _lists(seasons: Floats) -> pa.Array:
+    is_plain = (seasons == 1).all(axis=1)
+    offsets = np.r_[0, np.cumsum(~is_plain) * seasons.shape[1]].astype(np.int32)
+    return pa.ListArray.from_arrays(
+        offsets, seasons[~is_plain].astype(np.float32).ravel(), mask=pa.array(is_plain)
+    )
+
+
+def _unlisted(lists: pa.Array, cycle: int) -> Floats:
+    seasons = np.ones((len(lists), cycle))
+    seasons[lists.is_valid().to_numpy(zero_copy_only=False)] = lists.flatten().to_numpy().reshape(-1, cycle)
+    return seasons
 
 
 def _frozen(value: Any) -> Any:
@@ -93,8 +156,12 @@ def _frozen(value: Any) -> Any:
 def _split(connection: Connection, table: str, ids: Ints) -> list[Columns]:
     # The range lets DuckDB skip whole row groups.
     where = f"estimate_id BETWEEN {ids.min()} AND {ids.max()} AND estimate_id IN ({', '.join(map(str, ids))})"
-    found = connection.execute(f"SELECT estimate_id, {_READS[table]} FROM {table} WHERE {where}").fetchnumpy()
-    columns = _sorted_by({name: np.asarray(column) for name, column in found.items()}, "estimate_id")
+    found = connection.sql(f"SELECT estimate_id, {_READS[table]} FROM {table} WHERE {where}").to_arrow_table()
+    columns = {
+        name: column.combine_chunks() if name == "seasons" else column.to_numpy()
+        for name, column in zip(found.column_names, found.columns, strict=True)
+    }
+    columns = _sorted_by(columns, "estimate_id")
     starts, stops = np.searchsorted(columns["estimate_id"], [ids, ids + 1])
     return [
         {name: column[start:stop] for name, column in columns.items()}
@@ -103,8 +170,10 @@ def _split(connection: Connection, table: str, ids: Ints) -> list[Columns]:
 
 
 def _sorted_by(columns: Columns, key: str) -> Columns:
+    if (columns[key][1:] >= columns[key][:-1]).all():
+        return columns
     order = np.argsort(columns[key], kind="stable")
-    return {name: column[order] for name, column in columns.items()}
+    return {name: column.take(order) for name, column in columns.items()}
 
 
 def _places(ids: Ints) -> Ints:
@@ -113,17 +182,34 @@ def _places(ids: Ints) -> Ints:
     return places
 
 
-def _form(members: Columns, factors: Columns, loadings: Columns, covariances: Columns) -> FactorForm:
-    position_of, layers = _places(factors["factor_id"]), factors["layer"]
-    k = int((layers == _DENSE).sum())
-    cells = _places(members["asset_id"])[loadings["asset_id"]], position_of[loadings["factor_id"]]
-    values = sparse.csc_array((loadings["loading"], cells), shape=(len(members["asset_id"]), len(layers)))
+def _loadings(
+    rows: Columns, members: Columns, position_of: Ints, k: int, n_factors: int
+) -> tuple[Floats, sparse.csr_array]:
+    asset, factor = _places(members["asset_id"])[rows["asset_id"]], position_of[rows["factor_id"]]
+    dense, is_dense = np.zeros((len(members["asset_id"]), k)), factor < k
+    dense[asset[is_dense], factor[is_dense]] = rows["loading"][is_dense]
+    cells = asset[~is_dense], factor[~is_dense] - k
+    return dense, sparse.csr_array((rows["loading"][~is_dense], cells), shape=(len(dense), n_factors - k))
 
-    first, second = position_of[covariances["factor_a"]], position_of[covariances["factor_b"]]
-    is_dense = first < k
-    omega, variances = np.zeros((k, k)), np.zeros(len(layers) - k)
-    omega[first[is_dense], second[is_dense]] = covariances["covariance"][is_dense]
-    variances[first[~is_dense] - k] = covariances["covariance"][~is_dense]
-    return FactorForm(
-        values[:, :k].toarray(order="C"), omega, values[:, k:].tocsr(), variances, members["variance"]
+
+def _omega(cells: Columns, column: str, k: int, n_factors: int) -> tuple[Floats, Floats]:
+    """The dense factors' covariance, and the sparse factors' variances."""
+    is_dense = cells["first"] < k
+    omega, variances = np.zeros((k, k)), np.zeros(n_factors - k)
+    omega[cells["first"][is_dense], cells["second"][is_dense]] = cells[column][is_dense]
+    variances[cells["first"][~is_dense] - k] = cells[column][~is_dense]
+    return omega, variances
+
+
+def _term(
+    estimate: Mapping[str, Any], members: Columns, cells: Columns, k: int, n_factors: int
+) -> TermStructure:
+    omega, variances = _omega(cells, "long_run", k, n_factors)
+    rows = np.flatnonzero(cells["first"] >= k)
+    lists = [cells["seasons"].take(rows[np.argsort(cells["first"][rows])]), members["seasons"]]
+    return TermStructure(
+        np.array(estimate["fade"]),
+        omega,
+        np.concatenate([variances, members["long_run"]]),
+        _unlisted(pa.concat_arrays(lists), estimate["cycle"]),
     )

@@ -10,11 +10,24 @@ from netrisk.core.errors import StoreError
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # MIGRATIONS[n] changes the tables of format n into those of n + 1. Views and macros are then made anew.
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
+MIGRATIONS: dict[int, Callable[[Connection], object]] = {
+    1: lambda connection: connection.execute(_script("from_format_1.sql"))
+}
 
+UNREADABLE = (
+    duckdb.IOException,
+    duckdb.SerializationException,
+    duckdb.InternalException,
+    duckdb.FatalException,
+)
+_INTERFACE = ("views.sql", "macros.sql")
 _OFFLINE = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
+
+
+class DamagedStore(StoreError):
+    """A store whose bytes or tables are not as they were written."""
 
 
 def attach(path: Path, *, writable: bool = False) -> Connection:
@@ -30,6 +43,10 @@ def attach(path: Path, *, writable: bool = False) -> Connection:
         connection.close()
         raise
     return connection
+
+
+def cursor(connection: Connection) -> Connection:
+    return connection.cursor().execute("USE store; SET enable_progress_bar = false")
 
 
 def open_checked(path: Path) -> tuple[Connection, int]:
@@ -56,14 +73,15 @@ def open_checked(path: Path) -> tuple[Connection, int]:
                 f"Another program has {path} open for writing. Close it, and open stores read-only: "
                 "`duckdb -readonly` or duckdb.connect(path, read_only=True)."
             ) from None
-        raise StoreError(
-            f"The store {path} is damaged, or from a newer DuckDB ({error}). Restore a backup."
-        ) from None
+        raise damaged(path, error) from None
     try:
         meta = read_meta(connection)
         version = int(meta["format_version"]) if meta["application"] == "netrisk" else 0
-    except (duckdb.Error, KeyError, ValueError):
+    except (duckdb.CatalogException, duckdb.BinderException, KeyError, ValueError):
         version = 0
+    except duckdb.Error as error:
+        connection.close()
+        raise damaged(path, error) from None
     if 1 <= version <= FORMAT_VERSION:
         return connection, version
     connection.close()
@@ -75,27 +93,36 @@ def open_checked(path: Path) -> tuple[Connection, int]:
     )
 
 
+def damaged(path: Path, cause: object) -> DamagedStore:
+    return DamagedStore(
+        f"The store {path} is damaged: {str(cause).splitlines()[0].rstrip('.')}. `netrisk verify` says what "
+        "is affected, and `netrisk restore` puts back the copy from before the last run."
+    )
+
+
 def read_meta(connection: Connection) -> dict[str, str]:
     return dict(connection.execute("SELECT key, value FROM _meta").fetchall())
 
 
 def create(connection: Connection) -> None:
-    connection.execute(_script("tables.sql") + _script("views.sql"))
+    connection.execute(_script("tables.sql", *_INTERFACE))
     connection.execute(
         f"INSERT INTO _meta VALUES ('application', 'netrisk'), ('format_version', '{FORMAT_VERSION}')"
     )
 
 
-def migrate(connection: Connection) -> None:
-    """Bring a writable copy up to today's format."""
+def migrate(connection: Connection, path: Path) -> None:
+    """Bring a writable copy of the store at `path` up to today's format."""
     version = int(read_meta(connection)["format_version"])
     if version == FORMAT_VERSION:
         return
     try:
         for older in range(version, FORMAT_VERSION):
             MIGRATIONS[older](connection)
-        connection.execute(_script("views.sql"))
+        connection.execute(_script(*_INTERFACE))
     except duckdb.Error as error:
+        if "checksum" in str(error):
+            raise damaged(path, error) from None
         raise StoreError(
             f"The store could not be brought up to date from format {version}: {error}. It is unchanged. "
             "Check the free space, or keep using the netrisk that wrote it."
@@ -107,5 +134,5 @@ def is_current(version: int) -> bool:
     return version == FORMAT_VERSION
 
 
-def _script(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+def _script(*names: str) -> str:
+    return "".join(resources.files(__package__).joinpath(name).read_text(encoding="utf-8") for name in names)

@@ -1,125 +1,162 @@
-"""The returns and networks that the forecasts were made from."""
+"""The dated tables that the forecasts were made from. A changed value supersedes the stored one, which stays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from netrisk.core.arrays import Ints, Mask
-from netrisk.core.network import VALIDITY, Network
+from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
 from netrisk.store.format import Connection
 from netrisk.store.names import read_names
+from netrisk.store.versions import known_at_filter, supersede
 from netrisk.store.writer import Writer
 
-_BATCH = 1_000_000  # rows held at once
+RETURNS, MOVES, RATE_MOVES, PRICES, RATES = "returns", "moves", "rate_moves", "prices", "rates"
+CHARACTERISTIC = "characteristic:"  # and then its name
+BY_CURRENCY = (RATE_MOVES, RATES)  # the other series have a column for each asset
+_BATCH = 1_000_000  # cells held at once
 
 
-def known_at_filter(known_at: datetime | None) -> str:
-    """The SQL condition for rows that were current at that time (UTC), or are now."""
-    if known_at is None:
-        return "superseded_at IS NULL"
-    moment = f"TIMESTAMP '{known_at.isoformat()}'"
-    return f"written_at <= {moment} AND (superseded_at IS NULL OR superseded_at > {moment})"
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A series as it should be, and the cells of it that the store lacks or holds otherwise."""
+
+    panel: Panel
+    unsaved: Mask
 
 
-def read_returns(connection: Connection, known_at: datetime | None = None) -> Panel:
-    periods = connection.execute(
-        "SELECT period FROM _periods WHERE written_at <= ? ORDER BY period", [known_at or datetime.max]
+def as_series(observed: Observations) -> dict[str, Panel]:
+    named = {RETURNS: observed.returns, MOVES: observed.moves, RATE_MOVES: observed.rate_moves}
+    named |= {CHARACTERISTIC + name: known for name, known in observed.characteristics.items()}
+    return {name: panel for name, panel in named.items() if panel is not None}
+
+
+def as_observations(series: Mapping[str, Panel], currencies: Mapping[str, str]) -> Observations:
+    known = {
+        name.removeprefix(CHARACTERISTIC): series[name]
+        for name in sorted(series)
+        if name.startswith(CHARACTERISTIC)
+    }
+    return Observations(series[RETURNS], series.get(MOVES), known, currencies, series.get(RATE_MOVES))
+
+
+def series_names(connection: Connection, known_at: datetime | None = None) -> list[str]:
+    used = f"SELECT series_id FROM _rows WHERE {known_at_filter(known_at)}"
+    found = connection.execute(f"SELECT name FROM _series WHERE id IN ({used}) ORDER BY id")
+    return [name for (name,) in found.fetchall()]
+
+
+def read_observations(connection: Connection) -> Observations:
+    names = {RETURNS, *series_names(connection)} - {PRICES, RATES}
+    return as_observations(
+        {name: read_series(connection, name) for name in names}, read_currencies(connection)
     )
+
+
+def read_currencies(connection: Connection, known_at: datetime | None = None) -> dict[str, str]:
+    query = f"SELECT asset, currency FROM _currencies WHERE {known_at_filter(known_at)} ORDER BY asset"
+    return dict(connection.execute(query).fetchall())
+
+
+def read_series(
+    connection: Connection,
+    name: str,
+    known_at: datetime | None = None,
+    start: date = date.min,
+    end: date = date.max,
+) -> Panel:
+    where = f"{_of(connection, name, known_at)} AND period BETWEEN DATE '{start}' AND DATE '{end}'"
+    periods = connection.execute(f"SELECT period FROM _rows {where} ORDER BY period")
     days = periods.fetchnumpy()["period"].astype("datetime64[D]")
-    assets = read_names(connection, "_assets")[:-1]
-    values = np.full((len(days), len(assets)), np.nan, order="F")
-    rows = connection.sql(f"SELECT period, asset_id, value FROM _returns WHERE {known_at_filter(known_at)}")
-    for batch in rows.to_arrow_reader(_BATCH):
-        period, asset, value = (column.to_numpy(zero_copy_only=False) for column in batch.columns)
-        values[np.searchsorted(days, period), asset] = value
-    return Panel(
-        pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"), pd.Index(assets, dtype="str"), values
-    )
+    columns = _column_names(connection, name)
+    ids = np.arange(len(columns))
+    if name in BY_CURRENCY:
+        ids = connection.execute(f"SELECT DISTINCT column_id FROM _cells {where}").fetchnumpy()["column_id"]
+        ids = ids[np.argsort(columns[ids])]
+    place_of = np.zeros(len(columns), dtype=int)
+    place_of[ids] = np.arange(len(ids))
+    values = np.full((len(days), len(ids)), np.nan, order="F")
+    for batch in connection.sql(f"SELECT period, column_id, value FROM _cells {where}").to_arrow_reader(
+        _BATCH
+    ):
+        period, column, value = (part.to_numpy(zero_copy_only=False) for part in batch.columns)
+        values[np.searchsorted(days, period), place_of[column]] = value
+    labels = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+    return Panel(labels, pd.Index(columns[ids], dtype="str"), values)
 
 
-def write_returns(writer: Writer, panel: Panel, asset_ids: Ints, cells: Mask, written_at: datetime) -> None:
-    """Record the marked cells of the panel. Each supersedes the stored value; a NaN just withdraws it."""
-    days = panel.periods.to_numpy("datetime64[D]")
-    last_stored = writer.query("SELECT max(period) FROM _periods").fetchall()[0][0]
-    writer.change(
-        "INSERT INTO _periods SELECT period, ? FROM given ANTI JOIN _periods USING (period)",
-        {"period": days},
-        [written_at],
+def last_period(connection: Connection, day: date, known_at: datetime | None) -> date | None:
+    query = f"SELECT max(period) FROM _rows {_of(connection, RETURNS, known_at)} AND period <= DATE '{day}'"
+    last: date | None = connection.execute(query).fetchall()[0][0]
+    return last
+
+
+def read_latest(connection: Connection, name: str, day: date, known_at: datetime | None) -> pd.Series:
+    """Each column's last value on or before `day`."""
+    found = connection.execute(
+        f"SELECT column_id, arg_max(value, period) AS value FROM _cells {_of(connection, name, known_at)} "
+        f"AND period <= DATE '{day}' GROUP BY 1 ORDER BY 1"
+    ).fetchnumpy()
+    columns = pd.Index(_column_names(connection, name)[found["column_id"]], dtype="str")
+    return pd.Series(found["value"], index=columns, dtype=float)
+
+
+def write_series(
+    writer: Writer, series_id: int, change: Change, column_ids: Ints, last: pd.Timestamp, written_at: datetime
+) -> None:
+    """Record the unsaved cells up to `last`. A NaN withdraws a value, and so does a row that has gone."""
+    panel = change.panel.until(last)
+    days, current = (
+        panel.periods.to_numpy("datetime64[D]"),
+        f"series_id = {series_id} AND superseded_at IS NULL",
     )
-    step = max(_BATCH // len(asset_ids), 1)
-    for first in range(0, len(panel), step):
-        rows, columns = np.nonzero(cells[first : first + step])
-        rows += first
-        keys = {"period": days[rows], "asset_id": asset_ids[columns]}
-        if last_stored is not None and len(rows) and days[rows[0]] <= np.datetime64(last_stored):
+    stored = writer.query(f"SELECT period FROM _rows WHERE {current}").fetchnumpy()["period"]
+    stored = stored.astype("datetime64[D]")
+    if len(gone := np.setdiff1d(stored, days)):
+        for table in ("_rows", "_cells"):
+            update = f"UPDATE {table} SET superseded_at = ? WHERE {current} AND period IN (FROM given)"
+            writer.change(update, {"period": gone}, [written_at])
+    fixed: dict[str, Any] = {"series_id": series_id, "written_at": written_at}
+    writer.insert("_rows", period=np.setdiff1d(days, stored), **fixed)
+
+    cells, is_stored = change.unsaved[: len(panel)], np.isin(days, stored)
+    changed = np.flatnonzero(cells.any(axis=1))
+    step = max(_BATCH // max(len(column_ids), 1), 1)
+    for first in range(0, len(changed), step):
+        part = changed[first : first + step]
+        rows, columns = np.nonzero(cells[part])
+        rows = part[rows]
+        period, column_id, values = days[rows], column_ids[columns], panel.values[rows, columns]
+        if (old := is_stored[rows]).any():
             writer.change(
-                "UPDATE _returns r SET superseded_at = ? FROM given g "
-                "WHERE r.period = g.period AND r.asset_id = g.asset_id AND r.superseded_at IS NULL",
-                keys,
+                f"UPDATE _cells c SET superseded_at = ? FROM given g WHERE {current} "
+                f"AND c.period BETWEEN DATE '{period[0]}' AND DATE '{period[-1]}' "
+                "AND c.period = g.period AND c.column_id = g.column_id",
+                {"period": period[old], "column_id": column_id[old]},
                 [written_at],
             )
-        values = panel.values[rows, columns]
         seen = ~np.isnan(values)
-        kept = {name: column[seen] for name, column in keys.items()}
-        writer.insert("_returns", **kept, value=values[seen], written_at=written_at)
+        writer.insert("_cells", period=period[seen], column_id=column_id[seen], value=values[seen], **fixed)
+    cells[:] = False
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    network_id: int
-    fingerprint: str
-    applies_from: pd.Timestamp | None  # None: from the start
+def write_currencies(writer: Writer, currencies: Mapping[str, str], written_at: datetime) -> None:
+    stored = read_currencies(writer.connection)
+    ended = [asset for asset, code in stored.items() if currencies.get(asset) != code]
+    supersede(writer, "_currencies", {"asset": ended}, written_at)
+    new = {asset: code for asset, code in currencies.items() if stored.get(asset) != code}
+    writer.insert("_currencies", asset=list(new), currency=list(new.values()), written_at=written_at)
 
 
-def read_snapshots(connection: Connection) -> list[Snapshot]:
-    """Oldest first, so that an id is a position."""
-    rows = connection.execute(
-        "SELECT network_id, fingerprint, applies_from FROM _networks ORDER BY 1"
-    ).fetchall()
-    return [Snapshot(number, fingerprint, day and pd.Timestamp(day)) for number, fingerprint, day in rows]
+def _column_names(connection: Connection, name: str) -> np.ndarray:
+    return read_names(connection, "_names" if name in BY_CURRENCY else "_assets")[:-1]
 
 
-def write_network(writer: Writer, network: Network, snapshot: Snapshot, written_at: datetime) -> None:
-    number = snapshot.network_id
-    writer.insert(
-        "_networks",
-        network_id=number,
-        fingerprint=snapshot.fingerprint,
-        applies_from=snapshot.applies_from and snapshot.applies_from.date(),
-        written_at=written_at,
-    )
-    if network.edges is not None:
-        writer.insert("_edges", network_id=number, **_columns(network.edges))
-    if (labels := network.labels) is not None:
-        keys = {"row_id": np.arange(len(labels)), "asset": labels.index.tolist()} | _columns(
-            labels.filter(VALIDITY)
-        )
-        for depth, level in enumerate(network.levels, 1):
-            writer.insert(
-                "_labels", network_id=number, depth=depth, level=level, label=pa.array(labels[level]), **keys
-            )
-
-
-def read_network(connection: Connection, snapshot: Snapshot) -> Network:
-    where = f"WHERE network_id = {snapshot.network_id}"
-    edges = connection.execute(f"SELECT * FROM _edges {where}").df()
-    cells = connection.execute(f"SELECT * FROM _labels {where} ORDER BY depth, row_id").df()
-    labels = None
-    if len(cells):
-        levels = {name: rows["label"].to_numpy() for name, rows in cells.groupby("level", sort=False)}
-        keys = cells[cells["depth"] == 1].set_index("asset")[VALIDITY]
-        labels = Network.from_groups(pd.DataFrame(levels, index=keys.index).assign(**_arrays(keys))).labels
-    return Network(labels, Network.from_edges(edges).edges if len(edges) else None)
-
-
-def _arrays(frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    return {name: column.to_numpy() for name, column in frame.items()}
-
-
-def _columns(frame: pd.DataFrame) -> dict[str, Any]:
-    return {name: pa.array(column) for name, column in frame.items()}
+def _of(connection: Connection, name: str, known_at: datetime | None) -> str:
+    (number,) = connection.execute("SELECT max(id) FROM _series WHERE name = ?", [name]).fetchall()[0]
+    return f"WHERE series_id = {-1 if number is None else number} AND {known_at_filter(known_at)}"

@@ -1,31 +1,24 @@
 """Read a store. A reader never blocks the writer, and sees each new period as soon as it is published."""
 
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self, cast
 
-import duckdb
 import numpy as np
 import pandas as pd
 
-from netrisk.core.errors import InputError, StoreError, listed
+from netrisk.core.errors import InputError, StoreError
 from netrisk.core.forecast import Forecast
-from netrisk.core.frequency import Frequency
+from netrisk.core.observations import Valuation
 from netrisk.core.panel import as_day
-from netrisk.store import format, sandbox
+from netrisk.store import inputs, sandbox
 from netrisk.store.backtests import StoredBacktest, read_backtest
-from netrisk.store.forecast_rows import read_forecasts
-from netrisk.store.inputs import known_at_filter, read_returns
-from netrisk.store.names import read_names
+from netrisk.store.edition import CLOSED, Edition, Published
+from netrisk.store.writer import Writer
 
 When = str | date | np.datetime64 | None
-_ASSETS_AT_ONCE = 50_000  # summed over the forecasts that one query reads
-_CLOSED = "This store has been closed. Read it inside its `with` block, or open it again with netrisk.open."
 
 
 def open(path: str | os.PathLike[str]) -> "Store":
@@ -42,7 +35,14 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
-        self._open: _Edition | None = _Edition(self.path)
+        self._open: Edition | None = Published(self.path)
+
+    @classmethod
+    def unpublished(cls, writer: Writer) -> Self:
+        """The store as it would be if the writer published now."""
+        store = cls.__new__(cls)
+        store.path, store._open = writer.path, Edition(writer.path, writer.cursor)
+        return store
 
     def __enter__(self) -> Self:
         return self
@@ -55,13 +55,18 @@ class Store:
 
     def close(self) -> None:
         if self._open is not None:
-            self._open.connection.close()
+            self._open.close()
         self._open = None
 
     @property
     def is_simulated(self) -> bool:
         """True if the forecasts are of the simulated market."""
         return self._latest().meta.get("simulated") == "true"
+
+    @property
+    def base_currency(self) -> str | None:
+        """The currency of all returns and prices, if the runs named one."""
+        return self._latest().meta.get("base_currency")
 
     def models(self) -> list[str]:
         return list(self._latest().models)
@@ -71,19 +76,20 @@ class Store:
         edition = self._latest()
         if model is None and not edition.models:
             return []
-        rows = (
-            edition.cursor().execute(f"SELECT as_of {edition.of(model, known_at)} ORDER BY as_of").fetchall()
-        )
+        with edition.reading() as connection:
+            rows = connection.execute(
+                f"SELECT as_of {edition.of(model, _moment(known_at))} ORDER BY 1"
+            ).fetchall()
         return [pd.Timestamp(day) for (day,) in rows]
 
     def forecast(self, date: When = None, model: str | None = None, known_at: When = None) -> Forecast:
         """The latest forecast whose `as_of` is on or before `date`; without a date, the latest of all."""
-        edition = self._latest()
+        edition, moment = self._latest(), _moment(known_at)
         found = edition.estimates(
-            f"{edition.of(model, known_at)} {_between(None, date)} ORDER BY as_of DESC LIMIT 1"
+            f"{edition.of(model, moment)} {_between(None, date)} ORDER BY as_of DESC LIMIT 1"
         )
         if found:
-            return next(edition.read(found))
+            return next(edition.read(found, moment))
         if dates := self.dates(model, known_at):
             raise StoreError(
                 f"There is no forecast on or before {as_day(date):%Y-%m-%d}. The first is as of "
@@ -95,106 +101,88 @@ class Store:
         self, start: When = None, end: When = None, model: str | None = None, known_at: When = None
     ) -> Iterator[Forecast]:
         """The forecasts with `as_of` from `start` to `end`, both included: oldest first, read lazily."""
-        edition = self._latest()
-        return edition.read(
-            edition.estimates(f"{edition.of(model, known_at)} {_between(start, end)} ORDER BY as_of")
-        )
+        edition, moment = self._latest(), _moment(known_at)
+        found = edition.estimates(f"{edition.of(model, moment)} {_between(start, end)} ORDER BY as_of")
+        return edition.read(found, moment)
 
     def returns(self, known_at: When = None) -> pd.DataFrame:
         """The simple returns that the models used, periods × assets, as fractions. NaN is a gap."""
-        returns = read_returns(self._latest().cursor(), _moment(known_at)).to_frame()
-        return returns if known_at is None else returns.dropna(axis=1, how="all")
+        return self._series(inputs.RETURNS, known_at)
+
+    def days(self, start: When = None, end: When = None, known_at: When = None) -> pd.DataFrame:
+        """The finest returns that the models used, rows × assets: days, or periods where there were none.
+
+        NaN means no price, and the next return covers the time since the last one.
+        """
+        has_moves = inputs.MOVES in self._series_names(known_at)
+        return self._series(inputs.MOVES if has_moves else inputs.RETURNS, known_at, start, end)
+
+    def characteristics(self, known_at: When = None) -> dict[str, pd.DataFrame]:
+        """Each characteristic by name, periods × assets, as known at each period's end."""
+        return {
+            name.removeprefix(inputs.CHARACTERISTIC): self._series(name, known_at)
+            for name in self._series_names(known_at)
+            if name.startswith(inputs.CHARACTERISTIC)
+        }
+
+    def currencies(self, known_at: When = None) -> pd.Series:
+        """The ISO code of each asset that is not quoted in the base currency."""
+        with self._latest().reading() as connection:
+            return pd.Series(
+                inputs.read_currencies(connection, _moment(known_at)), name="currency", dtype="str"
+            )
+
+    def rate_moves(self, start: When = None, end: When = None, known_at: When = None) -> pd.DataFrame:
+        """Each currency's return in the base one, on the rows of `days`."""
+        return self._series(inputs.RATE_MOVES, known_at, start, end)
+
+    def valuation(self, date: When = None, known_at: When = None) -> Valuation:
+        """The last prices and rates as of the latest period on or before `date`, in the base currency.
+
+        There are no prices if the source gave returns.
+        """
+        edition, moment = self._latest(), _moment(known_at)
+        with edition.reading() as connection:
+            day = inputs.last_period(connection, _day(date, datetime.max), moment)
+            if day is None:
+                raise StoreError("The store has no period on or before that date. Ask for a later one.")
+            prices, rates = (
+                inputs.read_latest(connection, name, day, moment) for name in (inputs.PRICES, inputs.RATES)
+            )
+        return Valuation(pd.Timestamp(day), prices, rates, edition.meta.get("base_currency"))
 
     def backtest(self, kind: str) -> StoredBacktest | None:
         """The latest saved backtest of a kind, "factors" or "risk", if there is one."""
         if kind not in ("factors", "risk"):
             raise InputError(f"There is no backtest of the kind {kind!r}. Ask for 'factors' or 'risk'.")
-        return read_backtest(self._latest().cursor(), kind)
+        with self._latest().reading() as connection:
+            return read_backtest(connection, kind)
 
     def sql(self, query: str, parameters: Sequence[Any] | None = None) -> pd.DataFrame:
         """Run one SELECT, with a parameter for each `?`. It cannot write, or read any other file."""
-        return sandbox.select(self._latest().cursor(), query, parameters)
+        with self._latest().reading() as connection:
+            return sandbox.select(connection, query, parameters)
 
-    def _latest(self) -> "_Edition":
+    def _latest(self) -> Edition:
         if self._open is None:
-            raise StoreError(_CLOSED)
-        if self._open.identity != _identity(self.path):
-            self._open = _Edition(self.path)  # the old one closes when its last lazy reader is done
+            raise StoreError(CLOSED)
+        if not self._open.is_latest:
+            self._open = Published(self.path)  # the old one closes when its last lazy reader is done
         return self._open
 
+    def _series_names(self, known_at: When) -> list[str]:
+        with self._latest().reading() as connection:
+            return inputs.series_names(connection, _moment(known_at))
 
-class _Edition:
-    """One published file, which never changes. A call that stays with one edition never mixes two."""
-
-    def __init__(self, path: Path) -> None:
-        while True:
-            self.identity = _identity(path)
-            try:
-                self.connection, version = format.open_checked(path)
-            except StoreError:
-                if self.identity == _identity(path):
-                    raise
-            else:
-                if self.identity == _identity(path):
-                    break
-                self.connection.close()  # replaced while it was being opened
-        if not format.is_current(version):
-            self._migrate_privately(path)
-        sandbox.confine(self.connection)
-        self.path, self.meta = path, format.read_meta(self.connection)
-        self.models = dict(
-            self.connection.execute("SELECT model, model_id FROM _models ORDER BY 2").fetchall()
-        )
-
-    def _migrate_privately(self, path: Path) -> None:
-        self.connection.close()
-        self._folder = tempfile.TemporaryDirectory(prefix="netrisk-", ignore_cleanup_errors=True)
-        copy = shutil.copyfile(path, Path(self._folder.name) / "store.duckdb")
-        with format.attach(copy, writable=True) as connection:
-            format.migrate(connection)
-        self.connection = format.attach(copy)
-
-    def cursor(self) -> format.Connection:
-        """One for each call, so that threads can share a Store."""
-        try:
-            return self.connection.cursor().execute("USE store; SET enable_progress_bar = false")
-        except duckdb.ConnectionException:
-            raise StoreError(_CLOSED) from None
-
-    def of(self, model: str | None, known_at: When) -> str:
-        """The FROM and WHERE clauses for one model's estimates."""
-        if not self.models:
-            raise StoreError(f"{self.path} holds no forecasts yet. Add them with `netrisk run`.")
-        name = model if model is not None else next(iter(self.models)) if len(self.models) == 1 else "default"
-        if name not in self.models:
-            problem = "several models" if model is None else f"no model named {model!r}"
-            raise StoreError(f"The store has {problem}. Name one of: {listed(self.models, 20)}.")
-        return (
-            f"FROM _estimates WHERE model_id = {self.models[name]} AND {known_at_filter(_moment(known_at))}"
-        )
-
-    def estimates(self, clauses: str) -> list[dict[str, Any]]:
-        result = self.cursor().execute(f"SELECT * {clauses}")
-        names = [column[0] for column in result.description]
-        return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
-
-    def read(self, estimates: list[dict[str, Any]]) -> Iterator[Forecast]:
-        step = max(_ASSETS_AT_ONCE // max((row["n_assets"] for row in estimates), default=1), 1)
-        frequency = cast(Frequency, self.meta["frequency"])
-        for first in range(0, len(estimates), step):
-            yield from read_forecasts(self.cursor(), estimates[first : first + step], *self._names, frequency)
-
-    @cached_property
-    def _names(self) -> tuple[np.ndarray, np.ndarray]:
-        return read_names(self.cursor(), "_assets"), read_names(self.cursor(), "_names")
+    def _series(self, name: str, known_at: When, start: When = None, end: When = None) -> pd.DataFrame:
+        limits = _day(start, datetime.min), _day(end, datetime.max)
+        with self._latest().reading() as connection:
+            table = inputs.read_series(connection, name, _moment(known_at), *limits).to_frame()
+        return table if known_at is None or start or end else table.dropna(axis=1, how="all")
 
 
-def _identity(path: Path) -> tuple[int, ...]:
-    try:
-        found = path.stat()
-    except OSError:
-        return ()
-    return found.st_ino, found.st_mtime_ns, found.st_size
+def _day(when: When, default: datetime) -> date:
+    return (default if when is None else as_day(when)).date()
 
 
 def _between(start: When, end: When) -> str:

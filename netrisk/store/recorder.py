@@ -1,9 +1,7 @@
 """What one run adds to the store, gathered and then published in whole periods."""
 
-import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -11,67 +9,34 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from netrisk.core.arrays import Mask
 from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
-from netrisk.core.panel import Panel
 from netrisk.core.version import VERSION
 from netrisk.store import inputs
-from netrisk.store.forecast_rows import ESTIMATE_COLUMNS, Columns, rows_of
+from netrisk.store.forecast_rows import Columns, estimate_of, rows_of
+from netrisk.store.models import Origin, StoredModel, read_models
 from netrisk.store.names import Numbering
-from netrisk.store.state import save_state
+from netrisk.store.networks import Snapshot, read_snapshots, write_network
+from netrisk.store.portfolios import PortfolioRows, save_portfolios
+from netrisk.store.reader import Store
+from netrisk.store.stand_ins import StandIns, save_stand_ins
+from netrisk.store.state import Checkpoints, save_states
+from netrisk.store.versions import supersede
 from netrisk.store.writer import Writer, now
 
-State = Callable[[], Mapping[str, np.ndarray]]  # called only for the newest period of each batch
+Watch = Callable[[Store], PortfolioRows | None]  # is given the store as it is about to be published
 _ROWS_HELD = 1_000_000  # loadings kept in memory before they go into the private copy
 
 
-@dataclass
-class StoredModel:
-    model_id: int
-    settings: dict[str, Any]
-    # For each period that has a forecast: its current version, and the network that this one used.
-    versions: dict[pd.Timestamp, int] = field(default_factory=dict)
-    network_ids: dict[pd.Timestamp, int] = field(default_factory=dict)
-    fingerprint: str = ""  # of the inputs of the latest forecast that was read from the store
-
-    @property
-    def latest(self) -> pd.Timestamp | None:
-        return max(self.versions, default=None)
-
-
-def read_models(writer: Writer) -> dict[str, StoredModel]:
-    rows = writer.query("SELECT model, model_id, settings FROM _models ORDER BY model_id").fetchall()
-    models = {name: StoredModel(number, json.loads(settings)) for name, number, settings in rows}
-    for name, day, version, network_id, fingerprint in writer.query(
-        "SELECT model, as_of, version, network_id, input_fingerprint FROM estimates ORDER BY as_of"
-    ).fetchall():
-        models[name].versions[pd.Timestamp(day)] = version
-        models[name].fingerprint = fingerprint
-        if network_id is not None:
-            models[name].network_ids[pd.Timestamp(day)] = network_id
-    return models
-
-
 class Recorder:
-    """`unsaved` marks the cells of `panel` that the store lacks or holds otherwise."""
-
-    def __init__(
-        self,
-        writer: Writer,
-        models: dict[str, StoredModel],
-        panel: Panel,
-        unsaved: Mask,
-        run: Mapping[str, Any],
-    ) -> None:
-        self._writer, self.models, self._panel, self._unsaved = writer, models, panel, unsaved
-        self._assets, self._names = Numbering(writer, "_assets"), Numbering(writer, "_names")
-        self._asset_ids = self._assets.ids(panel.names)
-        self._run_id, self._estimate_id = (
-            writer.next_id("_runs", "run_id"),
-            writer.next_id("_estimates", "estimate_id"),
+    def __init__(self, writer: Writer, run: Mapping[str, Any]) -> None:
+        self._writer, self.models = writer, read_models(writer.connection)
+        self._assets, self._names, self._series = (
+            Numbering(writer, table) for table in ("_assets", "_names", "_series")
         )
+        self._run_id = writer.next_id("_runs", "run_id")
+        self._estimate_id = writer.next_id("_estimates", "estimate_id")
         self._known = {
             Finding(*row)
             for row in writer.query("SELECT kind, message, asset, day FROM _findings").fetchall()
@@ -79,114 +44,139 @@ class Recorder:
         self._inserts: list[tuple[str, Mapping[str, Any]]] = [
             ("_runs", {"run_id": self._run_id, "package_version": VERSION, **run})
         ]
+        self._snapshots = read_snapshots(writer.connection)
+        self._networks: list[tuple[Network, Snapshot]] = []
         self._findings: list[Finding] = []
-        self.snapshots = inputs.read_snapshots(writer.connection)
-        self._network: tuple[Network, inputs.Snapshot] | None = None
+        self._changes: Mapping[str, inputs.Change] = {}
+        self._currencies: Mapping[str, str] | None = None
+        self.stand_ins: StandIns | None = None
         self._estimates: list[dict[str, Any]] = []
-        self._states: dict[int, State] = {}
+        self._replaced: list[tuple[int, pd.Timestamp]] = []
+        self._states: dict[int, Checkpoints] = {}
         self._held: dict[str, list[tuple[int, Columns]]] = defaultdict(list)
         self._rows_held = 0
 
     def add_meta(self, meta: Mapping[str, str]) -> None:
         self._inserts.append(("_meta", {"key": list(meta), "value": list(meta.values())}))
 
-    def add_network(self, network: Network, snapshot: inputs.Snapshot) -> None:
-        if snapshot not in self.snapshots:
-            self.snapshots.append(snapshot)
-            self._network = network, snapshot
+    def add_inputs(self, changes: Mapping[str, inputs.Change], currencies: Mapping[str, str]) -> None:
+        """They are saved up to the latest forecast. Later rows, such as a held period's, may yet change."""
+        self._changes, self._currencies = changes, currencies
+        self._assets.ids(changes[inputs.RETURNS].panel.names)
 
-    def add_findings(self, findings: Iterable[Finding]) -> None:
-        for finding in findings:
-            if finding not in self._known:
-                self._known.add(finding)
-                self._findings.append(finding)
+    def network_id(self, network: Network, applies_from: pd.Timestamp | None) -> int:
+        for snapshot in reversed(self._snapshots):
+            if snapshot.fingerprint == network.fingerprint:
+                return snapshot.network_id
+        self._snapshots.append(Snapshot(len(self._snapshots), network.fingerprint, applies_from))
+        self._networks.append((network, self._snapshots[-1]))
+        return self._snapshots[-1].network_id
+
+    def add_findings(self, findings: Iterable[Finding]) -> bool:
+        """True if the store did not have them all."""
+        new = [finding for finding in dict.fromkeys(findings) if finding not in self._known]
+        self._known.update(new)
+        self._findings += new
+        return bool(new)
 
     def add_forecast(
-        self, name: str, settings: dict[str, Any], forecast: Forecast, state: State, made_from: dict[str, Any]
+        self,
+        name: str,
+        forecast: Forecast,
+        origin: Origin,
+        input_fingerprint: str,
+        states: Checkpoints,
     ) -> None:
-        """`made_from` holds the input_fingerprint and the network_id."""
         if name not in self.models:
-            self.models[name] = StoredModel(len(self.models), settings)
-            row = {"model_id": self.models[name].model_id, "model": name, "settings": json.dumps(settings)}
+            self.models[name] = StoredModel(len(self.models))
+            row = {"model_id": self.models[name].model_id, "model": name, "settings": origin.settings}
             self._inserts.append(("_models", row))
-        model = self.models[name]
-        version = model.versions[forecast.as_of] = model.versions.get(forecast.as_of, 0) + 1
+        model, day = self.models[name], forecast.as_of
+        self.withdraw(model, day)
+        model.origins[day], model.versions[day] = origin, model.versions.get(day, 0) + 1
         self._estimates.append(
-            {name: getattr(forecast.estimate, name) for name in ESTIMATE_COLUMNS}
-            | made_from
+            estimate_of(forecast)
+            | {key: getattr(origin, key) for key in ("settings", "method", "history", "network_id")}
             | {
                 "estimate_id": self._estimate_id,
                 "model_id": model.model_id,
-                "as_of": forecast.as_of.date(),
-                "version": version,
-                "n_assets": len(forecast.assets),
+                "version": model.versions[day],
+                "input_fingerprint": input_fingerprint,
             }
         )
         rows = rows_of(forecast, self._assets, self._names)
         for table, columns in rows.items():
             self._held[table].append((self._estimate_id, columns))
         self._estimate_id += 1
-        self._states[model.model_id] = state
-        self._rows_held += len(rows["_loadings"]["loading"])
+        self._states[model.model_id] = states
+        self._rows_held += len(rows["_loadings"]["loading"]) + len(rows["_factor_covariance"]["covariance"])
         if self._rows_held >= _ROWS_HELD:
             self._write_held()
 
-    def publish(self) -> None:
+    def withdraw(self, model: StoredModel, day: pd.Timestamp) -> None:
+        """End the period's current forecast, if it has one. It stays readable as an earlier version."""
+        if model.origins.pop(day, None):
+            self._replaced.append((model.model_id, day))
+
+    def publish(self, watch: Watch | None = None) -> None:
         """Make all that was added visible at once. If there is nothing new, the file is not touched."""
         latest = max((day for model in self.models.values() if (day := model.latest)), default=None)
         if latest is None:
             return
-        used = self._panel.until(latest)  # later returns, such as a held period's, may yet be completed
-        cells = self._unsaved[: len(used)]
-        if self._estimates or self._findings or cells.any():
-            self._write_held()
-            written_at = now()
-            self._write_estimates(written_at)
+        self._write_held()
+        writer, written_at = self._writer, now()
+        self._write_estimates(written_at)
+        self._write_inputs(latest, written_at)
+        if self.stand_ins is not None:
+            save_stand_ins(writer, self.stand_ins, written_at)
+        if writer.has_changes or self._findings:
             self._write_records(written_at)
-            inputs.write_returns(self._writer, used, self._asset_ids, cells, written_at)
-            cells[:] = False
-        self._writer.publish()
+        if watch and (rows := watch(Store.unpublished(writer))):
+            save_portfolios(writer, rows, written_at)
+            if writer.has_changes:
+                self._write_records(written_at)
+        writer.publish()
 
     def _write_held(self) -> None:
         for table, held in self._held.items():
             ids, parts = zip(*held, strict=True)
             sizes = [len(next(iter(part.values()))) for part in parts]
-            columns = {
-                name: pa.array(
-                    np.concatenate([part[name] for part in parts]), from_pandas=name == "factor_return"
-                )
-                for name in parts[0]
-            }
+            columns = {name: pa.concat_arrays([pa.array(part[name]) for part in parts]) for name in parts[0]}
             self._writer.insert(table, estimate_id=np.repeat(np.array(ids, dtype=np.int32), sizes), **columns)
         self._held.clear()
         self._rows_held = 0
 
     def _write_estimates(self, written_at: datetime) -> None:
-        if not self._estimates:
-            return
-        columns = {name: [row[name] for row in self._estimates] for name in self._estimates[0]}
-        if max(columns["version"]) > 1:
-            self._writer.change(
-                "UPDATE _estimates e SET superseded_at = ? FROM given g "
-                "WHERE e.model_id = g.model_id AND e.as_of = g.as_of AND e.superseded_at IS NULL",
-                columns,
-                [written_at],
-            )
-        self._writer.insert("_estimates", run_id=self._run_id, written_at=written_at, **columns)
-        for model_id, state in self._states.items():
-            save_state(self._writer, model_id, state())
-        self._estimates, self._states = [], {}
+        keys = {
+            "model_id": [key[0] for key in self._replaced],
+            "as_of": [key[1].date() for key in self._replaced],
+        }
+        supersede(self._writer, "_estimates", keys, written_at)
+        if self._estimates:
+            columns = {name: [row[name] for row in self._estimates] for name in self._estimates[0]}
+            self._writer.insert("_estimates", run_id=self._run_id, written_at=written_at, **columns)
+        for model_id, states in self._states.items():
+            save_states(self._writer, model_id, states)
+        self._estimates, self._replaced, self._states = [], [], {}
+
+    def _write_inputs(self, latest: pd.Timestamp, written_at: datetime) -> None:
+        for name, change in self._changes.items():
+            column_ids = (self._names if name in inputs.BY_CURRENCY else self._assets).ids(change.panel.names)
+            series_id = int(self._series.ids([name])[0])
+            inputs.write_series(self._writer, series_id, change, column_ids, latest, written_at)
+        if self._currencies is not None:
+            inputs.write_currencies(self._writer, self._currencies, written_at)
 
     def _write_records(self, written_at: datetime) -> None:
         for table, row in self._inserts:
             self._writer.insert(table, **row)
-        self._assets.save()
-        self._names.save()
-        if self._network:
-            inputs.write_network(self._writer, *self._network, written_at)
+        for numbering in (self._assets, self._names, self._series):
+            numbering.save()
+        for network, snapshot in self._networks:
+            write_network(self._writer, network, snapshot, written_at)
         columns = {
             name: [getattr(one, name) for one in self._findings]
             for name in ("kind", "asset", "day", "message")
         }
         self._writer.insert("_findings", run_id=self._run_id, written_at=written_at, **columns)
-        self._inserts, self._findings, self._network = [], [], None
+        self._inserts, self._findings, self._networks = [], [], []

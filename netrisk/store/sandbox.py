@@ -37,4 +37,6 @@ def select(connection: Connection, sql: str, parameters: Sequence[Any] | None) -
             "A query can read the store and no other file. Open other files with duckdb itself."
         ) from None
     except duckdb.Error as error:
+        if "Corrupt database file" in str(error):
+            raise
         raise InputError(f"The query failed: {error}") from None

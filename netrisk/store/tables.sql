@@ -11,11 +11,14 @@ CREATE TABLE _estimates (
     estimate_id INTEGER, model_id INTEGER, as_of DATE, version INTEGER, run_id INTEGER,
     written_at TIMESTAMP, superseded_at TIMESTAMP, input_fingerprint VARCHAR, network_id INTEGER, n_assets INTEGER,
     penalty VARCHAR, n_factors INTEGER, alpha DOUBLE, m INTEGER, adjusted_error DOUBLE, evaluations INTEGER,
-    eigenvalues DOUBLE[], shrunk_eigenvalues DOUBLE[], regime DOUBLE
+    eigenvalues DOUBLE[], shrunk_eigenvalues DOUBLE[], regime DOUBLE,
+    settings VARCHAR, method VARCHAR, history VARCHAR, checksum BIGINT, fade DOUBLE[], cycle INTEGER, seven_days BOOLEAN, cash VARCHAR[]
 );
+-- long_run and seasons are the term structure. Seasons that are all ones are NULL.
 CREATE TABLE _members (
     estimate_id INTEGER USING COMPRESSION rle, asset_id INTEGER USING COMPRESSION bitpacking,
-    variance DOUBLE USING COMPRESSION uncompressed, history INTEGER, group_id INTEGER
+    variance DOUBLE USING COMPRESSION uncompressed, history INTEGER, group_id INTEGER,
+    region_id INTEGER, long_run DOUBLE, seasons FLOAT[]
 );
 -- layer is -1 for a dense factor.
 CREATE TABLE _factors (estimate_id INTEGER, factor_id INTEGER, position INTEGER, layer INTEGER, factor_return DOUBLE);
@@ -24,17 +27,36 @@ CREATE TABLE _loadings (
     estimate_id INTEGER USING COMPRESSION rle, factor_id INTEGER USING COMPRESSION bitpacking,
     asset_id INTEGER USING COMPRESSION bitpacking, loading DOUBLE USING COMPRESSION uncompressed
 );
-CREATE TABLE _factor_covariance (estimate_id INTEGER, factor_a INTEGER, factor_b INTEGER, covariance DOUBLE);
-CREATE TABLE _state (model_id INTEGER, name VARCHAR, shape INTEGER[], numbers DOUBLE[], texts VARCHAR[]);
+CREATE TABLE _factor_covariance (estimate_id INTEGER, factor_a INTEGER, factor_b INTEGER, covariance DOUBLE, long_run DOUBLE, seasons FLOAT[]);
+-- The state after a period. `history` is a digest of all that it was made from.
+CREATE TABLE _state (model_id INTEGER, as_of DATE, history VARCHAR, name VARCHAR, shape INTEGER[], numbers DOUBLE[], texts VARCHAR[]);
 
-CREATE TABLE _periods (period DATE, written_at TIMESTAMP);
-CREATE TABLE _returns (
-    period DATE, asset_id INTEGER, value DOUBLE USING COMPRESSION uncompressed, written_at TIMESTAMP, superseded_at TIMESTAMP
+-- Every dated input is a named series of rows and cells. A column is an asset or, for rates, a currency in _names.
+CREATE TABLE _series (id INTEGER, name VARCHAR);
+CREATE TABLE _rows (series_id INTEGER, period DATE, written_at TIMESTAMP, superseded_at TIMESTAMP);
+CREATE TABLE _cells (
+    series_id INTEGER USING COMPRESSION rle, period DATE USING COMPRESSION rle, column_id INTEGER USING COMPRESSION bitpacking,
+    value DOUBLE USING COMPRESSION uncompressed, written_at TIMESTAMP USING COMPRESSION rle, superseded_at TIMESTAMP
 );
+CREATE TABLE _currencies (asset VARCHAR, currency VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP);
+-- A proxy has no weight.
+CREATE TABLE _stand_ins (asset VARCHAR, member VARCHAR, weight DOUBLE, written_at TIMESTAMP, superseded_at TIMESTAMP);
 CREATE TABLE _networks (network_id INTEGER, fingerprint VARCHAR, applies_from DATE, written_at TIMESTAMP);
-CREATE TABLE _labels (network_id INTEGER, row_id INTEGER, asset VARCHAR, depth INTEGER, level VARCHAR, label VARCHAR, valid_from DATE, valid_to DATE);
+CREATE TABLE _labels (
+    network_id INTEGER, row_id INTEGER, asset VARCHAR, depth INTEGER, level VARCHAR, label VARCHAR, valid_from DATE, valid_to DATE,
+    is_across BOOLEAN
+);
 CREATE TABLE _edges (network_id INTEGER, source VARCHAR, target VARCHAR, weight DOUBLE, valid_from DATE, valid_to DATE);
 CREATE TABLE _findings (run_id INTEGER, written_at TIMESTAMP, kind VARCHAR, asset VARCHAR, day DATE, message VARCHAR);
+
+CREATE TABLE _portfolio_risk (
+    model VARCHAR, portfolio VARCHAR, as_of DATE, volatility DOUBLE, tracking_error DOUBLE, beta DOUBLE, value_at_risk DOUBLE,
+    expected_shortfall DOUBLE, value DOUBLE, n_holdings INTEGER, made_from VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+CREATE TABLE _limit_breaches (
+    model VARCHAR, portfolio VARCHAR, as_of DATE, measure VARCHAR, subject VARCHAR, value DOUBLE, bound DOUBLE,
+    written_at TIMESTAMP, superseded_at TIMESTAMP
+);
 
 CREATE TABLE _backtests (
     backtest_id INTEGER, kind VARCHAR, written_at TIMESTAMP, package_version VARCHAR, simulated BOOLEAN, verdict VARCHAR, settings VARCHAR

@@ -152,6 +152,13 @@ class Writer:
     def next_id(self, table: str, column: str) -> int:
         return int(self.query(f"SELECT coalesce(max({column}) + 1, 0) FROM {table}").fetchall()[0][0])
 
+    def cursor(self) -> Connection:
+        """A second connection, which sees the changes so far."""
+        if self.has_changes:
+            with self._explained():
+                self.connection.execute("COMMIT; BEGIN")
+        return format.cursor(self.connection)
+
     def publish(self) -> None:
         if not self.has_changes:
             return
@@ -193,7 +200,10 @@ class Writer:
             connection.execute("SET memory_limit = '160MB'; SET threads = 2")
             connection.execute("SET temp_directory = ?", [f"{self._copy}.tmp"])
             connection.execute("BEGIN")
-            (format.create if is_new else format.migrate)(connection)
+            if is_new:
+                format.create(connection)
+            else:
+                format.migrate(connection, self.path)
         return connection
 
     def _close(self) -> None:

@@ -53,7 +53,7 @@ def test_a_fingerprint_follows_the_content_of_the_window_alone(site, tmp_path):
     assert is_same["input_fingerprint"].tolist() == [True] * 5 + [False] * 2
 
 
-def test_changed_undated_labels_apply_from_then_on(site):
+def test_changed_undated_labels_apply_from_then_on_and_to_a_restatement(site):
     site.labels, later = moved(site.labels), site.labels
     site.write()
     site.run(22)
@@ -66,10 +66,9 @@ def test_changed_undated_labels_apply_from_then_on(site):
     assert site.sql(f"{used} ORDER BY as_of")["label"].tolist() == groups["top_group"].tolist()
     assert not changes(site.run())
 
-    stored, fingerprints = site.covariances(), site.sql(FINGERPRINTS)
-    assert changes(site.run(restate_from=0))
-    assert_same(site.covariances(), stored)
-    assert site.sql(FINGERPRINTS).equals(fingerprints)
+    assert_same(site.covariances(start=site.days[23]), dict(list(site.fresh().items())[4:]))
+    assert not changes(site.run(restate_from=0))
+    assert_same(site.covariances(), site.fresh())
 
 
 def test_dated_labels_apply_by_their_dates(site):
@@ -105,7 +104,8 @@ def test_each_model_has_its_own_network(site):
     site.run()
     assert identity(site.store) == before
 
-    edges.assign(weight=range(1, 12)).to_csv(site.folder / "edges.csv", index=False)
-    stored = site.covariances(model="linked")
+    edges["weight"] = range(1, 12)
+    edges.to_csv(site.folder / "edges.csv", index=False)
     site.run(restate_from=0)
-    assert_same(site.covariances(model="linked"), stored)
+    assert_same(site.covariances(model="linked"), site.fresh(network=Network.from_edges(edges)))
+    assert_same(site.covariances(), site.fresh())

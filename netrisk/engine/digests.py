@@ -1,0 +1,91 @@
+"""Digests of what a forecast was made from. They do not depend on the order of the assets."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.network import VALIDITY, Network
+from netrisk.core.observations import Observations
+from netrisk.core.panel import Panel
+from netrisk.engine.merging import column_chunks
+from netrisk.store.inputs import as_series
+
+_DAY = pd.Timedelta(days=1)
+
+
+class Digests:
+    """Each period has the sum of its cells' digests. Labels and currencies count from an asset's first return."""
+
+    def __init__(self, observed: Observations) -> None:
+        self._periods, self._salt = observed.returns.periods, repr(sorted(observed.characteristics))
+        self._sums = _mixed(_day_numbers(self._periods))
+        for name, panel in as_series(observed).items():
+            self._add(self._sums, self._periods.searchsorted(panel.periods), _row_digests(name, panel))
+        finest = observed.returns if observed.moves is None else observed.moves
+        seen = ~np.isnan(finest.values)
+        first = np.r_[self._periods.searchsorted(finest.periods), len(self._periods)]
+        rows = np.where(seen.any(axis=0), seen.argmax(axis=0), -1) if len(finest) else -1
+        self._listed = pd.Series(first[rows], index=pd.Index(finest.names, dtype=object))
+        codes = observed.currencies
+        self._add(self._sums, self._listing(list(codes)), _tags([repr(pair) for pair in codes.items()]))
+
+    def of_window(self, row: int, window: int, network: Network | None) -> str:
+        rows = self._sums[max(row + 1 - window, 0) : row + 1].tobytes()
+        return hashlib.sha256(rows + (network.fingerprint.encode() if network else b"")).hexdigest()[:16]
+
+    def histories(self, method: str, network: Network | None) -> list[str]:
+        """For each period, a digest of the method and of all that was known up to then."""
+        sums = self._sums.copy()
+        for part in ("labels", "edges", "across"):
+            if (table := getattr(network, part, None)) is not None:
+                self._add_table(sums, part, table)
+        running, digests = hashlib.sha256((method + self._salt).encode()), []
+        for one in sums:
+            running.update(one.tobytes())
+            digests.append(running.hexdigest()[:16])
+        return digests
+
+    def _add_table(self, sums: np.ndarray, part: str, table: pd.DataFrame) -> None:
+        ends = [table["source"], table["target"]] if part == "edges" else [table.index]
+        listed = np.maximum.reduce([self._listing(names) for names in ends])
+        rows = table.drop(columns=VALIDITY, errors="ignore")
+        tags = pd.util.hash_pandas_object(rows, index=part != "edges").to_numpy()
+        tags = tags ^ _tags([repr([part, *rows.columns])])
+        if "valid_from" in table:
+            start, stop = table["valid_from"], (table["valid_to"] + _DAY).dropna()
+            begun = np.where(start.isna(), 0, self._periods.searchsorted(start.fillna(self._periods[0])))
+            listed, has_end = np.maximum(listed, begun), table["valid_to"].notna().to_numpy()
+            self._add(sums, np.maximum(listed[has_end], self._periods.searchsorted(stop)), tags[has_end])
+        self._add(sums, listed, _mixed(tags))
+
+    def _listing(self, names: list[str] | pd.Index | pd.Series) -> np.ndarray:
+        return self._listed.reindex(list(names), fill_value=len(self._periods)).to_numpy(int)
+
+    @staticmethod
+    def _add(sums: np.ndarray, rows: np.ndarray, digests: np.ndarray) -> None:
+        np.add.at(sums, rows[rows < len(sums)], digests[rows < len(sums)])
+
+
+def _row_digests(name: str, panel: Panel) -> np.ndarray:
+    tags, sums = _tags([f"{name}/{column}" for column in panel.names]), np.zeros(len(panel), np.uint64)
+    for part in column_chunks(panel.values):
+        values = panel.values[:, part]
+        sums += _mixed((values + 0.0).view(np.uint64) ^ tags[part]).sum(axis=1, where=~np.isnan(values))
+    return _mixed(sums + _day_numbers(panel.periods))
+
+
+def _day_numbers(days: pd.Index) -> np.ndarray:
+    return np.asarray(days.to_numpy("datetime64[D]").view(np.uint64))
+
+
+def _tags(texts: list[str]) -> np.ndarray:
+    return np.frombuffer(b"".join(hashlib.sha256(text.encode()).digest()[:8] for text in texts), dtype="<u8")
+
+
+def _mixed(bits: np.ndarray) -> np.ndarray:
+    """The finaliser of SplitMix64: each bit changes about half of the result's."""
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = bits ^ (bits >> np.uint64(shift))
+        bits *= np.uint64(multiplier)
+    return np.asarray(bits ^ (bits >> np.uint64(31)))

@@ -1,0 +1,151 @@
+"""Join what the source says now with what the store has used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.panel import Panel
+from netrisk.store.inputs import BY_CURRENCY, MOVES, RATE_MOVES, RETURNS, Change
+
+_CELLS_AT_ONCE = 1_000_000
+_FEWEST_REBASED = 3  # one corrected price changes two returns
+_NOISE = 1e-9  # a relative change in a level that is no change
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How far a return may differ from the stored one and still be the same, as when prices are re-based.
+
+    `rounding` has, by series, the error that rounded prices allow in each value of the source.
+    """
+
+    tolerance: float
+    rounding: Mapping[str, Floats | None]
+
+
+def merge(
+    stored: Mapping[str, Panel], source: Mapping[str, Panel], periods: pd.Index, leeway: Leeway
+) -> dict[str, Change]:
+    """The source decides from each column's first value in it to its last. Outside, the stored values stay.
+
+    So a source with only recent history, or without a delisted asset, revises nothing.
+    """
+    assets = _joined(stored[RETURNS], source[RETURNS])
+    nothing = Panel(periods[:0], assets[:0], np.empty((0, 0)))
+    changes: dict[str, Change] = {}
+    for name in dict.fromkeys([RETURNS, *[MOVES] * (MOVES in stored or MOVES in source), *source, *stored]):
+        old, new = stored.get(name, nothing), source.get(name, nothing)
+        if name == MOVES:
+            changes[name] = _moves(stored, source, periods, assets, leeway)
+            continue
+        rows = changes.get(MOVES, changes[RETURNS]).panel.periods if name == RATE_MOVES else periods
+        columns = _joined(old, new).sort_values() if name in BY_CURRENCY else assets
+        is_return = name in (RETURNS, RATE_MOVES)
+        changes[name] = _overlaid(old, new, rows, columns, name, leeway if is_return else None)
+    return changes
+
+
+def keep_prices(prices: Change, stored: Panel, is_open: Mask) -> None:
+    """Only the `is_open` cells take a new price: adjusted prices drift, but holdings had the value they had."""
+    for part in column_chunks(prices.panel.values):
+        old = spread(stored, prices.panel.periods, prices.panel.assets[part])
+        stays = ~is_open[:, part] & ~np.isnan(old)
+        prices.unsaved[:, part] &= ~stays
+
+
+def column_chunks(values: np.ndarray) -> list[slice]:
+    """Parts small enough that a temporary copy of one does not count."""
+    step = max(_CELLS_AT_ONCE // max(len(values), 1), 1)
+    return [slice(first, first + step) for first in range(0, values.shape[1], step)]
+
+
+def spread(panel: Panel, rows: pd.Index, columns: pd.Index) -> Floats:
+    """The panel's values on these rows and columns, with NaN where it has none."""
+    values = np.full((len(rows), len(columns)), np.nan, order="F")
+    row, column = rows.get_indexer(panel.periods), _texts(panel).get_indexer(columns)
+    taken = panel.values.T[column[column >= 0]]
+    values.T[np.ix_(column >= 0, row[row >= 0])] = taken if (row >= 0).all() else taken[:, row >= 0]
+    return values
+
+
+def _moves(
+    stored: Mapping[str, Panel],
+    source: Mapping[str, Panel],
+    periods: pd.Index,
+    assets: pd.Index,
+    leeway: Leeway,
+) -> Change:
+    """Where one side has nothing finer, its periods are its moves."""
+    old, new = (side.get(MOVES, side[RETURNS]) for side in (stored, source))
+    rows = old.periods.union(new.periods) if len(old) else new.periods
+    name = MOVES if MOVES in source else RETURNS
+    change = _overlaid(old, new, rows, assets, name, leeway, (source[RETURNS], periods))
+    values, unsaved = (
+        change.panel.values,
+        change.unsaved if MOVES in stored else ~np.isnan(change.panel.values),
+    )
+    # A row that the source has since removed, such as a holiday, or a period's own now that it has days.
+    of_source = periods[periods.searchsorted(rows)].isin(source[RETURNS].periods)
+    is_gone = of_source & ~rows.isin(new.periods)
+    is_gone[is_gone] = np.isnan(values[is_gone]).all(axis=1)
+    if is_gone.any():
+        values, unsaved = values.T.compress(~is_gone, axis=1).T, unsaved[~is_gone]
+    return Change(Panel(rows[~is_gone], assets, values), unsaved)
+
+
+def _overlaid(
+    old: Panel,
+    new: Panel,
+    rows: pd.Index,
+    columns: pd.Index,
+    name: str,
+    leeway: Leeway | None,
+    whole: tuple[Panel, pd.Index] | None = None,
+) -> Change:
+    """`whole` is the source's period returns, and all periods. It decides every row of a period in their span."""
+    if not len(old) and rows.equals(new.periods) and np.array_equal(columns, new.names):
+        return Change(Panel(rows, columns, new.values), ~np.isnan(new.values))  # a backfill copies nothing
+    merged = np.empty((len(rows), len(columns)), order="F")
+    unsaved = np.empty_like(merged, dtype=bool)
+    for part in column_chunks(merged):
+        before, values = spread(old, rows, columns[part]), spread(new, rows, columns[part])
+        is_inside = _inside(values)
+        if whole:
+            returns, periods = whole
+            is_inside |= _inside(spread(returns, periods, columns[part]))[periods.searchsorted(rows)]
+        change = np.abs(values - before)
+        is_same = change <= (leeway.tolerance if leeway else _NOISE * np.abs(before))
+        errors = leeway.rounding.get(name) if leeway and leeway.tolerance else None
+        if leeway and errors is not None and (change > leeway.tolerance).any():
+            rounding = Panel(new.periods, new.assets, errors[: len(new)])
+            is_same |= _is_rebased(change, spread(rounding, rows, columns[part]))
+        np.copyto(values, before, where=~is_inside | is_same)
+        merged[:, part] = values
+        unsaved[:, part] = (values != before) & ~(np.isnan(values) & np.isnan(before))
+    return Change(Panel(rows, columns, merged), unsaved)
+
+
+def _inside(values: Floats) -> Mask:
+    seen, row = ~np.isnan(values.T), np.arange(len(values))
+    first: Ints = np.where(seen.any(axis=1), seen.argmax(axis=1), len(values))
+    return ((row >= first[:, None]) & (row < len(values) - seen[:, ::-1].argmax(axis=1)[:, None])).T
+
+
+def _is_rebased(change: Floats, rounding: Floats) -> Mask:
+    """Re-basing rounds an asset's prices afresh, which moves many of its returns; a correction moves few."""
+    is_within = change <= 2.1 * rounding  # the stored return was rounded too, at a slightly other level
+    n_moved = (is_within & (change > 1e-12)).sum(axis=0)
+    n_compared = np.isfinite(change).sum(axis=0)
+    is_rebased: Mask = is_within & (n_moved >= np.minimum(_FEWEST_REBASED, n_compared))
+    return is_rebased
+
+
+def _texts(panel: Panel) -> pd.Index:
+    return pd.Index(panel.names, dtype=object)
+
+
+def _joined(old: Panel, new: Panel) -> pd.Index:
+    return _texts(old).append(_texts(new).difference(_texts(old), sort=False)).astype("str")

@@ -1,0 +1,113 @@
+"""Signs of a broken feed that no real market shows. Size alone is none: crashes must be published.
+
+One asset's bad tick is not judged here. The model sets that aside.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import listed
+from netrisk.core.panel import Panel
+from netrisk.engine.merging import column_chunks, spread
+
+# Moves are logarithms of growth. A wild one is also this many times the asset's recent volatility.
+_WILD = 10
+_JUMP, _LEAP = np.log(1.65), np.log(5)
+_SCALE_ROWS, _LEAST_SCALE, _UNKNOWN_SCALE = 60, 0.001, 0.05
+_NOTABLE = 0.1  # a row with fewer than two moves of this size is not looked at
+_LEAST_GROWTH = 1e-9
+_FEWEST_COMPARED = 8
+
+
+def implausible_rows(panel: Panel) -> Iterator[tuple[pd.Timestamp, str]]:
+    """Each row that cannot be real, and why. A row is judged by itself and by the sound ones before it."""
+    n_notable = sum(
+        (np.abs(panel.values[:, part]) > _NOTABLE).sum(axis=1) for part in column_chunks(panel.values)
+    )
+    is_sound = np.ones(len(panel), dtype=bool)
+    for row in np.flatnonzero(np.asarray(n_notable) >= 2):
+        moves = _logs(panel.values[row])
+        seen = ~np.isnan(moves)
+        size = np.abs(moves[seen])
+        if (size > _JUMP).sum() < 2 and np.median(size) < _NOTABLE:
+            continue
+        past = _logs(panel.values[np.flatnonzero(is_sound[:row])[-_SCALE_ROWS:]][:, seen])
+        n_past = (~np.isnan(past)).sum(axis=0)
+        scale = np.sqrt(np.nansum(past**2, axis=0) / np.maximum(n_past, 1))
+        scale = np.where(n_past < _FEWEST_COMPARED, _UNKNOWN_SCALE, np.maximum(scale, _LEAST_SCALE))
+        if reason := _sign(moves[seen], scale, panel.names[seen]):
+            is_sound[row] = False
+            yield panel.periods[row], reason
+
+
+def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
+    n, is_wild = len(moves), np.abs(moves) > np.maximum(_JUMP, _WILD * scale)
+    rose, fell = is_wild & (moves > 0), is_wild & (moves < 0)
+
+    def some(which: np.ndarray) -> str:
+        return f"{which.sum()} of {n} prices ({listed(names[which], 3)})"
+
+    for side in (rose, fell):
+        if side.any() and _is_one_factor(moves, side):
+            factor = np.exp(np.median(moves[side]))
+            return f"{some(side)} changed by one factor, about {factor:.3g}, as if their unit or currency had"
+    if min(rose.sum(), fell.sum()) >= max(2, 0.1 * n):
+        return f"{some(rose)} leapt while {fell.sum()} collapsed, as if columns or units were mixed up"
+    for side in (rose, fell & (moves < -_LEAP)):
+        if side.sum() > max(1, n / 2):
+            return f"{some(side)} moved by {np.expm1(np.median(moves[side])):+.0%} or so, as no market does"
+    surprise = np.median(np.abs(moves) / scale)
+    if n >= 3 and surprise > 4 * _WILD and np.median(np.abs(moves)) > _NOTABLE:
+        return f"the typical move is {surprise:.0f} times the usual size, as if returns were given in percent"
+    return None
+
+
+def _is_one_factor(moves: Floats, side: np.ndarray) -> bool:
+    """A crash spreads its losses from small to large. An error moves its assets alike, and the rest not at all."""
+    centre, count = np.median(moves[side]), side.sum()
+    fewest = min(len(moves), 3 if abs(centre) > _LEAP else 5)
+    shares = moves / centre
+    n_between = ((shares > 0.35) & (shares < 0.7)).sum()
+    is_tight = np.median(np.abs(shares[side] - 1)) < 0.07
+    return bool(count >= max(fewest, 0.05 * len(moves)) and is_tight and n_between <= 0.1 * count)
+
+
+def replaced_history(stored: Panel, merged: Panel, source: Panel, revised: pd.DataFrame) -> str | None:
+    """Why the revisions look like other assets' returns, or other dates', and not like corrections."""
+    names = pd.Index(revised["asset"].unique())
+    rows = stored.periods.intersection(source.periods)
+    if len(names) < 2 or not len(rows):
+        return None
+    old, new = spread(stored, rows, names), spread(merged, rows, names)
+    n_compared = (~np.isnan(old) & ~np.isnan(new)).sum(axis=0)
+    is_replaced = (np.abs(new - old) > 0.1 * np.abs(old) + 1e-9).sum(axis=0) > n_compared / 2
+    if is_replaced.sum() < 2:
+        return None
+    # A random mix of an asset's last returns tells it from any other.
+    mix = np.random.default_rng(0).uniform(1, 2, len(rows[-_FEWEST_COMPARED:]))
+    marks = mix @ np.nan_to_num(spread(stored, rows[-len(mix) :], stored.assets))
+    now = mix @ np.nan_to_num(new[-len(mix) :, is_replaced])
+    nearest = np.array([np.abs(marks - mark).argmin() for mark in now])
+    is_moved = (
+        (np.abs(marks[nearest] - now) < 1e-9) & (stored.assets[nearest] != names[is_replaced]) & (now != 0)
+    )
+    if is_moved.sum() >= max(2, 0.8 * len(now)):
+        first = int(is_moved.argmax())
+        return (
+            f"{is_moved.sum()} assets now have another's past returns ({names[is_replaced][first]} has those of "
+            f"{stored.assets[nearest[first]]}). Check that the header fits the columns"
+        )
+    is_replaced &= n_compared >= _FEWEST_COMPARED
+    if is_replaced.sum() >= max(3, 0.1 * len(source.assets)):
+        return (
+            f"most past returns of {is_replaced.sum()} assets have changed ({listed(names[is_replaced], 3)}). "
+            "Check the source's columns, dates, units and currency"
+        )
+    return None
+
+
+def _logs(returns: Floats) -> Floats:
+    return np.asarray(np.log(np.maximum(1 + returns, _LEAST_GROWTH)))

@@ -1,0 +1,167 @@
+"""Carry a model on from the newest saved state that today's input and method would also have led to.
+
+The state depends on all history. So any revision, however old, is replayed, and leaves no trace afterwards.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from netrisk.core.forecast import Forecast
+from netrisk.core.network import Network
+from netrisk.core.observations import Observations
+from netrisk.core.version import VERSION
+from netrisk.engine.cluster import Cluster
+from netrisk.engine.digests import Digests
+from netrisk.engine.provenance import described
+from netrisk.engine.rolling import Period, advance, first_row
+from netrisk.engine.state_arrays import from_arrays, to_arrays
+from netrisk.engine.step import State
+from netrisk.settings.model import ModelSettings
+from netrisk.store.edition import Edition
+from netrisk.store.inputs import read_observations
+from netrisk.store.models import Origin, StoredModel, read_models
+from netrisk.store.networks import read_network
+from netrisk.store.reader import Store
+from netrisk.store.stand_ins import load_stand_ins
+from netrisk.store.state import Arrays, Checkpoint, Checkpoints, load_state, read_checkpoints
+from netrisk.strategies.risk_model import constants
+
+# The states after the last two multiples of each are kept. Most revisions are of the last few periods.
+_STRIDES = (1, 8, 64)
+_SAME = 1e-5  # another machine's rounding stays far below this
+
+
+class Replay:
+    """One model's way through the periods."""
+
+    def __init__(
+        self,
+        edition: Edition,
+        stored: StoredModel,
+        observed: Observations,
+        digests: Digests,
+        network: Network | None,
+        settings: ModelSettings,
+    ) -> None:
+        self._edition, self._stored, self._observed = edition, stored, observed
+        self._network, self._settings, self._days = network, settings, observed.returns.periods
+        self._described = json.dumps(described(settings, network))
+        self._histories = digests.histories(self._described + VERSION + constants.fingerprint(), network)
+        with edition.reading() as connection:
+            saved = set(read_checkpoints(connection, stored.model_id))
+        self._kept: dict[int, Callable[[], Arrays] | None] = {
+            row: None for row in range(len(observed)) if saved and self._checkpoint(row) in saved
+        }
+        self.start = first_row(observed.returns, settings)
+        self.has_drifted = False  # a stored forecast did not come out the same again
+
+    def origin(self, row: int, network_id: int | None) -> Origin:
+        return Origin(self._described, VERSION, constants.fingerprint(), self._histories[row], network_id)
+
+    def checkpoints(self) -> Checkpoints:
+        return {self._checkpoint(row): arrays for row, arrays in self._kept.items()}
+
+    def periods(self, first: int, cluster: Cluster | None) -> Iterator[Period]:
+        """The periods from `start` on, which is as late as allows for an exact forecast in row `first`.
+
+        The stored forecast before it is made once more, which shows any change in the code.
+        """
+        witness, origin = self._witness(first), self.start
+        state = self._resume(first if witness is None else witness)
+        for period in self._advance(state, cluster):
+            if period.row == witness and not self._is_as_stored(period):
+                self.has_drifted = True
+                if self.start > origin:
+                    self.start, self._kept = origin, {}
+                    yield from self._advance(State(), cluster)
+                    return
+            yield period
+
+    def last_state(self) -> State:
+        state = self._resume(len(self._observed))
+        for period in self._advance(state, None):
+            state = period.state
+        return state
+
+    def _advance(self, state: State, cluster: Cluster | None) -> Iterator[Period]:
+        network_at = self._network.at if self._network else lambda _: None
+        for period in advance(state, self._observed, self.start, network_at, self._settings, cluster):
+            self._kept[period.row] = partial(to_arrays, period.state)
+            self._kept = {
+                row: arrays
+                for row, arrays in self._kept.items()
+                if any(row % stride == 0 and 0 <= period.row - row < 2 * stride for stride in _STRIDES)
+            }
+            yield period
+
+    def _resume(self, before: int) -> State:
+        row = max((row for row in self._kept if row < before), default=None)
+        if row is not None:
+            with self._edition.reading() as connection:
+                state = from_arrays(load_state(connection, self._stored.model_id, self._checkpoint(row)))
+            if state is not None:
+                self.start = row + 1
+                return state
+        self._kept = {}
+        return State()
+
+    def _witness(self, first: int) -> int | None:
+        """The last row before `first` whose stored forecast had today's input, unless it is far out of the way."""
+        earliest = max((row for row in self._kept if row < first), default=0)
+        for row in range(first - 1, earliest - 1, -1):
+            origin = self._stored.origins.get(self._days[row])
+            if origin and origin.history == self._histories[row]:
+                return row
+        return None
+
+    def _is_as_stored(self, period: Period) -> bool:
+        where = f"model_id = {self._stored.model_id} AND history = '{self._histories[period.row]}'"
+        found = self._edition.estimates(f"FROM _estimates WHERE {where} AND superseded_at IS NULL")
+        stored, made = next(self._edition.read(found)), period.forecast
+        if made is None or sorted(made.assets) != sorted(stored.assets):
+            return False
+        return bool(np.allclose(_figures(made), _figures(stored), rtol=_SAME, atol=0))
+
+    def _checkpoint(self, row: int) -> Checkpoint:
+        return Checkpoint(self._days[row].date(), self._histories[row])
+
+
+def _figures(forecast: Forecast) -> np.ndarray:
+    """Each asset's variance and that of their sum, over the next period and the next year."""
+    order, ones = np.argsort(forecast._names), np.ones(len(forecast.assets))
+    forms = (forecast._form, forecast.over(forecast.periods_per_year)._form)
+    return np.concatenate([np.r_[form.diagonal()[order], form.variance(ones)] for form in forms])
+
+
+@dataclass(frozen=True, eq=False)
+class ResumePoint:
+    """All that carries a stored model on. `observed` ends at its latest forecast, and `state` follows that."""
+
+    settings: ModelSettings
+    state: State
+    observed: Observations
+    week_ends: str
+    network: Network | None
+    funds: dict[str, dict[str, float]]
+    proxies: dict[str, str]
+
+
+def resume_point(store: Store, model: str | None = None) -> ResumePoint:
+    edition = store._latest()
+    with edition.reading() as connection:
+        stored = read_models(connection)[edition.model_name(model)]
+        latest, observed = max(stored.origins), read_observations(connection)
+        network_id = stored.origins[latest].network_id
+        network = None if network_id is None else read_network(connection, network_id)
+        stand_ins = load_stand_ins(connection)
+    observed = observed.rows(0, len(observed.returns.until(latest)))
+    known = {key: value for key, value in stored.settings.items() if key in ModelSettings.model_fields}
+    settings = ModelSettings.checked(known)
+    state = Replay(edition, stored, observed, Digests(observed), network, settings).last_state()
+    return ResumePoint(
+        settings, state, observed, edition.meta.get("week_ends", "friday"), network, *stand_ins
+    )

@@ -1,0 +1,138 @@
+"""One state of a store, which never changes. A call that stays with one edition never mixes two."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, cast
+
+import duckdb
+import numpy as np
+
+from netrisk.core.errors import StoreError, listed
+from netrisk.core.forecast import Forecast
+from netrisk.core.frequency import Frequency
+from netrisk.store import format, sandbox
+from netrisk.store.forecast_rows import read_forecasts
+from netrisk.store.format import Connection
+from netrisk.store.names import read_names
+from netrisk.store.stand_ins import load_stand_ins
+from netrisk.store.versions import known_at_filter
+
+CLOSED = "This store has been closed. Read it inside its `with` block, or open it again with netrisk.open."
+_ASSETS_AT_ONCE = 20_000  # summed over the forecasts that one query reads
+
+
+class Edition:
+    def __init__(self, path: Path, cursor: Callable[[], Connection]) -> None:
+        self.path, self._cursor = path, cursor
+        with self.reading() as connection:
+            self.meta = format.read_meta(connection)
+            self.models = dict(
+                connection.execute("SELECT model, model_id FROM _models ORDER BY 2").fetchall()
+            )
+
+    @property
+    def is_latest(self) -> bool:
+        return True
+
+    def close(self) -> None:
+        """Let go of the file, if this edition holds one."""
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A connection for each call, so that threads can share a Store."""
+        try:
+            with self._cursor() as connection:
+                yield connection
+        except duckdb.ConnectionException:
+            raise StoreError(CLOSED) from None
+        except (*format.UNREADABLE, duckdb.CatalogException) as error:
+            raise format.damaged(self.path, error) from None
+
+    def model_name(self, model: str | None) -> str:
+        if not self.models:
+            raise StoreError(f"{self.path} holds no forecasts yet. Add them with `netrisk run`.")
+        name = model if model is not None else next(iter(self.models)) if len(self.models) == 1 else "default"
+        if name not in self.models:
+            problem = "several models" if model is None else f"no model named {model!r}"
+            raise StoreError(f"The store has {problem}. Name one of: {listed(self.models, 20)}.")
+        return name
+
+    def of(self, model: str | None, known_at: datetime | None) -> str:
+        """The FROM and WHERE clauses for one model's estimates."""
+        model_id = self.models[self.model_name(model)]
+        return f"FROM _estimates WHERE model_id = {model_id} AND {known_at_filter(known_at)}"
+
+    def estimates(self, clauses: str) -> list[dict[str, Any]]:
+        with self.reading() as connection:
+            result = connection.execute(f"SELECT * {clauses}")
+            names = [column[0] for column in result.description]
+            return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+    def read(self, estimates: list[dict[str, Any]], known_at: datetime | None = None) -> Iterator[Forecast]:
+        step = max(_ASSETS_AT_ONCE // max((row["n_assets"] for row in estimates), default=1), 1)
+        frequency = cast(Frequency, self.meta["frequency"])
+        for first in range(0, len(estimates), step):
+            with self.reading() as connection:
+                funds, proxies = load_stand_ins(connection, known_at)
+                try:
+                    part = list(
+                        read_forecasts(connection, estimates[first : first + step], *self._names, frequency)
+                    )
+                except (IndexError, ValueError):
+                    raise format.damaged(self.path, "the rows of a forecast do not fit together") from None
+            yield from (one.with_stand_ins(funds, proxies) for one in part) if funds or proxies else part
+
+    @cached_property
+    def _names(self) -> tuple[np.ndarray, np.ndarray]:
+        with self.reading() as connection:
+            return read_names(connection, "_assets"), read_names(connection, "_names")
+
+
+class Published(Edition):
+    """The file that was at `path` when this was opened."""
+
+    def __init__(self, path: Path) -> None:
+        while True:
+            self._identity = _identity(path)
+            try:
+                connection, version = format.open_checked(path)
+            except StoreError:
+                if self._identity == _identity(path):
+                    raise
+            else:
+                if self._identity == _identity(path):
+                    break
+                connection.close()  # replaced while it was being opened
+        if not format.is_current(version):
+            connection.close()
+            connection = self._migrated_privately(path)
+        sandbox.confine(connection)
+        self._connection = connection
+        super().__init__(path, lambda: format.cursor(connection))
+
+    @property
+    def is_latest(self) -> bool:
+        return self._identity == _identity(self.path)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _migrated_privately(self, path: Path) -> Connection:
+        self._folder = tempfile.TemporaryDirectory(prefix="netrisk-", ignore_cleanup_errors=True)
+        copy = shutil.copyfile(path, Path(self._folder.name) / "store.duckdb")
+        with format.attach(copy, writable=True) as connection:
+            format.migrate(connection, path)
+        return format.attach(copy)
+
+
+def _identity(path: Path) -> tuple[int, ...]:
+    try:
+        found = path.stat()
+    except OSError:
+        return ()
+    return found.st_ino, found.st_mtime_ns, found.st_size
