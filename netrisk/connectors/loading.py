@@ -1,34 +1,43 @@
-"""From settings to returns and a network."""
+"""From settings to all that is known about a market."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from netrisk.connectors.networks.edges import read_edges
-from netrisk.connectors.networks.labels import read_labels
+from netrisk.connectors.networks.labels import read_across, read_labels
 from netrisk.connectors.networks.matching import match_findings
 from netrisk.connectors.networks.network_table import NetworkTable
+from netrisk.connectors.periods.characteristics import SIZE_ROWS, as_known, traded_size
 from netrisk.connectors.periods.copies import find_copies
+from netrisk.connectors.periods.currencies import Conversion, base_of, conversion_of
+from netrisk.connectors.periods.rates import rates_on, require_base_per_unit
 from netrisk.connectors.periods.resampling import resample
-from netrisk.connectors.periods.timeline import spacing_of, timeline_of
-from netrisk.connectors.prices.quotes import History, Kind
-from netrisk.connectors.prices.reader import read_sheet
+from netrisk.connectors.periods.timeline import Timeline, spacing_of, timeline_of
+from netrisk.connectors.prices.quotes import History
 from netrisk.connectors.prices.suspicious import check_periods, check_values
 from netrisk.connectors.prices.units import clean_prices, clean_returns, drop_empty
-from netrisk.connectors.sources.files import read_history
+from netrisk.connectors.sources.files import read_characteristic
+from netrisk.connectors.sources.gathering import Gathered, gather
 from netrisk.connectors.sources.simulated import is_simulated
-from netrisk.core.arrays import Floats
-from netrisk.core.errors import SettingsError
+from netrisk.core.arrays import Floats, Ints
+from netrisk.core.errors import listed
 from netrisk.core.findings import Finding
-from netrisk.core.network import Network
+from netrisk.core.frequency import Frequency
+from netrisk.core.network import VALIDITY, Network
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel
-from netrisk.settings.files import EdgeFile, GroupFile, PriceFile, ReturnFile
-from netrisk.settings.sources import SourceSettings
-from netrisk.tables.sheets import Sheet, frame_sheet
+from netrisk.core.panel import Panel, names_of
+from netrisk.settings.files import PriceFile
+from netrisk.settings.sources import CHARACTERISTIC, SourceSettings
+from netrisk.tables.sheets import Sheet
 
-_KINDS: tuple[Kind, ...] = ("prices", "returns")
+_NETWORK: dict[str, tuple[str, Callable[..., NetworkTable]]] = {
+    "groups": ("Labels", read_labels),
+    "edges": ("Edges", read_edges),
+    "across": ("Across", read_across),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,109 +61,130 @@ class Market:
         return self.observed.returns
 
 
-def load_market(settings: SourceSettings) -> Market:
-    """Read, check and resample the data. A file comes before the same table from any other source."""
-    files = {
-        part: path
-        for part in (*_KINDS, "groups", "edges")
-        if (path := getattr(getattr(settings, part), "path", None))
-    }
-    sheets = _other_sources(settings, files)
-    history = _history(settings, files, sheets)
-    options = _options(settings, history.kind)
+def load_market(settings: SourceSettings, given: Mapping[str, Sheet] | None = None) -> Market:
+    """Read, check and resample the data. Tables that are `given` come before those of the settings."""
+    found = gather(settings, given or {})
+    history = found.history
+    options = settings.options_of(history.kind)
+    spacing = _clean(history, options, settings.frequency)
+    network, network_findings = _network(found, settings)
+    timeline = timeline_of(history, spacing, options, settings, _markets(found, network))
+    check_values(history, spacing)
+    base, conversion = _conversion(found, timeline, settings.base_currency)
+    series = resample(history, timeline, conversion, settings)
+    returns, prices = series.returns, series.prices
+    history.findings += check_periods(returns, settings.frequency) + find_copies(returns)
 
+    observed = Observations(
+        returns,
+        series.moves,
+        _characteristics(found, timeline, conversion, returns, settings),
+        conversion.currencies(history.assets) if conversion else {},
+        conversion.rate_moves((series.moves or returns).periods) if conversion else None,
+    )
+    if prices and found.scales:
+        prices = replace(prices, values=prices.values * [found.scales[asset] for asset in history.assets])
+    rates = None
+    if found.rates:
+        codes = [code for code in found.rates.assets if code != base]
+        rates = Panel(
+            returns.periods, pd.Index(codes), rates_on(found.rates, codes, timeline.grid[timeline.first :])
+        )
+    return Market(
+        observed,
+        network,
+        list(dict.fromkeys(history.findings + network_findings)),
+        is_simulated(history.assets),
+        history.source,
+        history.reading,
+        series.rounding,
+        series.move_rounding,
+        prices,
+        rates,
+        base,
+    )
+
+
+def _clean(history: History, options: PriceFile, frequency: Frequency) -> Frequency:
+    """Leave out what cannot be, and say how far apart the rows are."""
     if history.kind == "prices":
         clean_prices(history)
     drop_empty(history)
-    spacing = spacing_of(history, options, settings.frequency)
+    spacing = spacing_of(history, options, frequency)
     if history.kind == "returns":
         clean_returns(history, getattr(options, "units", None), spacing)
         drop_empty(history)
     days = history.days
     history.reading["Dates"] = f"{len(days):,} {spacing} rows, {days[0]} to {days[-1]}"
-    series = resample(
-        history,
-        timeline_of(history, spacing, options, settings, np.zeros(len(history.assets), dtype=int)),
-        settings,
-    )
-    returns = series.returns
-    check_values(history, spacing)
-    history.findings += check_periods(returns, settings.frequency) + find_copies(returns)
-
-    assets, tables = frozenset(history.assets), {}
-    if groups := files.get("groups") or sheets.get("groups"):
-        tables["Labels"] = read_labels(groups, settings.groups or GroupFile(), assets)
-    if edges := files.get("edges") or sheets.get("edges"):
-        tables["Edges"] = read_edges(edges, settings.edges or EdgeFile(), assets)
-    network, findings = _network(tables, returns)
-    reading = history.reading | {topic: table.reading for topic, table in tables.items()}
-    findings = list(dict.fromkeys(history.findings + findings))
-    return Market(
-        Observations(returns, series.moves),
-        network,
-        findings,
-        is_simulated(history.assets),
-        history.source,
-        reading,
-        series.rounding,
-        series.move_rounding,
-        series.prices,
-    )
+    return spacing
 
 
-def _options(settings: SourceSettings, kind: Kind) -> PriceFile:
-    """A block without a path holds the overrides for a table that comes from elsewhere."""
-    return (settings.prices or PriceFile()) if kind == "prices" else (settings.returns or ReturnFile())
-
-
-def _other_sources(settings: SourceSettings, files: dict[str, Path]) -> dict[str, Sheet]:
-    """The tables that no file gives, from SQL and then from the user's connector."""
-    sheets: dict[str, Sheet] = {}
-
-    def lacking() -> list[str]:
-        given = {*files, *sheets}
-        series = [] if given & set(_KINDS) or settings.yahoo else list(_KINDS)
-        return series + [part for part in ("groups", "edges") if part not in given]
-
-    has_query = settings.sql and (settings.sql.prices or settings.sql.returns)
-    if settings.yahoo and has_query:
-        raise SettingsError("Both `yahoo` and `sql` give the prices. Keep one.")
-    if settings.sql:
-        from netrisk.connectors.sources.sql import read_sql
-
-        sheets |= read_sql(settings.sql, lacking())
-    if settings.connector:
-        from netrisk.connectors.sources.custom import read_custom
-
-        sheets |= read_custom(settings.connector, lacking(), files)
-    return sheets
-
-
-def _history(settings: SourceSettings, files: dict[str, Path], sheets: dict[str, Sheet]) -> History:
-    """Yahoo's labels, if they are wanted, are added to `sheets`."""
-    given = [kind for kind in _KINDS if kind in files or kind in sheets]
-    if len(given) > 1:
-        raise SettingsError("Both prices and returns were given. Keep one.")
-    for kind in given:
-        if kind in sheets:
-            return read_sheet(sheets[kind], _options(settings, kind), kind)
-        others = tuple(path for part, path in files.items() if part != kind)
-        return read_history(files[kind], _options(settings, kind), kind, others)
-    if settings.yahoo is None:
-        raise SettingsError("No data was given. Pass --prices FILE, or set prices in config.yaml.")
-    from netrisk.connectors.sources.yahoo import read_yahoo
-
-    with_labels = settings.yahoo.labels and "groups" not in {*files, *sheets}
-    history, labels = read_yahoo(settings.yahoo, settings, with_labels)
-    if with_labels and labels is not None:
-        sheets["groups"] = frame_sheet(labels, "Yahoo Finance", "labels")
-    return history
-
-
-def _network(tables: dict[str, NetworkTable], returns: Panel) -> tuple[Network | None, list[Finding]]:
+def _network(found: Gathered, settings: SourceSettings) -> tuple[Network | None, list[Finding]]:
+    history, tables, findings = found.history, {}, []
+    for part, (topic, read) in _NETWORK.items():
+        if part in found.tables:
+            one = read(found.tables[part], settings.options_of(part), frozenset(history.assets))
+            tables[part], history.reading[topic] = one.table, one.reading
+            findings += one.findings
     if not tables:
         return None, []
-    labels, edges = (tables[topic].table if topic in tables else None for topic in ("Labels", "Edges"))
-    network = Network(labels=labels, edges=edges)
-    findings = [finding for table in tables.values() for finding in table.findings]
-    return network, findings + match_findings(network, returns.names)
+    network = Network(tables.get("groups"), tables.get("edges"), across=tables.get("across"))
+    return network, findings + match_findings(network, names_of(history.assets))
+
+
+def _markets(found: Gathered, network: Network | None) -> Ints:
+    """Assets of one currency and one crossed group, such as a region, are taken to share their holidays."""
+    keys = pd.DataFrame(index=pd.Index(found.history.assets, dtype=object))
+    if network is not None and network.across is not None:
+        latest = network.across[~network.across.index.duplicated(keep="last")]
+        keys = latest.drop(columns=VALIDITY, errors="ignore").reindex(keys.index)
+    codes = [(found.codes or {}).get(asset) for asset in keys.index]
+    return np.unique(
+        [str(key) for key in zip(codes, keys.to_numpy().tolist(), strict=True)], return_inverse=True
+    )[1]
+
+
+def _conversion(
+    found: Gathered, timeline: Timeline, base: str | None
+) -> tuple[str | None, Conversion | None]:
+    history, rates = found.history, found.rates
+    if rates and base:
+        require_base_per_unit(rates, base)
+        history.findings += rates.findings
+        span = f"{rates.days[0]} to {rates.days[-1]}"
+        history.reading["Rates"] = f"{rates.source}: {base} per unit of {listed(rates.assets, 12)}, {span}"
+    if found.codes is None:
+        if rates:
+            message = (
+                f"There are rates but no currencies, so every asset was taken to be quoted in {base}. "
+                "Give each asset's currency with --currencies."
+            )
+            history.findings.append(Finding("currencies", message))
+        return base, None
+    base = base_of(found.codes, base, history.assets)
+    conversion = conversion_of(history, timeline, found.codes, rates, base)
+    n_foreign = len(conversion.currencies(history.assets))
+    history.reading["Base"] = f"{base}; assets converted from other currencies: {n_foreign:,}"
+    return base, conversion
+
+
+def _characteristics(
+    found: Gathered,
+    timeline: Timeline,
+    conversion: Conversion | None,
+    returns: Panel,
+    settings: SourceSettings,
+) -> dict[str, Panel]:
+    history, known, readings = found.history, {}, []
+    for part, source in found.tables.items():
+        if (name := part.removeprefix(CHARACTERISTIC)) != part:
+            table = read_characteristic(source, settings.characteristics.get(name, PriceFile()), name)
+            known[name], findings = as_known(name, table, returns)
+            history.findings += findings
+            readings.append(f"{name} from {table.source}, {table.days[0]} to {table.days[-1]}")
+    if "size" not in map(str.lower, known) and (size := traded_size(history, timeline, conversion, returns)):
+        known["size"] = size
+        readings.append(f"size from the traded value of the last {SIZE_ROWS[timeline.spacing]} rows")
+    if readings:
+        history.reading["Styles"] = "; ".join(readings)
+    return dict(sorted(known.items()))

@@ -10,7 +10,16 @@ from pydantic import Field, field_validator, model_validator
 
 from netrisk.core.frequency import Frequency
 from netrisk.settings.base import Settings
-from netrisk.settings.files import EdgeFile, GroupFile, PriceFile, ReturnFile, TableFile, Text, Texts
+from netrisk.settings.files import (
+    CurrencyFile,
+    EdgeFile,
+    GroupFile,
+    PriceFile,
+    ReturnFile,
+    TableFile,
+    Text,
+    Texts,
+)
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 Name = Annotated[Text, Field(min_length=1)]
@@ -21,7 +30,7 @@ TABLES: Mapping[str, type[TableFile]] = {
     "groups": GroupFile,
     "edges": EdgeFile,
     "across": GroupFile,
-    "currencies": GroupFile,
+    "currencies": CurrencyFile,
     "rates": PriceFile,
 }
 CHARACTERISTIC = "characteristics."  # and its name, as the key of its table
@@ -106,7 +115,7 @@ class SourceSettings(Settings):
     edges: EdgeFile | None = None
     across: GroupFile | None = None
     characteristics: dict[Name, PriceFile] = Field(default_factory=dict)
-    currencies: GroupFile | None = None
+    currencies: CurrencyFile | None = None
     rates: PriceFile | None = None
     base_currency: str | None = None
     yahoo: YahooSource | None = None

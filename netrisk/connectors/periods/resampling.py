@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors.periods.closes import half_ticks, last_by_period, moves_between
+from netrisk.connectors.periods.currencies import Conversion
 from netrisk.connectors.periods.timeline import Timeline, as_labels
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Floats
@@ -25,33 +26,45 @@ class Series:
     move_rounding: Floats | None = None
 
 
-def resample(history: History, timeline: Timeline, settings: SourceSettings) -> Series:
+def resample(
+    history: History, timeline: Timeline, conversion: Conversion | None, settings: SourceSettings
+) -> Series:
+    """In the base currency. Returns are converted in `history` itself."""
     is_finer = timeline.spacing != settings.frequency and (settings.use_days or timeline.spacing != "daily")
     # The rows of the moves, from those of the opening period on.
     rows = np.unique(timeline.days) if is_finer else timeline.grid
     if history.kind == "prices":
-        return _from_prices(history, timeline, rows)
+        return _from_prices(history, timeline, conversion, rows)
+    if conversion:
+        conversion.convert_returns(history)
     return _from_returns(history, timeline, is_finer)
 
 
-def _from_prices(history: History, timeline: Timeline, rows: Days) -> Series:
+def _from_prices(history: History, timeline: Timeline, conversion: Conversion | None, rows: Days) -> Series:
     grid, n_assets = timeline.grid, len(history.assets)
     opening = int(np.searchsorted(rows, grid[0], side="right"))
     prices, returns = (np.empty((len(grid) - 1, n_assets), order="F") for _ in range(2))
     moves = np.empty((len(rows) - opening, n_assets), order="F")
     rounding, move_rounding = (np.empty_like(table, dtype=np.float32) for table in (returns, moves))
     row_of = np.searchsorted(rows, timeline.days)
+
+    def closes_and_finest(table: Floats) -> tuple[Floats, Floats]:
+        closes = last_by_period(table, timeline.period, len(grid))
+        return closes, closes if rows is grid else last_by_period(table, row_of, len(rows))
+
     with np.errstate(over="ignore", invalid="ignore"):
         for part in history.chunks():
             quoted = history.values[: len(row_of), part]
-            closes = last_by_period(quoted, timeline.period, len(grid))
-            finest = closes if rows is grid else last_by_period(quoted, row_of, len(rows))
+            closes, finest = closes_and_finest(quoted)
             half_tick = half_ticks(closes)
-            growth, error = closes[1:] / closes[:-1], half_tick / closes
+            error, finest_error = half_tick / closes, half_tick / finest
+            if conversion:
+                closes, finest = closes_and_finest(quoted * conversion.factors(part))
+            growth = closes[1:] / closes[:-1]
             prices[:, part], returns[:, part] = closes[1:], growth - 1
             rounding[:, part] = growth * (error[1:] + error[:-1])
-            growth, error = moves_between(finest, half_tick / finest)
-            moves[:, part], move_rounding[:, part] = growth[opening - 1 :] - 1, error[opening - 1 :]
+            steps, slack = moves_between(finest, finest_error)
+            moves[:, part], move_rounding[:, part] = steps[opening - 1 :] - 1, slack[opening - 1 :]
     return Series(
         _panel(history, timeline.periods, returns),
         _panel(history, as_labels(rows[opening:]), moves),
@@ -80,7 +93,7 @@ def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Serie
     returns[timeline.absent] = np.nan
     moves = None
     if is_finer and timeline.spacing == "daily":
-        rows = slice(int(np.searchsorted(period, timeline.first)), len(period))
+        rows = slice(timeline.first_row, len(period))
         moves = _panel(history, as_labels(timeline.days[rows]), np.asfortranarray(history.values[rows]))
     return Series(_panel(history, timeline.periods, returns[timeline.first :]), moves)
 

@@ -31,7 +31,7 @@ class Timeline:
 
     spacing: Frequency
     days: Days  # the day whose close each row holds
-    before: np.datetime64  # the close before the first row, from which a first return starts
+    starts: Days  # the close before it, from which a row's own return starts
     period: Ints  # each row's place in `grid`
     grid: Days  # the end of each complete period
     first: int  # the first period that has a return
@@ -42,6 +42,11 @@ class Timeline:
     @property
     def periods(self) -> pd.DatetimeIndex:
         return as_labels(self.grid[self.first :])
+
+    @property
+    def first_row(self) -> int:
+        """The first row of the first period that has a return."""
+        return int(np.searchsorted(self.period, self.first))
 
     def excused(self, given: Mask, part: slice) -> Mask:
         """Where some assets (rows × assets) may lack a return, and the rest still add up to the period's."""
@@ -121,7 +126,9 @@ def timeline_of(
         _note_lagging(history, int(np.searchsorted(period, len(grid) - 1)), n_rows, noun)
     absent = np.searchsorted(grid, expected[(expected > days[0]) & ~np.isin(expected, days)])
     absent, is_shut = absent[absent < len(grid)], (is_holiday | is_sparse[:, None])[:n_rows]
-    return Timeline(spacing, days[:n_rows], before[0], period[:n_rows], grid, first, absent, markets, is_shut)
+    days = days[:n_rows]
+    starts = np.r_[before, days[:-1]] if spacing == "daily" else trading[np.searchsorted(trading, days) - 1]
+    return Timeline(spacing, days, starts, period[:n_rows], grid, first, absent, markets, is_shut)
 
 
 def _refuse_stray_future(history: History) -> None:

@@ -60,7 +60,9 @@ def simulate_days(n_assets: int = 120, n_days: int = 1561, seed: int = 0, gaps: 
     log_value = rng.normal(np.log(8e9), 1.1, n_assets)
     scale = rng.lognormal(0, 0.24, n_assets) * np.exp(-0.12 * _scores(log_value))
     beta = (
-        rng.uniform(0.7, 1.25, sectors.shape[1])[sector] * np.sqrt(scale) * rng.lognormal(0, 0.15, n_assets)
+        rng.uniform(0.7, 1.25, len(weekly.SECTORS))[sector]
+        * np.sqrt(scale)
+        * rng.lognormal(0, 0.15, n_assets)
     )
     in_group, reports = scale * rng.uniform(0.6, 1.4, n_assets), rng.integers(_QUARTER, size=n_assets)
     own_level = weekly.clustered(rng, n_weeks, n_assets)

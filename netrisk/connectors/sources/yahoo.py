@@ -1,241 +1,201 @@
-"""Daily adjusted prices and sector labels from Yahoo Finance, kept in a local cache.
+"""Daily adjusted prices, volumes, currencies, rates and sector labels from Yahoo Finance."""
 
-Every dividend re-bases Yahoo's whole adjusted history, so prices from two downloads cannot stand side by
-side. An update overlaps the cache instead, and only its returns are carried over.
-"""
-
-import json
-import logging
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
-from pathlib import Path
-from time import sleep
-from typing import Any, TypeVar
-from urllib.parse import quote
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from netrisk.connectors.currency_codes import currency_code, major_unit
 from netrisk.connectors.periods.calendars import period_ends
 from netrisk.connectors.prices.quotes import History, combine
-from netrisk.core.errors import InputError, SettingsError, listed
+from netrisk.connectors.sources.yahoo_cache import Cached, file_of, load, save
+from netrisk.connectors.sources.yahoo_requests import (
+    UnreachableError,
+    cause_of,
+    download_bars,
+    download_labels,
+    yfinance_for,
+)
+from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.settings.sources import SourceSettings, YahooSource
+from netrisk.tables.dates import Days
 
-WAITS = (2, 8, 30, 90)  # seconds before each further try
-_OVERLAP = 10  # trading days that an update shares with the cache
-_TOLERANCE = 2e-5  # on the overlap's returns; Yahoo rounds its adjusted prices
+_NAME = "Yahoo Finance"
 _LABEL_DAYS = 30
 _GIVE_UP_AFTER = 3  # tickers in a row that no amount of waiting brought
-
-T = TypeVar("T")
-
-
-class _UnreachableError(Exception):
-    """Yahoo kept refusing, or did not answer."""
+_RATES_LEAD = timedelta(14)  # so that the first price has a rate to carry
 
 
-@dataclass
-class _Cached:
-    """One ticker. `prices` are an adjusted series on the base of the first download."""
-
-    start: str = "9999"
-    days: list[str] = field(default_factory=list)
-    prices: list[float] = field(default_factory=list)
-    labels: dict[str, str] = field(default_factory=dict)
-    labelled_on: str = ""
+@dataclass(frozen=True, eq=False)
+class Download:
+    history: History
+    labels: pd.DataFrame | None  # sector and industry by ticker
+    codes: dict[str, str] | None  # each ticker's currency, if prices are to be converted
+    scales: dict[str, float]  # from each ticker's series to its actual last price
 
 
 def read_yahoo(
-    source: YahooSource, settings: SourceSettings, with_labels: bool
-) -> tuple[History, pd.DataFrame | None]:
-    """The prices, and the labels (sector and industry by ticker) if any were wanted and found."""
+    source: YahooSource, settings: SourceSettings, with_labels: bool, with_codes: bool
+) -> Download:
     tickers = list(dict.fromkeys(ticker.strip().upper() for ticker in source.tickers if ticker.strip()))
-    files = {ticker: source.cache / f"{quote(ticker, safe='')}.json" for ticker in tickers}
-    parts, labels, findings, failures = {}, {}, [], {}
-    unanswered: list[str] = []
-    with _yfinance(source.cache) as yfinance:
-        # The longest unvisited go first, so that a run stopped by the rate limit resumes where it was.
-        for ticker in sorted(
-            tickers, key=lambda name: files[name].stat().st_mtime if files[name].exists() else 0
-        ):
-            cached = _load(files[ticker])
-            try:
-                _update_prices(cached, partial(yfinance.Ticker, ticker), source.start)
-                _save(files[ticker], cached)
-                unanswered.clear()
-            except _UnreachableError as error:
-                failures[ticker] = str(error)
-                unanswered.append(ticker)
-                if len(unanswered) == _GIVE_UP_AFTER:
-                    break
-            except InputError:
-                raise
-            except Exception as error:  # yfinance lets through whatever an odd answer causes
-                failures[ticker] = (
-                    "Yahoo has no prices for it" if "Missing" in type(error).__name__ else _cause(error)
-                )
-            if with_labels and ticker not in failures:
-                try:
-                    _update_labels(cached, yfinance, ticker)
-                    _save(files[ticker], cached)
-                except Exception as error:
-                    with_labels = not isinstance(error, _UnreachableError)  # the rest wait for the next run
-                    message = f"The labels of {ticker} could not be downloaded: {_cause(error)}."
-                    findings.append(Finding("download_failed", message, ticker))
-            parts[ticker], labels[ticker] = (
-                _history(ticker, cached, source.start, settings, ticker in failures),
-                cached.labels,
-            )
+    with yfinance_for(source) as yfinance:
+        series, failures = _update_prices(yfinance, source, tickers, source.start)
+        series = {
+            ticker: one for ticker, one in series.items() if one.days[-1:] >= [source.start.isoformat()]
+        }
+        findings = _update_labels(yfinance, source, series) if with_labels else []
+    for ticker, cause in failures.items():
+        outcome = "Its cached prices were used." if ticker in series else "It was set aside."
+        message = f"{ticker} could not be downloaded: {cause}. {outcome}"
+        findings.append(Finding("download_failed", message, ticker))
 
+    # An earlier price must not pass for a period's close.
+    unclosed = _null_closes(series, settings)
+    for ticker, days in unclosed.items():
+        message = (
+            f"Yahoo has no price for {ticker} on {listed(days[::-1], 3)}, so it lacks those periods' returns."
+        )
+        findings.append(Finding("download_failed", message, ticker, date.fromisoformat(days[-1])))
+    for ticker in failures.keys() & series.keys():
+        unclosed.setdefault(ticker, []).append(str(np.busday_offset(series[ticker].days[-1], 1, "backward")))
+    parts = []
+    for ticker, cached in series.items():
+        ends = _ends(cached.days, settings)
+        is_whole = ~np.isin(ends, _ends(unclosed.get(ticker, []), settings))
+        parts.append(_history(ticker, cached.table[is_whole].loc[source.start.isoformat() :]))
+    history = combine(_NAME, parts)
+    history.reading = {"Format": f"daily adjusted closes, cached in {source.cache}"}
+    history.findings += findings
+
+    codes = {
+        ticker: currency_code(one.currency) or one.currency for ticker, one in series.items() if one.currency
+    }
+    used = sorted({major_unit(code)[0] for code in codes.values()})
+    if with_codes and settings.base_currency is None and len(used) > 1:
+        message = f"The prices are in {listed(used)}, and were not converted. Set `base_currency`."
+        history.findings.append(Finding("currencies", message))
+    found = {ticker: one.labels for ticker, one in series.items() if one.labels and with_labels}
+    labels = pd.DataFrame.from_dict(found, orient="index").rename_axis("ticker") if found else None
+    scales = {ticker: one.scale for ticker, one in series.items()}
+    return Download(history, labels, codes if settings.base_currency else None, scales)
+
+
+def read_yahoo_rates(source: YahooSource, codes: Collection[str], base: str) -> History | None:
+    """Base currency per unit of each other currency, from tickers such as EURUSD=X."""
+    pairs = {f"{code}{base}=X": code for code in sorted({major_unit(code)[0] for code in codes} - {base})}
+    if not pairs:
+        return None
+    with yfinance_for(source) as yfinance:
+        series, failures = _update_prices(yfinance, source, list(pairs), source.start - _RATES_LEAD)
+    for pair, cause in failures.items():
+        raise InputError(
+            f"The rate of {pairs[pair]} ({pair}) could not be downloaded: {cause}. "
+            "Run again later, or give `rates`."
+        )
+    return combine(_NAME, [_history(pairs[pair], one.table * one.scale) for pair, one in series.items()])
+
+
+def _update_prices(
+    yfinance: Any, source: YahooSource, tickers: list[str], start: date
+) -> tuple[dict[str, Cached], dict[str, str]]:
+    """Each ticker's cache, brought up to date, and the cause for those that could not be."""
+    files = {ticker: file_of(source.cache, ticker) for ticker in tickers}
+    series, failures = {}, {}
+    unanswered: list[str] = []
+    # The longest unvisited go first, so that a run stopped by the rate limit resumes where it was.
+    for ticker in sorted(
+        tickers, key=lambda name: files[name].stat().st_mtime if files[name].exists() else 0
+    ):
+        series[ticker] = load(files[ticker])
+        try:
+            series[ticker].update(
+                partial(download_bars, yfinance, ticker, source.repair), start, source.repair
+            )
+        except Exception as error:  # yfinance lets through whatever an odd answer causes
+            failures[ticker] = cause_of(error)
+            unanswered += [ticker] * isinstance(error, UnreachableError)
+            if len(unanswered) == _GIVE_UP_AFTER:
+                break
+        else:
+            save(files[ticker], series[ticker])
+            unanswered.clear()
     if len(unanswered) == _GIVE_UP_AFTER or len(failures) == len(tickers):
         first = (unanswered or list(failures))[0]
         raise InputError(
             f"{listed(unanswered or failures)} could not be downloaded: {failures[first]}. Check the "
             f"tickers and the connection, and run again later; {source.cache} keeps what has arrived."
         )
-    for ticker, cause in failures.items():
-        outcome = "Its cached prices were used." if len(parts[ticker].days) else "It was set aside."
-        findings.append(
-            Finding("download_failed", f"{ticker} could not be downloaded: {cause}. {outcome}", ticker)
-        )
-    history = combine("Yahoo Finance", [parts[ticker] for ticker in tickers if len(parts[ticker].days)])
-    history.reading = {"Format": f"daily adjusted closes, cached in {source.cache}"}
-    history.findings += findings
-    found = {ticker: labels[ticker] for ticker in tickers if labels[ticker]}
-    return history, pd.DataFrame.from_dict(found, orient="index").rename_axis("ticker") if found else None
+    return {ticker: series[ticker] for ticker in tickers}, failures
 
 
-@contextmanager
-def _yfinance(cache: Path) -> Iterator[Any]:
-    """The library, set to raise its errors rather than log them."""
-    try:
-        import yfinance
-    except ImportError:
-        raise SettingsError(
-            '`yahoo` needs an extra. In a clone of netrisk, run: pip install ".[yahoo]"'
-        ) from None
-    try:
-        (cache / "yfinance").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise _unwritable(cache, error) from None
-    yfinance.set_tz_cache_location(str(cache / "yfinance"))
-    logger = logging.getLogger("yfinance")
-    before = yfinance.config.debug.hide_exceptions, logger.disabled
-    yfinance.config.debug.hide_exceptions, logger.disabled = False, True
-    try:
-        yield yfinance
-    finally:
-        yfinance.config.debug.hide_exceptions, logger.disabled = before
-
-
-def _update_prices(cached: _Cached, ticker: Callable[[], Any], start: date) -> None:
-    if cached.days and cached.start <= start.isoformat():
-        known = pd.Series(cached.prices, index=cached.days).iloc[-_OVERLAP:]
-        fresh = _patiently(lambda: _download(ticker(), known.index[0]))
-        ratios = (known / fresh).dropna()
-        shares_all = known.index.equals(fresh.index[: len(known)])
-        if shares_all and np.allclose(ratios, ratios.iloc[-1], rtol=_TOLERANCE, atol=0):
-            cached.days += fresh.index[len(known) :].tolist()
-            cached.prices += (fresh.iloc[len(known) :] * ratios.iloc[-1]).tolist()
-            return
-    # New, asked for from further back, or restated within the overlap: take the whole history afresh.
-    fresh = _patiently(lambda: _download(ticker(), start.isoformat()))
-    if fresh.empty:
-        raise LookupError("Yahoo has no prices for it")
-    # Yahoo forgets the past of a delisted ticker, and the cache must not.
-    if cached.days and fresh.index[0] > max(
-        cached.days[min(_OVERLAP, len(cached.days) - 1)], (start + timedelta(14)).isoformat()
-    ):
-        raise LookupError("Yahoo has lost its early history, or given the ticker to another firm")
-    cached.start, cached.days, cached.prices = start.isoformat(), fresh.index.tolist(), fresh.tolist()
-
-
-def _download(ticker: Any, start: str) -> pd.Series:
-    """Adjusted closes by local date, without a day that is still being traded."""
-    closes = ticker.history(start=start, auto_adjust=False, actions=False)["Adj Close"]
-    closes = closes[np.isfinite(closes) & (closes > 0)]
-    if closes.empty:
-        return pd.Series([], index=pd.Index([], dtype="str"), dtype=float)
-    now = pd.Timestamp.now(closes.index.tz)
-    end = ticker.get_history_metadata().get("currentTradingPeriod", {}).get("regular", {}).get("end")
-    # The closing auction is reported some minutes after the bell.
-    has_closed = end is not None and (end + pd.Timedelta(minutes=20) <= now or end.date() > now.date())
-    closes = closes[closes.index.date < now.date() + timedelta(days=int(has_closed))]
-    return closes.set_axis(closes.index.strftime("%Y-%m-%d"))
-
-
-def _update_labels(cached: _Cached, yfinance: Any, ticker: str) -> None:
-    if cached.labelled_on < (date.today() - timedelta(_LABEL_DAYS)).isoformat():
-        info = _patiently(lambda: yfinance.Ticker(ticker).get_info())
-        found = {level: str(info[level]) for level in ("sector", "industry") if info.get(level)}
-        cached.labels, cached.labelled_on = found or cached.labels, date.today().isoformat()
-
-
-def _patiently(request: Callable[[], T]) -> T:
-    """Wait ever longer after a rate limit or a broken connection, which yfinance does not."""
-    from yfinance.exceptions import YFDataException, YFRateLimitError
-
-    for wait in (*WAITS, None):
+def _update_labels(yfinance: Any, source: YahooSource, series: dict[str, Cached]) -> list[Finding]:
+    """Old labels serve while new ones cannot be had, but a model must not start without any."""
+    stale = (date.today() - timedelta(_LABEL_DAYS)).isoformat()
+    findings, cause = [], ""
+    for ticker, cached in sorted(series.items(), key=lambda item: item[1].labelled_on):
+        if cached.labelled_on >= stale:
+            break
         try:
-            return request()
-        except (YFRateLimitError, YFDataException, OSError) as error:
-            status = getattr(getattr(error, "response", None), "status_code", None) or 0
-            if 400 <= status < 500:
-                raise LookupError(
-                    "Yahoo does not know it" if status == 404 else f"Yahoo answered {status}"
-                ) from None
-            cause = (
-                "Yahoo's rate limit was reached"
-                if isinstance(error, YFRateLimitError)
-                else "Yahoo did not answer"
+            labels = download_labels(yfinance, ticker)
+        except Exception as error:
+            cause = cause_of(error)
+            findings.append(
+                Finding("download_failed", f"The labels of {ticker} could not be renewed: {cause}.", ticker)
             )
-        if wait is not None:
-            sleep(wait)
-    raise _UnreachableError(cause)
-
-
-def _cause(error: Exception) -> str:
-    is_worded = type(error) in (LookupError, _UnreachableError)
-    return str(error) if is_worded else f"Yahoo's answer could not be read ({type(error).__name__})"
-
-
-def _history(ticker: str, cached: _Cached, start: date, settings: SourceSettings, is_stale: bool) -> History:
-    days, prices = np.array(cached.days, dtype="datetime64[D]"), np.array(cached.prices, dtype=float)
-    wanted = days >= np.datetime64(start)
-    if is_stale and len(days):  # a Wednesday's price must not pass for the week's close
-        ends = period_ends(
-            np.array([days[-1], np.busday_offset(days[-1], 1, "backward")]),
-            settings.frequency,
-            settings.week_ends,
+            if isinstance(error, UnreachableError):
+                break
+        else:
+            cached.labels, cached.labelled_on = labels or cached.labels, date.today().isoformat()
+            save(file_of(source.cache, ticker), cached)
+    if lacking := [ticker for ticker, cached in series.items() if not cached.labelled_on]:
+        raise InputError(
+            f"The labels of {listed(lacking)} could not be downloaded: {cause}. Run again later; "
+            f"{source.cache} keeps what has arrived. Or give `groups`, or set `labels: false` under `yahoo`."
         )
-        wanted &= period_ends(days, settings.frequency, settings.week_ends) < ends[1]
-    return History("Yahoo Finance", "prices", days[wanted], [ticker], prices[wanted, None])
+    return findings
 
 
-def _load(file: Path) -> _Cached:
-    """A damaged file is as good as none: it is downloaded again."""
-    try:
-        cached = _Cached(**json.loads(file.read_bytes()))
-        return cached if len(cached.days) == len(cached.prices) else _Cached()
-    except (OSError, ValueError, TypeError):
-        return _Cached()
+def _null_closes(series: dict[str, Cached], settings: SourceSettings) -> dict[str, list[str]]:
+    """The periods' last days that a ticker lacks though its market traded. The newest is refused."""
+    found: dict[str, list[str]] = {}
+    if settings.frequency == "daily":
+        return found
+    markets: dict[tuple[str, str], list[str]] = {}
+    for ticker, cached in series.items():  # a suffix names the exchange, as in SAP.DE
+        markets.setdefault((ticker.partition(".")[2], cached.currency), []).append(ticker)
+    for tickers in markets.values():
+        has_nulls = any(series[ticker].nulls for ticker in tickers)
+        sessions = {day for ticker in tickers for day in series[ticker].days} if has_nulls else set()
+        for ticker in tickers:
+            if nulls := sorted(sessions.intersection(series[ticker].nulls)):
+                last = dict(zip(_ends(series[ticker].days, settings), series[ticker].days, strict=True))
+                ends = zip(nulls, _ends(nulls, settings), strict=True)
+                found[ticker] = [null for null, end in ends if last.get(end, null) < null]
+        newest = max(sessions, default="")
+        if late := [
+            ticker for ticker in tickers if newest in found.get(ticker, ()) and _closes(newest, settings)
+        ]:
+            raise InputError(
+                f"Yahoo has no price yet for {listed(late)} on {newest}, which closes a period. "
+                "Run again later. Once Yahoo has a later day, netrisk goes on without that return."
+            )
+    return {ticker: days for ticker, days in found.items() if days}
 
 
-def _save(file: Path, cached: _Cached) -> None:
-    draft = file.with_suffix(f".{os.getpid()}.tmp")
-    try:
-        draft.write_text(json.dumps(vars(cached)))
-        draft.replace(file)
-    except OSError as error:
-        raise _unwritable(file.parent, error) from None
+def _closes(day: str, settings: SourceSettings) -> bool:
+    own, following = _ends([day, str(np.busday_offset(day, 1, "backward"))], settings)
+    return bool(following > own)
 
 
-def _unwritable(cache: Path, error: OSError) -> InputError:
-    return InputError(
-        f"The cache {cache} cannot be written: {error.strerror}. Set `cache` under `yahoo` to another folder."
-    )
+def _ends(days: list[str], settings: SourceSettings) -> Days:
+    return period_ends(np.array(days, dtype="datetime64[D]"), settings.frequency, settings.week_ends)
+
+
+def _history(name: str, table: pd.DataFrame) -> History:
+    days, prices, traded = np.array(table.index, dtype="datetime64[D]"), table[["price"]], table[["traded"]]
+    return History(_NAME, "prices", days, [name], prices.to_numpy(), traded=traded.to_numpy())

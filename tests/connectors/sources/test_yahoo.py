@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from netrisk.connectors import read_config_file
-from netrisk.connectors.sources import yahoo
+from netrisk.connectors.sources import yahoo_requests as yahoo
 from netrisk.core.errors import InputError
 from netrisk.settings.config import Config
 from tests.connectors.helpers import assert_returns, daily_prices, found, load, plain_returns, write
@@ -22,6 +22,11 @@ PRICES = daily_prices(("AAA", "BRK-B", "NO"))
 ZONE = "America/New_York"
 
 
+class Response(requests.Response):
+    def json(self, **_):
+        return json.loads(self.content)  # as in curl_cffi, whose error is no OSError
+
+
 class StandIn(requests.Session):
     """Answers in Yahoo's shapes. It has no transport adapters, so it cannot connect to anything."""
 
@@ -31,6 +36,10 @@ class StandIn(requests.Session):
         self.trust_env = False
         self.prices = PRICES.copy()
         self.refusals = {}  # ticker: how many more requests get a 429
+        self.failures = {}  # (page, ticker): the statuses of its next answers
+        self.unadjusted = 7  # the close less the adjusted one
+        self.nulls = set()  # (ticker, day)
+        self.currencies = {}
         self.is_down = False
         self.closes_at = 0
         self.downloads, self.profiles, self.waits = [], [], []
@@ -40,7 +49,7 @@ class StandIn(requests.Session):
             raise requests.ConnectionError("no route")
         url = urlsplit(request.url)
         status, body = self.answer(url.path, url.path.rpartition("/")[2], dict(parse_qsl(url.query)))
-        response = requests.Response()
+        response = Response()
         response.status_code, response.url, response.request = status, request.url, request
         response._content = (body if isinstance(body, str) else json.dumps(body)).encode()
         return response
@@ -49,6 +58,9 @@ class StandIn(requests.Session):
         if self.refusals.get(ticker, 0) > 0:
             self.refusals[ticker] -= 1
             return 429, "Too Many Requests"
+        if statuses := self.failures.get((path.split("/")[-2], ticker)):
+            status = statuses.pop()
+            return status, {"chart": {"error": {"description": "Internal"}}} if status == 500 else "<html>"
         if ("/chart/" in path or "/quoteSummary/" in path) and ticker not in self.prices:
             return 404, {"chart": {"result": None, "error": {"description": "No data found"}}}
         if "/chart/" in path:
@@ -65,15 +77,28 @@ class StandIn(requests.Session):
         wanted = stamps >= int(query.get("period1", 0))
         if "period1" in query:
             self.downloads.append((ticker, int(wanted.sum())))
-        raw = (prices[wanted] + 7).tolist()
+        days = prices.index[wanted].strftime("%Y-%m-%d")
+
+        def sent(values):
+            return [
+                None if (ticker, day) in self.nulls else one for day, one in zip(days, values, strict=True)
+            ]
+
+        raw = sent(prices[wanted] + self.unadjusted)
         hours = {"start": 0, "end": self.closes_at, "gmtoffset": -18000, "timezone": "EST"}
-        meta = {"currency": "USD", "instrumentType": "EQUITY", "exchangeTimezoneName": ZONE}
+        meta = {
+            "currency": self.currencies.get(ticker, "USD"),
+            "instrumentType": "EQUITY",
+            "exchangeTimezoneName": ZONE,
+        }
         return {
             "meta": meta | {"validRanges": ["1d"], "currentTradingPeriod": {"regular": hours}},
             "timestamp": stamps[wanted].tolist(),
             "indicators": {
-                "quote": [dict.fromkeys(("open", "high", "low", "close"), raw) | {"volume": [9] * len(raw)}],
-                "adjclose": [{"adjclose": prices[wanted].tolist()}],
+                "quote": [
+                    dict.fromkeys(("open", "high", "low", "close"), raw) | {"volume": sent([9] * len(raw))}
+                ],
+                "adjclose": [{"adjclose": sent(prices[wanted])}],
             },
         }
 
@@ -102,10 +127,10 @@ def server(monkeypatch):
 
 @pytest.fixture
 def fetch(server, tmp_path):
-    def fetch(tickers=tuple(PRICES), start="2023-12-01", labels=False, **settings):
+    def fetch(tickers=tuple(PRICES), start="2023-12-01", labels=False, repair=False, **settings):
         server.downloads.clear()
         source = {"tickers": tickers, "start": start, "cache": tmp_path / "cache", "labels": labels}
-        return load(yahoo=source, **settings)
+        return load(yahoo=source | {"repair": repair}, **settings)
 
     return fetch
 
@@ -129,6 +154,7 @@ def test_an_update_is_small_and_survives_a_dividend_and_a_split(server, fetch):
     assert_returns(market, plain_returns(PRICES))
     assert sorted(server.downloads) == [(ticker, 10 + len(PRICES["2024-02-15":])) for ticker in PRICES]
     np.testing.assert_array_equal(market.returns.values[: len(before)], before.values)
+    np.testing.assert_allclose(market.prices.values[-1], server.prices.iloc[-1])
 
 
 def test_a_restatement_or_an_earlier_start_fetches_the_whole_history(server, fetch):
@@ -188,6 +214,103 @@ def test_a_day_that_is_still_being_traded_is_left_out(server, fetch):
     assert fetch(frequency="daily").returns.periods[-1] == days[-2]
     server.closes_at -= 3600
     assert fetch(frequency="daily").returns.periods[-1] == days[-1]
+
+
+@pytest.mark.parametrize("status", [500, 503])
+@pytest.mark.parametrize("is_cached", [False, True])
+def test_a_servers_errors_are_waited_out(server, fetch, status, is_cached):
+    if is_cached:
+        fetch()
+    server.failures["chart", "AAA"] = [status] * 4
+    market = fetch()
+    assert_returns(market, plain_returns(PRICES))
+    assert not market.findings
+    assert server.waits == list(yahoo.WAITS[:2])
+
+
+@pytest.mark.parametrize("status", [429, 503, 401])
+def test_nothing_is_loaded_until_every_label_has_arrived(server, fetch, monkeypatch, status):
+    server.failures["quoteSummary", "NO"] = [status] * 99
+    with pytest.raises(InputError, match="labels of NO could not be downloaded"):
+        fetch(labels=True)
+    server.failures.clear()
+    assert len(fetch(labels=True).network.labels) == 3
+    # Labels that have once arrived outlast a failure to renew them.
+    monkeypatch.setattr("netrisk.connectors.sources.yahoo._LABEL_DAYS", -1)
+    server.failures["quoteSummary", "NO"] = [status] * 99
+    market = fetch(labels=True)
+    assert len(market.network.labels) == 3
+    assert found(market, "download_failed") == [("NO", None)]
+
+
+def test_a_fund_without_a_profile_does_not_stop_the_rest(server, fetch):
+    server.failures["quoteSummary", "NO"] = [404] * 99
+    assert sorted(fetch(labels=True).network.labels.index) == ["AAA", "BRK-B"]
+
+
+@pytest.mark.parametrize("day", ["2024-03-15", "2024-03-08", "2024-01-26"])
+def test_a_cached_close_outlasts_a_null(server, fetch, day):
+    fetch(start="2023-12-10")
+    server.nulls, server.prices = {("AAA", day)}, PRICES * 0.9
+    for start in ("2023-12-10", "2023-12-01"):  # an update, then the whole history afresh
+        market = fetch(start=start)
+        assert_returns(market, plain_returns(PRICES))
+        assert not market.findings
+
+
+def test_thursdays_price_never_passes_for_a_null_friday(server, fetch):
+    server.nulls, server.prices = {("AAA", "2024-03-08"), ("NO", "2024-03-06")}, PRICES[:"2024-03-08"]
+    with pytest.raises(InputError, match="no price yet for AAA on 2024-03-08"):
+        fetch()
+    server.prices = PRICES
+    expected = plain_returns(PRICES)
+    expected.loc["2024-03-08":, "AAA"] = np.nan
+    market = fetch()
+    assert_returns(market, expected)
+    assert found(market, "download_failed") == [("AAA", "2024-03-08")]
+    server.nulls = set()
+    assert_returns(fetch(), plain_returns(PRICES))
+
+
+def test_nulls_on_a_markets_holiday_are_no_fault(server, fetch):
+    server.nulls = {(ticker, "2024-03-08") for ticker in PRICES}
+    assert_returns(fetch(), plain_returns(PRICES.drop(pd.Timestamp("2024-03-08"))))
+
+
+def test_repair_mends_a_price_that_is_100_times_too_high(server, fetch):
+    server.unadjusted = 0
+    server.prices.loc["2024-02-16", "NO"] *= 100
+    assert fetch().returns.to_frame().loc["2024-02-16", "NO"] > 90
+    assert_returns(fetch(repair=True), plain_returns(PRICES), 1e-6)
+
+
+def test_currencies_rates_and_size(server, fetch):
+    pound = daily_prices(("", "GBPUSD=X"), seed=1)["GBPUSD=X"] / 24
+    server.currencies["NO"] = "GBp"
+    assert found(fetch(), "currencies")
+    with pytest.raises(InputError, match="GBPUSD=X could not be downloaded"):
+        fetch(base_currency="USD")
+    server.prices = PRICES.join(pound)
+    type(yfinance.data.YfData()).cache_get.__wrapped__.cache_clear()
+    market, worth = fetch(base_currency="USD"), pd.DataFrame({"AAA": 1, "BRK-B": 1, "NO": pound / 100})
+    assert_returns(market, plain_returns(PRICES * worth))
+    assert market.observed.currencies == {"NO": "GBP"}
+    size = ((PRICES + 7) * 9 * worth)[-63:].mean()
+    np.testing.assert_allclose(market.observed.characteristics["size"].values[-1], size)
+
+
+def test_a_cache_without_volumes_is_completed_or_else_used(server, fetch, tmp_path):
+    for ticker in ("AAA", "NO"):
+        old = {
+            "start": "2023-12-01",
+            "days": list(PRICES.index.strftime("%Y-%m-%d")),
+            "prices": list(PRICES[ticker]),
+        }
+        write(tmp_path / "cache" / f"{ticker}.json", json.dumps(old))
+    server.prices = PRICES.drop(columns="NO")
+    market = fetch()
+    assert_returns(market, plain_returns(PRICES))
+    assert np.isnan(market.observed.characteristics["size"].values[-1]).tolist() == [False, False, True]
 
 
 def test_the_example_config_is_valid():
