@@ -5,11 +5,15 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from typer.testing import CliRunner
 
 import netrisk
 from netrisk.cli import build_app
 from netrisk.connectors.sources.simulated import write_demo_files
+from netrisk.core.covariance import Estimate
+from netrisk.core.factor_form import FactorForm
+from netrisk.core.horizon import TermStructure
 from tests.support import market
 
 SCRIPT = "</script><script>window.ran=1</script>"
@@ -35,6 +39,73 @@ def forecasts():
     returns, labels = awkward_market()
     # With few statistical factors, some correlation is left for the group factors.
     return tuple(netrisk.forecasts(returns, netrisk.Network.from_groups(labels), n_factors=2))
+
+
+@cache
+def world(per_cell=5):
+    """A forecast made by hand, with every kind of factor, whose volatility is above its long-run level."""
+    rng, p = np.random.default_rng(1), 12 * per_cell
+    sector, region = np.arange(p) % 4, np.arange(p) % 3
+    dense_factors = {
+        "factor_1": rng.uniform(0.8, 1.2, p),
+        "factor_2": (sector == 0) - (sector == 1) * 1.0,
+        "factor_3": rng.normal(0, 1, p),
+        "style:momentum": rng.normal(0, 1, p),
+        "currency:EUR": (region == 1) * 1.0,
+    }
+    sparse_factors = {
+        "group:Tech": sector == 3,
+        "across:Asia": region == 2,
+        "twins:W00": np.isin(np.arange(p), [0, 12]),
+    }
+    correlation = np.eye(5) + 0.2 * (np.eye(5, k=4) + np.eye(5, k=-4))
+    scales = np.array([0.02, 0.015, 0.004, 0.007, 0.012])
+    form = FactorForm(
+        np.column_stack(list(dense_factors.values())),
+        correlation * np.outer(scales, scales),
+        sparse.csr_array(np.column_stack(list(sparse_factors.values())).astype(float)),
+        np.array([0.015, 0.012, 0.02]) ** 2,
+        rng.uniform(0.02, 0.035, p) ** 2,
+    )
+    own = np.concatenate([form.sparse_variances, form.specific])
+    long_run = own * rng.uniform(0.3, 0.9, len(own))
+    return netrisk.Forecast(
+        as_of=pd.Timestamp("2024-01-05"),
+        assets=pd.Index([f"W{number:02d}" for number in range(p)]),
+        factors=(*dense_factors, *sparse_factors),
+        frequency="weekly",
+        estimate=Estimate("none", 3, 0.0, None, 0.0, 0, (), ()),
+        _form=form,
+        _history=np.full(p, 100),
+        _factor_returns=np.full(8, np.nan),
+        _groups=np.array(["Banks", "Energy", "Health", "Tech"], dtype=object)[sector],
+        _regions=np.array(["America", "Europe", "Asia"], dtype=object)[region],
+        _term=TermStructure(
+            0.9 ** np.arange(40), form.dense_covariance / 2, long_run, np.ones((len(own), 1))
+        ),
+    )
+
+
+def dense_drivers(forecast):
+    """For each driver, the p × p matrix that turns the assets' factor moves into that driver's part of them.
+
+    It holds for markets like `world`, where no asset is far calmer than the rest.
+    """
+    loadings, p = forecast.loadings, len(forecast.assets)
+    local = loadings.filter(regex="^(?!currency:|twins:)")
+    common = (local @ forecast.factor_covariance.loc[local.columns, local.columns] @ local.T).to_numpy()
+    market = np.outer(common.mean(axis=1) / common.mean(), np.full(p, 1 / p))
+    named = {
+        "sectors": pd.get_dummies(forecast.groups, dtype=float),
+        "regions": pd.get_dummies(forecast.regions, dtype=float),
+        "styles": loadings.filter(like="style:").rename(columns=lambda name: name.removeprefix("style:")),
+    }
+    x, scales = pd.concat(named, axis=1), np.sqrt(np.diag(dense(forecast)))
+    lengths = np.linalg.norm(x.to_numpy() / scales[:, None], axis=0)
+    fit = np.linalg.pinv(x.to_numpy() / scales[:, None] / lengths, 1e-8) / lengths[:, None] / scales
+    parts = {("market", "market"): market}
+    parts |= {name: np.outer(x[name], row @ (np.eye(p) - market)) for name, row in zip(x, fit, strict=True)}
+    return local, parts | {("other factors", "other factors"): np.eye(p) - sum(parts.values())}
 
 
 def dense(forecast):

@@ -5,20 +5,30 @@ from netrisk.analytics.export import export
 from netrisk.analytics.factors import describe_factors, sector_loadings
 from netrisk.analytics.history import asset_history, factor_history, pair_history, tuning_history
 from netrisk.analytics.minimum_variance import minimum_variance
-from netrisk.analytics.stress import replay, shock
+from netrisk.analytics.optimisation import optimise
+from netrisk.analytics.performance.attributing import attribute, attribution
+from netrisk.analytics.replays import replay, scenario
+from netrisk.analytics.stress import shock
 from netrisk.analytics.track_record import portfolio_history
+from netrisk.analytics.what_if import hedges, what_if
 
 __all__ = [
     "asset_history",
+    "attribute",
+    "attribution",
     "changes",
     "describe_factors",
     "export",
     "factor_history",
+    "hedges",
     "minimum_variance",
+    "optimise",
     "pair_history",
     "portfolio_history",
     "replay",
+    "scenario",
     "sector_loadings",
     "shock",
     "tuning_history",
+    "what_if",
 ]

@@ -6,7 +6,8 @@ import pandas as pd
 from netrisk.analytics.history import tuning_of
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
-from netrisk.core.risk import Weights, checked_weights, with_weights
+from netrisk.core.portfolio.coverage import noted
+from netrisk.core.portfolio.weights import Weights, checked_weights, with_weights
 
 _SETTINGS = ["n_assets", "n_factors", "alpha", "m", "regime"]
 
@@ -21,10 +22,12 @@ def changes(
     sector each add up to the portfolio's row. An asset that entered or left has one side missing.
     """
     shared = after._names.intersection(before._names)
+    notes: tuple[str, ...] = ()
     if weights is None:
         held = pd.Series(1 / max(len(shared), 1), index=shared)
     else:
-        held = checked_weights(after.risk(weights, drop_uncovered=drop_uncovered).weights)
+        risk = after.risk(weights, drop_uncovered=drop_uncovered)
+        held, notes = checked_weights(risk.weights), risk.notes
     is_new = ~held.index.isin(shared)
     if is_new.all():
         raise InputError("The two forecasts have none of the assets in common. Compare nearer dates.")
@@ -40,11 +43,12 @@ def changes(
         if measure != "tuning":
             table = table.sort_values("change", key=abs, ascending=False, kind="stable")
         parts.append(table.rename_axis("name").reset_index().assign(measure=measure))
-    return pd.concat(parts, ignore_index=True)[["measure", "name", "before", "after", "change"]]
+    table = pd.concat(parts, ignore_index=True)[["measure", "name", "before", "after", "change"]]
+    return noted(table, notes)
 
 
 def _measures(forecast: Forecast, held: pd.Series, all_assets: bool) -> dict[str, pd.Series]:
-    risk, year, form = forecast.risk(held), np.sqrt(forecast.periods_per_year), forecast._form
+    risk, year, form = forecast.with_stand_ins().risk(held), np.sqrt(forecast._year), forecast._form
     assets = forecast.volatility.set_axis(forecast._names) * year
     factors = pd.Series(np.sqrt(np.diag(form.dense_covariance)), index=forecast.factors[: form.n_dense])
     return {

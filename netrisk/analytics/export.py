@@ -14,7 +14,7 @@ from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES
-from netrisk.core.panel import period_text
+from netrisk.core.panel import names_of, period_text
 from netrisk.tables.printing import as_csv
 
 Form = Literal["covariance", "correlation", "factors"]
@@ -36,6 +36,7 @@ def export(
 
     The form "factors" is B, Ω and d of B Ω Bᵀ + diag(d): three sheets in Excel, and otherwise one long table
     of `part`, `row`, `column` and `value` without the zeros. It never builds a p × p matrix.
+    For a horizon, export `forecast.over(horizon)`.
     """
     target = Path(path).expanduser()
     suffix = target.suffix.lower()
@@ -43,15 +44,15 @@ def export(
         raise InputError(f"Cannot tell the format of {target}. End its name in .csv, .parquet or .xlsx.")
     if form not in get_args(Form):
         raise SettingsError(f"There is no form {form!r}. Choose covariance, correlation or factors.")
-    places = forecast._places(assets)
+    chosen = forecast._select(assets)
+    names = pd.Index(names_of(chosen.labels), dtype=object, name="asset")
+    factors = pd.Index(chosen.factors, name="factor")
     if suffix == ".xlsx":
-        _require_excel_room(forecast._names[places], len(forecast.factors if form == "factors" else places))
-    model = forecast._form.take(places).scaled(forecast.periods_per_year if annualised else 1)
-    names, factors = (
-        pd.Index(forecast._names[places], name="asset"),
-        pd.Index(forecast.factors, name="factor"),
-    )
+        _require_excel_room(names, len(factors if form == "factors" else names))
+    model = chosen.form.scaled(forecast._year if annualised else 1)
     about = _about(forecast, form, annualised)
+    if chosen.notes:
+        about["stand-ins"] = " ".join(chosen.notes).removesuffix(".")
     statement = "; ".join(about.values())
 
     with replacing(target) as draft:
@@ -76,11 +77,15 @@ def export(
 def _about(forecast: Forecast, form: Form, annualised: bool) -> dict[str, str]:
     noun = CADENCES[forecast.frequency].noun
     scale = f"annualised ({forecast.periods_per_year} {noun}s)" if annualised else f"per {noun}"
+    span = f"over the next {forecast.horizon:g} {noun}s"
+    if forecast.horizon != 1 and not annualised:
+        scale = span
     about = {
         "content": f"{'factor form' if form == 'factors' else form} of {forecast.frequency} simple returns",
         "units": "no units" if form == "correlation" else f"squared fractions {scale}",
         "forecast": f"as of {period_text(forecast.as_of)}",
     }
+    about |= {"horizon": span} if forecast.horizon != 1 and (annualised or form == "correlation") else {}
     return about | ({"data": "SIMULATED"} if is_simulated(forecast._names) else {})
 
 
@@ -88,6 +93,7 @@ def _matrix(model: FactorForm, names: pd.Index, form: Form) -> pd.DataFrame:
     values = model.matrix()
     if form == "correlation":
         scales = np.sqrt(np.diag(values))
+        scales[scales == 0] = 1.0  # cash
         values /= np.outer(scales, scales)
         np.fill_diagonal(values, 1.0)
     return pd.DataFrame(values, index=names, columns=names.rename(None), copy=False)

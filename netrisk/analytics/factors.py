@@ -7,8 +7,10 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.forecast import Forecast
-from netrisk.core.risk import is_market, sectors_of
+from netrisk.core.portfolio.display import plotted
+from netrisk.core.portfolio.sources import sectors_of
 
+_ONE_SIDED = 0.9  # the share of assets whose loadings must agree in sign for a factor to be a market
 _LEAN = 0.4  # a sector's mean loading, where the root mean square over all assets is about 1
 _SECTORAL = 0.25  # the share of the loadings' sum of squares that the sector means must explain
 
@@ -24,10 +26,11 @@ def describe_factors(forecast: Forecast) -> pd.DataFrame:
     volatility = np.sqrt(np.diag(forecast._form.dense_covariance))[: len(words)]
     columns = {
         "volatility": volatility,
-        "annualised_volatility": volatility * np.sqrt(forecast.periods_per_year),
+        "annualised_volatility": volatility * np.sqrt(forecast._year),
         "description": list(words.values()),
     }
-    return pd.DataFrame(columns, index=pd.Index(words, name="factor"))
+    table = pd.DataFrame(columns, index=pd.Index(words, name="factor"))
+    return plotted(table, "Statistical factors", "annualised_volatility")
 
 
 def statistical_loadings(forecast: Forecast) -> pd.DataFrame:
@@ -50,7 +53,7 @@ def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: Any
         return "No asset loads on it"
     loadings = loadings / np.sqrt(np.mean(loadings**2))
     means, has_sectors = np.bincount(member_of, loadings) / np.bincount(member_of), len(sectors) > 1
-    if is_market(loadings):
+    if max((loadings > 0).mean(), (loadings < 0).mean()) >= _ONE_SIDED:
         sign = np.sign(loadings.mean())
         leans, names = (sign * means, sectors) if has_sectors else (sign * loadings, assets)
         market = "The market" if sign > 0 else "The market, reversed"

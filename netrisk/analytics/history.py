@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.factors import descriptions
-from netrisk.analytics.stress import known
+from netrisk.analytics.names import known
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
-from netrisk.core.panel import names_of, spelling_hint
+from netrisk.core.panel import names_of
+from netrisk.core.portfolio.coverage import Makeup, noted
+from netrisk.core.portfolio.display import plotted
 from netrisk.core.risk import Risk
+from netrisk.core.spelling import spelling_hint
 
 _TUNING = ("penalty", "n_factors", "alpha", "m", "adjusted_error", "regime")
 
@@ -23,32 +26,32 @@ def asset_history(forecasts: Iterable[Forecast], asset: Any) -> pd.DataFrame:
     Volatilities are per period unless named annualised. Beta is against equal weights on all covered assets.
     A loading is missing while its factor does not exist. Patterns, which do not last, are left out.
     """
-    rows = []
-    for forecast, (place,) in _covering(forecasts, [asset]):
-        alone = np.zeros(len(forecast.assets))
-        alone[place] = 1.0
+    rows, notes = [], list[str]()
+    for forecast, makeup in _covering(forecasts, [asset]):
+        (alone,) = makeup.shares.toarray()
+        notes += forecast._notes(makeup.used)
         risk, loadings = Risk(forecast, alone), forecast._form.exposures(alone)
         row = {
             "as_of": forecast.as_of,
             "volatility": risk.volatility,
             "annualised_volatility": risk.annualised_volatility,
-            "specific_volatility": math.sqrt(forecast._form.specific[place]),
+            "specific_volatility": math.sqrt(alone**2 @ forecast._form.specific),
             "beta": risk.beta,
         }
         named = ((forecast.factors[factor], loadings[factor]) for factor in np.flatnonzero(loadings))
         rows.append(row | {name: loading for name, loading in named if not name.startswith("pattern:")})
-    return by_date(rows)
+    return plotted(noted(by_date(rows), notes), str(asset), "annualised_volatility")
 
 
 def pair_history(forecasts: Iterable[Forecast], first: Any, second: Any) -> pd.DataFrame:
     """By `as_of`, wherever both are covered: their correlation, and their covariance per period."""
-    rows = []
-    for forecast, places in _covering(forecasts, [first, second]):
-        sigma = forecast._form.take(places).matrix()
-        covariance = sigma[0, 0] if places[0] == places[1] else sigma[0, 1]
-        correlation = covariance / math.sqrt(sigma[0, 0] * sigma[1, 1])
-        rows.append({"as_of": forecast.as_of, "correlation": correlation, "covariance": covariance})
-    return by_date(rows)
+    rows, notes = [], list[str]()
+    for forecast, makeup in _covering(forecasts, [first, second]):
+        sigma = makeup.shares @ forecast._form.times(makeup.shares.toarray().T)
+        correlation = sigma[0, 1] / (math.sqrt(sigma[0, 0] * sigma[1, 1]) or math.nan)
+        rows.append({"as_of": forecast.as_of, "correlation": correlation, "covariance": sigma[0, 1]})
+        notes += forecast._notes(makeup.used)
+    return plotted(noted(by_date(rows), notes), f"{first} and {second}", "correlation")
 
 
 def factor_history(forecasts: Iterable[Forecast], factor: str | None = None) -> pd.DataFrame:
@@ -58,7 +61,7 @@ def factor_history(forecasts: Iterable[Forecast], factor: str | None = None) -> 
     """
     rows, names = [], dict[str, None]()
     for forecast in forecasts:
-        form, year = forecast._form, math.sqrt(forecast.periods_per_year)
+        form, year = forecast._form, math.sqrt(forecast._year)
         volatilities = np.sqrt(np.concatenate([np.diag(form.dense_covariance), form.sparse_variances]))
         is_statistical = factor is None or factor.startswith("factor_")
         words = descriptions(forecast) if is_statistical else {}
@@ -77,12 +80,15 @@ def factor_history(forecasts: Iterable[Forecast], factor: str | None = None) -> 
         ]
     if factor is not None and names:
         known(factor, list(names), "factor")
-    return by_date(rows)
+    table = by_date(rows)
+    whose = ["factor"] if table.index.has_duplicates else []
+    return plotted(table, "Annualised factor volatility", *whose, "annualised_volatility")
 
 
 def tuning_history(forecasts: Iterable[Forecast]) -> pd.DataFrame:
     """By `as_of`: the number of assets and of factors, α, m, the adjusted error and the regime multiplier."""
-    return by_date(list(map(tuning_of, forecasts))).astype({"m": "Int64"})
+    table = by_date(list(map(tuning_of, forecasts))).astype({"m": "Int64"})
+    return plotted(table, "Tuning", "n_factors", "regime")
 
 
 def tuning_of(forecast: Forecast) -> dict[str, Any]:
@@ -96,14 +102,14 @@ def by_date(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("as_of")
 
 
-def _covering(forecasts: Iterable[Forecast], assets: list[Any]) -> Iterator[tuple[Forecast, Any]]:
-    """The forecasts that cover all the assets, with their positions. It is an error if none does."""
-    names, forecast, is_found = names_of(assets), None, False
+def _covering(forecasts: Iterable[Forecast], assets: list[Any]) -> Iterator[tuple[Forecast, Makeup]]:
+    """The forecasts that cover all the assets, with what those consist of. It is an error if none does."""
+    names, forecast, is_found = pd.Index(names_of(assets), dtype=object), None, False
     for forecast in forecasts:
-        places = forecast._names.get_indexer(names)
-        if (places >= 0).all():
+        makeup = forecast._makeup(names)
+        if not makeup.uncovered:
             is_found = True
-            yield forecast, places
+            yield forecast, makeup
     if forecast is not None and not is_found:
         raise InputError(
             f"No forecast between those dates covers {' together with '.join(names)}."

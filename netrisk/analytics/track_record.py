@@ -1,24 +1,29 @@
 """A portfolio's forecast risk through time, beside what then happened."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netrisk.analytics.history import by_date
+from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
 from netrisk.core.panel import as_panel, period_text
-from netrisk.core.risk import Risk, Weights, checked_weights, with_weights
-from netrisk.core.tails import value_at_risk
+from netrisk.core.portfolio.coverage import noted
+from netrisk.core.portfolio.display import plotted
+from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages, with_weights
+from netrisk.core.risk import Risk
 
 
 def portfolio_history(
     forecasts: Iterable[Forecast],
     returns: Any,
     weights: Weights | None = None,
+    benchmark: Weights | None = None,
     *,
     level: float = 0.99,
     drop_uncovered: bool = False,
@@ -29,77 +34,126 @@ def portfolio_history(
     `store.returns()`. A holding that lacks a forecast or a return is left out of both sides of that row, and
     `coverage` is the share of the gross weight that remains. A holding that no forecast covers is an error
     unless `drop_uncovered`. `z` is the return over its forecast volatility, and `breach` a loss beyond VaR.
+    A benchmark adds the tracking error, beta, `active_return`, `active_z` and `benchmark_coverage`.
     """
-    table, note = track(forecasts, returns, weights, level, drop_uncovered)
+    table, note = track(forecasts, returns, weights, level, drop_uncovered, benchmark)
     if note:
         warn(note)
     return table
 
 
 def track(
-    forecasts: Iterable[Forecast], returns: Any, weights: Weights | None, level: float, drop_uncovered: bool
+    forecasts: Iterable[Forecast],
+    returns: Any,
+    weights: Weights | None,
+    level: float,
+    drop_uncovered: bool,
+    benchmark: Weights | None = None,
 ) -> tuple[pd.DataFrame, str]:
     """The table of `portfolio_history`, and what was left out of it."""
     panel = as_panel(returns)
     columns, frequency = pd.Index(panel.names, dtype=object), frequency_of(panel.periods)
-    held = None if weights is None else checked_weights(weights)
-    if held is not None and held.empty:
-        raise InputError("The portfolio holds nothing but cash, so it has no risk. Add a holding.")
-    ever_covered = np.zeros(0 if held is None else len(held), dtype=bool)
-    ever_absent, rows = ever_covered.copy(), []
+    book = _Book(None if weights is None else checked_weights(weights))
+    books = [book] if benchmark is None else [book, _Book(checked_weights(benchmark), " in the benchmark")]
+    rows = []
     for forecast in forecasts:
         if forecast.as_of not in panel.periods or frequency not in (None, forecast.frequency):
             raise InputError(
                 f"The returns have no {forecast.frequency} period {period_text(forecast.as_of)}. "
                 "Give the returns that the forecasts were made from, such as store.returns()."
             )
-        following, count = panel.periods.get_loc(forecast.as_of) + 1, len(forecast.assets)
-        realised = np.full(count, np.nan)
+        following, realised = panel.periods.get_loc(forecast.as_of) + 1, np.full(len(forecast.assets), np.nan)
         if following < len(panel):
             realised = np.append(panel.values[following], np.nan)[columns.get_indexer(forecast._names)]
-        places = np.arange(count) if held is None else forecast._names.get_indexer(held.index)
-        is_kept = (places >= 0) & ~np.isnan(realised[places])
-        is_kept = is_kept if is_kept.any() else places >= 0  # nothing to compare with: the forecast alone
-        vector = np.zeros(count)
-        if held is None:
-            vector[is_kept], coverage = 1 / is_kept.sum(), is_kept.mean()
-        else:
-            amounts = held.to_numpy()
-            vector[places[is_kept]] = amounts[is_kept]
-            coverage = abs(amounts[is_kept]).sum() / abs(amounts).sum()
-            ever_covered |= places >= 0
-            ever_absent |= ~is_kept
-        risk, blank = Risk(forecast, vector), 0.0 if is_kept.any() else np.nan
-        rows.append(
-            {
-                "as_of": forecast.as_of,
-                "date": panel.periods[following] if following < len(panel) else None,
-                "volatility": risk.volatility + blank,
-                "annualised_volatility": risk.annualised_volatility + blank,
-                "realised_return": float(vector[vector != 0] @ realised[vector != 0]) + blank,
-                "coverage": coverage,
-            }
-        )
+        risk = Risk(forecast, *(each.vector(forecast, realised) for each in books))  # type: ignore[arg-type]
+        dates = {
+            "as_of": forecast.as_of,
+            "date": panel.periods[following] if following < len(panel) else None,
+        }
+        figures = _figures(risk, realised, level)
+        rows.append(dates | (figures if risk._weights.any() else dict.fromkeys(figures, np.nan)))
     table = by_date(rows)
-    table.insert(3, "value_at_risk", value_at_risk(table["volatility"], level))
     table.insert(5, "z", table["realised_return"] / table["volatility"])
     is_breach = (table["realised_return"] < -table["value_at_risk"]).astype("boolean")
     table.insert(6, "breach", is_breach.mask(table["z"].isna()))
-    if held is None:
-        return table, ""
-    if not ever_covered.any() or not (drop_uncovered or ever_covered.all()):
-        raise InputError(
-            f"No forecast between those dates covers {with_weights(held[~ever_covered])}. "
-            "Check the spelling, or leave it out with --drop-uncovered (drop_uncovered=True in Python)."
+    table.insert(7, "coverage", book.coverage)
+    if benchmark is not None:
+        table["active_z"] = table["active_return"] / table["tracking_error"]
+        table["benchmark_coverage"] = books[1].coverage
+    note = " ".join(filter(None, (each.absence(drop_uncovered) for each in books)))
+    table = noted(table, forecast._notes(tuple(name for each in books for name in each.used)))
+    return plotted(table, "Forecast risk", "annualised_volatility", "annualised_tracking_error"), note
+
+
+def _figures(risk: Risk[Forecast], realised: Floats, level: float) -> dict[str, float]:
+    def earned(vector: Floats) -> float:
+        return float(vector[vector != 0] @ realised[vector != 0])
+
+    figures = {
+        "volatility": risk.volatility,
+        "annualised_volatility": risk.annualised_volatility,
+        "value_at_risk": risk.value_at_risk(level),
+        "realised_return": earned(risk._weights),
+    }
+    if risk._benchmark is None:
+        return figures
+    return figures | {
+        "tracking_error": risk.tracking_error,
+        "annualised_tracking_error": risk.active.annualised_volatility,
+        "beta": risk.beta,
+        "active_return": earned(risk.active._weights),
+    }
+
+
+@dataclass
+class _Book:
+    """Constant weights, or equal ones, and what each period lacked for them."""
+
+    held: pd.Series | None
+    where: str = ""
+    coverage: list[float] = field(default_factory=list)
+    absent: dict[str, float] = field(default_factory=dict)
+    never_covered: dict[str, float] | None = None
+    used: dict[str, None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.held is not None:
+            warn_of_percentages(self.held, self.where)
+
+    def vector(self, forecast: Forecast, realised: Floats) -> Floats:
+        if self.held is None:
+            vector, uncovered = np.ones(len(realised)), {}
+        else:
+            makeup, amounts = forecast._makeup(self.held.index), self.held.to_numpy()
+            vector = makeup.shares.T @ amounts
+            uncovered = {title: amounts[row] * share for row, title, share in makeup.uncovered}
+            self.used |= dict.fromkeys(makeup.used)
+        if not (gross := np.abs(vector).sum() + sum(map(abs, uncovered.values()))):
+            raise InputError(f"There is nothing but cash{self.where}, so there is no risk. Add a holding.")
+        is_lost = (vector != 0) & np.isnan(realised)
+        is_lost &= (is_lost != (vector != 0)).any()  # with nothing to compare with, the forecast stands alone
+        kept = np.where(is_lost, 0.0, vector)
+        self.coverage.append(np.abs(kept).sum() / gross)
+        if self.held is None:
+            return kept / kept.sum()
+        self.absent |= uncovered | dict(zip(forecast._names[is_lost], vector[is_lost], strict=True))
+        still = uncovered if self.never_covered is None else self.never_covered
+        self.never_covered = {name: weight for name, weight in still.items() if name in uncovered}
+        return kept
+
+    def absence(self, drop_uncovered: bool) -> str:
+        if self.never_covered and not (drop_uncovered and any(self.coverage)):
+            raise InputError(
+                f"No forecast between those dates covers {with_weights(pd.Series(self.never_covered))}"
+                f"{self.where}. Check the spelling, or leave it out with --drop-uncovered "
+                "(drop_uncovered=True in Python)."
+            )
+        if not self.absent:
+            return ""
+        return (
+            f"In {sum(share < 1 for share in self.coverage)} of {len(self.coverage)} periods a forecast or a "
+            f"return is missing for {with_weights(pd.Series(self.absent), 10)}{self.where}. "
+            "There they are left "
+            "out of both the forecast and the realised return, without rescaling the rest; coverage falls as "
+            f"low as {min(self.coverage):.1%} of the gross weight."
         )
-    return table, _absence_note(held[ever_absent], table["coverage"])
-
-
-def _absence_note(absent: pd.Series, coverage: pd.Series) -> str:
-    if absent.empty:
-        return ""
-    return (
-        f"In {(coverage < 1).sum()} of {len(coverage)} periods a forecast or a return is missing for "
-        f"{with_weights(absent, 10)}. There they are left out of both the forecast and the realised return, "
-        f"without rescaling the rest; coverage falls as low as {coverage.min():.1%} of the gross weight."
-    )

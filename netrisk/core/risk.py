@@ -1,70 +1,83 @@
 """The risk of one portfolio under one forecast."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import Any, Generic, Literal, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
 
 from netrisk.core import tails
 from netrisk.core.arrays import Floats
-from netrisk.core.covariance import Covariance
-from netrisk.core.errors import InputError, SettingsError, listed
-from netrisk.core.panel import from_polars, names_of, period_text
+from netrisk.core.errors import InputError, SettingsError
+from netrisk.core.panel import period_text
+from netrisk.core.portfolio.coverage import Coverage, Horizon, noted
+from netrisk.core.portfolio.display import chart, page, plotted
+from netrisk.core.portfolio.sources import NO_SECTOR as NO_SECTOR
+from netrisk.core.portfolio.sources import OTHER, SOURCE_WORDS, SPECIFIC, of_kind, sources_of
+from netrisk.core.portfolio.sources import sectors_of as sectors_of
+from netrisk.core.portfolio.weights import Weights as Weights
+from netrisk.core.portfolio.weights import checked_weights as checked_weights
 
-Weights: TypeAlias = Mapping[Any, float] | pd.Series
-Breakdown = Literal["asset", "sector", "factor", "source"]
-NO_SECTOR = "(no label)"
-_ONE_SIDED = 0.9  # the share of assets whose loadings must agree in sign for a factor to be a market
-SOURCES = ("market", "other statistical", "groups", "specific")
+Breakdown = Literal["asset", "holding", "sector", "region", "factor", "source", "driver"]
+F = TypeVar("F", bound=Coverage, covariant=True)
+_ALWAYS = ("market", "other statistical", "groups", "specific")  # rows by source, even when they are 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Risk:
+class Risk(Generic[F]):
     """Figures are fractions of the portfolio's value, per period unless their name says otherwise.
 
-    What the weights leave of 1 is cash, which has no risk. A horizon is in periods, and scales by its root.
+    What the weights leave of 1 is cash, which has no risk. A horizon is in periods, or a time such as "3m".
+    `notes` says which funds were looked through, and which proxies were used.
     """
 
-    forecast: Any  # the Forecast that made it, which is defined above this module
+    forecast: F
     _weights: Floats
     _benchmark: Floats | None = None
+    _holdings: pd.Series | None = None  # as given, before funds are looked through
+    _benchmark_holdings: pd.Series | None = None
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        as_of = period_text(self.forecast.as_of)
-        return f"Risk(as_of={as_of}, annualised_volatility={self.annualised_volatility:.2%})"
+        as_of, notes = period_text(self.forecast.as_of), "".join(f" {note}" for note in self.notes)
+        return f"Risk(as_of={as_of}, annualised_volatility={self.annualised_volatility:.2%}){notes}"
 
     @property
     def weights(self) -> pd.Series:
-        """The weights that were measured, by asset, without the zeros."""
+        """The weights that were measured, by asset, without the zeros. Funds are looked through."""
         return pd.Series(self._weights, index=self.forecast.assets, name="weight")[self._weights != 0]
 
     @cached_property
     def variance(self) -> float:
-        return float(self._weights @ self._covariances)
+        return max(float(self._weights @ self._covariances), 0.0)
 
     @property
     def volatility(self) -> float:
-        return float(np.sqrt(self.variance))
+        return math.sqrt(self.variance)
 
     @property
     def annualised_volatility(self) -> float:
-        return float(np.sqrt(self.variance * self.forecast.periods_per_year))
+        """The next period's volatility at a yearly rate. The next year's is `volatility_over("1y")`."""
+        return math.sqrt(self.variance * self.forecast._year)
 
-    def volatility_over(self, horizon: float) -> float:
-        if not 0 < horizon < math.inf:
-            raise SettingsError(f"The horizon is {horizon}. Give a positive number of periods.")
-        return self.volatility * math.sqrt(horizon)
+    def over(self, horizon: Horizon) -> "Risk[F]":
+        """The same portfolio under `forecast.over(horizon)`."""
+        forecast = self.forecast._over(horizon)
+        return self if forecast is self.forecast else replace(self, forecast=forecast)
+
+    def volatility_over(self, horizon: Horizon) -> float:
+        return self.over(horizon).volatility
 
     @cached_property
-    def active(self) -> "Risk":
+    def active(self) -> "Risk[F]":
         """The risk of the portfolio less its benchmark. Its contributions add up to the tracking error."""
         if self._benchmark is None:
             raise InputError("Active risk needs a benchmark. Give one: forecast.risk(weights, benchmark).")
-        return Risk(self.forecast, self._weights - self._benchmark)
+        held, against = self._holdings, self._benchmark_holdings
+        lines = None if held is None or against is None else held.sub(against, fill_value=0.0)
+        return Risk(self.forecast, self._weights - self._benchmark, None, lines, None, self.notes)
 
     @property
     def tracking_error(self) -> float:
@@ -75,20 +88,23 @@ class Risk:
         """Against the benchmark or, without one, equal weights on every asset that the forecast covers."""
         count = len(self._weights)
         market = np.full(count, 1 / count) if self._benchmark is None else self._benchmark
-        variance = Risk(self.forecast, market).variance
+        variance = self.forecast._form.variance(market)
         return float(market @ self._covariances) / variance if variance else math.nan
 
     def value_at_risk(
-        self, level: float = 0.99, horizon: float = 1, dof: float | None = tails.RECOMMENDED_DOF
+        self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
     ) -> float:
-        """The loss exceeded with probability 1 − level: under Student's t, or the normal if `dof` is None."""
-        return float(tails.value_at_risk(self.volatility_over(horizon), level, dof))
+        """The loss exceeded with probability 1 − level: under Student's t, or the normal if `dof` is None.
+
+        Over several periods, each holding's move compounds.
+        """
+        return self.over(horizon)._loss(tails.value_at_risk(1.0, level, dof))
 
     def expected_shortfall(
-        self, level: float = 0.99, horizon: float = 1, dof: float | None = tails.RECOMMENDED_DOF
+        self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
     ) -> float:
-        """The mean loss beyond the value at risk."""
-        return float(tails.expected_shortfall(self.volatility_over(horizon), level, dof))
+        """The loss from the mean move beyond the value at risk."""
+        return self.over(horizon)._loss(tails.expected_shortfall(1.0, level, dof))
 
     @property
     def exposures(self) -> pd.Series:
@@ -96,103 +112,134 @@ class Risk:
         factors = pd.Index(self.forecast.factors, name="factor")
         return pd.Series(self.forecast._form.exposures(self._weights), index=factors, name="exposure")
 
+    @property
+    def style_exposures(self) -> pd.Series:
+        """The exposures to the styles, by their plain names, such as "momentum"."""
+        styles = of_kind(self.forecast, "style")
+        exposures = self.forecast._form.exposures(self._weights)[list(styles.values())]
+        return pd.Series(exposures, index=pd.Index(styles, name="style"), name="exposure")
+
+    @property
+    def shares(self) -> pd.Series:
+        """Each asset's share of the risk. They add up to 1."""
+        shares = self._weights * self._covariances / (self.variance or math.nan)
+        return pd.Series(shares, index=self.forecast.assets, name="share")[self._weights != 0]
+
+    @property
+    def marginal(self) -> pd.Series:
+        """By holding: the rise in volatility per unit of weight that is added to it from cash."""
+        return self._marginal(self._lines.index)
+
     def contributions(self, by: Breakdown = "asset") -> pd.DataFrame:
         """Euler's split of the volatility, largest first. A hedge has a negative part.
 
         `contribution` adds up to `volatility`, `annualised_contribution` to `annualised_volatility`, and
-        `share` to 1. The sources are the market (`unit`, and `factor_1` if nearly all assets load on it with
-        one sign), the other statistical factors, the groups (with their patterns) and specific risk.
+        `share` to 1. A "holding" is a line as given, where "asset" looks through funds. A "factor" is a
+        stored one. A "driver" is the market or one sector, region, style or currency, and "source" adds those
+        up.
         """
-        if by in ("asset", "sector"):
-            columns = {"weight": self._weights, "variance": self._weights * self._covariances}
-            table = pd.DataFrame(columns, index=self.forecast.assets)[self._weights != 0]
-            if by == "sector":
-                table = table.groupby(sectors_of(self.forecast).to_numpy()[self._weights != 0]).sum()
-        elif by == "factor":
-            table = self._by_factor()
-        elif by == "source":
-            parts = self._by_factor()["variance"]
-            sources = parts.index.map(_source).to_numpy(dtype=object, copy=True)
-            if is_market(self.forecast._form.dense_loadings[:, 0]):
-                sources[parts.index == "factor_1"] = "market"
-            table = parts.groupby(sources).sum().reindex(SOURCES, fill_value=0.0).to_frame()
-        else:
-            raise SettingsError(f"Risk cannot be split by {by!r}. Choose asset, sector, factor or source.")
-        variances = table.pop("variance")
-        table["contribution"] = variances / (self.volatility or 1.0)
-        table["annualised_contribution"] = table["contribution"] * math.sqrt(self.forecast.periods_per_year)
-        table["share"] = variances / (self.variance or math.nan)
-        return table.rename_axis(by).sort_values("contribution", ascending=False, kind="stable")
+        if by not in get_args(Breakdown):
+            raise SettingsError(
+                f"Risk cannot be split by {by!r}. Choose from asset, sector, holding, region, source, driver "
+                "and factor."
+            )
+        table = getattr(self, f"_by_{by}")()
+        parts = table.pop("variance").to_numpy() / (self.volatility or 1.0)
+        table["contribution"] = parts
+        table["annualised_contribution"] = parts * math.sqrt(self.forecast._year)
+        table["share"] = parts / (self.volatility or math.nan)
+        table = table if by == "driver" else table.rename_axis(by)
+        table = noted(table.sort_values("contribution", ascending=False, kind="stable"), self.notes)
+        return plotted(table, f"Annualised risk, by {by}", "annualised_contribution")
 
-    def summary(self, horizon: float = 1, level: float = 0.99) -> pd.Series:
+    def summary(self, horizon: Horizon = 1, level: float = 0.99) -> pd.Series:
         """The main figures by name. Those that start with `horizon_` are over the horizon."""
-        figures = {"volatility": self.volatility}
-        if self._benchmark is not None:
-            figures["tracking_error"] = self.tracking_error
-        year = math.sqrt(self.forecast.periods_per_year)
-        annualised = {f"annualised_{name}": value * year for name, value in figures.items()}
-        for tail in (self.value_at_risk, self.expected_shortfall):
-            figures |= {tail.__name__: tail(level), f"normal_{tail.__name__}": tail(level, dof=None)}
-        self.volatility_over(horizon)  # refuses a bad horizon
-        longer = {f"horizon_{name}": value * math.sqrt(horizon) for name, value in figures.items()}
+        figures, year = self._figures(level), math.sqrt(self.forecast._year)
+        spreads = [name for name in ("volatility", "tracking_error") if name in figures]
+        annualised = {f"annualised_{name}": figures[name] * year for name in spreads}
+        longer = {f"horizon_{name}": value for name, value in self.over(horizon)._figures(level).items()}
         rest = {
             "beta": self.beta,
             "net_weight": self._weights.sum(),
             "gross_weight": abs(self._weights).sum(),
         }
-        return pd.Series(figures | annualised | longer | rest, name="value")
+        return noted(pd.Series(figures | annualised | longer | rest, name="value"), self.notes)
+
+    def plot(self, by: Breakdown = "source", backend: str | None = None) -> Any:
+        """Bars of the annualised contributions."""
+        return chart(self._worded(by)[["annualised_contribution"]], f"Annualised risk, by {by}", backend)
+
+    def _repr_html_(self) -> str:
+        figures = self.summary().filter(regex="^(?!horizon_)").to_frame()
+        tables = {"Fractions, per period unless annualised": figures, "By source": self._worded("source")}
+        return page(f"Risk as of {period_text(self.forecast.as_of)}", tables, self.notes)
+
+    def _worded(self, by: Breakdown) -> pd.DataFrame:
+        table = self.contributions(by)
+        return table.rename(index=SOURCE_WORDS) if by == "source" else table
 
     @cached_property
     def _covariances(self) -> Floats:
         """Σw: each asset's covariance with the portfolio."""
         return self.forecast._form.times(self._weights)
 
+    @property
+    def _lines(self) -> pd.Series:
+        return checked_weights(self.weights if self._holdings is None else self._holdings)
+
+    def _marginal(self, names: pd.Index) -> pd.Series:
+        slopes = self.forecast._makeup(names).shares @ self._covariances / (self.volatility or math.nan)
+        return pd.Series(slopes, index=names.rename("holding"), name="marginal")
+
+    def _figures(self, level: float) -> dict[str, float]:
+        figures = {"volatility": self.volatility}
+        if self._benchmark is not None:
+            figures["tracking_error"] = self.tracking_error
+        for tail in (self.value_at_risk, self.expected_shortfall):
+            figures |= {tail.__name__: tail(level), f"normal_{tail.__name__}": tail(level, dof=None)}
+        return figures
+
+    def _loss(self, deviations: float) -> float:
+        is_held = self._weights != 0
+        slopes = self._covariances[is_held] / (self.volatility or 1.0)
+        return tails.compounded_loss(self._weights[is_held], slopes, deviations, self.forecast.horizon)
+
+    def _by_asset(self) -> pd.DataFrame:
+        columns = {"weight": self._weights, "variance": self._weights * self._covariances}
+        return pd.DataFrame(columns, index=self.forecast.assets)[self._weights != 0]
+
+    def _by_holding(self) -> pd.DataFrame:
+        lines, marginal = self._lines, self.marginal
+        variances = lines * marginal.fillna(0.0) * self.volatility
+        return pd.DataFrame({"weight": lines, "marginal": marginal, "variance": variances})
+
+    def _by_sector(self) -> pd.DataFrame:
+        return self._by_asset().groupby(sectors_of(self.forecast).to_numpy()[self._weights != 0]).sum()
+
+    def _by_region(self) -> pd.DataFrame:
+        regions = self.forecast.regions.fillna(NO_SECTOR).to_numpy()
+        return self._by_asset().groupby(regions[self._weights != 0]).sum()
+
     def _by_factor(self) -> pd.DataFrame:
         form, table = self.forecast._form, self.exposures.to_frame()
         exposures = table["exposure"].to_numpy()
         table["variance"] = exposures * form.factor_covariance_times(exposures)
         table = table[exposures != 0]
-        table.loc["specific"] = [math.nan, float(self._weights**2 @ form.specific)]
+        table.loc[SPECIFIC] = [math.nan, float(self._weights**2 @ form.specific)]
         return table
 
+    def _by_driver(self) -> pd.DataFrame:
+        form, sources = self.forecast._form, sources_of(self.forecast)
+        moves = form.factor_covariance_times(form.exposures(self._weights))
+        exposures, named, other = sources.split(form, self._weights, moves)
+        rows = [*sources.drivers, (OTHER, OTHER), (SPECIFIC, SPECIFIC)]
+        columns = {
+            "exposure": [*exposures, math.nan, math.nan],
+            "variance": [*named, other, self.variance - named.sum() - other],
+        }
+        return pd.DataFrame(columns, index=pd.MultiIndex.from_tuples(rows, names=["source", "driver"]))
 
-def sectors_of(forecast: Covariance) -> pd.Series:
-    """Each asset's top-level group, with a name for having none."""
-    return forecast.groups.fillna(NO_SECTOR).rename("sector")
-
-
-def is_market(loadings: Floats) -> bool:
-    return bool(max((loadings > 0).mean(), (loadings < 0).mean()) >= _ONE_SIDED)
-
-
-def checked_weights(weights: Any) -> pd.Series:
-    """Finite weights by asset name, without the zeros. A table holds the assets first, or as its index."""
-    weights = from_polars(weights) if hasattr(weights, "columns") else weights
-    if isinstance(weights, pd.DataFrame):
-        is_numbered = isinstance(weights.index, pd.RangeIndex)
-        if weights.shape[1] == 1 + is_numbered:
-            weights = (weights.set_index(weights.columns[0]) if is_numbered else weights).iloc[:, 0]
-    if not isinstance(weights, Mapping | pd.Series):
-        raise InputError("Weights are matched by name, never by position. Give a mapping or Series by asset.")
-    given = weights if isinstance(weights, pd.Series) else pd.Series(dict(weights), dtype=object)
-    names = pd.Index(names_of(given.index), dtype=object)
-    amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    if not np.isfinite(amounts).all():
-        raise InputError(f"The weight of {listed(names[~np.isfinite(amounts)])} is not a number. Correct it.")
-    if names.has_duplicates:
-        raise InputError(f"{listed(names[names.duplicated()])} has several weights. Add them up into one.")
-    return pd.Series(amounts[amounts != 0], index=names[amounts != 0], name="weight")
-
-
-def with_weights(weights: pd.Series, most: int | None = None) -> str:
-    """'A (weight 0.1), B (weight -0.02)', largest first, for messages."""
-    ordered = weights.sort_values(key=abs, ascending=False, kind="stable")
-    return listed((f"{name} (weight {amount:.4g})" for name, amount in ordered.items()), most or len(weights))
-
-
-def _source(factor: str) -> str:
-    if factor == "unit":
-        return "market"
-    if factor == "specific" or factor.startswith("twins:"):  # what share classes have in common is one firm's
-        return "specific"
-    return "groups" if ":" in factor else "other statistical"
+    def _by_source(self) -> pd.DataFrame:
+        parts = self._by_driver()["variance"].groupby(level="source", sort=False).sum()
+        parts = parts.rename({words: name for name, words in SOURCE_WORDS.items()})
+        return parts.reindex(list(dict.fromkeys([*_ALWAYS, *parts.index])), fill_value=0.0).to_frame()

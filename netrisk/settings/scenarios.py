@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from netrisk.settings.base import Settings
 
@@ -43,11 +43,11 @@ class ScenarioSettings(Settings):
     """Shocks that happen together, or the first and last day of a replay."""
 
     market: Move | None = None
-    sectors: Moves = {}
-    regions: Moves = {}
-    currencies: Moves = {}
-    factors: Moves = {}
-    assets: Moves = {}
+    sectors: Moves = Field(default_factory=dict)
+    regions: Moves = Field(default_factory=dict)
+    currencies: Moves = Field(default_factory=dict)
+    factors: Moves = Field(default_factory=dict)
+    assets: Moves = Field(default_factory=dict)
     replay: Annotated[tuple[date, date], BeforeValidator(_two_days)] | None = None
 
     @model_validator(mode="after")

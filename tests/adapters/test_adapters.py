@@ -1,6 +1,7 @@
 import runpy
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,10 @@ import pytest
 
 import netrisk
 from netrisk import NetriskError, NetriskWarning, adapters
+from netrisk.adapters.stamps import known_before
 from netrisk.analytics import minimum_variance
 from netrisk.settings.model import ModelOptions
-from tests.answers import GONE, LATE, awkward_market, demo_folder, dense, forecasts
+from tests.answers import GONE, LATE, awkward_market, demo_folder, dense, forecasts, world
 
 pytestmark = pytest.mark.filterwarnings("ignore:::cvxportfolio")
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -76,11 +78,13 @@ def test_pyportfolioopt_gets_an_annual_matrix_in_its_own_order():
 
 
 @pytest.mark.parametrize(
-    "stamp", [lambda days: days, lambda days: days.tz_localize("UTC") + pd.Timedelta(hours=14)]
+    ("hours", "zone"),
+    [(0, None), (14, "UTC"), (24, None), (48, None), (30, "Asia/Tokyo"), (-96, None), (-82, "UTC")],
 )
-def test_each_cvxportfolio_row_is_the_forecast_made_before_it(stamp):
+def test_each_cvxportfolio_row_is_the_forecast_made_before_it(hours, zone):
+    """Each week is stamped on its Friday, on the weekend after, or on the Monday that starts it."""
     returns = awkward_market()[0].iloc[:, ::-1]
-    returns = returns.set_axis(stamp(returns.index))
+    returns = returns.set_axis(returns.index.tz_localize(zone) + pd.Timedelta(hours=hours))
     inputs = adapters.cvxportfolio_inputs(iter(forecasts()), returns)
     assert list(inputs["d"].index) == list(returns.index[52:])
     assert inputs["F"].groupby(level="time").size().nunique() == 1
@@ -88,6 +92,30 @@ def test_each_cvxportfolio_row_is_the_forecast_made_before_it(stamp):
     for time, forecast in zip(inputs["d"].index, forecasts(), strict=False):
         roots, specific = inputs["F"].loc[time][forecast.assets], inputs["d"].loc[time, forecast.assets]
         np.testing.assert_allclose(roots.T @ roots + np.diag(specific), dense(forecast))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "own", "rule", "late"),
+    [
+        *(("weekly", "W-FRI", rule, 0) for rule in ("W-MON", "W-WED", "W-THU", "W-SUN", "2W-FRI", "QE")),
+        *(("monthly", "ME", rule, late) for rule, late in (("BME", 0), ("ME", 0), ("ME", 1), ("ME", 4))),
+        *(("daily", "B", "B", late) for late in (0, 1)),
+    ],
+)
+def test_no_cvxportfolio_row_gets_a_forecast_that_saw_a_day_of_it(frequency, own, rule, late):
+    rng, dates = np.random.default_rng(0), pd.bdate_range("2022-01-03", periods=60 if own == "B" else 300)
+    factors = pd.DataFrame(rng.normal(0, 0.01, (len(dates), 8)), dates)
+    days = factors @ world().loadings.to_numpy().T + rng.normal(0, 0.01, (len(dates), 60))
+    made = [
+        replace(world(), as_of=day, frequency=frequency, _factor_returns=row.to_numpy())
+        for day, row in factors.resample(own).sum().iterrows()
+    ]
+    rows = days.set_axis(world().assets, axis=1).resample(rule).sum().shift(late, freq="D")
+    first_days = dates.to_series().resample(rule).first().to_numpy()
+    found = pd.DatetimeIndex([each.as_of for each in known_before(made, rows)])
+    ages = (first_days[-len(found) :] - found).days
+    assert len(found) >= len(rows) - 2
+    assert 0 < ages.min() <= ages.max() <= 7
 
 
 def test_cvxportfolio_holds_the_minimum_variance_weights_of_the_week_before(tmp_path):

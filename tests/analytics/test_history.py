@@ -137,3 +137,19 @@ def test_changes_add_up_and_show_who_came_and_went():
 def test_mistakes_are_explained(ask, words):
     with pytest.raises(NetriskError, match=words):
         ask()
+
+
+def test_a_benchmark_is_tracked_beside_the_portfolio():
+    returns, index = awkward_market()[0], {"A010": 0.5, "A011": 0.5}
+    forecast = forecasts()[5]
+    row = analytics.portfolio_history([forecast], returns, WEIGHTS, index).iloc[0]
+    active = spread(WEIGHTS, forecast) - spread(index, forecast)
+    error, earned = (
+        (active @ dense(forecast) @ active) ** 0.5,
+        active @ returns.loc[row["date"], active.index],
+    )
+    assert row[["tracking_error", "active_return", "active_z"]].tolist() == pytest.approx(
+        [error, earned, earned / error]
+    )
+    with pytest.raises(NetriskError, match=r"X \(weight 1\) in the benchmark"):
+        analytics.portfolio_history([forecast], returns, WEIGHTS, {"X": 1})

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from netrisk import NetriskError, NetriskWarning
-from netrisk.analytics import replay, shock
-from tests.answers import BOLD, HALTED, LATE, WEIGHTS, awkward_market, dense, forecasts, spread
+from netrisk.analytics import replay, scenario, shock
+from tests.answers import BOLD, HALTED, LATE, WEIGHTS, awkward_market, dense, forecasts, spread, world
 
 
 @pytest.fixture
@@ -101,3 +101,54 @@ def test_a_missing_return_is_its_conditional_mean_and_is_declared(forecast, asse
 def test_bad_replays(forecast, start, end, words):
     with pytest.raises(NetriskError, match=words):
         replay(forecast, awkward_market()[0], start, end)
+
+
+def test_a_benchmark_gives_the_difference():
+    forecast, book, index = world(), {"W01": 0.7, "W02": 0.3}, {"W02": 0.5, "W03": 0.5}
+    found = shock(forecast, regions={"Asia": -0.1}, currencies={"EUR": 0.05})
+    assert found.moves[forecast.regions == "Asia"].mean() == pytest.approx(-0.1)
+    same = shock(forecast, regions={"Asia": -0.1}, factors={"currency:EUR": 0.05})
+    np.testing.assert_allclose(found.moves, same.moves)
+    table, w, b = found.impact(book, index), spread(book, forecast), spread(index, forecast)
+    assert table[["contribution", "active_contribution"]].sum().tolist() == pytest.approx(
+        [w @ found.moves, (w - b) @ found.moves]
+    )
+
+
+@pytest.fixture
+def days():
+    dates = pd.bdate_range("2020-02-03", "2020-04-03")
+    return pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (45, 60)), dates, world().assets)
+
+
+def test_a_replay_runs_between_exact_days_and_counts_a_halt_once(days):
+    weeks = (1 + days).resample("W-FRI").prod() - 1
+    days.loc["2020-02-24":"2020-02-26", "W01"] = np.nan  # the next return covers them
+    days.loc[:"2020-02-21", "W02"] = days.loc["2020-03-20":, "W03"] = np.nan
+    found = scenario(world(), "covid-2020", weeks, days=days)
+    assert found.description == "covid-2020: the 23 days from 2020-02-20 to 2020-03-23"
+    expected = (1 + days["2020-02-20":"2020-03-23"]).prod() - 1
+    np.testing.assert_allclose(found.moves.drop(["W02", "W03"]), expected.drop(["W02", "W03"]))
+    with pytest.warns(NetriskWarning, match="missing for W02 .*W03"):
+        table = found.impact({"W01": 0.2, "W02": 0.5, "W03": 0.3})
+    assert table["estimated_periods"].to_dict() == {"W01": 0, "W02": 2, "W03": 2}
+    np.testing.assert_allclose(replay(world(), weeks, "2020-03-04", days=days).moves, weeks.loc["2020-03-06"])
+
+
+def test_named_scenarios(days):
+    named = {
+        "oil": {"market": "-5%", "sectors": {"Energy": -0.25}},
+        "covid-2020": {"replay": "2020-03-02:2020-03-03"},
+    }
+    expected = shock(world(), market=-0.05, sectors={"Energy": -0.25}).moves
+    np.testing.assert_allclose(scenario(world(), "oil", scenarios=named).moves, expected)
+    assert "2 days" in scenario(world(), "covid-2020", days, scenarios=named).description
+    for name, own, words in [
+        ("oyl", named, "Did you mean 'oil'"),
+        ("lehman-2008", None, "from 2008-09-15 to 2008-11-20. The returns run from 2020-02-03"),
+        ("x", {"x": {"market": -10}}, "percent sign"),
+        ("x", {"x": {"market": -0.1, "replay": ["2020-03-02", "2020-03-03"]}}, "either shocks"),
+        ("x", {"x": {"replay": "2020-03-02"}}, "the first and the last day"),
+    ]:
+        with pytest.raises(NetriskError, match=words):
+            scenario(world(), name, days, scenarios=own)

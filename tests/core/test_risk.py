@@ -1,4 +1,5 @@
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from netrisk import NetriskError, NetriskWarning
+from netrisk.core.risk import Breakdown
 from netrisk.core.tails import RECOMMENDED_DOF
 from tests.answers import GONE, WEIGHTS, dense, forecasts, spread
 
@@ -25,7 +27,7 @@ def test_volatility_tracking_error_and_beta_match_the_dense_matrix(forecast):
     for name, held in {"volatility": w, "tracking_error": w - b}.items():
         assert figures[name] == pytest.approx(np.sqrt(held @ sigma @ held))
         assert figures[f"annualised_{name}"] == pytest.approx(np.sqrt(52 * held @ sigma @ held))
-        assert figures[f"horizon_{name}"] == pytest.approx(np.sqrt(4 * held @ sigma @ held))
+        assert figures[f"horizon_{name}"] == pytest.approx(np.sqrt(held @ dense(forecast.over(4)) @ held))
     assert figures["beta"] == pytest.approx(w @ sigma @ b / (b @ sigma @ b))
     assert figures[["net_weight", "gross_weight"]].tolist() == pytest.approx([0.9, 1.2])
     assert forecast.risk(WEIGHTS).beta == pytest.approx(w @ sigma.mean() / sigma.to_numpy().mean())
@@ -37,7 +39,8 @@ def test_tail_figures_match_the_distribution(forecast, prefix):
     risk = forecast.risk(WEIGHTS)
     figures, scale, cut = risk.summary(9, 0.975), risk.volatility / shape.std(), shape.ppf(0.975)
     assert figures[f"{prefix}value_at_risk"] == pytest.approx(scale * cut)
-    assert figures[f"horizon_{prefix}value_at_risk"] == pytest.approx(3 * scale * cut)
+    linear = risk.volatility_over(9) / shape.std() * cut
+    assert 0.85 * linear < figures[f"horizon_{prefix}value_at_risk"] < linear
     assert figures[f"{prefix}expected_shortfall"] == pytest.approx(
         scale * shape.expect(lb=cut, conditional=True)
     )
@@ -49,24 +52,18 @@ def test_contributions_match_the_dense_matrix(forecast):
     by_asset, exposures = w * (dense(forecast) @ w) / risk.volatility, forecast.loadings.T @ w
     by_factor = exposures * (forecast.factor_covariance @ exposures) / risk.volatility
     by_factor["specific"] = w**2 @ forecast.specific_variance / risk.volatility
-    by_source = {
-        "market": by_factor.filter(regex="^(factor_1|unit)$").sum(),
-        "other statistical": by_factor.filter(regex="^factor_").drop("factor_1").sum(),
-        "groups": by_factor.filter(regex="^(group|pattern):").sum(),
-        "specific": by_factor.filter(regex="^(specific$|twins:)").sum(),
-    }
     expected = {
         "asset": by_asset[WEIGHTS.index],
         "sector": by_asset.groupby(forecast.groups).sum(),
         "factor": by_factor[by_factor != 0],
-        "source": pd.Series(by_source),
     }
     for by, parts in expected.items():
         assert risk.contributions(by)["contribution"].to_dict() == pytest.approx(parts.to_dict())
     assert risk.exposures.to_dict() == pytest.approx(exposures.to_dict())
 
 
-@given(st.integers(0, 10_000), st.sampled_from(["asset", "sector", "factor", "source"]))
+@pytest.mark.parametrize("by", get_args(Breakdown))
+@given(seed=st.integers(0, 10_000))
 def test_contributions_add_up(seed, by):
     rng = np.random.default_rng(seed)
     forecast = forecasts()[rng.integers(len(forecasts()))]
@@ -79,26 +76,6 @@ def test_contributions_add_up(seed, by):
         assert totals.tolist() == pytest.approx([each.volatility, each.annualised_volatility, 1])
 
 
-def test_a_first_factor_of_mixed_signs_is_not_called_the_market(forecast):
-    signs = np.where(np.arange(len(forecast.assets)) % 2, -1.0, 1.0)[:, None]
-    mixed = replace(
-        forecast, _form=replace(forecast._form, dense_loadings=forecast._form.dense_loadings * signs)
-    )
-    risk = mixed.risk(WEIGHTS)
-    unit = risk.contributions("factor")["share"].get("unit", 0)
-    assert risk.contributions("source")["share"]["market"] == pytest.approx(unit)
-
-
-def test_what_share_classes_have_in_common_counts_as_specific(forecast):
-    names = [name.replace("group:", "twins:").replace("pattern:", "twins:") for name in forecast.factors]
-    usual, renamed = (
-        each.risk(WEIGHTS).contributions("source")["share"]
-        for each in (forecast, replace(forecast, factors=names))
-    )
-    assert usual["groups"] > 0
-    assert renamed["specific"] == pytest.approx(usual["specific"] + usual["groups"])
-
-
 def test_unlabelled_assets_keep_their_part(forecast):
     bare = replace(forecast, _groups=np.full(len(forecast.assets), None))
     assert bare.risk(WEIGHTS).contributions("sector")["share"].to_dict() == pytest.approx({"(no label)": 1})
@@ -107,7 +84,7 @@ def test_unlabelled_assets_keep_their_part(forecast):
 def test_a_portfolio_equal_to_its_benchmark_has_no_active_risk(forecast):
     risk = forecast.risk(WEIGHTS, WEIGHTS)
     assert (risk.tracking_error, risk.beta) == pytest.approx((0, 1))
-    for by in ("asset", "sector", "factor", "source"):
+    for by in get_args(Breakdown):
         assert risk.active.contributions(by)["contribution"].sum() == 0
 
 

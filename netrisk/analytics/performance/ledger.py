@@ -1,0 +1,145 @@
+"""The record of an attribution as it is made: each stretch's parts and risk, and what was missing."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.analytics.performance.drift import Closes, Drifting
+from netrisk.analytics.performance.result import Attribution
+from netrisk.analytics.performance.stretch import (
+    CASH,
+    SELECTION,
+    UNCOVERED,
+    Drivers,
+    factor_moves,
+    split_return,
+)
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import InputError, listed
+from netrisk.core.forecast import Forecast
+from netrisk.core.panel import period_text
+from netrisk.core.portfolio.sources import SPECIFIC
+from netrisk.core.risk import Risk
+
+
+@dataclass
+class Ledger:
+    closes: Closes
+    books: list[Drifting]
+    rate_moves: pd.DataFrame | None
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    parts: list[Drivers] = field(default_factory=list)
+    variances: list[Drivers] = field(default_factory=list)
+    exposures: list[Drivers] = field(default_factory=list)
+    assets: list[pd.Series] = field(default_factory=list)
+    unpriced: Counter[str] = field(default_factory=Counter)
+    uncovered: dict[str, None] = field(default_factory=dict)
+    used: dict[str, None] = field(default_factory=dict)
+    was_priced: Any = True
+
+    def enter(self, forecast: Forecast | None, since: int, until: int) -> None:
+        closes, returns = self.closes, self.closes.growth(since, until)
+        held = np.array([book.weights for book in self.books])
+        is_held = held.any(axis=0)
+        active = pd.Series(held[0] - held[1:].sum(axis=0), index=closes.columns)[is_held]
+        self.assets.append(active * np.nan_to_num(returns[is_held]))
+        self.unpriced.update(closes.columns[is_held & np.isnan(returns)])
+        row: dict[str, Any] = {"date": closes.day(until), "as_of": forecast and forecast.as_of}
+        for name, book in zip(("return", "benchmark_return"), self.books, strict=False):
+            row[name] = book.advance(np.nan_to_num(returns), until)
+        if forecast is None:
+            self.parts.append({(UNCOVERED, UNCOVERED): self.assets[-1].sum()})
+            self.variances.append({})
+            self.exposures.append({})
+        else:
+            moves = self._factor_moves(forecast, returns, since, until)
+            self.parts.append(split_return(forecast, active, returns[is_held], moves))
+            row |= {"length": closes.periods_between(since, until, forecast)}
+            row |= self._risk(forecast, active.index, held[:, is_held])
+        self.rows.append(row)
+        self.was_priced = ~np.isnan(returns)
+
+    def closed(self, first: int, stop: int, earliest: Forecast) -> Attribution:
+        periods = pd.DataFrame(self.rows).set_index("date")
+        if periods["as_of"].isna().all():
+            raise InputError(
+                f"The first forecast is as of {period_text(earliest.as_of)}, so no return before it can be "
+                "split. Give a later end."
+            )
+        tables = self.parts, self.variances, self.exposures
+        parts, variances, exposures = (_by_driver(rows, periods.index) for rows in tables)
+        is_idle = parts.columns.get_level_values("source").isin([UNCOVERED, CASH]) & ~parts.any().to_numpy()
+        assets = pd.DataFrame(self.assets).set_axis(periods.index).fillna(0.0)
+        used = (*self.used, *(name for book in self.books for name in book.used))
+        return Attribution(
+            self.closes.day(first),
+            self.closes.day(stop),
+            earliest._notes(used),
+            tuple(self._warnings(stop, earliest)),
+            periods,
+            parts.loc[:, ~is_idle],
+            variances,
+            exposures,
+            assets,
+            earliest.periods_per_year,
+        )
+
+    def _factor_moves(self, forecast: Forecast, returns: Floats, since: int, until: int) -> Floats:
+        """A return that makes up for a halt covers more than this stretch, and says little about it."""
+        places = self.closes.columns.get_indexer(forecast._names)
+        is_usable = np.append(~np.isnan(returns) & self.was_priced, False)[places]
+        rates = pd.Series(dtype=float)
+        if self.rate_moves is not None and not self.rate_moves.empty:
+            days = self.closes.panel.periods[since:until]
+            rates = ((1 + self.rate_moves.reindex(days)).prod(min_count=1) - 1).dropna()
+        return factor_moves(forecast, np.nan_to_num(returns)[places], is_usable, rates)
+
+    def _risk(self, forecast: Forecast, names: pd.Index, held: Floats) -> dict[str, float]:
+        makeup = forecast._makeup(names)
+        self.used |= dict.fromkeys(makeup.used)
+        self.uncovered |= {
+            title: None for row, title, _ in makeup.uncovered if names[row] not in self.unpriced
+        }
+        risk = Risk(forecast, *(makeup.shares.T @ held.T).T)
+        figures = {"annualised_volatility": risk.annualised_volatility}
+        if len(held) > 1:
+            risk = risk.active
+            figures["annualised_tracking_error"] = risk.annualised_volatility
+        table = risk._by_driver().rename(index={SPECIFIC: SELECTION})
+        self.variances.append((table["variance"] * forecast._year).to_dict())
+        self.exposures.append(table["exposure"].dropna().to_dict())
+        return figures
+
+    def _warnings(self, stop: int, earliest: Forecast) -> Iterator[str]:
+        closes = self.closes
+        last = {name: closes.last_rows[closes.columns.get_loc(name)] for name in self.unpriced}
+        ended = {name: period_text(closes.day(row + 1)) for name, row in last.items() if row < stop - 1}
+        if ended:
+            yield (
+                f"The prices end for {listed(map(' on '.join, ended.items()), 10)}. "
+                "Each is held at its last price, like cash, so a final payout or loss is missing."
+            )
+        if halted := [name for name in last if name not in ended]:
+            yield f"For a time {listed(halted, 10)} had no price. The move counts when the next one comes."
+        if self.rows[0]["as_of"] is None:
+            yield f"Until the first forecast, of {period_text(earliest.as_of)}, the return is '{UNCOVERED}'."
+        if self.uncovered:
+            yield (
+                f"For a time no forecast covered {listed(self.uncovered, 10)}. There a holding's return is "
+                f"'{UNCOVERED}', and the forecast risk leaves it out."
+            )
+        if shifted := sorted({day for day in closes.shifted if day < closes.day(stop)}):
+            yield (
+                f"The returns have no close on {listed(map(period_text, shifted))}. "
+                "The close at the end of that period is used instead."
+            )
+
+
+def _by_driver(rows: list[Drivers], dates: pd.Index) -> pd.DataFrame:
+    drivers = list(dict.fromkeys(driver for row in rows for driver in row))
+    columns = pd.MultiIndex.from_tuples(drivers, names=["source", "driver"])
+    return pd.DataFrame([[row.get(driver, 0.0) for driver in drivers] for row in rows], dates, columns)

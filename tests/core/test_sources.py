@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from netrisk.core.factor_form import FactorForm
+from tests.answers import dense, dense_drivers, world
+
+
+def random_book(seed=0):
+    return pd.Series(np.random.default_rng(seed).normal(0.02, 0.05, 60), index=world().assets)
+
+
+def bet(exposures):
+    return (exposures - exposures.mean()) / 30
+
+
+def test_each_driver_matches_the_dense_projection():
+    forecast, w = world(), random_book()
+    loadings, volatility = forecast.loadings, np.sqrt(w @ dense(forecast) @ w)
+    moves = forecast.factor_covariance @ loadings.T @ w
+    local, parts = dense_drivers(forecast)
+    expected = {name: w @ part @ (local @ moves[local.columns]).to_numpy() for name, part in parts.items()}
+    expected["currencies", "EUR"] = w @ loadings["currency:EUR"] * moves["currency:EUR"]
+    twins = w @ loadings["twins:W00"] * moves["twins:W00"]
+    expected["specific", "specific"] = w**2 @ forecast.specific_variance + twins
+    expected = pd.Series(expected) / volatility
+
+    risk = forecast.risk(w)
+    table = risk.contributions("driver")
+    assert table["contribution"].to_dict() == pytest.approx(expected.to_dict())
+    assert table.loc[("sectors", "Tech"), "exposure"] == pytest.approx(w[forecast.groups == "Tech"].sum())
+    by_source = (
+        expected.groupby(level=0).sum().rename({"sectors": "groups", "other factors": "other statistical"})
+    )
+    assert risk.contributions("source")["contribution"].to_dict() == pytest.approx(by_source.to_dict())
+    assert risk.style_exposures.to_dict() == pytest.approx({"momentum": w @ loadings["style:momentum"]})
+
+
+def test_a_bet_is_named_for_what_it_is_whichever_factor_carries_it():
+    forecast = world(20)
+    for exposures, source in [
+        (forecast.loadings["factor_2"], "groups"),  # a statistical factor that is banks against energy
+        (forecast.regions == "Asia", "regions"),
+        (forecast.loadings["style:momentum"], "styles"),
+        (forecast.loadings["factor_3"], "other statistical"),
+    ]:
+        shares = forecast.risk(bet(exposures)).contributions("source")["share"].drop("specific")
+        assert shares.idxmax() == source
+        assert shares[source] > 0.7 * shares.sum()
+
+
+def test_the_split_does_not_depend_on_how_the_factors_are_rotated():
+    forecast, turn = world(), np.eye(5)
+    turn[:3, :3] = np.random.default_rng(0).normal(size=(3, 3))
+    form, back = forecast._form, np.linalg.inv(turn)
+    turned = replace(
+        form,
+        dense_loadings=form.dense_loadings @ turn,
+        dense_covariance=back @ form.dense_covariance @ back.T,
+    )
+    tables = (
+        each.risk(random_book()).contributions("driver")
+        for each in (forecast, replace(forecast, _form=turned))
+    )
+    pd.testing.assert_frame_equal(*tables)
+
+
+def test_a_bill_fund_among_stocks_gets_no_large_parts_that_cancel():
+    forecast = world()
+    form, scales = forecast._form, np.where(forecast.assets == "W03", 1e-2, 1.0)
+    calm = replace(
+        form,
+        dense_loadings=form.dense_loadings * (scales == 1)[:, None],
+        sparse_loadings=form.sparse_loadings.multiply(scales[:, None]).tocsr(),
+        specific=form.specific * scales**2,
+    )
+    assert replace(forecast, _form=calm).risk({"W03": 1}).contributions("source")["share"].abs().sum() < 1.5
+
+
+@pytest.mark.parametrize("count", [0, 2])
+def test_a_market_without_labels_has_the_four_rows_that_programs_know(count):
+    form = FactorForm.without_groups(np.ones((60, count)), np.eye(count) * 1e-4, np.full(60, 1e-3))
+    factors = ("factor_1", "unit")[:count]
+    bare = replace(world(), _form=form, factors=factors, _groups=np.full(60, None), _regions=None, _term=None)
+    shares = bare.risk({"W01": 1}).contributions("source")["share"]
+    market = count / (count + 10)
+    expected = {"market": market, "other statistical": 0, "groups": 0, "specific": 1 - market}
+    assert shares.to_dict() == pytest.approx(expected)
