@@ -52,7 +52,7 @@ def test_a_loss_beyond_everything_is_flagged(forecast):
     [
         ({}, "no shock"),
         ({"sectors": {"S11": -0.1}}, "Did you mean 'S1'"),
-        ({"factors": {"momentum": -0.1}}, "Choose from factor_1"),
+        ({"factors": {"oil": -0.1}}, "Choose from factor_1"),
         ({"assets": {"X": -0.1}}, "does not cover X"),
         ({"market": -10}, "10% fall"),
         ({"market": float("nan")}, "10% fall"),

@@ -33,7 +33,7 @@ def test_risk_uses_the_latest_forecast_on_or_before_the_date(store, how, recwarn
     forecast = store.forecast("2021-05-28")
     weights = spread(WEIGHTS, forecast)
     assert row["as_of"] == "2021-05-28"
-    assert row["horizon_volatility"] == pytest.approx((4 * weights @ dense(forecast) @ weights) ** 0.5)
+    assert row["horizon_volatility"] == pytest.approx((weights @ dense(forecast.over(4)) @ weights) ** 0.5)
     assert row["cash"] == pytest.approx(0.1)
     assert not [each for each in recwarn if each.category is NetriskWarning]
 
