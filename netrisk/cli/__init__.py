@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import traceback
 import warnings
 from importlib import import_module
 from importlib.util import find_spec
@@ -9,9 +10,10 @@ from importlib.util import find_spec
 import typer
 
 from netrisk.cli.flag_groups import with_groups_expanded
-from netrisk.cli.output import complain, discard_output, show_warning, spell_out_signs
+from netrisk.cli.output import complain, discard_output, show_warning, spell_out_signs, tell
 from netrisk.core.errors import NetriskError
 from netrisk.core.version import VERSION
+from netrisk.settings.secrecy import keep_secret
 
 # Each lives in the module of its name, as a function of its name.
 COMMANDS = (
@@ -85,11 +87,14 @@ def main() -> None:
     except BrokenPipeError:  # the reader has had enough, as `head` does
         discard_output()
         sys.exit(1)
-    except OSError as error:
-        if error.errno not in _DISK_TROUBLE:
-            raise
+    except Exception as error:
+        if not (isinstance(error, OSError) and error.errno in _DISK_TROUBLE):
+            tell(traceback.format_exc().rstrip())  # left to the interpreter, it could show a secret
+            sys.exit(1)
         discard_output()
         complain(
             f"{error.filename or 'The output'}: {error.strerror}. Free some space, or use another place."
         )
         sys.exit(2)
+    finally:
+        keep_secret(())

@@ -6,8 +6,9 @@ from typing import Any
 from netrisk.cli.output import tell
 from netrisk.connectors import read_config_file
 from netrisk.core.errors import SettingsError
-from netrisk.settings.config import Config
+from netrisk.settings.config import Config, refuse_addresses
 from netrisk.settings.model import ModelOptions
+from netrisk.settings.secrecy import keep_secret
 
 DEFAULT_FILE = Path("config.yaml")
 _FILES = ("prices", "returns", "groups", "edges", "across", "currencies", "rates", "characteristics")
@@ -16,6 +17,7 @@ _FILES = ("prices", "returns", "groups", "edges", "across", "currencies", "rates
 def load_config(path: Path | None, **flags: Any) -> Config:
     """Paths in the file are relative to the file, and paths in flags to the working folder."""
     given = {name: value for name, value in flags.items() if value is not None}
+    refuse_addresses(given)
     files = {name: given.pop(name) for name in _FILES if name in given}
     if "characteristics" in files:
         files["characteristics"] = named_files(files["characteristics"])
@@ -41,6 +43,7 @@ def load_config(path: Path | None, **flags: Any) -> Config:
     }
     config = Config.checked(written | given | {"models": models})
     config = config.relative_to(path.parent if path else Path()).with_flags(**files)
+    keep_secret(config.secrets())
     return config if store is None else config.model_copy(update={"store": store})
 
 

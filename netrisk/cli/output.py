@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from netrisk.settings.secrecy import blanked
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -54,7 +56,7 @@ def discard_output() -> None:
 
 def tell(message: str) -> None:
     """A remark beside the result."""
-    print(message, file=sys.stderr)
+    print(blanked(message), file=sys.stderr)
 
 
 def remarks_for(style: Format) -> Callable[[str], None]:

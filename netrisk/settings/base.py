@@ -1,6 +1,5 @@
 """The checking that all settings share."""
 
-import difflib
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, get_args, get_origin
@@ -8,6 +7,8 @@ from typing import Annotated, Any, Self, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from netrisk.core.errors import SettingsError, listed
+from netrisk.core.spelling import nearest
+from netrisk.settings.secrecy import blanked, is_address
 
 
 def _from_percent(given: Any) -> Any:
@@ -20,13 +21,27 @@ def _from_percent(given: Any) -> Any:
 Count = Annotated[int, Field(ge=1)]
 Fraction = Annotated[float, BeforeValidator(_from_percent)]  # 0.04 or 4%
 # What users call a setting, where the nearest spelling would mislead.
-_ALSO_CALLED = {"sectors": "groups", "labels": "groups", "lookback": "window", "database": "store"}
+_ALSO_CALLED = {
+    "sectors": "groups",
+    "labels": "groups",
+    "lookback": "window",
+    "database": "store",
+    "regions": "across",
+    "books": "portfolios",
+    "var": "value_at_risk",
+    "styles": "style_exposure",
+    "sql": "query",
+}
+_PRIVATE = {"sql", "connector", "webhook", "scheduler"}  # no value under these is ever quoted
+_LONGEST_QUOTED = 24  # a longer value may be a key
 # pydantic's words for programmers, by type of error.
 _WANTS = {
     "model_type": "a block of `name: value` lines or, for a file, one path",
     "dict_type": "a block of `name: value` lines",
     "int_parsing": "a whole number",
     "float_parsing": "a plain number, such as 0.25",
+    "path_type": "a file's name",
+    "tuple_type": "a list, such as [a, b]",
     "string_type": "text, in quotes",
 }
 
@@ -34,14 +49,16 @@ _WANTS = {
 class Settings(BaseModel):
     """A block of settings: frozen, with unknown keys refused. Field descriptions say what is allowed."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_slips(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"Unknown setting '{key}'. {cls._instead_of(str(key).lower())}")
+                # Without a space after the colon, `password:x` is one key.
+                name = re.sub(r"(?s)([:=@/]).*", r"\1...", str(key))
+                raise ValueError(f"Unknown setting '{name}'. {cls._instead_of(name.lower())}")
             # pydantic would take true for 1.
             if isinstance(given[key], bool) and {int, float} & set(_parts(cls.model_fields[key].annotation)):
                 raise ValueError(f"The setting {key} cannot be {str(given[key]).lower()}. Give a number.")
@@ -56,8 +73,7 @@ class Settings(BaseModel):
         ]
         if _ALSO_CALLED.get(key) in cls.model_fields:
             return f"Did you mean '{_ALSO_CALLED[key]}'?"
-        near = difflib.get_close_matches(key, cls.model_fields, n=1)
-        hints = [f"Did you mean '{name}'?" for name in near]
+        hints = [f"Did you mean '{name}'?" for name in [nearest(key, cls.model_fields)] if name]
         hints += [f"It can be set in a block under {' or '.join(blocks)}."] * bool(blocks)
         return " ".join(hints) or f"Known: {listed(cls.model_fields, 40)}."
 
@@ -75,7 +91,7 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(dict(given))
         except ValidationError as error:
-            raise SettingsError(_explain(error)) from None
+            raise SettingsError(blanked(_explain(error))) from None
 
 
 def _parts(kind: Any) -> list[Any]:
@@ -112,9 +128,19 @@ def _explain(error: ValidationError) -> str:
         for problem in problems
         if _same(problem, first)
     ]
-    return (
-        f"The setting {place} cannot be {first['input']!r}. It should be {' or '.join(dict.fromkeys(wants))}."
-    )
+    given = _described(first["input"], is_private=not _PRIVATE.isdisjoint(map(str, first["loc"])))
+    return f"The setting {place} cannot be {given}. It should be {' or '.join(dict.fromkeys(wants))}."
+
+
+def _described(given: Any, is_private: bool) -> str:
+    """The value itself only where it cannot be a secret."""
+    if isinstance(given, Mapping | list | tuple):
+        return "a block" if isinstance(given, Mapping) else "a list" if given else "an empty list"
+    if given is None:
+        return "blank"
+    if is_private or is_address(str(given)) or len(str(given)) > _LONGEST_QUOTED:
+        return "this text" if isinstance(given, str) else "this value"
+    return repr(given)
 
 
 def _is_key(part: str) -> bool:

@@ -11,14 +11,22 @@ import yaml
 
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.settings.files import TableFile
+from netrisk.settings.secrecy import is_address
 from netrisk.tables import limits
 from netrisk.tables.dates import DateReader
 from netrisk.tables.text import TextFile, require_file
 
 # Settings that hold names, in which even TRUE and NULL are text.
-_NAMES = ("tickers", "exclude", "levels", "missing", "proxies", "trust")
-# Top-level settings whose keys the user makes up.
-_OWN_KEYS = ("models", "portfolios", "scenarios", "funds", "proxies", "characteristics")
+_NAMES = ("tickers", "exclude", "levels", "missing", "proxies", "trust", "cash", "book")
+# The depths under a top-level setting at which the user makes up the keys.
+_OWN_KEYS = {
+    "models": [1],
+    "characteristics": [1],
+    "proxies": [1],
+    "funds": [1, 2],
+    "scenarios": [1, 3],
+    "portfolios": [1, 4],
+}
 _MAX_VALUES, _MAX_DEPTH = 500_000, 30
 _CONSTANTS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NOT_QUOTED = re.compile(r"""("[^"\n]*"|(?<!\w)'[^'\n]*')|[\t\xa0]""")
@@ -41,8 +49,10 @@ def read_config_file(path: Path) -> dict[str, Any]:
         raise SettingsError(str(error)) from None
     except yaml.MarkedYAMLError as error:
         line = f" near line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        # A password that starts with * or ! is quoted as an alias or a tag.
+        problem = re.sub(r"(alias|handle) ['\"].*", r"\1", error.problem or "")
         raise SettingsError(
-            f"{path} is not valid YAML{line}: {error.problem}. Check the indentation, put a space after each "
+            f"{path} is not valid YAML{line}: {problem}. Check the indentation, put a space after each "
             "colon, and put single quotes round a value with signs such as : # % or \\."
         ) from None
     except (yaml.YAMLError, RecursionError):
@@ -89,19 +99,22 @@ def _value(node: yaml.Node, path: Path, counter: Iterator[int], above: tuple[str
                 f"{path} has no plain name for the setting in line {line}. Write `name: value`."
             )
         name = key_node.value
-        is_made_up = len(above) == 1 and above[0] in _OWN_KEYS
-        if len(above) < 2 and not is_made_up:
+        is_made_up = bool(above) and len(above) in _OWN_KEYS.get(above[0], ())
+        if (len(above) < 2 or above[0] == "portfolios") and not is_made_up:
             name = re.sub(r"[ -]", "_", name.strip().lower())
+        if is_address(key_node.value):
+            raise SettingsError(
+                f"{path} has an address in place of a setting's name in line {line}. Write `name: value`, "
+                "with a space after the colon."
+            )
         if name in own:
             raise SettingsError(f"{path} sets '{name}' twice, the second time in line {line}. Keep one.")
-        value = _value(
-            value_node, path, counter, (*above, "" if is_made_up or above[:1] == ("funds",) else name)
-        )
+        value = _value(value_node, path, counter, (*above, "" if is_made_up else name))
         if name == "<<" and isinstance(value, dict):
             merged |= value
         elif name == "start" and above in (("yahoo",), ("backtest",)) and value is not None:
             own[name] = _as_date(value, path)
-        elif value_node.value != "" or value is not None or is_made_up or above[:1] == ("funds",):
+        elif value_node.value != "" or value is not None or is_made_up:
             own[name] = value  # a setting left blank keeps its default
     return merged | own
 

@@ -3,11 +3,10 @@
 import os
 import re
 from typing import Any
-from urllib.parse import parse_qsl, quote, unquote
+from urllib.parse import quote
 
 from netrisk.core.errors import SettingsError
-
-VARIABLE = re.compile(r"\$\{(\w+)\}")
+from netrisk.settings.secrecy import VARIABLE, blanked, parts_of_url, spellings
 
 
 class Secrets:
@@ -41,7 +40,7 @@ class Secrets:
             # A short value would be found inside ordinary words.
             pattern = re.escape(secret) if len(secret) > 3 else rf"(?<!\w){re.escape(secret)}(?!\w)"
             text = re.sub(pattern, f"${{{self._names[secret]}}}", text)
-        return text.strip().partition("\n")[0][:300].rstrip(".") or type(error).__name__
+        return blanked(text).strip().partition("\n")[0][:300].rstrip(".") or type(error).__name__
 
     def _get(self, name: str) -> str:
         if name not in os.environ:
@@ -49,15 +48,6 @@ class Secrets:
                 f"The config uses ${{{name}}}, but no such environment variable is set. Set it."
             )
         value = os.environ[name]
-        parts = [value]
-        if "://" in value:  # a whole URL, of which a driver may quote any piece
-            login = value.partition("://")[2].rpartition("@")[0]
-            password = login.partition(":")[2]
-            parts += [
-                password,
-                *password.split("@"),
-                *(item for _, item in parse_qsl(value.partition("?")[2])),
-            ]
-        for part in filter(None, parts):
-            self._names |= dict.fromkeys((part, quote(part, safe=""), unquote(part), repr(part)[1:-1]), name)
+        for part in filter(None, [value, *parts_of_url(value)]):
+            self._names |= dict.fromkeys(spellings(part), name)
         return value

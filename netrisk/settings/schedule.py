@@ -22,6 +22,7 @@ class ScheduleSettings(Settings):
     grace_days: Annotated[int, Field(ge=0)] = 4
     log_format: Literal["plain", "json"] = "plain"
     webhook: SecretStr | None = None  # ${NAME} stands for an environment variable
+    webhook_format: Literal["auto", "json", "slack", "teams", "discord", "google_chat"] = "auto"
 
     @model_validator(mode="before")
     @classmethod
