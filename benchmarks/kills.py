@@ -34,7 +34,7 @@ min_periods: 20
 publish_seconds: 0
 models: {network: {}, plain: {penalty: none}}
 """
-_KEPT = {"risk.duckdb", "risk.duckdb.lock", "risk.duckdb.runs.jsonl"}
+_KEPT = {"risk.duckdb", "risk.duckdb.previous", "risk.duckdb.lock", "risk.duckdb.runs.jsonl"}
 
 
 def start(folder, *arguments, before=None):
@@ -113,7 +113,7 @@ class Scenario:
         found, returns, n_versions = contents(folder)
         assert found.keys() == self.after[0].keys() and _agree(found, self.after[0]), "the result differs"
         assert returns.equals(self.after[1]) and n_versions == self.after[2], "the records differ"
-        assert {path.name for path in folder.glob("risk.duckdb*")} == _KEPT, "something was left behind"
+        assert {path.name for path in folder.glob("risk.duckdb*")} <= _KEPT, "something was left behind"
         return progress, was_writing
 
     def _check_whole(self, found, returns, n_versions):

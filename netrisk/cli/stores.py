@@ -6,13 +6,18 @@ from netrisk.cli.output import tell
 from netrisk.store.reader import Store
 
 
-def open_store(config: Path | None, store: Path | None) -> Store:
-    """The one named by --store, or else by the config. A simulated one says so."""
-    if store is None:
-        from netrisk.cli.config import load_config
+def store_path(config: Path | None, store: Path | None) -> Path:
+    """The one named by --store, or else by the config."""
+    if store is not None:
+        return store.expanduser()
+    from netrisk.cli.config import load_config
 
-        store = load_config(config).store
-    opened = Store(store)
+    return load_config(config).store
+
+
+def open_store(config: Path | None, store: Path | None) -> Store:
+    """A simulated one says so."""
+    opened = Store(store_path(config, store))
     if opened.is_simulated:
         tell("SIMULATED market: these are not real prices.")
     return opened

@@ -15,7 +15,7 @@ _DAY = pd.Timedelta(days=1)
 
 
 class Digests:
-    """Each period has the sum of its cells' digests. Labels and currencies count from an asset's first return."""
+    """A period has the sum of its cells' digests. A label or currency counts from the asset's listing."""
 
     def __init__(self, observed: Observations) -> None:
         self._periods, self._salt = observed.returns.periods, repr(sorted(observed.characteristics))

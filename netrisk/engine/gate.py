@@ -82,7 +82,7 @@ def lost_links(before: Network, now: Network, assets: np.ndarray, max_missing: f
         had = _linked(getattr(before, part)).intersection(assets)
         lost = had.difference(_linked(getattr(now, part)))
         if _is_many(len(lost), len(had), max_missing):
-            return f"{len(lost)} of {len(had)} assets have lost their {what} ({listed(lost, 3)}). Check that table"
+            return f"{len(lost)} of {len(had)} assets have lost their {what} ({listed(lost, 3)})"
     return None
 
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from netrisk.connectors import Market
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
 from netrisk.engine.merging import Leeway, keep_prices, merge
@@ -30,7 +29,8 @@ class Request:
 
 class Intake:
     def __init__(self, connection: Connection, market: Market, config: Config, request: Request) -> None:
-        self._request, self.future = request, None
+        self._request = request
+        self.future: str | None = None
         source = self._source(market)
         names = dict.fromkeys([RETURNS, *inputs.series_names(connection)])
         stored = {name: inputs.read_series(connection, name) for name in names}
@@ -92,7 +92,7 @@ class Intake:
         return {name: panel.until(periods[min(wanted, over) - 1]) for name, panel in series.items()}
 
     def _judge(self, stored: dict[str, Panel]) -> list[str]:
-        """Set implausible periods aside. Returns the doubts about those that the store has sound values for."""
+        """Set implausible periods aside. Returns the doubts about those that are stored as sound."""
         found = _implausible({name: change.panel for name, change in self.changes.items()})
         if not found:
             return []
@@ -128,7 +128,8 @@ class Intake:
 
 def _implausible(series: dict[str, Panel]) -> dict[pd.Timestamp, str]:
     """By period. Its days are judged too, since a fault that lasts one leaves the period's return alone."""
-    periods, found = series[RETURNS].periods, {}
+    periods = series[RETURNS].periods
+    found: dict[pd.Timestamp, str] = {}
     for name in (MOVES, RETURNS):
         for day, reason in implausible_rows(series[name]) if name in series else ():
             when = f"on {day:%Y-%m-%d}" if name == MOVES else f"in the period to {day:%Y-%m-%d}"

@@ -49,7 +49,7 @@ def merge(
 
 
 def keep_prices(prices: Change, stored: Panel, is_open: Mask) -> None:
-    """Only the `is_open` cells take a new price: adjusted prices drift, but holdings had the value they had."""
+    """Only `is_open` cells take a new price: adjusted prices drift, but a holding had the value it had."""
     for part in column_chunks(prices.panel.values):
         old = spread(stored, prices.panel.periods, prices.panel.assets[part])
         stays = ~is_open[:, part] & ~np.isnan(old)
@@ -105,7 +105,7 @@ def _overlaid(
     leeway: Leeway | None,
     whole: tuple[Panel, pd.Index] | None = None,
 ) -> Change:
-    """`whole` is the source's period returns, and all periods. It decides every row of a period in their span."""
+    """`whole` is the source's period returns, and all periods. In their span it decides whole periods."""
     if not len(old) and rows.equals(new.periods) and np.array_equal(columns, new.names):
         return Change(Panel(rows, columns, new.values), ~np.isnan(new.values))  # a backfill copies nothing
     merged = np.empty((len(rows), len(columns)), order="F")

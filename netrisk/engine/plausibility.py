@@ -66,7 +66,7 @@ def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
 
 
 def _is_one_factor(moves: Floats, side: np.ndarray) -> bool:
-    """A crash spreads its losses from small to large. An error moves its assets alike, and the rest not at all."""
+    """A crash spreads losses from small to large. An error moves some assets alike, and no others."""
     centre, count = np.median(moves[side]), side.sum()
     fewest = min(len(moves), 3 if abs(centre) > _LEAP else 5)
     shares = moves / centre
@@ -97,14 +97,14 @@ def replaced_history(stored: Panel, merged: Panel, source: Panel, revised: pd.Da
     if is_moved.sum() >= max(2, 0.8 * len(now)):
         first = int(is_moved.argmax())
         return (
-            f"{is_moved.sum()} assets now have another's past returns ({names[is_replaced][first]} has those of "
-            f"{stored.assets[nearest[first]]}). Check that the header fits the columns"
+            f"{is_moved.sum()} assets now have another's past returns ({names[is_replaced][first]} has "
+            f"those of {stored.assets[nearest[first]]}). Check that the header fits the columns"
         )
     is_replaced &= n_compared >= _FEWEST_COMPARED
     if is_replaced.sum() >= max(3, 0.1 * len(source.assets)):
         return (
-            f"most past returns of {is_replaced.sum()} assets have changed ({listed(names[is_replaced], 3)}). "
-            "Check the source's columns, dates, units and currency"
+            f"most past returns of {is_replaced.sum()} assets have changed "
+            f"({listed(names[is_replaced], 3)}). Check the source's columns, dates, units and currency"
         )
     return None
 

@@ -44,7 +44,7 @@ def has_other_method(origin: Origin) -> bool:
 
 
 def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd.Timestamp | None) -> Finding:
-    """`last` is the latest forecast of the earlier method, and `first` the first period of today's, if it is due."""
+    """`last` is the earlier method's last period, and `first` the first of today's, if one is due."""
     origin = stored.origins[last]
     cause = f"were made by netrisk {origin.package_version}, with an earlier method"
     if not has_other_method(origin):
@@ -55,8 +55,9 @@ def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd
         )
     message = (
         f"The forecasts of '{name}' up to {last:%Y-%m-%d} {cause}. From "
-        f"{f'{first:%Y-%m-%d}' if first else 'the next period'} on the model is the newer one, and figures may "
-        f"step there. To make them one series: netrisk run --restate-from {min(stored.origins):%Y-%m-%d}"
+        f"{f'{first:%Y-%m-%d}' if first else 'the next period'} on the model is the newer one, and figures "
+        "may step there. To make them one series: "
+        f"netrisk run --restate-from {min(stored.origins):%Y-%m-%d}"
     )
     return Finding("method_changed", message, day=(first or last).date())
 
@@ -89,7 +90,8 @@ def network_changes(
             used[origin.network_id] = read_network(connection, origin.network_id)
         if used[origin.network_id].at(day).fingerprint == network.at(day).fingerprint:
             continue
-        cure = f"Stored forecasts stay as they were. To write new versions: netrisk run --restate-from {day:%Y-%m-%d}"
+        cure = "Stored forecasts stay as they were. To write new versions: netrisk run --restate-from "
+        cure += f"{day:%Y-%m-%d}"
         if network.is_dated:
             message = f"The dated labels or edges now differ from those used as of {day:%Y-%m-%d}. {cure}"
             return [Finding("network_changed", message, day=day.date())]

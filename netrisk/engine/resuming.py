@@ -110,7 +110,7 @@ class Replay:
         return State()
 
     def _witness(self, first: int) -> int | None:
-        """The last row before `first` whose stored forecast had today's input, unless it is far out of the way."""
+        """The last row before `first` whose forecast had today's input, unless reaching it is a detour."""
         earliest = max((row for row in self._kept if row < first), default=0)
         for row in range(first - 1, earliest - 1, -1):
             origin = self._stored.origins.get(self._days[row])
@@ -139,7 +139,7 @@ def _figures(forecast: Forecast) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class ResumePoint:
-    """All that carries a stored model on. `observed` ends at its latest forecast, and `state` follows that."""
+    """All that carries a stored model on. `observed` and `state` are as of its latest forecast."""
 
     settings: ModelSettings
     state: State

@@ -76,7 +76,8 @@ def other_revisions(stored: Mapping[str, Panel], changes: Mapping[str, Change]) 
             what = f"values of {name.removeprefix(CHARACTERISTIC)}"
         if what and len(cells := revised_cells(stored[name], changes[name])):
             day = cells["date"].min()
-            message = f"The source revised past {what}: {len(cells)} of them, for {listed(cells['asset'].unique())}. "
+            whose = listed(cells["asset"].unique())
+            message = f"The source revised past {what}: {len(cells)} of them, for {whose}. "
             findings.append(
                 Finding("revised_input", message + _CURE.format(what="ones", day=day), day=day.date())
             )

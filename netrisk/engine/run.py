@@ -110,20 +110,19 @@ class _Run:
                 f"A restatement runs through to the latest forecast ({stored.latest:%Y-%m-%d}), because each "
                 "period builds on the one before. Leave out --until."
             )
-        if network is None or (last_used := stored.origins[stored.latest].network_id) is None:
+        if (last_used := stored.origins[stored.latest].network_id) is None:
             return
-        earlier, day = read_network(self.writer.connection, last_used), stored.latest
-        network = self.networks[name] = provenance.with_departed(network, earlier, self.intake.departed)
-        if network.fingerprint != earlier.fingerprint:
-            self.findings += provenance.network_changes(
-                self.writer.connection, stored, network, request.restate_from
-            )
-            returns = self.intake.observed.returns
+        connection, day = self.writer.connection, stored.latest
+        earlier = read_network(connection, last_used)
+        if network is not None:
+            network = self.networks[name] = provenance.with_departed(network, earlier, self.intake.departed)
+            if network.fingerprint == earlier.fingerprint:
+                return
+            self.findings += provenance.network_changes(connection, stored, network, request.restate_from)
+        if not (request.force or self.suspect):
+            returns, given = self.intake.observed.returns, (network or Network()).at(day)
             listed = returns.names[~np.isnan(returns.values[-settings.max_gap - 1 :]).all(axis=0)]
-            if not (request.force or self.suspect):
-                self.suspect = gate.lost_links(
-                    earlier.at(day), network.at(day), listed, self.config.max_missing
-                )
+            self.suspect = gate.lost_links(earlier.at(day), given, listed, self.config.max_missing)
 
     def begin(self) -> None:
         recorder, intake = self.recorder, self.intake
@@ -181,7 +180,7 @@ class _Run:
                 self.recorder.add_forecast(
                     name,
                     period.forecast,
-                    replay.origin(row, network and self.recorder.network_id(network, applies_from)),
+                    replay.origin(row, self.recorder.network_id(network, applies_from) if network else None),
                     self.digests.of_window(row, settings.window, network and network.at(day)),
                     replay.checkpoints(),
                 )

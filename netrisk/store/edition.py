@@ -51,7 +51,7 @@ class Edition:
         except duckdb.ConnectionException:
             raise StoreError(CLOSED) from None
         except (*format.UNREADABLE, duckdb.CatalogException) as error:
-            raise format.damaged(self.path, error) from None
+            raise format.DamagedStore(self.path, error) from None
 
     def model_name(self, model: str | None) -> str:
         if not self.models:
@@ -84,7 +84,9 @@ class Edition:
                         read_forecasts(connection, estimates[first : first + step], *self._names, frequency)
                     )
                 except (IndexError, ValueError):
-                    raise format.damaged(self.path, "the rows of a forecast do not fit together") from None
+                    raise format.DamagedStore(
+                        self.path, "the rows of a forecast do not fit together"
+                    ) from None
             yield from (one.with_stand_ins(funds, proxies) for one in part) if funds or proxies else part
 
     @cached_property

@@ -1,5 +1,6 @@
 """The store's format: creating it, recognising it, and bringing an older one up to date."""
 
+import os
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
@@ -22,6 +23,7 @@ UNREADABLE = (
     duckdb.InternalException,
     duckdb.FatalException,
 )
+PREVIOUS = ".previous"  # ends the name of the store as it was before the last run that wrote
 _INTERFACE = ("views.sql", "macros.sql")
 _OFFLINE = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
 
@@ -29,20 +31,40 @@ _OFFLINE = {"autoinstall_known_extensions": False, "python_enable_replacements":
 class DamagedStore(StoreError):
     """A store whose bytes or tables are not as they were written."""
 
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(path, cause)
+        self.cause = str(cause).splitlines()[0].rstrip(".")
+
+    def __str__(self) -> str:
+        return (
+            f"The store {self.args[0]} is damaged: {self.cause}. `netrisk verify` says what is affected, and "
+            "`netrisk restore` puts back the copy from before the last run."
+        )
+
 
 def attach(path: Path, *, writable: bool = False) -> Connection:
     """A private DuckDB instance with the file as `store`. `connect(path)` would share one, and go stale."""
     connection = duckdb.connect(":memory:", config=dict(_OFFLINE))
-    quoted = str(path).replace("'", "''")
     # The default storage version would not open in DuckDB 1.x.
     options = "STORAGE_VERSION 'v1.4.0'" if writable else "READ_ONLY"
     try:
-        connection.execute(f"ATTACH '{quoted}' AS store (TYPE duckdb, {options}); USE store")
+        connection.execute(f"ATTACH {quoted(path)} AS store (TYPE duckdb, {options}); USE store")
         connection.execute("SET enable_progress_bar = false")
     except duckdb.Error:
         connection.close()
         raise
     return connection
+
+
+def quoted(path: Path) -> str:
+    return "'" + str(path).replace("'", "''") + "'"
+
+
+def limit_memory(connection: Connection, path: Path) -> None:
+    """Written blocks would otherwise stay cached, and memory would grow with the store."""
+    # Each thread needs a share of that, so their number must not follow the machine's.
+    connection.execute("SET memory_limit = '160MB'; SET threads = 2")
+    connection.execute("SET temp_directory = ?", [f"{path}.tmp"])
 
 
 def cursor(connection: Connection) -> Connection:
@@ -64,6 +86,8 @@ def open_checked(path: Path) -> tuple[Connection, int]:
         f"{path} is not a netrisk store, so it was left alone. Name another file with --store."
     )
     if not is_duckdb:
+        if Path(f"{os.path.realpath(path)}{PREVIOUS}").exists():  # so it was a store
+            raise DamagedStore(path, "it does not begin as a DuckDB file does")
         raise foreign
     try:
         connection = attach(path)
@@ -73,7 +97,7 @@ def open_checked(path: Path) -> tuple[Connection, int]:
                 f"Another program has {path} open for writing. Close it, and open stores read-only: "
                 "`duckdb -readonly` or duckdb.connect(path, read_only=True)."
             ) from None
-        raise damaged(path, error) from None
+        raise DamagedStore(path, error) from None
     try:
         meta = read_meta(connection)
         version = int(meta["format_version"]) if meta["application"] == "netrisk" else 0
@@ -81,7 +105,7 @@ def open_checked(path: Path) -> tuple[Connection, int]:
         version = 0
     except duckdb.Error as error:
         connection.close()
-        raise damaged(path, error) from None
+        raise DamagedStore(path, error) from None
     if 1 <= version <= FORMAT_VERSION:
         return connection, version
     connection.close()
@@ -90,13 +114,6 @@ def open_checked(path: Path) -> tuple[Connection, int]:
     raise StoreError(
         f"{path} has store format {version}, from a newer netrisk; this one reads up to {FORMAT_VERSION}. "
         "The file was left alone. Upgrade netrisk."
-    )
-
-
-def damaged(path: Path, cause: object) -> DamagedStore:
-    return DamagedStore(
-        f"The store {path} is damaged: {str(cause).splitlines()[0].rstrip('.')}. `netrisk verify` says what "
-        "is affected, and `netrisk restore` puts back the copy from before the last run."
     )
 
 
@@ -122,7 +139,7 @@ def migrate(connection: Connection, path: Path) -> None:
         connection.execute(_script(*_INTERFACE))
     except duckdb.Error as error:
         if "checksum" in str(error):
-            raise damaged(path, error) from None
+            raise DamagedStore(path, error) from None
         raise StoreError(
             f"The store could not be brought up to date from format {version}: {error}. It is unchanged. "
             "Check the free space, or keep using the netrisk that wrote it."

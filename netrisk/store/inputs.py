@@ -1,4 +1,4 @@
-"""The dated tables that the forecasts were made from. A changed value supersedes the stored one, which stays."""
+"""The dated tables that the forecasts were made from. A changed value supersedes the stored one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

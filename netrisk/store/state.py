@@ -35,7 +35,8 @@ def save_states(writer: Writer, model_id: int, wanted: Checkpoints) -> None:
     if stale := [one.history for one in stored if one not in wanted or wanted[one]]:
         # A DELETE would leave the space in use.
         writer.change(
-            "CREATE OR REPLACE TABLE _state AS FROM _state WHERE model_id <> ? OR NOT list_contains(?, history)",
+            "CREATE OR REPLACE TABLE _state AS FROM _state "
+            "WHERE model_id <> ? OR NOT list_contains(?, history)",
             parameters=[model_id, stale],
         )
     for checkpoint, arrays in wanted.items():

@@ -1,4 +1,4 @@
-"""Rows that are never overwritten: each has the time it was written and, later, the time it was superseded."""
+"""Rows that are never overwritten: each has the time it was written and, later, superseded."""
 
 from collections.abc import Mapping
 from datetime import datetime

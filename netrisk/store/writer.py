@@ -7,7 +7,7 @@ leaves the old store or the new one.
 import os
 import shutil
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from netrisk.core.errors import StoreError
 from netrisk.store import format
+from netrisk.store.damage import find_damage
 from netrisk.store.format import Connection
 
 LOCK_SECONDS = 20.0
@@ -44,14 +45,14 @@ def side_file(store: Path, suffix: str) -> Path:
 
 
 @contextmanager
-def locked(store: Path, suffix: str, seconds: float, if_busy: str) -> Iterator[None]:
+def locked(store: Path, suffix: str, seconds: float, if_busy: str, check: bool = True) -> Iterator[None]:
     """Hold a lock beside the store. The system releases it if the process dies."""
     path = side_file(store, "")
     if not path.parent.is_dir():
         raise StoreError(f"The folder {path.parent} does not exist. Create it, or name another store.")
     if "?" in str(path):  # DuckDB takes it for the start of a URL's query, and misplaces its log
         raise StoreError(f"DuckDB cannot write to a path with a question mark: {path}. Name another store.")
-    if path.exists():
+    if check and path.exists():
         format.open_checked(path)[0].close()  # before anything is put beside a file that is not ours
     lock = filelock.FileLock(side_file(path, suffix), timeout=seconds)
     try:
@@ -85,13 +86,15 @@ def is_locked(store: Path, suffix: str) -> bool:
 
 
 @contextmanager
-def writing(store: Path) -> Iterator["Writer"]:
+def writing(store: Path, may_be_damaged: bool = False) -> Iterator["Writer"]:
     """Hold the store's one write lock. What has not been published on leaving is discarded."""
     if_busy = f"Another run is writing to {store}. Try again when it has finished."
-    with locked(store, ".lock", LOCK_SECONDS, if_busy):
+    with locked(store, ".lock", LOCK_SECONDS, if_busy, check=not may_be_damaged):
         writer = Writer(side_file(store, ""))
         try:
             writer.discard()  # what a killed run left
+            if not may_be_damaged and writer.path.exists() and (faults := find_damage(writer.path)):
+                raise format.DamagedStore(store, faults[0])
             yield writer
         finally:
             writer.discard()
@@ -105,6 +108,7 @@ class Writer:
         self._copy = side_file(path, ".next")
         self._connection: Connection | None = None
         self.has_changes, self._bytes_held = False, 0
+        self._has_published = False
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> Connection:
         return self.connection.execute(sql, parameters)
@@ -165,18 +169,21 @@ class Writer:
         with self._explained():
             self.connection.execute("COMMIT; CHECKPOINT store")
             self._close()
-            self._refuse_foreign_log()
-            _flush(self._copy, os.O_RDWR)
-            if self.path.exists():
-                _copy_permissions(self.path, self._copy)
-            os.replace(self._copy, self.path)
-            if os.name == "posix":
-                _flush(self.path.parent, os.O_RDONLY)
+            self._swap(None if self._has_published else format.PREVIOUS)
+        self._has_published = True
+
+    def replace_with(self, make: Callable[[Path], object], keep_as: str | None) -> None:
+        """Publish the file that `make` writes. `keep_as` is a suffix under which the present one stays."""
+        self.discard()
+        self._refuse_if_read_only()
+        with self._explained():
+            make(self._copy)
+            self._swap(keep_as)
 
     def discard(self) -> None:
         with suppress(duckdb.Error):
             self._close()
-        for suffix in ("", ".wal", ".wal.checkpoint", ".wal.recovery"):
+        for suffix in ("", ".wal", ".wal.checkpoint", ".wal.recovery", ".kept"):
             with suppress(OSError):
                 Path(f"{self._copy}{suffix}").unlink()
         shutil.rmtree(f"{self._copy}.tmp", ignore_errors=True)
@@ -187,24 +194,35 @@ class Writer:
         self._close()
         self._refuse_foreign_log()
         is_new = not self.path.exists()
-        if not is_new and not os.access(self.path, os.W_OK):
-            raise StoreError(f"The store {self.path} is read-only. Allow writing, or name another store.")
+        self._refuse_if_read_only()
         with self._explained():
             if not is_new:
                 self._copy.touch(mode=0o600)  # no wider than the store, even for a moment
                 shutil.copyfile(self.path, self._copy)
             connection = self._connection = format.attach(self._copy, writable=True)
             self.has_changes = True
-            # Written blocks would otherwise stay cached, and memory would grow with the store.
-            # Each thread needs a share of that, so their number must not follow the machine's.
-            connection.execute("SET memory_limit = '160MB'; SET threads = 2")
-            connection.execute("SET temp_directory = ?", [f"{self._copy}.tmp"])
+            format.limit_memory(connection, self._copy)
             connection.execute("BEGIN")
             if is_new:
                 format.create(connection)
             else:
                 format.migrate(connection, self.path)
         return connection
+
+    def _swap(self, keep_as: str | None) -> None:
+        self._refuse_foreign_log()
+        _flush(self._copy, os.O_RDWR)
+        if self.path.exists():
+            _copy_permissions(self.path, self._copy)
+            if keep_as:
+                _keep(self.path, Path(f"{self._copy}.kept"), side_file(self.path, keep_as))
+        os.replace(self._copy, self.path)
+        if os.name == "posix":
+            _flush(self.path.parent, os.O_RDONLY)
+
+    def _refuse_if_read_only(self) -> None:
+        if self.path.exists() and not os.access(self.path, os.W_OK):
+            raise StoreError(f"The store {self.path} is read-only. Allow writing, or name another store.")
 
     def _close(self) -> None:
         connection, self._connection, self.has_changes = self._connection, None, False
@@ -234,6 +252,16 @@ def _not_written(path: Path, error: Exception) -> StoreError:
         "Check that the folder is writable and that the disk is not full: publishing needs free space for a "
         "copy of the store."
     )
+
+
+def _keep(path: Path, temporary: Path, kept: Path) -> None:
+    """A second name for the file costs nothing, where the file system has them."""
+    try:
+        os.link(path, temporary)
+    except OSError:
+        shutil.copy(path, temporary)
+    os.replace(temporary, kept)
+    temporary.unlink(missing_ok=True)  # renaming does nothing if both are the same file
 
 
 def _flush(path: Path, flags: int) -> None:
