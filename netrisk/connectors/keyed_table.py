@@ -19,7 +19,7 @@ from netrisk.settings.files import TableFile
 from netrisk.tables import limits
 from netrisk.tables.dates import DateReader
 from netrisk.tables.formats import open_sheets
-from netrisk.tables.headers import find, key, named
+from netrisk.tables.headers import find, heads, key, named
 from netrisk.tables.numbers import NumberReader, looks_numeric
 from netrisk.tables.sheets import MISFIT, Sheet, distinct
 from netrisk.tables.unfinished import read_at_rest
@@ -77,10 +77,10 @@ class Records:
         cells = self.cells(place)[:200]
         return 2 * sum(map(looks_numeric, cells)) > len(cells)
 
-    def numbers(self, places: Sequence[int]) -> tuple[Floats, NumberReader]:
+    def numbers(self, places: Sequence[int], decimal: str | None = None) -> tuple[Floats, NumberReader]:
         """Rows × places, with NaN for what is no number. A cell with a percent sign becomes a fraction."""
         reader = NumberReader(self.options, self.sheet)
-        reader.percent_as_fraction = True
+        reader.percent_as_fraction, reader.decimal = True, reader.decimal or decimal
         values, _ = reader.read(
             [pl.Series(self.columns[place].tolist(), dtype=pl.String) for place in places]
         )
@@ -106,14 +106,11 @@ def read_records(
 def records_of(
     sheets: list[Sheet], options: TableFile, known: Collection[str], assets: Collection[str]
 ) -> Records:
-    sheet = max(sheets, key=lambda one: max((_score(row, known) for row in one.head[:40]), default=0))
+    sheet, findings = best_sheet(sheets, known)
     names, start = _header(sheet, options, known, assets)
     *columns, misfit = _columns(sheet, start, len(names), options, assets)
     numbers = sheet.skipped + start + 1 + np.arange(len(misfit))
-    records = Records(sheet, options, names, columns, numbers, sheet.findings())
-    if len(sheets) > 1:
-        message = f"Only {sheet.name} was read. Set `sheet` to read another, or to end this warning."
-        records.findings.append(Finding("other_tables", message))
+    records = Records(sheet, options, names, columns, numbers, sheet.findings() + findings)
 
     filled = records.n_filled()
     is_header = np.all([column == name for column, name in zip(columns, names, strict=True)], axis=0)
@@ -131,6 +128,12 @@ def records_of(
         raise InputError(f"{sheet.name} has a header but no rows. Export or download it again.")
     records.keep(keep)
     return records
+
+
+def best_sheet(sheets: list[Sheet], known: Collection[str]) -> tuple[Sheet, list[Finding]]:
+    sheet = max(sheets, key=lambda one: max((known_names(row, known) for row in one.head[:40]), default=0))
+    message = f"Only {sheet.name} was read. Set `sheet` to read another, or to end this warning."
+    return sheet, [Finding("other_tables", message)] * (len(sheets) > 1)
 
 
 def _columns(
@@ -164,7 +167,7 @@ def _is_blank(text: str, options: TableFile, assets: Collection[str]) -> bool:
     return text in options.missing or (not is_ticker and bool(_BLANK.fullmatch(text)))
 
 
-def _score(row: list[str], known: Collection[str]) -> int:
+def known_names(row: list[str], known: Collection[str]) -> int:
     """How many likely names a row has. "Ticker Symbol:" begins a line of a title."""
     return sum(key(cell) in known and not cell.endswith(":") for cell in row[:200] if cell)
 
@@ -183,11 +186,14 @@ def _header(
     usual = Counter(count for count in filled if count > 1).most_common(1)[0][0]
     wide_enough = [row for row, count in enumerate(filled) if count >= max(2, usual - 1)]
     first = wide_enough[0]
-    row = max(wide_enough[:40], key=lambda row: (_score(head[row], known), -row))
+    row = max(wide_enough[:40], key=lambda row: (known_names(head[row], known), -row))
     if sheet.has_names or options.header_row:
         row = 0
-    elif _score(head[row], known) < (1 if row == first else 2):
+    elif known_names(head[row], known) < (1 if row == first else 2):
         row = next(row for row in wide_enough if filled[row] >= usual or not head[row][0])
+        above = [one for one in range(row) if heads(head[one], head[row])]
+        if above and any(map(looks_numeric, head[row])):  # some columns have no name
+            return head[above[-1]], above[-1] + 1
         below = [line for line in head[row + 1 :] if len(line) == len(head[row])]
         is_data = head[row][0] in assets or (
             head[row][0]
@@ -205,7 +211,7 @@ def _next_table(records: Records, keep: Mask, known: Collection[str]) -> int:
     """Where a table with other columns begins, as for the bonds below a fund's shares."""
     for place in np.flatnonzero(keep[1:] & ~keep[:-1] & (records.n_filled()[1:] > 2)) + 1:
         cells = [column[place] for column in records.columns]
-        if _score(cells, {*known, *map(key, records.names)}) >= 2 and not any(map(looks_numeric, cells)):
+        if known_names(cells, {*known, *map(key, records.names)}) >= 2 and not any(map(looks_numeric, cells)):
             message = (
                 f"{records.sheet.name} holds several tables, and those from row "
                 f"{records.row_numbers[place]} on were left out."

@@ -3,6 +3,8 @@
 A name proposes a reading, and the values test it, so these lists need not be complete.
 """
 
+import re
+
 from netrisk.tables.headers import key
 
 
@@ -19,8 +21,8 @@ CLOCK = _words("time zeit uhrzeit heure hora 时间 時間 時刻 시간 вре�
 TICKER = _words(
     "ticker symbol tickersymbol tickers symbols holdingticker stockticker tic asset assetid ric sym permno "
     "instrument code stock securityid secid id isin cusip sedol gvkey emittententicker kurzel stkcd tscode "
-    "tckrsymb stockcode symbole símbolo simbolo símbol código ativo wkn 证券代码 股票代码 代码 證券代號 "
-    "股票代號 コード 銘柄コード 종목코드 티커 тикер"
+    "tckrsymb kortnamn stockcode symbole símbolo simbolo símbol código ativo wkn 证券代码 股票代码 代码 "
+    "證券代號 股票代號 コード 銘柄コード 종목코드 티커 тикер"
 )
 DESCRIPTION = _words(
     "security name holdings company description securityname investmentname nameofissuer product produkt "
@@ -81,7 +83,8 @@ MAIN_SERIES = _words("eq")  # of the series in which an exchange lists one symbo
 # Group levels, coarse to fine.
 LEVELS = (
     _words(
-        "sector gicssector gsector sectorname economicsector sektor secteur settore setor sektör сектор 섹터 セクター 板块"
+        "sector gicssector gsector sectorname economicsector sektor secteur settore setor sektör сектор 섹터 "
+        "セクター 板块"
     ),
     _words("group cluster"),
     _words("subsector"),
@@ -113,6 +116,10 @@ VALID_TO = _words(
     "nameendt indthru"
 )
 AS_OF = _words("asof asofdate date")
+HELD_ON = (
+    *AS_OF,
+    *_words("rebalancedate effectivedate positiondate reportdate stichtag datum fecha 日期 日付"),
+)
 EDGE_ENDS = (
     ("source", "target"),
     ("src", "dst"),
@@ -124,12 +131,69 @@ EDGE_WEIGHT = _words("weight weights strength value score similarity correlation
 
 WEIGHT = _words(
     "weight weights weighting portfolioweight weightpct weightpercent offunds offund ofnetassets ofportfolio "
-    "percentofassets allocation percent pct gewichtung gewicht poids w"
+    "percentofassets percentofaccount ofaccount ofacct ofnav allocation percent pct gewichtung gewicht poids "
+    "peso weging vikt waga 权重 比率 構成比 비중 w"
 )
 MARKET_VALUE = _words(
-    "marketvalue mktvalue mktval mv currentvalue positionvalue value marktwert wert amount notional "
-    "notionalvalue"
+    "marketvalue mktvalue mktval mv currentvalue curval positionvalue totalvalue value valuation marktwert "
+    "kurswert wert waarde valeur valorisation valor valore controvalore marknadsvärde värde verdi værdi "
+    "wartość стоимость 市值 最新市值 評価額 時価評価額 평가금액 exposure notional notionalvalue"
 )
-SHARES = _words("shares sharesheld quantity qty units")
-SIDE = _words("side direction longshort ls position")
-ASSET_CLASS = _words("assetclass assettype securitytype type sector anlageklasse")
+AMOUNT = _words("amount betrag montant bedrag importe importo")  # of money, or of shares
+SHARES = _words(
+    "shares sharesheld quantity qty units ownedquantity numberofshares noofshares sharecount unitsheld "
+    "sshprnamt stück stücke stücknominal stücknominale anzahl menge bestand aantal quantité qté cantidad "
+    "títulos quantità quantidade antal antall volym ilość liczba adet количество 数量 股数 持仓数量 "
+    "証券数量 保有数量 保有株数 株数 수량 보유수량"
+)
+QUOTE = (
+    *_words("currentprice marketprice markprice shareprice unitprice ltp aktuellerkurs"),
+    *RAW_PRICE,
+    *_words("koers cours precio prezzo preço cotação cotización 现价 市价 最新价 現在値 현재가"),
+)
+EXCHANGE_RATE = _words("fxratetobase fxrate exchangerate devisenkurs wechselkurs")
+TRADE = _words("trade trades change delta weightchange changeinweight deltaweight")
+EXPECTATION = _words(
+    "expectedreturn expectedreturns return returns alpha mu forecast view score signal value"
+)
+SIDE = _words("side direction longshort ls position buysell action")
+ASSET_CLASS = _words("assetclass assetcategory assettype securitytype type typ sector anlageklasse")
+BOOK = _words(
+    "portfolio portfolioname portfolioid book account accountname accountnumber accountid accountno acct "
+    "clientaccountid fund fundname mandate client depot depotnummer konto kontonummer portefeuille compte "
+    "rekening cartera cuenta carteira conta portafoglio conto portfölj 组合 账户 계좌"
+)
+OPTION_TERMS = _words("strike strikeprice putcall callput right optiontype")
+
+
+def _any_of(text: str) -> re.Pattern[str]:
+    return re.compile("|".join(text.split()), re.IGNORECASE)
+
+
+# Parts of a column's name.
+SAYS_VALUE = _any_of("valu valo valeur wert waarde v[äæe]rd[ei] wartosc ^mv 市值 評価額 평가금액")
+SAYS_NOT_VALUE = _any_of(
+    "cost basis paid purchase buy invested book(val|cost) prev prior gain loss profit pnl ^pl change chg "
+    "result income dividend variation accrued einstand kauf gewinn aankoop achat revient compra carico "
+    "anskaff par(val|$) face 成本 盈亏 取得 損益 매입 손익"
+)
+SAYS_LOCAL = _any_of("lo[ck]al native original")
+SAYS_BASE = _any_of("base basis reporting reference")
+
+# The whole of a cell.
+_MONEY = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk"
+CASH = _any_of(
+    rf"\$?(({_MONEY})[\s_.:-]?)?cash([\s_(&:,-].*)? {_MONEY} us\sdollars? money\smarket.* barmittel.* "
+    r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand)? guthaben kasse "
+    r"espèces efectivo caixa contanten kontanter likvida\smedel gotówka 现金 現金 預り金 현금 예수금"
+)
+TOTAL = _any_of(
+    r"(.*\s)?(sub-?|sous-)?total[se]?(\s.*)?:? sum:? (zwischen|gesamt)?summe(\s.*)? gesamt\w*(\s.*)? "
+    r"(sub)?totaal(\s.*)? totalt summa suma razem итого всего .*(合計|合计|小計|小计|总计|합계|소계)"
+)
+SHORT = _any_of("short s sell sold verkauf vente venta 売 매도")
+LOT_KINDS = _any_of(r"cash margin (long|short)(.term)? [ls]t? buy sell b summary lot yes no")
+DERIVATIVE = _any_of(
+    r"puts? calls? (.*\s)?opti(on|ons|onen|onsschein|e|es) opt fop warrants? futures? fut swaps? cfds? "
+    r"forwards?"
+)

@@ -1,4 +1,4 @@
-"""Finding a table's columns by name."""
+"""Finding a table's header, and its columns by name."""
 
 import re
 import unicodedata
@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from netrisk.core.errors import InputError, listed
 from netrisk.core.spelling import nearest
+from netrisk.tables.numbers import is_gap, looks_numeric
 
 _ROW_NUMBERS = re.compile(r"(unnamed\d*|index|indexlevel\d+|level0)?")
 
@@ -40,3 +41,13 @@ def named(header: Sequence[str], wanted: str, setting: str, source: str) -> int:
     near = nearest(wanted, header)
     cure = f"Did you mean '{near}'?" if near else f"It has {listed(filter(None, header), 12)}."
     raise InputError(f"{source} has no column '{wanted}', which `{setting}` names. {cure}")
+
+
+def heads(row: list[str], below: list[str]) -> bool:
+    """Whether a row is the header of the next: it has no numbers, and has words above most of that one's."""
+    if any(map(looks_numeric, row[:60])):
+        return False
+    names = [cell for cell in row if cell and not is_gap(cell)]
+    numbers = [place for place, cell in enumerate(below[:60]) if looks_numeric(cell)]
+    n_named = sum(place < len(row) and row[place] in names for place in numbers)
+    return len(set(names)) > 1 and 2 * n_named > len(numbers) and len(names) > 0.6 * sum(map(bool, below))

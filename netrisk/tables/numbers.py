@@ -17,13 +17,17 @@ _NO_VALUE = (
     r"(?i)^(\.?[a-z]?|[-–—?]+|n[./]?[ad]\.?|<na>|nan%?|nat|null|none|nil|missing|\\n|#[a-z].*|\$ ?-+)$"
 )
 _CODES = "USD|EUR|GBP|GBX|GBp|JPY|CHF|CAD|AUD|NZD|HKD|SGD|CNY|RMB|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR"
-_DECORATION = rf"{_CODES}|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|Fr\.|Rs\.?|zł|Kč|円|元|p$|[%\p{{Cf}}]|^=?\"|\"$|^'|'$"
+_PIECES = r"Stk\.?|St\.|Stück|shares|shs|株|股|주"
+_DECORATION = (
+    rf"{_CODES}|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|Fr\.|Rs\.?|zł|Kč|円|元|원|{_PIECES}|p$|[%\p{{Cf}}]|^=?\"|\"$|^'|'$"
+)
 _SHOWS = {
     ".": r"\.(\d{1,2}|\d{4,})(\D|$)|(^|[^\d,])0?\.\d|\d{4}\.\d|,\d{3}[.,]\d",
     ",": r",(\d{1,2}|\d{4,})([^\d,]|$)|(^|[^\d.])0?,\d|\d{4},\d|\.\d{3}[.,]\d",
 }
 _ROUGHLY_A_NUMBER = re.compile(
-    rf"(?:{_CODES}|[^\w]|[A-Z]{{1,2}}\$)*\d[\d\s.,'’]*(?:e[-+]?\d+)?(?:{_CODES}|[^\w])*", re.I
+    rf"(?:{_CODES}|[^\w]|[A-Z]{{1,2}}\$)*\d[\d\s.,'’]*(?:e[-+]?\d+)?(?:{_CODES}|{_PIECES}|kr|zł|Kč|円|元|원|[^\w])*",
+    re.I,
 )
 
 

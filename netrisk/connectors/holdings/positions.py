@@ -1,166 +1,170 @@
-"""The rows of a holdings file: which are positions, totals or cash, and what each is called."""
+"""One table of holdings as positions: what each row is called, how large it is, and what was left out."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.keyed_table import Records, Texts, read_records
+from netrisk.connectors.currency_codes import currency_in
+from netrisk.connectors.holdings.books import chosen_book, date_column, days_in
+from netrisk.connectors.holdings.columns import Amount, Columns
+from netrisk.connectors.holdings.instruments import cash_rows, other_instruments
+from netrisk.connectors.holdings.money import currencies_of
+from netrisk.connectors.holdings.totals import lot_rows, total_rows
+from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.settings.files import TableFile
 from netrisk.tables.cells import quoted
-from netrisk.tables.headers import find, is_unnamed, key
-
-_KNOWN = frozenset(
-    (*words.ASSET, *words.WEIGHT, *words.MARKET_VALUE, *words.SHARES, *words.SIDE, *words.ASSET_CLASS)
-)
-_CURRENCIES = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk"
-_CASH = re.compile(
-    rf"\$?(({_CURRENCIES})[ _.:-]?)?cash([ _(&:,-].*)?|{_CURRENCIES}|us dollars?|money market.*|barmittel.*",
-    re.IGNORECASE,
-)
-_TOTAL = re.compile(r"(\w+ )?(sub-?)?totals?( .*)?:?|sum:?|summe|gesamt", re.IGNORECASE)
-_COMPANY = re.compile(r"[A-Z]+|.* (s\.?a\.?|se|inc\.?|corp\.?|ltd\.?|plc|etf|fund)", re.ASCII)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Positions:
-    """One entry per row. `amounts` are signed and in the file's units, or fractions if `has_signs`."""
+    """`rows` has name, amount (signed), is_cash, currency and, if the file gives them, exact and day.
 
-    records: Records
+    `kind` is weight, value, shares, fraction (from percent signs), or None if only the sum can tell.
+    """
+
+    source: str
+    rows: pd.DataFrame
+    kind: str | None
     title: str  # of the column of amounts
-    names: Texts
-    amounts: Floats
-    is_cash: Mask
-    has_signs: bool
+    used: list[str]  # the columns, in words
+    left_out: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    could_be_shares: bool = False
 
 
-def read_positions(path: Path, wants_values: bool) -> Positions:
-    records = read_records(path, TableFile(), _KNOWN)
-    asset = _asset_column(records)
-    column = _amount_column(records, asset, wants_values)
-    amounts, has_signs = _amounts(records, column)
-    keep = _is_position(records, asset, column, amounts)
-    if not keep.any():
-        raise InputError(f"{records.sheet.name} has no positions. Add a row for each asset.")
-    records.keep(keep)
-    names = _names(records, asset)
+class NoPositionsError(InputError):
+    """A table without any asset. `others` names what it holds instead."""
+
+    def __init__(self, source: str, others: Sequence[str] = ()) -> None:
+        only = f" that can be modelled, but only {listed(others)}" * bool(others)
+        super().__init__(f"{source} has no positions{only}. Add a row for each asset.")
+        self.others = list(others)
+
+
+def positions_in(columns: Columns, amount: Amount) -> Positions:
+    records, options = columns.records, columns.options
+    names, renamed = _names(columns)
+    is_known = np.array([name in columns.matcher.assets for name in names], dtype=bool)
+    is_cash = cash_rows(columns, names, is_known)
+    amounts = _signed(columns, amount.place)
+    is_total, notes = total_rows(columns, names, amounts, is_known | is_cash)
+    kinds = np.where(is_total | is_cash, "", other_instruments(columns, names, amounts, amount.place))
+    is_lot = lot_rows(columns, amounts, ~is_total)
+    is_excluded = np.isin(names, options.exclude) | np.isin(records.columns[columns.asset], options.exclude)
+    kept = ~(is_total | is_lot | is_excluded) & (kinds == "")
+
+    price = None if amount.price is None else np.where(is_cash, 1, columns.numbers(amount.price))
+    if amount.price is not None:  # a balance may stand under either heading
+        amounts = np.where(is_cash & np.isnan(amounts), columns.numbers(amount.price), amounts)
+    is_empty = kept & np.isnan(amounts) & (records.columns[amount.place] == "")
+    is_watched = is_empty & (is_cash if price is None else np.isfinite(price))
+    kept = _with_amounts(columns, amount.place, names, amounts, kept & ~is_watched)
+    dated = date_column(columns, names, kept)
+    in_book = chosen_book(columns, names, amounts, kept, dated)
+    others = [f"{name} ({what})" for name, what in zip(names[in_book], kinds[in_book], strict=True) if what]
+    if not (kept := kept & in_book).any():
+        raise NoPositionsError(records.sheet.name, others)
+
+    kind, title = amount.kind, records.title(amount.place)
+    if price is not None:
+        if (unpriced := kept & ~(price > 0)).any():
+            raise InputError(f"{records.sheet.name} has no price for {listed(names[unpriced])}. Add it.")
+        amounts, kind, title = amounts * price, "value", f"{title} × {records.title(amount.price or 0)}"
+    if columns.has_percent_signs(amount.place):
+        if options.units in ("value", "shares"):
+            raise InputError(
+                f"{records.sheet.name} holds percentages, not market values. Leave the units unstated."
+            )
+        kind = "fraction"
+    rows = pd.DataFrame({"name": pd.Series(names, dtype=object), "amount": amounts, "is_cash": is_cash})
+    used = [f"assets in {records.title(columns.asset)}"]
+    rows["currency"] = ""
+    if kind in ("value", None):
+        rows["amount"], rows["currency"] = currencies_of(columns, amount, amounts, kept, used)
+    if amount.exact is not None:
+        rows["exact"] = _signed(columns, amount.exact)
+    rows = rows[kept]
+    if dated is not None:
+        rows = rows.assign(day=days_in(columns, dated, kept))
+        used.append(f"dates in {records.title(dated)}")
+    used += [f"book {options.book}"] * bool(options.book)
+
+    left_out = [
+        _counted(is_total, "total"),
+        _counted(is_lot, "lot") and _counted(is_lot, "lot") + " within other rows",
+        _counted(~in_book & ~is_total, "row") and _counted(~in_book & ~is_total, "row") + " of other books",
+        listed(dict.fromkeys(others), 12),
+        listed(f"{name} (no amount)" for name in names[is_watched & in_book]),
+        listed(f"{name} (excluded)" for name in dict.fromkeys(names[is_excluded & in_book])),
+    ]
+    if others:
+        notes.append(
+            f"Options, other derivatives and bonds cannot be modelled, so the risk of {len(others):,} "
+            f"position{'s' * (len(others) > 1)} is missing: {listed(dict.fromkeys(others), 12)}."
+        )
+    if renamed := {old: new for old, new in renamed.items() if new in set(rows["name"])}:
+        notes.append(f"Matched by name: {listed(f'{old} as {new}' for old, new in renamed.items())}.")
+    notes = [finding.message for finding in records.findings] + notes
+    is_money = currency_in(title) or re.search(r"[$€£¥]|[.,]00\b", " ".join(records.cells(amount.place)[:50]))
+    is_named = columns.called(
+        (*words.MARKET_VALUE, *words.AMOUNT), [amount.place]
+    ) or words.SAYS_VALUE.search(title)
+    is_count = np.mean(rows["amount"] % 1 == 0) >= 0.5 or columns.called(words.SIDE, [amount.place])
+    could_be_shares = bool(is_count and not (is_money or is_named))
     return Positions(
-        records, records.names[column], names, amounts[keep], _is_cash(records, names), has_signs
+        records.sheet.name, rows, kind, title, used, list(filter(None, left_out)), notes, could_be_shares
     )
 
 
-def _asset_column(records: Records) -> int:
-    places = [place for place in find(records.names, words.ASSET) if (records.columns[place] != "").any()]
-    texts = [
-        place
-        for place in range(len(records.names))
-        if not records.is_numeric(place) and key(records.names[place]) not in words.DATE
+def _counted(rows: Mask, noun: str) -> str:
+    return f"{rows.sum():,} {noun}{'s' * int(rows.sum() > 1)}" if rows.any() else ""
+
+
+def _names(columns: Columns) -> tuple[Texts, dict[str, str]]:
+    """A position without a ticker goes by its description, so that it is reported and not lost."""
+    records = columns.records
+    names = records.columns[columns.asset].copy()
+    for place in [*columns.called(words.DESCRIPTION), *columns.identifiers[1:]]:
+        if place not in records.currency_columns(columns.asset) and place not in columns.called(words.BOOK):
+            names = np.where(names == "", records.columns[place], names)
+    matches = {old: new for old, new in columns.matcher.matches(names).items() if old != new}
+    matches = {old: matches[old] for old in dict.fromkeys(names) if old in matches}
+    return np.array([matches.get(name, name) for name in names], dtype=object), matches
+
+
+def _signed(columns: Columns, place: int) -> Floats:
+    amounts = columns.numbers(place)
+    sides = columns.called(words.SIDE, columns.texts) or [
+        one
+        for one in columns.texts
+        if {cell.lower() for cell in columns.records.cells(one)} in ({"long", "short"}, {"buy", "sell"})
+        and "term" not in columns.records.names[one].lower()
     ]
-    return next(iter([*places, *texts]), 0)
-
-
-def _amount_column(records: Records, asset: int, wants_values: bool) -> int:
-    names, name = records.names, records.sheet.name
-    for place in find(names, words.AS_OF):
-        if len({cell for cell in records.columns[place] if re.match(r".{0,10}\d", cell)}) > 1:
-            raise InputError(f"{name} has holdings for several dates. Keep the rows of one date.")
-    wanted = words.MARKET_VALUE if wants_values else (*words.WEIGHT, *words.MARKET_VALUE)
-    if found := [
-        place for place in find(names, wanted) if place != asset and (records.columns[place] != "").any()
-    ]:
-        return found[0]
-    numeric = [
-        place
-        for place, title in enumerate(names)
-        if place != asset
-        and records.is_numeric(place)
-        and key(title) not in (*words.ASSET, *words.DATE)
-        and not is_unnamed(title)
-    ]
-    if any(key(names[place]) in words.SHARES for place in numeric):
-        raise InputError(
-            f"{name} gives numbers of shares. Add a column market_value (shares × price) or weight."
-        )
-    if len(numeric) != 1:
-        raise InputError(
-            f"It is not clear which column of {name} holds the positions: it has "
-            f"{listed(filter(None, names), 12)}. Name one weight or market_value."
-        )
-    return numeric[0]
-
-
-def _amounts(records: Records, column: int) -> tuple[Floats, bool]:
-    """The signed amount of each row, and whether they bear percent signs."""
-    cells = records.columns[column]
-    cells[[cell.startswith("<0") for cell in cells]] = "0"  # a fund's "<0.01%"
-    values, reader = records.numbers([column])
-    amounts = values[:, 0]
-    if reader.n_percent and reader.n_bare:
-        raise InputError(
-            f"Only some weights in {records.sheet.name} have a percent sign. Give it to all, or to none."
-        )
-    for place in find(records.names, words.SIDE)[:1]:
-        is_short = np.array([side.lower() in ("short", "s", "sell") for side in records.columns[place]])
+    for side in sides[:1]:
+        is_short = np.array([bool(words.SHORT.fullmatch(cell)) for cell in columns.records.columns[side]])
         amounts = np.where(is_short, -np.abs(amounts), amounts)
+    return amounts
 
-    return amounts, bool(reader.n_percent)
 
-
-def _is_position(records: Records, asset: int, column: int, amounts: Floats) -> Mask:
-    """False for totals and notes. A row that is neither, and lacks its name or its number, is refused."""
-    tickers, cells = records.columns[asset], records.columns[column]
-    texts = [records.columns[place] for place in range(len(records.names)) if not records.is_numeric(place)]
-    keep, running = np.zeros(len(amounts), dtype=bool), 0.0
-    for row, (ticker, amount) in enumerate(zip(tickers, amounts, strict=True)):
-        name = ticker or next(filter(None, (text[row] for text in texts)), "")
-        where = f"Row {records.row_numbers[row]} of {records.sheet.name}"
-        is_sum = bool(row) and abs(amount - running) <= 2e-3 * abs(running)
-        if _TOTAL.fullmatch(name):  # SUM could be a ticker, and Total SA is a company
-            keep[row] = (
-                not is_sum
-                and np.isfinite(amount)
-                and bool(_COMPANY.fullmatch(name if " " not in name else name.lower()))
-            )
-        elif np.isfinite(amount):
-            if not name and not is_sum:
-                raise InputError(f"{where} has an amount but no ticker. Add it, or remove the row.")
-            keep[row] = bool(name)
-        elif ticker and not _is_remark(ticker, cells[row], is_last=not np.isfinite(amounts[row:]).any()):
+def _with_amounts(columns: Columns, place: int, names: Texts, amounts: Floats, kept: Mask) -> Mask:
+    """Without notes. A row that is no note, and lacks its name or its number, is refused."""
+    records, has_amount = columns.records, np.isfinite(amounts)
+    tickers, cells = records.columns[columns.asset], records.columns[place]
+    for row in np.flatnonzero(kept & (~has_amount | (names == ""))):
+        where, ticker = f"Row {records.row_numbers[row]} of {records.sheet.name}", tickers[row]
+        if has_amount[row]:
+            raise InputError(f"{where} has an amount but no ticker. Add it, or remove the row.")
+        # Words where a ticker belongs are a heading, or a footer that its commas split.
+        is_words = " " in ticker and not ticker.upper().endswith(" EQUITY") and not ticker.isupper()
+        is_alone = sum(bool(column[row]) for column in records.columns) == 1 and len(columns.filled) > 2
+        is_heading = is_alone and not ticker.isupper() and names[row] not in columns.matcher.assets
+        is_remark = is_heading or (is_words and (not cells[row] or not has_amount[row:].any()))
+        if ticker and not is_remark:
             given = f"{quoted(cells[row])}, which is not a number" if cells[row] else "no amount"
             raise InputError(f"{where} gives {ticker} {given}. Correct it, or remove the row.")
-        running += amount if keep[row] else 0
-    return keep
-
-
-def _is_remark(text: str, amount: str, is_last: bool) -> bool:
-    """Words where a ticker belongs: a heading, or a footer that its commas split."""
-    is_words = " " in text and not text.upper().endswith(" EQUITY") and not text.isupper()
-    return is_words and (not amount or is_last)
-
-
-def _names(records: Records, asset: int) -> Texts:
-    """A position without a ticker goes by its description, so that it is reported and not lost."""
-    names = records.columns[asset].copy()
-    texts = [place for place in range(len(records.names)) if not records.is_numeric(place)]
-    for place in [*find(records.names, ("name", "holdings", "company", "description")), *texts]:
-        names = np.where(names == "", records.columns[place], names)
-    return names
-
-
-def _is_cash(records: Records, names: Texts) -> Mask:
-    """A column of asset classes decides where it is filled in, since CASH and USD are tickers too."""
-    is_cash = np.array([bool(_CASH.fullmatch(name)) for name in names])
-    for place in find(records.names, words.ASSET_CLASS)[:1]:
-        kinds = records.columns[place]
-        says_cash = np.array(
-            [bool(_CASH.fullmatch(kind)) or kind.lower() in ("fx", "currency") for kind in kinds]
-        )
-        says_share = np.array(
-            [kind.lower().startswith(("equit", "stock", "common", "etf", "financ")) for kind in kinds]
-        )
-        is_cash = says_cash | (is_cash & ~says_share)
-    return is_cash
+    return kept & has_amount

@@ -73,7 +73,8 @@ def read_labels(
         table = Network.from_groups(frame).labels
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    reading = f"{name}: assets in {names[asset] or 'column 1'}, levels in {(', ' if crossed else ' > ').join(names[p] for p in levels)}"
+    shown = (", " if crossed else " > ").join(names[place] for place in levels)
+    reading = f"{name}: assets in {names[asset] or 'column 1'}, levels in {shown}"
     return NetworkTable(table, reading + dated_by(names, dates), records.findings)
 
 
@@ -100,8 +101,8 @@ def _one_spelling(labels: Texts, records: Records) -> list[str]:
             f"were taken as one, {quoted(min(merged))}" if len(merged) == 1 else "count as different groups"
         )
         message = (
-            f"The labels {listed(map(quoted, alike))} in {records.sheet.name} differ only in case, spacing or "
-            f"punctuation, and {outcome}. If they are one, spell them alike."
+            f"The labels {listed(map(quoted, alike))} in {records.sheet.name} differ only in case, spacing "
+            f"or punctuation, and {outcome}. If they are one, spell them alike."
         )
         records.findings.append(Finding("alike_labels", message))
     return [usual[forms[label]] for label in labels]

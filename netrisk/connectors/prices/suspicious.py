@@ -23,6 +23,7 @@ HEADINGS = {
     "non_positive": "Prices of zero or less, left out",
     "impossible_return": "Returns below -100%, left out",
     "unreadable": "Cells that are not numbers, left out",
+    "copy": "Columns that copy another",
     "stale_price": "Stale prices",
     "empty_period": "Periods without data",
     "sparse_day": "Days with few values",

@@ -1,0 +1,133 @@
+"""Several portfolios, or several dates, in one table."""
+
+import re
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.holdings.arithmetic import is_whole
+from netrisk.connectors.holdings.columns import Columns
+from netrisk.connectors.keyed_table import Texts
+from netrisk.core.arrays import Floats, Mask
+from netrisk.core.errors import InputError, listed
+from netrisk.tables.cells import quoted
+from netrisk.tables.dates import DateReader, Days
+from netrisk.tables.headers import key
+
+_LABELS = frozenset(
+    (
+        *words.OTHER_LABELS,
+        *words.NOT_LABELS,
+        *words.ASSET_CLASS,
+        *words.SIDE,
+        *words.CURRENCY,
+        *words.DESCRIPTION,
+    )
+).union(*words.LEVELS)
+
+
+def chosen_book(columns: Columns, names: Texts, amounts: Floats, kept: Mask, dated: int | None) -> Mask:
+    """The rows of the book that was asked for. Several books are refused, unless `book` is "all"."""
+    records, wanted = columns.records, columns.options.book
+    stated, everything = columns.stated("book_column"), np.ones(len(names), dtype=bool)
+    if wanted == "all":
+        return everything
+    titled = [place for place in columns.called(words.BOOK) if place != columns.asset]
+    titled = [
+        place for place in titled if place in columns.texts or all(map(str.isdigit, records.cells(place)))
+    ]
+    places = [stated] if stated is not None else titled
+    if wanted is not None:
+        for place in places or columns.texts:
+            if (
+                rows := np.array(
+                    [cell.casefold() == wanted.casefold() for cell in _filled_down(columns, place)]
+                )
+            ).any():
+                return rows
+        known = [cell for place in places for cell in dict.fromkeys(records.cells(place))]
+        cure = f"It has {listed(known, 12)}." if known else "Name the column of books with --book-column."
+        raise InputError(f"{records.sheet.name} has no book {quoted(wanted)}. {cure}")
+
+    if is_whole(amounts[kept]) and stated is None:
+        return everything
+    when = np.zeros(len(names), dtype=object) if dated is None else records.columns[dated]
+    for place in places or [
+        one for one in columns.texts if _splits_books(columns, one, names, when, amounts, kept)
+    ]:
+        books = list(dict.fromkeys(filter(None, _filled_down(columns, place)[kept])))
+        if len(books) > 1 and (place in columns.texts or len(books) < kept.sum() or len(columns.numeric) > 1):
+            raise InputError(
+                f"{records.sheet.name} {'holds' if places else 'may hold'} several portfolios, by its column "
+                f"{records.title(place)}: {listed(books, 12)}. Choose one with --book, or add them up with "
+                f"--book all."
+            )
+    return everything
+
+
+def _filled_down(columns: Columns, place: int) -> Texts:
+    """A report may name a book only on its first row."""
+    cells = columns.records.columns[place]
+    return cells[np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))]
+
+
+def _splits_books(
+    columns: Columns, place: int, names: Texts, when: Texts, amounts: Floats, kept: Mask
+) -> bool:
+    """Unlike sectors, books share assets or each add up to a whole."""
+    records = columns.records
+    table = pd.DataFrame({"label": records.columns[place], "name": names, "when": when, "amount": amounts})
+    table = table[kept & (table["label"] != "")]
+    sizes = table["label"].value_counts()
+    if place == columns.asset or len(sizes) < 2 or sizes.min() < 2 or key(records.names[place]) in _LABELS:
+        return False
+    if records.is_dated(place) or place in records.currency_columns(columns.asset):
+        return False
+    if any(words.LOT_KINDS.fullmatch(label) or words.DERIVATIVE.fullmatch(label) for label in sizes.index):
+        return False
+    if table.groupby("label")["name"].nunique().max() < 2:
+        return False  # another name of the asset
+    shares_assets = table.groupby(["when", "name"])["label"].nunique().max() > 1
+    are_whole = all(is_whole(np.array(one)) for one in table.groupby(["when", "label"])["amount"].sum())
+    # Beside nothing but tickers and amounts, an unknown heading over runs of rows could be either.
+    is_bare = len(columns.filled) == 3 and len(list(groupby(table["label"]))) == len(sizes)
+    return bool(shares_assets or are_whole or (is_bare and not columns.says_total[:-1].any()))
+
+
+def date_column(columns: Columns, names: Texts, kept: Mask) -> int | None:
+    """The column that says when positions were held, and not when a lot was bought or a price was quoted."""
+    records = columns.records
+    if (stated := columns.stated("date_column")) is not None:
+        return stated
+    titled = columns.called(words.HELD_ON)
+    titled = [place for place in titled if re.match(r".{0,10}\d", records.cells(place)[0])]
+    for place in [
+        *titled,
+        *(one for one in columns.filled if one != columns.asset and records.is_dated(one)),
+    ]:
+        table = pd.DataFrame({"day": records.columns[place], "name": names})[kept]
+        n_days, repeats = table["day"].nunique(), table.groupby("name")["day"].nunique() > 1
+        if place in titled:
+            is_quoted = columns.called(words.QUOTE) and columns.called(words.SHARES) and not repeats.any()
+            return None if n_days > 1 and is_quoted else place
+        is_of_lots = words.SAYS_NOT_VALUE.search(records.names[place]) or "trade" in key(records.names[place])
+        if not is_of_lots and repeats.mean() >= 0.5 and table["day"].value_counts().min() > 1:
+            return place
+    return None
+
+
+def days_in(columns: Columns, place: int, kept: Mask) -> Days:
+    records = columns.records
+    dates, cells = (
+        DateReader(records.options, records.sheet.name, serials=True),
+        _filled_down(columns, place)[kept],
+    )
+    texts, places = np.unique(cells.astype(str), return_inverse=True)
+    if wrong := [text for text in texts.tolist() if not dates.is_date(text)]:
+        raise InputError(
+            f"{records.sheet.name} has {quoted(wrong[0])} in its column {records.title(place)}, which is not "
+            f"a date. Write it as YYYY-MM-DD."
+        )
+    return dates.read(texts.tolist())[places]

@@ -1,0 +1,96 @@
+"""What each row of a holdings table is: cash, something that is no share, or an asset."""
+
+import re
+
+import numpy as np
+
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.holdings.columns import Columns
+from netrisk.connectors.keyed_table import Texts
+from netrisk.core.arrays import Floats, Mask
+
+_CONTRACT = re.compile(
+    r"-?[A-Z.]{1,6} *\d{6}[CP][\d.]+"  # the OCC's symbol, or Fidelity's
+    r"|.*\d.* \$?[\d.]+ (?:[CP]|(?i:call|put))|.* \d\d/\d\d/\d\d [CP][\d.]+( Equity| Index)?"
+    r"|(?i:(?!.*\b(etf|fund|covered|write|ucits)\b)(?=.*\d).*\b(call|put)s?\b.*)"
+)
+_BOND = re.compile(r"PRN|.*\d ?%.*(\d\d?[/.-]\d\d?[/.-]\d\d|\b20[2-9]\d\b).*")
+_BOND_CLASS = re.compile(r"(?i)(.* )?(bonds?|fixed income|anleihen?|obligations?)")
+_MONEY_FUND = re.compile(r"(?i).*\bmoney (market|mkt)\b.*|[A-Z]{3,5}\*\*")
+_SHARE_CLASS = re.compile(r"(?i)(equit|stock|common|etf|financ).*")
+
+
+def _matching(column: Texts, pattern: re.Pattern[str]) -> Mask:
+    found = {cell for cell in set(column) if len(cell) < 200 and pattern.fullmatch(cell)}
+    return np.array([cell in found for cell in column], dtype=bool) if found else np.zeros(len(column), bool)
+
+
+def _anywhere(columns: Columns, pattern: re.Pattern[str], places: list[int]) -> Mask:
+    found = [_matching(columns.records.columns[place], pattern) for place in places]
+    return np.any([np.zeros(len(columns.says_total), dtype=bool), *found], axis=0)
+
+
+def cash_rows(columns: Columns, names: Texts, is_known: Mask) -> Mask:
+    """CASH and USD are tickers too, and Cash is also a type of account, so the rest of the row must agree."""
+    is_priced = _is_priced(columns)
+    labels = [
+        place
+        for place in columns.texts
+        if place not in (columns.asset, *columns.records.currency_columns(columns.asset))
+        and place not in columns.called(words.BOOK)
+        and "margin" not in {cell.lower() for cell in columns.records.cells(place)}
+        and not _matching(columns.records.columns[place], words.CASH).all()
+    ]
+    classes = columns.called(words.ASSET_CLASS, labels)
+    says_share = _anywhere(columns, _SHARE_CLASS, classes[:1])
+    by_name = _matching(names, words.CASH) & ~says_share & ~(is_priced & is_known)
+    by_class = _anywhere(columns, words.CASH, labels) | _anywhere(
+        columns, re.compile("(?i)fx|currency"), classes
+    )
+    is_fund = _anywhere(columns, _MONEY_FUND, columns.texts) | _matching(names, re.compile("[A-Z]{3}XX"))
+    by_label = (by_class | is_fund) & ~is_known & ~is_priced
+    return by_name | by_label | np.isin(names, columns.options.cash)
+
+
+def _is_priced(columns: Columns) -> Mask:
+    """Rows with a quantity and a price, neither of which is 1."""
+    pairs = [product.factors for product in columns.products][:1]
+    quantity, price = (
+        columns.called(words.SHARES, columns.numeric),
+        columns.called(words.QUOTE, columns.numeric),
+    )
+    for one, other in [*zip(quantity[:1], price[:1], strict=False), *pairs][:1]:
+        sizes = np.abs([columns.numbers(one), columns.numbers(other)])
+        return ((sizes > 0) & (sizes != 1)).all(axis=0)
+    return np.zeros(len(columns.says_total), dtype=bool)
+
+
+def other_instruments(columns: Columns, names: Texts, values: Floats, place: int) -> Texts:
+    """What each row is if it is no share, though it may bear a share's ticker: a put, say, or a bond."""
+    records, kinds = columns.records, np.full(len(names), "", dtype=object)
+    labels = [one for one in columns.texts if one != columns.asset]
+    is_bond = _anywhere(columns, _BOND_CLASS, labels)
+    is_namesake = np.isin(names, list(set(names[~is_bond]))) if is_bond.any() else is_bond
+    kinds[_anywhere(columns, _BOND, columns.texts) | (is_bond & is_namesake)] = (
+        "bond"  # a bond fund is a share
+    )
+
+    kinds[_anywhere(columns, _CONTRACT, columns.texts)] = "option"
+    for product in [product for product in columns.products if product.result == place][:1]:
+        with np.errstate(all="ignore"):
+            sizes = np.abs(values / np.prod([columns.numbers(one) for one in product.factors], axis=0))
+        if np.nanmedian(np.r_[sizes, 1]) < 2 and columns.currency not in _varied(columns):
+            kinds[np.abs(sizes - 100) < 0.5] = "option"  # a contract is for a hundred shares
+    for one in labels:
+        if set(records.cells(one)) == {"C", "P"} and "" in records.columns[one]:
+            kinds[records.columns[one] != ""] = "option"
+    for one in columns.called(words.OPTION_TERMS):
+        kinds[~np.isin(records.columns[one], ("", "0", "0.0", "0.00", "?"))] = "option"
+    for one in labels:
+        says_so = _matching(records.columns[one], words.DERIVATIVE) & (records.columns[one] != names)
+        kinds[says_so] = [cell.lower() for cell in records.columns[one][says_so]]
+    return kinds
+
+
+def _varied(columns: Columns) -> list[int]:
+    return [place for place in columns.texts if len(set(columns.records.cells(place))) > 1]

@@ -1,0 +1,172 @@
+"""The positions in a file, which may be a statement with many tables."""
+
+import re
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.holdings.columns import Amount, Columns
+from netrisk.connectors.holdings.names import Matcher
+from netrisk.connectors.holdings.positions import NoPositionsError, Positions, positions_in
+from netrisk.connectors.identifiers import ticker_likeness
+from netrisk.connectors.keyed_table import best_sheet, known_names, records_of
+from netrisk.core.errors import InputError, listed
+from netrisk.settings.files import HoldingsFile
+from netrisk.tables.formats import open_sheets
+from netrisk.tables.headers import key
+from netrisk.tables.sections import sections
+from netrisk.tables.sheets import Sheet
+from netrisk.tables.unfinished import read_at_rest
+
+_KNOWN = frozenset(
+    (
+        *words.ASSET,
+        *words.WEIGHT,
+        *words.MARKET_VALUE,
+        *words.AMOUNT,
+        *words.SHARES,
+        *words.SIDE,
+        *words.ASSET_CLASS,
+    )
+)
+_OF_POSITIONS = re.compile(r"(?i)position|holding|bestand")
+_OF_ACCOUNT = re.compile(r"(?i)account|portfolio|konto|\d{3}")
+_OF_TRADES = re.compile(r"(?i)buy|sell|bought|sold|dividend|kauf|verkauf")
+
+
+def read_positions(
+    source: Path | Sheet,
+    options: HoldingsFile,
+    assets: Collection[str] = (),
+    choose: Callable[[Columns], Amount] = Columns.amount,
+) -> Positions:
+    """`choose` says which column holds the amounts."""
+    read = partial(_positions, options=options, matcher=Matcher(assets, options.aliases), choose=choose)
+    if not isinstance(source, Path):
+        return read([source])
+    positions, findings = read_at_rest(lambda: [source], lambda _: read(open_sheets(source, options)))
+    if findings:
+        raise InputError(findings[0].message)
+    return positions
+
+
+def _positions(
+    sheets: list[Sheet], options: HoldingsFile, matcher: Matcher, choose: Callable[[Columns], Amount]
+) -> Positions:
+    known = _KNOWN | {key(name) for name in (options.asset_column, options.amount_column) if name}
+    sheet, findings = best_sheet(sheets, known)
+    parts = [sheet] if options.header_row else sections(sheet, partial(known_names, known=known))
+    parts, left_out = _of_one_book(parts, options)
+    if left_out:
+        options = options.model_copy(update={"book": None})
+    tables, failures = [], []
+    for part in parts:
+        try:
+            tables.append(Columns(records_of([part], options, known, matcher.assets), options, matcher))
+        except InputError as error:
+            failures.append(error)
+    if not tables:
+        raise failures[0]
+    if cut := [finding for finding in sheet.findings() if finding.kind == "cut_short"]:
+        raise InputError(cut[0].message.replace(", which was left out", ""))
+
+    main = max(tables, key=_merit) if len(tables) > 1 else tables[0]
+    positions = positions_in(main, choose(main))
+    others = [table for table in tables if table is not main]
+    unread = [table for table in others if not _add(positions, table, main, choose)]
+    unread = [table for table in unread if not _add_cash(positions, table)]
+    titles = [one.records.sheet.preamble or f"from row {one.records.sheet.skipped + 1}" for one in unread]
+    positions.left_out += left_out + [f"other tables ({listed(dict.fromkeys(titles), 4)})"] * bool(titles)
+    if not positions.rows["is_cash"].any() and any(_cash_rows(table).any() for table in unread):
+        positions.notes.append(f"Another table of {sheet.name} may hold cash, which was left out.")
+    findings += sheet.findings() * (parts != [sheet])
+    positions.notes += [finding.message for finding in findings]
+    return positions
+
+
+def _of_one_book(parts: list[Sheet], options: HoldingsFile) -> tuple[list[Sheet], list[str]]:
+    """Tables with one header, each under the name of an account, are books."""
+    alike = [one for one in parts if _OF_ACCOUNT.search(one.preamble) and one.head[0] == parts[-1].head[0]]
+    titles = list(dict.fromkeys(one.preamble for one in alike))
+    if len(titles) < 2 or options.book == "all":
+        return parts, []
+    chosen = [one for one in alike if options.book and options.book.casefold() in one.preamble.casefold()]
+    if len({one.preamble for one in chosen}) != 1:
+        raise InputError(
+            f"{parts[0].name} holds several portfolios: {listed(titles, 12)}. "
+            "Choose one with --book, or add them up with --book all."
+        )
+    return chosen, ["the other books"]
+
+
+def _is_of_trades(table: Columns) -> bool:
+    cells = [set(table.records.cells(place)) for place in table.texts if place != table.asset]
+    return any(2 * sum(bool(_OF_TRADES.match(cell)) for cell in one) > len(one) for one in cells)
+
+
+def _merit(table: Columns) -> tuple[float, ...]:
+    """Positions name assets and give values. Unlike trades, they are not each dated."""
+    records, names = table.records, table.records.cells(table.asset)
+    has_assets = bool(table.matcher.matches(names)) or ticker_likeness(names) > 1
+    has_assets = (has_assets or bool(table.called(words.ASSET))) and table.asset != table.currency
+    has_days = any(records.is_dated(place) and len(set(records.cells(place))) > 1 for place in table.filled)
+    has_amounts = table.called((*words.MARKET_VALUE, *words.WEIGHT)) or table.products
+    is_titled = bool(_OF_POSITIONS.search(records.sheet.preamble))
+    n_matched = len(table.matcher.matches(names))
+    return has_assets, not _is_of_trades(table), bool(has_amounts), is_titled, not has_days, bool(n_matched)
+
+
+def _add(positions: Positions, table: Columns, main: Columns, choose: Callable[[Columns], Amount]) -> bool:
+    """Take in a table that goes on with the positions: it has their header, or their kind and other assets."""
+    is_same = table.records.names == main.records.names
+    if not is_same and (_merit(table)[:3] != (True, True, True) or _merit(table)[4] < _merit(main)[4]):
+        return False
+    try:
+        more = positions_in(table, choose(table))
+    except NoPositionsError as error:
+        positions.left_out += error.others
+        return bool(error.others)
+    except InputError:
+        if is_same:
+            raise
+        return False
+    is_apart = not set(more.rows["name"]) & set(positions.rows["name"])
+    if not is_same and not (is_apart and more.title == positions.title):
+        return False
+    positions.rows = pd.concat([positions.rows, more.rows], ignore_index=True)
+    positions.left_out += more.left_out
+    positions.notes += more.notes
+    return True
+
+
+def _cash_rows(table: Columns) -> np.ndarray:
+    return np.array(
+        [bool(words.CASH.fullmatch(cell)) for cell in table.records.columns[table.identifiers[0]]]
+    )
+
+
+def _add_cash(positions: Positions, table: Columns) -> bool:
+    """A summary gives the cash, in the column where another row is the sum of the positions."""
+    rows, is_cash = positions.rows, _cash_rows(table)
+    if (
+        positions.kind != "value"
+        or rows["is_cash"].any()
+        or is_cash.sum() != 1
+        or rows["currency"].nunique() > 1
+    ):
+        return False
+    for place in reversed(table.numeric):
+        amounts = table.numbers(place)
+        if np.isclose(amounts[~is_cash], rows["amount"].sum(), rtol=1e-4).any() and np.isfinite(
+            amounts[is_cash][0]
+        ):
+            name = table.records.columns[table.asset][is_cash][0]
+            cash = rows[:1].assign(name=name, amount=amounts[is_cash][0], is_cash=True)
+            positions.rows = pd.concat([rows, cash], ignore_index=True)
+            positions.used.append(f"cash in {table.records.sheet.preamble or 'another table'}")
+            return True
+    return False

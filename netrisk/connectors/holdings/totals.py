@@ -1,0 +1,79 @@
+"""The rows of a holdings table that repeat others: totals, and the lots below a position."""
+
+import re
+
+import numpy as np
+
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.holdings.columns import Columns
+from netrisk.connectors.identifiers import ticker_likeness
+from netrisk.connectors.keyed_table import Texts
+from netrisk.core.arrays import Floats, Mask
+
+_COMPANY = re.compile(r"[A-Z]+|.* (s\.?a\.?|se|inc\.?|corp\.?|ltd\.?|plc|etf|fund|index)", re.ASCII)
+
+
+def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -> tuple[Mask, list[str]]:
+    """A total is the sum of a run of rows next to it. `is_held` marks cash and known assets.
+
+    Two positions may add up to a third by chance, so a total must also be named unlike a position.
+    """
+    tickers, amounts = columns.records.columns[columns.asset], np.nan_to_num(amounts)
+    is_odd = _is_odd(tickers, is_held)
+    could_be = ((tickers == "") | is_odd) & ~is_held | columns.says_total
+    is_total, notes = np.zeros(len(amounts), dtype=bool), []
+    is_last = np.arange(len(amounts)) == np.flatnonzero(np.r_[True, amounts != 0])[-1] - 1
+    for row in np.flatnonzero(could_be | (is_last & ~is_held)):
+        name, amount, says_so = names[row], amounts[row], columns.says_total[row]
+        above = np.cumsum(amounts[:row][~is_total[:row]][::-1])
+        below = np.cumsum(amounts[row + 1 :][~could_be[row + 1 :]])
+        is_all = len(above) > (not says_so) and abs(amount - above[-1]) <= 2e-3 * abs(amount)
+        if not could_be[row]:
+            is_total[row] = is_all and amount in (1, 100)
+            continue
+        shortest = 0 if says_so or not tickers[row] else 1
+        runs = np.r_[above[shortest:], below[shortest:]]
+        is_sum = is_all or bool((np.abs(runs - amount) <= 2e-4 * abs(amount)).any())
+        # SUM could be a ticker, and Total SA is a company.
+        is_company = bool(tickers[row] and _COMPANY.fullmatch(name if " " not in name else name.lower()))
+        is_company = name in columns.matcher.assets or (is_company and name != "TOTAL")
+        is_total[row] = is_all if says_so and is_company else says_so or (is_sum and amount != 0)
+        if (
+            is_total[row]
+            and is_last[row]
+            and len(above)
+            and not is_sum
+            and abs(amount / above[-1] - 1) > 0.01
+        ):
+            notes.append(
+                f"{columns.records.sheet.name} gives a total of {amount:,.6g}, but its rows sum to "
+                f"{above[-1]:,.6g}. Check that no position is missing."
+            )
+    return is_total, notes
+
+
+def _is_odd(tickers: Texts, is_held: Mask) -> Mask:
+    """Words among tickers."""
+    if ticker_likeness(tickers[:200].tolist()) < 2:
+        return np.zeros(len(tickers), dtype=bool)
+    odd = {name for name in set(tickers[~is_held]) if ticker_likeness([name]) < 2}
+    return np.array([name in odd for name in tickers], dtype=bool)
+
+
+def lot_rows(columns: Columns, amounts: Floats, kept: Mask) -> Mask:
+    """Rows that only split up the position above them, and are marked so in a column of two words."""
+    records, rows = columns.records, np.flatnonzero(kept & np.isfinite(amounts))
+    tickers, is_lot = records.columns[columns.asset][rows], np.zeros(len(kept), dtype=bool)
+    for place in columns.texts if len(rows) > 1 else ():
+        marks = records.columns[place][rows]
+        is_part = marks != marks[0]
+        if len(set(marks)) != 2 or place == columns.asset or place in columns.called(words.BOOK):
+            continue
+        if records.is_dated(place):
+            continue
+        whole = np.maximum.accumulate(np.where(is_part, 0, np.arange(len(rows))))
+        parts = np.bincount(whole[is_part], amounts[rows][is_part], len(rows))[whole[is_part]]
+        is_same = (tickers == tickers[whole]) | (tickers == "")
+        if is_same.all() and np.allclose(parts, amounts[rows][whole[is_part]], rtol=1e-3):
+            is_lot[rows[is_part]] = True
+    return is_lot

@@ -1,0 +1,107 @@
+"""Several tables in one sheet, as in a statement."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from netrisk.tables.cells import clean
+from netrisk.tables.headers import heads
+from netrisk.tables.numbers import looks_numeric
+from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet
+
+_MOST_ROWS = 200_000  # a longer table is no statement
+_WIDEST = 80
+
+
+class Section(Sheet):
+    """Some rows of a sheet, of which the first is a header. `preamble` is its title."""
+
+    has_names = True
+
+    def __init__(self, whole: Sheet, rows: list[list[str]], first: int, title: str) -> None:
+        self.name, self.stem, self.form = whole.name, whole.stem, whole.form
+        self.delimiter, self.skipped, self.preamble = whole.delimiter, whole.skipped + first, title
+        self._rows, self.head = rows, rows[:HEAD_ROWS]
+
+    def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
+        rows = [
+            [*row[:width], *[""] * (width - len(row)), "".join(row[width:])] for row in self._rows[start:]
+        ]
+        names = [*map(str, range(width)), MISFIT]
+        frame = pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
+        yield frame[:, [*columns, width]]
+
+
+def sections(sheet: Sheet, score: Callable[[list[str]], int]) -> list[Sheet]:
+    """The sheet's tables, or the sheet itself if it is one. `score` counts a row's likely names."""
+    rows = [] if sheet.has_names else _rows(sheet)
+    if marked := _marked_sections(sheet, rows):
+        return marked
+    filled = [number for number, row in enumerate(rows) if any(row)]
+    tops = [
+        number
+        for number, below in pairwise(filled)
+        if heads(rows[number], rows[below])
+        and (number == filled[0] or score(rows[number]) >= 2 or sum(map(bool, rows[number - 1])) < 2)
+    ]
+    if len(tops) < 2 and not (tops and tops[0] >= len(sheet.head)):
+        return [sheet]
+    titles = [
+        next((row[0] for row in rows[max(top - 3, 0) : top][::-1] if len(row) == 1), "") for top in tops
+    ]
+    ends = [top - _title_rows(rows, top) for top in tops[1:]]
+    return [
+        Section(sheet, rows[top:end], top, title)
+        for top, end, title in zip(tops, [*ends, len(rows)], titles, strict=True)
+    ]
+
+
+def _title_rows(rows: list[list[str]], top: int) -> int:
+    """How many rows above a header are empty or titles, and so no part of the table before."""
+    return next((count for count, row in enumerate(rows[:top][::-1]) if len(row) > 1), 0)
+
+
+def _rows(sheet: Sheet) -> list[list[str]]:
+    """Every row, without its last empty cells."""
+    width = max(map(len, sheet.head), default=0)
+    if not 0 < width <= _WIDEST or sheet.delimiter == " ":
+        return []
+    if sheet.delimiter and len(sheet.head) >= HEAD_ROWS and len(set(map(len, sheet.head))) > 2:
+        width = _WIDEST  # a later table may be wider
+    rows: list[list[str]] = []
+    for block in sheet.blocks(0, range(width), width):
+        if len(rows) + len(block) > _MOST_ROWS:
+            return []
+        for row in block[:, :width].cast(pl.String).iter_rows():
+            cells = [clean(cell) for cell in row]
+            rows.append(cells[: int(np.flatnonzero([True, *map(bool, cells)])[-1])])
+    return rows
+
+
+def _marked_sections(sheet: Sheet, rows: list[list[str]]) -> list[Sheet]:
+    """Each row begins with its section's title and its own kind: header, data, or some sort of total."""
+    long = [row for row in rows if len(row) > 2]
+    firsts = [row for before, row in pairwise([[""], *long]) if row[0] != before[0]]
+    kinds = Counter(row[1] for row in long)
+    if len(firsts) < 2 or len(kinds) < 2 or sum(row[1] == firsts[0][1] for row in firsts) < 0.9 * len(firsts):
+        return []
+    header = firsts[0][1]
+    data = max(kinds.keys() - {header}, key=kinds.__getitem__)
+    tops = [number for number, row in enumerate(rows) if len(row) > 2 and row[1] == header]
+    if not (header and data) or any(any(map(looks_numeric, rows[top][2:4])) for top in tops):
+        return []
+    return [
+        Section(
+            sheet,
+            [
+                rows[top][2:],
+                *(row[2:] if row[:2] == [rows[top][0], data] else [] for row in rows[top + 1 : end]),
+            ],
+            top,
+            rows[top][0],
+        )
+        for top, end in pairwise([*tops, len(rows)])
+    ]
