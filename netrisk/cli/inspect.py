@@ -50,10 +50,10 @@ def _inspect_holdings(
     """The store, if there is one, gives the assets' names, prices and rates."""
     import pandas as pd
 
+    from netrisk.cli.stores import open_store
     from netrisk.core.spelling import spelling_hint
-    from netrisk.store.reader import open as open_store
 
-    store = open_store(stated or usual) if stated or usual.exists() else None
+    store = open_store(None, stated or usual) if stated or usual.exists() else None
     assets = [] if store is None else store.sql("SELECT DISTINCT asset FROM returns")["asset"].tolist()
     held = load_holdings(path, reading, assets, store)
     assert held is not None

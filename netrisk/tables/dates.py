@@ -66,7 +66,9 @@ class DateReader:
                     f"{self._source} has the date {quoted(wrong[0])}, which does not fit "
                     f"`day_first: {str(stated).lower()}`. Correct the setting."
                 )
-        if not ways and (wrong := [texts[row] for row in np.flatnonzero(np.isnan(table[:, :2]).all(axis=1))]):
+        if not ways and (
+            wrong := [texts[int(n)] for n in np.flatnonzero(np.isnan(table[:, :2]).all(axis=1))]
+        ):
             raise InputError(
                 f"{self._source} has {quoted(wrong[0])}, which is no valid date. "
                 "Correct it, or set `date_format`."

@@ -170,7 +170,7 @@ class Columns:
 
     def amount(self) -> Amount:
         units, name = self.options.units, self.records.sheet.name
-        kind = "weight" if units in ("fraction", "percent") else units
+        kind: str | None = "weight" if units in ("fraction", "percent") else units
         shares, price = self.called(words.SHARES, self.numeric), self.stated("price_column")
         price = next(iter(self.called(words.QUOTE, self.numeric)), None) if price is None else price
         if (place := self.stated("amount_column")) is not None:

@@ -121,7 +121,7 @@ def _merit(table: Columns) -> tuple[float, ...]:
 
 
 def _add(positions: Positions, table: Columns, main: Columns, choose: Callable[[Columns], Amount]) -> bool:
-    """Take in a table that goes on with the positions: it has their header, or their kind and other assets."""
+    """Take in a table that goes on with the positions: by its header, or by holding other assets."""
     is_same = table.records.names == main.records.names
     if not is_same and (_merit(table)[:3] != (True, True, True) or _merit(table)[4] < _merit(main)[4]):
         return False

@@ -20,7 +20,8 @@ def as_rates(history: History, base: str | None) -> None:
     values = history.values
     wrong = (values <= 0) | np.isinf(values)
     values[wrong] = np.nan
-    history.note_cells("non_positive", *np.nonzero(wrong), "{asset} has no possible rate on {day}.")
+    rows, columns = np.nonzero(wrong)
+    history.note_cells("non_positive", rows, columns, "{asset} has no possible rate on {day}.")
     drop_empty(history)
     values, codes = history.values, []
     for place, name in enumerate(history.assets):

@@ -95,8 +95,8 @@ def value_columns(
     can_look = fields is sample.header.names and len(fields) <= WIDEST
     if found := [place for place in find(fields, own) if place in allowed]:
         if kind == "prices" and unknown and can_look and key(fields[found[0]]) in words.CLOSE:
-            series = sample.series([found[0], *unknown], asset)
-            if found[0] in series.prices and (adjusted := series.adjusted(found[0])) != found[0]:
+            twins = sample.series([found[0], *unknown], asset)
+            if found[0] in twins.prices and (adjusted := twins.adjusted(found[0])) != found[0]:
                 return [adjusted, *found], True
         return found, False
 
