@@ -72,7 +72,10 @@ def score_batch(
         lengths = {rival.window for rival in rivals.values()}
         windows = {length: Window(part.rows(max(0, place - length), place), columns) for length in lengths}
         for name in [*trial.forms, *rivals]:
-            forms = trial.forms.get(name) or (rivals[name].estimate(windows[rivals[name].window]),) * 2
+            if name in rivals:  # its quarter is so many times its period, and one factorisation serves both
+                forms = [_quickest(rivals[name].estimate(windows[rivals[name].window]))] * 2
+            else:
+                forms = [_quickest(form) for form in trial.forms[name]]
             result = Scored(trial.row, name, {}, columns, {})
             for form, outcome in zip(forms, outcomes, strict=True):
                 scores, minvar = _scores(form, outcome)
@@ -115,13 +118,15 @@ def _not_empty(families: dict[str, Floats]) -> dict[str, Floats]:
     return {name: weights for name, weights in held.items() if weights.shape[1]}
 
 
+def _quickest(form: Covariance) -> Covariance:
+    return DenseForm(form.matrix()) if isinstance(form, FactorForm) and len(form.specific) <= _DENSE else form
+
+
 def _scores(form: Covariance, outcome: _Outcome) -> tuple[dict[str, float], Floats | None]:
     if outcome.kept.sum() < 2:
         return {}, None
     if not outcome.kept.all():
         form = form.take(np.flatnonzero(outcome.kept))
-    if isinstance(form, FactorForm) and len(form.specific) <= _DENSE:
-        form = DenseForm(form.matrix())
     optimised, minvar = _optimised_scores(form, outcome)
     return _fixed_scores(form, outcome) | optimised, minvar
 

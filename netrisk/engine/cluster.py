@@ -1,5 +1,7 @@
 """Parallel work, on this machine's cores or on dask.distributed."""
 
+import asyncio
+import logging
 import multiprocessing
 import time
 import warnings
@@ -156,8 +158,15 @@ def open_cluster(workers: int | None, scheduler: str | None) -> Iterator["Dask |
 
 def _leave(client: Any) -> None:
     """A scheduler that no longer answers must not hide the error that says so."""
+    if client.status != "running":
+        logging.getLogger("distributed.client").addFilter(_is_news)
     with suppress(OSError):
         client.close(timeout=2)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Dask logs a traceback when it is told to stop reconnecting."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@ All are of rank T or less plus a diagonal, so they are held in factor form and a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve, cholesky, lapack
+from scipy.linalg import LinAlgError, lapack
 
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.factor_form import FactorForm
@@ -26,23 +27,29 @@ class DenseForm:
     sigma: Floats
 
     def take(self, assets: Ints) -> "DenseForm":
-        return DenseForm(self.sigma[np.ix_(assets, assets)])
+        return DenseForm(self.sigma.take(assets, axis=0).take(assets, axis=1))
 
     def times(self, weights: Floats) -> Floats:
         return self.sigma @ weights
 
     def solve_with_log_det(self, right: Floats) -> tuple[Floats, float]:
         """Raises LinAlgError if the matrix is singular, even where rounding would let Cholesky through."""
+        root, scales = self._root
+        solved = lapack.dpotrs(root, right / scales)[0] / scales
+        return solved, float(2 * np.log(root.diagonal() * scales[:, 0]).sum())
+
+    @cached_property
+    def _root(self) -> tuple[Floats, Floats]:
+        """The correlation matrix's Cholesky factor, and the volatilities as a column."""
         variances = self.sigma.diagonal()
         if not (np.isfinite(self.sigma).all() and (variances > 0).all()):
             raise LinAlgError("not a covariance")
         scales = np.sqrt(variances)[:, None]
         correlation = self.sigma / (scales * scales.T)
-        root = cholesky(correlation.T, check_finite=False)
-        if lapack.dpocon(root, np.abs(correlation).sum(axis=0).max())[0] < _SINGULAR:
+        root, has_failed = lapack.dpotrf(correlation.T, clean=False)
+        if has_failed or lapack.dpocon(root, np.abs(correlation).sum(axis=0).max())[0] < _SINGULAR:
             raise LinAlgError("singular")
-        solved = cho_solve((root, False), right / scales, check_finite=False) / scales
-        return solved, float(2 * np.log(root.diagonal()).sum() + np.log(variances).sum())
+        return root, scales
 
 
 Covariance = FactorForm | DenseForm

@@ -20,7 +20,7 @@ from netrisk.connectors.sources.simulated_days import simulate_days
 from tests.support import market
 
 BOOKS = {name: f"bias_{name}" for name in ("momentum", "reversal", "volatility", "beta", "size", "minvar")}
-BOOKS |= {"sector": "bias_sector_bet", "minvar_q": "bias_quarter_minvar"}
+BOOKS |= {"sector": "bias_sector_bet", "region": "bias_region_bet", "minvar_q": "bias_quarter_minvar"}
 BOOKS |= {"loss": "loss", "loss_q": "quarter_loss", "turnover_q": "quarter_minvar_turnover"}
 
 
