@@ -1,25 +1,34 @@
-"""The webhook, and keeping secrets out of what is recorded and sent."""
+"""The webhook."""
 
 import base64
 import json
 import os
 import re
 import socket
+import time
 import urllib.request
+from dataclasses import dataclass, field
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError, URLError
-from urllib.parse import quote, quote_plus, unquote, urlsplit
+from urllib.parse import unquote, urlsplit
 
 from netrisk.core.errors import SettingsError, warn
-from netrisk.service.journal import Attempt
+from netrisk.service.journal import Attempt, stamp
+from netrisk.service.receivers import receiver_of, shaped
 from netrisk.settings.config import Config
-from netrisk.settings.environment import VARIABLE
+from netrisk.settings.secrecy import VARIABLE, blanked
 
 _TIMEOUT_SECONDS = 10.0
-_SECRET_NAME = r"password|passwd|pwd|token|secret|api_?key"
-_IN_URL = re.compile(rf"(://[^\s:/@]*:)[^\s@]+(?=@)|((?:{_SECRET_NAME})=)[^\s&;'\"]+", re.IGNORECASE)
-_SHORTEST_SECRET = 4  # blanking anything shorter would garble dates and counts
+_PAUSES = 2
+
+
+@dataclass(frozen=True)
+class Alert:
+    outcome: str
+    message: str
+    time: str = field(default_factory=stamp)
+    portfolio: str | None = None
 
 
 def webhook_url(config: Config) -> str | None:
@@ -38,7 +47,11 @@ def webhook_url(config: Config) -> str | None:
 
 
 def notify(config: Config, attempt: Attempt) -> bool:
-    """POST the attempt to the webhook, if there is one. True if it arrived; a failure is only a warning."""
+    return send(config, Alert(attempt.outcome, attempt.message, attempt.finished or stamp()))
+
+
+def send(config: Config, alert: Alert) -> bool:
+    """POST to the webhook, if there is one. True if it arrived; a failure is only a warning."""
     try:
         url = webhook_url(config)
     except SettingsError as error:
@@ -48,15 +61,16 @@ def notify(config: Config, attempt: Attempt) -> bool:
         return False
     store, host = str(config.store.absolute()), socket.gethostname()
     body = {
-        "text": f"netrisk on {host}, {store}: {attempt.outcome}. {attempt.message}",
-        "outcome": attempt.outcome,
-        "message": attempt.message,
+        "text": f"netrisk on {host}, {store}: {alert.outcome.replace('_', ' ')}. {alert.message}",
+        "outcome": alert.outcome,
+        "message": alert.message,
         "store": store,
         "host": host,
-        "time": attempt.finished,
-    }
+        "time": alert.time,
+    } | ({"portfolio": alert.portfolio} if alert.portfolio else {})
+    receiver = config.schedule.webhook_format
     try:
-        _post(url, body)
+        _post_patiently(url, shaped(body, receiver_of(url) if receiver == "auto" else receiver))
     except HTTPError as error:
         problem = f"it answered {error.code}"
         error.close()
@@ -65,24 +79,26 @@ def notify(config: Config, attempt: Attempt) -> bool:
         problem = getattr(cause, "strerror", None) or type(cause).__name__  # its text may quote the URL
     else:
         return True
-    warn(f"The webhook was not delivered: {problem}. Check schedule.webhook.")
+    warn(f"The webhook was not delivered: {problem}. Check schedule.webhook and schedule.webhook_format.")
     return False
 
 
 def redacted(text: str, config: Config) -> str:
-    """Blank the webhook, the variables that the config names, and passwords in URLs or options."""
-    webhook = config.schedule.webhook.get_secret_value() if config.schedule.webhook else ""
-    options = config.connector.options if config.connector else {}
-    secrets = {
-        webhook,
-        *(os.environ.get(name, "") for name in VARIABLE.findall(webhook + repr(config))),
-        *(str(value) for key, value in options.items() if re.search(_SECRET_NAME, key, re.IGNORECASE)),
-    }
-    spellings = {form for one in secrets for form in (one, quote(one, safe=""), quote_plus(one))}
-    for secret in sorted(spellings, key=len, reverse=True):
-        if len(secret) >= _SHORTEST_SECRET:
-            text = text.replace(secret, "***")
-    return _IN_URL.sub(r"\1\2***", text)
+    return blanked(text, config.secrets())
+
+
+def _post_patiently(url: str, body: dict[str, Any]) -> None:
+    """Chat services take about one message a second, and ask for a pause when several come at once."""
+    for _ in range(_PAUSES):
+        try:
+            return _post(url, body)
+        except HTTPError as error:
+            asked = error.headers.get("Retry-After", "1")
+            if error.code != 429 or not re.fullmatch(r"\d(\.\d+)?", asked):
+                raise
+            error.close()
+            time.sleep(float(asked))
+    return _post(url, body)
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):

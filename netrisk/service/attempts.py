@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from netrisk.core.errors import NetriskError
-from netrisk.engine.run import run
 from netrisk.engine.run_report import RunReport
 from netrisk.service import journal
 from netrisk.service.alerts import notify, redacted
 from netrisk.service.journal import Attempt, Outcome
+from netrisk.service.outbox import deliver
+from netrisk.service.watching import watched_run
 from netrisk.settings.config import Config
 
 STOPPED = "Stopped on request. The store holds whole periods, and the next run goes on from there."
@@ -24,12 +25,12 @@ class Stopped(KeyboardInterrupt):
 
 
 def recorded_run(config: Config, **options: Any) -> RunReport:
-    """`run`, with a line in the journal and an alert. SIGTERM and Ctrl-C raise `Stopped`."""
+    """`run`, with a line in the journal and its alerts. SIGTERM and Ctrl-C raise `Stopped`."""
     attempt = Attempt("run")
     journal.record(config.store, attempt)
     try:
         with stoppable():
-            report = run(config, **options)
+            report = watched_run(config, **options)
         attempt = attempt.ended(*outcome_of(report, config))
         return report
     except BaseException as error:
@@ -39,6 +40,8 @@ def recorded_run(config: Config, **options: Any) -> RunReport:
         journal.record(config.store, attempt)
         if attempt.outcome in ("failed", "held"):
             notify(config, attempt)
+        if attempt.outcome != "stopped":
+            deliver(config)
 
 
 def outcome_of(result: RunReport | BaseException, config: Config) -> tuple[Outcome, str]:
@@ -47,16 +50,13 @@ def outcome_of(result: RunReport | BaseException, config: Config) -> tuple[Outco
     if isinstance(result, BaseException):
         message = str(result) if isinstance(result, NetriskError) else f"{type(result).__name__}: {result}"
         return "failed", redacted(message, config)[:_LONGEST_MESSAGE]
-    parts = []
-    for model in result.models:
-        parts.append(f"{model.name}: {model.describe(config.frequency)}")
-        if model.waiting:
-            day = min(model.waiting)
-            parts.append(f"Held back {day:%Y-%m-%d}: {model.waiting[day]}.")
+    parts = [f"{model.name}: {model.describe(config.frequency)}" for model in result.models]
+    if result.is_waiting:
+        parts += result.describe_held()
     if count := len(result.revised):
         first = result.revised["date"].min()
         parts.append(f"The source revised {count} past return{'s' * (count > 1)}, from {first:%Y-%m-%d}.")
-    return "held" if result.is_waiting else "ok", " ".join(parts)[:_LONGEST_MESSAGE]
+    return "held" if result.is_waiting else "ok", redacted(" ".join(parts), config)[:_LONGEST_MESSAGE]
 
 
 @contextmanager

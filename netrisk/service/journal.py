@@ -84,10 +84,10 @@ def read_attempts(store: Path) -> list[Attempt]:
     return list(attempts.values())
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Readers see the old content or the new."""
+def replace_file(path: Path, content: bytes, like: Path | None = None) -> None:
+    """Readers see the old content or the new. It gets the permissions of `like`, or keeps its own."""
     draft = path.with_name(f"{path.name}.new")
     draft.write_bytes(content)
     with suppress(FileNotFoundError):
-        shutil.copymode(path, draft)
+        shutil.copymode(like or path, draft)
     os.replace(draft, path)

@@ -9,6 +9,7 @@ from datetime import datetime, tzinfo
 
 from netrisk.core.errors import NetriskWarning
 from netrisk.settings.schedule import ScheduleSettings
+from netrisk.settings.secrecy import blanked
 
 
 class _Lines(logging.Formatter):
@@ -18,7 +19,7 @@ class _Lines(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         moment = datetime.fromtimestamp(record.created, self._zone).isoformat(timespec="seconds")
-        message = super().format(record)
+        message = blanked(super().format(record))
         if not self._as_json:
             return f"{moment} {record.levelname} {message}"
         line = {

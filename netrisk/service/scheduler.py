@@ -14,6 +14,7 @@ from netrisk.service import freshness, heartbeat, journal
 from netrisk.service.alerts import notify, webhook_url
 from netrisk.service.attempts import on_stop_signal
 from netrisk.service.journal import Attempt
+from netrisk.service.outbox import deliver
 from netrisk.service.trigger import CronTrigger
 from netrisk.service.worker import Result, run_apart
 from netrisk.settings.config import Config
@@ -85,7 +86,9 @@ class Service:
         attempt = attempt.ended(result.outcome, result.message)
         journal.record(store, attempt)
         self._is_running = False
-        self._plan_retry(is_needed=attempt.outcome in _LEVELS)
+        self._beat()
+        is_delivered = deliver(self._config, lambda: self._is_stopping)
+        self._plan_retry(is_needed=attempt.outcome in _LEVELS or not is_delivered)
         self._beat()
         self._log(result)
         if attempt.outcome == "ok":

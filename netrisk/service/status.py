@@ -1,6 +1,7 @@
-"""The health of a store: how fresh each model is, and how the last runs went."""
+"""The health of a store: how fresh each model is, how its portfolios stand, and how the last runs went."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 from netrisk.service import freshness
 from netrisk.service.heartbeat import service_state
 from netrisk.service.journal import Attempt, read_attempts
+from netrisk.service.outbox import TROUBLE, read_outbox
 from netrisk.store.reader import Store
 from netrisk.store.writer import is_locked
 
@@ -19,6 +21,18 @@ SELECT model, max(as_of) AS latest, count(*) AS forecasts, arg_max(n_assets, as_
 FROM estimates GROUP BY model ORDER BY model
 """
 _COLUMNS = ["model", "state", "latest", "next_period", "forecasts", "assets", "frequency", "written_at"]
+_PORTFOLIOS = """
+SELECT model, portfolio, as_of, as_of = latest AS is_latest, volatility, tracking_error, value_at_risk, beta
+FROM portfolio_risk JOIN (SELECT model, max(as_of) AS latest FROM estimates GROUP BY model) USING (model)
+QUALIFY as_of = max(as_of) OVER (PARTITION BY model, portfolio)
+"""
+_BREACHES = """
+SELECT model, portfolio, as_of, measure, subject, value, bound FROM limit_breaches
+QUALIFY as_of = max(as_of) OVER (PARTITION BY model, portfolio) ORDER BY measure, abs(value) DESC
+"""
+_ANNUALISED = ("volatility", "tracking_error")
+_FIGURES = [*(f"annualised_{name}" for name in _ANNUALISED), "value_at_risk", "beta"]
+_PORTFOLIO_COLUMNS = ["portfolio", "model", "state", "as_of", *_FIGURES, "breaches", "problem"]
 
 
 def model_states(store: Store, wanted: Sequence[str], today: date, grace_days: int) -> pd.DataFrame:
@@ -34,6 +48,42 @@ def model_states(store: Store, wanted: Sequence[str], today: date, grace_days: i
         row["next_period"] = pd.Timestamp(freshness.next_period(latest, frequency))
     missing = [{"model": name, "state": "missing", "forecasts": 0} for name in wanted if name not in rows]
     return pd.DataFrame([*rows.values(), *missing], columns=_COLUMNS).astype({"assets": "Int64"})
+
+
+def portfolio_states(store: Store, wanted: Collection[str], models: Collection[str]) -> pd.DataFrame:
+    """A row for each standing portfolio and model, whose state is ok, breach or unchecked.
+
+    With none `wanted`, they are those that the latest forecast measured, or failed to.
+    """
+    from netrisk.analytics.standing.limits import Check
+
+    rows = {(row["model"], row["portfolio"]): row for row in store.sql(_PORTFOLIOS).to_dict("records")}
+    years = {model: store.forecast(model=model).periods_per_year for model in {model for model, _ in rows}}
+    for (model, _), row in rows.items():
+        row |= {f"annualised_{name}": row[name] * years[model] ** 0.5 for name in _ANNUALISED}
+    breaches, troubles = defaultdict(list), defaultdict(list)
+    for model, name, day, *check in store.sql(_BREACHES).itertuples(index=False, name=None):
+        if day == rows[model, name]["as_of"]:
+            breaches[model, name].append(Check(*check, breached=True).describe())
+    for matter in read_outbox(store.path).open:
+        if matter.measure == TROUBLE:
+            troubles[matter.model, matter.portfolio].append(matter.text)
+    keys = {key for key, row in rows.items() if row["is_latest"]} | set(troubles)
+    if wanted:
+        keys = {key for key in keys if key[1] in wanted and key[0] in models}
+        for name in set(wanted) - {name for _, name in keys}:
+            keys.add(key := (next(iter(models), ""), name))
+            troubles[key].append("no run has measured it with the latest forecast")
+    states = [
+        rows.get(key, {})
+        | dict(zip(("model", "portfolio"), key, strict=True))
+        | {"state": TROUBLE if troubles[key] else "breach" if breaches[key] else "ok"}
+        | {"breaches": "; ".join(breaches[key]) or None, "problem": "; ".join(troubles[key]) or None}
+        for key in sorted(keys)
+        if key[0] in models
+    ]
+    table = pd.DataFrame(states, columns=_PORTFOLIO_COLUMNS)
+    return table.astype({"as_of": "datetime64[s]"})
 
 
 def last_runs(store: Path) -> list[Attempt]:

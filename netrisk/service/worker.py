@@ -18,10 +18,10 @@ from dataclasses import asdict, dataclass, field
 from netrisk.connectors import summarise
 from netrisk.core.errors import NetriskError
 from netrisk.engine.revisions import describe_revisions
-from netrisk.engine.run import run
 from netrisk.service.alerts import redacted
 from netrisk.service.attempts import STOPPED, outcome_of, stoppable
 from netrisk.service.journal import Outcome
+from netrisk.service.watching import watched_run
 from netrisk.settings.config import Config
 
 _POLL_SECONDS = 0.1
@@ -89,14 +89,16 @@ def _end(child: "subprocess.Popen[bytes]") -> None:
 
 
 def _attempt(config: Config) -> Result:
+    lines: list[str] = []
+    warnings.showwarning = lambda message, *_, **__: lines.append(redacted(str(message), config))
     try:
         with stoppable():
-            report = run(config)
+            report = watched_run(config)
     except BaseException as error:
         if not isinstance(error, NetriskError | KeyboardInterrupt):
             traceback.print_exc()
-        return Result(*outcome_of(error, config))
-    lines = summarise(report.findings) + [line for model in report.models for line in model.describe_held()]
+        return Result(*outcome_of(error, config), warnings=lines)
+    lines[:0] = summarise(report.findings) + report.describe_held()
     if len(report.revised):
         lines.append(describe_revisions(report.revised, is_restated=False))
     latest = [model.latest for model in report.models if model.latest]
@@ -122,7 +124,6 @@ def _main() -> None:
     config = pickle.load(sys.stdin.buffer)
     with os.fdopen(os.dup(1), "w") as answer:
         os.dup2(2, 1)  # what a connector prints must not mix with the answer
-        warnings.showwarning = lambda message, *_, **__: print(message, file=sys.stderr)
         json.dump(asdict(_attempt(config)), answer)
 
 

@@ -1,0 +1,125 @@
+"""A portfolio's risk against its limits."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from netrisk.core.portfolio.sources import sectors_of
+from netrisk.core.risk import Risk
+from netrisk.settings.portfolios import EACH, Limits, Range
+
+_SLACK = 1e-9  # a portfolio that was optimised onto a bound is within it
+_WORDS = {
+    "volatility": "annualised volatility",
+    "tracking_error": "annualised tracking error",
+    "value_at_risk": "value at risk",
+    "beta": "beta",
+    "position_share": "share of risk in {}",
+    "sector_share": "share of risk in the sector {}",
+    "style_exposure": "exposure to {}",
+    "active_style_exposure": "active exposure to {}",
+}
+
+
+class Check(NamedTuple):
+    measure: str
+    subject: str | None  # the position, sector or style
+    value: float  # NaN if the forecast has no such sector or style
+    bound: float  # of a range, the nearer end
+    breached: bool
+
+    @property
+    def name(self) -> str:
+        return _WORDS[self.measure].format(self.subject)
+
+    @property
+    def is_fraction(self) -> bool:
+        return self.measure != "beta" and "style" not in self.measure
+
+    def describe(self) -> str:
+        """As in 'beta is 1.23, above its limit of 1.10'."""
+        if math.isnan(self.value):
+            return f"{self.name} is not known"
+        kind = "%" if self.is_fraction else "f"
+        pairs = [[f"{size:.{digits}{kind}}" for size in (self.value, self.bound)] for digits in range(2, 9)]
+        value, bound = next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
+        place = "within" if not self.breached else "above" if self.value > self.bound else "below"
+        return f"{self.name} is {value}, {place} its limit of {bound}"
+
+
+def check_limits(risk: Risk, limits: Limits | Mapping[str, Any]) -> pd.DataFrame:
+    """A row for each limit: `measure`, `subject`, `value`, `bound` and `breached`.
+
+    `limits` is as in the config: {"volatility": 0.2, "beta": [0.9, 1.1]}. Volatility and tracking error are
+    annualised. A limit on every position, sector or style gives a row for each breach, or else for the one
+    nearest to it. `value` is NaN for a sector or style that the forecast does not have.
+    """
+    rows = checks(risk, limits if isinstance(limits, Limits) else Limits.checked(limits))
+    return pd.DataFrame(rows, columns=Check._fields).astype(
+        {"value": float, "bound": float, "breached": bool}
+    )
+
+
+def checks(risk: Risk, limits: Limits, keep: Collection[tuple[str, str | None]] = ()) -> list[Check]:
+    """The rows of `check_limits`, and those of the measures and subjects in `keep` whatever their value."""
+    found = [_check(measure, None, value, bound) for measure, value, bound in _totals(risk, limits)]
+    for measure, values, bounds in _by_subject(risk, limits):
+        named = {name: bound for name, bound in bounds.items() if name != EACH}
+        found += [_check(measure, name, values.get(name, math.nan), bound) for name, bound in named.items()]
+        if EACH in bounds:
+            low, high = _ends(bounds[EACH])
+            excess = {
+                name: max(low - size, size - high) for name, size in values.items() if name not in named
+            }
+            found += [
+                _check(measure, name, values[name], bounds[EACH])
+                for rank, name in enumerate(sorted(excess, key=excess.__getitem__, reverse=True))
+                if rank == 0 or excess[name] > _SLACK or (measure, name) in keep
+            ] or [_check(measure, "any style", math.nan, high)] * ("style" in measure and not values)
+    return found
+
+
+def _totals(risk: Risk, limits: Limits) -> Iterator[tuple[str, float, float | Range]]:
+    if limits.volatility:
+        yield "volatility", risk.annualised_volatility, limits.volatility
+    if limits.tracking_error:
+        yield "tracking_error", risk.active.annualised_volatility, limits.tracking_error
+    if loss := limits.value_at_risk:
+        yield "value_at_risk", risk.value_at_risk(loss.level, loss.horizon), loss.max
+    if limits.beta:
+        yield "beta", risk.beta, limits.beta
+
+
+def _by_subject(risk: Risk, limits: Limits) -> Iterator[tuple[str, dict[str, float], Mapping[str, Any]]]:
+    if bounds := limits.position_share:
+        shares = (
+            risk.contributions("holding")["share"] if risk.notes else risk.shares
+        )  # a fund is one position
+        unheld = {name: 0.0 for name in bounds if name != EACH and _is_known(risk, name)}
+        yield "position_share", unheld | shares.fillna(0.0).to_dict(), bounds
+    if bounds := limits.sector_share:
+        sectors, shares = sectors_of(risk.forecast), risk.shares.fillna(0.0)
+        sums = dict.fromkeys(sectors.unique(), 0.0)
+        for sector, share in zip(sectors.loc[shares.index].tolist(), shares.tolist(), strict=True):
+            sums[sector] += share
+        yield "sector_share", sums, bounds
+    if limits.style_exposure:
+        yield "style_exposure", risk.style_exposures.to_dict(), limits.style_exposure
+    if limits.active_style_exposure:
+        yield "active_style_exposure", risk.active.style_exposures.to_dict(), limits.active_style_exposure
+
+
+def _is_known(risk: Risk, name: str) -> bool:
+    return not risk.forecast._makeup(pd.Index([name], dtype=object)).uncovered
+
+
+def _ends(bound: float | Range) -> tuple[float, float]:
+    return bound.ends if isinstance(bound, Range) else (-math.inf, bound)
+
+
+def _check(measure: str, subject: str | None, value: float, bound: float | Range) -> Check:
+    low, high = _ends(bound)
+    nearer = low if high == math.inf or value - low < high - value else high
+    return Check(measure, subject, float(value), nearer, bool(value < low - _SLACK or value > high + _SLACK))

@@ -1,0 +1,138 @@
+"""A run with all that follows it: the standing portfolios' risk, their alerts and their reports."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from netrisk.core.errors import NetriskError, listed, warn
+from netrisk.engine.run import run
+from netrisk.engine.run_report import RunReport
+from netrisk.service.alerts import Alert, redacted
+from netrisk.service.outbox import TROUBLE, Matter, Outbox, change_outbox, read_outbox
+from netrisk.settings.config import Config
+
+if TYPE_CHECKING:
+    from netrisk.analytics.standing.measuring import Standing
+
+_HEADINGS = {
+    "breach": "is in breach",
+    "breach_ended": "has a breach that ended",
+    TROUBLE: "cannot be checked",
+}
+_MOST_LISTED = 12
+
+
+def watched_run(config: Config, until: date | None = None, **options: Any) -> RunReport:
+    """`run`. Breaches and troubles are warnings, and the new ones go into the outbox."""
+    if not config.portfolios:
+        report = run(config, until=until, **options)
+    else:
+        from netrisk.analytics.standing.measuring import Measuring
+
+        in_breach = defaultdict(set)
+        for matter in read_outbox(config.store).open:
+            in_breach[matter.model, matter.portfolio].add((matter.measure, matter.subject))
+        measuring = Measuring(config, until, in_breach)
+        report = run(config, until=until, watch=measuring, **options)
+        change_outbox(config.store, partial(_note_changes, config, measuring.standings))
+        _warn_of(measuring.standings, config)
+        _write_reports(measuring.standings, config)
+    if report.newly_skipped and not report.is_waiting and config.schedule.webhook:
+        alert = Alert("skipped", redacted(" ".join(report.describe_held()), config))
+        change_outbox(config.store, lambda outbox: outbox.unsent.append(alert))
+    return report
+
+
+def _matters(standing: "Standing", config: Config) -> Iterator[Matter]:
+    matter = partial(Matter, standing.model, standing.portfolio)
+    if standing.problem:
+        yield matter(TROUBLE, "holdings", redacted(standing.problem, config).rstrip("."))
+    if unknown := [check.name for check in standing.checks if math.isnan(check.value)]:
+        text = f"the forecast does not give the {listed(unknown)}. Check the names under its limits"
+        yield matter(TROUBLE, "limits", text)
+    yield from (matter(one.measure, one.subject, one.describe()) for one in standing.checks if one.breached)
+
+
+def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -> None:
+    """One alert for each portfolio's new breaches, one for those that ended, and one for a new trouble."""
+    was_open = {matter.key: matter for matter in outbox.open if matter.portfolio in config.portfolios}
+    is_open = dict(was_open)
+    news: dict[tuple[str, str], list[tuple[Standing, str]]] = defaultdict(list)
+    for standing in standings:
+        now = {matter.key: matter for matter in _matters(standing, config)}
+        checks = {(check.measure, check.subject): check for check in standing.checks}
+        for key, old in was_open.items():
+            if key[:2] != (standing.model, standing.portfolio) or key in now:
+                continue
+            check = checks.get(key[2:])
+            if old.measure != TROUBLE and (standing.problem or (check and math.isnan(check.value))):
+                continue  # what could not be measured has not ended
+            del is_open[key]
+            if old.is_told and old.measure != TROUBLE:
+                text = (
+                    check.describe() if check else f"the position or the limit is gone (before: {old.text})"
+                )
+                news[old.portfolio, "breach_ended"].append((standing, text))
+        for key, matter in now.items():
+            matter.is_told = key in was_open and was_open[key].is_told
+            if config.schedule.webhook and not matter.is_told:
+                matter.is_told = True
+                outcome = TROUBLE if matter.measure == TROUBLE else "breach"
+                news[matter.portfolio, outcome].append((standing, matter.text))
+        is_open |= now
+    outbox.open = list(is_open.values())
+    for (portfolio, outcome), items in news.items():
+        outbox.unsent.append(Alert(outcome, _sentence(outcome, items, config), portfolio=portfolio))
+
+
+def _sentence(outcome: str, items: "list[tuple[Standing, str]]", config: Config) -> str:
+    is_named = len(config.models) > 1 and outcome != TROUBLE
+    texts = list(dict.fromkeys(f"under the model {one.model}, " * is_named + text for one, text in items))
+    more = [f"and {len(texts) - _MOST_LISTED} more"] * (len(texts) > _MOST_LISTED)
+    standing = items[0][0]
+    return (
+        f"The portfolio {standing.portfolio} {_HEADINGS[outcome]}, as of {standing.as_of:%Y-%m-%d}: "
+        f"{'; '.join(texts[:_MOST_LISTED] + more)}."
+    )
+
+
+def _warn_of(standings: "list[Standing]", config: Config) -> None:
+    noted: dict[str, dict[str, None]] = defaultdict(dict)
+    for standing in standings:
+        for note in standing.notes:
+            noted[note][standing.portfolio] = None
+    for note, names in noted.items():
+        warn(redacted(f"Portfolio{'s' * (len(names) > 1)} {listed(names)}: {note}", config))
+    for standing in standings:
+        items = defaultdict(list)
+        for matter in _matters(standing, config):
+            items[TROUBLE if matter.measure == TROUBLE else "breach"].append((standing, matter.text))
+        for outcome, found in items.items():
+            warn(_sentence(outcome, found, config))
+
+
+def _write_reports(standings: "list[Standing]", config: Config) -> None:
+    """Under the portfolio's model, or else the first."""
+    measured = {one.portfolio: one for one in reversed(standings) if not one.problem}
+    for name, standing in measured.items():
+        for path in config.portfolios[name].report:
+            try:
+                _write_report(config, name, standing.model, path)
+            except Exception as error:  # the store is published, and the other reports are still wanted
+                cause = error if isinstance(error, NetriskError) else repr(error)
+                warn(redacted(f"The report {path} was not written. {cause}", config))
+
+
+def _write_report(config: Config, name: str, model: str, path: Any) -> None:
+    from netrisk.analytics.standing.books import Books
+    from netrisk.report import write_report
+    from netrisk.store.reader import Store
+
+    with Store(config.store) as store:
+        books = Books(config, store)
+        book = books.read(name)
+        held, _ = books.held(book, store.forecast(model=model))
+        write_report(store, path, held, model, drop_uncovered=book.settings.drop_uncovered)
