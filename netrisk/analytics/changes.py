@@ -13,21 +13,32 @@ _SETTINGS = ["n_assets", "n_factors", "alpha", "m", "regime"]
 
 
 def changes(
-    before: Forecast, after: Forecast, weights: Weights | None = None, *, drop_uncovered: bool = False
+    before: Forecast,
+    after: Forecast,
+    weights: Weights | None = None,
+    benchmark: Weights | None = None,
+    *,
+    drop_uncovered: bool = False,
 ) -> pd.DataFrame:
     """Rows of `measure`, `name`, `before`, `after` and `change`, the largest change of each measure first.
 
     The portfolio has the same weights at both dates: those given, or equal ones, on the assets that both
     forecasts cover. Volatilities and contributions are annualised, and the contributions by source and by
-    sector each add up to the portfolio's row. An asset that entered or left has one side missing.
+    sector each add up to the portfolio's row. An asset that entered or left has one side missing. With a
+    benchmark, the portfolio is the weights less the benchmark's.
     """
     shared = after._names.intersection(before._names)
     notes: tuple[str, ...] = ()
+    if weights is None and benchmark is not None:
+        raise InputError("A benchmark is compared with a portfolio. Give its weights too.")
     if weights is None:
         held = pd.Series(1 / max(len(shared), 1), index=shared)
     else:
-        risk = after.risk(weights, drop_uncovered=drop_uncovered)
+        risk = after.risk(weights, benchmark, drop_uncovered=drop_uncovered)
+        risk = risk if benchmark is None else risk.active
         held, notes = checked_weights(risk.weights), risk.notes
+    if held.empty and weights is not None:
+        raise InputError("The portfolio has no risk to compare: it is all cash, or equals its benchmark.")
     is_new = ~held.index.isin(shared)
     if is_new.all():
         raise InputError("The two forecasts have none of the assets in common. Compare nearer dates.")

@@ -14,6 +14,7 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.panel import names_of
 from netrisk.core.portfolio.coverage import Makeup, noted
 from netrisk.core.portfolio.display import plotted
+from netrisk.core.portfolio.sources import of_kind
 from netrisk.core.risk import Risk
 from netrisk.core.spelling import spelling_hint
 
@@ -31,11 +32,13 @@ def asset_history(forecasts: Iterable[Forecast], asset: Any) -> pd.DataFrame:
         (alone,) = makeup.shares.toarray()
         notes += forecast._notes(makeup.used)
         risk, loadings = Risk(forecast, alone), forecast._form.exposures(alone)
+        form, twins = forecast._form, list(of_kind(forecast, "twins").values())
+        shared = loadings[twins] @ form.factor_covariance_times(loadings)[twins]  # its own move all the same
         row = {
             "as_of": forecast.as_of,
             "volatility": risk.volatility,
             "annualised_volatility": risk.annualised_volatility,
-            "specific_volatility": math.sqrt(alone**2 @ forecast._form.specific),
+            "specific_volatility": math.sqrt(alone**2 @ form.specific + shared),
             "beta": risk.beta,
         }
         named = ((forecast.factors[factor], loadings[factor]) for factor in np.flatnonzero(loadings))

@@ -21,6 +21,7 @@ def export(
     form: Annotated[Form, typer.Option(help="A p × p matrix, or the factor form.")] = Form.covariance,
     annualised: Annotated[bool, flag("Per year, not per period.", "--annualised", "--annualized")] = False,
     assets: portfolios.Assets = None,
+    horizon: portfolios.Horizon = "1",
     date: portfolios.Day = None,
     config: options.ConfigFile = None,
     store: options.StoreFile = None,
@@ -29,10 +30,9 @@ def export(
 ) -> None:
     """Write the covariance, or its factor form, as CSV, Parquet or Excel, with the units stated."""
     import netrisk.analytics as analytics
-    from netrisk.cli.stores import open_store
 
-    with open_store(config, store) as history:
-        forecast = portfolios.load_forecast(history, date, model, known_at)
-    names = portfolios.asset_names(assets)
+    with portfolios.consulting(config, store, model, known_at) as source:
+        forecast = source.forecast(date).over(horizon)
+    names = portfolios.asset_names(assets, forecast)
     statement = analytics.export(forecast, output, form.value, assets=names, annualised=annualised)
     print(f"Wrote {output}: {statement}.")

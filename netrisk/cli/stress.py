@@ -1,18 +1,41 @@
-"""`netrisk stress`: shock the market, a factor, a sector or an asset, or replay stored periods."""
+"""`netrisk stress`: shock the market, a sector or an asset, replay stored days, or run a named scenario."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 from netrisk.cli import options, portfolios
+from netrisk.cli.flag_groups import FlagGroup
+from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table
-from netrisk.cli.portfolios import SHOWN, print_section
-from netrisk.core.errors import InputError
+from netrisk.cli.portfolios import print_largest, print_section
+from netrisk.core.errors import InputError, listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMATS = {"weight": ".2%", "move": "+.2%", "contribution": "+.2%"}
-_SHOCK = {"metavar": "NAME=MOVE", "panel": "Scenario"}
+    from netrisk.analytics.stress import Scenario
+    from netrisk.core.forecast import Forecast
+
+_FORMATS = {"weight": "z.2%", "benchmark": "z.2%"}
+_FORMATS |= dict.fromkeys(("move", "contribution", "active", "return", "active_return"), "+z.2%")
+
+
+def _shock(name: str, example: str) -> Any:
+    text = f"Shock a{'n' * (name == 'asset')} {name}: {example}."
+    return Annotated[list[str] | None, flag(text, f"--{name}", metavar="NAME=MOVE", panel="Scenario")]
+
+
+Shocks = Annotated[
+    dict[str, Any],
+    FlagGroup(
+        sectors=_shock("sector", "Energy=-20%"),
+        regions=_shock("region", "Europe=-10%"),
+        currencies=_shock("currency", "EUR=-5%"),
+        assets=_shock("asset", "AAPL=-0.15"),
+        factors=_shock("factor", "factor_2=-3%"),
+    ),
+]
 
 
 def stress(
@@ -20,93 +43,148 @@ def stress(
     market: Annotated[
         str | None, flag("Shock the mean of all assets: -10%.", metavar="MOVE", panel="Scenario")
     ] = None,
-    factor: Annotated[list[str] | None, flag("Shock a factor: factor_1=-10%.", **_SHOCK)] = None,
-    sector: Annotated[list[str] | None, flag("Shock a sector: Energy=-20%.", **_SHOCK)] = None,
-    asset: Annotated[list[str] | None, flag("Shock an asset: AAPL=-0.15.", **_SHOCK)] = None,
     replay: Annotated[
-        str | None, flag("Replay one stored period, or a stretch.", metavar="DATE[:DATE]", panel="Scenario")
+        str | None,
+        flag(
+            "Replay the period of one day, or the days from one to another.",
+            metavar="DATE[:DATE]",
+            panel="Scenario",
+        ),
     ] = None,
+    scenario: Annotated[
+        str | None,
+        flag("One of the config's, a crisis such as covid-2020, or all.", metavar="NAME", panel="Scenario"),
+    ] = None,
+    horizon: portfolios.Horizon = "1",
     date: portfolios.Day = None,
     holdings: portfolios.HoldingsFlag = None,
-    units: portfolios.Units = None,
-    value: portfolios.Value = None,
+    benchmark: portfolios.Benchmark = None,
     drop_uncovered: portfolios.Drop = False,
     config: options.ConfigFile = None,
     store: options.StoreFile = None,
     model: options.ModelName = None,
     known_at: portfolios.KnownAt = None,
     style: options.Style = Format.table,
+    *,
+    shocks: Shocks,
+    reading: HoldingsFlags,
 ) -> None:
     """What the holdings, or all assets, would do in a scenario. Several shocks happen together."""
     import netrisk.analytics as analytics
-    from netrisk.cli.stores import open_store
 
-    if bool(market or factor or sector or asset) == bool(replay):
+    if sum(map(bool, (market or any(shocks.values()), replay, scenario))) != 1:
         raise InputError(
             "Give either shocks, such as --sector Energy=-20%, or a replay, "
-            "such as --replay 2020-02-21:2020-03-20."
+            "such as --replay 2020-02-20:2020-03-23, or a --scenario."
         )
-    held = portfolios.load_holdings(file, holdings, units, value)
-    with open_store(config, store) as history:
-        forecast = portfolios.load_forecast(history, date, model, known_at)
-        if replay:
-            start, colon, end = replay.partition(":")
-            scenario = analytics.replay(forecast, history.returns(known_at), start, end if colon else None)
-        else:
-            scenario = analytics.shock(
-                forecast,
-                market=_size(market) if market else None,
-                factors=_shocks(factor),
-                sectors=_shocks(sector),
-                assets=_shocks(asset),
-            )
-    lines = [f"{'Replay of' if replay else 'Shock:'} {scenario.description}."]
-    if held is None:
-        table = scenario._by_asset().sort_values("move", kind="stable")
-        if replay and (gaps := int((table["estimated_periods"] > 0).sum())):
-            lines.append(
-                f"For {gaps} asset{'s' * (gaps > 1)}, missing returns are those expected given the rest."
-            )
+    if (path := portfolios.one_file(file, holdings)) is None and (benchmark or scenario == "all"):
+        raise InputError(
+            f"{'--benchmark' if benchmark else '--scenario all'} needs holdings. Give their file."
+        )
+    with portfolios.consulting(config, store, model, known_at) as source:
+        forecast = source.forecast(date).over(horizon)
+        held, reference = (
+            source.holdings(path, reading, forecast),
+            source.benchmark(benchmark, reading, forecast),
+        )
+        scenarios, stored = source.scenarios, dict[str, Any]()
+        if replay or scenario:
+            stored = {"returns": source.store.returns(known_at), "days": source.store.days(known_at=known_at)}
+
+    def impact(found: "Scenario") -> "pd.DataFrame":
+        assert held is not None
+        return found.impact(held.weights, reference, drop_uncovered=drop_uncovered)
+
+    if scenario == "all":
+        _print_all(forecast, scenarios, stored, impact, style)
+        return
+    if scenario:
+        found = analytics.scenario(forecast, scenario, scenarios=scenarios, **stored)
+    elif replay:
+        start, colon, end = replay.partition(":")
+        found = analytics.replay(forecast, start=start, end=end if colon else None, **stored)
     else:
-        table = scenario.impact(held.weights, drop_uncovered=drop_uncovered)
-        total = table["contribution"].sum()
-        money = f" ({total * held.value:+,.0f})" if held.value else ""
-        lines.append(f"{'Return' if replay else 'Expected return'} of the portfolio: {total:+.2%}{money}.")
-    portfolios.announce(forecast, style, *lines)
+        found = analytics.shock(forecast, **_moves(market, shocks))
+    table = found._by_asset().sort_values("move", kind="stable") if held is None else impact(found)
+    portfolios.announce(forecast, style, *_outcome(found, table, held and held.value))
     if style == Format.table:
         _print_text(table)
     else:
         print_table(table.reset_index().assign(as_of=forecast.as_of), style)
 
 
-def _shocks(entries: list[str] | None) -> dict[str, float]:
-    shocks: dict[str, float] = {}
-    for entry in entries or []:
-        name, _, text = entry.strip().rpartition("=")
-        if not name:
-            raise InputError(f"Cannot read the shock {entry!r}. Write it as NAME=-10% or NAME=-0.1.")
-        if name.strip() in shocks:
-            raise InputError(f"{name} is shocked twice. Give it one shock.")
-        shocks[name.strip()] = _size(text)
-    return shocks
+def _moves(market: str | None, shocks: dict[str, list[str]]) -> dict[str, Any]:
+    from netrisk.settings.scenarios import as_move
+
+    moves = {
+        kind: {
+            name: as_move(text) for name, text in portfolios.named_entries(entries, "shock", "-10%").items()
+        }
+        for kind, entries in shocks.items()
+    }
+    return {"market": as_move(market) if market else None, **moves}
 
 
-def _size(text: str) -> float:
-    try:
-        size = float(text.removesuffix("%"))
-    except ValueError:
-        raise InputError(f"Cannot read the move {text!r}. Write it as -10% or -0.1.") from None
-    if text.endswith("%"):
-        return size / 100
-    if abs(size) >= 1:
-        raise InputError(f"The move {text} would be {size:+.0%}. Write it with a percent sign: {text}%.")
-    return size
+def _outcome(found: "Scenario", table: "pd.DataFrame", value: float | None) -> list[str]:
+    is_replay = "estimated_periods" in table
+    lines = [f"{'Replay of' if is_replay else 'Shock:'} {found.description}."]
+    if "contribution" in table:
+        total = table["contribution"].sum()
+        money = f" ({total * value:+,.0f})" if value else ""
+        lines.append(f"{'Return' if is_replay else 'Expected return'} of the portfolio: {total:+.2%}{money}.")
+        if "active_contribution" in table:
+            active = table["active_contribution"].sum()
+            lines.append(f"Of the benchmark: {total - active:+.2%}. The difference is {active:+z.2%}.")
+    elif is_replay and (gaps := int((table["estimated_periods"] > 0).sum())):
+        lines.append(
+            f"For {gaps} asset{'s' * (gaps > 1)}, missing returns are those expected given the rest."
+        )
+    return [*lines, *table.attrs.get("notes", found.notes)]
+
+
+def _print_all(
+    forecast: "Forecast",
+    scenarios: dict[str, Any],
+    stored: dict[str, Any],
+    impact: Callable[["Scenario"], "pd.DataFrame"],
+    style: Format,
+) -> None:
+    import pandas as pd
+
+    from netrisk.analytics.replays import named_scenarios, scenario
+
+    rows, outside, notes = [], [], dict[str, None]()
+    for name in named_scenarios(scenarios):
+        try:
+            found = scenario(forecast, name, scenarios=scenarios, **stored)
+        except InputError:
+            if name in scenarios:
+                raise
+            outside.append(name)
+            continue
+        table = impact(found)
+        totals = (
+            table.filter(like="contribution").sum().rename(lambda key: key.replace("contribution", "return"))
+        )
+        rows.append({"scenario": name, **totals, "description": found.description.removeprefix(f"{name}: ")})
+        notes |= dict.fromkeys(table.attrs.get("notes", ()))
+    skipped = f"The store's returns do not cover {listed(outside, 10)}."
+    if not rows:
+        raise InputError(f"{skipped} Name your own under `scenarios` in the config.")
+    portfolios.announce(forecast, style, *[skipped] * bool(outside), *notes)
+    if style == Format.table:
+        print_section("Scenarios", pd.DataFrame(rows), _FORMATS)
+    else:
+        print_table(pd.DataFrame(rows).assign(as_of=forecast.as_of), style)
 
 
 def _print_text(table: "pd.DataFrame") -> None:
-    key = "contribution" if "contribution" in table else "move"
-    sectors = table.groupby("sector")
-    summed = sectors[["move"]].mean() if key == "move" else sectors[["weight", key]].sum()
+    table = table.rename(columns={"benchmark_weight": "benchmark", "active_contribution": "active"})
+    key = next(name for name in ("active", "contribution", "move") if name in table)
+    sectors, sums = (
+        table.groupby("sector"),
+        table.columns.intersection(["weight", "contribution", "benchmark", "active"]),
+    )
+    summed = sectors[["move"]].mean() if key == "move" else sectors[list(sums)].sum()
     print_section("By sector", summed.sort_values(key).reset_index(), _FORMATS)
-    largest = table[table[key].abs().rank(ascending=False, method="first") <= SHOWN]
-    print_section("By asset, the largest", largest.reset_index(), _FORMATS, len(table))
+    print_largest("By asset, the largest", table.sort_values(key, kind="stable"), key, _FORMATS)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from netrisk.core.errors import InputError
 from netrisk.settings.base import Settings
 
 
@@ -15,11 +16,11 @@ def as_move(given: Any) -> float:
     try:
         size = float(text.removesuffix("%"))
     except ValueError:
-        raise ValueError(f"Cannot read the move {text!r}. Write it as -10% or -0.1.") from None
+        raise InputError(f"Cannot read the move {text!r}. Write it as -10% or -0.1.") from None
     if text.endswith("%"):
         return size / 100
     if abs(size) >= 1:
-        raise ValueError(f"The move {text} would be {size:+.0%}. Write it with a percent sign: {text}%.")
+        raise InputError(f"The move {text} would be {size:+.0%}. Write it with a percent sign: {text}%.")
     return size
 
 

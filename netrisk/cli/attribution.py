@@ -1,0 +1,131 @@
+"""`netrisk attribution`: why dated holdings made or lost money."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from netrisk.cli import options, portfolios
+from netrisk.cli.holdings_flags import HoldingsFlags, holdings_options, tell_reading
+from netrisk.cli.options import flag
+from netrisk.cli.output import Format, print_table, remarks_for, tell
+from netrisk.cli.portfolios import print_largest, print_section
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from netrisk.analytics.performance.result import Attribution
+
+
+class Split(StrEnum):
+    source = "source"
+    driver = "driver"
+    asset = "asset"
+    period = "period"
+
+
+_FORMATS = {"contribution": "+z.2%", "forecast risk": "z.2%", "exposure": "z.3f"}
+
+
+def attribution(
+    file: Annotated[
+        Path, typer.Argument(help="Holdings by date: each is set at that day's close.", metavar="HOLDINGS")
+    ],
+    benchmark: portfolios.Benchmark = None,
+    start: Annotated[
+        str | None, flag("From this day's close. Default: the first date.", metavar="DATE")
+    ] = None,
+    end: Annotated[str | None, flag("To this day's close. Default: the store's end.", metavar="DATE")] = None,
+    by: Annotated[
+        Split | None, flag("Print this one table, in full. CSV and JSON default to source.")
+    ] = None,
+    drop_uncovered: Annotated[
+        bool, flag("Count holdings that have no returns as cash.", "--drop-uncovered", panel="Holdings")
+    ] = False,
+    config: options.ConfigFile = None,
+    store: options.StoreFile = None,
+    model: options.ModelName = None,
+    known_at: portfolios.KnownAt = None,
+    style: options.Style = Format.table,
+    *,
+    reading: HoldingsFlags,
+) -> None:
+    """The realised return of dated holdings by source, beside their forecast risk."""
+    import netrisk.analytics as analytics
+
+    with portfolios.consulting(config, store, model, known_at) as source:
+        names = [*source.store.returns(known_at).columns, *portfolios.known_names(source.latest)]
+        names = list(dict.fromkeys(names))
+        result = analytics.attribution(
+            source.store,
+            _read(file, reading, names, source, start),
+            benchmark and _read(benchmark, portfolios.shared_flags(reading), names, source, start),
+            start=start,
+            end=end,
+            model=model,
+            known_at=known_at,
+            drop_uncovered=drop_uncovered,
+            **source.stand_ins,
+        )
+    remarks_for(style)("\n".join([*_outcome(result), *result.notes]))
+    if by == Split.period:
+        parts = result._by_source(result._parts)
+        print_table(result.periods.join(parts).reset_index(), style)
+    elif style != Format.table:
+        table = result.contributions(by.value if by else "source").reset_index()  # type: ignore[arg-type]
+        print_table(table.assign(start=result.start, end=result.end), style)
+    else:
+        _print_text(result, by)
+
+
+def _read(
+    path: Path, flags: dict[str, Any], names: list[str], source: portfolios.Source, start: str | None
+) -> "dict[pd.Timestamp | None, pd.Series]":
+    from netrisk.connectors.holdings.reader import read_dated_holdings
+
+    dated = read_dated_holdings(
+        path,
+        options=holdings_options(flags),
+        assets=names,
+        valuation=lambda day: source.store.valuation(day or start, source.known_at),
+    )
+    first, *rest = dated.values()
+    tell_reading(first)
+    later = [
+        note
+        for note in dict.fromkeys(note for each in rest for note in each.notes)
+        if note not in first.notes
+    ]
+    for note in later[: portfolios.SHOWN]:
+        tell(note)
+    if len(later) > portfolios.SHOWN:
+        tell(f"There are {len(later) - portfolios.SHOWN} more such notes on later dates.")
+    return {day: held.weights for day, held in dated.items()}
+
+
+def _outcome(result: "Attribution") -> list[str]:
+    figures = result.summary()
+    line = f"From the close of {result.start:%Y-%m-%d} to that of {result.end:%Y-%m-%d}: return {figures['return']:+.2%}"
+    if "benchmark_return" in figures:
+        line += f", benchmark {figures['benchmark_return']:+.2%}, difference {result.total:+z.2%}"
+    return [f"{line}."] + [
+        f"Annualised {name.replace('_', ' ')} as held: forecast {figures[f'forecast_{name}']:.2%}, "
+        f"realised {figures[f'realised_{name}']:.2%}."
+        for name in ("volatility", "tracking_error")
+        if f"forecast_{name}" in figures
+    ]
+
+
+def _print_text(result: "Attribution", only: Split | None) -> None:
+    splits: Any = [only.value] if only else ["source", "driver", "asset"]
+    for by in splits:
+        table = result.contributions(by).rename(columns={"annualised_risk": "forecast risk"})
+        title = f"Contributions to the {'difference' if 'benchmark_return' in result.periods else 'return'}, by {by}"
+        if by == "source":
+            table = table[table.any(axis=1)]
+            table.loc["total"] = table.sum()
+            print_section(title, table.reset_index(), _FORMATS)
+        else:
+            table = table.dropna(subset="exposure") if by == "driver" and not only else table
+            print_largest(title, table, "contribution", _FORMATS, len(table) if only else portfolios.SHOWN)

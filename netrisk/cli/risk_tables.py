@@ -1,0 +1,172 @@
+"""What `netrisk risk` prints."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from netrisk.analytics import describe_factors, hedges
+from netrisk.analytics.what_if import WhatIf
+from netrisk.cli.portfolios import SHOWN, noun_of, print_largest, print_section, span_of
+from netrisk.core.portfolio.sources import SOURCE_WORDS
+from netrisk.core.risk import Risk
+from netrisk.core.tails import RECOMMENDED_DOF
+
+_FORMATS = dict.fromkeys(("weight", "contribution", "annualised", "marginal", "before", "after"), "z.2%")
+_FORMATS |= {"exposure": "z.3f", "share": "z.1%", "change": "+z.2%", "trade": "+z.2%"}
+_FORMATS |= {f"{name} {when}": "z.2%" for name in ("weight", "marginal") for when in ("before", "after")}
+
+
+@dataclass(frozen=True)
+class View:
+    horizon: float
+    level: float
+    is_active: bool
+    value: float | None
+    against: str  # what beta is measured against
+
+    @property
+    def measure(self) -> str:
+        return "tracking error" if self.is_active else "volatility"
+
+    def holdings_line(self, risk: Risk) -> str:
+        count, net, gross = len(risk._lines), risk.weights.sum(), risk.weights.abs().sum()
+        worth = f", worth {self.value:,.0f}" if self.value else ""
+        return f"{count:,} holding{'s' * (count != 1)}{worth}: net {net:z.1%}, gross {gross:.1%}, cash {_cash(risk):z.1%}."
+
+    def row(self, risk: Risk, is_simulated: bool) -> dict[str, Any]:
+        """Every figure, for programs."""
+        forecast, shares = risk.forecast, self._part(risk).contributions("source")["share"]
+        row = {
+            "as_of": forecast.as_of,
+            "period": noun_of(forecast),
+            "horizon": self.horizon,
+            "level": self.level,
+        }
+        row |= risk.summary(self.horizon, self.level).to_dict()
+        row |= {
+            "beta_against": self.against,
+            "cash": _cash(risk),
+            "value": self.value,
+            "simulated": is_simulated,
+        }
+        row |= {f"year_{name}": figure for name, figure in risk.over("1y")._figures(self.level).items()}
+        hedge = hedges(self._part(risk)).iloc[0]
+        row |= {"hedge": hedge.name, "hedge_trade": hedge["trade"], "hedge_change": hedge["change"]}
+        return row | {
+            "currency_share": shares.get("currencies", 0.0),
+            "stand_ins": " ".join(risk.notes) or None,
+        }
+
+    def split(self, result: Risk | WhatIf, by: Any) -> pd.DataFrame:
+        """One table of contributions, for programs."""
+        part = self._part(result)
+        table = part.contributions(by)
+        if isinstance(part, WhatIf) and by == "holding":
+            table = part.holdings.join(table)
+        elif by == "source" and not isinstance(part, WhatIf):
+            table["label"] = table.rename(index=SOURCE_WORDS).index
+        return table.reset_index()
+
+    def print_risk(self, risk: Risk, only: Any) -> None:
+        if only is None:
+            self._print_figures(risk)
+            print(f"\nBeta {risk.beta:.2f}, against {self.against}.")
+        part, forecast = self._part(risk), risk.forecast
+        usual = ["source", "driver", "sector", *["region"] * (forecast.regions.nunique() > 1), "holding"]
+        for by in [only] if only else usual + ["asset"] * bool(risk.notes):
+            table = part._worded(by).rename(columns={"annualised_contribution": "annualised"})
+            if by == "factor":
+                table["leans on"] = describe_factors(forecast)["description"]
+            elif by == "holding":
+                table["marginal"] *= forecast._year**0.5
+            elif by == "driver" and not only:
+                table = table.dropna(subset="exposure")
+            is_whole = only or (by == "sector" and len(table) <= 2 * SHOWN)
+            title = f"Contributions to the {self.measure} per {noun_of(forecast)}, by {by}"
+            print_largest(title, table, "contribution", _FORMATS, len(table) if is_whole else SHOWN)
+        if only is None:
+            self._print_hedge(part, "")
+
+    def print_trades(self, tried: WhatIf, only: Any) -> None:
+        part = self._part(tried)
+        if only is None:
+            self._print_changed_figures(tried)
+        if only != "holding":
+            title = f"Contributions to the annualised {self.measure}, by {only or 'source'}"
+            print_section(title, part.contributions(only or "source").reset_index(), _FORMATS)
+        if only in (None, "holding"):
+            table = part.holdings.rename(columns=lambda name: name.replace("_", " "))
+            shown = table if only else table.head((table["trade"] != 0).sum() + SHOWN)
+            title = (
+                "Active weights, trades and marginal risk" if self.is_active else "Trades and marginal risk"
+            )
+            print_section(title, shown.reset_index(), _FORMATS, len(table))
+        if only is None:
+            self._print_hedge(part.after, " after the trades")
+
+    def _part(self, result: Any) -> Any:
+        return result.active if self.is_active else result
+
+    def _titles(self) -> dict[str, str]:
+        percent, fat = f"{100 * self.level:g}%", f"Student's t({RECOMMENDED_DOF:g})"
+        return {
+            "volatility": "Volatility",
+            "tracking_error": "Tracking error",
+            "value_at_risk": f"{percent} VaR, {fat}, recommended",
+            "expected_shortfall": f"{percent} expected shortfall, {fat}",
+            "normal_value_at_risk": f"{percent} VaR, normal",
+            "normal_expected_shortfall": f"{percent} expected shortfall, normal",
+        }
+
+    def _spans(self, risk: Risk) -> dict[str, float]:
+        """The headings of the next period, the horizon and the next year, with their periods."""
+        forecast = risk.forecast
+        spans = {self.horizon: f"next {span_of(forecast.over(self.horizon))}"}
+        spans |= {1: f"next {noun_of(forecast)}", forecast.periods_per_year: "next year"}
+        return {spans[periods]: periods for periods in sorted(spans)}
+
+    def _print_figures(self, risk: Risk) -> None:
+        spans, figures = self._spans(risk), risk.summary(1, self.level)
+        table = pd.DataFrame({heading: risk.over(h)._figures(self.level) for heading, h in spans.items()})
+        own = f"next {noun_of(risk.forecast)}"
+        yearly = [figures.get(f"annualised_{name}") for name in table.index]
+        table.insert(table.columns.get_loc(own) + 1, "annualised", yearly)
+        formats = dict.fromkeys(table.columns, ".2%")
+        if self.value:
+            span = next(heading for heading, periods in spans.items() if periods == self.horizon)
+            table[f"money, {span}"], formats[f"money, {span}"] = table[span] * self.value, ",.0f"
+        table = table.reindex([name for name in self._titles() if name in table.index])
+        print_section("Risk", table.rename(self._titles()).rename_axis("measure").reset_index(), formats)
+
+    def _print_changed_figures(self, tried: WhatIf) -> None:
+        titles, rows = self._titles(), {}
+        figures = tried.summary(1, self.level)
+        for name in ("volatility", "tracking_error"):
+            if name in figures.index:
+                rows[f"{titles[name]}, annualised"] = figures.loc[f"annualised_{name}"]
+        for heading, periods in self._spans(tried.before).items():
+            longer = tried.summary(periods, self.level)
+            for name in ("volatility", "tracking_error", "value_at_risk", "expected_shortfall"):
+                if name in figures.index:
+                    rows[f"{titles[name].partition(',')[0]}, {heading}"] = longer.loc[f"horizon_{name}"]
+        rows |= {"Net weight": figures.loc["net_weight"], "Gross weight": figures.loc["gross_weight"]}
+        print_section("Risk", pd.DataFrame(rows).T.rename_axis("measure").reset_index(), _FORMATS)
+        print(
+            f"\nBeta {tried.before.beta:.2f} before and {tried.after.beta:.2f} after, against {self.against}."
+        )
+
+    def _print_hedge(self, risk: Risk, when: str) -> None:
+        best = hedges(risk).iloc[0]
+        print(f"\nMarginal is the rise in annualised {self.measure} per unit of weight bought with cash.")
+        if best["trade"]:
+            print(
+                f"Best single hedge{when}: {'buy' if best['trade'] > 0 else 'sell'} {best.name}, "
+                f"{abs(best['trade']):.1%} of the portfolio's value. The annualised {self.measure} goes from "
+                f"{risk.annualised_volatility:.2%} to {best['annualised_volatility']:.2%}."
+            )
+
+
+def _cash(risk: Risk) -> float:
+    """What the holdings leave of 1. A holding that was dropped is not cash."""
+    return 1 - float(risk._lines.sum())
