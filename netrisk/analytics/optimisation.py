@@ -101,7 +101,7 @@ def optimise(
         assets = candidates(forecast, None).labels.union(others, sort=False)
     chosen = candidates(forecast, assets)
     names = pd.Index(names_of(chosen.labels), dtype=object)
-    reference = np.zeros(len(forecast.assets))
+    reference: Floats = np.zeros(len(forecast.assets))
     if benchmark is not None:
         reference = forecast._spread(checked_weights(benchmark), drop_uncovered, " in the benchmark")[0]
 

@@ -106,7 +106,8 @@ def _read(
 
 def _outcome(result: "Attribution") -> list[str]:
     figures = result.summary()
-    line = f"From the close of {result.start:%Y-%m-%d} to that of {result.end:%Y-%m-%d}: return {figures['return']:+.2%}"
+    line = f"From the close of {result.start:%Y-%m-%d} to that of {result.end:%Y-%m-%d}: "
+    line += f"return {figures['return']:+.2%}"
     if "benchmark_return" in figures:
         line += f", benchmark {figures['benchmark_return']:+.2%}, difference {result.total:+z.2%}"
     return [f"{line}."] + [
@@ -119,9 +120,10 @@ def _outcome(result: "Attribution") -> list[str]:
 
 def _print_text(result: "Attribution", only: Split | None) -> None:
     splits: Any = [only.value] if only else ["source", "driver", "asset"]
+    what = "difference" if "benchmark_return" in result.periods else "return"
     for by in splits:
         table = result.contributions(by).rename(columns={"annualised_risk": "forecast risk"})
-        title = f"Contributions to the {'difference' if 'benchmark_return' in result.periods else 'return'}, by {by}"
+        title = f"Contributions to the {what}, by {by}"
         if by == "source":
             table = table[table.any(axis=1)]
             table.loc["total"] = table.sum()

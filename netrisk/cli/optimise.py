@@ -129,7 +129,8 @@ def _table(best: "Optimum", as_trades: bool) -> "pd.DataFrame":
 def _outcome(best: "Optimum") -> str:
     figures = best.summary()
     said = ", ".join(f"{words} {figures[name]:z.2%}" for name, words in _FIGURES.items() if name in figures)
-    return f"{(best.weights != 0).sum():,} of {len(best.weights):,} assets held, gross {figures['gross_weight']:.1%}. {said}."
+    count, gross = (best.weights != 0).sum(), figures["gross_weight"]
+    return f"{count:,} of {len(best.weights):,} assets held, gross {gross:.1%}. {said}."
 
 
 def _ranges(entries: list[str]) -> "dict[str, Range]":

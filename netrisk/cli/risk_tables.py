@@ -32,7 +32,8 @@ class View:
     def holdings_line(self, risk: Risk) -> str:
         count, net, gross = len(risk._lines), risk.weights.sum(), risk.weights.abs().sum()
         worth = f", worth {self.value:,.0f}" if self.value else ""
-        return f"{count:,} holding{'s' * (count != 1)}{worth}: net {net:z.1%}, gross {gross:.1%}, cash {_cash(risk):z.1%}."
+        sizes = f"net {net:z.1%}, gross {gross:.1%}, cash {_cash(risk):z.1%}"
+        return f"{count:,} holding{'s' * (count != 1)}{worth}: {sizes}."
 
     def row(self, risk: Risk, is_simulated: bool) -> dict[str, Any]:
         """Every figure, for programs."""
@@ -168,5 +169,7 @@ class View:
 
 
 def _cash(risk: Risk) -> float:
-    """What the holdings leave of 1. A holding that was dropped is not cash."""
-    return 1 - float(risk._lines.sum())
+    """What the assets leave of 1. A holding that was dropped is not cash."""
+    lines = risk._lines
+    dropped = sum(lines.iloc[row] * share for row, _, share in risk.forecast._makeup(lines.index).uncovered)
+    return 1 - float(risk.weights.sum() + dropped)

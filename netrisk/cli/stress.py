@@ -106,7 +106,7 @@ def stress(
     else:
         found = analytics.shock(forecast, **_moves(market, shocks))
     table = found._by_asset().sort_values("move", kind="stable") if held is None else impact(found)
-    portfolios.announce(forecast, style, *_outcome(found, table, held and held.value))
+    portfolios.announce(forecast, style, *_outcome(found, table, held.value if held else None))
     if style == Format.table:
         _print_text(table)
     else:

@@ -126,7 +126,7 @@ class Coverage(Covariance):
         is_plain = (places >= 0) & ~names.isin(list(self._funds)) if self._funds else places >= 0
         rows, columns, shares = [np.flatnonzero(is_plain)], [places[is_plain]], [np.ones(is_plain.sum())]
         walk, uncovered = self._look_through(), []
-        for row in np.flatnonzero(~is_plain):
+        for row in np.flatnonzero(~is_plain).tolist():
             members = walk.members(names[row])
             found = self._names.get_indexer(pd.Index(members, dtype=object))
             rows.append(np.full((found >= 0).sum(), row))
