@@ -29,7 +29,9 @@ def require_rates(rates: History, needed: Mapping[str, Days]) -> list[Finding]:
     """Refuse a table that lacks a currency on a day that needs it, and warn of one that ends just short."""
     gaps, late = [], {}
     for code, days in needed.items():
-        last = _series(rates, code)[0][-1]
+        first, last = _series(rates, code)[0][[0, -1]]
+        # A history may open on a holiday, such as 1 January. That price then starts no return.
+        days = days[1:] if len(days) and first - _MOST_CARRIED <= days[0] < first else days
         n_late = np.busday_count(last + 1, days + 1)
         lacking = days[np.isnan(rates_on(rates, [code], days)[:, 0]) | (n_late > _MOST_LATE)]
         if len(lacking) > 1:

@@ -99,6 +99,13 @@ def test_rates_are_needed_only_where_they_are_used(settings):
     assert found(load(**settings), "late_rates") == [(None, "2024-05-24")]
 
 
+def test_a_first_price_just_before_the_rates_starts_no_return(settings):
+    write(settings["rates"], RATES[1:])
+    expected = plain_returns(DOLLARS, "B")
+    expected.iloc[0, 1:] = np.nan
+    assert_returns(load(**settings, frequency="daily"), expected)
+
+
 def test_nothing_is_guessed(settings):
     for lacking, words in [
         (["base_currency"], "--base-currency"),
