@@ -1,4 +1,9 @@
-"""Cron expressions, with the meaning that Vixie cron and its descendants give them."""
+"""Cron expressions, with the meaning that Vixie cron and its descendants give them.
+
+cronsim 2.9 was tried in its place, and fails our tests. It never returns where the clocks go back across
+midnight (`30 */2 * * 6-7` in America/St_Johns on 2006-10-29), and it refuses `fri-sun` and `thursday`, which
+a config of an earlier release may hold. APScheduler's trigger differs in days of the week and clock changes.
+"""
 
 import calendar
 import re

@@ -75,8 +75,8 @@ class Books:
             cure = f"Name one of: {listed(self._config.portfolios, 20)}" if self._config.portfolios else None
             raise SettingsError(f"The config has no portfolio {name!r}. {cure or 'Add it under portfolios'}.")
         settings = self._config.portfolios[name]
-        holdings = self._record(settings.holdings, f"portfolios.{name}.holdings")
-        benchmark = settings.benchmark and self._record(settings.benchmark, f"portfolios.{name}.benchmark")
+        holdings = self.record(settings.holdings, f"portfolios.{name}.holdings")
+        benchmark = settings.benchmark and self.record(settings.benchmark, f"portfolios.{name}.benchmark")
         return Book(name, settings, holdings, benchmark)
 
     def held(
@@ -87,10 +87,11 @@ class Books:
         Those dated before the forecast have drifted with the returns up to it.
         """
         day = newest_day() if day is None else day
-        held, *benchmark = (self._drifted(record, day, forecast) for record in book.records)
+        held, *benchmark = (self.drifted(record, day, forecast) for record in book.records)
         return held, next(iter(benchmark), None)
 
-    def _record(self, source: HoldingsSource, setting: str) -> Record:
+    def record(self, source: HoldingsSource, setting: str) -> Record:
+        """`setting` names a query in messages."""
         if source not in self._records:
             database = self._config.sql
             table = query_sheet(database, source.query, setting) if database and source.query else source.path
@@ -109,7 +110,8 @@ class Books:
         days = self._store.days()
         return Closes(Panel(days.index, days.columns, days.to_numpy()))
 
-    def _drifted(self, record: Record, day: pd.Timestamp, forecast: Forecast) -> Holdings:
+    def drifted(self, record: Record, day: pd.Timestamp, forecast: Forecast) -> Holdings:
+        """The holdings in force on a day, carried through the returns up to the forecast."""
         dated = record.in_force(day)
         held = record.by_day[dated]
         if dated is None or dated >= forecast.as_of:
