@@ -70,10 +70,11 @@ def load_market(settings: SourceSettings, given: Mapping[str, Sheet] | None = No
     network, network_findings = _network(found, settings)
     timeline = timeline_of(history, spacing, options, settings, _markets(found, network))
     check_values(history, spacing)
+    history.findings += find_copies(history)
     base, conversion = _conversion(found, timeline, settings.base_currency)
     series = resample(history, timeline, conversion, settings)
     returns, prices = series.returns, series.prices
-    history.findings += check_periods(returns, settings.frequency) + find_copies(returns)
+    history.findings += check_periods(returns, settings.frequency)
 
     observed = Observations(
         returns,

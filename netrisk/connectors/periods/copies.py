@@ -2,21 +2,26 @@
 
 import numpy as np
 
+from netrisk.connectors.periods.closes import carried
+from netrisk.connectors.prices.quotes import History
 from netrisk.core.findings import Finding
-from netrisk.core.panel import Panel
 
-_RUN, _STEP = 12, 26  # runs of periods that are compared, and how far apart
+_RUN, _STEP = 16, 32  # runs of rows that are compared, and how far apart
 _FEWEST_VALUES = 6  # distinct ones in a run, since cash and stale prices agree by nature
 
 
-def find_copies(returns: Panel) -> list[Finding]:
-    """Name each asset whose returns equal another's over a run of periods."""
+def find_copies(history: History) -> list[Finding]:
+    """Name each asset whose returns equal another's over a run of rows.
+
+    They are compared as quoted, since two halted shares move alike in another currency.
+    """
     originals: dict[int, int] = {}
     weights = np.sqrt(np.arange(2, 2 + _RUN))
-    for stop in range(len(returns), 0, -_STEP):
-        run = returns.values[max(stop - _RUN, 0) : stop]
-        gapless = np.nan_to_num(run)
+    for stop in range(len(history.days), 0, -_STEP):
+        run = history.values[max(stop - _RUN, 0) : stop]
         with np.errstate(over="ignore", invalid="ignore"):
+            run = run[1:] / carried(run[:-1]) - 1 if history.kind == "prices" else run
+            gapless = np.nan_to_num(run)
             marks = weights[: len(run)] @ gapless
             order = np.argsort(marks)
             near = np.flatnonzero((np.diff(marks[order]) < 1e-11) & (marks[order[1:]] != 0))
@@ -28,9 +33,9 @@ def find_copies(returns: Panel) -> list[Finding]:
     return [
         Finding(
             "copy",
-            f"{returns.names[copy]} has the same returns as {returns.names[original]}. If they are one "
+            f"{history.assets[copy]} has the same returns as {history.assets[original]}. If they are one "
             "security under two names, remove one, or name it in `exclude`.",
-            returns.names[copy],
+            history.assets[copy],
         )
         for copy, original in sorted(originals.items())
     ]

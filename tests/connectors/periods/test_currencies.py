@@ -106,6 +106,11 @@ def test_a_first_price_just_before_the_rates_starts_no_return(settings):
     assert_returns(load(**settings, frequency="daily"), expected)
 
 
+def test_two_halted_shares_are_not_copies(settings):
+    write(settings["prices"], LOCAL.assign(D=50.0, E=70.0))
+    assert not found(load(**settings), "copy")
+
+
 def test_nothing_is_guessed(settings):
     for lacking, words in [
         (["base_currency"], "--base-currency"),
