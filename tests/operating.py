@@ -19,6 +19,8 @@ import netrisk
 from benchmarks.kills import PRELOADED, PROCESSES, start
 from netrisk.cli import main
 from netrisk.cli.config import load_config
+from netrisk.connectors import load_market
+from netrisk.engine.rolling import roll
 from netrisk.engine.run import run
 from tests.support import market
 
@@ -108,6 +110,46 @@ class Site:
         network = settings.pop("network", None) or netrisk.Network.from_groups(self.labels)
         found = netrisk.forecasts(returns, network, min_periods=MIN_PERIODS, **settings)
         return {forecast.as_of: forecast.covariance() for forecast in found}
+
+
+class World(Site):
+    """Daily prices of 12 assets in two regions and currencies, with a characteristic. `days` are Fridays."""
+
+    def __init__(self, folder, n_periods=26, **settings):
+        daily, _ = market(12, 5 * n_periods + 1, seed=1)
+        dates = pd.bdate_range("2019-12-27", periods=len(daily), name="date")
+        rng = np.random.default_rng(2)
+        self.prices = (100 * (1 + daily / 2).cumprod()).set_axis(dates)
+        self.rates = pd.DataFrame({"EUR": 1.1 * np.exp(rng.normal(0, 0.004, len(dates)).cumsum())}, dates)
+        self.scores = pd.DataFrame(rng.normal(size=(len(dates[::20]), 12)), dates[::20], daily.columns)
+        self.listings = pd.DataFrame(
+            {"region": ["America"] * 7 + ["Europe"] * 5, "currency": ["USD"] * 7 + ["EUR"] * 5},
+            daily.columns.rename("ticker"),
+        )
+        self.prices.iloc[[12, 41, 77], 7:] = np.nan  # Europe's holidays
+        files = {"prices": "prices.csv", "rates": "rates.csv", "characteristics": {"score": "scores.csv"}}
+        files |= {"across": "listings.csv", "currencies": "listings.csv", "base_currency": "USD"}
+        super().__init__(folder, n_periods, returns=None, **files | settings)
+
+    def write(self, prices=None):
+        (self.prices if prices is None else prices).to_csv(self.folder / "prices.csv")
+        for name in ("rates", "scores", "listings"):
+            getattr(self, name).to_csv(self.folder / f"{name}.csv")
+        self.labels.to_csv(self.folder / "sectors.csv")
+
+    def clean(self):
+        """The forecasts that the files now give, with no store."""
+        config = self.config
+        found = load_market(config)
+        with warnings.catch_warnings(action="ignore"):
+            return list(roll(found.observed, found.network, config.model_settings()["default"]))
+
+    def fresh(self):
+        return {forecast.as_of: forecast.covariance() for forecast in self.clean()}
+
+
+def since(covariances, day):
+    return {as_of: matrix for as_of, matrix in covariances.items() if as_of >= day}
 
 
 def assert_same(found, wanted, rtol=1e-6):

@@ -18,6 +18,8 @@ _WILD = 10
 _JUMP, _LEAP = np.log(1.65), np.log(5)
 _SCALE_ROWS, _LEAST_SCALE, _UNKNOWN_SCALE = 60, 0.001, 0.05
 _NOTABLE = 0.1  # a row with fewer than two moves of this size is not looked at
+_TIGHT = 0.07  # the scatter of moves that are alike, as a share of their size
+_FEWEST = 3  # two assets can be one company's
 _LEAST_GROWTH = 1e-9
 _FEWEST_COMPARED = 8
 
@@ -35,7 +37,9 @@ def implausible_rows(panel: Panel) -> Iterator[tuple[pd.Timestamp, str]]:
         if (size > _JUMP).sum() < 2 and np.median(size) < _NOTABLE:
             continue
         past = _logs(panel.values[np.flatnonzero(is_sound[:row])[-_SCALE_ROWS:]][:, seen])
-        n_past = (~np.isnan(past)).sum(axis=0)
+        n_past = (np.abs(past) > 0).sum(
+            axis=0
+        )  # a price that stood still says nothing of how far it can move
         scale = np.sqrt(np.nansum(past**2, axis=0) / np.maximum(n_past, 1))
         scale = np.where(n_past < _FEWEST_COMPARED, _UNKNOWN_SCALE, np.maximum(scale, _LEAST_SCALE))
         if reason := _sign(moves[seen], scale, panel.names[seen]):
@@ -51,28 +55,31 @@ def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
         return f"{which.sum()} of {n} prices ({listed(names[which], 3)})"
 
     for side in (rose, fell):
-        if side.any() and _is_one_factor(moves, side):
+        if side.any() and _is_one_factor(moves, scale, side):
             factor = np.exp(np.median(moves[side]))
             return f"{some(side)} changed by one factor, about {factor:.3g}, as if their unit or currency had"
-    if min(rose.sum(), fell.sum()) >= max(2, 0.1 * n):
+    if min(rose.sum(), fell.sum()) >= max(_FEWEST, 0.1 * n):
         return f"{some(rose)} leapt while {fell.sum()} collapsed, as if columns or units were mixed up"
     for side in (rose, fell & (moves < -_LEAP)):
         if side.sum() > max(1, n / 2):
             return f"{some(side)} moved by {np.expm1(np.median(moves[side])):+.0%} or so, as no market does"
-    surprise = np.median(np.abs(moves) / scale)
-    if n >= 3 and surprise > 4 * _WILD and np.median(np.abs(moves)) > _NOTABLE:
-        return f"the typical move is {surprise:.0f} times the usual size, as if returns were given in percent"
+    if (is_ruined := moves <= np.log(_LEAST_GROWTH)).sum() >= max(_FEWEST, 0.1 * n):
+        return f"{some(is_ruined)} fell by 100% or more, as if returns were in percent"
+    apart = np.abs(moves - np.median(moves))
+    if n >= _FEWEST and np.median(apart) > _NOTABLE and (times := np.median(apart / scale)) > 2 * _WILD:
+        return f"the returns scatter {times:.0f} times as widely as usual, as if in percent or mixed up"
     return None
 
 
-def _is_one_factor(moves: Floats, side: np.ndarray) -> bool:
-    """A crash spreads losses from small to large. An error moves some assets alike, and no others."""
-    centre, count = np.median(moves[side]), side.sum()
-    fewest = min(len(moves), 3 if abs(centre) > _LEAP else 5)
-    shares = moves / centre
-    n_between = ((shares > 0.35) & (shares < 0.7)).sum()
-    is_tight = np.median(np.abs(shares[side] - 1)) < 0.07
-    return bool(count >= max(fewest, 0.05 * len(moves)) and is_tight and n_between <= 0.1 * count)
+def _is_one_factor(moves: Floats, scale: Floats, side: np.ndarray) -> bool:
+    """An error moves its assets alike. So do a devaluation and a crash of coins, but by no round factor."""
+    centre, n = np.median(moves[side]), len(moves)
+    if abs(centre) > _LEAP:
+        is_tight = np.median(np.abs(moves[side] / centre - 1)) < _TIGHT
+        return bool(is_tight and side.sum() >= max(min(n, _FEWEST), 0.05 * n))
+    is_round = np.abs(abs(centre) - np.log([2, 3, 4])).min() < 0.06
+    is_tight = np.quantile(np.abs(moves / centre - 1), 0.75) < _TIGHT
+    return bool(is_round and is_tight and abs(centre) > 1.5 * _WILD * np.median(scale))
 
 
 def replaced_history(stored: Panel, merged: Panel, source: Panel, revised: pd.DataFrame) -> str | None:

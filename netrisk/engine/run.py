@@ -112,6 +112,8 @@ class _Run:
             )
         if (last_used := stored.origins[stored.latest].network_id) is None:
             return
+        if network and network.fingerprint == self.recorder.snapshots[last_used].fingerprint:
+            return
         connection, day = self.writer.connection, stored.latest
         earlier = read_network(connection, last_used)
         if network is not None:

@@ -50,8 +50,10 @@ class Edition:
                 yield connection
         except duckdb.ConnectionException:
             raise StoreError(CLOSED) from None
-        except (*format.UNREADABLE, duckdb.CatalogException) as error:
-            raise format.DamagedStore(self.path, error) from None
+        except (duckdb.Error, OSError) as error:
+            if format.is_corruption(error) or isinstance(error, duckdb.CatalogException | duckdb.IOException):
+                raise format.DamagedStore(self.path, error) from None
+            raise
 
     def model_name(self, model: str | None) -> str:
         if not self.models:

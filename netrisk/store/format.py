@@ -17,12 +17,6 @@ MIGRATIONS: dict[int, Callable[[Connection], object]] = {
     1: lambda connection: connection.execute(_script("from_format_1.sql"))
 }
 
-UNREADABLE = (
-    duckdb.IOException,
-    duckdb.SerializationException,
-    duckdb.InternalException,
-    duckdb.FatalException,
-)
 PREVIOUS = ".previous"  # ends the name of the store as it was before the last run that wrote
 _INTERFACE = ("views.sql", "macros.sql")
 _OFFLINE = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
@@ -40,6 +34,11 @@ class DamagedStore(StoreError):
             f"The store {self.args[0]} is damaged: {self.cause}. `netrisk verify` says what is affected, and "
             "`netrisk restore` puts back the copy from before the last run."
         )
+
+
+def is_corruption(error: Exception) -> bool:
+    """DuckDB has no class of error for it, and Arrow passes it on as another."""
+    return "Corrupt database file" in str(error) or isinstance(error, duckdb.SerializationException)
 
 
 def attach(path: Path, *, writable: bool = False) -> Connection:
@@ -138,7 +137,7 @@ def migrate(connection: Connection, path: Path) -> None:
             MIGRATIONS[older](connection)
         connection.execute(_script(*_INTERFACE))
     except duckdb.Error as error:
-        if "checksum" in str(error):
+        if is_corruption(error):
             raise DamagedStore(path, error) from None
         raise StoreError(
             f"The store could not be brought up to date from format {version}: {error}. It is unchanged. "

@@ -44,7 +44,7 @@ class Recorder:
         self._inserts: list[tuple[str, Mapping[str, Any]]] = [
             ("_runs", {"run_id": self._run_id, "package_version": VERSION, **run})
         ]
-        self._snapshots = read_snapshots(writer.connection)
+        self.snapshots = read_snapshots(writer.connection)
         self._networks: list[tuple[Network, Snapshot]] = []
         self._findings: list[Finding] = []
         self._changes: Mapping[str, inputs.Change] = {}
@@ -65,12 +65,12 @@ class Recorder:
         self._assets.ids(changes[inputs.RETURNS].panel.names)
 
     def network_id(self, network: Network, applies_from: pd.Timestamp | None) -> int:
-        for snapshot in reversed(self._snapshots):
+        for snapshot in reversed(self.snapshots):
             if snapshot.fingerprint == network.fingerprint:
                 return snapshot.network_id
-        self._snapshots.append(Snapshot(len(self._snapshots), network.fingerprint, applies_from))
-        self._networks.append((network, self._snapshots[-1]))
-        return self._snapshots[-1].network_id
+        self.snapshots.append(Snapshot(len(self.snapshots), network.fingerprint, applies_from))
+        self._networks.append((network, self.snapshots[-1]))
+        return self.snapshots[-1].network_id
 
     def add_findings(self, findings: Iterable[Finding]) -> bool:
         """True if the store did not have them all."""

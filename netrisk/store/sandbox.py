@@ -8,7 +8,7 @@ import duckdb
 import pandas as pd
 
 from netrisk.core.errors import InputError
-from netrisk.store.format import Connection
+from netrisk.store.format import Connection, is_corruption
 
 _END = re.compile(r";[;\s]*(--[^\n]*\s*)?$")
 
@@ -37,6 +37,6 @@ def select(connection: Connection, sql: str, parameters: Sequence[Any] | None) -
             "A query can read the store and no other file. Open other files with duckdb itself."
         ) from None
     except duckdb.Error as error:
-        if "Corrupt database file" in str(error):
+        if is_corruption(error):
             raise
         raise InputError(f"The query failed: {error}") from None
