@@ -21,7 +21,7 @@ from netrisk.tables.dates import DateReader
 from netrisk.tables.formats import open_sheets
 from netrisk.tables.headers import find, heads, key, named
 from netrisk.tables.numbers import NumberReader, looks_numeric
-from netrisk.tables.sheets import MISFIT, Sheet, distinct
+from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet, distinct
 from netrisk.tables.unfinished import read_at_rest
 
 Texts = NDArray[np.object_]
@@ -142,10 +142,11 @@ def _columns(
     """The cells of each column, and then of one more for whatever lies beyond the header."""
     parts: list[list[Texts]] = [[np.empty(0, dtype=object)] for _ in range(width + 1)]
     n_rows = 0
-    for block in sheet.blocks(start, range(width), width):
-        n_rows += len(block)
+    for block in sheet.blocks(start, [0], width) if len(sheet.head) >= HEAD_ROWS else ():
+        n_rows += len(block)  # counted before any is kept
         if n_rows > limits.MAX_RECORDS:
             raise InputError(f"{sheet.name} is over the limit of {limits.MAX_RECORDS:,} rows. Keep fewer.")
+    for block in sheet.blocks(start, range(width), width):
         beyond = [pl.Series(MISFIT, [""] * len(block), dtype=pl.String)] if block.width == width else []
         for part, column in zip(parts, [*block, *beyond], strict=True):
             texts, places = distinct(column)
@@ -156,7 +157,8 @@ def _columns(
 
 def _is_note(cells: list[str], assets: Collection[str]) -> bool:
     """A long name with a number beside it is a position, not prose."""
-    if cells[0] in assets:
+    is_marked = cells[0].startswith("#") or ":" in cells[0]
+    if cells[0] in assets or (not is_marked and sum(map(bool, cells)) > 2 and len(cells[0]) < 30):
         return False
     is_prose = _PROSE.match(cells[0]) and not any(map(looks_numeric, cells[1:]))
     return bool(is_prose or _REMARK.match(cells[0]))

@@ -170,12 +170,16 @@ def _any_of(text: str) -> re.Pattern[str]:
     return re.compile("|".join(text.split()), re.IGNORECASE)
 
 
-# Parts of a column's name.
+# Parts of a name.
 SAYS_VALUE = _any_of("valu valo valeur wert waarde v[äæe]rd[ei] wartosc ^mv 市值 評価額 평가금액")
 SAYS_NOT_VALUE = _any_of(
     "cost basis paid purchase buy invested book(val|cost) prev prior gain loss profit pnl ^pl change chg "
     "result income dividend variation accrued einstand kauf gewinn aankoop achat revient compra carico "
     "anskaff par(val|$) face 成本 盈亏 取得 損益 매입 손익"
+)
+SECTOR_NAMES = _any_of(
+    "tech financ finanz bank energ health sant[ée] industr consum konsum material utilit estate telecom "
+    "communic equit stock aktie action etf bond"
 )
 SAYS_LOCAL = _any_of("lo[ck]al native original")
 SAYS_BASE = _any_of("base basis reporting reference")

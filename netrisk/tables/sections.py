@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-import numpy as np
 import polars as pl
 
 from netrisk.tables.cells import clean
@@ -12,7 +11,7 @@ from netrisk.tables.headers import heads
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet
 
-_MOST_ROWS = 200_000  # a longer table is no statement
+_MOST_ROWS = 20_000  # a longer table is no statement
 _WIDEST = 80
 
 
@@ -37,7 +36,7 @@ class Section(Sheet):
 
 def sections(sheet: Sheet, score: Callable[[list[str]], int]) -> list[Sheet]:
     """The sheet's tables, or the sheet itself if it is one. `score` counts a row's likely names."""
-    rows = [] if sheet.has_names else _rows(sheet)
+    rows = [] if sheet.has_names else _rows(sheet, max(map(len, sheet.head), default=0))
     if marked := _marked_sections(sheet, rows):
         return marked
     filled = [number for number, row in enumerate(rows) if any(row)]
@@ -64,21 +63,20 @@ def _title_rows(rows: list[list[str]], top: int) -> int:
     return next((count for count, row in enumerate(rows[:top][::-1]) if len(row) > 1), 0)
 
 
-def _rows(sheet: Sheet) -> list[list[str]]:
+def _rows(sheet: Sheet, width: int) -> list[list[str]]:
     """Every row, without its last empty cells."""
-    width = max(map(len, sheet.head), default=0)
     if not 0 < width <= _WIDEST or sheet.delimiter == " ":
         return []
-    if sheet.delimiter and len(sheet.head) >= HEAD_ROWS and len(set(map(len, sheet.head))) > 2:
-        width = _WIDEST  # a later table may be wider
-    rows: list[list[str]] = []
+    blocks = []
     for block in sheet.blocks(0, range(width), width):
-        if len(rows) + len(block) > _MOST_ROWS:
+        blocks.append(block)
+        if sum(map(len, blocks)) > _MOST_ROWS:
             return []
-        for row in block[:, :width].cast(pl.String).iter_rows():
-            cells = [clean(cell) for cell in row]
-            rows.append(cells[: int(np.flatnonzero([True, *map(bool, cells)])[-1])])
-    return rows
+    if len(sheet.head) < sum(map(len, blocks)) and sheet.delimiter and width < _WIDEST:
+        return _rows(sheet, _WIDEST)  # a later table may be wider than the first rows
+    rows = [row for block in blocks for row in block[:, :width].cast(pl.String).iter_rows()]
+    ends = [len(row) - next((n for n, cell in enumerate(row[::-1]) if cell), len(row)) for row in rows]
+    return [[clean(cell) for cell in row[:end]] for row, end in zip(rows, ends, strict=True)]
 
 
 def _marked_sections(sheet: Sheet, rows: list[list[str]]) -> list[Sheet]:

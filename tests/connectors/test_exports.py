@@ -37,7 +37,7 @@ def scrambled(path, rng):
         lambda: [f"note {n}" for n in range(len(rows))],
     )
     added = [["", *extras[kind]()] for kind in rng.integers(len(extras), size=rng.integers(3))]
-    for column in [one for one in columns if rng.random() < share] + added:
+    for column in [one for one in columns if rng.random() < share or one[0] == "ISIN"] + added:
         column[0] = "".join(rng.choice(letters, 7))
     columns += added
     text = io.StringIO()

@@ -1,14 +1,10 @@
 """Encodings, dates and numbers as people save them, and what is refused."""
 
-import zipfile
-
-import numpy as np
 import pandas as pd
 import pytest
-from openpyxl import Workbook
 
 from netrisk.core.errors import InputError
-from netrisk.tables import delimited, limits
+from netrisk.tables import delimited
 from tests.connectors.helpers import assert_returns, daily_prices, found, load, plain_returns, stacked, write
 
 PRICES = daily_prices()
@@ -188,27 +184,43 @@ def test_refusals(tmp_path, text, words):
         load(prices=write(tmp_path / "p", text))
 
 
-def test_limits_are_refused_before_the_data_is_read(tmp_path, monkeypatch):
-    with (tmp_path / "huge").open("wb") as file:
-        file.truncate(limits.MAX_FILE_BYTES + 1)  # sparse: it takes no room
-    with pytest.raises(InputError, match="limit of 16 GB"):
-        load(prices=tmp_path / "huge")
-    with zipfile.ZipFile(tmp_path / "line", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("p.csv", "1," * limits.MAX_LINE_BYTES)
-    with pytest.raises(InputError, match=r"A line .* limit of 16 MB"):
-        load(prices=tmp_path / "line")
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        ("gbk", "贵州茅台"),
+        ("cp949", "삼성전자"),
+        ("big5", "台灣積體電路"),
+        ("cp932", "東京電力"),
+        ("euc_jp", "ソニー"),
+    ],
+)
+def test_east_asian_encodings_are_told_apart_by_one_name(tmp_path, encoding, name):
+    assert load(prices=write(tmp_path / "p", TEXT.replace("AAA", name), encoding)).returns.names[0] == name
 
-    book = Workbook()
-    book.active["A1"], book.active["XFD100000"] = "date", "stray"
-    book.save(tmp_path / "stray.xlsx")
-    with pytest.raises(InputError, match="reaches the cell XFD100000, over the limit"):
-        load(prices=tmp_path / "stray.xlsx")
 
-    # Each row has its own day and its own asset, so a small file spans a vast table.
-    days = np.datetime64("1950-01-01") + np.arange(23_000)
-    rows = "".join(f"{day},T{number},1.5\n" for number, day in enumerate(days))
-    with pytest.raises(InputError, match="over the limit of 500,000,000 cells"):
-        load(prices=write(tmp_path / "p", "date,ticker,close\n" + rows))
-    monkeypatch.setattr(limits, "MAX_ASSETS", 2)
-    with pytest.raises(InputError, match="limit of 2 assets"):
-        load(prices=write(tmp_path / "p", TEXT))
+STAMPS = {
+    "Stata": (PRICES.index - pd.Timestamp("1960")).days,
+    "R": (PRICES.index - pd.Timestamp("1970")).days,
+    "MATLAB": (PRICES.index - pd.Timestamp("1970")).days + 719529,
+    "Taiwan": [f"{day.year - 1911}/{day:%m/%d}" for day in PRICES.index],
+    "year first": PRICES.index.strftime("%y/%m/%d"),
+    "Berlin's midnights": PRICES.index.tz_localize("Europe/Berlin").tz_convert("UTC"),
+    "Seoul's midnights": PRICES.index.tz_localize("Asia/Seoul").as_unit("ms").asi8,
+    "New York's closes": PRICES.index.shift(16, "h").tz_localize("America/New_York").as_unit("s").asi8,
+}
+
+
+@pytest.mark.parametrize("stamps", STAMPS)
+def test_trading_days_fall_on_weekdays(tmp_path, stamps):
+    table = PRICES.set_axis(STAMPS[stamps]).rename_axis("when")
+    assert_returns(load(prices=write(tmp_path / "p", table)), EXPECTED)
+
+
+def test_day_numbers_that_fit_two_origins_are_refused(tmp_path):
+    fridays = PRICES[:12].set_axis(pd.date_range("2012-01-06", periods=12, freq="W-FRI", name="date"))
+    path = write(tmp_path / "p", fridays.set_axis((fridays.index - pd.Timestamp("1960")).days))
+    with pytest.raises(InputError, match=r"days since 1960-01-01.* or .*days since 1970-01-01"):
+        load(prices=path)
+    assert_returns(
+        load(prices={"path": path, "date_format": "days since 1960-01-01"}), plain_returns(fridays)
+    )

@@ -91,8 +91,9 @@ def _splits_books(
         return False  # another name of the asset
     shares_assets = table.groupby(["when", "name"])["label"].nunique().max() > 1
     are_whole = all(is_whole(np.array(one)) for one in table.groupby(["when", "label"])["amount"].sum())
-    # Beside nothing but tickers and amounts, an unknown heading over runs of rows could be either.
-    is_bare = len(columns.filled) == 3 and len(list(groupby(table["label"]))) == len(sizes)
+    # In a plain list of amounts, an unknown heading over runs of rows could be either.
+    is_sector = any(words.SECTOR_NAMES.search(label) for label in sizes.index)
+    is_bare = not (columns.products or is_sector) and len(list(groupby(table["label"]))) == len(sizes)
     return bool(shares_assets or are_whole or (is_bare and not columns.says_total[:-1].any()))
 
 

@@ -88,7 +88,7 @@ class Columns:
 
     @cached_property
     def says_total(self) -> Mask:
-        firsts = [self.records.columns[place] for place in dict.fromkeys([self.asset, *self.texts[:2]])]
+        firsts = [self.records.columns[place] for place in dict.fromkeys([self.asset, *self.texts])]
         says = {cell for column in firsts for cell in set(column) if words.TOTAL.fullmatch(cell)}
         has_name = firsts[0] != ""
         return np.any([np.isin(one, list(says)) & (one is firsts[0] or ~has_name) for one in firsts], axis=0)
@@ -98,7 +98,8 @@ class Columns:
         if place not in self._numbers:
             cells = self.records.columns[place]
             cells[[cell.startswith("<0") for cell in cells]] = "0"  # a fund's "<0.01%"
-            values, reader = self.records.numbers([place], self._decimal)
+            shows_mark = re.search(r"[.,](\d\d?|\d{4,})\b", "|".join(cells[:200]))
+            values, reader = self.records.numbers([place], None if shows_mark else self._decimal)
             self._numbers[place] = values[:, 0], reader.n_percent, reader.n_bare
         return self._numbers[place][0]
 
@@ -232,7 +233,7 @@ class Columns:
                 3 - titled.index(place) / 10 if place in titled else 2 * bool(words.SAYS_VALUE.search(title))
             )
             score += 2 * (place in vague and not has_price) + 2 * (place in results) - 3 * (place in factors)
-            scores[place] = score
+            scores[place] = score = score or self._is_totalled(place, sums)
             if place in sample and score:
                 weights = [sample[other] for other in self._shares_of_one if other != place]
                 scores[place] += 2 * any(arithmetic.are_proportional(one, sample[place]) for one in weights)
@@ -256,6 +257,13 @@ class Columns:
         ):
             return []
         return list(dict.fromkeys(self._in_one_currency(place, results, list(scores)) for place in best))
+
+    def _is_totalled(self, place: int, sums: list[tuple[int, int, int]]) -> bool:
+        """Whether it is cost plus gain, and has a total, as a price plus its change would not."""
+        totals, rest = self.numbers(place)[self.says_total], self.numbers(place)[~self.says_total]
+        return any(one[0] == place for one in sums) and bool(
+            np.isclose(totals, np.nansum(rest), rtol=1e-3).any()
+        )
 
     def _may_be_cost(self, place: int, factors: set[int]) -> bool:
         """Whether some other price, which has no product in the table, could be today's."""

@@ -16,7 +16,7 @@ from netrisk.tables.cells import quoted
 
 def priced(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tuple[Floats, str]:
     """Shares as values, and how they were made. A row of cash is a value already."""
-    cure = "Add a column of prices, market values or weights."
+    cure = "Add a column of prices or market values, or name it with --price-column or --amount-column."
     if valuation is None or valuation.prices.empty:
         raise InputError(f"{source} gives numbers of shares, and there are no prices for them. {cure}")
     prices = np.where(rows["is_cash"], 1, valuation.prices.reindex(rows["name"]).to_numpy(dtype=float))

@@ -62,7 +62,8 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     if amount.price is not None:  # a balance may stand under either heading
         amounts = np.where(is_cash & np.isnan(amounts), columns.numbers(amount.price), amounts)
     is_empty = kept & np.isnan(amounts) & (records.columns[amount.place] == "")
-    is_watched = is_empty & (is_cash if price is None else np.isfinite(price))
+    is_quoted = np.any([is_cash, *(np.isfinite(columns.numbers(one)) for one in columns.numeric)], axis=0)
+    is_watched = is_empty & (is_quoted if amount.kind == "shares" else is_cash)
     kept = _with_amounts(columns, amount.place, names, amounts, kept & ~is_watched)
     dated = date_column(columns, names, kept)
     in_book = chosen_book(columns, names, amounts, kept, dated)

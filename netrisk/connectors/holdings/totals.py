@@ -31,7 +31,7 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
         if not could_be[row]:
             is_total[row] = is_all and amount in (1, 100)
             continue
-        shortest = 0 if says_so or not tickers[row] else 1
+        shortest = 0 if says_so or not tickers[row] or is_total.any() else 1
         runs = np.r_[above[shortest:], below[shortest:]]
         is_sum = is_all or bool((np.abs(runs - amount) <= 2e-4 * abs(amount)).any())
         # SUM could be a ticker, and Total SA is a company.
@@ -54,10 +54,9 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
 
 def _is_odd(tickers: Texts, is_held: Mask) -> Mask:
     """Words among tickers."""
-    if ticker_likeness(tickers[:200].tolist()) < 2:
-        return np.zeros(len(tickers), dtype=bool)
-    odd = {name for name in set(tickers[~is_held]) if ticker_likeness([name]) < 2}
-    return np.array([name in odd for name in tickers], dtype=bool)
+    names = set(tickers) - {""}
+    odd = {name for name in names - set(tickers[is_held]) if ticker_likeness([name]) < 2}
+    return np.isin(tickers, list(odd)) & (2 * len(odd) <= len(names))
 
 
 def lot_rows(columns: Columns, amounts: Floats, kept: Mask) -> Mask:

@@ -26,6 +26,7 @@ class DatedRows:
     def __init__(
         self, sheet: Sheet, header: Header, dates: DateReader, columns: Sequence[int], may_restart: bool
     ) -> None:
+        self.name = sheet.name
         self.stamps: dict[str, int] = {}
         self.findings: list[Finding] = []
         self._sheet, self._header, self._dates, self._columns = sheet, header, dates, list(columns)

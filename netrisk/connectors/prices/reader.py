@@ -251,6 +251,7 @@ class _Reader:
             ]
             assets += [tickers[places[row]] for row in wanted]
             parts.append(values[wanted])
+            limits.require_shape(self.sheet.name, len(columns), len(assets))
         values = np.vstack([np.empty((0, len(columns))), *parts]).T
         return self._from_matrix(np.arange(len(columns)), assets, values, None)
 

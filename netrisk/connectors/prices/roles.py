@@ -67,7 +67,7 @@ def _identifiers(sample: Sample, places: list[int]) -> list[int]:
     apart = {
         place: sample.share_told_apart(place)
         for place in places
-        if len(sample.texts(place)[0]) <= 0.6 * len(sample.moments) or not sample.texts(place)[0][0].isdigit()
+        if len(sample.texts(place)[0]) <= 0.6 * len(sample.moments) or len(set(sample.moments)) < 3
     }
     best = standing({place: share for place, share in apart.items() if share > 1.2 * alone}, 0.02)
     fewest = standing({place: -len(sample.texts(place)[0]) for place in best}, 0.2 / max(alone, 1e-9))

@@ -10,6 +10,7 @@ from netrisk.connectors.currency_codes import currency_code
 from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.core.errors import InputError
 from netrisk.settings.files import PriceFile
+from netrisk.tables import limits
 from netrisk.tables.dates import DateReader
 from netrisk.tables.headers import key
 from netrisk.tables.numbers import is_gap, looks_numeric
@@ -47,7 +48,10 @@ def split_by_dates(sheet: Sheet, options: PriceFile) -> list[Sheet]:
             f"{sheet.name} has several columns of dates, and it is not clear which asset goes with each. "
             "Write its ticker above each, or name the one for all rows with `date_column`."
         )
-    blocks = list(sheet.blocks(start, range(width), width))
+    blocks = []
+    for block in sheet.blocks(start, range(width), width):
+        blocks.append(block)
+        limits.require_variety(sheet.name, sum(map(len, blocks)), 0)
     cells = pl.concat(blocks, how="vertical_relaxed")
     parts: list[Sheet] = []
     for span, places, (stem, names) in zip(spans, filled, named, strict=True):

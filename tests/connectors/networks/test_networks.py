@@ -3,7 +3,10 @@
 import pandas as pd
 import pytest
 
+from netrisk.connectors.listings import read_currencies
+from netrisk.connectors.networks.labels import read_across
 from netrisk.core.errors import InputError
+from netrisk.settings.files import CurrencyFile, GroupFile
 from tests.connectors.helpers import daily_prices, found, load, write
 
 LABELS = {"NA": "Énergie", "0700": "Banks", "BRK.B": "Banks"}
@@ -151,3 +154,33 @@ def test_a_fund_with_an_empty_sector_column_has_no_labels(read):
 def test_a_ticker_of_two_firms_in_a_fund_gets_no_label(read):
     market = read(groups="Ticker,Sector,Weight\nNA,Banks,40\nNA,Energy,1\n0700,Banks,30\nBRK.B,Banks,29")
     assert found(market, "namesake") == found(market, "no_label") == [("NA", None)]
+
+
+def test_labels_that_are_nearly_alike_get_a_warning(read):
+    market = read(groups="ticker,sector\nNA,Health Care\n0700,health  care\nBRK.B,Health-Care\nX,Health Care")
+    assert market.network.labels["sector"].tolist() == ["Health Care", "Health-Care", *["Health Care"] * 2]
+    assert len(found(market, "alike_labels")) == 1
+    assert not found(read(groups="ticker,rating\nNA,AA\n0700,AA-\nBRK.B,AA+"), "alike_labels")
+
+
+@pytest.mark.parametrize("header", ["ticker,Sector,Industry,id", "koodi,ala,ryhmä,numero"])
+def test_the_values_say_which_level_is_coarse(read, header):
+    rows = [f"{name},s{n % 4},i{n % 2},{900 + n}" for n, name in enumerate([*LABELS, *"ABCDEFGHIJKL"])]
+    assert read(groups="\n".join([header, *rows])).network.labels.loc["NA"].tolist() == ["i0", "s0"]
+
+
+def test_unknown_labels_that_do_not_nest_are_refused(read):
+    rows = [f"{name},s{n % 3},c{n % 2}" for n, name in enumerate([*LABELS, *"ABCDEFGHI"])]
+    with pytest.raises(InputError, match=r"could be ala, maa.*`levels`"):
+        read(groups="\n".join(["koodi,ala,maa", *rows]))
+
+
+def test_regions_and_currencies_come_from_one_wider_table(tmp_path):
+    text = "Ticker,Sector,Region,Currency\nNA,a,Europe,GBp\n0700,b,Asia,hkd\nBRK.B,a,Europe,GBP\nX,a,,pounds"
+    path = write(tmp_path / "listings.csv", text)
+    assert read_across(path, GroupFile(), LABELS).table.to_dict("list") == {
+        "region": ["Asia", "Europe", "Europe"]
+    }
+    assert read_currencies(path, CurrencyFile(), LABELS).codes == {"NA": "GBX", "0700": "HKD", "BRK.B": "GBP"}
+    with pytest.raises(InputError, match=r"Row 5 .* 'pounds'"):
+        read_currencies(path, CurrencyFile(), ["X"])
