@@ -1,5 +1,6 @@
 """One small market with awkward names and gaps, as forecasts and as a store, for the tests that read them."""
 
+import json
 import warnings
 from functools import cache
 
@@ -122,6 +123,10 @@ def spread(weights, forecast):
 def command(*arguments):
     """Run a command in this process. A user's mistake is raised, not printed."""
     return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+
+
+def rows(*arguments):
+    return pd.DataFrame(json.loads(command(*arguments, "--format", "json").stdout))
 
 
 def make_store(folder, returns, labels=None, *flags):

@@ -94,6 +94,8 @@ def optimise(
         )
     views = None if expected_returns is None else numbers_by_name(expected_returns, "expected return")
     current = None if holdings is None else _without_cash(forecast, checked_weights(holdings))
+    if current is not None:
+        forecast._spread(current, drop_uncovered)  # one that is not covered would be sold without a word
     if assets is None and views is not None:
         assets = views.index
     elif assets is None and current is not None:  # a fund or a proxied asset that is held may be kept

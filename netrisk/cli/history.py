@@ -121,7 +121,10 @@ def _print_changes(
     for measure, rows in table.set_index("measure").groupby("measure", sort=False):
         title, spec = str(measure).replace("_", " ").capitalize(), "g" if measure == "tuning" else ".2%"
         formats = {"before": spec, "after": spec, "change": f"+{spec}"}
-        rows = rows.replace({"name": SOURCE_WORDS}) if measure == "source_contribution" else rows
+        if measure == "source_contribution":
+            rows = rows.replace({"name": SOURCE_WORDS})
+        elif measure == "factor_volatility":
+            rows = rows.replace({"name": {"^unit$": "common to all", "^(.+):(.+)": r"\2 (\1)"}}, regex=True)
         is_paired = rows["change"].notna()
         print_section(title, rows[is_paired].head(SHOWN), formats, is_paired.sum())
         if not is_paired.all():

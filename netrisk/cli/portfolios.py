@@ -210,7 +210,8 @@ def print_section(title: str, table: "pd.DataFrame", formats: dict[str, str], to
     shown = table.copy()
     for name in shown.columns.intersection(list(formats)):
         cells = ["" if pd.isna(number) else format(number, formats[name]) for number in shown[name]]
-        shown[name] = right_aligned(name, cells)
+        heading, *shown[name] = right_aligned(name, [name, *cells])
+        shown = shown.rename(columns={name: heading})
     print(f"\n{title}" + f" ({len(table)} of {total})" * bool(total > len(table)))
     print_table(shown)
 

@@ -1,14 +1,13 @@
 """The commands that read the store: risk, stress, minvar, history, export and report."""
 
 import io
-import json
 
 import pandas as pd
 import pytest
 
 import netrisk
 from netrisk import NetriskError, NetriskWarning, analytics
-from tests.answers import BOLD, LATE, WEIGHTS, awkward_store, command, dense, spread
+from tests.answers import BOLD, LATE, WEIGHTS, awkward_store, command, dense, rows, spread
 from tests.support import market, netrisk_command
 
 # The store ends years ago, and the commands say so.
@@ -21,10 +20,6 @@ def store(tmp_path_factory, monkeypatch):
     monkeypatch.chdir(path.parent)
     with netrisk.open(path) as opened:
         yield opened
-
-
-def rows(*arguments):
-    return pd.DataFrame(json.loads(command(*arguments, "--format", "json").stdout))
 
 
 @pytest.mark.parametrize("how", [[], ["--holdings"], ["--weights"]])
@@ -150,6 +145,16 @@ def test_export_and_report(store, tmp_path):
         ("stress --sector S1=lots", "Cannot read the move"),
         ("stress --sector S1=-1", "percent sign"),
         ("stress --sector S1=1% --sector S1=2%", "twice"),
+        ("stress --scenario all", "needs holdings"),
+        ("stress holdings.csv --scenario lehman", "Did you mean 'lehman-2008'"),
+        ("optimise --sector S1=5%", "Cannot read the bounds"),
+        ("optimise --as-trades", "needs the holdings"),
+        (
+            "optimise --long-only --sector S1=60%: --sector S2=50%:",
+            "long only; sector S1 at least 0.6; sector S2",
+        ),
+        ("attribution holdings.csv", "no dates"),
+        ("history --benchmark holdings.csv", "Give one with --holdings"),
         ("history --asset A010 --factors", "Give one of"),
         ("history --start 2030-01-01", "no forecast between"),
         ("export --output risk.duckdb", "End its name"),
@@ -162,21 +167,18 @@ def test_mistakes_are_explained(store, line, words):
         command(*line.split())
 
 
-def test_a_horizon_mentions_earnings_only_for_a_seasonal_model(store, tmp_path):
+def test_several_models_answer_by_name(store, tmp_path):
     config = tmp_path / "config.yaml"
     market(n_assets=12, n_periods=54)[0].to_csv(tmp_path / "returns.csv")
-    models = "{default: {}, steady: {seasonality: false}, paper: {risk_model: paper}}"
-    config.write_text(f"returns: returns.csv\npenalty: none\nmodels: {models}\n")
+    config.write_text(
+        "returns: returns.csv\npenalty: none\nmodels: {default: {}, paper: {risk_model: paper}}\n"
+    )
     (tmp_path / "one.csv").write_text("asset,weight\nA001,1\n")
     command("run", "--config", config)
-
-    def mentions(*flags):
-        return "earnings" in command("risk", tmp_path / "one.csv", "--config", config, *flags).stdout
-
-    assert mentions("--horizon", 4)
-    assert not mentions()
-    assert not mentions("--horizon", 4, "--model", "steady")
-    assert not mentions("--horizon", 4, "--model", "paper")
+    with netrisk.open(tmp_path / "risk.duckdb") as both:
+        for flags, model in (([], "default"), (["--model", "paper"], "paper")):
+            table = rows("risk", tmp_path / "one.csv", "--config", config, *flags)
+            assert table["volatility"][0] == pytest.approx(both.forecast(model=model).volatility["A001"])
     command("report", "--config", config, "--output", tmp_path / "page.html")
     assert "Model: default" in (tmp_path / "page.html").read_text()
 
