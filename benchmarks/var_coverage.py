@@ -33,6 +33,24 @@ def standardised_returns(store: str) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), index=list(rows), columns=sizes)
 
 
+def quarterly_breaches(store: str, tails: dict[str, float | None]) -> pd.Series:
+    """In percent, for portfolios of 20 assets that are bought each period and left alone for a quarter."""
+    rng, rows = np.random.default_rng(0), []
+    with netrisk.open(store) as history:
+        periods = round(history.forecast().over("3m").horizon)
+        following = np.expm1(np.log1p(history.returns()).rolling(periods).sum()).shift(-periods)
+        for forecast in history.forecasts():
+            realised, quarter = (
+                following.loc[forecast.as_of, forecast.assets].dropna(),
+                forecast.over(periods),
+            )
+            for _ in range(10 * (len(realised) >= 20)):
+                weights = pd.Series(rng.dirichlet(np.ones(20)), realised.sample(20, random_state=rng).index)
+                risk, loss = quarter.risk(weights), -weights @ realised[weights.index]
+                rows.append({name: loss > risk.value_at_risk(LEVEL, dof=dof) for name, dof in tails.items()})
+    return 100 * pd.DataFrame(rows).mean()
+
+
 def coverage(z: pd.DataFrame, dof: float | None) -> dict[str, float]:
     breaches = z < -value_at_risk(1.0, LEVEL, dof)
     by_size = breaches.mean().groupby(level=0).mean()
@@ -45,9 +63,11 @@ def coverage(z: pd.DataFrame, dof: float | None) -> dict[str, float]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("store")
-    z = standardised_returns(parser.parse_args().store)
+    store = parser.parse_args().store
+    z = standardised_returns(store)
     tails = {"normal": None, f"t({RECOMMENDED_DOF:g}), recommended": RECOMMENDED_DOF}
     print(
         f"Breaches of the 99% VaR, in % of {len(z)} periods ({z.index[0]:%Y-%m-%d} to {z.index[-1]:%Y-%m-%d})"
     )
-    print(pd.DataFrame({name: coverage(z, dof) for name, dof in tails.items()}).T.round(2).to_string())
+    table = pd.DataFrame({name: coverage(z, dof) for name, dof in tails.items()}).T
+    print(table.assign(quarter=quarterly_breaches(store, tails)).round(2).to_string())

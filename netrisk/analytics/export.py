@@ -177,9 +177,9 @@ def _write_excel(path: Path, sheets: dict[str, pd.DataFrame], about: dict[str, s
         sheet.freeze_panes(1, 1)
         sheet.set_column(0, table.shape[1], 14)
         for column, name in enumerate([table.index.name, *table.columns]):
-            _write_name(sheet, 0, column, name, bold)
+            write_text(sheet, 0, column, name, bold)
         for row, (name, values) in enumerate(zip(table.index, table.to_numpy(), strict=True), 1):
-            _write_name(sheet, row, 0, name, bold)
+            write_text(sheet, row, 0, name, bold)
             sheet.write_row(row, 1, values.tolist())
     sheet = book.add_worksheet("about")
     sheet.set_column(0, 1, 16)
@@ -192,9 +192,12 @@ def _write_excel(path: Path, sheets: dict[str, pd.DataFrame], about: dict[str, s
         raise OSError(str(error)) from None
 
 
-def _write_name(sheet: Any, row: int, column: int, name: str, style: Any) -> None:
+def write_text(sheet: Any, row: int, column: int, name: str, style: Any) -> None:
     """As text: never a formula, a link or a number."""
     if name.startswith("<r>"):  # XlsxWriter would take it for its own markup
         sheet.write_rich_string(row, column, style, name[0], style, name[1:])
     else:
         sheet.write_string(row, column, name, style)
+
+
+_write_name = write_text

@@ -102,6 +102,15 @@ def test_later_forecasts_and_returns_change_nothing_before_them():
     pd.testing.assert_frame_equal(usual[:"2024-01-26"], shorter, check_frame_type=False)
 
 
+def test_a_holiday_is_no_halt():
+    closes = prices()
+    closes.loc["2024-01-26", ["W01", "W02"]] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", NetriskWarning)
+        result = attribute(weekly(), returns_of(closes), {"2024-01-25": {"W01": 1}})
+    assert result.total == pytest.approx(closes["W01"].iloc[-1] / closes["W01"]["2024-01-25"] - 1)
+
+
 def test_a_false_price_elsewhere_does_not_move_the_split():
     closes = prices()
     usual = attribute(weekly(), returns_of(closes), BOOK).contributions()

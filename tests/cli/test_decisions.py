@@ -11,7 +11,13 @@ from tests.support import market
 
 pytestmark = pytest.mark.filterwarnings("ignore:The forecast is old")
 BOOK, INDEX = {"A000": 0.5, "A001": 0.3, "A002": 0.2}, {"A001": 0.5, "A005": 0.5}
-DATA = "prices: prices.csv\ngroups: sectors.csv\ncurrencies: currencies.csv\nrates: rates.csv\nbase_currency: USD\n"
+DATA = """
+prices: prices.csv
+groups: sectors.csv
+currencies: currencies.csv
+rates: rates.csv
+base_currency: USD
+"""
 LATER = """
 funds: {FUND: {A000: 0.5, NEW: 0.5}}
 proxies: {NEW: A003}
@@ -61,11 +67,11 @@ def test_risk_shows_the_next_year_and_the_currencies_in_peoples_words(forecast):
 
 
 def test_attribution_adds_up_to_the_dollar_return_between_exact_days(made, forecast, tmp_path):
-    lines = ["2021-01-06,A000,0.6", "2021-01-06,A002,0.4", "2021-02-09,A001,1.2", "2021-02-09,A004,-0.4"]
+    lines = ["2021-01-13,A000,0.6", "2021-01-13,A002,0.4", "2021-02-09,A001,1.2", "2021-02-09,A004,-0.4"]
     (path := tmp_path / "dated.csv").write_text("\n".join(["date,ticker,weight", *lines]))
     first, second = (
         made[1].loc[end] / made[1].loc[start] - 1
-        for start, end in (("2021-01-06", "2021-02-09"), ("2021-02-09", "2021-02-26"))
+        for start, end in (("2021-01-13", "2021-02-09"), ("2021-02-09", "2021-02-26"))
     )
     total = (1 + 0.6 * first["A000"] + 0.4 * first["A002"]) * (
         1 + 1.2 * second["A001"] - 0.4 * second["A004"]
@@ -81,7 +87,7 @@ def test_attribution_adds_up_to_the_dollar_return_between_exact_days(made, forec
     assert f"difference {total - index:+.2%}" in text
     np.testing.assert_allclose(periods[table.index].sum(axis=1), periods["return"])
     euro = pd.read_csv("rates.csv", index_col=0)["EUR"]
-    assert periods["currencies"][0] == pytest.approx(0.6 * (euro["2021-01-08"] / euro["2021-01-06"] - 1))
+    assert periods["currencies"][0] == pytest.approx(0.6 * (euro["2021-01-15"] / euro["2021-01-13"] - 1))
 
 
 def test_optimal_trades_are_a_file_that_risk_tries(forecast, tmp_path):

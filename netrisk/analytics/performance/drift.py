@@ -83,11 +83,11 @@ class Closes:
                 "Leave out the earlier holdings, or give a later start."
             )
         close = int(self.panel.periods.searchsorted(day, side="right"))
-        if close == len(self.panel) or not _weekdays(self.day(close), day):
+        if close == len(self.panel) or not weekdays(self.day(close), day):
             return close
         if isinstance(self._length(close), pd.offsets.BDay):  # a holiday
             return close
-        if _weekdays(day, self.day(close + 1)):
+        if weekdays(day, self.day(close + 1)):
             self.shifted.append(day)
         return close + 1
 
@@ -99,8 +99,8 @@ class Closes:
     def periods_between(self, first: int, stop: int, forecast: Forecast) -> float:
         if forecast.frequency == "daily":
             return stop - first
-        weekdays = max(_weekdays(self.day(first), self.day(stop)), 1)
-        return weekdays / (5 if forecast.frequency == "weekly" else 21.75)
+        count = max(weekdays(self.day(first), self.day(stop)), 1)
+        return count / (5 if forecast.frequency == "weekly" else 21.75)
 
     def _length(self, row: int) -> Any:
         frequency = frequency_of(self.panel.periods[max(row - 2, 0) : row + 4]) or "weekly"
@@ -109,7 +109,7 @@ class Closes:
         ]
 
 
-def _weekdays(after: date, until: date) -> int:
+def weekdays(after: date, until: date) -> int:
     first, last = (np.datetime64(day, "D") + 1 for day in (after, until))
     return int(np.busday_count(first, last))
 

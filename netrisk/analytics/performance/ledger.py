@@ -1,6 +1,5 @@
 """The record of an attribution as it is made: each stretch's parts and risk, and what was missing."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.performance.drift import Closes, Drifting
+from netrisk.analytics.performance.drift import Closes, Drifting, weekdays
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.performance.stretch import (
     CASH,
@@ -25,6 +24,8 @@ from netrisk.core.panel import period_text
 from netrisk.core.portfolio.sources import SPECIFIC
 from netrisk.core.risk import Risk
 
+_HOLIDAYS = 3  # weekdays without a price that are no halt
+
 
 @dataclass
 class Ledger:
@@ -36,10 +37,10 @@ class Ledger:
     variances: list[Drivers] = field(default_factory=list)
     exposures: list[Drivers] = field(default_factory=list)
     assets: list[pd.Series] = field(default_factory=list)
-    unpriced: Counter[str] = field(default_factory=Counter)
+    unpriced: dict[str, None] = field(default_factory=dict)
     uncovered: dict[str, None] = field(default_factory=dict)
     used: dict[str, None] = field(default_factory=dict)
-    was_priced: Any = True
+    idle: Any = 0  # by asset: weekdays in a row without a price
 
     def enter(self, forecast: Forecast | None, since: int, until: int) -> None:
         closes, returns = self.closes, self.closes.growth(since, until)
@@ -47,7 +48,8 @@ class Ledger:
         is_held = held.any(axis=0)
         active = pd.Series(held[0] - held[1:].sum(axis=0), index=closes.columns)[is_held]
         self.assets.append(active * np.nan_to_num(returns[is_held]))
-        self.unpriced.update(closes.columns[is_held & np.isnan(returns)])
+        self.idle = np.isnan(returns) * (self.idle + weekdays(closes.day(since), closes.day(until)))
+        self.unpriced |= dict.fromkeys(closes.columns[is_held & (self.idle > _HOLIDAYS)])
         row: dict[str, Any] = {"date": closes.day(until), "as_of": forecast and forecast.as_of}
         for name, book in zip(("return", "benchmark_return"), self.books, strict=False):
             row[name] = book.advance(np.nan_to_num(returns), until)
@@ -61,7 +63,6 @@ class Ledger:
             row |= {"length": closes.periods_between(since, until, forecast)}
             row |= self._risk(forecast, active.index, held[:, is_held])
         self.rows.append(row)
-        self.was_priced = ~np.isnan(returns)
 
     def closed(self, first: int, stop: int, earliest: Forecast) -> Attribution:
         periods = pd.DataFrame(self.rows).set_index("date")
@@ -89,9 +90,8 @@ class Ledger:
         )
 
     def _factor_moves(self, forecast: Forecast, returns: Floats, since: int, until: int) -> Floats:
-        """A return that makes up for a halt covers more than this stretch, and says little about it."""
         places = self.closes.columns.get_indexer(forecast._names)
-        is_usable = np.append(~np.isnan(returns) & self.was_priced, False)[places]
+        is_usable = np.append(~np.isnan(returns), False)[places]
         rates = pd.Series(dtype=float)
         if self.rate_moves is not None and not self.rate_moves.empty:
             days = self.closes.panel.periods[since:until]
