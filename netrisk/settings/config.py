@@ -59,7 +59,7 @@ class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
 
     def relative_to(self, folder: Path) -> Self:
         funds = {
-            fund: folder / members.expanduser() if isinstance(members, Path) else members
+            fund: members if isinstance(members, dict) else members.relative_to(folder)
             for fund, members in self.funds.items()
         }
         portfolios = {name: one.relative_to(folder) for name, one in self.portfolios.items()}

@@ -93,7 +93,15 @@ class Limits(Settings):
         return [name for name in ("tracking_error", "active_style_exposure") if getattr(self, name)]
 
 
-class HoldingsSource(HoldingsFile):
+class PlacedFile(HoldingsFile):
+    """A holdings file that the config names."""
+
+    def relative_to(self, folder: Path) -> Self:
+        paths = {name: folder / path.expanduser() for name, path in self if isinstance(path, Path)}
+        return self.model_copy(update=paths)
+
+
+class HoldingsSource(PlacedFile):
     """A file, or a query on the config's `sql` database."""
 
     query: str | None = None
@@ -103,10 +111,6 @@ class HoldingsSource(HoldingsFile):
         if (self.path is None) == (self.query is None):
             raise ValueError("Give either path (a file) or query (on the database under sql).")
         return self
-
-    def relative_to(self, folder: Path) -> Self:
-        paths = {name: folder / path.expanduser() for name, path in self if isinstance(path, Path)}
-        return self.model_copy(update=paths)
 
 
 class PortfolioSettings(Settings):

@@ -1,22 +1,31 @@
 """Assets that are measured through others: funds by their members, and proxies."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from netrisk.settings.base import Fraction, Settings
 from netrisk.settings.files import Text
+from netrisk.settings.portfolios import PlacedFile
 
 _MOST_LEVERAGE = 10  # members' weights that net to more than this are percentages or amounts
+
+
+def _kind(given: Any) -> str:
+    return "[weights]" if isinstance(given, dict) and "path" not in given else "[file]"
+
+
+Members = Annotated[
+    Annotated[dict[Text, Fraction], Field(min_length=1), Tag("[weights]")]
+    | Annotated[PlacedFile, Tag("[file]")],
+    Discriminator(_kind),
+]
 
 
 class StandInSettings(Settings):
     """`funds` gives each fund's members, as weights or a holdings file. `proxies` maps asset to stand-in."""
 
-    funds: dict[Text, Annotated[dict[Text, Fraction], Field(min_length=1)] | Path] = Field(
-        default_factory=dict
-    )
+    funds: dict[Text, Members] = Field(default_factory=dict)
     proxies: dict[Text, Annotated[Text, Field(min_length=1)]] = Field(default_factory=dict)
 
     @field_validator("funds")

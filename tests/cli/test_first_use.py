@@ -5,7 +5,10 @@ import sys
 from pathlib import Path
 
 import yaml
+from typer.testing import CliRunner
 
+from netrisk.cli import build_app
+from netrisk.cli.config import load_config
 from netrisk.cli.init import config_text
 from netrisk.settings.config import Config
 from tests.support import netrisk_command
@@ -33,6 +36,16 @@ def test_init_writes_a_config_that_runs_and_never_overwrites_one(tmp_path):
     assert "left alone" in again.stderr
 
 
+def test_init_writes_every_data_flag(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = "--across r.csv --characteristics size=s.csv --characteristics NO=b.csv --base-currency eur"
+    CliRunner().invoke(build_app("init"), f"init desk --prices p.csv {flags}", catch_exceptions=False)
+    config = load_config(tmp_path / "desk/config.yaml")
+    files = {name: file.path.resolve() for name, file in config.characteristics.items()}
+    assert files == {"size": tmp_path / "s.csv", "NO": tmp_path / "b.csv"}
+    assert (config.across.path.resolve(), config.base_currency) == (tmp_path / "r.csv", "EUR")
+
+
 def test_the_example_config_is_the_template():
     expected = config_text({"prices": "examples/prices.csv", "groups": "examples/sectors.csv"})
     assert (ROOT / "config.yaml").read_text().endswith(expected)
@@ -48,7 +61,9 @@ def test_the_templates_commented_settings_are_valid_and_show_the_defaults():
     config = Config.checked(yaml.safe_load("\n".join(uncommented[1:])))
     default = Config()
     assert config.model_settings()["default"] == default.model_settings()["default"]
-    for name in ("max_missing", "revision_tolerance", "publish_seconds", "schedule", "backtest"):
+    assert config.schedule.model_copy(update={"webhook": None}) == default.schedule
+    assert set(Config.model_fields) - config.model_fields_set == {"prices", "sql", "connector", "scheduler"}
+    for name in ("max_missing", "revision_tolerance", "publish_seconds", "use_days", "backtest"):
         assert getattr(config, name) == getattr(default, name)
     assert yaml.safe_load("\n".join(lines)) == {"prices": "it's #1: a.csv"}
 

@@ -1,23 +1,35 @@
 """The config's funds and proxies, as the plain mappings that `Forecast.with_stand_ins` takes."""
 
-from pathlib import Path
+from collections.abc import Collection
 
 from netrisk.connectors.holdings.reader import read_holdings
-from netrisk.core.errors import InputError
+from netrisk.core.errors import InputError, warn
+from netrisk.settings.files import HoldingsFile
 from netrisk.settings.stand_ins import StandInSettings
 
 
-def read_stand_ins(settings: StandInSettings) -> tuple[dict[str, dict[str, float]], dict[str, str]]:
-    """Each fund's members' weights, as fractions of the fund (the rest is cash), and each asset's proxy."""
+def read_stand_ins(
+    settings: StandInSettings, assets: Collection[str] = ()
+) -> tuple[dict[str, dict[str, float]], dict[str, str]]:
+    """Each fund's members' weights, as fractions of the fund (the rest is cash), and each asset's proxy.
+
+    The names in a fund's file are matched to `assets`, as in any holdings file.
+    """
+    known = [*assets, *settings.funds, *settings.proxies] if len(assets) else []
     funds = {
-        fund: _read_members(fund, members) if isinstance(members, Path) else dict(members)
+        fund: dict(members) if isinstance(members, dict) else _read_members(fund, members, known)
         for fund, members in settings.funds.items()
     }
     return funds, dict(settings.proxies)
 
 
-def _read_members(fund: str, path: Path) -> dict[str, float]:
+def _read_members(fund: str, file: HoldingsFile, assets: list[str]) -> dict[str, float]:
+    if file.path is None:
+        raise InputError(f"The fund {fund} has no file. Give its path.")
     try:
-        return read_holdings(path).weights.to_dict()
+        members = read_holdings(file.path, options=file, assets=list(dict.fromkeys(assets)))
     except InputError as error:
         raise InputError(f"The members of the fund {fund} cannot be read. {error}") from None
+    if not members.reading.endswith("left out nothing."):
+        warn(f"The fund {fund}: {members.reading}")
+    return members.weights.to_dict()
