@@ -53,7 +53,7 @@ def learn(lessons: Lessons, claim: Claim, rows: Floats, pace: float) -> tuple[Le
     surprise = min(np.mean((tamed * form.solve(tamed))[counted]), 6.0) if counted.any() else 1.0
     days = np.nan_to_num(claim.spreads.taken_from(rows)) * (tamed == known)[:, None]
     moves = claim.portfolios.T @ (days + ((tamed - days.sum(axis=1)) / rows.shape[1])[:, None])
-    calibration = lessons.calibration.updated(surprise, claim.expected, moves, claim.styles, pace)
+    calibration = lessons.calibration.of(claim.styles).updated(surprise, claim.expected, moves, pace)
     return Lessons(outlook, calibration), dict(
         zip(claim.styles, known @ claim.portfolios[:, 2:], strict=True)
     )
@@ -81,19 +81,19 @@ def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm,
     exposures = form.exposures(portfolios)
 
     def covariance(of: FactorForm, specific: Floats) -> Floats:
-        return exposures.T @ of.factor_covariance_times(exposures) + (portfolios.T * specific) @ portfolios
+        return np.vecdot(exposures.T, of.factor_covariance_times(exposures).T) + specific @ portfolios**2
 
     expected, usual = (
         covariance(form, form.specific),
         covariance(long_run, long_run.specific * seasons.mean(axis=1)),
     )
     calibration, loadings = (
-        lessons.calibration,
+        lessons.calibration.of(fit.styles.names),
         np.column_stack([form.dense_loadings, fit.is_ordinary, fit.styles.exposures]),
     )
     loaded = loadings.T @ portfolios
-    omega = calibration.apply(form.dense_covariance, loaded, expected.diagonal(), fit.styles.names)
-    usual_omega = calibration.apply(fit.long_run, loaded, usual.diagonal(), fit.styles.names, c.STYLE_LONG)
+    omega = calibration.apply(form.dense_covariance, loaded, expected)
+    usual_omega = calibration.apply(fit.long_run, loaded, usual, c.STYLE_LONG)
 
     final = replace(form, dense_loadings=loadings, dense_covariance=omega).scaled(calibration.regime)
     fade = 0.5 ** ((np.arange(int(8 * c.FADE_HALF_LIFE * pace)) / (c.FADE_HALF_LIFE * pace)) ** c.FADE_POWER)

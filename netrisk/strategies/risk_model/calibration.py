@@ -22,47 +22,37 @@ def portfolios_of(form: FactorForm, is_ordinary: Mask, styles: Styles) -> Floats
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Running sums of realised less forecast second moments, in units of the forecast volatilities."""
+    """Running sums of realised over forecast variance, less 1: for the regime, the market, the hedge and then
+    each style."""
 
-    excess: Floats = field(default_factory=lambda: np.zeros(3))  # the regime, the market and the hedge
-    counts: Floats = field(default_factory=lambda: np.array([1.0, c.MARKET_PRIOR, 1.0]))
     styles: list[str] = field(default_factory=list)
-    style_excess: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    style_count: float = 0.0
+    excess: Floats = field(default_factory=lambda: np.zeros(3))
+    counts: Floats = field(default_factory=lambda: np.array([1.0, c.MARKET_PRIOR, 1.0]))
 
     @property
     def regime(self) -> float:
         """How much larger returns have lately been than forecast, as a ratio of variances."""
         return float(1 + c.REGIME * self.excess[0] / self.counts[0])
 
-    def updated(
-        self, surprise: float, expected: Floats, moves: Floats, styles: list[str], pace: float
-    ) -> "Calibration":
-        """Learn from the portfolios' returns in each row of one period, and their forecast covariance."""
-        roots = np.sqrt(np.maximum(expected.diagonal(), 1e-300))
-        scores = moves / roots[:, None] / np.sqrt(self.regime)
-        whole = scores.sum(axis=1)
-        realised = np.outer(*[whole.clip(-c.LARGEST_SCORE, c.LARGEST_SCORE)] * 2)
-        daily = scores / np.maximum(np.linalg.norm(scores, axis=1, keepdims=True) / c.LARGEST_SCORE, 1)
-        excess = realised - expected / np.outer(roots, roots)
-        kept = 0.5 ** (1 / (np.array([c.REGIME_HALF_LIFE, c.MARKET_HALF_LIFE, c.HEDGE_HALF_LIFE]) * pace))
-        style_kept = 0.5 ** (1 / (c.STYLE_HALF_LIFE * pace))
-        mixed = (excess + c.STYLE_DAYS * (daily @ daily.T - realised))[2:, 2:]
-        return Calibration(
-            kept * self.excess + [surprise - 1, excess[0, 0], excess[1, 1]],
-            kept * self.counts + 1,
-            styles,
-            style_kept * self._style_excess(styles) + mixed,
-            style_kept * self.style_count + 1,
-        )
+    def of(self, styles: list[str]) -> "Calibration":
+        """For these styles. One that is new starts with no excess."""
+        if styles == self.styles:
+            return self
+        places = [0, 1, 2, *(3 + self.styles.index(name) if name in self.styles else -1 for name in styles)]
+        return Calibration(styles, np.append(self.excess, 0)[places], np.append(self.counts, c.STYLE_PRIOR)[places])
 
-    def _style_excess(self, names: list[str]) -> Floats:
-        chosen = np.array([[name == known for known in self.styles] for name in names], dtype=float)
-        chosen = chosen.reshape(len(names), len(self.styles))
-        return chosen @ self.style_excess @ chosen.T
+    def updated(self, surprise: float, expected: Floats, moves: Floats, pace: float) -> "Calibration":
+        """Learn from the portfolios' returns in each row of one period, and their forecast variances."""
+        scores = moves / np.sqrt(np.maximum(expected, 1e-300) * self.regime)[:, None]
+        squares = scores.sum(axis=1) ** 2
+        squares[2:] += c.STYLE_DAYS * (np.vecdot(scores, scores) - squares)[2:]
+        half_lives = [c.REGIME_HALF_LIFE, c.MARKET_HALF_LIFE, c.HEDGE_HALF_LIFE]
+        kept = 0.5 ** (1 / pace / np.array(half_lives + [c.STYLE_HALF_LIFE] * len(self.styles)))
+        surprises = np.append(surprise, np.minimum(squares, c.LARGEST_SCORE**2))
+        return Calibration(self.styles, kept * self.excess + surprises - 1, kept * self.counts + 1)
 
     def apply(
-        self, omega: Floats, loaded: Floats, expected: Floats, styles: list[str], share: float = 1.0
+        self, omega: Floats, loaded: Floats, expected: Floats, share: float = 1.0
     ) -> Floats:
         """The covariance of the k dense factors, the unit factor and the s styles.
 
@@ -73,21 +63,17 @@ class Calibration:
         variance that it has in fact had, and the first factor gives way so that the market keeps its own.
         The styles then get what their portfolios lack, in a way that leaves the hedge alone.
         """
-        k, roots = len(omega), np.sqrt(expected[2:])
-        errors = 1 + self.excess[1:] / self.counts[1:]
-        before = np.pad(omega, (0, 1 + len(styles)))
-        lacking = expected[:2] * ([errors[0], max(errors[1], 1.0)] - np.ones(2))
-        lost = loaded[:, 2:].T @ (before - _with_market(before, loaded[:, :2], lacking, k)) @ loaded[:, 2:]
-        excess = share * self._style_excess(styles) / (self.style_count + c.STYLE_PRIOR)
-        values, vectors = np.linalg.eigh(excess + lost / np.outer(roots, roots))
-        # Only what exceeds chance is added, so a style that explains nothing fades out.
-        tilts = (
-            (vectors * np.maximum(c.STYLE_PGAIN * (values - c.STYLE_THRESHOLD), 1e-4))
-            @ vectors.T
-            * np.outer(roots, roots)
-        )
-        neutral = np.vstack([np.zeros((k, len(styles))), -loaded[k + 1 :, 1], np.eye(len(styles))])
-        added = neutral @ tilts @ neutral.T
+        k, count = len(omega), len(self.styles)
+        excess = self.excess[1:] / self.counts[1:]
+        before = np.pad(omega, (0, 1 + count))
+        lacking = expected[:2] * [excess[0], max(excess[1], 0.0)]
+        books = loaded[:, 2:]
+        lost = np.vecdot(books.T @ (before - _with_market(before, loaded[:, :2], lacking, k)), books.T)
+        wanted = share * c.STYLE_PGAIN * excess[2:] - c.STYLE_THRESHOLD + lost / expected[2:]
+        reach = books[k + 1 :].T ** 2 / expected[2:, None]
+        variances = _non_negative_solution(reach, wanted) + 1e-4 / reach.diagonal()
+        neutral = np.vstack([np.zeros((k, count)), -loaded[k + 1 :, 1], np.eye(count)])
+        added = (neutral * variances) @ neutral.T
         lacking -= np.vecdot(loaded[:, :2].T @ added, loaded[:, :2].T)
         return _with_market(before, loaded[:, :2], lacking, k) + added
 
@@ -105,3 +91,9 @@ def _with_market(omega: Floats, loaded: Floats, lacking: Floats, unit: int) -> F
     result = omega * np.outer(scales, scales)
     result[unit, unit] = variance
     return result
+
+
+def _non_negative_solution(matrix: Floats, wanted: Floats) -> Floats:
+    from scipy.optimize import nnls
+
+    return nnls(matrix, np.maximum(wanted, c.STYLE_PFLOOR))[0] if len(wanted) else wanted

@@ -44,7 +44,9 @@ def price_characteristics(periods: Sample, is_ordinary: Mask) -> dict[str, Float
     returns = periods.values[:, -year:]
     means = np.log1p(np.maximum(returns, -0.99)) @ spans[-year:, :3] / counts[:, :3]
     market = is_ordinary @ returns
-    return {
+    path = np.log1p(np.maximum(returns, -0.99)).cumsum(axis=1)
+    extra = {'hi': path[:, -1] - path.max(axis=1), 'r1': returns[:, -1], 'm13': path[:, -1] - path[:, -min(14, year)]}
+    return {k: extra[k] for k in c.EXTRA} | {
         "momentum": means[:, 0],
         "short_momentum": means[:, 1],
         "reversal": means[:, 2],
@@ -74,9 +76,10 @@ def styles_of(
     exists = lengths > 1e-9
     exposures = np.zeros((len(values), exists.sum()))
     exposures[is_ordinary] = tilts[:, exists] / lengths[exists]
-    gram = exposures.T @ exposures + c.STYLE_RIDGE * len(tilts) * np.eye(exists.sum())
+    books = np.zeros_like(exposures)
+    books[is_ordinary] = (scores[is_ordinary] - scores[is_ordinary].mean(axis=0))[:, exists]
     names = [name for name, kept in zip(characteristics, exists, strict=True) if kept]
-    return Styles(names, exposures, exposures @ np.linalg.inv(gram))
+    return Styles(names, exposures, books / np.vecdot(books.T, exposures.T))
 
 
 def normal_scores(values: Floats) -> Floats:
