@@ -65,7 +65,7 @@ def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
             return f"{some(side)} moved by {np.expm1(np.median(moves[side])):+.0%} or so, as no market does"
     if (is_ruined := moves <= np.log(_LEAST_GROWTH)).sum() >= max(_FEWEST, 0.1 * n):
         return f"{some(is_ruined)} fell by 100% or more, as if returns were in percent"
-    apart = np.abs(moves - np.median(moves))
+    apart = np.abs(np.exp(moves) - np.exp(np.median(moves)))
     if n >= _FEWEST and np.median(apart) > _NOTABLE and (times := np.median(apart / scale)) > 2 * _WILD:
         return f"the returns scatter {times:.0f} times as widely as usual, as if in percent or mixed up"
     return None
