@@ -45,7 +45,7 @@ class Record:
         """Changes when the dated holdings in force do."""
         if (dated := self.in_force(day)) not in self._digests:
             held = self.by_day[dated]
-            text = repr((dated, held.value, sorted(held.weights.to_dict().items())))
+            text = repr((dated, held.value, held.weights.index.tolist(), held.weights.tolist()))
             self._digests[dated] = hashlib.sha256(text.encode()).hexdigest()[:12]
         return self._digests[dated]
 

@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from netrisk.core.arrays import Ints
+from netrisk.core.portfolio.coverage import Coverage
 from netrisk.core.portfolio.sources import sectors_of
 from netrisk.core.risk import Risk
 from netrisk.settings.portfolios import EACH, Limits, Range
@@ -93,22 +97,29 @@ def _totals(risk: Risk, limits: Limits) -> Iterator[tuple[str, float, float | Ra
 
 
 def _by_subject(risk: Risk, limits: Limits) -> Iterator[tuple[str, dict[str, float], Mapping[str, Any]]]:
+    """On arrays, since a table for each limit would be most of the cost of a hundred portfolios."""
+    forecast, is_held = risk.forecast, risk._weights != 0
+    shares = (risk._weights * risk._covariances / (risk.variance or math.inf))[is_held]
     if bounds := limits.position_share:
-        shares = (
-            risk.contributions("holding")["share"] if risk.notes else risk.shares
-        )  # a fund is one position
+        values = dict(zip(forecast._names.to_numpy()[is_held], shares.tolist(), strict=True))
+        if risk.notes:  # a fund is one position
+            values = risk.contributions("holding")["share"].fillna(0.0).to_dict()
         unheld = {name: 0.0 for name in bounds if name != EACH and _is_known(risk, name)}
-        yield "position_share", unheld | shares.fillna(0.0).to_dict(), bounds
+        yield "position_share", unheld | values, bounds
     if bounds := limits.sector_share:
-        sectors, shares = sectors_of(risk.forecast), risk.shares.fillna(0.0)
-        sums = dict.fromkeys(sectors.unique(), 0.0)
-        for sector, share in zip(sectors.loc[shares.index].tolist(), shares.tolist(), strict=True):
-            sums[sector] += share
-        yield "sector_share", sums, bounds
+        places, sectors = _sectors(forecast)
+        sums = np.bincount(places[is_held], shares, len(sectors))
+        yield "sector_share", dict(zip(sectors, sums.tolist(), strict=True)), bounds
     if limits.style_exposure:
         yield "style_exposure", risk.style_exposures.to_dict(), limits.style_exposure
     if limits.active_style_exposure:
         yield "active_style_exposure", risk.active.style_exposures.to_dict(), limits.active_style_exposure
+
+
+@lru_cache(maxsize=1)
+def _sectors(forecast: Coverage) -> tuple[Ints, list[str]]:
+    places, sectors = sectors_of(forecast).factorize()
+    return places, sectors.tolist()
 
 
 def _is_known(risk: Risk, name: str) -> bool:
