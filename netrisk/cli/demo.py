@@ -9,52 +9,64 @@ from netrisk.cli.output import progress_bar
 from netrisk.core.errors import InputError
 
 _HEADING = "# The demo. Its market is SIMULATED: these are not real prices.\n"
-_OUTPUTS = ("risk.duckdb", "report.html")
+_OUTPUTS = ("risk.duckdb", "report.html", "report.xlsx")
+_BOOK = """
+portfolios:
+  growth:
+    holdings: positions.csv
+    benchmark: index.csv
+    limits:
+      volatility: 20%
+      tracking_error: 10%
+      beta: [0.7, 1.4]
+      sector_share: 35%
+      active_style_exposure: {momentum: 0.5}
+scenarios:
+  energy-slump: {market: -5%, sectors: {Energy: -20%}}
+"""
+_NEXT = """\
+  netrisk status
+  netrisk risk broker.csv --benchmark benchmark.csv --trades trades.csv
+  netrisk attribution positions.csv --benchmark index.csv
+  netrisk stress holdings.csv --scenario energy-slump
+  netrisk optimise --benchmark benchmark.csv --assets holdings.csv --long-only
+  netrisk query "select as_of, tracking_error from portfolio_risk order by as_of desc limit 5\""""
 
 
 def demo(
     folder: Annotated[Path, typer.Argument(help="Where to put it.", metavar="DIR")] = Path("netrisk-demo"),
 ) -> None:
-    """Simulate a market, store its forecasts, backtest them and write a report. Works offline."""
+    """Simulate a market, watch a portfolio in it, backtest the forecasts and write a report. Offline."""
     import shlex
 
     from netrisk.cli.backtest import run_backtests
     from netrisk.cli.config import load_config
     from netrisk.cli.run import show_report
     from netrisk.connectors import load_market
-    from netrisk.report import write_report
+    from netrisk.report import write_portfolio_report
     from netrisk.service.attempts import recorded_run
-    from netrisk.store.reader import Store
 
     _lay_out(folder)
-    store, page = (folder / name for name in _OUTPUTS)
+    store, page, workbook = (folder / name for name in _OUTPUTS)
     config = load_config(folder / "config.yaml", store=store)
     with progress_bar() as progress:
         report = recorded_run(config, progress=progress)
         results = run_backtests(config, load_market(config), progress=progress)
     show_report(report, config)
-    for kind, result in results.items():
-        print(f"\nBacktest of the {kind}:\n{result.conclusion}")
-    with Store(store) as history:
-        write_report(history, page, holdings=folder / "holdings.csv")
-    print(f"\nOpen the report: {page}\nThen try:\n  cd {shlex.quote(str(folder))}")
-    print("  netrisk risk holdings.csv\n  netrisk history --asset SIM0001")
-    print('  netrisk query "select as_of, n_assets, alpha from estimates order by as_of desc limit 5"')
+    print("\nBacktests, on simulated data:")
+    for result in reversed(results.values()):
+        print(f"  {result.verdict.splitlines()[0]}")
+    write_portfolio_report(config, "growth", [page, workbook])
+    print(f"\nOpen the report: {page}, or {workbook}\nThen try:\n  cd {shlex.quote(str(folder))}\n{_NEXT}")
 
 
 def _lay_out(folder: Path) -> None:
     """Write the demo's inputs. A file that the demo did not make is never replaced."""
-    import tempfile
-
     from netrisk.cli.init import config_text
-    from netrisk.connectors.sources.simulated import write_demo_files
+    from netrisk.connectors.sources.demo_files import demo_files
 
-    with tempfile.TemporaryDirectory() as scratch:
-        write_demo_files(Path(scratch))
-        contents = {file.name: file.read_bytes() for file in Path(scratch).iterdir()}
-    contents["config.yaml"] = (
-        _HEADING + config_text({"prices": "prices.csv", "groups": "sectors.csv"})
-    ).encode()
+    config = _HEADING + config_text({"prices": "days.csv", "groups": "sectors.csv"}) + _BOOK
+    contents = {name: text.encode() for name, text in (demo_files() | {"config.yaml": config}).items()}
     try:
         present = [name for name in contents if (folder / name).exists()]
         foreign = [name for name in present if (folder / name).read_bytes() != contents[name]]

@@ -1,5 +1,5 @@
-"""The HTML report: one self-contained page."""
+"""A portfolio's report: one self-contained page, or the same tables as a workbook."""
 
-from netrisk.report.page import write_report
+from netrisk.report.writing import write_portfolio_report, write_report
 
-__all__ = ["write_report"]
+__all__ = ["write_portfolio_report", "write_report"]

@@ -1,3 +1,21 @@
+// Sort a table by the heading that is clicked. Blank cells stay last.
+for (const button of document.querySelectorAll(".sortable th button")) {
+  button.addEventListener("click", () => {
+    const heading = button.parentElement;
+    const body = heading.closest("table").tBodies[0];
+    const isNumber = heading.classList.contains("number");
+    const order = heading.getAttribute("aria-sort");
+    const sign = (order ? order === "ascending" : isNumber) ? -1 : 1;
+    for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
+    heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+    const compare = (a, b) =>
+      !a.textContent - !b.textContent ||
+      sign * (isNumber ? a.dataset.value - b.dataset.value : a.textContent.localeCompare(b.textContent));
+    body.append(...[...body.rows].sort((a, b) => compare(a.cells[heading.cellIndex], b.cells[heading.cellIndex])));
+  });
+}
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((each) => (each.open = true)));
+
 // Draw each chart from the JSON beside it, in the look that they all share.
 (async () => {
   const isTouch = matchMedia("(pointer: coarse)").matches;
@@ -19,6 +37,16 @@
     delete layout.height;
     await Plotly.newPlot(chart, data, { ...layout, template }, { displayModeBar: false, responsive: true });
   }
-  addEventListener("beforeprint", () => document.querySelectorAll(".chart").forEach((chart) => Plotly.relayout(chart, { autosize: true })));
   document.body.dataset.drawn = "true";
+
+  // A chart cannot be laid out again in time for the printer, so each has a copy at the width of a page.
+  for (const chart of document.querySelectorAll(".chart")) {
+    const { data, layout } = JSON.parse(chart.dataset.figure);
+    const size = { format: "svg", width: 820, height: layout.height ?? 260 };
+    const copy = Object.assign(new Image(), { alt: chart.ariaLabel });
+    copy.src = await Plotly.toImage({ data, layout: { ...layout, template } }, size);
+    chart.after(copy);
+    await new Promise((resume) => setTimeout(resume));
+  }
+  document.body.dataset.printable = "true";
 })();

@@ -1,6 +1,7 @@
 """The page in a real browser: Chromium from NETRISK_CHROMIUM or the PATH."""
 
 import os
+import re
 import shutil
 
 import numpy as np
@@ -9,8 +10,20 @@ import pytest
 
 import netrisk
 from netrisk.report import write_report
-from netrisk.report.record import verdict
-from tests.answers import AWKWARD, BOLD, LATE, WEIGHTS, awkward_store, demo_folder, dense, make_store, spread
+from netrisk.report.sections.record import verdict
+from tests.answers import (
+    AWKWARD,
+    BOLD,
+    LATE,
+    SCRIPT,
+    WEIGHTS,
+    awkward_store,
+    demo_folder,
+    dense,
+    make_store,
+    spread,
+)
+from tests.report.standing import standing_reports
 from tests.support import market
 
 pytestmark = pytest.mark.filterwarnings("ignore:The forecast is old")
@@ -69,6 +82,7 @@ def test_the_demo_page_has_every_part(tmp_path_factory, tmp_path, visit):
     page = visit(path, width=375)
     assert path.stat().st_size < 6e6
     assert "SIMULATED" in page.title()
+    assert page.locator("#holdings tbody tr").count() == 31  # with the cash
     assert page.locator(".simulated").is_visible()
     assert page.locator(".answer").count() == 4
     titles = " | ".join(page.locator("h2, h3").all_inner_texts())
@@ -103,7 +117,7 @@ def test_figures_are_right_and_names_stay_text(tmp_path_factory, tmp_path, visit
     dots = plotted(page, "Returns against value at risk")[0]
     assert dots["x"][-1] == "2021-07-30"
     np.testing.assert_allclose(dots["y"], returns.loc[dots["x"], WEIGHTS.index] @ WEIGHTS, rtol=1e-4)
-    means = forecast.loadings.filter(regex="^factor_").groupby(forecast.groups).mean()
+    means = forecast.loadings.filter(regex=r"^factor_(\d|10)$").groupby(forecast.groups).mean()
     np.testing.assert_allclose(plotted(page, "Loadings by sector")[0]["z"], means, rtol=1e-4)
 
     assert all(name in text for name in [*AWKWARD, BOLD, "<img src=x> (weight 0.1)"])
@@ -114,6 +128,39 @@ def test_figures_are_right_and_names_stay_text(tmp_path_factory, tmp_path, visit
     assert BOLD in heat.locator(".ytick").all_text_contents()
     heat.locator(".nsewdrag").hover(position={"x": 10, "y": 10}, force=True)
     assert heat.locator(".hovertext").text_content().startswith(f"{BOLD}, factor 1")
+
+
+def test_a_manager_reads_sorts_and_prints_a_standing_portfolio(tmp_path_factory, visit):
+    page = visit(standing_reports(tmp_path_factory.getbasetemp()) / "r.html")
+    opening = page.locator(".opening").bounding_box()
+    assert opening["y"] + opening["height"] <= 800
+    first = page.inner_text("main").partition("Appendix")[0]
+    for words in ("Next week", "Next year", "No: 1 breach", "tracking error", "since 4 Jun 2021"):
+        assert words in first
+    for words in ("Funds looked through: FUND", "Proxies used: A011 for NEW", "Read book.csv", SCRIPT):
+        assert words in first
+    body = page.inner_text("main").partition("for those who check")[0]
+    assert not re.search(r"\bunit\b|factor_|group:|style:|Eigenvalue", body)
+    assert page.evaluate("window.ran") is None
+
+    def column(place):
+        return page.locator(f"#holdings td:nth-child({place})").all_inner_texts()
+
+    page.click("#holdings button:text-is('Weight')")
+    assert column(1)[0] == SCRIPT and column(1)[-1] == "007"
+    page.click("#holdings button:text-is('Weight')")
+    weights = [float(text.strip("%").replace("−", "-")) for text in column(2)]
+    assert weights == sorted(weights) and sum(weights) == pytest.approx(100, abs=0.05)
+    page.click("#holdings button:text-is('Share of risk')")
+    assert column(1)[-1] == "Cash"  # a blank stays last
+
+    page.wait_for_selector("body[data-printable]", timeout=120_000)
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 703, "height": 1000})  # A4 inside its margins
+    assert page.evaluate("document.documentElement.scrollWidth") <= 703
+    copies = page.eval_on_selector_all(".chart + img", "all => all.map(i => i.naturalWidth * i.clientHeight)")
+    assert len(copies) == page.locator(".chart").count() and all(copies)
+    assert page.pdf(format="A4").startswith(b"%PDF")
 
 
 @pytest.mark.parametrize(

@@ -1,28 +1,49 @@
-"""Whether the model has been right: on this portfolio, and in the saved backtests."""
+"""Whether the model has been right on this portfolio."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
 from netrisk.backtest.result import SIGNIFICANCE
 from netrisk.backtest.verdicts import TOLERATED
+from netrisk.core.arrays import Floats
 from netrisk.report import charts
-from netrisk.report.blocks import Answer, Block, Section, counted, rows_of
+from netrisk.report.blocks import Answer, Block, Section, counted
 from netrisk.report.subject import LEVEL, Subject
-from netrisk.store.backtests import StoredBacktest
 from netrisk.strategies.significance import christoffersen, kupiec, margin
 
 _FEWEST = 24  # periods, below which there is no verdict
-_FAMILIES = {"long": "Random long", "neutral": "Long-short", "minvar": "Minimum variance"}
 
 
-def has_it_been_right(subject: Subject, backtest: StoredBacktest | None) -> Section:
+def has_it_been_right(subject: Subject) -> Section:
     scored = subject.record.dropna(subset="z").set_index("date")
+    squares = {"Portfolio": scored["z"] ** 2}
+    answer = verdict(scored, subject.noun)
+    if "active_z" in scored and len(active := scored["active_z"].dropna()) >= _FEWEST:
+        squares["Against the benchmark"] = active**2
+        answer = _with_tracking_error(answer, active.to_numpy() ** 2)
     blocks = [_breaches(scored, subject)] if len(scored) else []
-    blocks += _bias_chart("Rolling bias of this portfolio", {"Bias": scored["z"] ** 2}, subject)
-    if backtest is not None:
-        blocks += _risk_backtest(backtest, subject)
-    return Section("record", "Has the model been right?", blocks, verdict(scored, subject.noun))
+    blocks += bias_chart("Rolling bias of this portfolio", squares, subject)
+    if subject.left_out:
+        reading = "Some assets lack data in some periods."
+        blocks.append(Block("What the record leaves out", reading, lines=[subject.left_out], is_folded=True))
+    return Section("record", "Track record", blocks, answer, "Has the model been right?")
+
+
+def _is_clearly_off(squares: Floats) -> bool:
+    is_off = not 1 / TOLERATED <= math.sqrt(squares.mean()) <= TOLERATED
+    return is_off and abs(squares.mean() - 1) > margin(squares)
+
+
+def _with_tracking_error(answer: Answer, squares: Floats) -> Answer:
+    bias = math.sqrt(squares.mean())
+    detail = answer.detail.replace(
+        " times the forecast.", f" times the forecast, and its tracking error {bias:.2f}."
+    )
+    if answer.tone == "bad" or not _is_clearly_off(squares):
+        return replace(answer, detail=detail)
+    return Answer(f"Partly: bets were {'riskier' if bias > 1 else 'calmer'}", detail, "bad")
 
 
 def verdict(scored: pd.DataFrame, noun: str) -> Answer:
@@ -33,11 +54,11 @@ def verdict(scored: pd.DataFrame, noun: str) -> Answer:
     squares, breaches = scored["z"].to_numpy() ** 2, scored["breach"].to_numpy(dtype=bool)
     bias, expected = math.sqrt(squares.mean()), len(scored) * (1 - LEVEL)
     detail = (
-        f"Over {counted(len(scored), noun)}, this portfolio's volatility was {bias:.2f} times the forecast. "
+        f"Over {counted(len(scored), noun)}, these weights' volatility was {bias:.2f} times the forecast. "
         f"Its 99% VaR had {counted(int(breaches.sum()), 'breach')}, where {expected:.1f} were expected."
     )
     is_off = not 1 / TOLERATED <= bias <= TOLERATED
-    if is_off and abs(squares.mean() - 1) > margin(squares):
+    if _is_clearly_off(squares):
         return Answer(f"No: risk was {'understated' if bias > 1 else 'overstated'}", detail, "bad")
     if kupiec(breaches, 1 - LEVEL) < SIGNIFICANCE:
         return Answer(f"Partly: too {'many' if breaches.sum() > expected else 'few'} breaches", detail, "bad")
@@ -61,12 +82,10 @@ def _breaches(scored: pd.DataFrame, subject: Subject) -> Block:
     )
     figure = charts.through_time(traces, f"Return per {subject.noun}", ".0%", ".2%")
     figure["layout"]["hovermode"] = "closest"
-    return Block(
-        "Returns against value at risk", reading, figure, lines=[subject.left_out] * bool(subject.left_out)
-    )
+    return Block("Returns against value at risk", reading, figure)
 
 
-def _bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> list[Block]:
+def bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> list[Block]:
     span = max(subject.forecast.periods_per_year, _FEWEST)
     rolled = {name: series.dropna().rolling(span).mean().dropna() ** 0.5 for name, series in squares.items()}
     traces = [
@@ -87,37 +106,3 @@ def _bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> 
         "understated. With normal returns, a perfect forecast stays in the band 95% of the time."
     )
     return [Block(title, reading, figure)]
-
-
-def _risk_backtest(backtest: StoredBacktest, subject: Subject) -> list[Block]:
-    summary, series = backtest.summary, backtest.series
-    reference = summary["model"].iloc[0]
-    own = series[series["model"] == reference].set_index("date")
-    families = {title: own[f"z2_{name}"] for name, title in _FAMILIES.items() if f"z2_{name}" in own}
-    columns = {
-        "model": ("", ""),
-        "loss": ("Loss", ".3f"),
-        "minvar_volatility": ("Min-var volatility", ".1%"),
-        "bias_minvar": ("Min-var bias", ".2f"),
-        "var_breaches": ("VaR breaches", ".0f"),
-    }
-    reading = (
-        f"Out of sample, {span_of(backtest)}. "
-        "A lower loss (negative log-likelihood) and a calmer minimum-variance "
-        "portfolio are better; bias should be 1."
-    ) + " A blank marks a singular matrix." * bool(summary["loss"].isna().any())
-    table = rows_of(summary, {name: column for name, column in columns.items() if name in summary})
-    return [
-        Block("Backtest against other estimators", reading, rows=table),
-        *_bias_chart(f"Backtest: rolling bias of {reference}", families, subject),
-        in_words("The risk backtest in words", backtest),
-    ]
-
-
-def in_words(title: str, backtest: StoredBacktest) -> Block:
-    reading = f"Saved on {backtest.written_at:%Y-%m-%d}{', on simulated data' * backtest.simulated}."
-    return Block(title, reading, lines=backtest.verdict.splitlines(), is_wide=True)
-
-
-def span_of(backtest: StoredBacktest) -> str:
-    return f"{backtest.series['date'].min():%Y-%m-%d} to {backtest.series['date'].max():%Y-%m-%d}"

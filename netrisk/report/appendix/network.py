@@ -3,14 +3,14 @@
 import pandas as pd
 
 from netrisk.report import charts
-from netrisk.report.blocks import Block, Section, rows_of
-from netrisk.report.record import in_words, span_of
+from netrisk.report.appendix.backtest import in_words, span_of
+from netrisk.report.blocks import Block, Section, tabled
 from netrisk.report.subject import Subject
 from netrisk.store.backtests import StoredBacktest
 
 _TITLE = "Does the network help?"
 _COLUMNS = {
-    "model": ("", ""),
+    "model": ("Penalty", ""),
     "ave_r2": ("Mean R²", ".2%"),
     "var_b": ("Var_B", "#.2g"),
     "gain": ("Error saved", "+z.2%"),
@@ -68,5 +68,5 @@ def does_the_network_help(subject: Subject, backtest: StoredBacktest | None) -> 
     )
     table = backtest.summary.replace({"model": titles}).reindex(columns=list(_COLUMNS))
     table.loc[table["model"] == "PCA", "gain"] = None
-    blocks.append(Block("Each penalty against PCA", reading, rows=rows_of(table, _COLUMNS)))
+    blocks.append(Block("Each penalty against PCA", reading, table=tabled(table, _COLUMNS)))
     return Section("network", _TITLE, [*blocks, in_words("The backtest of the factors in words", backtest)])

@@ -1,34 +1,33 @@
-"""The model from the inside, and the warnings about its data."""
+"""The model from the inside."""
 
 import pandas as pd
 
 from netrisk.analytics import describe_factors, sector_loadings
 from netrisk.analytics.factors import statistical_loadings
-from netrisk.connectors.prices.suspicious import HEADINGS
-from netrisk.core.risk import sectors_of
+from netrisk.core.portfolio.sources import sectors_of
 from netrisk.report import charts
-from netrisk.report.blocks import Block, Section, counted, rows_of
+from netrisk.report.blocks import Block, Section, tabled
 from netrisk.report.subject import Subject
 
 _MOST_ROWS = 25
-_FEW_WARNINGS, _MOST_WARNINGS = 8, 50  # of one kind: shown at once, and shown at all
+_MOST_FACTORS = 10
 
 
 def inside_the_model(subject: Subject) -> Section:
     factors = describe_factors(subject.forecast)
     factors["number"] = factors.index.str.removeprefix("factor_")
     columns = {
-        "number": ("", ""),
+        "number": ("Factor", ""),
         "description": ("Leans on", ""),
         "annualised_volatility": ("Volatility", ".1%"),
     }
     reading = (
         "Factors are found in the returns, then described by their loadings. "
         "A factor's annualised volatility is what it gives to an asset with a loading of 1."
-    )
+    ) + f" These are the first {_MOST_FACTORS} of {len(factors)}." * (len(factors) > _MOST_FACTORS)
     blocks = [
         _loadings(subject),
-        Block("The statistical factors", reading, rows=rows_of(factors, columns)),
+        Block("The statistical factors", reading, table=tabled(factors.head(_MOST_FACTORS), columns)),
         _eigenvalues(subject),
         *_tuning(subject),
     ]
@@ -51,7 +50,9 @@ def _loadings(subject: Subject) -> Block:
     return Block(
         title,
         reading,
-        charts.heat_map(table.rename(columns=lambda name: name.removeprefix("factor_")), "Factor"),
+        charts.heat_map(
+            table.iloc[:, :_MOST_FACTORS].rename(columns=lambda name: name.removeprefix("factor_")), "Factor"
+        ),
     )
 
 
@@ -96,25 +97,3 @@ def _tuning(subject: Subject) -> list[Block]:
     reading = "r is the number of factors, and m the number of the network's smoothest directions left alone."
     figure = charts.through_time(traces, "Count", "~r", "d", rangemode="tozero")
     return [*blocks, Block("Tuning through time: r and m", reading, figure)]
-
-
-def data_warnings(findings: pd.DataFrame, subject: Subject) -> Section:
-    """`findings` has `kind`, `asset` and `message`. Those about the user's holdings come first."""
-    held = [] if subject.weights is None else subject.weights.index
-    findings = findings.assign(held=findings["asset"].isin(held)).sort_values(
-        "held", ascending=False, kind="stable"
-    )
-    blocks = []
-    for kind, alike in findings.groupby("kind", sort=False):
-        title = HEADINGS.get(str(kind), str(kind).replace("_", " ").capitalize())
-        reading = counted(len(alike), "warning") + f", {alike['held'].sum()} on holdings" * bool(
-            alike["held"].any()
-        )
-        lines = alike["message"].head(_MOST_WARNINGS).tolist()
-        if len(alike) > _MOST_WARNINGS:
-            lines.append(f"{len(alike) - _MOST_WARNINGS:,} more are in the store's warnings view.")
-        blocks.append(Block(title, reading, lines=lines, is_wide=True, is_folded=len(lines) > _FEW_WARNINGS))
-    clean = Block(
-        "Nothing found", "The runs that made this store raised no warning about its data.", is_wide=True
-    )
-    return Section("warnings", "Data warnings", blocks or [clean])

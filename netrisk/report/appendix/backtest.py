@@ -1,0 +1,46 @@
+"""The saved backtest of the forecasts."""
+
+from netrisk.report.blocks import Block, Section, tabled
+from netrisk.report.sections.record import bias_chart
+from netrisk.report.subject import Subject
+from netrisk.store.backtests import StoredBacktest
+
+_FAMILIES = {"long": "Random long", "momentum": "Momentum", "minvar": "Minimum variance"}
+_COLUMNS = {
+    "model": ("Model", ""),
+    "loss": ("Loss", ".3f"),
+    "quarter_loss": ("A quarter ahead", ".3f"),
+    "minvar_volatility": ("Min-var volatility", ".1%"),
+    "bias_minvar": ("Min-var bias", ".2f"),
+    "bias_momentum": ("Momentum bias", ".2f"),
+}
+
+
+def risk_backtest(subject: Subject, backtest: StoredBacktest | None) -> Section | None:
+    if backtest is None:
+        return None
+    summary, series = backtest.summary, backtest.series
+    reference = summary["model"].iloc[0]
+    own = series[series["model"] == reference].set_index("date")
+    families = {title: own[f"z2_{name}"] for name, title in _FAMILIES.items() if f"z2_{name}" in own}
+    reading = (
+        f"Out of sample, {span_of(backtest)}. A lower loss (negative log-likelihood) and a calmer "
+        "minimum-variance portfolio are better; bias should be 1."
+    )
+    if "singular_periods" in summary and summary["singular_periods"].any():
+        reading += " An estimator that was singular at times is scored on its other periods."
+    blocks = [
+        Block("Against other estimators", reading, table=tabled(summary, _COLUMNS)),
+        *bias_chart(f"Backtest: rolling bias of {reference}", families, subject),
+        in_words("The risk backtest in words", backtest),
+    ]
+    return Section("backtest", "Backtest of the forecasts", blocks)
+
+
+def in_words(title: str, backtest: StoredBacktest) -> Block:
+    reading = f"Saved on {backtest.written_at:%Y-%m-%d}{', on simulated data' * backtest.simulated}."
+    return Block(title, reading, lines=backtest.verdict.splitlines(), is_wide=True)
+
+
+def span_of(backtest: StoredBacktest) -> str:
+    return f"{backtest.series['date'].min():%Y-%m-%d} to {backtest.series['date'].max():%Y-%m-%d}"

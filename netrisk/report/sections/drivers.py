@@ -1,0 +1,150 @@
+"""Where the risk comes from: in all, against the benchmark, and from styles and currencies."""
+
+import pandas as pd
+
+from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER, SOURCE_WORDS, SPECIFIC
+from netrisk.report.blocks import (
+    PART,
+    SHARE,
+    TILT,
+    WEIGHT,
+    Answer,
+    Block,
+    Column,
+    Section,
+    capital,
+    largest,
+    number,
+    some_of,
+    tabled,
+    with_total,
+)
+from netrisk.report.subject import Subject
+
+_ROWS = 12
+_STYLES = {
+    "momentum": "the past year's winners",
+    "short_momentum": "recent months' winners",
+    "reversal": "the past month's winners",
+    "volatility": "volatile assets",
+    "beta": "assets that amplify the market",
+    "size": "large or much-traded assets",
+}
+_TOTAL = {"adds": ("Adds", PART), "share": ("Share of risk", SHARE)}
+_ACTIVE = {"active_adds": ("Adds", PART), "active_share": ("Share", SHARE)}
+_BOTH = {"adds": ("Adds to volatility", PART), "active_adds": ("Adds to tracking error", PART)}
+
+
+def source_title(source: str) -> str:
+    words = SOURCE_WORDS.get(source, source)
+    return {"market": "The market", SPECIFIC: "Asset-specific"}.get(words, capital(words))
+
+
+def what_drives_it(subject: Subject) -> Section:
+    sources, groups = _sources(subject, "adds"), _groups(subject)
+    reading = (
+        f"What each source adds to the annualised volatility of {subject.risk.annualised_volatility:.2%}. "
+        "Sectors and regions count only for how they differ from the market."
+    )
+    blocks = [Block("Risk by source", reading, table=with_total(sources, _named("Source") | _TOTAL, "share"))]
+    for by, table in groups.items():
+        columns = _named(capital(by)) | {"weight": ("Weight", WEIGHT)} | _TOTAL
+        shown = with_total(table[table["weight"].astype(bool) | table["adds"].astype(bool)], columns, "share")
+        blocks.append(Block(f"Risk by {by}", f"All the risk of each {by}'s holdings.", table=shown))
+    top = subject.risk.contributions("holding").iloc[0]
+    detail = f"The largest holding by risk is {top.name}, with {top['share']:.1%}."
+    if "sector" in groups:
+        top = groups["sector"].iloc[0]
+        weight = number(top["weight"], "z.0%")
+        detail = f"{top.name} is {top['share']:.0%} of the risk on {weight} of the value. {detail}"
+    answer = Answer(f"{sources['share'].idxmax()}, {sources['share'].max():.0%}", detail)
+    return Section("drivers", "Sources of risk", blocks, answer, "What drives it?")
+
+
+def active_bets(subject: Subject) -> Section | None:
+    if subject.benchmark is None:
+        return None
+    active, question = subject.risk.active, "How far from its benchmark?"
+    if not active.variance:
+        return Section("active", "Active bets", [], Answer("No bets", "It holds the benchmark."), question)
+    sources, assets = _sources(subject, "active_adds"), subject.beside_the_benchmark("asset")
+    reading = f"What each source adds to the annualised tracking error of {active.annualised_volatility:.2%}."
+    table = with_total(sources, _named("Source") | _ACTIVE, "active_share")
+    blocks = [Block("Tracking error by source", reading, table=table)]
+    weights = {"weight": ("Weight", WEIGHT), "benchmark": ("Benchmark", WEIGHT), "active": ("Active", TILT)}
+    share = {"active_share": ("Share", SHARE)}
+    for by, bets in _groups(subject).items():
+        table = with_total(
+            bets.sort_values("active", ascending=False), _named(capital(by)) | weights | share, "active"
+        )
+        blocks.append(
+            Block(
+                f"Bets by {by}",
+                "The share is of the tracking error, and the bar the active weight.",
+                table=table,
+            )
+        )
+    assets = assets[assets["active"] != 0].sort_values("active_share", ascending=False)
+    reading = "By their share of the tracking error, held or not." + some_of(_ROWS, len(assets))
+    table = tabled(largest(assets, "active_share", _ROWS), _named("Asset") | weights | share, "active")
+    blocks.append(Block("Bets by asset", reading, table=table))
+    detail = (
+        f"Over the next year, {active.volatility_over('1y'):.1%}. Largest source: "
+        f"{sources['active_share'].idxmax().lower()}, {sources['active_share'].max():.0%}. "
+        f"Riskiest bet: {assets.index[0]}, {number(assets['active'].iloc[0], TILT)} of weight."
+    )
+    answer = Answer(f"{active.annualised_volatility:.1%} tracking error", detail)
+    return Section("active", "Active bets", blocks, answer, question)
+
+
+def styles(subject: Subject) -> Section | None:
+    table = _of_source(subject, "styles")
+    if table.empty:
+        return None
+    table["meaning"] = [capital(_STYLES.get(name, f"high values of {name}")) for name in table.index]
+    table["name"] = [capital(name.replace("_", " ")) for name in table.index]
+    columns = _named("Style") | _exposures("z.2f", "+z.2f") | _BOTH | {"meaning": ("Above 0 leans to", "")}
+    reading = "Exposures are in standard deviations across the market, whose average asset has 0."
+    block = Block("Styles", reading, table=tabled(table, columns, _bet(table)))
+    return Section("styles", "Styles", [block])
+
+
+def currencies(subject: Subject) -> Section | None:
+    table = _of_source(subject, "currencies")
+    table = table[table.any(axis=1)]
+    if table.empty:
+        return None
+    reading = (
+        f"The value that is quoted in each currency other than {subject.currency or 'the base one'}, with no "
+        "hedge. A currency that rises when the holdings fall takes risk away."
+    )
+    table = with_total(table, _named("Currency") | _exposures(WEIGHT, TILT) | _BOTH, _bet(table))
+    return Section("currencies", "Currencies", [Block("Currencies", reading, table=table)])
+
+
+def _bet(table: pd.DataFrame) -> str:
+    return "active" if "active" in table else "weight"
+
+
+def _named(heading: str) -> dict[str, Column]:
+    return {"name": (heading, "")}
+
+
+def _exposures(spec: str, signed: str) -> dict[str, Column]:
+    return {"weight": ("Exposure", spec), "benchmark": ("Benchmark", spec), "active": ("Active", signed)}
+
+
+def _of_source(subject: Subject, source: str) -> pd.DataFrame:
+    table = subject.drivers[subject.drivers.index.get_level_values("source") == source].droplevel("source")
+    return table.sort_values(_bet(table), ascending=False)
+
+
+def _sources(subject: Subject, column: str) -> pd.DataFrame:
+    """Always in one order, so that reports can be compared."""
+    table = subject.drivers.groupby(level="source").sum().reindex([*NAMED, OTHER, SPECIFIC]).dropna()
+    return table[table[column] != 0].rename(index=source_title)
+
+
+def _groups(subject: Subject) -> dict[str, pd.DataFrame]:
+    tables = {by: subject.beside_the_benchmark(by) for by in ("region", "sector")}
+    return {by: table for by, table in tables.items() if list(table.index) != [NO_SECTOR]}

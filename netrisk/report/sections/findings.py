@@ -1,0 +1,40 @@
+"""The warnings about the data: those on the book's assets, and those on the data as a whole."""
+
+import pandas as pd
+
+from netrisk.connectors.prices.suspicious import HEADINGS
+from netrisk.report.blocks import Block, Section, counted
+from netrisk.report.subject import Subject
+
+_FEW, _MOST = 8, 50  # of one kind: shown at once, and shown at all
+_HEADINGS = {"fault": "Moves that the model set aside", "held": "Data that was held back"} | HEADINGS
+_FINDINGS = """
+SELECT kind, asset, message FROM warnings WHERE date IS NULL OR date <= ?
+GROUP BY ALL ORDER BY max(date) DESC NULLS FIRST, message
+"""
+
+
+def data_warnings(subject: Subject) -> tuple[Section, Section | None]:
+    found = subject.store.sql(_FINDINGS, [subject.forecast.as_of.date()])
+    is_held = found["asset"].isin([*subject.risk.weights.index, *subject.risk._lines.index])
+    is_general = found["asset"].isna()
+    blocks = _by_kind(found[is_held]) or [
+        Block("Nothing found", "The data of these holdings raised no warning.", is_wide=True)
+    ]
+    general = _by_kind(found[is_general])
+    if others := int((~is_held & ~is_general).sum()):
+        reading = f"The store's warnings view has {counted(others, 'warning')} on assets that are not held."
+        general.append(Block("Other assets", reading, is_wide=True))
+    rest = Section("data", "Warnings on the data as a whole", general) if general else None
+    return Section("warnings", "Data warnings", blocks), rest
+
+
+def _by_kind(found: pd.DataFrame) -> list[Block]:
+    blocks = []
+    for kind, alike in found.groupby("kind", sort=False):
+        title = _HEADINGS.get(str(kind), str(kind).replace("_", " ").capitalize())
+        lines = alike["message"].head(_MOST).tolist()
+        lines += [f"{len(alike) - _MOST:,} more are in the store's warnings view."] * (len(alike) > _MOST)
+        reading = counted(len(alike), "warning")
+        blocks.append(Block(title, reading, lines=lines, is_folded=len(lines) > _FEW))
+    return blocks

@@ -1,0 +1,63 @@
+"""The portfolio against its limits."""
+
+import math
+
+import pandas as pd
+
+from netrisk.analytics.standing.limits import Check, checks
+from netrisk.report.blocks import Answer, Block, Section, capital, counted, tabled
+from netrisk.report.subject import Subject
+
+_BREACH, _UNKNOWN, _WITHIN = "Breached", "Not checked", "Within"
+
+
+def against_limits(subject: Subject) -> Section | None:
+    found = checks(subject.risk, subject.brief.limits)
+    if not found:
+        return None
+    found.sort(key=lambda check: (_BREACH, _UNKNOWN, _WITHIN).index(_status(check)))
+    table = pd.DataFrame(
+        {
+            "name": [capital(_name(check, subject)) for check in found],
+            "status": list(map(_status, found)),
+            "value": [check.value for check in found],
+            "bound": [check.bound for check in found],
+            "room": [abs(check.bound - check.value) * (-1 if check.breached else 1) for check in found],
+        }
+    )
+    specs = ["z.2%" if check.is_fraction else "z.2f" for check in found]
+    columns = {"name": ("Measure", ""), "status": ("Status", "")}
+    figures = {"value": ("Now", specs), "bound": ("Limit", specs), "room": ("Room", specs)}
+    reading = (
+        "A range shows its nearer end. A limit on every position, sector or style shows each breach, or else "
+        "the one that is closest."
+    )
+    kinds = ["" if status == _WITHIN else "bad" for status in table["status"]]
+    reading += " A sector or style that the forecast lacks cannot be checked: look at its spelling." * (
+        _UNKNOWN in set(table["status"])
+    )
+    block = Block("Limits", reading, table=tabled(table, {**columns, **figures}, kinds=kinds), is_wide=True)
+    return Section("limits", "Limits", [block], _answer(found), "Is it within its limits?")
+
+
+def _status(check: Check) -> str:
+    return _BREACH if check.breached else _UNKNOWN if math.isnan(check.value) else _WITHIN
+
+
+def _name(check: Check, subject: Subject) -> str:
+    loss = subject.brief.limits.value_at_risk
+    if check.measure != "value_at_risk" or loss is None:
+        is_floor = not math.isnan(check.value) and (check.value < check.bound) == check.breached
+        return check.name + " (lower limit)" * is_floor
+    span = counted(int(loss.horizon), subject.noun) if loss.horizon.isdigit() else loss.horizon
+    return f"{100 * loss.level:g}% {check.name} over {span}"
+
+
+def _answer(found: list[Check]) -> Answer:
+    troubles = [check for check in found if _status(check) != _WITHIN]
+    if not troubles:
+        return Answer("Yes", f"No breach in {counted(len(found), 'check')}.", "good")
+    breaches = sum(check.breached for check in found)
+    detail = " ".join(f"{capital(check.describe())}." for check in troubles[:2])
+    detail += f" {len(troubles) - 2} more below." * (len(troubles) > 2)
+    return Answer(f"No: {counted(breaches, 'breach')}" if breaches else "Not all were checked", detail, "bad")

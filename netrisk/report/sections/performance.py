@@ -1,0 +1,124 @@
+"""Why the holdings made or lost money."""
+
+import pandas as pd
+
+from netrisk.analytics.performance import attributing
+from netrisk.analytics.performance.result import Attribution
+from netrisk.analytics.standing.books import Record
+from netrisk.core.errors import InputError
+from netrisk.report import charts
+from netrisk.report.blocks import (
+    GAIN,
+    PART,
+    Answer,
+    Block,
+    Section,
+    capital,
+    day_text,
+    largest,
+    number,
+    some_of,
+    tabled,
+    with_total,
+)
+from netrisk.report.sections.drivers import source_title
+from netrisk.report.subject import Subject, caveats
+
+_ROWS = 10
+
+
+def attribution(subject: Subject) -> Section | None:
+    brief = subject.brief
+    if brief.holdings is None:
+        return None
+    if not brief.holdings.days and brief.start is None:
+        return _missing("The holdings have no dates. Add a column `date`, or give --start.")
+    records = [brief.holdings, brief.benchmark]
+    start = brief.start or max(record.days[0] for record in records if record and record.days)
+    try:
+        with caveats() as warned:
+            result = attributing.attribution(
+                subject.store,
+                *map(_weights, records),
+                start=start,
+                end=subject.forecast.as_of,
+                model=brief.model,
+                drop_uncovered=brief.drop_uncovered,
+                **brief.stand_ins,
+            )
+    except InputError as error:
+        if brief.start is not None:
+            raise
+        return _missing(str(error))  # today's risk is still wanted
+    lines = [
+        f"The {title} no dates, and so count as bought at the start."
+        for title, record in zip(("holdings have", "benchmark's weights have"), records, strict=True)
+        if record and not record.days
+    ]
+    blocks = _blocks(result, [*lines, *result.notes, *warned])
+    return Section("attribution", "Attribution", blocks, _answer(result), "How has it done?")
+
+
+def _missing(reason: str) -> Section:
+    return Section("attribution", "Attribution", [Block("The return cannot be split", reason, is_wide=True)])
+
+
+def _weights(record: Record | None) -> dict[pd.Timestamp | None, pd.Series] | None:
+    return None if record is None else {day: held.weights for day, held in record.by_day.items()}
+
+
+def _answer(result: Attribution) -> Answer:
+    figures, parts = result.summary(), result.contributions()["contribution"]
+    headline = f"{number(figures['return'], '+z.1%')} since {day_text(result.start)}"
+    top = parts.abs().idxmax()
+    detail = f"Largest part: {source_title(top).lower()}, {number(100 * parts[top], '+z.1f')} points."
+    if "benchmark_return" in figures:
+        detail = (
+            f"That is {abs(100 * result.total):.1f} points {'behind' if result.total < 0 else 'ahead of'} "
+            f"the benchmark's {number(figures['benchmark_return'], '+z.1%')}. {detail}"
+        )
+    return Answer(headline, detail)
+
+
+def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
+    figures = result.summary()
+    is_active = "benchmark_return" in figures
+    what, risk = ("return less the benchmark's", "tracking_error") if is_active else ("return", "volatility")
+    sources = pd.DataFrame(result.contributions())
+    sources = sources[sources["contribution"] != 0].rename(index=source_title)
+    gain = {"contribution": ("Contribution", GAIN)}
+    reading = (
+        f"The {what} from {day_text(result.start)} to {day_text(result.end)}, as the book was held. Its "
+        f"annualised {risk.replace('_', ' ')} was forecast at {figures[f'forecast_{risk}']:.1%}, and came to "
+        f"{figures[f'realised_{risk}']:.1%}."
+    )
+    columns = {"name": ("Source", "")} | gain | {"annualised_risk": ("Forecast risk", PART)}
+    blocks = [
+        Block("Return by source", reading, table=with_total(sources, columns, "contribution"), lines=lines)
+    ]
+
+    paths = pd.DataFrame(result.cumulative).rename(columns=source_title)
+    traces = [charts.line(paths.sum(axis=1), "Total", charts.INK, 2.6)]
+    traces += [
+        charts.line(paths[name], name, colour, 1.4)
+        for name, colour in zip(sources.index, charts.COLOURS, strict=False)
+    ]
+    figure = charts.through_time(traces, "Contribution", "~%", ".2%")
+    blocks.append(Block("Return through time", f"The {what}, added up from the start.", figure))
+
+    drivers = pd.DataFrame(result.contributions("driver")).dropna(subset="exposure")
+    drivers = drivers[drivers.index.get_level_values("source") != "market"].reset_index()
+    drivers["name"] = [
+        capital(name.replace("_", " ")) if source == "styles" else name
+        for source, name in zip(drivers["source"], drivers["driver"], strict=True)
+    ]
+    drivers["source"] = drivers["source"].map(source_title)
+    if len(drivers):
+        reading = "Single sectors, regions, styles and currencies." + some_of(_ROWS, len(drivers))
+        columns = {"name": ("Bet", ""), "source": ("Among", "")} | gain
+        table = tabled(largest(drivers, "contribution", _ROWS), columns, "contribution")
+        blocks.append(Block("Return by bet", reading, table=table))
+    assets = pd.DataFrame(result.contributions("asset"))
+    reading = f"Each asset's {'active ' * is_active}weight times its return." + some_of(_ROWS, len(assets))
+    table = tabled(largest(assets, "contribution", _ROWS), {"name": ("Asset", "")} | gain, "contribution")
+    return [*blocks, Block("Return by asset", reading, table=table)]
