@@ -122,9 +122,12 @@ def optimise(
     means = None if views is None else _means(views, names)
     if means is not None:
         gains += means / (risk_aversion * forecast._year)
-    scale = _scale(chosen)
-    found = minimised(chosen.form.scaled(scale), gains * scale, limits)
-    found = tidied(found, net, lowest, highest, 0.0, origin)
+    found = np.append(reference, 0.0)[forecast._names.get_indexer(names)]
+    is_copy = means is None and np.array_equal(chosen.shares.T @ found, reference)
+    if not (is_copy and all(limit.holds(found) for limit in limits)):  # the solver only nears a perfect copy
+        scale = _scale(chosen)
+        found = minimised(chosen.form.scaled(scale), gains * scale, limits)
+        found = tidied(found, net, lowest, highest, 0.0, origin)
 
     weights = pd.Series(found, index=chosen.labels.rename("asset"), name="weight")
     risk = forecast.risk(weights, benchmark, drop_uncovered=drop_uncovered)

@@ -24,6 +24,10 @@ class Limit:
     upper: Any = np.inf
     origin: Floats | None = None
 
+    def holds(self, weights: Floats) -> bool:
+        values = self.rows @ weights if self.origin is None else np.abs(weights - self.origin).sum()
+        return bool(np.all((self.lower - _TOLERANCE <= values) & (values <= self.upper + _TOLERANCE)))
+
 
 def root_loadings(form: FactorForm) -> Any:
     """F, sparse and factors × p, such that FᵀF + diag(specific) is the covariance."""

@@ -43,19 +43,16 @@ def attribution(
     drop_uncovered: Annotated[
         bool, flag("Count holdings that have no returns as cash.", "--drop-uncovered", panel="Holdings")
     ] = False,
-    config: options.ConfigFile = None,
-    store: options.StoreFile = None,
-    model: options.ModelName = None,
-    known_at: portfolios.KnownAt = None,
     style: options.Style = Format.table,
     *,
+    where: portfolios.Where,
     reading: HoldingsFlags,
 ) -> None:
     """The realised return of dated holdings by source, beside their forecast risk."""
     import netrisk.analytics as analytics
 
-    with portfolios.consulting(config, store, model, known_at) as source:
-        names = [*source.store.returns(known_at).columns, *portfolios.known_names(source.latest)]
+    with portfolios.consulting(**where) as source:
+        names = [*source.store.returns(source.known_at).columns, *portfolios.known_names(source.latest)]
         names = list(dict.fromkeys(names))
         result = analytics.attribution(
             source.store,
@@ -63,8 +60,8 @@ def attribution(
             benchmark and _read(benchmark, portfolios.shared_flags(reading), names, source, start),
             start=start,
             end=end,
-            model=model,
-            known_at=known_at,
+            model=source.model,
+            known_at=source.known_at,
             drop_uncovered=drop_uncovered,
             **source.stand_ins,
         )

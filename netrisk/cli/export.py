@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from netrisk.cli import options, portfolios
+from netrisk.cli import portfolios
 from netrisk.cli.options import flag
 
 
@@ -23,15 +23,13 @@ def export(
     assets: portfolios.Assets = None,
     horizon: portfolios.Horizon = "1",
     date: portfolios.Day = None,
-    config: options.ConfigFile = None,
-    store: options.StoreFile = None,
-    model: options.ModelName = None,
-    known_at: portfolios.KnownAt = None,
+    *,
+    where: portfolios.Where,
 ) -> None:
     """Write the covariance, or its factor form, as CSV, Parquet or Excel, with the units stated."""
     import netrisk.analytics as analytics
 
-    with portfolios.consulting(config, store, model, known_at) as source:
+    with portfolios.consulting(**where) as source:
         forecast = source.forecast(date).over(horizon)
     names = portfolios.asset_names(assets, forecast)
     statement = analytics.export(forecast, output, form.value, assets=names, annualised=annualised)

@@ -37,12 +37,9 @@ def history(
     end: Annotated[str | None, flag("The last forecast.", metavar="DATE")] = None,
     benchmark: portfolios.Benchmark = None,
     drop_uncovered: portfolios.Drop = False,
-    config: options.ConfigFile = None,
-    store: options.StoreFile = None,
-    model: options.ModelName = None,
-    known_at: portfolios.KnownAt = None,
     style: options.Style = Format.table,
     *,
+    where: portfolios.Where,
     reading: HoldingsFlags,
 ) -> None:
     """An asset, a pair, the factors, the tuning or a portfolio through time; or what changed."""
@@ -54,7 +51,7 @@ def history(
         raise InputError("--changes has its own two dates. Leave out --start and --end.")
     if benchmark and not holdings:
         raise InputError("--benchmark is compared with a portfolio. Give one with --holdings FILE.")
-    with portfolios.consulting(config, store, model, known_at) as source:
+    with portfolios.consulting(**where) as source:
         held = source.holdings(holdings, reading, source.latest)
         reference = source.benchmark(benchmark, reading, source.latest)
         if changes:
@@ -71,7 +68,7 @@ def history(
         elif factors or factor is not None:
             table = analytics.factor_history(forecasts, factor)
         elif held is not None:
-            returns = source.store.returns(known_at)
+            returns = source.store.returns(source.known_at)
             table = analytics.portfolio_history(
                 forecasts, returns, held.weights, reference, drop_uncovered=drop_uncovered
             )

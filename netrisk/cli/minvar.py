@@ -13,16 +13,14 @@ def minvar(
     assets: portfolios.Assets = None,
     horizon: portfolios.Horizon = "1",
     date: portfolios.Day = None,
-    config: options.ConfigFile = None,
-    store: options.StoreFile = None,
-    model: options.ModelName = None,
-    known_at: portfolios.KnownAt = None,
     style: options.Style = Format.table,
+    *,
+    where: portfolios.Where,
 ) -> None:
     """The fully invested portfolio of least variance. As CSV it is a holdings file."""
     from netrisk.analytics import minimum_variance
 
-    with portfolios.consulting(config, store, model, known_at) as source:
+    with portfolios.consulting(**where) as source:
         forecast = source.forecast(date).over(horizon)
     weights = minimum_variance(
         forecast, portfolios.asset_names(assets, forecast), long_only=long_only, cap=cap

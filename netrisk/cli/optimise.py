@@ -67,12 +67,9 @@ def optimise(
     date: portfolios.Day = None,
     holdings: portfolios.HoldingsFlag = None,
     drop_uncovered: portfolios.Drop = False,
-    config: options.ConfigFile = None,
-    store: options.StoreFile = None,
-    model: options.ModelName = None,
-    known_at: portfolios.KnownAt = None,
     style: options.Style = Format.table,
     *,
+    where: portfolios.Where,
     bounds: Bounds,
     reading: HoldingsFlags,
 ) -> None:
@@ -82,7 +79,7 @@ def optimise(
 
     if (path := portfolios.one_file(file, holdings)) is None and as_trades:
         raise InputError("--as-trades needs the holdings to start from. Give their file.")
-    with portfolios.consulting(config, store, model, known_at) as source:
+    with portfolios.consulting(**where) as source:
         forecast = source.forecast(date).over(horizon)
         held, reference = (
             source.holdings(path, reading, forecast),

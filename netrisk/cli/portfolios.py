@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netrisk.cli import holdings_flags
+from netrisk.cli import holdings_flags, options
+from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, remarks_for, tell
 from netrisk.core.errors import InputError, NetriskError, warn
@@ -45,6 +46,10 @@ Horizon = Annotated[
     str, flag("A number of periods, or a time: 1d, 4w, 3m, 1y. Default: 1.", "--horizon", metavar="TIME")
 ]
 KnownAt = Annotated[str | None, flag("Read the store as it was then (UTC).", "--known-at", metavar="TIME")]
+Where = Annotated[
+    dict[str, Any],
+    FlagGroup(config=options.ConfigFile, store=options.StoreFile, model=options.ModelName, known_at=KnownAt),
+]
 Assets = Annotated[
     str | None, flag("Only these assets: names by comma, or a holdings file.", "--assets", metavar="NAMES")
 ]
@@ -105,7 +110,10 @@ class Source:
 
 @contextmanager
 def consulting(
-    config: Path | None, store: Path | None, model: str | None, known_at: str | None = None
+    config: Path | None = None,
+    store: Path | None = None,
+    model: str | None = None,
+    known_at: str | None = None,
 ) -> Iterator[Source]:
     """Open the store. With --store alone, ./config.yaml counts only if that is its store."""
     from netrisk.cli.config import DEFAULT_FILE, load_config

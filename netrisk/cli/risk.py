@@ -40,12 +40,9 @@ def risk(
     ] = False,
     holdings: portfolios.HoldingsFlag = None,
     drop_uncovered: portfolios.Drop = False,
-    config: options.ConfigFile = None,
-    store: options.StoreFile = None,
-    model: options.ModelName = None,
-    known_at: portfolios.KnownAt = None,
     style: options.Style = Format.table,
     *,
+    where: portfolios.Where,
     reading: HoldingsFlags,
 ) -> None:
     """A portfolio's volatility, beta, VaR and expected shortfall, and what contributes to them."""
@@ -60,7 +57,7 @@ def risk(
         )
     if active and benchmark is None:
         raise InputError("--active needs a benchmark. Give one with --benchmark FILE.")
-    with portfolios.consulting(config, store, model, known_at) as source:
+    with portfolios.consulting(**where) as source:
         forecast, is_simulated = source.forecast(date), source.store.is_simulated
         held = source.holdings(path, reading, forecast)
         assert held is not None

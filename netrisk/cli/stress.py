@@ -60,12 +60,9 @@ def stress(
     holdings: portfolios.HoldingsFlag = None,
     benchmark: portfolios.Benchmark = None,
     drop_uncovered: portfolios.Drop = False,
-    config: options.ConfigFile = None,
-    store: options.StoreFile = None,
-    model: options.ModelName = None,
-    known_at: portfolios.KnownAt = None,
     style: options.Style = Format.table,
     *,
+    where: portfolios.Where,
     shocks: Shocks,
     reading: HoldingsFlags,
 ) -> None:
@@ -81,7 +78,7 @@ def stress(
         raise InputError(
             f"{'--benchmark' if benchmark else '--scenario all'} needs holdings. Give their file."
         )
-    with portfolios.consulting(config, store, model, known_at) as source:
+    with portfolios.consulting(**where) as source:
         forecast = source.forecast(date).over(horizon)
         held, reference = (
             source.holdings(path, reading, forecast),
@@ -89,7 +86,10 @@ def stress(
         )
         scenarios, stored = source.scenarios, dict[str, Any]()
         if replay or scenario:
-            stored = {"returns": source.store.returns(known_at), "days": source.store.days(known_at=known_at)}
+            stored = {
+                "returns": source.store.returns(source.known_at),
+                "days": source.store.days(known_at=source.known_at),
+            }
 
     def impact(found: "Scenario") -> "pd.DataFrame":
         assert held is not None

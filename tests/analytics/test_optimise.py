@@ -61,7 +61,7 @@ def test_the_optimum_is_cvxpys_on_the_dense_problem(benchmark, views):
 def test_a_fund_is_tracked_by_its_members_and_may_itself_be_bought():
     forecast = world().with_stand_ins({"FUND": HELD})
     best = optimise(forecast, benchmark={"FUND": 1}, long_only=True)
-    np.testing.assert_allclose(best.weights, spread(HELD, forecast), atol=1e-4)
+    np.testing.assert_allclose(best.weights, spread(HELD, forecast), atol=0)
     assert optimise(forecast, ["FUND", "W00", "W40"], benchmark=HELD).weights["FUND"] == pytest.approx(1)
     kept = optimise(forecast, holdings={"FUND": 0.9, "CASH": 0.1}, turnover=0, net=0.9)
     assert kept.weights[kept.weights != 0].to_dict() == {"FUND": 0.9}
