@@ -76,7 +76,8 @@ class Source:
 
         if self.config is None or self.known_at is not None:
             return {}
-        return dict(zip(("funds", "proxies"), read_stand_ins(self.config), strict=True))
+        names = self.store.forecast(None, self.model)._names if self.config.funds else ()
+        return dict(zip(("funds", "proxies"), read_stand_ins(self.config, names), strict=True))
 
     def forecast(self, day: str | None) -> "Forecast":
         """The forecast to use, with a warning if a newer one ought to exist."""

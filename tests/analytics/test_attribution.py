@@ -83,6 +83,9 @@ def test_one_week_matches_the_dense_split_and_the_risk_is_of_the_drifted_book():
     moves = omega @ b.T @ np.linalg.solve(b @ omega @ b.T + np.diag(forecast.specific_variance), r - euro)
     local, parts = dense_drivers(forecast)
     expected = {name: w @ part @ (local @ moves[local.columns]).to_numpy() for name, part in parts.items()}
+    left = (r - euro - local @ moves[local.columns]).to_numpy()
+    for name, part in list(parts.items())[:-1]:  # the named drivers, measured on each asset's peers
+        expected[name] += w @ (part - np.diag(np.diag(part))) @ left
     expected["currencies", "EUR"] = w @ euro
     expected["stock selection", "stock selection"] = w @ r - sum(expected.values())
     assert result.contributions("driver")["contribution"].to_dict() == pytest.approx(expected)
@@ -100,6 +103,17 @@ def test_later_forecasts_and_returns_change_nothing_before_them():
     assert not np.allclose(usual.loc["2024-02-02"], changed.loc["2024-02-02"])
     shorter = attribute(weekly(), returns[:"2024-01-26"], BOOK).cumulative
     pd.testing.assert_frame_equal(usual[:"2024-01-26"], shorter, check_frame_type=False)
+
+
+@pytest.mark.parametrize(("moved", "source"), [("sector", "sectors"), ("stock", "stock selection")])
+def test_a_move_is_named_for_who_made_it(moved, source):
+    """The forecast has no factor of the health sector's own."""
+    is_moved = (world().groups == "Health") if moved == "sector" else world().volatility.index == "W02"
+    returns = pd.DataFrame(0.0, index=DAYS[:10], columns=world().assets)
+    returns.iloc[7] = 0.1 * is_moved
+    book = pd.Series(is_moved / is_moved.sum(), index=world().assets)
+    result = attribute(weekly(), returns, book, pd.Series(1 / 60, index=book.index), start="2024-01-05")
+    assert result.contributions()["contribution"][source] > 0.75 * result.total
 
 
 def test_a_holiday_is_no_halt():

@@ -14,6 +14,7 @@ from netrisk.analytics.performance.stretch import (
     SELECTION,
     UNCOVERED,
     Drivers,
+    Moves,
     factor_moves,
     split_return,
 )
@@ -89,7 +90,7 @@ class Ledger:
             earliest.periods_per_year,
         )
 
-    def _factor_moves(self, forecast: Forecast, returns: Floats, since: int, until: int) -> Floats:
+    def _factor_moves(self, forecast: Forecast, returns: Floats, since: int, until: int) -> Moves:
         places = self.closes.columns.get_indexer(forecast._names)
         is_usable = np.append(~np.isnan(returns), False)[places]
         rates = pd.Series(dtype=float)

@@ -33,6 +33,7 @@ class Sources:
 
     drivers: list[tuple[str, str]]  # the source, and the name within it
     exposures: Floats  # p × m
+    mimics: Floats  # p × m: the portfolio that measures each driver; none for a currency
     returns: Floats  # m × K: each driver's return per unit of each factor's
     is_common: Mask  # K: not one firm's own move
 
@@ -44,6 +45,14 @@ class Sources:
         exposures = weights @ self.exposures
         named = exposures * (self.returns @ moves)
         return exposures, named, float(form.exposures(weights) @ (moves * self.is_common) - named.sum())
+
+    def from_peers(self, weights: Floats, residuals: Floats) -> Floats:
+        """What each driver adds through the p moves that the factors left, as other assets show them.
+
+        So holding a whole sector is no stock selection, and one stock's own move is nothing else.
+        """
+        own = (weights * residuals) @ (self.exposures * self.mimics)
+        return (weights @ self.exposures) * (residuals @ self.mimics) - own
 
 
 _KEPT: WeakKeyDictionary[Covariance, Sources] = WeakKeyDictionary()  # many books share one forecast
@@ -97,8 +106,8 @@ def _sources(forecast: Covariance) -> Sources:
     sectors, in_sector = _memberships(forecast._groups, volatility / scales)
     regions, in_region = _memberships(forecast._regions, volatility / scales)
     named = np.hstack([in_sector, in_region, loadings_on(form, list(styles.values()))])
-    mimics = _mimicking(named, scales)
-    fitted = form.exposures(mimics).T * is_local - np.outer(betas @ mimics, market)
+    fitted = _mimicking(named, scales)
+    mimics = np.column_stack([np.full(count, 1 / count), fitted - betas @ fitted / count])
 
     own = np.zeros((len(currencies), len(market)))
     own[range(len(currencies)), list(currencies.values())] = 1.0
@@ -106,7 +115,8 @@ def _sources(forecast: Covariance) -> Sources:
     return Sources(
         [(source, name) for source, some in names for name in some],
         np.column_stack([betas, named, asset_moves(form, own.T)]),
-        np.vstack([market, fitted, own]),
+        np.column_stack([mimics, np.zeros((count, len(own)))]),
+        np.vstack([form.exposures(mimics).T * is_local, own]),
         is_common,
     )
 
