@@ -62,6 +62,7 @@ def load_holdings(
     assets: Collection[str] = (),
     store: "Store | None" = None,
     day: Any = None,
+    known_at: Any = None,
 ) -> "Holdings | None":
     """Read the file, and say how. Shares and currencies are valued as the store knew them on `day`."""
     from netrisk.connectors.holdings.reader import read_holdings
@@ -78,7 +79,7 @@ def load_holdings(
         flags.get("value"),
         options=holdings_options(rest),
         assets=assets,
-        valuation=None if store is None else store.valuation(day),
+        valuation=None if store is None else store.valuation(day, known_at),
     )
     tell_reading(holdings)
     return holdings

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from netrisk.tables.dates import DateReader
 from netrisk.tables.formats import open_sheets
 from netrisk.tables.headers import find, heads, key, named
 from netrisk.tables.numbers import NumberReader, looks_numeric
-from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet, distinct
+from netrisk.tables.sheets import MISFIT, Sheet, distinct
 from netrisk.tables.unfinished import read_at_rest
 
 Texts = NDArray[np.object_]
@@ -60,7 +61,7 @@ class Records:
 
     def is_dated(self, place: int) -> bool:
         cells, dates = self.cells(place)[:200], DateReader(self.options, self.sheet.name)
-        return sum(map(dates.is_date, cells)) > 0.8 * len(cells)
+        return sum(map(dates.is_date, cells)) > 0.6 * len(cells)
 
     def currency_columns(self, asset: int) -> list[int]:
         tops = {place: self.cells(place)[:200] for place in range(len(self.names)) if place != asset}
@@ -141,12 +142,13 @@ def _columns(
 ) -> list[Texts]:
     """The cells of each column, and then of one more for whatever lies beyond the header."""
     parts: list[list[Texts]] = [[np.empty(0, dtype=object)] for _ in range(width + 1)]
-    n_rows = 0
-    for block in sheet.blocks(start, [0], width) if len(sheet.head) >= HEAD_ROWS else ():
+    blocks, n_rows = sheet.blocks(start, range(width), width), 0
+    first = list(islice(blocks, 2))
+    for block in sheet.blocks(start, [0], width) if len(first) > 1 else ():
         n_rows += len(block)  # counted before any is kept
         if n_rows > limits.MAX_RECORDS:
             raise InputError(f"{sheet.name} is over the limit of {limits.MAX_RECORDS:,} rows. Keep fewer.")
-    for block in sheet.blocks(start, range(width), width):
+    for block in chain(first, blocks):
         beyond = [pl.Series(MISFIT, [""] * len(block), dtype=pl.String)] if block.width == width else []
         for part, column in zip(parts, [*block, *beyond], strict=True):
             texts, places = distinct(column)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -31,6 +32,7 @@ _ROUGHLY_A_NUMBER = re.compile(
 )
 
 
+@lru_cache(maxsize=2**14)
 def looks_numeric(cell: str) -> bool:
     return len(cell) < 50 and bool(_ROUGHLY_A_NUMBER.fullmatch(cell))
 
@@ -99,6 +101,9 @@ class NumberReader:
 
     def _decimal_mark(self, cells: pl.Series) -> str | None:
         """None while no cell has a dot or a comma."""
+        few = " ".join(filter(None, cells.to_list())) if len(cells) < 500 else ""
+        if "," not in few and re.search(r" -?\d+\.(\d\d?|\d{4,}) ", f" {few} "):
+            return "."
         for sample in (cells.gather_every(len(cells) // 2000 + 1), cells):
             sample = sample.drop_nulls()
             sample = sample.filter(sample.str.contains(r"^\D{0,5}\d[\d\s.,'’eE+-]*\D{0,5}$"))

@@ -40,12 +40,17 @@ def sections(sheet: Sheet, score: Callable[[list[str]], int]) -> list[Sheet]:
     if marked := _marked_sections(sheet, rows):
         return marked
     filled = [number for number, row in enumerate(rows) if any(row)]
-    tops = [
-        number
-        for number, below in pairwise(filled)
-        if heads(rows[number], rows[below])
-        and (number == filled[0] or score(rows[number]) >= 2 or sum(map(bool, rows[number - 1])) < 2)
-    ]
+    tops: list[int] = []
+    for order, number in enumerate(filled):
+        row, is_apart = rows[number], not order or sum(map(bool, rows[number - 1])) < 2
+        if any(map(looks_numeric, row[::-1])) or (not is_apart and tops[-1:] == [number - 1]):
+            continue
+        is_known = score(row) >= 2
+        # A row of units may lie between a header and its numbers.
+        if (is_apart or is_known) and any(
+            heads(row, rows[n]) for n in filled[order + 1 : order + 2 + is_known]
+        ):
+            tops.append(number)
     if len(tops) < 2 and not (tops and tops[0] >= len(sheet.head)):
         return [sheet]
     titles = [
@@ -72,11 +77,18 @@ def _rows(sheet: Sheet, width: int) -> list[list[str]]:
         blocks.append(block)
         if sum(map(len, blocks)) > _MOST_ROWS:
             return []
-    if len(sheet.head) < sum(map(len, blocks)) and sheet.delimiter and width < _WIDEST:
+    if len(sheet.head) < sum(map(len, blocks)) and sheet.delimiter and width < _WIDEST and _overflow(blocks):
         return _rows(sheet, _WIDEST)  # a later table may be wider than the first rows
     rows = [row for block in blocks for row in block[:, :width].cast(pl.String).iter_rows()]
-    ends = [len(row) - next((n for n, cell in enumerate(row[::-1]) if cell), len(row)) for row in rows]
-    return [[clean(cell) for cell in row[:end]] for row, end in zip(rows, ends, strict=True)]
+    return [[clean(cell) for cell in row[: _end(row)]] for row in rows]
+
+
+def _end(row: Sequence[str | None]) -> int:
+    return len(row) - next((count for count, cell in enumerate(row[::-1]) if cell), len(row))
+
+
+def _overflow(blocks: list[pl.DataFrame]) -> bool:
+    return any(block[MISFIT].null_count() < len(block) for block in blocks)
 
 
 def _marked_sections(sheet: Sheet, rows: list[list[str]]) -> list[Sheet]:

@@ -135,6 +135,10 @@ def as_text(column: pl.Series) -> pl.Series:
 
 def distinct(column: pl.Series) -> tuple[list[str], Ints]:
     """A column's distinct cells as clean text, in order of appearance, and each row's place among them."""
+    if len(column) < 500 and column.dtype == pl.String:  # each call into polars costs as much as this
+        seen: dict[str, int] = {}
+        order = [seen.setdefault(cell or "", len(seen)) for cell in column.to_list()]
+        return [clean(cell) for cell in seen], np.array(order, dtype=np.int64)
     if column.dtype.is_numeric() or column.dtype.is_temporal():
         cells = column.unique(maintain_order=True)
         physical = column.to_physical()

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -124,6 +125,8 @@ class TextFile:
                 piece = stream.read(size)
 
     def _as_utf8(self, block: bytes) -> bytes:
+        if b"\x00" in block:  # fixed-width exports pad their cells with it
+            block = block.replace(b"\x00", b"")
         if block.isascii():
             return block
         try:
@@ -180,8 +183,19 @@ def _east_asian_page(sample: bytes) -> str | None:
         if letters and text.count("\ufffd") <= len(letters) // 50 and in_words > 0.7 * len(letters):
             coded = [letter.encode(page, errors="replace") for letter in letters]
             shares[page] = sum(bool(re.fullmatch(common, one)) for one in coded) / len(letters)
+            if page == "cp949":  # Chinese read as Korean gives syllables that no word has
+                is_usual = sum(map(_is_usual_syllable, letters)) > 0.8 * len(letters)
+                is_prose = len(set(letters)) > 8 or bool(re.search("[가-힣] [가-힣]", text))
+                shares[page] = float(shares[page] > 0.9 and (is_usual or is_prose))
     best = max(shares, key=shares.__getitem__, default=None)
     return best if best and shares[best] > 0.8 else None
+
+
+def _is_usual_syllable(letter: str) -> bool:
+    parts = unicodedata.name(letter, "").removeprefix("HANGUL SYLLABLE ")
+    return bool(
+        re.fullmatch(r"[GNDRMBSJCKTPH]?(A|AE|EO|E|O|U|EU|I|YEO|WA|WEO)(G|N|L|M|B|NG)?|\w*[AEIOU]", parts)
+    )
 
 
 def _code_page(block: bytes) -> str:

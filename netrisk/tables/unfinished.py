@@ -18,6 +18,7 @@ PAUSES = (0.2, 0.5, 1.0)  # seconds before each further attempt
 _FRESH = 600  # seconds; a program that has written nothing for so long has merely left its file open
 _FEWEST_ROWS = 8
 _NUMBER = re.compile(r"\D{0,3}?(\d*(?:[,. ']\d{3}(?=[,. ']\d))*)(?:([.,])(\d*))?")
+_writers: tuple[float, set[str]] = (0, set())  # when they were last looked for, and their files
 
 
 def read_at_rest(
@@ -58,15 +59,24 @@ def _states(paths: list[Path]) -> dict[Path, tuple[int, float]]:
 
 def _being_written(states: dict[Path, tuple[int, float]]) -> list[Path]:
     """The fresh files that another process has open for writing. Only Linux tells."""
-    fresh = {str(path.resolve()): path for path, (_, when) in states.items() if when > time.time() - _FRESH}
-    found = []
-    for folder in Path("/proc").glob("[0-9]*/fd") if fresh else ():
+    global _writers
+    fresh = {path: when for path, (_, when) in states.items() if when > time.time() - _FRESH}
+    names = {str(path.resolve()): path for path in fresh}
+    looked, open_files = _writers
+    # One look serves for the many files of a run, unless any has changed since or was being written.
+    if fresh and (looked < max(time.time() - 2, *fresh.values()) + 0.05 or names.keys() & open_files):
+        _, open_files = _writers = time.time(), _open_for_writing()
+    return [path for name, path in names.items() if name in open_files]
+
+
+def _open_for_writing() -> set[str]:
+    found = set()
+    for folder in Path("/proc").glob("[0-9]*/fd"):
         with contextlib.suppress(OSError):
             for link in os.scandir(folder) if folder.parent.name != str(os.getpid()) else ():
                 with contextlib.suppress(OSError):
-                    target = os.readlink(link)
-                    if target in fresh and link.stat(follow_symlinks=False).st_mode & stat.S_IWUSR:
-                        found.append(fresh[target])
+                    if link.stat(follow_symlinks=False).st_mode & stat.S_IWUSR:
+                        found.add(os.readlink(link))
     return found
 
 

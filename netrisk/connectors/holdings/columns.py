@@ -67,8 +67,9 @@ class Columns:
         for place in self.filled:
             cells = list(dict.fromkeys(records.cells(place)[:2000]))
             is_code = all(cell.isalnum() for cell in cells) and len(set(map(len, cells))) == 1
-            n_matched = len(self.matcher.matches(cells))
-            if not (place in titled or place in self.texts or (is_code and 2 * n_matched >= len(cells))):
+            is_likely = place in titled or place in self.texts
+            n_matched = len(self.matcher.matches(cells)) if is_likely or is_code else 0
+            if not is_likely and 2 * n_matched < len(cells):
                 continue
             if place not in titled and not n_matched and records.is_dated(place):
                 continue
@@ -100,7 +101,11 @@ class Columns:
             cells[[cell.startswith("<0") for cell in cells]] = "0"  # a fund's "<0.01%"
             shows_mark = re.search(r"[.,](\d\d?|\d{4,})\b", "|".join(cells[:200]))
             values, reader = self.records.numbers([place], None if shows_mark else self._decimal)
-            self._numbers[place] = values[:, 0], reader.n_percent, reader.n_bare
+            self._numbers[place] = (
+                np.where(np.isinf(values), np.nan, values)[:, 0],
+                reader.n_percent,
+                reader.n_bare,
+            )
         return self._numbers[place][0]
 
     def has_percent_signs(self, place: int) -> bool:

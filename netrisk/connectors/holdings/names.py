@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from netrisk.connectors.keyed_table import read_records
@@ -36,11 +37,15 @@ class Matcher:
     def __init__(self, assets: Collection[str], aliases: Path | None) -> None:
         self.assets = frozenset(assets)
         self._aliases = _read_aliases(aliases, self.assets) if aliases else {}
-        self._by_root: dict[str, list[tuple[str, str | None]]] = {}
+
+    @cached_property
+    def _by_root(self) -> dict[str, list[tuple[str, str | None]]]:
+        by_root: dict[str, list[tuple[str, str | None]]] = {}
         for asset in self.assets:
             root, market = _parts(asset)
             for form in {root, root.replace(".", "")}:
-                self._by_root.setdefault(form, []).append((asset, market))
+                by_root.setdefault(form, []).append((asset, market))
+        return by_root
 
     def matches(self, names: Iterable[str]) -> dict[str, str]:
         """The asset of each name that has one."""
@@ -59,6 +64,7 @@ class Matcher:
         return found | {name: self._aliases[name.upper()] for name in names if name.upper() in self._aliases}
 
 
+@lru_cache(maxsize=2**16)
 def _parts(name: str) -> tuple[str, str | None]:
     """The ticker in one spelling, and its market if the name gives one."""
     text = re.sub(r"(?<=^\d{4}) [^ -~].*", "", name.upper())  # a code, and then the firm's name

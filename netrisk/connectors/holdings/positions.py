@@ -169,12 +169,3 @@ def _with_amounts(columns: Columns, place: int, names: Texts, amounts: Floats, k
             given = f"{quoted(cells[row])}, which is not a number" if cells[row] else "no amount"
             raise InputError(f"{where} gives {ticker} {given}. Correct it, or remove the row.")
     return kept & has_amount
-
-
-def read_positions(path, wants_values):  # type: ignore[no-untyped-def]
-    """Replaced by `read_asset_names`."""
-    from importlib import import_module
-    from types import SimpleNamespace
-
-    names = import_module("netrisk.connectors.holdings.reader").read_asset_names(path)
-    return SimpleNamespace(names=np.array(names, dtype=object), is_cash=np.zeros(len(names), dtype=bool))

@@ -203,7 +203,9 @@ def _holdings(
         raise InputError(f"{name} holds nothing but cash. Add a row for each asset.")
     if abs(weights.sum() - 1) > 0.005:
         notes.append(f"The rows of {name} sum to {weights.sum():.1%}; the rest was taken as cash.")
-    if len(assets) and (isins := [one for one in held.index.difference(list(assets)) if ISIN.fullmatch(one)]):
+    if len(assets) and (
+        isins := [one for one in held.index.tolist() if ISIN.fullmatch(one) and one not in assets]
+    ):
         notes.append(f"No asset is named {listed(isins, 3)}. Give their tickers in a file, with --aliases.")
     return Holdings(held, 1 - float(held.sum()), value, notes, _reading(positions, _NOUNS[units], how))
 

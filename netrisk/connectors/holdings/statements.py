@@ -31,6 +31,7 @@ _KNOWN = frozenset(
         *words.SHARES,
         *words.SIDE,
         *words.ASSET_CLASS,
+        *words.EXPECTATION,
     )
 )
 _OF_POSITIONS = re.compile(r"(?i)position|holding|bestand")

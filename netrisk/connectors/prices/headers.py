@@ -88,11 +88,8 @@ def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) 
         if row not in dated and _filled(cells, column) and not _is_data(cells, column)
     ]
     first = min(dated)
-    codes = head[first - 1] if first and column == 0 else []
-    if len(codes) == len(head[first]) - 1 and all(
-        cell[:1].isdigit() and cell.isalnum() for cell in codes or " "
-    ):
-        return first - 1, [], first  # R writes nothing above the dates, and these names are numbers
+    if column == 0 and first and _are_codes(head[first - 1], head[first]):
+        return first - 1, [], first
     for start in sorted(dated):
         above = [row for row in wordy if row < start][-12:]
         if not above:
@@ -116,6 +113,14 @@ def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) 
     if first:
         raise no_header(sheet)
     return -1, [], 0
+
+
+def _are_codes(row: list[str], below: list[str]) -> bool:
+    """R writes nothing above the dates, so a header of numeric tickers is a row of numbers, one short."""
+    codes = list(filter(None, row))
+    n_values = len(below) - 1 - (below[-1:] == row[-1:] == [""])
+    is_short = bool(row and row[0]) and len(set(codes)) == len(codes) == n_values
+    return is_short and all(re.fullmatch(r"\d{3}\w{1,4}", code) for code in codes)
 
 
 def _as_header(row: list[str], date_column: int) -> tuple[int, ...]:
@@ -244,6 +249,8 @@ def _undated(sheet: Sheet, options: PriceFile) -> NoTableError:
 def _lined_up(sheet: Sheet, row: int, start: int, date_column: int) -> list[str]:
     """The header's cells. R, and tables set with spaces, write nothing above the dates."""
     names, first = sheet.head[row], sheet.head[start] if start < len(sheet.head) else []
+    if date_column == 0 and _are_codes(names, first):
+        return ["", *names]
     is_short = (
         date_column == 0 and len(first) == len(names) + 1 and names[0] and key(names[0]) not in words.DATE
     )

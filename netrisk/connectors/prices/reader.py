@@ -9,7 +9,13 @@ from netrisk.connectors.prices.columns import Layout, find_layout
 from netrisk.connectors.prices.dated_rows import DatedRows, numbered
 from netrisk.connectors.prices.evidence import Sample
 from netrisk.connectors.prices.quotes import Cells, ConflictError, History, Kind, assemble, columns_as_cells
-from netrisk.connectors.prices.repeats import in_main_series, last_bars, main_series, series_column
+from netrisk.connectors.prices.repeats import (
+    by_session,
+    in_main_series,
+    last_bars,
+    main_series,
+    series_column,
+)
 from netrisk.connectors.prices.securities import latest_tickers
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import InputError
@@ -261,7 +267,7 @@ class _Reader:
         self.findings += table.findings
         self.days = table.days()
         if self.kind != "returns" and len(np.unique(self.days)) < len(self.days):
-            self.seconds = table.seconds()
+            self.days, self.seconds = by_session(self.days, table.seconds())
 
     def _from_matrix(self, rows: Ints, assets: list[str], values: Floats, traded: Floats | None) -> History:
         """`rows` gives the place of each row in `days`."""

@@ -13,6 +13,17 @@ from netrisk.tables.headers import find, key
 from netrisk.tables.numbers import looks_numeric
 
 
+def by_session(days: Days, seconds: Floats) -> tuple[Days, Floats]:
+    """On a foreign clock a session runs over midnight, and into the weekend. Its bars get one day."""
+    times = np.unique(seconds)
+    if len(times) < 2 or np.diff(times).max() < max(6 * 3600, 86400 - times[-1] + times[0]):
+        return days, seconds
+    is_late = seconds > times[np.diff(times).argmax()]
+    readings = (days, days - ~is_late, days + is_late)
+    best = int(np.argmax([np.is_busday(one).mean() for one in readings]))
+    return readings[best], seconds + 86400 * ~is_late * bool(best)
+
+
 def last_bars(days: Days, seconds: Floats, n_assets: int, pieces: list[Cells]) -> list[Cells] | None:
     """Each asset's last bar of each day, with the day's trading. None if no asset has two times in a day.
 

@@ -74,7 +74,7 @@ def summarise(findings: Iterable[Finding]) -> list[str]:
     """One line for each kind of finding that names many assets or days, and each other message once."""
     lines = []
     for kind, alike in by_kind(findings).items():
-        if len(alike) == 1 or kind not in HEADINGS:
+        if len(alike) == 1 or kind not in HEADINGS or not (alike[0].asset or alike[0].day):
             lines += [finding.message for finding in alike[:2]]
             lines += [f"{len(alike) - 2} more warnings like the last."] * (len(alike) > 2)
         else:

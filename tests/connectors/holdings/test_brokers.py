@@ -47,7 +47,7 @@ BROKERS = {
     "interactive brokers with lots": (
         "Statement,Header,Field Name,Field Value\n"
         + "Statement,Data,Title,Activity\n" * 130
-        + "Mark-to-Market Performance Summary,Header,Asset Category,Symbol,Prior Quantity,Current Quantity,Total\n"
+        + "Mark-to-Market Performance Summary,Header,Asset Category,Symbol,Prior Qty,Current Qty,Total\n"
         "Mark-to-Market Performance Summary,Data,Stocks,AAA,100,120,35\n"
         "Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,Cost Price,Close "
         "Price,Value\nOpen Positions,Data,Summary,Stocks,USD,AAA,120,41,50,6000\n"
@@ -63,7 +63,8 @@ BROKERS = {
     ),
     "boursorama": (
         "name;isin;quantity;buyingPrice;lastPrice;intradayVariation;amount;amountVariation;variation\n"
-        'A;AAA;120,00;41,00;50,00;0,5;"6 000,00";1080,00;21,95\nB;BBB;200,00;15,00;12,50;-1;"2 500,00";-500,00;-16,67\n'
+        'A;AAA;120,00;41,00;50,00;0,5;"6 000,00";1080,00;21,95\n'
+        'B;BBB;200,00;15,00;12,50;-1;"2 500,00";-500,00;-16,67\n'
         'C;CCC;25,00;72,00;80,00;0,2;"2 000,00";200,00;11,11\n',
         0,
         "values in amount",

@@ -233,3 +233,8 @@ def test_rates_are_base_currency_per_unit(tmp_path, table):
 def test_wrong_rates_are_refused(tmp_path, table, words):
     with pytest.raises(InputError, match=words):
         read_rates(write(tmp_path / "r", table), PriceFile(), "USD")
+
+
+@pytest.mark.parametrize("hours", [9, -11])
+def test_a_session_that_runs_over_midnight_is_one_day(tmp_path, hours):
+    assert_returns(load(prices=write(tmp_path / "p", _intraday().shift(hours, "h"))), EXPECTED)
