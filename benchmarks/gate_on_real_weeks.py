@@ -14,7 +14,7 @@ import pandas as pd
 from netrisk.connectors import load_market
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
-from netrisk.engine.plausibility import implausible_rows
+from netrisk.engine.feed.plausibility import implausible_rows
 from netrisk.settings.config import Config
 
 PANELS = ("sp500", "japan", "world", "funds", "us200")

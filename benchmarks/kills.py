@@ -2,11 +2,14 @@
 
     python benchmarks/kills.py [--kills 100] [--seed 0]
 
-The runs are backfills, updates and restatements of two models on a simulated market. After each kill the
-store must open and hold whole periods only, and the next run must clean up and end as an undisturbed one.
+The runs are backfills, updates and restatements of two models on a simulated market, and the migration of a
+format 1 store. After each kill the store must be sound and hold whole periods only, and the next run must
+clean up and end as an undisturbed one.
 """
 
 import argparse
+import json
+import lzma
 import multiprocessing
 import os
 import shutil
@@ -22,6 +25,7 @@ import pandas as pd
 import netrisk
 from netrisk.cli import main as command_line
 from netrisk.connectors.sources.simulated import simulate_market
+from netrisk.store.upkeep import verify
 
 # Forked from a server that has done the imports, so that kills land in the work and not in start-up.
 PROCESSES = multiprocessing.get_context("forkserver")
@@ -107,6 +111,8 @@ class Scenario:
             self.seconds *= 0.9
             return None
         was_writing = (folder / "risk.duckdb.next").exists()
+        for path in (folder / "risk.duckdb", folder / "risk.duckdb.previous"):
+            assert not (path.exists() and verify(path)), f"{path.name} is damaged"
         progress = self._check_whole(*contents(folder))
 
         _finish(folder, *self.arguments * (progress != "all"))
@@ -128,6 +134,17 @@ class Scenario:
         return "all" if n_versions == self.after[2] else "some"
 
 
+def format_1_folder(folder):
+    sample = Path(__file__).parents[1] / "tests/store/fixtures/format-1"
+    record = json.loads(sample.with_suffix(".json").read_text())
+    folder.mkdir()
+    (folder / "risk.duckdb").write_bytes(lzma.decompress(sample.with_suffix(".duckdb.xz").read_bytes()))
+    (folder / "config.yaml").write_text(json.dumps(record["settings"]))
+    for name in ("returns.csv", "sectors.csv"):
+        (folder / name).write_text(record[name])
+    return folder
+
+
 def scenarios(root, n_assets, n_forecasts):
     returns, labels = simulate_market(n_assets, 19 + n_forecasts)
     backfill = root / "backfill"
@@ -141,7 +158,8 @@ def scenarios(root, n_assets, n_forecasts):
     restatement = shutil.copytree(found["update"].undisturbed, root / "restatement")
     returns.iloc[-3] += 0.01
     returns.to_csv(restatement / "returns.csv")
-    return found | {"restatement": Scenario(restatement, "--restate-from", returns.index[-3].date())}
+    found["restatement"] = Scenario(restatement, "--restate-from", returns.index[-3].date())
+    return found | {"migration": Scenario(format_1_folder(root / "migration"))}
 
 
 def kill_many(root, kills, seed, n_assets=100, n_forecasts=8):

@@ -15,7 +15,7 @@ from netrisk.core.network import Network
 from netrisk.core.observations import Observations
 from netrisk.core.version import VERSION
 from netrisk.engine.cluster import Cluster
-from netrisk.engine.digests import Digests
+from netrisk.engine.feed.digests import Digests
 from netrisk.engine.provenance import described
 from netrisk.engine.rolling import Period, advance, first_row
 from netrisk.engine.state_arrays import from_arrays, to_arrays
@@ -23,11 +23,19 @@ from netrisk.engine.step import State
 from netrisk.settings.model import ModelSettings
 from netrisk.store.edition import Edition
 from netrisk.store.inputs import read_observations
-from netrisk.store.models import Origin, StoredModel, read_models
+from netrisk.store.models import (
+    Arrays,
+    Checkpoint,
+    Checkpoints,
+    Origin,
+    StoredModel,
+    load_state,
+    read_checkpoints,
+    read_models,
+)
 from netrisk.store.networks import read_network
 from netrisk.store.reader import Store
 from netrisk.store.stand_ins import load_stand_ins
-from netrisk.store.state import Arrays, Checkpoint, Checkpoints, load_state, read_checkpoints
 from netrisk.strategies.risk_model import constants
 
 # The states after the last two multiples of each are kept. Most revisions are of the last few periods.

@@ -16,8 +16,8 @@ from netrisk.core.findings import Finding
 from netrisk.core.network import Network
 from netrisk.engine import gate, provenance
 from netrisk.engine.cluster import Cluster, open_cluster
-from netrisk.engine.digests import Digests
-from netrisk.engine.intake import Intake, Request
+from netrisk.engine.feed.digests import Digests
+from netrisk.engine.feed.intake import Intake, Request
 from netrisk.engine.resuming import Replay
 from netrisk.engine.revisions import revision_findings
 from netrisk.engine.rolling import Period, check_inputs
@@ -82,7 +82,7 @@ class _Run:
         self.observed = self.intake.observed.rows(0, len(returns.until(request.until)))
         self.days = self.observed.returns.periods
         self.networks: dict[str, Network | None] = {}
-        self.findings = [one for one in market.findings if one.day is None or one.day <= request.until.date()]
+        self.findings = [one for one in market.findings if self.intake.is_used(one.day)]
         self.findings += self.intake.findings
         self.first_held: set[pd.Timestamp] = set()
         self._next_publish = time.monotonic() + config.publish_seconds
@@ -129,10 +129,11 @@ class _Run:
     def begin(self) -> None:
         recorder, intake = self.recorder, self.intake
         try:
-            recorder.stand_ins = StandIns(*read_stand_ins(self.config))
+            recorder.stand_ins = StandIns(*read_stand_ins(self.config, self.observed.returns.names))
         except InputError as error:
             self.findings.append(Finding("stand_ins", f"{error} The stored funds and proxies stay."))
         if self.suspect:
+            self.findings = []  # the cause is what matters, and the rest follows from it
             recorder.add_findings([Finding("held", f"The input was held back: {self.suspect}.")])
             return
         recorder.add_meta(self.new_meta)

@@ -6,7 +6,10 @@ import pandas as pd
 
 from netrisk.core.findings import Finding
 
-_IF_SKIPPED = "Later periods passed. To fill the gap, run with --restate-from {day:%Y-%m-%d} --force."
+_IF_SKIPPED = (
+    "Later periods passed. To fill the gap, correct the data and restate or, if it is right, run with "
+    "--restate-from {day:%Y-%m-%d} --force."
+)
 _IF_WAITING = "The last good forecast stays. Correct the data or, if the change is real, run with --force."
 _IF_SUSPECT = "Nothing was stored from it. Correct the input or, if it is right, run with --force."
 

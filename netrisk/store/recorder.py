@@ -15,13 +15,12 @@ from netrisk.core.network import Network
 from netrisk.core.version import VERSION
 from netrisk.store import inputs
 from netrisk.store.forecast_rows import Columns, estimate_of, rows_of
-from netrisk.store.models import Origin, StoredModel, read_models
+from netrisk.store.models import Checkpoints, Origin, StoredModel, read_models, save_states
 from netrisk.store.names import Numbering
 from netrisk.store.networks import Snapshot, read_snapshots, write_network
 from netrisk.store.portfolios import PortfolioRows, save_portfolios
 from netrisk.store.reader import Store
 from netrisk.store.stand_ins import StandIns, save_stand_ins
-from netrisk.store.state import Checkpoints, save_states
 from netrisk.store.versions import supersede
 from netrisk.store.writer import Writer, now
 

@@ -62,7 +62,7 @@ def test_a_failure_is_recorded_and_sent_even_if_it_is_a_bug(tmp_path, monkeypatc
     with webhook() as server:
         site = Site(tmp_path, schedule={"webhook": server.url})
         assert site.cli("run", "--config", "config.yaml", "--returns", "gone.csv").code == 2
-        monkeypatch.setattr(attempts, "run", lambda *_, **__: {}[server.url])
+        monkeypatch.setattr(attempts, "watched_run", lambda *_, **__: {}[server.url])
         with pytest.raises(KeyError):
             site.cli("run")
     messages = [one.message for one in read_attempts(site.store)]

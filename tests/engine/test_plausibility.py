@@ -6,7 +6,7 @@ from benchmarks.gate_on_real_weeks import broken_feeds, held_periods, observatio
 from netrisk.core.observations import Observations
 from netrisk.core.panel import as_panel
 from netrisk.engine import gate
-from netrisk.engine.plausibility import implausible_rows
+from netrisk.engine.feed.plausibility import implausible_rows
 from tests.support import market
 
 RETURNS = market(40, 70)[0] / 1.5

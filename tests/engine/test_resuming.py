@@ -58,6 +58,14 @@ def test_any_revision_is_replayed_and_told(world, begun, table, cell, value):
     assert not method_warnings(report)
 
 
+def test_a_replay_takes_even_the_differences_that_are_no_revision(world):
+    world.prices.iloc[-13, 0] *= 1.1
+    world.prices.iloc[-9, 1] *= 1 + 5e-5
+    world.write()
+    assert world.run().revised.empty
+    assert_same(world.covariances(start=world.days[23]), since(world.fresh(), world.days[23]), rtol=1e-9)
+
+
 def test_a_source_of_recent_days_continues_the_store_exactly(world, begun):
     world.rates, world.scores = world.rates.iloc[-13:], world.scores.iloc[-2:]
     world.write(world.prices.iloc[-13:, ::-1])

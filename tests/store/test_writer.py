@@ -30,7 +30,7 @@ def site(tmp_path):
 
 
 def test_killed_runs_leave_whole_periods_and_the_next_run_mends_all(tmp_path):
-    assert kill_many(tmp_path, kills=3, seed=0, n_assets=30, n_forecasts=3).total() == 3
+    assert kill_many(tmp_path, kills=4, seed=0, n_assets=30, n_forecasts=2).total() == 4
 
 
 def die_at_the_rename():

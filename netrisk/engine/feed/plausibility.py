@@ -11,7 +11,7 @@ import pandas as pd
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import listed
 from netrisk.core.panel import Panel
-from netrisk.engine.merging import column_chunks, spread
+from netrisk.engine.feed.merging import column_chunks, spread
 
 # Moves are logarithms of growth. A wild one is also this many times the asset's recent volatility.
 _WILD = 10

@@ -12,6 +12,7 @@ from netrisk.store.inputs import BY_CURRENCY, MOVES, RATE_MOVES, RETURNS, Change
 
 _CELLS_AT_ONCE = 1_000_000
 _FEWEST_REBASED = 3  # one corrected price changes two returns
+_FLOAT_NOISE = 1e-12
 _NOISE = 1e-9  # a relative change in a level that is no change
 
 
@@ -19,11 +20,13 @@ _NOISE = 1e-9  # a relative change in a level that is no change
 class Leeway:
     """How far a return may differ from the stored one and still be the same, as when prices are re-based.
 
-    `rounding` has, by series, the error that rounded prices allow in each value of the source.
+    `rounding` has, by series, the error that rounded prices allow in each value of the source. From
+    `exact_from` on there is none.
     """
 
     tolerance: float
     rounding: Mapping[str, Floats | None]
+    exact_from: pd.Timestamp = pd.Timestamp.max
 
 
 def merge(
@@ -122,6 +125,8 @@ def _overlaid(
         if leeway and errors is not None and (change > leeway.tolerance).any():
             rounding = Panel(new.periods, new.assets, errors[: len(new)])
             is_same |= _is_rebased(change, spread(rounding, rows, columns[part]))
+        if leeway:
+            is_same &= (rows < leeway.exact_from)[:, None] | (change < _FLOAT_NOISE)
         np.copyto(values, before, where=~is_inside | is_same)
         merged[:, part] = values
         unsaved[:, part] = (values != before) & ~(np.isnan(values) & np.isnan(before))
@@ -137,7 +142,7 @@ def _inside(values: Floats) -> Mask:
 def _is_rebased(change: Floats, rounding: Floats) -> Mask:
     """Re-basing rounds an asset's prices afresh, which moves many of its returns; a correction moves few."""
     is_within = change <= 2.1 * rounding  # the stored return was rounded too, at a slightly other level
-    n_moved = (is_within & (change > 1e-12)).sum(axis=0)
+    n_moved = (is_within & (change > _FLOAT_NOISE)).sum(axis=0)
     n_compared = np.isfinite(change).sum(axis=0)
     is_rebased: Mask = is_within & (n_moved >= np.minimum(_FEWEST_REBASED, n_compared))
     return is_rebased

@@ -8,7 +8,7 @@ import pandas as pd
 from netrisk.core.network import VALIDITY, Network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
-from netrisk.engine.merging import column_chunks
+from netrisk.engine.feed.merging import column_chunks
 from netrisk.store.inputs import as_series
 
 _DAY = pd.Timedelta(days=1)

@@ -1,6 +1,8 @@
 """What a run takes from the source: merged with the store, and with all that is suspect left out."""
 
 from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,8 @@ from netrisk.connectors import Market
 from netrisk.core.errors import InputError, listed
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
-from netrisk.engine.merging import Leeway, keep_prices, merge
-from netrisk.engine.plausibility import implausible_rows, replaced_history
+from netrisk.engine.feed.merging import Leeway, keep_prices, merge
+from netrisk.engine.feed.plausibility import implausible_rows, replaced_history
 from netrisk.engine.revisions import joined_periods, other_revisions, revised_cells
 from netrisk.settings.config import Config
 from netrisk.store import inputs
@@ -28,25 +30,25 @@ class Request:
 
 
 class Intake:
+    """`suspect` says why none of it may be stored. `set_aside` has the periods that are left out, and why."""
+
     def __init__(self, connection: Connection, market: Market, config: Config, request: Request) -> None:
-        self._request = request
+        self._request, self._leeway = (
+            request,
+            Leeway(config.revision_tolerance, {RETURNS: market.rounding, MOVES: market.move_rounding}),
+        )
         self.future: str | None = None
+        self.set_aside: dict[pd.Timestamp, str] = {}
         source = self._source(market)
-        names = dict.fromkeys([RETURNS, *inputs.series_names(connection)])
-        stored = {name: inputs.read_series(connection, name) for name in names}
-        if request.restate_from and len(stored[RETURNS]):  # an earlier release may have stored the future
-            last = max(pd.Timestamp(gate.today()), source[RETURNS].periods[-1])
-            stored = {name: panel.until(last) for name, panel in stored.items()}
-        periods, self.findings = joined_periods(
+        stored = self._stored(connection, source[RETURNS].periods[-1])
+        self._periods, self.findings = joined_periods(
             stored[RETURNS], source[RETURNS], config.frequency, request.force
         )
         lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
-        leeway = Leeway(config.revision_tolerance, {RETURNS: market.rounding, MOVES: market.move_rounding})
-        self.changes = merge(stored, source, periods, leeway)
-        self.changes |= {name: Change(stored[name].rows(0, 0), np.zeros((0, 0), dtype=bool)) for name in lost}
+        self.changes = merge(stored, source, self._periods, self._leeway)
 
-        self.set_aside: dict[pd.Timestamp, str] = {}
         doubts = self._judge(stored)
+        self._leave_out()
         self.revised = revised_cells(stored[RETURNS], self.changes[RETURNS])
         doubts += [one.message.rstrip(".") for one in market.findings if one.kind == "cut_short"]
         replaced = replaced_history(
@@ -59,20 +61,47 @@ class Intake:
             doubts.append(f"it no longer gives the characteristic {named}, which the forecasts have used")
         self.suspect = None if request.force else next(iter(doubts), None)
 
-        if self.revised.empty:
-            self.findings += other_revisions(stored, {name: self.changes[name] for name in source})
-        if PRICES in stored:
-            is_restated = np.asarray(periods >= (request.restate_from or pd.Timestamp.max))
-            keep_prices(
-                self.changes[PRICES], stored[PRICES], self.changes[RETURNS].unsaved | is_restated[:, None]
-            )
-        given = set(source[RETURNS].names)
-        self.departed = stored[RETURNS].assets.difference(list(given))
-        self.currencies = {
-            name: code for name, code in inputs.read_currencies(connection).items() if name not in given
-        } | dict(market.observed.currencies)
+        others = other_revisions(stored, {name: self.changes[name] for name in source})
+        self.findings += others if self.revised.empty else []
+        self._settle(stored, source, [*self.revised["date"].nsmallest(1), *(one.day for one in others)])
         series = {name: change.panel for name, change in self.changes.items() if name not in lost}
+        self.changes |= {name: Change(stored[name].rows(0, 0), np.zeros((0, 0), dtype=bool)) for name in lost}
+        self.departed = stored[RETURNS].assets.difference(source[RETURNS].names)
+        self.currencies = {
+            name: code for name, code in inputs.read_currencies(connection).items() if name in self.departed
+        } | dict(market.observed.currencies)
         self.observed = inputs.as_observations(series, self.currencies)
+
+    def is_used(self, day: date | None) -> bool:
+        """False for a day beyond the periods taken, or in one that is set aside."""
+        if day is None:
+            return True
+        row = self._periods.searchsorted(pd.Timestamp(day))
+        if row == len(self._periods):
+            return not self.future and day <= self._request.until.date()
+        return self._periods[row] not in self.set_aside and day <= self._request.until.date()
+
+    def _stored(self, connection: Connection, source_ends: pd.Timestamp) -> dict[str, Panel]:
+        names = dict.fromkeys([RETURNS, *inputs.series_names(connection)])
+        # A restatement withdraws the future, which an earlier release may have stored.
+        last = max(gate.today(), source_ends.date()) if self._request.restate_from else date.max
+        return {name: inputs.read_series(connection, name, end=last) for name in names}
+
+    def _settle(self, stored: dict[str, Panel], source: dict[str, Panel], revised: list[Any]) -> None:
+        """What is replayed anyway takes the source's very values, so that it equals a fresh run."""
+        first = self._request.restate_from
+        is_open = (
+            self.changes[RETURNS].unsaved | np.asarray(self._periods >= (first or pd.Timestamp.max))[:, None]
+        )
+        if len(stored[RETURNS]) and (first or revised):
+            start = pd.Timestamp.min if first else min(map(pd.Timestamp, revised))
+            earlier = self._periods[self._periods < start]
+            exact_from = earlier[-1] + pd.Timedelta(days=1) if len(earlier) else pd.Timestamp.min
+            self.changes.clear()  # before its successor takes as much memory again
+            self.changes = merge(stored, source, self._periods, replace(self._leeway, exact_from=exact_from))
+            self._leave_out()
+        if PRICES in stored:
+            keep_prices(self.changes[PRICES], stored[PRICES], is_open)
 
     def _source(self, market: Market) -> dict[str, Panel]:
         """The periods that were asked for, and are over."""
@@ -97,7 +126,7 @@ class Intake:
         if not found:
             return []
         accepted, old, doubts = _implausible(stored), stored.get(MOVES, stored[RETURNS]), []
-        periods, request = self.changes[RETURNS].panel.periods, self._request
+        periods, request = self._periods, self._request
         has_values = set(periods[periods.searchsorted(old.periods[~np.isnan(old.values).all(axis=1)])])
         for day, reason in found.items():
             is_new = not len(stored[RETURNS]) or day > stored[RETURNS].periods[-1]
@@ -108,13 +137,16 @@ class Intake:
                 doubts.append(f"it revises the past so that {reason}")
             else:
                 self.set_aside[day] = reason
+        return doubts
+
+    def _leave_out(self) -> None:
+        periods = self._periods
         for name, change in self.changes.items() if self.set_aside else ():
             rows = periods[periods.searchsorted(change.panel.periods)].isin(list(self.set_aside))
             values = change.panel.values
             values = values if values.flags.writeable else values.copy(order="F")
             values[rows], change.unsaved[rows] = np.nan, False
             self.changes[name] = Change(replace(change.panel, values=values), change.unsaved)
-        return doubts
 
     def _is_undoing(self, connection: Connection) -> bool:
         """True if the revisions mostly bring back what the store had at first, which is a correction."""
