@@ -1,5 +1,6 @@
 """The portfolios on which the risk backtest measures bias."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,8 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.core.risk import checked_weights
+from netrisk.core.portfolio.look_through import LookThrough
+from netrisk.core.portfolio.weights import checked_weights, warn_of_percentages
 from netrisk.core.spelling import spelling_hint
 
 _RANDOM, _HELD, _SIGNALS, _SUBSETS = 50, 20, 20, 5
@@ -66,8 +68,18 @@ def _named(own: Any) -> dict[str, Any]:
     return {"own": own}
 
 
+def looked_through(weights: pd.Series, walk: LookThrough) -> pd.Series:
+    """Weights on the assets themselves: without cash, and with funds and proxied assets replaced."""
+    held: dict[str, float] = defaultdict(float)
+    for name, weight in weights.items():
+        for asset, share in walk.members(name).items():
+            held[asset] += weight * share
+    return pd.Series(held, dtype=float)
+
+
 def _vector(weights: Any, names: np.ndarray) -> Floats:
-    held = checked_weights(weights)
+    held = looked_through(checked_weights(weights), LookThrough({}, {}, set(names)))
+    warn_of_percentages(held)
     if len(unknown := held.index[~held.index.isin(names)]):
         raise InputError(
             f"The holding of {listed(unknown)} matches no asset in the returns."

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from netrisk.cli import options
+from netrisk.cli.holdings_flags import HoldingsFlags, holdings_options, load_holdings, tell_reading
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, progress_bar, tell
 from netrisk.core.errors import SettingsError, warn
@@ -48,6 +49,7 @@ def backtest(
     *,
     data: options.Data,
     model: options.Model,
+    reading: HoldingsFlags,
 ) -> None:
     """Test the factors against PCA, and the risk forecasts against the usual estimators, out of sample."""
     from netrisk.cli.config import load_config
@@ -66,12 +68,12 @@ def backtest(
     settings = load_config(config, store=store, workers=workers, scheduler=scheduler, **data, **model)
     block = BacktestSettings.checked(settings.backtest.model_dump() | given)
     settings = settings.model_copy(update={"backtest": block})
-    portfolios = _read_portfolios(holdings or [])
     market = load_market(settings)
+    portfolios = _read_portfolios(holdings or [], reading, settings, market)
     for line in summarise(market.findings):
         warn(line)
     with progress_bar() as progress:
-        results = _compute(
+        results = run_backtests(
             settings, market, only, progress if sys.stderr.isatty() else _in_lines(), portfolios
         )
     # Printed before saving, so that a store that cannot be written does not cost a long run.
@@ -93,17 +95,9 @@ def _in_lines() -> Callable[[str, int, int], None]:
 
 
 def run_backtests(
-    config: "Config", market: "Market", progress: Callable[[str, int, int], None]
+    config: "Config", market: "Market", only: str | None, progress: Any, holdings: Any = None
 ) -> dict[str, "Backtest"]:
-    """Both results by kind, saved if the config names a store."""
-    results = _compute(config, market, None, progress, None)
-    _save(config, results)
-    return results
-
-
-def _compute(
-    config: "Config", market: "Market", only: str | None, progress: Any, holdings: Any
-) -> dict[str, "Backtest"]:
+    """The results by kind."""
     from dataclasses import replace
 
     from netrisk.backtest.factors import validate_factors
@@ -153,18 +147,34 @@ def _refuse_idle_flags(only: Part | None, given: list[str]) -> None:
             raise SettingsError(f"--{name} has no effect with --only {only}. Leave one of the two out.")
 
 
-def _read_portfolios(files: list[Path]) -> Any:
-    from netrisk.connectors import read_holdings
+def _read_portfolios(files: list[Path], flags: dict[str, Any], config: "Config", market: "Market") -> Any:
+    """Valued at the last close, with the config's funds and proxies."""
+    import pandas as pd
 
-    portfolios = {}
+    from netrisk.backtest.portfolios import looked_through
+    from netrisk.connectors import read_holdings
+    from netrisk.connectors.holdings.stand_ins import read_stand_ins
+    from netrisk.core.observations import Valuation
+    from netrisk.core.portfolio.look_through import LookThrough
+
+    if not files:
+        return load_holdings(None, flags)  # refuses flags that have no file
+    prices, rates = (
+        pd.Series(dtype=float) if table is None else table.to_frame().ffill().iloc[-1].dropna()
+        for table in (market.prices, market.rates)
+    )
+    valuation = Valuation(market.returns.periods[-1], prices, rates, market.base_currency)
+    (funds, proxies), names, portfolios = read_stand_ins(config), list(market.returns.names), {}
     for file in files:
         if file.stem in portfolios:
             raise SettingsError(f"Two holdings files are named {file.stem}. Rename one.")
-        holdings = read_holdings(file)
-        portfolios[file.stem] = holdings.weights
-        for note in holdings.notes:
+        known, walk = [*names, *funds, *proxies], LookThrough(funds, proxies, set(names))
+        held = read_holdings(file, options=holdings_options(flags), assets=known, valuation=valuation)
+        tell_reading(held)
+        portfolios[file.stem] = looked_through(held.weights, walk)
+        for note in walk.notes(walk.used):
             tell(note)
-    return portfolios if len(files) > 1 else next(iter(portfolios.values()), None)
+    return portfolios if len(files) > 1 else next(iter(portfolios.values()))
 
 
 def _print_rows(results: list["Backtest"], series: bool, style: Format) -> None:

@@ -1,7 +1,7 @@
 """`netrisk demo`: the whole job on a simulated market, offline."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -24,6 +24,10 @@ portfolios:
 scenarios:
   energy-slump: {market: -5%, sectors: {Energy: -20%}}
 """
+_BACKTESTS: dict[str, dict[str, Any]] = {  # short, so that the demo is quick
+    "risk": {"start": "2024-01-01", "baselines": ["ledoit_wolf", "daily"]},
+    "factors": {"start": "2025-01-01"},
+}
 _NEXT = """\
   netrisk status
   netrisk risk broker.csv --benchmark benchmark.csv --trades trades.csv
@@ -45,16 +49,22 @@ def demo(
     from netrisk.connectors import load_market
     from netrisk.report import write_portfolio_report
     from netrisk.service.attempts import recorded_run
+    from netrisk.settings.backtest import BacktestSettings
 
     _lay_out(folder)
     store, page, workbook = (folder / name for name in _OUTPUTS)
     config = load_config(folder / "config.yaml", store=store)
     with progress_bar() as progress:
         report = recorded_run(config, progress=progress)
-        results = run_backtests(config, load_market(config), progress=progress)
+        market = load_market(config)
+        results = []
+        for part, settings in _BACKTESTS.items():
+            brief = config.model_copy(update={"backtest": BacktestSettings.checked(settings)})
+            results.append(run_backtests(brief, market, part, progress)[part])
     show_report(report, config)
     print("\nBacktests, on simulated data:")
-    for result in reversed(results.values()):
+    for result in results:
+        result.save(store)
         print(f"  {result.verdict.splitlines()[0]}")
     write_portfolio_report(config, "growth", [page, workbook])
     print(f"\nOpen the report: {page}, or {workbook}\nThen try:\n  cd {shlex.quote(str(folder))}\n{_NEXT}")

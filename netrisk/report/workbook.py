@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from netrisk.analytics.export import _write_name as write_text
+from netrisk.analytics.export import write_text
 from netrisk.report.blocks import Block, Report, Table
 
 _AUTHOR = "netrisk report"

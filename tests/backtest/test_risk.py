@@ -30,7 +30,7 @@ class Fixed:
 def test_scores_equal_dense_formulas_on_the_engines_own_forecasts(data):
     returns, network = data
     holdings = {"A003": 0.7, "A001": -0.2}
-    result = backtest_risk(returns, network, baselines=[], holdings=holdings)
+    result = backtest_risk(returns, network, baselines=[], holdings=holdings | {"CASH": 0.5})
     sectors, rows, weights = pd.get_dummies(market()[1]["sector"]).to_numpy(float), [], []
     own = pd.Series(holdings).reindex(returns.columns, fill_value=0.0).to_numpy()
     for forecast, x in zip(netrisk.forecasts(returns[:-1], network), returns.to_numpy()[52:], strict=True):

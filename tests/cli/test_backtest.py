@@ -65,6 +65,18 @@ def test_the_table_begins_with_a_verdict_and_both_results_are_stored(run):
     assert risk.verdict.splitlines()[0] in done.stdout
 
 
+def test_holdings_are_read_by_the_flags_and_funds_are_looked_through(run, tmp_path):
+    (tmp_path / "wrapped.csv").write_text("ticker,then,now\nFUND,10,50\nCASH,90,50\n")
+    (tmp_path / "book.csv").write_text("ticker,now\nSIM0001,0.6\nSIM0002,0.4\n")
+    with (tmp_path / "config.yaml").open("a") as file:
+        file.write("funds: {FUND: {SIM0001: 0.6, SIM0002: 0.4}}\n")
+    files = ["--holdings", "book.csv", "--holdings", "wrapped.csv", "--amount-column", "now"]
+    done = run("--only", "risk", "--baselines", "none", "--format", "json", *files)
+    (row,) = json.loads(done.stdout)
+    assert row["bias_own_wrapped"] == pytest.approx(row["bias_own_book"])
+    assert "Funds looked through: FUND" in done.stderr
+
+
 def test_both_backtests_make_one_list_for_programs(run):
     done = run("--format", "json", "--baselines", "pca", "--sweep", "n-factors=2,3", "--placebo")
     rows = json.loads(done.stdout)
