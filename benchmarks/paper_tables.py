@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from netrisk.engine.cluster import in_order, open_cluster
 from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.estimator import WarmStart, fit_factors
-from netrisk.strategies.factors.penalties import Eigenspaces, Smoother, cutoff_for
+from netrisk.strategies.graph.penalties import Eigenspaces, Smoother, cutoff_for
 from netrisk.tables.printing import as_text
 
 N_FACTORS = 3

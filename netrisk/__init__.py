@@ -11,9 +11,11 @@ from netrisk.core.version import VERSION
 if TYPE_CHECKING:
     from netrisk.backtest.factors import backtest_factors
     from netrisk.backtest.risk import backtest_risk
+    from netrisk.connectors.local_prices import in_base_currency
     from netrisk.core.errors import NetriskError, NetriskWarning
     from netrisk.core.forecast import Forecast
     from netrisk.core.network import Network
+    from netrisk.engine.live.engine import Engine
     from netrisk.engine.rolling import forecasts
     from netrisk.store.reader import open
     from netrisk.strategies.factors.factor_model import NetworkFactorModel
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 _HOMES = {
+    "Engine": "engine.live.engine",
     "Forecast": "core.forecast",
     "NetriskError": "core.errors",
     "NetriskWarning": "core.errors",
@@ -29,9 +32,11 @@ _HOMES = {
     "backtest_factors": "backtest.factors",
     "backtest_risk": "backtest.risk",
     "forecasts": "engine.rolling",
+    "in_base_currency": "connectors.local_prices",
     "open": "store.reader",
 }
 __all__ = [
+    "Engine",
     "Forecast",
     "NetriskError",
     "NetriskWarning",
@@ -40,6 +45,7 @@ __all__ = [
     "backtest_factors",
     "backtest_risk",
     "forecasts",
+    "in_base_currency",
     "open",
 ]
 

@@ -10,7 +10,7 @@ from squeeze_kernel import SqueezeKernel
 
 import netrisk
 from netrisk.connectors.sources.simulated import simulate_market
-from netrisk.strategies.factors.penalties import alpha_grid
+from netrisk.strategies.graph.penalties import alpha_grid
 
 WINDOW, YEAR = 260, 52
 SIZES = (100, 500, 1000, 3000, 10_000)

@@ -51,5 +51,5 @@ def period_end(days: pd.DatetimeIndex, frequency: Frequency, week_ends: str = "f
     if frequency == "daily":
         return days
     is_weekly = frequency == "weekly"
-    left = (_WEEKDAYS.index(week_ends) - days.dayofweek) % 7 if is_weekly else days.days_in_month - days.day
+    left = (_WEEKDAYS.index(week_ends) - days.day_of_week) % 7 if is_weekly else days.days_in_month - days.day
     return days + left.to_numpy().astype("timedelta64[D]")

@@ -196,11 +196,12 @@ class Network:
         return pd.DatetimeIndex(sorted(days))
 
 
-def check_network(given: Any, names: np.ndarray) -> None:
+def check_network(given: Any, names: np.ndarray | None) -> None:
     """Refuse an argument that is not a Network of these assets."""
     if not isinstance(given, Network):
         raise InputError("The network must be a netrisk.Network. Build it with Network.from_groups(labels).")
-    given.require_match(names)
+    if names is not None:
+        given.require_match(names)
 
 
 def _refuse_path(given: Any) -> None:

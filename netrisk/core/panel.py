@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats
+from netrisk.core.dates import as_periods
 from netrisk.core.errors import InputError, listed
-from netrisk.core.period_labels import as_periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +51,6 @@ def names_of(assets: Any) -> np.ndarray:
 def _name(label: Any) -> str:
     """pandas turns whole numbers into floats unasked, and 7.0 is still asset 7."""
     return str(int(label) if isinstance(label, float) and label.is_integer() else label)
-
-
-def spelling_hint(unknown: Any, names: Any) -> str:
-    """' Did you mean A for a?', where an unknown name differs from a known one in case or punctuation."""
-    plain = {re.sub(r"[\W_]", "", name).casefold(): name for name in names}
-    alike = {name: plain.get(re.sub(r"[\W_]", "", name).casefold()) for name in unknown}
-    cures = [f"{known} for {name}" for name, known in alike.items() if known not in (None, name)]
-    return f" Did you mean {listed(cures)}?" if cures else ""
 
 
 def is_polars(table: Any) -> bool:
@@ -103,6 +95,13 @@ def _as_frame(returns: Any) -> pd.DataFrame:
         if np.ndim(returns) != 2:
             raise InputError("Returns must be a table with one row per period and one column per asset.")
         return pd.DataFrame(np.asarray(returns))
+    if isinstance(returns.index, pd.MultiIndex):
+        if returns.index.nlevels > 1:
+            raise InputError(
+                f"The returns' rows have {returns.index.nlevels} index levels. Give one row per date and one column "
+                "per asset, as `returns['return'].unstack()` does."
+            )
+        returns = returns.set_axis(returns.index.get_level_values(0))
     # A column of dates is never an asset, though NumPy would turn it into numbers.
     dated = [
         name

@@ -1,6 +1,7 @@
 """From the tables that a Python user gives to checked Observations."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,18 +21,22 @@ def observe(
     week_ends: str = "friday",
 ) -> tuple[Observations, Frequency]:
     """Rows finer than `frequency` are gathered into periods, and a last one that is not over is left out."""
-    rows = as_panel(returns)
-    spacing, frequency = spacing_and_frequency(rows.periods, frequency)
-    observed = Observations(rows, rows if spacing == "daily" and _is_dated(rows) else None)
-    if spacing != frequency:
-        observed = gathered(rows, frequency, week_ends)
+    if isinstance(returns, Observations):
+        observed, (spacing, frequency) = returns, spacing_and_frequency(returns.returns.periods, frequency)
+        if spacing != frequency:
+            raise SettingsError(f"The returns were made {spacing}. Make them with frequency={frequency!r}.")
+    else:
+        rows = as_panel(returns)
+        spacing, frequency = spacing_and_frequency(rows.periods, frequency)
+        observed = Observations(rows, rows if spacing == "daily" and _is_dated(rows) else None)
+        observed = observed if spacing == frequency else gathered(rows, frequency, week_ends)
     if characteristics is not None and not isinstance(characteristics, Mapping):
         raise InputError("Give the characteristics by name, as in characteristics={'size': table}.")
     known = {
         str(name): _as_known(str(name), table, observed.returns)
         for name, table in (characteristics or {}).items()
     }
-    return Observations(observed.returns, observed.moves, known), frequency
+    return replace(observed, characteristics={**observed.characteristics, **known}), frequency
 
 
 def spacing_and_frequency(rows: pd.Index, given: Frequency | None) -> tuple[Frequency, Frequency]:
@@ -55,7 +60,7 @@ def spacing_and_frequency(rows: pd.Index, given: Frequency | None) -> tuple[Freq
 def gathered(rows: Panel, frequency: Frequency, week_ends: str) -> Observations:
     """Daily rows with the complete periods that they make up."""
     days = rows.periods.tz_localize(None).normalize()
-    has_weekends = bool((days.dayofweek >= 5).any())
+    has_weekends = bool((days.day_of_week >= 5).any())
     span = pd.date_range(days[0], days[-1], unit=days.unit)
     ends = period_end(span, frequency, week_ends).unique().rename(rows.periods.name)
     ends = ends if is_over(days[-1], ends[-1], has_weekends) else ends[:-1]
@@ -65,7 +70,7 @@ def gathered(rows: Panel, frequency: Frequency, week_ends: str) -> Observations:
 
 def is_over(day: pd.Timestamp, end: pd.Timestamp, has_weekends: bool) -> bool:
     """True if no trading day is left after `day` in the period that ends on `end`."""
-    skipped = 3 if not has_weekends and day.dayofweek == 4 else 1
+    skipped = 3 if not has_weekends and day.day_of_week == 4 else 1
     return bool(day + pd.Timedelta(days=skipped) > end)
 
 
@@ -81,6 +86,12 @@ def compounded(moves: Panel, ends: pd.Index) -> np.ndarray:
         values[row] = np.where(is_seen & (was_seen | ~was_listed), np.nanprod(1 + part, axis=0) - 1, np.nan)
         was_seen, was_listed = is_seen, was_listed | is_seen
     return values
+
+
+def look_like_prices(values: np.ndarray) -> bool:
+    """Returns fall about half of the time. A stray zero, or a few negative quotes, do not make them returns."""
+    known = values[~np.isnan(values)]
+    return bool(len(known) and np.mean(known < 0) < 0.02 and np.median(known) > 0.5)
 
 
 def _is_dated(panel: Panel) -> bool:

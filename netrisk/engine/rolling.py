@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from netrisk.core.errors import InputError, SettingsError, listed, warn
+from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
-from netrisk.core.frequency import CADENCES, Frequency, frequency_of
+from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network, check_network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, period_text
 from netrisk.engine.cluster import Cluster, in_order
-from netrisk.engine.draft import Draft, Warm, draft_period
-from netrisk.engine.observing import observe
+from netrisk.engine.drafting.draft import Draft, Warm, draft_period
+from netrisk.engine.observing import look_like_prices, observe
 from netrisk.engine.step import State, cold_starts, finish_period, step, years
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelOptions, ModelSettings
@@ -47,9 +46,12 @@ def forecasts(
 ) -> Iterator[Forecast]:
     """One covariance forecast per period, lazily, each made from the rows up to its `as_of` alone.
 
-    `returns` holds simple returns as fractions, periods × assets, with NaN for gaps: pandas, polars or
-    NumPy. `frequency` says what a row is; it is read from the dates, and is weekly if there are none.
-    Other keywords are the model's settings, such as `window`, `penalty`, `n_factors` and `risk_model`.
+    `returns` holds simple returns as fractions, rows × assets, with NaN for gaps: pandas, polars or NumPy.
+    `frequency` is that of the forecasts, and by default that of the rows (weekly if they have no dates).
+    Give daily rows with "weekly" or "monthly" if you have them. Among daily rows NaN means no price, and the
+    next return covers the time since the last one. `characteristics` holds tables of dates × assets by name,
+    with values as known on each date, and each becomes a style. `funds` and `proxies` are as in
+    `Forecast.with_stand_ins`. Other keywords are the model's settings, such as `window` and `penalty`.
     """
     observed, frequency = observe(returns, frequency, characteristics, week_ends)
     panel, resolved = observed.returns, ModelOptions.checked(settings).resolved(frequency)
@@ -133,20 +135,6 @@ def _draft_stretch(
     return drafted
 
 
-def infer_frequency(panel: Panel, given: Frequency | None) -> Frequency:
-    """The frequency of the rows. Half-lives and annualising depend on it, so a mismatch is an error."""
-    if given is not None and given not in CADENCES:
-        raise SettingsError(f"The frequency cannot be {given!r}. It should be daily, weekly or monthly.")
-    found = frequency_of(panel.periods)
-    if given and found and given != found:
-        raise SettingsError(
-            f"The frequency is set to {given}, but the rows are {found}. Resample them, or unset it."
-        )
-    if not (given or found) and isinstance(panel.periods, pd.DatetimeIndex) and len(panel) > 1:
-        raise SettingsError("The rows are not daily, weekly or monthly. Set frequency to the nearest.")
-    return given or found or "weekly"
-
-
 def first_row(panel: Panel, settings: ModelSettings) -> int:
     """The row of the first forecast."""
     return first_observed(panel) + settings.min_periods - 1
@@ -166,9 +154,9 @@ def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings)
             "min_periods."
         )
     early = panel.values[: first_row(panel, settings) + 1]
-    if np.nanmin(early) > 0 and np.nanmedian(early) > 0.5:
+    if look_like_prices(early):
         raise InputError(
-            "These look like prices: no value is negative. Give simple returns: `prices.pct_change()`."
+            "These look like prices: hardly any is negative. Give simple returns: `prices.pct_change()`."
         )
     if isinstance(settings.n_factors, int) and settings.n_factors >= len(panel.assets):
         raise InputError(

@@ -14,7 +14,7 @@ from netrisk.core.horizon import TermStructure
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
-from netrisk.engine.draft import Draft, Warm, draft_period, places_in
+from netrisk.engine.drafting.draft import Draft, Warm, draft_period, places_in
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.alignment import turn_for
@@ -159,11 +159,11 @@ def _turned(
     )
 
 
-def cold_starts(periods: pd.Index) -> np.ndarray:
+def cold_starts(periods: pd.Index, n_earlier: int = 0) -> np.ndarray:
     """True for the first period of each year, where tuning starts afresh. Work can be split there."""
     if isinstance(periods, pd.DatetimeIndex):
         return np.diff(periods.year, prepend=0) != 0
-    return np.arange(len(periods)) % _UNDATED_YEAR == 0
+    return (n_earlier + np.arange(len(periods))) % _UNDATED_YEAR == 0
 
 
 def years(periods: pd.Index, first: int) -> list[range]:

@@ -7,9 +7,9 @@ import numpy as np
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
 from netrisk.settings.model import EstimatorSettings
-from netrisk.strategies.factors.penalties import Shrinkage, Smoother, Spectrum, smoother_for
 from netrisk.strategies.factors.subspace import Eigenpairs, Subspace
 from netrisk.strategies.factors.tuning import Grid
+from netrisk.strategies.graph.penalties import Shrinkage, Smoother, Spectrum, smoother_for
 
 MAX_FACTORS = 10  # the eigenvalue ratio looks no further
 _USUAL_FACTORS = 5

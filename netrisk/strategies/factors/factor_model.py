@@ -12,9 +12,9 @@ from netrisk.core.panel import Panel, as_panel, names_of, period_text
 from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.estimator import fit_factors
 from netrisk.strategies.factors.inference import standard_errors
-from netrisk.strategies.factors.penalties import smoother_for
 from netrisk.strategies.factors.rotation import varimax
 from netrisk.strategies.graph.ordering import Layout, lay_out
+from netrisk.strategies.graph.penalties import smoother_for
 
 _PARAMETERS = ("penalty", "n_factors", "alpha", "m", "standardize")
 _RESULTS = ("loadings_", "factors_", "alpha_", "m_", "n_factors_", "adjusted_error_", "excluded_")

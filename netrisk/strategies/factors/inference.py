@@ -7,7 +7,7 @@ across assets that all periods share. So each is estimated by pooling over the o
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.factors.penalties import Smoother
+from netrisk.strategies.graph.penalties import Smoother
 
 _CORRECTIONS = 30
 _BLOCK = 512  # rows of the residual correlation matrix held at once

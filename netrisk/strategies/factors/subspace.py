@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, eigh, lapack
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.factors.penalties import Smoother
+from netrisk.strategies.graph.penalties import Smoother
 
 
 @dataclass(frozen=True, eq=False)

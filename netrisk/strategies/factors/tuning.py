@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from netrisk.core.errors import SettingsError
 from netrisk.settings.model import EstimatorSettings
-from netrisk.strategies.factors.penalties import PENALTIES_WITH_M, Shrinkage, Spectrum, alpha_grid, m_grid
+from netrisk.strategies.graph.penalties import PENALTIES_WITH_M, Shrinkage, Spectrum, alpha_grid, m_grid
 
 Criterion = Callable[[Shrinkage], float]
 

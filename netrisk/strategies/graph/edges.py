@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from netrisk.core.arrays import Floats, Ints
-from netrisk.strategies.factors.penalties import Eigenspaces, Shrinkage, Smoother, cutoff_for
 from netrisk.strategies.graph.large_graph import LargeComponent
+from netrisk.strategies.graph.penalties import Eigenspaces, Shrinkage, Smoother, cutoff_for
 
 LARGEST_DENSE = 1000  # beyond this, a component is never held as a dense matrix
 _LARGEST_POOLED = 64  # smaller components share one sparse block-diagonal basis

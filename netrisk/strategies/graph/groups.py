@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.strategies.factors.penalties import Eigenspaces, Shrinkage, Smoother, cutoff_for
+from netrisk.strategies.graph.penalties import Eigenspaces, Shrinkage, Smoother, cutoff_for
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import eigsh
 
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
-from netrisk.strategies.factors.penalties import Shrinkage, Smoother
+from netrisk.strategies.graph.penalties import Shrinkage, Smoother
 
 N_LOWEST = 64
 _PROBES = 32

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.network import Network
-from netrisk.strategies.factors.penalties import Spectrum
 from netrisk.strategies.graph.groups import GroupSpectrum, Level, nested_levels
+from netrisk.strategies.graph.penalties import Spectrum
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from netrisk.strategies.factors.penalties import Shrinkage
+from netrisk.strategies.graph.penalties import Shrinkage
 from netrisk.strategies.graph import edges
 from tests.support import dense_smoother
 

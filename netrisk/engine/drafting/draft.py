@@ -14,7 +14,7 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.findings import Finding
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
-from netrisk.engine.window import Window
+from netrisk.engine.drafting.window import Window
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout, lay_out

@@ -1,0 +1,1 @@
+"""The heavy half of a period, which reads the whole window and can run on any worker."""

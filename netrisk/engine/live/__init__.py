@@ -1,0 +1,1 @@
+"""The engine for programs that receive one row at a time."""

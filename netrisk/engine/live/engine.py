@@ -1,0 +1,179 @@
+"""The streaming engine."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.errors import InputError, listed, warn
+from netrisk.core.findings import Finding
+from netrisk.core.forecast import Forecast
+from netrisk.core.frequency import Frequency, frequency_of, period_end
+from netrisk.core.network import Network, check_network
+from netrisk.core.panel import as_day, period_text
+from netrisk.engine.live import saving
+from netrisk.engine.live.rows import Rows, checked_row
+from netrisk.engine.live.stream import Stream
+from netrisk.engine.observing import look_like_prices, spacing_and_frequency
+from netrisk.settings.model import ModelOptions
+
+
+class Engine:
+    """Takes one row at a time, and gives the forecasts that `netrisk.forecasts` would. It holds only its window.
+
+    The arguments are those of `forecasts`. `currencies` gives the ISO code of each asset that is not in the
+    base currency, if currencies are to get factors of their own.
+    """
+
+    def __init__(
+        self,
+        network: Network | None = None,
+        *,
+        frequency: Frequency | None = None,
+        week_ends: str = "friday",
+        currencies: Mapping[str, str] | None = None,
+        funds: Mapping[str, Any] | None = None,
+        proxies: Mapping[str, str] | None = None,
+        **settings: Any,
+    ) -> None:
+        options, (_, assumed) = ModelOptions.checked(settings), spacing_and_frequency(pd.Index([]), frequency)
+        options.resolved(assumed)
+        period_end(pd.DatetimeIndex([]), assumed, week_ends)
+        members = {str(fund): checked_row(held, "weights").to_dict() for fund, held in (funds or {}).items()}
+        self._stand_ins: dict[str, Any] = {"funds": members, "proxies": dict(proxies or {})}
+        self._stream = Stream(
+            options, None, frequency, week_ends, {} if currencies is None else dict(currencies)
+        )
+        self._warned: set[Finding] = set()
+        self.network = network
+
+    def __repr__(self) -> str:
+        last = self._stream.moves.last
+        return "Engine(no rows yet)" if last is None else f"Engine(last row {period_text(last)})"
+
+    @property
+    def network(self) -> Network | None:
+        """Assign a new one at any time. It applies from the next forecast on."""
+        return self._stream.network
+
+    @network.setter
+    def network(self, network: Network | None) -> None:
+        if network is not None:
+            names = self._stream.moves.names.to_numpy()
+            check_network(network, names if len(names) else None)
+        self._stream = replace(self._stream, network=network)
+
+    def update(
+        self,
+        date: Any,
+        returns: Any,
+        *,
+        characteristics: Mapping[str, Any] | None = None,
+        currency_returns: Any = None,
+    ) -> Forecast | None:
+        """Take one day's or period's simple returns, as fractions by asset. None unless a forecast is due.
+
+        An asset that is absent or NaN has no price. One that is new joins. A week is due with its last day
+        or, if that was a holiday, with the next row. `characteristics` holds values by asset for each name,
+        and they stand until others come. `currency_returns` holds each currency's return in the base one.
+        A row that is refused changes nothing.
+        """
+        label, row = (
+            int(date) if isinstance(date, Integral) else as_day(date),
+            checked_row(returns, "returns"),
+        )
+        if row.empty:
+            raise InputError(f"The row of {period_text(label)} is empty. Give returns, or NaN for no price.")
+        if (row < -1).any():
+            raise InputError(
+                f"The returns of {listed(row.index[row < -1])} on {period_text(label)} are below −100%. If they "
+                "are in percent, divide them by 100."
+            )
+        if row.count() > 2 and look_like_prices(row.to_numpy()):
+            raise InputError(f"The row of {period_text(label)} looks like prices. Give simple returns.")
+        if characteristics is not None and not isinstance(characteristics, Mapping):
+            raise InputError("Give the characteristics by name, as in characteristics={'size': values}.")
+        known = {
+            str(name): checked_row(one, f"{name} values") for name, one in (characteristics or {}).items()
+        }
+        return self._push(label, row, known, self._rates(currency_returns, row))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all that the engine holds to one file, whole or not at all."""
+        saving.save(Path(path), self._stream, self._stand_ins)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """An engine that goes on exactly where the saved one stood."""
+        engine = cls()
+        engine._stream, engine._stand_ins = saving.load(Path(path))
+        return engine
+
+    @classmethod
+    def from_store(cls, store: Any, model: str | None = None) -> Self:
+        """An engine that goes on from a model's latest forecast. `store` is a path or an open store.
+
+        It has the model's settings, network and characteristics, and never writes to the store.
+        """
+        from netrisk.engine.resuming import resume_point
+        from netrisk.store.reader import Store
+
+        if not isinstance(store, Store):
+            with Store(store) as opened:
+                return cls.from_store(opened, model)
+        point = resume_point(store, model)
+        settings, observed = point.settings, point.observed
+        window = observed.rows(max(len(observed) - settings.window, 0), len(observed))
+        rows = window.returns if window.moves is None else window.moves
+        engine = cls(funds=point.funds, proxies=point.proxies)
+        engine._stream = Stream(
+            ModelOptions.checked(settings.model_dump(exclude={"frequency"})),
+            point.network,
+            settings.frequency,
+            point.week_ends,
+            dict(observed.currencies),
+            spacing=frequency_of(rows.periods[-9:]) or settings.frequency,
+            spans_gaps=window.moves is not None,
+            moves=Rows.of(rows).settled(),
+            rates=Rows.of(window.rate_moves).settled(),
+            periods=tuple(window.returns.periods),
+            closed=window.returns.periods[-1],
+            characteristics={
+                name: pd.Series(known.values[-1].copy(), index=pd.Index(known.names, dtype=object))
+                for name, known in window.characteristics.items()
+            },
+            state=point.state,
+        )
+        return engine
+
+    def _rates(self, given: Any, row: pd.Series) -> pd.Series:
+        currencies = self._stream.currencies
+        rates = checked_row({} if given is None else given, "currency returns")
+        if len(rates) and not currencies:
+            raise InputError("No asset has a currency. Give them first: Engine(network, currencies={...}).")
+        needed = (
+            {currencies[name] for name in row.index[row.notna()] if name in currencies}
+            if currencies
+            else set()
+        )
+        if lacking := sorted(needed - set(rates.index[~np.isnan(rates)])):
+            raise InputError(f"The return of {listed(lacking)} is missing. Give it in currency_returns.")
+        return rates
+
+    def _push(
+        self, label: Any, row: pd.Series, known: dict[str, pd.Series], rates: pd.Series
+    ) -> Forecast | None:
+        stream, forecast, findings = self._stream.pushed(label, row, known, rates)
+        for finding in findings:
+            if finding not in self._warned:
+                warn(finding.message)
+        self._stream = stream
+        if forecast is None:
+            return None
+        self._warned = set(findings)
+        return forecast.with_stand_ins(**self._stand_ins) if any(self._stand_ins.values()) else forecast

@@ -1,0 +1,176 @@
+"""All that a live engine knows, and how one row changes it. A row that fails leaves the old value standing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.errors import InputError
+from netrisk.core.findings import Finding
+from netrisk.core.forecast import Forecast
+from netrisk.core.frequency import Frequency, frequency_of, period_end
+from netrisk.core.network import Network, check_network
+from netrisk.core.observations import Observations
+from netrisk.core.panel import Panel, period_text
+from netrisk.engine.live.rows import Rows
+from netrisk.engine.observing import compounded, is_over, spacing_and_frequency
+from netrisk.engine.step import State, cold_starts, step
+from netrisk.settings.model import ModelOptions
+
+_ROWS_TO_TELL = 8  # what a row is. No forecast is due earlier, as min_periods is at least this
+_FEWEST_DAYS = {"daily": 1, "weekly": 3, "monthly": 15}  # between two rows
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    options: ModelOptions
+    network: Network | None
+    frequency: Frequency | None
+    week_ends: str
+    currencies: Mapping[str, str]
+    spacing: Frequency | None = None  # None until enough rows have come
+    spans_gaps: bool = False  # a return covers the time since the asset's last one
+    moves: Rows = field(default_factory=Rows)
+    rates: Rows = field(default_factory=Rows)
+    periods: tuple[Any, ...] = ()  # of the window
+    closed: Any = None  # the last period that is over, even if it was empty and history has not begun
+    n_closed: int = 0
+    characteristics: Mapping[str, pd.Series] = field(default_factory=dict)
+    state: State = field(default_factory=State)
+
+    def pushed(
+        self, label: Any, returns: pd.Series, known: Mapping[str, pd.Series], rates: pd.Series
+    ) -> tuple["Stream", Forecast | None, list[Finding]]:
+        """The stream after this row, the newest forecast that fell due, and what that noticed."""
+        self._check_order(label)
+        if self.network is not None and self.moves.last is None and len(returns):
+            check_network(self.network, returns.index.to_numpy())
+        stream, forecast, findings = self, None, []
+        if self.spacing is not None:
+            stream, forecast, findings = self._close_before(label)
+        carried = {
+            name: values.combine_first(self.characteristics[name]) if name in self.characteristics else values
+            for name, values in known.items()
+        }
+        stream = replace(
+            stream,
+            moves=stream.moves.plus(label, returns),
+            rates=stream.rates.plus(label, rates) if self.currencies else stream.rates,
+            characteristics={**self.characteristics, **carried},
+        )
+        if stream.spacing is None:
+            return stream._replayed() if len(stream.moves.waiting) == _ROWS_TO_TELL else (stream, None, [])
+        end = stream._end_of(label)
+        if end != stream.closed and (end == label or is_over(label, end, stream._has_weekends)):
+            return stream._close(end)
+        return stream, forecast, findings
+
+    def _check_order(self, label: Any) -> None:
+        last = self.moves.last
+        if last is None:
+            return
+        if isinstance(label, pd.Timestamp) != isinstance(last, pd.Timestamp):
+            raise InputError(f"The row {label} cannot follow {period_text(last)}. Date all rows, or none.")
+        if label <= last:
+            problem = "was given already" if label == last else f"is late: {period_text(last)} came before it"
+            raise InputError(
+                f"The row of {period_text(label)} {problem}. Rows come once each, oldest first. To change "
+                "the past, load an engine that was saved before it, or keep a store and restate."
+            )
+        if (
+            self.spacing
+            and isinstance(label, pd.Timestamp)
+            and (label - last).days < _FEWEST_DAYS[self.spacing]
+        ):
+            raise InputError(
+                f"The rows so far were {self.spacing}, but {period_text(label)} is right after "
+                f"{period_text(last)}. Keep to one kind of row, or start another engine."
+            )
+
+    def _replayed(self) -> tuple["Stream", Forecast | None, list[Finding]]:
+        """Tell what a row is from those that have waited, and take them in."""
+        rows = self.moves.waiting
+        labels = pd.Index([label for label, _ in rows])
+        spacing, frequency = spacing_and_frequency(labels, self.frequency)
+        spans_gaps = bool(self.currencies) or frequency_of(labels) == "daily"
+        stream = replace(
+            self, spacing=spacing, frequency=frequency, spans_gaps=spans_gaps, moves=Rows(), rates=Rows()
+        )
+        for (label, row), (_, rates) in zip(rows, self.rates.waiting or rows, strict=True):
+            stream, forecast, findings = stream.pushed(label, row, {}, rates)
+        return stream, forecast, findings
+
+    def _end_of(self, label: Any) -> Any:
+        if self.spacing == self.frequency or self.frequency is None:
+            return label
+        return period_end(pd.DatetimeIndex([label]), self.frequency, self.week_ends)[0]
+
+    @property
+    def _has_weekends(self) -> bool:
+        recent = [*self.moves.labels[-14:], *(label for label, _ in self.moves.waiting)]
+        return any(day.day_of_week >= 5 for day in recent)
+
+    def _close_before(self, label: Any) -> tuple["Stream", Forecast | None, list[Finding]]:
+        """Periods that ended on a holiday, or had no row at all, are known to be over only now."""
+        result: tuple[Stream, Forecast | None, list[Finding]] = self, None, []
+        if self.spacing == self.frequency or self.moves.last is None:
+            return result
+        end = self._end_of(self.moves.last)
+        while end < label:
+            if end != self.closed:
+                result = result[0]._close(end)
+            end = self._end_of(end + pd.Timedelta(days=1))
+        return result
+
+    def _close(self, end: Any) -> tuple["Stream", Forecast | None, list[Finding]]:
+        assert self.frequency is not None
+        settings = self.options.resolved(self.frequency)
+        periods = (*self.periods, end)
+        before = periods[-settings.window - 1] if len(periods) > settings.window else None
+        before = before if self.periods else self.closed
+        moves, rates = self.moves.settled(before).without_departed(), self.rates.settled(before)
+        periods = periods[-settings.window :] if len(moves.names) else ()
+        gone = self.moves.names.difference(moves.names)
+        known = {name: values.drop(gone, errors="ignore") for name, values in self.characteristics.items()}
+        stream = replace(
+            self,
+            moves=moves,
+            rates=rates,
+            periods=periods,
+            closed=end,
+            n_closed=self.n_closed + 1,
+            characteristics=known,
+        )
+        if len(periods) < settings.min_periods:
+            return stream, None, []
+        window, network = (
+            stream._window(settings.risk_model == "paper"),
+            self.network and self.network.at(end),
+        )
+        is_cold = bool(cold_starts(window.returns.periods[-2:], self.n_closed - 1)[-1])
+        draft, forecast, state = step(self.state, window, network, settings, cold=is_cold)
+        return replace(stream, state=state), forecast, draft.findings if draft else []
+
+    def _window(self, reads_periods: bool) -> Observations:
+        """Only the paper's model reads period returns where there are moves, so only it pays for them."""
+        rows, periods = self.moves.panel(), pd.Index(self.periods)
+        if not self.spans_gaps:
+            returns = rows.values
+        elif reads_periods:
+            returns = compounded(rows, periods) if self.spacing != self.frequency else rows.values
+        else:
+            returns = np.broadcast_to(np.nan, (len(periods), len(rows.assets)))
+
+        def by_period(values: pd.Series) -> Panel:
+            newest = values.reindex(rows.assets).to_numpy(dtype=float)
+            return Panel(periods, rows.assets, np.broadcast_to(newest, returns.shape))
+
+        return Observations(
+            Panel(periods, rows.assets, returns),
+            rows if self.spans_gaps else None,
+            {name: by_period(values) for name, values in self.characteristics.items()},
+            self.currencies,
+            self.rates.panel() if self.currencies else None,
+        )
