@@ -113,8 +113,8 @@ def _show_portfolios(books: "pd.DataFrame", style: Format) -> None:
     for book in books.to_dict("records"):
         name = book["portfolio"] + f" ({book['model']})" * has_models
         for word, text in (("BREACH", book["breaches"]), ("UNCHECKED", book["problem"])):
-            if isinstance(text, str):
-                say(f"{word} {name}: {text}.")
+            for clause in text.split("; ") if isinstance(text, str) else ():
+                say(f"{word} {name}: {clause}.")
 
 
 def _show_activity(store: Path, attempts: "list[Attempt]", count: int, say: Callable[[str], None]) -> None:

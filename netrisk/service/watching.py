@@ -1,13 +1,14 @@
 """A run with all that follows it: the standing portfolios' risk, their alerts and their reports."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from netrisk.core.errors import NetriskError, listed, warn
+from netrisk.core.errors import NetriskError, NetriskWarning, listed, warn
 from netrisk.engine.run import run
 from netrisk.engine.run_report import RunReport
 from netrisk.service.alerts import Alert, redacted
@@ -118,21 +119,12 @@ def _write_reports(standings: "list[Standing]", config: Config) -> None:
     """Under the portfolio's model, or else the first."""
     measured = {one.portfolio: one for one in reversed(standings) if not one.problem}
     for name, standing in measured.items():
-        for path in config.portfolios[name].report:
+        if paths := config.portfolios[name].report:
+            from netrisk.report import write_portfolio_report
+
             try:
-                _write_report(config, name, standing.model, path)
+                with warnings.catch_warnings(action="ignore", category=NetriskWarning):  # the report has them
+                    write_portfolio_report(config, name, paths, standing.model)
             except Exception as error:  # the store is published, and the other reports are still wanted
                 cause = error if isinstance(error, NetriskError) else repr(error)
-                warn(redacted(f"The report {path} was not written. {cause}", config))
-
-
-def _write_report(config: Config, name: str, model: str, path: Any) -> None:
-    from netrisk.analytics.standing.books import Books
-    from netrisk.report import write_report
-    from netrisk.store.reader import Store
-
-    with Store(config.store) as store:
-        books = Books(config, store)
-        book = books.read(name)
-        held, _ = books.held(book, store.forecast(model=model))
-        write_report(store, path, held, model, drop_uncovered=book.settings.drop_uncovered)
+                warn(redacted(f"The report on {name} was not written. {cause}", config))

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from netrisk.core.errors import InputError, SettingsError
+from netrisk.core.errors import InputError, SettingsError, warn
 from netrisk.settings.files import TableFile
 from netrisk.settings.secrecy import is_address
 from netrisk.tables import limits
@@ -43,6 +43,7 @@ def read_config_file(path: Path) -> dict[str, Any]:
             limits.require_bytes(
                 str(path), len(text), limits.MAX_CONFIG_BYTES, "Check that it is the right file."
             )
+        _warn_of_unclear_tabs(text, path)
         documents = [node for node in yaml.compose_all(_tidied(text), yaml.BaseLoader) if node.value]
         given = _value(documents[0], path, count()) if documents else {}
     except InputError as error:
@@ -64,6 +65,14 @@ def read_config_file(path: Path) -> dict[str, Any]:
             f"{path} holds no settings. Write each as `name: value`, with a space after the colon."
         )
     return given
+
+
+def _warn_of_unclear_tabs(text: str, path: Path) -> None:
+    """Beside several depths of spaces, a tab could stand for any of them."""
+    tabbed = re.search(r"(?m)^ *\t[ \t]*[^\s#]", text)
+    if tabbed and len(set(re.findall(r"(?m)^ +(?=[^\s#])", text))) > 1:
+        line = text.count("\n", 0, tabbed.start()) + 1
+        warn(f"Line {line} of {path} is indented with a tab, which was taken as one level. Use spaces.")
 
 
 def _tidied(text: str) -> str:

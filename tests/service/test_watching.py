@@ -1,5 +1,6 @@
 import json
 import socket
+import zipfile
 
 import duckdb
 import numpy as np
@@ -185,7 +186,28 @@ def test_dated_holdings_from_sql_drift_and_their_history_follows_corrections_but
 
 
 def test_a_report_that_cannot_be_written_stops_no_other(tmp_path):
-    site = desk(tmp_path, portfolios={"growth": GROWTH | {"report": ["index.csv/a.html", "b.html"]}})
+    books = {"one": GROWTH | {"report": "index.csv/a.html"}, "two": GROWTH | {"report": ["b.html", "b.xlsx"]}}
+    site = desk(tmp_path, portfolios=books)
     result = site.cli("run")
-    assert result.code == 0 and "a.html was not written" in result.err
-    assert site.returns.columns[0] in (tmp_path / "b.html").read_text(encoding="utf-8")
+    assert result.code == 0 and result.err.count("was not written") == 1 and "report on one" in result.err
+    assert "tracking error" in (tmp_path / "b.html").read_text(encoding="utf-8")
+    assert zipfile.is_zipfile(tmp_path / "b.xlsx")
+
+
+def test_a_held_period_alerts_from_a_run_and_the_service_and_the_books_are_still_watched(tmp_path):
+    with webhook() as server:
+        site = desk(tmp_path, schedule={"webhook": server.url})
+        site.write(site.returns.iloc[:-2])
+        assert site.cli("run").code == 0
+        site.returns.iloc[-2] = 100 * (1 + site.returns.iloc[-2]) - 1
+        site.configure(returns={"path": "returns.csv", "units": "fraction"})
+        site.write(site.returns.iloc[:-1])
+        write_book(site, "growth", BET)
+        assert site.cli("run").code == 3
+        with site.process("schedule"):
+            wait_for(lambda: len(server.received) == 3)
+        site.write()
+        assert [site.cli("run").code for _ in range(2)] == [0, 0]
+    assert [outcome for _, outcome in told(server)] == ["held", "breach", "held", "skipped"]
+    for sent in (server.received[place] for place in (0, 2, 3)):
+        assert f"{site.days[-2]:%F}" in sent["message"] and "--force" in sent["message"]

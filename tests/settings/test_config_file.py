@@ -75,3 +75,9 @@ def test_an_empty_file_and_merged_blocks(tmp_path):
 def test_refusals(tmp_path, text, words):
     with pytest.raises(SettingsError, match=words):
         read_config_file(write(tmp_path / "c", text))
+
+
+def test_a_tab_that_could_be_either_of_two_depths_is_named(tmp_path):
+    (tmp_path / "c.yaml").write_text("models:\n  a:\n    alpha: 1\n\twindow: 104\n")
+    with pytest.warns(UserWarning, match="Line 4 .* tab"):
+        read_config_file(tmp_path / "c.yaml")
