@@ -96,22 +96,19 @@ def _in_short(
                 if (bias[family] > 1) == is_above
             ]
             sentences += [f"{name} {word} the risk of {listed(cases, 3)}."] * bool(cases)
-    elif off:
-        sentences.append(
-            f"{name} forecast risk to within 10% for {len(bias) - len(off)} of {len(bias)} kinds of "
-            f"portfolio. It missed on {listed(map(spoken, off), 3)}, which could be chance."
-        )
     elif bias:
-        sentences.append(f"{name} forecast risk to within 10% for all {len(bias)} kinds of portfolio.")
+        count = f"{len(bias) - len(off)} of {len(bias)}" if off else f"all {len(bias)}"
+        sentences.append(f"{name} had the risk right to within 10% for {count} kinds of portfolio.")
+        sentences += [f"It missed on {listed(map(spoken, off), 3)}, which could be chance."] * bool(off)
     wins, close, level, losses = _outcomes(rivals, rivals["loss_difference"], "dm_p_value").values()
-    count = len(wins + close + level + losses)
-    if losses:
-        sentences.append(f"It is clearly less accurate than {listed(losses)}.")
-    elif count:
-        sentences.append(
-            f"It is more accurate than {len(wins + close)} of the {count} compared with it, "
-            f"and clearly so for {len(wins)}."
-        )
+    *_, later = _outcomes(rivals, rivals[f"{QUARTER}loss_difference"], f"{QUARTER}dm_p_value").values()
+    findings = {
+        "It is clearly less accurate than": losses,
+        "It is clearly more accurate than": wins,
+        "Its accuracy cannot be told from that of": close + level,
+        "A quarter ahead, it is clearly less accurate than": later,
+    }
+    sentences += [f"{finding} {listed(names, 6)}." for finding, names in findings.items() if names]
     return " ".join(["In short:", *(sentences or ["there is nothing to measure."])])
 
 

@@ -33,7 +33,8 @@ addEventListener("beforeprint", () => document.querySelectorAll("details").forEa
   };
   for (const chart of document.querySelectorAll(".chart")) {
     const { data, layout } = JSON.parse(chart.dataset.figure);
-    chart.style.height = `${layout.height ?? 300}px`;
+    const legend = chart.clientWidth < 420 ? 20 * Math.max(data.length - 3, 0) : 0; // on a phone, a line each
+    chart.style.height = `${(layout.height ?? 300) + legend}px`;
     delete layout.height;
     await Plotly.newPlot(chart, data, { ...layout, template }, { displayModeBar: false, responsive: true });
   }

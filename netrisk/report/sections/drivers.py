@@ -80,7 +80,7 @@ def active_bets(subject: Subject) -> Section | None:
         blocks.append(
             Block(
                 f"Bets by {by}",
-                "The share is of the tracking error, and the bar the active weight.",
+                "Weights against the benchmark's, and shares of the tracking error.",
                 table=table,
             )
         )
