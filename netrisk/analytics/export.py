@@ -198,6 +198,3 @@ def write_text(sheet: Any, row: int, column: int, name: str, style: Any) -> None
         sheet.write_rich_string(row, column, style, name[0], style, name[1:])
     else:
         sheet.write_string(row, column, name, style)
-
-
-_write_name = write_text

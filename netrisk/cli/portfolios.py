@@ -12,7 +12,7 @@ import typer
 from netrisk.cli import holdings_flags, options
 from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.options import flag
-from netrisk.cli.output import Format, print_table, remarks_for, tell
+from netrisk.cli.output import Format, print_table, remarks_for
 from netrisk.core.errors import InputError, NetriskError, warn
 
 if TYPE_CHECKING:
@@ -30,14 +30,6 @@ HoldingsArgument = Annotated[
 ]
 HoldingsFlag = Annotated[Path | None, flag(_HOLDINGS, "--holdings", "--weights", panel="Holdings")]
 Benchmark = Annotated[Path | None, flag("Holdings to compare with.", "--benchmark", panel="Holdings")]
-Units = Annotated[
-    str | None,
-    flag("fraction, percent or value, if the file does not show which.", "--units", panel="Holdings"),
-]
-Value = Annotated[
-    float | None,
-    flag("The portfolio's net value. Default: the sum of its values.", "--value", panel="Holdings"),
-]
 Drop = Annotated[
     bool, flag("Leave out holdings that have no forecast.", "--drop-uncovered", panel="Holdings")
 ]
@@ -144,23 +136,6 @@ def one_file(argument: Path | None, option: Path | None) -> Path | None:
     if argument and option:
         raise InputError(f"There are two holdings files, {argument} and {option}. Give one.")
     return argument or option
-
-
-def load_holdings(
-    argument: Path | None, option: Path | None, units: str | None, value: float | None
-) -> "Holdings | None":
-    from netrisk.connectors import read_holdings
-
-    if argument and option:
-        raise InputError(f"There are two holdings files, {argument} and {option}. Give one.")
-    if (path := argument or option) is None:
-        if units is not None or value is not None:
-            raise InputError("--units and --value describe a holdings file. Give one, or leave them out.")
-        return None
-    holdings = read_holdings(path, units, value)
-    for note in holdings.notes:
-        tell(note)
-    return holdings
 
 
 def asset_names(given: str | None, forecast: "Forecast") -> list[str] | None:

@@ -14,11 +14,16 @@ from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.coverage import Coverage, Horizon, noted
 from netrisk.core.portfolio.display import chart, page, plotted
-from netrisk.core.portfolio.sources import NO_SECTOR as NO_SECTOR
-from netrisk.core.portfolio.sources import OTHER, SOURCE_WORDS, SPECIFIC, of_kind, sources_of
-from netrisk.core.portfolio.sources import sectors_of as sectors_of
-from netrisk.core.portfolio.weights import Weights as Weights
-from netrisk.core.portfolio.weights import checked_weights as checked_weights
+from netrisk.core.portfolio.sources import (
+    NO_SECTOR,
+    OTHER,
+    SOURCE_WORDS,
+    SPECIFIC,
+    of_kind,
+    sectors_of,
+    sources_of,
+)
+from netrisk.core.portfolio.weights import checked_weights
 
 Breakdown = Literal["asset", "holding", "sector", "region", "factor", "source", "driver"]
 F = TypeVar("F", bound=Coverage, covariant=True)
