@@ -146,12 +146,13 @@ SHARES = _words(
     "títulos quantità quantidade antal antall volym ilość liczba adet количество 数量 股数 持仓数量 "
     "証券数量 保有数量 保有株数 株数 수량 보유수량"
 )
+HOLDING = _words("position pos holding nominal nominale")  # shares, if a price stands beside it
 QUOTE = (
     *_words("currentprice marketprice markprice shareprice unitprice ltp aktuellerkurs"),
     *RAW_PRICE,
     *_words("koers cours precio prezzo preço cotação cotización 现价 市价 最新价 現在値 현재가"),
 )
-EXCHANGE_RATE = _words("fxratetobase fxrate exchangerate devisenkurs wechselkurs")
+RATE_TO_BASE = _words("fxratetobase ratetobase")  # a bare rate could be either way round
 TRADE = _words("trade trades change delta weightchange changeinweight deltaweight")
 EXPECTATION = _words(
     "expectedreturn expectedreturns return returns alpha mu forecast view score signal value"
@@ -172,6 +173,7 @@ def _any_of(text: str) -> re.Pattern[str]:
 
 # Parts of a name.
 SAYS_VALUE = _any_of("valu valo valeur wert waarde v[äæe]rd[ei] wartosc ^mv 市值 評価額 평가금액")
+SAYS_SHARES = _any_of("qty quantit ^shares units$")
 SAYS_NOT_VALUE = _any_of(
     "cost basis paid purchase buy invested book(val|cost) prev prior gain loss profit pnl ^pl change chg "
     "result income dividend variation accrued einstand kauf gewinn aankoop achat revient compra carico "
@@ -193,11 +195,11 @@ CASH = _any_of(
 )
 TOTAL = _any_of(
     r"(.*\s)?(sub-?|sous-)?total[se]?(\s.*)?:? sum:? (zwischen|gesamt)?summe(\s.*)? gesamt\w*(\s.*)? "
-    r"(sub)?totaal(\s.*)? totalt summa suma razem итого всего .*(合計|合计|小計|小计|总计|합계|소계)"
+    r"(sub)?totaal(\s.*)? totalt toplam summa suma razem итого всего .*(合計|合计|小計|小计|总计|합계|소계)"
 )
 SHORT = _any_of("short s sell sold verkauf vente venta 売 매도")
 LOT_KINDS = _any_of(r"cash margin (long|short)(.term)? [ls]t? buy sell b summary lot yes no")
 DERIVATIVE = _any_of(
-    r"puts? calls? (.*\s)?opti(on|ons|onen|onsschein|e|es) opt fop warrants? futures? fut swaps? cfds? "
+    r"puts? calls? .*opti(on|ons|onen|onsschein|e|es) opt fop warrants? futures? fut swaps? cfds? "
     r"forwards?"
 )

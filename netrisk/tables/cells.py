@@ -26,3 +26,7 @@ def clean(cell: str | None) -> str:
 def quoted(cell: str, most: int = 60) -> str:
     """A user's text, made short and safe for a message."""
     return repr(cell if len(cell) <= most else cell[:most] + "…")
+
+
+def cell_at(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""

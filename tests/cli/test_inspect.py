@@ -82,3 +82,13 @@ def test_a_plain_file_needs_no_optional_library():
     loaded = set(done.stdout.split())
     assert "polars" in loaded
     assert not loaded & {"yfinance", "sqlalchemy", "duckdb", "fastexcel", "exchange_calendars", "scipy"}
+
+
+def test_holdings_are_shown_as_they_were_read(tmp_path):
+    path = write(tmp_path / "h.csv", "book,ticker,value\nOak,AAA,600\nOak,USD,200\nElm,AAA,200\n")
+    done = netrisk_command("inspect", "--holdings", path, "--book", "Oak", "--format", "csv", cwd=tmp_path)
+    assert pd.read_csv(io.StringIO(done.stdout)).to_numpy().tolist() == [
+        ["AAA", 0.75, 600],
+        ["(cash)", 0.25, 200],
+    ]
+    assert "assets in ticker, values in value, book Oak; left out 1 row of other books." in done.stderr

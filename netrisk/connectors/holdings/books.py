@@ -58,7 +58,8 @@ def chosen_book(columns: Columns, names: Texts, amounts: Floats, kept: Mask, dat
         one for one in columns.texts if _splits_books(columns, one, names, when, amounts, kept)
     ]:
         books = list(dict.fromkeys(filter(None, _filled_down(columns, place)[kept])))
-        if len(books) > 1 and (place in columns.texts or len(books) < kept.sum() or len(columns.numeric) > 1):
+        names_assets = len(books) == kept.sum() and "fund" in key(records.names[place])
+        if len(books) > 1 and not names_assets:
             raise InputError(
                 f"{records.sheet.name} {'holds' if places else 'may hold'} several portfolios, by its column "
                 f"{records.title(place)}: {listed(books, 12)}. Choose one with --book, or add them up with "

@@ -1,4 +1,4 @@
-"""Which columns of a holdings table name the assets and give their amounts."""
+"""A holdings table's columns: which name the assets, which hold numbers, and how those are related."""
 
 import re
 from dataclasses import dataclass, field
@@ -15,21 +15,9 @@ from netrisk.connectors.keyed_table import Records
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError
 from netrisk.settings.files import HoldingsFile
-from netrisk.tables.choices import standing, the_one
 from netrisk.tables.headers import find, is_unnamed, key, named
 
 _JUDGED_ROWS, _JUDGED_COLUMNS = 300, 40
-_CURE = "Name it with --amount-column, and say what it holds with --units."
-
-
-@dataclass(frozen=True)
-class Amount:
-    """A reading of the amounts. `kind` is weight, value or shares, or None if only their sum can tell."""
-
-    place: int
-    kind: str | None
-    price: int | None = None  # of shares
-    exact: int | None = None  # the values from which rounded weights were made
 
 
 @dataclass(eq=False)
@@ -135,16 +123,16 @@ class Columns:
         ][:_JUDGED_COLUMNS]
 
     @cached_property
-    def _judged(self) -> np.ndarray:
+    def judged(self) -> np.ndarray:
         """Some rows that are surely positions."""
         return np.flatnonzero((self.records.columns[self.asset] != "") & ~self.says_total)[:_JUDGED_ROWS]
 
     @cached_property
-    def _sample(self) -> arithmetic.Numbers:
-        return {place: self.numbers(place)[self._judged] for place in self.numeric}
+    def sample(self) -> arithmetic.Numbers:
+        return {place: self.numbers(place)[self.judged] for place in self.numeric}
 
     @cached_property
-    def _shares_of_one(self) -> list[int]:
+    def shares_of_one(self) -> list[int]:
         rows = ~self.says_total
         return [place for place in self.numeric if arithmetic.is_whole(self.numbers(place)[rows])]
 
@@ -153,7 +141,7 @@ class Columns:
         """Those of money, and not of percentages."""
         plain = {
             place: values
-            for place, values in self._sample.items()
+            for place, values in self.sample.items()
             if not self._numbers[place][1] and "%" not in self.records.names[place]
         }
         return arithmetic.products(plain)
@@ -170,133 +158,9 @@ class Columns:
 
     @cached_property
     def conversions(self) -> list[tuple[int, int]]:
-        codes = None if self.currency is None else self.records.columns[self.currency][self._judged]
-        money = {place: one for place, one in self._sample.items() if place not in self._shares_of_one}
+        codes = None if self.currency is None else self.records.columns[self.currency][self.judged]
+        money = {place: one for place, one in self.sample.items() if place not in self.shares_of_one}
         return arithmetic.conversions({p: one for p, one in money.items() if not self._numbers[p][1]}, codes)
-
-    def amount(self) -> Amount:
-        units, name = self.options.units, self.records.sheet.name
-        kind: str | None = "weight" if units in ("fraction", "percent") else units
-        shares, price = self.called(words.SHARES, self.numeric), self.stated("price_column")
-        price = next(iter(self.called(words.QUOTE, self.numeric)), None) if price is None else price
-        if (place := self.stated("amount_column")) is not None:
-            by_name = {"shares": words.SHARES, "weight": words.WEIGHT, "value": words.MARKET_VALUE}
-            kind = kind or next((one for one, names in by_name.items() if place in self.called(names)), None)
-            return Amount(place, kind, price if kind == "shares" else None)
-        if kind == "shares" or (self.options.price_column and not kind):
-            others = [place for place in self.numeric if place != price]
-            return Amount(self._one(shares[:1] or others, "numbers of shares"), "shares", price)
-
-        values, weights = self._values(), self.called(words.WEIGHT) * (kind != "value")
-        if weights := [place for place in weights if place != self.asset]:
-            own = self.numbers(weights[0])[self._judged]
-            agreeing = [
-                one for one in values if arithmetic.are_proportional(own, self.numbers(one)[self._judged])
-            ]
-            is_sure = values and any(product.result == values[0] for product in self.products)
-            is_other = not agreeing and is_sure and weights[0] not in self._shares_of_one
-            if not is_other and not (values and self.options.book == "all"):
-                return Amount(weights[0], "weight", exact=next(iter(agreeing), None))
-        if values and (kind != "weight" or len(self.numeric) == 1):
-            place = self._one(values, "market values")
-            return Amount(place, "value" if len(self.numeric) > 1 else kind)
-        if shares and kind is None:
-            return Amount(shares[0], "shares", price)
-        if len(self.numeric) > 1 and len(self._shares_of_one) == 1 and not self.products and price is None:
-            return Amount(self._shares_of_one[0], "weight")
-        rest = [
-            place for place in self.numeric if not words.SAYS_NOT_VALUE.search(key(self.records.names[place]))
-        ]
-        if len(self.numeric) == 1 and not rest and kind is None:
-            raise InputError(
-                f"{name} has no weights, market values or shares, but {self.records.title(self.numeric[0])}. "
-                f"{_CURE}"
-            )
-        return Amount(self._one(self.numeric, "positions"), kind)
-
-    def _one(self, places: list[int], what: str) -> int:
-        question = f"which column of {self.records.sheet.name} holds the {what}"
-        cure = _CURE if places else "Add a column named weight, market_value or shares."
-        return the_one(places, self.records.title, question, cure)
-
-    def _values(self) -> list[int]:
-        """The columns that stand as market values. Cost is a product too, but value is cost plus gain."""
-        names, sample = self.records.names, self._sample
-        results = {product.result for product in self.products}
-        factors = {place for product in self.products for place in product.factors} - results
-        titled, vague = self.called(words.MARKET_VALUE), self.called(words.AMOUNT)
-        has_price = bool(self.called(words.QUOTE)) and not self.called(words.SHARES)
-        sums = [places for places in arithmetic.sums(sample) if not factors.intersection(places)]
-        scores: dict[int, float] = {}
-        for place in dict.fromkeys([*titled, *self.numeric]):
-            title = key(names[place])
-            if place == self.asset or (place not in titled and words.SAYS_NOT_VALUE.search(title)):
-                continue
-            if title in (*words.SHARES, *words.QUOTE) or (place in factors and place not in titled):
-                continue
-            score = (
-                3 - titled.index(place) / 10 if place in titled else 2 * bool(words.SAYS_VALUE.search(title))
-            )
-            score += 2 * (place in vague and not has_price) + 2 * (place in results) - 3 * (place in factors)
-            scores[place] = score = score or self._is_totalled(place, sums)
-            if place in sample and score:
-                weights = [sample[other] for other in self._shares_of_one if other != place]
-                scores[place] += 2 * any(arithmetic.are_proportional(one, sample[place]) for one in weights)
-                scores[place] += 2 * any(one[0] == place for one in sums) - 2 * any(
-                    place in one[1:] for one in sums
-                )
-        best = standing({place: score for place, score in scores.items() if score >= 2}, 0.05)
-        if (
-            best
-            and best[0] in sample
-            and all(
-                arithmetic.are_proportional(sample[best[0]], sample.get(one, sample[best[0]])) for one in best
-            )
-        ):
-            best = best[:1]
-        if (
-            len(best) == 1
-            and scores[best[0]] == 2
-            and best[0] in results
-            and self._may_be_cost(best[0], factors)
-        ):
-            return []
-        return list(dict.fromkeys(self._in_one_currency(place, results, list(scores)) for place in best))
-
-    def _is_totalled(self, place: int, sums: list[tuple[int, int, int]]) -> bool:
-        """Whether it is cost plus gain, and has a total, as a price plus its change would not."""
-        totals, rest = self.numbers(place)[self.says_total], self.numbers(place)[~self.says_total]
-        return any(one[0] == place for one in sums) and bool(
-            np.isclose(totals, np.nansum(rest), rtol=1e-3).any()
-        )
-
-    def _may_be_cost(self, place: int, factors: set[int]) -> bool:
-        """Whether some other price, which has no product in the table, could be today's."""
-        pair = next(product.factors for product in self.products if product.result == place)
-        with np.errstate(all="ignore"):
-            logs = [
-                np.abs(np.log(self._sample[other] / self._sample[factor]))
-                for factor in pair
-                for other in self._sample.keys() - {place, *factors}
-            ]
-        return any(np.isfinite(one).any() and 0 < np.median(one[np.isfinite(one)]) < 0.7 for one in logs)
-
-    def _in_one_currency(self, place: int, results: set[int], allowed: list[int]) -> int:
-        """Of a value and its conversion, the one that is not quantity times the local price."""
-        names = self.records.names
-        twins = [other for one, other in self.conversions if one == place and other in allowed]
-        twins += [
-            other
-            for other in allowed
-            if other != place and words.SAYS_VALUE.search(key(names[other])) and self.is_converted(other)
-        ]
-        if self.is_converted(place) or not twins:
-            return place
-        local = {
-            one: bool(words.SAYS_LOCAL.search(names[one])) + (one in results) / 2 for one in (place, *twins)
-        }
-        local = {one: score - self.is_converted(one) for one, score in local.items()}
-        return self._one(standing({one: -score for one, score in local.items()}), "values in one currency")
 
     def is_converted(self, place: int) -> bool:
         """Whether the column's name says that it is all in one currency."""

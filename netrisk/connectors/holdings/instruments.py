@@ -3,18 +3,21 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
+from netrisk.core.errors import InputError, listed
 
 _CONTRACT = re.compile(
     r"-?[A-Z.]{1,6} *\d{6}[CP][\d.]+"  # the OCC's symbol, or Fidelity's
     r"|.*\d.* \$?[\d.]+ (?:[CP]|(?i:call|put))|.* \d\d/\d\d/\d\d [CP][\d.]+( Equity| Index)?"
     r"|(?i:(?!.*\b(etf|fund|covered|write|ucits)\b)(?=.*\d).*\b(call|put)s?\b.*)"
 )
-_BOND = re.compile(r"PRN|.*\d ?%.*(\d\d?[/.-]\d\d?[/.-]\d\d|\b20[2-9]\d\b).*")
+_FUTURE = re.compile(r"(?i)(?!.*\b(etf|fund)\b)(?=.*\d).*\b(fut|futures?|e-?mini)\b.*")
+_BOND = re.compile(r"PRN|(?!.*\b(ETF|Fund|FUND)\b).*\d ?%.*(\d\d?[/.-]\d\d?[/.-]\d\d|\b20[2-9]\d\b).*")
 _BOND_CLASS = re.compile(r"(?i)(.* )?(bonds?|fixed income|anleihen?|obligations?)")
 _MONEY_FUND = re.compile(r"(?i).*\bmoney (market|mkt)\b.*|[A-Z]{3,5}\*\*")
 _SHARE_CLASS = re.compile(r"(?i)(equit|stock|common|etf|financ).*")
@@ -75,6 +78,7 @@ def other_instruments(columns: Columns, names: Texts, values: Floats, place: int
         "bond"  # a bond fund is a share
     )
 
+    kinds[_anywhere(columns, _FUTURE, columns.texts)] = "future"
     kinds[_anywhere(columns, _CONTRACT, columns.texts)] = "option"
     for product in [product for product in columns.products if product.result == place][:1]:
         with np.errstate(all="ignore"):
@@ -90,6 +94,18 @@ def other_instruments(columns: Columns, names: Texts, values: Floats, place: int
         says_so = _matching(records.columns[one], words.DERIVATIVE) & (records.columns[one] != names)
         kinds[says_so] = [cell.lower() for cell in records.columns[one][says_so]]
     return kinds
+
+
+def require_one_price(columns: Columns, names: Texts, kept: Mask) -> None:
+    """One ticker at two prices is two instruments, whatever the file calls them."""
+    for place in columns.called(words.QUOTE, columns.numeric)[:1]:
+        prices = pd.Series(columns.numbers(place)[kept]).groupby(names[kept])
+        if len(unlike := (ratios := prices.max() / prices.min())[ratios > 3].index):
+            raise InputError(
+                f"{columns.records.sheet.name} gives {listed(unlike)} at very different prices, so some of "
+                f"its rows may be options or bonds. Remove those rows, or write option or bond in a column "
+                f"beside them."
+            )
 
 
 def _varied(columns: Columns) -> list[int]:

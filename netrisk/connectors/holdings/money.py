@@ -5,8 +5,9 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code, currency_in, major_unit
+from netrisk.connectors.holdings.amounts import Amount
 from netrisk.connectors.holdings.arithmetic import conversions
-from netrisk.connectors.holdings.columns import Amount, Columns
+from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
@@ -51,67 +52,57 @@ def converted(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> t
 def currencies_of(
     columns: Columns, amount: Amount, amounts: Floats, kept: Mask, used: list[str]
 ) -> tuple[Floats, Texts]:
-    """The amounts in whole units, and each one's ISO code where it is known."""
-    records, place = columns.records, amount.place if amount.price is None else amount.price
-    codes = np.full(len(amounts), currency_in(records.names[place]) or "", dtype=object)
-    if (columns.options.currency_column or "").lower() == "none":
-        return amounts, codes
-    written = {
-        cell: _sign_of(cell)
-        for cell in set(records.columns[place])
-        if not cell[-1:].isdigit() or not cell[:1].isdigit()
-    }
-    signs = np.array([written.get(cell, "") for cell in records.columns[place]], dtype=object)
-    is_local = any(product.result == place for product in columns.products) or amount.price is not None
+    """The amounts in whole units, and each one's ISO code where it is known. `used` gets the columns read."""
+    records, stated = columns.records, columns.options.currency_column
+    place = amount.place if amount.price is None else amount.price
+    by_heading = np.full(len(amounts), currency_in(records.names[place]) or "", dtype=object)
+    if (stated or "").lower() == "none":
+        return amounts, by_heading
+    product = next((one for one in columns.products if one.result == place), None)
+    is_local = product is not None or amount.price is not None  # quantity times a price as quoted
+
+    signs = np.array([_sign_of(cell) for cell in records.columns[place]], dtype=object)
+    shown = set(signs[kept]) - {""}
+    # A dollar sign does not say which dollar, though a column of currencies may.
+    if (signs[kept] != "").mean() > 0.5 and (shown != {"$"} or columns.currency is None or not is_local):
+        return amounts, np.where(signs == "$", "USD" * (len(shown) > 1), signs)
     is_twin = not is_local and any(one == place for one, _ in columns.conversions)
-    if (signs[kept] != "").mean() > 0.5:
-        codes = (
-            np.where(signs == "$", "USD", signs)
-            if len(set(signs[kept]) - {""}) > 1
-            else np.where(signs == "$", "", signs)
-        )
-        if columns.currency is None or not is_local or set(signs[kept]) != {"$"}:
-            return amounts, codes
-    if columns.currency is None or (
-        (columns.is_converted(place) or is_twin) and not columns.options.currency_column
-    ):
-        return amounts, codes
+    if columns.currency is None or (not stated and (is_twin or columns.is_converted(place))):
+        return amounts, by_heading
 
     texts = records.columns[columns.currency]
-    units = {text: major_unit(currency_code(text) or text) for text in set(texts)}
-    codes, scale = (np.array([units[text][part] for text in texts], dtype=object) for part in (0, 1))
-    if len(set(texts[kept]) - {""}) > 1:
+    if len(codes := sorted(set(texts[kept]) - {""})) > 1:
+        if not (is_local or stated) and _is_converted_already(columns, place, columns.currency, codes):
+            return amounts, by_heading
         used.append(f"currencies in {records.title(columns.currency)}")
-        has_other_sign = columns.conversions or len(columns.numeric) > 2
-        if not is_local and has_other_sign and not words.SAYS_LOCAL.search(records.names[place]):
-            if _is_converted_product(columns, place, texts):
-                return amounts, np.full(len(amounts), "", dtype=object)
-            if not columns.options.currency_column:
-                raise InputError(
-                    f"It is not clear whether {records.title(place)} in {records.sheet.name} is in one "
-                    f"currency or in the currencies of each row ({listed(sorted(set(texts[kept]) - {''}))}). "
-                    f"Pass --currency-column none for the first, or --currency-column "
-                    f"{quoted(records.title(columns.currency))} for the second."
-                )
-    for product in [one for one in columns.products if one.result == place][:1]:
-        in_hundredths = np.abs(amounts) > 0.5 * np.abs(
-            np.prod([columns.numbers(one) for one in product.factors], axis=0)
-        )
-        scale = np.where(in_hundredths, scale, 1)  # a price in pence often has its value in pounds
-    amounts = amounts * scale.astype(float)
-    for rate in columns.called(words.EXCHANGE_RATE[:1], columns.numeric):
+    units = {text: major_unit(currency_code(text) or text) for text in set(texts)}
+    scale = np.array([units[text][1] for text in texts])
+    if product:  # a price in pence often has its value in pounds
+        quoted_value = np.prod([columns.numbers(one) for one in product.factors], axis=0)
+        scale[np.abs(amounts) < 0.5 * np.abs(quoted_value)] = 1
+    for rate in columns.called(words.RATE_TO_BASE, columns.numeric):
         used.append(f"rates in {records.title(rate)}")
-        return amounts * columns.numbers(rate), np.full(len(amounts), "", dtype=object)
-    return amounts, codes
+        return amounts * scale * columns.numbers(rate), by_heading
+    return amounts * scale, np.array([units[text][0] for text in texts], dtype=object)
 
 
 def _sign_of(cell: str) -> str:
-    return currency_in(cell) or next((sign for sign in "$¥" if sign in cell), "").replace("¥", "JPY")
+    if cell[:1] in "-0123456789" and cell[-1:].isdigit() and cell[1:2] in ".,0123456789":
+        return ""
+    return currency_in(cell) or ("$" if "$" in cell else "JPY" if "¥" in cell else "")
 
 
-def _is_converted_product(columns: Columns, place: int, currencies: Texts) -> bool:
-    """Whether the column is quantity times price times one rate for each currency."""
+def _is_converted_already(columns: Columns, place: int, currency: int, codes: list[str]) -> bool:
+    """A column of currencies may be about the listings, and not the values. Arithmetic tells, or the user."""
+    records = columns.records
+    if words.SAYS_LOCAL.search(records.names[place]) or len(columns.numeric) <= 2:
+        return False
     for quantity, price in zip(columns.called(words.SHARES), columns.called(words.QUOTE), strict=False):
         local = columns.numbers(quantity) * columns.numbers(price)
-        return bool(conversions({0: local, 1: columns.numbers(place)}, currencies))
-    return False
+        if conversions({0: local, 1: columns.numbers(place)}, records.columns[currency]):
+            return True
+    raise InputError(
+        f"It is not clear whether {records.title(place)} in {records.sheet.name} is in one currency, or in "
+        f"the several currencies of its rows ({listed(codes, 12)}). Pass --currency-column none for the "
+        f"first, or --currency-column {quoted(records.title(currency))} for the second."
+    )

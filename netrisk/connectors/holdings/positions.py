@@ -9,9 +9,10 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_in
+from netrisk.connectors.holdings.amounts import Amount
 from netrisk.connectors.holdings.books import chosen_book, date_column, days_in
-from netrisk.connectors.holdings.columns import Amount, Columns
-from netrisk.connectors.holdings.instruments import cash_rows, other_instruments
+from netrisk.connectors.holdings.columns import Columns
+from netrisk.connectors.holdings.instruments import cash_rows, other_instruments, require_one_price
 from netrisk.connectors.holdings.money import currencies_of
 from netrisk.connectors.holdings.totals import lot_rows, total_rows
 from netrisk.connectors.keyed_table import Texts
@@ -71,6 +72,8 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     if not (kept := kept & in_book).any():
         raise NoPositionsError(records.sheet.name, others)
 
+    if dated is None or len(set(records.columns[dated][kept])) < 2:
+        require_one_price(columns, names, kept & ~is_cash)
     kind, title = amount.kind, records.title(amount.place)
     if price is not None:
         if (unpriced := kept & ~(price > 0)).any():

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.holdings.columns import Amount, Columns
+from netrisk.connectors.holdings.amounts import Amount, find_amount
+from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.money import converted, priced
 from netrisk.connectors.holdings.positions import Positions
 from netrisk.connectors.holdings.statements import read_positions
@@ -154,7 +155,7 @@ def _trades_column(columns: Columns) -> Amount:
     titled = columns.called(words.TRADE, columns.numeric) * (columns.options.amount_column is None)
     if titled or (len(columns.numeric) == 1 and not columns.called(words.SHARES)):
         return Amount((titled or columns.numeric)[0], None)
-    return columns.amount()
+    return find_amount(columns)
 
 
 def _values_column(columns: Columns) -> Amount:
@@ -186,7 +187,10 @@ def _holdings(
     if positions.kind == "fraction" or (units == "percent" and options.units is None):
         notes.append(f"The weights in {name} were read as percent.")
     if units in ("value", "shares"):
-        amounts, how = _as_values(positions, rows, units, valuation)
+        if not (
+            value and units == "value" and rows["currency"].nunique() == 1
+        ):  # a stated value is in it too
+            amounts, how = _as_values(positions, rows, units, valuation)
         value = value or net_value(amounts, name)
         weights = amounts / value
     else:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.holdings.columns import Amount, Columns
+from netrisk.connectors.holdings.amounts import Amount, find_amount
+from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.names import Matcher
 from netrisk.connectors.holdings.positions import NoPositionsError, Positions, positions_in
 from netrisk.connectors.identifiers import ticker_likeness
@@ -43,7 +44,7 @@ def read_positions(
     source: Path | Sheet,
     options: HoldingsFile,
     assets: Collection[str] = (),
-    choose: Callable[[Columns], Amount] = Columns.amount,
+    choose: Callable[[Columns], Amount] = find_amount,
 ) -> Positions:
     """`choose` says which column holds the amounts."""
     read = partial(_positions, options=options, matcher=Matcher(assets, options.aliases), choose=choose)

@@ -10,6 +10,7 @@ from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 
+_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+")
 _COMPANY = re.compile(r"[A-Z]+|.* (s\.?a\.?|se|inc\.?|corp\.?|ltd\.?|plc|etf|fund|index)", re.ASCII)
 
 
@@ -23,14 +24,11 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
     could_be = ((tickers == "") | is_odd) & ~is_held | columns.says_total
     is_total, notes = np.zeros(len(amounts), dtype=bool), []
     is_last = np.arange(len(amounts)) == np.flatnonzero(np.r_[True, amounts != 0])[-1] - 1
-    for row in np.flatnonzero(could_be | (is_last & ~is_held)):
+    for row in np.flatnonzero(could_be):
         name, amount, says_so = names[row], amounts[row], columns.says_total[row]
         above = np.cumsum(amounts[:row][~is_total[:row]][::-1])
         below = np.cumsum(amounts[row + 1 :][~could_be[row + 1 :]])
         is_all = len(above) > (not says_so) and abs(amount - above[-1]) <= 2e-3 * abs(amount)
-        if not could_be[row]:
-            is_total[row] = is_all and amount in (1, 100)
-            continue
         shortest = 0 if says_so or not tickers[row] or is_total.any() else 1
         runs = np.r_[above[shortest:], below[shortest:]]
         is_sum = is_all or bool((np.abs(runs - amount) <= 2e-4 * abs(amount)).any())
@@ -60,19 +58,20 @@ def _is_odd(tickers: Texts, is_held: Mask) -> Mask:
 
 
 def lot_rows(columns: Columns, amounts: Floats, kept: Mask) -> Mask:
-    """Rows that only split up the position above them, and are marked so in a column of two words."""
+    """Rows that only split up the position above them. A word marks them, or a date in the ticker's place."""
     records, rows = columns.records, np.flatnonzero(kept & np.isfinite(amounts))
     tickers, is_lot = records.columns[columns.asset][rows], np.zeros(len(kept), dtype=bool)
-    for place in columns.texts if len(rows) > 1 else ():
-        marks = records.columns[place][rows]
+    is_date = np.array([bool(_DATE.fullmatch(ticker)) for ticker in tickers], dtype=bool)
+    markings = [is_date] + [
+        records.columns[place][rows]
+        for place in columns.texts
+        if place not in (columns.asset, *columns.called(words.BOOK)) and not records.is_dated(place)
+    ]
+    for marks in [marks for marks in markings if len(set(marks)) == 2]:
         is_part = marks != marks[0]
-        if len(set(marks)) != 2 or place == columns.asset or place in columns.called(words.BOOK):
-            continue
-        if records.is_dated(place):
-            continue
         whole = np.maximum.accumulate(np.where(is_part, 0, np.arange(len(rows))))
         parts = np.bincount(whole[is_part], amounts[rows][is_part], len(rows))[whole[is_part]]
-        is_same = (tickers == tickers[whole]) | (tickers == "")
+        is_same = (tickers == tickers[whole]) | (tickers == "") | is_date
         if is_same.all() and np.allclose(parts, amounts[rows][whole[is_part]], rtol=1e-3):
             is_lot[rows[is_part]] = True
     return is_lot

@@ -126,8 +126,8 @@ class Series:
             if place not in self.signed
             and self._size(logs) >= _LARGEST_STEP
             and len(self._steps(logs)) >= 12
-            and np.nanmedian(self.numbers[place]) > 1000
-            and self._steps(logs)[1:] @ self._steps(logs)[:-1] < 0
+            and np.nanmedian(self.numbers[place]) > (1e6 if np.nanmax(self.numbers[place] % 1) else 1e3)
+            and self._steps(logs)[1:] @ self._steps(logs)[:-1] < -0.1 * np.sum(self._steps(logs) ** 2)
         ]
 
     @cached_property

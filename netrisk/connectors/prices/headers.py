@@ -4,18 +4,15 @@ import re
 from dataclasses import dataclass
 from itertools import combinations
 
-import numpy as np
-
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code
 from netrisk.connectors.identifiers import ticker_likeness
-from netrisk.core.dates import readings, seconds_of
+from netrisk.connectors.prices.date_column import date_names, find_date_column
 from netrisk.core.errors import InputError
 from netrisk.settings.files import PriceFile
-from netrisk.tables.cells import quoted
-from netrisk.tables.choices import standing, the_one
+from netrisk.tables.cells import cell_at, quoted
 from netrisk.tables.dates import DateReader
-from netrisk.tables.headers import find, key, named
+from netrisk.tables.headers import find, key
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import Sheet
 
@@ -41,7 +38,7 @@ class Header:
 
 def find_header(sheet: Sheet, options: PriceFile) -> Header:
     head = sheet.head
-    column, dated, is_named = _date_column(sheet, options)
+    column, dated, is_named = find_date_column(sheet, options)
     if len(dated) < 3 and (across := _transposed(sheet, options)):
         return across
     if column is None:
@@ -53,7 +50,7 @@ def find_header(sheet: Sheet, options: PriceFile) -> Header:
     names = _lined_up(sheet, row, start, column)
     pairs = None if sheet.has_names else _two_rows(head, above[-4:], column)
     if pairs:
-        names = [" ".join(pair).strip() or _cell(names, place) for place, pair in enumerate(pairs)]
+        names = [" ".join(pair).strip() or cell_at(names, place) for place, pair in enumerate(pairs)]
     # Rows with a faulty date stay in the data, to be refused there.
     start = next((other for other in range(row + 1, start) if _is_data(head[other], column)), start)
     title = sheet.preamble + " ".join(cell for line in head[:row] for cell in line[:20])
@@ -70,7 +67,7 @@ def no_header(sheet: Sheet) -> InputError:
 def _clock(rows: list[list[str]], names: list[str], date_column: int) -> int | None:
     """The column, if any, of the times of day that go with the dates."""
     for place, name in enumerate(names[:12]):
-        cells = {_cell(row, place) for row in rows} - {""}
+        cells = {cell_at(row, place) for row in rows} - {""}
         form = r"\d\d?:\d\d.{0,10}" + r"|\d{3,6}" * (key(name) in words.CLOCK and name != "TIME")
         if place != date_column and len(cells) > 1 and all(re.fullmatch(form, cell) for cell in cells):
             return place
@@ -100,7 +97,7 @@ def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) 
         fitting = [row for row in above if len(head[row]) <= len(head[start])]
         if sheet.delimiter == " " or above[-1] not in fitting:
             fitting = above[-1:]
-        titled = [row for row in above[-4:] if key(_cell(head[row], column)) in _date_names(options)]
+        titled = [row for row in above[-4:] if key(cell_at(head[row], column)) in date_names(options)]
         fullest = max(reversed(fitting), key=lambda row: _as_header(head[row], column))
         if titled:
             row = max(reversed(titled), key=lambda row: sum(key(cell) in _KNOWN for cell in head[row][:50]))
@@ -125,7 +122,7 @@ def _are_codes(row: list[str], below: list[str]) -> bool:
 
 def _as_header(row: list[str], date_column: int) -> tuple[int, ...]:
     """How well a row of a block names the columns. Codes differ, unlike currencies, and are not prose."""
-    cells, corner = row[date_column + 1 :], key(_cell(row, date_column))
+    cells, corner = row[date_column + 1 :], key(cell_at(row, date_column))
     n_known = sum(key(cell) in _KNOWN and not cell.isupper() for cell in cells[:50])
     is_currency = all(currency_code(cell) or len(cell) < 3 for cell in cells[:50])
     return (
@@ -137,92 +134,15 @@ def _as_header(row: list[str], date_column: int) -> tuple[int, ...]:
     )
 
 
-def _cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
-
-
 def _filled(row: list[str], date_column: int) -> int:
-    return len(row) - row.count("") - bool(_cell(row, date_column))
+    return len(row) - row.count("") - bool(cell_at(row, date_column))
 
 
 def _is_data(row: list[str], date_column: int) -> bool:
     """A row whose date is faulty: digits where the date belongs, and numbers beside them."""
-    stamp = _cell(row, date_column)
+    stamp = cell_at(row, date_column)
     beside = [cell for place, cell in enumerate(row[:20]) if cell and place != date_column]
     return stamp[:1].isdigit() and any(map(looks_numeric, beside))
-
-
-def _date_names(options: PriceFile) -> tuple[str, ...]:
-    return (key(options.date_column),) if options.date_column else words.DATE
-
-
-def _date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[int], bool]:
-    """The column of dates, the rows of the head that have one, and whether its name says what it is."""
-    head, names = sheet.head, _date_names(options)
-    width = max(map(len, head), default=0)
-    ends = sorted({*range(min(width, 50)), *range(max(width - 10, 0), width)})
-    rank: dict[int, int] = {}
-    for row in head[: 1 if sheet.has_names else 60]:
-        for place in ends:
-            cell = _cell(row, place)
-            could_be_name = cell and (options.date_column or not cell[-1].isdigit())
-            if could_be_name and key(cell) in names:
-                rank.setdefault(place, names.index(key(cell)))
-    if options.date_column and not rank:
-        named(max(head, key=len), options.date_column, "date_column", sheet.name)
-
-    def dated(place: int, serials: bool) -> set[int]:
-        dates = DateReader(options, sheet.name, serials)
-        return {number for number, row in enumerate(head) if dates.is_date(_cell(row, place))}
-
-    for place in sorted(rank, key=rank.__getitem__):
-        rows = dated(place, True)
-        if 4 * len(rows) >= sum(bool(_cell(row, place)) for row in head) or options.date_column:
-            return (place if rows else None), rows, True
-    places = ends if width <= 60 else [*ends[:5], *ends[-2:]]
-    for serials in (False, True):
-        found = {place: dated(place, serials) for place in places}
-        most = max(map(len, found.values()), default=0)
-        stamps = {
-            place: [head[row][place] for row in sorted(rows)]
-            for place, rows in found.items()
-            if rows and len(rows) >= 0.8 * most and (most > 2 or place == min(filter(found.get, found)))
-        }
-        if serials:
-            stamps = {place: texts for place, texts in stamps.items() if _count_time(texts)}
-        if stamps:
-            place = _best_dates(sheet, stamps)
-            return place, found[place], serials
-    return None, set(), False
-
-
-def _moments(texts: list[str]) -> list[float]:
-    return [np.nanmin(readings(text, None, True) or 0) + seconds_of(text) / 86400 for text in texts]
-
-
-def _count_time(texts: list[str]) -> bool:
-    """Whether numbers run one way in the even steps of days or of a clock, as no price or volume does."""
-    steps = np.diff(_moments(list(dict.fromkeys(texts))))
-    if len(steps) < 4 or max(np.mean(steps > 0), np.mean(steps < 0)) < 0.95:
-        return False
-    usual = np.median(np.abs(steps))
-    return bool(1 / 1500 < usual < 32 and np.mean(np.abs(np.abs(steps) / usual - 1) < 0.11) > 0.55)
-
-
-def _best_dates(sheet: Sheet, stamps: dict[int, list[str]]) -> int:
-    """Of several columns of dates, the one that runs like a calendar: not a day of listing, say."""
-    if len(stamps) == 1:
-        return next(iter(stamps))
-    days = {place: np.floor(_moments(texts)) for place, texts in stamps.items()}
-    steps = {place: np.diff(np.unique(one)) for place, one in days.items()}
-    scores = {
-        place: np.mean(step <= 31) * np.log(len(step) + 1) if len(step) else 0
-        for place, step in steps.items()
-    }
-    best = sorted(standing(scores, 0.5))
-    best = [place for place in best if place == best[0] or not np.array_equal(days[place], days[best[0]])]
-    question = f"which column of {sheet.name} holds the dates"
-    return the_one(best, lambda place: f"column {place + 1}", question, "Name it with `date_column`.")
 
 
 def _transposed(sheet: Sheet, options: PriceFile) -> Header | None:
@@ -269,7 +189,7 @@ def _two_rows(head: list[list[str]], above: list[int], date_column: int) -> list
     for upper, lower in sorted(combinations(above, 2), key=lambda rows: (rows[1] - rows[0], -rows[1])):
         width = max(len(head[upper]), len(head[lower]))
         top, bottom = ([*head[row], *[""] * (width - len(head[row]))] for row in (upper, lower))
-        says_so = [key(_cell(row, date_column)) in words.ASSET for row in (top, bottom)]
+        says_so = [key(cell_at(row, date_column)) in words.ASSET for row in (top, bottom)]
         is_merged = len(set(bottom)) < len(bottom) - bottom.count("") and _filled(top, date_column) > 1
         if not (any(says_so) or is_merged or 1 < _filled(top, date_column) == _filled(bottom, date_column)):
             continue

@@ -108,6 +108,18 @@ BROKERS = {
         500,
         "closes of 2024-04-12",
     ),
+    "lots under their dates": (
+        "Symbol,Value\nAAA,6000\n 03/14/2022,5000\n 08/21/2023,1000\nBBB,2500\n 06/07/2021,2500\nCCC,2000\n",
+        0,
+        "3 lots",
+    ),
+    "a heading that means a security": (
+        "Valeur;Code;Quantité;Cours;Montant\nA SA;AAA;120;50;6000\nB SA;BBB;200;12,5;2500\nC SA;CCC;25;80;"
+        "2000",
+        0,
+        "values in Montant",
+    ),
+    "a position beside a price": ("ticker,position,price\nAAA,120,50\nBBB,200,12.5\nCCC,25,80", 0, "× price"),
     "local values": (
         "ticker,ccy,value\nAAA,USD,6000\nBBB,EUR,2000\nCCC,GBp,125000\n",
         0,
@@ -163,6 +175,8 @@ def test_one_portfolio_from_many_brokers(file, broker):
         ("ticker,held\nAAA,4920\nBBB,3000", "--units shares"),
         ("ticker,q,p,c,r\nAAA,120,41,4920,50\nBBB,200,15,3000,12.5\nCCC,25,72,1800,80", "--amount-column"),
         ("Tili,ticker,value\nX,AAA,600\nY,AAA,200\nX,BBB,200\nY,CCC,900", "several portfolios.*X, Y"),
+        ("ticker,laji,qty,price\nAAA,a,120,50\nAAA,b,10,2.5", "AAA at very different prices"),
+        ("ticker,Growth,Income\nAAA,0.6,0.1\nBBB,0.4,0.5", "Growth, Income"),
         ("ticker,value,type\nAAA,600,Put", r"only AAA \(put\)"),
         (
             "Namn;Kortnamn;Volym;Marknadsvärde;GAV (SEK);GAV;Valuta\nA;AAA;120;6000,00;41,00;41,00;SEK\n"
@@ -171,7 +185,7 @@ def test_one_portfolio_from_many_brokers(file, broker):
         ),
         ("ticker,value\n" + "AAA,1250.50\n" * 12 + "BBB,12", "ends in the middle of a row"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_two_readings_or_none_are_refused(file, text, words):
     with pytest.raises(InputError, match=words):
@@ -196,6 +210,12 @@ def test_books_are_chosen_or_added_up(file, text):
         read(file(text))
     assert read(file(text), book="oak").weights.to_dict() == {"AAA": 0.75, "BBB": 0.25}
     assert read(file(text), book="all").weights.to_dict() == {"AAA": 0.8, "BBB": 0.2}
+
+
+def test_a_stated_value_is_in_the_currency_of_the_file(file):
+    path = file("ticker,Value (EUR)\nAAA,600\nBBB,200")
+    assert read(path).value == 1000
+    assert read(path, value=1000).weights.tolist() == [0.6, 0.2]
 
 
 def test_overrides(file):

@@ -1,0 +1,129 @@
+"""A table with a row for each date and asset."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import numpy as np
+
+from netrisk.connectors.prices.dated_rows import DatedRows, numbered
+from netrisk.connectors.prices.evidence import Sample
+from netrisk.connectors.prices.layout_reader import LayoutReader, traded_value
+from netrisk.connectors.prices.quotes import Cells, ConflictError, History
+from netrisk.connectors.prices.repeats import (
+    in_main_series,
+    main_series,
+    series_column,
+)
+from netrisk.connectors.prices.securities import latest_tickers
+from netrisk.core.arrays import Ints
+from netrisk.core.findings import Finding
+from netrisk.tables import limits
+from netrisk.tables.headers import find
+from netrisk.tables.sheets import distinct
+
+
+class LongReader(LayoutReader):
+    tickers: Mapping[str, str] = MappingProxyType({})  # by PERMNO
+
+    def _history(self) -> History:
+        permno = [place for place in find(self.header.names, ("permno",)) if place != self.layout.asset]
+        if permno and not self.options.asset_column:
+            self._follow_permno(permno[0])
+        history = self._one_series(self.layout.values[0])
+        if len(self.layout.values) > 1 and np.isnan(history.values).all():
+            history = self._one_series(self.layout.values[1])
+        return history
+
+    def _one_series(self, column: int) -> History:
+        """Where values conflict, some other column may tell an asset's series apart."""
+        refusal, n_findings = None, len(self.findings)
+        try:
+            history = self._long_by(column)
+            if not any(finding.kind == "conflict" for finding in history.findings):
+                return history
+        except ConflictError as error:
+            refusal = error
+        sample, taken = Sample(self.sheet, self.header, self.options), [self.header.date or 0, column]
+        if (series := series_column(sample, self.layout.asset, taken)) is not None:
+            del self.findings[n_findings:]
+            return self._long_by(column, series)
+        if refusal:
+            raise refusal
+        return history
+
+    def _follow_permno(self, permno: int) -> None:
+        """A firm may change its ticker, and another may take it over, so only PERMNO tells them apart."""
+        table = DatedRows(self.sheet, self.header, self.dates, [permno, self.layout.asset], True)
+        if (tickers := latest_tickers(table)) is None:
+            message = f"Tickers in {self.sheet.name} repeat across securities, so assets are named by PERMNO."
+            self.findings.append(Finding("identifier", message))
+        self.layout.asset, self.layout.named_by = permno, self.layout.asset if tickers else None
+        self.tickers = tickers or {}
+
+    def _long_by(self, column: int, series: int | None = None) -> History:
+        self.unreadable, self.used = [], {"": self.header.names[column]}
+        own, trading = [column, *self.layout.factor], self.layout.trading.get("", ())
+        extra = [place for place in trading if place != column]
+        last = [] if series is None else [series]
+        table = DatedRows(self.sheet, self.header, self.dates, [self.layout.asset, *own, *extra, *last], True)
+        series_names: dict[str, int] = {}
+        series_of: list[Ints] = []
+        is_stooq = self.header.names[self.layout.asset].upper() == "<TICKER>"
+        assets: dict[str, int] = {}
+        pieces, nameless, n_rows = [], False, 0
+        for rows, (tickers, *cells) in table:
+            names, places = distinct(tickers)
+            names = [name.removesuffix(".US") for name in names] if is_stooq else names
+            names = [self.tickers.get(name, name) for name in names]
+            values, unreadable = self.numbers.read(cells[: len(own)])
+            traded = None
+            if extra:
+                more = self._aside(cells[len(own) : len(own) + len(extra)])
+                traded = traded_value(more[:, 0], more[:, 1] if len(extra) > 1 else values[:, 0])
+            values = self._from_crsp(values[:, :1], values[:, 1:] if len(own) > 1 else None)[:, 0]
+            is_wanted = np.array(
+                [bool(name) and name not in self.options.exclude for name in names], dtype=bool
+            )
+            self.unreadable += [
+                (int(rows[row]), names[places[row]], text)
+                for (row, _), text in unreadable.items()
+                if is_wanted[places[row]]
+            ]
+            piece = Cells(rows, numbered(names, is_wanted, assets)[places], values, traded)
+            if not is_wanted.all():
+                nameless |= "" in names and not np.isnan(values[places == names.index("")]).all()
+                piece = piece.where(is_wanted[places])
+            if last:
+                texts, which = distinct(cells[-1])
+                which = numbered(texts, np.ones(len(texts), dtype=bool), series_names)[which]
+                series_of.append(which[is_wanted[places]])
+            pieces.append(piece)
+            n_rows += len(piece.rows)
+            limits.require_shape(self.sheet.name, len(table.stamps), len(assets))
+            limits.require_variety(self.sheet.name, n_rows, len(table.stamps) * len(assets))
+        self._finish_rows(table)
+        if nameless:
+            self.findings.append(
+                Finding("skipped_rows", f"Rows of {self.sheet.name} without a ticker were left out.")
+            )
+        # BCpC and BCPC are two securities, but aapl beside AAPL is a slip.
+        names = [name.upper() if name.islower() and name.upper() in assets else name for name in assets]
+        if series is not None:
+            pieces = self._main_series(pieces, series_of, list(series_names), self.header.names[series])
+        return self._assembled(names, pieces)
+
+    def _main_series(
+        self, pieces: list[Cells], series: list[Ints], names: list[str], title: str
+    ) -> list[Cells]:
+        counts = np.bincount(np.concatenate(series), minlength=len(names))
+        order = main_series(names, counts, self.options.series, f"the column {title} of {self.sheet.name}")
+        if self.options.series is None:
+            message = (
+                f"Some assets have several rows for one date, and those with {title} {names[order[0]]} were "
+                "preferred. Set `series` to read one series alone, and to end this warning."
+            )
+            self.findings.append(Finding("series", message))
+        return [
+            piece.where(kept)
+            for piece, kept in zip(pieces, in_main_series(pieces, series, order), strict=True)
+        ]
