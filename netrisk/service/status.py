@@ -64,7 +64,7 @@ def portfolio_states(store: Store, wanted: Collection[str], models: Collection[s
     breaches, troubles = defaultdict(list), defaultdict(list)
     for model, name, day, *check in store.sql(_BREACHES).itertuples(index=False, name=None):
         if day == rows[model, name]["as_of"]:
-            breaches[model, name].append(Check(*check, breached=True).describe())
+            breaches[model, name].append(Check._make([*check, True]).describe())
     for matter in read_outbox(store.path).open:
         if matter.measure == TROUBLE:
             troubles[matter.model, matter.portfolio].append(matter.text)

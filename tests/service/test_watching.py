@@ -207,6 +207,7 @@ def test_a_held_period_alerts_from_a_run_and_the_service_and_the_books_are_still
         with site.process("schedule"):
             wait_for(lambda: len(server.received) == 3)
         site.write()
+        site.store.unlink()  # in a backfill it is an old period, which nobody has been told of
         assert [site.cli("run").code for _ in range(2)] == [0, 0]
     assert [outcome for _, outcome in told(server)] == ["held", "breach", "held", "skipped"]
     for sent in (server.received[place] for place in (0, 2, 3)):

@@ -76,7 +76,8 @@ class Books:
             raise SettingsError(f"The config has no portfolio {name!r}. {cure or 'Add it under portfolios'}.")
         settings = self._config.portfolios[name]
         holdings = self.record(settings.holdings, f"portfolios.{name}.holdings")
-        benchmark = settings.benchmark and self.record(settings.benchmark, f"portfolios.{name}.benchmark")
+        against = settings.benchmark
+        benchmark = self.record(against, f"portfolios.{name}.benchmark") if against else None
         return Book(name, settings, holdings, benchmark)
 
     def held(

@@ -59,7 +59,7 @@ def test_every_position_over_the_limit_is_named_unless_it_has_its_own():
 
 
 def test_a_fund_is_one_position():
-    forecast = FORECAST.with_stand_ins({"FUND": HELD.iloc[1:]})
+    forecast = FORECAST.with_stand_ins({"FUND": {**HELD.iloc[1:], "CASH": 1 - HELD.iloc[1:].sum()}})
     (row,) = rows({"position_share": 0.5}, forecast.risk({"FUND": 1, "W00": HELD["W00"]}))
     assert row[1:3] == ("FUND", pytest.approx(SHARES.iloc[1:].sum()))
 
