@@ -100,11 +100,11 @@ def _linked(table: pd.DataFrame | None) -> pd.Index:
 
 def _latest_values(observed: Observations, row: int) -> Floats:
     """The period's returns or, after a gap, where there is none, the moves that bridge it."""
-    period = observed.rows(row, row + 1)
-    returns: Floats = period.returns.values[0]
-    if period.moves is None or not len(period.moves):
-        return returns
-    return np.where(np.isnan(returns), np.fmax.reduce(period.moves.values), returns)
+    returns: Floats = observed.returns.values[row].copy()
+    if observed.moves is not None and (gaps := np.isnan(returns)).any():
+        moves = observed.moves.values[observed.ends[row - 1] if row else 0 : observed.ends[row], gaps]
+        returns[gaps] = np.fmax.reduce(moves, initial=np.nan)
+    return returns
 
 
 def _on_holiday(observed: Observations, row: int, returns: Floats) -> Mask:

@@ -18,7 +18,8 @@ _RULES = {
         LEFT JOIN (SELECT estimate_id, count(*) AS n FROM _members GROUP BY 1) USING (estimate_id)
         WHERE n IS DISTINCT FROM n_assets""",
     **{
-        f"lack their {what}": f"{_FORECAST} WHERE estimate_id NOT IN (SELECT estimate_id FROM {table})"
+        f"lack their {what}": f"""{_FORECAST}
+            ANTI JOIN (SELECT estimate_id FROM {table} GROUP BY 1) USING (estimate_id)"""
         for what, table in (
             ("factors", "_factors"),
             ("loadings", "_loadings"),
@@ -34,6 +35,7 @@ def find_damage(path: Path) -> list[str]:
     """A sentence for each fault. A file that is no store, or does not open at all, raises StoreError."""
     connection, _ = format.open_checked(path)
     with connection:
+        format.limit_memory(connection, path)
         n_bad = _bad_blocks(path)
         faults = [] if n_bad == 0 else [f"the table {table} cannot be read" for table in _unreadable(path)]
         if n_bad and not faults:
@@ -71,6 +73,7 @@ def _unreadable(path: Path) -> list[str]:
     for table in tables:
         try:
             with format.attach(path) as connection:  # a failed read may spoil the connection
+                format.limit_memory(connection, path)
                 connection.table(table).aggregate("max(hash(COLUMNS(*)))").fetchall()
         except duckdb.Error:
             found.append(table)

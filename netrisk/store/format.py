@@ -60,7 +60,7 @@ def quoted(path: Path) -> str:
 
 
 def limit_memory(connection: Connection, path: Path) -> None:
-    """Written blocks would otherwise stay cached, and memory would grow with the store."""
+    """Blocks would otherwise stay cached, and memory would grow with the store."""
     # Each thread needs a share of that, so their number must not follow the machine's.
     connection.execute("SET memory_limit = '160MB'; SET threads = 2")
     connection.execute("SET temp_directory = ?", [f"{path}.tmp"])

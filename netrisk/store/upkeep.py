@@ -18,7 +18,8 @@ REPLACED = ".replaced"
 _CELLS = """
 SELECT name, count(*) FROM (
     SELECT series_id, period FROM _cells WHERE superseded_at IS NULL GROUP BY ALL
-    HAVING count(*) > count(DISTINCT column_id) OR NOT bool_and(coalesce(isfinite(value), false))
+    HAVING count(*) > bit_count(bitstring_agg(column_id, 0, {most}))
+        OR NOT bool_and(coalesce(isfinite(value), false))
         OR (series_id, period) NOT IN (SELECT (series_id, period) FROM _rows WHERE superseded_at IS NULL)
 ) JOIN _series ON id = series_id GROUP BY ALL
 """
@@ -77,9 +78,10 @@ def compact(path: Path) -> tuple[int, int]:
 
 def _bad_inputs(edition: Edition) -> list[str]:
     with edition.reading() as connection:
+        (most,) = connection.execute("SELECT coalesce(max(column_id), 0) FROM _cells").fetchall()[0]
         faults = [
             f"{count} dates of its {name} have values that are repeated, stray or not finite"
-            for name, count in connection.execute(_CELLS).fetchall()
+            for name, count in connection.execute(_CELLS.format(most=most)).fetchall()
         ]
         for (view,) in connection.execute(
             "SELECT view_name FROM duckdb_views() WHERE NOT internal"

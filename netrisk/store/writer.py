@@ -118,6 +118,7 @@ class Writer:
         if self._connection is None and self.path.exists():
             self._connection, version = format.open_checked(self.path)
             if format.is_current(version):
+                format.limit_memory(self._connection, self._copy)
                 return self._connection
             return self._editable()
         return self._connection or self._editable()
