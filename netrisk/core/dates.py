@@ -1,6 +1,7 @@
 """Dates as people write them: every way to read one, and the way that a column of them bears out."""
 
 import calendar
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -118,7 +119,7 @@ def _from_numbers(numbers: list[str]) -> Readings | None:
     last = _year(numbers[2])
     year_first = _day(_year(numbers[0]), second, int(numbers[2])) if len(numbers[0]) == 2 else np.nan
     ways = (_day(last, second, first), _day(last, first, second), year_first)
-    return None if np.isnan(ways).all() else ways
+    return None if all(map(math.isnan, ways)) else ways
 
 
 def _year(digits: str) -> int:
@@ -129,7 +130,7 @@ def _year(digits: str) -> int:
 
 def _one(year: int, month: int, day: int | None = None) -> Readings | None:
     days = _day(year, month, day)
-    return None if np.isnan(days) else (days, days, days)
+    return None if math.isnan(days) else (days, days, days)
 
 
 def _day(year: int, month: int, day: int | None) -> float:

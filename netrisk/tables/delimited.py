@@ -22,6 +22,7 @@ from netrisk.tables.unfinished import is_cut
 BLOCK_BYTES = 16 * 2**20
 _HEAD_BYTES = 2**18
 _TAIL_BYTES = 2**21
+_PLAIN = re.compile(r"[-.0-9A-Za-z]*")
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -43,7 +44,7 @@ class TextSheet(Sheet):
         self._loose = self.delimiter == " " or any(f'{self.delimiter} "' in line for line in lines)
         self.head, self._lines_before = [], [self.skipped]
         for row, lines_read in self._rows("".join(lines)):
-            self.head.append([clean(cell) for cell in row])
+            self.head.append(row if _PLAIN.fullmatch("".join(row)) else [clean(cell) for cell in row])
             self._lines_before.append(self.skipped + lines_read)
         limits.require_shape(self.name, 0, max(map(len, self.head), default=0) // 10)
 

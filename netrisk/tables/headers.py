@@ -15,6 +15,8 @@ _ROW_NUMBERS = re.compile(r"(unnamed\d*|index|indexlevel\d+|level0)?")
 @lru_cache(maxsize=2**16)
 def key(name: str) -> str:
     """A name without case, accents, punctuation, numbering or units: '5. Adj Close ($)' is adjclose."""
+    if name.isascii() and name.isalnum():
+        return name.lower()
     name = re.sub(r"^\d+[a-z]?\. |(?<=\S)\s*[(\[](?!adj)[^()]*[)\]]", "", name.casefold())
     name = re.sub(r"(?<=close)\s*(adjusted )?close price adjusted for .*", "", name)  # Yahoo's tooltips
     return "".join(letter for letter in unicodedata.normalize("NFKD", name) if letter.isalnum())

@@ -74,7 +74,9 @@ class NumberReader:
                 unreadable[cell % n_rows, texts[cell // n_rows][0]] = text.strip()
         for code in self._missing_numbers.drop_nulls():
             values[values == code] = np.nan
-        self.n_bare += int(np.count_nonzero(np.abs(values) > 0)) - (self.n_percent - signed_before)
+        self.n_bare += int(np.count_nonzero(values > 0) + np.count_nonzero(values < 0)) - (
+            self.n_percent - signed_before
+        )
         return values, unreadable
 
     def _parse(self, cells: pl.Series) -> tuple[Floats, np.ndarray]:
