@@ -5,22 +5,27 @@ FROM _keys WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW _exposures AS
 SELECT estimate_id AS _id, name AS _asset, factor_id AS _factor, loading AS _loading FROM _loadings JOIN _assets ON id = asset_id;
 CREATE OR REPLACE VIEW _omega AS
-SELECT estimate_id AS _id, factor_a AS _a, factor_b AS _b, covariance AS _now, long_run AS _long_run, seasons AS _seasons, fade AS _fade
-FROM _factor_covariance JOIN _estimates USING (estimate_id);
+SELECT estimate_id AS _id, {_a: factor_a, _b: factor_b, _now: covariance, _far: long_run, _seasons: seasons::DOUBLE[]} AS _cell
+FROM _factor_covariance;
 CREATE OR REPLACE VIEW _specific AS
-SELECT estimate_id AS _id, name AS _asset, variance AS _now, long_run AS _long_run, seasons AS _seasons, fade AS _fade
-FROM _members JOIN _assets ON id = asset_id JOIN _estimates USING (estimate_id);
+SELECT estimate_id AS _id, name AS _asset, {_now: variance, _far: long_run, _seasons: seasons::DOUBLE[]} AS _cell
+FROM _members JOIN _assets ON id = asset_id;
+CREATE OR REPLACE VIEW _terms AS SELECT estimate_id AS _id, {_fade: fade, _cycle: coalesce(cycle, 1)} AS _term FROM _estimates;
 
--- One variance or covariance over h periods, as in core/horizon.py. _share is how much of period j they cover.
+-- DuckDB 1.4 must read these too. So: CASE and not if(), and no lambda inside another or in a correlated subquery.
+-- The horizon is as in core/horizon.py. For each season, _kept and _rest count its periods at today's level and the long run's.
 CREATE OR REPLACE MACRO _share(h, j) AS least(greatest(h - j, 0), 1);
-CREATE OR REPLACE MACRO _season(s, j) AS coalesce(s[j % len(s) + 1]::DOUBLE, 1);
-CREATE OR REPLACE MACRO _over(v, far, s, f, h) AS CASE
+CREATE OR REPLACE MACRO _faded(term, h) AS CASE
     WHEN NOT coalesce(h > 0 AND isfinite(h), false) THEN error('The horizon must be a positive number of periods.')
-    WHEN h <= 1 OR f IS NULL THEN v * h
-    ELSE (v / _season(s, 0) - far)
-            * list_sum(list_transform(range(least(len(f), ceil(h))::BIGINT), lambda _j: f[_j + 1] * _share(h, _j) * _season(s, _j)))
-        + far * coalesce(list_sum(list_transform(range(len(s)), lambda _j: _season(s, _j) * (floor(h / len(s)) + _share(h % len(s), _j)))), h)
+    WHEN term['_fade'] IS NULL THEN [h]
+    ELSE list_transform(term['_fade'], lambda _f, _j: _f * _share(h, _j - 1))
 END;
+CREATE OR REPLACE MACRO _kept_of(faded, n) AS
+list_transform(range(n), lambda _j: coalesce(list_sum(list_slice(faded, _j + 1, len(faded), n)), 0));
+CREATE OR REPLACE MACRO _rest_of(kept, n, h) AS list_transform(kept, lambda _k, _j: floor(h / n) + _share(h % n, _j - 1) - _k);
+CREATE OR REPLACE MACRO _over(cell, kept, rest) AS
+cell['_now'] * coalesce(list_dot_product(cell['_seasons'], kept) / cell['_seasons'][1], list_sum(kept))
++ coalesce(cell['_far'], 0) * coalesce(list_dot_product(cell['_seasons'], rest), list_sum(rest));
 
 CREATE OR REPLACE MACRO _estimate_at(on_date, model_name) AS (
     SELECT coalesce(arg_max(_id, _as_of), error('No such forecast. Check the date, and name the model with model_name := ...'))
@@ -30,21 +35,28 @@ CREATE OR REPLACE MACRO _estimate_at(on_date, model_name) AS (
 );
 
 -- Plain subqueries and lists: a join in here would be slow when the date comes from the caller's rows.
-CREATE OR REPLACE MACRO _row_of(estimate, asset_name, periods) AS {
+CREATE OR REPLACE MACRO _row_of(estimate, asset_name) AS {
     _loadings: (SELECT map(list(_factor), list(_loading)) FROM _exposures WHERE _id = estimate AND _asset = asset_name),
-    _variance: (SELECT _over(_now, _long_run, _seasons, _fade, periods) FROM _specific WHERE _id = estimate AND _asset = asset_name)
+    _own: (SELECT _cell FROM _specific WHERE _id = estimate AND _asset = asset_name)
 };
 CREATE OR REPLACE MACRO _common(omega, x, y) AS
 list_sum(list_transform(omega, lambda _t: x['_loadings'][_t['_a']] * _t['_covariance'] * y['_loadings'][_t['_b']]));
 
--- CASE, because DuckDB 1.4 cannot read an if() that DuckDB 2 has stored.
 CREATE OR REPLACE MACRO _pair(asset_a, asset_b, on_date, model_name, horizon, scaled) AS (
-    SELECT (_common(_o, _x, _y) + CASE WHEN asset_a = asset_b THEN _x['_variance'] ELSE 0 END)
-        / CASE WHEN scaled THEN sqrt((_common(_o, _x, _x) + _x['_variance']) * (_common(_o, _y, _y) + _y['_variance'])) ELSE 1 END
+    SELECT (_common(_o, _x, _y) + CASE WHEN asset_a = asset_b THEN _dx ELSE 0 END)
+        / CASE WHEN scaled THEN sqrt((_common(_o, _x, _x) + _dx) * (_common(_o, _y, _y) + _dy)) ELSE 1 END
     FROM (
-        SELECT _row_of(_chosen, asset_a, _h) AS _x, _row_of(_chosen, asset_b, _h) AS _y,
-               (SELECT list({_a: _a, _b: _b, _covariance: _over(_now, _long_run, _seasons, _fade, _h)}) FROM _omega WHERE _id = _chosen) AS _o
-        FROM (SELECT _estimate_at(on_date, model_name) AS _chosen, horizon::DOUBLE AS _h)
+        SELECT _x, _y, _over(_x['_own'], _kept, _rest) AS _dx, _over(_y['_own'], _kept, _rest) AS _dy,
+               list_transform(_cells, lambda _c: {_a: _c['_a'], _b: _c['_b'], _covariance: _over(_c, _kept, _rest)}) AS _o
+        FROM (SELECT *, _rest_of(_kept, _n, _h) AS _rest
+        FROM (SELECT *, _kept_of(_weights, _n) AS _kept
+        FROM (SELECT *, _faded(_its_term, _h) AS _weights, _its_term['_cycle'] AS _n
+        FROM (
+            SELECT _row_of(_chosen, asset_a) AS _x, _row_of(_chosen, asset_b) AS _y, horizon::DOUBLE AS _h,
+                   (SELECT _term FROM _terms WHERE _id = _chosen) AS _its_term,
+                   (SELECT list(_cell) FROM _omega WHERE _id = _chosen) AS _cells
+            FROM (SELECT _estimate_at(on_date, model_name) AS _chosen)
+        ))))
     )
 );
 CREATE OR REPLACE MACRO covariance(asset_a, asset_b, on_date := NULL, model_name := NULL, horizon := 1) AS
@@ -54,20 +66,26 @@ _pair(asset_a, asset_b, on_date, model_name, horizon, true);
 
 CREATE OR REPLACE MACRO covariance_matrix(on_date := NULL, model_name := NULL, horizon := 1) AS TABLE
 WITH _b AS MATERIALIZED (FROM _exposures WHERE _id = _estimate_at(on_date, model_name)),
+_ahead AS MATERIALIZED (
+    SELECT *, _rest_of(_kept, _n, _h) AS _rest
+    FROM (SELECT *, _kept_of(_weights, _n) AS _kept
+    FROM (SELECT *, _faded(_term, _h) AS _weights, _term['_cycle'] AS _n
+    FROM (SELECT _term, horizon::DOUBLE AS _h FROM _terms WHERE _id = _estimate_at(on_date, model_name))))
+),
 _o AS MATERIALIZED (
-    SELECT _a, _omega._b, _over(_now, _long_run, _seasons, _fade, horizon::DOUBLE) AS _covariance
-    FROM _omega WHERE _id = _estimate_at(on_date, model_name)
+    SELECT _cell['_a'] AS _a, _cell['_b'] AS _b, _over(_cell, _kept, _rest) AS _covariance
+    FROM _omega, _ahead WHERE _id = _estimate_at(on_date, model_name)
 ),
 _moves AS (
     SELECT _asset, _o._b AS _factor, sum(_loading * _covariance) AS _move
     FROM _b JOIN _o ON _o._a = _factor GROUP BY ALL
 ),
-_terms AS (
-    SELECT _moves._asset AS asset_a, _b._asset AS asset_b, _move * _loading AS _term FROM _moves JOIN _b USING (_factor)
+_parts AS (
+    SELECT _moves._asset AS asset_a, _b._asset AS asset_b, _move * _loading AS _part FROM _moves JOIN _b USING (_factor)
     UNION ALL
-    SELECT _asset, _asset, _over(_now, _long_run, _seasons, _fade, horizon::DOUBLE) FROM _specific WHERE _id = _estimate_at(on_date, model_name)
+    SELECT _asset, _asset, _over(_cell, _kept, _rest) FROM _specific, _ahead WHERE _id = _estimate_at(on_date, model_name)
 )
-SELECT asset_a, asset_b, sum(_term) AS covariance FROM _terms GROUP BY ALL;
+SELECT asset_a, asset_b, sum(_part) AS covariance FROM _parts GROUP BY ALL;
 
 CREATE OR REPLACE MACRO correlation_matrix(on_date := NULL, model_name := NULL, horizon := 1) AS TABLE
 WITH _c AS MATERIALIZED (FROM covariance_matrix(on_date := on_date, model_name := model_name, horizon := horizon)),
