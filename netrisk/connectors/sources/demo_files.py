@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netrisk.connectors.sources.simulated_days import simulate_days
+from netrisk.connectors.sources.simulated_days import SimulatedDays, simulate_days
 
 _HELD, _QUARTERS, _WEEKS = 30, 4, 13
 _INVESTED, _CASH = 9_600_000, 400_000
@@ -11,7 +11,7 @@ _INVESTED, _CASH = 9_600_000, 400_000
 
 def demo_files() -> dict[str, str]:
     """Each file's text, by name. holdings.csv, broker.csv and the last date of positions.csv are one book."""
-    market, rng = simulate_days(), np.random.default_rng(1)
+    market, rng = _lasting_first(simulate_days()), np.random.default_rng(1)
     closes = market.prices.round(4).resample("W-FRI").last()
     lasting = closes.columns[closes.notna().all()]
     appeal = pd.Series(rng.normal(0, 0.35, len(lasting)), lasting)
@@ -43,6 +43,15 @@ def demo_files() -> dict[str, str]:
     }
     files = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     return files | {"broker.csv": _statement(day, shares, prices, values)}
+
+
+def _lasting_first(market: SimulatedDays) -> SimulatedDays:
+    """The first tickers, which examples name, go to assets that never lack a price."""
+    order = np.argsort(market.prices.isna().any().to_numpy(), kind="stable")
+    prices, volumes = (
+        each.iloc[:, order].set_axis(each.columns, axis=1) for each in (market.prices, market.volumes)
+    )
+    return SimulatedDays(prices, volumes, market.labels.iloc[order].set_axis(market.labels.index))
 
 
 def _statement(day: pd.Timestamp, shares: pd.Series, prices: pd.Series, values: pd.Series) -> str:
