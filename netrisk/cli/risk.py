@@ -82,7 +82,7 @@ def risk(
             else f"fractions per {portfolios.noun_of(forecast)} unless annualised"
         )
         tell(f"Contributions to the {view.measure}, as {units}.")
-        print_table(view.split(tried or before, by.value).assign(as_of=forecast.as_of), style)
+        print_table(view.split(tried or before, by.value), style)
     else:
         books = {"before": before, "after": tried.after} if tried else {"": before}
         rows = [

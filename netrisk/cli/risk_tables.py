@@ -65,7 +65,8 @@ class View:
         table = part.contributions(by)
         if isinstance(part, WhatIf) and by == "holding":
             table = part.holdings.join(table)
-        elif by == "source" and not isinstance(part, WhatIf):
+        table["as_of"] = (part.after if isinstance(part, WhatIf) else part).forecast.as_of
+        if by == "source" and not isinstance(part, WhatIf):
             table["label"] = table.rename(index=SOURCE_WORDS).index
         return table.reset_index()
 
