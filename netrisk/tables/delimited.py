@@ -22,6 +22,7 @@ from netrisk.tables.unfinished import is_cut
 BLOCK_BYTES = 16 * 2**20
 _HEAD_BYTES = 2**18
 _TAIL_BYTES = 2**21
+_PADDING = re.compile(rb'(?<!\x00)\x00{1,255}(?=[,;|\t"\r\n])')
 _PLAIN = re.compile(r"[-.0-9A-Za-z]*")
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
@@ -63,7 +64,7 @@ class TextSheet(Sheet):
 
     def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
         to_skip, self._tail = self._lines_before[start], b""
-        for block in self._file.blocks(BLOCK_BYTES):
+        for block in self._unpadded(BLOCK_BYTES):
             place = 0
             while to_skip and place < len(block):
                 place, to_skip = block.find(b"\n", place) + 1 or len(block), to_skip - 1
@@ -71,9 +72,18 @@ class TextSheet(Sheet):
             if block:
                 yield self._cells(block, list(columns), width)
 
+    def _unpadded(self, size: int) -> Iterator[bytes]:
+        """Fixed-width exports pad their cells with zero bytes. A crash leaves whole blocks of them."""
+        for block in self._file.blocks(size):
+            if b"\x00" in block and b"\x00" in (block := _PADDING.sub(b"", block)):
+                raise InputError(
+                    f"{self.name} is not text, or is damaged: it holds zero bytes. Save it again."
+                )
+            yield block
+
     def _first_lines(self) -> list[str]:
         lines: list[str] = []
-        for block in self._file.blocks(_HEAD_BYTES):
+        for block in self._unpadded(_HEAD_BYTES):
             if not lines:
                 _require_table(block[:4000], self.name)
             room = self.skipped + HEAD_ROWS - len(lines)

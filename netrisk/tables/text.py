@@ -125,8 +125,6 @@ class TextFile:
                 piece = stream.read(size)
 
     def _as_utf8(self, block: bytes) -> bytes:
-        if b"\x00" in block:  # fixed-width exports pad their cells with it
-            block = block.replace(b"\x00", b"")
         if block.isascii():
             return block
         try:

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from netrisk.connectors.sources import files
+from netrisk.core.errors import InputError
 from netrisk.tables import unfinished
 from tests.connectors.helpers import assert_returns, daily_prices, found, load, plain_returns, stacked, write
 
@@ -66,3 +67,10 @@ def test_a_writer_that_pauses_between_rows(tmp_path, monkeypatch):
     with writer:
         assert "still being written" in load(prices=path).findings[0].message
     assert not load(prices=path).findings
+
+
+def test_zero_bytes_are_padding_or_damage(tmp_path):
+    text = PRICES.to_csv()
+    assert_returns(load(prices=write(tmp_path / "p", text.replace("AAA", "AAA\0\0"))), EXPECTED)
+    with pytest.raises(InputError, match="damaged"):
+        load(prices=write(tmp_path / "p", text[:1000] + "\0" * 512 + text[1512:]))

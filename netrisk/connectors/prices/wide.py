@@ -102,8 +102,7 @@ def _joined(tiles: list[tuple[int, int, Floats]], n_rows: int, n_columns: int) -
     """One matrix from (top row, left column, values), freeing each tile as it is placed."""
     if len(tiles) == 1:
         return tiles[0][2]
-    by_columns = tiles[-1][1] > 0
-    whole = np.empty((n_rows, n_columns), order="F" if by_columns else "C")
+    whole = np.empty((n_rows, n_columns), order="F")
     while tiles:
         top, left, values = tiles.pop()
         whole[top : top + values.shape[0], left : left + values.shape[1]] = values
