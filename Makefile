@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint install install-dev
+.PHONY: demo test test-pandas2 lint install install-dev
 
 demo: install
 	$(BIN)/netrisk demo
@@ -11,6 +11,11 @@ demo: install
 
 test: install-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+
+# The oldest pandas that is allowed, on the tests where labels and dates pass through it.
+test-pandas2: install-dev .venv/pandas2
+	PYTHONPATH=.venv/pandas2 $(BIN)/python -m pytest -q -p no:cacheprovider \
+		tests/core/test_forecast.py tests/core/test_network.py tests/core/test_panel.py tests/interface
 
 lint: install-dev
 	$(BIN)/ruff check .
@@ -28,6 +33,9 @@ install-dev: .venv/installed-dev
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) -e ".[dev]"
 	touch $@ .venv/installed
+
+.venv/pandas2: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --target $@ pandas==2.3.3
 
 $(BIN)/pip:
 	$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'netrisk needs Python 3.11 or later: make PYTHON=python3.11')"
