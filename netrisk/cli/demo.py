@@ -20,7 +20,7 @@ portfolios:
       tracking_error: 10%
       beta: [0.7, 1.4]
       sector_share: 35%
-      active_style_exposure: {momentum: 0.5}
+      active_style_exposure: {momentum: 0.3}
 scenarios:
   energy-slump: {market: -5%, sectors: {Energy: -20%}}
 """

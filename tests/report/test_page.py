@@ -10,7 +10,8 @@ import pytest
 
 import netrisk
 from netrisk.report import write_report
-from netrisk.report.sections.record import verdict
+from netrisk.report.blocks import Answer
+from netrisk.report.sections.record import verdict, with_tracking_error
 from tests.answers import (
     AWKWARD,
     BOLD,
@@ -209,3 +210,11 @@ def test_the_verdict_follows_the_evidence(count, scale, breaches, headline):
         {"z": scale * z / np.sqrt(np.mean(z**2)), "breach": np.isin(range(count), breaches)}
     )
     assert verdict(scored, "week").headline == headline
+
+
+@pytest.mark.parametrize(("scale", "headline"), [(1, "Yes, so far"), (1.3, "Partly: bets were riskier")])
+def test_a_wrong_tracking_error_spoils_a_good_verdict(scale, headline):
+    z = np.random.default_rng(0).normal(size=500)
+    good = Answer("Yes, so far", "It was 1.01 times the forecast.", "good")
+    answer = with_tracking_error(good, scale**2 * z**2 / np.mean(z**2))
+    assert answer.headline == headline and f"its tracking error {scale:.2f}" in answer.detail

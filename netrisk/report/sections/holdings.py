@@ -32,7 +32,7 @@ def all_holdings(subject: Subject) -> Section:
         active = subject.beside_the_benchmark("asset")[["benchmark", "active"]]
         table = table.join(active.rename(index=str).reindex(names[is_plain]))
     if abs(cash := 1 - table["weight"].sum()) > _LEAST_CASH:
-        table = pd.concat([table, pd.DataFrame({"weight": cash, "note": "No risk"}, index=["Cash"])])
+        table = pd.concat([table, pd.DataFrame({"weight": cash}, index=["Cash"])])
     if subject.value:
         table["value"] = table["weight"] * subject.value
     columns = {

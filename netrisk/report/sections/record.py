@@ -22,7 +22,7 @@ def has_it_been_right(subject: Subject) -> Section:
     answer = verdict(scored, subject.noun)
     if "active_z" in scored and len(active := scored["active_z"].dropna()) >= _FEWEST:
         squares["Against the benchmark"] = active**2
-        answer = _with_tracking_error(answer, active.to_numpy() ** 2)
+        answer = with_tracking_error(answer, active.to_numpy() ** 2)
     blocks = [_breaches(scored, subject)] if len(scored) else []
     blocks += bias_chart("Rolling bias of this portfolio", squares, subject)
     if subject.left_out:
@@ -36,7 +36,7 @@ def _is_clearly_off(squares: Floats) -> bool:
     return is_off and abs(squares.mean() - 1) > margin(squares)
 
 
-def _with_tracking_error(answer: Answer, squares: Floats) -> Answer:
+def with_tracking_error(answer: Answer, squares: Floats) -> Answer:
     bias = math.sqrt(squares.mean())
     detail = answer.detail.replace(
         " times the forecast.", f" times the forecast, and its tracking error {bias:.2f}."
