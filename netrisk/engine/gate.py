@@ -14,6 +14,7 @@ from netrisk.core.observations import Observations
 _FEWEST_LOST = 3  # in a tiny universe one delisting is already a large share
 _UNCHANGED_SHARE = 0.9
 _LONGEST_HOLIDAY = pd.Timedelta(days=13)  # from a market's last close; Japan's longest took 11
+EARLY_CLOSE = pd.Timedelta(days=5)  # a period may end this long before its label: a weekend and holidays
 _YEAR = pd.Timedelta(days=366)
 
 
@@ -38,9 +39,7 @@ def periods_over(observed: Observations) -> int:
     days = periods if observed.moves is None else observed.moves.periods
     left = pd.bdate_range(now, periods[count], inclusive="right")
     is_last = count + 1 == len(periods)
-    return count + (
-        is_last and (days[-1] <= now or not len(left)) and periods[count] - now < pd.Timedelta(days=5)
-    )
+    return count + (is_last and (days[-1] <= now or not len(left)) and periods[count] - now < EARLY_CLOSE)
 
 
 def is_shut(source: Observations, day: pd.Timestamp) -> bool:

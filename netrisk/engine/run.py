@@ -141,9 +141,7 @@ class _Run:
         recorder.add_findings(revision_findings(intake.revised) + self.findings)
         for day, reason in intake.set_aside.items():
             self._note_held(day, reason)
-        for model in recorder.models.values():
-            for day in [day for day in model.origins if day > intake.observed.returns.periods[-1]]:
-                recorder.withdraw(model, day)
+        recorder.withdraw_after(intake.observed.returns.periods[-1])
 
     def update(
         self,

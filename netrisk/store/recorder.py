@@ -91,7 +91,7 @@ class Recorder:
             row = {"model_id": self.models[name].model_id, "model": name, "settings": origin.settings}
             self._inserts.append(("_models", row))
         model, day = self.models[name], forecast.as_of
-        self.withdraw(model, day)
+        self._withdraw(model, day)
         model.origins[day], model.versions[day] = origin, model.versions.get(day, 0) + 1
         self._estimates.append(
             estimate_of(forecast)
@@ -112,10 +112,11 @@ class Recorder:
         if self._rows_held >= _ROWS_HELD:
             self._write_held()
 
-    def withdraw(self, model: StoredModel, day: pd.Timestamp) -> None:
-        """End the period's current forecast, if it has one. It stays readable as an earlier version."""
-        if model.origins.pop(day, None):
-            self._replaced.append((model.model_id, day))
+    def withdraw_after(self, last: pd.Timestamp) -> None:
+        """End the forecasts of later periods. They stay readable as earlier versions."""
+        for model in self.models.values():
+            for day in [day for day in model.origins if day > last]:
+                self._withdraw(model, day)
 
     def publish(self, watch: Watch | None = None) -> None:
         """Make all that was added visible at once. If there is nothing new, the file is not touched."""
@@ -135,6 +136,10 @@ class Recorder:
             if writer.has_changes:
                 self._write_records(written_at)
         writer.publish()
+
+    def _withdraw(self, model: StoredModel, day: pd.Timestamp) -> None:
+        if model.origins.pop(day, None):
+            self._replaced.append((model.model_id, day))
 
     def _write_held(self) -> None:
         for table, held in self._held.items():

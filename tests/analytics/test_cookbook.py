@@ -32,36 +32,26 @@ def expected(store):
         pd.Series({"SIM0001": 0.5, "SIM0002": 0.7, "SIM0003": -0.2}),
     )
     hedges = rho["SIM0001"].drop("SIM0001").nlargest(5).index
-    means = last.loadings.filter(regex="^factor_").groupby(last.groups).mean()
+    means = last.loadings.filter(regex="^style:").sort_index(axis=1).groupby(last.groups).mean()
     rises = (last.specific_variance / every[-14].specific_variance) ** 0.5 - 1
     surprises = (
         (store.returns().iloc[-1] / every[-2].volatility).dropna().sort_values(key=abs, ascending=False)
     )
-    alphas = analytics.tuning_history(every)["alpha"]
     return {
         "The most volatile assets": ("annualised_volatility", scales.nlargest(10) * 52**0.5),
         "The best hedges for an asset": ("hedge_ratio", sigma.loc[hedges, "SIM0001"] / scales[hedges] ** 2),
-        "The most correlated pairs": (
-            "correlation",
-            np.sort(rho.to_numpy()[np.triu_indices(len(rho), 1)])[:-11:-1],
-        ),
         "A portfolio's volatility": ("annualised_volatility", [last.risk(weights).annualised_volatility]),
-        "Mean loadings by sector": ("mean_loading", means.stack()),
+        "Style exposures by sector": ("exposure", means.stack()),
         "A pair's correlation": (
             "correlation",
             analytics.pair_history(every, "SIM0001", "SIM0002")["correlation"],
         ),
-        "The first factor's volatility": (
-            "annualised_volatility",
-            [(52 * each.factor_covariance.iloc[0, 0]) ** 0.5 for each in every],
-        ),
-        "The first factor's worst weeks": (
+        "Momentum's worst weeks": (
             "factor_return",
-            sorted(each.factor_returns["factor_1"] for each in every)[:5],
+            sorted(pd.DataFrame(each.factor_returns for each in every)["style:momentum"].dropna())[:5],
         ),
         "Whose specific risk rose most in a quarter": ("rise", rises.nlargest(10)),
         "The latest week's surprises": ("z", surprises.head(10)),
-        "Tuning by year": ("alpha", alphas.groupby(alphas.index.year).median()),
     }
 
 

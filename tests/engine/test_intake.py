@@ -150,6 +150,7 @@ def test_restating_withdraws_a_future_that_was_stored(world, monkeypatch):
     then = pd.Timestamp.now("UTC")
     monkeypatch.setattr(gate, "today", lambda: world.days[20].date())
     world.write(world.prices.loc[: world.days[20]])
+    assert "future" in [one.kind for one in world.run().findings]
     world.run(restate_from=20)
     with netrisk.open(world.store) as store:
         assert store.dates()[-1] == store.days().index[-1] == world.days[20]

@@ -1,3 +1,4 @@
+import gzip
 import json
 import lzma
 from pathlib import Path
@@ -8,47 +9,74 @@ import pandas as pd
 import pytest
 
 import netrisk
+from netrisk.connectors import load_market
 from netrisk.core.errors import StoreError
 from netrisk.store import format
+from netrisk.store.upkeep import verify
 from tests.operating import Site, identity
+from tests.store.make_fixture import held_at
 
 
 def unpack(folder, version):
-    """The stored sample of a format, with its source, and the covariances that were recorded beside it."""
+    """The stored sample of a format, with its source, and what was recorded beside it."""
     sample = Path(__file__).parent / "fixtures" / f"format-{version}"
     record = json.loads(sample.with_suffix(".json").read_text())
-    site = Site(folder, **record["settings"])
+    site = Site(folder, **{"returns": None} | record["settings"])
     site.store.write_bytes(lzma.decompress(sample.with_suffix(".duckdb.xz").read_bytes()))
-    for name in ("returns.csv", "sectors.csv"):
+    for name in [name for name in record if name.endswith(".csv")]:
         (folder / name).write_text(record[name])
-    site.returns = pd.read_csv(folder / "returns.csv", index_col=0, parse_dates=True)
-    return site, record["covariances_known_at"]
+    site.returns = load_market(site.config).returns.to_frame()
+    return site, record
 
 
-def assert_reads_back(site, recorded):
+def assert_reads_back(site, record):
     with netrisk.open(site.store) as store:
-        for moment, covariances in recorded.items():
-            found = {f"{one.as_of:%Y-%m-%d}": one.covariance() for one in store.forecasts(known_at=moment)}
-            assert list(found) == list(covariances)
-            np.testing.assert_allclose(list(found.values()), list(covariances.values()), rtol=1e-12)
-        np.testing.assert_allclose(store.returns().iloc[:22], site.returns.iloc[:22], rtol=1e-12)
+        for horizon, key in ((1, "covariances_known_at"), (13, "quarters_known_at")):
+            for moment, covariances in record.get(key, {}).items():
+                found = held_at(store, moment, horizon)
+                assert list(found) == list(covariances)
+                np.testing.assert_allclose(list(found.values()), list(covariances.values()), rtol=1e-12)
+        stored = site.returns.iloc[:-2]
+        np.testing.assert_allclose(store.returns().loc[stored.index], stored, rtol=1e-12, atol=1e-15)
         assert store.is_simulated and store.backtest("risk").verdict == "A sample."
 
 
 @pytest.mark.parametrize("version", range(1, format.FORMAT_VERSION + 1))
 def test_the_sample_of_each_format_reads_back_and_is_continued(tmp_path, version):
-    site, recorded = unpack(tmp_path, version)
-    assert_reads_back(site, recorded)
+    site, record = unpack(tmp_path, version)
+    assert_reads_back(site, record)
+    with netrisk.open(site.store) as store:
+        for view, count in record.get("rows", {}).items():
+            assert len(store.sql(f"FROM {view}")) == count
     report = site.run()
-    assert report.models[0].added == site.days[22:] and report.revised.empty
-    assert_reads_back(site, recorded)
+    assert report.models[0].added == site.days[-2:] and report.revised.empty
+    assert_reads_back(site, record)
+    assert verify(site.store) == []
 
 
 def test_the_schema_changes_only_with_the_format_version(tmp_path):
-    old, new = unpack(tmp_path / "old", format.FORMAT_VERSION)[0], Site(tmp_path / "new", 20)
+    new = Site(tmp_path / "new", 20)
     new.run()
     columns = "SELECT table_name, column_name, data_type FROM information_schema.columns ORDER BY ALL"
-    pd.testing.assert_frame_equal(old.sql(columns), new.sql(columns))
+    for version in range(1, format.FORMAT_VERSION + 1):
+        pd.testing.assert_frame_equal(
+            unpack(tmp_path / str(version), version)[0].sql(columns), new.sql(columns)
+        )
+
+
+def test_a_released_store_is_carried_on_with_days_and_says_from_when(shared, tmp_path):
+    released, site = shared / "data/released/58cb61a", Site(tmp_path)
+    for path in (released / "inputs").iterdir():
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    site.store.write_bytes(gzip.decompress((released / "risk.duckdb.gz").read_bytes()))
+    before = site.sql("FROM loadings_versions ORDER BY ALL")
+    result = site.cli("run", "--model", "default", "--until", "2017-10-06")
+    assert result.code == 0 and "From 2017-10-06 on the model is the newer one" in result.err
+    assert site.sql("FROM loadings_versions WHERE as_of < '2017-10-06' ORDER BY ALL").equals(before)
+    assert site.cli("run", "--model", "default", "--until", "2017-10-06", "--store", "new.duckdb").code == 0
+    with netrisk.open(site.store) as store, netrisk.open(tmp_path / "new.duckdb") as new:
+        pd.testing.assert_frame_equal(store.days(), new.days())
+        np.testing.assert_allclose(store.forecast().covariance(), new.forecast().covariance(), rtol=1e-6)
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ import pandas as pd
 
 from netrisk.connectors import Market
 from netrisk.core.errors import InputError, listed
+from netrisk.core.findings import Finding
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
 from netrisk.engine.feed.merging import Leeway, keep_prices, merge
@@ -44,6 +45,14 @@ class Intake:
         self._periods, self.findings = joined_periods(
             stored[RETURNS], source[RETURNS], config.frequency, request.force
         )
+        if self._periods[-1] > max(
+            source[RETURNS].periods[-1], pd.Timestamp(gate.today()) + gate.EARLY_CLOSE
+        ):
+            message = (
+                f"The store reaches to {self._periods[-1]:%Y-%m-%d}, which is in the future. Check the clock, "
+                f"or withdraw those periods: netrisk run --restate-from {source[RETURNS].periods[-1]:%Y-%m-%d}"
+            )
+            self.findings.append(Finding("future", message))
         lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
         self.changes = merge(stored, source, self._periods, self._leeway)
 
