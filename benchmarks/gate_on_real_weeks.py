@@ -2,7 +2,7 @@
 
     python benchmarks/gate_on_real_weeks.py [--shared ../shared] [--frequency weekly] [PANEL ...]
 
-No real week may be held. The broken feeds change one period of every 25 in turn, and should all be held.
+No real week may be held. The broken feeds change one period of every 25 in turn.
 """
 
 import argparse

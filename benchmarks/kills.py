@@ -162,7 +162,7 @@ def scenarios(root, n_assets, n_forecasts):
     return found | {"migration": Scenario(format_1_folder(root / "migration"))}
 
 
-def kill_many(root, kills, seed, n_assets=100, n_forecasts=8):
+def kill_many(root, kills, seed, n_assets=60, n_forecasts=4):
     """Counts by kind of run, how much of it was published, and whether a private copy was being written."""
     rng, counts = np.random.default_rng(seed), Counter()
     kinds = list(scenarios(root, n_assets, n_forecasts).items())

@@ -49,8 +49,9 @@ class Intake:
             source[RETURNS].periods[-1], pd.Timestamp(gate.today()) + gate.EARLY_CLOSE
         ):
             message = (
-                f"The store reaches to {self._periods[-1]:%Y-%m-%d}, which is in the future. Check the clock, "
-                f"or withdraw those periods: netrisk run --restate-from {source[RETURNS].periods[-1]:%Y-%m-%d}"
+                f"The store reaches to {self._periods[-1]:%Y-%m-%d}, which is in the future. Check the "
+                "clock, or withdraw those periods: "
+                f"netrisk run --restate-from {source[RETURNS].periods[-1]:%Y-%m-%d}"
             )
             self.findings.append(Finding("future", message))
         lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
