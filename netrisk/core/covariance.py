@@ -29,7 +29,7 @@ class Estimate:
     evaluations: int  # grid points at which C_L was computed
     eigenvalues: tuple[float, ...]  # the leading ones, as shares of total variance, before shrinkage
     shrunk_eigenvalues: tuple[float, ...]  # the same after shrinkage, as shares of the unshrunk total
-    regime: float = 1.0  # the multiplier that calibration applied
+    regime: float = 1.0  # the multiplier that calibration applied to the market's variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats, Mask
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.inverse import Inverse, SparseInverse
 
 _FEW = 16  # up to this many gaps cost less to solve for than a new factorisation does
@@ -80,7 +80,7 @@ class FactorForm:
 
     def exposures(self, weights: Floats) -> Floats:
         """Bᵀ w, for weights of shape p or p × n."""
-        return np.concatenate([self.dense_loadings.T @ weights, self.sparse_loadings.T @ weights])
+        return np.concatenate([self.dense_loadings.T @ weights, self._sparse_transposed @ weights])
 
     def factor_covariance_times(self, exposures: Floats) -> Floats:
         """Ω e, for exposures of shape k + g or (k + g) × n."""
@@ -101,7 +101,26 @@ class FactorForm:
     def diagonal(self) -> Floats:
         """Each asset's variance."""
         dense = np.vecdot(self.dense_loadings @ self.dense_covariance, self.dense_loadings)
-        return dense + self.sparse_loadings.power(2) @ self.sparse_variances + self.specific
+        return dense + self._residual_variances()
+
+    def sparse_means(self, values: Floats) -> Floats:
+        """For each sparse factor, the mean of `values` (p) weighted by its squared loadings."""
+        rest, count = self.sparse_loadings, len(self.sparse_variances)
+        sums = np.bincount(rest.indices, rest.data**2 * values[self._entry_assets], count)
+        return sums / np.bincount(rest.indices, rest.data**2, count)
+
+    def _residual_variances(self) -> Floats:
+        rest = self.sparse_loadings
+        parts = rest.data**2 * self.sparse_variances[rest.indices]
+        return np.bincount(self._entry_assets, parts, len(self.specific)) + self.specific
+
+    @cached_property
+    def _entry_assets(self) -> Ints:
+        return np.arange(len(self.specific)).repeat(np.diff(self.sparse_loadings.indptr))
+
+    @cached_property
+    def _sparse_transposed(self) -> sparse.csc_array:
+        return self.sparse_loadings.T
 
     def matrix(self) -> Floats:
         """Σ itself, p × p."""
@@ -143,7 +162,7 @@ class FactorForm:
     def residuals(self, returns: Floats) -> tuple[Floats, Floats]:
         """What the dense factors' expected returns leave of the returns (p), and the variance of that."""
         moves, doubt = self._inverse.dense_posterior(returns)
-        rest = self.sparse_loadings.power(2) @ self.sparse_variances + self.specific
+        rest = self._residual_variances()
         fitted = np.vecdot(self.dense_loadings @ doubt, self.dense_loadings)
         return returns - self.dense_loadings @ moves, np.maximum(rest - fitted, 1e-6 * rest)
 
@@ -158,8 +177,8 @@ class FactorForm:
         return Inverse(self.dense_loadings, self.dense_covariance, rest)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A sparse factorisation cannot travel to a Dask worker."""
-        return {name: value for name, value in vars(self).items() if name != "_inverse"}
+        """Without what is cached: a sparse factorisation cannot travel to a worker."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def is_sound(self) -> bool:
         """True if every number is finite and Σ is positive definite."""

@@ -19,7 +19,7 @@ from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.alignment import turn_for
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.assembly import Claim, Lessons, assemble, learn, of_assets, period_return
+from netrisk.strategies.risk_model.learning.assembly import Claim, Lessons, assemble, learn, of_assets
 
 _UNDATED_YEAR = 52
 
@@ -64,7 +64,7 @@ def finish_period(
         return None, replace(state, previous=None)
     fit, previous, lessons, r = draft.fit, state.previous, state.lessons, draft.estimate.n_factors
     places = places_in(previous.names, draft.names) if previous else np.full(len(draft.names), -1)
-    latest, names = period_return(draft.latest), [f"factor_{number + 1}" for number in range(r)]
+    latest, names = draft.latest, [f"factor_{number + 1}" for number in range(r)]
     term: TermStructure | None = None
     claim: Claim | None = None
     if isinstance(fit, FactorForm):
@@ -72,9 +72,9 @@ def finish_period(
     else:
         style_returns: dict[str, float] = {}
         if previous and previous.claim:
-            rows = np.full((len(previous.names), draft.latest.shape[1]), np.nan)
-            rows[places[places >= 0]] = draft.latest[places >= 0]
-            lessons, style_returns = learn(lessons, previous.claim, rows, settings.cadence.pace)
+            realised = np.full(len(previous.names), np.nan)
+            realised[places[places >= 0]] = latest[places >= 0]
+            lessons, style_returns = learn(lessons, previous.claim, realised, settings.cadence.pace)
         form, term, claim = assemble(fit, lessons, settings.cadence.pace)
         form, term, members = of_assets(form, term, fit.spreads)
         form, term = _in_base_currency(form, term, draft)
@@ -102,7 +102,7 @@ def finish_period(
         else window.assets[np.sort(draft.columns)],
         factors=tuple(names),
         frequency=settings.frequency,
-        estimate=replace(draft.estimate, regime=lessons.calibration.regime),
+        estimate=replace(draft.estimate, regime=float(1 + lessons.calibration.excess[0])),
         cash=draft.cash,
         _form=form.take(given_order),
         _history=draft.history[given_order],

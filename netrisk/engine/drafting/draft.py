@@ -42,7 +42,7 @@ class Draft:
     columns: Ints
     names: np.ndarray
     fit: WindowFit | FactorForm  # the paper's model learns nothing, so its form is final
-    latest: Floats  # the newest period's local returns, assets × rows
+    latest: Floats  # the newest period's local returns
     estimate: Estimate
     history: Ints
     groups: np.ndarray
@@ -71,7 +71,7 @@ def draft_period(
     columns, clock = columns[layout.order], window.clock
     values, history, findings = window.cleaned(columns)
     # The first test is cheap, and nearly always enough.
-    if not (np.nan_to_num(values[0]).any() or np.nan_to_num(values).any()):
+    if not ((np.abs(values[0]) > 0).any() or (np.abs(values) > 0).any()):
         return None, None
     factors = warm.factors.rolled(values.shape[1], int(clock.counts[-1])) if warm else None
     rates, start = window.spaced(window.rates, 0.0), None
@@ -93,14 +93,14 @@ def draft_period(
         columns=columns,
         names=layout.names,
         fit=fit,
-        latest=values[:, clock.starts[-1] :].copy(),
+        latest=_compounded(values[:, clock.starts[-1] :]),
         estimate=_estimate(estimator),
         history=np.append(history, np.full(len(deposits), history.max())).astype(np.int32),
         groups=np.append(layout.group_names[0][layout.levels[0].member_of], unlabelled),
         regions=None if layout.regions is None else np.append(layout.regions, unlabelled),
         currencies=window.currencies,
         currency_of=window.currency_of[columns],
-        currency_returns=np.prod(1 + rates[:, clock.starts[-1] :], axis=1) - 1,
+        currency_returns=_compounded(rates[:, clock.starts[-1] :]),
         cash=tuple(sorted(cash)),
         has_seven_days=window.has_seven_days,
         findings=findings + _findings(cash, layout, settings),
@@ -113,6 +113,13 @@ def places_in(earlier: np.ndarray, names: np.ndarray) -> Ints:
     if earlier is names or np.array_equal(earlier, names):
         return np.arange(len(names))
     return pd.Index(earlier, dtype=object).get_indexer(pd.Index(names, dtype=object))
+
+
+def _compounded(rows: Floats) -> Floats:
+    """Along each row; NaN for one that has no return."""
+    if rows.shape[1] == 1:
+        return rows[:, 0].copy()
+    return np.where(np.isnan(rows).all(axis=1), np.nan, np.nanprod(1 + rows, axis=1) - 1)
 
 
 def _estimate(fit: FactorFit) -> Estimate:

@@ -11,9 +11,10 @@ from netrisk.core.frequency import CADENCES
 from netrisk.core.observations import Observations
 from netrisk.core.panel import period_text
 from netrisk.settings.model import ModelSettings
-from netrisk.strategies.risk_model.faults import Fault, find_faults
-from netrisk.strategies.risk_model.gaps import bridged, stuck
-from netrisk.strategies.risk_model.sample import Clock
+from netrisk.strategies.risk_model import constants as c
+from netrisk.strategies.risk_model.sample import Clock, usual_count
+from netrisk.strategies.risk_model.screening.faults import Fault, find_faults
+from netrisk.strategies.risk_model.screening.gaps import bridged, stuck
 
 _ROUNDING = 1e-12
 
@@ -92,16 +93,21 @@ class Window:
                 names[fault.asset], [period_text(self.labels[row]) for row in fault.rows]
             )
         ]
-        is_stuck = stuck(values, self._stale_run)
-        is_gap = is_stuck | np.isnan(values) if self.spans_gaps else is_stuck
+        gaps, is_unknown = stuck(values, self._stale_run), np.isnan(values @ np.ones(values.shape[1]))
+        history, findings = (
+            np.full(len(values), len(self.clock.counts)),
+            [self._finding(one, names) for one in faults],
+        )
+        if not (len(gaps) or faults or is_unknown.any() or self.slots is not None):
+            return values, history, findings
+        is_gap = np.isnan(values) if self.spans_gaps else np.zeros(values.shape, dtype=bool)
+        values.flat[gaps], is_gap.flat[gaps] = np.nan, True
         for fault in faults:
             values[fault.asset, fault.rows] = np.nan
         values, is_gap = self.spaced(values, np.nan), self.spaced(is_gap, True)
-        is_missing = is_gap | np.isnan(values)
-        history = np.full(len(values), len(self.clock.counts))
-        ragged = np.flatnonzero(is_missing.any(axis=1))
-        history[ragged] = np.count_nonzero(self.clock.sums(~is_missing[ragged]), axis=1)
-        return bridged(values, is_gap, self.clock), history, [self._finding(one, names) for one in faults]
+        ragged = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
+        history[ragged] = np.count_nonzero(self.clock.sums(1.0 - np.isnan(values[ragged])), axis=1)
+        return bridged(values, np.flatnonzero(is_gap), self.clock), history, findings
 
     def spaced(self, rows: np.ndarray, filler: float) -> np.ndarray:
         """From the source's rows to the T, along the last axis."""

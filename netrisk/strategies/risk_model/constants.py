@@ -1,121 +1,156 @@
-"""Every number that shapes the default model, with its unit and its reason."""
+"""Every number that shapes the default model, with its unit and its reason.
+
+Half-lives are in weeks, and are scaled by the frequency's pace. A size is a mean absolute return.
+"""
 
 import hashlib
 
-REVISION = 2
-HALF_LIFE = 91
-HALF_LIFE_DAYS = 65
-SIGMA_PER_SIZE = 1.35
-CLIP = 4.5
-SPREAD_CLIP = 10.0
-LEAST_SPREAD = 0.02
-SPREAD_DOUBT = 5
-LAG = 0.0
-PARENT_VOTES = 2.0
-VOLATILITY_PRIOR = 4.0
-NEWCOMER_PREMIUM = 1.25
-USUAL_DISTANCE = 1.5
-CONTRADICTION = 5.0
-LOADING_PRIOR = 20.0
-TOLERANCE = 0.02
-NOISE_MARGIN = 2.0
-LEAST_SIGNAL = 0.04
-BETA_DRIFT = 0.25
+REVISION = 2  # raise it when a formula changes
+
+# Faults. Moves are in logs; σ is the asset's own, from the rows before.
+FAULT_SCORE = 6.0  # σ: a smaller move is never a fault
+FAULT_ROWS = (15, 60)  # the rows that σ comes from. The wilder span counts, so a crisis hides no news
+FEWEST_FAULT_ROWS = 8  # with fewer, σ is a guess
+LEAST_SPIKE = 0.15  # a smaller spike does little harm, and may well be real
+LONGEST_SPIKE = 5  # rows that a wrong price may stand for
+LEAST_LONG_SPIKE = 0.5  # only a spike this large is sought beyond the next price
+SPIKE_LEFT = (0.05, 4.0, 0.3)  # a reversal leaves this share of the spike or this many σ, up to that share
+SPLIT_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)  # real news is as often 3:2
+SPLIT_TOLERANCE = (3.0, 0.12)  # σ, up to this much: the day's real move comes on top of a split
+COMPANY = (0.1, 1 / 3)  # a move is real if this share of the other assets made that share of it
+
+# Gaps
+GAP_BETA_PRIOR = 4.0  # rows with a beta of 0: a move or two say nothing of a beta
+
+# Breaks
+BREAK_RATIO = 3.5  # of sizes, beyond the market's change. Ordinary clustering stays below it
+BREAK_EVIDENCE = 12.0  # log-likelihood ratio: about one false break in 10⁶ asset-weeks
+BREAK_ROWS = (4, 8)  # the fewest rows since and before
+BREAK_SEARCH = (14, 0.7)  # so many dates are tried at this share of both bars, before the exact search
+
+# Spreads
+SPREAD_CLOSENESS = 0.8  # correlation with another asset, from which members are sought
+SPREAD_MEAN_CLOSENESS = 0.9  # the same with the mean of a group or of the market
+SPREAD_PERIODS = 104  # that those correlations are measured over
+SPREAD_EXPLAINED = 0.9  # share of a tracker's variance. Stocks of one industry stay below it
+SPREAD_KEPT = 0.8  # the same, for one already found, so that it does not flicker
+SPREAD_HALF_LIFE = 65  # a fund's weights drift
+MEMBER_PRICE = 6.0  # χ² that a member must gain beyond the 2 log p of the best of p by chance
+MOST_MEMBERS = 60  # each becomes a factor. Larger funds need look-through
+FEWEST_SPREAD_PERIODS = 20
+LEAST_SPREAD_SIZE = 1e-3  # of the tracker's size: an exact copy must still have a variance
+OWN_SHARE = 1e-6  # of a variance that has become a factor stays specific, so that Σ stays invertible
+
+# Scaling
+HALF_LIFE = 91  # of loadings and correlations
+HALF_LIFE_DAYS = 104  # the same on days, which need less time for the same precision
+SIGMA_PER_SIZE = 1.35  # a stock's standard deviation over its size; 1.25 for a normal
+SIZE_EXPONENT = -0.4  # a period's size nears its σ as this power of its number of rows
+CLIP = 4.5  # σ: one jump must not own the loadings
+DISPERSION_CLIP = 10.0  # σ: nor the scale of its row
+LEAST_DISPERSION = 0.02  # variance: a row in which all move as one is not blown up
+DISPERSION_PRIOR = 5  # assets: a few say little about a row's dispersion
+
+# Borrowing from neighbours
+PARENT_VOTES = 2.0  # members that a group's parent counts as
+VOLATILITY_PRIOR = 4.0  # periods that the neighbours' volatility counts as
+LOADING_PRIOR = 20.0  # rows that their loadings count as
+NEWCOMER_PREMIUM = 1.25  # new listings are more volatile than the groups they join
+USUAL_DISTANCE = 1.5  # ratio of sizes that neighbours often have
+CONTRADICTION = 5.0  # log-likelihood ratio, beyond that, at which borrowing is halved
+
+# Loadings
+TOLERANCE = 0.02  # of the last eigenvalue: tighter eigenvectors changed no score
+FACTOR_MARGIN = 1.2  # times the largest eigenvalue that noise gives, for a factor to count
+FACTOR_COST = 30.0  # rows: the margin grows by this over the sample size with each factor
+MOST_FACTORS = 16  # further ones are small groups, which the sparse factors estimate better
+NOISE_MARGIN = 2.0  # mean noise eigenvalues that a factor loses, as it was picked as the largest of many
+LEAST_SIGNAL = 0.04  # share of a factor that is kept whatever the noise
+BETA_DRIFT = 0.4  # share of the recent change in the first loading that lasts
 BETA_HALF_LIFE = 26
-PERIOD_LOADINGS = 0.3
-PERIOD_OTHERS = 0.0
-FALL_WEIGHT = 0.5
-FACTOR_MIX = {6: 0.6, 26: 0.4}
-FACTOR_MIX_DAYS = {2: 0.3, 6: 0.3, 26: 0.4}
-OTHER_MIX_DAYS = {6: 0.5, 26: 0.5}
-FACTOR_CORRELATION_HALF_LIFE = 52
-FACTOR_CORRELATION = 0.5
-SERIAL_SHARE = 0.7
-LEAST_SIZE = 0.01
-SIZE_HALF_LIVES = (2, 8, 52)
-SHORT_SHARE = 0.3
-SUM_SHARE = 0.25
-LARGEST_RESTORATION = 4.0
-LEAST_UNEXPLAINED = 0.05
-GROUP_SHARE = 0.6
-GROUP_SHARE_DAYS = 0.6
-PATTERN_SHARE = 0.6
-PATTERN_SHARE_DAYS = 0.6
-N_PATTERNS = 6
-PATTERN_MARGIN = 1.3
-PATTERN_MARGIN_DAYS = 1.3
-LEAST_PATTERN_NOISE = 0.8
-LARGEST_GROUP_MEAN = 0.85
-LARGEST_COMMON = 0.9
+
+# Variances. A mix is {half-life: share}.
+FACTOR_MIX = {6: 0.6, 26: 0.4}  # volatility clusters
+MARKET_MIX_DAYS = {2: 0.3, 6: 0.3, 26: 0.4}  # days can follow the market faster
+FALL_WEIGHT = 0.5  # the first factor's falls count 1 + this, and its rises 1 − this
+CORRELATION_HALF_LIFE = 52  # of the dense factors' correlations
+SERIAL_SHARE = 0.7  # of the factors' serial correlation that lasts
+SIZE_HALF_LIVES = (2, 8, 52)  # recent, short and medium residual sizes
+SHORT_SHARE = 0.3  # of the starting size; the rest is the medium one
+SUM_SHARE = 0.25  # of a period's size comes from its whole return, and the rest from its days
+LEAST_SIZE = 0.01  # of the asset's volatility: one that tracks a factor would otherwise have none
+LARGEST_RESTORATION = 4.0  # times the residual variance
+LEAST_UNEXPLAINED = 0.05  # of the asset's variance
+
+# Residual correlation
+GROUP_SHARE = 0.6  # of a group's mean correlation; the patterns hold the rest
+PATTERN_SHARE = 0.8  # of a pattern's variance; the groups hold some of the same
+N_PATTERNS = 6  # in each top-level group
+PATTERN_MARGIN = 1.3  # mean noise eigenvalues that a pattern loses
+LEAST_PATTERN_NOISE = 0.8  # in a small group the eigenvalues left over understate the noise
+LARGEST_GROUP_MEAN = 0.85  # correlation
+LARGEST_COMMON = 0.9  # share of a residual variance: closer pairs are spreads
+LEAST_CROSSED = 1e-4  # correlation: a crossed group keeps its factor even where dense ones span it
+
+# The outlook. Each signal has the coefficient that it starts from; no season is presumed.
 STEADY = {
     "constant": 0.1,
     "own_recent": 0.0,
-    "own_short": 0.0,
-    "own_long_run": 0.0,
-    "own_serial": 0.0,
-    "own_share": 0.0,
+    "own_short": 0.1,
+    "own_long_run": -0.1,
+    "own_serial": 0.2,
+    "own_share": 0.1,
     "group_level": 0.1,
-    "group_unrest": 0.3,
-    "market_unrest": 0.4,
-    "market_level": 0.0,
+    "group_unrest": 0.4,
+    "market_unrest": 0.5,
+    "market_level": -0.2,
     "recent_return": -0.4,
 }
+LASTING = ("constant", "own_serial", "own_share", "group_level")  # these hold in the long run too
 SEASONAL = (
     "own_year",
     "own_half_year",
     "own_quarter",
     "own_near",
-    "own_just",
+    "own_last",
     "market_year",
     "market_quarter",
 )
-SIGNAL_LIMIT = 2.0
-LASTING = ("constant", "own_serial", "own_share", "group_level")
-SEASON_COMMON = 0.0
-SEASON_HALF_LIFE = 16
-OUTLOOK_PRIOR = 50.0
+SEASON_HALF_LIFE = 16  # quarters: reporting dates drift
+SIGNAL_LIMIT = 2.0  # in logs
+LARGEST_SHIFT = 2.0  # in logs, of the variance
+LARGEST_SURPRISE = 40.0  # realised over forecast variance
+OUTLOOK_PRIOR = 50.0  # observations that the starting coefficients count as
 OUTLOOK_HALF_LIFE = 260
-INDEPENDENT_ASSETS = 100
-LARGEST_SURPRISE = 40.0
-LARGEST_SHIFT = 2.0
-LOADING_RESPONSE = 0.2
-REGIME_HALF_LIFE = 13
-REGIME = 1.0
-REGIME_CLIP = 5.0
-MARKET_HALF_LIFE = 156
-MARKET_PRIOR = 52.0
-HEDGE_HALF_LIFE = 78
-LARGEST_SCORE = 6.0
-LARGEST_CUT = 0.75
-STYLE_HALF_LIFE = 78
-STYLE_PRIOR = 26.0
-STYLE_DAYS = 0.0
-STYLE_THRESHOLD = 0.0
-STYLE_PGAIN = 1.0
-EXTRA = ("hi", "r1")
-STYLE_PFLOOR = -1.0
-STYLE_TILT = 0.5
-STYLE_RIDGE = 0.02
-STYLE_LONG = 0.7
-FADE_HALF_LIFE = 6.0
-FADE_POWER = 1.0
-LONG_HALF_LIFE = 52
-LONG_SHARE = 0.3
-SPREAD_CLOSENESS = 0.8
-SPREAD_MEAN_CLOSENESS = 0.9
-SPREAD_EXPLAINED = 0.9
-SPREAD_HALF_LIFE = 65
-SPREAD_PENALTY = 6.0
-MOST_MEMBERS = 60
-FEWEST_PERIODS = 20
-OWN_SHARE = 1e-6
-LEAST_SPREAD_SIZE = 1e-3
-BREAK_RATIO = 3.5
-BREAK_EVIDENCE = 12.0
-FAULT_SCORE = 6.0
-N_FACTORS = 5
-ORDINARY_BETA = 0.25
-ORDINARY_VOLATILITY = 0.6
+INDEPENDENT_ASSETS = 100  # assets share each period's news, so a large universe counts as about this many
+LOADING_RESPONSE = 0.2  # elasticity of an asset's dense loadings to its residual variance
+
+# Ordinary assets, which share styles and calibration
+ORDINARY_BETA = 0.25  # of the median first loading: above this an asset follows the market
+ORDINARY_VOLATILITY = 0.6  # of the median: above this it counts even so, as a gold miner does
+VOUCHED_VOLATILITY = 0.3  # of the median: above this it counts if most of its group do
+
+# Styles
+SHORT_MOMENTUM = 0.35  # years
+STYLE_TILT = 0.5  # power of relative volatility: wild assets take more of a style's move
+LARGEST_TILT = 3.0  # relative volatility
+STYLE_RIDGE = 0.02  # keeps the returns of two styles that are nearly one from cancelling at any size
+LEAST_STYLE = 1e-4  # of its book's variance, so that Ω stays invertible
+
+# Calibration: a half-life, and the periods of perfect forecasts that it starts with
+MARKET_LEARNING = (156, 52.0)  # one portfolio's errors are noisy, and start near 0
+HEDGE_LEARNING = (78, 1.0)  # its error is large from the first week
+STYLE_LEARNING = (78, 26.0)
+LARGEST_SCORE = 6.0  # σ of a portfolio's return that count
+ASSET_SCORE = 5.0  # σ of one asset's residual that count, and more when all are wild
+LARGEST_CUT = 0.75  # of the first factor's variance
+LARGEST_RAISE = 4.0  # times the first factor's volatility
+
+# Horizons
+FADE_HALF_LIFE = 6.0  # of the gap between today's variances and the long run
+LONG_HALF_LIFE = 52  # of the dense factors' long run
+LONG_SHARE = 0.3  # of the long-run residual size is the window's, and the rest the medium one
+STYLE_LONG = 0.7  # share of a style's excess that outlasts the change of its members
 
 
 def fingerprint() -> str:

@@ -28,20 +28,12 @@ def residual_factors(
     residuals: Floats, sample: Sample, weights: Floats, layout: Layout, start: Floats | None
 ) -> ResidualFactors:
     """From residuals of variance 1, times √weights: p × T."""
-    levels, fine = layout.levels, sample.clock.is_fine
-    patterns, directions = leading_patterns(
-        residuals,
-        sample.coverage(weights),
-        levels[0],
-        start,
-        int(sample.clock.counts[-1]),
-        c.PATTERN_MARGIN_DAYS if fine else c.PATTERN_MARGIN,
-    )
+    levels, n_new = layout.levels, int(sample.clock.counts[-1])
+    patterns, directions = leading_patterns(residuals, sample.coverage(weights), levels[0], start, n_new)
     gains = group_correlations(residuals, sample, weights, levels)
     layers = [gain[level.member_of] for gain, level in zip(gains, levels, strict=True)][::-1]
     layers += [crossed_correlations(residuals, sample, weights, codes) for codes in layout.crossed]
-    groups = np.sqrt((c.GROUP_SHARE_DAYS if fine else c.GROUP_SHARE) * np.array(layers))
-    loadings = np.concatenate([groups, np.sqrt(c.PATTERN_SHARE_DAYS if fine else c.PATTERN_SHARE) * patterns])
+    loadings = np.concatenate([np.sqrt(c.GROUP_SHARE * np.array(layers)), c.PATTERN_SHARE**0.5 * patterns])
     common = (loadings * loadings).sum(axis=0)
     loadings *= np.sqrt(c.LARGEST_COMMON / np.maximum(common, c.LARGEST_COMMON))
 
@@ -104,5 +96,4 @@ def crossed_correlations(residuals: Floats, sample: Sample, weights: Floats, cod
     )
     products = np.vecdot(sums, sums) - members @ sample.coverage(weights)
     mean = products / np.maximum((counts * (counts - 1)) @ weights, 1.0)
-    # Every group keeps a factor, so that its return can be followed even when the dense factors span it.
-    return np.append(mean.clip(1e-4, c.LARGEST_GROUP_MEAN), 0.0)[codes]
+    return np.append(mean.clip(c.LEAST_CROSSED, c.LARGEST_GROUP_MEAN), 0.0)[codes]

@@ -11,16 +11,21 @@ from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.breaks import find_breaks
 from netrisk.strategies.risk_model.correlation import residual_factors
-from netrisk.strategies.risk_model.loadings import fit_with_gaps, slopes, without_noise
-from netrisk.strategies.risk_model.outlook import Evidence
+from netrisk.strategies.risk_model.loadings import (
+    beta_drift,
+    count_factors,
+    fit_with_gaps,
+    lagged_loadings,
+    without_noise,
+)
 from netrisk.strategies.risk_model.sample import Clock, Sample
 from netrisk.strategies.risk_model.scaling import standardise
-from netrisk.strategies.risk_model.signals import activity_of, seasonal_signals, steady_signals
-from netrisk.strategies.risk_model.spreads import Spreads, find_spreads, fitted
+from netrisk.strategies.risk_model.screening.breaks import find_breaks
+from netrisk.strategies.risk_model.screening.spreads import Spreads, as_spreads, find_spreads, fitted
+from netrisk.strategies.risk_model.signals import Evidence, evidence_of
 from netrisk.strategies.risk_model.styles import Styles, ordinary, price_characteristics, styles_of
-from netrisk.strategies.risk_model.variances import ResidualSizes, factor_covariances, restored_share
+from netrisk.strategies.risk_model.variances import factor_covariances, restored_share
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +34,11 @@ class Start:
 
     patterns: Floats  # k × p
     spreads: Spreads
+    n_factors: int
 
     def moved(self, places: np.ndarray) -> "Start":
         """For a new universe, given each asset's position in the old one, or −1."""
-        return Start(self.patterns[:, places] * (places >= 0), self.spreads.moved(places))
+        return Start(self.patterns[:, places] * (places >= 0), self.spreads.moved(places), self.n_factors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,114 +64,64 @@ def fit_full_model(
     warm: WarmStart | None,
     start: Start | None,
 ) -> tuple[WindowFit, FactorFit, Start]:
-    """From local returns (p × T, NaN for gaps), currencies' returns (c × T) and characteristics (p each)."""
+    """From local returns (p × T, NaN for gaps), currencies' returns (c × T) and characteristics (p each).
+
+    Without a `start`, trackers are sought and the factors counted afresh.
+    """
     levels = layout.levels
-    sample, spreads, sought = _basis(values, clock, layout, start)
-    returns = sample.by_period(clock.sums(sample.values))
-    if c.LAG and clock.is_fine:
-        lagged = sample.values.copy()
-        lagged[:, 1:] += c.LAG * sample.values[:, :-1]
-        lagged[sample.ragged] *= sample.seen
-        sample = Sample(lagged / np.sqrt(1 + c.LAG**2), clock, sample.is_open, sample.ragged, sample.seen)
+    sample, spreads, sought = _screened(values, clock, layout, start)
     scaled = standardise(sample, levels)
     if settings.n_factors == "auto":
-        settings = settings.model_copy(update={"n_factors": max(1, min(c.N_FACTORS, min(values.shape) // 5))})
+        count = start.n_factors if start else count_factors(scaled.values, scaled.weights)
+        settings = settings.model_copy(update={"n_factors": min(count, min(values.shape) - 1)})
     fit, raw, shrunk = fit_with_gaps(
         scaled.values, sample, scaled.weights, scaled.alike, layout, settings, warm, c.TOLERANCE
     )
-    loadings = without_noise(fit, raw, shrunk)
-    residuals = sample.residuals(scaled.values, loadings, fit.vectors)
+    damped = without_noise(fit, raw, shrunk)
+    residuals = sample.residuals(scaled.values, damped, fit.vectors)
     coverage = sample.coverage(scaled.weights)
     left = np.maximum(np.vecdot(residuals, residuals) / coverage, 1e-6)
-    restored = restored_share(loadings, left, coverage)
-    recent = sample.weights(c.BETA_HALF_LIFE) / np.where(sample.is_open, scaled.weights, 1.0)
-    loadings[:, :1] += c.BETA_DRIFT * slopes(residuals, fit.vectors[:, :1], recent)
 
-    per_row = scaled.units / np.sqrt(clock.counts[clock.period_of])
-    serial = np.zeros(len(values))
+    loadings = damped.copy()
+    loadings[:, 0] += beta_drift(residuals, fit.vectors[:, 0], scaled.weights, sample)
     if clock.is_fine:
-        moves = (residuals + scaled.excess) * per_row
-        sums = clock.sums(moves)
-        squares = clock.sums(moves * moves)
-        periods = sample.by_period(np.sqrt((1 - c.SUM_SHARE) * squares + c.SUM_SHARE * sums**2))
-        usual = periods.weights(c.HALF_LIFE)
-        serial = 2 * np.log(
-            (np.abs(sums) @ usual * 1.2 + 2 * usual.max()) / (np.sqrt(squares) @ usual + 2 * usual.max())
-        )
-        level = clock.sums(per_row**2 * scaled.weights) / np.maximum(clock.sums(scaled.weights), 1e-300)
-        level = np.maximum(clock.sums(per_row**2 * scaled.weights), 1e-300)
-        factor_sums = clock.sums(fit.vectors.T * per_row).T
-        k = min(fit.n_factors, 5)
-        loadings[:, :k] += (
-            c.PERIOD_LOADINGS
-            * slopes(sums, factor_sums[:, :k], usual / level)
-            * np.append(1, np.full(k - 1, c.PERIOD_OTHERS))
-        )
-    else:
-        periods = sample.by_period(np.abs(residuals) * per_row)
-    sizes = ResidualSizes.of(periods, scaled, levels, clock.usual_count)
-    is_spread = np.diff(spreads.weights.indptr) > 0
-    is_ordinary = ordinary(loadings[:, 0] * scaled.scales, scaled.scales, is_spread)
-    per_size = scaled.scales / sizes.long
-    activity = activity_of(periods, per_size, is_ordinary)
-    drift = scaled.values @ (sample.weights(8) * per_row * clock.counts[clock.period_of]) * scaled.scales
-    own = {
-        "recent_return": drift / np.sqrt(sizes.variance) * ~is_spread,
-        "own_serial": serial,
-        "own_share": np.log(left) - np.median(np.log(left)),
-    }
-    variances = sizes.variance * restored
-    evidence = Evidence(
-        steady=steady_signals(periods, sizes, activity, own, levels[0], is_ordinary),
-        seasonal=seasonal_signals(periods, per_size, activity, is_ordinary)
-        if settings.seasonality and settings.frequency != "daily"
-        else np.zeros((len(c.SEASONAL), len(values), 1)),
-        variances=variances,
-        heat=coverage * np.log(sizes.variance / (scaled.scales**2 * left)),
-        long_run=(c.LONG_SHARE * sizes.long + (1 - c.LONG_SHARE) * sizes.medium) ** 2
-        * sizes.sigma_per_size**2
-        / sizes.variance,
-    )
+        loadings += lagged_loadings(residuals, fit.vectors, scaled.weights, left, clock.usual_count)
+    loadings *= scaled.scales[:, None]
+    series = np.vstack([fit.vectors.T * scaled.units, rates])
+    covariance, long_run = factor_covariances(series, sample)
 
-    residuals *= left[:, None] ** -0.5
-    common = residual_factors(residuals, sample, scaled.weights, layout, start.patterns if start else None)
-    series = np.vstack([fit.vectors.T * scaled.units, rates * np.sqrt(clock.counts[clock.period_of])])
-    covariance, long_run = factor_covariances(series, sample, fit.n_factors)
-    form = (
-        FactorForm(
-            dense_loadings=np.hstack(
-                [loadings * scaled.scales[:, None], np.zeros((len(values), len(rates)))]
-            ),
-            dense_covariance=covariance,
-            sparse_loadings=common.loadings,
-            sparse_variances=np.ones(len(common.names)),
-            specific=common.specific,
-        )
-        .with_residuals_scaled(variances)
-        .with_sparse_in_return_units()
+    is_spread = np.diff(spreads.weights.indptr) > 0
+    is_ordinary = ordinary(loadings[:, 0], scaled.scales, is_spread, levels[0])
+    restored = restored_share(damped, left, coverage)
+    seasonality = settings.seasonality and settings.frequency != "daily"
+    evidence = evidence_of(residuals, left, restored, scaled, sample, levels, is_ordinary, seasonality)
+    unit_residuals = residuals * left[:, None] ** -0.5
+    common = residual_factors(
+        unit_residuals, sample, scaled.weights, layout, start.patterns if start else None
     )
-    known = price_characteristics(returns, is_ordinary) | dict(characteristics)
+    dense = np.hstack([loadings, np.zeros((len(values), len(rates)))])
+    form = FactorForm(dense, covariance, common.loadings, np.ones(len(common.names)), common.specific)
+    form = form.with_residuals_scaled(evidence.variances).with_sparse_in_return_units()
+
+    year = sample.by_period(clock.sums(sample.values, last=clock.cadence.periods_per_year))
+    known = price_characteristics(year, is_ordinary) | dict(characteristics)
     styles = styles_of(known, scaled.scales, is_ordinary, levels)
     found = WindowFit(form, common.names, long_run, evidence, styles, spreads, is_ordinary)
-    return found, fit, Start(common.directions, sought)
+    return found, fit, Start(common.directions, sought, fit.n_factors)
 
 
-def _basis(
+def _screened(
     values: Floats, clock: Clock, layout: Layout, start: Start | None
 ) -> tuple[Sample, Spreads, Spreads]:
-    """The sample with each tracker as its spread, and without the history that a break has outdated."""
+    """The sample with each tracker as its spread, and without the history that a break has outdated.
+
+    Also gives the spreads that hold in this window, and those to try in the next.
+    """
     sample = Sample.of(values, clock)
     sought = start.spreads if start else find_spreads(sample, layout.levels[0])
     spreads, flattery = fitted(sought, sample)
-    if len(trackers := spreads.trackers):
-        own = values[trackers]
-        values = values.copy()
-        spread = (own - spreads.weights[trackers] @ values) * flattery[trackers, None]
-        # An exact copy has no spread, and must still have a variance.
-        is_exact = np.nansum(np.abs(spread), axis=1) < c.LEAST_SPREAD_SIZE * np.nansum(np.abs(own), axis=1)
-        values[trackers] = np.where(
-            is_exact[:, None], c.LEAST_SPREAD_SIZE * np.abs(own) * (-1) ** np.arange(own.shape[1]), spread
-        )
+    if len(spreads.trackers):
+        values = as_spreads(values, spreads, flattery, clock)
         sample = Sample.of(values, clock)
     assets, rows = find_breaks(sample)
     if len(assets):

@@ -8,7 +8,7 @@ from netrisk.strategies.factors.estimator import FactorFit, WarmStart, fit_facto
 from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import leaning_means, neighbour_mean
-from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model.sample import Sample, overlapping
 
 
 def fit_with_gaps(
@@ -62,8 +62,35 @@ def without_noise(fit: FactorFit, raw: Floats, shrunk: Floats) -> Floats:
     return np.hstack([raw[:, :1], shrunk[:, 1:]]) * np.sqrt(np.maximum(signal, c.LEAST_SIGNAL))
 
 
-def slopes(residuals: Floats, series: Floats, weights: Floats) -> Floats:
-    """The weighted regression (p × r) of residuals (p × T) on series (T × r)."""
-    weighted = series * weights[:, None]
-    gram = series.T @ weighted
-    return residuals @ (weighted @ np.linalg.pinv(gram, hermitian=True))
+def count_factors(scaled: Floats, weights: Floats) -> int:
+    """How many eigenvalues stand clear of the largest that noise gives (Marchenko and Pastur's edge).
+
+    The noise is what the factors leave, so each one that is found may reveal another.
+    """
+    n_assets, n_rows = scaled.shape
+    values = np.linalg.eigvalsh(scaled @ scaled.T if n_assets < n_rows else scaled.T @ scaled)[::-1]
+    most = max(min(c.MOST_FACTORS, min(n_assets, n_rows) // 3), 1)
+    noise = (values.sum() - values[:most].cumsum()) / np.maximum(n_assets - 1 - np.arange(most), 1)
+    margins = c.FACTOR_MARGIN + c.FACTOR_COST * np.arange(most) * (weights @ weights)
+    is_clear = values[:most] > margins * noise * (1 + np.sqrt(n_assets * weights @ weights)) ** 2
+    return max(int(np.logical_and.accumulate(is_clear).sum()), 1)
+
+
+def beta_drift(residuals: Floats, market: Floats, weights: Floats, sample: Sample) -> Floats:
+    """Part of the change in each first loading (p) that the last half year of residuals (p × T) shows."""
+    recent = market * sample.weights(c.BETA_HALF_LIFE) / np.where(sample.is_open, weights, 1.0)
+    return c.BETA_DRIFT * (residuals @ recent) / max(float(market @ recent), 1e-300)
+
+
+def lagged_loadings(residuals: Floats, factors: Floats, weights: Floats, left: Floats, count: int) -> Floats:
+    """What loadings (p × r) gain when returns are summed over `count` rows, less what noise would give.
+
+    An asset that trades late, or in another time zone, takes part of a factor's move on the next day.
+    `factors` is T × r and orthonormal, and `left` holds the residuals' variances.
+    """
+    spread = overlapping(overlapping(factors.T, count)[:, ::-1], count)[:, ::-1].T / count
+    moments = factors.T @ spread
+    instruments = (spread - factors @ moments) @ np.linalg.pinv(moments, hermitian=True)
+    gains = residuals @ instruments
+    noise = left.sum() * (weights @ instruments**2)
+    return gains * np.maximum(1 - noise / np.maximum(np.vecdot(gains.T, gains.T), 1e-300), 0)

@@ -11,7 +11,7 @@ from netrisk.strategies.risk_model import constants as c
 
 
 def leading_patterns(
-    residuals: Floats, squares: Floats, top: Level, start: Floats | None, n_new: int, margin: float
+    residuals: Floats, squares: Floats, top: Level, start: Floats | None, n_new: int
 ) -> tuple[Floats, Floats]:
     """Loadings of uncorrelated factors, and the eigenvectors that the next period starts from: both k × p.
 
@@ -41,7 +41,7 @@ def leading_patterns(
     values = values * (np.arange(k) < ranks[:, None])
     traces = np.add.reduceat(squares, top.starts)
     noise = np.maximum((traces - values.sum(axis=1)) / (top.sizes - ranks), c.LEAST_PATTERN_NOISE)
-    strengths = np.sqrt(np.maximum(values - margin * noise[:, None], 0))
+    strengths = np.sqrt(np.maximum(values - c.PATTERN_MARGIN * noise[:, None], 0))
     # An eigenvector's sign is arbitrary. Each keeps that of the one it started from.
     directions *= np.where(np.add.reduceat(directions * guess, top.starts, axis=1) < 0, -1, 1).repeat(
         top.sizes, 1

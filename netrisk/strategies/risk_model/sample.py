@@ -1,13 +1,15 @@
 """One window of returns: how its rows make up periods, and where its gaps are."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.frequency import Cadence
 from netrisk.strategies.graph.groups import Level
+
+_PERIODS_AT_ONCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +28,13 @@ class Clock:
         return np.arange(len(self.counts)).repeat(self.counts)
 
     @cached_property
+    def per_period(self) -> Floats:
+        """What makes each row's return (T) a period's worth: √5 in a week of five days."""
+        return np.sqrt(self.counts)[self.period_of]
+
+    @cached_property
     def usual_count(self) -> int:
-        return int(np.median(self.counts[-9:]))
+        return usual_count(self.counts)
 
     @property
     def is_fine(self) -> bool:
@@ -38,13 +45,32 @@ class Clock:
         """One row to a period."""
         return Clock(np.ones_like(self.counts), self.cadence) if self.is_fine else self
 
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        """Along the last axis, from T to N."""
-        return np.add.reduceat(values, self.starts, axis=-1) if self.is_fine else values
+    def sums(self, values: np.ndarray, weights: Floats | None = None, last: int | None = None) -> Floats:
+        """Sums by period, of finite values (… × T) times `weights` (T); only the `last` periods', if given."""
+        first = max(len(self.counts) - last, 0) if last else 0
+        if not self.is_fine:
+            return values[..., first:] * (1.0 if weights is None else weights[first:])
+        # Small products with 0-1 matrices are several times faster than np.add.reduceat.
+        sums = np.empty((*values.shape[:-1], len(self.counts) - first))
+        for start in range(first, len(self.counts), _PERIODS_AT_ONCE):
+            counts = self.counts[start : start + _PERIODS_AT_ONCE]
+            rows = slice(self.starts[start], self.starts[start] + counts.sum())
+            members = np.eye(len(counts)).repeat(counts, axis=0)
+            members = members if weights is None else members * weights[rows, None]
+            sums[..., start - first : start - first + len(counts)] = values[..., rows] @ members
+        return sums
 
-    def ages(self, pace: float) -> Floats:
-        """How many weeks old each row (T) counts as."""
-        return (len(self.counts) - np.cumsum(1 / self.counts[self.period_of])) / pace
+
+def overlapping(series: Floats, count: int) -> Floats:
+    """Each value (k × T) plus the `count` − 1 before it."""
+    sums = series.cumsum(axis=1)
+    return sums - np.concatenate([np.zeros((len(sums), count)), sums], axis=1)[:, :-count]
+
+
+def usual_count(counts: Ints) -> int:
+    """The rows that a period has lately had, holidays apart."""
+    recent = sorted(counts[-9:].tolist())
+    return max(int(recent[len(recent) // 2]), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,37 +89,35 @@ class Sample:
         ragged = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
         if not len(ragged):
             return cls(values, clock, np.ones(values.shape[1], dtype=bool), ragged, values[:0])
-        missing, filled = np.isnan(values[ragged]), values.copy()
-        filled[ragged] = np.where(missing, 0.0, values[ragged])
+        rows, filled = values[ragged], values.copy()
+        missing = np.isnan(rows)
+        rows[missing] = 0.0
+        filled[ragged] = rows
         is_open = missing.sum(axis=0) < len(values)
-        has_gaps = missing[:, is_open].any(axis=1)
+        has_gaps = (missing & is_open).any(axis=1)
         return cls(filled, clock, is_open, ragged[has_gaps], 1.0 - missing[has_gaps])
 
     def by_period(self, values: Floats) -> "Sample":
-        """The sample of p × N `values`, which are observed in the periods in which some row is."""
-        clock = self.clock
-        seen = np.minimum(clock.sums(self.seen), 1.0)
-        return Sample(values, clock.coarse, clock.sums(self.is_open * 1) > 0, self.ragged, seen)
+        """The sample of values for the last n periods (p × n), each observed if some row of it is."""
+        clock, n = self.clock, values.shape[1]
+        seen, is_open = np.minimum(clock.sums(self.seen, last=n), 1.0), clock.sums(self.is_open, last=n) > 0
+        coarse = clock.coarse if n == len(clock.counts) else Clock(np.ones(n, dtype=int), clock.cadence)
+        return Sample(values, coarse, is_open, self.ragged, seen)
 
     def weights(self, half_life: float) -> Floats:
         """Exponential weights (T) that sum to 1. The half-life is in weeks, scaled to the frequency."""
-        if half_life not in self._weights:
-            weights = self.shares * 0.5 ** np.minimum(self._ages / half_life, 200)  # never underflows to 0
-            self._weights[half_life] = weights / weights.sum()
-        return self._weights[half_life]
+        return _decay(*self._calendar, half_life * self.clock.cadence.pace)
+
+    def mixed_weights(self, mix: dict[int, float]) -> Floats:
+        return np.array(list(mix.values())) @ np.array([self.weights(half_life) for half_life in mix])
 
     @cached_property
-    def shares(self) -> Floats:
-        """Each open row's share (T) of its period."""
-        return self.is_open / self.clock.counts[self.clock.period_of]
+    def _calendar(self) -> tuple[bytes, bytes]:
+        return self.is_open.tobytes(), self.clock.counts.astype(np.int64).tobytes()
 
     @cached_property
-    def _ages(self) -> Floats:
-        return self.clock.ages(self.clock.cadence.pace)
-
-    @cached_property
-    def _weights(self) -> dict[float, Floats]:
-        return {}
+    def absolute(self) -> Floats:
+        return np.abs(self.values)
 
     @cached_property
     def history(self) -> Floats:
@@ -108,9 +132,8 @@ class Sample:
     def counts(self, level: Level) -> Floats:
         """Each group's number of observed returns in each row: groups × T."""
         counts = np.outer(level.sizes, self.is_open).astype(float)
-        groups, firsts = np.unique(level.member_of[self.ragged], return_index=True)
-        if len(groups):
-            counts[groups] -= np.add.reduceat(self.is_open - self.seen, firsts)
+        groups, places = np.unique(level.member_of[self.ragged], return_inverse=True)
+        counts[groups] -= (places == np.arange(len(groups))[:, None]) @ (self.is_open - self.seen)
         return counts
 
     def coverage(self, weights: Floats) -> Floats:
@@ -130,3 +153,14 @@ class Sample:
         residuals += values
         residuals[self.ragged] *= self.seen
         return residuals
+
+
+@lru_cache(maxsize=64)
+def _decay(is_open: bytes, counts: bytes, half_life: float) -> Floats:
+    per_period = np.frombuffer(counts, dtype=np.int64)
+    shares = (1 / per_period).repeat(per_period)
+    ages = np.minimum((len(per_period) - shares.cumsum()) / half_life, 200)  # never underflows to 0
+    weights = np.frombuffer(is_open, dtype=bool) * shares * 0.5**ages
+    weights /= weights.sum()
+    weights.flags.writeable = False
+    return weights

@@ -1,5 +1,6 @@
 """What foretells a change in an asset's residual variance. How much each signal counts is learnt."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -9,10 +10,61 @@ from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.sample import Sample
-from netrisk.strategies.risk_model.variances import ResidualSizes
+from netrisk.strategies.risk_model.scaling import Scaled
+from netrisk.strategies.risk_model.variances import ResidualSizes, period_sizes
 
 
-def activity_of(periods: Sample, per_size: Floats, is_ordinary: Mask) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a window says about each asset's residual variance."""
+
+    steady: Floats  # signals × p
+    seasonal: Floats  # signals × p × the periods of a quarter
+    variances: Floats  # p: the starting point
+    heat: Floats  # p: the log of that over the asset's residual variance in the window as a whole
+    long_run: Floats  # p: the level that it reverts to, as a multiple of it
+
+    @property
+    def signals(self) -> Floats:
+        """Those for the next period: signals × p."""
+        return np.concatenate([self.steady, self.seasonal[:, :, 0]])
+
+
+def evidence_of(
+    residuals: Floats,
+    left: Floats,
+    restored: Floats,
+    scaled: Scaled,
+    sample: Sample,
+    levels: list[Level],
+    is_ordinary: Mask,
+    seasonality: bool,
+) -> Evidence:
+    """From the residuals of `scaled.values` (p × T), their variances, and the share to restore to each."""
+    periods, serial = period_sizes(residuals, scaled, sample)
+    sizes = ResidualSizes.of(periods, scaled, levels, sample.clock.usual_count)
+    per_size = scaled.scales / sizes.long
+    per_size /= (
+        np.mean((per_size * periods.mean(periods.values, periods.weights(c.HALF_LIFE)))[is_ordinary]) + 1e-9
+    )
+    activity = _activity(periods, per_size, is_ordinary)
+    drift = scaled.values @ (sample.weights(c.SIZE_HALF_LIVES[1]) * scaled.units * sample.clock.per_period**2)
+    own = {
+        "recent_return": drift * scaled.scales / np.sqrt(sizes.variance) * is_ordinary,
+        "own_serial": serial,
+        "own_share": np.log(left) - np.log(left[is_ordinary]).mean(),
+    }
+    seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
+    return Evidence(
+        steady=steady_signals(periods, sizes, activity, own, levels[0], is_ordinary),
+        seasonal=seasonal_signals(periods, per_size, activity, is_ordinary) if seasonality else seasonal,
+        variances=sizes.variance * restored,
+        heat=sample.coverage(scaled.weights) * np.log(sizes.variance / (scaled.scales**2 * left)),
+        long_run=sizes.long_run_variance / sizes.variance,
+    )
+
+
+def _activity(periods: Sample, per_size: Floats, is_ordinary: Mask) -> Floats:
     """Each period's mean residual size (N) over the ordinary assets, each in units of its own long run."""
     present = is_ordinary.sum() - is_ordinary[periods.ragged] @ (1 - periods.seen)
     total = (per_size * is_ordinary) @ periods.values
@@ -29,13 +81,14 @@ def steady_signals(
 ) -> Floats:
     """The signals × p, in the order of STEADY. The market's unrest reaches the ordinary assets alone."""
     logs = np.log(np.column_stack([sizes.variance, (sizes.short / sizes.long) ** 2]))
-    found = np.zeros_like(logs)
+    means = np.zeros_like(logs)
     for is_kind in (is_ordinary, ~is_ordinary):
         if is_kind.any():
-            means = neighbour_mean([top], logs, is_kind[:, None] * 1.0)[top.member_of]
-            found[is_kind] = (means - [0, means[is_kind, 1].mean()])[is_kind]
-    level, unrest = found.T
-    usual = activity @ periods.weights(52)
+            of_kind = neighbour_mean([top], logs, is_kind[:, None] * 1.0)[top.member_of[is_kind]]
+            means[is_kind] = of_kind - [0, of_kind[:, 1].mean()]
+    level, unrest = means.T
+    recent, short, medium = c.SIZE_HALF_LIVES
+    usual = activity @ periods.weights(medium)
     signals = own | {
         "constant": np.ones(len(logs)),
         "own_recent": 2 * np.log(sizes.recent / sizes.short),
@@ -43,8 +96,8 @@ def steady_signals(
         "own_long_run": 2 * np.log(sizes.long / sizes.medium),
         "group_level": (level - logs[:, 0]) * is_ordinary,
         "group_unrest": unrest,
-        "market_unrest": 2 * np.log(activity @ periods.weights(2) / usual) * is_ordinary,
-        "market_level": 2 * np.log(activity @ periods.weights(8) / usual) * is_ordinary,
+        "market_unrest": 2 * np.log(activity @ periods.weights(recent) / usual) * is_ordinary,
+        "market_level": 2 * np.log(activity @ periods.weights(short) / usual) * is_ordinary,
     }
     return np.array([signals[name] for name in c.STEADY]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT)
 
@@ -67,7 +120,8 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats, is_ord
 def _seasonal_lags(n_periods: int, quarter: int) -> Floats:
     """N × 5 × n weights on the periods that lie whole years, half years or other quarters before each to come.
 
-    Companies report in the same weeks each year. Each column sums to under 1: few lags say little.
+    The fourth kind is the periods beside those, and the fifth the newest period. Companies report in the same
+    weeks each year. Each column sums to under 1: few lags say little.
     """
     weights = np.zeros((n_periods, 5, quarter))
     for ahead in range(quarter):

@@ -15,75 +15,83 @@ from netrisk.strategies.risk_model.sample import Sample
 
 @dataclass(frozen=True, eq=False)
 class Styles:
-    """The exposures that the next period's returns meet, and the portfolios that earn each style's return."""
+    """The exposures that the next period's returns meet, and a book for each: long high scores, short low."""
 
     names: list[str]
-    exposures: Floats  # p × s: 0 for assets that are not ordinary
-    portfolios: Floats  # p × s: each has exposure 1 to its own style, and no net weight
+    exposures: Floats  # p × s: mean 0 and root mean square 1 over the ordinary assets, and 0 for the rest
+    books: Floats  # p × s: each has no net weight, and exposure 1 to its own style
 
 
-def ordinary(betas: Floats, volatilities: Floats, is_spread: Mask) -> Mask:
+def ordinary(betas: Floats, volatilities: Floats, is_spread: Mask, top: Level) -> Mask:
     """The assets of the main kind, such as the stocks beside a few bond funds. Only they share calibration."""
-    beta, volatility = np.median(betas[~is_spread]), np.median(volatilities[~is_spread])
-    follows = betas / (beta or 1.0)
-    is_wild = (volatilities > c.ORDINARY_VOLATILITY * volatility) & (follows > -c.ORDINARY_BETA)
-    return ~is_spread & ((follows > c.ORDINARY_BETA) | is_wild)
+    follows = betas / (_middle(betas[~is_spread]) or 1.0)
+    relative = volatilities / _middle(volatilities[~is_spread])
+    is_plain = follows > np.where(relative > c.ORDINARY_VOLATILITY, -c.ORDINARY_BETA, c.ORDINARY_BETA)
+    # An optimiser would pile into a defensive stock that was let off, so its group can vouch for it.
+    is_vouched = (np.bincount(top.member_of, is_plain) > top.sizes / 2)[top.member_of]
+    return ~is_spread & (is_plain | (is_vouched & (relative > c.VOUCHED_VOLATILITY)))
 
 
-def price_characteristics(periods: Sample, is_ordinary: Mask) -> dict[str, Floats]:
-    """From each period's return (p × N). NaN where an asset was observed for under half of the time."""
-    per_year = periods.clock.cadence.periods_per_year
-    year, month = min(per_year, len(periods.is_open)), max(round(per_year / 13), 1)
-    ages = np.arange(year)[::-1]
-    spans = np.zeros((len(periods.is_open), 4))
-    spans[-year:] = np.column_stack(
-        [ages >= month, (ages >= month) & (ages < per_year / 2), ages < month, ages >= 0]
+def price_characteristics(year: Sample, is_ordinary: Mask) -> dict[str, Floats]:
+    """From the last year's returns by period. NaN where an asset was observed for under half of the span."""
+    returns, per_year = year.values, year.clock.cadence.periods_per_year
+    week, month = max(round(per_year / 52), 1), max(round(per_year / 13), 1)
+    ages = np.arange(returns.shape[1])[::-1, None]
+    spans = 1.0 * (
+        (ages >= [month, week, 0, 0, 0])
+        & (ages < [per_year, per_year * c.SHORT_MOMENTUM, month, week, per_year])
     )
-    counts = periods.coverage(spans)
-    counts[2 * counts < np.maximum(periods.is_open @ spans, 1)] = np.nan
-    returns = periods.values[:, -year:]
-    means = np.log1p(np.maximum(returns, -0.99)) @ spans[-year:, :3] / counts[:, :3]
-    market = is_ordinary @ returns
-    path = np.log1p(np.maximum(returns, -0.99)).cumsum(axis=1)
-    extra = {'hi': path[:, -1] - path.max(axis=1), 'r1': returns[:, -1], 'm13': path[:, -1] - path[:, -min(14, year)]}
-    return {k: extra[k] for k in c.EXTRA} | {
-        "momentum": means[:, 0],
-        "short_momentum": means[:, 1],
-        "reversal": means[:, 2],
-        "volatility": np.vecdot(returns, returns) / counts[:, 3],
-        "beta": returns @ (market - market.mean()) / counts[:, 3],
+    counts = year.coverage(spans)
+    counts[2 * counts < np.maximum(year.is_open @ spans, 1)] = np.nan
+    logs, market = np.log1p(np.maximum(returns, -0.99)), is_ordinary @ returns
+    momentum, short_momentum, reversal, short_reversal, _ = (logs @ spans / counts).T
+    found = {
+        "momentum": momentum,
+        "short_momentum": short_momentum,
+        "reversal": reversal,
+        "short_reversal": short_reversal,
+        "drawdown": np.maximum(-(np.triu(np.ones((len(ages),) * 2)) @ logs.T).min(axis=0), 0)
+        + 0 * counts[:, -1],
+        "volatility": np.vecdot(returns, returns) / counts[:, -1],
+        "beta": returns @ (market - market.mean()) / counts[:, -1],
     }
+    return {name: values for name, values in found.items() if week < month or name != "short_reversal"}
 
 
 def styles_of(
     characteristics: Mapping[str, Floats], volatilities: Floats, is_ordinary: Mask, levels: list[Level]
 ) -> Styles:
-    """Ranks as normal scores, times relative volatility. A missing value takes its neighbours' mean score."""
-    values = np.where(is_ordinary[:, None], np.column_stack(list(characteristics.values())), np.nan)
-    scores = np.column_stack([normal_scores(column) for column in values.T])
+    """Ranks as normal scores, tilted toward wild assets. A missing value takes its neighbours' mean score."""
+    scores = normal_scores(np.where(is_ordinary, np.array(list(characteristics.values())), np.nan)).T
     is_known = ~np.isnan(scores)
-    scores[~is_known] = 0.0
+    scores = np.where(is_known, scores, 0.0)
     if not is_known[is_ordinary].all():
-        scores = np.where(
-            is_known, scores, neighbour_mean(levels, scores, is_known * 1.0)[levels[-1].member_of]
-        )
-    relative = (volatilities[is_ordinary] / np.median(volatilities[is_ordinary])).clip(
-        1 / 3, 3
-    ) ** c.STYLE_TILT
-    tilts = scores[is_ordinary] * relative[:, None]
-    tilts -= tilts.mean(axis=0)
-    lengths = np.sqrt(np.mean(tilts**2, axis=0))
-    exists = lengths > 1e-9
-    exposures = np.zeros((len(values), exists.sum()))
-    exposures[is_ordinary] = tilts[:, exists] / lengths[exists]
-    books = np.zeros_like(exposures)
-    books[is_ordinary] = (scores[is_ordinary] - scores[is_ordinary].mean(axis=0))[:, exists]
+        borrowed = neighbour_mean(levels, scores, is_known * 1.0)[levels[-1].member_of]
+        scores = np.where(is_known, scores, borrowed)
+    relative = (volatilities / _middle(volatilities[is_ordinary])).clip(1 / c.LARGEST_TILT, c.LARGEST_TILT)
+    shares = is_ordinary / is_ordinary.sum()
+    books = (scores - shares @ scores) * is_ordinary[:, None]
+    tilts = books * relative[:, None] ** c.STYLE_TILT
+    exists = shares @ books**2 > 1e-12
+    books, tilts = books[:, exists], (tilts - shares @ tilts)[:, exists] * is_ordinary[:, None]
+    exposures = tilts / np.sqrt(shares @ tilts**2)
     names = [name for name, kept in zip(characteristics, exists, strict=True) if kept]
     return Styles(names, exposures, books / np.vecdot(books.T, exposures.T))
 
 
 def normal_scores(values: Floats) -> Floats:
-    """The normal quantile of each value's rank. Ties share their mean rank, and NaN stays NaN."""
-    known = np.sort(values[~np.isnan(values)])
-    ranks = (np.searchsorted(known, values, "left") + np.searchsorted(known, values, "right")) / 2
-    return ndtri(np.where(np.isnan(values), np.nan, ranks / max(len(known), 1)))
+    """The normal quantile of each value's rank in its row (s × p). Ties share a rank, and NaN stays NaN."""
+    order, places = values.argsort(axis=1), np.arange(values.shape[1])
+    ascending = np.take_along_axis(values, order, axis=1)
+    differs = np.ones((len(values), len(places) + 1), dtype=bool)
+    differs[:, 1:-1] = ascending[:, 1:] != ascending[:, :-1]
+    first = np.maximum.accumulate(places * differs[:, :-1], axis=1)
+    last = np.minimum.accumulate(np.where(differs[:, :0:-1], places[::-1], len(places)), axis=1)[:, ::-1]
+    counts = np.maximum((~np.isnan(values)).sum(axis=1, keepdims=True), 1)
+    scores = np.empty_like(values)
+    np.put_along_axis(scores, order, ndtri((first + last + 1) / 2 / counts + 0 * ascending), axis=1)
+    return scores
+
+
+def _middle(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])

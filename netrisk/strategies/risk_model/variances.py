@@ -9,78 +9,87 @@ from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import borrowed
-from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model.sample import Sample, overlapping
 from netrisk.strategies.risk_model.scaling import Scaled
 
 
-def factor_covariances(series: Floats, sample: Sample, n_statistical: int) -> tuple[Floats, Floats]:
-    """The next period's and the long run's (k × k), from series (k × T) in units of a period.
+def factor_covariances(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
+    """The next period's and the long run's (k × k), from the factors' returns (k × T), currencies last.
 
     A fall in the first says more than a rise does. Sums over a period's length of rows add what serial
     correlation gives, and what markets that close at different hours hide from each day.
     """
     clock, weights = sample.clock, sample.weights(c.HALF_LIFE)
+    series = series * clock.per_period
     squares = series**2
-    plain = squares @ weights
-    long_run = squares @ sample.weights(c.LONG_HALF_LIFE)
-    squares[0] *= 1 - c.FALL_WEIGHT * np.sign(series[0])
-
-    def mix(parts: dict) -> Floats:
-        return sum(share * sample.weights(half_life) for half_life, share in parts.items())
-
-    variances = squares @ mix(c.OTHER_MIX_DAYS if clock.is_fine else c.FACTOR_MIX)
-    if clock.is_fine:
-        variances[0] = squares[0] @ mix(c.FACTOR_MIX_DAYS)
+    variances, long_run = (
+        squares @ sample.mixed_weights(c.FACTOR_MIX),
+        squares @ sample.weights(c.LONG_HALF_LIFE),
+    )
+    falls = squares[0] * (1 - c.FALL_WEIGHT * np.sign(series[0]))
+    variances[0] = falls @ sample.mixed_weights(c.MARKET_MIX_DAYS if clock.is_fine else c.FACTOR_MIX)
 
     # Correlations are measured with every row at about one size.
-    level = np.sqrt(1 + np.mean(series**2 / np.maximum(plain, 1e-300)[:, None], axis=0))
-    calm = series / level
-    recent = sample.weights(c.FACTOR_CORRELATION_HALF_LIFE)
-    moments = (calm * recent) @ calm.T
+    calm = series / np.sqrt(len(series) + 1 / np.maximum(squares @ weights, 1e-300) @ squares)
+    recent = sample.weights(c.CORRELATION_HALF_LIFE)
+    moments, serial = (calm * recent) @ calm.T, np.ones(len(series))
     if clock.is_fine:
-        count = clock.usual_count
-        sums = calm.cumsum(axis=1)
-        sums[:, count:] -= sums[:, :-count].copy()
-        overlapping = (sums * weights) @ sums.T / count
-        own = calm**2 @ weights
-        serial = 1 + c.SERIAL_SHARE * (overlapping.diagonal() / np.maximum(own, 1e-300) - 1)
-        variances, long_run = variances * serial, long_run * serial
-        moments = (1 - c.SERIAL_SHARE) * moments + c.SERIAL_SHARE * (sums * recent) @ sums.T / count
+        sums = overlapping(calm, clock.usual_count) / clock.usual_count**0.5
+        serial += c.SERIAL_SHARE * (sums**2 @ weights / np.maximum(calm**2 @ weights, 1e-300) - 1)
+        moments += c.SERIAL_SHARE * ((sums * recent) @ sums.T - moments)
     roots = np.sqrt(np.maximum(moments.diagonal(), 1e-300))
     correlation = moments / np.outer(roots, roots)
-    trust = np.ones(correlation.shape)
-    if len(series) == n_statistical:
-        trust[:] = c.FACTOR_CORRELATION
-        np.fill_diagonal(trust, 1.0)
-    correlation *= trust
-    return correlation * np.sqrt(np.outer(variances, variances)), correlation * np.sqrt(
-        np.outer(long_run, long_run)
-    )
+    np.fill_diagonal(correlation, 1.0)
+    now, later = np.sqrt(variances * serial), np.sqrt(long_run * serial)
+    return correlation * np.outer(now, now), correlation * np.outer(later, later)
+
+
+def period_sizes(residuals: Floats, scaled: Scaled, sample: Sample) -> tuple[Sample, Floats]:
+    """The size of each period's residual (p × N), in units of the asset's scale, and each asset's serial
+    correlation (p): the log of its periods' variance over the sum of their days'.
+
+    Days that were clipped for the loadings' sake count here, since earnings days are real.
+    """
+    if not sample.clock.is_fine:
+        return sample.by_period(np.abs(residuals) * scaled.units), np.zeros(len(residuals))
+    moves = residuals.copy()
+    moves.flat[scaled.clipped] += scaled.excess
+    wholes = np.abs(sample.clock.sums(moves, scaled.units))
+    days = np.sqrt(sample.clock.sums(np.square(moves, out=moves), scaled.units**2))
+    periods = sample.by_period(np.sqrt((1 - c.SUM_SHARE) * days**2 + c.SUM_SHARE * wholes**2))
+    weights = periods.weights(c.HALF_LIFE)
+    prior = c.VOLATILITY_PRIOR / 2 * weights.max()  # two periods with no serial correlation
+    ratio = c.SIGMA_PER_SIZE / _sigma_per_size(sample.clock.usual_count)
+    return periods, 2 * np.log((ratio * wholes @ weights + prior) / (days @ weights + prior))
+
+
+def _sigma_per_size(n_rows: int) -> float:
+    return float(1 + (c.SIGMA_PER_SIZE - 1) * n_rows**c.SIZE_EXPONENT)
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualSizes:
-    """Each asset's typical residual return (p) per period, at four half-lives."""
+    """Each asset's residual volatility (p) per period, from its mean size at four half-lives."""
 
     recent: Floats
     short: Floats
     medium: Floats
     long: Floats
-    sigma_per_size: float
 
     @classmethod
     def of(cls, periods: Sample, scaled: Scaled, levels: list[Level], n_rows: int) -> "ResidualSizes":
-        """From the size of each period's residual (p × N), in units of the asset's scale."""
-        weights = np.column_stack(
-            [periods.weights(half_life) for half_life in (*c.SIZE_HALF_LIVES, c.HALF_LIFE)]
-        )
+        """From `period_sizes`, of periods that usually have `n_rows`."""
+        weights = np.array([periods.weights(half_life) for half_life in (*c.SIZE_HALF_LIVES, c.HALF_LIFE)]).T
         sizes = np.maximum(periods.mean(periods.values, weights), c.LEAST_SIZE) * scaled.scales[:, None]
-        sigma_per_size = 1 + (c.SIGMA_PER_SIZE - 1) * n_rows**-0.4
-        return cls(*borrowed(periods, levels, sizes, weights, scaled.alike).T, sigma_per_size)
+        return cls(*_sigma_per_size(n_rows) * borrowed(periods, levels, sizes, weights, scaled.alike).T)
 
     @cached_property
     def variance(self) -> Floats:
-        return (self.sigma_per_size * (c.SHORT_SHARE * self.short + (1 - c.SHORT_SHARE) * self.medium)) ** 2
+        return (c.SHORT_SHARE * self.short + (1 - c.SHORT_SHARE) * self.medium) ** 2
+
+    @property
+    def long_run_variance(self) -> Floats:
+        return (c.LONG_SHARE * self.long + (1 - c.LONG_SHARE) * self.medium) ** 2
 
 
 def restored_share(loadings: Floats, left: Floats, coverage: Floats) -> Floats:

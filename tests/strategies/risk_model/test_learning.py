@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from netrisk.core.factor_form import FactorForm
-from netrisk.strategies.risk_model.calibration import Calibration
-from netrisk.strategies.risk_model.outlook import PRIOR, Evidence, Outlook
+from netrisk.strategies.risk_model.learning.calibration import Calibration
+from netrisk.strategies.risk_model.learning.outlook import PRIOR, Evidence, Outlook
 
 
 def one_factor(betas):

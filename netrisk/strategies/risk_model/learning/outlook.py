@@ -9,25 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from netrisk.core.arrays import Floats
+from netrisk.core.arrays import Floats, Mask
 from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.risk_model import constants as c
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What a window says about each asset's residual variance."""
-
-    steady: Floats  # signals × p
-    seasonal: Floats  # signals × p × the periods of a quarter
-    variances: Floats  # p: the starting point
-    heat: Floats  # p: the log of that over the asset's residual variance in the window as a whole
-    long_run: Floats  # p: the level that it reverts to, as a multiple of it
-
-    @property
-    def signals(self) -> Floats:
-        """Those for the next period: signals × p."""
-        return np.concatenate([self.steady, self.seasonal[:, :, 0]])
+from netrisk.strategies.risk_model.signals import Evidence
 
 
 def _prior() -> Floats:
@@ -55,27 +40,29 @@ class Outlook:
             kept * self.moments + weight * signals @ (shift + surprises - 1),
         )
 
-    def apply(self, form: FactorForm, evidence: Evidence, is_ordinary) -> tuple[FactorForm, Floats, Floats]:
+    def apply(
+        self, form: FactorForm, evidence: Evidence, is_ordinary: Mask
+    ) -> tuple[FactorForm, Floats, Floats]:
         """The next period's covariance, each asset's long-run residual variance over its present one (p), and
         its seasons (p × n).
 
         An asset that has become more volatile than the rest also loads more on the dense factors. A season
-        does not do that: earnings news is the company's own.
+        scales the specific variance alone: earnings news is the company's own.
         """
-        slopes, seasonal_slopes = np.split(self.coefficients, [len(c.STEADY)])
+        slopes, seasonal_slopes = self.coefficients[: len(c.STEADY)], self.coefficients[len(c.STEADY) :]
         steady = _bounded(slopes @ evidence.steady)
-        seasons = np.exp(_bounded(np.tensordot(seasonal_slopes, evidence.seasonal, 1)))
-        logs = _bounded(steady + evidence.heat)
-        response = np.exp(c.LOADING_RESPONSE * (logs - logs[is_ordinary].mean()) * is_ordinary)
-        response[is_ordinary] /= response[is_ordinary].mean()
-        lasting = np.isin(list(c.STEADY), c.LASTING)
-        long_run = evidence.long_run * np.exp(_bounded((slopes * lasting) @ evidence.steady) - steady)
-        form = form.with_residuals_scaled(np.exp(steady) * seasons[:, 0] ** c.SEASON_COMMON)
-        rest = seasons[:, 0] ** (1 - c.SEASON_COMMON)
+        lasting = _bounded((slopes * [name in c.LASTING for name in c.STEADY]) @ evidence.steady)
+        seasons = np.exp(_bounded(seasonal_slopes @ evidence.seasonal.reshape(len(seasonal_slopes), -1)))
+        seasons = seasons.reshape(len(steady), -1).astype(np.float32).astype(float)  # as the store keeps them
+        response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.heat))
+        response = np.where(is_ordinary, response / response[is_ordinary].mean(), 1.0)
+        form = form.with_residuals_scaled(np.exp(steady))
         form = replace(
-            form, dense_loadings=form.dense_loadings * response[:, None], specific=form.specific * rest
+            form,
+            dense_loadings=form.dense_loadings * response[:, None],
+            specific=form.specific * seasons[:, 0],
         )
-        return form, long_run, seasons
+        return form, evidence.long_run * np.exp(lasting - steady), seasons
 
 
 def _bounded(logs: Floats) -> Floats:

@@ -13,7 +13,7 @@ from scipy import sparse
 from netrisk.core.arrays import Floats, Ints
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model.sample import Clock, Sample
 
 _ROWS_AT_ONCE = 512
 
@@ -58,7 +58,7 @@ class Spreads:
 def find_spreads(sample: Sample, top: Level) -> Spreads:
     """Search for trackers and their members. This compares all pairs, so it is done once a year."""
     values, history = _weighted(sample), sample.history
-    n_assets, fewest = len(values), c.FEWEST_PERIODS * sample.clock.usual_count**0.5
+    n_assets, fewest = len(values), c.FEWEST_SPREAD_PERIODS * sample.clock.usual_count**0.5
     closeness = _closeness(sample, top) * (history >= fewest)
     is_free = np.ones(n_assets, dtype=bool)
     seen = dict(zip(sample.ragged.tolist(), sample.seen, strict=True))
@@ -84,9 +84,10 @@ def find_spreads(sample: Sample, top: Level) -> Spreads:
 
 def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
     """The weights by least squares, and the factor (p) by which each spread's size flatters it in sample."""
-    flattery, weights = np.ones(len(sample.values)), spreads.weights.copy()
+    flattery = np.ones(len(sample.values))
     if not len(spreads.trackers):
         return spreads, flattery
+    weights = spreads.weights.copy()
     places = np.unique(np.append(spreads.trackers, weights.indices))
     values, row_weights = _weighted(sample, places), sample.weights(c.SPREAD_HALF_LIFE)
     seen = dict(zip(sample.ragged.tolist(), sample.seen, strict=True))
@@ -97,11 +98,31 @@ def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
         gram, used = part @ part.T, row_weights * shared
         size, count = used.sum() ** 2 / max(used @ used, 1e-300), len(legs) - 1
         slopes = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=1e-12)[0]
-        holds = size > 2 * count + 4 and slopes @ gram[:-1, -1] > (2 * c.SPREAD_EXPLAINED - 1) * gram[-1, -1]
+        holds = size > 2 * count + 4 and slopes @ gram[:-1, -1] > c.SPREAD_KEPT * gram[-1, -1]
         weights.data[weights.indptr[tracker] : weights.indptr[tracker + 1]] = slopes * holds
         flattery[tracker] = np.sqrt((size + count) / (size - count)) if holds else 1.0
     weights.eliminate_zeros()
     return Spreads(weights), flattery
+
+
+def as_spreads(values: Floats, spreads: Spreads, flattery: Floats, clock: Clock) -> Floats:
+    """The returns (p × T, NaN for gaps), with each tracker's replaced by its spread's."""
+    trackers, result = spreads.trackers, values.copy()
+    own = values[trackers]
+    spread = own - spreads.weights[trackers] @ values
+    if clock.is_fine:
+        # Legs compound apart, as an inverse fund and its index do. A period's last row takes the difference.
+        legs = np.unique(np.append(trackers, spreads.weights.indices))
+        days, gains = np.nan_to_num(values[legs]), np.zeros((len(values), len(clock.counts)))
+        gains[legs] = np.multiply.reduceat(1 + days, clock.starts, axis=1) - 1 - clock.sums(days)
+        spread[:, clock.starts + clock.counts - 1] += spreads.taken_from(gains)[trackers]
+    spread *= flattery[trackers, None]
+    least = c.LEAST_SPREAD_SIZE * np.abs(own)
+    is_exact = np.nansum(np.abs(spread), axis=1) < np.nansum(least, axis=1)
+    # Signs that follow no pattern keep the stand-in apart from every real series.
+    signs = np.sign(np.sin(np.arange(own.shape[1], dtype=float) ** 2 + 1))
+    result[trackers] = np.where(is_exact[:, None], least * signs + 0 * spread, spread)
+    return result
 
 
 def _weighted(sample: Sample, assets: Ints | slice = slice(None)) -> Floats:
@@ -116,7 +137,7 @@ def _weighted(sample: Sample, assets: Ints | slice = slice(None)) -> Floats:
 
 def _closeness(sample: Sample, top: Level) -> Floats:
     """At least 1 for an asset that moves closely with another, with a group's mean or with the market's."""
-    recent = sample.clock.sums(sample.values)[:, -104:]
+    recent = sample.clock.sums(sample.values, last=c.SPREAD_PERIODS)
     bound = 3 * np.abs(recent).sum(axis=1, keepdims=True) / np.maximum((recent != 0).sum(axis=1)[:, None], 1)
     is_seen, recent = (recent != 0).astype(np.float32), _unit_rows(recent.clip(-bound, bound))
     means = _unit_rows(np.vstack([top.members @ recent, recent.sum(axis=0)]))[np.append(top.sizes > 4, True)]
@@ -140,7 +161,7 @@ def _unit_rows(values: Floats) -> Floats:
 
 def _members(values: Floats, squares: Floats, tracker: int, allowed: np.ndarray, size: float) -> list[int]:
     """Stepwise regression: add the best asset while that pays, then drop those that no longer do."""
-    price = (2 * np.log(len(values)) + c.SPREAD_PENALTY) / size
+    price = (2 * np.log(len(values)) + c.MEMBER_PRICE) / size
     total = left = squares[tracker]
     products, spare = values @ values[tracker], squares.copy()
     most = int(min(c.MOST_MEMBERS, size / 2.5, allowed.sum()))
