@@ -59,7 +59,10 @@ def _matters(standing: "Standing", config: Config) -> Iterator[Matter]:
 
 def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -> None:
     """One alert for each portfolio's new breaches, one for those that ended, and one for a new trouble."""
-    was_open = {matter.key: matter for matter in outbox.open if matter.portfolio in config.portfolios}
+    # The breaches of a portfolio that this config lacks stay open, as another config may watch it.
+    was_open = {
+        one.key: one for one in outbox.open if one.portfolio in config.portfolios or one.measure != TROUBLE
+    }
     is_open = dict(was_open)
     news: dict[tuple[str, str], list[tuple[Standing, str]]] = defaultdict(list)
     for standing in standings:

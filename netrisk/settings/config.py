@@ -45,8 +45,8 @@ class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
         for name, one in self.portfolios.items():
             if self.sql is None and (one.holdings.query or (one.benchmark and one.benchmark.query)):
                 raise ValueError(f"The portfolio {name} has a query. Add its database under sql.")
-            if one.model and self.models and one.model not in self.models:
-                raise ValueError(f"The portfolio {name} needs one of the models: {listed(self.models, 20)}.")
+            if one.model and one.model not in (models := list(self.models) or [DEFAULT_MODEL]):
+                raise ValueError(f"The portfolio {name} needs one of the models: {listed(models, 20)}.")
         return self
 
     @field_validator("models", mode="before")

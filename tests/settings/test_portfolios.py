@@ -51,6 +51,7 @@ def book(**settings):
         (book(holdings={"query": "select 1"}), "Add its database under sql"),
         (book(report="a.pdf"), ".html or .xlsx"),
         (book(model="b") | {"models": {"c": None}}, "one of the models: c"),
+        (book(model="b"), "one of the models: default"),
     ],
 )
 def test_mistakes_name_the_cure(given, message):
