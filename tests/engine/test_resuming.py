@@ -73,6 +73,18 @@ def test_a_source_of_recent_days_continues_the_store_exactly(world, begun):
     assert_same(world.covariances(), begun[1])
 
 
+def test_a_source_too_short_for_sizes_keeps_the_stored_ones(tmp_path):
+    world = World(tmp_path, 21, characteristics={"size": "scores.csv"})
+    world.scores = np.exp(world.scores.iloc[:3])
+    world.write()
+    world.run(19)
+    wanted = world.fresh()
+    world.configure(characteristics={})
+    world.write(world.prices.iloc[-13:])
+    assert "stale_size" in [one.kind for one in world.run().findings]
+    assert_same(world.covariances(), wanted)
+
+
 def test_days_take_the_place_of_stored_weeks(tmp_path, begun):
     world = World(tmp_path, 24, use_days=False)
     world.run(20)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors import Market
+from netrisk.connectors.periods.characteristics import SIZE_ROWS
 from netrisk.core.errors import InputError, listed
 from netrisk.core.findings import Finding
 from netrisk.core.panel import Panel
@@ -34,10 +35,8 @@ class Intake:
     """`suspect` says why none of it may be stored. `set_aside` has the periods that are left out, and why."""
 
     def __init__(self, connection: Connection, market: Market, config: Config, request: Request) -> None:
-        self._request, self._leeway = (
-            request,
-            Leeway(config.revision_tolerance, {RETURNS: market.rounding, MOVES: market.move_rounding}),
-        )
+        rounding = {RETURNS: market.rounding, MOVES: market.move_rounding}
+        self._request, self._leeway = request, Leeway(config.revision_tolerance, rounding)
         self.future: str | None = None
         self.set_aside: dict[pd.Timestamp, str] = {}
         source = self._source(market)
@@ -45,15 +44,8 @@ class Intake:
         self._periods, self.findings = joined_periods(
             stored[RETURNS], source[RETURNS], config.frequency, request.force
         )
-        if self._periods[-1] > max(
-            source[RETURNS].periods[-1], pd.Timestamp(gate.today()) + gate.EARLY_CLOSE
-        ):
-            message = (
-                f"The store reaches to {self._periods[-1]:%Y-%m-%d}, which is in the future. Check the "
-                "clock, or withdraw those periods: "
-                f"netrisk run --restate-from {source[RETURNS].periods[-1]:%Y-%m-%d}"
-            )
-            self.findings.append(Finding("future", message))
+        self.findings += _stored_future(self._periods[-1], source[RETURNS].periods[-1])
+        self._carry_size(stored, source)
         lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
         self.changes = merge(stored, source, self._periods, self._leeway)
 
@@ -96,6 +88,23 @@ class Intake:
         # A restatement withdraws the future, which an earlier release may have stored.
         last = max(gate.today(), source_ends.date()) if self._request.restate_from else date.max
         return {name: inputs.read_series(connection, name, end=last) for name in names}
+
+    def _carry_size(self, stored: dict[str, Panel], source: dict[str, Panel]) -> None:
+        """A source of a few days cannot say how much an asset trades, which is no reason to hold it."""
+        name = CHARACTERISTIC + "size"
+        if (
+            name in source
+            or name not in stored
+            or len(source.get(MOVES, source[RETURNS])) > SIZE_ROWS["daily"]
+        ):
+            return
+        known = stored[name]
+        rows = self._periods[self._periods >= known.periods[-1]]
+        source[name] = Panel(rows, known.assets, np.tile(known.values[-1], (len(rows), 1)))
+        message = (
+            "The source is too short to give sizes, so the stored ones stay. Give it four months of data."
+        )
+        self.findings.append(Finding("stale_size", message))
 
     def _settle(self, stored: dict[str, Panel], source: dict[str, Panel], revised: list[Any]) -> None:
         """What is replayed anyway takes the source's very values, so that it equals a fresh run."""
@@ -166,6 +175,16 @@ class Intake:
         ).df()
         both = self.revised.merge(first.astype(self.revised[["date", "asset"]].dtypes.to_dict()))
         return bool(((both["new"] - both["first"]).abs() < 1e-4).sum() > len(self.revised) / 2)
+
+
+def _stored_future(last: pd.Timestamp, source_ends: pd.Timestamp) -> list[Finding]:
+    if last <= max(source_ends, pd.Timestamp(gate.today()) + gate.EARLY_CLOSE):
+        return []
+    message = (
+        f"The store reaches to {last:%Y-%m-%d}, which is in the future. Check the clock, or withdraw those "
+        f"periods: netrisk run --restate-from {source_ends:%Y-%m-%d}"
+    )
+    return [Finding("future", message)]
 
 
 def _implausible(series: dict[str, Panel]) -> dict[pd.Timestamp, str]:
