@@ -24,6 +24,7 @@ _HEAD_BYTES = 2**18
 _TAIL_BYTES = 2**21
 _PADDING = re.compile(rb'(?<!\x00)\x00{1,255}(?=[,;|\t"\r\n])')
 _PLAIN = re.compile(r"[-.0-9A-Za-z]*")
+_WIDE = 200  # columns
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -43,6 +44,7 @@ class TextSheet(Sheet):
         self.form = f"text separated by {_DELIMITERS.get(self.delimiter, repr(self.delimiter))}"
         # polars is fast but takes neither runs of spaces nor a space before a quote.
         self._loose = self.delimiter == " " or any(f'{self.delimiter} "' in line for line in lines)
+        self._may_be_plain = self.delimiter == "," and options.decimal != ","
         self.head, self._lines_before = [], [self.skipped]
         for row, lines_read in self._rows("".join(lines)):
             self.head.append(row if _PLAIN.fullmatch("".join(row)) else [clean(cell) for cell in row])
@@ -124,18 +126,14 @@ class TextSheet(Sheet):
     def _cells(self, block: bytes, columns: list[int], width: int) -> pl.DataFrame:
         names = [*map(str, range(width)), MISFIT]
         chosen = [names[place] for place in (*columns, width)]
-        if not self._loose:
-            header = str(self.delimiter).join(names).encode() + b"\n"
-            try:
-                return pl.read_csv(
-                    header + block,
-                    separator=str(self.delimiter),
-                    infer_schema=False,
-                    columns=sorted([*columns, width]),
-                    truncate_ragged_lines=True,
-                )[chosen]
-            except pl.exceptions.PolarsError:
-                pass  # stray quotes, which the standard library takes as they come
+        # A very wide table of plain numbers is parsed as numbers at once, which saves a third of the time.
+        if self._may_be_plain and len(columns) > _WIDE and b'"' not in block:
+            if (cells := self._parsed(block, names, chosen, numbers=chosen[1:-1])) is not None:
+                return cells
+            self._may_be_plain = False
+        if not self._loose and (cells := self._parsed(block, names, chosen)) is not None:
+            return cells
+        # Stray quotes, which the standard library takes as they come.
         rows = []
         for row, _ in self._rows(block.decode()):
             if any(cell.count("\n") > 20 for cell in row):
@@ -149,6 +147,20 @@ class TextSheet(Sheet):
             row = [*row, *[""] * (width - len(row)), filler]
             rows.append([row[place] or None for place in (*columns, width)])
         return pl.DataFrame(rows, schema=dict.fromkeys(chosen, pl.String), orient="row")
+
+    def _parsed(
+        self, block: bytes, names: list[str], chosen: list[str], numbers: Sequence[str] = ()
+    ) -> pl.DataFrame | None:
+        try:
+            return pl.read_csv(
+                str(self.delimiter).join(names).encode() + b"\n" + block,
+                separator=str(self.delimiter),
+                schema=dict.fromkeys(names, pl.String) | dict.fromkeys(numbers, pl.Float64),
+                columns=[*sorted(map(int, chosen[:-1])), len(names) - 1],
+                truncate_ragged_lines=True,
+            )[chosen]
+        except pl.exceptions.PolarsError:
+            return None
 
 
 def _require_table(start: bytes, name: str) -> None:

@@ -1,5 +1,6 @@
 """Encodings, dates and numbers as people save them, and what is refused."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -224,3 +225,11 @@ def test_day_numbers_that_fit_two_origins_are_refused(tmp_path):
     assert_returns(
         load(prices={"path": path, "date_format": "days since 1960-01-01"}), plain_returns(fridays)
     )
+
+
+@pytest.mark.parametrize("gap", ["", "n/a"])
+def test_a_very_wide_table_is_read_alike_with_or_without_words_in_it(tmp_path, gap):
+    prices = daily_prices([f"{n:04}" for n in range(250)])
+    prices.iloc[:12, 5] = np.nan
+    text = prices.to_csv(na_rep=gap) + "\nSource: made up\n"
+    assert_returns(load(prices=write(tmp_path / "p", text)), plain_returns(prices))
