@@ -5,7 +5,6 @@ import sys
 import traceback
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -65,7 +64,7 @@ def build_app(first_word: str | None = None) -> typer.Typer:
     )
     app.callback()(_options)
     for name in COMMANDS:
-        if (name == first_word or not is_command) and find_spec(f"netrisk.cli.{name}"):
+        if name == first_word or not is_command:
             command = getattr(import_module(f"netrisk.cli.{name}"), name)
             app.command(short_help=command.__doc__.partition("\n")[0])(with_groups_expanded(command))
     return app

@@ -20,7 +20,7 @@ from netrisk.settings.stand_ins import StandInSettings
 
 DEFAULT_MODEL = "default"
 # Where an address belongs. These settings have checks of their own, which never quote it.
-_ADDRESS_PLACES = re.compile(r"sql\..*|connector\.options.*|schedule\.webhook|portfolios\..*\.query")
+_ADDRESS_PLACES = re.compile(r"sql\..*|connector\.options.*|schedule\.webhook(\..*)?|portfolios\..*\.query")
 Name = Annotated[str, Field(min_length=1)]
 
 
