@@ -18,6 +18,7 @@ _SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no mor
 _MAX_REFINEMENTS = 12
 _NEGLIGIBLE = 1e-6  # of the squared tolerance
 _NOISE_DOUBT = 0.6  # periods; each new one disturbs the subspace by about its share of the window
+_LONG = 400  # periods; in a longer sample the penalty barely turns the eigenvectors, so PCA's are at hand
 _PCA = Shrinkage("none")
 
 
@@ -116,7 +117,7 @@ class _Problem:
 
     def __init__(self, data: Floats, spectrum: Spectrum, grid: Grid, sample_size: float) -> None:
         self.data, self.spectrum, self.grid = data, spectrum, grid
-        self.cells = len(data) * sample_size
+        self.cells, self.follows_pca = len(data) * sample_size, sample_size < _LONG
         flat = data.ravel(order="K")
         self.total = float(flat @ flat)
         self.evaluated: set[Shrinkage] = set()
@@ -172,7 +173,9 @@ class _Problem:
         leaning = np.vecdot(raw * raw, raw)
         leaning[0] = raw[0].sum()
         signs = np.where(leaning < 0, -1.0, 1.0)
-        mix = pairs.mix if pairs is plain else np.concatenate([pairs.mix, plain.mix[:, :n_factors]], axis=1)
+        mix = pairs.mix
+        if self.follows_pca and pairs is not plain:
+            mix = np.concatenate([mix, plain.mix[:, :n_factors]], axis=1)
         followed = self.subspace.basis @ mix
         return FactorFit(
             vectors=followed[:, :n_factors] * signs,
@@ -194,7 +197,7 @@ class _Problem:
 def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> Shrinkage | None:
     """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not.
 
-    PCA's eigenvectors are followed too, because σ² comes from them.
+    In a short sample PCA's eigenvectors are followed too, because σ² comes from them.
     """
     data = problem.data
     if warm is None:
@@ -218,9 +221,10 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
             if tuned != choice:
                 choice = tuned
                 continue
-            if n_extensions > 2 or error < allowed * _NEGLIGIBLE or not problem.is_close_call(choice):
+            is_final = n_extensions > 2 or error < allowed * _NEGLIGIBLE or not problem.follows_pca
+            if is_final or not problem.is_close_call(choice):
                 return choice
-        if choice.alpha:
+        if choice.alpha and problem.follows_pca:
             count = problem.count if n_extensions else n_factors
             residuals = np.concatenate([residuals, subspace.residuals(problem.pairs(_PCA), count)])
         # What an exact eigenvector leaves is rounding, which must not become a direction.

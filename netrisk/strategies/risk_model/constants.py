@@ -21,6 +21,7 @@ COMPANY = (0.1, 1 / 3)  # a move is real if this share of the other assets made 
 
 # Gaps
 GAP_BETA_PRIOR = 4.0  # rows with a beta of 0: a move or two say nothing of a beta
+GAP_SHARE = 2.0  # sizes that an empty period takes at most: more is one jump, on the day of reopening
 
 # Breaks
 BREAK_RATIO = 3.5  # of sizes, beyond the market's change. Ordinary clustering stays below it
@@ -42,8 +43,8 @@ LEAST_SPREAD_SIZE = 1e-3  # of the tracker's size: an exact copy must still have
 OWN_SHARE = 1e-6  # of a variance that has become a factor stays specific, so that Σ stays invertible
 
 # Scaling
-HALF_LIFE = 91  # of loadings and correlations
-HALF_LIFE_DAYS = 104  # the same on days, which need less time for the same precision
+HALF_LIFE = 78  # of loadings and correlations
+HALF_LIFE_DAYS = 104  # the same on days. A shorter one let optimisers hedge with betas from calm years alone
 SIGMA_PER_SIZE = 1.35  # a stock's standard deviation over its size; 1.25 for a normal
 SIZE_EXPONENT = -0.4  # a period's size nears its σ as this power of its number of rows
 CLIP = 4.5  # σ: one jump must not own the loadings
@@ -62,8 +63,8 @@ CONTRADICTION = 5.0  # log-likelihood ratio, beyond that, at which borrowing is 
 # Loadings
 TOLERANCE = 0.02  # of the last eigenvalue: tighter eigenvectors changed no score
 FACTOR_MARGIN = 1.2  # times the largest eigenvalue that noise gives, for a factor to count
-FACTOR_COST = 30.0  # rows: the margin grows by this over the sample size with each factor
-MOST_FACTORS = 16  # further ones are small groups, which the sparse factors estimate better
+FACTOR_COST = 15.0  # rows: the margin grows by this over the sample size with each factor
+MOST_FACTORS = 15  # further ones are small groups, which the sparse factors estimate better
 NOISE_MARGIN = 2.0  # mean noise eigenvalues that a factor loses, as it was picked as the largest of many
 LEAST_SIGNAL = 0.04  # share of a factor that is kept whatever the noise
 BETA_DRIFT = 0.4  # share of the recent change in the first loading that lasts
@@ -84,7 +85,7 @@ LEAST_UNEXPLAINED = 0.05  # of the asset's variance
 
 # Residual correlation
 GROUP_SHARE = 0.6  # of a group's mean correlation; the patterns hold the rest
-PATTERN_SHARE = 0.8  # of a pattern's variance; the groups hold some of the same
+PATTERN_SHARE = 0.75  # of a pattern's variance; the groups hold some of the same
 N_PATTERNS = 6  # in each top-level group
 PATTERN_MARGIN = 1.3  # mean noise eigenvalues that a pattern loses
 LEAST_PATTERN_NOISE = 0.8  # in a small group the eigenvalues left over understate the noise
@@ -95,18 +96,18 @@ LEAST_CROSSED = 1e-4  # correlation: a crossed group keeps its factor even where
 # The outlook. Each signal has the coefficient that it starts from; no season is presumed.
 STEADY = {
     "constant": 0.1,
+    "other_constant": -0.1,
     "own_recent": 0.0,
     "own_short": 0.1,
     "own_long_run": -0.1,
     "own_serial": 0.2,
-    "own_share": 0.1,
     "group_level": 0.1,
     "group_unrest": 0.4,
     "market_unrest": 0.5,
     "market_level": -0.2,
     "recent_return": -0.4,
 }
-LASTING = ("constant", "own_serial", "own_share", "group_level")  # these hold in the long run too
+LASTING = ("constant", "other_constant", "own_serial", "group_level")  # these hold in the long run too
 SEASONAL = (
     "own_year",
     "own_half_year",
@@ -123,12 +124,13 @@ LARGEST_SURPRISE = 40.0  # realised over forecast variance
 OUTLOOK_PRIOR = 50.0  # observations that the starting coefficients count as
 OUTLOOK_HALF_LIFE = 260
 INDEPENDENT_ASSETS = 100  # assets share each period's news, so a large universe counts as about this many
-LOADING_RESPONSE = 0.2  # elasticity of an asset's dense loadings to its residual variance
+LOADING_RESPONSE = 0.17  # elasticity of an asset's dense loadings to its residual variance
 
 # Ordinary assets, which share styles and calibration
 ORDINARY_BETA = 0.25  # of the median first loading: above this an asset follows the market
 ORDINARY_VOLATILITY = 0.6  # of the median: above this it counts even so, as a gold miner does
 VOUCHED_VOLATILITY = 0.3  # of the median: above this it counts if most of its group do
+UNIT_SPREAD = 2.0  # largest unit loading of a spread, over its relative volatility: more would swamp it
 
 # Styles
 SHORT_MOMENTUM = 0.35  # years
@@ -138,8 +140,9 @@ STYLE_RIDGE = 0.02  # keeps the returns of two styles that are nearly one from c
 LEAST_STYLE = 1e-4  # of its book's variance, so that Ω stays invertible
 
 # Calibration: a half-life, and the periods of perfect forecasts that it starts with
-MARKET_LEARNING = (156, 52.0)  # one portfolio's errors are noisy, and start near 0
-HEDGE_LEARNING = (78, 1.0)  # its error is large from the first week
+MARKET_LEARNING = (156, 104.0)  # one portfolio's errors are noisy, and start near 0
+HEDGE_LEARNING = (104, 1.0)  # its error is large from the first week
+HEDGE_MARGIN = 1.12  # times its variance: a running mean of fat-tailed squares is usually too low
 STYLE_LEARNING = (78, 26.0)
 LARGEST_SCORE = 6.0  # σ of a portfolio's return that count
 ASSET_SCORE = 5.0  # σ of one asset's residual that count, and more when all are wild

@@ -17,6 +17,7 @@ from netrisk.strategies.risk_model.loadings import (
     count_factors,
     fit_with_gaps,
     lagged_loadings,
+    market_first,
     without_noise,
 )
 from netrisk.strategies.risk_model.sample import Clock, Sample
@@ -24,7 +25,13 @@ from netrisk.strategies.risk_model.scaling import standardise
 from netrisk.strategies.risk_model.screening.breaks import find_breaks
 from netrisk.strategies.risk_model.screening.spreads import Spreads, as_spreads, find_spreads, fitted
 from netrisk.strategies.risk_model.signals import Evidence, evidence_of
-from netrisk.strategies.risk_model.styles import Styles, ordinary, price_characteristics, styles_of
+from netrisk.strategies.risk_model.styles import (
+    Styles,
+    ordinary,
+    price_characteristics,
+    styles_of,
+    unit_loadings,
+)
 from netrisk.strategies.risk_model.variances import factor_covariances, restored_share
 
 
@@ -52,6 +59,7 @@ class WindowFit:
     styles: Styles
     spreads: Spreads
     is_ordinary: Mask
+    unit: Floats  # p: the unit factor's loadings
 
 
 def fit_full_model(
@@ -78,16 +86,18 @@ def fit_full_model(
         scaled.values, sample, scaled.weights, scaled.alike, layout, settings, warm, c.TOLERANCE
     )
     damped = without_noise(fit, raw, shrunk)
-    residuals = sample.residuals(scaled.values, damped, fit.vectors)
+    turn = market_first(damped, scaled.scales)
+    damped, factors = damped @ turn, fit.vectors @ turn
+    residuals = sample.residuals(scaled.values, damped, factors)
     coverage = sample.coverage(scaled.weights)
     left = np.maximum(np.vecdot(residuals, residuals) / coverage, 1e-6)
 
     loadings = damped.copy()
-    loadings[:, 0] += beta_drift(residuals, fit.vectors[:, 0], scaled.weights, sample)
+    loadings[:, 0] += beta_drift(residuals, factors[:, 0], scaled.weights, sample)
     if clock.is_fine:
-        loadings += lagged_loadings(residuals, fit.vectors, scaled.weights, left, clock.usual_count)
+        loadings += lagged_loadings(residuals, factors, scaled.weights, left, clock.usual_count)
     loadings *= scaled.scales[:, None]
-    series = np.vstack([fit.vectors.T * scaled.units, rates])
+    series = np.vstack([factors.T * scaled.units, rates])
     covariance, long_run = factor_covariances(series, sample)
 
     is_spread = np.diff(spreads.weights.indptr) > 0
@@ -106,7 +116,8 @@ def fit_full_model(
     year = sample.by_period(clock.sums(sample.values, last=clock.cadence.periods_per_year))
     known = price_characteristics(year, is_ordinary) | dict(characteristics)
     styles = styles_of(known, scaled.scales, is_ordinary, levels)
-    found = WindowFit(form, common.names, long_run, evidence, styles, spreads, is_ordinary)
+    unit = unit_loadings(is_ordinary, spreads, scaled.scales)
+    found = WindowFit(form, common.names, long_run, evidence, styles, spreads, is_ordinary, unit)
     return found, fit, Start(common.directions, sought, fit.n_factors)
 
 

@@ -62,6 +62,20 @@ def without_noise(fit: FactorFit, raw: Floats, shrunk: Floats) -> Floats:
     return np.hstack([raw[:, :1], shrunk[:, 1:]]) * np.sqrt(np.maximum(signal, c.LEAST_SIGNAL))
 
 
+def market_first(loadings: Floats, scales: Floats) -> Floats:
+    """The reflection (r × r) that makes the first factor the largest in returns, and not in correlations.
+
+    A block of calm bond funds can have as large an eigenvalue as the stocks beside it. The two would mix, and
+    the market's swings in variance would then show as a correlation between them.
+    """
+    weighted = (
+        loadings * np.minimum(scales, np.partition(scales, len(scales) // 2)[len(scales) // 2])[:, None]
+    )
+    market = np.linalg.eigh(weighted.T @ weighted)[1][:, -1]
+    mirror = market * (1 if market[0] >= 0 else -1) + np.eye(len(market))[0]
+    return np.outer(mirror, mirror) / mirror[0] - np.eye(len(market))
+
+
 def count_factors(scaled: Floats, weights: Floats) -> int:
     """How many eigenvalues stand clear of the largest that noise gives (Marchenko and Pastur's edge).
 

@@ -9,7 +9,8 @@ from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.frequency import Cadence
 from netrisk.strategies.graph.groups import Level
 
-_PERIODS_AT_ONCE = 16
+_PERIODS_AT_ONCE = 8
+_FEW_CELLS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +51,22 @@ class Clock:
         first = max(len(self.counts) - last, 0) if last else 0
         if not self.is_fine:
             return values[..., first:] * (1.0 if weights is None else weights[first:])
-        # Small products with 0-1 matrices are several times faster than np.add.reduceat.
-        sums = np.empty((*values.shape[:-1], len(self.counts) - first))
+        if values.ndim == 1 or values.size < _FEW_CELLS:
+            weighted = values * (1.0 if weights is None else weights)
+            return np.add.reduceat(weighted, self.starts[first:], axis=-1)
+        # Products with small 0-1 matrices are several times faster on a large window.
+        sums = np.empty((len(values), len(self.counts) - first))
         for start in range(first, len(self.counts), _PERIODS_AT_ONCE):
-            counts = self.counts[start : start + _PERIODS_AT_ONCE]
-            rows = slice(self.starts[start], self.starts[start] + counts.sum())
-            members = np.eye(len(counts)).repeat(counts, axis=0)
+            members = _members(tuple(self.counts[start : start + _PERIODS_AT_ONCE].tolist()))
+            rows, column = slice(self.starts[start], self.starts[start] + len(members)), start - first
             members = members if weights is None else members * weights[rows, None]
-            sums[..., start - first : start - first + len(counts)] = values[..., rows] @ members
+            np.matmul(values[:, rows], members, out=sums[:, column : column + members.shape[1]])
         return sums
+
+
+@lru_cache(maxsize=512)
+def _members(counts: tuple[int, ...]) -> Floats:
+    return np.eye(len(counts)).repeat(counts, axis=0)
 
 
 def overlapping(series: Floats, count: int) -> Floats:
@@ -139,8 +147,9 @@ class Sample:
     def coverage(self, weights: Floats) -> Floats:
         """Each asset's sum of `weights` (T or T × h) over its observed rows: p or p × h."""
         sums = np.empty((len(self.values), *weights.shape[1:]))
-        sums[:] = self.is_open @ weights
-        sums[self.ragged] = self.seen @ weights
+        sums[:] = (1.0 * self.is_open) @ weights
+        if len(self.ragged):
+            sums[self.ragged] = self.seen @ weights
         return sums
 
     def mean(self, values: Floats, weights: Floats) -> Floats:

@@ -52,7 +52,6 @@ def evidence_of(
     own = {
         "recent_return": drift * scaled.scales / np.sqrt(sizes.variance) * is_ordinary,
         "own_serial": serial,
-        "own_share": np.log(left) - np.log(left[is_ordinary]).mean(),
     }
     seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
     return Evidence(
@@ -90,7 +89,8 @@ def steady_signals(
     recent, short, medium = c.SIZE_HALF_LIVES
     usual = activity @ periods.weights(medium)
     signals = own | {
-        "constant": np.ones(len(logs)),
+        "constant": is_ordinary,
+        "other_constant": ~is_ordinary,
         "own_recent": 2 * np.log(sizes.recent / sizes.short),
         "own_short": 2 * np.log(sizes.short / sizes.medium),
         "own_long_run": 2 * np.log(sizes.long / sizes.medium),
@@ -112,8 +112,10 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats, is_ord
     year, half_year, other, *_ = (_against_surroundings(activity, periods, quarter) @ flat).reshape(
         -1, quarter
     )
-    market = np.array([year, half_year + other])[:, None, :] * is_ordinary[:, None]
-    return np.concatenate([own, market]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT)
+    signals = np.empty((len(c.SEASONAL), *own.shape[1:]))
+    signals[:-2], signals[-2], signals[-1] = own, year, half_year + other
+    signals[:, ~is_ordinary] = 0.0
+    return signals.clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT)
 
 
 @lru_cache(maxsize=4)

@@ -11,6 +11,7 @@ from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model.screening.spreads import Spreads
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,21 @@ def ordinary(betas: Floats, volatilities: Floats, is_spread: Mask, top: Level) -
     # An optimiser would pile into a defensive stock that was let off, so its group can vouch for it.
     is_vouched = (np.bincount(top.member_of, is_plain) > top.sizes / 2)[top.member_of]
     return ~is_spread & (is_plain | (is_vouched & (relative > c.VOUCHED_VOLATILITY)))
+
+
+def unit_loadings(is_ordinary: Mask, spreads: Spreads, volatilities: Floats) -> Floats:
+    """Loadings (p) that come to 1 for each ordinary asset, and for each tracker whose legs nearly do.
+
+    Otherwise a share class with a beta of 0.95 to its twin would seem to escape a twentieth of the factor.
+    """
+    loadings = is_ordinary * 1.0
+    if len(trackers := spreads.trackers):
+        bound = c.UNIT_SPREAD * volatilities[trackers] / _middle(volatilities[is_ordinary])
+        of_assets = spreads.legs @ loadings
+        is_near = np.abs(1 - of_assets[trackers]) < bound
+        of_assets[trackers[is_near]] = 1.0
+        loadings[trackers] = spreads.taken_from(of_assets)[trackers].clip(-bound, bound)
+    return loadings
 
 
 def price_characteristics(year: Sample, is_ordinary: Mask) -> dict[str, Floats]:

@@ -68,14 +68,14 @@ def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm,
         sparse_variances=form.sparse_variances * form.sparse_means(reverts_to),
         specific=form.specific / seasons[:, 0] * reverts_to,
     )
-    portfolios = portfolios_of(form, fit.is_ordinary, fit.styles)
+    portfolios = portfolios_of(form, fit.is_ordinary, fit.unit, fit.styles)
     exposures, squares = form.exposures(portfolios), portfolios**2
     expected, usual = (
         np.vecdot(exposures.T, one.factor_covariance_times(exposures).T) + specific @ squares
         for one, specific in ((form, form.specific), (long_run, long_run.specific * seasons.mean(axis=1)))
     )
     calibration = lessons.calibration.of(fit.styles.names)
-    loadings = np.column_stack([form.dense_loadings, fit.is_ordinary, fit.styles.exposures])
+    loadings = np.column_stack([form.dense_loadings, fit.unit, fit.styles.exposures])
     loaded = loadings.T @ portfolios
     term = TermStructure(
         fade=0.5 ** np.arange(0, _FADED, 1 / (c.FADE_HALF_LIFE * pace)),

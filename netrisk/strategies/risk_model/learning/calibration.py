@@ -15,11 +15,11 @@ from netrisk.strategies.risk_model.styles import Styles
 _ROUNDS = 8  # of a fixed-point iteration that gains a digit or two in each
 
 
-def portfolios_of(form: FactorForm, is_ordinary: Mask, styles: Styles) -> Floats:
+def portfolios_of(form: FactorForm, is_ordinary: Mask, unit: Floats, styles: Styles) -> Floats:
     """p × (2 + s). The hedge has a weight of 1 in ordinary assets, so no bill fund can stand for them."""
-    hedge = form.solve(is_ordinary * 1.0)
+    hedge = form.solve(unit)
     market = np.sign(form.dense_loadings[:, 0]) * is_ordinary / is_ordinary.sum()
-    return np.column_stack([market, hedge / hedge[is_ordinary].sum(), styles.books])
+    return np.column_stack([market, hedge / (hedge @ unit), styles.books])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class Calibration:
         before = np.zeros((len(loaded),) * 2)
         before[:k, :k] = omega
         ends, books = loaded[:, :2], loaded[:, 2:]
-        lacking = expected[:2] * [excess[0], max(excess[1], 0.0)]
+        lacking = expected[:2] * [excess[0], max(c.HEDGE_MARGIN * (1 + excess[1]) - 1, 0.0)]
         lost = np.vecdot(books.T @ (before - _with_market(before, ends, lacking, k)), books.T)
         reach = books[k + 1 :].T ** 2 / expected[2:, None]
         variances = _non_negative_solution(reach, share * excess[2:] + lost / expected[2:])

@@ -53,8 +53,10 @@ def bridged(values: Floats, gaps: Ints, clock: Clock) -> Floats:
     starts = clock.starts[clock.period_of[rows]]
     is_last = rows == starts + clock.counts[clock.period_of[rows]] - 1
     ends_empty_period = is_last & ((end_rows - lengths)[run] <= starts)
-    own = (moves - betas * covered) / np.sqrt(1 + np.bincount(run, ends_empty_period))
+    own, n_empty = moves - betas * covered, np.bincount(run, ends_empty_period)
+    bound = c.GAP_SHARE * sizes[assets] * clock.usual_count**0.5
+    share = (own / np.sqrt(1 + n_empty)).clip(-bound, bound)
     result = values.copy()
-    result.flat[cells] = betas[run] * market[rows] + own[run] * ends_empty_period
-    result.flat[ends] = betas * market[end_rows] + own
+    result.flat[cells] = betas[run] * market[rows] + share[run] * ends_empty_period
+    result.flat[ends] = betas * market[end_rows] + np.sign(own) * np.sqrt(own**2 - n_empty * share**2)
     return result
