@@ -79,6 +79,10 @@ def _rows(sheet: Sheet, width: int) -> list[list[str]]:
             return []
     if len(sheet.head) < sum(map(len, blocks)) and sheet.delimiter and width < _WIDEST and _overflow(blocks):
         return _rows(sheet, _WIDEST)  # a later table may be wider than the first rows
+    # Every header lacks numbers, so a column with only one cell that is no number shows a single table.
+    others = [block[:, width - 1].cast(pl.Float64, strict=False).null_count() for block in blocks]
+    if sum(others) <= 1 and len(sheet.head[0]) == width and not looks_numeric(sheet.head[0][-1]):
+        return []
     rows = [row for block in blocks for row in block[:, :width].cast(pl.String).iter_rows()]
     return [[clean(cell) for cell in row[: _end(row)]] for row in rows]
 

@@ -105,6 +105,8 @@ def date_column(columns: Columns, names: Texts, kept: Mask) -> int | None:
         return stated
     titled = columns.called(words.HELD_ON)
     titled = [place for place in titled if re.match(r".{0,10}\d", records.cells(place)[0])]
+    if titled and not (columns.called(words.QUOTE) and columns.called(words.SHARES)):
+        return titled[0]
     for place in [
         *titled,
         *(one for one in columns.filled if one != columns.asset and records.is_dated(one)),
@@ -112,8 +114,7 @@ def date_column(columns: Columns, names: Texts, kept: Mask) -> int | None:
         table = pd.DataFrame({"day": records.columns[place], "name": names})[kept]
         n_days, repeats = table["day"].nunique(), table.groupby("name")["day"].nunique() > 1
         if place in titled:
-            is_quoted = columns.called(words.QUOTE) and columns.called(words.SHARES) and not repeats.any()
-            return None if n_days > 1 and is_quoted else place
+            return None if n_days > 1 and not repeats.any() else place
         is_of_lots = words.SAYS_NOT_VALUE.search(records.names[place]) or "trade" in key(records.names[place])
         if not is_of_lots and repeats.mean() >= 0.5 and table["day"].value_counts().min() > 1:
             return place

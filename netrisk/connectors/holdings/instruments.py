@@ -1,6 +1,7 @@
 """What each row of a holdings table is: cash, something that is no share, or an asset."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,13 @@ _MONEY_FUND = re.compile(r"(?i).*\bmoney (market|mkt)\b.*|[A-Z]{3,5}\*\*")
 _SHARE_CLASS = re.compile(r"(?i)(equit|stock|common|etf|financ).*")
 
 
+@lru_cache(maxsize=2**16)  # portfolios share their tickers
+def _fits(pattern: str, flags: int, cell: str) -> bool:
+    return bool(re.fullmatch(pattern, cell, flags))
+
+
 def _matching(column: Texts, pattern: re.Pattern[str]) -> Mask:
-    found = {cell for cell in set(column) if len(cell) < 200 and pattern.fullmatch(cell)}
+    found = {cell for cell in set(column) if len(cell) < 200 and _fits(pattern.pattern, pattern.flags, cell)}
     return np.array([cell in found for cell in column], dtype=bool) if found else np.zeros(len(column), bool)
 
 
