@@ -14,7 +14,6 @@ from netrisk.connectors.prices.repeats import (
     main_series,
     series_column,
 )
-from netrisk.connectors.prices.securities import latest_tickers
 from netrisk.core.arrays import Ints
 from netrisk.core.findings import Finding
 from netrisk.tables import limits
@@ -54,7 +53,7 @@ class LongReader(LayoutReader):
     def _follow_permno(self, permno: int) -> None:
         """A firm may change its ticker, and another may take it over, so only PERMNO tells them apart."""
         table = DatedRows(self.sheet, self.header, self.dates, [permno, self.layout.asset], True)
-        if (tickers := latest_tickers(table)) is None:
+        if (tickers := _latest_tickers(table)) is None:
             message = f"Tickers in {self.sheet.name} repeat across securities, so assets are named by PERMNO."
             self.findings.append(Finding("identifier", message))
         self.layout.asset, self.layout.named_by = permno, self.layout.asset if tickers else None
@@ -127,3 +126,22 @@ class LongReader(LayoutReader):
             piece.where(kept)
             for piece, kept in zip(pieces, in_main_series(pieces, series, order), strict=True)
         ]
+
+
+def _latest_tickers(table: DatedRows) -> dict[str, str] | None:
+    """Each number's latest ticker, from rows of (number, ticker). None if two numbers end with the same."""
+    rows_of: dict[tuple[str, str], list[np.ndarray]] = {}
+    n_rows = 0
+    for rows, (number_cells, ticker_cells) in table:
+        (numbers, number), (tickers, ticker) = distinct(number_cells), distinct(ticker_cells)
+        pairs = number.astype(np.int64) * len(tickers) + ticker
+        order = np.argsort(pairs, kind="stable")
+        _, starts = np.unique(pairs[order], return_index=True)
+        for row, part in zip(order[starts], np.split(rows[order], starts)[1:], strict=True):
+            rows_of.setdefault((numbers[number[row]], tickers[ticker[row]]), []).append(part)
+        n_rows += len(rows)
+        limits.require_variety(table.name, n_rows, len(table.stamps) * len(rows_of))
+    days = table.days()
+    last_day = {pair: days[np.concatenate(parts)].max() for pair, parts in rows_of.items() if all(pair)}
+    latest = dict(sorted(last_day, key=last_day.__getitem__))
+    return latest if len(set(latest.values())) == len(latest) else None
