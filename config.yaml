@@ -3,6 +3,7 @@
 # A setting that is commented out shows its default, or an example where it has none.
 
 # Data. `netrisk inspect` says how it was read.
+# A file may be a block that overrides what is detected, as in `prices: {path: p.csv, series: EQ}`.
 prices: examples/prices.csv  # a file, or a folder with a file per ticker
 # returns: returns.csv       # in place of prices
 groups: examples/sectors.csv # ticker, then labels from coarse to fine

@@ -2,6 +2,7 @@
 # A setting that is commented out shows its default, or an example where it has none.
 
 # Data. `netrisk inspect` says how it was read.
+# A file may be a block that overrides what is detected, as in `prices: {path: p.csv, series: EQ}`.
 {data}
 # week_ends: friday
 # calendar: XNYS             # an exchange calendar, so that a week ending in a holiday counts as complete
