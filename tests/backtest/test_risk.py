@@ -110,7 +110,7 @@ def test_a_baseline_that_is_singular_at_first_is_compared_on_the_other_periods()
     assert sample["minvar_ratio"] == pytest.approx(minvar["sample"].std() / minvar["default"].std())
     assert sample["bias_minvar"] > 2
     assert "compared on the other periods: sample (5 of 30 periods)" in result.verdict
-    assert "than sample" in result.verdict
+    assert "Likelihood: default is significantly better than sample." in result.verdict
 
 
 def test_a_ragged_panel_scores_all_models_on_the_same_assets(data):
