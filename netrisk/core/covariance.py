@@ -11,7 +11,7 @@ import pandas as pd
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.frequency import CADENCES, Frequency
+from netrisk.core.frequency import CADENCES, SEVEN_DAYS, Frequency
 from netrisk.core.horizon import TermStructure, summed
 from netrisk.core.panel import names_of, period_text
 from netrisk.core.spelling import spelling_hint
@@ -65,7 +65,7 @@ class Covariance:
 
     @property
     def periods_per_year(self) -> int:
-        return 365 if self._seven_days else CADENCES[self.frequency].periods_per_year
+        return (SEVEN_DAYS if self._seven_days else CADENCES[self.frequency]).periods_per_year
 
     @property
     def loadings(self) -> pd.DataFrame:

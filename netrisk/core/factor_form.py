@@ -54,7 +54,7 @@ class FactorForm:
         )
 
     def with_residuals_scaled(self, multipliers: Floats) -> "FactorForm":
-        """Multiply each asset's variance beyond the dense factors (p), which leaves its correlations alone."""
+        """Multiply each asset's variance beyond the dense factors (p). Correlations there stay."""
         rest = self.sparse_loadings
         entries = rest.data * np.sqrt(multipliers).repeat(np.diff(rest.indptr))
         return replace(
@@ -62,7 +62,7 @@ class FactorForm:
         )
 
     def with_sparse_in_return_units(self) -> "FactorForm":
-        """Give each sparse factor's loadings a root mean square of 1, so that its return reads as an asset's."""
+        """Give each sparse factor's loadings a root mean square of 1: its return reads as an asset's."""
         rest, count = self.sparse_loadings, len(self.sparse_variances)
         squares = np.bincount(rest.indices, rest.data**2, count) / np.bincount(rest.indices, minlength=count)
         loadings = _with_entries(rest, rest.data / np.sqrt(squares)[rest.indices])

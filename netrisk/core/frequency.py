@@ -1,6 +1,6 @@
 """The length of a period, and the defaults that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -30,6 +30,7 @@ CADENCES: dict[Frequency, Cadence] = {
     "weekly": Cadence("week", 52, window=260, min_periods=52, max_gap=4, stale_run=3, pace=1.0),
     "monthly": Cadence("month", 12, window=120, min_periods=24, max_gap=2, stale_run=2, pace=0.4),
 }
+SEVEN_DAYS = replace(CADENCES["daily"], periods_per_year=365, pace=4.3)  # as many weeks, in more rows
 
 
 def frequency_of(periods: pd.Index) -> Frequency | None:

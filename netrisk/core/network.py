@@ -228,7 +228,8 @@ def _label_frame(labels: Any) -> pd.DataFrame:
 
 def _texts(column: pd.Series) -> pd.api.extensions.ExtensionArray:
     texts = [None if pd.isna(label) else str(label).strip() or None for label in column]
-    return pd.array(texts, dtype="str")
+    given = pd.Series(texts, dtype=object)
+    return given.astype("str").where(given.notna()).array  # pandas 2 would spell a gap "None"
 
 
 def _weights(frame: pd.DataFrame) -> np.ndarray:

@@ -98,8 +98,8 @@ def _as_frame(returns: Any) -> pd.DataFrame:
     if isinstance(returns.index, pd.MultiIndex):
         if returns.index.nlevels > 1:
             raise InputError(
-                f"The returns' rows have {returns.index.nlevels} index levels. Give one row per date and one column "
-                "per asset, as `returns['return'].unstack()` does."
+                f"The returns' rows have {returns.index.nlevels} index levels. Give one row per date and "
+                "one column per asset, as `returns['return'].unstack()` does."
             )
         returns = returns.set_axis(returns.index.get_level_values(0))
     # A column of dates is never an asset, though NumPy would turn it into numbers.

@@ -89,7 +89,7 @@ def compounded(moves: Panel, ends: pd.Index) -> np.ndarray:
 
 
 def look_like_prices(values: np.ndarray) -> bool:
-    """Returns fall about half of the time. A stray zero, or a few negative quotes, do not make them returns."""
+    """Returns fall about half of the time. A stray zero or negative quote does not make prices returns."""
     known = values[~np.isnan(values)]
     return bool(len(known) and np.mean(known < 0) < 0.02 and np.median(known) > 0.5)
 

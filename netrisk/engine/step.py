@@ -26,7 +26,7 @@ _UNDATED_YEAR = 52
 
 @dataclass(frozen=True, eq=False)
 class Previous:
-    """The last forecast: the next returns score its claim, and the next statistical loadings follow its own."""
+    """The last forecast: the next returns score its claim, and the next loadings follow its own."""
 
     names: np.ndarray
     loadings: Floats
@@ -73,7 +73,7 @@ def finish_period(
         style_returns: dict[str, float] = {}
         if previous and previous.claim:
             realised = np.full(len(previous.names), np.nan)
-            realised[places[places >= 0]] = latest[places >= 0]
+            realised[places[places >= 0]] = draft.scored[places >= 0]
             lessons, style_returns = learn(lessons, previous.claim, realised, settings.cadence.pace)
         form, term, claim = assemble(fit, lessons, settings.cadence.pace)
         form, term, members = of_assets(form, term, fit.spreads)

@@ -12,6 +12,7 @@ from netrisk.core.arrays import Floats, Ints
 from netrisk.core.covariance import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.findings import Finding
+from netrisk.core.frequency import SEVEN_DAYS
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
 from netrisk.engine.drafting.window import Window
@@ -43,6 +44,7 @@ class Draft:
     names: np.ndarray
     fit: WindowFit | FactorForm  # the paper's model learns nothing, so its form is final
     latest: Floats  # the newest period's local returns
+    scored: Floats  # the same, as they score the last forecast
     estimate: Estimate
     history: Ints
     groups: np.ndarray
@@ -85,6 +87,8 @@ def draft_period(
         known = {name: panel.values[-1, columns] for name, panel in sorted(observed.characteristics.items())}
         fit, estimator, start = fit_full_model(values, clock, rates, known, layout, settings, factors, start)
 
+    latest = _compounded(values[:, clock.starts[-1] :])
+    scored = latest * window.typical_over_quoted(values, columns)
     is_foreign = window.currency_of >= 0
     deposits = np.flatnonzero(is_constant & is_foreign)
     columns, unlabelled = np.append(columns, deposits), np.full(len(deposits), None)
@@ -93,7 +97,8 @@ def draft_period(
         columns=columns,
         names=layout.names,
         fit=fit,
-        latest=_compounded(values[:, clock.starts[-1] :]),
+        latest=latest,
+        scored=scored,
         estimate=_estimate(estimator),
         history=np.append(history, np.full(len(deposits), history.max())).astype(np.int32),
         groups=np.append(layout.group_names[0][layout.levels[0].member_of], unlabelled),
@@ -102,7 +107,7 @@ def draft_period(
         currency_of=window.currency_of[columns],
         currency_returns=_compounded(rates[:, clock.starts[-1] :]),
         cash=tuple(sorted(cash)),
-        has_seven_days=window.has_seven_days,
+        has_seven_days=clock.cadence is SEVEN_DAYS,
         findings=findings + _findings(cash, layout, settings),
     )
     return draft, Warm(estimator.warm_start, layout.names, start)

@@ -7,12 +7,11 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.findings import Finding
-from netrisk.core.frequency import CADENCES
+from netrisk.core.frequency import CADENCES, SEVEN_DAYS
 from netrisk.core.observations import Observations
-from netrisk.core.panel import period_text
+from netrisk.core.panel import Panel, period_text
 from netrisk.settings.model import ModelSettings
-from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.sample import Clock, usual_count
+from netrisk.strategies.risk_model.sample import Clock
 from netrisk.strategies.risk_model.screening.faults import Fault, find_faults
 from netrisk.strategies.risk_model.screening.gaps import bridged, stuck
 
@@ -41,36 +40,21 @@ class Window:
         rows = observed.returns if moves is None else moves
         counts = np.ones(len(observed), dtype=int) if moves is None else np.diff(observed.ends, prepend=0)
         slots = None if counts.all() else np.flatnonzero((counts > 0).repeat(np.maximum(counts, 1)))
-        codes, places, rates = [], np.full(len(rows.assets), -1), np.zeros((0, len(rows)))
-        if observed.currencies and (given := observed.rate_moves) is not None and moves is not None:
-            is_quoted = ~np.isnan(rows.values).all(axis=0)
-            of_assets = [
-                observed.currencies.get(name) if is_quoted[at] else None for at, name in enumerate(rows.names)
-            ]
-            codes = sorted(set(of_assets) & set(given.names))
-            places = pd.Index(codes, dtype=object).get_indexer(pd.Index(of_assets, dtype=object))
-            rates = np.nan_to_num(given.values.T[pd.Index(given.names).get_indexer(codes)])
-        clock = Clock(np.maximum(counts, 1), settings.cadence)
-        return cls(
-            observed,
-            settings,
-            clock,
-            rows.periods,
-            rows.values,
-            slots,
-            moves is not None,
-            codes,
-            places,
-            rates,
+        cadence = (
+            SEVEN_DAYS
+            if settings.frequency == "daily" and _has_seven_days(rows.periods)
+            else settings.cadence
         )
+        clock, rates = Clock(np.maximum(counts, 1), cadence), _rates(observed, rows, settings)
+        return cls(observed, settings, clock, rows.periods, rows.values, slots, moves is not None, *rates)
 
     def universe(self) -> tuple[Mask, Mask]:
-        """The assets seen within the last `max_gap` periods, and those of them whose local return never varies."""
+        """The assets seen within the last `max_gap` periods, and those whose local return is constant."""
         n_recent = int(self.clock.counts[-self.settings.max_gap - 1 :].sum())
         first = len(self.clock.period_of) - n_recent
         first = first if self.slots is None else int(np.searchsorted(self.slots, first))
         recent = self.source[first:].T
-        is_listed = ~np.isnan(recent).all(axis=1)
+        is_listed = ~np.isnan(_range(recent))
         everyone = np.arange(len(recent))
         if self.currencies:
             recent = self._local(everyone)[:, first:]
@@ -109,6 +93,18 @@ class Window:
         history[ragged] = np.count_nonzero(self.clock.sums(1.0 - np.isnan(values[ragged])), axis=1)
         return bridged(values, np.flatnonzero(is_gap), self.clock), history, findings
 
+    def typical_over_quoted(self, values: Floats, columns: Ints) -> Floats:
+        """Each asset's volatility over all rows of `values` over that in the rows in which it was quoted.
+
+        Beside a seven-day market, a stock's forecast is for the mean day, and its trading days alone score it.
+        """
+        if self.clock.cadence is not SEVEN_DAYS:
+            return np.ones(len(values))
+        squares, is_quoted = np.nan_to_num(values) ** 2, self.spaced(~np.isnan(self.source.T[columns]), False)
+        every = squares.sum(axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
+        quoted = np.vecdot(squares, is_quoted) / np.maximum(is_quoted.sum(axis=1), 1)
+        return np.sqrt(np.divide(every, quoted, out=np.ones(len(values)), where=quoted > 0))
+
     def spaced(self, rows: np.ndarray, filler: float) -> np.ndarray:
         """From the source's rows to the T, along the last axis."""
         if self.slots is None:
@@ -118,18 +114,11 @@ class Window:
         return spaced
 
     @property
-    def has_seven_days(self) -> bool:
-        if self.settings.frequency != "daily" or not isinstance(self.labels, pd.DatetimeIndex):
-            return False
-        recent = self.labels[-70:]
-        return bool(len(recent) > 0.9 * ((recent[-1] - recent[0]).days + 1) and len(recent) > 7)
-
-    @property
     def _stale_run(self) -> int:
         return CADENCES["daily" if self.clock.usual_count > 1 else self.settings.frequency].stale_run
 
     def _local(self, columns: Ints) -> Floats:
-        """Returns in each asset's own currency, assets × source rows. A move takes the rate's over its span."""
+        """In each asset's own currency, assets × source rows. A move loses the rate's over its span."""
         values = np.ascontiguousarray(self.source.T[columns])
         foreign = np.flatnonzero(self.currency_of[columns] >= 0)
         if len(foreign):
@@ -138,7 +127,7 @@ class Window:
             rows = np.arange(moves.shape[1])
             last = np.maximum.accumulate(np.where(np.isnan(moves), 0, rows + 1), axis=1)
             since = np.pad(last[:, :-1], ((0, 0), (1, 0)))
-            since = np.where(since > 0, since, rows)
+            since = np.where((since > 0) & self.spans_gaps, since, rows)
             values[foreign] = (1 + moves) * np.take_along_axis(levels, since, axis=1) / levels[:, 1:] - 1
         return values
 
@@ -146,10 +135,31 @@ class Window:
         name, (first, *later) = names[fault.asset], [self.labels[row] for row in fault.rows]
         cause = f"and back on {period_text(later[0])}, like a bad price" if later else "alone, like a split"
         message = (
-            f"{name} moved to {fault.ratio:.3g} times its price on {period_text(first)} {cause}. The model sets "
-            f"that aside. Correct the prices or, if the move was real, set trust: [{name} {period_text(first)}]."
+            f"{name} moved to {fault.ratio:.3g} times its price on {period_text(first)} {cause}. "
+            "The model sets that aside. Correct the prices or, if the move was real, set "
+            f"trust: [{name} {period_text(first)}]."
         )
         return Finding("fault", message, name, first.date() if isinstance(first, pd.Timestamp) else None)
+
+
+def _has_seven_days(days: pd.Index) -> bool:
+    """True if nearly every day of the last ten weeks has a row."""
+    if not isinstance(days, pd.DatetimeIndex):
+        return False
+    recent = days[-70:]
+    return bool(len(recent) > max(0.9 * ((recent[-1] - recent[0]).days + 1), 7))
+
+
+def _rates(observed: Observations, rows: Panel, settings: ModelSettings) -> tuple[list[str], Ints, Floats]:
+    """The currencies in use, each asset's place among them or −1, and their returns by row."""
+    given = observed.rate_moves
+    if not observed.currencies or given is None or settings.risk_model == "paper":
+        return [], np.full(len(rows.assets), -1), np.zeros((0, len(rows)))
+    own = pd.Index([observed.currencies.get(name, "") for name in rows.names], dtype=object)
+    codes = sorted(set(own[~np.isnan(rows.values).all(axis=0)]) & set(given.names))
+    # A rate that was not quoted in a row moves with the next that is.
+    returns = np.nan_to_num(given.values.T[pd.Index(given.names).get_indexer(codes)])
+    return codes, pd.Index(codes, dtype=object).get_indexer(own), returns
 
 
 def _range(values: Floats) -> Floats:

@@ -24,7 +24,7 @@ from netrisk.settings.model import ModelOptions
 
 
 class Engine:
-    """Takes one row at a time, and gives the forecasts that `netrisk.forecasts` would. It holds only its window.
+    """Takes one row at a time, holds only its window, and forecasts as `netrisk.forecasts` would.
 
     The arguments are those of `forecasts`. `currencies` gives the ISO code of each asset that is not in the
     base currency, if currencies are to get factors of their own.
@@ -91,8 +91,8 @@ class Engine:
             raise InputError(f"The row of {period_text(label)} is empty. Give returns, or NaN for no price.")
         if (row < -1).any():
             raise InputError(
-                f"The returns of {listed(row.index[row < -1])} on {period_text(label)} are below −100%. If they "
-                "are in percent, divide them by 100."
+                f"The returns of {listed(row.index[row < -1])} on {period_text(label)} are below −100%. "
+                "If they are in percent, divide them by 100."
             )
         if row.count() > 2 and look_like_prices(row.to_numpy()):
             raise InputError(f"The row of {period_text(label)} looks like prices. Give simple returns.")

@@ -1,4 +1,4 @@
-"""All that a live engine knows, and how one row changes it. A row that fails leaves the old value standing."""
+"""All that a live engine knows, and how one row changes it. A row that fails changes nothing."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -47,9 +47,7 @@ class Stream:
         self._check_order(label)
         if self.network is not None and self.moves.last is None and len(returns):
             check_network(self.network, returns.index.to_numpy())
-        stream, forecast, findings = self, None, []
-        if self.spacing is not None:
-            stream, forecast, findings = self._close_before(label)
+        stream, forecast, findings = self._close_before(label)
         carried = {
             name: values.combine_first(self.characteristics[name]) if name in self.characteristics else values
             for name, values in known.items()
@@ -115,7 +113,7 @@ class Stream:
     def _close_before(self, label: Any) -> tuple["Stream", Forecast | None, list[Finding]]:
         """Periods that ended on a holiday, or had no row at all, are known to be over only now."""
         result: tuple[Stream, Forecast | None, list[Finding]] = self, None, []
-        if self.spacing == self.frequency or self.moves.last is None:
+        if self.spacing in (None, self.frequency) or self.moves.last is None:
             return result
         end = self._end_of(self.moves.last)
         while end < label:

@@ -26,7 +26,7 @@ def dense_rotation(current: Floats, previous: Floats) -> Floats:
 
 
 def turn_for(loadings: Floats, previous: Floats | None, places: Ints) -> Floats:
-    """The r × r matrix that gives loadings (p × r) a root mean square of 1 and turns them toward the last ones.
+    """What gives loadings (p × r) a root mean square of 1 and turns them toward the last ones: r × r.
 
     A factor's return then reads as an asset's. `places` finds each asset among the previous, or is −1.
     """

@@ -68,7 +68,7 @@ def _crossed(
             codes.append(numbers)
             titles.append([label if table.shape[1] == 1 else f"{title} / {label}" for label in labels])
     first = table.iloc[:, 0]
-    return codes, titles, np.where(first.notna(), first, None)
+    return codes, titles, first.where(first.notna(), None).to_numpy(dtype=object)
 
 
 @lru_cache(maxsize=4)

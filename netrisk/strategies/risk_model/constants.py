@@ -48,7 +48,7 @@ HALF_LIFE_DAYS = 104  # the same on days. A shorter one let optimisers hedge wit
 SIGMA_PER_SIZE = 1.35  # a stock's standard deviation over its size; 1.25 for a normal
 SIZE_EXPONENT = -0.4  # a period's size nears its σ as this power of its number of rows
 CLIP = 4.5  # σ: one jump must not own the loadings
-DISPERSION_CLIP = 10.0  # σ: nor the scale of its row
+LARGEST_MOVE = 10.0  # σ of a period: nor hide another in its row
 LEAST_DISPERSION = 0.02  # variance: a row in which all move as one is not blown up
 DISPERSION_PRIOR = 5  # assets: a few say little about a row's dispersion
 
@@ -74,7 +74,7 @@ BETA_HALF_LIFE = 26
 FACTOR_MIX = {6: 0.6, 26: 0.4}  # volatility clusters
 MARKET_MIX_DAYS = {2: 0.3, 6: 0.3, 26: 0.4}  # days can follow the market faster
 FALL_WEIGHT = 0.5  # the first factor's falls count 1 + this, and its rises 1 − this
-CORRELATION_HALF_LIFE = 52  # of the dense factors' correlations
+CORRELATION_HALF_LIFE = 104  # of the dense factors' correlations
 SERIAL_SHARE = 0.7  # of the factors' serial correlation that lasts
 SIZE_HALF_LIVES = (2, 8, 52)  # recent, short and medium residual sizes
 SHORT_SHARE = 0.3  # of the starting size; the rest is the medium one
@@ -85,7 +85,7 @@ LEAST_UNEXPLAINED = 0.05  # of the asset's variance
 
 # Residual correlation
 GROUP_SHARE = 0.6  # of a group's mean correlation; the patterns hold the rest
-PATTERN_SHARE = 0.75  # of a pattern's variance; the groups hold some of the same
+PATTERN_SHARE = 0.8  # of a pattern's variance; the groups hold some of the same
 N_PATTERNS = 6  # in each top-level group
 PATTERN_MARGIN = 1.3  # mean noise eigenvalues that a pattern loses
 LEAST_PATTERN_NOISE = 0.8  # in a small group the eigenvalues left over understate the noise
@@ -119,6 +119,7 @@ SEASONAL = (
 )
 SEASON_HALF_LIFE = 16  # quarters: reporting dates drift
 SIGNAL_LIMIT = 2.0  # in logs
+LARGEST_ACTIVITY = 4.0  # sizes that one asset's residual counts for in the market's unrest
 LARGEST_SHIFT = 2.0  # in logs, of the variance
 LARGEST_SURPRISE = 40.0  # realised over forecast variance
 OUTLOOK_PRIOR = 50.0  # observations that the starting coefficients count as
@@ -141,8 +142,8 @@ LEAST_STYLE = 1e-4  # of its book's variance, so that Ω stays invertible
 
 # Calibration: a half-life, and the periods of perfect forecasts that it starts with
 MARKET_LEARNING = (156, 104.0)  # one portfolio's errors are noisy, and start near 0
-HEDGE_LEARNING = (104, 1.0)  # its error is large from the first week
-HEDGE_MARGIN = 1.12  # times its variance: a running mean of fat-tailed squares is usually too low
+HEDGE_LEARNING = (104, 6.0)  # in a large universe its error is large from the first week
+HEDGE_MARGIN = 1.18  # times its variance: a running mean of fat-tailed squares is usually too low
 STYLE_LEARNING = (78, 26.0)
 LARGEST_SCORE = 6.0  # σ of a portfolio's return that count
 ASSET_SCORE = 5.0  # σ of one asset's residual that count, and more when all are wild

@@ -1,7 +1,8 @@
-"""Residual correlation as sparse factors: one per group, one per crossed group, and patterns per top group."""
+"""Residual correlation as sparse factors: one per group and crossed group, and patterns per top group."""
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -52,6 +53,7 @@ def residual_factors(
 def _possible_factors(layout: Layout, n_patterns: int) -> tuple[Ints, np.ndarray]:
     """Each asset's slot in each layer (p × layers), and the name of every slot. Patterns come last."""
     levels, labels = layout.levels, layout.group_names
+    layers: list[tuple[Ints, Any, str]]
     layers = [(levels[depth].member_of, labels[depth], "group:{}") for depth in reversed(range(len(levels)))]
     layers += [(*crossed, "across:{}") for crossed in zip(layout.crossed, layout.crossed_names, strict=True)]
     layers += [(levels[0].member_of, labels[0], f"pattern:{{}}:{rank + 1}") for rank in range(n_patterns)]
@@ -88,7 +90,7 @@ def group_correlations(
 
 
 def crossed_correlations(residuals: Floats, sample: Sample, weights: Floats, codes: Ints) -> Floats:
-    """The mean pairwise correlation in each asset's crossed group (p); 0 where it has none, as code −1 says."""
+    """The mean pairwise correlation in each asset's crossed group (p); 0 where its code is −1."""
     members = (codes == np.arange(codes.max() + 1)[:, None]) * 1.0
     sums, counts = (
         members @ residuals,

@@ -85,23 +85,22 @@ def fit_full_model(
     fit, raw, shrunk = fit_with_gaps(
         scaled.values, sample, scaled.weights, scaled.alike, layout, settings, warm, c.TOLERANCE
     )
-    damped = without_noise(fit, raw, shrunk)
-    turn = market_first(damped, scaled.scales)
-    damped, factors = damped @ turn, fit.vectors @ turn
+    turn = market_first(raw, scaled.scales)
+    damped, factors = without_noise(fit, raw, shrunk, turn), fit.vectors @ turn
     residuals = sample.residuals(scaled.values, damped, factors)
     coverage = sample.coverage(scaled.weights)
     left = np.maximum(np.vecdot(residuals, residuals) / coverage, 1e-6)
 
+    is_spread = np.diff(spreads.weights.indptr) > 0
+    is_ordinary = ordinary(damped[:, 0] * scaled.scales, scaled.scales, is_spread, levels[0])
     loadings = damped.copy()
-    loadings[:, 0] += beta_drift(residuals, factors[:, 0], scaled.weights, sample)
+    loadings[:, 0] += is_ordinary * beta_drift(residuals, factors[:, 0], scaled.weights, sample)
     if clock.is_fine:
         loadings += lagged_loadings(residuals, factors, scaled.weights, left, clock.usual_count)
     loadings *= scaled.scales[:, None]
     series = np.vstack([factors.T * scaled.units, rates])
     covariance, long_run = factor_covariances(series, sample)
 
-    is_spread = np.diff(spreads.weights.indptr) > 0
-    is_ordinary = ordinary(loadings[:, 0], scaled.scales, is_spread, levels[0])
     restored = restored_share(damped, left, coverage)
     seasonality = settings.seasonality and settings.frequency != "daily"
     evidence = evidence_of(residuals, left, restored, scaled, sample, levels, is_ordinary, seasonality)

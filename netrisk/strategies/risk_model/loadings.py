@@ -49,8 +49,8 @@ def fit_with_gaps(
     return fit, raw, fit.smoother.apply(raw)
 
 
-def without_noise(fit: FactorFit, raw: Floats, shrunk: Floats) -> Floats:
-    """The loadings (p × r), each factor scaled down by the share of its eigenvalue that noise would give.
+def without_noise(fit: FactorFit, raw: Floats, shrunk: Floats, turn: Floats) -> Floats:
+    """The loadings (p × r) times `turn`, each factor less the share of its eigenvalue that noise would give.
 
     The first factor skips the network's shrinkage: differences in market beta are real, and optimisers live
     on them. The others were picked as the largest of many, so they lose more than the mean noise.
@@ -58,8 +58,8 @@ def without_noise(fit: FactorFit, raw: Floats, shrunk: Floats) -> Floats:
     n_assets, r = raw.shape
     noise = fit.noise * fit.sample_size * n_assets / max(n_assets - r, 1)
     margins = np.append(1.0, np.full(r - 1, c.NOISE_MARGIN + fit.smoother.trace / fit.sample_size))
-    signal = 1 - noise * margins / np.maximum(fit.shrunk_eigenvalues[:r], 1e-300)
-    return np.hstack([raw[:, :1], shrunk[:, 1:]]) * np.sqrt(np.maximum(signal, c.LEAST_SIGNAL))
+    signal = 1 - noise * margins / np.maximum(fit.shrunk_eigenvalues[:r] @ turn**2, 1e-300)
+    return np.hstack([raw @ turn[:, :1], shrunk @ turn[:, 1:]]) * np.sqrt(np.maximum(signal, c.LEAST_SIGNAL))
 
 
 def market_first(loadings: Floats, scales: Floats) -> Floats:

@@ -47,7 +47,7 @@ class Clock:
         return Clock(np.ones_like(self.counts), self.cadence) if self.is_fine else self
 
     def sums(self, values: np.ndarray, weights: Floats | None = None, last: int | None = None) -> Floats:
-        """Sums by period, of finite values (… × T) times `weights` (T); only the `last` periods', if given."""
+        """Sums by period of finite values (… × T) times `weights` (T), or for the `last` periods alone."""
         first = max(len(self.counts) - last, 0) if last else 0
         if not self.is_fine:
             return values[..., first:] * (1.0 if weights is None else weights[first:])

@@ -33,19 +33,24 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     weights = sample.weights(c.HALF_LIFE_DAYS if sample.clock.is_fine else c.HALF_LIFE)
     column, roots = weights[:, None], np.sqrt(weights)
     coverage = sample.coverage(column)
-    sizes = sample.absolute @ (column * per_period[:, None]) / coverage
+    sizes: Floats = sample.absolute @ (column * per_period[:, None]) / coverage
     alike = likeness(sample, levels, sizes[:, 0])
     sizes = c.SIGMA_PER_SIZE * borrowed(sample, levels, sizes, column, alike)
     values = sample.values * (1 / sizes)
-    dispersion = _dispersion(values, sample)
-    dispersion /= weights @ dispersion
-
-    bounds = c.CLIP * dispersion / per_period
-    clipped = np.flatnonzero((values > bounds) | (values < -bounds))
+    clipped = np.flatnonzero(sample.absolute > sizes * c.CLIP / sample.clock.usual_count**0.5)
     assets, rows = np.divmod(clipped, len(weights))
-    jumps, bounds = values.flat[clipped], bounds[rows]
+    jumps = values.flat[clipped]
+
+    # A jump is clipped by how far the other assets moved, so a crash stays whole and a lone collapse does not.
+    values.flat[clipped] = capped = jumps.clip(-c.LARGEST_MOVE, c.LARGEST_MOVE)
+    squares = np.einsum("ij,ij->j", values, values)
+    others = (squares[rows] - capped**2) / np.maximum(sample.present[rows] - 1, 1)
+    bounds = c.CLIP * np.sqrt(np.maximum(others, per_period[rows] ** -2.0))
     values.flat[clipped] = kept = jumps.clip(-bounds, bounds)
     excess = jumps.clip(-bounds * per_period[rows], bounds * per_period[rows]) - kept
+    squares += np.bincount(rows, kept**2 - capped**2, len(weights))
+    dispersion = _dispersion(np.ones(len(values)) @ values, squares, sample)
+    dispersion /= weights @ dispersion
 
     per_unit = roots * per_period / dispersion
     values *= per_unit
@@ -57,12 +62,10 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     return Scaled(values, scales[:, 0], units, weights, alike, clipped, excess)
 
 
-def _dispersion(scores: Floats, sample: Sample) -> Floats:
-    """Each row's standard deviation across assets, per period, from returns in units of each one's own."""
-    bound = c.DISPERSION_CLIP / sample.clock.usual_count**0.5
-    scores = scores.clip(-bound, bound)
-    mean = np.ones(len(scores)) @ scores / sample.present
-    variance = np.maximum(np.einsum("ij,ij->j", scores, scores) / sample.present - mean**2, 0)
-    variance *= sample.clock.per_period**2
+def _dispersion(sums: Floats, squares: Floats, sample: Sample) -> Floats:
+    """Each row's standard deviation across assets, per period, from its sums of scores and of their squares."""
+    variance = (
+        np.maximum(squares / sample.present - (sums / sample.present) ** 2, 0) * sample.clock.per_period**2
+    )
     usual, others = variance[sample.is_open].mean(), sample.present - 1
     return np.sqrt(usual + (variance - usual) * others / (others + c.DISPERSION_PRIOR) + c.LEAST_DISPERSION)

@@ -66,7 +66,7 @@ def evidence_of(
 def _activity(periods: Sample, per_size: Floats, is_ordinary: Mask) -> Floats:
     """Each period's mean residual size (N) over the ordinary assets, each in units of its own long run."""
     present = is_ordinary.sum() - is_ordinary[periods.ragged] @ (1 - periods.seen)
-    total = (per_size * is_ordinary) @ periods.values
+    total = is_ordinary @ np.minimum(periods.values * per_size[:, None], c.LARGEST_ACTIVITY)
     return np.where(periods.is_open & (present > 0), np.maximum(total / np.maximum(present, 1), 0.01), 1.0)
 
 
@@ -120,7 +120,7 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats, is_ord
 
 @lru_cache(maxsize=4)
 def _seasonal_lags(n_periods: int, quarter: int) -> Floats:
-    """N × 5 × n weights on the periods that lie whole years, half years or other quarters before each to come.
+    """N × 5 × n weights on the periods whole years, half years or other quarters before each to come.
 
     The fourth kind is the periods beside those, and the fifth the newest period. Companies report in the same
     weeks each year. Each column sums to under 1: few lags say little.

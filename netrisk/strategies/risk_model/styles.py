@@ -24,7 +24,7 @@ class Styles:
 
 
 def ordinary(betas: Floats, volatilities: Floats, is_spread: Mask, top: Level) -> Mask:
-    """The assets of the main kind, such as the stocks beside a few bond funds. Only they share calibration."""
+    """The assets of the main kind, such as stocks beside a few bond funds. Only they share calibration."""
     follows = betas / (_middle(betas[~is_spread]) or 1.0)
     relative = volatilities / _middle(volatilities[~is_spread])
     is_plain = follows > np.where(relative > c.ORDINARY_VOLATILITY, -c.ORDINARY_BETA, c.ORDINARY_BETA)
@@ -59,15 +59,14 @@ def price_characteristics(year: Sample, is_ordinary: Mask) -> dict[str, Floats]:
     )
     counts = year.coverage(spans)
     counts[2 * counts < np.maximum(year.is_open @ spans, 1)] = np.nan
-    logs, market = np.log1p(np.maximum(returns, -0.99)), is_ordinary @ returns
-    momentum, short_momentum, reversal, short_reversal, _ = (logs @ spans / counts).T
+    market, since = is_ordinary @ returns, returns[:, ::-1].cumsum(axis=1)
+    momentum, short_momentum, reversal, short_reversal, _ = (returns @ spans / counts).T
     found = {
         "momentum": momentum,
         "short_momentum": short_momentum,
         "reversal": reversal,
         "short_reversal": short_reversal,
-        "drawdown": np.maximum(-(np.triu(np.ones((len(ages),) * 2)) @ logs.T).min(axis=0), 0)
-        + 0 * counts[:, -1],
+        "drawdown": np.where(np.isnan(counts[:, -1]), np.nan, -since.min(axis=1, initial=0)),
         "volatility": np.vecdot(returns, returns) / counts[:, -1],
         "beta": returns @ (market - market.mean()) / counts[:, -1],
     }

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from netrisk.strategies.graph.penalties import Shrinkage
 from netrisk.strategies.graph import edges
+from netrisk.strategies.graph.penalties import Shrinkage
 from tests.support import dense_smoother
 
 

@@ -3,20 +3,26 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from netrisk import Network
 from netrisk.core.frequency import CADENCES
 from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.graph.ordering import lay_out
-from netrisk.strategies.risk_model import correlation, loadings, patterns, scaling, signals, twins, variances
-from netrisk.strategies.risk_model.neighbours import borrowed, neighbour_mean
-from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model import constants as c
+from netrisk.strategies.risk_model import correlation, loadings, patterns, scaling, signals, styles, variances
+from netrisk.strategies.risk_model.neighbours import borrowed, likeness, neighbour_mean
+from netrisk.strategies.risk_model.sample import Clock, Sample
 from tests.support import market
 
 
-def prepared(returns, labels):
+def weeks(count, rows=1):
+    return Clock(np.full(count, rows), CADENCES["weekly"])
+
+
+def prepared(returns, labels, rows=1):
     layout = lay_out(Network.from_groups(labels), tuple(returns.columns))
-    return Sample.of(returns.to_numpy().T[layout.order].copy(), CADENCES["weekly"]), layout
+    return Sample.of(returns.to_numpy().T[layout.order].copy(), weeks(len(returns) // rows, rows)), layout
 
 
 def decay(n, half_life):
@@ -29,10 +35,10 @@ def unit_rows(returns, layout):
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
-def test_gaps_and_stale_runs_are_left_out_of_means():
+def test_gaps_are_left_out_of_means():
     nan = np.nan
-    values = np.array([[1, 0, 0, 0, 3, nan], [0, 0, 2, nan, 4, nan], [1, 2, 3, 4, 5, nan]], dtype=float)
-    sample = Sample.of(values, CADENCES["weekly"])
+    values = np.array([[1, nan, nan, nan, 3, nan], [0, 0, 2, nan, 4, nan], [1, 2, 3, 4, 5, nan]], dtype=float)
+    sample = Sample.of(values, weeks(6))
     assert sample.history.tolist() == [2, 4, 5]
     assert sample.mean(sample.values, sample.weights(np.inf)) == pytest.approx([2, 1.5, 3])
     assert sample.weights(4)[-1] == 0
@@ -42,12 +48,14 @@ def test_scaling_matches_the_plain_formula():
     returns, labels = market(20, 70)
     returns.iloc[30, 3] = 5.0
     sample, layout = prepared(returns, labels)
-    x, w = sample.values.copy(), decay(70, scaling.HALF_LIFE)
-    variance = np.clip(x / (1.35 * np.abs(x) @ w)[:, None], -10, 10).var(axis=0)
+    x, w = sample.values.copy(), decay(70, c.HALF_LIFE)
+    sizes = 1.35 * (np.abs(x) @ w)[:, None]
+    squares = np.clip(x / sizes, -10, 10) ** 2
+    bound = 4.5 * sizes * np.sqrt(np.maximum((squares.sum(axis=0) - squares) / 19, 1))
+    variance = (np.clip(x, -bound, bound) / sizes).var(axis=0)
     spread = np.sqrt(variance.mean() + (variance - variance.mean()) * 19 / 24 + 0.02)
     spread /= spread @ w
-    bound = 4.5 * 1.35 * (np.abs(x) @ w)[:, None]
-    clipped = np.clip(x / spread, -bound, bound)
+    clipped = np.clip(x, -bound, bound) / spread
 
     scaled = scaling.standardise(sample, layout.levels)
     assert scaled.values == pytest.approx(clipped * np.sqrt(w / (clipped**2 @ w)[:, None]))
@@ -68,7 +76,7 @@ def test_borrowing_fades_as_history_arrives():
         returns.iloc[:-count, column] = np.nan
     sample, layout = prepared(returns, labels)
     own = np.where(sample.history < 100, 3.0, 1.0)[:, None]
-    blended = borrowed(sample, layout.levels, own, sample.weights(52)[:, None])[layout.unsort, 0]
+    blended = borrowed(sample, layout.levels, own, sample.weights(52)[:, None], np.ones(3))[layout.unsort, 0]
     assert 1 < blended[0] < 1.8 < blended[1] < 2.9 < blended[2] < 3
     assert (blended[3:] == 1).all()
 
@@ -80,7 +88,9 @@ def test_an_asset_with_half_the_history_is_not_given_half_the_loading():
     sample, layout = prepared(returns, labels)
     scaled = scaling.standardise(sample, layout.levels)
     settings = EstimatorSettings(n_factors=3)
-    _, raw, _ = loadings.fit_with_gaps(scaled.values, sample, scaled.weights, layout, settings, None, 0.0)
+    _, raw, _ = loadings.fit_with_gaps(
+        scaled.values, sample, scaled.weights, scaled.alike, layout, settings, None, 0.0
+    )
     assert raw[layout.unsort[1], 0] == pytest.approx(raw[layout.unsort[0], 0], rel=0.15)
 
 
@@ -90,9 +100,9 @@ def test_factors_of_noise_are_damped_and_the_market_is_not():
     scaled = scaling.standardise(sample, layout.levels)
     settings = EstimatorSettings(penalty="none", n_factors=5)
     fit, raw, shrunk = loadings.fit_with_gaps(
-        scaled.values, sample, scaled.weights, layout, settings, None, 0.0
+        scaled.values, sample, scaled.weights, scaled.alike, layout, settings, None, 0.0
     )
-    kept = np.sum(loadings.without_noise(fit, raw, shrunk) ** 2, axis=0) / np.sum(raw**2, axis=0)
+    kept = np.sum(loadings.without_noise(fit, raw, shrunk, np.eye(5)) ** 2, axis=0) / np.sum(raw**2, axis=0)
     spectrum = np.linalg.eigvalsh(scaled.values @ scaled.values.T)[::-1]
     assert kept[0] == pytest.approx(1 - spectrum[5:].mean() / spectrum[0])
     assert kept[-1] < 0.4
@@ -104,7 +114,9 @@ def test_beta_drift_is_part_of_a_recent_regression():
     factor, residuals = np.random.default_rng(0).normal(size=120), scaled.values
     root = np.sqrt(decay(120, 26) / scaled.weights)
     slopes = np.linalg.lstsq((factor * root)[:, None], (residuals * root).T)[0][0]
-    assert loadings.beta_drift(residuals, factor, scaled, sample) == pytest.approx(0.25 * slopes)
+    assert loadings.beta_drift(residuals, factor, scaled.weights, sample) == pytest.approx(
+        c.BETA_DRIFT * slopes
+    )
 
 
 def test_a_fall_raises_the_first_factors_variance_more_than_a_rise():
@@ -112,8 +124,8 @@ def test_a_fall_raises_the_first_factors_variance_more_than_a_rise():
     series = np.zeros((2, 60))
     series[:, -1] = 2.0
     plain = 4 * (0.6 * decay(60, 6) + 0.4 * decay(60, 26))[-1]
-    assert variances.factor_variances(series, sample) == pytest.approx([0.5 * plain, plain])
-    assert variances.factor_variances(-series, sample) == pytest.approx([1.5 * plain, plain])
+    assert np.diag(variances.factor_covariances(series, sample)[0]) == pytest.approx([0.5 * plain, plain])
+    assert np.diag(variances.factor_covariances(-series, sample)[0]) == pytest.approx([1.5 * plain, plain])
 
 
 def test_the_variance_that_shrinkage_took_is_restored():
@@ -130,18 +142,19 @@ def test_signals_see_an_earnings_week_a_fall_and_a_calm_asset():
     returns.iloc[:, 2] *= 0.2
     sample, layout = prepared(returns, labels)
     scaled = scaling.standardise(sample, layout.levels)
-    absolute = np.abs(scaled.values)
-    sizes = variances.ResidualSizes.of(absolute, scaled, sample, layout.levels)
+    periods, _ = variances.period_sizes(scaled.values, scaled, sample)
+    sizes = variances.ResidualSizes.of(periods, scaled, layout.levels, 1)
     clipped = np.abs(scaled.values) * scaled.units * scaled.scales[:, None]
-    assert sizes.medium == pytest.approx(clipped @ decay(208, 52))
+    assert sizes.medium == pytest.approx(1.35 * clipped @ decay(208, 52))
 
-    arguments = (absolute, sizes, signals.recent_return(scaled, sample), scaled, sample, layout.levels[0])
-    names = [*signals.STEADY, *signals.SEASONAL]
-    found = pd.DataFrame(signals.variance_signals(*arguments, True).T, layout.names, names)
+    arguments = (scaled.values, np.ones(30), np.ones(30), scaled, sample, layout.levels, np.ones(30, bool))
+    evidence = signals.evidence_of(*arguments, True)
+    found = pd.DataFrame(evidence.signals.T, layout.names, [*c.STEADY, *c.SEASONAL])
     assert found["own_year"].idxmax() == "A000"
+    assert evidence.seasonal[0, layout.unsort[0]].argmax() == 0
     assert found["recent_return"].idxmin() == "A001"
     assert found["group_level"].idxmax() == "A002"
-    assert not signals.variance_signals(*arguments, False)[len(signals.STEADY) :].any()
+    assert not signals.evidence_of(*arguments, False).seasonal.any()
 
 
 def test_group_correlations_are_pairwise_means_beyond_the_parents():
@@ -167,27 +180,98 @@ def test_patterns_are_the_leading_eigenvectors_less_noise(shape):
     rank = min(6, size - 1)
     strengths = np.maximum(values[-rank:] - 1.3 * max(values[:-rank].mean(), 0.8), 0)
     expected = (vectors[:, -rank:] * strengths) @ vectors[:, -rank:].T
-    cold, directions = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], None)
-    warm, _ = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], directions)
+    cold, directions = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], None, 1)
+    warm, _ = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], directions, 1)
     for found in (cold, warm):
         assert found[:, :size].T @ found[:, :size] == pytest.approx(expected, abs=1e-6)
 
 
-def test_twins_get_their_measured_correlation_on_a_unit_diagonal():
-    rng = np.random.default_rng(0)
-    returns, labels = market(18, 100)
-    returns[:] = rng.normal(size=returns.shape)
-    returns["A012"] = returns["A006"] + 0.3 * rng.normal(size=100)
-    sample, layout = prepared(returns, labels)
-    rows, (first, second) = unit_rows(returns, layout), layout.unsort[[6, 12]]
-    leaders = twins.find_twins(rows, layout.levels[-1], sample.history)
-    assert np.flatnonzero(leaders != np.arange(18)).tolist() == [second]
+def test_residual_factors_complete_a_unit_diagonal_and_measure_crossed_groups():
+    returns, labels = market(24, 300)
+    regions = pd.Series(np.where(np.arange(24) < 12, "East", "West"), labels.index)
+    layout = lay_out(Network.from_groups(labels, across=regions), tuple(returns.columns))
+    rows, sample = unit_rows(returns, layout), prepared(returns, labels)[0]
+    factors = correlation.residual_factors(rows, sample, sample.weights(np.inf), layout, None)
+    assert factors.loadings.power(2).sum(axis=1) + factors.specific == pytest.approx(1)
+    assert {"across:East", "across:West"} <= set(factors.names)
+    east = rows[layout.regions == "East"]
+    found = correlation.crossed_correlations(rows, sample, sample.weights(np.inf), layout.crossed[0])
+    assert found[layout.regions == "East"] == pytest.approx((east @ east.T)[~np.eye(12, dtype=bool)].mean())
 
-    factors, start = correlation.residual_factors(rows, sample, sample.weights(np.inf), layout, None)
-    assert "twins:A006" in factors.names
-    assert np.sum(factors.loadings**2, axis=0) + factors.specific == pytest.approx(1)
-    assert factors.loadings[:, first] @ factors.loadings[:, second] == pytest.approx(
-        rows[first] @ rows[second], abs=0.01
+
+def test_borrowing_gives_way_to_an_assets_own_returns():
+    returns, labels = market(30, 100)
+    returns.iloc[:-8, :2] = returns.iloc[:-1, 2] = np.nan
+    returns.iloc[:, 1:3] /= 50
+    sample, layout = prepared(returns, labels)
+    alike = likeness(sample, layout.levels, sample.mean(sample.absolute, sample.weights(52)))
+    alike = dict(zip(layout.names[sample.ragged], alike, strict=True))
+    assert alike["A000"] > 0.95
+    assert alike["A001"] < 1e-4
+    assert alike["A002"] > 0.5  # one calm week proves nothing
+
+
+@pytest.mark.parametrize("n_factors", [1, 4, 9])
+def test_factors_are_counted_from_the_data(n_factors):
+    rng = np.random.default_rng(n_factors)
+    data = rng.normal(size=(100, n_factors)) @ rng.normal(0, 0.4, (n_factors, 400)) + rng.normal(
+        size=(100, 400)
     )
-    without_leader = start.moved(np.delete(np.arange(18), first))
-    assert without_leader.leaders.tolist() == list(range(17))
+    assert loadings.count_factors(data, np.full(400, 1 / 400)) == n_factors
+
+
+def test_sums_by_period_allow_for_holidays():
+    rng = np.random.default_rng(0)
+    clock = Clock(rng.integers(1, 6, 200), CADENCES["weekly"])
+    values, weights = rng.normal(size=(120, clock.counts.sum())), rng.random(clock.counts.sum())
+    expected = pd.DataFrame((values * weights).T).groupby(clock.period_of).sum().to_numpy().T
+    assert clock.sums(values, weights) == pytest.approx(expected)
+    assert clock.sums(values, weights, last=21) == pytest.approx(expected[:, -21:])
+    assert clock.sums(values[:2], weights, last=21) == pytest.approx(expected[:2, -21:])
+
+
+def test_an_asset_that_follows_a_day_late_gains_four_fifths_of_that_loading_over_a_week():
+    rng = np.random.default_rng(0)
+    factor, noise = rng.normal(size=5000), rng.normal(0, 0.3, (20, 5000))
+    residuals = (np.outer(np.arange(20) < 10, np.roll(factor, 1)) + noise) / 5000**0.5
+    arguments = factor[:, None] / np.linalg.norm(factor), np.full(5000, 1 / 5000)
+    gains = loadings.lagged_loadings(residuals, *arguments, np.vecdot(residuals, residuals), 5)
+    assert gains[:, 0] == pytest.approx(0.8 * (np.arange(20) < 10), abs=0.06)
+
+
+def test_normal_scores_are_those_of_mean_ranks():
+    values = np.array([[3, np.nan, 1, 3, 0, 3, 7], [np.nan] * 7, [2] * 7])
+    ranks = pd.DataFrame(values).rank(axis=1)
+    expected = stats.norm.ppf((ranks - 0.5).div(ranks.count(axis=1), axis=0))
+    assert styles.normal_scores(values) == pytest.approx(expected, nan_ok=True)
+
+
+def test_price_characteristics_match_their_definitions():
+    returns, labels = market(10, 52)
+    sample, layout = prepared(returns, labels)
+    x, found = returns[layout.names], styles.price_characteristics(sample, np.ones(10, bool))
+    path = x.cumsum()
+    expected = {
+        "momentum": x.iloc[:-4].mean(),
+        "short_momentum": x.iloc[-19:-1].mean(),
+        "reversal": x.iloc[-4:].mean(),
+        "short_reversal": x.iloc[-1],
+        "drawdown": path.max().clip(lower=0) - path.iloc[-1],
+        "volatility": (x**2).mean(),
+        "beta": x.apply(x.sum(axis=1).cov) * 51 / 52,
+    }
+    pd.testing.assert_frame_equal(
+        pd.DataFrame(found, x.columns), pd.DataFrame(expected), check_index_type=False
+    )
+
+
+def test_a_missing_characteristic_borrows_from_the_network():
+    _, labels = market(30, 10)
+    layout = lay_out(Network.from_groups(labels), tuple(labels.index))
+    size = (labels["sector"] == "S0")[layout.names] * 10 + np.linspace(0, 1, 30)
+    size.loc[["A000", "A001"]] = np.nan
+    found = styles.styles_of({"size": size.to_numpy()}, np.ones(30), np.ones(30, bool), layout.levels)
+    exposures = pd.Series(found.exposures[:, 0], layout.names)
+    assert exposures["A000"] > 0.7 > -0.3 > exposures["A001"]
+    assert (exposures.mean(), (exposures**2).mean()) == pytest.approx((0, 1))
+    assert found.books.T @ found.exposures == pytest.approx(1)

@@ -60,7 +60,7 @@ def learn(lessons: Lessons, claim: Claim, returns: Floats, pace: float) -> tuple
 
 
 def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm, TermStructure, Claim]:
-    """The forecast of the assets and spreads. The unit factor and the styles follow the fit's dense factors."""
+    """The forecast of the assets and spreads. The unit factor and the styles end its dense factors."""
     form, reverts_to, seasons = lessons.outlook.apply(fit.form, fit.evidence, fit.is_ordinary)
     long_run = replace(
         form,

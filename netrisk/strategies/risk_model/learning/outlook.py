@@ -32,7 +32,7 @@ class Outlook:
         return np.linalg.solve(self.gram + ridge, self.moments + c.OUTLOOK_PRIOR * _prior())
 
     def updated(self, signals: Floats, surprises: Floats, pace: float) -> "Outlook":
-        """Learn from squared residuals over their forecasts (p), and the signals that made those forecasts."""
+        """Learn from squared residuals over their forecasts (p), and the signals that made those."""
         shift, surprises = _bounded(self.coefficients @ signals), np.minimum(surprises, c.LARGEST_SURPRISE)
         kept, weight = 0.5 ** (1 / (c.OUTLOOK_HALF_LIFE * pace)), 1 / (1 + len(shift) / c.INDEPENDENT_ASSETS)
         return Outlook(

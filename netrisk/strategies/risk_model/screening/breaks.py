@@ -25,7 +25,9 @@ def find_breaks(sample: Sample) -> tuple[Ints, Ints]:
         sizes, since = sample.absolute[asset, n_rows - 1 - ages], np.arange(1.0, len(ages) + 1)
         ratio = _ratios(sizes.cumsum(), since, sizes.sum(), since[-1])
         evidence = _evidence(ratio, np.interp(ages + 1, lengths, market), since * weight, 1.0)
-        best = int(evidence.argmax())
+        # The likeliest date, if sizes are exponential with one mean before it and another since.
+        likelihood = since[-1] * np.log(since * ratio + since[-1] - since) - since * np.log(ratio)
+        best = int(np.where(evidence > 0, likelihood, -np.inf).argmax())
         if evidence[best] and (ratio[best] < 1 or _has_risen_for_good(sizes, best + 1)):
             assets.append(asset)
             rows.append(n_rows - 1 - ages[best])

@@ -1,0 +1,107 @@
+"""Faults, gaps, breaks and spreads, each planted in a made-up market."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from netrisk.strategies.risk_model.screening import breaks, faults, gaps, spreads
+from tests.strategies.risk_model.test_window_steps import prepared, weeks
+from tests.support import market
+
+
+def rows(seed=0, n_assets=30, n_periods=120):
+    return market(n_assets, n_periods, seed)[0].to_numpy().T / 2
+
+
+def misquoted(values, span, factor):
+    prices = (1 + values).cumprod(axis=1)
+    prices[0, span] *= factor
+    return np.diff(prices, axis=1, prepend=1) / np.hstack([np.ones((len(values), 1)), prices[:, :-1]])
+
+
+@pytest.mark.parametrize(
+    ("span", "factor", "expected"),
+    [
+        (slice(90, 91), 100, (90, 91)),
+        (slice(90, 91), 0.7, (90, 91)),
+        (slice(90, 93), 0.01, (90, 93)),
+        (slice(90, None), 0.5, (90,)),
+        (slice(119, None), 10, (119,)),
+    ],
+)
+def test_spikes_and_splits_are_found(span, factor, expected):
+    found = faults.find_faults(misquoted(rows(), span, factor))
+    assert [(one.asset, one.rows) for one in found] == [(0, expected)]
+
+
+@pytest.mark.parametrize("factor", [0.65, 0.41, 1.35])
+def test_a_jump_at_no_splits_ratio_is_news(factor):
+    assert not faults.find_faults(misquoted(rows(), slice(90, None), factor))
+
+
+@pytest.mark.parametrize(
+    "others", [np.full(29, -0.3), np.full(29, -0.14), np.resize([-0.3, 0, 0, 0, 0, 0], 29)]
+)
+def test_halving_in_a_crash_is_no_split(others):
+    values = rows()
+    values[:, 90] = [-0.5, *others]
+    assert not faults.find_faults(values)
+
+
+def test_runs_of_zeros_are_stuck_prices():
+    values = np.array([[1, 0, 0, 0, 3, 0], [0, 0, 2, 0, 4, 5]], dtype=float)
+    assert gaps.stuck(values, 3).tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("per_period", [1, 5])
+def test_a_move_across_a_gap_keeps_variance_and_beta(per_period):
+    values = rows(1, 20, 4000)
+    quoted = values.copy()
+    quoted[0] = np.nan
+    quoted[0, 3::4] = values[0].reshape(-1, 4).sum(axis=1)
+    filled = gaps.bridged(quoted, np.flatnonzero(np.isnan(quoted)), weeks(4000 // per_period, per_period))
+    assert np.isnan(filled[0, :3]).all()
+    assert (filled[1:] == values[1:]).all()
+    found, true = (np.cov(one[0, 4:], values[1:, 4:].mean(axis=0)) for one in (filled, values))
+    assert found == pytest.approx(true, rel=0.12)
+
+
+def test_a_gap_that_no_price_has_ended_stays_open():
+    values = rows()
+    values[0, -3:] = np.nan
+    assert np.isnan(gaps.bridged(values, np.flatnonzero(np.isnan(values)), weeks(120))[0, -3:]).all()
+
+
+@pytest.mark.parametrize(("factor", "since"), [(0.05, 12), (0.15, 40), (12, 20)])
+def test_a_lasting_change_is_dated(factor, since):
+    returns, labels = market(30, 150)
+    returns.iloc[-since:, 0] *= factor
+    sample, layout = prepared(returns, labels)
+    assets, firsts = breaks.find_breaks(sample)
+    assert layout.names[assets].tolist() == ["A000"]
+    assert abs(firsts[0] - (150 - since)) <= 3
+
+
+@given(st.integers(0, 10_000))
+def test_neither_a_crisis_nor_one_jump_is_a_break(seed):
+    returns, labels = market(30, 150, seed)
+    returns.iloc[-20:] *= 5
+    returns.iloc[-3, 0] = 3.0
+    assert not len(breaks.find_breaks(prepared(returns, labels)[0])[0])
+
+
+def test_trackers_get_their_members_and_weights_and_stocks_get_none():
+    returns, labels = market(30, 160)
+    noise = np.random.default_rng(0).normal(0, 3e-4, (2, 160))
+    returns["A029"] = returns.iloc[:, :12].mean(axis=1) + noise[0]
+    returns["A028"] = (-2 * returns["A020"] + noise[1]).iloc[60:]
+    sample, layout = prepared(returns, labels)
+    found, _ = spreads.fitted(spreads.find_spreads(sample, layout.levels[0]), sample)
+    expected = np.zeros((30, 30))
+    expected[29, :12], expected[28, 20] = 1 / 12, -2
+    weights = found.weights.toarray()[np.ix_(layout.unsort, layout.unsort)]
+    assert weights == pytest.approx(expected, abs=0.005)
+    assert np.count_nonzero(weights) == 13
+    assert found.legs.toarray() == pytest.approx(np.linalg.inv(np.eye(30) - found.weights.toarray()))
+    assert len(found.moved(np.delete(np.arange(30), layout.unsort[20])).trackers) == 1
