@@ -48,6 +48,7 @@ HALF_LIFE_DAYS = 104  # the same on days. A shorter one let optimisers hedge wit
 SIGMA_PER_SIZE = 1.35  # a stock's standard deviation over its size; 1.25 for a normal
 SIZE_EXPONENT = -0.4  # a period's size nears its σ as this power of its number of rows
 CLIP = 4.5  # σ: one jump must not own the loadings
+LONE_JUMP = 3.0  # clips: a jump this large is the asset's own, and the factors see none of it
 LARGEST_MOVE = 10.0  # σ of a period: nor hide another in its row
 LEAST_DISPERSION = 0.02  # variance: a row in which all move as one is not blown up
 DISPERSION_PRIOR = 5  # assets: a few say little about a row's dispersion

@@ -21,7 +21,7 @@ class Scaled:
     weights: Floats  # T
     alike: Floats  # for each asset with gaps, its likeness to its neighbours
     clipped: Ints  # flat positions in `values`
-    excess: Floats  # what clipping took from them, and would have left in a whole period's return
+    excess: Floats  # what clipping took from them, up to the clip of a whole period's return
 
 
 def standardise(sample: Sample, levels: list[Level]) -> Scaled:
@@ -46,7 +46,7 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     squares = np.einsum("ij,ij->j", values, values)
     others = (squares[rows] - capped**2) / np.maximum(sample.present[rows] - 1, 1)
     bounds = c.CLIP * np.sqrt(np.maximum(others, per_period[rows] ** -2.0))
-    values.flat[clipped] = kept = jumps.clip(-bounds, bounds)
+    values.flat[clipped] = kept = tamed(jumps, bounds)
     excess = jumps.clip(-bounds * per_period[rows], bounds * per_period[rows]) - kept
     squares += np.bincount(rows, kept**2 - capped**2, len(weights))
     dispersion = _dispersion(np.ones(len(values)) @ values, squares, sample)
@@ -60,6 +60,11 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     excess *= per_unit[rows] * (sizes / scales)[assets, 0]
     units = sample.is_open / np.where(sample.is_open, per_unit, 1)
     return Scaled(values, scales[:, 0], units, weights, alike, clipped, excess)
+
+
+def tamed(moves: Floats, bounds: Floats | float) -> Floats:
+    """Clipped at the bounds, and back down to 0 for a move so far beyond them that it is the asset's alone."""
+    return moves.clip(-bounds, bounds) * (c.LONE_JUMP - np.abs(moves) / bounds).clip(0, 1)
 
 
 def _dispersion(sums: Floats, squares: Floats, sample: Sample) -> Floats:

@@ -48,12 +48,12 @@ def period_sizes(residuals: Floats, scaled: Scaled, sample: Sample) -> tuple[Sam
     """The size of each period's residual (p × N), in units of the asset's scale, and each asset's serial
     correlation (p): the log of its periods' variance over the sum of their days'.
 
-    Days that were clipped for the loadings' sake count here, since earnings days are real.
+    Moves that were clipped for the loadings' sake count here, since earnings days are real.
     """
-    if not sample.clock.is_fine:
-        return sample.by_period(np.abs(residuals) * scaled.units), np.zeros(len(residuals))
     moves = residuals.copy()
     moves.flat[scaled.clipped] += scaled.excess
+    if not sample.clock.is_fine:
+        return sample.by_period(np.abs(moves) * scaled.units), np.zeros(len(moves))
     wholes = np.abs(sample.clock.sums(moves, scaled.units))
     days = np.sqrt(sample.clock.sums(np.square(moves, out=moves), scaled.units**2))
     periods = sample.by_period(np.sqrt((1 - c.SUM_SHARE) * days**2 + c.SUM_SHARE * wholes**2))

@@ -46,16 +46,17 @@ def test_gaps_are_left_out_of_means():
 
 def test_scaling_matches_the_plain_formula():
     returns, labels = market(20, 70)
-    returns.iloc[30, 3] = 5.0
+    returns.iloc[30, 3], returns.iloc[40, 4] = 5.0, 0.25
     sample, layout = prepared(returns, labels)
     x, w = sample.values.copy(), decay(70, c.HALF_LIFE)
     sizes = 1.35 * (np.abs(x) @ w)[:, None]
     squares = np.clip(x / sizes, -10, 10) ** 2
     bound = 4.5 * sizes * np.sqrt(np.maximum((squares.sum(axis=0) - squares) / 19, 1))
-    variance = (np.clip(x, -bound, bound) / sizes).var(axis=0)
+    kept = np.clip(x, -bound, bound) * np.clip(3 - np.abs(x) / bound, 0, 1)
+    variance = (kept / sizes).var(axis=0)
     spread = np.sqrt(variance.mean() + (variance - variance.mean()) * 19 / 24 + 0.02)
     spread /= spread @ w
-    clipped = np.clip(x, -bound, bound) / spread
+    clipped = kept / spread
 
     scaled = scaling.standardise(sample, layout.levels)
     assert scaled.values == pytest.approx(clipped * np.sqrt(w / (clipped**2 @ w)[:, None]))

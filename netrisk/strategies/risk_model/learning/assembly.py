@@ -12,6 +12,7 @@ from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.full import WindowFit
 from netrisk.strategies.risk_model.learning.calibration import Calibration, portfolios_of
 from netrisk.strategies.risk_model.learning.outlook import Outlook
+from netrisk.strategies.risk_model.scaling import tamed
 from netrisk.strategies.risk_model.screening.spreads import Spreads
 
 _FADED = 8  # half-lives, after which under 0.4% is left
@@ -51,8 +52,10 @@ def learn(lessons: Lessons, claim: Claim, returns: Floats, pace: float) -> tuple
     bound = c.ASSET_SCORE * max(
         c.SIGMA_PER_SIZE * np.minimum(np.abs(scores[seen]), c.ASSET_SCORE).mean(), 1.0
     )
-    tamed = known - (scores - scores.clip(-bound, bound)) * np.sqrt(variances)
-    calibration = lessons.calibration.of(claim.styles).updated(claim.expected, tamed @ claim.portfolios, pace)
+    shared = known - (scores - tamed(scores, bound)) * np.sqrt(variances)
+    calibration = lessons.calibration.of(claim.styles).updated(
+        claim.expected, shared @ claim.portfolios, pace
+    )
     pure = np.linalg.solve(
         claim.overlaps + c.STYLE_RIDGE * np.eye(len(claim.styles)), known @ claim.portfolios[:, 2:]
     )
