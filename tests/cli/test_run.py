@@ -63,8 +63,8 @@ def test_a_failure_is_recorded_and_sent_even_if_it_is_a_bug(tmp_path, monkeypatc
         site = Site(tmp_path, schedule={"webhook": server.url})
         assert site.cli("run", "--config", "config.yaml", "--returns", "gone.csv").code == 2
         monkeypatch.setattr(attempts, "watched_run", lambda *_, **__: {}[server.url])
-        with pytest.raises(KeyError):
-            site.cli("run")
+        result = site.cli("run")
+        assert result.code == 1 and "KeyError" in result.err and "s3cr3t" not in result.err
     messages = [one.message for one in read_attempts(site.store)]
     assert [sent["message"] for sent in server.received] == messages
     assert "gone.csv" in messages[0] and messages[1] == "KeyError: '***'"
