@@ -1,6 +1,6 @@
-"""Speed and memory beside the peers, on a simulated weekly market with 11 sectors and a window of 260.
+"""Speed and memory beside the peers, on a simulated market with 11 sectors and a window of 260.
 
-    python -m benchmarks.speed [period] [store] [start] [dask] [graph] [--all-peers]
+    python -m benchmarks.speed [period] [days] [live] [store] [large] [start] [dask] [graph] [--all-peers]
 
 Run it on an idle POSIX machine. Without arguments it runs every part.
 """
@@ -11,17 +11,20 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too, and before NumPy 
 
 import argparse
 
-from benchmarks.speed import period, whole_runs
+from benchmarks.speed import days, period, whole_runs
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("parts", nargs="*")
 parser.add_argument(
-    "--all-peers", action="store_true", help="time the cubic peers at 10,000 assets too (slow)"
+    "--all-peers", action="store_true", help="time the cubic peers beyond 1,000 assets too (slow)"
 )
 given = parser.parse_args()
 
 PARTS = {
     "period": lambda: period.beside_peers(given.all_peers),
+    "days": days.beside_squeeze,
+    "live": days.live_memory,
+    "large": whole_runs.large_daily,
     "store": whole_runs.with_store,
     "start": whole_runs.start_up,
     "dask": whole_runs.on_dask,

@@ -13,7 +13,7 @@ from netrisk.connectors.sources.simulated import simulate_market
 from netrisk.strategies.graph.penalties import alpha_grid
 
 WINDOW, YEAR = 260, 52
-SIZES = (100, 500, 1000, 3000, 10_000)
+SIZES = (500, 1000, 3000, 10_000)
 
 
 def seconds(job):
@@ -68,12 +68,12 @@ def _squeeze_period(x):
 def _costs_at(n_assets, all_peers):
     """Each job's best round. Small sizes alternate with the peers, so that a busy moment costs neither."""
     is_small = n_assets <= 1000
-    rounds = 6 if is_small else 3
+    rounds = 3 if is_small else 1
     returns, labels = simulate_market(n_assets, WINDOW + rounds * YEAR + 1, gaps=False)
     x, sectors = np.ascontiguousarray(returns.iloc[:WINDOW]), pd.factorize(labels["sector"])[0]
     period = rolling(returns, netrisk.Network.from_groups(labels))
     peers = {"ledoit_wolf": lambda: ledoit_wolf(x)}
-    if all_peers or n_assets <= 3000:
+    if all_peers or is_small:
         peers |= {"squeeze": _squeeze_period(x), "dense_grid": lambda: dense_grid_search(x, sectors)}
     times = []
     for number in range(rounds):

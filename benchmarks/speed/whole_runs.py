@@ -7,6 +7,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,10 @@ import pandas as pd
 import netrisk
 from benchmarks.speed.period import YEAR, seconds
 from netrisk.connectors.sources.simulated import simulate_market
+from netrisk.connectors.sources.simulated_days import simulate_days
+from netrisk.engine import step
+from netrisk.engine.run import run
+from netrisk.settings.config import Config
 
 # The same reading and estimation as `netrisk run`, with the forecasts thrown away.
 _WITHOUT_STORE = """
@@ -21,7 +26,7 @@ import netrisk
 from netrisk.cli.config import load_config
 from netrisk.connectors import load_market
 market = load_market(load_config(None))
-for _ in netrisk.forecasts(market.returns, market.network):
+for _ in netrisk.forecasts(market.observed, market.network):
     pass
 """
 
@@ -61,7 +66,7 @@ def _median_ms(job):
 def _store_costs(n_assets, years):
     with market_folder(n_assets, years) as (folder, weeks):
         rounds = []
-        for _ in range(3 if n_assets < 1000 else 1):  # a short run is at the mercy of one busy moment
+        for _ in range(2 if n_assets < 1000 else 1):  # a short run is at the mercy of one busy moment
             (folder / "risk.duckdb").unlink(missing_ok=True)
             stored = process("-m", "netrisk", "run", "--until", f"{weeks[-2]:%Y-%m-%d}", folder=folder)
             rounds.append((process("-c", _WITHOUT_STORE, folder=folder)[0], *stored))
@@ -85,8 +90,21 @@ def _store_costs(n_assets, years):
 
 
 def with_store():
-    cases = [(500, 10), (3000, 10), (10_000, 5), (10_000, 10)]
+    cases = [(500, 10), (3000, 10)]
     return pd.DataFrame({f"{size} x {years}y": _store_costs(size, years) for size, years in cases})
+
+
+def large_daily(n_assets=10_000, years=10):
+    market = simulate_days(n_assets, years * 252 + 1)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        market.prices.to_parquet(folder / "prices.parquet")
+        market.labels.to_csv(folder / "sectors.csv")
+        del market
+        flags = ["--prices", "prices.parquet", "--groups", "sectors.csv"]
+        backfill, peak = process("-m", "netrisk", "run", *flags, folder=folder)
+        size = os.path.getsize(folder / "risk.duckdb") / 1e6
+    return pd.Series({"backfill_s": backfill, "backfill_MB": peak, "file_MB": size})
 
 
 def start_up():
@@ -100,8 +118,30 @@ def start_up():
     return pd.Series(times | {"ratio": times["help_ms"] / times["typer_and_rich_ms"]})
 
 
-def on_dask(n_assets=3000, years=20):
-    with market_folder(n_assets, years) as (folder, _):
+def _ordered_share(folder):
+    """The share of a serial run that no worker can take: all but the drafts."""
+    spent, draft_period = [], step.draft_period
+
+    def timed(*arguments):
+        started = time.perf_counter()
+        draft = draft_period(*arguments)
+        spent.append(time.perf_counter() - started)
+        return draft
+
+    config = Config.checked({"prices": "prices.parquet", "groups": "sectors.csv"}).relative_to(folder)
+    with mock.patch.object(step, "draft_period", timed):
+        whole = seconds(lambda: run(config))
+    return 1 - sum(spent) / whole
+
+
+def on_dask(n_assets=1000, years=10):
+    market = simulate_days(n_assets, years * 252 + 1)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        market.prices.to_parquet(folder / "prices.parquet")
+        market.labels.to_csv(folder / "sectors.csv")
+        (folder / "config.yaml").write_text("prices: prices.parquet\ngroups: sectors.csv\n")
+        share = _ordered_share(folder)
         serial, _ = process("-m", "netrisk", "run", "--store", "serial.duckdb", folder=folder)
         parallel, _ = process(
             "-m", "netrisk", "run", "--store", "dask.duckdb", "--workers", "2", folder=folder
@@ -115,6 +155,7 @@ def on_dask(n_assets=3000, years=20):
             "serial_s": serial,
             "two_workers_s": parallel,
             "speed_up": serial / parallel,
+            "ordered_percent": 100 * share,
             "difference_ppm": difference,
         }
     )

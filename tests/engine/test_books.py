@@ -75,6 +75,12 @@ def test_funds_keep_their_small_spread_risk_at_any_horizon():
     assert sigma @ forecast._form.solve(np.ones(33)) == pytest.approx(1, abs=1e-4)
 
 
+def test_a_new_share_class_is_recognised_in_mid_year():
+    twin = (RETURNS["A000"] + noise(0.01)).iloc[-22:]
+    forecast = last(RETURNS.assign(TWIN=twin), extra={"TWIN": "S0"})
+    assert forecast.risk({"TWIN": 1, "A000": -1}).annualised_volatility < 0.02
+
+
 def test_a_bad_tick_is_set_aside_aloud_unless_it_is_trusted(clean):
     prices = (1 + RETURNS).cumprod()
     prices.iloc[-4, 0] *= 100

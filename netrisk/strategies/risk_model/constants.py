@@ -33,12 +33,14 @@ BREAK_SEARCH = (14, 0.7)  # so many dates are tried at this share of both bars, 
 SPREAD_CLOSENESS = 0.8  # correlation with another asset, from which members are sought
 SPREAD_MEAN_CLOSENESS = 0.9  # the same with the mean of a group or of the market
 SPREAD_PERIODS = 104  # that those correlations are measured over
+SPREAD_CLIP = 3.0  # sizes: one shared jump must not make two assets look alike
+FEWEST_IN_MEAN = 5  # members: in a smaller group each is close to the mean
 SPREAD_EXPLAINED = 0.9  # share of a tracker's variance. Stocks of one industry stay below it
 SPREAD_KEPT = 0.8  # the same, for one already found, so that it does not flicker
 SPREAD_HALF_LIFE = 65  # a fund's weights drift
 MEMBER_PRICE = 6.0  # χ² that a member must gain beyond the 2 log p of the best of p by chance
 MOST_MEMBERS = 60  # each becomes a factor. Larger funds need look-through
-FEWEST_SPREAD_PERIODS = 20
+FEWEST_SPREAD_PERIODS = 20  # of weekly rows, and fewer of days: less cannot tell a twin from chance
 LEAST_SPREAD_SIZE = 1e-3  # of the tracker's size: an exact copy must still have a variance
 OWN_SHARE = 1e-6  # of a variance that has become a factor stays specific, so that Σ stays invertible
 

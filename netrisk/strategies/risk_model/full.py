@@ -128,7 +128,7 @@ def _screened(
     Also gives the spreads that hold in this window, and those to try in the next.
     """
     sample = Sample.of(values, clock)
-    sought = start.spreads if start else find_spreads(sample, layout.levels[0])
+    sought = find_spreads(sample, layout.levels[0], start.spreads if start else None)
     spreads, flattery = fitted(sought, sample)
     if len(spreads.trackers):
         values = as_spreads(values, spreads, flattery, clock)

@@ -56,7 +56,7 @@ def borrowed(
     """
     ragged = sample.ragged
     if not len(ragged):
-        return sizes
+        return _never_zero(sizes)
     lacking = 1 - sample.history[ragged, None] / sample.is_open.sum()
     prior = _typical(sample, levels, sizes) * c.NEWCOMER_PREMIUM ** (power * lacking)
     own_weight = sample.seen @ weights
@@ -64,7 +64,12 @@ def borrowed(
     prior_weight *= alike[:, None]
     blended = sizes.copy()
     blended[ragged] = (own_weight * sizes[ragged] + prior_weight * prior) / (own_weight + prior_weight)
-    return blended
+    return _never_zero(blended)
+
+
+def _never_zero(sizes: Floats) -> Floats:
+    """An asset whose few returns are all 0 is not safe, only unknown."""
+    return sizes if sizes.all() else np.where(sizes > 0, sizes, sizes.max(axis=0))
 
 
 def _typical(sample: Sample, levels: list[Level], sizes: Floats) -> Floats:

@@ -55,19 +55,29 @@ class Spreads:
         return total
 
 
-def find_spreads(sample: Sample, top: Level) -> Spreads:
-    """Search for trackers and their members. This compares all pairs, so it is done once a year."""
-    values, history = _weighted(sample), sample.history
-    n_assets, fewest = len(values), c.FEWEST_SPREAD_PERIODS * sample.clock.usual_count**0.5
-    closeness = _closeness(sample, top) * (history >= fewest)
-    is_free = np.ones(n_assets, dtype=bool)
-    seen = dict(zip(sample.ragged.tolist(), sample.seen, strict=True))
-    lengths = np.vecdot(values, values)
-    rows, columns = [], []
+def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Spreads:
+    """Search for trackers and their members. This compares all pairs, so it is done once a year.
+
+    In between, with what is `known`, only newcomers are tried, each time that their history doubles.
+    """
+    history, n_assets = sample.history, len(sample.values)
+    fewest = c.FEWEST_SPREAD_PERIODS * sample.clock.usual_count**0.5
+    tried = np.flatnonzero(history >= fewest)
+    if known is not None:
+        beyond = history[sample.ragged, None] - fewest * np.array([1, 2, 4])
+        is_due = ((beyond >= 0) & (beyond < sample.clock.counts[-1])).any(axis=1)
+        tried = sample.ragged[is_due]
+        if not len(tried) or not len(tried := np.setdiff1d(tried, [*known.trackers, *known.weights.indices])):
+            return known
+    closeness = _closeness(sample, top, tried)
     # Of two that are alike, the one with less history follows the other.
-    for tracker in np.lexsort((-np.arange(n_assets), -closeness.round(6), history)):
-        if closeness[tracker] < 1:
-            continue
+    order = np.lexsort((-tried, -closeness, history[tried]))
+    if not len(tried := tried[order][closeness[order] > 0]):
+        return known or Spreads.none(n_assets)
+    values, is_free = _weighted(sample), np.ones(n_assets, dtype=bool)
+    seen, lengths = dict(zip(sample.ragged.tolist(), sample.seen, strict=True)), np.vecdot(values, values)
+    rows, columns = (part.tolist() for part in (known or Spreads.none(n_assets)).weights.nonzero())
+    for tracker in tried:
         weights, own, squares = sample.weights(c.SPREAD_HALF_LIFE), values, lengths
         if tracker in seen:
             weights, own = weights * seen[tracker], values * seen[tracker]
@@ -135,24 +145,28 @@ def _weighted(sample: Sample, assets: Ints | slice = slice(None)) -> Floats:
     return values * np.sqrt(sample.weights(c.SPREAD_HALF_LIFE) / (level + level.mean()) ** 2)
 
 
-def _closeness(sample: Sample, top: Level) -> Floats:
-    """At least 1 for an asset that moves closely with another, with a group's mean or with the market's."""
+def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
+    """Each asset's correlation with its nearest other, group mean or the market; 0 if none is close."""
     recent = sample.clock.sums(sample.values, last=c.SPREAD_PERIODS)
-    bound = 3 * np.abs(recent).sum(axis=1, keepdims=True) / np.maximum((recent != 0).sum(axis=1)[:, None], 1)
-    is_seen, recent = (recent != 0).astype(np.float32), _unit_rows(recent.clip(-bound, bound))
-    means = _unit_rows(np.vstack([top.members @ recent, recent.sum(axis=0)]))[np.append(top.sizes > 4, True)]
-    nearest, small = np.empty(len(recent)), recent.astype(np.float32)
-    is_young = is_seen.sum(axis=1) < 0.9 * recent.shape[1]
-    for start in range(0, len(recent), _ROWS_AT_ONCE):
-        rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(recent)))
-        cosines = np.abs(small[rows] @ small.T)
-        young = rows[is_young[rows]]
-        cosines[young - start] /= np.sqrt(np.maximum(is_seen[young] @ small.T**2, 0.05))
-        cosines[rows - start, rows] = 0
-        nearest[rows] = cosines.max(axis=1)
-    to_means = np.abs(recent @ means.T).max(axis=1)
-    is_close = (nearest > c.SPREAD_CLOSENESS) | (to_means > c.SPREAD_MEAN_CLOSENESS)
-    return is_close * (1 + np.maximum(nearest, to_means).round(4))
+    is_seen = (recent != 0).astype(np.float32)
+    bound = (
+        c.SPREAD_CLIP
+        * np.abs(recent).sum(axis=1, keepdims=True)
+        / np.maximum(is_seen.sum(axis=1)[:, None], 1)
+    )
+    recent = _unit_rows(recent.clip(-bound, bound))
+    means = _unit_rows(np.vstack([(top.members @ recent)[top.sizes >= c.FEWEST_IN_MEAN], recent.sum(axis=0)]))
+    others, closeness = np.vstack([recent, means]).astype(np.float32), np.empty(len(assets))
+    for start in range(0, len(assets), _ROWS_AT_ONCE):
+        rows = assets[start : start + _ROWS_AT_ONCE]
+        cosines = np.abs(others[rows] @ others.T)
+        young = np.flatnonzero(is_seen[rows].mean(axis=1) < 0.9)  # these are compared where they have returns
+        cosines[young] /= np.sqrt(np.maximum(is_seen[rows[young]] @ others.T**2, 1e-6))
+        cosines[np.arange(len(rows)), rows] = 0
+        nearest, mean = cosines[:, : len(recent)].max(axis=1), cosines[:, len(recent) :].max(axis=1)
+        is_close = (nearest > c.SPREAD_CLOSENESS) | (mean > c.SPREAD_MEAN_CLOSENESS)
+        closeness[start : start + len(rows)] = is_close * np.maximum(nearest, mean).round(4)
+    return closeness
 
 
 def _unit_rows(values: Floats) -> Floats:

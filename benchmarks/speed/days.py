@@ -1,0 +1,56 @@
+"""A weekly forecast from daily rows, beside squeeze-kernel fed the same days, and a live engine's memory."""
+
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+from squeeze_kernel import SqueezeKernel
+
+import netrisk
+from benchmarks.speed.period import WINDOW, YEAR, peak_megabytes, seconds, year_mean_ms
+from netrisk.connectors.sources.simulated_days import simulate_days
+
+
+def _costs_at(n_assets):
+    market = simulate_days(n_assets, 5 * (WINDOW + YEAR + 3) + 1, gaps=False)
+    network = netrisk.Network.from_groups(market.labels)
+    stream = netrisk.forecasts(market.returns, network, frequency="weekly", min_periods=WINDOW)
+    next(stream)
+    costs = {
+        "netrisk_ms": year_mean_ms(lambda: next(stream)),
+        "netrisk_MB": peak_megabytes(lambda: next(stream)),
+    }
+    if n_assets in (500, 1500):
+        peer, days = SqueezeKernel(lam=0.996), market.returns.dropna().to_numpy()
+        for row in days[: 100 if n_assets == 500 else 3]:  # a short warm-up costs the same per day after
+            peer.update(row)
+
+        def week():
+            return [peer.update(row) for row in days[-5:]], peer.covariance()
+
+        costs["squeeze_ms"] = 1000 * np.median([seconds(week) for _ in range(9 if n_assets == 500 else 2)])
+        costs["squeeze/netrisk"] = costs["squeeze_ms"] / costs["netrisk_ms"]
+    return pd.Series(costs)
+
+
+def beside_squeeze():
+    warnings.simplefilter("ignore", netrisk.NetriskWarning)
+    table = pd.DataFrame({size: _costs_at(size) for size in (500, 1500, 5000)})
+    return table.assign(growth=table[5000] / table[500]).rename(columns={"growth": "5000/500"})
+
+
+def live_memory(n_assets=100, years=20):
+    """The megabytes that an engine holds after each number of years, with listings and delistings."""
+    warnings.simplefilter("ignore", netrisk.NetriskWarning)
+    market, held = simulate_days(n_assets, 260 * years + 1), {}
+    engine = netrisk.Engine(netrisk.Network.from_groups(market.labels), frequency="weekly")
+    rows = list(market.returns.iterrows())
+    for count, (day, row) in enumerate(rows, 1):
+        if count == 260 * 5:  # the window is full, and all that it holds is replaced within five more years
+            tracemalloc.start()
+        engine.update(day, row)
+        if count in (260 * 10, 260 * 15, 260 * 20):
+            held[f"{count // 260} years"] = tracemalloc.get_traced_memory()[0] / 1e6
+    tracemalloc.stop()
+    return pd.Series(held)
