@@ -96,7 +96,7 @@ class Window:
     def typical_over_quoted(self, values: Floats, columns: Ints) -> Floats:
         """Each asset's volatility over all rows of `values` over that in the rows in which it was quoted.
 
-        Beside a seven-day market, a stock's forecast is for the mean day, and its trading days alone score it.
+        Beside a seven-day market, a stock's forecast is for the mean day, but only trading days score it.
         """
         if self.clock.cadence is not SEVEN_DAYS:
             return np.ones(len(values))

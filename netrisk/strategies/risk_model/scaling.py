@@ -41,7 +41,7 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     assets, rows = np.divmod(clipped, len(weights))
     jumps = values.flat[clipped]
 
-    # A jump is clipped by how far the other assets moved, so a crash stays whole and a lone collapse does not.
+    # A jump is clipped by how far the others moved, so a crash stays whole and a lone collapse does not.
     values.flat[clipped] = capped = jumps.clip(-c.LARGEST_MOVE, c.LARGEST_MOVE)
     squares = np.einsum("ij,ij->j", values, values)
     others = (squares[rows] - capped**2) / np.maximum(sample.present[rows] - 1, 1)
@@ -63,12 +63,12 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
 
 
 def tamed(moves: Floats, bounds: Floats | float) -> Floats:
-    """Clipped at the bounds, and back down to 0 for a move so far beyond them that it is the asset's alone."""
+    """Clipped at the bounds, and back down to 0 for a move so far beyond that it is the asset's alone."""
     return moves.clip(-bounds, bounds) * (c.LONE_JUMP - np.abs(moves) / bounds).clip(0, 1)
 
 
 def _dispersion(sums: Floats, squares: Floats, sample: Sample) -> Floats:
-    """Each row's standard deviation across assets, per period, from its sums of scores and of their squares."""
+    """Each row's standard deviation across assets, per period, from its scores' sums and squares."""
     variance = (
         np.maximum(squares / sample.present - (sums / sample.present) ** 2, 0) * sample.clock.per_period**2
     )
