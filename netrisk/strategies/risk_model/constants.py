@@ -70,7 +70,8 @@ FACTOR_COST = 15.0  # rows: the margin grows by this over the sample size with e
 MOST_FACTORS = 15  # further ones are small groups, which the sparse factors estimate better
 NOISE_MARGIN = 2.0  # mean noise eigenvalues that a factor loses, as it was picked as the largest of many
 LEAST_SIGNAL = 0.04  # share of a factor that is kept whatever the noise
-BETA_DRIFT = 0.4  # share of the recent change in the first loading that lasts
+BETA_DRIFT = 0.5  # share of the recent change in the first loading that lasts
+BETA_DRIFT_DAYS = 0.3  # less, as a daily beta also changes with when news breaks
 BETA_HALF_LIFE = 26
 
 # Variances. A mix is {half-life: share}.
@@ -128,7 +129,7 @@ LARGEST_SURPRISE = 40.0  # realised over forecast variance
 OUTLOOK_PRIOR = 50.0  # observations that the starting coefficients count as
 OUTLOOK_HALF_LIFE = 260
 INDEPENDENT_ASSETS = 100  # assets share each period's news, so a large universe counts as about this many
-LOADING_RESPONSE = 0.17  # elasticity of an asset's dense loadings to its residual variance
+LOADING_RESPONSE = 0.16  # elasticity of an asset's dense loadings to its residual variance
 
 # Ordinary assets, which share styles and calibration
 ORDINARY_BETA = 0.25  # of the median first loading: above this an asset follows the market

@@ -93,7 +93,8 @@ def count_factors(scaled: Floats, weights: Floats) -> int:
 def beta_drift(residuals: Floats, market: Floats, weights: Floats, sample: Sample) -> Floats:
     """Part of the change in each first loading (p) that the last half year of residuals (p × T) shows."""
     recent = market * sample.weights(c.BETA_HALF_LIFE) / np.where(sample.is_open, weights, 1.0)
-    return c.BETA_DRIFT * (residuals @ recent) / max(float(market @ recent), 1e-300)
+    share = c.BETA_DRIFT_DAYS if sample.clock.is_fine else c.BETA_DRIFT
+    return share * (residuals @ recent) / max(float(market @ recent), 1e-300)
 
 
 def lagged_loadings(residuals: Floats, factors: Floats, weights: Floats, left: Floats, count: int) -> Floats:
