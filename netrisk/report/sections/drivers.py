@@ -26,6 +26,8 @@ _STYLES = {
     "momentum": "the past year's winners",
     "short_momentum": "recent months' winners",
     "reversal": "the past month's winners",
+    "short_reversal": "the past week's winners",
+    "drawdown": "assets far below the year's high",
     "volatility": "volatile assets",
     "beta": "assets that amplify the market",
     "size": "large or much-traded assets",
