@@ -37,7 +37,7 @@ LEARNING = {
     "no styles": {"STYLE_LEARNING": (78, NEVER)},
     "no calibration": {"MARKET_LEARNING": (156, NEVER), "HEDGE_LEARNING": (104, NEVER), "HEDGE_MARGIN": 1},
     "no outlook": {(outlook.Outlook, "apply"): no_outlook},
-    "no loading response": {"LOADING_RESPONSE": 0.0},
+    "no loading response": {"LOADING_RESPONSE": 0.0, "LOADING_RESPONSE_DAYS": 0.0},
     "no reversion": {"FADE_HALF_LIFE": 500.0},
 }
 # Capitals are constants, other names are settings, and pairs are functions to replace.
@@ -47,7 +47,7 @@ VARIANTS = LEARNING | {
     "no patterns": {"PATTERN_SHARE": 0.0},
     "five factors": {"n_factors": 5},
     "no serial correlation": {"SERIAL_SHARE": 0.0, (full, "lagged_loadings"): lambda *_: 0.0},
-    "no beta drift": {"BETA_DRIFT": 0.0},
+    "no beta drift": {"BETA_DRIFT": 0.0, "BETA_DRIFT_DAYS": 0.0},
     "no noise damping": {(full, "without_noise"): undamped},
     "no penalty": {"penalty": "none"},
     "no network": {"network": None},

@@ -45,7 +45,7 @@ LEAST_SPREAD_SIZE = 1e-3  # of the tracker's size: an exact copy must still have
 OWN_SHARE = 1e-6  # of a variance that has become a factor stays specific, so that Σ stays invertible
 
 # Scaling
-HALF_LIFE = 78  # of loadings and correlations
+HALF_LIFE = 65  # of loadings and correlations
 HALF_LIFE_DAYS = 104  # the same on days. A shorter one let optimisers hedge with betas from calm years alone
 SIGMA_PER_SIZE = 1.35  # a stock's standard deviation over its size; 1.25 for a normal
 SIZE_EXPONENT = -0.4  # a period's size nears its σ as this power of its number of rows
@@ -129,7 +129,8 @@ LARGEST_SURPRISE = 40.0  # realised over forecast variance
 OUTLOOK_PRIOR = 50.0  # observations that the starting coefficients count as
 OUTLOOK_HALF_LIFE = 260
 INDEPENDENT_ASSETS = 100  # assets share each period's news, so a large universe counts as about this many
-LOADING_RESPONSE = 0.16  # elasticity of an asset's dense loadings to its residual variance
+LOADING_RESPONSE = 0.27  # elasticity of an asset's dense loadings to its residual variance
+LOADING_RESPONSE_DAYS = 0.16  # less, as days see swings in that variance which pass within the week
 
 # Ordinary assets, which share styles and calibration
 ORDINARY_BETA = 0.25  # of the median first loading: above this an asset follows the market
@@ -151,7 +152,7 @@ HEDGE_MARGIN = 1.18  # times its variance: a running mean of fat-tailed squares 
 STYLE_LEARNING = (78, 26.0)
 LARGEST_SCORE = 6.0  # σ of a portfolio's return that count
 ASSET_SCORE = 5.0  # σ of one asset's residual that count, and more when all are wild
-LARGEST_CUT = 0.75  # of the first factor's variance
+LARGEST_CUT = 0.65  # of the first factor's variance
 LARGEST_RAISE = 4.0  # times the first factor's volatility
 
 # Horizons

@@ -54,7 +54,8 @@ class Outlook:
         lasting = _bounded((slopes * [name in c.LASTING for name in c.STEADY]) @ evidence.steady)
         seasons = np.exp(_bounded(seasonal_slopes @ evidence.seasonal.reshape(len(seasonal_slopes), -1)))
         seasons = seasons.reshape(len(steady), -1).astype(np.float32).astype(float)  # as the store keeps them
-        response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.heat))
+        elasticity = c.LOADING_RESPONSE_DAYS if evidence.is_from_days else c.LOADING_RESPONSE
+        response = np.exp(elasticity * _bounded(steady + evidence.heat))
         response = np.where(is_ordinary, response / response[is_ordinary].mean(), 1.0)
         form = form.with_residuals_scaled(np.exp(steady))
         form = replace(

@@ -62,7 +62,7 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
     """
     history, n_assets = sample.history, len(sample.values)
     fewest = c.FEWEST_SPREAD_PERIODS * sample.clock.usual_count**0.5
-    tried = np.flatnonzero(history >= fewest)
+    tried: Ints = np.flatnonzero(history >= fewest)
     if known is not None:
         beyond = history[sample.ragged, None] - fewest * np.array([1, 2, 4])
         is_due = ((beyond >= 0) & (beyond < sample.clock.counts[-1])).any(axis=1)
