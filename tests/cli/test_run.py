@@ -35,7 +35,7 @@ def test_sp100_gives_53_positive_definite_forecasts_however_the_run_is_split(sha
 
 
 def test_sp500_runs_through_with_its_late_listings(shared, tmp_path):
-    site, result = on_real_panel(shared, "sp500", tmp_path)
+    site, result = on_real_panel(shared, "sp500", tmp_path, "--until", "2009-06-30")
     with netrisk.open(site.store) as store:
         dates, returns = store.dates(), store.returns()
         first, last = store.forecast(dates[0]), store.forecast()

@@ -69,8 +69,9 @@ def test_later_data_never_changes_an_earlier_forecast(seed, cut, risk_model, is_
 def test_order_and_units_do_not_matter(seed):
     returns, labels = simulate_market(55, 62, seed)
     shuffled = 0.1 * returns.sample(frac=1, axis=1, random_state=seed)
-    *_, expected = matrices(returns, labels).values()
-    *_, found = matrices(shuffled, labels.sample(frac=1, random_state=seed)).values()
+    trusting = {"trust": "all"}  # a split's ratio does depend on the units
+    *_, expected = matrices(returns, labels, **trusting).values()
+    *_, found = matrices(shuffled, labels.sample(frac=1, random_state=seed), **trusting).values()
     pd.testing.assert_frame_equal(
         100 * found.loc[expected.index, expected.index], expected, rtol=1e-6, atol=1e-12
     )

@@ -94,7 +94,10 @@ def test_a_damaged_or_missing_copy_is_not_put_back(site):
 def test_compacting_keeps_every_version_and_gives_the_size_of_a_backfill(site, tmp_path):
     site.run(restate_from=21)
     with duckdb.connect(site.store) as connection:
-        connection.execute("CREATE TABLE notes AS SELECT 'mine' AS note")
+        # A dropped table's blocks make the file too large, however the runs happened to pack it.
+        connection.execute("CREATE TABLE waste AS SELECT random() FROM range(400000); CHECKPOINT")
+        connection.execute("CREATE TABLE notes AS SELECT 'mine' AS note; CHECKPOINT")
+        connection.execute("DROP TABLE waste")
     versions, before = site.sql("FROM loadings_versions ORDER BY ALL"), site.store.stat().st_size
     assert site.cli("compact").code == 0
     whole = Site(tmp_path / "whole", 23)

@@ -13,10 +13,10 @@ FAULT_ROWS = (15, 60)  # the rows that σ comes from. The wilder span counts, so
 FEWEST_FAULT_ROWS = 8  # with fewer, σ is a guess
 LEAST_SPIKE = 0.15  # a smaller spike does little harm, and may well be real
 LONGEST_SPIKE = 5  # rows that a wrong price may stand for
-LEAST_LONG_SPIKE = 0.5  # only a spike this large is sought beyond the next price
+LEAST_LONG_SPIKE = 0.65  # only a spike this large is sought beyond the next price
 SPIKE_LEFT = (0.05, 4.0, 0.3)  # a reversal leaves this share of the spike or this many σ, up to that share
 SPLIT_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)  # real news is as often 3:2
-SPLIT_TOLERANCE = (3.0, 0.12)  # σ, up to this much: the day's real move comes on top of a split
+SPLIT_TOLERANCE = (3.0, 0.11)  # σ, up to this share of the jump: the day's real move comes on top
 COMPANY = (0.1, 1 / 3)  # a move is real if this share of the other assets made that share of it
 
 # Gaps

@@ -35,7 +35,7 @@ def test_spikes_and_splits_are_found(span, factor, expected):
     assert [(one.asset, one.rows) for one in found] == [(0, expected)]
 
 
-@pytest.mark.parametrize("factor", [0.65, 0.41, 1.35])
+@pytest.mark.parametrize("factor", [0.65, 0.56, 0.41, 1.35])
 def test_a_jump_at_no_splits_ratio_is_news(factor):
     assert not faults.find_faults(misquoted(rows(), slice(90, None), factor))
 

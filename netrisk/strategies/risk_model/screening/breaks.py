@@ -24,11 +24,12 @@ def find_breaks(sample: Sample) -> tuple[Ints, Ints]:
         ages = np.flatnonzero(sample.absolute[asset, ::-1])
         sizes, since = sample.absolute[asset, n_rows - 1 - ages], np.arange(1.0, len(ages) + 1)
         ratio = _ratios(sizes.cumsum(), since, sizes.sum(), since[-1])
-        evidence = _evidence(ratio, np.interp(ages + 1, lengths, market), since * weight, 1.0)
+        others = np.interp(ages + 1, lengths, market)
+        evidence = _evidence(ratio, others, since * weight, 1.0)
         # The likeliest date, if sizes are exponential with one mean before it and another since.
         likelihood = since[-1] * np.log(since * ratio + since[-1] - since) - since * np.log(ratio)
         best = int(np.where(evidence > 0, likelihood, -np.inf).argmax())
-        if evidence[best] and (ratio[best] < 1 or _has_risen_for_good(sizes, best + 1)):
+        if evidence[best] and (ratio[best] < 1 or _has_risen_for_good(sizes, best + 1, others[best])):
             assets.append(asset)
             rows.append(n_rows - 1 - ages[best])
     return np.array(assets, dtype=int), np.array(rows, dtype=int)
@@ -60,6 +61,6 @@ def _evidence(ratios: Floats, market: Floats, counts: Floats, strictness: float)
     return found * (found > strictness * c.BREAK_EVIDENCE)
 
 
-def _has_risen_for_good(sizes: Floats, since: int) -> bool:
+def _has_risen_for_good(sizes: Floats, since: int, market: float) -> bool:
     """One jump raises a mean, but not a median."""
-    return bool(np.median(sizes[:since]) > c.BREAK_RATIO * np.median(sizes[since:]))
+    return bool(np.median(sizes[:since]) > c.BREAK_RATIO * max(market, 1) * np.median(sizes[since:]))

@@ -25,7 +25,7 @@ def find_faults(values: Floats) -> list[Fault]:
     reach = np.where(sizes > c.LEAST_LONG_SPIKE, np.inf, 1)
     is_near = (~np.isnan(paths[:, 1:])).cumsum(axis=1) <= reach
     undoes = is_near & (np.abs(paths[:, 1:] + paths[:, :1]) < c.SPIKE_LEFT[2] * sizes)
-    suspects = np.flatnonzero(undoes.any(axis=1) | (sizes[:, 0] > np.log(2) - 2 * c.SPLIT_TOLERANCE[1]))
+    suspects = np.flatnonzero(undoes.any(axis=1) | (sizes[:, 0] > np.log(2) * (1 - 2 * c.SPLIT_TOLERANCE[1])))
 
     # An earlier fault must not hide this one.
     before = np.abs(_around(values, assets[suspects], rows[suspects], -1 - np.arange(c.FAULT_ROWS[1])))
@@ -53,8 +53,8 @@ def _judged(
     market = _logs(np.delete(values[:, row], asset))
     market = np.sort(market[~np.isnan(market)] * np.sign(jump)) if not np.isnan(market).all() else np.zeros(1)
     own = size - market[len(market) // 2]
-    tolerance = min(c.SPLIT_TOLERANCE[0] * sigma, c.SPLIT_TOLERANCE[1])
-    if not spike and np.abs(np.log(c.SPLIT_RATIOS)[:, None] - [size, own]).min() > tolerance:
+    tolerance = min(c.SPLIT_TOLERANCE[0] * sigma, c.SPLIT_TOLERANCE[1] * size)
+    if not spike and np.abs(np.log(c.SPLIT_RATIOS) - own).min() > tolerance:
         return ()
     # A real crash has company, or comes on a day when all are wild.
     usual = np.abs(_logs(values[:, max(row - c.FAULT_ROWS[0], 0) : row])).ravel()
