@@ -9,7 +9,7 @@ from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.frequency import Cadence
 from netrisk.strategies.graph.groups import Level
 
-_PERIODS_AT_ONCE = 8
+_PERIODS_AT_ONCE = 16
 _FEW_CELLS = 50_000
 
 
@@ -46,22 +46,20 @@ class Clock:
         """One row to a period."""
         return Clock(np.ones_like(self.counts), self.cadence) if self.is_fine else self
 
-    def sums(self, values: np.ndarray, weights: Floats | None = None, last: int | None = None) -> Floats:
-        """Sums by period of finite values (… × T) times `weights` (T), or for the `last` periods alone."""
+    def sums(self, values: np.ndarray, last: int | None = None) -> Floats:
+        """Sums by period of finite values (… × T), or for the `last` periods alone."""
         first = max(len(self.counts) - last, 0) if last else 0
         if not self.is_fine:
-            return values[..., first:] * (1.0 if weights is None else weights[first:])
+            return values[..., first:] * 1.0
         if values.ndim == 1 or values.size < _FEW_CELLS:
-            weighted = values * (1.0 if weights is None else weights)
-            return np.add.reduceat(weighted, self.starts[first:], axis=-1)
+            return np.add.reduceat(values, self.starts[first:], axis=-1, dtype=float)
         # Products with small 0-1 matrices are several times faster on a large window.
-        sums = np.empty((len(values), len(self.counts) - first))
+        sums = np.empty((len(self.counts) - first, len(values)))
         for start in range(first, len(self.counts), _PERIODS_AT_ONCE):
             members = _members(tuple(self.counts[start : start + _PERIODS_AT_ONCE].tolist()))
-            rows, column = slice(self.starts[start], self.starts[start] + len(members)), start - first
-            members = members if weights is None else members * weights[rows, None]
-            np.matmul(values[:, rows], members, out=sums[:, column : column + members.shape[1]])
-        return sums
+            rows, place = slice(self.starts[start], self.starts[start] + len(members)), start - first
+            np.matmul(members.T, values[:, rows].T, out=sums[place : place + members.shape[1]])
+        return sums.T
 
 
 @lru_cache(maxsize=512)

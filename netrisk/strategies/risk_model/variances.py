@@ -50,17 +50,19 @@ def period_sizes(residuals: Floats, scaled: Scaled, sample: Sample) -> tuple[Sam
 
     Moves that were clipped for the loadings' sake count here, since earnings days are real.
     """
-    moves = residuals.copy()
-    moves.flat[scaled.clipped] += scaled.excess
+    moves = residuals * scaled.units
+    moves.flat[scaled.clipped] += scaled.excess * scaled.units[scaled.clipped % len(scaled.units)]
     if not sample.clock.is_fine:
-        return sample.by_period(np.abs(moves) * scaled.units), np.zeros(len(moves))
-    wholes = np.abs(sample.clock.sums(moves, scaled.units))
-    days = np.sqrt(sample.clock.sums(np.square(moves, out=moves), scaled.units**2))
-    periods = sample.by_period(np.sqrt((1 - c.SUM_SHARE) * days**2 + c.SUM_SHARE * wholes**2))
+        return sample.by_period(np.abs(moves)), np.zeros(len(moves))
+    wholes = sample.clock.sums(moves)
+    squares = sample.clock.sums(np.square(moves, out=moves))
+    periods = sample.by_period(np.sqrt((1 - c.SUM_SHARE) * squares + c.SUM_SHARE * wholes**2))
     weights = periods.weights(c.HALF_LIFE)
     prior = c.VOLATILITY_PRIOR / 2 * weights.max()  # two periods with no serial correlation
     ratio = c.SIGMA_PER_SIZE / _sigma_per_size(sample.clock.usual_count)
-    return periods, 2 * np.log((ratio * wholes @ weights + prior) / (days @ weights + prior))
+    return periods, 2 * np.log(
+        (ratio * (np.abs(wholes) @ weights) + prior) / (np.sqrt(squares) @ weights + prior)
+    )
 
 
 def _sigma_per_size(n_rows: int) -> float:

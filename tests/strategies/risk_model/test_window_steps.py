@@ -224,11 +224,11 @@ def test_factors_are_counted_from_the_data(n_factors):
 def test_sums_by_period_allow_for_holidays():
     rng = np.random.default_rng(0)
     clock = Clock(rng.integers(1, 6, 200), CADENCES["weekly"])
-    values, weights = rng.normal(size=(120, clock.counts.sum())), rng.random(clock.counts.sum())
-    expected = pd.DataFrame((values * weights).T).groupby(clock.period_of).sum().to_numpy().T
-    assert clock.sums(values, weights) == pytest.approx(expected)
-    assert clock.sums(values, weights, last=21) == pytest.approx(expected[:, -21:])
-    assert clock.sums(values[:2], weights, last=21) == pytest.approx(expected[:2, -21:])
+    values = rng.normal(size=(120, clock.counts.sum()))
+    expected = pd.DataFrame(values.T).groupby(clock.period_of).sum().to_numpy().T
+    assert clock.sums(values) == pytest.approx(expected)
+    assert clock.sums(values, last=21) == pytest.approx(expected[:, -21:])
+    assert clock.sums(values[:2], last=21) == pytest.approx(expected[:2, -21:])
 
 
 def test_an_asset_that_follows_a_day_late_gains_four_fifths_of_that_loading_over_a_week():

@@ -14,7 +14,8 @@ def find_breaks(sample: Sample) -> tuple[Ints, Ints]:
     """The assets whose mean absolute return changed many times over, and the first row of each since."""
     n_rows, weight = sample.values.shape[1], sample.clock.usual_count**-0.5  # a week's days say much the same
     lengths, steps = _spans(n_rows)
-    sums, counts = steps.T @ sample.absolute.T, sample.coverage(steps).T
+    parts = np.add.reduceat(sample.absolute, np.append(0, n_rows - lengths[::-1]), axis=1)
+    sums, counts = parts.T[::-1].cumsum(axis=0), sample.coverage(steps).T
     ratios = _ratios(sums[:-1], counts[:-1], sums[-1], counts[-1])
     market = np.partition(ratios, len(sample.values) // 2, axis=1)[:, len(sample.values) // 2]
     assets, rows = [], []
@@ -42,6 +43,7 @@ def _spans(n_rows: int) -> tuple[Ints, Floats]:
     lengths = np.unique(
         np.geomspace(fewest, max(n_rows - before, fewest), c.BREAK_SEARCH[0]).round().astype(int)
     )
+    lengths = lengths[lengths < n_rows]
     return lengths, 1.0 * (np.arange(n_rows)[:, None] >= n_rows - np.append(lengths, n_rows))
 
 
