@@ -69,10 +69,9 @@ def load(folder, is_weekly):
         across = listings["region"]
     closes = prices.resample("W-FRI").last()
     closes = closes[closes.notna().mean(axis=1) > 0]
-    weekly = (closes if across is None else closes.ffill(limit=1)).pct_change(
-        fill_method=None
-    )  # local holidays
-    weekly = weekly.iloc[1:].dropna(axis=1)
+    if across is not None:  # one market may be shut for a week, or open later in the first
+        closes = closes.ffill(limit=1).dropna()
+    weekly = closes.pct_change(fill_method=None).iloc[1:].dropna(axis=1)
     is_clean = (
         ((weekly == 0).mean() < 0.1) & (weekly.abs().max() < 1.5) if is_weekly else weekly.notna().all()
     )
