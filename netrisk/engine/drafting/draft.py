@@ -88,7 +88,7 @@ def draft_period(
         fit, estimator, start = fit_full_model(values, clock, rates, known, layout, settings, factors, start)
 
     latest = _compounded(values[:, clock.starts[-1] :])
-    scored = latest * window.typical_over_quoted(values, columns)
+    scored = window.scored(latest, values, columns)
     is_foreign = window.currency_of >= 0
     deposits = np.flatnonzero(is_constant & is_foreign)
     columns, unlabelled = np.append(columns, deposits), np.full(len(deposits), None)

@@ -93,17 +93,17 @@ class Window:
         history[ragged] = np.count_nonzero(self.clock.sums(1.0 - np.isnan(values[ragged])), axis=1)
         return bridged(values, np.flatnonzero(is_gap), self.clock), history, findings
 
-    def typical_over_quoted(self, values: Floats, columns: Ints) -> Floats:
-        """Each asset's volatility over all rows of `values` over that in the rows in which it was quoted.
+    def scored(self, latest: Floats, values: Floats, columns: Ints) -> Floats:
+        """The newest returns (p) as they score the last forecast, given the cleaned `values`.
 
-        Beside a seven-day market, a stock's forecast is for the mean day, but only trading days score it.
+        Beside a seven-day market, a stock's forecast is for the mean day. Each whole move scores it, scaled
+        by the root of the share of days that have one.
         """
         if self.clock.cadence is not SEVEN_DAYS:
-            return np.ones(len(values))
-        squares, is_quoted = np.nan_to_num(values) ** 2, self.spaced(~np.isnan(self.source.T[columns]), False)
-        every = squares.sum(axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
-        quoted = np.vecdot(squares, is_quoted) / np.maximum(is_quoted.sum(axis=1), 1)
-        return np.sqrt(np.divide(every, quoted, out=np.ones(len(values)), where=quoted > 0))
+            return latest
+        moves = self._local(columns)
+        share = np.isfinite(moves).sum(axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
+        return np.where(np.isnan(latest), np.nan, moves[:, -1] * np.sqrt(np.minimum(share, 1)))
 
     def spaced(self, rows: np.ndarray, filler: float) -> np.ndarray:
         """From the source's rows to the T, along the last axis."""

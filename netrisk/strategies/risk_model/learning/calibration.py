@@ -48,7 +48,10 @@ class Calibration:
         half_lives = [c.MARKET_LEARNING[0], c.HEDGE_LEARNING[0], *[c.STYLE_LEARNING[0]] * len(self.styles)]
         kept = 0.5 ** (1 / pace / np.array(half_lives))
         surprises = np.minimum(returns**2 / np.maximum(expected, 1e-300), c.LARGEST_SCORE**2)
-        return Calibration(self.styles, kept * self.sums + surprises - 1, kept * self.counts + 1)
+        weight = min(1 / pace, 1.0)  # the days of one calm or wild spell are not separate evidence
+        return Calibration(
+            self.styles, kept * self.sums + weight * (surprises - 1), kept * self.counts + weight
+        )
 
     def apply(self, omega: Floats, loaded: Floats, expected: Floats, share: float = 1.0) -> Floats:
         """The covariance of the k dense factors, the unit factor and the s styles.
