@@ -17,6 +17,7 @@ LEAST_LONG_SPIKE = 0.65  # only a spike this large is sought beyond the next pri
 SPIKE_LEFT = (0.05, 4.0, 0.3)  # a reversal leaves this share of the spike or this many σ, up to that share
 SPLIT_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)  # real news is as often 3:2
 SPLIT_TOLERANCE = (3.0, 0.11)  # σ, up to this share of the jump: the day's real move comes on top
+FAULT_WITNESSES = 1000  # assets: this many tell what the market did, however large it is
 COMPANY = (0.1, 1 / 3)  # a move is real if this share of the other assets made that share of it
 
 # Gaps
@@ -39,6 +40,7 @@ SPREAD_EXPLAINED = 0.9  # share of a tracker's variance. Stocks of one industry 
 SPREAD_KEPT = 0.8  # the same, for one already found, so that it does not flicker
 SPREAD_HALF_LIFE = 65  # a fund's weights drift
 MEMBER_PRICE = 6.0  # χ² that a member must gain beyond the 2 log p of the best of p by chance
+MEMBER_PATIENCE = 6.0  # times too little that one of many small members may gain at first
 MOST_MEMBERS = 60  # each becomes a factor. Larger funds need look-through
 FEWEST_SPREAD_PERIODS = 20  # of weekly rows, and fewer of days: less cannot tell a twin from chance
 LEAST_SPREAD_SIZE = 1e-3  # of the tracker's size: an exact copy must still have a variance

@@ -68,7 +68,7 @@ def evidence_of(
 def _activity(periods: Sample, per_size: Floats, is_ordinary: Mask) -> Floats:
     """Each period's mean residual size (N) over the ordinary assets, each in units of its own long run."""
     present = is_ordinary.sum() - is_ordinary[periods.ragged] @ (1 - periods.seen)
-    total = is_ordinary @ np.minimum(periods.values * per_size[:, None], c.LARGEST_ACTIVITY)
+    total = (is_ordinary * per_size) @ np.minimum(periods.values, c.LARGEST_ACTIVITY / per_size[:, None])
     return np.where(periods.is_open & (present > 0), np.maximum(total / np.maximum(present, 1), 0.01), 1.0)
 
 

@@ -50,14 +50,15 @@ def _judged(
     """The steps from `row` that are faults, if any are."""
     jump, size = path[0], abs(path[0])
     spike = [step for step in np.flatnonzero(undoes) + 1 if abs(jump + path[step]) < _left(size, sigma)]
-    market = _logs(np.delete(values[:, row], asset))
+    witnesses = np.arange(0, len(values), 1 + len(values) // c.FAULT_WITNESSES)
+    market = _logs(values[witnesses[witnesses != asset], row])
     market = np.sort(market[~np.isnan(market)] * np.sign(jump)) if not np.isnan(market).all() else np.zeros(1)
     own = size - market[len(market) // 2]
     tolerance = min(c.SPLIT_TOLERANCE[0] * sigma, c.SPLIT_TOLERANCE[1] * size)
     if not spike and np.abs(np.log(c.SPLIT_RATIOS) - own).min() > tolerance:
         return ()
     # A real crash has company, or comes on a day when all are wild.
-    usual = np.abs(_logs(values[:, max(row - c.FAULT_ROWS[0], 0) : row])).ravel()
+    usual = np.abs(_logs(values[witnesses, max(row - c.FAULT_ROWS[0], 0) : row])).ravel()
     unrest = _mean_size(np.abs(market)[None], 1)[0] / _mean_size(usual[None], 1)[0]
     has_company = market[int((1 - c.COMPANY[0]) * (len(market) - 1))] > c.COMPANY[1] * size
     if has_company or size < c.FAULT_SCORE * sigma * unrest / 2:

@@ -183,7 +183,9 @@ def _members(values: Floats, squares: Floats, tracker: int, allowed: np.ndarray,
     for step in range(most):
         gains = np.where(allowed & (spare > 1e-8 * squares), products**2 / np.maximum(spare, 1e-300), 0)
         best = int(gains.argmax())
-        if gains[best] < left * price / 6 or left < 1e-9 * total:
+        # Only an asset that is nearly explained, as a broad fund soon is, takes steps that do not pay yet.
+        patience = c.MEMBER_PATIENCE if left < (1 - c.SPREAD_KEPT) * total else 1
+        if gains[best] * patience < left * price or left < 1e-9 * total:
             break
         basis[step] = (values @ values[best] - basis[:step, best] @ basis[:step]) / np.sqrt(spare[best])
         products = products - basis[step] * basis[step, tracker]
