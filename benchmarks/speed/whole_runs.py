@@ -134,7 +134,7 @@ def _ordered_share(folder):
     return 1 - sum(spent) / whole
 
 
-def on_dask(n_assets=1000, years=10):
+def on_dask(n_assets=500, years=10):
     market = simulate_days(n_assets, years * 252 + 1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

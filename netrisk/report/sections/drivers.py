@@ -26,7 +26,7 @@ _STYLES = {
     "momentum": "the past year's winners",
     "short_momentum": "recent months' winners",
     "reversal": "the past month's winners",
-    "short_reversal": "the past week's winners",
+    "short_reversal": "the last five days' winners",
     "drawdown": "assets far below the year's high",
     "volatility": "volatile assets",
     "beta": "assets that amplify the market",

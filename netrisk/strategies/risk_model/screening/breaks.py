@@ -18,15 +18,16 @@ def find_breaks(sample: Sample) -> tuple[Ints, Ints]:
     sums, counts = parts.T[::-1].cumsum(axis=0), sample.coverage(steps).T
     ratios = _ratios(sums[:-1], counts[:-1], sums[-1], counts[-1])
     market = np.partition(ratios, len(sample.values) // 2, axis=1)[:, len(sample.values) // 2]
+    support = np.minimum(counts[:-1], counts[-1] - counts[:-1])  # a change is as sure as its shorter side
     assets, rows = [], []
     for asset in np.flatnonzero(
-        _evidence(ratios, market[:, None], counts[:-1] * weight, c.BREAK_SEARCH[1]).any(0)
+        _evidence(ratios, market[:, None], support * weight, c.BREAK_SEARCH[1]).any(0)
     ):
         ages = np.flatnonzero(sample.absolute[asset, ::-1])
         sizes, since = sample.absolute[asset, n_rows - 1 - ages], np.arange(1.0, len(ages) + 1)
         ratio = _ratios(sizes.cumsum(), since, sizes.sum(), since[-1])
         others = np.interp(ages + 1, lengths, market)
-        evidence = _evidence(ratio, others, since * weight, 1.0)
+        evidence = _evidence(ratio, others, np.minimum(since, since[-1] - since) * weight, 1.0)
         # The likeliest date, if sizes are exponential with one mean before it and another since.
         likelihood = since[-1] * np.log(since * ratio + since[-1] - since) - since * np.log(ratio)
         best = int(np.where(evidence > 0, likelihood, -np.inf).argmax())
