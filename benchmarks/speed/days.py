@@ -1,5 +1,6 @@
 """A weekly forecast from daily rows, beside squeeze-kernel fed the same days, and a live engine's memory."""
 
+import gc
 import tracemalloc
 import warnings
 
@@ -45,12 +46,12 @@ def live_memory(n_assets=100, years=20):
     warnings.simplefilter("ignore", netrisk.NetriskWarning)
     market, held = simulate_days(n_assets, 260 * years + 1), {}
     engine = netrisk.Engine(netrisk.Network.from_groups(market.labels), frequency="weekly")
-    rows = list(market.returns.iterrows())
-    for count, (day, row) in enumerate(rows, 1):
+    for count, (day, row) in enumerate(market.returns.iterrows(), 1):
         if count == 260 * 5:  # the window is full, and all that it holds is replaced within five more years
             tracemalloc.start()
         engine.update(day, row)
         if count in (260 * 10, 260 * 15, 260 * 20):
+            gc.collect()
             held[f"{count // 260} years"] = tracemalloc.get_traced_memory()[0] / 1e6
     tracemalloc.stop()
     return pd.Series(held)
