@@ -53,6 +53,7 @@ class Covariance:
     _groups: np.ndarray  # p top-level labels; None where an asset has no label
     _regions: np.ndarray | None = None  # p labels of the first crossed grouping, likewise
     _term: TermStructure | None = None  # None: every period is like the next
+    _estimation_weights: Floats | None = None  # p, from 0 to 1. None: every asset is a full member
     _seven_days: bool = False  # daily rows include weekends
     cash: tuple[
         str, ...
@@ -91,6 +92,22 @@ class Covariance:
     def history(self) -> pd.Series:
         """How many of each asset's own returns the window held. With few, it leans on its neighbours."""
         return pd.Series(self._history, index=self.assets, name="history")
+
+    @property
+    def estimation_weights(self) -> pd.Series:
+        """Each asset's weight in the estimation universe, from which all that assets share is learnt.
+
+        Returns
+        -------
+        pandas.Series
+            By asset: 1 for a full member, and 0 for an asset that is covered but teaches the members nothing.
+
+        Examples
+        --------
+        >>> members = forecast.estimation_weights.loc[lambda weight: weight > 0].index
+        """
+        weights = 1.0 if self._estimation_weights is None else self._estimation_weights
+        return pd.Series(weights, index=self.assets, name="estimation_weight")
 
     @property
     def groups(self) -> pd.Series:

@@ -13,11 +13,13 @@ from netrisk.connectors import Market, load_market
 from netrisk.connectors.holdings.stand_ins import read_stand_ins
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.findings import Finding
+from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.engine import gate, provenance
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.feed.digests import Digests
 from netrisk.engine.feed.intake import Intake, Request
+from netrisk.engine.forecast_check import unexplained_jump
 from netrisk.engine.resuming import Replay
 from netrisk.engine.revisions import revision_findings
 from netrisk.engine.rolling import Period, check_inputs
@@ -168,9 +170,12 @@ class _Run:
         last_good = days.get_loc(before) if before else max(first, replay.start) - 1
         applies_from = before + pd.Timedelta(days=1) if before and network and not network.is_dated else None
 
+        # The last published forecast, as today's input and method give it: a correction is no jump.
+        published: Forecast | None = None
+
         for period in replay.periods(first, cluster()):
             row, day = period.row, days[period.row]
-            reason = self._objection(period, last_good, day in known) if row >= first else None
+            reason = self._objection(period, last_good, published, day in known) if row >= first else None
             if reason:
                 report.held[day] = reason
                 self._note_held(day, reason)
@@ -188,6 +193,8 @@ class _Run:
                 (report.restated if day in known else report.added).append(day)
                 last_good, report.latest, report.n_assets = row, day, len(period.forecast.assets)
                 self._publish_if_due()
+            if row == last_good:
+                published = period.forecast
             if progress:
                 progress(name, row + 1 - replay.start, len(days) - replay.start)
         return report
@@ -207,7 +214,9 @@ class _Run:
             any(day < latest for day in self.first_held),
         )
 
-    def _objection(self, period: Period, last_good: int, is_stored: bool) -> str | None:
+    def _objection(
+        self, period: Period, last_good: int, published: Forecast | None, is_stored: bool
+    ) -> str | None:
         day = self.days[period.row]
         reason = self.intake.set_aside.get(day) or gate.unsound(period.forecast)
         if reason and is_stored:
@@ -216,7 +225,10 @@ class _Run:
             )
         if reason or is_stored or self.request.force or gate.is_shut(self.market.observed, day):
             return reason
-        return gate.incomplete(self.observed, period.row, last_good, self.config.max_missing)
+        reason = gate.incomplete(self.observed, period.row, last_good, self.config.max_missing)
+        if reason or published is None or period.forecast is None:
+            return reason
+        return unexplained_jump(published, period.forecast, self.observed.rows(last_good + 1, period.row + 1))
 
     def _note(self, findings: list[Finding]) -> None:
         self.findings += findings

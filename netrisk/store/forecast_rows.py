@@ -23,7 +23,10 @@ ESTIMATE_COLUMNS = [field.name for field in fields(Estimate)]
 _DENSE = -1
 _TERM = "coalesce(long_run, 0) AS long_run, seasons"
 _READS = {
-    "_members": f"asset_id, variance, history, group_id, coalesce(region_id, -1) AS region_id, {_TERM}",
+    "_members": (
+        "asset_id, variance, history, group_id, coalesce(region_id, -1) AS region_id, "
+        f"estimation_weight, {_TERM}"
+    ),
     "_factors": "factor_id, position, layer, coalesce(factor_return, 'NaN') AS factor_return",
     "_loadings": "factor_id, asset_id, loading",
     "_factor_covariance": f"factor_a, factor_b, covariance, {_TERM}",
@@ -77,6 +80,7 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
             "region_id": np.full(p, -1, np.int32) if regions is None else names.ids(regions),
             "long_run": long_run[n_cells:],
             "seasons": seasons[n_cells:],
+            "estimation_weight": forecast.estimation_weights.to_numpy(),
         },
         "_factors": {
             "factor_id": factor_ids,
@@ -126,6 +130,7 @@ def read_forecasts(
             estimate=Estimate(**tuning),
             _form=FactorForm(dense, omega, rest, variances, members["variance"]),
             _history=members["history"],
+            _estimation_weights=members["estimation_weight"],
             _factor_returns=factors["factor_return"],
             _groups=names[members["group_id"]],
             _regions=names[members["region_id"]] if (members["region_id"] >= 0).any() else None,

@@ -11,10 +11,11 @@ from netrisk.core.errors import StoreError
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # MIGRATIONS[n] changes the tables of format n into those of n + 1. Views and macros are then made anew.
 MIGRATIONS: dict[int, Callable[[Connection], object]] = {
-    1: lambda connection: connection.execute(_script("from_format_1.sql"))
+    1: lambda connection: connection.execute(_script("from_format_1.sql")),
+    2: lambda connection: connection.execute(_script("from_format_2.sql")),
 }
 
 PREVIOUS = ".previous"  # ends the name of the store as it was before the last run that wrote

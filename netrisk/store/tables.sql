@@ -18,7 +18,7 @@ CREATE TABLE _estimates (
 CREATE TABLE _members (
     estimate_id INTEGER USING COMPRESSION rle, asset_id INTEGER USING COMPRESSION bitpacking,
     variance DOUBLE USING COMPRESSION uncompressed, history INTEGER, group_id INTEGER,
-    region_id INTEGER, long_run DOUBLE, seasons FLOAT[]
+    region_id INTEGER, long_run DOUBLE, seasons FLOAT[], estimation_weight DOUBLE
 );
 -- layer is -1 for a dense factor.
 CREATE TABLE _factors (estimate_id INTEGER, factor_id INTEGER, position INTEGER, layer INTEGER, factor_return DOUBLE);

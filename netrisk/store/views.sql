@@ -29,6 +29,11 @@ SELECT model, as_of, a.name AS asset, variance, history, g.name AS top_group, ve
 FROM _members JOIN _keys USING (estimate_id) JOIN _assets a ON a.id = asset_id
 LEFT JOIN _names g ON g.id = group_id LEFT JOIN _names r ON r.id = region_id;
 
+CREATE OR REPLACE VIEW estimation_universe_versions AS
+SELECT model, as_of, a.name AS asset, estimation_weight AS weight, version, written_at, superseded_at
+FROM _members JOIN _keys USING (estimate_id) JOIN _assets a ON a.id = asset_id
+WHERE estimation_weight > 0;
+
 CREATE OR REPLACE VIEW factor_returns_versions AS
 SELECT model, as_of, f.name AS factor, factor_return, version, written_at, superseded_at
 FROM _factors JOIN _keys USING (estimate_id) JOIN _names f ON f.id = factor_id
@@ -53,6 +58,8 @@ CREATE OR REPLACE VIEW factor_covariance AS
 SELECT model, as_of, factor_a, factor_b, covariance FROM factor_covariance_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW specific_risk AS
 SELECT model, as_of, asset, variance, history, top_group, region FROM specific_risk_versions WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW estimation_universe AS
+SELECT model, as_of, asset, weight FROM estimation_universe_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW factor_returns AS
 SELECT model, as_of, factor, factor_return FROM factor_returns_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW returns AS SELECT date, asset, asset_return FROM returns_versions WHERE superseded_at IS NULL;
