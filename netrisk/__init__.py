@@ -9,44 +9,93 @@ from typing import TYPE_CHECKING, Any
 from netrisk.core.version import VERSION
 
 if TYPE_CHECKING:
+    from netrisk.analytics.optimisation import Optimum
+    from netrisk.analytics.performance.result import Attribution
+    from netrisk.analytics.stress import Scenario, StressTest
+    from netrisk.analytics.what_if import WhatIf
     from netrisk.backtest.factors import backtest_factors
+    from netrisk.backtest.result import Backtest
     from netrisk.backtest.risk import backtest_risk
+    from netrisk.connectors.holdings.statement import Holdings
     from netrisk.connectors.local_prices import in_base_currency
-    from netrisk.core.errors import NetriskError, NetriskWarning
+    from netrisk.core.calendar import Calendar
+    from netrisk.core.errors import NetriskError
     from netrisk.core.forecast import Forecast
+    from netrisk.core.history import MarketHistory
     from netrisk.core.network import Network
+    from netrisk.core.notes import NetriskWarning, Note
+    from netrisk.core.risk import Risk
     from netrisk.engine.live.engine import Engine
     from netrisk.engine.rolling import forecasts
-    from netrisk.store.reader import open
+    from netrisk.engine.run_report import RunReport
+    from netrisk.portfolio.portfolio import Portfolio
+    from netrisk.project.project import Project
+    from netrisk.project.returns import read_returns
+    from netrisk.service.status import Status
+    from netrisk.store.reader import Store, open
     from netrisk.strategies.factors.factor_model import NetworkFactorModel
 
 __version__ = VERSION
 
 _HOMES = {
+    "Attribution": "analytics.performance.result",
+    "Backtest": "backtest.result",
+    "Calendar": "core.calendar",
     "Engine": "engine.live.engine",
     "Forecast": "core.forecast",
+    "Holdings": "connectors.holdings.statement",
+    "MarketHistory": "core.history",
     "NetriskError": "core.errors",
-    "NetriskWarning": "core.errors",
+    "NetriskWarning": "core.notes",
     "Network": "core.network",
     "NetworkFactorModel": "strategies.factors.factor_model",
+    "Note": "core.notes",
+    "Optimum": "analytics.optimisation",
+    "Portfolio": "portfolio.portfolio",
+    "Project": "project.project",
+    "Risk": "core.risk",
+    "RunReport": "engine.run_report",
+    "Scenario": "analytics.stress",
+    "Status": "service.status",
+    "Store": "store.reader",
+    "StressTest": "analytics.stress",
+    "WhatIf": "analytics.what_if",
     "backtest_factors": "backtest.factors",
     "backtest_risk": "backtest.risk",
     "forecasts": "engine.rolling",
     "in_base_currency": "connectors.local_prices",
     "open": "store.reader",
+    "read_returns": "project.returns",
 }
 __all__ = [
+    "Attribution",
+    "Backtest",
+    "Calendar",
     "Engine",
     "Forecast",
+    "Holdings",
+    "MarketHistory",
     "NetriskError",
     "NetriskWarning",
     "Network",
     "NetworkFactorModel",
+    "Note",
+    "Optimum",
+    "Portfolio",
+    "Project",
+    "Risk",
+    "RunReport",
+    "Scenario",
+    "Status",
+    "Store",
+    "StressTest",
+    "WhatIf",
     "backtest_factors",
     "backtest_risk",
     "forecasts",
     "in_base_currency",
     "open",
+    "read_returns",
 ]
 
 

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 import netrisk
 from netrisk.cli import build_app
 from netrisk.connectors.sources.simulated import write_demo_files
-from netrisk.core.covariance import Estimate
+from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.horizon import TermStructure
 from tests.support import market

@@ -7,7 +7,7 @@ import pandas as pd
 
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
-from netrisk.core.frequency import frequency_of, period_end
+from netrisk.core.frequency import frequency_of
 from netrisk.core.panel import names_of
 from netrisk.core.portfolio.sources import asset_moves
 
@@ -32,7 +32,7 @@ def known_before(forecasts: Iterable[Forecast], returns: pd.DataFrame) -> list[F
         return [kept[place] for place in places[places >= 0]]
 
     def ends(some: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        return period_end(some, frequency, dates[0].day_name().lower())
+        return kept[0].calendar.labels_of(some)
 
     step = {"daily": _DAY, "weekly": 7 * _DAY, "monthly": pd.DateOffset(months=1)}[frequency]
     gap = days[1] - days[0] if spacing is None and len(days) > 1 else step

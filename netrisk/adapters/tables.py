@@ -9,10 +9,12 @@ import pandas as pd
 from netrisk.adapters.stamps import known_before
 from netrisk.analytics.age import staleness
 from netrisk.analytics.programme import root_loadings
+from netrisk.core.calendar import Horizon
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
+from netrisk.core.notes import Note
 from netrisk.core.panel import names_of
-from netrisk.core.portfolio.coverage import Horizon, noted
+from netrisk.core.portfolio.display import noted
 
 
 def pypfopt_covariance(
@@ -52,7 +54,7 @@ def cvxportfolio_inputs(
     if note := next(filter(None, map(staleness, matched, days)), ""):
         warn(note)
 
-    roots, specific, notes = [], np.full((len(times), len(names)), np.nan), list[str]()
+    roots, specific, notes = [], np.full((len(times), len(names)), np.nan), list[Note]()
     for row, forecast in enumerate(matched):
         makeup, longer = forecast._makeup(names), forecast._over(horizon)
         is_covered = np.diff(makeup.shares.indptr) > 0

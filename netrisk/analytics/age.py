@@ -12,7 +12,7 @@ _FRESH_DAYS: dict[Frequency, int] = {"daily": 5, "weekly": 10, "monthly": 35}
 
 def staleness(forecast: Forecast, day: Any) -> str:
     """A warning, or nothing if the forecast is recent enough."""
-    age = (as_day(day) - forecast.as_of).days
+    age = (as_day(day) - as_day(forecast.as_of)).days
     if age <= _FRESH_DAYS[forecast.frequency]:
         return ""
     return (

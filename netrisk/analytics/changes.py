@@ -6,7 +6,8 @@ import pandas as pd
 from netrisk.analytics.history import tuning_of
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
-from netrisk.core.portfolio.coverage import noted
+from netrisk.core.notes import Note
+from netrisk.core.portfolio.display import noted
 from netrisk.core.portfolio.weights import Weights, checked_weights, with_weights
 
 _SETTINGS = ["n_assets", "n_factors", "alpha", "m", "regime"]
@@ -27,14 +28,17 @@ def changes(
     sector each add up to the portfolio's row. An asset that entered or left has one side missing. With a
     benchmark, the portfolio is the weights less the benchmark's.
     """
-    shared = after._names.intersection(before._names)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     if weights is None and benchmark is not None:
         raise InputError("A benchmark is compared with a portfolio. Give its weights too.")
     if weights is None:
+        shared = after._names.intersection(before._names)
         held = pd.Series(1 / max(len(shared), 1), index=shared)
     else:
         risk = after.risk(weights, benchmark, drop_uncovered=drop_uncovered)
+        after = risk.forecast  # with any foreign cash that is held
+        before = before._holding(after._names[after._is_deposit])
+        shared = after._names.intersection(before._names)
         risk = risk if benchmark is None else risk.active
         held, notes = checked_weights(risk.weights), risk.notes
     if held.empty and weights is not None:

@@ -64,7 +64,7 @@ def export(
             )
             _write_excel(draft, sheets, about)
         elif form == "factors":
-            table = _long(model, names, factors, about)
+            table = _long(model, names, factors, about, period_text(forecast.as_of))
             _write_csv(draft, table) if suffix == ".csv" else _write_parquet(draft, table, about, index=False)
         elif suffix == ".csv":
             # The corner cell states the units, so the file stays a plain labelled matrix.
@@ -107,7 +107,9 @@ def _sheets(model: FactorForm, names: pd.Index, factors: pd.Index) -> dict[str, 
     }
 
 
-def _long(model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str, str]) -> pd.DataFrame:
+def _long(
+    model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str, str], as_of: str
+) -> pd.DataFrame:
     from scipy import sparse
 
     omega = [model.dense_covariance, sparse.diags_array(model.sparse_variances)]
@@ -128,7 +130,7 @@ def _long(model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str
             pd.DataFrame(cells).assign(units=_LOADING_UNITS if part == "loadings" else about["units"])
         )
     table = pd.concat(parts, ignore_index=True)
-    return table.assign(as_of=about["forecast"].removeprefix("as of "), simulated="data" in about)
+    return table.assign(as_of=as_of, simulated="data" in about)
 
 
 def _write_csv(path: Path, table: pd.DataFrame) -> None:

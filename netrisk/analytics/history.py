@@ -11,9 +11,10 @@ from netrisk.analytics.factors import descriptions
 from netrisk.analytics.names import known
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
+from netrisk.core.notes import Note
 from netrisk.core.panel import names_of
-from netrisk.core.portfolio.coverage import Makeup, noted
-from netrisk.core.portfolio.display import plotted
+from netrisk.core.portfolio.display import noted, plotted
+from netrisk.core.portfolio.look_through import Makeup
 from netrisk.core.portfolio.sources import of_kind
 from netrisk.core.risk import Risk
 from netrisk.core.spelling import spelling_hint
@@ -27,10 +28,10 @@ def asset_history(forecasts: Iterable[Forecast], asset: Any) -> pd.DataFrame:
     Volatilities are per period unless named annualised. Beta is against equal weights on all covered assets.
     A loading is missing while its factor does not exist. Patterns, which do not last, are left out.
     """
-    rows, notes = [], list[str]()
+    rows, notes = [], list[Note]()
     for forecast, makeup in _covering(forecasts, [asset]):
         (alone,) = makeup.shares.toarray()
-        notes += forecast._notes(makeup.used)
+        notes += forecast.stand_ins.notes(makeup.used)
         risk, loadings = Risk(forecast, alone), forecast._form.exposures(alone)
         form, twins = forecast._form, list(of_kind(forecast, "twins").values())
         shared = loadings[twins] @ form.factor_covariance_times(loadings)[twins]  # its own move all the same
@@ -48,12 +49,12 @@ def asset_history(forecasts: Iterable[Forecast], asset: Any) -> pd.DataFrame:
 
 def pair_history(forecasts: Iterable[Forecast], first: Any, second: Any) -> pd.DataFrame:
     """By `as_of`, wherever both are covered: their correlation, and their covariance per period."""
-    rows, notes = [], list[str]()
+    rows, notes = [], list[Note]()
     for forecast, makeup in _covering(forecasts, [first, second]):
         sigma = makeup.shares @ forecast._form.times(makeup.shares.toarray().T)
         correlation = sigma[0, 1] / (math.sqrt(sigma[0, 0] * sigma[1, 1]) or math.nan)
         rows.append({"as_of": forecast.as_of, "correlation": correlation, "covariance": sigma[0, 1]})
-        notes += forecast._notes(makeup.used)
+        notes += forecast.stand_ins.notes(makeup.used)
     return plotted(noted(by_date(rows), notes), f"{first} and {second}", "correlation")
 
 

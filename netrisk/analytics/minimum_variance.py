@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.optimisation import candidates, checked_cap, optimise
+from netrisk.core.calendar import Horizon
 from netrisk.core.errors import SettingsError
 from netrisk.core.forecast import Forecast
-from netrisk.core.portfolio.coverage import Horizon, noted
+from netrisk.core.portfolio.display import noted
 
 
 def minimum_variance(

@@ -13,13 +13,22 @@ from scipy import sparse
 from netrisk.analytics.names import known
 from netrisk.analytics.programme import Limit, minimised, tidied
 from netrisk.core.arrays import Floats
+from netrisk.core.calendar import Horizon
 from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.forecast import Forecast
+from netrisk.core.notes import Note, collected_notes, emit
 from netrisk.core.panel import names_of, period_text
-from netrisk.core.portfolio.coverage import Horizon, Selection, noted
-from netrisk.core.portfolio.display import chart, page
+from netrisk.core.percent import LIKELY_PERCENT
+from netrisk.core.portfolio.display import chart, noted, page
+from netrisk.core.portfolio.look_through import LookThrough, Selection
 from netrisk.core.portfolio.sources import loadings_on, of_kind, sectors_of
-from netrisk.core.portfolio.weights import Weights, checked_weights, numbers_by_name, warn_of_percentages
+from netrisk.core.portfolio.weights import (
+    Weights,
+    checked_weights,
+    numbers_by_name,
+    warn_of_percentages,
+    with_weights,
+)
 from netrisk.core.risk import Risk
 
 Range: TypeAlias = tuple[float | None, float | None]  # the least and the most; None is no bound
@@ -33,10 +42,15 @@ class Optimum:
     """`weights` is by candidate, zeros included. `risk` is theirs over the horizon, against any benchmark."""
 
     weights: pd.Series
-    risk: Risk[Forecast]
+    risk: Risk
     limits: pd.DataFrame  # kind, name, value, lower, upper and binding, for all but the positions' bounds
     expected_return: float | None  # a year
     trades: pd.Series | None  # from `holdings`, without the zeros
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """All that should be known about the answer."""
+        return self.risk.notes
 
     def __repr__(self) -> str:
         return f"Optimum({(self.weights != 0).sum()} holdings, {self.risk!r})"
@@ -94,18 +108,21 @@ def optimise(
         )
     views = None if expected_returns is None else numbers_by_name(expected_returns, "expected return")
     current = None if holdings is None else _without_cash(forecast, checked_weights(holdings))
+    index = None if benchmark is None else checked_weights(benchmark)
+    forecast = forecast._holding(
+        [name for given in (current, index) if given is not None for name in given.index]
+    )
     if current is not None:
-        forecast._spread(current, drop_uncovered)  # one that is not covered would be sold without a word
+        _check_covered(forecast, current, drop_uncovered)
     if assets is None and views is not None:
         assets = views.index
-    elif assets is None and current is not None:  # a fund or a proxied asset that is held may be kept
-        others = current.index[current.index.isin([*forecast._funds, *forecast._proxies])]
-        assets = candidates(forecast, None).labels.union(others, sort=False)
+    elif assets is None:
+        assets = _usual_candidates(forecast, current)
     chosen = candidates(forecast, assets)
     names = pd.Index(names_of(chosen.labels), dtype=object)
     reference: Floats = np.zeros(len(forecast.assets))
-    if benchmark is not None:
-        reference = forecast._spread(checked_weights(benchmark), drop_uncovered, " in the benchmark")[0]
+    if index is not None:
+        reference = forecast._spread(index, drop_uncovered, " in the benchmark")[0]
 
     lowest, highest, limits = _position_limits(names, long_only, cap, positions)
     limits.insert(0, Limit(f"the weights add up to {net:g}", np.ones((1, len(names))), net, net))
@@ -146,9 +163,34 @@ def optimise(
 
 def candidates(forecast: Forecast, assets: Any) -> Selection:
     """The assets named, or all but the funds that are looked through."""
-    if assets is None and forecast._names.isin(list(forecast._funds)).any():
-        assets = forecast._names.difference(list(forecast._funds), sort=False)
+    if assets is None and forecast._names.isin(list(forecast.stand_ins.funds)).any():
+        assets = forecast._names.difference(list(forecast.stand_ins.funds), sort=False)
     return forecast._select(assets)
+
+
+def _usual_candidates(forecast: Forecast, current: pd.Series | None) -> pd.Index | None:
+    """All assets but foreign cash, and the funds and proxied assets that are held. None is simply all."""
+    if current is None and not forecast._is_deposit.any():
+        return None
+    assets = candidates(forecast, None).labels.difference(forecast.assets[forecast._is_deposit], sort=False)
+    if current is None:
+        return assets
+    return assets.union(current.index[current.index.isin(forecast.stand_ins.names)], sort=False)
+
+
+def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool) -> None:
+    """A holding without a forecast cannot be a candidate, and must not be sold without a word."""
+    with collected_notes(quietly=True) as notes:
+        _, makeup = forecast._spread(current, drop_uncovered)
+    emit(*(note for note in notes if note.kind != "uncovered"))
+    if makeup.uncovered:
+        missing = pd.Series({title: current.iloc[row] * share for row, title, share in makeup.uncovered})
+        warn(
+            f"The forecast of {period_text(forecast.as_of)} does not cover {with_weights(missing)}. That is "
+            "no candidate, so it is sold, and the money goes to the others. To keep it, take it out of the "
+            "holdings and lower --net by its weight.",
+            "uncovered",
+        )
 
 
 def checked_cap(cap: float | None) -> float:
@@ -165,7 +207,7 @@ def _scale(chosen: Selection) -> float:
 
 def _without_cash(forecast: Forecast, holdings: pd.Series) -> pd.Series:
     warn_of_percentages(holdings)
-    walk = forecast._look_through()
+    walk = LookThrough(forecast.stand_ins, forecast._names, forecast.cash)
     return holdings[np.array([bool(walk.members(name)) for name in holdings.index], dtype=bool)]
 
 
@@ -253,6 +295,11 @@ def _turnover_limit(turnover: float, current: pd.Series | None, names: pd.Index,
     if not 0 <= turnover < math.inf:
         raise SettingsError(
             f"The turnover is {turnover}. Give purchases plus sales as a fraction, such as 0.2."
+        )
+    if turnover > LIKELY_PERCENT:
+        warn(
+            f"The turnover may be up to {turnover:.0%}. For {turnover:g}%, give {turnover / 100:g}.",
+            "like_percent",
         )
     sold = current[~current.index.isin(names)]
     words = f"turnover at most {turnover:g}"

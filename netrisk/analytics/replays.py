@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,15 @@ import pandas as pd
 from netrisk.analytics.names import known
 from netrisk.analytics.stress import Scenario, shock
 from netrisk.core.arrays import Floats, Mask
+from netrisk.core.calendar import Calendar, DayLike, Horizon
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
-from netrisk.core.frequency import CADENCES, frequency_of
-from netrisk.core.panel import Panel, as_day, as_panel, period_text
-from netrisk.core.portfolio.coverage import Horizon
+from netrisk.core.history import MarketHistory, dated_panel
+from netrisk.core.notes import Note
+from netrisk.core.panel import Returns, as_day, period_text
 from netrisk.settings.scenarios import ScenarioSettings
 
+Scenarios: TypeAlias = Mapping[str, Mapping[str, object] | ScenarioSettings]  # as in the config
 # The first and the last day of each fall in US shares.
 CRISES = {
     "lehman-2008": ("2008-09-15", "2008-11-20"),
@@ -26,44 +28,53 @@ CRISES = {
     "covid-2020": ("2020-02-20", "2020-03-23"),
     "rates-2022": ("2022-01-04", "2022-10-12"),
 }
-# A row's greatest length in days, and the least step from its end to that of the next.
-_STEPS = {
-    "day": (1, pd.offsets.BDay()),
-    "week": (7, pd.Timedelta(days=7)),
-    "month": (31, pd.Timedelta(days=26)),
-}
 
 
-def replay(forecast: Forecast, returns: Any, start: Any, end: Any = None, *, days: Any = None) -> Scenario:
+def replay(
+    forecast: Forecast,
+    returns: Returns,
+    start: DayLike,
+    end: DayLike | None = None,
+    *,
+    days: Returns | MarketHistory | None = None,
+) -> Scenario:
     """Compound the returns of the periods labelled `start` to `end`, both included.
 
     Without `end` it is the one period that holds the day `start`. `returns` is periods × assets, such as
-    `store.returns()`. With `days`, such as `store.days()`, a stretch runs between its exact days. A missing
-    return becomes its expectation under `forecast`, given that row's others.
+    `store.returns()`. With `days`, which is `store.market()` or a table of days × assets, a stretch runs
+    between its exact days. A missing return becomes its expectation under `forecast`, given that row's
+    others.
     """
-    spans_gaps = days is not None and end is not None
-    panel = dated_panel(days if spans_gaps else returns)
+    forecast = forecast._with_deposits
+    market = days if days is None or isinstance(days, MarketHistory) else MarketHistory.from_returns(days)
+    by_day = market if end is not None else None
+    panel = dated_panel(returns) if by_day is None else by_day.moves
     first, stop = _rows(panel.periods, as_day(start), None if end is None else as_day(end), forecast)
-    values = panel.to_frame().set_axis(panel.names, axis=1).reindex(columns=forecast._names).to_numpy()
+    values = panel.on(panel.periods, forecast._names).values
     block = values[first:stop]
     is_missing = np.isnan(block)
-    if spans_gaps:  # after a day without a price, the next return holds that day's move too
+    if by_day is not None:  # after a day without a price, the next return holds that day's move too
         has_traded = np.logical_or.accumulate(~np.isnan(values[:stop]))[first:]
-        is_missing &= ~(has_traded & np.logical_or.accumulate(~is_missing[::-1])[::-1])
+        is_made_up = has_traded & np.logical_or.accumulate(~is_missing[::-1])[::-1]
+        places = by_day.columns.get_indexer(forecast._names)
+        is_missing &= ~is_made_up | by_day.is_unknown[first:stop, places]
+    notes = [] if market is None else _notes_on_the_span(market, panel.periods, first, stop, forecast)
     rows = zip(block, is_missing, panel.periods[first:stop], strict=True)
     growth = np.prod([1 + _completed(forecast, *row) for row in rows], axis=0)
     moves = pd.Series(growth - 1, index=forecast.assets, name="move")
     estimated = pd.Series(is_missing.sum(axis=0), index=forecast.assets)
-    return Scenario(_stretch_words(panel.periods, first, stop, forecast), moves, forecast, estimated)
+    return Scenario(
+        _stretch_words(panel.periods, first, stop, forecast), moves, forecast, estimated, tuple(notes)
+    )
 
 
 def scenario(
     forecast: Forecast,
     name: str,
-    returns: Any = None,
+    returns: Returns | None = None,
     *,
-    days: Any = None,
-    scenarios: Mapping[str, Any] | None = None,
+    days: Returns | MarketHistory | None = None,
+    scenarios: Scenarios | None = None,
     horizon: Horizon = 1,
 ) -> Scenario:
     """One of `scenarios`, written as in the config, or one of `CRISES`. A replay needs `returns`."""
@@ -78,10 +89,10 @@ def scenario(
             found = replay(forecast, returns, *chosen.replay, days=days)
         except InputError as error:
             raise InputError(f"{name} is from {chosen.replay[0]} to {chosen.replay[1]}. {error}") from None
-    return replace(found, description=f"{name}: {found.description}")
+    return replace(found, name=name)
 
 
-def named_scenarios(scenarios: Mapping[str, Any] | None = None) -> dict[str, ScenarioSettings]:
+def named_scenarios(scenarios: Scenarios | None = None) -> dict[str, ScenarioSettings]:
     """The user's own, and then the crises."""
     own = {
         name: each if isinstance(each, ScenarioSettings) else ScenarioSettings.checked(each)
@@ -91,18 +102,18 @@ def named_scenarios(scenarios: Mapping[str, Any] | None = None) -> dict[str, Sce
     return own | crises | own
 
 
-def dated_panel(returns: Any) -> Panel:
-    """Checked returns, each row labelled with a plain day."""
-    panel = as_panel(returns)
-    if not isinstance(panel.periods, pd.DatetimeIndex):
-        raise InputError("This needs dated returns. Index them by date.")
-    return replace(panel, periods=panel.periods.tz_localize(None).normalize())
-
-
 def _noun(labels: pd.Index, row: int, forecast: Forecast) -> str:
-    """The length of the rows about one. A store may have weeks before it has days."""
-    near = labels[max(row - 2, 0) : row + 4]
-    return CADENCES[frequency_of(near) or frequency_of(labels) or forecast.frequency].noun
+    return Calendar.of_row(labels, min(row, len(labels) - 1), forecast.frequency).noun
+
+
+def _notes_on_the_span(
+    market: MarketHistory, labels: pd.Index, first: int, stop: int, forecast: Forecast
+) -> list[Note]:
+    """Unknown returns are not among them: a replay estimates those, and says so itself."""
+    rows = market.moves.periods
+    opening = int(rows.searchsorted(labels[first - 1], side="right")) if first else 0
+    closing = int(rows.searchsorted(labels[stop - 1], side="right"))
+    return [note for note in market.notes(forecast._names, opening, closing) if note.kind != "unknown_return"]
 
 
 def _rows(
@@ -110,11 +121,14 @@ def _rows(
 ) -> tuple[int, int]:
     if end is not None and start > end:
         raise InputError(f"The replay starts on {period_text(start)}, after its end. Swap the two dates.")
-    length = _STEPS[_noun(labels, 0, forecast)][0]
-    following = _STEPS[_noun(labels, len(labels) - 1, forecast)][1]
-    # A stretch may end after the last row, as a quarter does on a Sunday, if it misses no later one.
-    is_past_the_end = start > labels[-1] if end is None else end >= labels[-1] + following
-    if start <= labels[0] - pd.Timedelta(days=length) or is_past_the_end:
+    opening = Calendar.of_row(labels, 0, forecast.frequency).previous_end(labels[0])
+    is_past_the_end = start > labels[-1]
+    if end is not None:
+        # A stretch may end after the last row, as a quarter does on a Sunday, if it misses no later one.
+        calendar = Calendar.of_row(labels, len(labels) - 1, forecast.frequency)
+        following = calendar.next_end(labels[-1])
+        is_past_the_end = end >= following or (calendar.end_of(end) == following and calendar.is_over(end))
+    if start <= opening or is_past_the_end:
         raise InputError(
             f"The returns run from {period_text(labels[0])} to {period_text(labels[-1])}. "
             "Choose a replay between those dates."
@@ -138,11 +152,13 @@ def _stretch_words(labels: pd.Index, first: int, stop: int, forecast: Forecast) 
 
 
 def _completed(forecast: Forecast, returns: Floats, is_missing: Mask, day: pd.Timestamp) -> Floats:
-    seen, known_part = ~np.isnan(returns), np.nan_to_num(returns)
+    known_part = np.nan_to_num(returns)
     if not is_missing.any():
         return known_part
-    if is_missing.all():
+    is_asset = ~forecast._is_deposit
+    if is_missing[is_asset].all():
         raise InputError(f"No asset of the forecast has a return on {period_text(day)}. Replay other dates.")
+    seen = ~np.isnan(returns) & is_asset
     pull = np.zeros(len(returns))
     if seen.any():
         pull[seen] = forecast._form.take(seen).solve(returns[seen])

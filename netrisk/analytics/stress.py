@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.names import known
+from netrisk.core.arrays import Floats
+from netrisk.core.calendar import Horizon
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
-from netrisk.core.frequency import CADENCES
-from netrisk.core.portfolio.coverage import Horizon, noted
-from netrisk.core.portfolio.display import chart, page, plotted
+from netrisk.core.notes import Note, emit
+from netrisk.core.panel import names_of
+from netrisk.core.portfolio.display import chart, noted, page, plotted
 from netrisk.core.portfolio.sources import asset_moves, of_kind, sectors_of
 from netrisk.core.portfolio.weights import Weights, with_weights
 
@@ -24,13 +26,24 @@ _DEPENDENT = 1e-10  # the least eigenvalue of the shocks' correlation matrix, be
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """`moves` holds each asset's simple return in the scenario, as a fraction."""
+    """What every asset does in a shock or a replay. `event` says what happens, and `notes` what to know."""
 
-    description: str
-    moves: pd.Series
+    event: str
+    _moves: pd.Series  # of the forecast's assets, foreign cash included
     _forecast: Forecast
     _estimated: pd.Series | None = None  # for a replay: how many of each asset's returns were missing
-    notes: tuple[str, ...] = ()  # on funds and proxies among the shocks
+    notes: tuple[Note, ...] = ()
+    name: str | None = None
+
+    @property
+    def description(self) -> str:
+        """The event, after the scenario's name if it has one."""
+        return self.event if self.name is None else f"{self.name}: {self.event}"
+
+    @property
+    def moves(self) -> pd.Series:
+        """Each asset's simple return in the scenario, as a fraction."""
+        return self._moves[~self._forecast._is_deposit]
 
     def __repr__(self) -> str:
         return f"Scenario({self.description!r})"
@@ -43,7 +56,7 @@ class Scenario:
         With a benchmark, its assets have rows too, and `active_contribution` adds up to the difference.
         """
         risk = self._forecast.risk(weights, benchmark, drop_uncovered=drop_uncovered)
-        table = self._by_asset()
+        table = self._with_foreign_cash()
         table.insert(1, "weight", risk._weights)
         table.insert(3, "contribution", table["weight"] * table["move"] + 0.0)
         sizes = table["weight"]
@@ -57,9 +70,13 @@ class Scenario:
                 f"Returns are missing for {with_weights(sizes[gaps], 10)}: "
                 f"{sizes[gaps].abs().sum() / sizes.abs().sum():.1%} of the gross weight. Each missing "
                 "return is replaced by the move that the forecast expects given the other assets' returns, "
-                "which has no specific risk."
+                "which has no specific risk.",
+                "estimated_return",
             )
-        table = noted(table.sort_values("contribution", kind="stable"), self.notes + risk.notes)
+        held = set(names_of(table.index))
+        notes = [note for note in self.notes if note.asset is None or note.asset in held]
+        emit(*notes)
+        table = noted(table.sort_values("contribution", kind="stable"), [*notes, *risk.notes])
         return plotted(table, self.description, "contribution", "active_contribution")
 
     def plot(self, backend: str | None = None) -> Any:
@@ -74,8 +91,70 @@ class Scenario:
         return self._by_asset().groupby("sector")[["move"]].mean().sort_values("move")
 
     def _by_asset(self) -> pd.DataFrame:
-        table = pd.DataFrame({"sector": sectors_of(self._forecast), "move": self.moves}).rename_axis("asset")
+        return self._with_foreign_cash()[~self._forecast._is_deposit]
+
+    def _with_foreign_cash(self) -> pd.DataFrame:
+        table = pd.DataFrame({"sector": sectors_of(self._forecast), "move": self._moves}).rename_axis("asset")
         return table if self._estimated is None else table.assign(estimated_periods=self._estimated)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StressTest:
+    """What a portfolio would do in a scenario, without rebalancing.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        What happens to every asset.
+    impact : pandas.DataFrame
+        By asset, worst first, as `Scenario.impact` gives it. Without a portfolio it has each asset's `move`.
+    value : float or None
+        The portfolio's value in the base currency, if it is known.
+    notes : tuple of Note
+        All that should be known about the answer.
+
+    Examples
+    --------
+    >>> test = project.stress(book, sectors={"Energy": "-20%"})
+    >>> test.total, test.impact.head()
+    """
+
+    scenario: Scenario
+    impact: pd.DataFrame
+    value: float | None
+    notes: tuple[Note, ...]
+
+    def __repr__(self) -> str:
+        outcome = f", total={self.total:+.2%}" if "contribution" in self.impact else ""
+        return f"StressTest({self.scenario.description!r}{outcome})"
+
+    @property
+    def forecast(self) -> Forecast:
+        """The forecast that the scenario was worked out with."""
+        return self.scenario._forecast
+
+    @property
+    def total(self) -> float:
+        """The portfolio's return, as a fraction."""
+        return self._sum("contribution", "holdings")
+
+    @property
+    def active(self) -> float:
+        """The portfolio's return less the benchmark's."""
+        return self._sum("active_contribution", "benchmark")
+
+    def _sum(self, column: str, needed: str) -> float:
+        if column not in self.impact:
+            raise InputError(f"This stress test has no {needed}. Run it again with that given.")
+        return float(self.impact[column].sum())
+
+    def _repr_html_(self) -> str:
+        return page(repr(self), {"By asset": self.impact}, self.notes)
+
+
+def moves_by_asset(scenario: Scenario) -> pd.DataFrame:
+    """Each asset's sector and move, worst first."""
+    return scenario._by_asset().sort_values("move", kind="stable")
 
 
 def shock(
@@ -94,7 +173,7 @@ def shock(
     Shocks are fractions by name: {"Energy": -0.2}. A sector's or a region's return is the plain mean of its
     members', and the market's that of all assets. A currency's is its return in the base currency.
     """
-    forecast = forecast._over(horizon)
+    forecast = forecast._over(horizon)._with_deposits
     whole = None if market is None else {"the market": market}
     kinds = {"market": whole, "factor": factors, "sector": sectors, "region": regions}
     given = [
@@ -122,21 +201,21 @@ def shock(
             "Each is taken to lose all."
         )
     named = ", ".join(f"{name} {size:+.1%}" for _, name, size in given)
-    noun = CADENCES[forecast.frequency].noun
+    noun = forecast.calendar.noun
     span = f"one {noun}" if forecast.horizon == 1 else f"{forecast.horizon:.4g} {noun}s"
     description = f"{named} ({math.sqrt(sizes @ pull):.1f} standard deviations of {span})"
     return Scenario(description, moves.clip(lower=-1.0), forecast, None, notes)
 
 
-def _shocked(forecast: Forecast, shocks: list[tuple[str, str]]) -> tuple[Any, Any, tuple[str, ...]]:
+def _shocked(forecast: Forecast, shocks: list[tuple[str, str]]) -> tuple[Floats, Floats, tuple[Note, ...]]:
     """Each shocked return is a column: of a portfolio of assets, or of a pick among the factors."""
     portfolios = np.zeros((len(forecast.assets), len(shocks)))
     picks = np.zeros((len(forecast.factors), len(shocks)))
     factors = {name: place for place, name in enumerate(forecast.factors)}
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     for column, (kind, name) in enumerate(shocks):
         if kind == "market":
-            portfolios[:, column] = 1 / len(portfolios)
+            portfolios[:, column] = forecast._market
         elif kind in ("factor", "currency"):
             places = factors if kind == "factor" else of_kind(forecast, kind)
             picks[places[known(name, places, kind)], column] = 1.0
@@ -145,7 +224,9 @@ def _shocked(forecast: Forecast, shocks: list[tuple[str, str]]) -> tuple[Any, An
             portfolios[:, column], notes = chosen.shares.toarray()[0], notes + chosen.notes
         else:
             labels = sectors_of(forecast) if kind == "sector" else forecast.regions
-            members = (labels == known(name, sorted(labels.dropna().unique()), kind)).to_numpy()
+            members = (
+                labels == known(name, sorted(labels.dropna().unique()), kind)
+            ).to_numpy() & ~forecast._is_deposit
             portfolios[members, column] = 1 / members.sum()
     return portfolios, picks, notes
 

@@ -1,8 +1,7 @@
 """A portfolio's forecast risk through time, beside what then happened."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,17 @@ from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
-from netrisk.core.panel import as_panel, period_text
-from netrisk.core.portfolio.coverage import noted
-from netrisk.core.portfolio.display import plotted
+from netrisk.core.panel import Returns, as_panel, period_text
+from netrisk.core.portfolio.display import noted, plotted
 from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages, with_weights
 from netrisk.core.risk import Risk
+
+WeightsAt = Callable[[Forecast], pd.Series]
 
 
 def portfolio_history(
     forecasts: Iterable[Forecast],
-    returns: Any,
+    returns: Returns,
     weights: Weights | None = None,
     benchmark: Weights | None = None,
     *,
@@ -36,27 +36,40 @@ def portfolio_history(
     unless `drop_uncovered`. `z` is the return over its forecast volatility, and `breach` a loss beyond VaR.
     A benchmark adds the tracking error, beta, `active_return`, `active_z` and `benchmark_coverage`.
     """
-    table, note = track(forecasts, returns, weights, level, drop_uncovered, benchmark)
+    held = None if weights is None else constant(weights)
+    against = None if benchmark is None else constant(benchmark, " in the benchmark")
+    table, note = track(forecasts, returns, held, level, drop_uncovered, against)
     if note:
-        warn(note)
+        warn(note, "left_out_of_record")
     return table
+
+
+def constant(weights: Weights, where: str = "") -> WeightsAt:
+    """The same weights under every forecast."""
+    held = checked_weights(weights)
+    warn_of_percentages(held, where)
+    return lambda _: held
 
 
 def track(
     forecasts: Iterable[Forecast],
-    returns: Any,
-    weights: Weights | None,
+    returns: Returns,
+    weights: WeightsAt | None,
     level: float,
     drop_uncovered: bool,
-    benchmark: Weights | None = None,
+    benchmark: WeightsAt | None = None,
 ) -> tuple[pd.DataFrame, str]:
     """The table of `portfolio_history`, and what was left out of it."""
     panel = as_panel(returns)
     columns, frequency = pd.Index(panel.names, dtype=object), frequency_of(panel.periods)
-    book = _Book(None if weights is None else checked_weights(weights))
-    books = [book] if benchmark is None else [book, _Book(checked_weights(benchmark), " in the benchmark")]
+    book = _Side(weights)
+    books = [book] if benchmark is None else [book, _Side(benchmark, " in the benchmark")]
     rows = []
     for forecast in forecasts:
+        if forecast.horizon != 1:
+            raise InputError("A forecast is scored on the next period alone. Give them without `over`.")
+        held = [None if side.weights is None else side.weights(forecast) for side in books]
+        forecast = forecast._holding(name for each in held if each is not None for name in each.index)
         if forecast.as_of not in panel.periods or frequency not in (None, forecast.frequency):
             raise InputError(
                 f"The returns have no {forecast.frequency} period {period_text(forecast.as_of)}. "
@@ -65,7 +78,8 @@ def track(
         following, realised = panel.periods.get_loc(forecast.as_of) + 1, np.full(len(forecast.assets), np.nan)
         if following < len(panel):
             realised = np.append(panel.values[following], np.nan)[columns.get_indexer(forecast._names)]
-        risk = Risk(forecast, *(each.vector(forecast, realised) for each in books))  # type: ignore[arg-type]
+        vectors = [side.vector(each, forecast, realised) for side, each in zip(books, held, strict=True)]
+        risk = Risk(forecast, vectors[0], None if benchmark is None else vectors[1])
         dates = {
             "as_of": forecast.as_of,
             "date": panel.periods[following] if following < len(panel) else None,
@@ -73,6 +87,8 @@ def track(
         figures = _figures(risk, realised, level)
         rows.append(dates | (figures if risk._weights.any() else dict.fromkeys(figures, np.nan)))
     table = by_date(rows)
+    for side in books:
+        side.require_risk()
     table.insert(5, "z", table["realised_return"] / table["volatility"])
     is_breach = (table["realised_return"] < -table["value_at_risk"]).astype("boolean")
     table.insert(6, "breach", is_breach.mask(table["z"].isna()))
@@ -81,11 +97,11 @@ def track(
         table["active_z"] = table["active_return"] / table["tracking_error"]
         table["benchmark_coverage"] = books[1].coverage
     note = " ".join(filter(None, (each.absence(drop_uncovered) for each in books)))
-    table = noted(table, forecast._notes(tuple(name for each in books for name in each.used)))
+    table = noted(table, forecast.stand_ins.notes(tuple(name for each in books for name in each.used)))
     return plotted(table, "Forecast risk", "annualised_volatility", "annualised_tracking_error"), note
 
 
-def _figures(risk: Risk[Forecast], realised: Floats, level: float) -> dict[str, float]:
+def _figures(risk: Risk, realised: Floats, level: float) -> dict[str, float]:
     def earned(vector: Floats) -> float:
         return float(vector[vector != 0] @ realised[vector != 0])
 
@@ -106,35 +122,38 @@ def _figures(risk: Risk[Forecast], realised: Floats, level: float) -> dict[str, 
 
 
 @dataclass
-class _Book:
-    """Constant weights, or equal ones, and what each period lacked for them."""
+class _Side:
+    """The portfolio or its benchmark, and what each period lacked for it. No weights are equal ones."""
 
-    held: pd.Series | None
+    weights: WeightsAt | None
     where: str = ""
     coverage: list[float] = field(default_factory=list)
     absent: dict[str, float] = field(default_factory=dict)
     never_covered: dict[str, float] | None = None
     used: dict[str, None] = field(default_factory=dict)
+    has_risk: bool = False
 
-    def __post_init__(self) -> None:
-        if self.held is not None:
-            warn_of_percentages(self.held, self.where)
+    def require_risk(self) -> None:
+        if not self.has_risk:
+            raise InputError(f"There is nothing but cash{self.where}, so there is no risk. Add a holding.")
 
-    def vector(self, forecast: Forecast, realised: Floats) -> Floats:
-        if self.held is None:
-            vector, uncovered = np.ones(len(realised)), {}
+    def vector(self, held: pd.Series | None, forecast: Forecast, realised: Floats) -> Floats:
+        uncovered: dict[str, float] = {}
+        if held is None:
+            vector = np.where(forecast._is_deposit, 0.0, 1.0)
         else:
-            makeup, amounts = forecast._makeup(self.held.index), self.held.to_numpy()
+            makeup = forecast._makeup(held.index)
+            amounts = held.to_numpy()
             vector = makeup.shares.T @ amounts
             uncovered = {title: amounts[row] * share for row, title, share in makeup.uncovered}
             self.used |= dict.fromkeys(makeup.used)
-        if not (gross := np.abs(vector).sum() + sum(map(abs, uncovered.values()))):
-            raise InputError(f"There is nothing but cash{self.where}, so there is no risk. Add a holding.")
+        gross = np.abs(vector).sum() + sum(map(abs, uncovered.values()))
+        self.has_risk |= bool(gross)
         is_lost = (vector != 0) & np.isnan(realised)
         is_lost &= (is_lost != (vector != 0)).any()  # with nothing to compare with, the forecast stands alone
         kept = np.where(is_lost, 0.0, vector)
-        self.coverage.append(np.abs(kept).sum() / gross)
-        if self.held is None:
+        self.coverage.append(np.abs(kept).sum() / gross if gross else 1.0)
+        if held is None:
             return kept / kept.sum()
         self.absent |= uncovered | dict(zip(forecast._names[is_lost], vector[is_lost], strict=True))
         still = uncovered if self.never_covered is None else self.never_covered

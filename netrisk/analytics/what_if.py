@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.optimisation import candidates
+from netrisk.core.calendar import Horizon
 from netrisk.core.forecast import Forecast
+from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
-from netrisk.core.portfolio.coverage import Horizon, noted
-from netrisk.core.portfolio.display import chart, page, plotted
+from netrisk.core.portfolio.display import chart, noted, page, plotted
 from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages
 from netrisk.core.risk import Breakdown, Risk
 
@@ -21,15 +22,17 @@ from netrisk.core.risk import Breakdown, Risk
 class WhatIf:
     """The risk of a portfolio before and after some trades."""
 
-    before: Risk[Forecast]
-    after: Risk[Forecast]
+    before: Risk
+    after: Risk
 
     def __repr__(self) -> str:
         ends = " to ".join(f"{risk.annualised_volatility:.2%}" for risk in (self.before, self.after))
-        return " ".join([f"WhatIf(annualised_volatility={ends})", *self.notes])
+        return " ".join(
+            [f"WhatIf(annualised_volatility={ends})", *(note for note in self.notes if note.kind == STAND_IN)]
+        )
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         return tuple(dict.fromkeys(self.before.notes + self.after.notes))
 
     @property
@@ -85,12 +88,13 @@ def what_if(
     """`trades` are changes of weight by asset, paid for from cash: −0.02 sells 2% of the portfolio."""
     held, changes = checked_weights(weights), checked_weights(trades)
     warn_of_percentages(changes, " of the trades")
+    forecast = forecast._holding(held.index.append(changes.index))
     traded = held.add(changes, fill_value=0.0)
     books = (held, traded[traded.abs() > 1e-14])  # selling all may leave a rounding error
     return WhatIf(*(forecast.risk(book, benchmark, drop_uncovered=drop_uncovered) for book in books))
 
 
-def hedges(risk: Risk[Forecast], assets: Iterable[Any] | None = None) -> pd.DataFrame:
+def hedges(risk: Risk, assets: Iterable[Any] | None = None) -> pd.DataFrame:
     """For each of `assets`, or all, the one `trade` from cash that cuts the volatility most, best first.
 
     Pass `risk.active` to hedge the tracking error. No trade is larger than the portfolio's gross weight.

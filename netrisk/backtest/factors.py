@@ -19,10 +19,13 @@ from netrisk.backtest.validation import Candidate, has_room, movement, validate_
 from netrisk.backtest.verdicts import factors_verdict
 from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats
+from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
-from netrisk.core.panel import Panel, period_text
+from netrisk.core.notes import SCOPE, Note
+from netrisk.core.observations import Observations
+from netrisk.core.panel import Panel, Returns, period_text
 from netrisk.engine.cluster import Cluster, in_order, open_cores
 from netrisk.engine.observing import observe
 from netrisk.engine.rolling import check_inputs, first_observed, first_row
@@ -33,12 +36,12 @@ from netrisk.strategies.significance import diebold_mariano
 
 
 def backtest_factors(
-    returns: Any,
+    returns: Returns | Observations,
     network: Network | None = None,
     *,
     standardize: str = "window",
     placebo: bool = False,
-    start: Any = None,
+    start: DayLike | int | None = None,
     frequency: Frequency | None = None,
     week_ends: str = "friday",
     store: str | PathLike[str] | None = None,
@@ -118,10 +121,19 @@ def validate_factors(
     used = settings.model_dump(mode="json", exclude={"risk_model", "max_gap"})
     used |= {"standardize": options.standardize, "placebo": options.placebo}
     used["start"] = period_text(panel.periods[first])
+    used["assets"] = list(panel.names)
     verdict = factors_verdict(
         summary, series, candidates["placebo"].settings.penalty if options.placebo else None
     )
-    return Backtest("factors", summary, series, verdict, notes, used, is_simulated(panel.names))
+    return Backtest(
+        "factors",
+        summary,
+        series,
+        verdict,
+        [Note(SCOPE, text) for text in notes],
+        used,
+        is_simulated(panel.names),
+    )
 
 
 def _candidates(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.core.portfolio.look_through import LookThrough
+from netrisk.core.portfolio.look_through import LookThrough, StandIns
 from netrisk.core.portfolio.weights import checked_weights, warn_of_percentages
 from netrisk.core.spelling import spelling_hint
 
@@ -78,7 +78,7 @@ def looked_through(weights: pd.Series, walk: LookThrough) -> pd.Series:
 
 
 def _vector(weights: Any, names: np.ndarray) -> Floats:
-    held = looked_through(checked_weights(weights), LookThrough({}, {}, set(names)))
+    held = looked_through(checked_weights(weights), LookThrough(StandIns(), set(names)))
     warn_of_percentages(held)
     if len(unknown := held.index[~held.index.isin(names)]):
         raise InputError(

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from netrisk.core.errors import InputError
+from netrisk.core.notes import Note
 
 Progress = Callable[[str, int, int], None]  # label, periods done, periods in all
 SIGNIFICANCE = 0.05
@@ -25,7 +26,7 @@ class Backtest:
     summary: pd.DataFrame
     series: pd.DataFrame
     verdict: str
-    notes: list[str]
+    notes: list[Note]
     settings: dict[str, Any]
     simulated: bool
 

@@ -20,17 +20,20 @@ from netrisk.backtest.periods import (
 from netrisk.backtest.portfolios import Portfolios
 from netrisk.backtest.result import Backtest, Progress
 from netrisk.backtest.risk_summary import bias_tests, summarise_risk
-from netrisk.backtest.rivals import Rival, has_days, rivals_for
+from netrisk.backtest.rivals import Estimator, Rival, has_days, rivals_for
 from netrisk.backtest.scoring import Scored, Trial, score_batch
 from netrisk.backtest.verdicts import risk_verdict
 from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats, Mask
+from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
+from netrisk.core.notes import SCOPE, Note
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, period_text
+from netrisk.core.panel import Panel, Returns, period_text
+from netrisk.core.portfolio.weights import Weights
 from netrisk.engine.cluster import Cluster, in_order, open_cores
 from netrisk.engine.observing import observe
 from netrisk.engine.rolling import check_inputs, first_observed, first_row, roll
@@ -46,17 +49,18 @@ _COLUMNS += [QUARTER + name for name in ("loss", "minvar_variance", "minvar_turn
 
 
 def backtest_risk(
-    returns: Any,
+    returns: Returns | Observations,
     network: Network | None = None,
     *,
     models: Mapping[str, Mapping[str, Any]] | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
     baselines: Iterable[str] = BASELINES,
-    estimators: Mapping[str, Any] | None = None,
-    holdings: Any = None,
-    start: Any = None,
+    estimators: Mapping[str, Estimator] | None = None,
+    daily_estimators: Mapping[str, Estimator] | None = None,
+    holdings: Weights | Mapping[str, Weights] | None = None,
+    start: DayLike | int | None = None,
     frequency: Frequency | None = None,
-    characteristics: Mapping[str, Any] | None = None,
+    characteristics: Mapping[str, Returns] | None = None,
     week_ends: str = "friday",
     store: str | PathLike[str] | None = None,
     workers: int | None = None,
@@ -68,12 +72,20 @@ def backtest_risk(
     `returns`, `frequency` and `characteristics` are as for `forecasts`. Other keywords are settings for every
     model; `models` maps names to their own, and `sweep` maps settings to values to try. All are tested
     against the model named "default", or else the first. `estimators` maps names to objects with
-    scikit-learn's `fit` and `covariance_`. `holdings` is weights by asset, or several sets by name. `start`
-    is the first period scored; by default three years go unscored, or as much as leaves one year. `workers`
-    is the number of processes: by default one a core, but `estimators` stay in this one.
+    scikit-learn's `fit` and `covariance_`, which are given the periods' returns. `daily_estimators` are given
+    the days' instead, as netrisk is, and their covariance is multiplied by the days in a period. `holdings`
+    is weights by asset, or several sets by name. `start` is the first period scored; by default three years
+    go unscored, or as much as leaves one year. `workers` is the number of processes: by default one a core,
+    but your own estimators stay in this one.
     """
     observed, frequency = observe(returns, frequency, characteristics, week_ends)
-    for name, given in {"models": models, "sweep": sweep, "estimators": estimators}.items():
+    by_name = {
+        "models": models,
+        "sweep": sweep,
+        "estimators": estimators,
+        "daily_estimators": daily_estimators,
+    }
+    for name, given in by_name.items():
         if given is not None and not isinstance(given, Mapping):
             raise SettingsError(f"{name} must be a mapping by name, not a {type(given).__name__}.")
     resolved = {
@@ -82,10 +94,12 @@ def backtest_risk(
     }
     names = [baselines] if isinstance(baselines, str) else list(baselines or [])
     options = BacktestSettings.checked({"baselines": names, "sweep": sweep or {}})
-    if estimators and workers is None and scheduler is None:
+    if (estimators or daily_estimators) and workers is None and scheduler is None:
         workers = 1
     with open_cores(workers_for(observed.returns, workers, scheduler), scheduler) as cluster:
-        result = score_risk(observed, network, resolved, options, start, cluster, None, estimators, holdings)
+        result = score_risk(
+            observed, network, resolved, options, start, cluster, None, estimators, holdings, daily_estimators
+        )
     if store is not None:
         result.save(store)
     return result
@@ -103,9 +117,12 @@ def score_risk(
     start: Any = None,
     cluster: Cluster | None = None,
     progress: Progress | None = None,
-    estimators: Mapping[str, Any] | None = None,
-    holdings: Any = None,
+    estimators: Mapping[str, Estimator] | None = None,
+    holdings: Weights | Mapping[str, Weights] | None = None,
+    daily_estimators: Mapping[str, Estimator] | None = None,
 ) -> Backtest:
+    if daily_estimators and not has_days(observed):
+        raise SettingsError("daily_estimators need daily returns. Give those, or use estimators.")
     reference = reference_of(models)
     settings = models[reference]
     variants = swept(settings, options.sweep)
@@ -113,9 +130,13 @@ def score_risk(
         {reference: settings} | models | {name: each for name, each in variants.items() if each != settings}
     )
     baselines = [name for name in options.baselines if name != "daily" or has_days(observed)]
-    if options.baselines == BASELINES and "daily" in {*models, *(estimators or {})}:
+    if options.baselines == BASELINES and "daily" in {
+        *models,
+        *(estimators or {}),
+        *(daily_estimators or {}),
+    }:
         baselines = [name for name in baselines if name != "daily"]  # the user had the name first
-    rivals = rivals_for(baselines, estimators or {}, settings)
+    rivals = rivals_for(baselines, estimators or {}, daily_estimators or {}, settings)
     if clashes := models.keys() & rivals.keys():
         raise SettingsError(f"The model {listed(sorted(clashes))} has the name of a baseline. Rename it.")
     for each in models.values():
@@ -157,13 +178,27 @@ def score_risk(
     notes += [f"{name} is {reference} itself." for name, each in variants.items() if each == settings]
     if "daily" in options.baselines and not has_days(observed):
         notes.append("The baseline daily is left out: it needs daily data.")
+    if estimators and has_days(observed) and settings.frequency != "daily":
+        notes.append(
+            f"{listed(estimators)} saw {settings.frequency} returns only, while netrisk saw the days. For a "
+            "like-for-like test, pass it under daily_estimators."
+        )
     used = {
         "reference": reference,
         "models": {name: each.model_dump(mode="json") for name, each in models.items()},
         "baseline_windows": {name: rival.window for name, rival in rivals.items()},
         "start": period_text(panel.periods[first]),
+        "assets": list(panel.names),
     }
-    return Backtest("risk", summary, series, verdict, notes, used, is_simulated(panel.names))
+    return Backtest(
+        "risk",
+        summary,
+        series,
+        verdict,
+        [Note(SCOPE, text) for text in notes],
+        used,
+        is_simulated(panel.names),
+    )
 
 
 def _trials(

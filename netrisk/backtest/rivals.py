@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,14 @@ from netrisk.strategies.baselines import Covariance, DenseForm
 from netrisk.strategies.factors.estimator import usual_factors
 
 
+class Estimator(Protocol):
+    """As scikit-learn's are: `fit` takes returns, rows × assets, and sets the covariance of one row."""
+
+    covariance_: "np.ndarray | pd.DataFrame"
+
+    def fit(self, returns: pd.DataFrame, /) -> object: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Window:
     """The history that a rival may read: the assets at `columns` of some periods."""
@@ -37,6 +45,14 @@ class Window:
         periods = history.periods[~np.isnan(values).all(axis=1)]
         return Panel(periods, history.assets[self.columns], completed(values))
 
+    @cached_property
+    def days(self) -> Panel:
+        """The days' returns. A day without a price has 0, since the next return holds its move."""
+        moves = self.observed.moves or self.observed.returns
+        values = moves.values[:, self.columns]
+        is_open = ~np.isnan(values).all(axis=1)
+        return Panel(moves.periods[is_open], moves.assets[self.columns], np.nan_to_num(values[is_open]))
+
 
 @dataclass(frozen=True, eq=False)
 class Rival:
@@ -51,7 +67,10 @@ def has_days(observed: Observations) -> bool:
 
 
 def rivals_for(
-    names: Iterable[str], estimators: Mapping[str, Any], settings: ModelSettings
+    names: Iterable[str],
+    estimators: Mapping[str, Estimator],
+    daily_estimators: Mapping[str, Estimator],
+    settings: ModelSettings,
 ) -> dict[str, Rival]:
     """`settings` are those of the reference model, whose window the rivals share."""
     cadence = settings.cadence
@@ -73,14 +92,18 @@ def rivals_for(
         is_shorter = name in ("ledoit_wolf", "daily")
         window = min(settings.window, 3 * cadence.periods_per_year) if is_shorter else settings.window
         rivals[name] = Rival(estimates[name], window)
-    for name, estimator in estimators.items():
+    if twice := estimators.keys() & daily_estimators.keys():
+        raise SettingsError(f"Two estimators are named {listed(sorted(twice))}. Rename one.")
+    for name, estimator in {**estimators, **daily_estimators}.items():
         if name in rivals:
             raise SettingsError(f"The estimator {name!r} has a baseline's name. Rename it.")
         if isinstance(estimator, type) or not callable(getattr(estimator, "fit", None)):
             raise SettingsError(
                 f"The estimator {name!r} must be an object whose fit(returns) sets covariance_."
             )
-        rivals[str(name)] = Rival(partial(_fitted, name, estimator), settings.window)
+        rivals[str(name)] = Rival(
+            partial(_fitted, name, estimator, name in daily_estimators), settings.window
+        )
     return rivals
 
 
@@ -102,9 +125,9 @@ def _pca(returns: Floats, n_factors: int | None) -> Covariance:
     return baselines.pca(returns, n_factors or usual_factors(returns))
 
 
-def _fitted(name: str, estimator: Any, history: Window) -> Covariance:
+def _fitted(name: str, estimator: Estimator, reads_days: bool, history: Window) -> Covariance:
     """A fresh copy each period, so that no state leaks and a cluster gives the same result."""
-    window = history.complete
+    window = history.days if reads_days else history.complete
     fresh, p = deepcopy(estimator), len(window.assets)
     try:
         fresh.fit(window.to_frame().copy())
@@ -126,4 +149,4 @@ def _fitted(name: str, estimator: Any, history: Window) -> Covariance:
             f"The estimator {name!r} gave no finite, symmetric {p} × {p} covariance_ for the window ending "
             f"{period_text(window.periods[-1])}. Mend it, or leave it out."
         )
-    return DenseForm(sigma)
+    return DenseForm(sigma * len(window) / len(history.complete))  # a period has so many of its rows

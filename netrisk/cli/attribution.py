@@ -1,20 +1,16 @@
 """`netrisk attribution`: why dated holdings made or lost money."""
 
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from netrisk.cli import options, portfolios
-from netrisk.cli.holdings_flags import HoldingsFlags, holdings_options, tell_reading
+from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
-from netrisk.cli.output import Format, print_table, remarks_for, tell
+from netrisk.cli.output import Format, print_table, remarks_for
 from netrisk.cli.portfolios import print_largest, print_section
+from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from netrisk.analytics.performance.result import Attribution
 
 
@@ -29,9 +25,9 @@ _FORMATS = {"contribution": "+z.2%", "forecast risk": "z.2%", "exposure": "z.3f"
 
 
 def attribution(
-    file: Annotated[
-        Path, typer.Argument(help="Holdings by date: each is set at that day's close.", metavar="HOLDINGS")
-    ],
+    file: portfolios.HoldingsArgument = None,
+    holdings: portfolios.HoldingsFlag = None,
+    portfolio: portfolios.Standing = None,
     benchmark: portfolios.Benchmark = None,
     start: Annotated[
         str | None, flag("From this day's close. Default: the first date.", metavar="DATE")
@@ -49,23 +45,16 @@ def attribution(
     reading: HoldingsFlags,
 ) -> None:
     """The realised return of dated holdings by source, beside their forecast risk."""
-    import netrisk.analytics as analytics
-
-    with portfolios.consulting(**where) as source:
-        names = [*source.store.returns(source.known_at).columns, *portfolios.known_names(source.latest)]
-        names = list(dict.fromkeys(names))
-        result = analytics.attribution(
-            source.store,
-            _read(file, reading, names, source, start),
-            benchmark and _read(benchmark, portfolios.shared_flags(reading), names, source, start),
-            start=start,
-            end=end,
-            model=source.model,
-            known_at=source.known_at,
-            drop_uncovered=drop_uncovered,
-            **source.stand_ins,
+    path = portfolios.one_file(file, holdings)
+    if path is None and portfolio is None:
+        raise InputError("There are no holdings. Give a file of them by date, or --portfolio NAME.")
+    with portfolios.consulting(**where) as project:
+        held, index = portfolios.chosen(project, path, portfolio, benchmark, reading)
+        assert held is not None
+        result = project.attribution(
+            held, index, start=start, end=end, known_at=where.get("known_at"), drop_uncovered=drop_uncovered
         )
-    remarks_for(style)("\n".join([*_outcome(result), *result.notes]))
+    remarks_for(style)("\n".join([*_outcome(result), *portfolios.remarks(result.notes)]))
     if by == Split.period:
         parts = result._by_source(result._parts)
         print_table(result.periods.join(parts).reset_index(), style)
@@ -74,31 +63,6 @@ def attribution(
         print_table(table.assign(start=result.start, end=result.end), style)
     else:
         _print_text(result, by)
-
-
-def _read(
-    path: Path, flags: dict[str, Any], names: list[str], source: portfolios.Source, start: str | None
-) -> "dict[pd.Timestamp | None, pd.Series]":
-    from netrisk.connectors.holdings.reader import read_dated_holdings
-
-    dated = read_dated_holdings(
-        path,
-        options=holdings_options(flags),
-        assets=names,
-        valuation=lambda day: source.store.valuation(day or start, source.known_at),
-    )
-    first, *rest = dated.values()
-    tell_reading(first)
-    later = [
-        note
-        for note in dict.fromkeys(note for each in rest for note in each.notes)
-        if note not in first.notes
-    ]
-    for note in later[: portfolios.SHOWN]:
-        tell(note)
-    if len(later) > portfolios.SHOWN:
-        tell(f"There are {len(later) - portfolios.SHOWN} more such notes on later dates.")
-    return {day: held.weights for day, held in dated.items()}
 
 
 def _outcome(result: "Attribution") -> list[str]:

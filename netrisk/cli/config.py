@@ -1,50 +1,44 @@
-"""The config of one command: the file, with the flags laid over it."""
+"""From a command's flags to its config and its project."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from netrisk.cli.output import tell
-from netrisk.connectors import read_config_file
 from netrisk.core.errors import SettingsError
-from netrisk.settings.config import Config, refuse_addresses
-from netrisk.settings.model import ModelOptions
-from netrisk.settings.secrecy import keep_secret
+from netrisk.project.config import DEFAULT_FILE, build_config, default_file
+from netrisk.settings.config import Config
 
-DEFAULT_FILE = Path("config.yaml")
-_FILES = ("prices", "returns", "groups", "edges", "across", "currencies", "rates", "characteristics")
+if TYPE_CHECKING:
+    from netrisk.project.project import Project
 
 
 def load_config(path: Path | None, **flags: Any) -> Config:
-    """Paths in the file are relative to the file, and paths in flags to the working folder."""
-    given = {name: value for name, value in flags.items() if value is not None}
-    refuse_addresses(given)
-    files = {name: given.pop(name) for name in _FILES if name in given}
-    if "characteristics" in files:
-        files["characteristics"] = named_files(files["characteristics"])
-    store = given.pop("store", None)
-    if path is None and DEFAULT_FILE.exists():
-        if "prices" in files or "returns" in files:
-            # Its labels and its store belong to other data.
+    """The file, by default ./config.yaml, with the flags laid over it."""
+    if path is None:
+        path = default_file(flags)
+        if path is None and DEFAULT_FILE.exists():
             tell(f"{DEFAULT_FILE} was not read, as the data is given by flag. To use both, add --config.")
-        else:
-            path = DEFAULT_FILE
-    written = read_config_file(path) if path else {}
-    try:
-        config = Config.checked(written)
-    except SettingsError as error:
-        raise SettingsError(f"{path}: {error}") from None
+    return build_config(path, flags | {"characteristics": named_files(flags.get("characteristics") or [])})
 
-    if "workers" in given or "scheduler" in given:
-        given = {"workers": None, "scheduler": None} | given
-    # A flag holds for every model, so it must also displace what a model says for itself.
-    displaced = set(given) & set(ModelOptions.model_fields)
-    models = {
-        name: own.model_dump(exclude_unset=True, exclude=displaced) for name, own in config.models.items()
-    }
-    config = Config.checked(written | given | {"models": models})
-    config = config.relative_to(path.parent if path else Path()).with_flags(**files)
-    keep_secret(config.secrets())
-    return config if store is None else config.model_copy(update={"store": store})
+
+def store_alone(config: Path | None, store: Path | None) -> Config:
+    """For a command that needs nothing of the config but the store's place."""
+    return Config(store=store.expanduser() if store else load_config(config).store)
+
+
+@contextmanager
+def reading(
+    config: Path | Config | None, store: Path | None = None, model: str | None = None
+) -> Iterator["Project"]:
+    """The project of a command that reads the store. A simulated one says so."""
+    from netrisk.project.project import Project
+
+    with Project(config, store=store, model=model) as project:
+        if project.store.is_simulated:
+            tell("SIMULATED market: these are not real prices.")
+        yield project
 
 
 def named_files(entries: list[str]) -> dict[str, Path]:

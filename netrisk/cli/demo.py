@@ -1,12 +1,13 @@
 """`netrisk demo`: the whole job on a simulated market, offline."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from netrisk.cli.output import progress_bar
 from netrisk.core.errors import InputError
+from netrisk.core.notes import collected_notes
 
 _HEADING = "# The demo. Its market is SIMULATED: these are not real prices.\n"
 _OUTPUTS = ("risk.duckdb", "report.html", "report.xlsx")
@@ -24,7 +25,7 @@ portfolios:
 scenarios:
   energy-slump: {market: -5%, sectors: {Energy: -20%}}
 """
-_BACKTESTS: dict[str, dict[str, Any]] = {  # short, so that the demo is quick
+_BACKTESTS: dict[Literal["risk", "factors"], dict[str, Any]] = {  # short, so that the demo is quick
     "risk": {"start": "2024-01-01", "baselines": ["ledoit_wolf", "daily"]},
     "factors": {"start": "2025-01-01"},
 }
@@ -43,30 +44,25 @@ def demo(
     """Simulate a market, watch a portfolio in it, backtest the forecasts and write a report. Offline."""
     import shlex
 
-    from netrisk.cli.backtest import run_backtests
-    from netrisk.cli.config import load_config
     from netrisk.cli.run import show_report
-    from netrisk.connectors import load_market
-    from netrisk.report import write_portfolio_report
-    from netrisk.service.attempts import recorded_run
-    from netrisk.settings.backtest import BacktestSettings
+    from netrisk.project.project import Project
 
     _lay_out(folder)
     store, page, workbook = (folder / name for name in _OUTPUTS)
-    config = load_config(folder / "config.yaml", store=store)
-    with progress_bar() as progress:
-        report = recorded_run(config, progress=progress)
-        market = load_market(config)
-        results = []
-        for part, settings in _BACKTESTS.items():
-            brief = config.model_copy(update={"backtest": BacktestSettings.checked(settings)})
-            results.append(run_backtests(brief, market, part, progress)[part])
-    show_report(report, config)
-    print("\nBacktests, on simulated data:")
-    for result in results:
-        result.save(store)
-        print(f"  {result.verdict.splitlines()[0]}")
-    write_portfolio_report(config, "growth", [page, workbook])
+    with Project(folder / "config.yaml", store=store) as project:
+        with progress_bar() as progress:
+            report = project.run(progress=progress)
+            with collected_notes(quietly=True):  # the run has said all about the data
+                results = [
+                    project.backtest(only=part, progress=progress, **settings)[part]
+                    for part, settings in _BACKTESTS.items()
+                ]
+        show_report(report, project.config)
+        print("\nBacktests, on simulated data:")
+        for result in results:
+            print(f"  {result.verdict.splitlines()[0]}")
+        with collected_notes(quietly=True):  # the report has them
+            project.report("growth", [page, workbook])
     print(f"\nOpen the report: {page}, or {workbook}\nThen try:\n  cd {shlex.quote(str(folder))}\n{_NEXT}")
 
 

@@ -27,10 +27,14 @@ def export(
     where: portfolios.Where,
 ) -> None:
     """Write the covariance, or its factor form, as CSV, Parquet or Excel, with the units stated."""
-    import netrisk.analytics as analytics
-
-    with portfolios.consulting(**where) as source:
-        forecast = source.forecast(date).over(horizon)
-    names = portfolios.asset_names(assets, forecast)
-    statement = analytics.export(forecast, output, form.value, assets=names, annualised=annualised)
+    with portfolios.consulting(**where) as project:
+        statement = project.export(
+            output,
+            form.value,
+            assets=portfolios.asset_names(assets),
+            annualised=annualised,
+            horizon=horizon,
+            date=date,
+            known_at=where.get("known_at"),
+        )
     print(f"Wrote {output}: {statement}.")

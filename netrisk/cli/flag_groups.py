@@ -5,6 +5,9 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
+from netrisk.cli.output import show_note
+from netrisk.core.notes import listening
+
 
 class FlagGroup:
     """Marks a keyword-only parameter: `Annotated[dict[str, Any], FlagGroup(window=Window, ...)]`.
@@ -31,7 +34,10 @@ def _default(kind: Any) -> bool | None:
 
 
 def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as typer should see it, with each group's flags in the place of its parameter."""
+    """The command as typer should see it, with each group's flags in the place of its parameter.
+
+    Its notes are printed as they come, so that they stand above any error that they explain.
+    """
     groups: dict[str, FlagGroup] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
@@ -43,7 +49,8 @@ def with_groups_expanded(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def expanded(**arguments: Any) -> None:
         given = {name: group.take(arguments) for name, group in groups.items()}
-        command(**arguments, **given)
+        with listening(show_note):
+            command(**arguments, **given)
 
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -30,6 +30,7 @@ def history(
     holdings: Annotated[
         Path | None, _subject("A portfolio's forecast risk and returns.", "--holdings", "--weights")
     ] = None,
+    portfolio: Annotated[str | None, _subject("The same for a standing portfolio.", metavar="NAME")] = None,
     changes: Annotated[
         tuple[str, str] | None, _subject("What changed, for --holdings or for all.", metavar="DATE DATE")
     ] = None,
@@ -43,41 +44,37 @@ def history(
     reading: HoldingsFlags,
 ) -> None:
     """An asset, a pair, the factors, the tuning or a portfolio through time; or what changed."""
-    import netrisk.analytics as analytics
-
-    if sum(map(bool, (asset is not None, pair, factors, factor is not None, holdings or changes))) > 1:
+    has_holdings = holdings is not None or portfolio is not None
+    if sum(map(bool, (asset is not None, pair, factors, factor is not None, has_holdings or changes))) > 1:
         raise InputError("Give one of --asset, --pair, --factors, --factor and --holdings or --changes.")
     if changes and (start or end):
         raise InputError("--changes has its own two dates. Leave out --start and --end.")
-    if benchmark and not holdings:
+    if benchmark and not has_holdings:
         raise InputError("--benchmark is compared with a portfolio. Give one with --holdings FILE.")
-    with portfolios.consulting(**where) as source:
-        held = source.holdings(holdings, reading, source.latest)
-        reference = source.benchmark(benchmark, reading, source.latest)
+    asked: dict[str, Any] = {"known_at": where.get("known_at"), "drop_uncovered": drop_uncovered}
+    with portfolios.consulting(**where) as project:
+        held, index = portfolios.chosen(project, holdings, portfolio, benchmark, reading)
+        standing = None if portfolio is None else project.config.portfolios[portfolio]
+        model = where.get("model") or (None if standing is None else standing.model)
         if changes:
-            before, after = map(source.forecast, changes)
-            _print_changes(before, after, held and held.weights, reference, drop_uncovered, style)
+            table = project.changes(*changes, held, index, **asked)
+            before, after = (project.store.forecast(day, model, asked["known_at"]) for day in changes)
+            is_active = bool(index or (standing and standing.benchmark))
+            _print_changes(table, before, after, has_holdings, is_active, style)
             return
-        forecasts = source.forecasts(start, end)
-        note = f"Fractions per {portfolios.noun_of(source.latest)}, unless annualised."
-        if asset is not None:
-            table = analytics.asset_history(forecasts, asset)
-            note += " Beta is against equal weights on all covered assets."
-        elif pair:
-            table = analytics.pair_history(forecasts, *pair)
-        elif factors or factor is not None:
-            table = analytics.factor_history(forecasts, factor)
-        elif held is not None:
-            returns = source.store.returns(source.known_at)
-            table = analytics.portfolio_history(
-                forecasts, returns, held.weights, reference, drop_uncovered=drop_uncovered
-            )
-            note += _record(table)
-        else:
-            table, note = analytics.tuning_history(forecasts), ""
+        table = project.history(
+            held, index, asset=asset, pair=pair, factors=factors, factor=factor, start=start, end=end, **asked
+        )
+        noun = project.store.forecast(None, model, asked["known_at"]).calendar.noun
     print_table(table.reset_index(), style)
-    if note:
-        tell(" ".join([note, *table.attrs.get("notes", ())]))
+    note = f"Fractions per {noun}, unless annualised."
+    if asset is not None:
+        note += " Beta is against equal weights on all covered assets."
+    elif has_holdings:
+        note += _record(table)
+    elif not (pair or factors or factor is not None):
+        return
+    tell(" ".join([note, *portfolios.remarks(table.attrs.get("notes", ()))]))
 
 
 def _record(table: "pd.DataFrame") -> str:
@@ -93,25 +90,25 @@ def _record(table: "pd.DataFrame") -> str:
 
 
 def _print_changes(
+    table: "pd.DataFrame",
     before: "Forecast",
     after: "Forecast",
-    weights: "pd.Series | None",
-    benchmark: "pd.Series | None",
-    drop_uncovered: bool,
+    has_holdings: bool,
+    is_active: bool,
     style: Format,
 ) -> None:
-    import netrisk.analytics as analytics
     from netrisk.core.portfolio.sources import SOURCE_WORDS
 
-    table = analytics.changes(before, after, weights, benchmark, drop_uncovered=drop_uncovered)
-    remarks_for(style)(
+    said = [
         f"From the forecast as of {before.as_of:%Y-%m-%d} to that as of {after.as_of:%Y-%m-%d}, with "
-        f"{'equal' if weights is None else 'the same'} weights at both. "
-        "Volatilities are annualised, and each change is after less before."
-        + " The portfolio is the holdings less the benchmark, so its volatility is the tracking error."
-        * (benchmark is not None)
-        + "".join(f" {note}" for note in table.attrs.get("notes", ()))
-    )
+        f"{'the same' if has_holdings else 'equal'} weights at both.",
+        "Volatilities are annualised, and each change is after less before.",
+    ]
+    if is_active:
+        said.append(
+            "The portfolio is the holdings less the benchmark, so its volatility is the tracking error."
+        )
+    remarks_for(style)(" ".join([*said, *portfolios.remarks(table.attrs.get("notes", ()))]))
     if style != Format.table:
         print_table(table, style)
         return

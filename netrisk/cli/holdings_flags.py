@@ -1,18 +1,14 @@
-"""The flags that override how a holdings file is read, and the reading of one for a command."""
+"""The flags that override how a holdings file is read."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.options import flag
-from netrisk.cli.output import tell
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
-    from netrisk.connectors.holdings.reader import Amounts, Holdings
-    from netrisk.settings.files import HoldingsFile
-    from netrisk.store.reader import Store
+    from netrisk.portfolio.portfolio import Portfolio
 
 
 def _flag(name: str, text: str, metavar: str | None = "NAME", kind: Any = str) -> Any:
@@ -42,44 +38,17 @@ HoldingsFlags = Annotated[
 ]
 
 
-def holdings_options(flags: dict[str, Any]) -> "HoldingsFile":
-    from netrisk.settings.files import HoldingsFile
-
-    lists = {
-        name: [one.strip() for one in flags[name].split(",")] for name in ("cash", "exclude") if name in flags
-    }
-    return HoldingsFile.checked(flags | lists)
-
-
-def tell_reading(read: "Holdings | Amounts") -> None:
-    for line in (read.reading, *read.notes):
-        tell(line)
-
-
-def load_holdings(
-    path: Path | None,
-    flags: dict[str, Any],
-    assets: Collection[str] = (),
-    store: "Store | None" = None,
-    day: Any = None,
-    known_at: Any = None,
-) -> "Holdings | None":
-    """Read the file, and say how. Shares and currencies are valued as the store knew them on `day`."""
-    from netrisk.connectors.holdings.reader import read_holdings
+def read_portfolio(path: Path | None, flags: dict[str, Any]) -> "Portfolio | None":
+    """The file as the flags describe it. Flags without a file are refused."""
+    from netrisk.portfolio.portfolio import Portfolio
 
     if path is None:
         if flags:
             given = " and ".join("--" + name.replace("_", "-") for name in flags)
             raise InputError(f"Flags such as {given} describe a holdings file. Give one, or leave them out.")
         return None
-    rest = {name: given for name, given in flags.items() if name not in ("units", "value")}
-    holdings = read_holdings(
-        path,
-        flags.get("units"),
-        flags.get("value"),
-        options=holdings_options(rest),
-        assets=assets,
-        valuation=None if store is None else store.valuation(day, known_at),
-    )
-    tell_reading(holdings)
-    return holdings
+    lists: dict[str, Any] = {
+        name: [one.strip() for one in flags[name].split(",")] for name in ("cash", "exclude") if name in flags
+    }
+    options: dict[str, Any] = {**flags, **lists}
+    return Portfolio.read(path, **options)

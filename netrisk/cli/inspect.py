@@ -1,14 +1,18 @@
 """`netrisk inspect`: say how the input was read."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from netrisk.cli import options
-from netrisk.cli.holdings_flags import HoldingsFlags, load_holdings
+from netrisk.cli import options, portfolios
+from netrisk.cli.holdings_flags import HoldingsFlags, read_portfolio
 from netrisk.cli.output import Format, print_table, tell
 from netrisk.core.errors import InputError, listed
+
+if TYPE_CHECKING:
+    from netrisk.connectors.holdings.statement import Holdings
+    from netrisk.project.project import Project
 
 
 def inspect(
@@ -16,24 +20,34 @@ def inspect(
     style: options.Style = Format.table,
     everything: Annotated[bool, typer.Option("--all", help="List every finding, not the worst few.")] = False,
     holdings: Annotated[Path | None, options.flag("Read a holdings file instead.", "--holdings")] = None,
+    portfolio: portfolios.Standing = None,
+    date: portfolios.Day = None,
     store: options.StoreFile = None,
+    model: options.ModelName = None,
+    known_at: portfolios.KnownAt = None,
     *,
     data: options.Data,
     reading: HoldingsFlags,
 ) -> None:
     """Say how the input was read, and what looks wrong in it. --format csv prints the period returns."""
     from netrisk.cli.config import load_config
-    from netrisk.connectors import load_market, summarise
+    from netrisk.connectors import summarise
     from netrisk.connectors.description import describe
+    from netrisk.project.project import Project
 
-    if holdings:
+    if holdings or portfolio:
         if data:
             raise InputError("Inspect the holdings and the market's data one at a time.")
-        _inspect_holdings(holdings, reading, store, load_config(config).store, style)
+        with Project(config, store=store, model=model) as project:
+            held, _ = portfolios.chosen(project, holdings, portfolio, None, reading)
+            assert held is not None
+            _print_holdings(project.holdings(held, date=date, known_at=known_at), project, style)
         return
-    load_holdings(None, reading)  # refuses flags that are about holdings
+    read_portfolio(None, reading)  # refuses flags that are about holdings
+    if date or known_at or model:
+        raise InputError("--date, --known-at and --model are about holdings. Give some, or leave them out.")
     settings = load_config(config, **data)
-    market = load_market(settings)
+    market = Project(settings).inspect()
     if style is Format.table:
         print(describe(market, settings.frequency, everything))
         return
@@ -44,21 +58,18 @@ def inspect(
     print_table(market.returns.to_frame().reset_index(allow_duplicates=True), style)
 
 
-def _inspect_holdings(
-    path: Path, reading: dict[str, Any], stated: Path | None, usual: Path, style: Format
-) -> None:
-    """The store, if there is one, gives the assets' names, prices and rates."""
+def _print_holdings(held: "Holdings", project: "Project", style: Format) -> None:
     import pandas as pd
 
-    from netrisk.cli.stores import open_store
     from netrisk.core.spelling import spelling_hint
 
-    store = open_store(None, stated or usual) if stated or usual.exists() else None
-    assets = [] if store is None else store.sql("SELECT DISTINCT asset FROM returns")["asset"].tolist()
-    held = load_holdings(path, reading, assets, store)
-    assert held is not None
-    if assets and (unknown := held.weights.index.difference(assets).tolist()):
-        tell(f"The store does not have {listed(unknown, 12)}.{spelling_hint(unknown, assets)}")
+    if project.config.store.exists():
+        if project.store.is_simulated:
+            tell("SIMULATED market: these are not real prices.")
+        assets = project.market().assets
+        known = [*assets, *project.config.funds, *project.config.proxies, *held.foreign_cash]
+        if unknown := held.weights.index.difference(known).tolist():
+            tell(f"The store does not have {listed(unknown, 12)}.{spelling_hint(unknown, assets)}")
     table = pd.DataFrame(
         {"asset": [*held.weights.index, "(cash)"], "weight": [*held.weights, round(held.cash, 12)]}
     )

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from netrisk.cli import options, portfolios
 from netrisk.cli.flag_groups import FlagGroup
-from netrisk.cli.holdings_flags import HoldingsFlags, holdings_options, tell_reading
+from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
-from netrisk.cli.output import Format, print_table
+from netrisk.cli.output import Format
 from netrisk.cli.portfolios import print_section
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from netrisk.analytics.optimisation import Optimum, Range
+    from netrisk.analytics.optimisation import Optimum
 
 _FIGURES = {
     "annualised_volatility": "Annualised volatility",
@@ -66,6 +66,7 @@ def optimise(
     ] = False,
     date: portfolios.Day = None,
     holdings: portfolios.HoldingsFlag = None,
+    portfolio: portfolios.Standing = None,
     drop_uncovered: portfolios.Drop = False,
     style: options.Style = Format.table,
     *,
@@ -74,42 +75,32 @@ def optimise(
     reading: HoldingsFlags,
 ) -> None:
     """Least risk, least tracking error or the best trade-off, under limits. As CSV it is a holdings file."""
-    import netrisk.analytics as analytics
-    from netrisk.connectors.holdings.reader import read_values
-
-    if (path := portfolios.one_file(file, holdings)) is None and as_trades:
+    path = portfolios.one_file(file, holdings)
+    if path is None and portfolio is None and as_trades:
         raise InputError("--as-trades needs the holdings to start from. Give their file.")
-    with portfolios.consulting(**where) as source:
-        forecast = source.forecast(date).over(horizon)
-        held, reference = (
-            source.holdings(path, reading, forecast),
-            source.benchmark(benchmark, reading, forecast),
-        )
-    views = None
-    if expected_returns is not None:
-        shared = holdings_options(portfolios.shared_flags(reading))
-        views = read_values(expected_returns, options=shared, assets=portfolios.known_names(forecast))
-        tell_reading(views)
     ranges: dict[str, Any] = {kind: _ranges(entries) for kind, entries in bounds.items() if entries}
-    best = analytics.optimise(
-        forecast,
-        portfolios.asset_names(assets, forecast),
-        benchmark=reference,
-        expected_returns=views and views.values,
-        risk_aversion=risk_aversion,
-        long_only=long_only,
-        cap=None if cap is None else _size(cap),
-        holdings=held and held.weights,
-        turnover=None if turnover is None else _size(turnover),
-        net=_size(net),
-        drop_uncovered=drop_uncovered,
-        **ranges,
-    )
-    portfolios.announce(forecast, style, _outcome(best), *best.risk.notes)
-    table = _table(best, as_trades)
-    if style != Format.table:
-        print_table(table, style)
-        return
+    with portfolios.consulting(**where) as project:
+        best = project.optimise(
+            *portfolios.chosen(project, path, portfolio, benchmark, reading),
+            expected_returns=expected_returns,
+            risk_aversion=risk_aversion,
+            assets=portfolios.asset_names(assets),
+            horizon=horizon,
+            long_only=long_only,
+            cap=cap,
+            turnover=turnover,
+            net=net,
+            aliases=reading.get("aliases"),
+            date=date,
+            known_at=where.get("known_at"),
+            drop_uncovered=drop_uncovered,
+            **ranges,
+        )
+        portfolios.announce(best.risk.forecast, style, _outcome(best), *portfolios.remarks(best.notes))
+        table = _table(best, as_trades)
+        if style != Format.table:
+            portfolios.print_weights(table, table.columns[1], project, style, are_trades=as_trades)
+            return
     if len(best.limits):
         limits = best.limits.replace([-float("inf"), float("inf")], float("nan"))
         limits["binding"] = limits["binding"].map({True: "yes", False: ""})
@@ -130,19 +121,12 @@ def _outcome(best: "Optimum") -> str:
     return f"{count:,} of {len(best.weights):,} assets held, gross {gross:.1%}. {said}."
 
 
-def _ranges(entries: list[str]) -> "dict[str, Range]":
+def _ranges(entries: list[str]) -> dict[str, tuple[str | None, str | None]]:
     ranges = {}
     named = [entry if "=" in entry else f"*={entry}" for entry in entries]
     for name, text in portfolios.named_entries(named, "bound", "0:5%").items():
         lower, colon, upper = (part.strip() for part in text.partition(":"))
         if not colon:
             raise InputError(f"Cannot read the bounds {text!r}. Write them as 1%:5%, :5% or 1%:.")
-        ranges[name] = (_size(lower) if lower else None, _size(upper) if upper else None)
+        ranges[name] = (lower or None, upper or None)
     return ranges
-
-
-def _size(text: str) -> float:
-    try:
-        return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        raise InputError(f"Cannot read the size {text!r}. Write it as 5% or 0.05.") from None

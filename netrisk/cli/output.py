@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from netrisk.core.notes import SCOPE, STAND_IN, Note, show_as_warning
 from netrisk.settings.secrecy import blanked
 
 if TYPE_CHECKING:
@@ -70,6 +71,14 @@ def complain(message: str) -> None:
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell(f"Warning: {message}")
+
+
+def show_note(note: Note) -> None:
+    """How files were read goes beside the result. What belongs to the answer is printed with that."""
+    if note.is_warning:
+        show_as_warning(note)
+    elif note.kind not in (STAND_IN, SCOPE):
+        tell(note)
 
 
 def print_table(frame: "pd.DataFrame", style: Format = Format.table) -> None:

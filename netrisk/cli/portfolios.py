@@ -1,34 +1,42 @@
 """What the commands that read a forecast or a portfolio share: flags, loading and printing."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netrisk.cli import holdings_flags, options
+from netrisk.cli import options
 from netrisk.cli.flag_groups import FlagGroup
+from netrisk.cli.holdings_flags import read_portfolio
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, remarks_for
-from netrisk.core.errors import InputError, NetriskError, warn
+from netrisk.core.errors import InputError
+from netrisk.core.notes import SCOPE, STAND_IN, Note
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from netrisk.connectors import Holdings
     from netrisk.core.forecast import Forecast
-    from netrisk.settings.config import Config
-    from netrisk.store.reader import Store
+    from netrisk.portfolio.portfolio import Portfolio
+    from netrisk.project.project import Project
 
 
-_HOLDINGS = "A file of weights, market values or shares by asset."
+_HOLDINGS = "A file of weights, market values or shares by asset, with or without dates."
 HoldingsArgument = Annotated[
     Path | None, typer.Argument(help=_HOLDINGS, metavar="HOLDINGS", show_default=False)
 ]
 HoldingsFlag = Annotated[Path | None, flag(_HOLDINGS, "--holdings", "--weights", panel="Holdings")]
+Standing = Annotated[
+    str | None,
+    flag(
+        "A standing portfolio of the config, with its benchmark.",
+        "--portfolio",
+        metavar="NAME",
+        panel="Holdings",
+    ),
+]
 Benchmark = Annotated[Path | None, flag("Holdings to compare with.", "--benchmark", panel="Holdings")]
 Drop = Annotated[
     bool, flag("Leave out holdings that have no forecast.", "--drop-uncovered", panel="Holdings")
@@ -48,88 +56,33 @@ Assets = Annotated[
 SHOWN = 10  # rows of a long table that are printed for people
 
 
-@dataclass(frozen=True)
-class Source:
-    """One model of an open store, under the funds, proxies and scenarios of the config at hand."""
-
-    store: "Store"
-    config: "Config | None"
-    model: str | None
-    known_at: str | None
-
-    @property
-    def scenarios(self) -> dict[str, Any]:
-        return {} if self.config is None else dict(self.config.scenarios)
-
-    @cached_property
-    def stand_ins(self) -> dict[str, Any]:
-        """`funds` and `proxies`, or nothing where the store's hold, as they do for an earlier time."""
-        from netrisk.connectors.holdings.stand_ins import read_stand_ins
-
-        if self.config is None or self.known_at is not None:
-            return {}
-        names = self.store.forecast(None, self.model)._names if self.config.funds else ()
-        return dict(zip(("funds", "proxies"), read_stand_ins(self.config, names), strict=True))
-
-    def forecast(self, day: str | None) -> "Forecast":
-        """The forecast to use, with a warning if a newer one ought to exist."""
-        from datetime import date
-
-        from netrisk.analytics.age import staleness
-
-        forecast = self.store.forecast(day, self.model, self.known_at)
-        is_about_today = self.known_at is None and not self.store.is_simulated
-        if (day or is_about_today) and (note := staleness(forecast, day or date.today())):
-            warn(note)
-        return forecast.with_stand_ins(**self.stand_ins) if self.stand_ins else forecast
-
-    def forecasts(self, start: str | None = None, end: str | None = None) -> Iterator["Forecast"]:
-        stored = self.store.forecasts(start, end, self.model, self.known_at)
-        return (forecast._with_stand_ins_of(self.latest) for forecast in stored)
-
-    @cached_property
-    def latest(self) -> "Forecast":
-        forecast = self.store.forecast(None, self.model, self.known_at)
-        return forecast.with_stand_ins(**self.stand_ins) if self.stand_ins else forecast
-
-    def holdings(self, path: Path | None, flags: dict[str, Any], forecast: "Forecast") -> "Holdings | None":
-        """Read a file, matching its names to the forecast's and valuing it on that day, and say how."""
-        return holdings_flags.load_holdings(path, flags, known_names(forecast), self.store, forecast.as_of)
-
-    def benchmark(self, path: Path | None, flags: dict[str, Any], forecast: "Forecast") -> "pd.Series | None":
-        held = self.holdings(path, shared_flags(flags) if path else {}, forecast)
-        return None if held is None else held.weights
-
-
 @contextmanager
 def consulting(
     config: Path | None = None,
     store: Path | None = None,
     model: str | None = None,
     known_at: str | None = None,
-) -> Iterator[Source]:
-    """Open the store. With --store alone, ./config.yaml counts only if that is its store."""
-    from netrisk.cli.config import DEFAULT_FILE, load_config
-    from netrisk.cli.stores import open_store
+) -> Iterator["Project"]:
+    """The project that the flags of `Where` name. `known_at` belongs to each question, and not to it."""
+    from netrisk.cli.config import reading
 
-    settings = None
-    if config is not None or store is None:
-        settings = load_config(config) if config or DEFAULT_FILE.exists() else None
-    elif DEFAULT_FILE.exists():
-        with suppress(NetriskError):  # it was not asked for, and may belong to other work
-            nearby = load_config(None)
-            settings = nearby if nearby.store.resolve() == store.resolve() else None
-    with open_store(config, store or (settings.store if settings else None)) as opened:
-        yield Source(opened, settings, model, known_at)
+    with reading(config, store, model) as project:
+        yield project
 
 
-def known_names(forecast: "Forecast") -> list[str]:
-    return list(dict.fromkeys([*forecast._names, *forecast.cash, *forecast._funds, *forecast._proxies]))
+def chosen(
+    project: "Project", path: Path | None, name: str | None, benchmark: Path | None, flags: dict[str, Any]
+) -> tuple["Portfolio | str | None", "Portfolio | None"]:
+    """The portfolio and the benchmark that the flags name. A file displaces a standing portfolio's own."""
+    from netrisk.portfolio.portfolio import configured, with_holdings
 
-
-def shared_flags(flags: dict[str, Any]) -> dict[str, Any]:
-    """Those of the holdings' flags that hold for a command's other files too."""
-    return {name: given for name, given in flags.items() if name == "aliases"}
+    held = read_portfolio(path, flags)
+    shared = {"aliases": flags["aliases"]} if benchmark and "aliases" in flags else {}
+    against = read_portfolio(benchmark, shared)
+    if name is None:
+        return held, against
+    configured(project.config, name)
+    return name if held is None else with_holdings(project.portfolio(name), held), against
 
 
 def one_file(argument: Path | None, option: Path | None) -> Path | None:
@@ -138,14 +91,28 @@ def one_file(argument: Path | None, option: Path | None) -> Path | None:
     return argument or option
 
 
-def asset_names(given: str | None, forecast: "Forecast") -> list[str] | None:
-    from netrisk.connectors.holdings.reader import read_asset_names
-
+def asset_names(given: str | None) -> Path | list[str] | None:
+    """The value of --assets: a file, or names by comma."""
     if given is None:
         return None
     if "," not in given and Path(given).suffix.lower() in (".csv", ".xlsx", ".parquet", ".tsv", ".txt"):
-        return read_asset_names(Path(given), known_names(forecast))
+        return Path(given)
     return [name.strip() for name in given.split(",") if name.strip()]
+
+
+def remarks(notes: Iterable[Note]) -> list[Note]:
+    """The notes that are printed with the answer. The others were shown as they came."""
+    return [note for note in dict.fromkeys(notes) if note.kind in (STAND_IN, SCOPE)]
+
+
+def print_weights(
+    table: "pd.DataFrame", amounts: str, project: "Project", style: Format, are_trades: bool = False
+) -> None:
+    """For programs, in a form that netrisk reads back as the same weights."""
+    from netrisk.connectors.holdings.reader import readable
+
+    names = [*project.market().assets, *project.config.funds, *project.config.proxies]
+    print_table(readable(table, amounts, dict.fromkeys(names).keys(), are_trades=are_trades), style)
 
 
 def named_entries(entries: list[str] | None, what: str, example: str) -> dict[str, str]:
@@ -163,20 +130,15 @@ def named_entries(entries: list[str] | None, what: str, example: str) -> dict[st
 
 def announce(forecast: "Forecast", style: Format, *more: str) -> None:
     """Say which forecast was used."""
-    span = span_of(forecast) if forecast.horizon != 1 else noun_of(forecast)
+    span = span_of(forecast) if forecast.horizon != 1 else forecast.calendar.noun
     remarks_for(style)(
         "\n".join([f"Forecast as of {forecast.as_of:%Y-%m-%d}, for the {span} after it.", *more])
     )
 
 
-def noun_of(forecast: "Forecast") -> str:
-    from netrisk.core.frequency import CADENCES
-
-    return CADENCES[forecast.frequency].noun
-
-
 def span_of(forecast: "Forecast") -> str:
-    return f"{forecast.horizon:.4g} {noun_of(forecast)}{'s' * (forecast.horizon != 1)}"
+    noun = forecast.calendar.noun
+    return f"1 {noun}" if forecast.horizon == 1 else f"{forecast.horizon:.4g} {noun}s"
 
 
 def print_largest(
@@ -189,17 +151,7 @@ def print_largest(
 
 def print_section(title: str, table: "pd.DataFrame", formats: dict[str, str], total: int = 0) -> None:
     """A titled table for people. `formats` maps columns to format specs; `total` counts the unshown too."""
-    import pandas as pd
+    from netrisk.tables.printing import as_text
 
-    shown = table.copy()
-    for name in shown.columns.intersection(list(formats)):
-        cells = ["" if pd.isna(number) else format(number, formats[name]) for number in shown[name]]
-        heading, *shown[name] = right_aligned(name, [name, *cells])
-        shown = shown.rename(columns={name: heading})
-    print(f"\n{title}" + f" ({len(table)} of {total})" * bool(total > len(table)))
-    print_table(shown)
-
-
-def right_aligned(heading: str, cells: list[str]) -> list[str]:
-    width = max(map(len, [heading, *cells]))
-    return [cell.rjust(width) for cell in cells]
+    print(f"\n{title} ({len(table)} of {total})" if total > len(table) else f"\n{title}")
+    print(as_text(table, formats))

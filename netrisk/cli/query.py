@@ -17,7 +17,7 @@ def query(
     style: options.Style = Format.table,
 ) -> None:
     """Run SQL on the store. It cannot write, or touch other files."""
-    from netrisk.cli.stores import open_store
+    from netrisk.cli.config import reading, store_alone
 
-    with open_store(config, store) as history:
-        print_table(history.sql(sql), style)
+    with reading(store_alone(config, store)) as project:
+        print_table(project.query(sql), style)

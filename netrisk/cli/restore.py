@@ -5,14 +5,14 @@ from netrisk.cli import options
 
 def restore(config: options.ConfigFile = None, store: options.StoreFile = None) -> None:
     """Put back the store as it was before the last run that wrote to it."""
-    from netrisk.cli.stores import store_path
-    from netrisk.store import upkeep
-    from netrisk.store.reader import Store
+    from netrisk.cli.config import store_alone
+    from netrisk.project.project import Project
 
-    path = store_path(config, store)
-    replaced = upkeep.restore(path)
+    project = Project(store_alone(config, store))
+    path = project.config.store
+    replaced = project.restore()
     print(f"{path} is back as it was before the last run that wrote to it. `netrisk run` catches up.")
-    with Store(path) as restored:
+    with project.store as restored:
         for model in restored.models():
             for day in restored.dates(model)[-1:]:
                 print(f"  {model}: the latest forecast is as of {day:%Y-%m-%d}.")

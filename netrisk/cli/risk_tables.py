@@ -7,7 +7,7 @@ import pandas as pd
 
 from netrisk.analytics import describe_factors, hedges
 from netrisk.analytics.what_if import WhatIf
-from netrisk.cli.portfolios import SHOWN, noun_of, print_largest, print_section, span_of
+from netrisk.cli.portfolios import SHOWN, print_largest, print_section, remarks, span_of
 from netrisk.core.portfolio.sources import SOURCE_WORDS
 from netrisk.core.risk import Risk
 from netrisk.core.tails import RECOMMENDED_DOF
@@ -40,7 +40,7 @@ class View:
         forecast, shares = risk.forecast, self._part(risk).contributions("source")["share"]
         row = {
             "as_of": forecast.as_of,
-            "period": noun_of(forecast),
+            "period": forecast.calendar.noun,
             "horizon": self.horizon,
             "level": self.level,
         }
@@ -56,7 +56,7 @@ class View:
         row |= {"hedge": hedge.name, "hedge_trade": hedge["trade"], "hedge_change": hedge["change"]}
         return row | {
             "currency_share": shares.get("currencies", 0.0),
-            "stand_ins": " ".join(risk.notes) or None,
+            "stand_ins": " ".join(remarks(risk.notes)) or None,
         }
 
     def split(self, result: Risk | WhatIf, by: Any) -> pd.DataFrame:
@@ -75,8 +75,11 @@ class View:
             self._print_figures(risk)
             print(f"\nBeta {risk.beta:.2f}, against {self.against}.")
         part, forecast = self._part(risk), risk.forecast
-        usual = ["source", "driver", "sector", *["region"] * (forecast.regions.nunique() > 1), "holding"]
-        for by in [only] if only else usual + ["asset"] * bool(risk.notes):
+        regions = ["region"] if forecast.regions.nunique() > 1 else []
+        usual = ["source", "driver", "sector", *regions, "holding"]
+        if remarks(risk.notes):
+            usual.append("asset")  # what the funds and proxies come to
+        for by in [only] if only else usual:
             table = part._worded(by).rename(columns={"annualised_contribution": "annualised"})
             if by == "factor":
                 table["leans on"] = describe_factors(forecast)["description"]
@@ -85,7 +88,7 @@ class View:
             elif by == "driver" and not only:
                 table = table.dropna(subset="exposure")
             is_whole = only or (by == "sector" and len(table) <= 2 * SHOWN)
-            title = f"Contributions to the {self.measure} per {noun_of(forecast)}, by {by}"
+            title = f"Contributions to the {self.measure} per {forecast.calendar.noun}, by {by}"
             print_largest(title, table, "contribution", _FORMATS, len(table) if is_whole else SHOWN)
         if only is None:
             self._print_hedge(part, "")
@@ -125,13 +128,13 @@ class View:
         """The headings of the next period, the horizon and the next year, with their periods."""
         forecast = risk.forecast
         spans = {self.horizon: f"next {span_of(forecast.over(self.horizon))}"}
-        spans |= {1: f"next {noun_of(forecast)}", forecast.periods_per_year: "next year"}
+        spans |= {1: f"next {forecast.calendar.noun}", forecast.periods_per_year: "next year"}
         return {spans[periods]: periods for periods in sorted(spans)}
 
     def _print_figures(self, risk: Risk) -> None:
         spans, figures = self._spans(risk), risk.summary(1, self.level)
         table = pd.DataFrame({heading: risk.over(h)._figures(self.level) for heading, h in spans.items()})
-        own = f"next {noun_of(risk.forecast)}"
+        own = f"next {risk.forecast.calendar.noun}"
         yearly = [figures.get(f"annualised_{name}") for name in table.index]
         table.insert(table.columns.get_loc(own) + 1, "annualised", yearly)
         formats = dict.fromkeys(table.columns, ".2%")

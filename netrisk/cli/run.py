@@ -6,6 +6,7 @@ import typer
 
 from netrisk.cli import options
 from netrisk.cli.output import progress_bar, show_warning, tell
+from netrisk.core.notes import listening
 
 if TYPE_CHECKING:
     from netrisk.engine.run_report import RunReport
@@ -36,18 +37,18 @@ def run(
 ) -> None:
     """Estimate every complete period that the store lacks, and publish it."""
     from netrisk.cli.config import load_config
-    from netrisk.core.panel import as_day
-    from netrisk.service.attempts import STOPPED, Stopped, recorded_run
+    from netrisk.project.project import Project
+    from netrisk.service.attempts import STOPPED, Stopped
 
-    settings = load_config(config, store=store, **data, **model_flags, **dask).only(model)
-    last, first = (as_day(day).date() if day is not None else None for day in (until, restate_from))
+    settings = load_config(config, store=store, **data, **model_flags, **dask)
     try:
-        with progress_bar() as progress:
-            report = recorded_run(settings, until=last, restate_from=first, force=force, progress=progress)
+        with progress_bar() as progress, listening(show_warning):
+            project = Project(settings, model=model)
+            report = project.run(until=until, restate_from=restate_from, force=force, progress=progress)
     except Stopped as stop:
         tell(STOPPED)
         raise typer.Exit(stop.exit_code) from None
-    show_report(report, settings, is_restated=bool(first and (report.revised["date"].dt.date >= first).all()))
+    show_report(report, settings)
     if any(one.added or one.restated for one in report.models):
         import shlex
 
@@ -58,16 +59,7 @@ def run(
         raise typer.Exit(HELD_BACK)
 
 
-def show_report(report: "RunReport", config: "Config", is_restated: bool = False) -> None:
-    from netrisk.connectors import summarise
-    from netrisk.engine.revisions import describe_revisions
-
-    for line in summarise(report.findings):
-        show_warning(line)
-    if len(report.revised):
-        show_warning(describe_revisions(report.revised, is_restated))
-    for line in report.describe_held():
-        show_warning(line)
+def show_report(report: "RunReport", config: "Config") -> None:
     print(f"{config.store}{' (SIMULATED market: not real prices)' if report.simulated else ''}")
     for model in report.models:
         print(f"  {model.name}: {model.describe(config.frequency)}")

@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from netrisk.service.journal import Attempt
-    from netrisk.settings.config import Config
+    from netrisk.service.status import Status
 
 STALE = 1  # the exit code; a store that is missing or unreadable gives 2
 _FIGURES = {
-    "annualised_volatility": ("volatility/year", "{:.2%}"),
-    "annualised_tracking_error": ("tracking error/year", "{:.2%}"),
-    "value_at_risk": ("99% VaR", "{:.2%}"),
-    "beta": ("beta", "{:.2f}"),
+    "annualised_volatility": ("volatility/year", ".2%"),
+    "annualised_tracking_error": ("tracking error/year", ".2%"),
+    "value_at_risk": ("99% VaR", ".2%"),
+    "beta": ("beta", ".2f"),
 }
 
 
@@ -40,32 +40,23 @@ def status(
     style: options.Style = Format.table,
 ) -> None:
     """Show each model's latest period, the portfolios, the runs and the service. Exit code 1 if stale."""
-    from datetime import datetime
+    from netrisk.cli.config import load_config, reading, store_alone
+    from netrisk.service.status import last_runs
 
-    from netrisk.cli.config import load_config
-    from netrisk.cli.stores import open_store
-    from netrisk.service.heartbeat import service_state
-    from netrisk.service.status import last_runs, model_states, portfolio_states
-    from netrisk.settings.config import Config
-
-    settings = Config(store=store) if store and not config else load_config(config, store=store)
-    grace = settings.schedule.grace_days if grace_days is None else grace_days
-    today = datetime.now(settings.schedule.zone).date()
-    attempts, say = last_runs(settings.store), remarks_for(style)
+    settings = store_alone(None, store) if store and not config else load_config(config, store=store)
+    say = remarks_for(style)
     try:
-        with open_store(None, settings.store) as history:
-            table = model_states(history, [model] if model else list(settings.models), today, grace)
-            models = list(table["model"][table["state"] != "retired"])
-            books = portfolio_states(history, _portfolios_under(settings, model), models)
+        with reading(settings, model=model) as project:
+            health = project.status(grace_days=grace_days)
     except StoreError:
-        _show_activity(settings.store, attempts, runs, say)  # they may say why there is no store
+        _show_activity(settings.store, last_runs(settings.store), runs, say)  # they may say why there is none
         raise
-    if model:
-        table = table[table["model"] == model]
+    table = health.models
+    books = health.portfolios
     if style != Format.table:
-        last = next((one for one in reversed(attempts) if one.outcome != "running"), None)
+        last = next((one for one in reversed(health.runs) if one.outcome != "running"), None)
         table = table.assign(
-            service=service_state(settings.store)[0],
+            service=health.service,
             last_run=last and last.started,
             last_outcome=last and last.outcome,
             last_message=last and last.message,
@@ -75,46 +66,40 @@ def status(
     if portfolios and style != Format.table:
         print_table(books, style)
     elif portfolios:
-        _show_portfolios(books, style)
+        _show_portfolios(health, style)
     else:
         print_table(table, style)
         if len(books):
             say("")
-            _show_portfolios(books, style)
-        _show_activity(settings.store, attempts, runs, say)
-    behind = table[table["state"].isin(["stale", "missing"])]
-    if table.empty or len(behind):
+            _show_portfolios(health, style)
+        _show_activity(settings.store, health.runs, runs, say)
+    if health.is_stale:
         sys.stdout.flush()
         tell(
-            f"STALE: forecasts are missing or more than {grace} days overdue for "
-            f"{listed(behind['model']) or 'every model'}. Check the source and the last runs."
+            f"STALE: forecasts are missing or more than {health.grace_days} days overdue for "
+            f"{listed(health.behind) or 'every model'}. Check the source and the last runs."
         )
         raise typer.Exit(STALE)
-
-
-def _portfolios_under(settings: "Config", model: str | None) -> list[str]:
-    return [name for name, one in settings.portfolios.items() if not model or one.model in (None, model)]
 
 
 def _names(books: "pd.DataFrame", models: "pd.Series") -> list[str | None]:
     return [", ".join(books["portfolio"][books["model"] == model]) or None for model in models]
 
 
-def _show_portfolios(books: "pd.DataFrame", style: Format) -> None:
-    has_models, say = books["model"].nunique() > 1, remarks_for(style)
+def _show_portfolios(health: "Status", style: Format) -> None:
+    from netrisk.tables.printing import as_text
+
+    books = health.portfolios
+    say = remarks_for(style)
     if books.empty:
         say("There are no standing portfolios. Add them to the config under portfolios.")
     elif style == Format.table:
-        shown = books[["portfolio", *["model"] * has_models, "state", "as_of"]].copy()
-        for name, (heading, form) in _FIGURES.items():
-            cells = books[name].map(form.format, na_action="ignore").fillna("")
-            shown[heading] = [cell.rjust(max(len(heading), 7)) for cell in cells]
-        print_table(shown)
-    for book in books.to_dict("records"):
-        name = book["portfolio"] + f" ({book['model']})" * has_models
-        for word, text in (("BREACH", book["breaches"]), ("UNCHECKED", book["problem"])):
-            for clause in text.split("; ") if isinstance(text, str) else ():
-                say(f"{word} {name}: {clause}.")
+        keys = ["portfolio", "model"] if books["model"].nunique() > 1 else ["portfolio"]
+        shown = books[[*keys, "state", "as_of", *_FIGURES]]
+        headings = {name: heading for name, (heading, _) in _FIGURES.items()}
+        print(as_text(shown.rename(columns=headings), dict(_FIGURES.values())))
+    for note in health.notes:
+        say(f"{note.kind.upper()} {note}")
 
 
 def _show_activity(store: Path, attempts: "list[Attempt]", count: int, say: Callable[[str], None]) -> None:

@@ -1,6 +1,5 @@
 """`netrisk stress`: shock the market, a sector or an asset, replay stored days, or run a named scenario."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 from netrisk.cli import options, portfolios
@@ -9,12 +8,13 @@ from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table
 from netrisk.cli.portfolios import print_largest, print_section
-from netrisk.core.errors import InputError, listed
+from netrisk.core.errors import InputError
+from netrisk.core.notes import collected_notes
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from netrisk.analytics.stress import Scenario
+    from netrisk.analytics.stress import StressTest
     from netrisk.core.forecast import Forecast
 
 _FORMATS = {"weight": "z.2%", "benchmark": "z.2%"}
@@ -58,6 +58,7 @@ def stress(
     horizon: portfolios.Horizon = "1",
     date: portfolios.Day = None,
     holdings: portfolios.HoldingsFlag = None,
+    portfolio: portfolios.Standing = None,
     benchmark: portfolios.Benchmark = None,
     drop_uncovered: portfolios.Drop = False,
     style: options.Style = Format.table,
@@ -67,115 +68,57 @@ def stress(
     reading: HoldingsFlags,
 ) -> None:
     """What the holdings, or all assets, would do in a scenario. Several shocks happen together."""
-    import netrisk.analytics as analytics
-
-    if sum(map(bool, (market or any(shocks.values()), replay, scenario))) != 1:
-        raise InputError(
-            "Give either shocks, such as --sector Energy=-20%, or a replay, "
-            "such as --replay 2020-02-20:2020-03-23, or a --scenario."
-        )
-    if (path := portfolios.one_file(file, holdings)) is None and (benchmark or scenario == "all"):
-        raise InputError(
-            f"{'--benchmark' if benchmark else '--scenario all'} needs holdings. Give their file."
-        )
-    with portfolios.consulting(**where) as source:
-        forecast = source.forecast(date).over(horizon)
-        held, reference = (
-            source.holdings(path, reading, forecast),
-            source.benchmark(benchmark, reading, forecast),
-        )
-        scenarios, stored = source.scenarios, dict[str, Any]()
-        if replay or scenario:
-            stored = {
-                "returns": source.store.returns(source.known_at),
-                "days": source.store.days(known_at=source.known_at),
-            }
-
-    def impact(found: "Scenario") -> "pd.DataFrame":
-        assert held is not None
-        return found.impact(held.weights, reference, drop_uncovered=drop_uncovered)
-
-    if scenario == "all":
-        _print_all(forecast, scenarios, stored, impact, style)
-        return
-    if scenario:
-        found = analytics.scenario(forecast, scenario, scenarios=scenarios, **stored)
-    elif replay:
-        start, colon, end = replay.partition(":")
-        found = analytics.replay(forecast, start=start, end=end if colon else None, **stored)
-    else:
-        found = analytics.shock(forecast, **_moves(market, shocks))
-    table = found._by_asset().sort_values("move", kind="stable") if held is None else impact(found)
-    portfolios.announce(forecast, style, *_outcome(found, table, held.value if held else None))
-    if style == Format.table:
-        _print_text(table)
-    else:
-        print_table(table.reset_index().assign(as_of=forecast.as_of), style)
-
-
-def _moves(market: str | None, shocks: dict[str, list[str]]) -> dict[str, Any]:
-    from netrisk.settings.scenarios import as_move
-
-    moves = {
-        kind: {
-            name: as_move(text) for name, text in portfolios.named_entries(entries, "shock", "-10%").items()
-        }
-        for kind, entries in shocks.items()
+    path = portfolios.one_file(file, holdings)
+    if benchmark and path is None and portfolio is None:
+        raise InputError("--benchmark needs holdings. Give their file.")
+    asked: dict[str, Any] = {
+        kind: portfolios.named_entries(entries, "shock", "-10%") for kind, entries in shocks.items()
     }
-    return {"market": as_move(market) if market else None, **moves}
+    asked |= {"market": market, "replay": replay, "scenario": scenario, "horizon": horizon}
+    asked |= {"date": date, "known_at": where.get("known_at"), "drop_uncovered": drop_uncovered}
+    with portfolios.consulting(**where) as project, collected_notes():  # which gives each note once
+        answer = project.stress(*portfolios.chosen(project, path, portfolio, benchmark, reading), **asked)
+        if scenario == "all":
+            model = where.get("model") or (portfolio and project.config.portfolios[portfolio].model)
+            forecast = project.forecast(date, model=model, known_at=asked["known_at"])
+            _print_all(answer, forecast.over(horizon), style)
+        else:
+            _print_one(answer, style)
 
 
-def _outcome(found: "Scenario", table: "pd.DataFrame", value: float | None) -> list[str]:
-    is_replay = "estimated_periods" in table
-    lines = [f"{'Replay of' if is_replay else 'Shock:'} {found.description}."]
-    if "contribution" in table:
-        total = table["contribution"].sum()
-        money = f" ({total * value:+,.0f})" if value else ""
-        lines.append(f"{'Return' if is_replay else 'Expected return'} of the portfolio: {total:+.2%}{money}.")
-        if "active_contribution" in table:
-            active = table["active_contribution"].sum()
-            lines.append(f"Of the benchmark: {total - active:+.2%}. The difference is {active:+z.2%}.")
-    elif is_replay and (gaps := int((table["estimated_periods"] > 0).sum())):
-        lines.append(
-            f"For {gaps} asset{'s' * (gaps > 1)}, missing returns are those expected given the rest."
-        )
-    return [*lines, *table.attrs.get("notes", found.notes)]
-
-
-def _print_all(
-    forecast: "Forecast",
-    scenarios: dict[str, Any],
-    stored: dict[str, Any],
-    impact: Callable[["Scenario"], "pd.DataFrame"],
-    style: Format,
-) -> None:
-    import pandas as pd
-
-    from netrisk.analytics.replays import named_scenarios, scenario
-
-    rows, outside, notes = [], [], dict[str, None]()
-    for name in named_scenarios(scenarios):
-        try:
-            found = scenario(forecast, name, scenarios=scenarios, **stored)
-        except InputError:
-            if name in scenarios:
-                raise
-            outside.append(name)
-            continue
-        table = impact(found)
-        totals = (
-            table.filter(like="contribution").sum().rename(lambda key: key.replace("contribution", "return"))
-        )
-        rows.append({"scenario": name, **totals, "description": found.description.removeprefix(f"{name}: ")})
-        notes |= dict.fromkeys(table.attrs.get("notes", ()))
-    skipped = f"The store's returns do not cover {listed(outside, 10)}."
-    if not rows:
-        raise InputError(f"{skipped} Name your own under `scenarios` in the config.")
-    portfolios.announce(forecast, style, *[skipped] * bool(outside), *notes)
+def _print_one(test: "StressTest", style: Format) -> None:
+    portfolios.announce(test.forecast, style, *_outcome(test), *portfolios.remarks(test.notes))
     if style == Format.table:
-        print_section("Scenarios", pd.DataFrame(rows), _FORMATS)
+        _print_text(test.impact)
     else:
-        print_table(pd.DataFrame(rows).assign(as_of=forecast.as_of), style)
+        print_table(test.impact.reset_index().assign(as_of=test.forecast.as_of), style)
+
+
+def _outcome(test: "StressTest") -> list[str]:
+    table = test.impact
+    is_replay = "estimated_periods" in table
+    lines = [f"{'Replay of' if is_replay else 'Shock:'} {test.scenario.description}."]
+    if "contribution" in table:
+        money = f" ({test.total * test.value:+,.0f})" if test.value else ""
+        lines.append(
+            f"{'Return' if is_replay else 'Expected return'} of the portfolio: {test.total:+.2%}{money}."
+        )
+        if "active_contribution" in table:
+            lines.append(
+                f"Of the benchmark: {test.total - test.active:+.2%}. The difference is {test.active:+z.2%}."
+            )
+    elif is_replay and (gaps := int((table["estimated_periods"] > 0).sum())):
+        assets = "1 asset" if gaps == 1 else f"{gaps} assets"
+        lines.append(f"For {assets}, missing returns are those expected given the rest.")
+    return lines
+
+
+def _print_all(table: "pd.DataFrame", forecast: "Forecast", style: Format) -> None:
+    portfolios.announce(forecast, style, *portfolios.remarks(table.attrs.get("notes", ())))
+    if style == Format.table:
+        print_section("Scenarios", table.drop(columns="as_of"), _FORMATS)
+    else:
+        print_table(table, style)
 
 
 def _print_text(table: "pd.DataFrame") -> None:

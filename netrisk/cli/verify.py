@@ -9,11 +9,12 @@ DAMAGED = 1  # the exit code
 
 def verify(config: options.ConfigFile = None, store: options.StoreFile = None) -> None:
     """Check the whole store, and say what is damaged. Exits with 0 only if it is sound."""
-    from netrisk.cli.stores import store_path
-    from netrisk.store import upkeep
+    from netrisk.cli.config import store_alone
+    from netrisk.project.project import Project
 
-    path = store_path(config, store)
-    faults = upkeep.verify(path)
+    project = Project(store_alone(config, store))
+    path = project.config.store
+    faults = project.verify()
     if not faults:
         print(f"{path} is sound: every block, every input and every version of every forecast.")
         return

@@ -7,9 +7,9 @@ import numpy as np
 from netrisk.connectors.loading import Market
 from netrisk.connectors.prices.suspicious import HEADINGS, by_kind
 from netrisk.core.errors import listed
-from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency
 from netrisk.core.network import Network
+from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, period_text
 
 _SHOWN = {"suspected_split": 12, "jump": 12, "near_miss": 12}  # of any other kind, five
@@ -78,14 +78,14 @@ def _network(network: Network | None, returns: Panel) -> dict[str, str]:
     return {"Network": when + "; ".join(parts)}
 
 
-def _section(kind: str, findings: list[Finding], everything: bool) -> list[str]:
+def _section(kind: str, findings: list[Note], everything: bool) -> list[str]:
     most = len(findings) if everything else _SHOWN.get(kind, 5)
     if kind in _ONLY_NAMED:
         return [
             f"{HEADINGS[kind]} ({len(findings):,})",
             "  " + listed((one.asset for one in findings), max(most, 12)),
         ]
-    lines = [finding.message for finding in findings[:most]]
+    lines = [finding.text for finding in findings[:most]]
     if len(findings) > most:
         lines.append(f"… and {len(findings) - most:,} more, which --all lists")
     return (

@@ -15,7 +15,7 @@ from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.settings.files import TableFile
 from netrisk.tables import limits
 from netrisk.tables.dates import DateReader
@@ -40,7 +40,7 @@ class Records:
     names: list[str]
     columns: list[Texts]
     row_numbers: NDArray[np.int64]
-    findings: list[Finding]
+    findings: list[Note]
 
     def keep(self, rows: Mask) -> None:
         self.columns, self.row_numbers = [column[rows] for column in self.columns], self.row_numbers[rows]
@@ -131,10 +131,10 @@ def records_of(
     return records
 
 
-def best_sheet(sheets: list[Sheet], known: Collection[str]) -> tuple[Sheet, list[Finding]]:
+def best_sheet(sheets: list[Sheet], known: Collection[str]) -> tuple[Sheet, list[Note]]:
     sheet = max(sheets, key=lambda one: max((known_names(row, known) for row in one.head[:40]), default=0))
     message = f"Only {sheet.name} was read. Set `sheet` to read another, or to end this warning."
-    return sheet, [Finding("other_tables", message)] * (len(sheets) > 1)
+    return sheet, [Note("other_tables", message)] * (len(sheets) > 1)
 
 
 def _columns(
@@ -220,6 +220,6 @@ def _next_table(records: Records, keep: Mask, known: Collection[str]) -> int:
                 f"{records.sheet.name} holds several tables, and those from row "
                 f"{records.row_numbers[place]} on were left out."
             )
-            records.findings.append(Finding("other_tables", message))
+            records.findings.append(Note("other_tables", message))
             return int(place)
     return len(keep)

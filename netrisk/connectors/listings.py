@@ -10,7 +10,7 @@ from netrisk.connectors.currency_codes import currency_code
 from netrisk.connectors.keyed_table import read_records
 from netrisk.connectors.networks.network_table import as_in
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.settings.files import CurrencyFile
 from netrisk.tables.cells import quoted
 from netrisk.tables.choices import the_one
@@ -24,7 +24,7 @@ class Currencies:
 
     codes: dict[str, str]
     reading: str
-    findings: list[Finding]
+    findings: list[Note]
 
 
 def read_currencies(source: Path | Sheet, options: CurrencyFile, assets: Collection[str]) -> Currencies:

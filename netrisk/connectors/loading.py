@@ -24,9 +24,10 @@ from netrisk.connectors.sources.gathering import Gathered, gather
 from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import listed
-from netrisk.core.findings import Finding
 from netrisk.core.frequency import Frequency
+from netrisk.core.history import Closes, MarketHistory, Moves
 from netrisk.core.network import VALIDITY, Network
+from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, names_of
 from netrisk.settings.files import PriceFile
@@ -46,7 +47,7 @@ class Market:
 
     observed: Observations
     network: Network | None
-    findings: list[Finding]
+    findings: list[Note]
     simulated: bool
     source: str
     reading: dict[str, str] = field(default_factory=dict)
@@ -60,10 +61,29 @@ class Market:
     def returns(self) -> Panel:
         return self.observed.returns
 
+    def history(self) -> MarketHistory:
+        """What the source says of returns and prices, for valuing a portfolio without a store."""
+        rows = self.observed.moves or self.returns
+        nothing = Panel(self.returns.periods, pd.Index([], dtype=object), np.empty((len(self.returns), 0)))
+        currencies = (self.observed.rate_moves or nothing).on(rows.periods)
+        moves = Moves(rows, currencies, np.zeros(rows.values.shape, dtype=bool))
+        closes = Closes(self.returns, self.prices or nothing, self.rates or nothing)
+        return MarketHistory(self.returns.names, lambda: moves, lambda: closes, self.base_currency)
+
 
 def load_market(settings: SourceSettings, given: Mapping[str, Sheet] | None = None) -> Market:
     """Read, check and resample the data. Tables that are `given` come before those of the settings."""
-    found = gather(settings, given or {})
+    return _market_of(gather(settings, given or {}), settings)
+
+
+def load_finest(settings: SourceSettings, given: Mapping[str, Sheet]) -> Market:
+    """As `load_market`, with a period for each row of the source, whatever frequency the settings name."""
+    found = gather(settings, given)
+    spacing = spacing_of(found.history, settings.options_of(found.history.kind), "monthly")
+    return _market_of(found, settings.model_copy(update={"frequency": spacing}))
+
+
+def _market_of(found: Gathered, settings: SourceSettings) -> Market:
     history = found.history
     options = settings.options_of(history.kind)
     spacing = _clean(history, options, settings.frequency)
@@ -120,7 +140,7 @@ def _clean(history: History, options: PriceFile, frequency: Frequency) -> Freque
     return spacing
 
 
-def _network(found: Gathered, settings: SourceSettings) -> tuple[Network | None, list[Finding]]:
+def _network(found: Gathered, settings: SourceSettings) -> tuple[Network | None, list[Note]]:
     history, tables, findings = found.history, {}, []
     for part, (topic, read) in _NETWORK.items():
         if part in found.tables:
@@ -160,7 +180,7 @@ def _conversion(
                 f"There are rates but no currencies, so every asset was taken to be quoted in {base}. "
                 "Give each asset's currency with --currencies."
             )
-            history.findings.append(Finding("currencies", message))
+            history.findings.append(Note("currencies", message))
         return base, None
     base = base_of(found.codes, base, history.assets)
     conversion = conversion_of(history, timeline, found.codes, rates, base)

@@ -1,7 +1,6 @@
 """Prices in several currencies, given in Python."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,11 @@ from netrisk.tables.sheets import frame_sheet
 
 
 def in_base_currency(
-    prices: Any, currencies: Any, rates: Any, base_currency: str, frequency: Frequency = "weekly"
+    prices: pd.DataFrame,
+    currencies: Mapping[str, str] | pd.Series | pd.DataFrame,
+    rates: pd.DataFrame,
+    base_currency: str,
+    frequency: Frequency = "weekly",
 ) -> Observations:
     """Returns in the base currency, to give to `forecasts`, which then has a factor for each currency.
 

@@ -191,7 +191,8 @@ _MONEY = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk"
 CASH = _any_of(
     rf"\$?(({_MONEY})[\s_.:-]?)?cash([\s_(&:,-].*)? {_MONEY} us\sdollars? money\smarket.* barmittel.* "
     r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand)? guthaben kasse "
-    r"espèces efectivo caixa contanten kontanter likvida\smedel gotówka 现金 現金 預り金 현금 예수금"
+    r"espèces efectivo caixa contanten kontanter likvida\smedel gotówka 现金 現金 預り金 현금 예수금 "
+    r"\(cash\)"
 )
 TOTAL = _any_of(
     r"(.*\s)?(sub-?|sous-)?total[se]?(\s.*)?:? sum:? (zwischen|gesamt)?summe(\s.*)? gesamt\w*(\s.*)? "

@@ -1,7 +1,8 @@
 """Errors that a user can mend. Each message names the cause and the cure."""
 
-import warnings
 from collections.abc import Iterable
+
+from netrisk.core.notes import Note, emit
 
 
 class NetriskError(Exception):
@@ -20,12 +21,9 @@ class StoreError(NetriskError):
     """A store that cannot be read or written, or that lacks what was asked for."""
 
 
-class NetriskWarning(UserWarning):
-    """Something was set aside or assumed, and the work went on."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, NetriskWarning, stacklevel=3)
+def warn(message: str, kind: str = "caveat") -> None:
+    """Give a warning. A message that is a `Note` already keeps its own kind."""
+    emit(message if isinstance(message, Note) else Note(kind, message))
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:

@@ -1,46 +1,468 @@
-"""The one result type: a covariance forecast for the period after `as_of`, which can measure portfolios."""
+"""The one result type: a covariance forecast for the time after `as_of`, which can measure portfolios."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self, cast
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from netrisk.core.portfolio.coverage import Coverage
-from netrisk.core.portfolio.display import chart, page
-from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.calendar import WEEKDAYS, Calendar, DayLike, Horizon, has_unit
+from netrisk.core.errors import InputError, SettingsError, listed, warn
+from netrisk.core.estimate import Estimate
+from netrisk.core.factor_form import FactorForm
+from netrisk.core.frequency import Frequency
+from netrisk.core.horizon import TermStructure, summed
+from netrisk.core.matrices import as_factor_form
+from netrisk.core.panel import as_day, names_of, period_text
+from netrisk.core.portfolio.display import chart, noted, page
+from netrisk.core.portfolio.look_through import LookThrough, Makeup, Selection, StandIns, cash_name
+from netrisk.core.portfolio.sources import of_kind
+from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages, with_weights
 from netrisk.core.risk import Risk
+from netrisk.core.spelling import spelling_hint
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast(Coverage):
-    """Covariance B Ω Bᵀ + diag(d) of simple returns, per period, for the period after `as_of`."""
+class Forecast:
+    """The covariance B Ω Bᵀ + diag(d) of simple returns over the `horizon` periods after `as_of`.
+
+    Forecasts come from `netrisk.forecasts`, an `Engine`, a store or `Forecast.from_covariance`. They are for
+    one period of their `frequency`, and `over` gives those for several.
+
+    Factor names show their kind: `factor_1` … are statistical, `unit` has loading 1 on every asset,
+    `group:…` belongs to one group, `pattern:…` is a residual pattern inside a top-level group, and `twins:…`
+    is an asset's own move where others share it, as its share classes and funds do. `style:…` is a tilt like
+    momentum, `across:…` belongs to a crossed group such as a region, and `currency:…` is a currency's return.
+
+    Examples
+    --------
+    >>> forecast = netrisk.open("risk.duckdb").forecast()
+    >>> forecast.risk({"AAPL": 0.6, "XOM": 0.4}).annualised_volatility
+    >>> forecast.over("3m").covariance(["AAPL", "XOM"])
+    """
+
+    as_of: Any  # a pandas.Timestamp, or the row's own label if the returns had no dates
+    assets: pd.Index
+    factors: tuple[str, ...]
+    frequency: Frequency
+    estimate: Estimate
+    _form: FactorForm
+    _history: Ints  # p
+    _factor_returns: Floats  # one per factor; NaN where the factor has none
+    _groups: np.ndarray  # p top-level labels; None where an asset has no label
+    _regions: np.ndarray | None = None  # p labels of the first crossed grouping, likewise
+    _term: TermStructure | None = None  # None: every period is like the next
+    _seven_days: bool = False  # the market trades at weekends too
+    cash: tuple[str, ...] = ()  # columns whose return never varies. They are not in `assets`
+    horizon: float = 1  # the periods that every "per period" figure covers; see `over`
+    _estimation_weights: Floats | None = None  # p, from 0 to 1. None: every asset is a full member
+    stand_ins: StandIns = field(default_factory=StandIns)
+    _one_period: "Forecast | None" = None  # what `over` made this from
+    _n_deposits: int = 0  # the last assets, which are cash in foreign currencies; see `_holding`
+
+    @classmethod
+    def from_covariance(
+        cls,
+        covariance: pd.DataFrame,
+        frequency: Frequency,
+        as_of: DayLike,
+        groups: Mapping[str, str] | pd.Series | None = None,
+    ) -> Self:
+        """Wrap a covariance matrix of your own, so that risk, stress tests and the optimiser can use it.
+
+        Its factors are its principal components, and every later period is taken to be like the first.
+
+        Parameters
+        ----------
+        covariance : pandas.DataFrame
+            Assets × assets, labelled on both sides: the covariance of one period's simple returns.
+        frequency : {"daily", "weekly", "monthly"}
+            The length of that period.
+        as_of : date or str
+            The last day of the data that it was made from.
+        groups : mapping or pandas.Series, optional
+            Each asset's sector, for breakdowns, shocks and limits.
+
+        Examples
+        --------
+        >>> mine = netrisk.Forecast.from_covariance(weekly_returns.cov(), "weekly", "2025-06-27")
+        >>> mine.risk({"AAPL": 0.6, "XOM": 0.4}).annualised_volatility
+        """
+        form = as_factor_form(covariance)
+        names = names_of(covariance.index)
+        given = {} if groups is None else pd.Series(groups).dropna()
+        sectors = dict(zip(names_of(given.keys()), map(str, dict(given).values()), strict=True))
+        return cls(
+            as_of=as_day(as_of),
+            assets=covariance.index,
+            factors=tuple(f"factor_{number + 1}" for number in range(form.n_dense)),
+            frequency=Calendar(frequency).frequency,
+            estimate=Estimate("none", form.n_dense, 0.0, None, math.nan, 0, (), ()),
+            _form=form,
+            _history=np.zeros(len(names), dtype=int),
+            _factor_returns=np.full(form.n_dense, np.nan),
+            _groups=np.array([sectors.get(name) for name in names], dtype=object),
+        )
+
+    def __repr__(self) -> str:
+        span = self.frequency if self.horizon == 1 else f"over {self.horizon:g} {self.calendar.noun}s"
+        sizes = f"{len(self.assets)} assets, {len(self.factors)} factors"
+        return f"Forecast(as_of={period_text(self.as_of)}, {span}, {sizes})"
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        """How days make up this forecast's periods."""
+        is_dated_week = self.frequency == "weekly" and isinstance(self.as_of, pd.Timestamp)
+        week_ends = WEEKDAYS[self.as_of.day_of_week] if is_dated_week else "friday"
+        return Calendar(self.frequency, week_ends, self._seven_days)
+
+    @property
+    def periods_per_year(self) -> int:
+        """252 days (365 with weekends), 52 weeks or 12 months."""
+        return self.calendar.periods_per_year
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """B, assets × factors: an asset's return per unit of factor return."""
+        return pd.DataFrame(self._form.loadings(), index=self.assets, columns=self.factors)
+
+    @property
+    def factor_covariance(self) -> pd.DataFrame:
+        """Ω, factors × factors, per period."""
+        return pd.DataFrame(self._form.factor_covariance(), index=self.factors, columns=self.factors)
+
+    @property
+    def specific_variance(self) -> pd.Series:
+        """d, by asset, per period."""
+        return pd.Series(self._form.specific, index=self.assets, name="specific_variance")
+
+    @property
+    def volatility(self) -> pd.Series:
+        """Each asset's volatility, per period."""
+        return pd.Series(np.sqrt(self._form.diagonal()), index=self.assets, name="volatility")
+
+    @property
+    def history(self) -> pd.Series:
+        """How many of each asset's own returns the window held. With few, it leans on its neighbours."""
+        return pd.Series(self._history, index=self.assets, name="history")
+
+    @property
+    def estimation_weights(self) -> pd.Series:
+        """Each asset's weight in the estimation universe, from which all that assets share is learnt.
+
+        Returns
+        -------
+        pandas.Series
+            By asset: 1 for a full member, and 0 for an asset that is covered but teaches the members nothing.
+
+        Examples
+        --------
+        >>> members = forecast.estimation_weights.loc[lambda weight: weight > 0].index
+        """
+        weights = 1.0 if self._estimation_weights is None else self._estimation_weights
+        return pd.Series(weights, index=self.assets, name="estimation_weight")
+
+    @property
+    def groups(self) -> pd.Series:
+        """Each asset's top-level group (its community, for an edge list); missing where it has none."""
+        return self._labels(self._groups, "group")
+
+    @property
+    def regions(self) -> pd.Series:
+        """Each asset's label in the first crossed grouping (`across`); missing where it has none."""
+        return self._labels(self._regions, "region")
+
+    @property
+    def factor_returns(self) -> pd.Series:
+        """The estimated return of each statistical and group factor in the period `as_of`."""
+        return pd.Series(self._factor_returns, index=self.factors, name="factor_return").dropna()
+
+    def covariance(self, assets: Iterable[Any] | None = None) -> pd.DataFrame:
+        """The labelled p × p matrix, per period, of all assets or of those named, which may be funds."""
+        chosen = self._select(assets)
+        matrix = pd.DataFrame(chosen.form.matrix(), index=chosen.labels, columns=chosen.labels)
+        return noted(matrix, chosen.notes)
+
+    def over(self, horizon: Horizon) -> Self:
+        """The same for a longer or shorter time, taken as a whole.
+
+        Volatility reverts to its long-run level, and each earnings week counts once. Loadings do not change.
+
+        Parameters
+        ----------
+        horizon : float or str
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+
+        Examples
+        --------
+        >>> forecast.over("3m").volatility  # of the whole quarter's return
+        """
+        periods = self.calendar.periods_in(horizon)
+        if self.horizon != 1:
+            raise SettingsError(
+                f"This is over {self.horizon:g} periods already. Use the one-period forecast."
+            )
+        if periods == 1:
+            return self
+        form = summed(self._form, self._term, periods)
+        return replace(self, horizon=periods, _form=form, _term=None, _one_period=self)
+
+    def with_stand_ins(
+        self, funds: Mapping[str, Weights] | None = None, proxies: Mapping[str, str] | None = None
+    ) -> Self:
+        """This forecast, looking through funds and using proxies. Either may lead to another of either.
+
+        Parameters
+        ----------
+        funds : mapping, optional
+            Each fund's members' weights, as fractions of it. A fund is always looked through, and what its
+            members leave of 1 is cash.
+        proxies : mapping, optional
+            For each asset, the one that stands in while the forecast does not cover it.
+
+        If only one of the two is given, the other stays as it is. With neither, both are taken away.
+
+        Examples
+        --------
+        >>> forecast.with_stand_ins({"TECH": {"AAPL": 0.6, "MSFT": 0.4}}).risk({"TECH": 1})
+        """
+        if funds is None and proxies is None:
+            return replace(self, stand_ins=StandIns())
+        return replace(self, stand_ins=self.stand_ins.replaced(funds, proxies))
 
     def risk(
         self, weights: Weights, benchmark: Weights | None = None, *, drop_uncovered: bool = False
-    ) -> Risk[Self]:
-        """The risk of a portfolio, from its weights by asset. Assets left out have weight 0; CASH is cash.
+    ) -> Risk:
+        """The risk of a portfolio.
 
-        An asset that the forecast does not cover is an error or, with `drop_uncovered`, is left out with a
-        warning. The other weights are never rescaled.
+        Parameters
+        ----------
+        weights : mapping or pandas.Series
+            Fractions of the portfolio's value, by asset. Assets left out have weight 0. CASH is cash, and a
+            currency's code, such as JPY, is cash in that currency if the forecast has a factor for it.
+        benchmark : mapping or pandas.Series, optional
+            Likewise.
+        drop_uncovered : bool
+            Leave out, with a warning, what the forecast does not cover. Otherwise that is an error. The
+            other weights are never rescaled.
+
+        Examples
+        --------
+        >>> forecast.risk({"AAPL": 0.5, "7203.T": 0.5, "JPY": -0.5}).annualised_volatility  # yen hedged
         """
         held = checked_weights(weights)
         warn_of_percentages(held)
-        vector, makeup = self._spread(held, drop_uncovered)
-        if benchmark is None:
-            return Risk(self, vector, None, held, None, self._notes(makeup.used))
-        against = checked_weights(benchmark)
+        against = None if benchmark is None else checked_weights(benchmark)
+        forecast = self._holding(held.index if against is None else held.index.append(against.index))
+        vector, makeup = forecast._spread(held, drop_uncovered)
+        if against is None:
+            return Risk(forecast, vector, None, held, None, self.stand_ins.notes(makeup.used))
         warn_of_percentages(against, " in the benchmark")
-        reference, its = self._spread(against, drop_uncovered, " in the benchmark")
-        return Risk(self, vector, reference, held, against, self._notes(makeup.used + its.used))
+        reference, its_makeup = forecast._spread(against, drop_uncovered, " in the benchmark")
+        notes = self.stand_ins.notes(makeup.used + its_makeup.used)
+        return Risk(forecast, vector, reference, held, against, notes)
 
     def plot(self, backend: str | None = None) -> Any:
-        """The most volatile assets."""
+        """Bars of the most volatile assets, as the plotting backend's own figure."""
         return chart(self._by_asset()[["annualised_volatility"]], "Annualised volatility", backend)
 
     def _repr_html_(self) -> str:
         return page(repr(self), {"By asset": self._by_asset()})
 
+    # What follows is shared within netrisk, and is no part of the public interface.
+
     def _by_asset(self) -> pd.DataFrame:
         table = pd.concat([self.groups, self.regions, self.history], axis=1).dropna(axis=1, how="all")
         table["annualised_volatility"] = self.volatility * self._year**0.5
         return table.sort_values("annualised_volatility", ascending=False)
+
+    @property
+    def _year(self) -> float:
+        """What turns a variance into an annualised one."""
+        return self.periods_per_year / self.horizon
+
+    def _over(self, horizon: Horizon) -> Self:
+        """As `over`, also for a forecast of several periods. There the number 1 is its own horizon."""
+        if self.horizon != 1 and has_unit(horizon):
+            return self._per_period().over(horizon)
+        return self if self.calendar.periods_in(horizon) == 1 else self.over(horizon)
+
+    def _per_period(self) -> Self:
+        if self._one_period is None:
+            return self
+        return cast(Self, replace(self._one_period, stand_ins=self.stand_ins))
+
+    @property
+    def _is_deposit(self) -> Mask:
+        return np.arange(len(self.assets)) >= len(self.assets) - self._n_deposits
+
+    @property
+    def _market(self) -> Floats:
+        """Equal weights on the covered assets. Cash that was added for a portfolio is not one of them."""
+        return ~self._is_deposit / (len(self.assets) - self._n_deposits)
+
+    def _holding(self, names: Iterable[str]) -> Self:
+        """This forecast, with foreign cash among its assets if any of these holdings has some."""
+        if not self._foreign_cash:
+            return self
+        held = set(names)
+        for name in self.stand_ins.reached_from(held).names:
+            held.update(self.stand_ins.members(name))
+        return self if held.isdisjoint(self._foreign_cash) else self._with_deposits
+
+    @cached_property
+    def _foreign_cash(self) -> dict[str, int]:
+        """The name of cash in each currency that is not yet an asset, and the place of its factor."""
+        currencies = {} if self._n_deposits else of_kind(self, "currency")
+        return {cash_name(code, self._names): place for code, place in currencies.items()}
+
+    @cached_property
+    def _with_deposits(self) -> Self:
+        """With an asset for each foreign currency. It loads 1 on that currency, and has no other risk."""
+        count = len(self._foreign_cash)
+        if not count:
+            return self
+        if self.horizon != 1:
+            return self._per_period()._with_deposits.over(self.horizon)
+
+        def padded(values: np.ndarray, filler: object) -> np.ndarray:
+            return np.concatenate([values, np.full((count, *values.shape[1:]), filler, dtype=values.dtype)])
+
+        loadings = padded(self._form.dense_loadings, 0.0)
+        loadings[np.arange(-count, 0), list(self._foreign_cash.values())] = 1.0
+        no_groups = sparse.csr_array((count, len(self._form.sparse_variances)))
+        form = replace(
+            self._form,
+            dense_loadings=loadings,
+            sparse_loadings=sparse.vstack([self._form.sparse_loadings, no_groups], format="csr"),
+            specific=padded(self._form.specific, 0.0),
+        )
+        term = self._term
+        if term is not None:
+            term = replace(term, variances=padded(term.variances, 0.0), seasons=padded(term.seasons, 1.0))
+        return replace(
+            self,
+            assets=self.assets.append(pd.Index(list(self._foreign_cash))).rename(self.assets.name),
+            _form=form,
+            _term=term,
+            _history=padded(self._history, self._history.max()),
+            _groups=padded(self._groups.astype(object), None),
+            _regions=None if self._regions is None else padded(self._regions.astype(object), None),
+            _estimation_weights=padded(self.estimation_weights.to_numpy(), 0.0),
+            _n_deposits=count,
+        )
+
+    def _labels(self, labels: np.ndarray | None, name: str) -> pd.Series:
+        given = pd.Series(labels, index=self.assets, name=name, dtype=object)
+        return given.astype("str").where(given.notna())  # pandas 2 would spell a gap "None"
+
+    @cached_property
+    def _names(self) -> pd.Index:
+        return pd.Index(names_of(self.assets), dtype=object)
+
+    def _places(self, assets: Any) -> Ints:
+        """The positions of the named assets, in the order given, or of all. A Series of numbers by asset,
+        such as weights, names those of its index.
+        """
+        if assets is None:
+            return np.arange(len(self.assets))
+        if isinstance(assets, pd.Series) and assets.dtype.kind == "f":
+            assets = assets.index
+        names = names_of([assets] if np.isscalar(assets) else assets)
+        if not len(names):
+            raise InputError("The list of assets is empty. Name some, or leave it out for all.")
+        places = self._names.get_indexer(names)
+        if len(unknown := names[places < 0]):
+            raise InputError(
+                f"The forecast of {period_text(self.as_of)} does not cover {listed(unknown, 10)}."
+                f"{spelling_hint(unknown, self._names)} "
+                "Check the spelling, add the returns to the data, or leave it out."
+            )
+        if (repeated := pd.Index(places).duplicated()).any():
+            raise InputError(f"{listed(names[repeated])} is named twice. Name each asset once.")
+        return places
+
+    def _makeup(self, names: pd.Index) -> Makeup:
+        places = self._names.get_indexer(names)
+        is_plain = (
+            (places >= 0) & ~names.isin(list(self.stand_ins.funds)) if self.stand_ins.funds else places >= 0
+        )
+        rows, columns, shares = [np.flatnonzero(is_plain)], [places[is_plain]], [np.ones(is_plain.sum())]
+        walk = LookThrough(self.stand_ins, self._names, self.cash)
+        uncovered = []
+        for row in np.flatnonzero(~is_plain).tolist():
+            members = walk.members(names[row])
+            found = self._names.get_indexer(pd.Index(members, dtype=object))
+            rows.append(np.full((found >= 0).sum(), row))
+            columns.append(found[found >= 0])
+            shares.append(np.fromiter(members.values(), float)[found >= 0])
+            via = f" {'in' if names[row] in self.stand_ins.funds else 'for'} {names[row]}"
+            uncovered += [
+                (row, member if member == names[row] else member + via, share)
+                for (member, share), place in zip(members.items(), found, strict=True)
+                if place < 0
+            ]
+        cells = np.concatenate(shares), (np.concatenate(rows), np.concatenate(columns))
+        return Makeup(
+            names, sparse.csr_array(cells, shape=(len(names), len(self.assets))), uncovered, walk.used
+        )
+
+    def _spread(self, given: pd.Series, drop_uncovered: bool, where: str = "") -> tuple[Floats, Makeup]:
+        """Checked weights as a vector over the assets."""
+        makeup, amounts = self._makeup(given.index), given.to_numpy()
+        if makeup.uncovered:
+            missing = pd.Series({title: amounts[row] * share for row, title, share in makeup.uncovered})
+            problem = (
+                f"The forecast of {period_text(self.as_of)} does not cover {with_weights(missing)}{where}."
+            )
+            problem += spelling_hint(missing.index, self._names)
+            if not makeup.shares.nnz:
+                raise InputError(
+                    f"{problem} Check the spelling: it covers names such as {listed(self._names, 3)}."
+                )
+            if not drop_uncovered:
+                raise InputError(
+                    f"{problem} Check the spelling, add the returns to the data, name a stand-in under "
+                    "`proxies`, or leave it out with --drop-uncovered (drop_uncovered=True in Python)."
+                )
+            share = missing.abs().sum() / given.abs().sum()
+            warn(
+                f"{problem} Dropped: {share:.1%} of the gross weight. The other weights are not rescaled.",
+                "uncovered",
+            )
+        return makeup.shares.T @ amounts, makeup
+
+    def _select(self, assets: Any) -> Selection:
+        """The named assets, in the order given, or all. A Series of numbers names those of its index."""
+        if isinstance(assets, pd.Series) and assets.dtype.kind == "f":
+            assets = assets.index
+        if assets is None:
+            return Selection(
+                self.assets, self._form, self.factors, sparse.eye_array(len(self.assets)).tocsr(), ()
+            )
+        names = pd.Index(names_of([assets] if np.isscalar(assets) else assets), dtype=object)
+        makeup = self._makeup(names)
+        if makeup.uncovered:
+            self._places([title for _, title, _ in makeup.uncovered])  # refuses them
+        if names.has_duplicates:
+            raise InputError(f"{listed(names[names.duplicated()])} is named twice. Name each asset once.")
+        if not makeup.used and makeup.shares.nnz == len(names):
+            places = self._places(names)
+            return Selection(self.assets[places], self._form.take(places), self.factors, makeup.shares, ())
+        # A member's own move is a factor wherever several of the names hold it.
+        form, shares = self._form, makeup.shares
+        is_shared = np.bincount(shares.indices, minlength=shares.shape[1]) > 1
+        combined = FactorForm(
+            shares @ form.dense_loadings,
+            form.dense_covariance,
+            sparse.hstack([shares @ form.sparse_loadings, shares[:, is_shared]], format="csr"),
+            np.concatenate([form.sparse_variances, form.specific[is_shared]]),
+            shares.power(2) @ np.where(is_shared, 0.0, form.specific),
+        )
+        factors = (*self.factors, *(f"twins:own:{name}" for name in self._names[is_shared]))
+        return Selection(pd.Index(list(names)), combined, factors, shares, self.stand_ins.notes(makeup.used))

@@ -6,10 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from netrisk.core.errors import SettingsError
-
 Frequency = Literal["daily", "weekly", "monthly"]
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 @dataclass(frozen=True)
@@ -43,14 +40,3 @@ def frequency_of(periods: pd.Index) -> Frequency | None:
     if 5 <= days <= 9:
         return "weekly"
     return "monthly" if 26 <= days <= 35 else None
-
-
-def period_end(days: pd.DatetimeIndex, frequency: Frequency, week_ends: str = "friday") -> pd.DatetimeIndex:
-    """The label of the period that each day belongs to: its last calendar day."""
-    if week_ends not in _WEEKDAYS:
-        raise SettingsError(f"week_ends cannot be {week_ends!r}. Name a day, such as 'friday'.")
-    if frequency == "daily":
-        return days
-    is_weekly = frequency == "weekly"
-    left = (_WEEKDAYS.index(week_ends) - days.day_of_week) % 7 if is_weekly else days.days_in_month - days.day
-    return days + left.to_numpy().astype("timedelta64[D]")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -39,8 +39,28 @@ class Panel:
     def until(self, last: date | pd.Timestamp) -> "Panel":
         return self.rows(0, int(self.periods.searchsorted(pd.Timestamp(last), side="right")))
 
+    def on(self, periods: pd.Index, assets: pd.Index | None = None) -> "Panel":
+        """The values on these rows and, if they are given, of these assets, with NaN where there are none."""
+        assets = self.assets if assets is None else assets
+        values = np.full((len(periods), len(assets)), np.nan, order="F")
+        rows = periods.get_indexer(self.periods)
+        columns = pd.Index(self.names, dtype=object).get_indexer(names_of(assets))
+        taken = self.values.T[columns[columns >= 0]]
+        values.T[np.ix_(columns >= 0, rows[rows >= 0])] = taken if (rows >= 0).all() else taken[:, rows >= 0]
+        return Panel(periods, assets, values)
+
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.values, index=self.periods, columns=self.assets)
+
+
+class PolarsTable(Protocol):
+    """A polars DataFrame or LazyFrame, named without the cost of importing polars."""
+
+    def lazy(self) -> object: ...
+
+
+# Rows × assets. A polars table has its dates in a column, and an array has neither dates nor names.
+Returns: TypeAlias = pd.DataFrame | PolarsTable | np.ndarray | Panel
 
 
 def names_of(assets: Any) -> np.ndarray:
@@ -64,41 +84,46 @@ def from_polars(table: Any) -> Any:
     return (table.collect() if hasattr(table, "collect") else table).to_pandas()
 
 
-def as_panel(returns: Any) -> Panel:
-    """A checked Panel from a pandas or polars table, or a T × p array whose assets are 0 … p − 1."""
+def as_panel(returns: Returns, noun: str = "return") -> Panel:
+    """A checked Panel from a pandas or polars table, or a T × p array whose assets are 0 … p − 1.
+
+    `noun` is what messages call one of its numbers.
+    """
     if isinstance(returns, Panel):
         return returns
-    frame = _as_frame(returns)
+    frame = _as_frame(returns, noun)
     if frame.empty:
-        raise InputError("The returns are empty. Give one row per period and one column per asset.")
+        raise InputError(f"The {noun}s are empty. Give one row per period and one column per asset.")
     names = pd.Index(names_of(frame.columns))
     if names.has_duplicates:
         raise InputError(
-            f"The returns have several columns named {listed(names[names.duplicated()].unique())}. "
+            f"The {noun}s have several columns named {listed(names[names.duplicated()].unique())}. "
             "Keep one column per asset."
         )
     if frame.index.has_duplicates or frame.index.hasnans:
         repeated = frame.index[frame.index.duplicated() | frame.index.isna()].unique()
         raise InputError(
-            f"The returns repeat or lack the period {listed(repeated)}. Keep one row per period."
+            f"The {noun}s repeat or lack the period {listed(repeated)}. Keep one row per period."
         )
     if isinstance(frame.index, pd.DatetimeIndex) and not frame.index.is_monotonic_increasing:
         frame = frame.sort_index()
-    values = _numbers(frame)
+    values = _numbers(frame, noun)
     values.flags.writeable = False
     return Panel(frame.index, frame.columns.to_flat_index(), values)
 
 
-def _as_frame(returns: Any) -> pd.DataFrame:
+def _as_frame(returns: Any, noun: str) -> pd.DataFrame:
     returns = from_polars(returns)
     if not isinstance(returns, pd.DataFrame):
         if np.ndim(returns) != 2:
-            raise InputError("Returns must be a table with one row per period and one column per asset.")
+            raise InputError(
+                f"{noun.capitalize()}s must be a table with one row per period and one column per asset."
+            )
         return pd.DataFrame(np.asarray(returns))
     if isinstance(returns.index, pd.MultiIndex):
         if returns.index.nlevels > 1:
             raise InputError(
-                f"The returns' rows have {returns.index.nlevels} index levels. Give one row per date and "
+                f"The {noun}s' rows have {returns.index.nlevels} index levels. Give one row per date and "
                 "one column per asset, as `returns['return'].unstack()` does."
             )
         returns = returns.set_axis(returns.index.get_level_values(0))
@@ -109,26 +134,26 @@ def _as_frame(returns: Any) -> pd.DataFrame:
         if kind.kind == "M" or (kind.kind != "f" and str(name).lower() == "date")
     ]
     if len(dated) > 1:
-        raise InputError(f"The returns have several columns of dates: {listed(dated)}. Keep one.")
+        raise InputError(f"The {noun}s have several columns of dates: {listed(dated)}. Keep one.")
     if dated:
         returns = returns.set_index(dated)
     return returns.set_axis(as_periods(returns.index))
 
 
-def _numbers(frame: pd.DataFrame) -> Floats:
+def _numbers(frame: pd.DataFrame, noun: str) -> Floats:
     try:
         # Column order keeps each asset's history contiguous, which is how the models read it.
         values = np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="F")
     except (TypeError, ValueError):
         text = [name for name, kind in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]
         raise InputError(
-            f"The returns of {listed(text)} are not numbers. Put dates in the index, and only returns in the "
+            f"The {noun}s of {listed(text)} are not numbers. Put dates in the index, and only {noun}s in the "
             "columns."
         ) from None
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]
         raise InputError(
-            f"The return of {frame.columns[column]} in period {period_text(frame.index[row])} is infinite, "
+            f"The {noun} of {frame.columns[column]} in period {period_text(frame.index[row])} is infinite, "
             "which a price of zero causes. Correct it, or leave it empty (NaN)."
         )
     return values

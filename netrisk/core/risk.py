@@ -3,17 +3,17 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, Literal, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
-import numpy as np
 import pandas as pd
 
 from netrisk.core import tails
 from netrisk.core.arrays import Floats
+from netrisk.core.calendar import Horizon
 from netrisk.core.errors import InputError, SettingsError
+from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
-from netrisk.core.portfolio.coverage import Coverage, Horizon, noted
-from netrisk.core.portfolio.display import chart, page, plotted
+from netrisk.core.portfolio.display import chart, noted, page, plotted
 from netrisk.core.portfolio.sources import (
     NO_SECTOR,
     OTHER,
@@ -25,29 +25,41 @@ from netrisk.core.portfolio.sources import (
 )
 from netrisk.core.portfolio.weights import checked_weights
 
+if TYPE_CHECKING:
+    from netrisk.core.forecast import Forecast
+
 Breakdown = Literal["asset", "holding", "sector", "region", "factor", "source", "driver"]
-F = TypeVar("F", bound=Coverage, covariant=True)
 _ALWAYS = ("market", "other statistical", "groups", "specific")  # rows by source, even when they are 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Risk(Generic[F]):
+class Risk:
     """Figures are fractions of the portfolio's value, per period unless their name says otherwise.
 
     What the weights leave of 1 is cash, which has no risk. A horizon is in periods, or a time such as "3m".
-    `notes` says which funds were looked through, and which proxies were used.
+    `notes` has all that should be known about the answer, such as the funds that were looked through. `value`
+    is the portfolio's value in the base currency, if its holdings gave one.
+
+    Examples
+    --------
+    >>> risk = forecast.risk({"AAPL": 0.6, "XOM": 0.4}, benchmark=index)
+    >>> risk.annualised_volatility, risk.value_at_risk(0.99, "1d"), risk.active.contributions("sector")
     """
 
-    forecast: F
+    forecast: "Forecast"
     _weights: Floats
     _benchmark: Floats | None = None
     _holdings: pd.Series | None = None  # as given, before funds are looked through
     _benchmark_holdings: pd.Series | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
+    value: float | None = None
 
     def __repr__(self) -> str:
-        as_of, notes = period_text(self.forecast.as_of), "".join(f" {note}" for note in self.notes)
-        return f"Risk(as_of={as_of}, annualised_volatility={self.annualised_volatility:.2%}){notes}"
+        as_of = period_text(self.forecast.as_of)
+        stand_ins = [note for note in self.notes if note.kind == STAND_IN]
+        return " ".join(
+            [f"Risk(as_of={as_of}, annualised_volatility={self.annualised_volatility:.2%})", *stand_ins]
+        )
 
     @property
     def weights(self) -> pd.Series:
@@ -60,6 +72,7 @@ class Risk(Generic[F]):
 
     @property
     def volatility(self) -> float:
+        """The standard deviation of the portfolio's return over the forecast's horizon."""
         return math.sqrt(self.variance)
 
     @property
@@ -67,32 +80,33 @@ class Risk(Generic[F]):
         """The next period's volatility at a yearly rate. The next year's is `volatility_over("1y")`."""
         return math.sqrt(self.variance * self.forecast._year)
 
-    def over(self, horizon: Horizon) -> "Risk[F]":
+    def over(self, horizon: Horizon) -> "Risk":
         """The same portfolio under `forecast.over(horizon)`."""
         forecast = self.forecast._over(horizon)
         return self if forecast is self.forecast else replace(self, forecast=forecast)
 
     def volatility_over(self, horizon: Horizon) -> float:
+        """The volatility of the whole return over a number of periods, or a time such as "3m"."""
         return self.over(horizon).volatility
 
     @cached_property
-    def active(self) -> "Risk[F]":
+    def active(self) -> "Risk":
         """The risk of the portfolio less its benchmark. Its contributions add up to the tracking error."""
         if self._benchmark is None:
             raise InputError("Active risk needs a benchmark. Give one: forecast.risk(weights, benchmark).")
         held, against = self._holdings, self._benchmark_holdings
         lines = None if held is None or against is None else held.sub(against, fill_value=0.0)
-        return Risk(self.forecast, self._weights - self._benchmark, None, lines, None, self.notes)
+        return Risk(self.forecast, self._weights - self._benchmark, None, lines, None, self.notes, self.value)
 
     @property
     def tracking_error(self) -> float:
+        """The volatility of the portfolio's return less the benchmark's."""
         return self.active.volatility
 
     @property
     def beta(self) -> float:
         """Against the benchmark or, without one, equal weights on every asset that the forecast covers."""
-        count = len(self._weights)
-        market = np.full(count, 1 / count) if self._benchmark is None else self._benchmark
+        market = self.forecast._market if self._benchmark is None else self._benchmark
         variance = self.forecast._form.variance(market)
         return float(market @ self._covariances) / variance if variance else math.nan
 
@@ -187,6 +201,10 @@ class Risk(Generic[F]):
     def _covariances(self) -> Floats:
         """Σw: each asset's covariance with the portfolio."""
         return self.forecast._form.times(self._weights)
+
+    @property
+    def _has_stand_ins(self) -> bool:
+        return any(note.kind == STAND_IN for note in self.notes)
 
     @property
     def _lines(self) -> pd.Series:

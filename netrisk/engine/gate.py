@@ -1,10 +1,9 @@
 """The checks that a period is complete, over, and soundly forecast."""
 
-from datetime import UTC, date, datetime
-
 import numpy as np
 import pandas as pd
 
+from netrisk.core import calendar
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import listed
 from netrisk.core.forecast import Forecast
@@ -18,11 +17,6 @@ EARLY_CLOSE = pd.Timedelta(days=5)  # a period may end this long before its labe
 _YEAR = pd.Timedelta(days=366)
 
 
-def today() -> date:
-    """No market closes on a day that has not begun in UTC."""
-    return datetime.now(UTC).date()
-
-
 def unsound(forecast: Forecast | None) -> str | None:
     """Why this forecast must never be published, if there is a reason."""
     if forecast is None:
@@ -32,7 +26,7 @@ def unsound(forecast: Forecast | None) -> str | None:
 
 def periods_over(observed: Observations) -> int:
     """How many periods have ended. The last may lack a weekend, or a holiday that the source knows of."""
-    periods, now = observed.returns.periods, pd.Timestamp(today())
+    periods, now = observed.returns.periods, pd.Timestamp(calendar.today())
     count = int(periods.searchsorted(now, side="right"))
     if count == len(periods):
         return count

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netrisk.core.calendar import Calendar
 from netrisk.core.errors import InputError, SettingsError, listed, warn
-from netrisk.core.frequency import CADENCES, Frequency, frequency_of, period_end
+from netrisk.core.frequency import CADENCES, Frequency, frequency_of
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, as_panel
+from netrisk.core.panel import Panel, Returns, as_panel
 from netrisk.core.spelling import spelling_hint
 
 
 def observe(
-    returns: Any,
+    returns: Returns | Observations,
     frequency: Frequency | None = None,
-    characteristics: Mapping[str, Any] | None = None,
+    characteristics: Mapping[str, Returns] | None = None,
     week_ends: str = "friday",
 ) -> tuple[Observations, Frequency]:
     """Rows finer than `frequency` are gathered into periods, and a last one that is not over is left out."""
@@ -58,20 +59,20 @@ def spacing_and_frequency(rows: pd.Index, given: Frequency | None) -> tuple[Freq
 
 
 def gathered(rows: Panel, frequency: Frequency, week_ends: str) -> Observations:
-    """Daily rows with the complete periods that they make up."""
+    """Daily rows with their complete periods. As in a file, a part of one at either end is left out."""
     days = rows.periods.tz_localize(None).normalize()
-    has_weekends = bool((days.day_of_week >= 5).any())
-    span = pd.date_range(days[0], days[-1], unit=days.unit)
-    ends = period_end(span, frequency, week_ends).unique().rename(rows.periods.name)
-    ends = ends if is_over(days[-1], ends[-1], has_weekends) else ends[:-1]
-    moves = Panel(days, rows.assets, rows.values).until(ends[-1] if len(ends) else days[0])
-    return Observations(Panel(ends, rows.assets, compounded(moves, ends)), moves)
-
-
-def is_over(day: pd.Timestamp, end: pd.Timestamp, has_weekends: bool) -> bool:
-    """True if no trading day is left after `day` in the period that ends on `end`."""
-    skipped = 3 if not has_weekends and day.day_of_week == 4 else 1
-    return bool(day + pd.Timedelta(days=skipped) > end)
+    calendar = Calendar(frequency, week_ends, has_weekends=bool((days.day_of_week >= 5).any()))
+    first_day = days[np.isnan(rows.values).all(axis=1).argmin()]
+    ends = calendar.labels_of(pd.date_range(first_day, days[-1], unit=days.unit)).unique()
+    start = int(days.searchsorted(first_day))
+    if not calendar.is_first(first_day):
+        start = int(days.searchsorted(ends[0], side="right"))
+        ends = ends[1:]
+    if not calendar.is_over(days[-1]):
+        ends = ends[:-1]
+    stop = int(days.searchsorted(ends[-1], side="right")) if len(ends) else start
+    moves = Panel(days, rows.assets, rows.values).rows(start, stop)
+    return Observations(Panel(ends.rename(rows.periods.name), rows.assets, compounded(moves, ends)), moves)
 
 
 def compounded(moves: Panel, ends: pd.Index) -> np.ndarray:
@@ -101,10 +102,9 @@ def _is_dated(panel: Panel) -> bool:
 def _as_known(name: str, table: Any, returns: Panel) -> Panel:
     """Each asset's latest value on or before the end of each period."""
     try:
-        given = as_panel(table)
+        given = as_panel(table, "value")
     except InputError as error:
-        reason = str(error).replace("returns", "values").replace("Returns", "It").replace("return ", "value ")
-        raise InputError(f"The characteristic {name!r} cannot be read. {reason}") from None
+        raise InputError(f"The characteristic {name!r} cannot be read. {error}") from None
     if _is_dated(given) != _is_dated(returns):
         raise InputError(
             f"The characteristic {name!r} and the returns must both be indexed by date, so that each value "

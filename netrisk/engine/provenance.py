@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from netrisk.core.errors import SettingsError
-from netrisk.core.findings import Finding
 from netrisk.core.network import Network
+from netrisk.core.notes import Note
 from netrisk.core.version import VERSION
 from netrisk.settings.model import ModelSettings
 from netrisk.store.format import Connection
@@ -43,7 +43,7 @@ def has_other_method(origin: Origin) -> bool:
     return (origin.package_version, origin.method) != (VERSION, constants.fingerprint())
 
 
-def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd.Timestamp | None) -> Finding:
+def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd.Timestamp | None) -> Note:
     """`last` is the earlier method's last period, and `first` the first of today's, if one is due."""
     origin = stored.origins[last]
     cause = f"were made by netrisk {origin.package_version}, with an earlier method"
@@ -59,7 +59,7 @@ def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd
         "may step there. To make them one series: "
         f"netrisk run --restate-from {min(stored.origins):%Y-%m-%d}"
     )
-    return Finding("method_changed", message, day=(first or last).date())
+    return Note("method_changed", message, date=(first or last).date())
 
 
 def with_departed(network: Network, earlier: Network, departed: pd.Index) -> Network:
@@ -80,7 +80,7 @@ def with_departed(network: Network, earlier: Network, departed: pd.Index) -> Net
 
 def network_changes(
     connection: Connection, stored: StoredModel, network: Network, restate_from: pd.Timestamp | None
-) -> list[Finding]:
+) -> list[Note]:
     """A warning if forecasts that will stay were made with another network than today's."""
     used: dict[int, Network] = {}
     for day, origin in stored.origins.items():
@@ -94,11 +94,11 @@ def network_changes(
         cure += f"{day:%Y-%m-%d}"
         if network.is_dated:
             message = f"The dated labels or edges now differ from those used as of {day:%Y-%m-%d}. {cure}"
-            return [Finding("network_changed", message, day=day.date())]
+            return [Note("network_changed", message, date=day.date())]
         day = restate_from or max(stored.origins) + pd.Timedelta(days=1)
         message = (
             f"The labels or edges changed, and forecasts from {day:%Y-%m-%d} on take them as a correction. "
             f"If the old ones were right in their time, date the rows with valid_from. {cure}"
         )
-        return [Finding("network_changed", message, day=day.date())]
+        return [Note("network_changed", message, date=day.date())]
     return []

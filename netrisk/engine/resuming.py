@@ -4,7 +4,7 @@ The state depends on all history. So any revision, however old, is replayed, and
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -154,8 +154,8 @@ class ResumePoint:
     observed: Observations
     week_ends: str
     network: Network | None
-    funds: dict[str, dict[str, float]]
-    proxies: dict[str, str]
+    funds: Mapping[str, Mapping[str, float]]
+    proxies: Mapping[str, str]
 
 
 def resume_point(store: Store, model: str | None = None) -> ResumePoint:
@@ -171,5 +171,11 @@ def resume_point(store: Store, model: str | None = None) -> ResumePoint:
     settings = ModelSettings.checked(known)
     state = Replay(edition, stored, observed, Digests(observed), network, settings).last_state()
     return ResumePoint(
-        settings, state, observed, edition.meta.get("week_ends", "friday"), network, *stand_ins
+        settings,
+        state,
+        observed,
+        edition.meta.get("week_ends", "friday"),
+        network,
+        stand_ins.funds,
+        stand_ins.proxies,
     )

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
 from netrisk.core.frequency import Frequency
+from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.store.inputs import CHARACTERISTIC, MOVES, RATE_MOVES, Change
 
@@ -21,7 +21,7 @@ _CURE = (
 
 def joined_periods(
     stored: Panel, source: Panel, frequency: Frequency, force: bool
-) -> tuple[pd.Index, list[Finding]]:
+) -> tuple[pd.Index, list[Note]]:
     """The periods of both. A source that does not follow on from the store is refused."""
     periods, assets = source.periods, pd.Index(source.names, dtype="str")
     if not len(stored):
@@ -39,7 +39,7 @@ def joined_periods(
             f"Neither the store nor the source has {listed(hole.date)}, which was taken for a holiday. If it "
             "was not, give data that reaches back to the store's, and restate."
         )
-        findings.append(Finding("skipped_days", message, day=hole[0].date()))
+        findings.append(Note("skipped_days", message, date=hole[0].date()))
         hole = hole[:0]
     if len(hole) and not force:
         raise InputError(
@@ -67,7 +67,7 @@ def revised_cells(stored: Panel, change: Change) -> pd.DataFrame:
     return pd.DataFrame(table).iloc[order]
 
 
-def other_revisions(stored: Mapping[str, Panel], changes: Mapping[str, Change]) -> list[Finding]:
+def other_revisions(stored: Mapping[str, Panel], changes: Mapping[str, Change]) -> list[Note]:
     """A finding for each other series that the models read and that has changed."""
     findings = []
     for name in sorted(stored.keys() & changes.keys()):
@@ -79,14 +79,14 @@ def other_revisions(stored: Mapping[str, Panel], changes: Mapping[str, Change]) 
             whose = listed(cells["asset"].unique())
             message = f"The source revised past {what}: {len(cells)} of them, for {whose}. "
             findings.append(
-                Finding("revised_input", message + _CURE.format(what="ones", day=day), day=day.date())
+                Note("revised_input", message + _CURE.format(what="ones", day=day), date=day.date())
             )
     return findings
 
 
-def revision_findings(revised: pd.DataFrame) -> list[Finding]:
+def revision_findings(revised: pd.DataFrame) -> list[Note]:
     return [
-        Finding("revision", f"The return of {_change(row)}.", row["asset"], row["date"].date())
+        Note("revision", f"The return of {_change(row)}.", row["asset"], row["date"].date())
         for row in revised.head(_ITEMISED).to_dict("records")
     ]
 
@@ -104,7 +104,7 @@ def describe_revisions(revised: pd.DataFrame, is_restated: bool, most: int = 5) 
     return "\n".join([heading, *changes, *more, *[cure] * (not is_restated)])
 
 
-def _dropped(stored: Panel, assets: pd.Index) -> list[Finding]:
+def _dropped(stored: Panel, assets: pd.Index) -> list[Note]:
     gone = stored.assets[~np.isnan(stored.values[-1]) & ~stored.assets.isin(assets)]
     if gone.empty:
         return []
@@ -112,7 +112,7 @@ def _dropped(stored: Panel, assets: pd.Index) -> list[Finding]:
         f"The source no longer has {listed(gone)}. What is stored stays, and is forecast for max_gap more "
         "periods, as after a delisting."
     )
-    return [Finding("dropped", message, day=stored.periods[-1].date())]
+    return [Note("dropped", message, date=stored.periods[-1].date())]
 
 
 def _change(row: dict) -> str:

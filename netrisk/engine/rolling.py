@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from netrisk.core.errors import InputError, listed, warn
-from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network, check_network
+from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, period_text
+from netrisk.core.panel import Panel, Returns, period_text
+from netrisk.core.portfolio.weights import Weights
 from netrisk.engine.cluster import Cluster, in_order
 from netrisk.engine.drafting.draft import Draft, Warm, draft_period
 from netrisk.engine.observing import look_like_prices, observe
@@ -30,17 +31,17 @@ class Period:
     row: int
     forecast: Forecast | None
     state: State
-    findings: list[Finding]
+    findings: list[Note]
 
 
 def forecasts(
-    returns: Any,
+    returns: Returns | Observations,
     network: Network | None = None,
     *,
     frequency: Frequency | None = None,
-    characteristics: Mapping[str, Any] | None = None,
+    characteristics: Mapping[str, Returns] | None = None,
     week_ends: str = "friday",
-    funds: Mapping[str, Any] | None = None,
+    funds: Mapping[str, Weights] | None = None,
     proxies: Mapping[str, str] | None = None,
     **settings: Any,
 ) -> Iterator[Forecast]:
@@ -71,13 +72,13 @@ def roll(
 ) -> Iterator[Forecast]:
     """Every forecast that inputs which passed `check_inputs` allow. What is set aside is warned of once."""
     panel = observed.returns
-    warned: set[Finding] = set()
+    warned: set[Note] = set()
     network_at: NetworkAt = network.at if network else lambda _: None
     for period in advance(State(), observed, first_row(panel, settings), network_at, settings, cluster):
         for finding in period.findings:
             if finding not in warned:
                 warned.add(finding)
-                warn(finding.message)
+                warn(finding)
         if period.forecast is None:
             warn(f"No forecast as of {period_text(panel.periods[period.row])}: too few recent returns.")
         else:
@@ -156,7 +157,7 @@ def check_inputs(panel: Panel, network: Network | None, settings: ModelSettings)
     early = panel.values[: first_row(panel, settings) + 1]
     if look_like_prices(early):
         raise InputError(
-            "These look like prices: hardly any is negative. Give simple returns: `prices.pct_change()`."
+            "These look like prices: hardly any is negative. Give simple returns: `read_returns(prices)`."
         )
     if isinstance(settings.n_factors, int) and settings.n_factors >= len(panel.assets):
         raise InputError(

@@ -1,7 +1,7 @@
 """Bring a store up to date: estimate each period that it lacks, and publish what passes the gate."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from datetime import date
 from functools import cache, cached_property
@@ -12,9 +12,9 @@ import pandas as pd
 from netrisk.connectors import Market, load_market
 from netrisk.connectors.holdings.stand_ins import read_stand_ins
 from netrisk.core.errors import InputError, SettingsError
-from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
+from netrisk.core.notes import Note
 from netrisk.engine import gate, provenance
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.feed.digests import Digests
@@ -31,8 +31,8 @@ from netrisk.store.format import read_meta
 from netrisk.store.models import StoredModel
 from netrisk.store.networks import read_network
 from netrisk.store.recorder import Recorder, Watch
-from netrisk.store.stand_ins import StandIns
 from netrisk.store.writer import Writer, now, writing
+from netrisk.tables.sheets import Sheet
 
 Progress = Callable[[str, int, int], None]  # model, periods done, periods to do
 
@@ -45,18 +45,20 @@ def run(
     force: bool = False,
     progress: Progress | None = None,
     watch: Watch | None = None,
+    tables: Mapping[str, Sheet] | None = None,
 ) -> RunReport:
     """`restate_from` writes new versions from that date on. `force` publishes what the gate holds.
 
     `progress` is called after each period. If it raises, the run stops, and the store keeps whole periods.
     `watch` is called before the last publish, even if nothing is new, and its rows go into that publish.
+    `tables` come before those that the config names.
     """
     models = config.model_settings()
     request = Request(
         pd.Timestamp(until or pd.Timestamp.max.date()), restate_from and pd.Timestamp(restate_from), force
     )
     with writing(config.store) as writer:
-        job = _Run(writer, config, load_market(config), request)
+        job = _Run(writer, config, load_market(config, tables), request)
         for name, settings in models.items():
             job.check(name, settings)
         job.begin()
@@ -84,7 +86,7 @@ class _Run:
         self.observed = self.intake.observed.rows(0, len(returns.until(request.until)))
         self.days = self.observed.returns.periods
         self.networks: dict[str, Network | None] = {}
-        self.findings = [one for one in market.findings if self.intake.is_used(one.day)]
+        self.findings = [one for one in market.findings if self.intake.is_used(one.date)]
         self.findings += self.intake.findings
         self.first_held: set[pd.Timestamp] = set()
         self._next_publish = time.monotonic() + config.publish_seconds
@@ -131,12 +133,12 @@ class _Run:
     def begin(self) -> None:
         recorder, intake = self.recorder, self.intake
         try:
-            recorder.stand_ins = StandIns(*read_stand_ins(self.config, self.observed.returns.names))
+            recorder.stand_ins = read_stand_ins(self.config, self.observed.returns.names)
         except InputError as error:
-            self.findings.append(Finding("stand_ins", f"{error} The stored funds and proxies stay."))
+            self.findings.append(Note("stand_ins", f"{error} The stored funds and proxies stay."))
         if self.suspect:
             self.findings = []  # the cause is what matters, and the rest follows from it
-            recorder.add_findings([Finding("held", f"The input was held back: {self.suspect}.")])
+            recorder.add_findings([Note("held", f"The input was held back: {self.suspect}.")])
             return
         recorder.add_meta(self.new_meta)
         recorder.add_inputs(intake.changes, intake.currencies)
@@ -230,13 +232,13 @@ class _Run:
             return reason
         return unexplained_jump(published, period.forecast, self.observed.rows(last_good + 1, period.row + 1))
 
-    def _note(self, findings: list[Finding]) -> None:
+    def _note(self, findings: list[Note]) -> None:
         self.findings += findings
         self.recorder.add_findings(findings)
 
     def _note_held(self, day: pd.Timestamp, reason: str) -> None:
         message = f"{day:%Y-%m-%d} was held back: {reason}."
-        if self.recorder.add_findings([Finding("held", message, day=day.date())]):
+        if self.recorder.add_findings([Note("held", message, date=day.date())]):
             self.first_held.add(day)
 
     def _publish_if_due(self) -> None:

@@ -1,10 +1,13 @@
 """What a run did, in figures and in words."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 import pandas as pd
 
-from netrisk.core.findings import Finding
+from netrisk.connectors import summarise
+from netrisk.core.notes import Note
+from netrisk.engine.revisions import describe_revisions
 
 _IF_SKIPPED = (
     "Later periods passed. To fill the gap, correct the data and restate or, if it is right, run with "
@@ -58,21 +61,40 @@ class ModelReport:
         return lines
 
 
-@dataclass
+@dataclass(repr=False)
 class RunReport:
+    """What a run did. `models` has what each stored, and `notes` all that was warned of."""
+
     models: list[ModelReport]
-    findings: list[Finding]  # about the data as it is now, whether or not an earlier run saw them
+    findings: list[Note]  # about the data as it is now, whether or not an earlier run saw them
     revised: pd.DataFrame  # date, asset, old, new
     simulated: bool
     suspect: str | None = None  # why the whole input was held
     future: str | None = None  # why the source's last periods were, which nothing overrules
     set_aside: dict[pd.Timestamp, str] = field(default_factory=dict)  # periods whose returns are not used
     newly_skipped: bool = False  # a period was held for the first time, and later ones passed
+    notes: tuple[Note, ...] = ()
+
+    def __repr__(self) -> str:
+        outcomes = [
+            f"{model.name}: {len(model.added)} added, {len(model.restated)} restated" for model in self.models
+        ]
+        if self.is_waiting:
+            outcomes.append("data was held back")
+        return f"RunReport({'; '.join(outcomes)})"
 
     @property
     def is_waiting(self) -> bool:
         """True if the input, or the newest periods of some model, were held back."""
         return bool(self.suspect or self.future or any(model.waiting for model in self.models))
+
+    def describe_warnings(self, restated_from: date | None) -> list[Note]:
+        """The findings in short, the revisions, and what was held."""
+        notes = summarise(self.findings)
+        if len(self.revised):
+            is_restated = bool(restated_from and (self.revised["date"].dt.date >= restated_from).all())
+            notes.append(Note("revision", describe_revisions(self.revised, is_restated)))
+        return notes + [Note("held", line) for line in self.describe_held()]
 
     def describe_held(self) -> list[str]:
         """What was held, what to look at, and how to overrule it."""

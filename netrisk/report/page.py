@@ -1,9 +1,9 @@
 """A report as one HTML page that needs no network."""
 
-import datetime
 from importlib import resources
 from pathlib import Path
 
+from netrisk.core.calendar import today
 from netrisk.core.version import VERSION
 from netrisk.report.blocks import Report
 
@@ -17,5 +17,5 @@ def write_page(report: Report, path: Path) -> None:
 
     jinja = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     assets = {"style": own("page.css"), "script": own("page.js"), "plotly": get_plotlyjs()}
-    made = {"version": VERSION, "today": datetime.date.today().isoformat()}
+    made = {"version": VERSION, "today": today().isoformat()}
     path.write_text(jinja.from_string(own("page.html")).render(report=report, **assets, **made), "utf-8")

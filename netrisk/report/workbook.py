@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from netrisk.analytics.export import write_text
-from netrisk.report.blocks import Block, Report, Table
+from netrisk.core.table import Table
+from netrisk.report.blocks import Block, Report
 
 _AUTHOR = "netrisk report"
 _WIDEST, _PROSE = 60, 110  # characters

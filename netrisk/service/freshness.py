@@ -4,17 +4,17 @@ from datetime import date, datetime, timedelta
 
 import pandas as pd
 
+from netrisk.core.calendar import WEEKDAYS, Calendar
 from netrisk.core.frequency import Frequency
 
 _CLOSE_HOUR = 16  # from then on, a period that ends today is looked for
-_STEPS = {"daily": pd.offsets.BDay(), "weekly": pd.Timedelta(days=7), "monthly": pd.offsets.MonthEnd()}
 
 
 def next_period(latest: date, frequency: Frequency) -> date:
     """The day on which the period after `latest` ends. Holidays are not known here."""
     day = pd.Timestamp(latest)
-    end: date = (day + pd.offsets.MonthEnd(0) if frequency == "monthly" else day) + _STEPS[frequency]
-    return date(end.year, end.month, end.day)
+    end: date = Calendar(frequency, WEEKDAYS[day.day_of_week]).next_end(day).date()
+    return end
 
 
 def is_late(latest: date, frequency: Frequency, now: datetime) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, tzinfo
 
-from netrisk.core.errors import NetriskWarning
+from netrisk.core.notes import NetriskWarning
 from netrisk.settings.schedule import ScheduleSettings
 from netrisk.settings.secrecy import blanked
 

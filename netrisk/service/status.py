@@ -2,16 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import replace
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from pathlib import Path
 
 import pandas as pd
 
+from netrisk.analytics.standing.limits import Check
+from netrisk.core.notes import Note
 from netrisk.service import freshness
 from netrisk.service.heartbeat import service_state
 from netrisk.service.journal import Attempt, read_attempts
 from netrisk.service.outbox import TROUBLE, read_outbox
+from netrisk.settings.config import Config
 from netrisk.store.reader import Store
 from netrisk.store.writer import is_locked
 
@@ -35,6 +38,58 @@ _FIGURES = [*(f"annualised_{name}" for name in _ANNUALISED), "value_at_risk", "b
 _PORTFOLIO_COLUMNS = ["portfolio", "model", "state", "as_of", *_FIGURES, "breaches", "problem"]
 
 
+@dataclass(frozen=True, eq=False)
+class Status:
+    """The health of a store.
+
+    Attributes
+    ----------
+    models : pandas.DataFrame
+        A row for each model, whose `state` is fresh, stale, missing or retired.
+    portfolios : pandas.DataFrame
+        A row for each standing portfolio and model, whose `state` is ok, breach or unchecked.
+    notes : tuple of Note
+        A sentence for each open breach (kind "breach") and each reason for no check (kind "unchecked").
+    runs : list
+        The attempts to run, oldest first, each with `started`, `outcome` and `message`.
+    service : str
+        The state of `netrisk schedule` for this store.
+    grace_days : int
+        How overdue a period was allowed to be.
+    """
+
+    models: pd.DataFrame
+    portfolios: pd.DataFrame
+    notes: tuple[Note, ...]
+    runs: list[Attempt]
+    service: str
+    grace_days: int
+
+    @property
+    def behind(self) -> list[str]:
+        """The models that are stale or missing."""
+        return list(self.models["model"][self.models["state"].isin(["stale", "missing"])])
+
+    @property
+    def is_stale(self) -> bool:
+        """True if some model is behind, or there is none."""
+        return self.models.empty or bool(self.behind)
+
+
+def read_status(store: Store, config: Config, model: str | None, grace_days: int | None) -> Status:
+    """A period is overdue by the date in the schedule's time zone, as it is for the service."""
+    grace = config.schedule.grace_days if grace_days is None else grace_days
+    today = datetime.now(config.schedule.zone).date()
+    models = model_states(store, [model] if model else list(config.models), today, grace)
+    wanted = [name for name, one in config.portfolios.items() if not model or one.model in (None, model)]
+    portfolios, notes = portfolio_states(store, wanted, list(models["model"][models["state"] != "retired"]))
+    if model:
+        models = models[models["model"] == model]
+    return Status(
+        models, portfolios, tuple(notes), last_runs(store.path), service_state(store.path)[0], grace
+    )
+
+
 def model_states(store: Store, wanted: Sequence[str], today: date, grace_days: int) -> pd.DataFrame:
     """A row for each model, whose state is fresh, stale or missing.
 
@@ -50,13 +105,13 @@ def model_states(store: Store, wanted: Sequence[str], today: date, grace_days: i
     return pd.DataFrame([*rows.values(), *missing], columns=_COLUMNS).astype({"assets": "Int64"})
 
 
-def portfolio_states(store: Store, wanted: Collection[str], models: Collection[str]) -> pd.DataFrame:
-    """A row for each standing portfolio and model, whose state is ok, breach or unchecked.
+def portfolio_states(
+    store: Store, wanted: Collection[str], models: Collection[str]
+) -> tuple[pd.DataFrame, list[Note]]:
+    """A row for each standing portfolio and model, whose state is ok, breach or unchecked, and why.
 
     With none `wanted`, they are those that the latest forecast measured, or failed to.
     """
-    from netrisk.analytics.standing.limits import Check
-
     rows = {(row["model"], row["portfolio"]): row for row in store.sql(_PORTFOLIOS).to_dict("records")}
     years = {model: store.forecast(model=model).periods_per_year for model in {model for model, _ in rows}}
     for (model, _), row in rows.items():
@@ -83,7 +138,12 @@ def portfolio_states(store: Store, wanted: Collection[str], models: Collection[s
         if key[0] in models
     ]
     table = pd.DataFrame(states, columns=_PORTFOLIO_COLUMNS)
-    return table.astype({"as_of": "datetime64[s]"})
+    notes = []
+    for model, name in zip(table["model"], table["portfolio"], strict=True):
+        title = f"{name} ({model})" if table["model"].nunique() > 1 else name
+        for kind, clauses in (("breach", breaches[model, name]), (TROUBLE, troubles[model, name])):
+            notes += [Note(kind, f"{title}: {clause}.") for clause in clauses]
+    return table.astype({"as_of": "datetime64[s]"}), notes
 
 
 def last_runs(store: Path) -> list[Attempt]:

@@ -1,14 +1,14 @@
 """A run with all that follows it: the standing portfolios' risk, their alerts and their reports."""
 
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from netrisk.core.errors import NetriskError, NetriskWarning, listed, warn
+from netrisk.core.errors import NetriskError, listed, warn
+from netrisk.core.notes import Note, collected_notes, emit
 from netrisk.engine.run import run
 from netrisk.engine.run_report import RunReport
 from netrisk.service.alerts import Alert, redacted
@@ -104,18 +104,19 @@ def _sentence(outcome: str, items: "list[tuple[Standing, str]]", config: Config)
 
 
 def _warn_of(standings: "list[Standing]", config: Config) -> None:
-    noted: dict[str, dict[str, None]] = defaultdict(dict)
+    noted: dict[Note, dict[str, None]] = defaultdict(dict)
     for standing in standings:
         for note in standing.notes:
             noted[note][standing.portfolio] = None
     for note, names in noted.items():
-        warn(redacted(f"Portfolio{'s' * (len(names) > 1)} {listed(names)}: {note}", config))
+        text = redacted(f"{'Portfolios' if len(names) > 1 else 'Portfolio'} {listed(names)}: {note}", config)
+        emit(Note(note.kind if note.is_warning else "portfolio", text, note.asset, note.date))
     for standing in standings:
         items = defaultdict(list)
         for matter in _matters(standing, config):
             items[TROUBLE if matter.measure == TROUBLE else "breach"].append((standing, matter.text))
         for outcome, found in items.items():
-            warn(_sentence(outcome, found, config))
+            warn(_sentence(outcome, found, config), outcome)
 
 
 def _write_reports(standings: "list[Standing]", config: Config) -> None:
@@ -126,7 +127,7 @@ def _write_reports(standings: "list[Standing]", config: Config) -> None:
             from netrisk.report import write_portfolio_report
 
             try:
-                with warnings.catch_warnings(action="ignore", category=NetriskWarning):  # the report has them
+                with collected_notes(quietly=True):  # the report has them
                     write_portfolio_report(config, name, paths, standing.model)
             except Exception as error:  # the store is published, and the other reports are still wanted
                 cause = error if isinstance(error, NetriskError) else repr(error)

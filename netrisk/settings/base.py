@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from netrisk.core.errors import SettingsError, listed
+from netrisk.core.percent import as_fraction
 from netrisk.core.spelling import nearest
 from netrisk.settings.secrecy import blanked, is_address
 
@@ -14,8 +15,8 @@ from netrisk.settings.secrecy import blanked, is_address
 def _from_percent(given: Any) -> Any:
     if isinstance(given, bool):
         raise ValueError(f"Give a number, not {str(given).lower()}.")
-    found = re.fullmatch(r"([-+]?\d*\.?\d+) *%", given.strip()) if isinstance(given, str) else None
-    return float(f"{found[1]}e-2") if found else given
+    is_percent = isinstance(given, str) and given.strip().endswith("%")
+    return as_fraction(given) if is_percent else given
 
 
 Count = Annotated[int, Field(ge=1)]

@@ -69,6 +69,11 @@ class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
             moved.model_fields_set.discard("store")  # a backtest saves only to a store that was named
         return moved
 
+    @property
+    def names_a_store(self) -> bool:
+        """False if `store` is merely the default."""
+        return "store" in self.model_fields_set
+
     def only(self, model: str | None) -> Self:
         """Keep one of the models. If the config names none, this names the one that it describes."""
         if model is None:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from netrisk.core.percent import as_fraction
 from netrisk.settings.base import Fraction, Settings
 from netrisk.settings.files import HoldingsFile, Text
 
@@ -42,11 +43,12 @@ class Range(Settings):
 
 
 def _either_side(given: Any) -> Any:
-    if isinstance(given, int | float) and not isinstance(given, bool):
-        if given <= 0:
-            raise ValueError("One number bounds an exposure on both sides. Give one above 0, or [min, max].")
-        return [-given, given]
-    return given
+    if isinstance(given, bool) or not isinstance(given, int | float | str):
+        return given
+    size = as_fraction(given, "exposure", bare_below=math.inf)
+    if size <= 0:
+        raise ValueError("One number bounds an exposure on both sides. Give one above 0, or [min, max].")
+    return [-size, size]
 
 
 def _for_each(given: Any) -> Any:

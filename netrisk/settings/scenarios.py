@@ -6,22 +6,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from netrisk.core.errors import InputError
+from netrisk.core.percent import as_fraction
 from netrisk.settings.base import Settings
 
 
-def as_move(given: Any) -> float:
-    """A return from -0.1 or '-10%'."""
-    text = str(given).strip()
-    try:
-        size = float(text.removesuffix("%"))
-    except ValueError:
-        raise InputError(f"Cannot read the move {text!r}. Write it as -10% or -0.1.") from None
-    if text.endswith("%"):
-        return size / 100
-    if abs(size) >= 1:
-        raise InputError(f"The move {text} would be {size:+.0%}. Write it with a percent sign: {text}%.")
-    return size
+def as_move(given: float | str) -> float:
+    """A return from -0.1 or '-10%'. No bare number is 1 or more: -1 would be everything."""
+    return as_fraction(given, "move", bare_below=1)
 
 
 def _two_days(given: Any) -> Any:

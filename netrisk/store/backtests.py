@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -72,14 +73,14 @@ def save_backtest(
             metric=pa.array(points["metric"]),
             value=points["value"].to_numpy(dtype=float),
         )
-        writer.publish()
+        writer.publish(is_run=False)
 
 
-def read_backtest(connection: Connection, kind: str) -> StoredBacktest | None:
+def read_backtest(connection: Connection, kind: str, known_at: datetime | None) -> StoredBacktest | None:
     latest = connection.execute(
         "SELECT backtest_id, verdict, settings, simulated, written_at FROM _backtests WHERE kind = ? "
-        "ORDER BY backtest_id DESC LIMIT 1",
-        [kind],
+        "AND written_at <= ? ORDER BY backtest_id DESC LIMIT 1",
+        [kind, known_at or datetime.max],
     ).fetchone()
     if latest is None:
         return None

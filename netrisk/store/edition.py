@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -80,7 +81,7 @@ class Edition:
         frequency = cast(Frequency, self.meta["frequency"])
         for first in range(0, len(estimates), step):
             with self.reading() as connection:
-                funds, proxies = load_stand_ins(connection, known_at)
+                stand_ins = load_stand_ins(connection, known_at)
                 try:
                     part = list(
                         read_forecasts(connection, estimates[first : first + step], *self._names, frequency)
@@ -89,7 +90,7 @@ class Edition:
                     raise format.DamagedStore(
                         self.path, "the rows of a forecast do not fit together"
                     ) from None
-            yield from (one.with_stand_ins(funds, proxies) for one in part) if funds or proxies else part
+            yield from (replace(one, stand_ins=stand_ins) for one in part) if stand_ins else part
 
     @cached_property
     def _names(self) -> tuple[np.ndarray, np.ndarray]:

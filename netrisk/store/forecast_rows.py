@@ -10,7 +10,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints
-from netrisk.core.covariance import Estimate
+from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency

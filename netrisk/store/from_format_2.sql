@@ -3,3 +3,9 @@
 -- Earlier models learnt from every asset alike.
 ALTER TABLE _members ADD COLUMN estimation_weight DOUBLE;
 UPDATE _members SET estimation_weight = 1;
+
+-- What a standing portfolio's source stated: for its own date, or else for the forecast that it was measured with.
+CREATE TABLE _positions (
+    portfolio VARCHAR, role VARCHAR, date DATE, is_dated BOOLEAN, holding VARCHAR, is_cash BOOLEAN, currency VARCHAR,
+    weight DOUBLE, value DOUBLE, shares DOUBLE, digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+);

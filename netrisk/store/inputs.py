@@ -18,7 +18,11 @@ from netrisk.store.writer import Writer
 
 RETURNS, MOVES, RATE_MOVES, PRICES, RATES = "returns", "moves", "rate_moves", "prices", "rates"
 CHARACTERISTIC = "characteristic:"  # and then its name
-BY_CURRENCY = (RATE_MOVES, RATES)  # the other series have a column for each asset
+# What is known of the periods that the gate set aside. No model reads it.
+SALVAGED_MOVES = "salvaged_moves"
+SALVAGED_RATE_MOVES = "salvaged_rate_moves"
+SALVAGED = (SALVAGED_MOVES, SALVAGED_RATE_MOVES)
+BY_CURRENCY = (RATE_MOVES, SALVAGED_RATE_MOVES, RATES)  # the other series have a column for each asset
 _BATCH = 1_000_000  # cells held at once
 
 
@@ -52,7 +56,7 @@ def series_names(connection: Connection, known_at: datetime | None = None) -> li
 
 
 def read_observations(connection: Connection) -> Observations:
-    names = {RETURNS, *series_names(connection)} - {PRICES, RATES}
+    names = {RETURNS, *series_names(connection)} - {PRICES, RATES, *SALVAGED}
     return as_observations(
         {name: read_series(connection, name) for name in names}, read_currencies(connection)
     )

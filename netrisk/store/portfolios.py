@@ -1,18 +1,34 @@
-"""The risk of standing portfolios, and their breaches of limits."""
+"""The positions of standing portfolios, their risk, and their breaches of limits."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from netrisk.store.versions import supersede
+from netrisk.store.format import Connection
+from netrisk.store.versions import known_at_filter, supersede
 from netrisk.store.writer import Writer
 
 _KEYS = ("model", "portfolio", "as_of")
+_POSITION_KEYS = ["portfolio", "role", "date", "is_dated"]
 Row = tuple[Any, ...]  # begins with the keys
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """One date of one portfolio's holdings or benchmark. `rows` is called only if the digest is new."""
+
+    portfolio: str
+    role: str
+    date: pd.Timestamp
+    is_dated: bool
+    digest: str
+    rows: Callable[[], pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,14 +36,38 @@ class PortfolioRows:
     """Rows for the views `portfolio_risk` and `limit_breaches`. A column that is left out is NULL.
 
     Each model, portfolio and `as_of` in `risk` replaces what the store has for it, breaches included.
+    `dates` has, by portfolio and role, all the dates that its source now gives. Others are withdrawn.
     """
 
     risk: pd.DataFrame
     breaches: pd.DataFrame
+    positions: Sequence[Positions] = ()
+    dates: Mapping[tuple[str, str], Collection[pd.Timestamp]] = field(default_factory=dict)
+
+
+def read_positions(connection: Connection, portfolio: str, known_at: datetime | None) -> pd.DataFrame:
+    query = (
+        "SELECT * EXCLUDE (digest, superseded_at) FROM _positions "
+        f"WHERE portfolio = ? AND {known_at_filter(known_at)} ORDER BY role, date, rowid"
+    )
+    return connection.execute(query, [portfolio]).df()
+
+
+def withdraw_outdated(writer: Writer, written_at: datetime) -> None:
+    """End the figures whose forecast has been restated or withdrawn since they were measured."""
+    for table in ("_portfolio_risk", "_limit_breaches"):
+        writer.change(
+            f"UPDATE {table} t SET superseded_at = ? WHERE superseded_at IS NULL AND NOT EXISTS ("
+            "FROM _keys k WHERE k.model = t.model AND k.as_of = t.as_of AND k.superseded_at IS NULL "
+            "AND k.written_at <= t.written_at)",
+            None,
+            [written_at],
+        )
 
 
 def save_portfolios(writer: Writer, given: PortfolioRows, written_at: datetime) -> None:
     """What the store has already is not written again."""
+    _save_positions(writer, given, written_at)
     if given.risk.empty:
         return
     wanted, changed, tables = {row[:3] for row in _rows(given.risk, list(_KEYS))}, set(), {}
@@ -46,6 +86,29 @@ def save_portfolios(writer: Writer, given: PortfolioRows, written_at: datetime) 
             supersede(writer, table, _columns(list(changed), list(_KEYS)), written_at)
         if kept := [row for row in new if row[:3] in changed]:
             writer.insert(table, **_columns(kept, names), written_at=written_at)
+
+
+def _save_positions(writer: Writer, given: PortfolioRows, written_at: datetime) -> None:
+    found = writer.query(
+        f"SELECT DISTINCT {', '.join(_POSITION_KEYS)}, digest FROM _positions WHERE superseded_at IS NULL"
+    )
+    stored = {row[:-1]: row[-1] for row in found.fetchall()}
+    stated = {(one.portfolio, one.role, one.date.date(), one.is_dated): one for one in given.positions}
+    new = {key: one for key, one in stated.items() if stored.get(key) != one.digest}
+    ended = [key for key in new if key in stored]
+    dates = {side: {day.date() for day in days} for side, days in given.dates.items()}
+    for portfolio, role, day, is_dated in stored:
+        if is_dated and day not in dates.get((portfolio, role), [day]):
+            ended.append((portfolio, role, day, is_dated))
+    if ended:
+        supersede(writer, "_positions", _columns(ended, _POSITION_KEYS), written_at)
+    if new:
+        parts = [one.rows() for one in new.values()]
+        keys = _columns([(*key, one.digest) for key, one in new.items()], [*_POSITION_KEYS, "digest"])
+        owner = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        columns = {name: column.take(owner) for name, column in keys.items()}
+        columns |= {name: pa.array(cells) for name, cells in pd.concat(parts, ignore_index=True).items()}
+        writer.insert("_positions", **columns, written_at=written_at)
 
 
 def _rows(frame: pd.DataFrame, names: list[str]) -> list[Row]:

@@ -9,16 +9,20 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 
+from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError, StoreError
 from netrisk.core.forecast import Forecast
+from netrisk.core.history import MarketHistory
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import as_day
 from netrisk.store import inputs, sandbox
 from netrisk.store.backtests import StoredBacktest, read_backtest
 from netrisk.store.edition import CLOSED, Edition, Published
+from netrisk.store.history import read_history
+from netrisk.store.portfolios import read_positions
 from netrisk.store.writer import Writer
 
-When = str | date | np.datetime64 | None
+When = DayLike | None
 
 
 def open(path: str | os.PathLike[str]) -> "Store":
@@ -59,6 +63,10 @@ class Store:
         self._open = None
 
     @property
+    def is_closed(self) -> bool:
+        return self._open is None
+
+    @property
     def is_simulated(self) -> bool:
         """True if the forecasts are of the simulated market."""
         return self._latest().meta.get("simulated") == "true"
@@ -78,13 +86,13 @@ class Store:
             return []
         with edition.reading() as connection:
             rows = connection.execute(
-                f"SELECT as_of {edition.of(model, _moment(known_at))} ORDER BY 1"
+                f"SELECT as_of {edition.of(model, as_moment(known_at))} ORDER BY 1"
             ).fetchall()
         return [pd.Timestamp(day) for (day,) in rows]
 
     def forecast(self, date: When = None, model: str | None = None, known_at: When = None) -> Forecast:
         """The latest forecast whose `as_of` is on or before `date`; without a date, the latest of all."""
-        edition, moment = self._latest(), _moment(known_at)
+        edition, moment = self._latest(), as_moment(known_at)
         found = edition.estimates(
             f"{edition.of(model, moment)} {_between(None, date)} ORDER BY as_of DESC LIMIT 1"
         )
@@ -101,7 +109,7 @@ class Store:
         self, start: When = None, end: When = None, model: str | None = None, known_at: When = None
     ) -> Iterator[Forecast]:
         """The forecasts with `as_of` from `start` to `end`, both included: oldest first, read lazily."""
-        edition, moment = self._latest(), _moment(known_at)
+        edition, moment = self._latest(), as_moment(known_at)
         found = edition.estimates(f"{edition.of(model, moment)} {_between(start, end)} ORDER BY as_of")
         return edition.read(found, moment)
 
@@ -129,7 +137,7 @@ class Store:
         """The ISO code of each asset that is not quoted in the base currency."""
         with self._latest().reading() as connection:
             return pd.Series(
-                inputs.read_currencies(connection, _moment(known_at)), name="currency", dtype="str"
+                inputs.read_currencies(connection, as_moment(known_at)), name="currency", dtype="str"
             )
 
     def rate_moves(self, start: When = None, end: When = None, known_at: When = None) -> pd.DataFrame:
@@ -141,7 +149,7 @@ class Store:
 
         There are no prices if the source gave returns.
         """
-        edition, moment = self._latest(), _moment(known_at)
+        edition, moment = self._latest(), as_moment(known_at)
         with edition.reading() as connection:
             day = inputs.last_period(connection, _day(date, datetime.max), moment)
             if day is None:
@@ -151,12 +159,29 @@ class Store:
             )
         return Valuation(pd.Timestamp(day), prices, rates, edition.meta.get("base_currency"))
 
-    def backtest(self, kind: str) -> StoredBacktest | None:
+    def market(self, known_at: When = None) -> MarketHistory:
+        """The returns, prices and rates, with all that the runs found out about them.
+
+        Unlike the plain table of `days`, it can tell a holiday from a period that was set aside. It reads
+        the store as it needs to, so use it before closing that.
+
+        Examples
+        --------
+        >>> store.market().returns_between("2025-01-31", "2025-06-24")
+        """
+        return read_history(self._latest(), as_moment(known_at))
+
+    def positions(self, portfolio: str, known_at: When = None) -> pd.DataFrame:
+        """A standing portfolio's rows of the view `positions`, as they are or as they were known."""
+        with self._latest().reading() as connection:
+            return read_positions(connection, portfolio, as_moment(known_at))
+
+    def backtest(self, kind: str, known_at: When = None) -> StoredBacktest | None:
         """The latest saved backtest of a kind, "factors" or "risk", if there is one."""
         if kind not in ("factors", "risk"):
             raise InputError(f"There is no backtest of the kind {kind!r}. Ask for 'factors' or 'risk'.")
         with self._latest().reading() as connection:
-            return read_backtest(connection, kind)
+            return read_backtest(connection, kind, as_moment(known_at))
 
     def sql(self, query: str, parameters: Sequence[Any] | None = None) -> pd.DataFrame:
         """Run one SELECT, with a parameter for each `?`. It cannot write, or read any other file."""
@@ -172,12 +197,12 @@ class Store:
 
     def _series_names(self, known_at: When) -> list[str]:
         with self._latest().reading() as connection:
-            return inputs.series_names(connection, _moment(known_at))
+            return inputs.series_names(connection, as_moment(known_at))
 
     def _series(self, name: str, known_at: When, start: When = None, end: When = None) -> pd.DataFrame:
         limits = _day(start, datetime.min), _day(end, datetime.max)
         with self._latest().reading() as connection:
-            table = inputs.read_series(connection, name, _moment(known_at), *limits).to_frame()
+            table = inputs.read_series(connection, name, as_moment(known_at), *limits).to_frame()
         return table if known_at is None or start or end else table.dropna(axis=1, how="all")
 
 
@@ -192,7 +217,8 @@ def _between(start: When, end: When) -> str:
     )
 
 
-def _moment(when: When) -> datetime | None:
+def as_moment(when: When) -> datetime | None:
+    """A `known_at` as a time in UTC."""
     if when is None:
         return None
     day = as_day(when)

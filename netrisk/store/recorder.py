@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
+from netrisk.core.notes import Note
+from netrisk.core.portfolio.look_through import StandIns
 from netrisk.core.version import VERSION
 from netrisk.store import inputs
 from netrisk.store.forecast_rows import Columns, estimate_of, rows_of
 from netrisk.store.models import Checkpoints, Origin, StoredModel, read_models, save_states
 from netrisk.store.names import Numbering
 from netrisk.store.networks import Snapshot, read_snapshots, write_network
-from netrisk.store.portfolios import PortfolioRows, save_portfolios
+from netrisk.store.portfolios import PortfolioRows, save_portfolios, withdraw_outdated
 from netrisk.store.reader import Store
-from netrisk.store.stand_ins import StandIns, save_stand_ins
+from netrisk.store.stand_ins import save_stand_ins
 from netrisk.store.versions import supersede
 from netrisk.store.writer import Writer, now
 
@@ -36,16 +37,13 @@ class Recorder:
         )
         self._run_id = writer.next_id("_runs", "run_id")
         self._estimate_id = writer.next_id("_estimates", "estimate_id")
-        self._known = {
-            Finding(*row)
-            for row in writer.query("SELECT kind, message, asset, day FROM _findings").fetchall()
-        }
+        self._known = set(writer.query("SELECT kind, message, asset, day FROM _findings").fetchall())
         self._inserts: list[tuple[str, Mapping[str, Any]]] = [
             ("_runs", {"run_id": self._run_id, "package_version": VERSION, **run})
         ]
         self.snapshots = read_snapshots(writer.connection)
         self._networks: list[tuple[Network, Snapshot]] = []
-        self._findings: list[Finding] = []
+        self._findings: list[Note] = []
         self._changes: Mapping[str, inputs.Change] = {}
         self._currencies: Mapping[str, str] | None = None
         self.stand_ins: StandIns | None = None
@@ -71,12 +69,15 @@ class Recorder:
         self._networks.append((network, self.snapshots[-1]))
         return self.snapshots[-1].network_id
 
-    def add_findings(self, findings: Iterable[Finding]) -> bool:
+    def add_findings(self, findings: Iterable[Note]) -> bool:
         """True if the store did not have them all."""
-        new = [finding for finding in dict.fromkeys(findings) if finding not in self._known]
-        self._known.update(new)
-        self._findings += new
-        return bool(new)
+        count = len(self._findings)
+        for note in findings:
+            row = note.kind, note.text, note.asset, note.date
+            if row not in self._known:
+                self._known.add(row)
+                self._findings.append(note)
+        return len(self._findings) > count
 
     def add_forecast(
         self,
@@ -159,6 +160,8 @@ class Recorder:
         if self._estimates:
             columns = {name: [row[name] for row in self._estimates] for name in self._estimates[0]}
             self._writer.insert("_estimates", run_id=self._run_id, written_at=written_at, **columns)
+        if self._estimates or self._replaced:
+            withdraw_outdated(self._writer, written_at)
         for model_id, states in self._states.items():
             save_states(self._writer, model_id, states)
         self._estimates, self._replaced, self._states = [], [], {}
@@ -178,9 +181,7 @@ class Recorder:
             numbering.save()
         for network, snapshot in self._networks:
             write_network(self._writer, network, snapshot, written_at)
-        columns = {
-            name: [getattr(one, name) for one in self._findings]
-            for name in ("kind", "asset", "day", "message")
-        }
+        fields = {"kind": "kind", "asset": "asset", "day": "date", "message": "text"}
+        columns = {name: [getattr(note, field) for note in self._findings] for name, field in fields.items()}
         self._writer.insert("_findings", run_id=self._run_id, written_at=written_at, **columns)
         self._inserts, self._findings, self._networks = [], [], []

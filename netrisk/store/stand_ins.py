@@ -1,29 +1,25 @@
 """The funds' members and the proxies, which hold for every forecast that a reader gets."""
 
 from datetime import datetime
-from typing import NamedTuple
 
 import pyarrow as pa
 
+from netrisk.core.portfolio.look_through import StandIns
 from netrisk.store.format import Connection
 from netrisk.store.versions import known_at_filter
 from netrisk.store.writer import Writer
 
 
-class StandIns(NamedTuple):
-    funds: dict[str, dict[str, float]]
-    proxies: dict[str, str]
-
-
 def load_stand_ins(connection: Connection, known_at: datetime | None = None) -> StandIns:
-    found = StandIns({}, {})
+    funds: dict[str, dict[str, float]] = {}
+    proxies: dict[str, str] = {}
     query = f"SELECT asset, member, weight FROM _stand_ins WHERE {known_at_filter(known_at)}"
     for asset, member, weight in connection.execute(query).fetchall():
         if weight is None:
-            found.proxies[asset] = member
+            proxies[asset] = member
         else:
-            found.funds.setdefault(asset, {})[member] = weight
-    return found
+            funds.setdefault(asset, {})[member] = weight
+    return StandIns(funds, proxies)
 
 
 def save_stand_ins(writer: Writer, given: StandIns, written_at: datetime) -> None:

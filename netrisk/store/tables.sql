@@ -49,6 +49,11 @@ CREATE TABLE _labels (
 CREATE TABLE _edges (network_id INTEGER, source VARCHAR, target VARCHAR, weight DOUBLE, valid_from DATE, valid_to DATE);
 CREATE TABLE _findings (run_id INTEGER, written_at TIMESTAMP, kind VARCHAR, asset VARCHAR, day DATE, message VARCHAR);
 
+-- What a standing portfolio's source stated: for its own date, or else for the forecast that it was measured with.
+CREATE TABLE _positions (
+    portfolio VARCHAR, role VARCHAR, date DATE, is_dated BOOLEAN, holding VARCHAR, is_cash BOOLEAN, currency VARCHAR,
+    weight DOUBLE, value DOUBLE, shares DOUBLE, digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
 CREATE TABLE _portfolio_risk (
     model VARCHAR, portfolio VARCHAR, as_of DATE, volatility DOUBLE, tracking_error DOUBLE, beta DOUBLE, value_at_risk DOUBLE,
     expected_shortfall DOUBLE, value DOUBLE, n_holdings INTEGER, made_from VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP

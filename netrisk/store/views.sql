@@ -50,6 +50,7 @@ CREATE OR REPLACE VIEW characteristics_versions AS
 SELECT date, asset, series[16:] AS characteristic, value, written_at, superseded_at
 FROM _by_asset WHERE starts_with(series, 'characteristic:');
 CREATE OR REPLACE VIEW portfolio_risk_versions AS SELECT * FROM _portfolio_risk;
+CREATE OR REPLACE VIEW positions_versions AS SELECT * EXCLUDE (digest) FROM _positions;
 CREATE OR REPLACE VIEW limit_breaches_versions AS SELECT * FROM _limit_breaches;
 
 CREATE OR REPLACE VIEW estimates AS SELECT * EXCLUDE (superseded_at) FROM estimates_versions WHERE superseded_at IS NULL;
@@ -67,6 +68,7 @@ CREATE OR REPLACE VIEW days AS SELECT date, asset, asset_return FROM days_versio
 CREATE OR REPLACE VIEW characteristics AS
 SELECT date, asset, characteristic, value FROM characteristics_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW portfolio_risk AS SELECT * EXCLUDE (superseded_at) FROM _portfolio_risk WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW positions AS SELECT * EXCLUDE (superseded_at) FROM positions_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW limit_breaches AS SELECT * EXCLUDE (superseded_at) FROM _limit_breaches WHERE superseded_at IS NULL;
 
 CREATE OR REPLACE VIEW prices AS SELECT date, asset, value AS price FROM _by_asset WHERE series = 'prices' AND superseded_at IS NULL;

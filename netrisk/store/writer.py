@@ -164,13 +164,14 @@ class Writer:
                 self.connection.execute("COMMIT; BEGIN")
         return format.cursor(self.connection)
 
-    def publish(self) -> None:
+    def publish(self, *, is_run: bool = True) -> None:
+        """Only a run's first publish replaces the previous copy, so that `restore` always undoes a run."""
         if not self.has_changes:
             return
         with self._explained():
             self.connection.execute("COMMIT; CHECKPOINT store")
             self._close()
-            self._swap(None if self._has_published else format.PREVIOUS)
+            self._swap(format.PREVIOUS if is_run and not self._has_published else None)
         self._has_published = True
 
     def replace_with(self, make: Callable[[Path], object], keep_as: str | None) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables import limits
 from netrisk.tables.cells import clean, quoted
 from netrisk.tables.options import TableOptions
@@ -51,17 +51,17 @@ class TextSheet(Sheet):
             self._lines_before.append(self.skipped + lines_read)
         limits.require_shape(self.name, 0, max(map(len, self.head), default=0) // 10)
 
-    def findings(self) -> list[Finding]:
+    def findings(self) -> list[Note]:
         found = []
         if page := self._file.guessed:
             cure = "If its names look wrong, set `encoding`."
-            found.append(Finding("encoding", f"{self.name} is not UTF-8, and was read as {page}. {cure}"))
+            found.append(Note("encoding", f"{self.name} is not UTF-8, and was read as {page}. {cure}"))
         if self._cut_short:
             cause = (
                 "ends in the middle of a row, which was left out. Download it again or, "
                 "if it is whole, end it with a line end."
             )
-            found.append(Finding("cut_short", f"{self.name} {cause}"))
+            found.append(Note("cut_short", f"{self.name} {cause}"))
         return found
 
     def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:

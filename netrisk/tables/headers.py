@@ -1,4 +1,4 @@
-"""Finding a table's header, and its columns by name."""
+"""Note a table's header, and its columns by name."""
 
 import re
 import unicodedata

@@ -3,12 +3,15 @@
 import json
 import math
 import re
+from collections.abc import Mapping
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from netrisk.core.table import whole_frame
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 
@@ -36,24 +39,32 @@ def as_json(frame: pd.DataFrame) -> str:
     return json.dumps(rows, indent=1, ensure_ascii=False, default=str)
 
 
-def as_text(frame: pd.DataFrame) -> str:
-    """Aligned columns, never cut short, with numbers rounded for reading."""
-    columns = []
+def as_text(frame: pd.DataFrame, formats: Mapping[str, str] | None = None) -> str:
+    """Aligned columns, never cut short. Numbers are rounded for reading, unless `formats` has their spec."""
+    shown = frame.copy()
+    specs = []
     for place, (name, kind) in enumerate(frame.dtypes.items()):
         values = frame.iloc[:, place]
-        cells = [str(name), *(_rounded(values) if kind.kind == "f" else map(_cell, values))]
-        width = max(map(len, cells))
-        columns.append([cell.rjust(width) if kind.kind in "fiu" else cell.ljust(width) for cell in cells])
+        spec = (formats or {}).get(name) or (_rounding(values) if kind.kind == "f" else "")
+        spec = spec or ("d" if kind.kind in "iu" else "")
+        specs.append(spec)
+        if not spec:
+            shown.isetitem(place, [_cell(value) for value in values])
+    table = whole_frame(shown, specs)
+    columns = []
+    for place, (heading, spec) in enumerate(zip(table.headings, specs, strict=True)):
+        texts = [heading, *(row.cells[place].plain for row in table.rows)]
+        width = max(map(len, texts))
+        columns.append([text.rjust(width) if spec else text.ljust(width) for text in texts])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def _rounded(values: pd.Series) -> list[str]:
+def _rounding(values: pd.Series) -> str:
     """One number of decimals for the column: four at most from 1 upwards, four digits for smaller ones."""
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
     largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0.0)
     magnitude = math.floor(math.log10(largest)) if largest else 0
-    style = ".3e" if magnitude < -6 else f".{3 - magnitude if magnitude < 0 else max(4 - magnitude, 2)}f"
-    return ["" if math.isnan(number) else format(number, style) for number in numbers]
+    return ".3e" if magnitude < -6 else f".{3 - magnitude if magnitude < 0 else max(4 - magnitude, 2)}f"
 
 
 def _cell(value: Any) -> str:

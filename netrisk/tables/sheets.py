@@ -10,7 +10,7 @@ import polars as pl
 
 from netrisk.core.arrays import Ints
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables import limits
 from netrisk.tables.cells import clean
 
@@ -36,7 +36,7 @@ class Sheet:
         """These columns, from row `start` of `head` on, in runs of rows. The header has `width` cells."""
         raise NotImplementedError
 
-    def findings(self) -> list[Finding]:
+    def findings(self) -> list[Note]:
         return []
 
 

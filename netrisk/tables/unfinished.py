@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 
 Result = TypeVar("Result")
 
@@ -23,7 +23,7 @@ _writers: tuple[float, set[str]] = (0, set())  # when they were last looked for,
 
 def read_at_rest(
     files: Callable[[], list[Path]], read: Callable[[list[Path]], Result]
-) -> tuple[Result, list[Finding]]:
+) -> tuple[Result, list[Note]]:
     """Read again if the files changed meanwhile, and give a finding if they never come to rest."""
     for pause in (0, *PAUSES):
         time.sleep(pause)
@@ -45,7 +45,7 @@ def read_at_rest(
     cause = f"{listed(busy, 3)} is still being written. Try again once it is complete."
     if failure:
         raise InputError(cause) if busy else failure
-    return result, [Finding("cut_short", cause)] * bool(busy)
+    return result, [Note("cut_short", cause)] * bool(busy)
 
 
 def _states(paths: list[Path]) -> dict[Path, tuple[int, float]]:

@@ -47,4 +47,4 @@ def assert_returns(market, expected, tolerance=1e-10):
 
 def found(market, kind):
     """(asset, day) of each finding of one kind."""
-    return [(one.asset, one.day and str(one.day)) for one in market.findings if one.kind == kind]
+    return [(one.asset, one.date and str(one.date)) for one in market.findings if one.kind == kind]

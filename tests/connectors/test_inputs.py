@@ -19,7 +19,7 @@ def test_every_layout_gives_the_same_returns(path):
 
 
 def test_a_library_file_is_said_to_be_in_percent():
-    assert "in percent" in load(returns=INPUTS / "returns/library_percent.csv").findings[0].message
+    assert "in percent" in load(returns=INPUTS / "returns/library_percent.csv").findings[0].text
 
 
 @pytest.mark.parametrize("name", ["plain.csv", "fund_holdings.csv"])

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import netrisk
+from netrisk.core import calendar
 from netrisk.core.errors import InputError, SettingsError
-from netrisk.engine import gate
 from tests.operating import Site, World, assert_same, identity, since
 
 STORED = (
@@ -128,27 +128,27 @@ def test_a_bad_period_before_the_first_forecast_is_set_aside_too(tmp_path):
 
 def test_the_future_is_never_published(tmp_path, monkeypatch):
     site = Site(tmp_path, 24)
-    monkeypatch.setattr(gate, "today", lambda: site.days[21].date() + timedelta(days=5))
+    monkeypatch.setattr(calendar, "today", lambda: site.days[21].date() + timedelta(days=5))
     result = site.cli("run", "--force")
     assert result.code == 3 and f"{site.days[22]:%Y-%m-%d} and later periods: today is only" in result.err
     assert (
         list(site.covariances()) == site.days[19:22]
         and site.sql("FROM returns")["date"].max() == site.days[21]
     )
-    monkeypatch.setattr(gate, "today", lambda: site.days[0].date() - timedelta(days=30))
+    monkeypatch.setattr(calendar, "today", lambda: site.days[0].date() - timedelta(days=30))
     with pytest.raises(InputError, match="Every period of the source is in the future"):
         site.run()
 
 
 def test_a_stray_future_row_does_not_close_this_week(world, monkeypatch):
-    monkeypatch.setattr(gate, "today", lambda: world.days[22].date() - timedelta(days=1))
+    monkeypatch.setattr(calendar, "today", lambda: world.days[22].date() - timedelta(days=1))
     world.write(world.prices.drop(world.prices.index[-8:-1]))
     assert world.run(force=True).is_waiting and max(world.covariances()) == world.days[21]
 
 
 def test_restating_withdraws_a_future_that_was_stored(world, monkeypatch):
     then = pd.Timestamp.now("UTC")
-    monkeypatch.setattr(gate, "today", lambda: world.days[20].date())
+    monkeypatch.setattr(calendar, "today", lambda: world.days[20].date())
     world.write(world.prices.loc[: world.days[20]])
     assert "future" in [one.kind for one in world.run().findings]
     world.run(restate_from=20)

@@ -59,7 +59,7 @@ def test_changed_undated_labels_apply_from_then_on_and_to_a_restatement(site):
     site.run(22)
     site.labels = later
     site.write()
-    assert [one.day for one in changes(site.run())] == [(site.days[22] + pd.Timedelta(days=1)).date()]
+    assert [one.date for one in changes(site.run())] == [(site.days[22] + pd.Timedelta(days=1)).date()]
     groups = site.sql("SELECT top_group FROM specific_risk WHERE asset = 'A000' ORDER BY as_of")
     assert groups["top_group"].tolist() == ["S1"] * 4 + ["S0"] * 3
     used = "SELECT label FROM estimates JOIN labels USING (network_id) WHERE asset = 'A000' AND depth = 1"
@@ -82,7 +82,7 @@ def test_dated_labels_apply_by_their_dates(site):
 
     site.labels = site.labels.replace(f"{site.days[23]:%Y-%m-%d}", f"{site.days[21]:%Y-%m-%d}")
     site.write()
-    assert f"--restate-from {site.days[21]:%Y-%m-%d}" in changes(site.run())[0].message
+    assert f"--restate-from {site.days[21]:%Y-%m-%d}" in changes(site.run())[0].text
     assert not changes(site.run(restate_from=21))
     assert_same(site.covariances(), site.fresh())
 

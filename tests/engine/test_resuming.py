@@ -35,7 +35,7 @@ def steps_of(site, **options):
 
 
 def method_warnings(report):
-    return [one.message for one in report.findings if one.kind == "method_changed"]
+    return [one.text for one in report.findings if one.kind == "method_changed"]
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_any_revision_is_replayed_and_told(world, begun, table, cell, value):
     getattr(world, table).iloc[cell] = value
     world.write()
     report, wanted = world.run(), world.fresh()
-    assert len(report.revised) or any("--restate-from" in one.message for one in report.findings)
+    assert len(report.revised) or any("--restate-from" in one.text for one in report.findings)
     assert not np.allclose(wanted[world.days[23]], begun[1][world.days[23]], rtol=1e-6, atol=0)
     assert_same(world.covariances(), begun[1] | since(wanted, world.days[23]))
     assert not method_warnings(report)

@@ -104,7 +104,7 @@ def test_weekdays_between_a_daily_store_and_its_source_are_named(tmp_path):
     site.write(site.returns.iloc[:21])
     site.run()
     site.write(site.returns.iloc[22:])
-    assert [one.day for one in site.run().findings if one.kind == "skipped_days"] == [site.days[21].date()]
+    assert [one.date for one in site.run().findings if one.kind == "skipped_days"] == [site.days[21].date()]
 
 
 def test_new_and_dropped_assets_are_no_revision(site):
@@ -112,7 +112,7 @@ def test_new_and_dropped_assets_are_no_revision(site):
     site.write(returns.drop(columns="A005"))
     report = site.run()
     assert report.revised.empty
-    assert any(one.kind == "dropped" and "A005" in one.message for one in report.findings)
+    assert any(one.kind == "dropped" and "A005" in one.text for one in report.findings)
     with netrisk.open(site.store) as store:
         assert store.forecast().history[returns.columns[-1]] == 26
         assert returns.columns[-1] not in store.forecast(site.days[23]).assets

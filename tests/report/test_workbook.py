@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 import netrisk
 from netrisk import NetriskError
+from netrisk.analytics.question import Question, StoreView
 from netrisk.report import write_report
-from netrisk.report.brief import Brief
 from netrisk.report.sections.drivers import currencies
 from netrisk.report.subject import Subject
 from tests.answers import AWKWARD, BOLD, WEIGHTS, awkward_store, command, dense, make_store, spread, world
@@ -125,7 +125,7 @@ def test_only_the_warnings_on_the_books_assets_are_shown(tmp_path):
 def test_a_currency_shows_its_share_of_the_value(store):
     forecast = world()
     held, benchmark = {"W00": 0.3, "W01": 0.7}, {"W01": 0.2, "W02": 0.8}  # W01 is in euros
-    subject = Subject(Brief.under(None, store), store, forecast.risk(held, benchmark), *[None] * 7)
+    subject = Subject(Question(StoreView(store)), None, {}, None, forecast.risk(held, benchmark), *[None] * 7)
     euro = currencies(subject).blocks[0].table.rows[0]
     assert [cell.text for cell in euro.cells[:4]] == ["EUR", "70.0%", "20.0%", "+50.0%"]
 

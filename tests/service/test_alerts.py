@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from netrisk.core.errors import NetriskWarning
+from netrisk.core.notes import NetriskWarning
 from netrisk.service import alerts
 from netrisk.service.alerts import notify, redacted
 from netrisk.service.journal import Attempt

@@ -1,6 +1,6 @@
 import pytest
 
-from netrisk.core.errors import NetriskWarning
+from netrisk.core.notes import NetriskWarning
 from netrisk.service import journal
 from netrisk.service.journal import Attempt, read_attempts, record
 

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from netrisk.core.errors import NetriskWarning
+from netrisk.core.notes import NetriskWarning
 from netrisk.service.alerts import Alert, send
 from netrisk.service.receivers import receiver_of
 from netrisk.settings.config import Config

@@ -21,9 +21,9 @@ def test_tickers_and_names_stay_text_and_paths_start_at_the_config(tmp_path):
         "    limits: {Position-share: {0700: 5%, BRK-B: 0.1}}\n"
     )
     config = load_config(tmp_path / "c.yaml")
-    funds, proxies = read_stand_ins(config, ["BRK.B", "NO"])
-    assert funds == {"0700": {"NO": 0.6, "TRUE": 0.4}, "Big-Caps": {"BRK.B": 0.3, "NO": 0.2}}
-    assert proxies == {"NO": "TRUE", "0005": "1.10", "ON": "NULL"}
+    stand_ins = read_stand_ins(config, ["BRK.B", "NO"])
+    assert stand_ins.funds == {"0700": {"NO": 0.6, "TRUE": 0.4}, "Big-Caps": {"BRK.B": 0.3, "NO": 0.2}}
+    assert stand_ins.proxies == {"NO": "TRUE", "0005": "1.10", "ON": "NULL"}
     assert config.portfolios["Missing"].holdings.path == tmp_path / "a.csv"
     book = config.portfolios["exclude"]
     assert (book.holdings.aliases, book.holdings.cash) == (tmp_path / "names.csv", ("TRUE",))

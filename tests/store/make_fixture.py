@@ -38,6 +38,7 @@ SETTINGS = {
 }
 VIEWS = (
     *("days_versions", "returns_versions", "characteristics", "prices", "rates", "currencies", "stand_ins"),
+    "positions",
     *(
         "labels",
         "crossed_labels",

@@ -52,7 +52,7 @@ def test_all_of_a_forecast_comes_back(world):
         for found, wanted in zip(store.forecasts(), [*made, with_seasons(last)], strict=True):
             assert (found.factors, found.cash) == (wanted.factors, wanted.cash)
             assert found.periods_per_year == wanted.periods_per_year
-            assert (found._funds, found._proxies) == (FUNDS, PROXIES)
+            assert (found.stand_ins.funds, found.stand_ins.proxies) == (FUNDS, PROXIES)
             pd.testing.assert_series_equal(found.regions, wanted.regions)
             for horizon in (1, 13):
                 np.testing.assert_allclose(

@@ -65,7 +65,7 @@ def test_a_writer_that_pauses_between_rows(tmp_path, monkeypatch):
     with path.open("a") as stream:
         writer = subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=stream)
     with writer:
-        assert "still being written" in load(prices=path).findings[0].message
+        assert "still being written" in load(prices=path).findings[0].text
     assert not load(prices=path).findings
 
 

@@ -1,1 +1,1 @@
-"""Why a book made or lost money: its drifting weights, each stretch's return by source, and their sum."""
+"""Why a portfolio made or lost money: each stretch's return by source, and their sum."""

@@ -1,63 +1,58 @@
-"""Walk dated holdings through the returns, and split each stretch by the forecast that preceded it."""
+"""Walk holdings through the returns, and split each stretch by the forecast that preceded it."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import pandas as pd
 
-from netrisk.analytics.performance.drift import Closes, Drifting, dated_weights
 from netrisk.analytics.performance.ledger import Ledger
 from netrisk.analytics.performance.result import Attribution
-from netrisk.analytics.replays import dated_panel
-from netrisk.core.errors import InputError, warn
+from netrisk.analytics.performance.walk import Walk
+from netrisk.analytics.question import StoreView
+from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
-from netrisk.core.panel import as_day, period_text
+from netrisk.core.history import MarketHistory
+from netrisk.core.notes import collected_notes, emit
+from netrisk.core.panel import Returns, as_day, period_text
+from netrisk.core.portfolio.look_through import StandIns
+from netrisk.core.portfolio.weights import Weights
+from netrisk.portfolio.account import Account
+from netrisk.portfolio.portfolio import PortfolioLike, account_of, as_portfolio
 from netrisk.store.reader import Store, When
 
 
 def attribution(
     store: Store,
-    holdings: Any,
-    benchmark: Any = None,
+    holdings: PortfolioLike,
+    benchmark: PortfolioLike | None = None,
     *,
     start: When = None,
     end: When = None,
     model: str | None = None,
     known_at: When = None,
-    funds: Mapping[str, Any] | None = None,
+    funds: Mapping[str, Weights] | None = None,
     proxies: Mapping[str, str] | None = None,
     drop_uncovered: bool = False,
 ) -> Attribution:
     """The realised return of `holdings` by source, less that of `benchmark` if there is one.
 
-    Each is {date: weights}, or a table of `date`, `ticker` and `weight`. Weights are set at that date's close
-    and then drift; plain weights are set at the start. It runs from the close of `start`, or of the first
-    date, to that of `end`, or the end of the store. `funds` and `proxies` take the place of the store's.
+    Each is a `Portfolio`, or anything that makes one, such as {date: weights}. Weights are set at their
+    date's close and then drift; plain weights are set at the start. It runs from the close of `start`, or of
+    the first date, to that of `end`, or the end of the store. `funds` and `proxies` take the place of the
+    store's.
     """
-    first = next(iter(dated_weights(holdings))) if start is None else as_day(start)
-    earlier = [day for day in store.dates(model, known_at) if first is not None and day <= first]
-    forecasts: Iterable[Forecast] = store.forecasts(earlier[-1] if earlier else None, None, model, known_at)
-    if funds is not None or proxies is not None:
-        chosen = store.forecast(None, model, known_at).with_stand_ins(funds, proxies)
-        forecasts = (forecast._with_stand_ins_of(chosen) for forecast in forecasts)
-    return attribute(
-        forecasts,
-        store.days(known_at=known_at),
-        holdings,
-        benchmark,
-        start=start,
-        end=end,
-        rate_moves=store.rate_moves(known_at=known_at),
-        drop_uncovered=drop_uncovered,
-    )
+    view = StoreView(store, model, known_at)
+    stand_ins = view.stand_ins.replaced(funds, proxies)
+    accounts = _accounts(holdings, benchmark, view.market, stand_ins)
+    return attribution_in(view, *accounts, start=start, end=end, drop_uncovered=drop_uncovered)
 
 
 def attribute(
     forecasts: Iterable[Forecast],
-    returns: Any,
-    holdings: Any,
-    benchmark: Any = None,
+    returns: Returns | MarketHistory,
+    holdings: PortfolioLike,
+    benchmark: PortfolioLike | None = None,
     *,
     start: When = None,
     end: When = None,
@@ -68,58 +63,116 @@ def attribute(
     return covers the gap. `rate_moves` is each currency's return on the same rows; without it, it is
     estimated.
     """
-    closes, coming = Closes(dated_panel(returns)), iter(forecasts)
-    if (earliest := next(coming, None)) is None:
+    market = (
+        returns if isinstance(returns, MarketHistory) else MarketHistory.from_returns(returns, rate_moves)
+    )
+    earliest, forecasts = _with_the_first(forecasts)
+    accounts = _accounts(holdings, benchmark, market, earliest.stand_ins)
+    return _attributed(forecasts, *accounts, start, end, drop_uncovered)
+
+
+def attribution_in(
+    view: StoreView, held: Account, benchmark: Account | None, *, start: When, end: When, drop_uncovered: bool
+) -> Attribution:
+    """Of accounts that were opened on the view's market."""
+    first_day = _first_day(held, start)
+    earlier = [day for day in view.store.dates(view.model, view.known_at) if day <= first_day]
+    stored = view.forecasts(earlier[-1] if earlier else None)
+    forecasts = (replace(forecast, stand_ins=held.stand_ins) for forecast in stored)
+    return _attributed(forecasts, held, benchmark, start, end, drop_uncovered)
+
+
+def common_start(held: Account, benchmark: Account | None) -> pd.Timestamp | None:
+    """The first day on which both are known, if the holdings have dates."""
+    if not held.dates:
+        return None
+    return max(account.dates[0] for account in (held, benchmark) if account and account.dates)
+
+
+def _accounts(
+    holdings: PortfolioLike, benchmark: PortfolioLike | None, market: MarketHistory, stand_ins: StandIns
+) -> tuple[Account, Account | None]:
+    held = account_of(as_portfolio(holdings), market, stand_ins)
+    return held, None if benchmark is None else account_of(as_portfolio(benchmark), market, stand_ins)
+
+
+def _with_the_first(forecasts: Iterable[Forecast]) -> tuple[Forecast, Iterator[Forecast]]:
+    coming = iter(forecasts)
+    earliest = next(coming, None)
+    if earliest is None:
         raise InputError("There is no forecast to split the return by. Give some, such as store.forecasts().")
-    given = {"portfolio": holdings} | ({} if benchmark is None else {"benchmark": benchmark})
-    dated = {title: dated_weights(weights) for title, weights in given.items()}
-    first, stop = _span(closes, next(iter(dated["portfolio"])) if start is None else as_day(start), end)
-    books = [Drifting(weights, closes, first, stop, title) for title, weights in dated.items()]
-    for book in books:
-        book.start(first, earliest)
-
-    ledger = Ledger(closes, books, rate_moves)
-    rebalances = sorted({close for book in books for close in book.settings if close > first} | {stop})
-    for forecast, since, until in _stretches(chain([earliest], coming), closes, first, rebalances):
-        for book in books:
-            book.rebalance(since, forecast or earliest)
-        ledger.enter(forecast, since, until)
-    for book in books:
-        book.check_known(drop_uncovered)
-    result = ledger.closed(first, stop, earliest)
-    for warning in result.warnings:
-        warn(warning)
-    return result
+    return earliest, chain([earliest], coming)
 
 
-def _span(closes: Closes, start: pd.Timestamp | None, end: When) -> tuple[int, int]:
-    if start is None:
+def _attributed(
+    forecasts: Iterable[Forecast],
+    held: Account,
+    benchmark: Account | None,
+    start: When,
+    end: When,
+    drop_uncovered: bool,
+) -> Attribution:
+    market = held.market
+    earliest, forecasts = _with_the_first(forecasts)
+    first_day = _first_day(held, start)
+    first, stop = _span(market, first_day, end)
+    with collected_notes() as notes:
+        walks = [Walk(held, first, stop, "portfolio")]
+        if benchmark is not None:
+            walks.append(Walk(benchmark, first, stop, "benchmark"))
+        for walk in walks:
+            walk.tell_reading()
+            walk.check_known(drop_uncovered)
+
+        ledger = Ledger(market, walks)
+        turns = sorted({close for walk in walks for close in walk.turns if close > first} | {stop})
+        for forecast, since, until in _stretches(forecasts, market, first, turns):
+            ledger.enter(forecast, since, until)
+        result = ledger.closed(first, stop, earliest)
+
+        for walk in walks:
+            walk.tell_history()
+        days = [first_day, *(day for walk in walks for day in walk.days)]
+        emit(*market.notes_on_dates(days if end is None else [*days, as_day(end)]))
+    return replace(result, notes=tuple(notes))
+
+
+def _first_day(held: Account, start: When) -> pd.Timestamp:
+    if start is not None:
+        return as_day(start)
+    if not held.dates:
         raise InputError(
             "The holdings have no dates. Add a column `date`, or say when they were held with --start."
         )
-    last = closes.day(len(closes.panel))
-    first, stop = closes.at(start), len(closes.panel) if end is None else closes.at(as_day(end))
+    return held.dates[0]
+
+
+def _span(market: MarketHistory, start: pd.Timestamp, end: When) -> tuple[int, int]:
+    first = market.close_at(start)
+    stop = market.last_close if end is None else market.close_at(as_day(end))
     if stop <= first:
-        until = (
-            f"the returns end on {period_text(last)}" if stop == len(closes.panel) else f"the end is {end}"
-        )
+        until = f"the end is {end}"
+        if stop == market.last_close:
+            until = f"the returns end on {period_text(market.day_of(stop))}"
         raise InputError(f"There is no return after {period_text(start)}: {until}. Give an earlier start.")
     return first, stop
 
 
 def _stretches(
-    forecasts: Iterator[Forecast], closes: Closes, since: int, rebalances: list[int]
+    forecasts: Iterator[Forecast], market: MarketHistory, since: int, rebalances: list[int]
 ) -> Iterator[tuple[Forecast | None, int, int]]:
     """The closes between which no forecast or rebalance falls, each pair with the forecast before it."""
     dated = (
-        (int(closes.panel.periods.searchsorted(as_day(each.as_of), "right")), each) for each in forecasts
+        (int(market.moves.periods.searchsorted(as_day(each.as_of), "right")), each) for each in forecasts
     )
     current, (due, upcoming) = None, next(dated)
     for rebalance in rebalances:
         while since < rebalance:
             while due <= since:
-                current, (due, upcoming) = upcoming, next(dated, (len(closes.panel) + 1, upcoming))
+                current, (due, upcoming) = upcoming, next(dated, (market.last_close + 1, upcoming))
                 if upcoming.as_of < current.as_of:
                     raise InputError("The forecasts are out of order. Give those of one model, oldest first.")
+            if current is not None and current.horizon != 1:
+                raise InputError("A return is split by one-period forecasts. Give them without `over`.")
             yield current, since, min(due, rebalance)
             since = min(due, rebalance)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.performance.drift import Closes, Drifting, weekdays
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.performance.stretch import (
     CASH,
@@ -18,9 +17,13 @@ from netrisk.analytics.performance.stretch import (
     factor_moves,
     split_return,
 )
+from netrisk.analytics.performance.walk import Walk
 from netrisk.core.arrays import Floats
+from netrisk.core.calendar import weekdays_between
 from netrisk.core.errors import InputError, listed
 from netrisk.core.forecast import Forecast
+from netrisk.core.history import MarketHistory
+from netrisk.core.notes import Note, emit
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.sources import SPECIFIC
 from netrisk.core.risk import Risk
@@ -30,9 +33,8 @@ _HOLIDAYS = 3  # weekdays without a price that are no halt
 
 @dataclass
 class Ledger:
-    closes: Closes
-    books: list[Drifting]
-    rate_moves: pd.DataFrame | None
+    market: MarketHistory
+    walks: list[Walk]  # the portfolio, and then its benchmark if it has one
     rows: list[dict[str, Any]] = field(default_factory=list)
     parts: list[Drivers] = field(default_factory=list)
     variances: list[Drivers] = field(default_factory=list)
@@ -44,24 +46,35 @@ class Ledger:
     idle: Any = 0  # by asset: weekdays in a row without a price
 
     def enter(self, forecast: Forecast | None, since: int, until: int) -> None:
-        closes, returns = self.closes, self.closes.growth(since, until)
-        held = np.array([book.weights for book in self.books])
+        market = self.market
+        returns = market.earned(since, until)
+        held = np.array([walk.weights(since) for walk in self.walks])
         is_held = held.any(axis=0)
-        active = pd.Series(held[0] - held[1:].sum(axis=0), index=closes.columns)[is_held]
+        active = pd.Series(held[0] - held[1:].sum(axis=0), index=market.columns)[is_held]
         self.assets.append(active * np.nan_to_num(returns[is_held]))
-        self.idle = np.isnan(returns) * (self.idle + weekdays(closes.day(since), closes.day(until)))
-        self.unpriced |= dict.fromkeys(closes.columns[is_held & (self.idle > _HOLIDAYS)])
-        row: dict[str, Any] = {"date": closes.day(until), "as_of": forecast and forecast.as_of}
-        for name, book in zip(("return", "benchmark_return"), self.books, strict=False):
-            row[name] = book.advance(np.nan_to_num(returns), until)
+
+        start = market.day_of(since)
+        end = market.day_of(until)
+        is_shut = np.isnan(returns) & ~market.is_unknown[since:until].any(axis=0)
+        self.idle = np.where(is_shut, self.idle + weekdays_between(start, end), 0)
+        self.unpriced |= dict.fromkeys(market.columns[is_held & (self.idle > _HOLIDAYS)])
+
+        row: dict[str, Any] = {"date": end, "as_of": forecast and forecast.as_of}
+        for name, walk, weights in zip(("return", "benchmark_return"), self.walks, held, strict=False):
+            row[name] = float(weights @ np.nan_to_num(returns))
+            if row[name] <= -1:
+                raise walk.ruined(until)
         if forecast is None:
             self.parts.append({(UNCOVERED, UNCOVERED): self.assets[-1].sum()})
             self.variances.append({})
             self.exposures.append({})
         else:
-            moves = self._factor_moves(forecast, returns, since, until)
-            self.parts.append(split_return(forecast, active, returns[is_held], moves))
-            row |= {"length": closes.periods_between(since, until, forecast)}
+            factors, residuals = self._factor_moves(forecast, returns, since, until)
+            forecast = forecast._holding(active.index)
+            residuals = np.pad(residuals, (0, len(forecast.assets) - len(residuals)))  # foreign cash has none
+            self.parts.append(split_return(forecast, active, returns[is_held], (factors, residuals)))
+            is_daily = forecast.frequency == "daily"
+            row["length"] = until - since if is_daily else forecast.calendar.periods_between(start, end)
             row |= self._risk(forecast, active.index, held[:, is_held])
         self.rows.append(row)
 
@@ -76,12 +89,12 @@ class Ledger:
         parts, variances, exposures = (_by_driver(rows, periods.index) for rows in tables)
         is_idle = parts.columns.get_level_values("source").isin([UNCOVERED, CASH]) & ~parts.any().to_numpy()
         assets = pd.DataFrame(self.assets).set_axis(periods.index).fillna(0.0)
-        used = (*self.used, *(name for book in self.books for name in book.used))
+        used = (*self.used, *(name for walk in self.walks for name in walk.used))
+        emit(*earliest.stand_ins.notes(used), *self._warnings(stop, earliest))
         return Attribution(
-            self.closes.day(first),
-            self.closes.day(stop),
-            earliest._notes(used),
-            tuple(self._warnings(stop, earliest)),
+            self.market.day_of(first),
+            self.market.day_of(stop),
+            (),
             periods,
             parts.loc[:, ~is_idle],
             variances,
@@ -91,12 +104,9 @@ class Ledger:
         )
 
     def _factor_moves(self, forecast: Forecast, returns: Floats, since: int, until: int) -> Moves:
-        places = self.closes.columns.get_indexer(forecast._names)
+        places = self.market.columns.get_indexer(forecast._names)
         is_usable = np.append(~np.isnan(returns), False)[places]
-        rates = pd.Series(dtype=float)
-        if self.rate_moves is not None and not self.rate_moves.empty:
-            days = self.closes.panel.periods[since:until]
-            rates = ((1 + self.rate_moves.reindex(days)).prod(min_count=1) - 1).dropna()
+        rates = self.market.currency_returns(since, until)
         return factor_moves(forecast, np.nan_to_num(returns)[places], is_usable, rates)
 
     def _risk(self, forecast: Forecast, names: pd.Index, held: Floats) -> dict[str, float]:
@@ -115,28 +125,27 @@ class Ledger:
         self.exposures.append(table["exposure"].dropna().to_dict())
         return figures
 
-    def _warnings(self, stop: int, earliest: Forecast) -> Iterator[str]:
-        closes = self.closes
-        last = {name: closes.last_rows[closes.columns.get_loc(name)] for name in self.unpriced}
-        ended = {name: period_text(closes.day(row + 1)) for name, row in last.items() if row < stop - 1}
+    def _warnings(self, stop: int, earliest: Forecast) -> Iterator[Note]:
+        market = self.market
+        last = {name: market.last_rows[market.columns.get_loc(name)] for name in self.unpriced}
+        ended = {name: period_text(market.day_of(row + 1)) for name, row in last.items() if row < stop - 1}
         if ended:
-            yield (
+            yield Note(
+                "prices_end",
                 f"The prices end for {listed(map(' on '.join, ended.items()), 10)}. "
-                "Each is held at its last price, like cash, so a final payout or loss is missing."
+                "Each is held at its last price, like cash, so a final payout or loss is missing.",
             )
         if halted := [name for name in last if name not in ended]:
-            yield f"For a time {listed(halted, 10)} had no price. The move counts when the next one comes."
+            text = f"For a time {listed(halted, 10)} had no price. The move counts when the next one comes."
+            yield Note("halt", text)
         if self.rows[0]["as_of"] is None:
-            yield f"Until the first forecast, of {period_text(earliest.as_of)}, the return is '{UNCOVERED}'."
+            text = f"Until the first forecast, of {period_text(earliest.as_of)}, the return is '{UNCOVERED}'."
+            yield Note("uncovered", text)
         if self.uncovered:
-            yield (
+            yield Note(
+                "uncovered",
                 f"For a time no forecast covered {listed(self.uncovered, 10)}. There a holding's return is "
-                f"'{UNCOVERED}', and the forecast risk leaves it out."
-            )
-        if shifted := sorted({day for day in closes.shifted if day < closes.day(stop)}):
-            yield (
-                f"The returns have no close on {listed(map(period_text, shifted))}. "
-                "The close at the end of that period is used instead."
+                f"'{UNCOVERED}', and the forecast risk leaves it out.",
             )
 
 

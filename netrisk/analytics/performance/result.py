@@ -9,9 +9,9 @@ import pandas as pd
 
 from netrisk.analytics.performance.stretch import CASH, SELECTION, UNCOVERED
 from netrisk.core.errors import SettingsError
+from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
-from netrisk.core.portfolio.coverage import noted
-from netrisk.core.portfolio.display import chart, page, plotted
+from netrisk.core.portfolio.display import chart, noted, page, plotted
 from netrisk.core.portfolio.sources import NAMED, OTHER
 
 SOURCES = (*NAMED, OTHER, SELECTION)
@@ -21,13 +21,12 @@ SOURCES = (*NAMED, OTHER, SELECTION)
 class Attribution:
     """The return from the close of `start` to that of `end`, less the benchmark's if there is one.
 
-    `notes` says which funds and proxies were used, and `warnings` repeats what was warned of.
+    `notes` has all that should be known about it, such as the funds that were looked through.
     """
 
     start: pd.Timestamp
     end: pd.Timestamp
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[Note, ...]
     _periods: pd.DataFrame  # by stretch, as are the rest
     _parts: pd.DataFrame  # × (source, driver)
     _variances: pd.DataFrame  # likewise, annualised
@@ -36,7 +35,14 @@ class Attribution:
     _periods_per_year: int
 
     def __repr__(self) -> str:
-        return " ".join([f"Attribution({self._title})", *self.notes])
+        return " ".join(
+            [f"Attribution({self._title})", *(note for note in self.notes if note.kind == STAND_IN)]
+        )
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        """Those of the notes that were warned of."""
+        return tuple(note for note in self.notes if note.is_warning)
 
     @property
     def total(self) -> float:
@@ -106,7 +112,7 @@ class Attribution:
             "By source": self.contributions(),
             "Fractions; risk is annualised": self.summary().to_frame(),
         }
-        return page(self._title, tables, self.notes + self.warnings)
+        return page(self._title, tables, self.notes)
 
     @property
     def _title(self) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Ints
-from netrisk.core.portfolio.coverage import Coverage
+from netrisk.core.errors import warn
+from netrisk.core.forecast import Forecast
+from netrisk.core.percent import LIKELY_PERCENT
 from netrisk.core.portfolio.sources import sectors_of
 from netrisk.core.risk import Risk
 from netrisk.settings.portfolios import EACH, Limits, Range
@@ -82,6 +85,10 @@ def checks(risk: Risk, limits: Limits, keep: Collection[tuple[str, str | None]] 
                 for rank, name in enumerate(sorted(excess, key=excess.__getitem__, reverse=True))
                 if rank == 0 or excess[name] > _SLACK or (measure, name) in keep
             ] or [_check(measure, "any style", math.nan, high)] * ("style" in measure and not values)
+    for check in found:
+        if check.is_fraction and check.bound >= LIKELY_PERCENT:
+            cure = f"For {check.bound:g}%, write the percent sign."
+            warn(f"The limit on {check.name} is {check.bound:.0%}. {cure}", "like_percent")
     return found
 
 
@@ -91,7 +98,8 @@ def _totals(risk: Risk, limits: Limits) -> Iterator[tuple[str, float, float | Ra
     if limits.tracking_error:
         yield "tracking_error", risk.active.annualised_volatility, limits.tracking_error
     if loss := limits.value_at_risk:
-        yield "value_at_risk", risk.value_at_risk(loss.level, loss.horizon), loss.max
+        per_period = replace(risk, forecast=risk.forecast._per_period())  # the limit has its own horizon
+        yield "value_at_risk", per_period.value_at_risk(loss.level, loss.horizon), loss.max
     if limits.beta:
         yield "beta", risk.beta, limits.beta
 
@@ -102,7 +110,7 @@ def _by_subject(risk: Risk, limits: Limits) -> Iterator[tuple[str, dict[str, flo
     shares = (risk._weights * risk._covariances / (risk.variance or math.inf))[is_held]
     if bounds := limits.position_share:
         values = dict(zip(forecast._names.to_numpy()[is_held], shares.tolist(), strict=True))
-        if risk.notes:  # a fund is one position
+        if risk._has_stand_ins:  # a fund is one position
             values = risk.contributions("holding")["share"].fillna(0.0).to_dict()
         unheld = {name: 0.0 for name in bounds if name != EACH and _is_known(risk, name)}
         yield "position_share", unheld | values, bounds
@@ -117,7 +125,7 @@ def _by_subject(risk: Risk, limits: Limits) -> Iterator[tuple[str, dict[str, flo
 
 
 @lru_cache(maxsize=1)
-def _sectors(forecast: Coverage) -> tuple[Ints, list[str]]:
+def _sectors(forecast: Forecast) -> tuple[Ints, list[str]]:
     places, sectors = sectors_of(forecast).factorize()
     return places, sectors.tolist()
 

@@ -1,26 +1,33 @@
 """Every standing portfolio under the forecasts that it has not yet been measured with."""
 
+import hashlib
 import math
-import warnings
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from functools import cached_property
 
 import pandas as pd
 
-from netrisk.analytics.standing.books import Book, Books, newest_day
 from netrisk.analytics.standing.limits import Check, checks
-from netrisk.core.errors import NetriskError, NetriskWarning, warn
+from netrisk.connectors.holdings.statement import Holdings
+from netrisk.core import calendar
+from netrisk.core.errors import InputError, NetriskError
 from netrisk.core.forecast import Forecast
+from netrisk.core.history import MarketHistory
+from netrisk.core.notes import DRIFT, READING, Note, collected_notes, emit
 from netrisk.core.panel import period_text
+from netrisk.core.portfolio.look_through import StandIns
+from netrisk.portfolio.account import Account, risk_of
+from netrisk.portfolio.portfolio import account_of, from_source
+from netrisk.portfolio.records import ROLES, digest_of, position_rows, recorded_portfolio
 from netrisk.settings.config import Config
-from netrisk.store.portfolios import PortfolioRows
+from netrisk.settings.portfolios import HoldingsSource, PortfolioSettings
+from netrisk.store.portfolios import PortfolioRows, Positions
 from netrisk.store.reader import Store
 
 _KEYS = ["model", "portfolio", "as_of"]
-_LOOKS_LIKE_PERCENT = 2  # no limit on a fraction means 200%
 Subjects = Collection[tuple[str, str | None]]
 
 
@@ -33,7 +40,76 @@ class Standing:
     as_of: pd.Timestamp
     checks: list[Check] = field(default_factory=list)
     problem: str | None = None  # why it was not measured
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class _Watched:
+    """A standing portfolio as its sources state it now, and as the store recorded it earlier."""
+
+    name: str
+    settings: PortfolioSettings
+    accounts: dict[str, Account]  # by role
+    store: Store
+    _digests: dict[tuple[str, pd.Timestamp], str] = field(default_factory=dict)
+
+    def earlier_days(self, forecast_days: Collection[pd.Timestamp]) -> list[pd.Timestamp]:
+        """Those on which it is known what was held: from the first date on, or where that was recorded."""
+        firsts = [account.dates[0] for account in self.accounts.values() if account.dates]
+        days = [day for day in forecast_days if all(day >= first for first in firsts)]
+        if self.accounts["holdings"].dates:
+            return days
+        return [day for day in days if day in self._recorded_days]
+
+    def as_recorded(self, day: pd.Timestamp) -> dict[str, Account]:
+        """Holdings without dates change from run to run, so an earlier period has those stored with it."""
+        accounts = dict(self.accounts)
+        for role, account in self.accounts.items():
+            if not account.dates and (role, day) in self._recorded.groups:
+                then = recorded_portfolio(self._recorded.get_group((role, day)), account.statement.source)
+                accounts[role] = account_of(then, account.market, account.stand_ins, account.noun)
+        return accounts
+
+    def made_from(self, day: pd.Timestamp, version: int) -> str:
+        """Changes with the forecast, the dated holdings in force, or the funds and proxies that they use."""
+        parts = [f"version {version}"]
+        parts += [self._digest(role, day) for role, account in self.accounts.items() if account.dates]
+        parts += self._stand_ins_digest
+        dated = self.accounts["holdings"].in_force(day)
+        title = f"holdings of {period_text(dated)}" if dated else "current holdings"
+        return f"{title} ({' '.join(parts)})"
+
+    def _digest(self, role: str, day: pd.Timestamp) -> str:
+        account = self.accounts[role]
+        dated = account.in_force(day)
+        if (role, dated) not in self._digests:
+            self._digests[role, dated] = digest_of(account.stated(dated))
+        return self._digests[role, dated]
+
+    @cached_property
+    def _stand_ins_digest(self) -> list[str]:
+        stand_ins = self.accounts["holdings"].stand_ins
+        if not stand_ins:
+            return []
+        query = "SELECT DISTINCT holding FROM positions WHERE portfolio = ? AND NOT is_dated"
+        names = set(self.store.sql(query, [self.name])["holding"])
+        for account in self.accounts.values():
+            names.update(*(rows["name"] for rows in account.statement.rows.values()))
+        used = stand_ins.reached_from(names)
+        steps = sorted((name, sorted(used.members(name).items())) for name in used.names)
+        return [hashlib.sha256(repr(steps).encode()).hexdigest()[:12]] if steps else []
+
+    @cached_property
+    def _recorded_days(self) -> set[pd.Timestamp]:
+        query = (
+            "SELECT DISTINCT date FROM positions WHERE portfolio = ? AND role = 'holdings' AND NOT is_dated"
+        )
+        return set(self.store.sql(query, [self.name])["date"])
+
+    @cached_property
+    def _recorded(self) -> "pd.api.typing.DataFrameGroupBy":
+        rows = self.store.positions(self.name)
+        return rows[~rows["is_dated"]].groupby(["role", "date"])
 
 
 class Measuring:
@@ -45,118 +121,134 @@ class Measuring:
     def __init__(
         self, config: Config, until: date | None, in_breach: Mapping[tuple[str, str], Subjects]
     ) -> None:
-        self._config, self._in_breach = config, in_breach
-        self._until = min(pd.Timestamp(until), newest_day()) if until else newest_day()
         self.standings: list[Standing] = []
-        self._risk: list[dict[str, Any]] = []
-        self._breaches: list[tuple[Any, ...]] = []
+        self._config = config
+        self._in_breach = in_breach
+        self._until = min(pd.Timestamp(until), calendar.latest_day()) if until else calendar.latest_day()
+        self._accounts: dict[tuple[HoldingsSource, str], Account] = {}
+        self._risk: list[dict[str, object]] = []
+        self._breaches: list[tuple[object, ...]] = []
+        self._positions: dict[tuple[str, str, pd.Timestamp, bool], Positions] = {}
+        self._dates: dict[tuple[str, str], list[pd.Timestamp]] = {}
 
     def __call__(self, store: Store) -> PortfolioRows:
-        self._books = Books(self._config, store)
+        market = store.market()
         for model in self._config.model_settings():
             if model in store.models() and store.dates(model):
-                self._under(model, store)
+                self._under(model, store, market)
         breaches = pd.DataFrame(self._breaches, columns=[*_KEYS, "measure", "subject", "value", "bound"])
-        return PortfolioRows(pd.DataFrame(self._risk), breaches)
+        return PortfolioRows(pd.DataFrame(self._risk), breaches, list(self._positions.values()), self._dates)
 
-    def _under(self, model: str, store: Store) -> None:
+    def _under(self, model: str, store: Store, market: MarketHistory) -> None:
         latest = store.forecast(model=model)
         versions = dict(store.sql("SELECT as_of, version FROM estimates WHERE model = ?", [model]).to_numpy())
-        dated: list[tuple[Book, Standing]] = []
+        latest_version = versions.pop(latest.as_of)
+        readable: list[tuple[_Watched, Standing]] = []
         for name, settings in self._config.portfolios.items():
             if settings.model not in (None, model):
                 continue
             standing = Standing(model, name, latest.as_of)
             self.standings.append(standing)
-            with _contained(standing.notes) as problems:
-                book = self._books.read(name)
-                dated += [(book, standing)] * bool(book.holdings.days)
+            with _contained() as problems, collected_notes(quietly=True) as notes:
+                watched = _Watched(name, settings, self._read(name, market, latest.stand_ins), store)
+                readable.append((watched, standing))
                 day = max(self._until, latest.as_of)
-                standing.checks = self._measure(book, model, latest, day, versions[latest.as_of])
-                standing.notes += _notes(book, day, standing.checks)
+                standing.checks = self._measure(watched, watched.accounts, model, latest, day, latest_version)
+            standing.notes += [note for note in notes if note.kind not in (READING, DRIFT)]
             standing.problem = next(iter(problems), None)
-        del versions[latest.as_of]
-        if dated:
-            self._fill_history(model, store, dated, versions)
+        self._fill_history(model, store, readable, versions)
+
+    def _read(self, name: str, market: MarketHistory, stand_ins: StandIns) -> dict[str, Account]:
+        """Each source is read once, however many portfolios name it. Its dated holdings are recorded."""
+        accounts = {}
+        for role, noun in zip(ROLES, ("holdings", "benchmark's weights"), strict=True):
+            source = getattr(self._config.portfolios[name], role)
+            if source is None:
+                continue
+            if (source, role) not in self._accounts:
+                portfolio = from_source(self._config, source, f"portfolios.{name}.{role}")
+                self._accounts[source, role] = account_of(portfolio, market, stand_ins, noun)
+            account = accounts[role] = self._accounts[source, role]
+            self._dates[name, role] = account.dates
+            for day in account.dates:
+                with suppress(InputError):  # the periods that need this date will say what is wrong
+                    self._record(name, role, day, account.stated(day), is_dated=True)
+        return accounts
+
+    def _record(self, name: str, role: str, day: pd.Timestamp, held: Holdings, is_dated: bool) -> None:
+        positions = Positions(name, role, day, is_dated, digest_of(held), lambda: position_rows(held))
+        self._positions[name, role, day, is_dated] = positions
 
     def _fill_history(
-        self, model: str, store: Store, dated: list[tuple[Book, Standing]], versions: dict[pd.Timestamp, int]
+        self,
+        model: str,
+        store: Store,
+        readable: list[tuple[_Watched, Standing]],
+        versions: dict[pd.Timestamp, int],
     ) -> None:
-        """An earlier period is measured again only if its forecast or holdings changed, not its limits."""
+        """An earlier period is measured again if what it was made from changed, but not for new limits."""
         rows = store.sql("SELECT portfolio, as_of, made_from FROM portfolio_risk WHERE model = ?", [model])
         stored = set(rows.itertuples(index=False, name=None))
-        owed: dict[pd.Timestamp, list[tuple[Book, Standing]]] = {}
-        for book, standing in dated:
-            first = max(record.days[0] for record in book.records if record.days)
-            for day, version in versions.items():
-                if day >= first and (book.name, day, _made_from(book, day, version)) not in stored:
-                    owed.setdefault(day, []).append((book, standing))
-        missed: dict[str, tuple[Standing, list[str]]] = {}
+        owed: dict[pd.Timestamp, list[_Watched]] = {}
+        missed: dict[str, list[str]] = {}
+        for watched, _ in readable:
+            for day in watched.earlier_days(versions):
+                with _contained(missed.setdefault(watched.name, [])):
+                    if (watched.name, day, watched.made_from(day, versions[day])) not in stored:
+                        owed.setdefault(day, []).append(watched)
         for forecast in store.forecasts(min(owed), max(owed), model) if owed else ():
-            for book, standing in owed.get(day := forecast.as_of, ()):
-                with _contained([]) as problems:
-                    self._measure(book, model, forecast, day, versions[day])
-                missed.setdefault(book.name, (standing, []))[1].extend(problems)
-        for standing, problems in missed.values():
-            if problems and not standing.problem:
-                standing.notes.append(
-                    f"It was not measured in {len(problems)} earlier periods. {problems[0]}"
-                )
+            day = forecast.as_of
+            for watched in owed.get(day, ()):
+                with _contained(missed[watched.name]), collected_notes(quietly=True):
+                    self._measure(watched, watched.as_recorded(day), model, forecast, day, versions[day])
+        for watched, standing in readable:
+            if (problems := missed.get(watched.name)) and not standing.problem:
+                text = f"It was not measured in {len(problems)} earlier periods. {problems[0]}"
+                standing.notes.append(Note("not_measured", text))
 
     def _measure(
-        self, book: Book, model: str, forecast: Forecast, day: pd.Timestamp, version: int
+        self,
+        watched: _Watched,
+        accounts: dict[str, Account],
+        model: str,
+        forecast: Forecast,
+        day: pd.Timestamp,
+        version: int,
     ) -> list[Check]:
-        held, benchmark = self._books.held(book, forecast, day)
-        risk = forecast.risk(
-            held.weights, benchmark and benchmark.weights, drop_uncovered=book.settings.drop_uncovered
-        )
-        found = checks(risk, book.settings.limits, self._in_breach.get((model, book.name), ()))
-        key = model, book.name, forecast.as_of
+        held = {role: account.on(day, forecast.as_of) for role, account in accounts.items()}
+        for holdings in held.values():
+            emit(*holdings.notes)
+        risk = risk_of(forecast, held["holdings"], held.get("benchmark"), watched.settings.drop_uncovered)
+        emit(*risk.notes)
+        found = checks(risk, watched.settings.limits, self._in_breach.get((model, watched.name), ()))
+        key = model, watched.name, forecast.as_of
         figures = {
             "volatility": risk.volatility,
-            "tracking_error": risk.tracking_error if benchmark else math.nan,
+            "tracking_error": risk.tracking_error if "benchmark" in held else math.nan,
             "beta": risk.beta,
             "value_at_risk": risk.value_at_risk(),
             "expected_shortfall": risk.expected_shortfall(),
-            "value": held.value,
-            "n_holdings": int((held.weights.to_numpy() != 0).sum()),
-            "made_from": _made_from(book, day, version),
+            "value": risk.value,
+            "n_holdings": int((held["holdings"].weights.to_numpy() != 0).sum()),
+            "made_from": watched.made_from(day, version),
         }
         self._risk.append(dict(zip(_KEYS, key, strict=True)) | figures)
-        self._breaches += [(*key, *check[:-1]) for check in found if check.breached]
-        for note in risk.notes:
-            warn(note)
+        self._breaches += [
+            (*key, check.measure, check.subject, check.value, check.bound)
+            for check in found
+            if check.breached
+        ]
+        for role, account in accounts.items():
+            if not account.dates:
+                self._record(watched.name, role, forecast.as_of, held[role], is_dated=False)
         return found
 
 
-def _made_from(book: Book, day: pd.Timestamp, version: int) -> str:
-    """A current benchmark is left out: today's members say nothing new about an earlier period."""
-    dated = book.holdings.in_force(day)
-    digests = "".join(f" {record.digest(day)}" for record in book.records if record.days)
-    return (
-        f"{f'holdings of {period_text(dated)}' if dated else 'current holdings'} (version {version}{digests})"
-    )
-
-
-def _notes(book: Book, day: pd.Timestamp, found: list[Check]) -> list[str]:
-    read = [record.by_day[record.in_force(day)] for record in book.records]
-    notes = [held.reading for held in read if not held.reading.endswith("left out nothing.")]
-    notes += [note for held in read for note in held.notes]
-    return notes + [
-        f"The limit on {check.name} is {check.bound:.0%}. For {check.bound:g}%, write the percent sign."
-        for check in found
-        if check.is_fraction and check.bound >= _LOOKS_LIKE_PERCENT
-    ]
-
-
 @contextmanager
-def _contained(notes: list[str]) -> Iterator[list[str]]:
-    """Yield a list that receives the error, if there is one. Warnings go into `notes`."""
-    problems: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", NetriskWarning)
-        try:
-            yield problems
-        except Exception as error:  # even a fault of ours must not cost the model its period
-            problems.append(str(error) if isinstance(error, NetriskError) else repr(error))
-    notes += [str(one.message) for one in caught]
+def _contained(problems: list[str] | None = None) -> Iterator[list[str]]:
+    """Yield a list that receives the error, if there is one."""
+    problems = [] if problems is None else problems
+    try:
+        yield problems
+    except Exception as error:  # even a fault of ours must not cost the model its period
+        problems.append(str(error) if isinstance(error, NetriskError) else repr(error))

@@ -1,22 +1,79 @@
 """The currencies of a table's amounts, and shares and foreign amounts as the base currency."""
 
+from collections.abc import Callable, Collection
+
 import numpy as np
 import pandas as pd
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.currency_codes import currency_code, currency_in, major_unit
+from netrisk.connectors.currency_codes import CODES, currency_code, currency_in, major_unit
 from netrisk.connectors.holdings.amounts import Amount
 from netrisk.connectors.holdings.arithmetic import conversions
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
+from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
+from netrisk.core.portfolio.look_through import cash_name
 from netrisk.tables.cells import quoted
 
 
-def priced(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tuple[Floats, str]:
-    """Shares as values, and how they were made. A row of cash is a value already."""
+def with_foreign_cash(
+    rows: pd.DataFrame, valuation: Callable[[], Valuation | None], assets: Collection[str], notes: list[Note]
+) -> pd.DataFrame:
+    """The rows with the column `foreign_cash`: the currency of cash that moves with an exchange rate.
+
+    Such a row is named for its currency. `notes` is told of foreign cash that has no rate to move with.
+    """
+    may_be_cash = [name in CODES and name not in assets for name in rows["name"].tolist()]
+    is_bare_code = np.array(may_be_cash, dtype=bool) & ~rows["is_cash"].to_numpy()
+    codes = rows["cash_currency"].where(~is_bare_code, rows["name"])
+    found = valuation() if (codes != "").any() else None
+    if found is None or found.base_currency is None:
+        return rows.assign(foreign_cash="")
+    is_foreign = codes.isin(found.rates.index)
+    is_bare_code &= (is_foreign | (codes == found.base_currency)).to_numpy()
+    unrated = codes[rows["is_cash"] & ~is_foreign & ~codes.isin(["", found.base_currency])].unique()
+    if len(unrated):
+        text = f"There is no rate for {listed(unrated)}, so the risk of that cash is missing. Give --rates."
+        notes.append(Note("currency_not_modelled", text))
+    return rows.assign(
+        name=rows["name"].where(~is_foreign, [cash_name(code, assets) for code in codes]),
+        is_cash=rows["is_cash"] | is_bare_code,
+        cash_currency=rows["cash_currency"].where(~is_bare_code, codes),
+        foreign_cash=codes.where(is_foreign, ""),
+    )
+
+
+def in_base_currency(
+    rows: pd.DataFrame, units: str, valuation: Callable[[], Valuation | None], source: str
+) -> tuple[Floats, str]:
+    """Shares or values as values in the base currency, and how they were made."""
+    if units == "shares":
+        values, how = _priced(rows, valuation(), source)
+    else:
+        values, how = _converted(rows, valuation() if (rows["currency"] != "").any() else None, source)
+    is_balance = (rows["is_balance"] & (rows["cash_currency"] != "")).to_numpy()
+    if is_balance.any():
+        values = values.copy()
+        values[is_balance] *= _rates_of(rows["cash_currency"][is_balance].tolist(), valuation(), source)
+    return values, how
+
+
+def _rates_of(codes: list[str], valuation: Valuation | None, source: str) -> Floats:
+    """For balances of cash. Where no base currency is named, one currency alone is taken to be it."""
+    base = None if valuation is None else valuation.base_currency
+    rates = {codes[0]: 1.0} if valuation is None or base is None else {**valuation.rates.to_dict(), base: 1.0}
+    if lacking := sorted(set(codes) - set(rates)):
+        raise InputError(
+            f"{source} has cash in {listed(lacking, 12)}, for which there is no rate. Give its amount in the "
+            "base currency as CASH, or run with --rates and --base-currency."
+        )
+    return np.array([rates[code] for code in codes])
+
+
+def _priced(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tuple[Floats, str]:
     cure = "Add a column of prices or market values, or name it with --price-column or --amount-column."
     if valuation is None or valuation.prices.empty:
         raise InputError(f"{source} gives numbers of shares, and there are no prices for them. {cure}")
@@ -29,7 +86,7 @@ def priced(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tupl
     return rows["amount"].to_numpy() * prices, f"priced at the store's closes of {valuation.day:%Y-%m-%d}"
 
 
-def converted(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tuple[Floats, str]:
+def _converted(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tuple[Floats, str]:
     """Values in one currency, which is the store's if it has the rates, and how they were made."""
     amounts, codes = rows["amount"].to_numpy(), sorted(set(rows["currency"]) - {""})
     base = valuation and valuation.base_currency
@@ -106,3 +163,12 @@ def _is_converted_already(columns: Columns, place: int, currency: int, codes: li
         f"the several currencies of its rows ({listed(codes, 12)}). Pass --currency-column none for the "
         f"first, or --currency-column {quoted(records.title(currency))} for the second."
     )
+
+
+def cash_currencies(columns: Columns, names: Texts, is_cash: Mask) -> Texts:
+    """The currency that each row of cash is held in, by its name or its column of currencies, if known."""
+    codes = np.full(len(names), "", dtype=object)
+    for row in np.flatnonzero(is_cash):
+        cell = "" if columns.currency is None else columns.records.columns[columns.currency][row]
+        codes[row] = major_unit(currency_in(names[row]) or currency_code(cell) or "")[0]
+    return codes

@@ -1,29 +1,37 @@
 """One table of holdings as positions: what each row is called, how large it is, and what was left out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.currency_codes import currency_in
+from netrisk.connectors.currency_codes import CODES, currency_in
 from netrisk.connectors.holdings.amounts import Amount
 from netrisk.connectors.holdings.books import chosen_book, date_column, days_in
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.instruments import cash_rows, other_instruments, require_one_price
-from netrisk.connectors.holdings.money import currencies_of
+from netrisk.connectors.holdings.money import cash_currencies, currencies_of
 from netrisk.connectors.holdings.totals import lot_rows, total_rows
+from netrisk.connectors.holdings.trades import dated_trades_column, trade_signs, trades_column
 from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
+from netrisk.core.notes import ASSUMED, Note
 from netrisk.tables.cells import quoted
+from netrisk.tables.headers import key
+
+UNITS_COLUMN = "weight_unit"  # in netrisk's own output, where the weights could be misread
 
 
 @dataclass(eq=False)
 class Positions:
     """`rows` has name, amount (signed), is_cash, currency and, if the file gives them, exact and day.
+
+    A row of cash has the `cash_currency` that it is held in, if that is known. Where it `is_balance`, its
+    amount is in that currency too, and not in the one that the values are in.
 
     `kind` is weight, value, shares, fraction (from percent signs), or None if only the sum can tell.
     """
@@ -34,8 +42,21 @@ class Positions:
     title: str  # of the column of amounts
     used: list[str]  # the columns, in words
     left_out: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     could_be_shares: bool = False
+    stated_units: str | None = None  # by the table itself, as netrisk's own output does
+    trades_column: str | None = None  # the title of a column that shows the rows to be trades
+    has_other_events: bool = False  # some rows there are neither purchases nor sales
+
+
+def plain_rows(names: Iterable[str], amounts: Floats, is_cash: Sequence[bool] | Mask) -> pd.DataFrame:
+    """Rows as in `Positions`, of which no currency is known."""
+    columns = {
+        "name": pd.Series(list(names), dtype=object),
+        "amount": amounts,
+        "is_cash": np.array(is_cash, bool),
+    }
+    return pd.DataFrame(columns).assign(currency="", cash_currency="", is_balance=False)
 
 
 class NoPositionsError(InputError):
@@ -52,8 +73,11 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     names, renamed = _names(columns)
     is_known = np.array([name in columns.matcher.assets for name in names], dtype=bool)
     is_cash = cash_rows(columns, names, is_known)
+    stated_units = _stated_units(columns)
+    if stated_units:  # netrisk wrote it, so a name that is a ticker means that asset
+        is_cash &= ~is_known
     amounts = _signed(columns, amount.place)
-    is_total, notes = total_rows(columns, names, amounts, is_known | is_cash)
+    is_total, assumptions = total_rows(columns, names, amounts, is_known | is_cash)
     kinds = np.where(is_total | is_cash, "", other_instruments(columns, names, amounts, amount.place))
     is_lot = lot_rows(columns, amounts, ~is_total)
     is_excluded = np.isin(names, options.exclude) | np.isin(records.columns[columns.asset], options.exclude)
@@ -85,11 +109,14 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
                 f"{records.sheet.name} holds percentages, not market values. Leave the units unstated."
             )
         kind = "fraction"
-    rows = pd.DataFrame({"name": pd.Series(names, dtype=object), "amount": amounts, "is_cash": is_cash})
+    rows = plain_rows(names, amounts, is_cash)
+    rows["cash_currency"] = cash_currencies(columns, names, is_cash)
     used = [f"assets in {records.title(columns.asset)}"]
-    rows["currency"] = ""
     if kind in ("value", None):
         rows["amount"], rows["currency"] = currencies_of(columns, amount, amounts, kept, used)
+    if amount.kind == "shares" or options.units == "shares":  # a quantity of cash is so much of its currency
+        is_converted = price is not None and columns.currency is not None
+        rows["is_balance"] = (is_cash | np.isin(names, list(CODES))) & (not is_converted)
     if amount.exact is not None:
         rows["exact"] = _signed(columns, amount.exact)
     rows = rows[kept]
@@ -106,23 +133,41 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
         listed(f"{name} (no amount)" for name in names[is_watched & in_book]),
         listed(f"{name} (excluded)" for name in dict.fromkeys(names[is_excluded & in_book])),
     ]
+    notes = [*records.findings, *(Note(ASSUMED, text) for text in assumptions)]
     if others:
-        notes.append(
-            f"Options, other derivatives and bonds cannot be modelled, so the risk of {len(others):,} "
-            f"position{'s' * (len(others) > 1)} is missing: {listed(dict.fromkeys(others), 12)}."
+        count = "1 position" if len(others) == 1 else f"{len(others):,} positions"
+        text = (
+            f"Options, other derivatives and bonds cannot be modelled, so the risk of {count} is missing: "
+            f"{listed(dict.fromkeys(others), 12)}."
         )
+        notes.append(Note("not_modelled", text))
     if renamed := {old: new for old, new in renamed.items() if new in set(rows["name"])}:
-        notes.append(f"Matched by name: {listed(f'{old} as {new}' for old, new in renamed.items())}.")
-    notes = [finding.message for finding in records.findings] + notes
+        pairs = listed(f"{old} as {new}" for old, new in renamed.items())
+        notes.append(Note(ASSUMED, f"Matched by name: {pairs}."))
     is_money = currency_in(title) or re.search(r"[$€£¥]|[.,]00\b", " ".join(records.cells(amount.place)[:50]))
     is_named = columns.called(
         (*words.MARKET_VALUE, *words.AMOUNT), [amount.place]
     ) or words.SAYS_VALUE.search(title)
     is_count = np.mean(rows["amount"] % 1 == 0) >= 0.5 or columns.called(words.SIDE, [amount.place])
     could_be_shares = bool(is_count and not (is_money or is_named))
-    return Positions(
-        records.sheet.name, rows, kind, title, used, list(filter(None, left_out)), notes, could_be_shares
-    )
+    positions = Positions(records.sheet.name, rows, kind, title, used, list(filter(None, left_out)), notes)
+    positions.could_be_shares = could_be_shares
+    positions.stated_units = stated_units
+    trades = trades_column(columns)
+    if trades is None and dated is not None:
+        trades = dated_trades_column(columns, rows, amount.place, dated)
+    if trades is not None:
+        positions.trades_column = records.title(trades)
+        signs = trade_signs(columns, trades)[kept & ~is_cash]
+        positions.has_other_events = bool(signs.any() and not signs.all())
+    return positions
+
+
+def _stated_units(columns: Columns) -> str | None:
+    for place in columns.called((key(UNITS_COLUMN),), columns.texts):
+        if set(columns.records.cells(place)) == {"fraction"}:
+            return "fraction"
+    return None
 
 
 def _counted(rows: Mask, noun: str) -> str:
@@ -152,6 +197,8 @@ def _signed(columns: Columns, place: int) -> Floats:
     for side in sides[:1]:
         is_short = np.array([bool(words.SHORT.fullmatch(cell)) for cell in columns.records.columns[side]])
         amounts = np.where(is_short, -np.abs(amounts), amounts)
+    if (trades := trades_column(columns)) is not None:
+        amounts = np.where(trade_signs(columns, trades) < 0, -np.abs(amounts), amounts)
     return amounts
 
 

@@ -1,16 +1,16 @@
-"""The config's funds and proxies, as the plain mappings that `Forecast.with_stand_ins` takes."""
+"""The config's funds and proxies."""
 
 from collections.abc import Collection
 
 from netrisk.connectors.holdings.reader import read_holdings
 from netrisk.core.errors import InputError, warn
+from netrisk.core.notes import LEFT_OUT
+from netrisk.core.portfolio.look_through import StandIns
 from netrisk.settings.files import HoldingsFile
 from netrisk.settings.stand_ins import StandInSettings
 
 
-def read_stand_ins(
-    settings: StandInSettings, assets: Collection[str] = ()
-) -> tuple[dict[str, dict[str, float]], dict[str, str]]:
+def read_stand_ins(settings: StandInSettings, assets: Collection[str]) -> StandIns:
     """Each fund's members' weights, as fractions of the fund (the rest is cash), and each asset's proxy.
 
     The names in a fund's file are matched to `assets`, as in any holdings file.
@@ -20,7 +20,7 @@ def read_stand_ins(
         fund: dict(members) if isinstance(members, dict) else _read_members(fund, members, known)
         for fund, members in settings.funds.items()
     }
-    return funds, dict(settings.proxies)
+    return StandIns(funds, dict(settings.proxies))
 
 
 def _read_members(fund: str, file: HoldingsFile, assets: list[str]) -> dict[str, float]:
@@ -30,6 +30,7 @@ def _read_members(fund: str, file: HoldingsFile, assets: list[str]) -> dict[str,
         members = read_holdings(file.path, options=file, assets=list(dict.fromkeys(assets)))
     except InputError as error:
         raise InputError(f"The members of the fund {fund} cannot be read. {error}") from None
-    if not members.reading.endswith("left out nothing."):
-        warn(f"The fund {fund}: {members.reading}")
+    for note in members.notes:
+        if note.kind == LEFT_OUT:
+            warn(f"The fund {fund}: {note}", "fund_left_out")
     return members.weights.to_dict()

@@ -10,6 +10,8 @@ from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
 from netrisk.tables.headers import key
 
+NOUNS = {"fraction": "weights", "percent": "weights (percent)", "value": "values", "shares": "shares"}
+MONEY = ("value", "shares")
 _SAYS_PERCENT = re.compile("%|percent|pct", re.IGNORECASE)
 
 

@@ -19,8 +19,8 @@ from netrisk.connectors.networks.network_table import (
     validity_columns,
 )
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
 from netrisk.core.network import Network
+from netrisk.core.notes import Note
 from netrisk.core.spelling import alike_labels
 from netrisk.settings.files import GroupFile
 from netrisk.tables.cells import quoted
@@ -86,7 +86,7 @@ def _without_namesakes(frame: pd.DataFrame, records: Records) -> pd.DataFrame:
         message = (
             f"{records.sheet.name} holds {ticker} in several groups, so it got none. Keep its right row."
         )
-        records.findings.append(Finding("namesake", message, ticker))
+        records.findings.append(Note("namesake", message, ticker))
     return frame.drop(shared)
 
 
@@ -104,5 +104,5 @@ def _one_spelling(labels: Texts, records: Records) -> list[str]:
             f"The labels {listed(map(quoted, alike))} in {records.sheet.name} differ only in case, spacing "
             f"or punctuation, and {outcome}. If they are one, spell them alike."
         )
-        records.findings.append(Finding("alike_labels", message))
+        records.findings.append(Note("alike_labels", message))
     return [usual[forms[label]] for label in labels]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
 from netrisk.core.network import Network
+from netrisk.core.notes import Note
 from netrisk.core.spelling import near_misses
 
 
-def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
+def match_findings(network: Network, assets: np.ndarray) -> list[Note]:
     """Refuse labels or edges that match no asset; otherwise name what is left over on each side."""
     unused = sorted(network.assets.difference(assets))
     for part in (
@@ -28,7 +28,7 @@ def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
     labelled = set(assets if network.labels is None else network.labels.index)
     near = near_misses(unused, [asset for asset in assets if network.labels is None or asset not in labelled])
     findings = [
-        Finding(
+        Note(
             "near_miss",
             f"The network names {name}, and the data {asset}. If they are one, write {asset} in both.",
             asset,
@@ -36,10 +36,8 @@ def match_findings(network: Network, assets: np.ndarray) -> list[Finding]:
         for name, asset in near.items()
     ]
     findings += [
-        Finding("no_label", f"{asset} has no group label.", asset)
-        for asset in assets
-        if asset not in labelled
+        Note("no_label", f"{asset} has no group label.", asset) for asset in assets if asset not in labelled
     ]
     return findings + [
-        Finding("no_asset", f"{name} is in the network but not in the data.", name) for name in unused
+        Note("no_asset", f"{name} is in the network but not in the data.", name) for name in unused
     ]

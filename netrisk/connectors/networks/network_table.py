@@ -10,7 +10,7 @@ import pandas as pd
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.keyed_table import Records, Texts
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables.cells import quoted
 from netrisk.tables.dates import DateReader
 from netrisk.tables.headers import find
@@ -27,7 +27,7 @@ class NetworkTable:
 
     table: pd.DataFrame | None
     reading: str
-    findings: list[Finding]
+    findings: list[Note]
 
 
 def as_in(tickers: Texts, assets: Collection[str]) -> list[str]:

@@ -1,14 +1,14 @@
 """Weekly and monthly rows: which period each belongs to, and whether the last is complete."""
 
-from datetime import date
 from typing import get_args
 
 import numpy as np
 
-from netrisk.connectors.periods.calendars import period_ends, weekdays
+from netrisk.connectors.periods.calendars import weekdays
 from netrisk.connectors.prices.quotes import History
-from netrisk.core.findings import Finding
+from netrisk.core.calendar import Calendar, today
 from netrisk.core.frequency import CADENCES, Frequency
+from netrisk.core.notes import Note
 from netrisk.settings.files import PriceFile
 from netrisk.settings.sources import SourceSettings, Weekday
 from netrisk.tables.dates import Days
@@ -22,7 +22,7 @@ def bar_ends(
     """The end of each row's period, and the day up to which the data is complete."""
     days = history.days
     closes = _weekly_closes(history, options, settings) if spacing == "weekly" else days
-    ends = period_ends(closes, spacing, settings.week_ends)
+    ends = Calendar(spacing, settings.week_ends).ends_of(closes)
     last_session = trading[np.searchsorted(trading, ends[-1], side="right") - 1]
 
     # Rows that are dated early in their period as a rule, as Yahoo's are, do not show when they were taken.
@@ -30,7 +30,7 @@ def bar_ends(
     usually = int(np.median(early))
     is_alone = len(ends) < 2 or ends[-1] != ends[-2]
     is_as_usual = usually > slack and abs(early[-1] - usually) <= slack + 1 and is_alone
-    is_complete = days[-1] >= last_session or (is_as_usual and last_session.item() < date.today())
+    is_complete = days[-1] >= last_session or (is_as_usual and last_session.item() < today())
 
     if usually > slack:
         noun = CADENCES[spacing].noun
@@ -40,10 +40,10 @@ def bar_ends(
             f"{history.source} is {spacing}, but {shared[0]} shares its period with the row before. "
             "Check `week_ends` and `spacing`."
         )
-        history.findings.append(Finding("stamps", message, day=shared[0].item()))
+        history.findings.append(Note("stamps", message, date=shared[0].item()))
     if spacing != settings.frequency:
         message = f"{history.source} is weekly, so each month is made of the weeks that end in it."
-        history.findings.append(Finding("stamps", message))
+        history.findings.append(Note("stamps", message))
     return ends, ends[-1] - int(not is_complete)
 
 
@@ -61,9 +61,9 @@ def _weekly_closes(history: History, options: PriceFile, settings: SourceSetting
             f"The weekly rows of {history.source} are dated on Sundays, and were taken to start their "
             "weeks. If they end them, as after pandas' resample('W'), set `stamped: end`, or else `start`."
         )
-        history.findings.append(Finding("stamps", message))
+        history.findings.append(Note("stamps", message))
     if stamped == "end":
         return days - np.maximum(weekdays(days) - _FRIDAY, 0)
     if stamped == "start" or usual > _FRIDAY or usual == _MONDAY:
-        return period_ends(days + (weekdays(days) == usual), "weekly", "friday")
+        return Calendar("weekly", "friday").ends_of(days + (weekdays(days) == usual))
     return days

@@ -1,14 +1,11 @@
 """Trading days, and the periods that days belong to."""
 
-from typing import get_args
-
 import numpy as np
 
 from netrisk.core.arrays import Ints
 from netrisk.core.errors import SettingsError
-from netrisk.core.findings import Finding
-from netrisk.core.frequency import Frequency
-from netrisk.settings.sources import SourceSettings, Weekday
+from netrisk.core.notes import Note
+from netrisk.settings.sources import SourceSettings
 from netrisk.tables.dates import Days
 
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
@@ -21,16 +18,7 @@ def weekdays(days: Days) -> Ints:
     return (days.astype("int64") + 3) % 7
 
 
-def period_ends(days: Days, frequency: Frequency, week_ends: Weekday) -> Days:
-    """The label of each day's period."""
-    if frequency == "weekly":
-        return days + (get_args(Weekday).index(week_ends) - weekdays(days)) % 7
-    if frequency == "monthly":
-        return (days.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
-    return days
-
-
-def trading_days(days: Days, settings: SourceSettings) -> tuple[Days, list[Finding]]:
+def trading_days(days: Days, settings: SourceSettings) -> tuple[Days, list[Note]]:
     """The days on which trading is expected, from well before the first of `days` to well after the last."""
     usual = _working_days(days)
     if settings.calendar is None:
@@ -39,7 +27,7 @@ def trading_days(days: Days, settings: SourceSettings) -> tuple[Days, list[Findi
     # Whether the newest period is over depends on the next trading day too.
     beyond = {f"before {first}": days[0] < first, f"after {last}": usual[usual > days[-1]][0] > last}
     findings = [
-        Finding(
+        Note(
             "calendar_ends",
             f"The calendar {settings.calendar} records no holidays {when}, so every weekday counts as a "
             "trading day there. Upgrade exchange-calendars, or remove `calendar`.",

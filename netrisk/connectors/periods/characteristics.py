@@ -9,14 +9,14 @@ from netrisk.connectors.periods.currencies import Conversion
 from netrisk.connectors.periods.timeline import Timeline
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.core.spelling import spelling_hint
 
 SIZE_ROWS = {"daily": 63, "weekly": 13, "monthly": 3}  # a quarter
 
 
-def as_known(name: str, table: History, returns: Panel) -> tuple[Panel, list[Finding]]:
+def as_known(name: str, table: History, returns: Panel) -> tuple[Panel, list[Note]]:
     """Each asset's latest value on or before the end of each period."""
     names = as_in(np.array(table.assets, dtype=object), frozenset(returns.names))
     places = pd.Index(returns.names).get_indexer(names)
@@ -37,7 +37,7 @@ def as_known(name: str, table: History, returns: Panel) -> tuple[Panel, list[Fin
             f"{table.source} has no {name} for {listed(returns.names[is_lacking])} by the last period. "
             "A missing value is borrowed from the asset's neighbours."
         )
-        findings = [*findings, Finding("no_characteristic", message)]
+        findings = [*findings, Note("no_characteristic", message)]
     return Panel(returns.periods, returns.assets, values), findings
 
 

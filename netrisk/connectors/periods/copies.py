@@ -1,16 +1,16 @@
-"""Finding one security under two names, as after a change of ticker."""
+"""Note one security under two names, as after a change of ticker."""
 
 import numpy as np
 
 from netrisk.connectors.periods.closes import carried
 from netrisk.connectors.prices.quotes import History
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 
 _RUN, _STEP = 16, 32  # runs of rows that are compared, and how far apart
 _FEWEST_VALUES = 6  # distinct ones in a run, since cash and stale prices agree by nature
 
 
-def find_copies(history: History) -> list[Finding]:
+def find_copies(history: History) -> list[Note]:
     """Name each asset whose returns equal another's over a run of rows.
 
     They are compared as quoted, since two halted shares move alike in another currency.
@@ -31,7 +31,7 @@ def find_copies(history: History) -> list[Finding]:
             if is_same and len(np.unique(gapless[:, first].round(6))) >= _FEWEST_VALUES:
                 originals.setdefault(second, first)
     return [
-        Finding(
+        Note(
             "copy",
             f"{history.assets[copy]} has the same returns as {history.assets[original]}. If they are one "
             "security under two names, remove one, or name it in `exclude`.",

@@ -7,7 +7,7 @@ import numpy as np
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables.dates import Days
 
 _MOST_CARRIED = np.timedelta64(6, "D")  # over holidays, but never for a whole week
@@ -25,7 +25,7 @@ def rates_on(rates: History, codes: Sequence[str], days: Days) -> Floats:
     return found
 
 
-def require_rates(rates: History, needed: Mapping[str, Days]) -> list[Finding]:
+def require_rates(rates: History, needed: Mapping[str, Days]) -> list[Note]:
     """Refuse a table that lacks a currency on a day that needs it, and warn of one that ends just short."""
     gaps, late = [], {}
     for code, days in needed.items():
@@ -51,7 +51,7 @@ def require_rates(rates: History, needed: Mapping[str, Days]) -> list[Finding]:
         f"The rates end before the assets' data: {listed(late)}. The last ones were carried on. Unless those "
         "days were holidays, complete the rates, and restate what is stored."
     )
-    return [Finding("late_rates", message, day=max(late.values()).item())]
+    return [Note("late_rates", message, date=max(late.values()).item())]
 
 
 def require_base_per_unit(rates: History, base: str) -> None:

@@ -1,19 +1,20 @@
 """Which period each row of a source belongs to, and which periods are complete."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 
 from netrisk.connectors.periods.bars import bar_ends
-from netrisk.connectors.periods.calendars import period_ends, trading_days
+from netrisk.connectors.periods.calendars import trading_days
 from netrisk.connectors.periods.closures import absences, holidays, is_made_of, weekends
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Ints, Mask
+from netrisk.core.calendar import Calendar, today
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency, frequency_of
+from netrisk.core.notes import Note
 from netrisk.settings.files import PriceFile
 from netrisk.settings.sources import SourceSettings
 from netrisk.tables.dates import Days
@@ -115,7 +116,7 @@ def timeline_of(
         history.reading["Left out"] = f"the {noun} from {history.days[n_rows]} on, which is not complete"
 
     before = trading[np.searchsorted(trading, days[:1]) - 1]
-    starts_within = len(grid) > 0 and period_ends(before, frequency, settings.week_ends)[0] == grid[0]
+    starts_within = len(grid) > 0 and Calendar(frequency, settings.week_ends).ends_of(before)[0] == grid[0]
     first = int(history.kind == "prices" or starts_within)
     if len(grid) <= first:
         raise InputError(
@@ -134,7 +135,7 @@ def timeline_of(
 def _refuse_stray_future(history: History) -> None:
     """One mistyped year would put every period up to it into the store, as empty ones."""
     last = history.days[-4:]
-    is_stray = (np.diff(last).astype(int) > 300) & (last[1:] > np.datetime64(date.today()))
+    is_stray = (np.diff(last).astype(int) > 300) & (last[1:] > np.datetime64(today()))
     if is_stray.any():
         row = int(is_stray.argmax())
         raise InputError(
@@ -144,7 +145,7 @@ def _refuse_stray_future(history: History) -> None:
 
 
 def _grid(first: np.datetime64, last: np.datetime64, frequency: Frequency, settings: SourceSettings) -> Days:
-    return np.unique(period_ends(np.arange(first, last + 1), frequency, settings.week_ends))
+    return np.unique(Calendar(frequency, settings.week_ends).ends_of(np.arange(first, last + 1)))
 
 
 def _thin_days(history: History, markets: Ints) -> tuple[Mask, Mask]:
@@ -174,7 +175,7 @@ def _lagging(history: History, start: int, stop: int) -> tuple[Mask, float, bool
 def _last_full_day(history: History, settings: SourceSettings) -> np.datetime64:
     """A last day does not count while most assets lack it, or a market that may still be open does."""
     days = history.days
-    ends = period_ends(days[-31:], settings.frequency, settings.week_ends)
+    ends = Calendar(settings.frequency, settings.week_ends).ends_of(days[-31:])
     is_daily = settings.frequency == "daily"
     n_rows = min(4, len(days)) if is_daily else int((ends == ends[-1]).sum())
     _, share, are_markets = _lagging(history, len(days) - n_rows, len(days))
@@ -207,21 +208,21 @@ def _note_lagging(history: History, start: int, stop: int, noun: str) -> None:
             f"{names} have no price on {day}, so an earlier one closes their {noun}. If their data is late, "
             "complete it, and restate what is stored."
         )
-        history.findings.append(Finding("lagging", message, day=day))
+        history.findings.append(Note("lagging", message, date=day))
     # Until the source goes on, a holiday cannot be told from a market whose data is late.
     if are_markets and np.isnan(history.values[stop:, lagging]).all():
         message = (
             f"{names} have no value on {day}, which was taken for a holiday of their market. If it was not, "
             "complete their data, and restate what is stored."
         )
-        history.findings.append(Finding("holiday", message, day=day))
+        history.findings.append(Note("holiday", message, date=day))
 
 
 def _note_empty_periods(history: History, grid: Days, period: Ints, noun: str) -> None:
     is_empty = ~np.isin(np.arange(len(grid)), period)
     for day in grid[is_empty & ~np.r_[False, is_empty[:-1]]].tolist():
         message = f"No asset has data for the {noun} of {day}, so returns are missing there."
-        history.findings.append(Finding("empty_period", message, day=day))
+        history.findings.append(Note("empty_period", message, date=day))
 
 
 def _note_sparse_days(history: History, is_sparse: Mask) -> None:
@@ -233,4 +234,4 @@ def _note_sparse_days(history: History, is_sparse: Mask) -> None:
             message = (
                 f"Few assets have a value on {day}. If it was a holiday, remove the row or set `calendar`."
             )
-            history.findings.append(Finding("sparse_day", message, day=day))
+            history.findings.append(Note("sparse_day", message, date=day))

@@ -1,4 +1,4 @@
-"""Finding the column of dates, by its name or by how its cells run."""
+"""Note the column of dates, by its name or by how its cells run."""
 
 import numpy as np
 

@@ -11,7 +11,7 @@ from netrisk.connectors.prices.headers import Header
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.dates import seconds_of
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables.cells import clean, quoted
 from netrisk.tables.dates import DateReader, Days
 from netrisk.tables.numbers import looks_numeric
@@ -28,7 +28,7 @@ class DatedRows:
     ) -> None:
         self.name = sheet.name
         self.stamps: dict[str, int] = {}
-        self.findings: list[Finding] = []
+        self.findings: list[Note] = []
         self._sheet, self._header, self._dates, self._columns = sheet, header, dates, list(columns)
         self._may_restart = may_restart  # dates start again for each asset
         self._first = sheet.skipped + header.start + 1  # the number of the block's first row
@@ -65,7 +65,7 @@ class DatedRows:
             self._first += len(block)
         if self._stray:
             message = f"The row {quoted(self._stray[1])} of {self._sheet.name} has no date, and was left out."
-            self.findings.append(Finding("skipped_rows", message))
+            self.findings.append(Note("skipped_rows", message))
 
     def days(self) -> Days:
         """The day of each of `stamps`."""
@@ -138,7 +138,7 @@ class DatedRows:
         message = (
             f"{self._sheet.name} holds several tables, and one was read. `header_row: {row}` reads the next."
         )
-        self.findings.append(Finding("other_tables", message))
+        self.findings.append(Note("other_tables", message))
         return row - self._first
 
 

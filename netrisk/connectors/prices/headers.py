@@ -1,4 +1,4 @@
-"""Finding the header and the dates of a table, below any titles."""
+"""Note the header and the dates of a table, below any titles."""
 
 import re
 from dataclasses import dataclass

@@ -14,7 +14,7 @@ from netrisk.connectors.prices.repeats import (
 )
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.settings.files import PriceFile
 from netrisk.tables.cells import quoted
 from netrisk.tables.dates import DateReader, Days
@@ -36,7 +36,7 @@ class LayoutReader:
         self.numbers = NumberReader(options, sheet)
         self.units = getattr(options, "units", None)
         self.numbers.percent_as_fraction = self.units in ("fraction", "log") or kind == "values"
-        self.findings: list[Finding] = []
+        self.findings: list[Note] = []
         self.unreadable: list[tuple[int, str, str]] = []  # the place of its date, asset, text
         self.used: dict[str, str] = {}  # the field that each asset was read from
         self.days: Days = np.empty(0, dtype="datetime64[D]")
@@ -60,7 +60,7 @@ class LayoutReader:
         history.findings += remarks.unreadable_cells(self.unreadable, self.days)
         for place in layout.unnamed:
             message = f"Column {place + 1} of {sheet.name} has numbers but no name, and was left out."
-            history.findings.append(Finding("unnamed_column", message))
+            history.findings.append(Note("unnamed_column", message))
         if self.kind == "prices" and not self.options.value_column:
             history.findings += remarks.raw_closes(layout, used)
         if self.kind == "returns" and not self.units:

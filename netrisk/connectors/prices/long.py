@@ -15,7 +15,7 @@ from netrisk.connectors.prices.repeats import (
     series_column,
 )
 from netrisk.core.arrays import Ints
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables import limits
 from netrisk.tables.headers import find
 from netrisk.tables.sheets import distinct
@@ -55,7 +55,7 @@ class LongReader(LayoutReader):
         table = DatedRows(self.sheet, self.header, self.dates, [permno, self.layout.asset], True)
         if (tickers := _latest_tickers(table)) is None:
             message = f"Tickers in {self.sheet.name} repeat across securities, so assets are named by PERMNO."
-            self.findings.append(Finding("identifier", message))
+            self.findings.append(Note("identifier", message))
         self.layout.asset, self.layout.named_by = permno, self.layout.asset if tickers else None
         self.tickers = tickers or {}
 
@@ -103,7 +103,7 @@ class LongReader(LayoutReader):
         self._finish_rows(table)
         if nameless:
             self.findings.append(
-                Finding("skipped_rows", f"Rows of {self.sheet.name} without a ticker were left out.")
+                Note("skipped_rows", f"Rows of {self.sheet.name} without a ticker were left out.")
             )
         # BCpC and BCPC are two securities, but aapl beside AAPL is a slip.
         names = [name.upper() if name.islower() and name.upper() in assets else name for name in assets]
@@ -121,7 +121,7 @@ class LongReader(LayoutReader):
                 f"Some assets have several rows for one date, and those with {title} {names[order[0]]} were "
                 "preferred. Set `series` to read one series alone, and to end this warning."
             )
-            self.findings.append(Finding("series", message))
+            self.findings.append(Note("series", message))
         return [
             piece.where(kept)
             for piece, kept in zip(pieces, in_main_series(pieces, series, order), strict=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables import limits
 from netrisk.tables.dates import Days
 
@@ -28,7 +28,7 @@ class History:
     assets: list[str]
     values: Floats
     reading: dict[str, str] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[Note] = field(default_factory=list)
     stated_units: str | None = None  # what signs, titles or column names say of the returns
     stamped: str | None = None  # where the vendor is known to date its weekly bars
     day_first: bool | None = None
@@ -47,7 +47,7 @@ class History:
         latest = np.arange(len(rows)) - np.searchsorted(columns, columns) < _MOST_PER_ASSET
         for row, column in zip(rows[latest], columns[latest], strict=True):
             asset, day = self.assets[column], self.days[row].item()
-            self.findings.append(Finding(kind, words.format(asset=asset, day=day), asset, day))
+            self.findings.append(Note(kind, words.format(asset=asset, date=day), asset, day))
 
 
 class Cells(NamedTuple):

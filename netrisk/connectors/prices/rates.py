@@ -8,7 +8,7 @@ from netrisk.connectors.currency_codes import CODES, currency_code, currency_in,
 from netrisk.connectors.prices.quotes import History
 from netrisk.connectors.prices.units import drop_empty
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 
 # One unit of any of the first has long been worth several of any of the second.
 _LARGE = ("USD", "EUR", "GBP", "CHF", "CAD", "AUD")
@@ -32,7 +32,7 @@ def as_rates(history: History, base: str | None) -> None:
     if repeated := {code for code in codes if codes.count(code) > 1}:
         raise InputError(f"{history.source} has several rates for {listed(sorted(repeated))}. Keep one.")
     history.assets = codes
-    history.findings = [Finding(one.kind, one.message, day=one.day) for one in history.findings]
+    history.findings = [Note(one.kind, one.text, date=one.date) for one in history.findings]
     for code, rate in zip(codes, np.nanmedian(values, axis=0), strict=True):
         if (base in _LARGE and code in _SMALL and rate > 1) or (
             base in _SMALL and code in _LARGE and rate < 1

@@ -7,8 +7,8 @@ import numpy as np
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import listed
-from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, Frequency
+from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 
 # Kinds that can be many, in the order in which they matter, with the words that head them.
@@ -43,7 +43,7 @@ _SLACK: dict[Frequency, float] = {"daily": 0.04, "weekly": 0.07, "monthly": 0.1}
 
 def check_values(history: History, spacing: Frequency) -> None:
     """Add findings for jumps, the largest first, and for stale prices."""
-    jumps: list[tuple[float, Finding]] = []
+    jumps: list[tuple[float, Note]] = []
     for part in history.chunks():
         values = history.values[:, part]
         with np.errstate(over="ignore", under="ignore"):
@@ -55,7 +55,7 @@ def check_values(history: History, spacing: Frequency) -> None:
     history.findings += [finding for _, finding in sorted(jumps, key=lambda jump: -jump[0])]
 
 
-def check_periods(returns: Panel, frequency: Frequency) -> list[Finding]:
+def check_periods(returns: Panel, frequency: Frequency) -> list[Note]:
     """Prices carried over weekends and holidays give periods of zeros, which thin out the risk."""
     sample = returns.values[:, :: len(returns.assets) // 200 + 1]
     n_given = np.isfinite(sample).sum(axis=1)
@@ -67,27 +67,28 @@ def check_periods(returns: Panel, frequency: Frequency) -> list[Finding]:
         f"No asset moves in some {noun}s, the first on {day}. If prices were carried over days without "
         "trading, remove those rows or set `calendar`."
     )
-    return [Finding("flat_period", message, day=day)]
+    return [Note("flat_period", message, date=day)]
 
 
-def summarise(findings: Iterable[Finding]) -> list[str]:
-    """One line for each kind of finding that names many assets or days, and each other message once."""
-    lines = []
+def summarise(findings: Iterable[Note]) -> list[Note]:
+    """One note for each kind of finding that names many assets or days, and each other finding once."""
+    notes = []
     for kind, alike in by_kind(findings).items():
-        if len(alike) == 1 or kind not in HEADINGS or not (alike[0].asset or alike[0].day):
-            lines += [finding.message for finding in alike[:2]]
-            lines += [f"{len(alike) - 2} more warnings like the last."] * (len(alike) > 2)
+        if len(alike) == 1 or kind not in HEADINGS or not (alike[0].asset or alike[0].date):
+            notes += alike[:2]
+            if len(alike) > 2:
+                notes.append(Note(kind, f"{len(alike) - 2} more warnings like the last."))
         else:
             names = dict.fromkeys(
-                " ".join(str(part) for part in (one.asset, one.day) if part) for one in alike
+                " ".join(str(part) for part in (one.asset, one.date) if part) for one in alike
             )
-            lines.append(f"{HEADINGS[kind]}: {listed(names)}. See `netrisk inspect`.")
-    return lines
+            notes.append(Note(kind, f"{HEADINGS[kind]}: {listed(names)}. See `netrisk inspect`."))
+    return notes
 
 
-def by_kind(findings: Iterable[Finding]) -> dict[str, list[Finding]]:
+def by_kind(findings: Iterable[Note]) -> dict[str, list[Note]]:
     """Distinct findings by kind: remarks on the whole source first, then in the order of HEADINGS."""
-    groups: dict[str, list[Finding]] = {}
+    groups: dict[str, list[Note]] = {}
     for finding in dict.fromkeys(findings):
         groups.setdefault(finding.kind, []).append(finding)
     order = {kind: place for place, kind in enumerate(HEADINGS)}
@@ -110,7 +111,7 @@ def _growth(prices: Floats) -> Floats:
 
 def _jumps(
     history: History, spacing: Frequency, growth: Floats, rows: Ints, columns: Ints, first: int
-) -> list[tuple[float, Finding]]:
+) -> list[tuple[float, Note]]:
     def log_moves(offsets: Ints) -> Floats:
         places = rows[:, None] + offsets
         inside = (places >= 0) & (places < len(growth))
@@ -146,7 +147,7 @@ def _jumps(
             kind, message = "suspected_split", f"{moved}, like an unadjusted {ratio} split."
         else:
             kind, message = "jump", f"{moved}. Check for a merger, spin-off or split."
-        found.append((float(size[n]), Finding(kind, message, asset, day)))
+        found.append((float(size[n]), Note(kind, message, asset, day)))
     return found
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
 from netrisk.core.frequency import Frequency
+from netrisk.core.notes import Note
 
 _LIBRARY_CODES = (-99.99, -999.0, -999.99, -9999.0)
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)  # as percentages these could be real
@@ -47,7 +47,7 @@ def clean_prices(history: History) -> None:
             f"The prices in {history.source} all scatter round 1. "
             "If they are gross returns, subtract 1 and give them with --returns."
         )
-        history.findings.append(Finding("units", message))
+        history.findings.append(Note("units", message))
 
 
 def clean_returns(history: History, stated: str | None, spacing: Frequency) -> None:
@@ -69,13 +69,13 @@ def clean_returns(history: History, stated: str | None, spacing: Frequency) -> N
         message = (
             f"{history.source} was read as {_UNITS[units]}. Set `returns.units` to confirm or change it."
         )
-        history.findings.append(Finding("units", message))
+        history.findings.append(Note("units", message))
     if not stated and units == "fraction" and typical > _LARGEST_TYPICAL[spacing] / 2:
         message = (
             f"{history.source} was read as fractions, so a typical {spacing} move is {typical:.1%}, which is "
             "large. Set `returns.units` to fraction to confirm it, or to percent."
         )
-        history.findings.append(Finding("units", message))
+        history.findings.append(Note("units", message))
     if units == "fraction" and len(sample) and np.mean(sample < -1) > 0.05:
         raise InputError(
             f"Many returns in {history.source} are below -100% as fractions. Set `units: percent`."
@@ -113,7 +113,7 @@ def drop_empty(history: History) -> None:
         return
     explained = {finding.asset for finding in history.findings if finding.kind == "set_aside"}
     history.findings += [
-        Finding("set_aside", f"{asset} was set aside: it has no usable {history.kind}.", asset)
+        Note("set_aside", f"{asset} was set aside: it has no usable {history.kind}.", asset)
         for asset, is_kept in zip(history.assets, has_asset, strict=True)
         if not is_kept and asset not in explained
     ]
@@ -169,7 +169,7 @@ def _set_aside(history: History, part: slice, is_odd: Mask, share: float, why: s
         if first.sum() >= 5 and first.mean() > share:
             values[:] = np.nan
             message = f"{asset} was set aside: {why}. Give it in the same units as the other assets."
-            history.findings.append(Finding("set_aside", message, asset))
+            history.findings.append(Note("set_aside", message, asset))
 
 
 def _blank(history: History, part: slice, wrong: Mask, kind: str, what: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.columns import Layout
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.tables.cells import quoted
 from netrisk.tables.dates import Days
 from netrisk.tables.headers import key
@@ -26,7 +26,7 @@ _SAYS_PERCENT = re.compile(
 )
 
 
-def unreadable_cells(cells: Iterable[tuple[int, str, str]], days: Days) -> list[Finding]:
+def unreadable_cells(cells: Iterable[tuple[int, str, str]], days: Days) -> list[Note]:
     """`cells` are (place in `days`, asset, text). The first three of each asset are named."""
     counts: Counter[str] = Counter()
     found = []
@@ -34,11 +34,11 @@ def unreadable_cells(cells: Iterable[tuple[int, str, str]], days: Days) -> list[
         counts[asset] += 1
         if counts[asset] <= 3:
             message = f"{asset} has {quoted(text)} on {days[place]}, which is not a number and was left out."
-            found.append(Finding("unreadable", message, asset, days[place].item()))
+            found.append(Note("unreadable", message, asset, days[place].item()))
     return found
 
 
-def raw_closes(layout: Layout, used: Collection[str]) -> list[Finding]:
+def raw_closes(layout: Layout, used: Collection[str]) -> list[Note]:
     """A warning if the `used` columns are prices that may lack splits and dividends."""
     keys = set(map(key, layout.fields))
     # yfinance adjusts Close itself, and then writes no Adj Close.
@@ -53,7 +53,7 @@ def raw_closes(layout: Layout, used: Collection[str]) -> list[Finding]:
         f"No adjusted close was found, so the raw {listed(raw)} was read. Unless it is adjusted for {lacks}, "
         "they count as losses. If it is, name it with `value_column` to end this warning."
     )
-    return [Finding("raw_closes", message)]
+    return [Note("raw_closes", message)]
 
 
 def stated_units(sheet: Sheet, layout: Layout, used: Collection[str], numbers: NumberReader) -> str | None:

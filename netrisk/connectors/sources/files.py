@@ -16,7 +16,7 @@ from netrisk.connectors.prices.reader import read_sheet
 from netrisk.connectors.prices.side_by_side import split_by_dates
 from netrisk.connectors.prices.units import drop_empty
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.settings.files import PriceFile
 from netrisk.tables import limits
 from netrisk.tables.dates import AmbiguousDatesError
@@ -121,7 +121,7 @@ def _read_file(path: Path, read: SheetReader, kind: Kind, options: PriceFile) ->
         readers = [(sheet.stem, partial(read, sheet)) for sheet in sheets]
         return _read_many(str(path), readers, options, "sheets in a workbook")
     message = f"Only {history.source} was read. Set `sheet` to read another, or to end this warning."
-    history.findings.append(Finding("other_tables", message))
+    history.findings.append(Note("other_tables", message))
     return history
 
 
@@ -172,9 +172,7 @@ def _read_many(source: str, readers: Sequence[tuple[str, Reader]], options: Pric
             f"The prices of {listed(joined)} were joined from several files. Downloads made at different "
             "times are adjusted differently, which gives a false move at the join: keep one whole download."
         )
-        history.findings.append(Finding("joined_files", message))
+        history.findings.append(Note("joined_files", message))
     history.reading["Layout"] = f"{count} {what}; each is {history.reading['Layout']}"
-    history.findings += [
-        Finding("set_aside", f"{name} was set aside. {error}", name) for name, error in failed
-    ]
+    history.findings += [Note("set_aside", f"{name} was set aside. {error}", name) for name, error in failed]
     return history

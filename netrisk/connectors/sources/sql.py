@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from netrisk.core.errors import InputError, SettingsError
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.settings.environment import Secrets
 from netrisk.settings.sources import SqlSource
 from netrisk.tables.sheets import FrameSheet, Sheet, distinct_names
@@ -25,9 +25,9 @@ class _Result(FrameSheet):
         super().__init__(frame, name, "series", "SQL")
         self._shifted = [column.name.strip() for column in frame[:, :20] if _is_a_day_off(column)]
 
-    def findings(self) -> list[Finding]:
+    def findings(self) -> list[Note]:
         return [
-            Finding(
+            Note(
                 "time_zone",
                 f"The moments in the column {column} of {self.name} fall on weekends, and seem a day off. "
                 f"Select the exchange's own dates, as in ({column} at time zone 'Asia/Tokyo')::date.",

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors.currency_codes import currency_code, major_unit
-from netrisk.connectors.periods.calendars import period_ends
 from netrisk.connectors.prices.quotes import History, combine
 from netrisk.connectors.sources.yahoo_cache import Cached, file_of, load, save
 from netrisk.connectors.sources.yahoo_requests import (
@@ -20,8 +19,9 @@ from netrisk.connectors.sources.yahoo_requests import (
     download_labels,
     yfinance_for,
 )
+from netrisk.core.calendar import Calendar
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.settings.sources import SourceSettings, YahooSource
 from netrisk.tables.dates import Days
 
@@ -52,7 +52,7 @@ def read_yahoo(
     for ticker, cause in failures.items():
         outcome = "Its cached prices were used." if ticker in series else "It was set aside."
         message = f"{ticker} could not be downloaded: {cause}. {outcome}"
-        findings.append(Finding("download_failed", message, ticker))
+        findings.append(Note("download_failed", message, ticker))
 
     # An earlier price must not pass for a period's close.
     unclosed = _null_closes(series, settings)
@@ -60,7 +60,7 @@ def read_yahoo(
         message = (
             f"Yahoo has no price for {ticker} on {listed(days[::-1], 3)}, so it lacks those periods' returns."
         )
-        findings.append(Finding("download_failed", message, ticker, date.fromisoformat(days[-1])))
+        findings.append(Note("download_failed", message, ticker, date.fromisoformat(days[-1])))
     for ticker in failures.keys() & series.keys():
         unclosed.setdefault(ticker, []).append(str(np.busday_offset(series[ticker].days[-1], 1, "backward")))
     parts = []
@@ -78,7 +78,7 @@ def read_yahoo(
     used = sorted({major_unit(code)[0] for code in codes.values()})
     if with_codes and settings.base_currency is None and len(used) > 1:
         message = f"The prices are in {listed(used)}, and were not converted. Set `base_currency`."
-        history.findings.append(Finding("currencies", message))
+        history.findings.append(Note("currencies", message))
     found = {ticker: one.labels for ticker, one in series.items() if one.labels and with_labels}
     labels = pd.DataFrame.from_dict(found, orient="index").rename_axis("ticker") if found else None
     scales = {ticker: one.scale for ticker, one in series.items()}
@@ -133,7 +133,7 @@ def _update_prices(
     return {ticker: series[ticker] for ticker in tickers}, failures
 
 
-def _update_labels(yfinance: Any, source: YahooSource, series: dict[str, Cached]) -> list[Finding]:
+def _update_labels(yfinance: Any, source: YahooSource, series: dict[str, Cached]) -> list[Note]:
     """Old labels serve while new ones cannot be had, but a model must not start without any."""
     stale = (date.today() - timedelta(_LABEL_DAYS)).isoformat()
     findings, cause = [], ""
@@ -145,7 +145,7 @@ def _update_labels(yfinance: Any, source: YahooSource, series: dict[str, Cached]
         except Exception as error:
             cause = cause_of(error)
             findings.append(
-                Finding("download_failed", f"The labels of {ticker} could not be renewed: {cause}.", ticker)
+                Note("download_failed", f"The labels of {ticker} could not be renewed: {cause}.", ticker)
             )
             if isinstance(error, UnreachableError):
                 break
@@ -193,7 +193,7 @@ def _closes(day: str, settings: SourceSettings) -> bool:
 
 
 def _ends(days: list[str], settings: SourceSettings) -> Days:
-    return period_ends(np.array(days, dtype="datetime64[D]"), settings.frequency, settings.week_ends)
+    return Calendar(settings.frequency, settings.week_ends).ends_of(np.array(days, dtype="datetime64[D]"))
 
 
 def _history(name: str, table: pd.DataFrame) -> History:

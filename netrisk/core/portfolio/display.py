@@ -3,15 +3,19 @@
 import html
 from collections.abc import Iterable, Mapping
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
+from netrisk.core.notes import Note
+from netrisk.core.table import whole_frame
+
+Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 _MOST_BARS = 25
 _MOST_ROWS = 30
 
 
-class Table(pd.DataFrame):
+class Plottable(pd.DataFrame):
     """A DataFrame whose bare `.plot()` draws its main columns. What is derived from it is a plain one."""
 
     _metadata = ["_chart"]  # noqa: RUF012
@@ -31,7 +35,7 @@ class _Plot(pd.plotting.PlotAccessor):
 
 
 def plotted(table: pd.DataFrame, title: str, *columns: str) -> pd.DataFrame:
-    result = Table(table)
+    result = Plottable(table)
     result.attrs, result._chart = table.attrs, (title, [name for name in columns if name in table])
     return result
 
@@ -60,12 +64,30 @@ def page(title: str, tables: Mapping[str, pd.DataFrame], notes: Iterable[str] = 
     """HTML for a notebook. Names stay text."""
     parts = [f"<p><b>{html.escape(title)}</b></p>"]
     for heading, table in tables.items():
-        cells = table.to_html(float_format=lambda value: f"{value:z.4f}", na_rep="", max_rows=_MOST_ROWS)
-        parts.append(f"<p>{html.escape(heading)}</p>{cells}")
+        parts.append(f"<p>{html.escape(heading)}</p>{_as_html(table)}")
     return "".join(parts + [f"<p>{html.escape(note)}</p>" for note in notes])
+
+
+def _as_html(frame: pd.DataFrame) -> str:
+    """The first rows, and how many more there are."""
+    names = [name or "" for name in frame.index.names]
+    shown = frame.head(_MOST_ROWS).reset_index(names=names, allow_duplicates=True)
+    table = whole_frame(shown, ["z.4f" if kind.kind == "f" else "" for kind in shown.dtypes])
+    rows = ["".join(f"<th>{html.escape(heading)}</th>" for heading in table.headings)]
+    rows += ["".join(f"<td>{html.escape(cell.plain)}</td>" for cell in row.cells) for row in table.rows]
+    if len(frame) > _MOST_ROWS:
+        rows.append(f"<td>and {len(frame) - _MOST_ROWS:,} more</td>")
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
 def _text(label: Any, backend: str) -> str:
     """Plotly reads HTML in a label, and Matplotlib formulas."""
     text = ": ".join(dict.fromkeys(label)) if isinstance(label, tuple) else str(label)
     return html.escape(text, quote=False) if backend == "plotly" else text.replace("$", r"\$")
+
+
+def noted(table: Labelled, notes: Iterable[Note]) -> Labelled:
+    """The DataFrame or Series, with these notes, if there are any, as its `attrs["notes"]`."""
+    if distinct := list(dict.fromkeys(notes)):
+        table.attrs["notes"] = distinct
+    return table

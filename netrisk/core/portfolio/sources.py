@@ -6,6 +6,7 @@ result does not depend on how the factors are rotated.
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,8 +14,10 @@ import pandas as pd
 from scipy import sparse
 
 from netrisk.core.arrays import Floats, Mask
-from netrisk.core.covariance import Covariance
 from netrisk.core.factor_form import FactorForm
+
+if TYPE_CHECKING:
+    from netrisk.core.forecast import Forecast
 
 NO_SECTOR = "(no label)"
 OTHER, SPECIFIC = "other factors", "specific"
@@ -55,21 +58,21 @@ class Sources:
         return (weights @ self.exposures) * (residuals @ self.mimics) - own
 
 
-_KEPT: WeakKeyDictionary[Covariance, Sources] = WeakKeyDictionary()  # many books share one forecast
+_KEPT: WeakKeyDictionary["Forecast", Sources] = WeakKeyDictionary()  # many books share one forecast
 
 
-def sources_of(forecast: Covariance) -> Sources:
+def sources_of(forecast: "Forecast") -> Sources:
     if forecast not in _KEPT:
         _KEPT[forecast] = _sources(forecast)
     return _KEPT[forecast]
 
 
-def sectors_of(forecast: Covariance) -> pd.Series:
+def sectors_of(forecast: "Forecast") -> pd.Series:
     """Each asset's top-level group, with a name for having none."""
     return forecast.groups.fillna(NO_SECTOR).rename("sector")
 
 
-def of_kind(forecast: Covariance, kind: str) -> dict[str, int]:
+def of_kind(forecast: "Forecast", kind: str) -> dict[str, int]:
     """The places of the factors of one kind, by their names without it: {"momentum": 7} for "style"."""
     names = (factor.partition(":") for factor in forecast.factors)
     return {name: place for place, (own, _, name) in enumerate(names) if own == kind}
@@ -87,11 +90,13 @@ def asset_moves(form: FactorForm, moves: Floats) -> Floats:
     return form.dense_loadings @ moves[: form.n_dense] + form.sparse_loadings @ moves[form.n_dense :]
 
 
-def _sources(forecast: Covariance) -> Sources:
+def _sources(forecast: "Forecast") -> Sources:
     """Currencies are their own factors. The market is the mean of the other factors' moves, and each asset
     takes it by its beta. What is left is regressed on sectors, regions and styles together.
     """
-    form, count = forecast._form, len(forecast.assets)
+    is_asset = ~forecast._is_deposit
+    form = forecast._form if is_asset.all() else forecast._form.take(is_asset)
+    count = int(is_asset.sum())
     styles, currencies = of_kind(forecast, "style"), of_kind(forecast, "currency")
     is_common = np.array([not factor.startswith("twins:") for factor in forecast.factors], dtype=bool)
     is_local = is_common.copy()
@@ -103,8 +108,9 @@ def _sources(forecast: Covariance) -> Sources:
 
     volatility = np.sqrt(form.diagonal())
     scales = np.maximum(volatility, _CALM * np.median(volatility))
-    sectors, in_sector = _memberships(forecast._groups, volatility / scales)
-    regions, in_region = _memberships(forecast._regions, volatility / scales)
+    sectors, in_sector = _memberships(forecast._groups[:count], volatility / scales)
+    region_labels = None if forecast._regions is None else forecast._regions[:count]
+    regions, in_region = _memberships(region_labels, volatility / scales)
     named = np.hstack([in_sector, in_region, loadings_on(form, list(styles.values()))])
     fitted = _mimicking(named, scales)
     mimics = np.column_stack([np.full(count, 1 / count), fitted - betas @ fitted / count])
@@ -112,10 +118,12 @@ def _sources(forecast: Covariance) -> Sources:
     own = np.zeros((len(currencies), len(market)))
     own[range(len(currencies)), list(currencies.values())] = 1.0
     names = zip(NAMED, (["market"], sectors, regions, styles, currencies), strict=True)
+    deposits = ((0, len(is_asset) - count), (0, 0))  # foreign cash is exposed to its currency alone
+    local = np.pad(np.column_stack([betas, named]), deposits)
     return Sources(
         [(source, name) for source, some in names for name in some],
-        np.column_stack([betas, named, asset_moves(form, own.T)]),
-        np.column_stack([mimics, np.zeros((count, len(own)))]),
+        np.column_stack([local, asset_moves(forecast._form, own.T)]),
+        np.pad(np.column_stack([mimics, np.zeros((count, len(own)))]), deposits),
         np.vstack([form.exposures(mimics).T * is_local, own]),
         is_common,
     )

@@ -9,12 +9,14 @@ import pandas as pd
 
 from netrisk.connectors import Market
 from netrisk.connectors.periods.characteristics import SIZE_ROWS
+from netrisk.core import calendar
 from netrisk.core.errors import InputError, listed
-from netrisk.core.findings import Finding
+from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
 from netrisk.engine.feed.merging import Leeway, keep_prices, merge
 from netrisk.engine.feed.plausibility import implausible_rows, replaced_history
+from netrisk.engine.feed.salvage import salvage_change, salvaged
 from netrisk.engine.revisions import joined_periods, other_revisions, revised_cells
 from netrisk.settings.config import Config
 from netrisk.store import inputs
@@ -50,9 +52,10 @@ class Intake:
         self.changes = merge(stored, source, self._periods, self._leeway)
 
         doubts = self._judge(stored)
+        salvage = salvaged({name: change.panel for name, change in self.changes.items()}, self.set_aside)
         self._leave_out()
         self.revised = revised_cells(stored[RETURNS], self.changes[RETURNS])
-        doubts += [one.message.rstrip(".") for one in market.findings if one.kind == "cut_short"]
+        doubts += [one.text.rstrip(".") for one in market.findings if one.kind == "cut_short"]
         replaced = replaced_history(
             stored[RETURNS], self.changes[RETURNS].panel, source[RETURNS], self.revised
         )
@@ -65,7 +68,7 @@ class Intake:
 
         others = other_revisions(stored, {name: self.changes[name] for name in source})
         self.findings += others if self.revised.empty else []
-        self._settle(stored, source, [*self.revised["date"].nsmallest(1), *(one.day for one in others)])
+        self._settle(stored, source, [*self.revised["date"].nsmallest(1), *(one.date for one in others)])
         series = {name: change.panel for name, change in self.changes.items() if name not in lost}
         self.changes |= {name: Change(stored[name].rows(0, 0), np.zeros((0, 0), dtype=bool)) for name in lost}
         self.departed = stored[RETURNS].assets.difference(source[RETURNS].names)
@@ -73,6 +76,8 @@ class Intake:
             name: code for name, code in inputs.read_currencies(connection).items() if name in self.departed
         } | dict(market.observed.currencies)
         self.observed = inputs.as_observations(series, self.currencies)
+        for name, found in salvage.items():
+            self.changes[name] = salvage_change(inputs.read_series(connection, name), found)
 
     def is_used(self, day: date | None) -> bool:
         """False for a day beyond the periods taken, or in one that is set aside."""
@@ -84,9 +89,10 @@ class Intake:
         return self._periods[row] not in self.set_aside and day <= self._request.until.date()
 
     def _stored(self, connection: Connection, source_ends: pd.Timestamp) -> dict[str, Panel]:
-        names = dict.fromkeys([RETURNS, *inputs.series_names(connection)])
+        names = [RETURNS, *inputs.series_names(connection)]
+        names = [name for name in dict.fromkeys(names) if name not in inputs.SALVAGED]
         # A restatement withdraws the future, which an earlier release may have stored.
-        last = max(gate.today(), source_ends.date()) if self._request.restate_from else date.max
+        last = max(calendar.today(), source_ends.date()) if self._request.restate_from else date.max
         return {name: inputs.read_series(connection, name, end=last) for name in names}
 
     def _carry_size(self, stored: dict[str, Panel], source: dict[str, Panel]) -> None:
@@ -104,14 +110,12 @@ class Intake:
         message = (
             "The source is too short to give sizes, so the stored ones stay. Give it four months of data."
         )
-        self.findings.append(Finding("stale_size", message))
+        self.findings.append(Note("stale_size", message))
 
     def _settle(self, stored: dict[str, Panel], source: dict[str, Panel], revised: list[Any]) -> None:
         """What is replayed anyway takes the source's very values, so that it equals a fresh run."""
         first = self._request.restate_from
-        is_open = (
-            self.changes[RETURNS].unsaved | np.asarray(self._periods >= (first or pd.Timestamp.max))[:, None]
-        )
+        is_revised = self.changes[RETURNS].unsaved.copy()
         if len(stored[RETURNS]) and (first or revised):
             start = pd.Timestamp.min if first else min(map(pd.Timestamp, revised))
             earlier = self._periods[self._periods < start]
@@ -120,7 +124,7 @@ class Intake:
             self.changes = merge(stored, source, self._periods, replace(self._leeway, exact_from=exact_from))
             self._leave_out()
         if PRICES in stored:
-            keep_prices(self.changes[PRICES], stored[PRICES], is_open)
+            keep_prices(self.changes[PRICES], stored[PRICES], self.changes[RETURNS].panel, is_revised)
 
     def _source(self, market: Market) -> dict[str, Panel]:
         """The periods that were asked for, and are over."""
@@ -131,7 +135,8 @@ class Intake:
         if wanted > over:
             self.future = (
                 f"{periods[over]:%Y-%m-%d}{' and later periods' * (wanted > over + 1)}: today is only "
-                f"{gate.today()}. Correct the source's dates, or the clock. --force does not overrule this"
+                f"{calendar.today()}. Correct the source's dates, or the clock. --force does not "
+                "overrule this"
             )
             if not over:
                 raise InputError(f"Every period of the source is in the future. Held back {self.future}.")
@@ -177,14 +182,14 @@ class Intake:
         return bool(((both["new"] - both["first"]).abs() < 1e-4).sum() > len(self.revised) / 2)
 
 
-def _stored_future(last: pd.Timestamp, source_ends: pd.Timestamp) -> list[Finding]:
-    if last <= max(source_ends, pd.Timestamp(gate.today()) + gate.EARLY_CLOSE):
+def _stored_future(last: pd.Timestamp, source_ends: pd.Timestamp) -> list[Note]:
+    if last <= max(source_ends, pd.Timestamp(calendar.today()) + gate.EARLY_CLOSE):
         return []
     message = (
         f"The store reaches to {last:%Y-%m-%d}, which is in the future. Check the clock, or withdraw those "
         f"periods: netrisk run --restate-from {source_ends:%Y-%m-%d}"
     )
-    return [Finding("future", message)]
+    return [Note("future", message)]
 
 
 def _implausible(series: dict[str, Panel]) -> dict[pd.Timestamp, str]:

@@ -13,6 +13,7 @@ from netrisk.store.inputs import BY_CURRENCY, MOVES, RATE_MOVES, RETURNS, Change
 _CELLS_AT_ONCE = 1_000_000
 _FEWEST_REBASED = 3  # one corrected price changes two returns
 _FLOAT_NOISE = 1e-12
+_SAME_BASIS = 0.03  # a dividend may lie between two prices
 _NOISE = 1e-9  # a relative change in a level that is no change
 
 
@@ -51,27 +52,38 @@ def merge(
     return changes
 
 
-def keep_prices(prices: Change, stored: Panel, is_open: Mask) -> None:
-    """Only `is_open` cells take a new price: adjusted prices drift, but a holding had the value it had."""
+def keep_prices(prices: Change, stored: Panel, returns: Panel, is_revised: Mask) -> None:
+    """A stored price changes only with its return: adjusted prices drift, but a holding had the value it had.
+
+    `is_revised` marks the returns that the source has changed, periods × assets.
+    """
     for part in column_chunks(prices.panel.values):
-        old = spread(stored, prices.panel.periods, prices.panel.assets[part])
-        stays = ~is_open[:, part] & ~np.isnan(old)
+        old = stored.on(prices.panel.periods, prices.panel.assets[part]).values
+        new = prices.panel.values[:, part]
+        is_open = is_revised[:, part].copy()
+        # The first price after a gap has no return of its own, but starts the next one.
+        is_open[:-1] |= is_open[1:] & np.isnan(returns.values[:-1, part]) & ~np.isnan(old[1:])
+        stays = ~is_open & ~np.isnan(old)
         prices.unsaved[:, part] &= ~stays
+        if (is_open & ~np.isnan(old)).any():
+            new *= np.where(is_open, _stored_basis(np.where(stays, old / new, np.nan)), 1.0)
+
+
+def _stored_basis(ratios: Floats) -> Floats:
+    """What turns a corrected price to the basis of the stored ones around it, if they agree on one.
+
+    `ratios` are the stored prices over the source's, which differ from 1 once the source has adjusted them.
+    """
+    table = pd.DataFrame(ratios)
+    before = table.ffill().to_numpy()
+    after = table.bfill().to_numpy()
+    return np.where(np.isclose(before, after, rtol=_SAME_BASIS), after, 1.0)
 
 
 def column_chunks(values: np.ndarray) -> list[slice]:
     """Parts small enough that a temporary copy of one does not count."""
     step = max(_CELLS_AT_ONCE // max(len(values), 1), 1)
     return [slice(first, first + step) for first in range(0, values.shape[1], step)]
-
-
-def spread(panel: Panel, rows: pd.Index, columns: pd.Index) -> Floats:
-    """The panel's values on these rows and columns, with NaN where it has none."""
-    values = np.full((len(rows), len(columns)), np.nan, order="F")
-    row, column = rows.get_indexer(panel.periods), _texts(panel).get_indexer(columns)
-    taken = panel.values.T[column[column >= 0]]
-    values.T[np.ix_(column >= 0, row[row >= 0])] = taken if (row >= 0).all() else taken[:, row >= 0]
-    return values
 
 
 def _moves(
@@ -114,17 +126,17 @@ def _overlaid(
     merged = np.empty((len(rows), len(columns)), order="F")
     unsaved = np.empty_like(merged, dtype=bool)
     for part in column_chunks(merged):
-        before, values = spread(old, rows, columns[part]), spread(new, rows, columns[part])
+        before, values = old.on(rows, columns[part]).values, new.on(rows, columns[part]).values
         is_inside = _inside(values)
         if whole:
             returns, periods = whole
-            is_inside |= _inside(spread(returns, periods, columns[part]))[periods.searchsorted(rows)]
+            is_inside |= _inside(returns.on(periods, columns[part]).values)[periods.searchsorted(rows)]
         change = np.abs(values - before)
         is_same = change <= (leeway.tolerance if leeway else _NOISE * np.abs(before))
         errors = leeway.rounding.get(name) if leeway and leeway.tolerance else None
         if leeway and errors is not None and (change > leeway.tolerance).any():
             rounding = Panel(new.periods, new.assets, errors[: len(new)])
-            is_same |= _is_rebased(change, spread(rounding, rows, columns[part]))
+            is_same |= _is_rebased(change, rounding.on(rows, columns[part]).values)
         if leeway:
             is_same &= (rows < leeway.exact_from)[:, None] | (change < _FLOAT_NOISE)
         np.copyto(values, before, where=~is_inside | is_same)

@@ -11,7 +11,7 @@ import pandas as pd
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import listed
 from netrisk.core.panel import Panel
-from netrisk.engine.feed.merging import column_chunks, spread
+from netrisk.engine.feed.merging import column_chunks
 
 # Moves are logarithms of growth. A wild one is also this many times the asset's recent volatility.
 _WILD = 10
@@ -82,20 +82,27 @@ def _is_one_factor(moves: Floats, scale: Floats, side: np.ndarray) -> bool:
     return bool(is_round and is_tight and abs(centre) > 1.5 * _WILD * np.median(scale))
 
 
+def is_undone(fault: Floats, since: Floats) -> bool:
+    """Whether the prices that leapt in a row of returns are back, given the returns from that row on."""
+    leaps = np.abs(_logs(fault))
+    is_wild = leaps > _JUMP
+    return bool(is_wild.any() and (np.abs(_logs(since))[is_wild] < leaps[is_wild] / 2).all())
+
+
 def replaced_history(stored: Panel, merged: Panel, source: Panel, revised: pd.DataFrame) -> str | None:
     """Why the revisions look like other assets' returns, or other dates', and not like corrections."""
     names = pd.Index(revised["asset"].unique())
     rows = stored.periods.intersection(source.periods)
     if len(names) < 2 or not len(rows):
         return None
-    old, new = spread(stored, rows, names), spread(merged, rows, names)
+    old, new = stored.on(rows, names).values, merged.on(rows, names).values
     n_compared = (~np.isnan(old) & ~np.isnan(new)).sum(axis=0)
     is_replaced = (np.abs(new - old) > 0.1 * np.abs(old) + 1e-9).sum(axis=0) > n_compared / 2
     if is_replaced.sum() < 2:
         return None
     # A random mix of an asset's last returns tells it from any other.
     mix = np.random.default_rng(0).uniform(1, 2, len(rows[-_FEWEST_COMPARED:]))
-    marks = mix @ np.nan_to_num(spread(stored, rows[-len(mix) :], stored.assets))
+    marks = mix @ np.nan_to_num(stored.on(rows[-len(mix) :], stored.assets).values)
     now = mix @ np.nan_to_num(new[-len(mix) :, is_replaced])
     nearest = np.array([np.abs(marks - mark).argmin() for mark in now])
     is_moved = (

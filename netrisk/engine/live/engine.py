@@ -10,12 +10,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from netrisk.core.calendar import Calendar, DayLike
+from netrisk.core.dates import as_periods
 from netrisk.core.errors import InputError, listed, warn
-from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
-from netrisk.core.frequency import Frequency, frequency_of, period_end
+from netrisk.core.frequency import Frequency, frequency_of
 from netrisk.core.network import Network, check_network
+from netrisk.core.notes import Note
 from netrisk.core.panel import as_day, period_text
+from netrisk.core.portfolio.weights import Weights
 from netrisk.engine.live import saving
 from netrisk.engine.live.rows import Rows, checked_row
 from netrisk.engine.live.stream import Stream
@@ -37,19 +40,19 @@ class Engine:
         frequency: Frequency | None = None,
         week_ends: str = "friday",
         currencies: Mapping[str, str] | None = None,
-        funds: Mapping[str, Any] | None = None,
+        funds: Mapping[str, Weights] | None = None,
         proxies: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> None:
         options, (_, assumed) = ModelOptions.checked(settings), spacing_and_frequency(pd.Index([]), frequency)
         options.resolved(assumed)
-        period_end(pd.DatetimeIndex([]), assumed, week_ends)
+        Calendar(assumed, week_ends)  # refuses a day that is none
         members = {str(fund): checked_row(held, "weights").to_dict() for fund, held in (funds or {}).items()}
         self._stand_ins: dict[str, Any] = {"funds": members, "proxies": dict(proxies or {})}
         self._stream = Stream(
             options, None, frequency, week_ends, {} if currencies is None else dict(currencies)
         )
-        self._warned: set[Finding] = set()
+        self._warned: set[Note] = set()
         self.network = network
 
     def __repr__(self) -> str:
@@ -70,11 +73,11 @@ class Engine:
 
     def update(
         self,
-        date: Any,
-        returns: Any,
+        date: DayLike | int,
+        returns: Weights,
         *,
-        characteristics: Mapping[str, Any] | None = None,
-        currency_returns: Any = None,
+        characteristics: Mapping[str, Weights] | None = None,
+        currency_returns: Weights | None = None,
     ) -> Forecast | None:
         """Take one day's or period's simple returns, as fractions by asset. None unless a forecast is due.
 
@@ -83,10 +86,8 @@ class Engine:
         and they stand until others come. `currency_returns` holds each currency's return in the base one.
         A row that is refused changes nothing.
         """
-        label, row = (
-            int(date) if isinstance(date, Integral) else as_day(date),
-            checked_row(returns, "returns"),
-        )
+        label = _label_of(date)
+        row = checked_row(returns, "returns")
         if row.empty:
             raise InputError(f"The row of {period_text(label)} is empty. Give returns, or NaN for no price.")
         if (row < -1).any():
@@ -171,9 +172,17 @@ class Engine:
         stream, forecast, findings = self._stream.pushed(label, row, known, rates)
         for finding in findings:
             if finding not in self._warned:
-                warn(finding.message)
+                warn(finding)
         self._stream = stream
         if forecast is None:
             return None
         self._warned = set(findings)
         return forecast.with_stand_ins(**self._stand_ins) if any(self._stand_ins.values()) else forecast
+
+
+def _label_of(date: DayLike | int) -> pd.Timestamp | int:
+    """A whole number is read as it is in a table's index: 20171229 is a day, and 17 is a row's number."""
+    if not isinstance(date, Integral | int):
+        return as_day(date)
+    label = as_periods(pd.Index([int(date)]))[0]
+    return label if isinstance(label, pd.Timestamp) else int(label)

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netrisk.core.calendar import Calendar
 from netrisk.core.errors import InputError
-from netrisk.core.findings import Finding
 from netrisk.core.forecast import Forecast
-from netrisk.core.frequency import Frequency, frequency_of, period_end
+from netrisk.core.frequency import Frequency, frequency_of
 from netrisk.core.network import Network, check_network
+from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, period_text
 from netrisk.engine.live.rows import Rows
-from netrisk.engine.observing import compounded, is_over, spacing_and_frequency
+from netrisk.engine.observing import compounded, spacing_and_frequency
 from netrisk.engine.step import State, cold_starts, step
 from netrisk.settings.model import ModelOptions
 
@@ -42,7 +43,7 @@ class Stream:
 
     def pushed(
         self, label: Any, returns: pd.Series, known: Mapping[str, pd.Series], rates: pd.Series
-    ) -> tuple["Stream", Forecast | None, list[Finding]]:
+    ) -> tuple["Stream", Forecast | None, list[Note]]:
         """The stream after this row, the newest forecast that fell due, and what that noticed."""
         self._check_order(label)
         if self.network is not None and self.moves.last is None and len(returns):
@@ -61,7 +62,7 @@ class Stream:
         if stream.spacing is None:
             return stream._replayed() if len(stream.moves.waiting) == _ROWS_TO_TELL else (stream, None, [])
         end = stream._end_of(label)
-        if end != stream.closed and (end == label or is_over(label, end, stream._has_weekends)):
+        if end != stream.closed and (end == label or stream._calendar.is_over(label)):
             return stream._close(end)
         return stream, forecast, findings
 
@@ -87,7 +88,7 @@ class Stream:
                 f"{period_text(last)}. Keep to one kind of row, or start another engine."
             )
 
-    def _replayed(self) -> tuple["Stream", Forecast | None, list[Finding]]:
+    def _replayed(self) -> tuple["Stream", Forecast | None, list[Note]]:
         """Tell what a row is from those that have waited, and take them in."""
         rows = self.moves.waiting
         labels = pd.Index([label for label, _ in rows])
@@ -103,16 +104,25 @@ class Stream:
     def _end_of(self, label: Any) -> Any:
         if self.spacing == self.frequency or self.frequency is None:
             return label
-        return period_end(pd.DatetimeIndex([label]), self.frequency, self.week_ends)[0]
+        return Calendar(self.frequency, self.week_ends).end_of(label)
 
     @property
-    def _has_weekends(self) -> bool:
+    def _calendar(self) -> Calendar:
+        assert self.frequency is not None
         recent = [*self.moves.labels[-14:], *(label for label, _ in self.moves.waiting)]
-        return any(day.day_of_week >= 5 for day in recent)
+        return Calendar(self.frequency, self.week_ends, any(day.day_of_week >= 5 for day in recent))
 
-    def _close_before(self, label: Any) -> tuple["Stream", Forecast | None, list[Finding]]:
+    def _began_within_a_period(self, moves: Rows) -> bool:
+        """History begins with a whole period, as it does for a file or a table."""
+        if self.spacing == self.frequency or self.periods or not len(moves.names):
+            return False
+        days = moves.labels[~np.isnan(moves.values).all(axis=1)]
+        is_earliest = self.closed is None or not len(self.moves.names)
+        return is_earliest and not self._calendar.is_first(days[0])
+
+    def _close_before(self, label: Any) -> tuple["Stream", Forecast | None, list[Note]]:
         """Periods that ended on a holiday, or had no row at all, are known to be over only now."""
-        result: tuple[Stream, Forecast | None, list[Finding]] = self, None, []
+        result: tuple[Stream, Forecast | None, list[Note]] = self, None, []
         if self.spacing in (None, self.frequency) or self.moves.last is None:
             return result
         end = self._end_of(self.moves.last)
@@ -122,14 +132,15 @@ class Stream:
             end = self._end_of(end + pd.Timedelta(days=1))
         return result
 
-    def _close(self, end: Any) -> tuple["Stream", Forecast | None, list[Finding]]:
+    def _close(self, end: Any) -> tuple["Stream", Forecast | None, list[Note]]:
         assert self.frequency is not None
         settings = self.options.resolved(self.frequency)
         periods = (*self.periods, end)
         before = periods[-settings.window - 1] if len(periods) > settings.window else None
         before = before if self.periods else self.closed
         moves, rates = self.moves.settled(before).without_departed(), self.rates.settled(before)
-        periods = periods[-settings.window :] if len(moves.names) else ()
+        has_begun = len(moves.names) and not self._began_within_a_period(moves)
+        periods = periods[-settings.window :] if has_begun else ()
         gone = self.moves.names.difference(moves.names)
         known = {name: values.drop(gone, errors="ignore") for name, values in self.characteristics.items()}
         stream = replace(

@@ -1,6 +1,8 @@
 """The saved backtest of the forecasts."""
 
-from netrisk.report.blocks import Block, Section, tabled
+from netrisk.core.errors import listed
+from netrisk.core.table import tabled
+from netrisk.report.blocks import Block, Section, counted
 from netrisk.report.sections.record import bias_chart
 from netrisk.report.subject import Subject
 from netrisk.store.backtests import StoredBacktest
@@ -24,7 +26,7 @@ def risk_backtest(subject: Subject, backtest: StoredBacktest | None) -> Section 
     own = series[series["model"] == reference].set_index("date")
     families = {title: own[f"z2_{name}"] for name, title in _FAMILIES.items() if f"z2_{name}" in own}
     reading = (
-        f"Out of sample, {span_of(backtest)}. A lower loss (negative log-likelihood) and a calmer "
+        f"Out of sample, {span_of(backtest, subject)}. A lower loss (negative log-likelihood) and a calmer "
         "minimum-variance portfolio are better; bias should be 1."
     )
     if "singular_periods" in summary and summary["singular_periods"].any():
@@ -42,5 +44,15 @@ def in_words(title: str, backtest: StoredBacktest) -> Block:
     return Block(title, reading, lines=backtest.verdict.splitlines(), is_wide=True)
 
 
-def span_of(backtest: StoredBacktest) -> str:
-    return f"{backtest.series['date'].min():%Y-%m-%d} to {backtest.series['date'].max():%Y-%m-%d}"
+def span_of(backtest: StoredBacktest, subject: Subject) -> str:
+    """The days and the assets that it scored, which need not be the store's."""
+    dates = backtest.series["date"]
+    span = f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
+    assets = backtest.settings.get("assets")
+    if assets is None:
+        return span
+    span += f", on {counted(len(assets), 'asset')}"
+    known = set(subject.question.view.market.assets)
+    if others := [asset for asset in assets if asset not in known]:
+        return f"{span}. That is OTHER DATA than this store's, which lacks {listed(others)}"
+    return span if len(assets) == len(known) else f"{span} of this store's {len(known):,} ({listed(assets)})"

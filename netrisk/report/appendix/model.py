@@ -5,8 +5,9 @@ import pandas as pd
 from netrisk.analytics import describe_factors, sector_loadings
 from netrisk.analytics.factors import statistical_loadings
 from netrisk.core.portfolio.sources import sectors_of
+from netrisk.core.table import tabled
 from netrisk.report import charts
-from netrisk.report.blocks import Block, Section, tabled
+from netrisk.report.blocks import Block, Section
 from netrisk.report.subject import Subject
 
 _MOST_ROWS = 25

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from netrisk.core.table import tabled
 from netrisk.report import charts
 from netrisk.report.appendix.backtest import in_words, span_of
-from netrisk.report.blocks import Block, Section, tabled
+from netrisk.report.blocks import Block, Section
 from netrisk.report.subject import Subject
 from netrisk.store.backtests import StoredBacktest
 
@@ -63,8 +64,8 @@ def does_the_network_help(subject: Subject, backtest: StoredBacktest | None) -> 
     figure = charts.through_time(lines(means(var_b)), "Var_B", "~r", ".3~r", rangemode="tozero")
     blocks.append(Block("Stability of the loadings (Var_B)", reading, figure))
     reading = (
-        f"Out of sample, {span_of(backtest)}. The error saved is against PCA's mean squared error; with a "
-        "p-value under 0.05, it is unlikely to be chance."
+        f"Out of sample, {span_of(backtest, subject)}. The error saved is against PCA's mean squared "
+        "error; with a p-value under 0.05, it is unlikely to be chance."
     )
     table = backtest.summary.replace({"model": titles}).reindex(columns=list(_COLUMNS))
     table.loc[table["model"] == "PCA", "gain"] = None

@@ -4,10 +4,12 @@ import math
 
 from netrisk.analytics import changes
 from netrisk.core.errors import InputError
+from netrisk.core.notes import collected_notes
+from netrisk.core.table import number, tabled, with_total
 from netrisk.report import charts
-from netrisk.report.blocks import PART, Answer, Block, Section, counted, day_text, number, tabled, with_total
+from netrisk.report.blocks import PART, Answer, Block, Section, counted, day_text
 from netrisk.report.sections.drivers import source_title
-from netrisk.report.subject import NEARLY_ALL, Subject, caveats
+from netrisk.report.subject import NEARLY_ALL, Subject
 
 _CHANGE = {"before": ("Then", PART), "after": ("Now", PART), "points": ("Points", "+z.2f")}
 _MOVERS = 7
@@ -44,7 +46,7 @@ def _since_last_quarter(subject: Subject) -> tuple[Answer, list[Block]]:
     if subject.earlier is None:
         return nothing
     try:
-        with caveats() as lines:
+        with collected_notes(quietly=True) as warned:
             weights = subject.risk.weights if subject.held else None
             table = changes(subject.earlier, subject.forecast.with_stand_ins(), weights)
     except InputError:  # the universe was replaced whole
@@ -57,9 +59,10 @@ def _since_last_quarter(subject: Subject) -> tuple[Answer, list[Block]]:
         day_text(subject.earlier.as_of),
     )
     headline = f"{'Up' if total['points'] > 0 else 'Down'} {abs(total['points']):.1f} points"
+    lines: list[str] = list(warned)
+    weights_used = "the same weights without the newest holdings" if warned else "the same weights"
     detail = (
-        f"Volatility went from {total['before']:.1%} on {since} to {total['after']:.1%}, for the same weights"
-        f"{' without the newest holdings' * bool(lines)}. "
+        f"Volatility went from {total['before']:.1%} on {since} to {total['after']:.1%}, for {weights_used}. "
         f"Most changed: {sources.index[0].lower()}, {number(sources['points'].iloc[0], '+z.1f')} points."
     )
     moved = {"entered": assets["before"].isna().sum(), "left": assets["after"].isna().sum()}

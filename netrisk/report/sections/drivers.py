@@ -3,22 +3,8 @@
 import pandas as pd
 
 from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER, SOURCE_WORDS, SPECIFIC
-from netrisk.report.blocks import (
-    PART,
-    SHARE,
-    TILT,
-    WEIGHT,
-    Answer,
-    Block,
-    Column,
-    Section,
-    capital,
-    largest,
-    number,
-    some_of,
-    tabled,
-    with_total,
-)
+from netrisk.core.table import Column, number, tabled, with_total
+from netrisk.report.blocks import PART, SHARE, TILT, WEIGHT, Answer, Block, Section, capital, largest, some_of
 from netrisk.report.subject import Subject
 
 _ROWS = 12

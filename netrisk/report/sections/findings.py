@@ -1,21 +1,25 @@
 """The warnings about the data: those on the book's assets, and those on the data as a whole."""
 
+from datetime import datetime
+
 import pandas as pd
 
 from netrisk.connectors.prices.suspicious import HEADINGS
 from netrisk.report.blocks import Block, Section, counted
 from netrisk.report.subject import Subject
+from netrisk.store.reader import as_moment
 
 _FEW, _MOST = 8, 50  # of one kind: shown at once, and shown at all
 _HEADINGS = {"fault": "Moves that the model set aside", "held": "Data that was held back"} | HEADINGS
 _FINDINGS = """
-SELECT kind, asset, message FROM warnings WHERE date IS NULL OR date <= ?
+SELECT kind, asset, message FROM warnings WHERE (date IS NULL OR date <= ?) AND written_at <= ?
 GROUP BY ALL ORDER BY max(date) DESC NULLS FIRST, message
 """
 
 
 def data_warnings(subject: Subject) -> tuple[Section, Section | None]:
-    found = subject.store.sql(_FINDINGS, [subject.forecast.as_of.date()])
+    known_at = as_moment(subject.question.view.known_at) or datetime.max
+    found = subject.store.sql(_FINDINGS, [subject.forecast.as_of.date(), known_at])
     is_held = found["asset"].isin([*subject.risk.weights.index, *subject.risk._lines.index])
     is_general = found["asset"].isna()
     blocks = _by_kind(found[is_held]) or [

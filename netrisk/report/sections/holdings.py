@@ -4,7 +4,8 @@ import math
 
 import pandas as pd
 
-from netrisk.report.blocks import GAIN, MONEY, PART, SHARE, WEIGHT, Block, Section, tabled
+from netrisk.core.table import tabled
+from netrisk.report.blocks import GAIN, MONEY, PART, SHARE, WEIGHT, Block, Section
 from netrisk.report.subject import Subject
 
 _LEAST_CASH = 5e-5  # less is rounding
@@ -19,7 +20,7 @@ def all_holdings(subject: Subject) -> Section:
     makeup = forecast._makeup(names)
     own = pd.Series(forecast.volatility.to_numpy(), index=forecast._names).reindex(names)
     notes = [_note(name, history, subject) for name, history in table["history"].items()]
-    is_plain = own.notna() & ~names.isin(list(forecast._funds))
+    is_plain = own.notna() & ~names.isin(list(forecast.stand_ins.funds))
     for row in (~is_plain).to_numpy().nonzero()[0]:
         own.iloc[row] = math.sqrt(forecast._form.variance(makeup.shares[[row]].toarray()[0]))
     table = table.assign(volatility=own * math.sqrt(forecast.periods_per_year), note=notes)
@@ -60,9 +61,13 @@ def all_holdings(subject: Subject) -> Section:
 
 def _note(name: str, history: float, subject: Subject) -> str | None:
     forecast = subject.forecast
-    if name in forecast._funds:
+    if name in forecast.stand_ins.funds:
         return "Fund, looked through"
+    if subject.held is not None and name in subject.held.foreign_cash:
+        return "Foreign cash"
     if pd.isna(history):
-        return f"Proxy: {forecast._proxies[name]}" if name in forecast._proxies else "No risk"
+        return (
+            f"Proxy: {forecast.stand_ins.proxies[name]}" if name in forecast.stand_ins.proxies else "No risk"
+        )
     is_new = history < min(forecast.periods_per_year, forecast.history.max()) / 2
     return "Short history" if is_new else None

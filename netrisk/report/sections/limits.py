@@ -5,14 +5,15 @@ import math
 import pandas as pd
 
 from netrisk.analytics.standing.limits import Check, checks
-from netrisk.report.blocks import Answer, Block, Section, capital, counted, tabled
+from netrisk.core.table import tabled
+from netrisk.report.blocks import Answer, Block, Section, capital, counted
 from netrisk.report.subject import Subject
 
 _BREACH, _UNKNOWN, _WITHIN = "Breached", "Not checked", "Within"
 
 
 def against_limits(subject: Subject) -> Section | None:
-    found = checks(subject.risk, subject.brief.limits)
+    found = checks(subject.risk, subject.limits)
     if not found:
         return None
     found.sort(key=lambda check: (_BREACH, _UNKNOWN, _WITHIN).index(_status(check)))
@@ -45,7 +46,7 @@ def _status(check: Check) -> str:
 
 
 def _name(check: Check, subject: Subject) -> str:
-    loss = subject.brief.limits.value_at_risk
+    loss = subject.limits.value_at_risk
     if check.measure != "value_at_risk" or loss is None:
         is_floor = not math.isnan(check.value) and (check.value < check.bound) == check.breached
         return check.name + " (lower limit)" * is_floor

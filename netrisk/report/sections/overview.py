@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from netrisk.report.blocks import MONEY, Answer, Block, Section, number, tabled
+from netrisk.core.table import number, tabled
+from netrisk.report.blocks import MONEY, Answer, Block, Section
 from netrisk.report.subject import LEVEL, NEARLY_ALL, Subject
 
 _FEWEST_TO_RANK = 20
@@ -11,9 +12,10 @@ _FEWEST_TO_RANK = 20
 def how_risky(subject: Subject) -> Section:
     risk, noun = subject.risk, subject.noun
     year, loss = risk.over("1y"), risk.value_at_risk(LEVEL)
+    money = f" ({subject.money(loss)})" if subject.value else ""
     detail = (
         f"That is the next {noun}'s volatility at a yearly rate. Over the whole next year, expect "
-        f"{year.volatility:.1%}. One {noun} in 100 should lose more than {loss:.1%}{subject.money(loss)}."
+        f"{year.volatility:.1%}. One {noun} in 100 should lose more than {loss:.1%}{money}."
     )
     past = subject.record.loc[subject.record["coverage"] >= NEARLY_ALL, "annualised_volatility"]
     if len(past) > _FEWEST_TO_RANK:

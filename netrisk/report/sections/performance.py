@@ -2,69 +2,63 @@
 
 import pandas as pd
 
-from netrisk.analytics.performance import attributing
+from netrisk.analytics.performance.attributing import attribution_in, common_start
 from netrisk.analytics.performance.result import Attribution
-from netrisk.analytics.standing.books import Record
 from netrisk.core.errors import InputError
+from netrisk.core.notes import STAND_IN, collected_notes
+from netrisk.core.table import number, tabled, with_total
 from netrisk.report import charts
-from netrisk.report.blocks import (
-    GAIN,
-    PART,
-    Answer,
-    Block,
-    Section,
-    capital,
-    day_text,
-    largest,
-    number,
-    some_of,
-    tabled,
-    with_total,
-)
+from netrisk.report.blocks import GAIN, PART, Answer, Block, Section, capital, day_text, largest, some_of
 from netrisk.report.sections.drivers import source_title
-from netrisk.report.subject import Subject, caveats
+from netrisk.report.subject import Subject
 
 _ROWS = 10
 
 
 def attribution(subject: Subject) -> Section | None:
-    brief = subject.brief
-    if brief.holdings is None:
+    question = subject.question
+    held, benchmark = question.accounts
+    if held is None:
         return None
-    if not brief.holdings.days and brief.start is None:
+    start = subject.start or common_start(held, benchmark)
+    if start is None:
         return _missing("The holdings have no dates. Add a column `date`, or give --start.")
-    records = [brief.holdings, brief.benchmark]
-    start = brief.start or max(record.days[0] for record in records if record and record.days)
     try:
-        with caveats() as warned:
-            result = attributing.attribution(
-                subject.store,
-                *map(_weights, records),
+        with collected_notes(quietly=True):
+            result = attribution_in(
+                question.view,
+                held,
+                benchmark,
                 start=start,
                 end=subject.forecast.as_of,
-                model=brief.model,
-                drop_uncovered=brief.drop_uncovered,
-                **brief.stand_ins,
+                drop_uncovered=question.drop_uncovered,
             )
     except InputError as error:
-        if brief.start is not None:
+        if subject.start is not None:
             raise
         return _missing(str(error))  # today's risk is still wanted
     lines = [
-        f"The {title} no dates, and so count as bought at the start."
-        for title, record in zip(("holdings have", "benchmark's weights have"), records, strict=True)
-        if record and not record.days
+        f"The {account.noun} have no dates, and so count as bought at the start."
+        for account in (held, benchmark)
+        if account and not account.dates
     ]
-    blocks = _blocks(result, [*lines, *result.notes, *warned])
+    # The first screen has said how the files were read.
+    said = {
+        note
+        for holdings in question.holdings
+        if holdings
+        for note in holdings.notes
+        if note.kind == "not_modelled"
+    }
+    lines += [
+        note for note in result.notes if (note.is_warning or note.kind == STAND_IN) and note not in said
+    ]
+    blocks = _blocks(result, lines)
     return Section("attribution", "Attribution", blocks, _answer(result), "How has it done?")
 
 
 def _missing(reason: str) -> Section:
     return Section("attribution", "Attribution", [Block("The return cannot be split", reason, is_wide=True)])
-
-
-def _weights(record: Record | None) -> dict[pd.Timestamp | None, pd.Series] | None:
-    return None if record is None else {day: held.weights for day, held in record.by_day.items()}
 
 
 def _answer(result: Attribution) -> Answer:

@@ -1,7 +1,6 @@
 """Whether the model has been right on this portfolio."""
 
 import math
-from dataclasses import replace
 
 import pandas as pd
 
@@ -19,10 +18,10 @@ _FEWEST = 24  # periods, below which there is no verdict
 def has_it_been_right(subject: Subject) -> Section:
     scored = subject.record.dropna(subset="z").set_index("date")
     squares = {"Portfolio": scored["z"] ** 2}
-    answer = verdict(scored, subject.noun)
-    if "active_z" in scored and len(active := scored["active_z"].dropna()) >= _FEWEST:
-        squares["Against the benchmark"] = active**2
-        answer = with_tracking_error(answer, active.to_numpy() ** 2)
+    active = scored["active_z"].dropna() ** 2 if "active_z" in scored else pd.Series(dtype=float)
+    if len(active) >= _FEWEST:
+        squares["Against the benchmark"] = active
+    answer = verdict(scored, subject.noun, active.to_numpy() if len(active) >= _FEWEST else None)
     blocks = [_breaches(scored, subject)] if len(scored) else []
     blocks += bias_chart("Rolling bias of this portfolio", squares, subject)
     if subject.left_out:
@@ -36,26 +35,27 @@ def _is_clearly_off(squares: Floats) -> bool:
     return is_off and abs(squares.mean() - 1) > margin(squares)
 
 
-def with_tracking_error(answer: Answer, squares: Floats) -> Answer:
-    bias = math.sqrt(squares.mean())
-    detail = answer.detail.replace(
-        " times the forecast.", f" times the forecast, and its tracking error {bias:.2f}."
-    )
-    if answer.tone == "bad" or not _is_clearly_off(squares):
-        return replace(answer, detail=detail)
-    return Answer(f"Partly: bets were {'riskier' if bias > 1 else 'calmer'}", detail, "bad")
+def verdict(scored: pd.DataFrame, noun: str, active_squares: Floats | None = None) -> Answer:
+    """From the standardised returns `z` and the VaR `breach` of each period, and the active returns' z²."""
+    if active_squares is None:
+        return _verdict_on_the_total(scored, noun, "")
+    bias = math.sqrt(active_squares.mean())
+    answer = _verdict_on_the_total(scored, noun, f", and its tracking error {bias:.2f}")
+    if answer.tone == "bad" or not _is_clearly_off(active_squares):
+        return answer
+    return Answer(f"Partly: bets were {'riskier' if bias > 1 else 'calmer'}", answer.detail, "bad")
 
 
-def verdict(scored: pd.DataFrame, noun: str) -> Answer:
-    """From the standardised returns `z` and the VaR `breach` of each period."""
+def _verdict_on_the_total(scored: pd.DataFrame, noun: str, on_the_bets: str) -> Answer:
     if len(scored) < _FEWEST:
         known = f"Outcomes are known for {counted(len(scored), noun)}, and a verdict needs {_FEWEST}."
         return Answer("Too early to say", known)
     squares, breaches = scored["z"].to_numpy() ** 2, scored["breach"].to_numpy(dtype=bool)
     bias, expected = math.sqrt(squares.mean()), len(scored) * (1 - LEVEL)
     detail = (
-        f"Over {counted(len(scored), noun)}, these weights' volatility was {bias:.2f} times the forecast. "
-        f"Its 99% VaR had {counted(int(breaches.sum()), 'breach')}, where {expected:.1f} were expected."
+        f"Over {counted(len(scored), noun)}, these weights' volatility was {bias:.2f} times the forecast"
+        f"{on_the_bets}. Its 99% VaR had {counted(int(breaches.sum()), 'breach')}, where "
+        f"{expected:.1f} were expected."
     )
     is_off = not 1 / TOLERATED <= bias <= TOLERATED
     if _is_clearly_off(squares):

@@ -5,25 +5,31 @@ from typing import Any
 import pandas as pd
 
 from netrisk.analytics.replays import CRISES, named_scenarios, scenario
+from netrisk.core.calendar import weekdays_between
 from netrisk.core.errors import InputError
+from netrisk.core.notes import collected_notes
 from netrisk.core.portfolio.sources import NO_SECTOR, of_kind
-from netrisk.report.blocks import MONEY, TILT, Block, Section, capital, tabled
-from netrisk.report.subject import Subject, caveats
+from netrisk.core.table import tabled
+from netrisk.report.blocks import MONEY, TILT, Block, Section, capital
+from netrisk.report.subject import Subject
 
 
 def stress(subject: Subject) -> Section:
-    own, as_of = subject.brief.scenarios, subject.forecast.as_of
-    days = subject.store.days(end=as_of)
+    own = subject.scenarios
+    market = subject.question.view.market
+    days = market.moves.until(subject.forecast.as_of).periods
     wanted = dict(own) | {name: each for name, each in _usual(subject, days).items() if name not in own}
     named_scenarios(own)  # a badly written one is an error, not a line
     risk, rows, lines = subject.risk, {}, []
+    against = None if subject.benchmark_risk is None else subject.benchmark_risk.weights
     for name, settings in wanted.items():
         try:
-            with caveats() as warned:
+            with collected_notes(quietly=True) as warned:
+                _refuse_the_future(name, settings, subject)
                 found = scenario(
-                    subject.forecast, name, subject.returns, days=days, scenarios={name: settings}
+                    subject.forecast, name, subject.returns, days=market, scenarios={name: settings}
                 )
-                impact = found.impact(risk.weights)
+                impact = found.impact(risk.weights, against)
         except InputError as error:
             lines.append(f"{name} could not be tested. {error}")
             continue
@@ -31,10 +37,10 @@ def stress(subject: Subject) -> Section:
         rows[name] = {"portfolio": impact["contribution"].sum()}
         if subject.value:
             rows[name]["money"] = rows[name]["portfolio"] * subject.value
-        if risk._benchmark is not None:
-            benchmark = float(risk._benchmark @ found.moves.to_numpy())
-            rows[name] |= {"benchmark": benchmark, "active": rows[name]["portfolio"] - benchmark}
-        rows[name]["what"] = capital(found.description.removeprefix(f"{name}: "))
+        if against is not None:
+            active = impact["active_contribution"].sum()
+            rows[name] |= {"benchmark": rows[name]["portfolio"] - active, "active": active}
+        rows[name]["what"] = capital(found.event)
     columns = {
         "name": ("Scenario", ""),
         "portfolio": ("Portfolio", TILT),
@@ -51,7 +57,15 @@ def stress(subject: Subject) -> Section:
     return Section("stress", "Stress", [Block("Stress", reading, table=table, lines=lines, is_wide=True)])
 
 
-def _usual(subject: Subject, days: pd.DataFrame) -> dict[str, dict[str, Any]]:
+def _refuse_the_future(name: str, settings: Any, subject: Subject) -> None:
+    """A report on an earlier date knows nothing of what came next."""
+    span = named_scenarios({name: settings})[name].replay
+    as_of = subject.forecast.as_of
+    if span and weekdays_between(as_of, span[1]) > 0:
+        raise InputError(f"It ends on {span[1]}, and the returns run to {as_of:%Y-%m-%d}.")
+
+
+def _usual(subject: Subject, days: pd.DatetimeIndex) -> dict[str, dict[str, Any]]:
     """Shocks to what the book holds most, its worst period, and the crises that the store covers."""
     usual: dict[str, dict[str, Any]] = {"Fall in the market": {"market": -0.1}}
     sectors = subject.risk.contributions("sector")
@@ -66,10 +80,10 @@ def _usual(subject: Subject, days: pd.DataFrame) -> dict[str, dict[str, Any]]:
     earned = subject.returns[weights.index].mul(weights).sum(axis=1, min_count=1).iloc[1:].dropna()
     if len(earned):
         worst = periods.get_loc(earned.idxmin())
-        inside = days.index[(days.index > periods[worst - 1]) & (days.index <= periods[worst])]
+        inside = days[(days > periods[worst - 1]) & (days <= periods[worst])]
         usual[f"Worst {subject.noun} on record"] = {"replay": (inside[0].date(), inside[-1].date())}
     for name, (first, last) in CRISES.items():
-        is_covered = days.index[0] <= pd.Timestamp(first) and pd.Timestamp(last) <= days.index[-1]
+        is_covered = days[0] <= pd.Timestamp(first) and pd.Timestamp(last) <= days[-1]
         if is_covered and not subject.store.is_simulated:
             usual[name] = {"replay": (first, last)}
     return usual

@@ -1,10 +1,12 @@
 """One made-up portfolio in many brokers' layouts, and shares, currencies, books and dates."""
 
+from functools import partial
+
 import pandas as pd
 import pytest
 
 from netrisk.connectors.holdings.names import Matcher
-from netrisk.connectors.holdings.reader import read_dated_holdings, read_holdings, read_trades, read_values
+from netrisk.connectors.holdings.reader import read_holdings, read_statement, read_trades, read_values
 from netrisk.core.errors import InputError
 from netrisk.core.observations import Valuation
 from netrisk.settings.files import HoldingsFile
@@ -156,13 +158,18 @@ def read(path, valuation=VALUATION, **options):
     return read_holdings(path, options=HoldingsFile(**options), assets=ASSETS, valuation=valuation)
 
 
+def read_dated_holdings(source, valuation=lambda day: None):
+    statement = read_statement(source, HoldingsFile())
+    return {day: statement.holdings(day, partial(valuation, day)) for day in statement.rows}
+
+
 @pytest.mark.parametrize("broker", BROKERS)
 def test_one_portfolio_from_many_brokers(file, broker):
     text, cash, words = BROKERS[broker]
     held, total = read(file(text)), 10500 + cash
     assert held.weights.to_dict() == pytest.approx({name: value / total for name, value in VALUES.items()})
-    assert words in held.reading
-    assert "\n" not in held.reading
+    assert words in held.notes[0]
+    assert "\n" not in held.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -194,7 +201,7 @@ def test_two_readings_or_none_are_refused(file, text, words):
 
 def test_a_total_that_disagrees_is_noted(file):
     held = read(file("ticker,value\nAAA,6000\nBBB,2500\nTotal,10500"))
-    assert "total of 10,500, but its rows sum to 8,500" in held.notes[0]
+    assert "total of 10,500, but its rows sum to 8,500" in held.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -223,7 +230,7 @@ def test_overrides(file):
     stated = {"asset_column": "b", "amount_column": "c", "price_column": "d", "units": "shares"}
     held = read(path, **stated, exclude="ZZZ", cash="Kassa")
     assert (held.weights.to_dict(), held.value) == ({"AAA": 0.6, "BBB": 0.25}, 10000)
-    assert "ZZZ (excluded)" in held.reading
+    assert "ZZZ (excluded)" in held.notes[0]
     mixed = file("ticker,ccy,value\nAAA,USD,600\nBBB,JPY,200")
     assert read(mixed, currency_column="none").weights.tolist() == [0.75, 0.25]
 
@@ -242,7 +249,7 @@ def test_names_are_matched_unless_their_markets_differ():
 def test_aliases(file, aliases):
     isins = ("US9990001011", "US9990001029")
     path = file("Product,ISIN,Value\nA Inc,{},600\nB Inc,{},200".format(*isins))
-    assert "--aliases" in read(path).notes[0]
+    assert "--aliases" in read(path).notes[1]
     held = read(path, aliases=file(aliases.format(*isins), "aliases.csv"))
     assert held.weights.to_dict() == {"AAA": 0.75, "BBB": 0.25}
 

@@ -4,6 +4,7 @@ import pytest
 
 from netrisk.connectors import read_holdings
 from netrisk.core.errors import NetriskError
+from netrisk.settings.files import HoldingsFile
 from tests.connectors.helpers import write
 
 WEIGHTS = {"NA": 0.7, "0700": 0.4, "BRK.B": -0.2}
@@ -11,7 +12,12 @@ WEIGHTS = {"NA": 0.7, "0700": 0.4, "BRK.B": -0.2}
 
 @pytest.fixture
 def read(tmp_path):
-    return lambda text, **options: read_holdings(write(tmp_path / "holdings.csv", text, "utf-16"), **options)
+    def read(text, **options):
+        return read_holdings(
+            write(tmp_path / "holdings.csv", text, "utf-16"), options=HoldingsFile(**options)
+        )
+
+    return read
 
 
 @pytest.mark.parametrize(

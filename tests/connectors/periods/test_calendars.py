@@ -87,7 +87,7 @@ def test_the_end_of_a_calendars_record_is_named(tmp_path, days_beyond):
     end = type(pytest.importorskip("exchange_calendars").get_calendar("XSES")).bound_max()
     days = pd.bdate_range(end=end + pd.Timedelta(days=days_beyond), periods=len(STOCKS))
     market = load(prices=write(tmp_path / "p", STOCKS.set_axis(days)), calendar="XSES")
-    named = [one for one in market.findings if f"no holidays after {end:%Y-%m-%d}" in one.message]
+    named = [one for one in market.findings if f"no holidays after {end:%Y-%m-%d}" in one.text]
     assert len(named) == (days_beyond > 0)
 
 
@@ -95,6 +95,4 @@ def test_a_column_that_copies_another_is_named(tmp_path):
     prices = STOCKS.assign(NEW=STOCKS["S4"], LATE=4 * STOCKS["S7"]["2024-02-15":], CASH=1.0, BILLS=2.0)
     market = load(prices=write(tmp_path / "p", prices))
     assert found(market, "copy") == [("NEW", None), ("LATE", None)]
-    assert "NEW has the same returns as S4" in next(
-        one.message for one in market.findings if one.kind == "copy"
-    )
+    assert "NEW has the same returns as S4" in next(one.text for one in market.findings if one.kind == "copy")

@@ -32,7 +32,7 @@ def test_each_period_has_the_latest_value_known_at_its_end(tmp_path):
     }
     market = load_market(SourceSettings().with_flags(**flags))
     np.testing.assert_array_equal(market.observed.characteristics["score"].values, KNOWN)
-    assert "no score for B" in market.findings[0].message
+    assert "no score for B" in market.findings[0].text
 
 
 def test_a_query_comes_before_a_connector(tmp_path):

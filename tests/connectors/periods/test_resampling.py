@@ -82,7 +82,7 @@ def test_a_column_in_other_units_is_set_aside(tmp_path):
     assert found(market, "set_aside") == [("A1", None), ("A2", None)]
     market = load(prices=write(tmp_path / "p", prices.assign(A3=prices["A3"].pct_change())))
     assert_returns(market, returns.drop(columns="A3"))
-    assert "look like returns" in market.findings[0].message
+    assert "look like returns" in market.findings[0].text
 
 
 def test_a_mistyped_year_in_the_future_is_refused(tmp_path):

@@ -21,15 +21,15 @@ def test_suspicious_moves_are_named_and_kept(tmp_path, kind):
     table = prices if kind == "prices" else prices.pct_change()[1:]
     market = load(**{kind: write(tmp_path / "p", table)})
     assert_returns(market, plain_returns(prices))
-    assert [(one.kind, one.asset, str(one.day)) for one in market.findings] == [
+    assert [(one.kind, one.asset, str(one.date)) for one in market.findings] == [
         ("stale_price", "E", "2024-02-14"),
         ("spike", "C", "2024-02-09"),
         ("suspected_split", "B", "2024-02-05"),
         ("jump", "D", "2024-02-12"),
         ("suspected_split", "A", "2024-02-01"),
     ]
-    assert "1-for-10" in market.findings[2].message
-    assert "2-for-1" in market.findings[4].message
+    assert "1-for-10" in market.findings[2].text
+    assert "2-for-1" in market.findings[4].text
     assert summarise(market.findings)[0] == (
         "Suspected unadjusted splits: B 2024-02-05, A 2024-02-01. See `netrisk inspect`."
     )

@@ -126,13 +126,13 @@ def test_one_bad_file_is_named_and_set_aside(tmp_path):
     market = load(prices=tmp_path, groups=labels)
     assert_returns(market, EXPECTED)
     assert [asset for asset, _ in found(market, "set_aside")] == ["EMPTY", "LIMIT", "NONE"]
-    assert "5 calls per minute" in market.findings[1].message
+    assert "5 calls per minute" in market.findings[1].text
 
 
 def test_two_downloads_of_one_ticker_are_not_joined_silently(tmp_path):
     write(tmp_path / "IBM.csv", PRICES["IBM"][:30].rename("Adj Close"))
     write(tmp_path / "IBM (1).csv", 0.98 * PRICES["IBM"][30:].rename("Adj Close"))
-    assert "IBM were joined from several files" in load(prices=tmp_path).findings[0].message
+    assert "IBM were joined from several files" in load(prices=tmp_path).findings[0].text
 
 
 def test_a_short_file_takes_the_date_order_of_its_folder(tmp_path):
@@ -297,7 +297,7 @@ def test_the_french_library_gives_its_first_table_in_percent(tmp_path, delimiter
     first = {"Agric": [2.37, -0.57, 0.25], "Food": [0.12, 2.68, 1.58], "Other": [np.nan, np.nan, 0.91]}
     market = load(returns=path, frequency="monthly")
     assert_returns(market, pd.DataFrame(first, index=months) / 100)
-    assert "`header_row: 15` reads the next" in market.findings[0].message
+    assert "`header_row: 15` reads the next" in market.findings[0].text
     second = load(returns={"path": path, "header_row": 15}, frequency="monthly")
     np.testing.assert_allclose(second.returns.values[:, 0], [0.09, 0.07, 0.05])
     with pytest.raises(InputError, match="--frequency monthly"):

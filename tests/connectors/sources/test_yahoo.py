@@ -182,7 +182,7 @@ def test_failed_tickers_are_named_and_the_rest_go_on(server, fetch):
     market = fetch(["AAA", "GONE", "BRK-B", "NO"])
     assert_returns(market, plain_returns(PRICES.drop(columns="NO")))
     assert found(market, "download_failed") == [("GONE", None), ("NO", None)]
-    assert "rate limit" in market.findings[1].message
+    assert "rate limit" in market.findings[1].text
 
 
 def test_a_stale_ticker_keeps_its_whole_weeks_only(server, fetch):
@@ -193,7 +193,7 @@ def test_a_stale_ticker_keeps_its_whole_weeks_only(server, fetch):
     expected.loc["2024-02-16":, "NO"] = np.nan
     market = fetch()
     assert_returns(market, expected)
-    assert "cached prices were used" in market.findings[0].message
+    assert "cached prices were used" in market.findings[0].text
 
 
 def test_an_outage_stops_the_run_early_and_loses_nothing(server, fetch):

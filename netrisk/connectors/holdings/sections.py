@@ -16,6 +16,7 @@ from netrisk.connectors.holdings.positions import NoPositionsError, Positions, p
 from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import best_sheet, known_names, records_of
 from netrisk.core.errors import InputError, listed
+from netrisk.core.notes import ASSUMED, Note
 from netrisk.settings.files import HoldingsFile
 from netrisk.tables.formats import open_sheets
 from netrisk.tables.headers import key
@@ -52,7 +53,7 @@ def read_positions(
         return read([source])
     positions, findings = read_at_rest(lambda: [source], lambda _: read(open_sheets(source, options)))
     if findings:
-        raise InputError(findings[0].message)
+        raise InputError(findings[0].text)
     return positions
 
 
@@ -73,8 +74,11 @@ def _positions(
             failures.append(error)
     if not tables:
         raise failures[0]
-    if cut := [finding for finding in sheet.findings() if finding.kind == "cut_short"]:
-        raise InputError(cut[0].message.replace(", which was left out", ""))
+    if any(finding.kind == "cut_short" for finding in sheet.findings()):
+        raise InputError(
+            f"{sheet.name} ends in the middle of a row. Download it again or, if it is whole, end it with a "
+            "line end."
+        )
 
     main = max(tables, key=_merit) if len(tables) > 1 else tables[0]
     positions = positions_in(main, choose(main))
@@ -84,9 +88,11 @@ def _positions(
     titles = [one.records.sheet.preamble or f"from row {one.records.sheet.skipped + 1}" for one in unread]
     positions.left_out += left_out + [f"other tables ({listed(dict.fromkeys(titles), 4)})"] * bool(titles)
     if not positions.rows["is_cash"].any() and any(_cash_rows(table).any() for table in unread):
-        positions.notes.append(f"Another table of {sheet.name} may hold cash, which was left out.")
+        positions.notes.append(
+            Note(ASSUMED, f"Another table of {sheet.name} may hold cash, which was left out.")
+        )
     findings += sheet.findings() * (parts != [sheet])
-    positions.notes += [finding.message for finding in findings]
+    positions.notes += findings
     return positions
 
 

@@ -1,0 +1,148 @@
+"""Holdings as their owner stated them, for one date or several, and the weights that they come to."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from netrisk.connectors.holdings.money import in_base_currency, with_foreign_cash
+from netrisk.connectors.holdings.positions import Positions
+from netrisk.connectors.holdings.units import MONEY, NOUNS, net_value
+from netrisk.connectors.identifiers import ISIN
+from netrisk.core.arrays import Floats
+from netrisk.core.errors import InputError, listed
+from netrisk.core.notes import ASSUMED, LEFT_OUT, READING, Note
+from netrisk.core.observations import Valuation
+
+_ROUNDED_WEIGHT = 6e-4  # how far a published weight may lie from the one that its market value gives
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings:
+    """What is held at one moment.
+
+    Attributes
+    ----------
+    weights : pandas.Series
+        Fractions of the portfolio's value, by holding. Cash in a foreign currency is a holding.
+    value : float or None
+        The portfolio's value in the base currency, if it is known.
+    notes : tuple of Note
+        How the holdings were read, valued and carried to this moment.
+    shares : pandas.Series or None
+        The numbers of shares by holding, if those were priced by the store.
+    foreign_cash : mapping
+        The currency of each holding that is foreign cash.
+
+    Examples
+    --------
+    >>> held = project.holdings("broker.csv")
+    >>> held.weights.nlargest(3), held.cash, held.value
+    """
+
+    weights: pd.Series
+    value: float | None = None
+    notes: tuple[Note, ...] = ()
+    shares: pd.Series | None = None
+    foreign_cash: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def cash(self) -> float:
+        """What the weights leave of 1: cash in the base currency, which has no risk."""
+        return 1 - float(self.weights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """`rows` are as in `Positions`, by date and oldest first. Holdings without a date are under None.
+
+    `positions` is what a table was read as, and None for weights that were given in Python.
+    """
+
+    source: str
+    rows: Mapping[pd.Timestamp | None, pd.DataFrame]
+    units: str  # fraction, percent, value or shares: one for all dates
+    assets: Collection[str] = ()
+    value: float | None = None  # the net value, if it was stated
+    positions: Positions | None = None
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def dates(self) -> list[pd.Timestamp]:
+        return [day for day in self.rows if day is not None]
+
+    def holdings(self, dated: pd.Timestamp | None, valuation: Callable[[], Valuation | None]) -> Holdings:
+        """Those of one date. `valuation` is called only if shares or currencies need it."""
+        notes = list(self.notes)
+        rows = with_foreign_cash(self.rows[dated], valuation, self.assets, notes)
+        weights, value, how = self._weights(rows, valuation)
+        is_base_cash = rows["is_cash"].to_numpy() & (rows["foreign_cash"] == "").to_numpy()
+        kept = rows[~is_base_cash]
+        held = by_asset(kept, weights[~is_base_cash], notes).rename("weight")
+        if self.positions is not None:
+            if held.empty and len(self.rows) == 1:
+                raise InputError(f"{self.source} holds nothing but cash. Add a row for each asset.")
+            notes = [reading_of(self.positions, NOUNS[self.units], how), *notes]
+            notes += self._assumptions(rows["name"][is_base_cash], held.index, float(weights.sum()))
+        shares = None
+        if self.units == "shares":
+            assets = rows[~rows["is_cash"]]
+            shares = by_asset(assets, assets["amount"].to_numpy(), []).rename("shares")
+        foreign = kept[kept["foreign_cash"] != ""]
+        foreign_cash = dict(zip(foreign["name"], foreign["foreign_cash"], strict=True))
+        return Holdings(held, value, tuple(notes), shares, foreign_cash)
+
+    def _weights(
+        self, rows: pd.DataFrame, valuation: Callable[[], Valuation | None]
+    ) -> tuple[Floats, float | None, str]:
+        """Each row's weight, the value that they are fractions of, and how amounts became values."""
+        amounts = rows["amount"].to_numpy()
+        if self.units in MONEY:
+            how = ""
+            is_one_currency = self.units == "value" and rows["currency"].nunique() == 1
+            # A stated value is in the file's own currency, so then nothing needs converting.
+            if not (self.value and is_one_currency and not rows["is_balance"].any()):
+                amounts, how = in_base_currency(rows, self.units, valuation, self.source)
+            value = self.value or net_value(amounts, self.source)
+            return amounts / value, value, how
+        weights = amounts / 100 if self.units == "percent" else amounts
+        exact = rows["exact"].to_numpy() if "exact" in rows else np.zeros(1)
+        # Funds round their weights. Market values that agree with them give exact ones, and the total.
+        if exact.sum() > 0 and np.abs(exact / exact.sum() - weights).max() < _ROUNDED_WEIGHT:
+            return exact / exact.sum(), self.value or float(exact.sum()), ""
+        return weights, self.value, ""
+
+    def _assumptions(self, cash: pd.Series, held: pd.Index, total: float) -> list[Note]:
+        texts = []
+        if len(cash):
+            texts.append(f"Taken as cash, with no risk: {listed(dict.fromkeys(cash))}.")
+        if abs(total - 1) > 0.005:
+            texts.append(f"The rows of {self.source} sum to {total:.1%}; the rest was taken as cash.")
+        isins = [name for name in held.tolist() if ISIN.fullmatch(name) and name not in self.assets]
+        if len(self.assets) and isins:
+            texts.append(
+                f"No asset is named {listed(isins, 3)}. Give their tickers in a file, with --aliases."
+            )
+        return [Note(ASSUMED, text) for text in texts]
+
+
+def by_asset(rows: pd.DataFrame, amounts: Floats, notes: list[Note]) -> pd.Series:
+    """The rows' amounts by name. If some had to be added up, `notes` is told."""
+    series = pd.Series(amounts, index=pd.Index(rows["name"].tolist(), name="asset", dtype="str"))
+    if not series.index.has_duplicates:
+        return series
+    repeated = series.index[series.index.duplicated()].unique()
+    notes.append(Note(ASSUMED, f"Several rows were added up for {listed(repeated)}."))
+    return series.groupby(level=0, sort=False).sum()
+
+
+def reading_of(positions: Positions, noun: str, how: str) -> Note:
+    """One line on which columns were used, and what was left out."""
+    used = [positions.used[0], f"{noun} in {positions.title}", *positions.used[1:]]
+    if how:
+        used.append(how)
+    left_out = ", ".join(dict.fromkeys(positions.left_out))
+    text = f"Read {positions.source}: {', '.join(used)}; left out {left_out or 'nothing'}."
+    return Note(LEFT_OUT if left_out else READING, re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))

@@ -1,0 +1,357 @@
+"""What an asset earned between two days, what it cost on one, and what should be known about either."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.calendar import Calendar, DayLike, weekdays_between
+from netrisk.core.errors import InputError, listed
+from netrisk.core.notes import Note
+from netrisk.core.observations import Valuation
+from netrisk.core.panel import Panel, Returns, as_day, as_panel, period_text
+from netrisk.core.portfolio.look_through import cash_name
+
+_LEAST_GROWTH = 1e-16  # so that growth after a total loss is still defined
+_LARGE_MOVE = np.log(1.2)  # a smaller move on a fault's day shows that it has been corrected
+_REBASED = np.log(1.15)  # a dividend re-bases prices by less, and a split by more
+_LONGEST_HOLIDAY = 3  # rows on which no asset at all has a price
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The rows from `first` up to `stop`, about which every answer that uses them gives this note."""
+
+    first: int
+    stop: int
+    note: Note
+
+
+@dataclass(frozen=True)
+class Split:
+    """Between the runs that stored two periods, the source divided an asset's prices by `factor`."""
+
+    asset: str
+    before: pd.Timestamp  # the last period on the old basis
+    after: pd.Timestamp  # the first on the new
+    factor: float
+
+
+@dataclass(frozen=True, eq=False)
+class Moves:
+    """The finest returns there are. NaN is no price, and the next return covers the time since the last one.
+
+    Where `is_unknown` is set that does not hold: the asset moved, and nobody knows by how much.
+    """
+
+    assets: Panel  # rows × assets
+    currencies: Panel  # the same rows × ISO codes: each currency's return in the base one
+    is_unknown: Mask  # rows × assets
+    gaps: tuple[Gap, ...] = ()
+    faults: tuple[Note, ...] = ()  # moves that look like bad prices, each with its asset and date
+
+
+@dataclass(frozen=True, eq=False)
+class Closes:
+    """What was recorded at each period's end, in the base currency. All three have the same rows."""
+
+    returns: Panel
+    prices: Panel  # without columns if the source gave returns
+    rates: Panel
+
+
+class MarketHistory:
+    """Returns and prices through time. It comes from `Project.market`, `Store.market` or `from_returns`.
+
+    It knows a market that was shut, whose move comes with the next price, from a return that is unknown.
+    Its columns are the assets and then cash in each foreign currency. Tables are read when first needed.
+
+    Within netrisk a moment is a *close*: close n lies after n rows of returns.
+
+    Examples
+    --------
+    >>> market = project.market(known_at="2025-07-01")
+    >>> market.returns_between("2025-01-31", "2025-06-24")["AAPL"]
+    >>> market.valuation("2025-06-24").prices["AAPL"]
+    """
+
+    def __init__(
+        self,
+        assets: Iterable[str],
+        load_moves: Callable[[], Moves],
+        load_closes: Callable[[], Closes],
+        base_currency: str | None = None,
+    ) -> None:
+        self.assets = pd.Index(list(assets), dtype=object)
+        self.base_currency = base_currency
+        self._load_moves = load_moves
+        self._load_closes = load_closes
+
+    @classmethod
+    def from_returns(cls, returns: Returns, rate_moves: pd.DataFrame | None = None) -> Self:
+        """A history without prices.
+
+        Parameters
+        ----------
+        returns : DataFrame
+            Dates × assets, as fractions. NaN is no price, and the next return covers the gap.
+        rate_moves : pandas.DataFrame, optional
+            The same dates × ISO codes: each currency's return in the base one.
+
+        Examples
+        --------
+        >>> market = netrisk.MarketHistory.from_returns(netrisk.read_returns("prices.csv"))
+        """
+        panel = dated_panel(returns)
+        nothing = Panel(panel.periods, pd.Index([], dtype=object), np.empty((len(panel), 0)))
+        currencies = nothing
+        if rate_moves is not None and not rate_moves.empty:
+            currencies = dated_panel(rate_moves).on(panel.periods)
+        moves = Moves(panel, currencies, np.zeros(panel.values.shape, dtype=bool), _blank_stretches(panel))
+        return cls(panel.names, lambda: moves, lambda: Closes(panel, nothing, nothing))
+
+    def __repr__(self) -> str:
+        return f"MarketHistory({len(self.assets)} assets)"
+
+    def returns_between(self, start: DayLike, end: DayLike) -> pd.Series:
+        """Each asset's return from the close of `start` to that of `end`, as a fraction.
+
+        It is NaN for an asset that had no price in between, or whose return is partly unknown. The faults
+        that the span crosses are in `attrs["notes"]`.
+        """
+        first = self.close_at(as_day(start))
+        stop = self.close_at(as_day(end))
+        if stop < first:
+            raise InputError(f"The span starts on {start}, after its end. Swap the two dates.")
+        returns = np.where(self.is_unknown[first:stop].any(axis=0), np.nan, self.earned(first, stop))
+        series = pd.Series(returns, index=self.columns, name="return")
+        series.attrs["notes"] = self.notes(self.columns, first, stop)
+        return series
+
+    def valuation(self, day: DayLike) -> Valuation:
+        """The prices and exchange rates at a day's close, in the base currency.
+
+        A price is on the basis that the source used when that day's period was first stored, so a later
+        split does not change it. After the last period, it is the last one known.
+        """
+        day = as_day(day)
+        closes = self._closes
+        periods = closes.returns.periods
+        row = min(int(periods.searchsorted(day)), len(periods) - 1)
+        if day >= periods[row] and not np.isnan(closes.returns.values[row]).all():
+            prices = _last_known(closes.prices, row)
+            return Valuation(periods[row], prices, _last_known(closes.rates, row), self.base_currency)
+        close = self.close_at(day)
+        prices = self._carried(closes.prices, closes.prices.names, close)
+        rates = self._carried(closes.rates, self._cash_names(closes.rates), close)
+        return Valuation(self.day_of(close), prices, rates, self.base_currency)
+
+    # Rows and columns.
+
+    @cached_property
+    def moves(self) -> Panel:
+        """The finest returns, rows × columns."""
+        assets = self._moves.assets
+        currencies = self._moves.currencies
+        if not len(currencies.assets):
+            return assets
+        columns = pd.Index([*assets.names, *self._cash_names(currencies)], dtype=object)
+        return Panel(assets.periods, columns, np.hstack([assets.values, currencies.values]))
+
+    @cached_property
+    def columns(self) -> pd.Index:
+        return pd.Index(self.moves.names, dtype=object)
+
+    @cached_property
+    def is_unknown(self) -> Mask:
+        """Rows × columns: where a move is missing, and no later return makes up for it."""
+        return np.pad(self._moves.is_unknown, ((0, 0), (0, len(self._moves.currencies.assets))))
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        """By column, the row of its first return, or the number of rows if it has none."""
+        seen = ~np.isnan(self.moves.values)
+        return np.where(seen.any(axis=0), seen.argmax(axis=0), len(seen))
+
+    @cached_property
+    def last_rows(self) -> Ints:
+        """By column, the row of its last return."""
+        seen = ~np.isnan(self.moves.values)
+        return len(seen) - 1 - seen[::-1].argmax(axis=0)
+
+    @cached_property
+    def period_returns(self) -> pd.DataFrame:
+        """Periods × columns: the returns that the model used, and those of foreign cash."""
+        table = self._closes.returns.to_frame()
+        rates = self._closes.rates
+        if not len(rates.assets):
+            return table
+        growth = rates.to_frame().set_axis(self._cash_names(rates), axis=1)
+        return pd.concat([table, growth / growth.shift() - 1], axis=1)
+
+    # Closes.
+
+    @property
+    def last_close(self) -> int:
+        return len(self.moves)
+
+    def day_of(self, close: int) -> pd.Timestamp:
+        rows = self.moves.periods
+        return rows[close - 1] if close else Calendar.of_row(rows, 0).previous_end(rows[0])
+
+    def close_at(self, day: pd.Timestamp) -> int:
+        """A day inside a longer row counts as that row's end, so nothing is held before it is bought."""
+        if day < self.day_of(0):
+            raise InputError(
+                f"The returns start after {period_text(self.day_of(0))}, so nothing is known of "
+                f"{period_text(day)}. Leave out the earlier holdings, or give a later start."
+            )
+        close = int(self.moves.periods.searchsorted(day, side="right"))
+        if close == self.last_close or not weekdays_between(self.day_of(close), day):
+            return close
+        is_holiday = Calendar.of_row(self.moves.periods, close).frequency == "daily"
+        return close if is_holiday else close + 1
+
+    def growth(self, first: int, stop: int) -> Floats:
+        """By column, what 1 at one close is worth at another. No price and no knowledge are no change."""
+        return self._levels[stop] / self._levels[first]
+
+    def earned(self, first: int, stop: int) -> Floats:
+        """By column, the return between two closes, or NaN if there was no price."""
+        has_no_price = np.isnan(self.moves.values[first:stop]).all(axis=0) & (stop > first)
+        return np.where(has_no_price, np.nan, self.growth(first, stop) - 1)
+
+    def currency_returns(self, first: int, stop: int) -> pd.Series:
+        """By ISO code, the return between two closes of each currency that was quoted."""
+        codes = self._moves.currencies.names
+        returns = self.earned(first, stop)[len(self.columns) - len(codes) :]
+        return pd.Series(returns, index=codes, dtype=float).dropna()
+
+    # What should be known.
+
+    def notes(self, names: Collection[str], first: int, stop: int) -> list[Note]:
+        """The set-aside periods, unknown returns and suspect moves of these columns between two closes."""
+        places = self.columns.get_indexer(pd.Index(list(names), dtype=object))
+        places = places[places >= 0]
+        if stop <= first or not len(places):
+            return []
+        notes = [gap.note for gap in self._moves.gaps if gap.first < stop and first < gap.stop]
+        unknown = self.is_unknown[first:stop, places]
+        if unknown.any():
+            days = self.moves.periods[first:stop][unknown.any(axis=1)]
+            whose = self.columns[places[unknown.any(axis=0)]]
+            text = (
+                f"Some returns of {listed(whose, 10)} are unknown, from {period_text(days[0])} to "
+                f"{period_text(days[-1])}. Those moves are missing here. Complete or correct the data."
+            )
+            notes.append(Note("unknown_return", text, whose[0] if len(whose) == 1 else None, days[0].date()))
+        held = set(self.columns[places])
+        for fault in self._moves.faults:
+            if fault.asset in held:
+                notes += self._crossed(fault, first, stop)
+        return notes
+
+    def notes_on_dates(self, days: Iterable[pd.Timestamp]) -> list[Note]:
+        """A note if some of these days fall inside longer rows, and so have no close of their own."""
+        inside = sorted({day for day in days if weekdays_between(day, self.day_of(self.close_at(day))) > 0})
+        if not inside:
+            return []
+        text = (
+            f"The returns have no close on {listed(map(period_text, inside))}. "
+            "The close at the end of that period is used instead."
+        )
+        return [Note("no_close", text, date=inside[0].date())]
+
+    @cached_property
+    def splits(self) -> list[Split]:
+        """Where the stored prices change their basis, oldest first."""
+        periods = self._closes.returns.periods
+        prices = self._closes.prices
+        returns = self._closes.returns.on(periods[1:], prices.assets).values
+        with np.errstate(divide="ignore", invalid="ignore"):
+            factors = prices.values[:-1] * (1 + returns) / prices.values[1:]
+            rows, columns = np.nonzero(np.abs(np.log(factors)) > _REBASED)
+        return [
+            Split(prices.names[column], periods[row], periods[row + 1], factors[row, column])
+            for row, column in zip(rows, columns, strict=True)
+        ]
+
+    @cached_property
+    def _moves(self) -> Moves:
+        return self._load_moves()
+
+    @cached_property
+    def _closes(self) -> Closes:
+        return self._load_closes()
+
+    @cached_property
+    def _levels(self) -> Floats:
+        """Closes × columns: what 1 at the first close has grown to."""
+        levels = np.ones((self.last_close + 1, len(self.columns)))
+        np.add(self.moves.values, 1, out=levels[1:], where=~np.isnan(self.moves.values))
+        np.maximum(levels, _LEAST_GROWTH, out=levels)
+        return np.cumprod(levels, axis=0, out=levels)
+
+    def _cash_names(self, by_currency: Panel) -> list[str]:
+        return [cash_name(code, self.assets) for code in by_currency.names]
+
+    def _carried(self, recorded: Panel, names: Iterable[str], close: int) -> pd.Series:
+        """Recorded closes, moved by the returns from the end of this close's period or the last before it."""
+        row = int(recorded.periods.searchsorted(self.day_of(close)))
+        places = self.columns.get_indexer(pd.Index(list(names), dtype=object))
+        seen = ~np.isnan(recorded.values[: row + 1])
+        anchors = len(seen) - 1 - seen[::-1].argmax(axis=0)
+        anchor_closes = self.moves.periods.searchsorted(recorded.periods, side="right")[anchors]
+        growth = np.where(places >= 0, self._levels[close, places] / self._levels[anchor_closes, places], 1.0)
+        values = recorded.values[anchors, np.arange(len(places))] * growth
+        return pd.Series(values, index=recorded.assets, dtype=float).dropna()
+
+    def _crossed(self, fault: Note, first: int, stop: int) -> list[Note]:
+        """A bad price spoils two moves: the one to it, and the one back."""
+        row = int(self.moves.periods.searchsorted(pd.Timestamp(fault.date)))
+        column = self.columns.get_loc(fault.asset)
+        for spoilt in range(max(row, first), min(row + 2, stop)):
+            move = self.moves.values[spoilt, column]
+            if abs(np.log(max(1 + move, _LEAST_GROWTH))) > _LARGE_MOVE:
+                day = self.moves.periods[spoilt]
+                text = (
+                    f"{fault.asset} moved {move:+.0%} on {period_text(day)}, which looks like a bad price or "
+                    "an unadjusted split. This answer counts that move in full. Correct the prices, if so."
+                )
+                return [Note("fault", text, fault.asset, day.date())]
+        return []
+
+
+def dated_panel(returns: Returns) -> Panel:
+    """Checked returns, each row labelled with a plain day."""
+    panel = as_panel(returns)
+    if not isinstance(panel.periods, pd.DatetimeIndex):
+        raise InputError("This needs dated returns. Index them by date.")
+    return replace(panel, periods=panel.periods.tz_localize(None).normalize())
+
+
+def _last_known(recorded: Panel, row: int) -> pd.Series:
+    seen = ~np.isnan(recorded.values[: row + 1])
+    rows = row - seen[::-1].argmax(axis=0)
+    values = recorded.values[rows, np.arange(len(rows))]
+    return pd.Series(values, index=recorded.assets, dtype=float).dropna()
+
+
+def _blank_stretches(panel: Panel) -> tuple[Gap, ...]:
+    """A plain table cannot say whether a long run of empty rows was a holiday or a loss of data."""
+    is_blank = np.isnan(panel.values).all(axis=1)
+    edges = np.flatnonzero(np.diff(is_blank, prepend=False, append=False))
+    gaps = []
+    for first, stop in zip(edges[::2], edges[1::2], strict=True):
+        if first and stop - first > _LONGEST_HOLIDAY:
+            days = panel.periods[first:stop]
+            text = (
+                f"No asset has a return from {period_text(days[0])} to {period_text(days[-1])}. Unless the "
+                "market was shut, those moves are missing here. A store's `market()` knows which."
+            )
+            gaps.append(Gap(first, stop, Note("blank_rows", text, date=days[0].date())))
+    return tuple(gaps)

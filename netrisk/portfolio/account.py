@@ -1,0 +1,159 @@
+"""A portfolio set against a market: the one way from stated holdings to weights on a day."""
+
+from bisect import bisect_right
+from dataclasses import replace
+from functools import cache
+
+import pandas as pd
+
+from netrisk.connectors.holdings.statement import Holdings, Statement
+from netrisk.core.errors import InputError, listed, warn
+from netrisk.core.forecast import Forecast
+from netrisk.core.history import MarketHistory, Split
+from netrisk.core.notes import DRIFT, Note
+from netrisk.core.observations import Valuation
+from netrisk.core.panel import period_text
+from netrisk.core.portfolio.look_through import StandIns
+from netrisk.core.risk import Risk
+from netrisk.portfolio.drift import Drift
+
+
+class Account:
+    """Dated holdings are bought at their date's close, and drift until the next date.
+
+    Holdings without a date are those of whichever day is asked about. `noun` is what notes call them.
+    """
+
+    def __init__(
+        self, statement: Statement, market: MarketHistory, stand_ins: StandIns, noun: str = "holdings"
+    ) -> None:
+        self.statement = statement
+        self.market = market
+        self.stand_ins = stand_ins
+        self.noun = noun
+        self.dates = statement.dates
+        self._stated: dict[pd.Timestamp, Holdings] = {}
+
+    def in_force(self, day: pd.Timestamp) -> pd.Timestamp | None:
+        """The date of the last holdings on or before a day, or None if they have no dates."""
+        if not self.dates:
+            return None
+        if day < self.dates[0]:
+            raise InputError(
+                f"The first date in {self.statement.source} is {period_text(self.dates[0])}, which is after "
+                f"{period_text(day)}. Add earlier rows, or correct the dates."
+            )
+        return self.dates[bisect_right(self.dates, day) - 1]
+
+    def stated(self, day: pd.Timestamp) -> Holdings:
+        """The holdings of one of `dates` or, if there are none, of any day, at that day's prices."""
+        if day not in self._stated:
+            self._stated[day] = self._valued(day if self.dates else None, day, day)
+        return self._stated[day]
+
+    def bought(self, day: pd.Timestamp, until: pd.Timestamp) -> Holdings:
+        """As `stated`, for holdings that are kept until a later day. Shares without a date are that day's."""
+        return self.stated(day) if self.dates else self._valued(None, day, until)
+
+    def drift(self, held: Holdings, day: pd.Timestamp) -> Drift:
+        """How holdings go on from a day's close."""
+        return Drift(held.weights, self.market.close_at(day), self.market, self.stand_ins)
+
+    def on(self, day: pd.Timestamp, as_of: pd.Timestamp) -> Holdings:
+        """The holdings in force on `day`, for a forecast that was made at the close of `as_of`.
+
+        Those from before the forecast have drifted up to it. Newer ones are taken as they were stated.
+        """
+        dated = self.in_force(day)
+        held = self.stated(dated or as_of)
+        if dated is None or dated == as_of:
+            return held
+        said = f"The {self.noun} are those of {dated.day} {dated:%b %Y}"
+        if dated > as_of:
+            return replace(held, notes=(*held.notes, Note(DRIFT, f"{said}.", date=dated.date())))
+        drift = self.drift(held, dated)
+        close = self.market.close_at(as_of)
+        values, _ = drift.at(close)
+        worth = drift.worth(values)
+        if worth <= 0:
+            raise InputError(
+                f"The holdings of {period_text(dated)} in {self.statement.source} had lost all their value "
+                f"by {period_text(as_of)}. Check the weights, or add newer ones."
+            )
+        moved = Note(DRIFT, f"{said}, moved with prices since.", date=dated.date())
+        return replace(
+            held,
+            weights=pd.Series(values / worth, index=held.weights.index, name="weight"),
+            value=held.value and held.value * worth,
+            notes=(*held.notes, moved, *self.market.notes_on_dates([dated]), *drift.notes(close)),
+        )
+
+    def asked_about(self, day: pd.Timestamp, as_of: pd.Timestamp) -> Holdings:
+        """As `on`, for a user's question. Holdings of one date can also be tried where they were not held."""
+        if len(self.dates) != 1:
+            return self.on(day, as_of)
+        (dated,) = self.dates
+        if dated > day:
+            held = self.stated(dated)
+            reason = "which is after the day asked about"
+        elif dated < self.market.day_of(0):
+            held = self._valued(dated, as_of, as_of)
+            reason = "which is before the returns start"
+        else:
+            return self.on(day, as_of)
+        text = f"The {self.noun} are dated {period_text(dated)}, {reason}. They were taken as they stand."
+        return replace(held, notes=(*held.notes, Note("other_date", text, date=dated.date())))
+
+    def _valued(self, dated: pd.Timestamp | None, day: pd.Timestamp, counted_on: pd.Timestamp) -> Holdings:
+        """At the prices of `day`, for shares as they were counted on that day or a later one."""
+
+        @cache
+        def valuation() -> Valuation:
+            found = self.market.valuation(day)
+            prices = found.prices.copy()
+            for split in self.market.splits if counted_on > day else ():
+                if day <= split.before < counted_on and split.asset in prices.index:
+                    prices[split.asset] /= split.factor
+            return replace(found, prices=prices)
+
+        held = self.statement.holdings(dated, valuation)
+        if held.shares is None:
+            return held
+        # A date settles which side of a split its shares are on, unless it lies in the split's own period.
+        doubts = [
+            _doubt(split, counted_on)
+            for split in self.market.splits
+            if split.asset in held.shares.index
+            and counted_on < split.after
+            and (dated is None or split.before < day)
+        ]
+        return replace(held, notes=(*held.notes, *doubts))
+
+
+def _doubt(split: Split, counted_on: pd.Timestamp) -> Note:
+    side = "after" if counted_on > split.before else "before"
+    text = (
+        f"The source divided the prices of {split.asset} by {split.factor:.3g} in the period to "
+        f"{period_text(split.after)}, as at a split. Its shares of {period_text(counted_on)} were taken to "
+        f"be counted {side} that. If they were not, give market values."
+    )
+    return Note("split", text, split.asset, split.after.date())
+
+
+def weights_under(forecast: Forecast, held: Holdings) -> pd.Series:
+    """The weights that a forecast can be asked about: without cash in a currency that it does not model."""
+    lacking = [name for name, code in held.foreign_cash.items() if f"currency:{code}" not in forecast.factors]
+    if lacking:
+        warn(
+            f"The forecast has no factor for {listed(lacking)}, so the risk of that cash is missing. "
+            "A currency gets one from the assets that are quoted in it.",
+            "currency_not_modelled",
+        )
+    return held.weights.drop(lacking) if lacking else held.weights
+
+
+def risk_of(forecast: Forecast, held: Holdings, benchmark: Holdings | None, drop_uncovered: bool) -> Risk:
+    """`forecast.risk`, with the portfolio's value."""
+    against = None if benchmark is None else weights_under(forecast, benchmark)
+    risk = forecast.risk(weights_under(forecast, held), against, drop_uncovered=drop_uncovered)
+    return replace(risk, value=held.value)

@@ -1,0 +1,313 @@
+"""The public Portfolio: holdings from a file, a table, Python's own weights or the config."""
+
+import copy
+import tempfile
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Literal, Self, TypeAlias
+
+import pandas as pd
+import polars as pl
+
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.holdings.positions import plain_rows
+from netrisk.connectors.holdings.reader import read_statement
+from netrisk.connectors.holdings.statement import Holdings, Statement
+from netrisk.connectors.sources.sql import query_sheet
+from netrisk.core.calendar import DayLike
+from netrisk.core.errors import InputError, SettingsError, listed
+from netrisk.core.history import MarketHistory
+from netrisk.core.notes import emit
+from netrisk.core.panel import as_day, from_polars
+from netrisk.core.portfolio.look_through import StandIns, is_base_cash
+from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages
+from netrisk.portfolio.account import Account
+from netrisk.settings.config import Config
+from netrisk.settings.files import HoldingsFile
+from netrisk.settings.portfolios import HoldingsSource, Limits, PortfolioSettings
+from netrisk.tables.headers import key
+from netrisk.tables.sheets import frame_sheet
+from netrisk.tables.text import require_file
+from netrisk.tables.unfinished import read_at_rest
+
+File: TypeAlias = str | PathLike[str]
+Table: TypeAlias = pd.DataFrame | pl.DataFrame
+DatedWeights: TypeAlias = Weights | Mapping[DayLike, Weights] | Table
+Units: TypeAlias = Literal["fraction", "percent", "value", "shares"]
+# From the names that a market knows, and its base currency, to the holdings as they were stated.
+Reader: TypeAlias = Callable[[Collection[str], str | None], Statement]
+
+
+class Portfolio:
+    """Holdings as their owner states them: weights, values or shares, with or without dates.
+
+    A portfolio has no prices of its own. A `Project` values it, and answers every question about it from
+    the same weights. Dated holdings are bought at their date's close and drift until the next date.
+
+    Parameters
+    ----------
+    weights : mapping, pandas.Series or DataFrame
+        Fractions of the portfolio's value: by asset, as {date: weights}, as a table of `date`, a name and
+        `weight`, or as a table of dates × assets in which a blank is not held. For files, and for tables of
+        values or shares, use `Portfolio.read`.
+    value : float, optional
+        The portfolio's value in the base currency.
+
+    Attributes
+    ----------
+    source : str or None
+        The file or query that it was read from.
+    name, benchmark, limits, model, drop_uncovered
+        What the config says of a standing portfolio, which `Project.portfolio` gives.
+
+    Examples
+    --------
+    >>> book = netrisk.Portfolio({"2025-01-03": {"AAPL": 0.6, "XOM": 0.3}, "2025-04-04": {"AAPL": 1}})
+    >>> project.attribution(book).total
+    """
+
+    name: str | None = None
+    benchmark: "Portfolio | None" = None
+    limits: Limits = Limits()
+    model: str | None = None
+    drop_uncovered: bool = False
+    _settings: PortfolioSettings | None = None  # of a standing portfolio whose holdings are the config's
+
+    def __init__(self, weights: DatedWeights, value: float | None = None) -> None:
+        value = HoldingsFile.checked({"value": value}).value
+        self.source: str | None = None
+        self._read: Reader = partial(_statement_of_weights, _dated_weights(weights), value)
+
+    @classmethod
+    def read(
+        cls,
+        source: File | Table,
+        *,
+        units: Units | None = None,
+        value: float | None = None,
+        book: str | None = None,
+        **options: object,
+    ) -> Self:
+        """Holdings from a file or a table, in any layout that the commands read.
+
+        The file's content is kept as it is now. Its columns are told apart when a project first uses it,
+        since the market's tickers help with that, so a layout that cannot be read is refused then.
+
+        Parameters
+        ----------
+        source : path or DataFrame
+            Weights, market values or shares by asset, with or without a column of dates.
+        units : {"fraction", "percent", "value", "shares"}, optional
+            What the amounts are, if the table does not show it.
+        value : float, optional
+            The portfolio's net value. By default it is the sum of the values.
+        book : str, optional
+            One of several portfolios in the table, or "all".
+        **options
+            The other settings of a holdings file, named as the flags are: `asset_column`, `sheet`, `cash`…
+
+        Examples
+        --------
+        >>> book = netrisk.Portfolio.read("broker.csv")
+        >>> project.risk(book).annualised_volatility
+        """
+        given = {"units": units, "value": value, "book": book, **options}
+        settings = HoldingsFile.checked({name: one for name, one in given.items() if one is not None})
+        if isinstance(source, str | PathLike):
+            return cls._of_file(Path(source).expanduser(), settings)
+        if _is_dates_by_assets(source) and units in (None, "fraction"):
+            return cls(source, value)
+        sheet = frame_sheet(source, "the table of holdings", "a table in Python")
+        return cls._of(None, lambda names, _: read_statement(sheet, settings, names))
+
+    def __repr__(self) -> str:
+        return f"Portfolio({self.name or self.source or 'weights'})"
+
+    @classmethod
+    def _of(cls, source: str | None, read: Reader) -> Self:
+        portfolio = cls.__new__(cls)
+        portfolio.source = source
+        portfolio._read = read
+        return portfolio
+
+    @classmethod
+    def _of_file(cls, path: Path, options: HoldingsFile) -> Self:
+        content = _content(path)
+        return cls._of(str(path), lambda names, _: _statement_of_file(path, content, options, names))
+
+
+PortfolioLike: TypeAlias = Portfolio | File | DatedWeights
+
+
+def as_portfolio(given: PortfolioLike) -> Portfolio:
+    """A path is read, and so is a table of values or shares. Anything else is weights."""
+    if isinstance(given, Portfolio):
+        return given
+    if isinstance(given, str | PathLike):
+        return Portfolio.read(given)
+    return Portfolio.read(given) if _has_amounts_of_money(given) else Portfolio(given)
+
+
+def account_of(
+    portfolio: Portfolio, market: MarketHistory, stand_ins: StandIns, noun: str = "holdings"
+) -> Account:
+    """The portfolio with its names matched to a market's assets, funds and proxies."""
+    names = dict.fromkeys([*market.assets, *stand_ins.names])
+    return Account(portfolio._read(names.keys(), market.base_currency), market, stand_ins, noun)
+
+
+def holdings_without_a_market(portfolio: Portfolio) -> Holdings:
+    """The newest, as they were stated. Their notes are given at once."""
+    statement = portfolio._read((), None)
+    held = statement.holdings([*statement.rows][-1], lambda: None)
+    emit(*held.notes)
+    return held
+
+
+def from_statement(statement: Statement) -> Portfolio:
+    return Portfolio._of(statement.source, lambda names, _: replace(statement, assets=names))
+
+
+def from_source(config: Config, source: HoldingsSource, setting: str) -> Portfolio:
+    """A file or a query that the config names. `setting` is what messages call a query."""
+    if config.sql and source.query:
+        sheet = query_sheet(config.sql, source.query, setting)
+        return Portfolio._of(setting, lambda names, _: read_statement(sheet, source, names))
+    assert source.path is not None
+    return Portfolio._of_file(source.path, source)
+
+
+def configured(config: Config, name: str) -> PortfolioSettings:
+    """What the config says of a standing portfolio."""
+    if name not in config.portfolios:
+        cure = (
+            f"Name one of: {listed(config.portfolios, 20)}"
+            if config.portfolios
+            else "Add it under portfolios"
+        )
+        raise SettingsError(f"The config has no portfolio {name!r}. {cure}.")
+    return config.portfolios[name]
+
+
+def standing_portfolio(
+    config: Config, name: str, recorded: Mapping[str, Portfolio] | None = None
+) -> Portfolio:
+    """One of the config's, with its benchmark and limits. `recorded` replaces its sources, by role."""
+    settings = configured(config, name)
+
+    def read(role: str, source: HoldingsSource) -> Portfolio:
+        return (recorded or {}).get(role) or from_source(config, source, f"portfolios.{name}.{role}")
+
+    portfolio = read("holdings", settings.holdings)
+    portfolio.name = name
+    portfolio.benchmark = None if settings.benchmark is None else read("benchmark", settings.benchmark)
+    portfolio.limits = settings.limits
+    portfolio.model = settings.model
+    portfolio.drop_uncovered = settings.drop_uncovered
+    portfolio._settings = settings
+    return portfolio
+
+
+def is_as_configured(portfolio: Portfolio, config: Config) -> bool:
+    """True for a standing portfolio of this config."""
+    return portfolio._settings is not None and portfolio._settings == config.portfolios.get(
+        str(portfolio.name)
+    )
+
+
+def with_holdings(standing: Portfolio, holdings: Portfolio) -> Portfolio:
+    """Other holdings under a standing portfolio's name, benchmark and limits."""
+    portfolio = copy.copy(standing)
+    portfolio.source = holdings.source
+    portfolio._settings = None
+    portfolio._read = holdings._read
+    return portfolio
+
+
+def _content(path: Path) -> bytes:
+    def read(_: list[Path]) -> bytes:
+        require_file(path)
+        try:
+            return path.read_bytes()
+        except OSError as error:
+            raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
+
+    content, unfinished = read_at_rest(lambda: [path], read)
+    if unfinished:
+        raise InputError(unfinished[0])
+    return content
+
+
+def _statement_of_file(
+    path: Path, content: bytes, options: HoldingsFile, names: Collection[str]
+) -> Statement:
+    if path.is_file() and _content(path) == content:
+        return read_statement(path, options, names)
+    with tempfile.TemporaryDirectory(prefix="netrisk-") as folder:
+        as_it_was = Path(folder, path.name)
+        as_it_was.write_bytes(content)
+        return read_statement(as_it_was, options, names)
+
+
+def _statement_of_weights(
+    dated: dict[pd.Timestamp | None, pd.Series],
+    value: float | None,
+    names: Collection[str],
+    base_currency: str | None,
+) -> Statement:
+    rows = {}
+    for day, weights in dated.items():
+        is_cash = [
+            name not in names and (is_base_cash(name) or name == base_currency) for name in weights.index
+        ]
+        rows[day] = plain_rows(weights.index, weights.to_numpy(), is_cash)
+    return Statement("the holdings", rows, "fraction", names, value)
+
+
+def _is_dates_by_assets(table: Table) -> bool:
+    if not isinstance(table, pd.DataFrame) or not isinstance(table.index, pd.DatetimeIndex):
+        return False
+    return all(kind.kind in "fiu" for kind in table.dtypes)
+
+
+def _has_amounts_of_money(given: DatedWeights) -> bool:
+    if not isinstance(given, pd.DataFrame | pl.DataFrame) or _is_dates_by_assets(given):
+        return False
+    return any(key(str(name)) in (*words.SHARES, *words.MARKET_VALUE) for name in given.columns)
+
+
+def _dated_weights(given: DatedWeights) -> dict[pd.Timestamp | None, pd.Series]:
+    """Checked weights by date, oldest first. Weights without a date are under None."""
+    holdings = from_polars(given)
+    if isinstance(holdings, pd.Series) and holdings.index.nlevels == 2:
+        holdings = holdings.rename("weight").rename_axis(["date", "asset"]).reset_index()
+    pairs: list[tuple[object, object]] = [(None, holdings)]
+    if isinstance(holdings, pd.DataFrame):
+        pairs = _rows_by_date(holdings) or pairs
+    elif isinstance(holdings, Mapping) and all(hasattr(each, "keys") for each in holdings.values()):
+        pairs = list(holdings.items())
+    dated = {None if day is None else as_day(day): checked_weights(weights) for day, weights in pairs}
+    if len(dated) != len(pairs) or not dated or (None in dated and len(dated) > 1):
+        raise InputError(
+            "The holdings are empty, or repeat or lack a date. Give one set of weights for each."
+        )
+    warn_of_percentages(next(iter(dated.values())))
+    return dict(sorted(dated.items())) if len(dated) > 1 else dated
+
+
+def _rows_by_date(holdings: pd.DataFrame) -> list[tuple[object, object]]:
+    """Each date of a table with its weights, or nothing if it has no dates."""
+    table = holdings.rename(columns=lambda name: "date" if str(name).lower() == "date" else name)
+    table = table.set_index("date") if "date" in table else table
+    if table.index.name != "date" and not isinstance(table.index, pd.DatetimeIndex):
+        return []
+    weight = next((name for name in table if str(name).lower() == "weight"), None)
+    if weight is None:
+        return [(day, row.dropna()) for day, row in table.iterrows()]
+    if table.shape[1] != 2:
+        raise InputError(f"The holdings have the columns {listed(holdings)}. Keep date, ticker and weight.")
+    (name,) = table.columns.drop(weight)
+    return [(day, rows.set_index(name)[weight]) for day, rows in table.groupby(level=0, dropna=False)]

@@ -1,0 +1,1 @@
+"""The whole job, for Python and for the commands alike."""

@@ -1,0 +1,109 @@
+"""The answers that take more than one call of analytics."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from netrisk.analytics.question import Question
+from netrisk.analytics.replays import Scenarios, named_scenarios, replay, scenario
+from netrisk.analytics.stress import Scenario, StressTest, moves_by_asset, shock
+from netrisk.analytics.track_record import WeightsAt, constant, track
+from netrisk.core.calendar import DayLike, Horizon
+from netrisk.core.errors import InputError, listed, warn
+from netrisk.core.forecast import Forecast
+from netrisk.core.notes import DRIFT, SCOPE, Note, collected_notes, emit
+from netrisk.core.panel import as_day
+from netrisk.core.portfolio.display import noted
+from netrisk.portfolio.account import Account, weights_under
+from netrisk.store.reader import When
+
+_LEVEL = 0.99
+
+
+def shocked(question: Question, shocks: Mapping[str, Any], horizon: Horizon) -> Scenario:
+    return shock(question.forecast.over(horizon), **shocks)
+
+
+def replayed(question: Question, span: DayLike | tuple[DayLike, DayLike], horizon: Horizon) -> Scenario:
+    """`span` is one day, two, or the text FIRST:LAST."""
+    days = span.split(":", 1) if isinstance(span, str) else span if isinstance(span, tuple | list) else [span]
+    market = question.view.market
+    return replay(question.forecast.over(horizon), market.period_returns, *days, days=market)
+
+
+def named(question: Question, name: str, scenarios: Scenarios, horizon: Horizon) -> Scenario:
+    market = question.view.market
+    return scenario(
+        question.forecast.over(horizon), name, market.period_returns, days=market, scenarios=scenarios
+    )
+
+
+def stress_test(question: Question, found: Scenario) -> StressTest:
+    """Its notes are given, and not yet on the result."""
+    question.require_a_portfolio_for_a_benchmark()
+    held, against = question.weights
+    if held is None:
+        emit(*found.notes)
+        return StressTest(found, moves_by_asset(found), None, ())
+    impact = found.impact(held, against, drop_uncovered=question.drop_uncovered)
+    emit(*impact.attrs.get("notes", ()))
+    return StressTest(found, impact, question.value, ())
+
+
+def all_scenarios(question: Question, scenarios: Scenarios, horizon: Horizon) -> pd.DataFrame:
+    """A row for each of the user's own, and for each crisis that the store covers."""
+    rows = []
+    outside = []
+    for name in named_scenarios(scenarios):
+        try:
+            found = named(question, name, scenarios, horizon)
+        except InputError:
+            if name in scenarios:
+                raise
+            outside.append(name)
+            continue
+        test = stress_test(question, found)
+        row = {"scenario": name, "return": test.total}
+        if question.benchmark is not None:
+            row["active_return"] = test.active
+        rows.append(row | {"description": found.event, "as_of": question.forecast.as_of})
+    skipped = f"The store's returns do not cover {listed(outside, 10)}."
+    if not rows:
+        raise InputError(f"{skipped} Name your own under `scenarios` in the config.")
+    if outside:
+        emit(Note(SCOPE, skipped))
+    return pd.DataFrame(rows)
+
+
+def portfolio_history(question: Question, start: When, end: When) -> pd.DataFrame:
+    """Dated holdings as they were held, from the first day on which both sides are known."""
+    question.require_a_portfolio_for_a_benchmark()
+    view = question.view
+    accounts = [account for account in question.accounts if account is not None]
+    firsts = [account.dates[0] for account in accounts if len(account.dates) > 1]
+    if start is not None:
+        firsts.append(as_day(start))
+    with collected_notes() as notes:
+        last = view.last_forecast(end)
+        held, *against = (_weights_through_time(account, last) for account in accounts)
+        forecasts = view.forecasts(max(firsts, default=None), end)
+        returns = view.market.period_returns
+        table, left_out = track(forecasts, returns, held, _LEVEL, question.drop_uncovered, *against)
+        if left_out:
+            warn(left_out, "left_out_of_record")
+    return noted(table, [*notes, *table.attrs.get("notes", ())])
+
+
+def _weights_through_time(account: Account, last: Forecast) -> WeightsAt:
+    newest = account.asked_about(max([last.as_of, *account.dates[:1]]), last.as_of)
+    emit(*(note for note in newest.notes if note.kind != DRIFT))
+    if not account.dates:
+        return constant(weights_under(last, newest))
+
+    def as_held(forecast: Forecast) -> pd.Series:
+        held = account.asked_about(forecast.as_of, forecast.as_of)
+        emit(*(note for note in held.notes if note.is_warning and note.kind != "unknown_return"))
+        return weights_under(forecast, held)
+
+    return as_held

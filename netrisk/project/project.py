@@ -1,0 +1,792 @@
+"""A config and its store: all that the commands do, as methods that give objects."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Literal, Self, TypeAlias, overload
+
+import pandas as pd
+
+import netrisk.analytics as analytics
+from netrisk.analytics.export import Form
+from netrisk.analytics.optimisation import Optimum
+from netrisk.analytics.performance.attributing import attribution_in, common_start
+from netrisk.analytics.performance.result import Attribution
+from netrisk.analytics.question import Question, StoreView, held_on
+from netrisk.analytics.stress import StressTest
+from netrisk.analytics.what_if import WhatIf
+from netrisk.backtest.result import Backtest
+from netrisk.connectors import Market, load_market, summarise
+from netrisk.connectors.holdings.statement import Holdings
+from netrisk.core.calendar import DayLike, Horizon
+from netrisk.core.errors import InputError, SettingsError, warn
+from netrisk.core.forecast import Forecast
+from netrisk.core.history import MarketHistory
+from netrisk.core.notes import collected_notes, emit
+from netrisk.core.panel import as_day, is_polars
+from netrisk.core.portfolio.display import noted
+from netrisk.core.portfolio.weights import Weights
+from netrisk.core.risk import Risk
+from netrisk.engine.run_report import RunReport
+from netrisk.portfolio.portfolio import (
+    File,
+    Portfolio,
+    PortfolioLike,
+    Table,
+    account_of,
+    as_portfolio,
+    holdings_without_a_market,
+    is_as_configured,
+    standing_portfolio,
+)
+from netrisk.portfolio.records import recorded_portfolio
+from netrisk.project import answers, arguments
+from netrisk.project.arguments import Bounds, Size
+from netrisk.project.config import beside_tables, build_config, default_file, is_about, split_tables
+from netrisk.service.status import Status, read_status
+from netrisk.settings.backtest import BacktestSettings
+from netrisk.settings.config import Config
+from netrisk.store import upkeep
+from netrisk.store.reader import Store, When
+
+Source: TypeAlias = File | Table
+ByAsset: TypeAlias = Source | pd.Series | Mapping[str, str]
+Progress: TypeAlias = Callable[[str, int, int], None]  # a label, the periods done, and the periods to do
+
+
+class Project:
+    """The whole job: read the data, keep the store up to date, and put questions to it.
+
+    Each method does what the command of its name does, and its keywords are named as that command's flags.
+
+    Parameters
+    ----------
+    config : path, optional
+        A config.yaml. Without one, ./config.yaml is read if neither other data nor another store is given.
+    store : path, optional
+        The DuckDB file. By default it is the config's, or risk.duckdb.
+    model : str, optional
+        The model to use, where there are several.
+    prices, returns, groups, edges, across, currencies, rates : path or DataFrame, optional
+        The data, in any layout that `netrisk run` reads. Each takes the place of the config's.
+    characteristics : mapping, optional
+        A path or a DataFrame of dates × assets for each style of your own.
+    **settings
+        Any other setting of config.yaml, such as `frequency`, `base_currency`, `window` or `funds`.
+
+    Notes
+    -----
+    The questions about a portfolio share these parameters.
+
+    portfolio, benchmark
+        A `Portfolio`, a file, a table, weights by asset, or the name of a standing portfolio. That brings
+        its benchmark, model and `drop_uncovered` with it.
+    date
+        Use the latest forecast on or before this day, and the holdings that were in force then.
+    known_at
+        Read the store as it was at this time (UTC), and a standing portfolio as it was then recorded.
+    drop_uncovered
+        Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+    Examples
+    --------
+    >>> project = netrisk.Project(prices="prices.csv", groups="sectors.csv", store="risk.duckdb")
+    >>> project.run()
+    >>> book = netrisk.Portfolio.read("broker.csv")
+    >>> project.risk(book, benchmark="index.csv").tracking_error
+    """
+
+    def __init__(
+        self,
+        config: File | Config | None = None,
+        *,
+        store: File | None = None,
+        model: str | None = None,
+        prices: Source | None = None,
+        returns: Source | None = None,
+        groups: ByAsset | None = None,
+        edges: Source | None = None,
+        across: ByAsset | None = None,
+        currencies: ByAsset | None = None,
+        rates: Source | None = None,
+        characteristics: Mapping[str, Source] | None = None,
+        **settings: object,
+    ) -> None:
+        data = {"prices": prices, "returns": returns, "groups": groups, "edges": edges, "across": across}
+        data |= {"currencies": currencies, "rates": rates}
+        given = {name: one for name, one in {**data, "store": store, **settings}.items() if one is not None}
+        flags, self._tables = split_tables({**given, "characteristics": characteristics})
+        self._model = model
+        self._store: Store | None = None
+        if isinstance(config, Config):
+            if given or characteristics:
+                raise SettingsError(
+                    "Settings that are complete take no others. Give a config's path instead."
+                )
+            self.config = config
+            self._has_stand_ins = True
+            return
+        file = default_file(given) if config is None else Path(config).expanduser()
+        if file and config is None and store is not None and not is_about(file, Path(store).expanduser()):
+            file = None
+        self.config = beside_tables(build_config(file, flags), self._tables)
+        self._has_stand_ins = file is not None or "funds" in given or "proxies" in given
+
+    def __repr__(self) -> str:
+        return f"Project(store={str(self.config.store)!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def store(self) -> Store:
+        """The store, open for reading. It shows each run's work as soon as that is published."""
+        if self._store is None or self._store.is_closed:
+            self._store = Store(self.config.store)
+        return self._store
+
+    def close(self) -> None:
+        """Let go of the store's file. It is opened again when it is needed."""
+        if self._store is not None:
+            self._store.close()
+
+    # Keeping the store.
+
+    def inspect(self) -> Market:
+        """Read and check the data, and store nothing.
+
+        The result has `returns`, its `findings`, and `reading`, which says how each table was understood.
+        """
+        return load_market(self.config, self._tables)
+
+    def run(
+        self,
+        *,
+        until: DayLike | None = None,
+        restate_from: DayLike | None = None,
+        force: bool = False,
+        progress: Progress | None = None,
+    ) -> RunReport:
+        """Estimate every complete period that the store lacks, measure the standing portfolios, and publish.
+
+        Parameters
+        ----------
+        until : date, optional
+            Use no data after this day.
+        restate_from : date, optional
+            Write new versions from this day on. The old ones stay readable with `known_at`.
+        force : bool
+            Publish what the gate holds back as incomplete or implausible.
+        progress : callable, optional
+            Called with a model's name, the periods done and the periods to do.
+
+        Returns
+        -------
+        RunReport
+            What each model stored. `is_waiting` is True if the newest data was held back.
+
+        Examples
+        --------
+        >>> report = project.run()
+        >>> report.models[0].latest, report.is_waiting
+        """
+        from netrisk.service.attempts import recorded_run
+
+        last = None if until is None else as_day(until).date()
+        first = None if restate_from is None else as_day(restate_from).date()
+        config = self.config.only(self._model)
+        self._store = None  # some systems cannot replace a file that is open
+        with collected_notes() as notes:
+            report = recorded_run(
+                config, until=last, restate_from=first, force=force, progress=progress, tables=self._tables
+            )
+            emit(*report.describe_warnings(first))
+        return replace(report, notes=tuple(notes))
+
+    def backtest(
+        self,
+        holdings: PortfolioLike | Sequence[PortfolioLike] | None = None,
+        *,
+        only: Literal["factors", "risk"] | None = None,
+        save: bool | None = None,
+        progress: Progress | None = None,
+        **settings: object,
+    ) -> dict[str, Backtest]:
+        """Test the factors against PCA, and the forecasts against the usual estimators, out of sample.
+
+        Parameters
+        ----------
+        holdings : portfolio or list of portfolios, optional
+            Also score these, with their weights at the data's last close.
+        only : {"factors", "risk"}, optional
+            Run one of the two backtests.
+        save : bool, optional
+            Keep the results in the store, for the report. By default they are kept if a store was named.
+        **settings
+            As under `backtest` in the config: `start`, `baselines`, `sweep`, `standardize`, `placebo`.
+
+        Returns
+        -------
+        dict
+            A `Backtest` under "factors", under "risk", or both.
+
+        Examples
+        --------
+        >>> print(project.backtest(only="risk", start="2024-01-01")["risk"].verdict)
+        """
+        from netrisk.project.backtesting import last_weights, run_backtests
+
+        if only not in (None, "factors", "risk"):
+            raise SettingsError(f"There is no backtest {only!r}. Choose 'factors' or 'risk'.")
+        block = BacktestSettings.checked(self.config.backtest.model_dump() | settings)
+        config = self.config.model_copy(update={"backtest": block})
+        market = self.inspect()
+        given = [] if holdings is None else holdings if isinstance(holdings, list | tuple) else [holdings]
+        weights = {}
+        for number, one in enumerate(given, 1):
+            portfolio = self._resolved(one)
+            name = portfolio.name or (Path(portfolio.source).stem if portfolio.source else str(number))
+            if name in weights:
+                raise SettingsError(f"Two holdings files are named {name}. Rename one.")
+            weights[name] = last_weights(portfolio, config, market)
+        emit(*summarise(market.findings))
+        own = weights if len(weights) > 1 else next(iter(weights.values()), None)
+        results = run_backtests(config, market, only, progress, own)
+        if self.config.names_a_store if save is None else save:
+            self._store = None
+            for result in results.values():
+                result.save(self.config.store)
+        return results
+
+    def status(self, *, grace_days: int | None = None) -> Status:
+        """How fresh each model is, how the standing portfolios stand, and how the last runs went.
+
+        `grace_days` is how overdue a period may be before its model is stale.
+
+        Examples
+        --------
+        >>> status = project.status()
+        >>> status.is_stale, status.portfolios[["portfolio", "state", "breaches"]]
+        """
+        return read_status(self.store, self.config, self._model, grace_days)
+
+    def verify(self) -> list[str]:
+        """Check every byte and every forecast of the store. It gives a sentence for each fault, or none."""
+        return upkeep.verify(self.config.store)
+
+    def restore(self) -> Path | None:
+        """Put back the store from before the last run that wrote, and give the replaced file's new path."""
+        self._store = None
+        return upkeep.restore(self.config.store)
+
+    def compact(self) -> tuple[int, int]:
+        """Write the store anew without its unused space. It gives the sizes in bytes, before and after."""
+        self._store = None
+        return upkeep.compact(self.config.store)
+
+    # Reading it.
+
+    def query(self, sql: str, parameters: Sequence[object] | None = None) -> pd.DataFrame:
+        """Run one SELECT on the store, with a parameter for each `?`."""
+        return self.store.sql(sql, parameters)
+
+    def forecast(self, date: When = None, *, model: str | None = None, known_at: When = None) -> Forecast:
+        """The latest forecast on or before `date`, with the config's funds and proxies."""
+        return self._view(model, known_at).forecast(date)
+
+    def market(self, known_at: When = None) -> MarketHistory:
+        """The stored returns, prices and rates, as they are known now or were at an earlier time."""
+        return self.store.market(known_at)
+
+    def portfolio(self, name: str) -> Portfolio:
+        """One of the config's standing portfolios, with its benchmark and limits.
+
+        Examples
+        --------
+        >>> project.risk(project.portfolio("growth")).tracking_error
+        """
+        return standing_portfolio(self.config, name)
+
+    def holdings(
+        self, portfolio: PortfolioLike, *, date: When = None, model: str | None = None, known_at: When = None
+    ) -> Holdings:
+        """The weights and the value that every question about that day starts from.
+
+        Before there is a store, it gives the newest holdings as they were stated.
+
+        Examples
+        --------
+        >>> project.holdings("positions.csv", date="2025-06-30").weights
+        """
+        book = self._resolved(portfolio, known_at)
+        if not self.config.names_a_store and not self.config.store.exists():
+            return holdings_without_a_market(book)
+        view = self._view(model or self._model or book.model, known_at)
+        return held_on(account_of(book, view.market, view.stand_ins), date, view.last_forecast(date))
+
+    # Questions about a portfolio.
+
+    def risk(
+        self,
+        portfolio: PortfolioLike,
+        benchmark: PortfolioLike | None = None,
+        *,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> Risk:
+        """A portfolio's volatility, beta, VaR and expected shortfall, and what contributes to them.
+
+        Returns
+        -------
+        Risk
+            Fractions of the portfolio's value, for the next period. `over("3m")` gives another horizon.
+
+        Examples
+        --------
+        >>> risk = project.risk("broker.csv", benchmark="index.csv", date="2025-06-30")
+        >>> risk.annualised_volatility, risk.value_at_risk(0.99, "1d"), risk.contributions("sector")
+        """
+        with collected_notes() as notes:
+            risk = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered).risk()
+        return replace(risk, notes=(*notes, *risk.notes))
+
+    def limits(
+        self,
+        portfolio: str | Portfolio,
+        *,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+    ) -> pd.DataFrame:
+        """A standing portfolio against its limits: `measure`, `subject`, `value`, `bound` and `breached`.
+
+        Examples
+        --------
+        >>> project.limits("growth").query("breached")
+        """
+        with collected_notes() as notes:
+            question = self._question(portfolio, None, date, model, known_at, False)
+            book = question.portfolio
+            if book is None or book.name is None:
+                raise InputError(
+                    "Only a standing portfolio has limits. Name one, or use analytics.check_limits."
+                )
+            risk = question.risk()
+            table = analytics.check_limits(risk, book.limits)
+        return noted(table, [*notes, *risk.notes])
+
+    def what_if(
+        self,
+        portfolio: PortfolioLike,
+        trades: Source | Weights,
+        benchmark: PortfolioLike | None = None,
+        *,
+        aliases: File | None = None,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> WhatIf:
+        """The risk before and after some trades, as `netrisk risk --trades` gives it.
+
+        Parameters
+        ----------
+        trades : path, DataFrame or mapping
+            Signed weights, values or shares, paid for from cash. A mapping holds changes of weight.
+        aliases : path, optional
+            A file of other names of the assets, for the trades.
+
+        Examples
+        --------
+        >>> project.what_if("growth", {"AAPL": -0.02, "XOM": 0.02}).summary()
+        """
+        with collected_notes() as notes:
+            question = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered)
+            held, against = question.weights
+            changes = arguments.changes_of_weight(trades, question, aliases)
+            drop = question.drop_uncovered
+            tried = analytics.what_if(question.forecast, held, changes, against, drop_uncovered=drop)
+        before, after = (
+            replace(risk, notes=(*notes, *risk.notes), value=question.value)
+            for risk in (tried.before, tried.after)
+        )
+        return WhatIf(before, after)
+
+    def attribution(
+        self,
+        portfolio: PortfolioLike,
+        benchmark: PortfolioLike | None = None,
+        *,
+        start: When = None,
+        end: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> Attribution:
+        """The realised return by source, less the benchmark's if there is one, beside the forecast risk.
+
+        Parameters
+        ----------
+        start, end : date, optional
+            From the close of one day to that of another. By default it runs from the holdings' first date
+            to the store's last. Holdings without a date are bought at the start.
+
+        Examples
+        --------
+        >>> result = project.attribution("positions.csv", benchmark="index.csv")
+        >>> result.total, result.contributions("driver")
+        """
+        question = self._question(portfolio, benchmark, None, model, known_at, drop_uncovered)
+        held, against = question.accounts
+        assert held is not None
+        if start is None and benchmark is None:  # a standing benchmark may begin later than its portfolio
+            start = common_start(held, against)
+        drop = question.drop_uncovered
+        return attribution_in(question.view, held, against, start=start, end=end, drop_uncovered=drop)
+
+    @overload
+    def stress(
+        self,
+        portfolio: PortfolioLike,
+        benchmark: PortfolioLike | None = None,
+        *,
+        scenario: Literal["all"],
+        horizon: Horizon = 1,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> pd.DataFrame: ...
+
+    @overload
+    def stress(
+        self,
+        portfolio: PortfolioLike | None = None,
+        benchmark: PortfolioLike | None = None,
+        *,
+        market: Size | None = None,
+        sectors: Mapping[str, Size] | None = None,
+        regions: Mapping[str, Size] | None = None,
+        currencies: Mapping[str, Size] | None = None,
+        assets: Mapping[str, Size] | None = None,
+        factors: Mapping[str, Size] | None = None,
+        replay: DayLike | tuple[DayLike, DayLike] | None = None,
+        scenario: str | None = None,
+        horizon: Horizon = 1,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> StressTest: ...
+
+    def stress(
+        self,
+        portfolio: PortfolioLike | None = None,
+        benchmark: PortfolioLike | None = None,
+        *,
+        market: Size | None = None,
+        sectors: Mapping[str, Size] | None = None,
+        regions: Mapping[str, Size] | None = None,
+        currencies: Mapping[str, Size] | None = None,
+        assets: Mapping[str, Size] | None = None,
+        factors: Mapping[str, Size] | None = None,
+        replay: DayLike | tuple[DayLike, DayLike] | None = None,
+        scenario: str | None = None,
+        horizon: Horizon = 1,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> StressTest | pd.DataFrame:
+        """What a portfolio, or else every asset, would do under shocks, in a replay or in a named scenario.
+
+        Parameters
+        ----------
+        market, sectors, regions, currencies, assets, factors : optional
+            Returns that happen together within `horizon`, as -0.1 or "-10%", by name but for the market.
+        replay : date or (date, date), optional
+            The period of one day, or the days from one to another, both included.
+        scenario : str, optional
+            One of the config's, or a crisis such as "covid-2020". With "all" the answer is a table, with the
+            `return` in each that the store covers.
+
+        Examples
+        --------
+        >>> project.stress("growth", market="-10%", sectors={"Energy": "-25%"}).total
+        >>> project.stress("growth", replay=("2025-04-03", "2025-04-08")).impact
+        """
+        named = {"sectors": sectors, "regions": regions, "currencies": currencies}
+        shocks = arguments.as_shocks(market, named | {"assets": assets, "factors": factors})
+        if sum(map(bool, (shocks, replay, scenario))) != 1:
+            raise InputError(
+                "Give either shocks, such as --sector Energy=-20%, or a replay, "
+                "such as --replay 2020-02-20:2020-03-23, or a --scenario."
+            )
+        if portfolio is None and scenario == "all":
+            raise InputError("--scenario all needs holdings. Give their file.")
+        with collected_notes() as notes:
+            question = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered)
+            if scenario == "all":
+                return noted(answers.all_scenarios(question, self.config.scenarios, horizon), notes)
+            if scenario:
+                found = answers.named(question, scenario, self.config.scenarios, horizon)
+            elif replay:
+                found = answers.replayed(question, replay, horizon)
+            else:
+                found = answers.shocked(question, shocks, horizon)
+            test = answers.stress_test(question, found)
+        return replace(test, notes=tuple(notes))
+
+    def optimise(
+        self,
+        portfolio: PortfolioLike | None = None,
+        benchmark: PortfolioLike | None = None,
+        *,
+        expected_returns: Source | Weights | None = None,
+        risk_aversion: float = 2.0,
+        assets: File | Iterable[str] | None = None,
+        horizon: Horizon = 1,
+        long_only: bool = False,
+        cap: Size | None = None,
+        turnover: Size | None = None,
+        net: Size = 1,
+        positions: Bounds = None,
+        sectors: Bounds = None,
+        regions: Bounds = None,
+        styles: Bounds = None,
+        aliases: File | None = None,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> Optimum:
+        """The weights of least risk, least tracking error or best trade-off, under limits.
+
+        Parameters
+        ----------
+        portfolio : optional
+            The holdings to start from, for `turnover` and for the result's `trades`.
+        expected_returns : path, DataFrame or mapping, optional
+            By asset, a year. It maximises the expected return less `risk_aversion` × the variance / 2.
+        assets : list of names, or a holdings file, optional
+            The candidates. By default they are those with expected returns, or else all.
+        cap, turnover, net : optional
+            The largest weight, the most purchases plus sales, and the weights' sum: 0.05 or "5%".
+        positions, sectors, regions, styles : (least, most), or such pairs by name, optional
+            None is no bound. All but `positions` are relative to the benchmark, if there is one.
+
+        Examples
+        --------
+        >>> best = project.optimise("growth", long_only=True, turnover="20%", sectors=("-3%", "3%"))
+        >>> best.trades, best.risk.tracking_error
+        """
+        ranges = {"positions": positions, "sectors": sectors, "regions": regions, "styles": styles}
+        limits = arguments.as_limits(cap, turnover, net, ranges)
+        with collected_notes() as notes:
+            question = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered)
+            held, against = question.weights
+            views = expected_returns
+            if views is not None:
+                views = arguments.numbers_by_asset(views, question, aliases)
+            best = analytics.optimise(
+                question.forecast.over(horizon),
+                arguments.asset_names(assets, question),
+                benchmark=against,
+                expected_returns=views,
+                risk_aversion=risk_aversion,
+                long_only=long_only,
+                holdings=held,
+                drop_uncovered=question.drop_uncovered,
+                **limits,
+            )
+        return replace(best, risk=replace(best.risk, notes=(*notes, *best.risk.notes), value=question.value))
+
+    def minvar(
+        self,
+        *,
+        assets: File | Iterable[str] | None = None,
+        long_only: bool = False,
+        cap: Size | None = None,
+        horizon: Horizon = 1,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+    ) -> pd.Series:
+        """The fully invested weights of least variance, by asset. The parameters are as for `optimise`."""
+        question = self._question(None, None, date, model, known_at, False)
+        largest = arguments.as_cap(cap)
+        forecast = question.forecast.over(horizon)
+        return analytics.minimum_variance(
+            forecast, arguments.asset_names(assets, question), long_only=long_only, cap=largest
+        )
+
+    def history(
+        self,
+        portfolio: PortfolioLike | None = None,
+        benchmark: PortfolioLike | None = None,
+        *,
+        asset: str | None = None,
+        pair: tuple[str, str] | None = None,
+        factors: bool = False,
+        factor: str | None = None,
+        start: When = None,
+        end: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> pd.DataFrame:
+        """One subject through time, with a row for each forecast from `start` to `end`.
+
+        Parameters
+        ----------
+        portfolio : optional
+            Its forecast risk, beside the next period's return. Dated holdings are taken as they were held,
+            and others have the same weights throughout.
+        asset, pair, factors, factor : optional
+            An asset's volatility and loadings, two assets' correlation, all statistical factors, or one
+            factor. With no subject at all, it gives the model's tuning.
+
+        Examples
+        --------
+        >>> project.history("growth")["annualised_tracking_error"].plot()
+        """
+        if sum([portfolio is not None, asset is not None, bool(pair), factors, factor is not None]) > 1:
+            raise InputError("Give one of --asset, --pair, --factors, --factor and --holdings or --changes.")
+        question = self._question(portfolio, benchmark, end, model, known_at, drop_uncovered)
+        if portfolio is not None or benchmark is not None:
+            return answers.portfolio_history(question, start, end)
+        forecasts = question.view.forecasts(start, end)
+        if asset is not None:
+            return analytics.asset_history(forecasts, asset)
+        if pair:
+            return analytics.pair_history(forecasts, *pair)
+        if factors or factor is not None:
+            return analytics.factor_history(forecasts, factor)
+        return analytics.tuning_history(forecasts)
+
+    def changes(
+        self,
+        before: DayLike,
+        after: DayLike,
+        portfolio: PortfolioLike | None = None,
+        benchmark: PortfolioLike | None = None,
+        *,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> pd.DataFrame:
+        """What differs between the forecasts of two days, for the holdings of the second or equal weights.
+
+        It is the table of `analytics.changes`, as `netrisk history --changes` prints it.
+        """
+        with collected_notes() as notes:
+            question = self._question(portfolio, benchmark, after, model, known_at, drop_uncovered)
+            earlier = question.view.forecast(before)
+            drop = question.drop_uncovered
+            table = analytics.changes(earlier, question.forecast, *question.weights, drop_uncovered=drop)
+        return noted(table, [*notes, *table.attrs.get("notes", ())])
+
+    def export(
+        self,
+        output: File,
+        form: Form = "covariance",
+        *,
+        assets: File | Iterable[str] | None = None,
+        annualised: bool = False,
+        horizon: Horizon = 1,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+    ) -> str:
+        """Write a forecast as .csv, .parquet or .xlsx, and give the statement of units that the file carries.
+
+        `form` is "covariance", "correlation" or "factors".
+        """
+        question = self._question(None, None, date, model, known_at, False)
+        forecast = question.forecast.over(horizon)
+        return analytics.export(
+            forecast, output, form, assets=arguments.asset_names(assets, question), annualised=annualised
+        )
+
+    def report(
+        self,
+        portfolio: PortfolioLike | None = None,
+        output: File | Iterable[File] = "report.html",
+        *,
+        benchmark: PortfolioLike | None = None,
+        start: When = None,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> list[Path]:
+        """Write the report on a portfolio, or else on equal weights, and give the paths written.
+
+        Parameters
+        ----------
+        output : path or list of paths
+            A page that needs no network (.html), a workbook (.xlsx), or several.
+        start : date, optional
+            Attribute the return from this day. By default that is the holdings' first date.
+
+        Examples
+        --------
+        >>> project.report("growth", ["growth.html", "growth.xlsx"])
+        """
+        from netrisk.report.writing import write
+
+        question = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered)
+        paths = [output] if isinstance(output, str | PathLike) else output
+        return write(question, paths, scenarios=self.config.scenarios, start=start)
+
+    # How a question is put together.
+
+    def _view(self, model: str | None, known_at: When) -> StoreView:
+        return StoreView(
+            self.store, model or self._model, known_at, self.config if self._has_stand_ins else None
+        )
+
+    def _question(
+        self,
+        portfolio: PortfolioLike | None,
+        benchmark: PortfolioLike | None,
+        date: When,
+        model: str | None,
+        known_at: When,
+        drop_uncovered: bool,
+    ) -> Question:
+        book = None if portfolio is None else self._resolved(portfolio, known_at)
+        against = None if benchmark is None else self._resolved(benchmark, known_at)
+        return Question.about(self._view(model, known_at), book, against, date, drop_uncovered)
+
+    def _resolved(self, given: PortfolioLike, known_at: When = None) -> Portfolio:
+        if isinstance(given, str) and given in self.config.portfolios:
+            return standing_portfolio(self.config, given, self._recorded(given, known_at))
+        if isinstance(given, Portfolio) and known_at is not None and is_as_configured(given, self.config):
+            return self._resolved(str(given.name), known_at)
+        if (
+            isinstance(given, str)
+            and self.config.portfolios
+            and not Path(given).suffix
+            and not Path(given).exists()
+        ):
+            return self.portfolio(given)  # refuses it, and names those that there are
+        if isinstance(given, pd.DataFrame) or is_polars(given):
+            return Portfolio.read(given)
+        return as_portfolio(given)
+
+    def _recorded(self, name: str, known_at: When) -> dict[str, Portfolio]:
+        """By role, what the store had of a standing portfolio at an earlier time."""
+        if known_at is None:
+            return {}
+        rows = self.store.positions(name, known_at)
+        if rows.empty:
+            warn(f"The store had no positions of {name} at {known_at}, so today's are used.", "not_recorded")
+        title = f"the positions of {name} as stored at {known_at}"
+        return {str(role): recorded_portfolio(part, title) for role, part in rows.groupby("role")}
