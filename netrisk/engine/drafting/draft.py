@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints
-from netrisk.core.covariance import Estimate
+from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.findings import Finding
-from netrisk.core.frequency import SEVEN_DAYS
 from netrisk.core.network import Network
+from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.engine.drafting.window import Window
 from netrisk.settings.model import ModelSettings
@@ -54,7 +53,7 @@ class Draft:
     currency_returns: Floats  # in the newest period
     cash: tuple[str, ...]
     has_seven_days: bool
-    findings: list[Finding]
+    findings: list[Note]
 
 
 def draft_period(
@@ -107,7 +106,7 @@ def draft_period(
         currency_of=window.currency_of[columns],
         currency_returns=_compounded(rates[:, clock.starts[-1] :]),
         cash=tuple(sorted(cash)),
-        has_seven_days=clock.cadence is SEVEN_DAYS,
+        has_seven_days=window.has_seven_days,
         findings=findings + _findings(cash, layout, settings),
     )
     return draft, Warm(estimator.warm_start, layout.names, start)
@@ -140,12 +139,12 @@ def _estimate(fit: FactorFit) -> Estimate:
     )
 
 
-def _findings(cash: np.ndarray, layout: Layout, settings: ModelSettings) -> list[Finding]:
+def _findings(cash: np.ndarray, layout: Layout, settings: ModelSettings) -> list[Note]:
     message = (
         "{} is left out as cash, with no risk, while its return is constant. If it is not, check its prices."
     )
-    findings = [Finding("constant", message.format(name), name) for name in cash]
+    findings = [Note("constant", message.format(name), name) for name in cash]
     if layout.spectrum.mean_degree == 0 and settings.penalty != "none":
         message = "No edges link the assets, so the loadings are plain PCA. Give groups or edges to use them."
-        findings.append(Finding("no_edges", message))
+        findings.append(Note("no_edges", message))
     return findings

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, SEVEN_DAYS
+from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, period_text
 from netrisk.settings.model import ModelSettings
@@ -48,6 +48,11 @@ class Window:
         clock, rates = Clock(np.maximum(counts, 1), cadence), _rates(observed, rows, settings)
         return cls(observed, settings, clock, rows.periods, rows.values, slots, moves is not None, *rates)
 
+    @property
+    def has_seven_days(self) -> bool:
+        """True for a market that trades at weekends too, whatever the length of a period."""
+        return _has_seven_days(self.labels)
+
     def universe(self) -> tuple[Mask, Mask]:
         """The assets seen within the last `max_gap` periods, and those whose local return is constant."""
         n_recent = int(self.clock.counts[-self.settings.max_gap - 1 :].sum())
@@ -65,7 +70,7 @@ class Window:
             is_constant[is_constant] = (_range(suspects) < _ROUNDING) & is_long
         return is_listed, is_constant
 
-    def cleaned(self, columns: Ints) -> tuple[Floats, Ints, list[Finding]]:
+    def cleaned(self, columns: Ints) -> tuple[Floats, Ints, list[Note]]:
         """Some assets' returns (p × T, NaN for gaps), their numbers of observed periods, and their faults."""
         values, names = self._local(columns), self.observed.returns.names[columns]
         if self.currencies:
@@ -131,7 +136,7 @@ class Window:
             values[foreign] = (1 + moves) * np.take_along_axis(levels, since, axis=1) / levels[:, 1:] - 1
         return values
 
-    def _finding(self, fault: Fault, names: np.ndarray) -> Finding:
+    def _finding(self, fault: Fault, names: np.ndarray) -> Note:
         name, (first, *later) = names[fault.asset], [self.labels[row] for row in fault.rows]
         cause = f"and back on {period_text(later[0])}, like a bad price" if later else "alone, like a split"
         message = (
@@ -139,7 +144,7 @@ class Window:
             "The model sets that aside. Correct the prices or, if the move was real, set "
             f"trust: [{name} {period_text(first)}]."
         )
-        return Finding("fault", message, name, first.date() if isinstance(first, pd.Timestamp) else None)
+        return Note("fault", message, name, first.date() if isinstance(first, pd.Timestamp) else None)
 
 
 def _has_seven_days(days: pd.Index) -> bool:
