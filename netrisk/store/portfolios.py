@@ -36,7 +36,8 @@ class PortfolioRows:
     """Rows for the views `portfolio_risk` and `limit_breaches`. A column that is left out is NULL.
 
     Each model, portfolio and `as_of` in `risk` replaces what the store has for it, breaches included.
-    `dates` has, by portfolio and role, all the dates that its source now gives. Others are withdrawn.
+    `dates` has, by portfolio and role, all the dates that its source now gives. Later ones than its first
+    that it no longer gives are withdrawn, and earlier ones stay.
     """
 
     risk: pd.DataFrame
@@ -47,7 +48,7 @@ class PortfolioRows:
 
 def read_positions(connection: Connection, portfolio: str, known_at: datetime | None) -> pd.DataFrame:
     query = (
-        "SELECT * EXCLUDE (digest, superseded_at) FROM _positions "
+        "SELECT * EXCLUDE (superseded_at) FROM _positions "
         f"WHERE portfolio = ? AND {known_at_filter(known_at)} ORDER BY role, date, rowid"
     )
     return connection.execute(query, [portfolio]).df()
@@ -98,7 +99,8 @@ def _save_positions(writer: Writer, given: PortfolioRows, written_at: datetime) 
     ended = [key for key in new if key in stored]
     dates = {side: {day.date() for day in days} for side, days in given.dates.items()}
     for portfolio, role, day, is_dated in stored:
-        if is_dated and day not in dates.get((portfolio, role), [day]):
+        given_now = dates.get((portfolio, role), {day})
+        if is_dated and day not in given_now and day >= min(given_now, default=day):
             ended.append((portfolio, role, day, is_dated))
     if ended:
         supersede(writer, "_positions", _columns(ended, _POSITION_KEYS), written_at)

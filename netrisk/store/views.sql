@@ -50,7 +50,7 @@ CREATE OR REPLACE VIEW characteristics_versions AS
 SELECT date, asset, series[16:] AS characteristic, value, written_at, superseded_at
 FROM _by_asset WHERE starts_with(series, 'characteristic:');
 CREATE OR REPLACE VIEW portfolio_risk_versions AS SELECT * FROM _portfolio_risk;
-CREATE OR REPLACE VIEW positions_versions AS SELECT * EXCLUDE (digest) FROM _positions;
+CREATE OR REPLACE VIEW positions_versions AS SELECT * FROM _positions;
 CREATE OR REPLACE VIEW limit_breaches_versions AS SELECT * FROM _limit_breaches;
 
 CREATE OR REPLACE VIEW estimates AS SELECT * EXCLUDE (superseded_at) FROM estimates_versions WHERE superseded_at IS NULL;

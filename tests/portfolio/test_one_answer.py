@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -20,6 +19,7 @@ from tests.portfolio.accounts import (
     quiet,
     volatility,
 )
+from tests.portfolio.reports import workbook_figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
 
@@ -118,17 +118,6 @@ def expected_return(units, dates, situation):
     return total - 1
 
 
-def report_figures(path):
-    book = openpyxl.load_workbook(path, read_only=True)
-
-    def figure(sheet, label):
-        return next(row[1] for row in book[sheet].iter_rows(values_only=True) if row and row[0] == label)
-
-    figures = figure("Risk", "Volatility"), figure("Return by source", "Total")
-    book.close()
-    return figures
-
-
 @pytest.mark.parametrize(("units", "dates", "situation"), CASES)
 def test_every_way_gives_the_plain_accounts_answer(units, dates, situation, folder_of):
     folder = folder_of(situation)
@@ -159,7 +148,8 @@ def test_every_way_gives_the_plain_accounts_answer(units, dates, situation, fold
         assert rows("attribution", file, *start_flags)["contribution"].sum() == earned
         assert rows("stress", file, *flags)["contribution"].sum() == stressed
         command("report", file, *start_flags, "--output", f"{name}.xlsx")
-        assert report_figures(f"{name}.xlsx") == (risk, earned)
+        assert workbook_figure(f"{name}.xlsx", "Risk", "Volatility") == risk
+        assert workbook_figure(f"{name}.xlsx", "Return by source", "Total") == earned
 
         stored = project.query("from portfolio_risk where portfolio = ? and as_of = ?", [name, LAST])
         assert stored["volatility"].item() == risk

@@ -45,7 +45,10 @@ class Standing:
 
 @dataclass(eq=False)
 class _Watched:
-    """A standing portfolio as its sources state it now, and as the store recorded it earlier."""
+    """A standing portfolio as its sources state it now, and as the store recorded it earlier.
+
+    A source decides from its first date on. Before that, or if it has no dates, the record does.
+    """
 
     name: str
     settings: PortfolioSettings
@@ -53,20 +56,20 @@ class _Watched:
     store: Store
     _digests: dict[tuple[str, pd.Timestamp], str] = field(default_factory=dict)
 
-    def earlier_days(self, forecast_days: Collection[pd.Timestamp]) -> list[pd.Timestamp]:
-        """Those on which it is known what was held: from the first date on, or where that was recorded."""
-        firsts = [account.dates[0] for account in self.accounts.values() if account.dates]
-        days = [day for day in forecast_days if all(day >= first for first in firsts)]
-        if self.accounts["holdings"].dates:
-            return days
-        return [day for day in days if day in self._recorded_days]
+    def is_known_on(self, day: pd.Timestamp) -> bool:
+        """Whether an earlier period can be measured. A benchmark without dates holds at any time."""
+        if not self.accounts["holdings"].dates and ("holdings", day, False) not in self._recorded_digests:
+            return False
+        return all(self._date_in_force(role, day) for role, account in self.accounts.items() if account.dates)
 
-    def as_recorded(self, day: pd.Timestamp) -> dict[str, Account]:
-        """Holdings without dates change from run to run, so an earlier period has those stored with it."""
+    def accounts_on(self, day: pd.Timestamp) -> dict[str, Account]:
+        """Those that say what was held in an earlier period."""
         accounts = dict(self.accounts)
         for role, account in self.accounts.items():
-            if not account.dates and (role, day) in self._recorded.groups:
-                then = recorded_portfolio(self._recorded.get_group((role, day)), account.statement.source)
+            key = (role, self._date_in_force(role, day), True) if account.dates else (role, day, False)
+            is_in_the_source = bool(account.dates) and day >= account.dates[0]
+            if not is_in_the_source and key in self._recorded_digests:
+                then = recorded_portfolio(self._recorded.get_group(key), account.statement.source)
                 accounts[role] = account_of(then, account.market, account.stand_ins, account.noun)
         return accounts
 
@@ -75,13 +78,22 @@ class _Watched:
         parts = [f"version {version}"]
         parts += [self._digest(role, day) for role, account in self.accounts.items() if account.dates]
         parts += self._stand_ins_digest
-        dated = self.accounts["holdings"].in_force(day)
+        dated = self._date_in_force("holdings", day)
         title = f"holdings of {period_text(dated)}" if dated else "current holdings"
         return f"{title} ({' '.join(parts)})"
 
+    def _date_in_force(self, role: str, day: pd.Timestamp) -> pd.Timestamp | None:
+        account = self.accounts[role]
+        if not account.dates or day >= account.dates[0]:
+            return account.in_force(day)
+        recorded = (date for own, date, is_dated in self._recorded_digests if own == role and is_dated)
+        return max((date for date in recorded if date <= day), default=None)
+
     def _digest(self, role: str, day: pd.Timestamp) -> str:
         account = self.accounts[role]
-        dated = account.in_force(day)
+        dated = self._date_in_force(role, day)
+        if day < account.dates[0]:
+            return self._recorded_digests[role, dated, True]
         if (role, dated) not in self._digests:
             self._digests[role, dated] = digest_of(account.stated(dated))
         return self._digests[role, dated]
@@ -91,7 +103,7 @@ class _Watched:
         stand_ins = self.accounts["holdings"].stand_ins
         if not stand_ins:
             return []
-        query = "SELECT DISTINCT holding FROM positions WHERE portfolio = ? AND NOT is_dated"
+        query = "SELECT DISTINCT holding FROM positions WHERE portfolio = ?"
         names = set(self.store.sql(query, [self.name])["holding"])
         for account in self.accounts.values():
             names.update(*(rows["name"] for rows in account.statement.rows.values()))
@@ -100,16 +112,15 @@ class _Watched:
         return [hashlib.sha256(repr(steps).encode()).hexdigest()[:12]] if steps else []
 
     @cached_property
-    def _recorded_days(self) -> set[pd.Timestamp]:
-        query = (
-            "SELECT DISTINCT date FROM positions WHERE portfolio = ? AND role = 'holdings' AND NOT is_dated"
-        )
-        return set(self.store.sql(query, [self.name])["date"])
+    def _recorded_digests(self) -> dict[tuple[str, pd.Timestamp, bool], str]:
+        """By role, date and whether the source gave that date."""
+        query = "SELECT DISTINCT role, date, is_dated, digest FROM positions WHERE portfolio = ?"
+        rows = self.store.sql(query, [self.name]).itertuples(index=False, name=None)
+        return {(role, day, is_dated): digest for role, day, is_dated, digest in rows}
 
     @cached_property
     def _recorded(self) -> "pd.api.typing.DataFrameGroupBy":
-        rows = self.store.positions(self.name)
-        return rows[~rows["is_dated"]].groupby(["role", "date"])
+        return self.store.positions(self.name).groupby(["role", "date", "is_dated"])
 
 
 class Measuring:
@@ -192,7 +203,7 @@ class Measuring:
         owed: dict[pd.Timestamp, list[_Watched]] = {}
         missed: dict[str, list[str]] = {}
         for watched, _ in readable:
-            for day in watched.earlier_days(versions):
+            for day in filter(watched.is_known_on, versions):
                 with _contained(missed.setdefault(watched.name, [])):
                     if (watched.name, day, watched.made_from(day, versions[day])) not in stored:
                         owed.setdefault(day, []).append(watched)
@@ -200,7 +211,7 @@ class Measuring:
             day = forecast.as_of
             for watched in owed.get(day, ()):
                 with _contained(missed[watched.name]), collected_notes(quietly=True):
-                    self._measure(watched, watched.as_recorded(day), model, forecast, day, versions[day])
+                    self._measure(watched, watched.accounts_on(day), model, forecast, day, versions[day])
         for watched, standing in readable:
             if (problems := missed.get(watched.name)) and not standing.problem:
                 text = f"It was not measured in {len(problems)} earlier periods. {problems[0]}"

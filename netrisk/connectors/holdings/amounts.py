@@ -35,6 +35,8 @@ def find_amount(columns: Columns) -> Amount:
         by_name = {"shares": words.SHARES, "weight": words.WEIGHT, "value": words.MARKET_VALUE}
         kind = kind or next((one for one, known in by_name.items() if place in columns.called(known)), None)
         return Amount(place, kind, price if kind == "shares" else None)
+    if columns.are_our_own and (titled := _titled(columns, words.WEIGHT)):
+        return Amount(titled[0], "weight")
     shares = _shares(columns, has_price=price is not None)
     if kind == "shares" or (columns.options.price_column and not kind):
         others = [place for place in numeric if place != price]

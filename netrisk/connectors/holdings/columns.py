@@ -17,6 +17,7 @@ from netrisk.core.errors import InputError
 from netrisk.settings.files import HoldingsFile
 from netrisk.tables.headers import find, is_unnamed, key, named
 
+UNITS_COLUMN = "weight_unit"  # in netrisk's own output, where the weights could be misread
 _JUDGED_ROWS, _JUDGED_COLUMNS = 300, 40
 
 
@@ -46,6 +47,12 @@ class Columns:
     @cached_property
     def texts(self) -> list[int]:
         return [place for place in self.filled if not self.records.is_numeric(place)]
+
+    @cached_property
+    def are_our_own(self) -> bool:
+        """True for a table in which netrisk has said that its weights are fractions."""
+        places = self.called((key(UNITS_COLUMN),), self.texts)
+        return any(set(self.records.cells(place)) == {"fraction"} for place in places)
 
     @cached_property
     def identifiers(self) -> list[int]:

@@ -21,9 +21,6 @@ from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import ASSUMED, Note
 from netrisk.tables.cells import quoted
-from netrisk.tables.headers import key
-
-UNITS_COLUMN = "weight_unit"  # in netrisk's own output, where the weights could be misread
 
 
 @dataclass(eq=False)
@@ -73,8 +70,7 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     names, renamed = _names(columns)
     is_known = np.array([name in columns.matcher.assets for name in names], dtype=bool)
     is_cash = cash_rows(columns, names, is_known)
-    stated_units = _stated_units(columns)
-    if stated_units:  # netrisk wrote it, so a name that is a ticker means that asset
+    if columns.are_our_own:  # there a name that is a ticker means that asset
         is_cash &= ~is_known
     amounts = _signed(columns, amount.place)
     is_total, assumptions = total_rows(columns, names, amounts, is_known | is_cash)
@@ -152,7 +148,7 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     could_be_shares = bool(is_count and not (is_money or is_named))
     positions = Positions(records.sheet.name, rows, kind, title, used, list(filter(None, left_out)), notes)
     positions.could_be_shares = could_be_shares
-    positions.stated_units = stated_units
+    positions.stated_units = "fraction" if columns.are_our_own else None
     trades = trades_column(columns)
     if trades is None and dated is not None:
         trades = dated_trades_column(columns, rows, amount.place, dated)
@@ -161,13 +157,6 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
         signs = trade_signs(columns, trades)[kept & ~is_cash]
         positions.has_other_events = bool(signs.any() and not signs.all())
     return positions
-
-
-def _stated_units(columns: Columns) -> str | None:
-    for place in columns.called((key(UNITS_COLUMN),), columns.texts):
-        if set(columns.records.cells(place)) == {"fraction"}:
-            return "fraction"
-    return None
 
 
 def _counted(rows: Mask, noun: str) -> str:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.holdings.amounts import Amount, find_amount
-from netrisk.connectors.holdings.columns import Columns
+from netrisk.connectors.holdings.columns import UNITS_COLUMN, Columns
 from netrisk.connectors.holdings.money import in_base_currency, with_foreign_cash
-from netrisk.connectors.holdings.positions import UNITS_COLUMN, Positions
+from netrisk.connectors.holdings.positions import Positions
 from netrisk.connectors.holdings.sections import read_positions
 from netrisk.connectors.holdings.statement import Holdings, Statement, by_asset, reading_of
 from netrisk.connectors.holdings.trades import seldom_stay
