@@ -198,3 +198,28 @@ def test_a_cluster_gives_the_serial_results(data):
 def test_bad_settings_are_explained(data, settings, message):
     with pytest.raises(NetriskError, match=message):
         backtest_risk(*data, **settings)
+
+
+class Plain:
+    def fit(self, returns):
+        self.covariance_ = returns.cov()
+
+
+def test_a_users_estimator_can_have_the_days():
+    days, _ = market(6, 150)
+    days = days.set_axis(pd.bdate_range("2024-01-01", periods=150)) / 2
+    result = netrisk.backtest_risk(
+        days,
+        frequency="weekly",
+        min_periods=20,
+        baselines=[],
+        start="2024-07-26",
+        estimators={"on weeks": Plain()},
+        daily_estimators={"on days": Plain()},
+    )
+    weekly = (1 + days).resample("W-FRI").prod() - 1
+    right = {"on days": 5 * days.iloc[:-5].cov(), "on weeks": weekly.iloc[:-1].cov()}
+    last = result.series.groupby("model")["equal_weight_volatility"].last()
+    for name, matrix in right.items():
+        assert last[name] == pytest.approx(matrix.mean(axis=None) ** 0.5)
+    assert any(note.startswith("on weeks saw weekly returns only") for note in result.notes)

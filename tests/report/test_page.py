@@ -10,8 +10,7 @@ import pytest
 
 import netrisk
 from netrisk.report import write_report
-from netrisk.report.blocks import Answer
-from netrisk.report.sections.record import verdict, with_tracking_error
+from netrisk.report.sections.record import verdict
 from tests.answers import (
     AWKWARD,
     BOLD,
@@ -215,6 +214,7 @@ def test_the_verdict_follows_the_evidence(count, scale, breaches, headline):
 @pytest.mark.parametrize(("scale", "headline"), [(1, "Yes, so far"), (1.3, "Partly: bets were riskier")])
 def test_a_wrong_tracking_error_spoils_a_good_verdict(scale, headline):
     z = np.random.default_rng(0).normal(size=500)
-    good = Answer("Yes, so far", "It was 1.01 times the forecast.", "good")
-    answer = with_tracking_error(good, scale**2 * z**2 / np.mean(z**2))
+    z /= np.mean(z**2) ** 0.5
+    scored = pd.DataFrame({"z": z, "breach": np.arange(500) % 100 == 50})
+    answer = verdict(scored, "week", scale**2 * z**2)
     assert answer.headline == headline and f"its tracking error {scale:.2f}" in answer.detail
