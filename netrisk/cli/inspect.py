@@ -31,11 +31,12 @@ def inspect(
 ) -> None:
     """Say how the input was read, and what looks wrong in it. --format csv prints the period returns."""
     from netrisk.cli.config import load_config
-    from netrisk.connectors import summarise
+    from netrisk.connectors import load_market, summarise
     from netrisk.connectors.description import describe
-    from netrisk.project.project import Project
 
     if holdings or portfolio:
+        from netrisk.project.project import Project
+
         if data:
             raise InputError("Inspect the holdings and the market's data one at a time.")
         with Project(config, store=store, model=model) as project:
@@ -47,7 +48,7 @@ def inspect(
     if date or known_at or model:
         raise InputError("--date, --known-at and --model are about holdings. Give some, or leave them out.")
     settings = load_config(config, **data)
-    market = Project(settings).inspect()
+    market = load_market(settings)  # as Project.inspect does, without the time to load the store's libraries
     if style is Format.table:
         print(describe(market, settings.frequency, everything))
         return

@@ -20,9 +20,15 @@ from netrisk.core.horizon import TermStructure, summed
 from netrisk.core.matrices import as_factor_form
 from netrisk.core.panel import as_day, names_of, period_text
 from netrisk.core.portfolio.display import chart, noted, page
-from netrisk.core.portfolio.look_through import LookThrough, Makeup, Selection, StandIns, cash_name
+from netrisk.core.portfolio.look_through import LookThrough, Makeup, Selection, StandIns
 from netrisk.core.portfolio.sources import of_kind
-from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages, with_weights
+from netrisk.core.portfolio.weights import (
+    Weights,
+    cash_name,
+    checked_weights,
+    warn_of_percentages,
+    with_weights,
+)
 from netrisk.core.risk import Risk
 from netrisk.core.spelling import spelling_hint
 

@@ -9,7 +9,8 @@ import pandas as pd
 from netrisk.core.arrays import Floats
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import Note
-from netrisk.core.portfolio.look_through import StandIns, is_base_cash, refuse_circle
+from netrisk.core.portfolio.look_through import StandIns, refuse_circle
+from netrisk.core.portfolio.weights import is_base_cash
 
 _CASH = -1  # in place of a column, for what earns nothing
 

@@ -22,8 +22,8 @@ from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import emit
 from netrisk.core.panel import as_day, from_polars
-from netrisk.core.portfolio.look_through import StandIns, is_base_cash
-from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages
+from netrisk.core.portfolio.look_through import StandIns
+from netrisk.core.portfolio.weights import Weights, checked_weights, is_base_cash, warn_of_percentages
 from netrisk.portfolio.account import Account
 from netrisk.settings.config import Config
 from netrisk.settings.files import HoldingsFile

@@ -59,7 +59,9 @@ def test_days_feed_the_daily_baseline_and_later_days_change_nothing():
     result = backtest_risk(returns, network, **given)
     weekly = (1 + returns).resample("W-FRI").prod() - 1
     daily = result.series[result.series["model"] == "daily"]
-    assert_allclose(daily["equal_weight_return"], weekly.iloc[52:].mean(axis=1))
+    assert_allclose(
+        daily["equal_weight_return"], weekly.iloc[53:].mean(axis=1)
+    )  # the first is only a part of one
     assert 0.6 < result.summary["bias_neutral"][1] < 1.4  # a day's variance would give over 2
     changed = backtest_risk(pd.concat([returns[:-5], 3 * returns[-5:]]), network, **given).series
     assert_allclose(changed["equal_weight_volatility"], result.series["equal_weight_volatility"])

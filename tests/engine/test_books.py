@@ -191,11 +191,11 @@ def test_seven_day_markets_annualise_rightly_alone_or_beside_stocks():
     assert both.risk({"COIN": 1}).annualised_volatility == pytest.approx(0.03 * 365**0.5, rel=0.25)
 
 
-def test_weeks_and_months_are_labelled_by_their_ends_and_an_open_one_waits():
+def test_weeks_and_months_are_labelled_by_their_ends_and_a_part_of_one_is_left_out():
     returns, _ = days(6, 302)
     for frequency, step in (("weekly", "W-FRI"), ("monthly", "ME")):
         made = netrisk.forecasts(returns.iloc[:-2], frequency=frequency, min_periods=12, window=12)
-        assert [one.as_of for one in made] == list(returns.resample(step).last().index[11:-1])
+        assert [one.as_of for one in made] == list(returns.resample(step).last().index[12:-1])
 
 
 def test_currencies_are_factors_and_foreign_cash_has_their_risk_alone():

@@ -15,7 +15,7 @@ from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
-from netrisk.core.portfolio.look_through import cash_name
+from netrisk.core.portfolio.weights import cash_name
 from netrisk.tables.cells import quoted
 
 

@@ -47,7 +47,7 @@ class History:
         latest = np.arange(len(rows)) - np.searchsorted(columns, columns) < _MOST_PER_ASSET
         for row, column in zip(rows[latest], columns[latest], strict=True):
             asset, day = self.assets[column], self.days[row].item()
-            self.findings.append(Note(kind, words.format(asset=asset, date=day), asset, day))
+            self.findings.append(Note(kind, words.format(asset=asset, day=day), asset, day))
 
 
 class Cells(NamedTuple):

@@ -11,20 +11,11 @@ from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import names_of
-from netrisk.core.portfolio.weights import Weights, checked_weights
+from netrisk.core.portfolio.weights import Weights, checked_weights, is_base_cash
 
 _ROUNDING = 0.005  # of a fund's members' total weight
 _MOST_OF_A_FUND = 0.9
 _MOST_LEVERAGE = 10  # a fund's members that net to more are percentages or amounts
-
-
-def is_base_cash(name: str) -> bool:
-    return name.casefold() in ("cash", "$cash")
-
-
-def cash_name(currency: str, assets: Container[str]) -> str:
-    """What cash in a foreign currency is called among holdings: its code, unless an asset has that ticker."""
-    return f"CASH {currency}" if currency in assets else currency
 
 
 @dataclass(frozen=True)

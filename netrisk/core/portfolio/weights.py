@@ -1,6 +1,6 @@
 """A portfolio's weights by asset name, as a user gives them."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +11,15 @@ from netrisk.core.panel import from_polars, names_of
 
 Weights: TypeAlias = Mapping[Any, float] | pd.Series
 _PERCENT_GROSS = (20, 1000)  # less may be leverage, and more is money
+
+
+def is_base_cash(name: str) -> bool:
+    return name.casefold() in ("cash", "$cash")
+
+
+def cash_name(currency: str, assets: Container[str]) -> str:
+    """What cash in a foreign currency is called among holdings: its code, unless an asset has that ticker."""
+    return f"CASH {currency}" if currency in assets else currency
 
 
 def checked_weights(weights: Any) -> pd.Series:
