@@ -29,10 +29,10 @@ def position_rows(held: Holdings) -> pd.DataFrame:
     )
 
 
-def digest_of(held: Holdings) -> str:
-    """Changes when the holdings do, but not with the last bits of their arithmetic."""
-    numbers = [f"{number:.10g}" for number in (held.value or 0, *held.weights.tolist())]
-    return hashlib.sha256(repr((held.weights.index.tolist(), numbers)).encode()).hexdigest()[:12]
+def digest_of(held: Holdings, dated: pd.Timestamp | None) -> str:
+    """Changes when the holdings do. Stored figures carry it, so its recipe must stay as it is."""
+    text = repr((dated, held.value, held.weights.index.tolist(), held.weights.tolist()))
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def recorded_portfolio(rows: pd.DataFrame, title: str) -> Portfolio:

@@ -12,6 +12,7 @@ from netrisk.analytics.track_record import WeightsAt, constant, track
 from netrisk.core.calendar import DayLike, Horizon
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
+from netrisk.core.history import MarketHistory
 from netrisk.core.notes import DRIFT, SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import as_day
 from netrisk.core.portfolio.display import noted
@@ -92,7 +93,20 @@ def portfolio_history(question: Question, start: When, end: When) -> pd.DataFram
         table, left_out = track(forecasts, returns, held, _LEVEL, question.drop_uncovered, *against)
         if left_out:
             warn(left_out, "left_out_of_record")
+        emit(*_faults_in_the_record(table, accounts, view.market))
     return noted(table, [*notes, *table.attrs.get("notes", ())])
+
+
+def _faults_in_the_record(table: pd.DataFrame, accounts: list[Account], market: MarketHistory) -> list[Note]:
+    """The suspect moves of whatever was held, in the periods whose returns the table shows."""
+    names = {
+        name for account in accounts for rows in account.statement.rows.values() for name in rows["name"]
+    }
+    stand_ins = accounts[0].stand_ins.reached_from(names)
+    names.update(*map(stand_ins.members, stand_ins.names))
+    first = market.close_at(table.index[0])
+    stop = market.close_at(max([table.index[-1], *table["date"].dropna()]))
+    return [note for note in market.notes(names, first, stop) if note.kind == "fault"]
 
 
 def _weights_through_time(account: Account, last: Forecast) -> WeightsAt:

@@ -58,7 +58,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]  # a label, the periods do
 class Project:
     """The whole job: read the data, keep the store up to date, and put questions to it.
 
-    Each method does what the command of its name does, and its keywords are named as that command's flags.
+    Each method does what the command of its name does, and gives an object in place of printed text.
 
     Parameters
     ----------

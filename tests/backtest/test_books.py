@@ -68,7 +68,7 @@ def test_days_feed_the_daily_baseline_and_later_days_change_nothing():
     assert "daily is left out" in backtest_risk(weekly, network, **given).notes[-1]
     fixed = {"window": 52, "alpha": 1, "m": 2}
     from_days = backtest_factors(returns, network, frequency="weekly", **fixed).summary
-    assert_frame_equal(from_days, backtest_factors(weekly, network, **fixed).summary)
+    assert_frame_equal(from_days, backtest_factors(weekly.iloc[1:], network, **fixed).summary)
 
 
 def test_a_tilt_skips_gaps_keeps_ties_together_and_has_a_name_of_its_own():

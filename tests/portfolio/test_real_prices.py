@@ -84,6 +84,8 @@ def test_every_answer_that_crosses_a_false_move_names_it(project, tmp_path):
     for answer in answers:
         faults = [(note.asset, str(note.date)) for note in answer.notes if note.kind == "fault"]
         assert faults == [("EVHC", "2016-12-02")]
+    record = project.history(weights, start="2016-11-01", end="2016-12-31")
+    assert [note.asset for note in record.attrs["notes"] if note.kind == "fault"] == ["EVHC"]
     (page,) = project.report(book, tmp_path / "report.xlsx", date="2016-12-09")
     assert "EVHC moved +2" in report_text(page)
     unaffected = [project.attribution(book, end="2016-12-01"), project.stress({"KO": 1}, replay="2016-12-02")]

@@ -1,6 +1,7 @@
 """A store through corrections, splits and changes of the config, and what it says of portfolios then."""
 
 import contextlib
+import gzip
 
 import pandas as pd
 import pytest
@@ -213,3 +214,17 @@ def test_a_backtest_names_its_data_and_leaves_the_runs_copy(tmp_path):
     project.restore()
     assert project.store.dates()[-1] == WEEKS[0]
     assert project.verify() == []
+
+
+def test_a_released_stores_figures_stay_as_they_were(shared, tmp_path):
+    released = shared / "data/released/0df45c7"
+    for file in (released / "inputs").iterdir():
+        (tmp_path / file.name).write_bytes(file.read_bytes())
+    (tmp_path / "risk.duckdb").write_bytes(gzip.decompress((released / "risk.duckdb.gz").read_bytes()))
+    project = netrisk.Project()
+    query = "from portfolio_risk where as_of < '2023-09-29' order by all"
+    before = project.query(query)
+    assert project.run().models[0].added
+    pd.testing.assert_frame_equal(project.query(query), before)
+    stored = project.query("select arg_max(volatility, as_of) from portfolio_risk where model = 'default'")
+    assert project.risk("growth").volatility == pytest.approx(stored.iloc[0, 0])

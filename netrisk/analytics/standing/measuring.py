@@ -28,6 +28,11 @@ from netrisk.store.portfolios import PortfolioRows, Positions
 from netrisk.store.reader import Store
 
 _KEYS = ["model", "portfolio", "as_of"]
+_MEASURED = """
+SELECT portfolio, as_of, made_from,
+       coalesce(written_at >= (SELECT max(coalesce(superseded_at, written_at)) FROM _stand_ins), true)
+FROM portfolio_risk WHERE model = ?
+"""
 Subjects = Collection[tuple[str, str | None]]
 
 
@@ -73,11 +78,12 @@ class _Watched:
                 accounts[role] = account_of(then, account.market, account.stand_ins, account.noun)
         return accounts
 
-    def made_from(self, day: pd.Timestamp, version: int) -> str:
+    def made_from(self, day: pd.Timestamp, version: int, *, with_stand_ins: bool = True) -> str:
         """Changes with the forecast, the dated holdings in force, or the funds and proxies that they use."""
         parts = [f"version {version}"]
         parts += [self._digest(role, day) for role, account in self.accounts.items() if account.dates]
-        parts += self._stand_ins_digest
+        if with_stand_ins:
+            parts += self._stand_ins_digest
         dated = self._date_in_force("holdings", day)
         title = f"holdings of {period_text(dated)}" if dated else "current holdings"
         return f"{title} ({' '.join(parts)})"
@@ -95,7 +101,7 @@ class _Watched:
         if day < account.dates[0]:
             return self._recorded_digests[role, dated, True]
         if (role, dated) not in self._digests:
-            self._digests[role, dated] = digest_of(account.stated(dated))
+            self._digests[role, dated] = digest_of(account.stated(dated), dated)
         return self._digests[role, dated]
 
     @cached_property
@@ -187,7 +193,8 @@ class Measuring:
         return accounts
 
     def _record(self, name: str, role: str, day: pd.Timestamp, held: Holdings, is_dated: bool) -> None:
-        positions = Positions(name, role, day, is_dated, digest_of(held), lambda: position_rows(held))
+        digest = digest_of(held, day if is_dated else None)
+        positions = Positions(name, role, day, is_dated, digest, lambda: position_rows(held))
         self._positions[name, role, day, is_dated] = positions
 
     def _fill_history(
@@ -198,14 +205,24 @@ class Measuring:
         versions: dict[pd.Timestamp, int],
     ) -> None:
         """An earlier period is measured again if what it was made from changed, but not for new limits."""
-        rows = store.sql("SELECT portfolio, as_of, made_from FROM portfolio_risk WHERE model = ?", [model])
-        stored = set(rows.itertuples(index=False, name=None))
+        rows = store.sql(_MEASURED, [model]).itertuples(index=False, name=None)
+        stored = {
+            (name, day, made_from): has_todays_stand_ins
+            for name, day, made_from, has_todays_stand_ins in rows
+        }
+
+        def is_up_to_date(watched: _Watched, day: pd.Timestamp) -> bool:
+            # Earlier releases kept no digest of the stand-ins. Their rows stand until those change.
+            plain = watched.made_from(day, versions[day], with_stand_ins=False)
+            whole = watched.made_from(day, versions[day])
+            return (watched.name, day, whole) in stored or stored.get((watched.name, day, plain), False)
+
         owed: dict[pd.Timestamp, list[_Watched]] = {}
         missed: dict[str, list[str]] = {}
         for watched, _ in readable:
             for day in filter(watched.is_known_on, versions):
                 with _contained(missed.setdefault(watched.name, [])):
-                    if (watched.name, day, watched.made_from(day, versions[day])) not in stored:
+                    if not is_up_to_date(watched, day):
                         owed.setdefault(day, []).append(watched)
         for forecast in store.forecasts(min(owed), max(owed), model) if owed else ():
             day = forecast.as_of
