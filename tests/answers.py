@@ -122,7 +122,7 @@ def spread(weights, forecast):
 
 def command(*arguments):
     """Run a command in this process. A user's mistake is raised, not printed."""
-    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(build_app(str(arguments[0])), list(map(str, arguments)), catch_exceptions=False)
 
 
 def rows(*arguments):

@@ -41,7 +41,7 @@ _NETWORK: dict[str, tuple[str, Callable[..., NetworkTable]]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """The returns of complete periods, and `reading`: how each part of the input was understood."""
 
@@ -56,6 +56,10 @@ class Market:
     prices: Panel | None = None  # each period's last close in the base currency, if the source has prices
     rates: Panel | None = None  # base currency per unit at each period's end, by ISO code
     base_currency: str | None = None
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.returns)} periods, {len(self.returns.assets)} assets"
+        return f"Market({self.source}: {sizes}, {len(self.findings)} findings)"
 
     @property
     def returns(self) -> Panel:

@@ -77,6 +77,8 @@ class Portfolio:
     _settings: PortfolioSettings | None = None  # of a standing portfolio whose holdings are the config's
 
     def __init__(self, weights: DatedWeights, value: float | None = None) -> None:
+        if _has_amounts_of_money(weights):
+            raise InputError("This table holds shares or values, and not weights. Use Portfolio.read(table).")
         value = HoldingsFile.checked({"value": value}).value
         self.source: str | None = None
         self._read: Reader = partial(_statement_of_weights, _dated_weights(weights), value)
@@ -268,9 +270,17 @@ def _statement_of_weights(
 
 
 def _is_dates_by_assets(table: Table) -> bool:
-    if not isinstance(table, pd.DataFrame) or not isinstance(table.index, pd.DatetimeIndex):
+    frame = from_polars(table)
+    if not isinstance(frame, pd.DataFrame):
         return False
-    return all(kind.kind in "fiu" for kind in table.dtypes)
+    dates = [name for name in frame.columns if str(name).lower() == "date"]
+    if not dates and not isinstance(frame.index, pd.DatetimeIndex):
+        return False
+    numbers = frame.drop(columns=dates)
+    amounts = (*words.WEIGHT, *words.SHARES, *words.MARKET_VALUE)
+    # A long table may have numbers for tickers. A short heading, such as W, may be a ticker itself.
+    has_amounts = any(len(str(name)) > 4 and key(str(name)) in amounts for name in numbers)
+    return all(kind.kind in "fiu" for kind in numbers.dtypes) and not has_amounts
 
 
 def _has_amounts_of_money(given: DatedWeights) -> bool:

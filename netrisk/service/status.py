@@ -38,7 +38,7 @@ _FIGURES = [*(f"annualised_{name}" for name in _ANNUALISED), "value_at_risk", "b
 _PORTFOLIO_COLUMNS = ["portfolio", "model", "state", "as_of", *_FIGURES, "breaches", "problem"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Status:
     """The health of a store.
 
@@ -64,6 +64,13 @@ class Status:
     runs: list[Attempt]
     service: str
     grace_days: int
+
+    def __repr__(self) -> str:
+        states = [
+            f"{name} is {state}"
+            for name, state in zip(self.models["model"], self.models["state"], strict=True)
+        ]
+        return f"Status({', '.join(states)}; {len(self.notes)} notes on portfolios; the service is {self.service})"
 
     @property
     def behind(self) -> list[str]:

@@ -213,3 +213,14 @@ def test_a_portfolio_keeps_what_its_file_said_when_it_was_read(project, tmp_path
     assert project.holdings(first).weights.to_dict() == {"A000": 1}
     with pytest.raises(NetriskError, match=r"nothing\.csv"):
         netrisk.Portfolio.read(tmp_path / "nothing.csv")
+
+
+def test_a_table_is_weights_only_if_it_says_nothing_else(project):
+    wide = pd.DataFrame({"date": ["2023-07-07", "2023-08-04"], "A000": [0.5, 0.2], "A001": [0.5, None]})
+    dated = {"2023-07-07": {"A000": 0.5, "A001": 0.5}, "2023-08-04": {"A000": 0.2}}
+    assert project.attribution(wide).total == pytest.approx(project.attribution(dated).total)
+    shares = pd.DataFrame({"ticker": ["A000"], "shares": [5]})
+    with pytest.raises(NetriskError, match=r"Use Portfolio\.read"):
+        Portfolio(shares)
+    earned = analytics.attribution(project.store, shares, start="2023-07-07").total
+    assert earned == pytest.approx(growth("A000", pd.Timestamp("2023-07-07"), LAST) - 1)

@@ -1,6 +1,6 @@
 """A portfolio's weights by asset name, as a user gives them."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,9 +35,10 @@ def numbers_by_name(numbers: Any, what: str) -> pd.Series:
         if numbers.shape[1] == 1 + is_numbered:
             numbers = (numbers.set_index(numbers.columns[0]) if is_numbered else numbers).iloc[:, 0]
     if not isinstance(numbers, Mapping | pd.Series):
-        raise InputError(
-            f"{what.capitalize()}s are matched by name, never by position. Give a mapping or Series by asset."
-        )
+        cure = "Give a mapping or Series by asset"
+        if not isinstance(numbers, Sized):
+            cure += ", such as project.holdings(portfolio).weights"
+        raise InputError(f"{what.capitalize()}s are matched by name, never by position. {cure}.")
     given = numbers if isinstance(numbers, pd.Series) else pd.Series(dict(numbers), dtype=object)
     names = pd.Index(names_of(given.index.to_numpy(dtype=object)), dtype=object)
     amounts = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
