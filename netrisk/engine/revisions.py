@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from netrisk.core.calendar import WEEKDAYS, Calendar
 from netrisk.core.errors import InputError, listed
 from netrisk.core.frequency import Frequency
 from netrisk.core.notes import Note
@@ -123,5 +124,10 @@ def _change(row: dict) -> str:
 
 def _hole(last: pd.Timestamp, first: pd.Timestamp, frequency: Frequency) -> pd.DatetimeIndex:
     """The periods that lie between the store's last and the source's first."""
-    between = pd.date_range(last, first, freq={"daily": "B", "weekly": "7D", "monthly": "ME"}[frequency])
-    return between[(between > last) & (between < first)]
+    calendar = Calendar(frequency, WEEKDAYS[last.day_of_week])
+    between = []
+    day = calendar.next_end(last)
+    while day < first:
+        between.append(day)
+        day = calendar.next_end(day)
+    return pd.DatetimeIndex(between, dtype=f"datetime64[{last.unit}]")

@@ -66,11 +66,9 @@ class Status:
     grace_days: int
 
     def __repr__(self) -> str:
-        states = [
-            f"{name} is {state}"
-            for name, state in zip(self.models["model"], self.models["state"], strict=True)
-        ]
-        return f"Status({', '.join(states)}; {len(self.notes)} notes on portfolios; the service is {self.service})"
+        models = self.models["model"] + " is " + self.models["state"]
+        portfolios = self.portfolios["portfolio"] + ": " + self.portfolios["state"]
+        return f"Status({', '.join([*models, *portfolios])})"
 
     @property
     def behind(self) -> list[str]:

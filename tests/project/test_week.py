@@ -34,7 +34,7 @@ def test_an_analysts_week(tmp_path):
         limits = project.limits(growth).query("breached")
         stored = project.query("from limit_breaches where as_of = ?", [risk.forecast.as_of])
         assert len(limits) and sorted(limits["value"]) == pytest.approx(sorted(stored["value"]))
-        assert project.status(grace_days=99_999).portfolios["state"].tolist() == ["breach"]
+        assert repr(project.status(grace_days=99_999)) == "Status(default is fresh, growth: breach)"
 
         earned = project.attribution("positions.csv", benchmark="index.csv")
         printed = rows("attribution", "positions.csv", "--benchmark", "index.csv")

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -92,8 +93,9 @@ class _Watched:
         account = self.accounts[role]
         if not account.dates or day >= account.dates[0]:
             return account.in_force(day)
-        recorded = (date for own, date, is_dated in self._recorded_digests if own == role and is_dated)
-        return max((date for date in recorded if date <= day), default=None)
+        recorded = self._recorded_dates[role]
+        count = bisect_right(recorded, day)
+        return recorded[count - 1] if count else None
 
     def _digest(self, role: str, day: pd.Timestamp) -> str:
         account = self.accounts[role]
@@ -123,6 +125,12 @@ class _Watched:
         query = "SELECT DISTINCT role, date, is_dated, digest FROM positions WHERE portfolio = ?"
         rows = self.store.sql(query, [self.name]).itertuples(index=False, name=None)
         return {(role, day, is_dated): digest for role, day, is_dated, digest in rows}
+
+    @cached_property
+    def _recorded_dates(self) -> dict[str, list[pd.Timestamp]]:
+        """By role, the dates that its source has given, oldest first."""
+        keys = sorted(self._recorded_digests)
+        return {role: [day for own, day, is_dated in keys if own == role and is_dated] for role in ROLES}
 
     @cached_property
     def _recorded(self) -> "pd.api.typing.DataFrameGroupBy":
