@@ -100,16 +100,27 @@ class FactorForm:
 
     def diagonal(self) -> Floats:
         """Each asset's variance."""
-        dense = np.vecdot(self.dense_loadings @ self.dense_covariance, self.dense_loadings)
-        return dense + self._residual_variances()
+        return self.dense_variances() + self.residual_variances()
 
-    def sparse_means(self, values: Floats) -> Floats:
-        """For each sparse factor, the mean of `values` (p) weighted by its squared loadings."""
-        rest, count = self.sparse_loadings, len(self.sparse_variances)
-        sums = np.bincount(rest.indices, rest.data**2 * values[self._entry_assets], count)
-        return sums / np.bincount(rest.indices, rest.data**2, count)
+    def dense_variances(self) -> Floats:
+        """Each asset's variance from the dense factors."""
+        return np.vecdot(self.dense_loadings @ self.dense_covariance, self.dense_loadings)
 
-    def _residual_variances(self) -> Floats:
+    def variances(self, weights: Floats) -> Floats:
+        """wᵀ Σ w for each column of the weights (p × n)."""
+        exposures = self.exposures(weights)
+        return np.vecdot(exposures.T, self.factor_covariance_times(exposures).T) + self.specific @ weights**2
+
+    def sparse_means(self, values: Floats, votes: Floats) -> Floats:
+        """For each sparse factor, the mean of `values` (p), weighted by `votes` (p) and squared loadings."""
+        factors = self.sparse_loadings.indices
+        count = len(self.sparse_variances)
+        weights = self.sparse_loadings.data**2 * votes[self._entry_assets]
+        sums = np.bincount(factors, weights * values[self._entry_assets], count)
+        return sums / np.bincount(factors, weights, count)
+
+    def residual_variances(self) -> Floats:
+        """Each asset's variance beyond the dense factors."""
         rest = self.sparse_loadings
         parts = rest.data**2 * self.sparse_variances[rest.indices]
         return np.bincount(self._entry_assets, parts, len(self.specific)) + self.specific
@@ -159,12 +170,13 @@ class FactorForm:
         moves = self.factor_covariance_times(self.exposures(self.solve(self.given(returns, seen))))
         return moves if seen.any() else moves + np.nan
 
-    def residuals(self, returns: Floats) -> tuple[Floats, Floats]:
-        """What the dense factors' expected returns leave of the returns (p), and the variance of that."""
-        moves, doubt = self._inverse.dense_posterior(returns)
-        rest = self._residual_variances()
-        fitted = np.vecdot(self.dense_loadings @ doubt, self.dense_loadings)
-        return returns - self.dense_loadings @ moves, np.maximum(rest - fitted, 1e-6 * rest)
+    def dense_part(self, returns: Floats) -> Floats:
+        """What the dense factors' expected returns give each asset (p), given the assets' returns (p)."""
+        return self.dense_loadings @ self._inverse.dense_mean(returns)
+
+    def dense_doubt(self) -> Floats:
+        """The variance (p) of that estimate's error."""
+        return np.vecdot(self.dense_loadings @ self._inverse.dense_covariance, self.dense_loadings)
 
     @cached_property
     def solved_ones(self) -> Floats:

@@ -38,7 +38,8 @@ class Inverse:
         self._rest, self._solved = rest, rest.times(loadings)
         # I + Ω BᵀS⁻¹B needs no inverse of Ω, which may be singular.
         self._capacitance = np.eye(len(covariance)) + covariance @ (loadings.T @ self._solved)
-        self._middle = np.linalg.solve(self._capacitance, covariance)
+        # That of the dense factors once the returns are known.
+        self.dense_covariance = np.linalg.solve(self._capacitance, covariance)
 
     @property
     def log_det(self) -> float:
@@ -46,8 +47,8 @@ class Inverse:
 
     def times(self, right: Floats) -> Floats:
         """Σ⁻¹ y, for y of shape p or p × n."""
-        return self._rest.times(right) - self._solved @ (self._middle @ (self._solved.T @ right))
+        return self._rest.times(right) - self._solved @ (self.dense_covariance @ (self._solved.T @ right))
 
-    def dense_posterior(self, returns: Floats) -> tuple[Floats, Floats]:
-        """The mean (k) and covariance (k × k) of the dense factors, given the returns (p)."""
-        return self._middle @ (returns @ self._solved), self._middle
+    def dense_mean(self, returns: Floats) -> Floats:
+        """The mean (k) of the dense factors, given the returns (p)."""
+        return self.dense_covariance @ (returns @ self._solved)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from netrisk.engine.step import State
 
-_LAYOUT = 2  # raise it when a part of the state changes its shape or meaning
+_LAYOUT = 3  # raise it when a part of the state changes its shape or meaning, and add a migration
 _CSR = ("data", "indices", "indptr")
 
 
@@ -20,13 +20,16 @@ def to_arrays(state: State) -> dict[str, np.ndarray]:
 
 
 def from_arrays(saved: Mapping[str, np.ndarray]) -> State | None:
-    """None if the arrays are not what this release keeps. Replaying the history then rebuilds the state.
-
-    Whole numbers may come back as floats.
-    """
-    if "layout" not in saved or saved["layout"] != _LAYOUT:
+    """None if the arrays are from a later release. Whole numbers may come back as floats."""
+    if "layout" not in saved or saved["layout"] not in (2, _LAYOUT):
         return None
-    return _rebuilt(State, "state", saved)
+    return _rebuilt(State, "state", _from_layout_2(saved) if saved["layout"] == 2 else saved)
+
+
+def _from_layout_2(saved: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """All that was learnt stays. The last forecast, made with no estimation universe, goes unscored."""
+    outdated = ("state.previous.claim.", "state.warm.start.")
+    return {name: array for name, array in saved.items() if not name.startswith(outdated)}
 
 
 def _flattened(part: Any, name: str) -> dict[str, np.ndarray]:

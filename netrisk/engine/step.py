@@ -19,18 +19,20 @@ from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.alignment import turn_for
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.learning.assembly import Claim, Lessons, assemble, learn, of_assets
+from netrisk.strategies.risk_model.full import WindowFit
+from netrisk.strategies.risk_model.learning.assembly import Lessons, Prediction, assemble, learn, of_assets
+from netrisk.strategies.risk_model.learning.calibration import MARKET
 
 _UNDATED_YEAR = 52
 
 
 @dataclass(frozen=True, eq=False)
 class Previous:
-    """The last forecast: the next returns score its claim, and the next loadings follow its own."""
+    """The last forecast: the next returns score its prediction, and the next loadings follow its own."""
 
     names: np.ndarray
     loadings: Floats
-    claim: Claim | None
+    prediction: Prediction | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,63 +58,93 @@ def step(
         return draft, *finish_period(replace(state, warm=warm), draft, window.returns, settings)
 
 
+@dataclass(frozen=True, eq=False)
+class _Factors:
+    """A covariance of the assets in the draft's order, with its factors' names and their newest returns."""
+
+    form: FactorForm
+    term: TermStructure | None
+    names: list[str]
+    returns: Floats  # NaN for a factor that has none
+
+
 def finish_period(
     state: State, draft: Draft | None, window: Panel, settings: ModelSettings
 ) -> tuple[Forecast | None, State]:
     """The cheap half of a period, which must run in order: learn from its returns, calibrate, and align."""
     if draft is None:
         return None, replace(state, previous=None)
-    fit, previous, lessons, r = draft.fit, state.previous, state.lessons, draft.estimate.n_factors
-    places = places_in(previous.names, draft.names) if previous else np.full(len(draft.names), -1)
-    latest, names = draft.latest, [f"factor_{number + 1}" for number in range(r)]
-    term: TermStructure | None = None
-    claim: Claim | None = None
-    if isinstance(fit, FactorForm):
-        form, moves = fit, fit.factor_returns(latest)
+    previous = state.previous
+    lessons = state.lessons
+    n_modelled = len(draft.names)
+    r = draft.estimate.n_factors
+    places = places_in(previous.names, draft.names) if previous else np.full(n_modelled, -1)
+    weights = np.zeros(len(draft.columns))  # foreign cash teaches nothing
+
+    prediction: Prediction | None = None
+    if isinstance(draft.fit, FactorForm):
+        factors = _Factors(draft.fit, None, _statistical_names(r), draft.fit.factor_returns(draft.latest))
+        weights[:n_modelled] = 1.0
     else:
         style_returns: dict[str, float] = {}
-        if previous and previous.claim:
+        if previous and previous.prediction:
             realised = np.full(len(previous.names), np.nan)
             realised[places[places >= 0]] = draft.scored[places >= 0]
-            lessons, style_returns = learn(lessons, previous.claim, realised, settings.cadence.pace)
-        form, term, claim = assemble(fit, lessons, settings.cadence.pace)
-        form, term, members = of_assets(form, term, fit.spreads)
-        form, term = _in_base_currency(form, term, draft)
-        implied = claim.form.factor_returns(fit.spreads.taken_from(latest))
-        # Patterns have no lasting identity, so a series of their returns would mean nothing.
-        is_pattern = [name.startswith("pattern:") for name in fit.sparse_names]
-        parts = {
-            "currency:{}": dict(zip(draft.currencies, draft.currency_returns, strict=True)),
-            "{}": {"unit": np.nan},
-            "style:{}": {name: style_returns.get(name, np.nan) for name in fit.styles.names},
-        }
-        named = {title.format(name): move for title, part in parts.items() for name, move in part.items()}
-        names += [*named, *fit.sparse_names, *(f"twins:{name}" for name in draft.names[members])]
-        rest = np.where(is_pattern, np.nan, implied[claim.form.n_dense :])
-        moves = np.concatenate([implied[:r], list(named.values()), rest, np.full(len(members), np.nan)])
+            lessons, style_returns = learn(lessons, previous.prediction, realised, settings.cadence.pace)
+        factors, prediction = _calibrated(draft, draft.fit, lessons, style_returns, settings.cadence.pace)
+        weights[:n_modelled] = draft.fit.membership
 
-    count = len(draft.names)
-    turn = turn_for(form.dense_loadings[:count, :r], previous.loadings if previous else None, places)
-    form, term, moves = _turned(form, term, moves, turn)
+    earlier_loadings = previous.loadings if previous else None
+    turn = turn_for(
+        factors.form.dense_loadings[:n_modelled, :r], earlier_loadings, places, weights[:n_modelled]
+    )
+    factors = _turned(factors, turn)
     given_order = np.argsort(draft.columns)
+    covers_all = len(given_order) == len(window.assets)
     forecast = Forecast(
         as_of=window.periods[-1],
-        assets=window.assets
-        if len(given_order) == len(window.assets)
-        else window.assets[np.sort(draft.columns)],
-        factors=tuple(names),
+        assets=window.assets if covers_all else window.assets[np.sort(draft.columns)],
+        factors=tuple(factors.names),
         frequency=settings.frequency,
-        estimate=replace(draft.estimate, regime=float(1 + lessons.calibration.excess[0])),
+        estimate=replace(draft.estimate, regime=float(1 + lessons.calibration.excess[MARKET])),
         cash=draft.cash,
-        _form=form.take(given_order),
+        _form=factors.form.take(given_order),
         _history=draft.history[given_order],
-        _factor_returns=moves,
+        _factor_returns=factors.returns,
         _groups=draft.groups[given_order],
         _regions=None if draft.regions is None else draft.regions[given_order],
-        _term=term and term.take(given_order, len(form.sparse_variances)),
+        _estimation_weights=weights[given_order],
+        _term=factors.term and factors.term.take(given_order, len(factors.form.sparse_variances)),
         _seven_days=draft.has_seven_days,
     )
-    return forecast, State(state.warm, Previous(draft.names, form.dense_loadings[:count, :r], claim), lessons)
+    previous = Previous(draft.names, factors.form.dense_loadings[:n_modelled, :r], prediction)
+    return forecast, State(state.warm, previous, lessons)
+
+
+def _statistical_names(count: int) -> list[str]:
+    return [f"factor_{number + 1}" for number in range(count)]
+
+
+def _calibrated(
+    draft: Draft, fit: WindowFit, lessons: Lessons, style_returns: dict[str, float], pace: float
+) -> tuple[_Factors, Prediction]:
+    """The default model's forecast, and what the next period's returns will score."""
+    r = draft.estimate.n_factors
+    form, term, prediction = assemble(fit, lessons, pace)
+    form, term, twins = of_assets(form, term, fit.spreads)
+    form, term = _in_base_currency(form, term, draft)
+
+    implied = prediction.factor_returns(draft.latest)
+    named = list(zip(_statistical_names(r), implied[:r], strict=True))
+    named += zip([f"currency:{code}" for code in draft.currencies], draft.currency_returns, strict=True)
+    named.append(("unit", np.nan))
+    named += [(f"style:{name}", style_returns.get(name, np.nan)) for name in fit.styles.names]
+    for name, move in zip(fit.sparse_names, implied[prediction.form.n_dense :], strict=True):
+        # Patterns have no lasting identity, and the members' returns do not show what outsiders share.
+        named.append((name, np.nan if name.startswith(("pattern:", "small")) else move))
+    named += [(f"twins:{name}", np.nan) for name in draft.names[twins]]
+    names, returns = zip(*named, strict=True)
+    return _Factors(form, term, list(names), np.array(returns)), prediction
 
 
 def _in_base_currency(
@@ -121,41 +153,45 @@ def _in_base_currency(
     """Each foreign asset loads 1 on its currency. Foreign cash has that risk alone."""
     if not draft.currencies:
         return form, term
-    added, r = len(draft.columns) - len(draft.names), draft.estimate.n_factors
-    loadings, foreign = (
-        np.pad(form.dense_loadings, ((0, added), (0, 0))),
-        np.flatnonzero(draft.currency_of >= 0),
-    )
+    r = draft.estimate.n_factors
+    n_deposits = len(draft.columns) - len(draft.names)
+    more_rows = ((0, n_deposits), (0, 0))
+    loadings = np.pad(form.dense_loadings, more_rows)
+    foreign = np.flatnonzero(draft.currency_of >= 0)
     loadings[foreign, r + draft.currency_of[foreign]] = 1.0
-    own = np.full(
-        added, c.OWN_SHARE * form.dense_covariance.diagonal()[r : r + len(draft.currencies)].max() + 1e-20
+
+    currency_variances = form.dense_covariance.diagonal()[r : r + len(draft.currencies)]
+    own = np.full(n_deposits, c.OWN_SHARE * currency_variances.max() + 1e-20)
+    no_loadings = sparse.csr_array((n_deposits, len(form.sparse_variances)))
+    form = replace(
+        form,
+        dense_loadings=loadings,
+        sparse_loadings=sparse.vstack([form.sparse_loadings, no_loadings], "csr"),
+        specific=np.append(form.specific, own),
     )
-    rest = sparse.vstack([form.sparse_loadings, sparse.csr_array((added, len(form.sparse_variances)))], "csr")
-    seasons = np.pad(term.seasons, ((0, added), (0, 0)), constant_values=1.0)
-    return (
-        replace(form, dense_loadings=loadings, sparse_loadings=rest, specific=np.append(form.specific, own)),
-        replace(term, variances=np.append(term.variances, own), seasons=seasons),
-    )
+    seasons = np.pad(term.seasons, more_rows, constant_values=1.0)
+    return form, replace(term, variances=np.append(term.variances, own), seasons=seasons)
 
 
-def _turned(
-    form: FactorForm, term: TermStructure | None, moves: Floats, turn: Floats
-) -> tuple[FactorForm, TermStructure | None, Floats]:
-    """The same covariance, with the first loadings times `turn`."""
+def _turned(factors: _Factors, turn: Floats) -> _Factors:
+    """The same covariance, with the statistical factors' loadings times `turn` (r × r)."""
+    r = len(turn)
+    form = factors.form
     whole = np.eye(form.n_dense)
-    whole[: len(turn), : len(turn)] = turn
+    whole[:r, :r] = turn
     back = np.linalg.inv(whole)
 
-    def moved(omega: Floats) -> Floats:
+    def turned(omega: Floats) -> Floats:
         omega = back @ omega @ back.T
         return (omega + omega.T) / 2
 
-    return (
+    return _Factors(
         replace(
-            form, dense_loadings=form.dense_loadings @ whole, dense_covariance=moved(form.dense_covariance)
+            form, dense_loadings=form.dense_loadings @ whole, dense_covariance=turned(form.dense_covariance)
         ),
-        term and replace(term, dense_covariance=moved(term.dense_covariance)),
-        np.append(back[: len(turn), : len(turn)] @ moves[: len(turn)], moves[len(turn) :]),
+        factors.term and replace(factors.term, dense_covariance=turned(factors.term.dense_covariance)),
+        factors.names,
+        np.append(back[:r, :r] @ factors.returns[:r], factors.returns[r:]),
     )
 
 

@@ -1,5 +1,6 @@
 """The settings of one model."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -27,7 +28,19 @@ class ModelOptions(EstimatorSettings):
     window: Annotated[int, Field(ge=8)] | None = None
     min_periods: Annotated[int, Field(ge=8)] | None = None
     max_gap: Annotated[int, Field(ge=0)] | None = None
+    # auto, all, a list of assets, or the name of a characteristic that holds dated weights from 0 to 1
+    estimation_universe: str | tuple[str, ...] = "auto"
     trust: tuple[str, ...] = ()  # moves that are real though they look like faults: ASSET, ASSET DATE or all
+
+    @field_validator("estimation_universe", mode="before")
+    @classmethod
+    def _a_rule_or_assets(cls, given: Any) -> Any:
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            return given
+        assets = sorted({str(asset) for asset in given})
+        if len(assets) < 2:
+            raise ValueError("factors need two members or more. Name more assets, or leave it at auto.")
+        return assets
 
     @field_validator("trust", mode="before")
     @classmethod

@@ -66,7 +66,7 @@ def test_alignment_undoes_a_rotation(seed):
     rotation, order = np.diag([-1.0, 1, 1]), rng.permutation(24)
     rotation[1:, 1:] = np.linalg.qr(rng.normal(size=(2, 2)))[0]
     turned = 3 * previous[order] @ rotation
-    assert turned @ turn_for(turned, previous, order) == pytest.approx(previous[order])
+    assert turned @ turn_for(turned, previous, order, np.ones(len(order))) == pytest.approx(previous[order])
 
 
 def test_return_units_keep_the_covariance():
@@ -95,8 +95,8 @@ def test_residuals_come_with_their_own_variance():
     form, returns = random_form(3), np.random.default_rng(0).normal(size=24)
     sigma, dense = plain_matrix(form), form.dense_loadings
     maker = np.eye(24) - dense @ form.dense_covariance @ dense.T @ np.linalg.inv(sigma)
-    residuals, variances = form.residuals(returns)
-    assert residuals == pytest.approx(maker @ returns)
+    assert returns - form.dense_part(returns) == pytest.approx(maker @ returns)
+    variances = form.residual_variances() - form.dense_doubt()
     assert variances == pytest.approx(np.diag(maker @ sigma @ maker.T))
 
 

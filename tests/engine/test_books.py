@@ -112,10 +112,35 @@ def test_a_real_crash_raises_risk_which_then_reverts(clean):
     assert rises[0] > rises[1] > rises[2] > 1
 
 
-def test_history_gives_way_after_a_takeover_bid():
+@pytest.mark.parametrize("since_the_bid", [0.02, 0.01])
+def test_a_bid_lowers_risk_to_a_floor_that_allows_for_the_deal_breaking(clean, since_the_bid):
     returns = RETURNS.copy()
-    returns.iloc[-14, 0], returns.iloc[-13:, 0] = 0.35, noise(0.02).iloc[:13].to_numpy()
-    assert 0.01 < last(returns).volatility["A000"] * YEAR < 0.05
+    returns.iloc[-14, 0] = 0.35
+    returns.iloc[-13:, 0] = noise(since_the_bid).iloc[:13].to_numpy()
+    assert 0.17 < last(returns).volatility["A000"] / clean.volatility.median() < 0.27
+
+
+@pytest.mark.parametrize("weeks", [2, 8, 30, 70])
+@pytest.mark.parametrize("exchange_rate", [0.0, 1e-6, 0.003, 0.02])
+def test_a_price_that_stops_moving_stays_risky_in_any_currency(clean, weeks, exchange_rate):
+    returns = RETURNS.copy()
+    returns.iloc[-weeks:, 0] = noise(exchange_rate).iloc[:weeks].to_numpy()
+    assert last(returns).volatility["A000"] > 0.7 * clean.volatility["A000"]
+
+
+def test_a_broad_fund_has_its_true_beta_and_next_to_no_specific_risk():
+    returns, labels = days(250, 700)
+    fund = returns @ np.random.default_rng(0).dirichlet(np.ones(250) * 3)
+    listed = returns.iloc[:, :150]  # the fund also holds assets that the model never sees
+    forecast = from_days(listed.assign(FUND=fund), labels, extra={"FUND": "Funds"})
+    for names in (listed.columns, listed.columns[:30]):
+        book = listed[names].mean(axis=1)
+        risk = forecast.risk(equal(names), {"FUND": 1})
+        assert risk.beta == pytest.approx(book.cov(fund) / fund.var(), abs=0.04)
+    assert risk.tracking_error == pytest.approx((book - fund).std() * 5**0.5, rel=0.2)
+    assert forecast.specific_variance["FUND"] < 0.03 * forecast.volatility["FUND"] ** 2
+    assert forecast.estimation_weights["FUND"] == 0
+    assert not [name for name in forecast.factors if name.startswith("twins:")]
 
 
 def test_a_price_that_is_carried_between_quotes_keeps_its_risk_and_beta(clean):

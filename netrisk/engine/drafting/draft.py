@@ -4,6 +4,7 @@ It depends on earlier periods only through the warm start, so stretches between 
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,12 @@ from netrisk.core.findings import Finding
 from netrisk.core.frequency import SEVEN_DAYS
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
-from netrisk.engine.drafting.window import Window
+from netrisk.engine.drafting.members import style_characteristics
+from netrisk.engine.drafting.window import Window, compounded
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
-from netrisk.strategies.graph.ordering import Layout, lay_out
-from netrisk.strategies.risk_model.full import Start, WindowFit, fit_full_model
+from netrisk.strategies.graph.ordering import Layout, lay_out, members_spectrum
+from netrisk.strategies.risk_model.full import Inputs, Start, WindowFit, fit_full_model
 from netrisk.strategies.risk_model.paper import fit_paper_model
 from netrisk.strategies.risk_model.sample import Sample
 
@@ -31,6 +33,11 @@ class Warm:
     factors: WarmStart
     names: np.ndarray
     start: Start | None
+
+    def start_for(self, names: np.ndarray) -> Start | None:
+        if self.start is None or np.array_equal(self.names, names):
+            return self.start
+        return self.start.moved(places_in(self.names, names))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,51 +71,59 @@ def draft_period(
 
     There is no draft if fewer than two assets can be covered, or if no price has moved.
     """
-    window, all_names = Window.of(observed, settings), observed.returns.names
-    is_listed, is_constant = window.universe()
+    window = Window.of(observed, settings)
+    clock = window.clock
+    all_names = observed.returns.names
+    is_listed, is_constant = window.coverage()
     columns = np.flatnonzero(is_listed & ~is_constant)
     if len(columns) < 2:
         return None, None
     layout = lay_out(network, tuple(all_names[columns]))
-    columns, clock = columns[layout.order], window.clock
-    values, history, findings = window.cleaned(columns)
+    columns = columns[layout.order]
+    cleaned = window.cleaned(columns)
     # The first test is cheap, and nearly always enough.
-    if not ((np.abs(values[0]) > 0).any() or (np.abs(values) > 0).any()):
+    if not ((np.abs(cleaned.values[0]) > 0).any() or (np.abs(cleaned.values) > 0).any()):
         return None, None
-    factors = warm.factors.rolled(values.shape[1], int(clock.counts[-1])) if warm else None
-    rates, start = window.spaced(window.rates, 0.0), None
-    fit: WindowFit | FactorForm
-    if settings.risk_model == "paper":
-        fit, estimator = fit_paper_model(Sample.of(values, clock), layout, settings, factors)
-    else:
-        start = warm.start if warm else None
-        if warm and start and not np.array_equal(warm.names, layout.names):
-            start = start.moved(places_in(warm.names, layout.names))
-        known = {name: panel.values[-1, columns] for name, panel in sorted(observed.characteristics.items())}
-        fit, estimator, start = fit_full_model(values, clock, rates, known, layout, settings, factors, start)
 
-    latest = _compounded(values[:, clock.starts[-1] :])
-    scored = window.scored(latest, values, columns)
+    factors = warm.factors.rolled(cleaned.values.shape[1], int(clock.counts[-1])) if warm else None
+    rates = window.spaced(window.rates, 0.0)
+    start = warm.start_for(layout.names) if warm else None
+    fit: WindowFit | FactorForm
+    if cleaned.membership is None:
+        fit, estimator = fit_paper_model(Sample.of(cleaned.values, clock), layout, settings, factors)
+    else:
+        inputs = Inputs(
+            returns=cleaned.values,
+            clock=clock,
+            membership=cleaned.membership,
+            rates=rates,
+            characteristics=style_characteristics(observed, columns, settings),
+            layout=layout,
+            spectrum_of=partial(members_spectrum, network, layout),
+        )
+        fit, estimator, start = fit_full_model(inputs, settings, factors, start)
+
     is_foreign = window.currency_of >= 0
     deposits = np.flatnonzero(is_constant & is_foreign)
-    columns, unlabelled = np.append(columns, deposits), np.full(len(deposits), None)
+    columns = np.append(columns, deposits)
+    unlabelled = np.full(len(deposits), None)
     cash = all_names[is_constant & ~is_foreign]
     draft = Draft(
         columns=columns,
         names=layout.names,
         fit=fit,
-        latest=latest,
-        scored=scored,
+        latest=cleaned.latest,
+        scored=cleaned.scored,
         estimate=_estimate(estimator),
-        history=np.append(history, np.full(len(deposits), history.max())).astype(np.int32),
+        history=np.append(cleaned.history, np.full(len(deposits), cleaned.history.max())).astype(np.int32),
         groups=np.append(layout.group_names[0][layout.levels[0].member_of], unlabelled),
         regions=None if layout.regions is None else np.append(layout.regions, unlabelled),
         currencies=window.currencies,
         currency_of=window.currency_of[columns],
-        currency_returns=_compounded(rates[:, clock.starts[-1] :]),
+        currency_returns=compounded(rates[:, clock.starts[-1] :]),
         cash=tuple(sorted(cash)),
         has_seven_days=clock.cadence is SEVEN_DAYS,
-        findings=findings + _findings(cash, layout, settings),
+        findings=cleaned.findings + _findings(cash, layout, settings),
     )
     return draft, Warm(estimator.warm_start, layout.names, start)
 
@@ -118,13 +133,6 @@ def places_in(earlier: np.ndarray, names: np.ndarray) -> Ints:
     if earlier is names or np.array_equal(earlier, names):
         return np.arange(len(names))
     return pd.Index(earlier, dtype=object).get_indexer(pd.Index(names, dtype=object))
-
-
-def _compounded(rows: Floats) -> Floats:
-    """Along each row; NaN for one that has no return."""
-    if rows.shape[1] == 1:
-        return rows[:, 0].copy()
-    return np.where(np.isnan(rows).all(axis=1), np.nan, np.nanprod(1 + rows, axis=1) - 1)
 
 
 def _estimate(fit: FactorFit) -> Estimate:

@@ -10,12 +10,26 @@ from netrisk.core.findings import Finding
 from netrisk.core.frequency import CADENCES, SEVEN_DAYS
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, period_text
+from netrisk.engine.drafting.members import estimation_universe
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.risk_model.sample import Clock
 from netrisk.strategies.risk_model.screening.faults import Fault, find_faults
 from netrisk.strategies.risk_model.screening.gaps import bridged, stuck
+from netrisk.strategies.risk_model.universe import bounded
 
 _ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """The local returns of p assets, as the model reads them."""
+
+    values: Floats  # p × T, NaN for gaps
+    membership: Floats | None  # p. None for the paper's model, which has no estimation universe
+    history: Ints  # p: the numbers of observed periods
+    latest: Floats  # p: the newest period's returns
+    scored: Floats  # p: the same, as they score the last forecast
+    findings: list[Finding]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +62,7 @@ class Window:
         clock, rates = Clock(np.maximum(counts, 1), cadence), _rates(observed, rows, settings)
         return cls(observed, settings, clock, rows.periods, rows.values, slots, moves is not None, *rates)
 
-    def universe(self) -> tuple[Mask, Mask]:
+    def coverage(self) -> tuple[Mask, Mask]:
         """The assets seen within the last `max_gap` periods, and those whose local return is constant."""
         n_recent = int(self.clock.counts[-self.settings.max_gap - 1 :].sum())
         first = len(self.clock.period_of) - n_recent
@@ -65,45 +79,59 @@ class Window:
             is_constant[is_constant] = (_range(suspects) < _ROUNDING) & is_long
         return is_listed, is_constant
 
-    def cleaned(self, columns: Ints) -> tuple[Floats, Ints, list[Finding]]:
-        """Some assets' returns (p × T, NaN for gaps), their numbers of observed periods, and their faults."""
-        values, names = self._local(columns), self.observed.returns.names[columns]
+    def cleaned(self, columns: Ints) -> "Cleaned":
+        """Some assets' returns as the model reads them."""
+        names = self.observed.returns.names[columns]
+        local = self._local(columns)
         if self.currencies:
-            values[np.abs(values) < _ROUNDING] = 0.0
-        faults = [
-            fault
-            for fault in (find_faults(values) if self.settings.risk_model == "full" else [])
-            if not self.settings.trusts(
-                names[fault.asset], [period_text(self.labels[row]) for row in fault.rows]
+            local[np.abs(local) < _ROUNDING] = 0.0
+        membership = None
+        faults: list[Fault] = []
+        findings: list[Finding] = []
+        if self.settings.risk_model == "full":
+            spaced = self.spaced(local, np.nan)
+            membership, findings = estimation_universe(
+                spaced, self.clock, self.observed, columns, self.settings
             )
-        ]
-        gaps, is_unknown = stuck(values, self._stale_run), np.isnan(values @ np.ones(values.shape[1]))
-        history, findings = (
-            np.full(len(values), len(self.clock.counts)),
-            [self._finding(one, names) for one in faults],
-        )
-        if not (len(gaps) or faults or is_unknown.any() or self.slots is not None):
-            return values, history, findings
+            faults = [one for one in find_faults(local, membership) if not self._is_trusted(one, names)]
+            findings += [self._finding(one, names) for one in faults]
+            local = bounded(local, membership)
+
+        newest = local[:, -1].copy()
+        n_moves = np.isfinite(local).sum(axis=1) if self.clock.cadence is SEVEN_DAYS else None
+        values, history = self._bridged(local, faults, membership)
+        rows = values[:, self.clock.starts[-1] :]
+        latest = compounded(rows)
+        scored = latest
+        if n_moves is not None:
+            # Beside a seven-day market, a stock's forecast is for the mean day. Each whole move scores it,
+            # scaled by the root of the share of days that have one.
+            share = n_moves / np.maximum(np.isfinite(values).sum(axis=1), 1)
+            rows = np.where(np.isnan(latest), np.nan, newest * np.sqrt(np.minimum(share, 1)))[:, None]
+            scored = rows[:, 0]
+        has_moved = (np.abs(rows) > 0).any(axis=1)  # a price that did not is more often stale than calm
+        return Cleaned(values, membership, history, latest, np.where(has_moved, scored, np.nan), findings)
+
+    def _bridged(self, values: Floats, faults: list[Fault], membership: Floats | None) -> tuple[Floats, Ints]:
+        """The returns (p × T) without faults and with gaps bridged, and each asset's observed periods."""
+        stuck_cells = stuck(values, self._stale_run)
+        history = np.full(len(values), len(self.clock.counts))
+        is_complete = not np.isnan(values @ np.ones(values.shape[1])).any() and self.slots is None
+        if is_complete and not len(stuck_cells) and not faults:
+            return values, history
         is_gap = np.isnan(values) if self.spans_gaps else np.zeros(values.shape, dtype=bool)
-        values.flat[gaps], is_gap.flat[gaps] = np.nan, True
+        is_gap.flat[stuck_cells] = True
+        values.flat[stuck_cells] = np.nan
         for fault in faults:
             values[fault.asset, fault.rows] = np.nan
-        values, is_gap = self.spaced(values, np.nan), self.spaced(is_gap, True)
+        values = self.spaced(values, np.nan)
+        gaps = np.flatnonzero(self.spaced(is_gap, True))
         ragged = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
         history[ragged] = np.count_nonzero(self.clock.sums(1.0 - np.isnan(values[ragged])), axis=1)
-        return bridged(values, np.flatnonzero(is_gap), self.clock), history, findings
+        return bridged(values, gaps, self.clock, membership), history
 
-    def scored(self, latest: Floats, values: Floats, columns: Ints) -> Floats:
-        """The newest returns (p) as they score the last forecast, given the cleaned `values`.
-
-        Beside a seven-day market, a stock's forecast is for the mean day. Each whole move scores it, scaled
-        by the root of the share of days that have one.
-        """
-        if self.clock.cadence is not SEVEN_DAYS:
-            return latest
-        moves = self._local(columns)
-        share = np.isfinite(moves).sum(axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
-        return np.where(np.isnan(latest), np.nan, moves[:, -1] * np.sqrt(np.minimum(share, 1)))
+    def _is_trusted(self, fault: Fault, names: np.ndarray) -> bool:
+        return self.settings.trusts(names[fault.asset], [period_text(self.labels[row]) for row in fault.rows])
 
     def spaced(self, rows: np.ndarray, filler: float) -> np.ndarray:
         """From the source's rows to the T, along the last axis."""
@@ -140,6 +168,13 @@ class Window:
             f"trust: [{name} {period_text(first)}]."
         )
         return Finding("fault", message, name, first.date() if isinstance(first, pd.Timestamp) else None)
+
+
+def compounded(rows: Floats) -> Floats:
+    """Along each row; NaN for one that has no return."""
+    if rows.shape[1] == 1:
+        return rows[:, 0].copy()
+    return np.where(np.isnan(rows).all(axis=1), np.nan, np.nanprod(1 + rows, axis=1) - 1)
 
 
 def _has_seven_days(days: pd.Index) -> bool:

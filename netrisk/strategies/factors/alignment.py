@@ -25,13 +25,16 @@ def dense_rotation(current: Floats, previous: Floats) -> Floats:
     return rotation
 
 
-def turn_for(loadings: Floats, previous: Floats | None, places: Ints) -> Floats:
+def turn_for(loadings: Floats, previous: Floats | None, places: Ints, weights: Floats) -> Floats:
     """What gives loadings (p × r) a root mean square of 1 and turns them toward the last ones: r × r.
 
-    A factor's return then reads as an asset's. `places` finds each asset among the previous, or is −1.
+    A factor's return then reads as an asset's. `places` finds each asset among the previous, or is −1, and
+    each asset counts as its weight (p).
     """
-    lengths = np.sqrt(np.mean(loadings**2, axis=0))
-    scaling, common = np.diag(1 / np.where(lengths > 0, lengths, 1.0)), places >= 0
+    lengths = np.sqrt(weights @ loadings**2 / weights.sum())
+    scaling = np.diag(1 / np.where(lengths > 0, lengths, 1.0))
     if previous is None:
         return scaling
-    return scaling @ dense_rotation(loadings[common] @ scaling, previous[places[common]])
+    common = (places >= 0) & (weights > 0)
+    current = weights[common, None] * loadings[common] @ scaling
+    return scaling @ dense_rotation(current, previous[places[common]])

@@ -52,12 +52,19 @@ class GroupSpectrum:
 
     Top-level means have eigenvalue 0. A contrast inside a group has (its size plus the sizes of its
     enclosing groups) / mean degree. So D⁻¹ is a few group means, and no eigendecomposition is needed.
+
+    With `shares` (p, above 0), an asset counts as that share of one in every size and mean, and D⁻¹ acts on
+    values that are multiplied by √share.
     """
 
-    def __init__(self, levels: list[Level]) -> None:
+    def __init__(self, levels: list[Level], shares: Floats | None = None) -> None:
         self.size = len(levels[0].member_of)
-        linked = [level.sizes * level.labelled for level in levels]
-        self.mean_degree = sum(float(sizes @ (sizes - 1)) for sizes in linked) / self.size
+        self._shares = np.ones(self.size) if shares is None else shares
+        members = sparse.vstack([level.members for level in levels], format="csr")
+        self._sizes = members @ self._shares
+        self._squared_shares = members @ self._shares**2
+        is_linked = np.concatenate([level.labelled for level in levels])
+        self.mean_degree = float(is_linked @ (self._sizes**2 - self._squared_shares) / self._shares.sum())
 
         # Entry 0 stands for the top-level means; then come the groups of each level in turn.
         offsets = np.cumsum([1, *(len(level.starts) for level in levels)])
@@ -65,15 +72,15 @@ class GroupSpectrum:
             [level.parents + (offsets[depth - 1] if depth else 0) for depth, level in enumerate(levels)]
         )
         self._finest = levels[-1].member_of + offsets[-2]
-        reach = np.concatenate([[0], *linked])
+        reach = np.append(0.0, self._sizes * is_linked)
         for first, last in pairwise(offsets):
             reach[first:last] += reach[self._parents[first - 1 : last - 1]]
         self._eigenvalues = reach / (self.mean_degree or 1.0)
         self._multiplicities = np.bincount(np.append(self._parents, self._finest))
         self._multiplicities[1:] -= 1
-        self._sizes = np.concatenate([level.sizes for level in levels])
-        self._members = sparse.vstack([level.members for level in levels], format="csr")
-        self._memberships = self._members.T.tocsr()
+        members.data = np.sqrt(self._shares)[members.indices]
+        self._members = members
+        self._memberships = members.T.tocsr()
 
     @cached_property
     def eigenspaces(self) -> Eigenspaces:
@@ -81,12 +88,14 @@ class GroupSpectrum:
 
     def smoother(self, shrinkage: Shrinkage) -> Smoother:
         weights = shrinkage.weights(self._eigenvalues, cutoff_for(self, shrinkage))
-        own = weights[self._finest, None]
-        per_sum = ((weights[self._parents] - weights[1:]) / self._sizes)[:, None]
+        own = weights[self._finest]
+        per_sum = (weights[self._parents] - weights[1:]) / self._sizes
 
         def apply(values: Floats) -> Floats:
-            smoothed = self._memberships @ (per_sum * (self._members @ values))
-            smoothed += own * values
+            smoothed = self._memberships @ (per_sum[:, None] * (self._members @ values))
+            smoothed += own[:, None] * values
             return smoothed
 
-        return Smoother(apply, float(weights @ self._multiplicities))
+        # The diagonal of D⁻¹, each entry weighted by its asset's share relative to the mean one.
+        trace = (own @ self._shares + per_sum @ self._squared_shares) / self._shares.mean()
+        return Smoother(apply, float(trace))

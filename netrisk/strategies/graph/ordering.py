@@ -41,17 +41,37 @@ def lay_out(network: Network | None, names: tuple[str, ...]) -> Layout:
     order = by_name[np.lexsort(codes[::-1, by_name])]
     levels = nested_levels(codes[:, order])
     crossed, titles, regions = _crossed(network, given[order])
-    spectrum: Spectrum
-    if network is None or network.edges is None:
-        spectrum = GroupSpectrum(levels)
-    else:
-        from netrisk.strategies.graph.edges import EdgeSpectrum
-
-        spectrum = EdgeSpectrum(_adjacency(network, given[order]))
+    spectrum = _spectrum(network, given[order], levels, None)
     group_names = [paths[depth][codes[depth, order[level.starts]]] for depth, level in enumerate(levels)]
     return Layout(
         order, np.argsort(order), given[order], levels, group_names, spectrum, crossed, titles, regions
     )
+
+
+def members_spectrum(network: Network | None, layout: Layout, membership: Floats) -> Spectrum:
+    """Of the graph among the members, in which each asset counts as its membership (p)."""
+    if (membership == 1).all():
+        return layout.spectrum
+    is_member = membership > 0
+    levels = layout.levels
+    codes = np.array([np.where(level.labelled[level.member_of], level.member_of, -1) for level in levels])
+    return _spectrum(
+        network, layout.names[is_member], nested_levels(codes[:, is_member]), membership[is_member]
+    )
+
+
+def _spectrum(
+    network: Network | None, names: np.ndarray, levels: list[Level], shares: Floats | None
+) -> Spectrum:
+    if network is None or network.edges is None:
+        return GroupSpectrum(levels, shares)
+    from netrisk.strategies.graph.edges import EdgeSpectrum
+
+    adjacency = _adjacency(network, names)
+    if shares is not None:
+        scaling = sparse.diags_array(shares)
+        adjacency = sparse.csr_array(scaling @ adjacency @ scaling)
+    return EdgeSpectrum(adjacency)
 
 
 def _crossed(

@@ -5,7 +5,15 @@ Half-lives are in weeks, and are scaled by the frequency's pace. A size is a mea
 
 import hashlib
 
-REVISION = 2  # raise it when a formula changes
+REVISION = 3  # raise it when a formula changes
+
+# The estimation universe. A pair of numbers is a ramp: a weight of 0 at the first, and 1 at the second.
+CORE_MEMBERS = 10  # assets are compared with the one of this rank
+RELATIVE_SIZE = (0.003, 0.015)  # of that asset's size
+TRADED_SHARE = (0.65, 0.85)  # of the rows in which that asset's price moved
+TRADING_HALF_LIFE = 26  # so a new listing starts to count after ten months, and counts fully after sixteen
+LARGEST_RETURN = 1.0  # in one row
+LARGEST_RETURN_IN_MOVES = 20.0  # or this many of the members' mean moves, if that is more
 
 # Faults. Moves are in logs; σ is the asset's own, from the rows before.
 FAULT_SCORE = 6.0  # σ: a smaller move is never a fault
@@ -18,17 +26,25 @@ SPIKE_LEFT = (0.05, 4.0, 0.3)  # a reversal leaves this share of the spike or th
 SPLIT_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)  # real news is as often 3:2
 SPLIT_TOLERANCE = (3.0, 0.11)  # σ, up to this share of the jump: the day's real move comes on top
 FAULT_WITNESSES = 1000  # assets: this many tell what the market did, however large it is
+LARGEST_WITNESS = 0.3  # one member's move counts as no more in the market's unrest
 COMPANY = (0.1, 1 / 3)  # a move is real if this share of the other assets made that share of it
 
 # Gaps
 GAP_BETA_PRIOR = 4.0  # rows with a beta of 0: a move or two say nothing of a beta
+LARGEST_ROW_MOVE = 20.0  # sizes that one member adds to the market's move in a row
 GAP_SHARE = 2.0  # sizes that an empty period takes at most: more is one jump, on the day of reopening
 
 # Breaks
-BREAK_RATIO = 3.5  # of sizes, beyond the market's change. Ordinary clustering stays below it
-BREAK_EVIDENCE = 12.0  # log-likelihood ratio: about one false break in 10⁶ asset-weeks
+BREAK_RATIO = (3.0, 3.5)  # of sizes, beyond the market's change. Ordinary clustering stays below it
+BREAK_EVIDENCE = (8.0, 12.0)  # log-likelihood ratio: about one false break in 10⁶ asset-weeks
 BREAK_ROWS = (4, 8)  # the fewest rows since and before
-BREAK_SEARCH = (14, 0.7)  # so many dates are tried at this share of both bars, before the exact search
+RISKY_SIZE = (0.15, 0.3)  # of the typical member's. A calmer asset, as a bill fund is, may really go quiet
+QUIET_SIZE = (0.4, 0.25)  # of the former size or the typical one, whichever is less
+BID_PERIODS = 4  # a target's price settles within so many of the bid
+BID_LEAP = (2.5, 4.0)  # former sizes
+BID_EVIDENCE = 4.0  # log-likelihood ratio that such a leap adds
+BID_TRADING = (0.008, 0.016)  # of the former size: a target still moves more than a pegged rate does
+DEAL_RISK = 0.2  # of the typical volatility: about a yearly chance of 4% that a quarter of the price is lost
 
 # Spreads
 SPREAD_CLOSENESS = 0.8  # correlation with another asset, from which members are sought
@@ -39,20 +55,23 @@ FEWEST_IN_MEAN = 5  # members: in a smaller group each is close to the mean
 SPREAD_EXPLAINED = 0.9  # share of a tracker's variance. Stocks of one industry stay below it
 SPREAD_KEPT = 0.8  # the same, for one already found, so that it does not flicker
 SPREAD_HALF_LIFE = 65  # a fund's weights drift
-MEMBER_PRICE = 6.0  # χ² that a member must gain beyond the 2 log p of the best of p by chance
-MEMBER_PATIENCE = 6.0  # times too little that one of many small members may gain at first
-MOST_MEMBERS = 60  # each becomes a factor. Larger funds need look-through
+LEG_PRICE = 6.0  # χ² that a leg must gain beyond the 2 log p of the best of p by chance
+LEG_PATIENCE = 6.0  # times too little that one of many small legs may gain at first
+LARGEST_BROAD_LEG = 0.12  # of a fund's volatility: a larger leg matters alone, and the fund is not broad
+MOST_LEGS = 60  # up to this many, each leg's own move becomes a factor. A tracker with more is broad
+BROAD_LEGS = 200  # the members that stand for a broad fund
+BROAD_RIDGE = 150.0  # rows that say that each of them has no weight
+MISSING_LEGS = 0.05  # of a broad fund's weight may have no price in a row
 FEWEST_SPREAD_PERIODS = 20  # of weekly rows, and fewer of days: less cannot tell a twin from chance
 LEAST_SPREAD_SIZE = 1e-3  # of the tracker's size: an exact copy must still have a variance
 OWN_SHARE = 1e-6  # of a variance that has become a factor stays specific, so that Σ stays invertible
 
 # Scaling
-HALF_LIFE = 65  # of loadings and correlations
-HALF_LIFE_DAYS = 104  # the same on days. A shorter one let optimisers hedge with betas from calm years alone
+HALF_LIFE = 104  # of loadings and correlations. A shorter one let optimisers hedge with calm years' betas
 SIGMA_PER_SIZE = 1.35  # a stock's standard deviation over its size; 1.25 for a normal
 SIZE_EXPONENT = -0.4  # a period's size nears its σ as this power of its number of rows
-CLIP = 4.5  # σ: one jump must not own the loadings
-LONE_JUMP = 3.0  # clips: a jump this large is the asset's own, and the factors see none of it
+CLIP = 6.0  # σ: one jump must not own the loadings
+LONE_JUMP = (3.0, 2.0)  # clips: a larger jump is the asset's own, and the factors see none of it
 LARGEST_MOVE = 10.0  # σ of a period: nor hide another in its row
 LEAST_DISPERSION = 0.02  # variance: a row in which all move as one is not blown up
 DISPERSION_PRIOR = 5  # assets: a few say little about a row's dispersion
@@ -68,26 +87,21 @@ CONTRADICTION = 5.0  # log-likelihood ratio, beyond that, at which borrowing is 
 # Loadings
 TOLERANCE = 0.02  # of the last eigenvalue: tighter eigenvectors changed no score
 FACTOR_MARGIN = 1.2  # times the largest eigenvalue that noise gives, for a factor to count
-FACTOR_COST = 15.0  # rows: the margin grows by this over the sample size with each factor
 MOST_FACTORS = 15  # further ones are small groups, which the sparse factors estimate better
 NOISE_MARGIN = 2.0  # mean noise eigenvalues that a factor loses, as it was picked as the largest of many
 LEAST_SIGNAL = 0.04  # share of a factor that is kept whatever the noise
-BETA_DRIFT = 0.5  # share of the recent change in the first loading that lasts
-BETA_DRIFT_DAYS = 0.3  # less, as a daily beta also changes with when news breaks
+BETA_DRIFT = 0.3  # share of the recent change in the first loading that lasts. Weekly rows cannot show it
 BETA_HALF_LIFE = 26
 
 # Variances. A mix is {half-life: share}.
 FACTOR_MIX = {6: 0.6, 26: 0.4}  # volatility clusters
 MARKET_MIX_DAYS = {2: 0.3, 6: 0.3, 26: 0.4}  # days can follow the market faster
 FALL_WEIGHT = 0.5  # the first factor's falls count 1 + this, and its rises 1 − this
-CORRELATION_HALF_LIFE = 104  # of the dense factors' correlations
 SERIAL_SHARE = 0.7  # of the factors' serial correlation that lasts
 SIZE_HALF_LIVES = (2, 8, 52)  # recent, short and medium residual sizes
 SHORT_SHARE = 0.3  # of the starting size; the rest is the medium one
 SUM_SHARE = 0.25  # of a period's size comes from its whole return, and the rest from its days
 LEAST_SIZE = 0.01  # of the asset's volatility: one that tracks a factor would otherwise have none
-LARGEST_RESTORATION = 4.0  # times the residual variance
-LEAST_UNEXPLAINED = 0.05  # of the asset's variance
 
 # Residual correlation
 GROUP_SHARE = 0.6  # of a group's mean correlation; the patterns hold the rest
@@ -97,6 +111,7 @@ PATTERN_MARGIN = 1.3  # mean noise eigenvalues that a pattern loses
 LEAST_PATTERN_NOISE = 0.8  # in a small group the eigenvalues left over understate the noise
 LARGEST_GROUP_MEAN = 0.85  # correlation
 LARGEST_COMMON = 0.9  # share of a residual variance: closer pairs are spreads
+OUTSIDE_PAIRS = 100.0  # pairs of outsiders with no correlation that `small` starts from
 LEAST_CROSSED = 1e-4  # correlation: a crossed group keeps its factor even where dense ones span it
 
 # The outlook. Each signal has the coefficient that it starts from; no season is presumed.
@@ -128,34 +143,38 @@ SIGNAL_LIMIT = 2.0  # in logs
 LARGEST_ACTIVITY = 4.0  # sizes that one asset's residual counts for in the market's unrest
 LARGEST_SHIFT = 2.0  # in logs, of the variance
 LARGEST_SURPRISE = 40.0  # realised over forecast variance
+IMPLAUSIBLE_SCORE = (20.0, 10.0)  # σ: a larger residual is a fault or a one-off, and teaches nothing
+LARGEST_STEP = 1.2  # standard errors: how far one asset's residual may move the coefficients
+LARGEST_LEVERAGE = 2.0  # times the typical mean square of signals. An asset with more has less of a vote
 OUTLOOK_PRIOR = 50.0  # observations that the starting coefficients count as
 OUTLOOK_HALF_LIFE = 260
 INDEPENDENT_ASSETS = 100  # assets share each period's news, so a large universe counts as about this many
-LOADING_RESPONSE = 0.27  # elasticity of an asset's dense loadings to its residual variance
-LOADING_RESPONSE_DAYS = 0.16  # less, as days see swings in that variance which pass within the week
+LOADING_RESPONSE = 0.16  # elasticity of an asset's dense loadings to its residual variance, given days
 
 # Ordinary assets, which share styles and calibration
-ORDINARY_BETA = 0.25  # of the median first loading: above this an asset follows the market
-ORDINARY_VOLATILITY = 0.6  # of the median: above this it counts even so, as a gold miner does
-VOUCHED_VOLATILITY = 0.3  # of the median: above this it counts if most of its group do
+ORDINARY_BETA = (0.15, 0.35)  # of the median first loading: above this an asset follows the market
+ORDINARY_VOLATILITY = (0.5, 0.7)  # of the median: above this it counts even so, as a gold miner does
+VOUCHING_SHARE = (0.4, 0.6)  # of a group that is ordinary, for it to vouch for the rest
+VOUCHED_VOLATILITY = (0.15, 0.3)  # of the median: above this it counts if most of its group do
 UNIT_SPREAD = 2.0  # largest unit loading of a spread, over its relative volatility: more would swamp it
 
 # Styles
 SHORT_MOMENTUM = 0.35  # years
 STYLE_TILT = 0.5  # power of relative volatility: wild assets take more of a style's move
 LARGEST_TILT = 3.0  # relative volatility
+LARGEST_BOOK_RISK = 2.0  # typical volatilities: a wilder asset gets less weight in the books
 STYLE_RIDGE = 0.02  # keeps the returns of two styles that are nearly one from cancelling at any size
 LEAST_STYLE = 1e-4  # of its book's variance, so that Ω stays invertible
 
 # Calibration: a half-life, and the periods of perfect forecasts that it starts with
 MARKET_LEARNING = (156, 104.0)  # one portfolio's errors are noisy, and start near 0
 HEDGE_LEARNING = (104, 6.0)  # in a large universe its error is large from the first week
-HEDGE_MARGIN = 1.18  # times its variance: a running mean of fat-tailed squares is usually too low
+HEDGE_MARGIN = 1.1  # times its variance: a running mean of fat-tailed squares is usually too low
+HEDGE_RESPONSE = 0.5  # elasticity of its variance to the market's, from which no hedge is free
 STYLE_LEARNING = (78, 26.0)
 LARGEST_SCORE = 6.0  # σ of a portfolio's return that count
 ASSET_SCORE = 5.0  # σ of one asset's residual that count, and more when all are wild
-LARGEST_CUT = 0.65  # of the first factor's variance
-LARGEST_RAISE = 4.0  # times the first factor's volatility
+MARKET_SCALE = (0.45, 16.0)  # the least and most that the first factor's variance is multiplied by
 
 # Horizons
 FADE_HALF_LIFE = 6.0  # of the gap between today's variances and the long run

@@ -1,8 +1,11 @@
-"""Residual correlation as sparse factors: one per group and crossed group, and patterns per top group."""
+"""Residual correlation as sparse factors.
+
+The members give one factor per group and crossed group, and a few patterns per top-level group. What the
+outsiders share beyond those is the factor `small`, and one more for each top-level group.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +15,7 @@ from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.patterns import leading_patterns
-from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model.sample import Sample, group_votes, overlapping
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,74 +31,138 @@ class ResidualFactors:
 def residual_factors(
     residuals: Floats, sample: Sample, weights: Floats, layout: Layout, start: Floats | None
 ) -> ResidualFactors:
-    """From residuals of variance 1, times √weights: p × T."""
-    levels, n_new = layout.levels, int(sample.clock.counts[-1])
-    patterns, directions = leading_patterns(residuals, sample.coverage(weights), levels[0], start, n_new)
-    gains = group_correlations(residuals, sample, weights, levels)
-    layers = [gain[level.member_of] for gain, level in zip(gains, levels, strict=True)][::-1]
-    layers += [crossed_correlations(residuals, sample, weights, codes) for codes in layout.crossed]
-    loadings = np.concatenate([np.sqrt(c.GROUP_SHARE * np.array(layers)), c.PATTERN_SHARE**0.5 * patterns])
-    common = (loadings * loadings).sum(axis=0)
-    loadings *= np.sqrt(c.LARGEST_COMMON / np.maximum(common, c.LARGEST_COMMON))
+    """From residuals of variance 1, times √weights: p × T.
 
-    slots, names = _possible_factors(layout, len(patterns))
-    is_loaded = loadings.T != 0
-    slots = slots[is_loaded]
-    exists = np.bincount(slots, minlength=len(names)) > 0
-    parts = loadings.T[is_loaded], (exists.cumsum() - 1)[slots], np.append(0, is_loaded.sum(axis=1).cumsum())
-    matrix = sparse.csr_array(parts, shape=(len(residuals), int(exists.sum())))
-    return ResidualFactors(
-        matrix, 1 - np.minimum(common, c.LARGEST_COMMON), names[exists].tolist(), directions
+    Factors come in layers, and an asset loads on at most one factor of each layer.
+    """
+    levels = layout.levels
+    slots, names = _possible_factors(layout)
+    n_new = int(sample.clock.counts[-1])
+    squares = sample.coverage(weights)
+    patterns, directions = leading_patterns(residuals, squares, sample.membership, levels[0], start, n_new)
+    gains = group_correlations(residuals, sample, weights, levels)
+    correlations = [gain[level.member_of] for gain, level in zip(gains, levels, strict=True)][::-1]
+    correlations += [crossed_correlations(residuals, sample, weights, codes) for codes in layout.crossed]
+    layers = np.concatenate(
+        [np.sqrt(c.GROUP_SHARE * np.array(correlations)), c.PATTERN_SHARE**0.5 * patterns]
     )
+    layers = _within_share(layers)
+
+    if (sample.membership < 1).any():
+        implied = _as_matrix(layers, slots, len(names))
+        small = outsiders_layers(residuals, sample, weights, levels[0], implied)
+        layers = _within_share(np.concatenate([layers, small]))
+
+    loadings = _as_matrix(layers, slots, len(names))
+    exists = np.flatnonzero(np.bincount(loadings.indices, minlength=len(names)))
+    specific = 1 - (layers**2).sum(axis=0)
+    return ResidualFactors(loadings[:, exists], specific, names[exists].tolist(), directions)
+
+
+def _within_share(layers: Floats) -> Floats:
+    """The loadings (layers × p), scaled down where they would leave an asset too little of its own."""
+    common = (layers**2).sum(axis=0)
+    return layers * np.sqrt(c.LARGEST_COMMON / np.maximum(common, c.LARGEST_COMMON))
+
+
+def _as_matrix(layers: Floats, slots: Ints, n_slots: int) -> sparse.csr_array:
+    """p × slots, from the loadings of the first few layers (layers × p)."""
+    is_loaded = layers.T != 0
+    row_starts = np.append(0, is_loaded.sum(axis=1).cumsum())
+    columns = slots[:, : len(layers)][is_loaded]
+    return sparse.csr_array((layers.T[is_loaded], columns, row_starts), shape=(len(slots), n_slots))
 
 
 @lru_cache(maxsize=2)
-def _possible_factors(layout: Layout, n_patterns: int) -> tuple[Ints, np.ndarray]:
-    """Each asset's slot in each layer (p × layers), and the name of every slot. Patterns come last."""
-    levels, labels = layout.levels, layout.group_names
-    layers: list[tuple[Ints, Any, str]]
-    layers = [(levels[depth].member_of, labels[depth], "group:{}") for depth in reversed(range(len(levels)))]
-    layers += [(*crossed, "across:{}") for crossed in zip(layout.crossed, layout.crossed_names, strict=True)]
-    layers += [(levels[0].member_of, labels[0], f"pattern:{{}}:{rank + 1}") for rank in range(n_patterns)]
+def _possible_factors(layout: Layout) -> tuple[Ints, np.ndarray]:
+    """Each asset's slot in each layer (p × layers), and the name of every slot."""
+    top_codes = layout.levels[0].member_of
+    top_labels = [label or "" for label in layout.group_names[0]]
+    layers = [
+        (level.member_of, [f"group:{label}" for label in labels])
+        for level, labels in zip(layout.levels[::-1], layout.group_names[::-1], strict=True)
+    ]
+    for codes, labels in zip(layout.crossed, layout.crossed_names, strict=True):
+        layers.append((codes, [f"across:{label}" for label in labels]))
+    for rank in range(1, c.N_PATTERNS + 1):
+        layers.append((top_codes, [f"pattern:{label}:{rank}" for label in top_labels]))
+    layers.append((np.zeros_like(top_codes), ["small"]))
+    layers.append((top_codes, [f"small:{label}" for label in top_labels]))
+
     names: list[str] = []
     slots = []
-    for codes, group_names, title in layers:
+    for codes, titles in layers:
         slots.append(len(names) + codes)
-        names += [title.format(label or "") for label in group_names]
+        names += titles
     return np.column_stack(slots), np.array(names, dtype=object)
+
+
+def mean_correlations(residuals: Floats, sample: Sample, weights: Floats, votes: sparse.csr_array) -> Floats:
+    """Each group's mean correlation over its pairs, where a pair counts as the product of its two votes.
+
+    `votes` is groups × p. Since Σ_{i≠j} vᵢvⱼ eᵢ·eⱼ = |Σ vᵢeᵢ|² − Σ vᵢ²|eᵢ|², no pair is ever formed.
+    """
+    sums = votes @ residuals
+    squared_votes = votes.power(2)
+    own = squared_votes @ sample.coverage(weights)
+    if len(sample.ragged):
+        pairs = sample.present_in_groups(votes) ** 2 @ weights - own
+    else:
+        pairs = votes.sum(axis=1) ** 2 - own
+    # A pair that has barely overlapped counts for less than a whole one.
+    return (np.vecdot(sums, sums) - own) / np.maximum(pairs, 1.0)
 
 
 def group_correlations(
     residuals: Floats, sample: Sample, weights: Floats, levels: list[Level]
 ) -> list[Floats]:
-    """Level by level, each group's mean pairwise correlation beyond what its parents give."""
-    finest = levels[-1]
-    squares, finest_sums = sample.coverage(weights), finest.members @ residuals
-    gains, given = [], np.zeros(1)
+    """Level by level, the mean correlation of each group's members beyond what its parents give."""
+    gains = []
+    given = np.zeros(1)
     for level in levels:
-        sums = (
-            finest_sums if level is finest else np.add.reduceat(finest_sums, finest.member_of[level.starts])
-        )
-        products = np.vecdot(sums, sums) - np.add.reduceat(squares, level.starts)
-        pairs = level.sizes * (level.sizes - 1.0)
-        if len(sample.ragged):
-            counts = sample.counts(level)
-            pairs = (counts * (counts - 1)) @ weights
-        # A pair that has barely overlapped counts for less than a whole one.
-        mean = products / np.maximum(pairs, 1.0) * (level.labelled & (level.sizes > 1))
+        mean = mean_correlations(residuals, sample, weights, group_votes(level, sample.membership))
+        n_members = np.add.reduceat(sample.membership > 0, level.starts, dtype=int)
+        mean *= level.labelled & (n_members > 1)
         given = given[level.parents]
-        gains.append((mean - given).clip(0, np.maximum(c.LARGEST_GROUP_MEAN - given, 0)))
-        given = given + gains[-1]
+        gain = (mean - given).clip(0, np.maximum(c.LARGEST_GROUP_MEAN - given, 0))
+        gains.append(gain)
+        given = given + gain
     return gains
 
 
 def crossed_correlations(residuals: Floats, sample: Sample, weights: Floats, codes: Ints) -> Floats:
-    """The mean pairwise correlation in each asset's crossed group (p); 0 where its code is −1."""
-    members = (codes == np.arange(codes.max() + 1)[:, None]) * 1.0
-    sums, counts = (
-        members @ residuals,
-        members.sum(axis=1)[:, None] - members[:, sample.ragged] @ (1 - sample.seen),
-    )
-    products = np.vecdot(sums, sums) - members @ sample.coverage(weights)
-    mean = products / np.maximum((counts * (counts - 1)) @ weights, 1.0)
+    """The members' mean correlation in each asset's crossed group (p); 0 where its code is −1."""
+    votes = sparse.csr_array((codes == np.arange(codes.max() + 1)[:, None]) * sample.membership)
+    mean = mean_correlations(residuals, sample, weights, votes)
     return np.append(mean.clip(c.LEAST_CROSSED, c.LARGEST_GROUP_MEAN), 0.0)[codes]
+
+
+def outsiders_layers(
+    residuals: Floats, sample: Sample, weights: Floats, top: Level, implied: sparse.csr_array
+) -> Floats:
+    """Loadings (2 × p) for the correlation that outsiders have beyond what the loadings `implied` give them.
+
+    The first layer is for all of them together, and the second for those of each top-level group. An asset
+    loads u √ρ, where u is 1 less its membership. The least-squares ρ is Σ uᵢuⱼ cᵢⱼ / Σ uᵢ²uⱼ² over the pairs,
+    where cᵢⱼ is their correlation that is still unexplained.
+    """
+    outside = 1 - sample.membership
+    coverage = sample.coverage(weights)
+    sums = group_votes(top, outside) @ residuals
+    present = sample.present_in_groups(group_votes(top, outside**2))
+
+    # Pairs from different groups. Small stocks move late, so rows are summed over a period.
+    count = sample.clock.usual_count
+    period_sums = overlapping(sums, count) / count**0.5
+    products_between = (period_sums.sum(axis=0) ** 2).sum() - (period_sums**2).sum()
+    pairs_between = (present.sum(axis=0) ** 2 - (present**2).sum(axis=0)) @ weights
+    shared = np.clip(products_between / (pairs_between + c.OUTSIDE_PAIRS), 0, c.LARGEST_GROUP_MEAN)
+
+    # Pairs within each group.
+    products = np.vecdot(sums, sums) - np.add.reduceat(outside**2 * coverage, top.starts)
+    pairs = present**2 @ weights - np.add.reduceat(outside**4 * coverage, top.starts)
+    votes = group_votes(top, outside * np.sqrt(coverage))
+    explained = (votes @ implied).power(2).sum(axis=1) - votes.power(2) @ implied.power(2).sum(axis=1)
+    gains = (products - explained - shared * pairs) / np.maximum(pairs, 1.0)
+    gains = gains.clip(0, c.LARGEST_GROUP_MEAN) * (np.add.reduceat(outside > 0, top.starts, dtype=int) > 1)
+    return outside * np.sqrt([np.full(len(outside), shared), gains[top.member_of]])

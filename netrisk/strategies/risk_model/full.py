@@ -1,38 +1,51 @@
 """The default model's steps on one window. docs/risk-model.md gives the reason for each."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from netrisk.core.arrays import Floats, Mask
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.factor_form import FactorForm
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout
+from netrisk.strategies.graph.penalties import Spectrum
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.correlation import residual_factors
+from netrisk.strategies.risk_model.kinds import ordinary_weights, unit_loadings
 from netrisk.strategies.risk_model.loadings import (
     beta_drift,
     count_factors,
-    fit_with_gaps,
+    fit_loadings,
     lagged_loadings,
     market_first,
+    members_rows,
+    removed_from_returns,
     without_noise,
 )
+from netrisk.strategies.risk_model.robust import typical
 from netrisk.strategies.risk_model.sample import Clock, Sample
 from netrisk.strategies.risk_model.scaling import standardise
 from netrisk.strategies.risk_model.screening.breaks import find_breaks
-from netrisk.strategies.risk_model.screening.spreads import Spreads, as_spreads, find_spreads, fitted
+from netrisk.strategies.risk_model.screening.spreads import Spreads, as_spreads, fitted
+from netrisk.strategies.risk_model.screening.trackers import find_spreads
 from netrisk.strategies.risk_model.signals import Evidence, evidence_of
-from netrisk.strategies.risk_model.styles import (
-    Styles,
-    ordinary,
-    price_characteristics,
-    styles_of,
-    unit_loadings,
-)
-from netrisk.strategies.risk_model.variances import factor_covariances, restored_share
+from netrisk.strategies.risk_model.styles import Styles, book_weights, price_characteristics, styles_of
+from netrisk.strategies.risk_model.variances import factor_covariances
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """One window, with its p assets in the order of `layout`."""
+
+    returns: Floats  # p × T, in local currency, with NaN for gaps
+    clock: Clock
+    membership: Floats  # p
+    rates: Floats  # currencies × T: their returns
+    characteristics: Mapping[str, Floats]  # p each
+    layout: Layout
+    spectrum_of: Callable[[Floats], Spectrum]  # of the graph among the members, given a membership
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +56,7 @@ class Start:
     spreads: Spreads
     n_factors: int
 
-    def moved(self, places: np.ndarray) -> "Start":
+    def moved(self, places: Ints) -> "Start":
         """For a new universe, given each asset's position in the old one, or −1."""
         return Start(self.patterns[:, places] * (places >= 0), self.spreads.moved(places), self.n_factors)
 
@@ -58,84 +71,98 @@ class WindowFit:
     evidence: Evidence
     styles: Styles
     spreads: Spreads
-    is_ordinary: Mask
+    membership: Floats  # p
+    ordinary: Floats  # p
+    market: Floats  # p: the weights of the market portfolio
     unit: Floats  # p: the unit factor's loadings
+    deal_variances: Floats  # p: specific variance that no return has shown yet
 
 
 def fit_full_model(
-    values: Floats,
-    clock: Clock,
-    rates: Floats,
-    characteristics: Mapping[str, Floats],
-    layout: Layout,
-    settings: ModelSettings,
-    warm: WarmStart | None,
-    start: Start | None,
+    inputs: Inputs, settings: ModelSettings, warm: WarmStart | None, start: Start | None
 ) -> tuple[WindowFit, FactorFit, Start]:
-    """From local returns (p × T, NaN for gaps), currencies' returns (c × T) and characteristics (p each).
+    """Without a `start`, trackers are sought and the factors counted afresh."""
+    clock = inputs.clock
+    levels = inputs.layout.levels
 
-    Without a `start`, trackers are sought and the factors counted afresh.
-    """
-    levels = layout.levels
-    sample, spreads, sought = _screened(values, clock, layout, start)
+    # Screening: each tracker becomes its spread, and history that no longer describes an asset is discounted.
+    sample = Sample.of(inputs.returns, clock, inputs.membership)
+    sought = find_spreads(sample, levels[0], start.spreads if start else None)
+    spreads, flattery = fitted(sought, sample)
+    membership = np.where(spreads.is_broad, 0.0, inputs.membership)  # an index says nothing new
+    if len(spreads.trackers):
+        sample = Sample.of(as_spreads(inputs.returns, spreads, flattery, clock), clock, membership)
+    breaks = find_breaks(sample, spreads.is_tracker)
+    sample = sample.discounted(breaks.assets, breaks.credit)
+
+    # The statistical factors, in standardised returns.
     scaled = standardise(sample, levels)
+    rows = members_rows(scaled.values, sample, scaled.alike, levels)
     if settings.n_factors == "auto":
-        count = start.n_factors if start else count_factors(scaled.values, scaled.weights)
-        settings = settings.model_copy(update={"n_factors": min(count, min(values.shape) - 1)})
-    fit, raw, shrunk = fit_with_gaps(
-        scaled.values, sample, scaled.weights, scaled.alike, layout, settings, warm, c.TOLERANCE
+        count = start.n_factors if start else count_factors(rows, scaled.weights, membership.sum())
+        settings = settings.model_copy(update={"n_factors": min(count, min(rows.shape) - 1)})
+    spectrum = inputs.spectrum_of(membership)
+    found = fit_loadings(
+        scaled.values,
+        rows,
+        sample,
+        scaled.weights,
+        scaled.alike,
+        levels,
+        spectrum,
+        settings,
+        warm,
+        c.TOLERANCE,
     )
-    turn = market_first(raw, scaled.scales)
-    damped, factors = without_noise(fit, raw, shrunk, turn), fit.vectors @ turn
-    residuals = sample.residuals(scaled.values, damped, factors)
+    turn = market_first(found.raw, scaled.scales, membership)
+    factors = found.fit.vectors @ turn
+    damped = without_noise(found, turn, membership.sum())
+    removed = removed_from_returns(damped, found.raw @ turn, membership)
+    residuals = sample.residuals(scaled.values, removed, factors)
     coverage = sample.coverage(scaled.weights)
     left = np.maximum(np.vecdot(residuals, residuals) / coverage, 1e-6)
 
-    is_spread = np.diff(spreads.weights.indptr) > 0
-    is_ordinary = ordinary(damped[:, 0] * scaled.scales, scaled.scales, is_spread, levels[0])
+    # Their loadings and covariance, in returns.
+    betas = damped[:, 0] * scaled.scales
+    ordinary = ordinary_weights(betas, scaled.scales, membership, spreads, levels[0])
     loadings = damped.copy()
-    loadings[:, 0] += is_ordinary * beta_drift(residuals, factors[:, 0], scaled.weights, sample)
     if clock.is_fine:
-        loadings += lagged_loadings(residuals, factors, scaled.weights, left, clock.usual_count)
-    loadings *= scaled.scales[:, None]
-    series = np.vstack([factors.T * scaled.units, rates])
-    covariance, long_run = factor_covariances(series, sample)
+        loadings[:, 0] += ordinary * beta_drift(residuals, factors[:, 0], scaled.weights, sample)
+        loadings += lagged_loadings(residuals, factors, scaled.weights, left, sample)
+    loadings = np.pad(loadings * scaled.scales[:, None], ((0, 0), (0, len(inputs.rates))))
+    covariance, long_run = factor_covariances(np.vstack([factors.T * scaled.units, inputs.rates]), sample)
 
-    restored = restored_share(damped, left, coverage)
+    # The residuals' variances and correlations.
     seasonality = settings.seasonality and settings.frequency != "daily"
-    evidence = evidence_of(residuals, left, restored, scaled, sample, levels, is_ordinary, seasonality)
-    unit_residuals = residuals * left[:, None] ** -0.5
+    evidence = evidence_of(residuals, left, scaled, sample, levels, ordinary, seasonality)
+    residuals *= left[:, None] ** -0.5
     common = residual_factors(
-        unit_residuals, sample, scaled.weights, layout, start.patterns if start else None
+        residuals, sample, scaled.weights, inputs.layout, start.patterns if start else None
     )
-    dense = np.hstack([loadings, np.zeros((len(values), len(rates)))])
-    form = FactorForm(dense, covariance, common.loadings, np.ones(len(common.names)), common.specific)
+    form = FactorForm(loadings, covariance, common.loadings, np.ones(len(common.names)), common.specific)
     form = form.with_residuals_scaled(evidence.variances).with_sparse_in_return_units()
 
+    # The portfolios whose outcomes will calibrate it.
+    votes = membership * ordinary
+    volatilities = np.sqrt(form.diagonal())
+    holdings = book_weights(votes, volatilities / typical(volatilities, votes))
+    relative_scales = scaled.scales / typical(scaled.scales, votes)
     year = sample.by_period(clock.sums(sample.values, last=clock.cadence.periods_per_year))
-    known = price_characteristics(year, is_ordinary) | dict(characteristics)
-    styles = styles_of(known, scaled.scales, is_ordinary, levels)
-    unit = unit_loadings(is_ordinary, spreads, scaled.scales)
-    found = WindowFit(form, common.names, long_run, evidence, styles, spreads, is_ordinary, unit)
-    return found, fit, Start(common.directions, sought, fit.n_factors)
-
-
-def _screened(
-    values: Floats, clock: Clock, layout: Layout, start: Start | None
-) -> tuple[Sample, Spreads, Spreads]:
-    """The sample with each tracker as its spread, and without the history that a break has outdated.
-
-    Also gives the spreads that hold in this window, and those to try in the next.
-    """
-    sample = Sample.of(values, clock)
-    sought = find_spreads(sample, layout.levels[0], start.spreads if start else None)
-    spreads, flattery = fitted(sought, sample)
-    if len(spreads.trackers):
-        values = as_spreads(values, spreads, flattery, clock)
-        sample = Sample.of(values, clock)
-    assets, rows = find_breaks(sample)
-    if len(assets):
-        values = values.copy()
-        values[assets] = np.where(np.arange(values.shape[1]) < rows[:, None], np.nan, values[assets])
-        sample = Sample.of(values, clock)
-    return sample, spreads, sought
+    characteristics = price_characteristics(year, book_weights(votes, relative_scales)) | dict(
+        inputs.characteristics
+    )
+    sides = np.clip(betas / (c.ORDINARY_BETA[0] * typical(np.abs(betas), votes) + 1e-300), -1, 1)
+    window_fit = WindowFit(
+        form=form,
+        sparse_names=common.names,
+        long_run=long_run,
+        evidence=evidence,
+        styles=styles_of(characteristics, relative_scales, ordinary, votes, holdings, levels),
+        spreads=spreads,
+        membership=membership,
+        ordinary=ordinary,
+        market=holdings * sides,
+        unit=unit_loadings(ordinary, spreads, relative_scales),
+        deal_variances=breaks.deal_variances,
+    )
+    return window_fit, found.fit, Start(common.directions, sought, found.fit.n_factors)

@@ -1,12 +1,14 @@
 """The plain model: the paper's loadings on an equally weighted window, plus diagonal residuals."""
 
+from functools import partial
+
 import numpy as np
 
 from netrisk.core.factor_form import FactorForm
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout
-from netrisk.strategies.risk_model.loadings import fit_with_gaps
+from netrisk.strategies.risk_model.loadings import fit_loadings, members_rows
 from netrisk.strategies.risk_model.neighbours import borrowed, likeness
 from netrisk.strategies.risk_model.sample import Sample
 
@@ -18,18 +20,27 @@ def fit_paper_model(
     sample: Sample, layout: Layout, settings: ModelSettings, warm: WarmStart | None
 ) -> tuple[FactorForm, FactorFit]:
     """S (B Bᵀ + diag(mean squared residual)) S, where S holds the window's standard deviations."""
-    weights, history = sample.weights(np.inf), sample.history[:, None]
-    column, n_periods = weights[:, None], sample.is_open.sum()
-    centred = sample.residuals(
-        sample.values, sample.mean(sample.values, column), 1.0 * sample.is_open[:, None]
+    levels = layout.levels
+    weights = sample.weights(np.inf)
+    history = sample.history[:, None]
+    n_periods = sample.is_open.sum()
+    alike = likeness(sample, levels, sample.mean(sample.absolute, weights), is_robust=False)
+    with_neighbours = partial(
+        borrowed, sample, levels, weights=weights[:, None], alike=alike, power=2, is_robust=False
     )
-    alike = likeness(sample, layout.levels, sample.mean(np.abs(sample.values), weights))
-    variances = np.vecdot(centred, centred)[:, None] / np.maximum(history - 1, 1)
-    variances = borrowed(sample, layout.levels, variances, column, alike, power=2)
-    scaled = centred / np.sqrt(variances * n_periods)
-    fit, _, loadings = fit_with_gaps(scaled, sample, weights, alike, layout, settings, warm, _TOLERANCE)
 
-    residuals = sample.residuals(scaled, loadings, fit.vectors)
+    means = sample.mean(sample.values, weights[:, None])
+    centred = sample.residuals(sample.values, means, 1.0 * sample.is_open[:, None])
+    variances = with_neighbours(np.vecdot(centred, centred)[:, None] / np.maximum(history - 1, 1))
+    scaled = centred / np.sqrt(variances * n_periods)
+    rows = members_rows(scaled, sample, alike, levels)
+    loadings = fit_loadings(
+        scaled, rows, sample, weights, alike, levels, layout.spectrum, settings, warm, _TOLERANCE
+    )
+
+    fit = loadings.fit
+    residuals = sample.residuals(scaled, loadings.shrunk, fit.vectors)
     shares = np.maximum(np.vecdot(residuals, residuals)[:, None] * n_periods / history, _LEAST_SPECIFIC)
-    specific = borrowed(sample, layout.levels, shares * variances, column, alike, power=2)[:, 0]
-    return FactorForm.without_groups(loadings * np.sqrt(variances), np.eye(fit.n_factors), specific), fit
+    specific = with_neighbours(shares * variances)[:, 0]
+    form = FactorForm.without_groups(loadings.shrunk * np.sqrt(variances), np.eye(fit.n_factors), specific)
+    return form, fit

@@ -1,4 +1,4 @@
-"""The leading eigenvectors of the residual correlation inside each top-level group."""
+"""The leading eigenvectors of the members' residual correlation inside each top-level group."""
 
 from itertools import pairwise
 
@@ -9,44 +9,64 @@ from netrisk.strategies.factors.subspace import leading_eigenpairs
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 
+_NEGLIGIBLE = 1e-9
+
 
 def leading_patterns(
-    residuals: Floats, squares: Floats, top: Level, start: Floats | None, n_new: int
+    residuals: Floats, squares: Floats, membership: Floats, top: Level, start: Floats | None, n_new: int
 ) -> tuple[Floats, Floats]:
     """Loadings of uncorrelated factors, and the eigenvectors that the next period starts from: both k × p.
 
-    `residuals` is p × T and `squares` its rows' squared lengths. Each eigenvalue loses what noise would
-    give it. With a `start`, one step of subspace iteration stands in for exact eigenvectors.
+    `residuals` is p × T and `squares` its rows' squared lengths. The members give each pattern's series, and
+    every asset of the group is regressed on it. Each eigenvalue loses what noise would give it.
     """
-    k, (n_assets, n_periods) = c.N_PATTERNS, residuals.shape
-    blocks = [slice(*ends) for ends in pairwise([*top.starts.tolist(), n_assets])]
-    guess = np.zeros((k, n_assets)) if start is None else start
-    is_known = np.add.reduceat((guess * guess).sum(axis=0), top.starts) > np.minimum(k, top.sizes) - 0.5
-    # Each new row is a direction of its own, since the start knows nothing of it.
-    series = np.zeros((len(blocks), k + n_new, n_periods))
-    series[:, k:, -n_new:] = np.eye(n_new)
-    scores = []
-    for group, assets in enumerate(blocks):
-        block = residuals[assets]
-        leading = guess[:, assets] @ block if is_known[group] else _exact_series(block, k)
-        series[group, : len(leading)] = leading
-        scores.append(series[group] @ block.T)
-
-    values, mixes = _ritz(np.array([part @ part.T for part in scores]), series @ series.mT)
-    values = values[:, :k]
-    mixes = mixes.mT[:, :k] * ((values > 1e-9) / np.sqrt(np.maximum(values, 1e-9)))[:, :, None]
-    directions = np.concatenate([mix @ part for mix, part in zip(mixes, scores, strict=True)], axis=1)
-
-    ranks = np.minimum(k, top.sizes - 1)
-    values = values * (np.arange(k) < ranks[:, None])
-    traces = np.add.reduceat(squares, top.starts)
-    noise = np.maximum((traces - values.sum(axis=1)) / (top.sizes - ranks), c.LEAST_PATTERN_NOISE)
-    strengths = np.sqrt(np.maximum(values - c.PATTERN_MARGIN * noise[:, None], 0))
-    # An eigenvector's sign is arbitrary. Each keeps that of the one it started from.
-    directions *= np.where(np.add.reduceat(directions * guess, top.starts, axis=1) < 0, -1, 1).repeat(
-        top.sizes, 1
+    k = c.N_PATTERNS
+    blocks = [slice(*ends) for ends in pairwise([*top.starts.tolist(), len(residuals)])]
+    guess = np.zeros((k, len(residuals))) if start is None else start
+    series = np.array(
+        [_search_space(residuals[one], membership[one], guess[:, one], n_new) for one in blocks]
     )
-    return directions * strengths.T.repeat(top.sizes, axis=1), directions
+    scores = [space @ residuals[one].T for space, one in zip(series, blocks, strict=True)]
+    grams = np.array([(part * membership[one]) @ part.T for part, one in zip(scores, blocks, strict=True)])
+    eigenvalues, mixes = _ritz(grams, series @ series.mT)
+    eigenvalues = np.maximum(eigenvalues[:, :k], 0)
+    slopes = np.concatenate([mix.T[:k] @ part for mix, part in zip(mixes, scores, strict=True)], axis=1)
+    # An eigenvector's sign is arbitrary. Each keeps that of the one it started from.
+    agreement = np.add.reduceat(slopes * guess, top.starts, axis=1)
+    slopes *= np.where(agreement < 0, -1, 1).repeat(top.sizes, axis=1)
+
+    # In a small group the last eigenvalue is kept back, to show the noise.
+    n_members = np.add.reduceat(membership, top.starts)
+    is_counted = (n_members[:, None] - 1 - np.arange(k)).clip(0, 1)
+    unexplained = np.add.reduceat(membership * squares, top.starts) - np.vecdot(is_counted, eigenvalues)
+    n_left = np.maximum(n_members - is_counted.sum(axis=1), 1)
+    noise = np.maximum(unexplained / n_left, c.LEAST_PATTERN_NOISE)
+    divisors = np.maximum(eigenvalues, _NEGLIGIBLE)
+    signal_shares = is_counted * np.maximum(1 - c.PATTERN_MARGIN * noise[:, None] / divisors, 0)
+    loadings = slopes * np.sqrt(signal_shares).T.repeat(top.sizes, axis=1)
+    per_length = (eigenvalues > _NEGLIGIBLE) / np.sqrt(divisors)
+    directions = slopes * np.sqrt(membership) * per_length.T.repeat(top.sizes, axis=1)
+    return loadings, directions
+
+
+def _search_space(block: Floats, membership: Floats, guess: Floats, n_new: int) -> Floats:
+    """Series ((k + n_new) × T) among which to seek one group's patterns.
+
+    With the last period's eigenvectors as the `guess` (k × n), one step of subspace iteration stands in for
+    exact ones. Each new row is a direction of its own, since the guess knows nothing of it.
+    """
+    k = len(guess)
+    roots = np.sqrt(membership)
+    is_member = membership > 0
+    leading: Floats
+    if (guess[:, is_member] ** 2).sum() > min(k, is_member.sum()) - 0.5:
+        leading = (guess * roots) @ block
+    else:
+        leading = _exact_series(block[is_member] * roots[is_member, None], k)
+    series = np.zeros((k + n_new, block.shape[1]))
+    series[: len(leading)] = leading
+    series[k:, -n_new:] = np.eye(n_new)
+    return series
 
 
 def _exact_series(block: Floats, count: int) -> Floats:
@@ -60,6 +80,6 @@ def _exact_series(block: Floats, count: int) -> Floats:
 
 def _ritz(grams: Floats, metrics: Floats) -> tuple[Floats, Floats]:
     """Solve G v = λ M v for a stack of small matrices, largest first. M may be singular."""
-    whitening = np.linalg.inv(np.linalg.cholesky(metrics + 1e-9 * np.eye(metrics.shape[1])))
+    whitening = np.linalg.inv(np.linalg.cholesky(metrics + _NEGLIGIBLE * np.eye(metrics.shape[1])))
     values, vectors = np.linalg.eigh(whitening @ grams @ whitening.mT)
     return values[:, ::-1], whitening.mT @ vectors[:, :, ::-1]

@@ -1,9 +1,10 @@
-"""One window of returns: how its rows make up periods, and where its gaps are."""
+"""One window of returns: how its rows make up periods, where its gaps are, and who its members are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.frequency import Cadence
@@ -35,16 +36,17 @@ class Clock:
 
     @cached_property
     def usual_count(self) -> int:
-        return usual_count(self.counts)
+        """The rows that a period has lately had, holidays apart."""
+        recent = sorted(self.counts[-9:].tolist())
+        return max(int(recent[len(recent) // 2]), 1)
 
     @property
     def is_fine(self) -> bool:
         return len(self.period_of) > len(self.counts)
 
-    @cached_property
-    def coarse(self) -> "Clock":
-        """One row to a period."""
-        return Clock(np.ones_like(self.counts), self.cadence) if self.is_fine else self
+    def decay(self, half_life: float) -> Floats:
+        """Exponential weights (T), shared alike among a period's rows. The half-life is in weeks."""
+        return _decay(self.counts.astype(np.int64).tobytes(), half_life * self.cadence.pace)
 
     def sums(self, values: np.ndarray, last: int | None = None) -> Floats:
         """Sums by period of finite values (… × T), or for the `last` periods alone."""
@@ -56,15 +58,28 @@ class Clock:
         # Products with small 0-1 matrices are several times faster on a large window.
         sums = np.empty((len(self.counts) - first, len(values)))
         for start in range(first, len(self.counts), _PERIODS_AT_ONCE):
-            members = _members(tuple(self.counts[start : start + _PERIODS_AT_ONCE].tolist()))
-            rows, place = slice(self.starts[start], self.starts[start] + len(members)), start - first
-            np.matmul(members.T, values[:, rows].T, out=sums[place : place + members.shape[1]])
+            indicators = _indicators(tuple(self.counts[start : start + _PERIODS_AT_ONCE].tolist()))
+            n_rows, n_periods = indicators.shape
+            rows = slice(self.starts[start], self.starts[start] + n_rows)
+            periods = slice(start - first, start - first + n_periods)
+            np.matmul(indicators.T, values[:, rows].T, out=sums[periods])
         return sums.T
 
 
 @lru_cache(maxsize=512)
-def _members(counts: tuple[int, ...]) -> Floats:
+def _indicators(counts: tuple[int, ...]) -> Floats:
+    """Rows × periods: 1 where the row belongs to the period."""
     return np.eye(len(counts)).repeat(counts, axis=0)
+
+
+@lru_cache(maxsize=64)
+def _decay(counts: bytes, half_life: float) -> Floats:
+    per_period = np.frombuffer(counts, dtype=np.int64)
+    shares = (1 / per_period).repeat(per_period)
+    ages = np.minimum((len(per_period) - shares.cumsum()) / half_life, 200)  # never underflows to 0
+    weights = shares * 0.5**ages
+    weights.flags.writeable = False
+    return weights
 
 
 def overlapping(series: Floats, count: int) -> Floats:
@@ -73,53 +88,71 @@ def overlapping(series: Floats, count: int) -> Floats:
     return sums - np.concatenate([np.zeros((len(sums), count)), sums], axis=1)[:, :-count]
 
 
-def usual_count(counts: Ints) -> int:
-    """The rows that a period has lately had, holidays apart."""
-    recent = sorted(counts[-9:].tolist())
-    return max(int(recent[len(recent) // 2]), 1)
-
-
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Returns, p assets × T rows. A gap holds 0 so that sums skip it; every mean divides by `coverage`."""
 
     values: Floats
     clock: Clock
+    membership: Floats  # p: each asset's weight in the estimation universe
     is_open: Mask  # T: False for a row in which no asset was observed; it gets no weight
     ragged: Ints  # the assets that have gaps in open rows
-    seen: Floats  # len(ragged) × T: 1 where observed, else 0
+    seen: Floats  # len(ragged) × T: 1 where observed, 0 in a gap, and between them where discounted
 
     @classmethod
-    def of(cls, values: Floats, clock: Clock) -> "Sample":
-        """From values with NaN for gaps."""
-        ragged = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
+    def of(cls, values: Floats, clock: Clock, membership: Floats | None = None) -> "Sample":
+        """From values with NaN for gaps. By default every asset is a member."""
+        n_assets, n_rows = values.shape
+        membership = np.ones(n_assets) if membership is None else membership
+        ragged = np.flatnonzero(np.isnan(values @ np.ones(n_rows)))
         if not len(ragged):
-            return cls(values, clock, np.ones(values.shape[1], dtype=bool), ragged, values[:0])
-        rows, filled = values[ragged], values.copy()
-        missing = np.isnan(rows)
-        rows[missing] = 0.0
-        filled[ragged] = rows
-        is_open = missing.sum(axis=0) < len(values)
-        has_gaps = (missing & is_open).any(axis=1)
-        return cls(filled, clock, is_open, ragged[has_gaps], 1.0 - missing[has_gaps])
+            return cls(values, clock, membership, np.ones(n_rows, dtype=bool), ragged, values[:0])
+        is_missing = np.isnan(values[ragged])
+        filled = values.copy()
+        filled[ragged] = np.where(is_missing, 0.0, values[ragged])
+        is_open = is_missing.sum(axis=0) < n_assets
+        has_gaps = (is_missing & is_open).any(axis=1)
+        return cls(filled, clock, membership, is_open, ragged[has_gaps], 1.0 - is_missing[has_gaps])
+
+    def seen_of(self, assets: Ints) -> Floats:
+        """How far each row of some assets was observed: len(assets) × T."""
+        seen = np.tile(self.is_open.astype(float), (len(assets), 1))
+        is_ragged = np.isin(assets, self.ragged)
+        seen[is_ragged] = self.seen[np.searchsorted(self.ragged, assets[is_ragged])]
+        return seen
+
+    def discounted(self, assets: Ints, credit: Floats) -> "Sample":
+        """The sample in which some assets' rows count only as far as `credit` (len(assets) × T) says."""
+        if not len(assets):
+            return self
+        values = self.values.copy()
+        values[assets] *= credit
+        ragged = np.union1d(self.ragged, assets)
+        seen = self.seen_of(ragged)
+        seen[np.searchsorted(ragged, assets)] *= credit
+        return replace(self, values=values, ragged=ragged, seen=seen)
 
     def by_period(self, values: Floats) -> "Sample":
         """The sample of values for the last n periods (p × n), each observed if some row of it is."""
-        clock, n = self.clock, values.shape[1]
-        seen, is_open = np.minimum(clock.sums(self.seen, last=n), 1.0), clock.sums(self.is_open, last=n) > 0
-        coarse = clock.coarse if n == len(clock.counts) else Clock(np.ones(n, dtype=int), clock.cadence)
-        return Sample(values, coarse, is_open, self.ragged, seen)
+        n_periods = values.shape[1]
+        first = self.clock.starts[-n_periods:]
+        return Sample(
+            values,
+            Clock(np.ones(n_periods, dtype=int), self.clock.cadence),
+            self.membership,
+            np.maximum.reduceat(self.is_open, first),
+            self.ragged,
+            np.maximum.reduceat(self.seen, first, axis=1),
+        )
 
     def weights(self, half_life: float) -> Floats:
-        """Exponential weights (T) that sum to 1. The half-life is in weeks, scaled to the frequency."""
-        return _decay(*self._calendar, half_life * self.clock.cadence.pace)
+        """Exponential weights (T) of the open rows, which sum to 1. The half-life is in weeks."""
+        weights = self.is_open * self.clock.decay(half_life)
+        return weights / weights.sum()
 
     def mixed_weights(self, mix: dict[int, float]) -> Floats:
+        """A blend of exponential weights (T), from {half-life: share}."""
         return np.array(list(mix.values())) @ np.array([self.weights(half_life) for half_life in mix])
-
-    @cached_property
-    def _calendar(self) -> tuple[bytes, bytes]:
-        return self.is_open.tobytes(), self.clock.counts.astype(np.int64).tobytes()
 
     @cached_property
     def absolute(self) -> Floats:
@@ -130,17 +163,17 @@ class Sample:
         """Each asset's number of observed rows."""
         return self.coverage(self.is_open.astype(float))
 
-    @cached_property
-    def present(self) -> Floats:
-        """Each row's number of observed returns; 1 for a closed row, so that it can divide."""
-        return np.where(self.is_open, len(self.values) - len(self.ragged) + self.seen.sum(axis=0), 1.0)
+    def present(self, votes: Floats) -> Floats:
+        """Each row's sum of `votes` (p) over the assets observed in it: T."""
+        absent = votes[self.ragged] @ (self.is_open - self.seen)
+        return np.maximum(votes.sum() * self.is_open - absent, 0.0)
 
-    def counts(self, level: Level) -> Floats:
-        """Each group's number of observed returns in each row: groups × T."""
-        counts = np.outer(level.sizes, self.is_open).astype(float)
-        groups, places = np.unique(level.member_of[self.ragged], return_inverse=True)
-        counts[groups] -= (places == np.arange(len(groups))[:, None]) @ (self.is_open - self.seen)
-        return counts
+    def present_in_groups(self, groups: sparse.csr_array) -> Floats:
+        """The same for each row of votes in `groups` (g × p): g × T."""
+        present = np.outer(groups.sum(axis=1), self.is_open)
+        if len(self.ragged):
+            present -= groups[:, self.ragged] @ (self.is_open - self.seen)
+        return np.maximum(present, 0.0)
 
     def coverage(self, weights: Floats) -> Floats:
         """Each asset's sum of `weights` (T or T × h) over its observed rows: p or p × h."""
@@ -156,18 +189,12 @@ class Sample:
 
     def residuals(self, values: Floats, loadings: Floats, series: Floats) -> Floats:
         """values − loadings seriesᵀ (p × T), and 0 in the gaps. The series are 0 in closed rows."""
-        residuals = loadings @ -series.T
-        residuals += values
-        residuals[self.ragged] *= self.seen
-        return residuals
+        fitted = loadings @ series.T
+        fitted[self.ragged] *= self.seen
+        return np.subtract(values, fitted, out=fitted)
 
 
-@lru_cache(maxsize=64)
-def _decay(is_open: bytes, counts: bytes, half_life: float) -> Floats:
-    per_period = np.frombuffer(counts, dtype=np.int64)
-    shares = (1 / per_period).repeat(per_period)
-    ages = np.minimum((len(per_period) - shares.cumsum()) / half_life, 200)  # never underflows to 0
-    weights = np.frombuffer(is_open, dtype=bool) * shares * 0.5**ages
-    weights /= weights.sum()
-    weights.flags.writeable = False
-    return weights
+def group_votes(level: Level, votes: Floats) -> sparse.csr_array:
+    """g × p: each asset's vote, in its group's row. `group_votes(level, v) @ x` sums v x by group."""
+    members = level.members
+    return sparse.csr_array((votes, members.indices, members.indptr), shape=members.shape)

@@ -1,4 +1,7 @@
-"""Put assets and rows on one scale, so that neither a wild stock nor a crisis owns the estimate."""
+"""Put assets and rows on one scale, so that neither a wild stock nor a crisis owns the estimate.
+
+Each asset ends as a row of length 1. Whatever its numbers were, it is then one vote among the members.
+"""
 
 from dataclasses import dataclass
 
@@ -8,6 +11,7 @@ from netrisk.core.arrays import Floats, Ints
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import borrowed, likeness
+from netrisk.strategies.risk_model.robust import ramp
 from netrisk.strategies.risk_model.sample import Sample
 
 
@@ -21,7 +25,7 @@ class Scaled:
     weights: Floats  # T
     alike: Floats  # for each asset with gaps, its likeness to its neighbours
     clipped: Ints  # flat positions in `values`
-    excess: Floats  # what clipping took from them, up to the clip of a whole period's return
+    excess: Floats  # what clipping took from them, in units of the scale, up to the clip of a whole period
 
 
 def standardise(sample: Sample, levels: list[Level]) -> Scaled:
@@ -30,47 +34,63 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     Sizes are mean absolute returns, which one false jump moves far less than it would a variance.
     """
     per_period = sample.clock.per_period
-    weights = sample.weights(c.HALF_LIFE_DAYS if sample.clock.is_fine else c.HALF_LIFE)
-    column, roots = weights[:, None], np.sqrt(weights)
+    weights = sample.weights(c.HALF_LIFE)
+    column = weights[:, None]
     coverage = sample.coverage(column)
-    sizes: Floats = sample.absolute @ (column * per_period[:, None]) / coverage
+
+    sizes = sample.absolute @ (column * per_period[:, None]) / coverage
     alike = likeness(sample, levels, sizes[:, 0])
-    sizes = c.SIGMA_PER_SIZE * borrowed(sample, levels, sizes, column, alike)
-    values = sample.values * (1 / sizes)
-    clipped = np.flatnonzero(sample.absolute > sizes * c.CLIP / sample.clock.usual_count**0.5)
-    assets, rows = np.divmod(clipped, len(weights))
-    jumps = values.flat[clipped]
+    sigmas = c.SIGMA_PER_SIZE * borrowed(sample, levels, sizes, column, alike)
+    scores = sample.values * (1 / sigmas)
+    clipped = np.flatnonzero(sample.absolute > sigmas * c.CLIP / per_period.max())
+    excess = _clip_jumps(scores, clipped, sample)
 
-    # A jump is clipped by how far the others moved, so a crash stays whole and a lone collapse does not.
-    values.flat[clipped] = capped = jumps.clip(-c.LARGEST_MOVE, c.LARGEST_MOVE)
-    squares = np.einsum("ij,ij->j", values, values)
-    others = (squares[rows] - capped**2) / np.maximum(sample.present[rows] - 1, 1)
-    bounds = c.CLIP * np.sqrt(np.maximum(others, per_period[rows] ** -2.0))
-    values.flat[clipped] = kept = tamed(jumps, bounds)
-    excess = jumps.clip(-bounds * per_period[rows], bounds * per_period[rows]) - kept
-    squares += np.bincount(rows, kept**2 - capped**2, len(weights))
-    dispersion = _dispersion(np.ones(len(values)) @ values, squares, sample)
-    dispersion /= weights @ dispersion
-
-    per_unit = roots * per_period / dispersion
-    values *= per_unit
-    variances = np.vecdot(values, values)[:, None] / coverage * sizes**2
+    dispersion = _dispersion(scores, sample)
+    per_unit = np.sqrt(weights) * per_period * (weights @ dispersion) / dispersion
+    scores *= per_unit
+    variances = np.vecdot(scores, scores)[:, None] / coverage * sigmas**2
     scales = np.sqrt(borrowed(sample, levels, variances, column, alike, power=2))
-    values *= sizes / scales
-    excess *= per_unit[rows] * (sizes / scales)[assets, 0]
+    scores *= sigmas / scales
+    excess *= (sigmas / scales)[clipped // len(weights), 0]
     units = sample.is_open / np.where(sample.is_open, per_unit, 1)
-    return Scaled(values, scales[:, 0], units, weights, alike, clipped, excess)
+    return Scaled(scores, scales[:, 0], units, weights, alike, clipped, excess)
 
 
 def tamed(moves: Floats, bounds: Floats | float) -> Floats:
     """Clipped at the bounds, and back down to 0 for a move so far beyond that it is the asset's alone."""
-    return moves.clip(-bounds, bounds) * (c.LONE_JUMP - np.abs(moves) / bounds).clip(0, 1)
+    return moves.clip(-bounds, bounds) * ramp(np.abs(moves) / bounds, c.LONE_JUMP)
 
 
-def _dispersion(sums: Floats, squares: Floats, sample: Sample) -> Floats:
-    """Each row's standard deviation across assets, per period, from its scores' sums and squares."""
-    variance = (
-        np.maximum(squares / sample.present - (sums / sample.present) ** 2, 0) * sample.clock.per_period**2
-    )
-    usual, others = variance[sample.is_open].mean(), sample.present - 1
-    return np.sqrt(usual + (variance - usual) * others / (others + c.DISPERSION_PRIOR) + c.LEAST_DISPERSION)
+def _clip_jumps(scores: Floats, cells: Ints, sample: Sample) -> Floats:
+    """Tame the scores (p × T) at some flat positions, in place, and return what each lost.
+
+    A jump is clipped by how far the other members moved, so a crash stays whole and a lone collapse does not.
+    """
+    assets, rows = np.divmod(cells, scores.shape[1])
+    votes = sample.membership
+    per_period = sample.clock.per_period[rows]
+    jumps = scores.flat[cells]
+    capped = jumps.clip(-c.LARGEST_MOVE, c.LARGEST_MOVE)
+    scores.flat[cells] = capped
+
+    others_squares = _row_squares(scores, votes)[rows] - votes[assets] * capped**2
+    n_others = np.maximum(sample.present(votes)[rows] - votes[assets], 1)
+    bounds = c.CLIP * np.sqrt(np.maximum(others_squares / n_others, per_period**-2.0))
+    kept = tamed(jumps, bounds)
+    scores.flat[cells] = kept
+    return jumps.clip(-bounds * per_period, bounds * per_period) - kept
+
+
+def _dispersion(scores: Floats, sample: Sample) -> Floats:
+    """Each row's standard deviation (T) across the members, per period."""
+    votes = sample.membership
+    present = np.maximum(sample.present(votes), 1)
+    mean = votes @ scores / present
+    variance = np.maximum(_row_squares(scores, votes) / present - mean**2, 0) * sample.clock.per_period**2
+    usual = variance[sample.is_open].mean()
+    credibility = (present - 1) / (present - 1 + c.DISPERSION_PRIOR)
+    return np.sqrt(usual + credibility * (variance - usual) + c.LEAST_DISPERSION)
+
+
+def _row_squares(scores: Floats, votes: Floats) -> Floats:
+    return np.einsum("i,ij,ij->j", votes, scores, scores)

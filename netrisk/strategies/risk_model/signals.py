@@ -5,13 +5,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from netrisk.core.arrays import Floats, Mask
+from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
+from netrisk.strategies.risk_model.robust import typical, weighted_mean, winsorised
 from netrisk.strategies.risk_model.sample import Sample
 from netrisk.strategies.risk_model.scaling import Scaled
 from netrisk.strategies.risk_model.variances import ResidualSizes, period_sizes
+
+_KIND_OF_LAG = (0, 2, 1, 2)  # by quarters beyond whole years: a year, a quarter, a half year, a quarter
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,93 +33,117 @@ class Evidence:
         """Those for the next period: signals × p."""
         return np.concatenate([self.steady, self.seasonal[:, :, 0]])
 
+    def votes(self, membership: Floats) -> Floats:
+        """Each asset's weight (p) in the outlook's regression.
+
+        Signals far from 0 give an asset leverage. An earnings week does so once in a quarter, but a garbled
+        price does in every week, and would decide the coefficients alone.
+        """
+        own_steady = self.steady[[name.startswith("own") or name == "group_level" for name in c.STEADY]]
+        own_seasonal = self.seasonal[[name.startswith("own") for name in c.SEASONAL]]
+        leverage = (own_steady**2).sum(axis=0) + (own_seasonal**2).mean(axis=2).sum(axis=0)
+        bound = c.LARGEST_LEVERAGE * typical(leverage, membership)
+        return membership * np.minimum(bound / np.maximum(leverage, 1e-300), 1.0) ** 2
+
 
 def evidence_of(
     residuals: Floats,
     left: Floats,
-    restored: Floats,
     scaled: Scaled,
     sample: Sample,
     levels: list[Level],
-    is_ordinary: Mask,
+    ordinary: Floats,
     seasonality: bool,
 ) -> Evidence:
-    """From the residuals of `scaled.values` (p × T), their variances, and the share to restore to each."""
+    """From the residuals of `scaled.values` (p × T) and their variances."""
+    clock = sample.clock
+    votes = sample.membership * ordinary
     periods, serial = period_sizes(residuals, scaled, sample)
-    sizes = ResidualSizes.of(periods, scaled, levels, sample.clock.usual_count)
+    sizes = ResidualSizes.of(periods, scaled, levels, clock.usual_count)
+
+    # What turns a period's size into a multiple of the asset's usual one.
     per_size = scaled.scales / sizes.long
-    per_size /= (
-        np.mean((per_size * periods.mean(periods.values, periods.weights(c.HALF_LIFE)))[is_ordinary]) + 1e-9
-    )
-    activity = _activity(periods, per_size, is_ordinary)
-    drift = scaled.values @ (sample.weights(c.SIZE_HALF_LIVES[1]) * scaled.units * sample.clock.per_period**2)
-    own = {
-        "recent_return": drift * scaled.scales / np.sqrt(sizes.variance) * is_ordinary,
-        "own_serial": serial,
-    }
-    seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
-    return Evidence(
-        steady=steady_signals(periods, sizes, activity, own, levels[0], is_ordinary),
-        seasonal=seasonal_signals(periods, per_size, activity, is_ordinary) if seasonality else seasonal,
-        variances=sizes.variance * restored,
-        heat=sample.coverage(scaled.weights) * np.log(sizes.variance / (scaled.scales**2 * left)),
-        long_run=sizes.long_run_variance / sizes.variance,
-        is_from_days=sample.clock.is_fine,
-    )
+    usual = per_size * periods.mean(periods.values, periods.weights(c.HALF_LIFE))
+    per_size /= weighted_mean(np.minimum(usual, c.LARGEST_ACTIVITY), votes) + 1e-9
+    activity = _activity(periods, per_size, votes)
 
-
-def _activity(periods: Sample, per_size: Floats, is_ordinary: Mask) -> Floats:
-    """Each period's mean residual size (N) over the ordinary assets, each in units of its own long run."""
-    present = is_ordinary.sum() - is_ordinary[periods.ragged] @ (1 - periods.seen)
-    total = (is_ordinary * per_size) @ np.minimum(periods.values, c.LARGEST_ACTIVITY / per_size[:, None])
-    return np.where(periods.is_open & (present > 0), np.maximum(total / np.maximum(present, 1), 0.01), 1.0)
-
-
-def steady_signals(
-    periods: Sample,
-    sizes: ResidualSizes,
-    activity: Floats,
-    own: dict[str, Floats],
-    top: Level,
-    is_ordinary: Mask,
-) -> Floats:
-    """The signals × p, in the order of STEADY. The market's unrest reaches the ordinary assets alone."""
-    logs = np.log(np.column_stack([sizes.variance, (sizes.short / sizes.long) ** 2]))
-    means = np.zeros_like(logs)
-    for is_kind in (is_ordinary, ~is_ordinary):
-        if is_kind.any():
-            of_kind = neighbour_mean([top], logs, is_kind[:, None] * 1.0)[top.member_of[is_kind]]
-            means[is_kind] = of_kind - [0, of_kind[:, 1].mean()]
-    level, unrest = means.T
-    recent, short, medium = c.SIZE_HALF_LIVES
-    usual = activity @ periods.weights(medium)
-    signals = own | {
-        "constant": is_ordinary,
-        "other_constant": ~is_ordinary,
+    recent_weights = sample.weights(c.SIZE_HALF_LIVES[1]) * scaled.units * clock.per_period**2
+    recent_return = scaled.values @ recent_weights * scaled.scales / np.sqrt(sizes.variance)
+    steady = {
+        "constant": ordinary,
+        "other_constant": 1 - ordinary,
         "own_recent": 2 * np.log(sizes.recent / sizes.short),
         "own_short": 2 * np.log(sizes.short / sizes.medium),
         "own_long_run": 2 * np.log(sizes.long / sizes.medium),
-        "group_level": (level - logs[:, 0]) * is_ordinary,
-        "group_unrest": unrest,
-        "market_unrest": 2 * np.log(activity @ periods.weights(recent) / usual) * is_ordinary,
-        "market_level": 2 * np.log(activity @ periods.weights(short) / usual) * is_ordinary,
+        "own_serial": serial,
+        "recent_return": ordinary * recent_return,
+        **_group_signals(sizes, levels[0], sample.membership, ordinary),
+        **_market_signals(periods, activity, ordinary),
     }
-    return np.array([signals[name] for name in c.STEADY]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT)
+    seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
+    if seasonality:
+        seasonal = seasonal_signals(periods, per_size, activity) * ordinary[:, None]
+    return Evidence(
+        steady=np.array([steady[name] for name in c.STEADY]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT),
+        seasonal=seasonal,
+        variances=sizes.variance,
+        heat=sample.coverage(scaled.weights) * np.log(sizes.variance / (scaled.scales**2 * left)),
+        long_run=sizes.long_run_variance / sizes.variance,
+        is_from_days=clock.is_fine,
+    )
 
 
-def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats, is_ordinary: Mask) -> Floats:
+def _activity(periods: Sample, per_size: Floats, votes: Floats) -> Floats:
+    """Each period's mean residual size (N) over the voters, each in units of its own long run."""
+    total = votes @ np.minimum(periods.values * per_size[:, None], c.LARGEST_ACTIVITY)
+    present = periods.present(votes)
+    lacking = np.maximum(1 - present, 0)  # with less than one voter, the rest is an ordinary period
+    return np.maximum((total + lacking) / (present + lacking), 0.01)
+
+
+def _group_signals(
+    sizes: ResidualSizes, top: Level, membership: Floats, ordinary: Floats
+) -> dict[str, Floats]:
+    """How much wilder an asset's group is than the asset, and how far the group is above its own long run."""
+
+    def group_mean(values: Floats, votes: Floats) -> tuple[Floats, Floats]:
+        bounded = winsorised(values, votes)
+        overall = weighted_mean(bounded, votes)
+        return neighbour_mean([top], (bounded - overall)[:, None], votes[:, None])[:, 0], overall
+
+    level = np.log(sizes.variance)
+    unrest = 2 * np.log(sizes.short / sizes.long)
+    group_level, market_level = group_mean(level, membership * ordinary)
+    ordinary_unrest, _ = group_mean(unrest, membership * ordinary)
+    other_unrest, _ = group_mean(unrest, membership * (1 - ordinary))
+    return {
+        # An outsider is not expected to become like the members.
+        "group_level": membership * ordinary * (market_level + group_level - level),
+        "group_unrest": ordinary * ordinary_unrest + (1 - ordinary) * other_unrest,
+    }
+
+
+def _market_signals(periods: Sample, activity: Floats, ordinary: Floats) -> dict[str, Floats]:
+    """The market's recent activity over its last year's. It reaches the ordinary assets alone."""
+    recent, short, medium = (activity @ periods.weights(half_life) for half_life in c.SIZE_HALF_LIVES)
+    return {
+        "market_unrest": ordinary * 2 * np.log(recent / medium),
+        "market_level": ordinary * 2 * np.log(short / medium),
+    }
+
+
+def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats) -> Floats:
     """The signals × p × n, in the order of SEASONAL, for each of the n periods of the next quarter."""
     quarter = periods.clock.cadence.periods_per_year // 4
-    lags = _seasonal_lags(len(activity), quarter)
-    flat = lags.reshape(len(lags), -1)
-    own = periods.values @ (flat / activity[:, None]) * per_size[:, None] - periods.coverage(flat)
-    own = own.reshape(len(own), -1, quarter).transpose(1, 0, 2)
-    year, half_year, other, *_ = (_against_surroundings(activity, periods, quarter) @ flat).reshape(
-        -1, quarter
-    )
-    signals = np.empty((len(c.SEASONAL), *own.shape[1:]))
-    signals[:-2], signals[-2], signals[-1] = own, year, half_year + other
-    signals[:, ~is_ordinary] = 0.0
+    lags = _seasonal_lags(len(activity), quarter).reshape(len(activity), -1)
+    own = periods.values @ (lags / activity[:, None]) * per_size[:, None] - periods.coverage(lags)
+    market = (_against_surroundings(activity, periods, quarter) @ lags).reshape(-1, quarter)
+    whole_years, half_years, other_quarters = market[:3]
+
+    signals = np.empty((len(c.SEASONAL), len(own), quarter))
+    signals[:-2] = own.reshape(len(own), -1, quarter).transpose(1, 0, 2)
+    signals[-2] = whole_years
+    signals[-1] = half_years + other_quarters
     return signals.clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT)
 
 
@@ -130,8 +157,10 @@ def _seasonal_lags(n_periods: int, quarter: int) -> Floats:
     weights = np.zeros((n_periods, 5, quarter))
     for ahead in range(quarter):
         for quarters in range(1, (n_periods + ahead) // quarter + 1):
-            row, weight = n_periods + ahead - quarters * quarter, 0.5 ** (quarters / c.SEASON_HALF_LIFE)
-            weights[row, 0 if quarters % 4 == 0 else 1 if quarters % 2 == 0 else 2, ahead] = weight
+            row = n_periods + ahead - quarters * quarter
+            weight = 0.5 ** (quarters / c.SEASON_HALF_LIFE)
+            kind = _KIND_OF_LAG[quarters % 4]
+            weights[row, kind, ahead] = weight
             for near in (row - 1, row + 1):
                 if 0 <= near < n_periods:
                     weights[near, 3, ahead] = weight

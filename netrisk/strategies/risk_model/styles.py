@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from netrisk.core.arrays import Floats, Mask
+from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
+from netrisk.strategies.risk_model.robust import band_means, weighted_mean
 from netrisk.strategies.risk_model.sample import Sample
-from netrisk.strategies.risk_model.screening.spreads import Spreads
+
+_BANDS = np.array([0, 0.02, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.88, 0.94, 0.98, 1])
+_BAND_SCORES = ndtri((_BANDS[1:] + _BANDS[:-1]) / 2)
+_LEAST_VARIANCE = 1e-3  # of the scores: with less, the members do not differ, and there is no style
+_LEAST_SLOPE = 0.02  # of the middle bands' range, for each unit of score: near ties get near scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,94 +24,89 @@ class Styles:
     """The exposures that the next period's returns meet, and a book for each: long high scores, short low."""
 
     names: list[str]
-    exposures: Floats  # p × s: mean 0 and root mean square 1 over the ordinary assets, and 0 for the rest
-    books: Floats  # p × s: each has no net weight, and exposure 1 to its own style
+    exposures: Floats  # p × s: mean 0 and root mean square 1 over the ordinary members
+    books: Floats  # p × s: of members alone. Each has no net weight, and exposure 1 to its own style
 
 
-def ordinary(betas: Floats, volatilities: Floats, is_spread: Mask, top: Level) -> Mask:
-    """The assets of the main kind, such as stocks beside a few bond funds. Only they share calibration."""
-    follows = betas / (_middle(betas[~is_spread]) or 1.0)
-    relative = volatilities / _middle(volatilities[~is_spread])
-    is_plain = follows > np.where(relative > c.ORDINARY_VOLATILITY, -c.ORDINARY_BETA, c.ORDINARY_BETA)
-    # An optimiser would pile into a defensive stock that was let off, so its group can vouch for it.
-    is_vouched = (np.bincount(top.member_of, is_plain) > top.sizes / 2)[top.member_of]
-    return ~is_spread & (is_plain | (is_vouched & (relative > c.VOUCHED_VOLATILITY)))
-
-
-def unit_loadings(is_ordinary: Mask, spreads: Spreads, volatilities: Floats) -> Floats:
-    """Loadings (p) that come to 1 for each ordinary asset, and for each tracker whose legs nearly do.
-
-    Otherwise a share class with a beta of 0.95 to its twin would seem to escape a twentieth of the factor.
-    """
-    loadings = is_ordinary * 1.0
-    if len(trackers := spreads.trackers):
-        bound = c.UNIT_SPREAD * volatilities[trackers] / _middle(volatilities[is_ordinary])
-        of_assets = spreads.legs @ loadings
-        is_near = np.abs(1 - of_assets[trackers]) < bound
-        of_assets[trackers[is_near]] = 1.0
-        loadings[trackers] = spreads.taken_from(of_assets)[trackers].clip(-bound, bound)
-    return loadings
-
-
-def price_characteristics(year: Sample, is_ordinary: Mask) -> dict[str, Floats]:
+def price_characteristics(year: Sample, market_weights: Floats) -> dict[str, Floats]:
     """From the last year's returns by period. NaN where an asset was observed for under half of the span."""
-    returns, per_year = year.values, year.clock.cadence.periods_per_year
-    week, month = max(round(per_year / 52), 1), max(round(per_year / 13), 1)
-    ages = np.arange(returns.shape[1])[::-1, None]
-    spans = 1.0 * (
-        (ages >= [month, week, 0, 0, 0])
-        & (ages < [per_year, per_year * c.SHORT_MOMENTUM, month, week, per_year])
-    )
-    counts = year.coverage(spans)
-    counts[2 * counts < np.maximum(year.is_open @ spans, 1)] = np.nan
-    market, since = is_ordinary @ returns, returns[:, ::-1].cumsum(axis=1)
-    momentum, short_momentum, reversal, short_reversal, _ = (returns @ spans / counts).T
+    returns = year.values
+    per_year = year.clock.cadence.periods_per_year
+    week = max(round(per_year / 52), 1)
+    month = max(round(per_year / 13), 1)
+    ages = np.arange(returns.shape[1])[::-1]
+
+    def mean(values: Floats, newest: float = 0, oldest: float = per_year) -> Floats:
+        span = ((ages >= newest) & (ages < oldest)).astype(float)
+        count = year.coverage(span)
+        is_enough = 2 * count >= max(year.is_open @ span, 1)
+        return values @ span / np.where(is_enough, count, np.nan)
+
+    market = market_weights @ returns
+    variance = mean(returns**2)
+    lowest_gain = returns[:, ::-1].cumsum(axis=1).min(axis=1, initial=0)
     found = {
-        "momentum": momentum,
-        "short_momentum": short_momentum,
-        "reversal": reversal,
-        "short_reversal": short_reversal,
-        "drawdown": np.where(np.isnan(counts[:, -1]), np.nan, -since.min(axis=1, initial=0)),
-        "volatility": np.vecdot(returns, returns) / counts[:, -1],
-        "beta": returns @ (market - market.mean()) / counts[:, -1],
+        "momentum": mean(returns, newest=month),
+        "short_momentum": mean(returns, newest=week, oldest=per_year * c.SHORT_MOMENTUM),
+        "reversal": mean(returns, oldest=month),
+        "short_reversal": mean(returns, oldest=week),
+        "drawdown": np.where(np.isnan(variance), np.nan, -lowest_gain),
+        "volatility": np.sqrt(variance),
+        "beta": mean(returns * (market - market.mean())),
     }
-    return {name: values for name, values in found.items() if week < month or name != "short_reversal"}
+    if week == month:
+        del found["short_reversal"]
+    return found
 
 
 def styles_of(
-    characteristics: Mapping[str, Floats], volatilities: Floats, is_ordinary: Mask, levels: list[Level]
+    characteristics: Mapping[str, Floats],
+    relative_volatility: Floats,
+    ordinary: Floats,
+    votes: Floats,
+    holdings: Floats,
+    levels: list[Level],
 ) -> Styles:
-    """Ranks as normal scores, tilted toward wild assets. A missing value takes its neighbours' mean score."""
-    scores = normal_scores(np.where(is_ordinary, np.array(list(characteristics.values())), np.nan)).T
+    """Normal scores among the voters, tilted toward wild assets. A missing value takes its neighbours'."""
+    scores = np.column_stack([normal_scores(values, votes) for values in characteristics.values()])
     is_known = ~np.isnan(scores)
     scores = np.where(is_known, scores, 0.0)
-    if not is_known[is_ordinary].all():
-        borrowed = neighbour_mean(levels, scores, is_known * 1.0)[levels[-1].member_of]
-        scores = np.where(is_known, scores, borrowed)
-    relative = (volatilities / _middle(volatilities[is_ordinary])).clip(1 / c.LARGEST_TILT, c.LARGEST_TILT)
-    shares = is_ordinary / is_ordinary.sum()
-    books = (scores - shares @ scores) * is_ordinary[:, None]
-    tilts = books * relative[:, None] ** c.STYLE_TILT
-    exists = shares @ books**2 > 1e-12
-    books, tilts = books[:, exists], (tilts - shares @ tilts)[:, exists] * is_ordinary[:, None]
-    exposures = tilts / np.sqrt(shares @ tilts**2)
-    names = [name for name, kept in zip(characteristics, exists, strict=True) if kept]
-    return Styles(names, exposures, books / np.vecdot(books.T, exposures.T))
+    if not is_known.all():
+        scores = np.where(is_known, scores, neighbour_mean(levels, scores, is_known * votes[:, None]))
+    scores -= weighted_mean(scores, votes)
+    varies = weighted_mean(scores**2, votes) > _LEAST_VARIANCE
+    scores = scores[:, varies]
+
+    tilt = relative_volatility.clip(1 / c.LARGEST_TILT, c.LARGEST_TILT) ** c.STYLE_TILT
+    exposures = scores * tilt[:, None]
+    exposures -= weighted_mean(exposures, votes)
+    exposures *= ordinary[:, None] / np.sqrt(weighted_mean(exposures**2, votes))
+
+    books = holdings[:, None] * (scores - weighted_mean(scores, holdings))
+    books /= np.vecdot(books.T, exposures.T)
+    names = [name for name, is_kept in zip(characteristics, varies, strict=True) if is_kept]
+    return Styles(names, exposures, books)
 
 
-def normal_scores(values: Floats) -> Floats:
-    """The normal quantile of each value's rank in its row (s × p). Ties share a rank, and NaN stays NaN."""
-    order, places = values.argsort(axis=1), np.arange(values.shape[1])
-    ascending = np.take_along_axis(values, order, axis=1)
-    differs = np.ones((len(values), len(places) + 1), dtype=bool)
-    differs[:, 1:-1] = ascending[:, 1:] != ascending[:, :-1]
-    first = np.maximum.accumulate(places * differs[:, :-1], axis=1)
-    last = np.minimum.accumulate(np.where(differs[:, :0:-1], places[::-1], len(places)), axis=1)[:, ::-1]
-    counts = np.maximum((~np.isnan(values)).sum(axis=1, keepdims=True), 1)
-    scores = np.empty_like(values)
-    np.put_along_axis(scores, order, ndtri((first + last + 1) / 2 / counts + 0 * ascending), axis=1)
-    return scores
+def book_weights(votes: Floats, relative_volatility: Floats) -> Floats:
+    """Equal weights (p) of the voters, except that a wild one brings less risk the wilder it is."""
+    weights = votes * np.minimum(c.LARGEST_BOOK_RISK / relative_volatility, 1.0) ** 2
+    return weights / weights.sum()
 
 
-def _middle(values: Floats) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+def normal_scores(values: Floats, votes: Floats) -> Floats:
+    """About the normal quantile of each value's rank (p) among the voters. NaN stays NaN.
+
+    Scores are interpolated between the means of a few bands of ranks. So they do not jump when two assets
+    change places, and no value scores beyond the outermost band.
+    """
+    votes = votes * ~np.isnan(values)
+    if not votes.any():
+        return np.full(len(values), np.nan)
+    knots = band_means(np.nan_to_num(values), votes, _BANDS * votes.sum())
+    middle_range = knots[-4] - knots[3]
+    if middle_range <= 1e-9 * np.abs(knots[3]):  # nearly all are tied, as in a flag
+        middle_range = knots[-1] - knots[0]
+    if middle_range <= 1e-9 * np.abs(knots[3]):
+        return 0 * values
+    return np.interp(values, knots + _LEAST_SLOPE * middle_range * _BAND_SCORES, _BAND_SCORES)

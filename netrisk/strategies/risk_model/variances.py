@@ -14,55 +14,66 @@ from netrisk.strategies.risk_model.scaling import Scaled
 
 
 def factor_covariances(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
-    """The next period's and the long run's (k × k), from the factors' returns (k × T), currencies last.
-
-    A fall in the first says more than a rise does. Sums over a period's length of rows add what serial
-    correlation gives, and what markets that close at different hours hide from each day.
-    """
-    clock, weights = sample.clock, sample.weights(c.HALF_LIFE)
-    series = series * clock.per_period
+    """The next period's and the long run's (k × k), from the factors' returns (k × T), currencies last."""
+    series = series * sample.clock.per_period
     squares = series**2
-    variances, long_run = (
-        squares @ sample.mixed_weights(c.FACTOR_MIX),
-        squares @ sample.weights(c.LONG_HALF_LIFE),
-    )
-    falls = squares[0] * (1 - c.FALL_WEIGHT * np.sign(series[0]))
-    variances[0] = falls @ sample.mixed_weights(c.MARKET_MIX_DAYS if clock.is_fine else c.FACTOR_MIX)
+    variances = squares @ sample.mixed_weights(c.FACTOR_MIX)
+    long_run = squares @ sample.weights(c.LONG_HALF_LIFE)
 
-    # Correlations are measured with every row at about one size.
-    calm = series / np.sqrt(len(series) + 1 / np.maximum(squares @ weights, 1e-300) @ squares)
-    recent = sample.weights(c.CORRELATION_HALF_LIFE)
-    moments, serial = (calm * recent) @ calm.T, np.ones(len(series))
-    if clock.is_fine:
-        sums = overlapping(calm, clock.usual_count) / clock.usual_count**0.5
-        serial += c.SERIAL_SHARE * (sums**2 @ weights / np.maximum(calm**2 @ weights, 1e-300) - 1)
-        moments += c.SERIAL_SHARE * ((sums * recent) @ sums.T - moments)
-    roots = np.sqrt(np.maximum(moments.diagonal(), 1e-300))
-    correlation = moments / np.outer(roots, roots)
-    np.fill_diagonal(correlation, 1.0)
-    now, later = np.sqrt(variances * serial), np.sqrt(long_run * serial)
+    # A fall of the market says more than a rise does.
+    market_squares = squares[0] * (1 - c.FALL_WEIGHT * np.sign(series[0]))
+    market_mix = c.MARKET_MIX_DAYS if sample.clock.is_fine else c.FACTOR_MIX
+    variances[0] = market_squares @ sample.mixed_weights(market_mix)
+
+    correlation, serial = _correlation(series, sample)
+    now = np.sqrt(variances * serial)
+    later = np.sqrt(long_run * serial)
     return correlation * np.outer(now, now), correlation * np.outer(later, later)
 
 
-def period_sizes(residuals: Floats, scaled: Scaled, sample: Sample) -> tuple[Sample, Floats]:
-    """The size of each period's residual (p × N), in units of the asset's scale, and each asset's serial
-    correlation (p): the log of its periods' variance over the sum of their days'.
+def _correlation(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
+    """The factors' correlation (k × k), and each one's variance over a period relative to its rows' (k).
 
-    Moves that were clipped for the loadings' sake count here, since earnings days are real.
+    Sums over a period's length of rows add what serial correlation gives, and what markets that close at
+    different hours hide from each day.
+    """
+    weights = sample.weights(c.HALF_LIFE)
+    squares = series**2
+    # Every row is brought to about one size, so that a crisis does not own the estimate.
+    unrest = 1 / np.maximum(squares @ weights, 1e-300) @ squares
+    calm = series / np.sqrt(len(series) + unrest)
+    moments = (calm * weights) @ calm.T
+    serial = np.ones(len(series))
+    if sample.clock.is_fine:
+        count = sample.clock.usual_count
+        sums = overlapping(calm, count) / count**0.5
+        serial += c.SERIAL_SHARE * (sums**2 @ weights / np.maximum(calm**2 @ weights, 1e-300) - 1)
+        moments += c.SERIAL_SHARE * ((sums * weights) @ sums.T - moments)
+    roots = np.sqrt(np.maximum(moments.diagonal(), 1e-300))
+    correlation = moments / np.outer(roots, roots)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation, serial
+
+
+def period_sizes(residuals: Floats, scaled: Scaled, sample: Sample) -> tuple[Sample, Floats]:
+    """The size of each period's residual (p × N) in units of the asset's scale, and its serial correlation.
+
+    The second (p) is the log of the periods' variance over the sum of their days'. Moves that were clipped
+    for the loadings' sake count here, since earnings days are real.
     """
     moves = residuals * scaled.units
-    moves.flat[scaled.clipped] += scaled.excess * scaled.units[scaled.clipped % len(scaled.units)]
+    moves.flat[scaled.clipped] += scaled.excess
     if not sample.clock.is_fine:
         return sample.by_period(np.abs(moves)), np.zeros(len(moves))
     wholes = sample.clock.sums(moves)
     squares = sample.clock.sums(np.square(moves, out=moves))
     periods = sample.by_period(np.sqrt((1 - c.SUM_SHARE) * squares + c.SUM_SHARE * wholes**2))
+
     weights = periods.weights(c.HALF_LIFE)
     prior = c.VOLATILITY_PRIOR / 2 * weights.max()  # two periods with no serial correlation
-    ratio = c.SIGMA_PER_SIZE / _sigma_per_size(sample.clock.usual_count)
-    return periods, 2 * np.log(
-        (ratio * (np.abs(wholes) @ weights) + prior) / (np.sqrt(squares) @ weights + prior)
-    )
+    from_wholes = c.SIGMA_PER_SIZE / _sigma_per_size(sample.clock.usual_count) * (np.abs(wholes) @ weights)
+    from_days = np.sqrt(squares) @ weights
+    return periods, 2 * np.log((from_wholes + prior) / (from_days + prior))
 
 
 def _sigma_per_size(n_rows: int) -> float:
@@ -92,12 +103,3 @@ class ResidualSizes:
     @property
     def long_run_variance(self) -> Floats:
         return (c.LONG_SHARE * self.long + (1 - c.LONG_SHARE) * self.medium) ** 2
-
-
-def restored_share(loadings: Floats, left: Floats, coverage: Floats) -> Floats:
-    """The factor (p) that gives back to the residuals the variance that shrinkage took from the loadings.
-
-    `left` is the variance of the standardised residuals, and `coverage` the share of the window observed.
-    """
-    unexplained = np.maximum(1 - np.vecdot(loadings, loadings), np.minimum(left, c.LEAST_UNEXPLAINED))
-    return 1 + coverage * (np.minimum(unexplained / left, c.LARGEST_RESTORATION) - 1)

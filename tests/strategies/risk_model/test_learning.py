@@ -7,7 +7,7 @@ import pytest
 
 from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.learning.calibration import Calibration, portfolios_of
+from netrisk.strategies.risk_model.learning.calibration import Calibration
 from netrisk.strategies.risk_model.learning.outlook import Outlook
 from netrisk.strategies.risk_model.signals import Evidence
 from netrisk.strategies.risk_model.styles import Styles
@@ -32,7 +32,9 @@ def two_styles(count):
 def calibrated(form, excess, styles):
     """The form after calibration, and the portfolios that it was calibrated on."""
     ones = np.ones(len(form.specific))
-    portfolios = portfolios_of(form, ones > 0, ones, styles)
+    hedge = np.linalg.solve(form.matrix(), ones)
+    market = np.sign(form.dense_loadings[:, 0]) / len(ones)
+    portfolios = np.column_stack([market, hedge / hedge.sum(), styles.books])
     loadings = np.column_stack([form.dense_loadings, ones, styles.exposures])
     expected = np.diag(portfolios.T @ form.matrix() @ portfolios)
     calibration = Calibration(styles.names, np.array(excess), np.ones(len(excess)))
@@ -45,8 +47,8 @@ def test_the_outlook_learns_the_true_coefficients():
     truth = np.linspace(-0.3, 0.3, N_SIGNALS)
     for _ in range(300):
         signals = rng.normal(0, 0.4, (N_SIGNALS, 200))
-        surprises = rng.normal(size=200) ** 2 * np.exp((truth - outlook.coefficients) @ signals)
-        outlook = outlook.updated(signals, surprises, 1.0)
+        scores = rng.normal(size=200) * np.exp((truth - outlook.coefficients) @ signals / 2)
+        outlook = outlook.updated(signals, scores, np.ones(200), 1.0)
     assert outlook.coefficients == pytest.approx(truth, abs=0.07)
 
 
@@ -55,8 +57,8 @@ def test_a_season_scales_the_specific_variance_alone_and_a_fall_the_loadings_too
     outlook = replace(outlook, moments=c.OUTLOOK_PRIOR * (0.5 - outlook.coefficients))
     steady, seasonal = np.zeros((len(c.STEADY), 3)), np.zeros((len(c.SEASONAL), 3, 4))
     seasonal[-1, 0, 0] = seasonal[0, 2, 3] = steady[list(c.STEADY).index("recent_return"), 1] = 1.0
-    evidence = Evidence(steady, seasonal, form.specific, np.zeros(3), np.ones(3))
-    result, reverts_to, seasons = outlook.apply(form, evidence, np.ones(3, bool))
+    evidence = Evidence(steady, seasonal, form.specific, np.zeros(3), np.ones(3), is_from_days=True)
+    result, reverts_to, seasons = outlook.apply(form, evidence, np.ones(3), np.ones(3))
     assert result.specific / form.specific == pytest.approx([np.exp(0.5), np.exp(0.5), 1])
     response = result.dense_loadings[:, 0] / result.dense_loadings[2, 0]
     assert response == pytest.approx([1, np.exp(0.5 * c.LOADING_RESPONSE), 1])
@@ -81,6 +83,12 @@ def test_each_portfolio_gets_the_variance_that_it_has_had():
     ratios = [result.variance(one) / form.variance(one) for one in portfolios.T]
     assert ratios == pytest.approx([1.2, 2 * c.HEDGE_MARGIN, 1.8, 1.3], rel=0.01)
     assert np.linalg.eigvalsh(result.dense_covariance)[0] > 0
+
+
+def test_the_market_keeps_its_variance_however_much_the_hedge_lacks():
+    form = one_factor(np.linspace(0.3, 1.7, 60))
+    result, portfolios = calibrated(form, [0, 50.0, 5.0, 5.0], two_styles(60))
+    assert result.variance(portfolios[:, 0]) == pytest.approx(form.variance(portfolios[:, 0]), rel=0.01)
 
 
 def test_a_style_that_lacks_nothing_gets_next_to_no_variance():

@@ -5,13 +5,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from netrisk.strategies.risk_model.screening import breaks, faults, gaps, spreads
+from netrisk.strategies.risk_model.screening import breaks, faults, gaps, spreads, trackers
 from tests.strategies.risk_model.test_window_steps import prepared, weeks
 from tests.support import market
 
 
 def rows(seed=0, n_assets=30, n_periods=120):
     return market(n_assets, n_periods, seed)[0].to_numpy().T / 2
+
+
+def find_faults(values):
+    return faults.find_faults(values, np.ones(len(values)))
+
+
+def find_breaks(sample):
+    return breaks.find_breaks(sample, np.zeros(len(sample.values), bool))
 
 
 def misquoted(values, span, factor):
@@ -31,13 +39,13 @@ def misquoted(values, span, factor):
     ],
 )
 def test_spikes_and_splits_are_found(span, factor, expected):
-    found = faults.find_faults(misquoted(rows(), span, factor))
+    found = find_faults(misquoted(rows(), span, factor))
     assert [(one.asset, one.rows) for one in found] == [(0, expected)]
 
 
 @pytest.mark.parametrize("factor", [0.65, 0.56, 0.41, 1.35])
 def test_a_jump_at_no_splits_ratio_is_news(factor):
-    assert not faults.find_faults(misquoted(rows(), slice(90, None), factor))
+    assert not find_faults(misquoted(rows(), slice(90, None), factor))
 
 
 @pytest.mark.parametrize(
@@ -46,7 +54,7 @@ def test_a_jump_at_no_splits_ratio_is_news(factor):
 def test_halving_in_a_crash_is_no_split(others):
     values = rows()
     values[:, 90] = [-0.5, *others]
-    assert not faults.find_faults(values)
+    assert not find_faults(values)
 
 
 def test_runs_of_zeros_are_stuck_prices():
@@ -73,14 +81,34 @@ def test_a_gap_that_no_price_has_ended_stays_open():
     assert np.isnan(gaps.bridged(values, np.flatnonzero(np.isnan(values)), weeks(120))[0, -3:]).all()
 
 
-@pytest.mark.parametrize(("factor", "since"), [(0.05, 12), (0.15, 40), (12, 20)])
-def test_a_lasting_change_is_dated(factor, since):
+@pytest.mark.parametrize(
+    ("factor", "since", "leap", "believes_the_past"),
+    [
+        (0.05, 12, 0.35, False),  # a bid
+        (0.15, 40, 0.35, False),
+        (12, 20, 0.0, False),
+        (0.05, 12, 0.0, True),  # a price that has stopped
+        (0.002, 12, 0.35, True),  # a suspension after a leap
+    ],
+)
+def test_a_lasting_change_is_dated_and_one_side_of_it_is_believed(factor, since, leap, believes_the_past):
     returns, labels = market(30, 150)
     returns.iloc[-since:, 0] *= factor
+    returns.iloc[-since - 1, 0] += leap
     sample, layout = prepared(returns, labels)
-    assets, firsts = breaks.find_breaks(sample)
-    assert layout.names[assets].tolist() == ["A000"]
-    assert abs(firsts[0] - (150 - since)) <= 3
+    found = find_breaks(sample)
+    assert layout.names[found.assets].tolist() == ["A000"]
+    assert found.credit[0, : -since - 4] == pytest.approx(1.0 * believes_the_past, abs=0.02)
+    assert found.credit[0, -since + 4 :] == pytest.approx(1.0 - believes_the_past, abs=0.02)
+    assert found.deal_variances.any() == (factor < 1 and not believes_the_past)
+
+
+def test_a_bill_fund_may_go_quiet():
+    returns, labels = market(30, 150)
+    returns["A000"] *= np.where(np.arange(150) < 120, 0.05, 0.005)
+    found = find_breaks(prepared(returns, labels)[0])
+    assert found.credit[0, [0, -1]] == pytest.approx([0, 1], abs=1e-6)
+    assert not found.deal_variances.any()
 
 
 @given(st.integers(0, 10_000))
@@ -88,7 +116,7 @@ def test_neither_a_crisis_nor_one_jump_is_a_break(seed):
     returns, labels = market(30, 150, seed)
     returns.iloc[-20:] *= 5
     returns.iloc[-3, 0] = 3.0
-    assert not len(breaks.find_breaks(prepared(returns, labels)[0])[0])
+    assert (find_breaks(prepared(returns, labels)[0]).credit > 0.5).all()
 
 
 def test_trackers_get_their_members_and_weights_and_stocks_get_none():
@@ -97,7 +125,7 @@ def test_trackers_get_their_members_and_weights_and_stocks_get_none():
     returns["A029"] = returns.iloc[:, :12].mean(axis=1) + noise[0]
     returns["A028"] = (-2 * returns["A020"] + noise[1]).iloc[60:]
     sample, layout = prepared(returns, labels)
-    found, _ = spreads.fitted(spreads.find_spreads(sample, layout.levels[0]), sample)
+    found, _ = spreads.fitted(trackers.find_spreads(sample, layout.levels[0]), sample)
     expected = np.zeros((30, 30))
     expected[29, :12], expected[28, 20] = 1 / 12, -2
     weights = found.weights.toarray()[np.ix_(layout.unsort, layout.unsort)]

@@ -1,5 +1,7 @@
 """Each step on one window, against a plain formula or a planted truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +32,15 @@ def decay(n, half_life):
     return weights / weights.sum()
 
 
+def fitted_loadings(sample, layout, **settings):
+    scaled = scaling.standardise(sample, layout.levels)
+    rows = loadings.members_rows(scaled.values, sample, scaled.alike, layout.levels)
+    arguments = sample, scaled.weights, scaled.alike, layout.levels, layout.spectrum
+    return scaled, loadings.fit_loadings(
+        scaled.values, rows, *arguments, EstimatorSettings(**settings), None, 0
+    )
+
+
 def unit_rows(returns, layout):
     rows = returns.to_numpy().T[layout.order]
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
@@ -46,12 +57,12 @@ def test_gaps_are_left_out_of_means():
 
 def test_scaling_matches_the_plain_formula():
     returns, labels = market(20, 70)
-    returns.iloc[30, 3], returns.iloc[40, 4] = 5.0, 0.25
+    returns.iloc[30, 3], returns.iloc[40, 4] = 5.0, 0.35
     sample, layout = prepared(returns, labels)
     x, w = sample.values.copy(), decay(70, c.HALF_LIFE)
     sizes = 1.35 * (np.abs(x) @ w)[:, None]
     squares = np.clip(x / sizes, -10, 10) ** 2
-    bound = 4.5 * sizes * np.sqrt(np.maximum((squares.sum(axis=0) - squares) / 19, 1))
+    bound = 6 * sizes * np.sqrt(np.maximum((squares.sum(axis=0) - squares) / 19, 1))
     kept = np.clip(x, -bound, bound) * np.clip(3 - np.abs(x) / bound, 0, 1)
     variance = (kept / sizes).var(axis=0)
     spread = np.sqrt(variance.mean() + (variance - variance.mean()) * 19 / 24 + 0.02)
@@ -67,7 +78,7 @@ def test_scaling_matches_the_plain_formula():
 def test_small_groups_lean_on_their_parents_and_the_unlabelled_on_the_market():
     layout = lay_out(Network.from_groups({"a": "x", "b": "x", "c": "y"}), ("a", "b", "c", "d"))
     values = np.array([[1.0], [3.0], [10.0], [6.0]])[layout.order]
-    means = neighbour_mean(layout.levels, values, np.ones((4, 1)))[layout.levels[0].member_of][layout.unsort]
+    means = neighbour_mean(layout.levels, values, np.ones((4, 1)))[layout.unsort]
     assert means[:, 0] == pytest.approx([(4 + 2 * 5) / 4, (4 + 2 * 5) / 4, (10 + 2 * 5) / 3, 5])
 
 
@@ -87,23 +98,15 @@ def test_an_asset_with_half_the_history_is_not_given_half_the_loading():
     returns["A001"] = returns["A000"].where(np.arange(200) >= 100)
     labels.loc["A001"] = labels.loc["A000"]
     sample, layout = prepared(returns, labels)
-    scaled = scaling.standardise(sample, layout.levels)
-    settings = EstimatorSettings(n_factors=3)
-    _, raw, _ = loadings.fit_with_gaps(
-        scaled.values, sample, scaled.weights, scaled.alike, layout, settings, None, 0.0
-    )
+    raw = fitted_loadings(sample, layout, n_factors=3)[1].raw
     assert raw[layout.unsort[1], 0] == pytest.approx(raw[layout.unsort[0], 0], rel=0.15)
 
 
 def test_factors_of_noise_are_damped_and_the_market_is_not():
     returns, labels = market(60, 200, n_sectors=1)
     sample, layout = prepared(returns, labels)
-    scaled = scaling.standardise(sample, layout.levels)
-    settings = EstimatorSettings(penalty="none", n_factors=5)
-    fit, raw, shrunk = loadings.fit_with_gaps(
-        scaled.values, sample, scaled.weights, scaled.alike, layout, settings, None, 0.0
-    )
-    kept = np.sum(loadings.without_noise(fit, raw, shrunk, np.eye(5)) ** 2, axis=0) / np.sum(raw**2, axis=0)
+    scaled, found = fitted_loadings(sample, layout, penalty="none", n_factors=5)
+    kept = np.sum(loadings.without_noise(found, np.eye(5), 60) ** 2, axis=0) / np.sum(found.raw**2, axis=0)
     spectrum = np.linalg.eigvalsh(scaled.values @ scaled.values.T)[::-1]
     assert kept[0] == pytest.approx(1 - spectrum[5:].mean() / spectrum[0])
     assert kept[-1] < 0.4
@@ -129,11 +132,26 @@ def test_a_fall_raises_the_first_factors_variance_more_than_a_rise():
     assert np.diag(variances.factor_covariances(-series, sample)[0]) == pytest.approx([1.5 * plain, plain])
 
 
-def test_the_variance_that_shrinkage_took_is_restored():
-    shrunk, left = np.array([[0.6, 0.0], [0.3, 0.4]]), np.array([0.5, 0.7])
-    assert np.sum(shrunk**2, axis=1) + left * variances.restored_share(
-        shrunk, left, np.ones(2)
-    ) == pytest.approx(1)
+def test_what_a_damped_factor_gives_up_stays_in_the_residuals():
+    raw = np.random.default_rng(0).normal(size=(20, 3))
+    damped = raw * [0.99, 0.8, 0.3]
+    left = raw - loadings.removed_from_returns(damped, raw, np.ones(20))
+    assert (damped**2 + left**2)[:, 1:] == pytest.approx(raw[:, 1:] ** 2)
+    assert left[:, 0] == pytest.approx(0.01 * raw[:, 0])
+
+
+def test_an_outsider_is_regressed_on_the_factors_that_the_members_alone_give():
+    sample, layout = prepared(*market(30, 120))
+    scaled = scaling.standardise(sample, layout.levels)
+    is_member = np.arange(30) % 3 > 0
+    sample = replace(sample, membership=1.0 * is_member)
+    spectrum = lay_out(None, tuple(layout.names[is_member])).spectrum
+    rows = loadings.members_rows(scaled.values, sample, scaled.alike, layout.levels)
+    arguments = sample, scaled.weights, scaled.alike, layout.levels, spectrum, EstimatorSettings(n_factors=2)
+    found = loadings.fit_loadings(scaled.values, rows, *arguments, None, 0)
+    factors = np.linalg.svd(scaled.values[is_member])[2][:2].T
+    slopes = np.linalg.lstsq(factors, scaled.values.T)[0].T
+    assert found.shrunk @ found.fit.vectors.T == pytest.approx(slopes @ factors.T)
 
 
 def test_signals_see_an_earnings_week_a_fall_and_a_calm_asset():
@@ -148,7 +166,7 @@ def test_signals_see_an_earnings_week_a_fall_and_a_calm_asset():
     clipped = np.abs(scaled.values) * scaled.units * scaled.scales[:, None]
     assert sizes.medium == pytest.approx(1.35 * clipped @ decay(208, 52))
 
-    arguments = (scaled.values, np.ones(30), np.ones(30), scaled, sample, layout.levels, np.ones(30, bool))
+    arguments = (scaled.values, np.ones(30), scaled, sample, layout.levels, np.ones(30))
     evidence = signals.evidence_of(*arguments, True)
     found = pd.DataFrame(evidence.signals.T, layout.names, [*c.STEADY, *c.SEASONAL])
     assert found["own_year"].idxmax() == "A000"
@@ -181,8 +199,8 @@ def test_patterns_are_the_leading_eigenvectors_less_noise(shape):
     rank = min(6, size - 1)
     strengths = np.maximum(values[-rank:] - 1.3 * max(values[:-rank].mean(), 0.8), 0)
     expected = (vectors[:, -rank:] * strengths) @ vectors[:, -rank:].T
-    cold, directions = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], None, 1)
-    warm, _ = patterns.leading_patterns(rows, np.ones(len(rows)), layout.levels[0], directions, 1)
+    cold, directions = patterns.leading_patterns(rows, *[np.ones(len(rows))] * 2, layout.levels[0], None, 1)
+    warm, _ = patterns.leading_patterns(rows, *[np.ones(len(rows))] * 2, layout.levels[0], directions, 1)
     for found in (cold, warm):
         assert found[:, :size].T @ found[:, :size] == pytest.approx(expected, abs=1e-6)
 
@@ -218,7 +236,7 @@ def test_factors_are_counted_from_the_data(n_factors):
     data = rng.normal(size=(100, n_factors)) @ rng.normal(0, 0.4, (n_factors, 400)) + rng.normal(
         size=(100, 400)
     )
-    assert loadings.count_factors(data, np.full(400, 1 / 400)) == n_factors
+    assert loadings.count_factors(data, np.full(400, 1 / 400), 100) == n_factors
 
 
 def test_sums_by_period_allow_for_holidays():
@@ -236,21 +254,52 @@ def test_an_asset_that_follows_a_day_late_gains_four_fifths_of_that_loading_over
     factor, noise = rng.normal(size=5000), rng.normal(0, 0.3, (20, 5000))
     residuals = (np.outer(np.arange(20) < 10, np.roll(factor, 1)) + noise) / 5000**0.5
     arguments = factor[:, None] / np.linalg.norm(factor), np.full(5000, 1 / 5000)
-    gains = loadings.lagged_loadings(residuals, *arguments, np.vecdot(residuals, residuals), 5)
+    sample = Sample.of(residuals, weeks(1000, 5))
+    gains = loadings.lagged_loadings(residuals, *arguments, np.vecdot(residuals, residuals), sample)
     assert gains[:, 0] == pytest.approx(0.8 * (np.arange(20) < 10), abs=0.06)
 
 
-def test_normal_scores_are_those_of_mean_ranks():
-    values = np.array([[3, np.nan, 1, 3, 0, 3, 7], [np.nan] * 7, [2] * 7])
-    ranks = pd.DataFrame(values).rank(axis=1)
-    expected = stats.norm.ppf((ranks - 0.5).div(ranks.count(axis=1), axis=0))
-    assert styles.normal_scores(values) == pytest.approx(expected, nan_ok=True)
+def test_normal_scores_follow_the_ranks_however_skewed_the_values():
+    values = np.exp(np.random.default_rng(0).normal(size=500))
+    expected = stats.norm.ppf((stats.rankdata(values) - 0.5) / 500).clip(-2.3, 2.3)
+    values[values.argmax()] = 1e30
+    scores = styles.normal_scores(np.append(values, np.nan), np.ones(501))
+    assert np.isnan(scores[-1])
+    assert np.sqrt(np.mean((scores[:-1] - expected) ** 2)) < 0.15
+
+
+def test_normal_scores_do_not_jump_at_a_tie_and_keep_a_flag():
+    values = np.append(np.zeros(30), np.linspace(1, 2, 70))
+    nudged = values + 1e-9 * np.random.default_rng(0).normal(size=100)
+    votes = np.ones(100)
+    assert styles.normal_scores(nudged, votes) == pytest.approx(styles.normal_scores(values, votes), abs=1e-6)
+    flags = styles.normal_scores(1.0 * (np.arange(100) < 5), votes)
+    assert flags[0] > flags[-1] + 1
+    assert not styles.normal_scores(np.full(100, 0.1), votes).any()
+
+
+def test_outsiders_get_the_correlation_that_they_share():
+    rng = np.random.default_rng(0)
+    returns, labels = market(90, 2000)
+    sample, layout = prepared(returns, labels)
+    is_outside = np.arange(90) % 2 == 0
+    in_first_group = layout.levels[0].member_of == 0
+    shared = np.outer(is_outside, rng.normal(size=2000)) * 0.1**0.5
+    shared += np.outer(is_outside & in_first_group, rng.normal(size=2000)) * 0.4**0.5
+    rows = shared + rng.normal(size=shared.shape) * np.sqrt(1 - shared.var(axis=1, keepdims=True))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    sample = replace(sample, membership=1.0 - is_outside)
+    found = correlation.residual_factors(rows, sample, sample.weights(np.inf), layout, None)
+    small = pd.DataFrame(found.loadings.toarray(), columns=found.names).filter(like="small")
+    assert not small[~is_outside].any(axis=None)
+    assert (small["small"] ** 2)[is_outside].tolist() == pytest.approx([0.1] * 45, abs=0.02)
+    assert (small["small:S0"] ** 2).max() == pytest.approx(0.4, abs=0.04)
 
 
 def test_price_characteristics_match_their_definitions():
     returns, labels = market(10, 52)
     sample, layout = prepared(returns, labels)
-    x, found = returns[layout.names], styles.price_characteristics(sample, np.ones(10, bool))
+    x, found = returns[layout.names], styles.price_characteristics(sample, np.ones(10))
     path = x.cumsum()
     expected = {
         "momentum": x.iloc[:-4].mean(),
@@ -258,7 +307,7 @@ def test_price_characteristics_match_their_definitions():
         "reversal": x.iloc[-4:].mean(),
         "short_reversal": x.iloc[-1],
         "drawdown": path.max().clip(lower=0) - path.iloc[-1],
-        "volatility": (x**2).mean(),
+        "volatility": (x**2).mean() ** 0.5,
         "beta": x.apply(x.sum(axis=1).cov) * 51 / 52,
     }
     pd.testing.assert_frame_equal(
@@ -271,7 +320,8 @@ def test_a_missing_characteristic_borrows_from_the_network():
     layout = lay_out(Network.from_groups(labels), tuple(labels.index))
     size = (labels["sector"] == "S0")[layout.names] * 10 + np.linspace(0, 1, 30)
     size.loc[["A000", "A001"]] = np.nan
-    found = styles.styles_of({"size": size.to_numpy()}, np.ones(30), np.ones(30, bool), layout.levels)
+    ones = np.ones(30)
+    found = styles.styles_of({"size": size.to_numpy()}, ones, ones, ones, ones / 30, layout.levels)
     exposures = pd.Series(found.exposures[:, 0], layout.names)
     assert exposures["A000"] > 0.7 > -0.3 > exposures["A001"]
     assert (exposures.mean(), (exposures**2).mean()) == pytest.approx((0, 1))

@@ -5,30 +5,71 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.horizon import TermStructure
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.full import WindowFit
-from netrisk.strategies.risk_model.learning.calibration import Calibration, portfolios_of
+from netrisk.strategies.risk_model.learning.calibration import BOOKS, HEDGE, Calibration
 from netrisk.strategies.risk_model.learning.outlook import Outlook
+from netrisk.strategies.risk_model.robust import weighted_mean
 from netrisk.strategies.risk_model.scaling import tamed
 from netrisk.strategies.risk_model.screening.spreads import Spreads
 
 _FADED = 8  # half-lives, after which under 0.4% is left
+_NO_VOTE = 1e-14  # stands for a membership of 0, which cannot divide
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class Prediction:
     """What a forecast said before calibration, for the next period's returns to score."""
 
-    form: FactorForm
+    form: FactorForm  # as the members inform it: see `as_witnesses`
+    membership: Floats  # p
+    deviations: Floats  # p: the standard deviations of what the dense factors' returns will leave
     spreads: Spreads
     signals: Floats  # signals × p
+    votes: Floats  # p: the weights in the outlook's regression
     styles: list[str]
     portfolios: Floats  # p × (2 + s)
     expected: Floats  # their variances
     overlaps: Floats  # s × s: each style's book's exposures to the styles
+
+    def factor_returns(self, returns: Floats) -> Floats:
+        """What the members' returns (p, NaN for gaps) imply for each factor of `form`."""
+        returns = self.spreads.taken_from(returns)
+        is_seen = ~np.isnan(returns) & (self.membership > 0)
+        if not is_seen.any():
+            return np.full(self.form.n_dense + len(self.form.sparse_variances), np.nan)
+        return self.form.factor_returns(self.outcome(returns, is_seen).shared)
+
+    def outcome(self, returns: Floats, is_seen: Mask) -> "Outcome":
+        """Split the returns (p) of the assets and spreads into what they share and what is each one's own."""
+        votes = self.membership * is_seen
+        returns = np.where(is_seen, returns, 0.0)
+        volatilities = np.sqrt(self.form.dense_variances() + self.deviations**2)
+        shared = _without_lone_jumps(returns, volatilities, votes)
+        # An outsider's return has no weight, so a missing one need not be inferred.
+        shared = self.form.given(shared, is_seen | (self.membership == 0))
+        known = np.where(is_seen, returns, shared)
+
+        # A jump that is small beside the market's risk can still be large beside the asset's own.
+        common = self.form.dense_part(shared)
+        shared = common + _without_lone_jumps(known - common, self.deviations, votes)
+        return Outcome(shared, (known - self.form.dense_part(shared)) / self.deviations)
+
+
+def _without_lone_jumps(moves: Floats, deviations: Floats, votes: Floats) -> Floats:
+    """The moves (p), tamed at a few of their standard deviations, or at more if all the voters' are wild."""
+    scores = np.abs(moves / deviations)
+    size = float(weighted_mean(np.minimum(scores, c.ASSET_SCORE), votes))
+    return tamed(moves, c.ASSET_SCORE * max(c.SIGMA_PER_SIZE * size, 1.0) * deviations)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    shared: Floats  # p: the returns without lone jumps, and with each missing one at its expectation
+    scores: Floats  # p: the residuals in their forecast standard deviations, jumps included
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,86 +78,116 @@ class Lessons:
     calibration: Calibration = field(default_factory=Calibration)
 
 
-def learn(lessons: Lessons, claim: Claim, returns: Floats, pace: float) -> tuple[Lessons, dict[str, float]]:
-    """Score a claim on its period's returns (p, NaN for gaps). Also gives each style's return."""
-    realised = claim.spreads.taken_from(returns)
-    seen = ~np.isnan(realised) & (realised != 0)  # a price that did not move is more often stale than calm
-    if seen.sum() < 2:
+def as_witnesses(form: FactorForm, membership: Floats) -> FactorForm:
+    """The form with each specific variance divided by the membership, as in a weighted regression.
+
+    An outsider's return is then all noise: it says nothing of the factors, and no optimum holds the asset.
+    """
+    return replace(form, specific=form.specific / np.maximum(membership, _NO_VOTE))
+
+
+def learn(
+    lessons: Lessons, prediction: Prediction, returns: Floats, pace: float
+) -> tuple[Lessons, dict[str, float]]:
+    """Score a prediction on its period's returns (p, NaN for gaps). Also gives each style's return."""
+    returns = prediction.spreads.taken_from(returns)
+    is_seen = ~np.isnan(returns)
+    votes = prediction.votes * is_seen
+    if prediction.membership @ is_seen < 2:
         return lessons, {}
-    known = claim.form.given(realised, seen)
-    residuals, variances = claim.form.residuals(known)
-    scores = residuals / np.sqrt(variances)
-    outlook = lessons.outlook.updated(claim.signals[:, seen], scores[seen] ** 2, pace)
+    outcome = prediction.outcome(returns, is_seen)
+    outlook = lessons.outlook.updated(prediction.signals, outcome.scores, votes, pace)
+    portfolio_returns = outcome.shared @ prediction.portfolios
+    calibration = lessons.calibration.of(prediction.styles)
+    calibration = calibration.updated(prediction.expected, portfolio_returns, pace)
 
-    # No one asset may teach the model that the others are riskier.
-    bound = c.ASSET_SCORE * max(
-        c.SIGMA_PER_SIZE * np.minimum(np.abs(scores[seen]), c.ASSET_SCORE).mean(), 1.0
-    )
-    shared = known - (scores - tamed(scores, bound)) * np.sqrt(variances)
-    calibration = lessons.calibration.of(claim.styles).updated(
-        claim.expected, shared @ claim.portfolios, pace
-    )
-    pure = np.linalg.solve(
-        claim.overlaps + c.STYLE_RIDGE * np.eye(len(claim.styles)), known @ claim.portfolios[:, 2:]
-    )
-    return Lessons(outlook, calibration), dict(zip(claim.styles, pure.tolist(), strict=True))
+    ridge = c.STYLE_RIDGE * np.eye(len(prediction.styles))
+    style_returns = np.linalg.solve(prediction.overlaps + ridge, portfolio_returns[BOOKS])
+    return Lessons(outlook, calibration), dict(zip(prediction.styles, style_returns.tolist(), strict=True))
 
 
-def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm, TermStructure, Claim]:
+def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm, TermStructure, Prediction]:
     """The forecast of the assets and spreads. The unit factor and the styles end its dense factors."""
-    form, reverts_to, seasons = lessons.outlook.apply(fit.form, fit.evidence, fit.is_ordinary)
+    form, reverts_to, seasons = lessons.outlook.apply(fit.form, fit.evidence, fit.ordinary, fit.membership)
     long_run = replace(
         form,
         dense_covariance=fit.long_run,
-        sparse_variances=form.sparse_variances * form.sparse_means(reverts_to),
-        specific=form.specific / seasons[:, 0] * reverts_to,
+        sparse_variances=form.sparse_variances * form.sparse_means(reverts_to, fit.membership + _NO_VOTE),
+        specific=form.specific / seasons[:, 0] * reverts_to + fit.deal_variances,
     )
-    portfolios = portfolios_of(form, fit.is_ordinary, fit.unit, fit.styles)
-    exposures, squares = form.exposures(portfolios), portfolios**2
-    expected, usual = (
-        np.vecdot(exposures.T, one.factor_covariance_times(exposures).T) + specific @ squares
-        for one, specific in ((form, form.specific), (long_run, long_run.specific * seasons.mean(axis=1)))
-    )
+    form = replace(form, specific=form.specific + fit.deal_variances)
+    usual = replace(long_run, specific=long_run.specific * seasons.mean(axis=1))
+
+    # The hedge has a weight of 1 in ordinary assets, so no bill fund can stand for them.
+    witnesses = as_witnesses(form, fit.membership)
+    hedge = witnesses.solve(fit.unit)
+    portfolios = np.column_stack([fit.market, hedge / (hedge @ fit.unit), fit.styles.books])
+    expected = form.variances(portfolios)
+
     calibration = lessons.calibration.of(fit.styles.names)
     loadings = np.column_stack([form.dense_loadings, fit.unit, fit.styles.exposures])
-    loaded = loadings.T @ portfolios
+    exposures = loadings.T @ portfolios
+    # A hedge is never as free of the market as the model thinks, so its risk rises with the market's.
+    heat = float(form.dense_covariance[0, 0] / max(fit.long_run[0, 0], 1e-300)) ** c.HEDGE_RESPONSE
+    omega = calibration.apply(form.dense_covariance, exposures, expected, heat)
+    expected[HEDGE] *= heat
+    long_run_omega = calibration.apply(
+        fit.long_run, exposures, usual.variances(portfolios), share=c.STYLE_LONG
+    )
     term = TermStructure(
         fade=0.5 ** np.arange(0, _FADED, 1 / (c.FADE_HALF_LIFE * pace)),
-        dense_covariance=calibration.apply(fit.long_run, loaded, usual, c.STYLE_LONG),
+        dense_covariance=long_run_omega,
         variances=np.append(long_run.sparse_variances, long_run.specific),
         seasons=np.vstack([np.ones((len(form.sparse_variances), seasons.shape[1])), seasons]),
     )
-    omega, overlaps = (
-        calibration.apply(form.dense_covariance, loaded, expected),
-        loaded[form.n_dense + 1 :, 2:].T,
+
+    # A member's residual is smaller than its own move, as the factors' returns are fitted to it too.
+    own_variances = form.residual_variances()
+    residual_variances = own_variances + (1 - 2 * fit.membership) * witnesses.dense_doubt()
+    prediction = Prediction(
+        form=witnesses,
+        deviations=np.sqrt(np.maximum(residual_variances, 1e-6 * own_variances)),
+        membership=fit.membership,
+        spreads=fit.spreads,
+        signals=fit.evidence.signals,
+        votes=fit.evidence.votes(fit.membership),
+        styles=fit.styles.names,
+        portfolios=portfolios,
+        expected=expected,
+        overlaps=exposures[form.n_dense + 1 :, BOOKS].T,
     )
-    claim = Claim(form, fit.spreads, fit.evidence.signals, fit.styles.names, portfolios, expected, overlaps)
-    return replace(form, dense_loadings=loadings, dense_covariance=omega), term, claim
+    return replace(form, dense_loadings=loadings, dense_covariance=omega), term, prediction
 
 
 def of_assets(
     form: FactorForm, term: TermStructure, spreads: Spreads
 ) -> tuple[FactorForm, TermStructure, Ints]:
-    """From spreads back to assets. Each member's own move becomes a factor, which its trackers share.
+    """From spreads back to assets: x = (I − W)⁻¹ u. Also gives the twins, whose factors come last.
 
-    Also gives the members, whose factors come last.
+    A twin is a leg whose own move becomes a factor, so that its trackers share it. The own moves of a broad
+    fund's many legs nearly cancel, and are left out of the fund.
     """
-    members = np.unique(spreads.weights.indices)
-    if not len(members):
-        return form, term, members
-    legs, n_sparse = spreads.legs, len(form.sparse_variances)
-    rows = np.concatenate([np.arange(n_sparse), n_sparse + members, n_sparse + np.arange(len(form.specific))])
-    shares = np.ones(len(rows))
-    shares[n_sparse + len(members) + members] = c.OWN_SHARE
-    variances = np.append(form.sparse_variances, form.specific)[rows] * shares
+    if not len(spreads.trackers):
+        return form, term, spreads.trackers
+    twins = np.unique(spreads.weights[np.flatnonzero(~spreads.is_broad)].indices)
+    n_sparse = len(form.sparse_variances)
+    n_factors = n_sparse + len(twins)
+
+    # Each variance of the result, as a share of one among the sparse factors' and the specific ones.
+    sources = np.concatenate(
+        [np.arange(n_sparse), n_sparse + twins, n_sparse + np.arange(len(form.specific))]
+    )
+    shares = np.ones(len(sources))
+    shares[n_factors + twins] = c.OWN_SHARE
+    variances = np.append(form.sparse_variances, form.specific)[sources] * shares
+
+    legs = spreads.legs
     expanded = FactorForm(
-        legs @ form.dense_loadings,
-        form.dense_covariance,
-        sparse.hstack([legs @ form.sparse_loadings, legs[:, members]], format="csr"),
-        *np.split(variances, [n_sparse + len(members)]),
+        dense_loadings=legs @ form.dense_loadings,
+        dense_covariance=form.dense_covariance,
+        sparse_loadings=sparse.hstack([legs @ form.sparse_loadings, legs[:, twins]], format="csr"),
+        sparse_variances=variances[:n_factors],
+        specific=variances[n_factors:],
     )
-    return (
-        expanded,
-        replace(term, variances=term.variances[rows] * shares, seasons=term.seasons[rows]),
-        members,
-    )
+    term = replace(term, variances=term.variances[sources] * shares, seasons=term.seasons[sources])
+    return expanded, term, twins

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from netrisk.core.arrays import Floats, Mask
+from netrisk.core.arrays import Floats
 from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.risk_model import constants as c
+from netrisk.strategies.risk_model.robust import ramp, weighted_mean
 from netrisk.strategies.risk_model.signals import Evidence
 
 
@@ -28,20 +29,24 @@ class Outlook:
 
     @cached_property
     def coefficients(self) -> Floats:
-        ridge = c.OUTLOOK_PRIOR * np.eye(len(self.moments))
-        return np.linalg.solve(self.gram + ridge, self.moments + c.OUTLOOK_PRIOR * _prior())
+        return np.linalg.solve(_with_prior(self.gram), self.moments + c.OUTLOOK_PRIOR * _prior())
 
-    def updated(self, signals: Floats, surprises: Floats, pace: float) -> "Outlook":
-        """Learn from squared residuals over their forecasts (p), and the signals that made those."""
-        shift, surprises = _bounded(self.coefficients @ signals), np.minimum(surprises, c.LARGEST_SURPRISE)
-        kept, weight = 0.5 ** (1 / (c.OUTLOOK_HALF_LIFE * pace)), 1 / (1 + len(shift) / c.INDEPENDENT_ASSETS)
-        return Outlook(
-            kept * self.gram + weight * signals @ signals.T,
-            kept * self.moments + weight * signals @ (shift + surprises - 1),
-        )
+    def updated(self, signals: Floats, scores: Floats, votes: Floats, pace: float) -> "Outlook":
+        """Learn from the residuals in forecast standard deviations (p), and the signals that made those."""
+        votes = votes * ramp(np.abs(scores), c.IMPLAUSIBLE_SCORE)
+        weighted = signals * votes / (1 + votes.sum() / c.INDEPENDENT_ASSETS)
+        kept = 0.5 ** (1 / (c.OUTLOOK_HALF_LIFE * pace))
+        gram = kept * self.gram + weighted @ signals.T
+
+        # While little has been learnt, one surprise would move the coefficients far, so it is capped lower.
+        doubt = np.vecdot(signals.T, np.linalg.solve(_with_prior(gram), signals).T)
+        largest = np.minimum(1 + c.LARGEST_STEP / np.sqrt(doubt), c.LARGEST_SURPRISE)
+        surprises = np.minimum(np.abs(scores), np.sqrt(largest)) ** 2
+        targets = _bounded(self.coefficients @ signals) + surprises - 1
+        return Outlook(gram, kept * self.moments + weighted @ targets)
 
     def apply(
-        self, form: FactorForm, evidence: Evidence, is_ordinary: Mask
+        self, form: FactorForm, evidence: Evidence, ordinary: Floats, membership: Floats
     ) -> tuple[FactorForm, Floats, Floats]:
         """The next period's covariance, each asset's long-run residual variance over its present one (p), and
         its seasons (p × n).
@@ -54,9 +59,9 @@ class Outlook:
         lasting = _bounded((slopes * [name in c.LASTING for name in c.STEADY]) @ evidence.steady)
         seasons = np.exp(_bounded(seasonal_slopes @ evidence.seasonal.reshape(len(seasonal_slopes), -1)))
         seasons = seasons.reshape(len(steady), -1).astype(np.float32).astype(float)  # as the store keeps them
-        elasticity = c.LOADING_RESPONSE_DAYS if evidence.is_from_days else c.LOADING_RESPONSE
+        elasticity = c.LOADING_RESPONSE if evidence.is_from_days else 0.0
         response = np.exp(elasticity * _bounded(steady + evidence.heat))
-        response = np.where(is_ordinary, response / response[is_ordinary].mean(), 1.0)
+        response = 1 + ordinary * (response / weighted_mean(response, ordinary * membership) - 1)
         form = form.with_residuals_scaled(np.exp(steady))
         form = replace(
             form,
@@ -64,6 +69,10 @@ class Outlook:
             specific=form.specific * seasons[:, 0],
         )
         return form, evidence.long_run * np.exp(lasting - steady), seasons
+
+
+def _with_prior(gram: Floats) -> Floats:
+    return gram + c.OUTLOOK_PRIOR * np.eye(len(gram))
 
 
 def _bounded(logs: Floats) -> Floats:

@@ -1,69 +1,128 @@
-"""A lasting change in one asset's volatility, as after a takeover bid. History from before it is dropped."""
+"""A lasting change in one asset's volatility, and which side of it to believe.
 
-from functools import lru_cache
+After a rise, or after a takeover bid, the asset is what it has been since. When the price of a risky asset
+merely stops moving, as a suspended share's does in any currency, it is as risky as it was before.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import evidence_against
+from netrisk.strategies.risk_model.robust import ramp, typical
 from netrisk.strategies.risk_model.sample import Sample
 
-
-def find_breaks(sample: Sample) -> tuple[Ints, Ints]:
-    """The assets whose mean absolute return changed many times over, and the first row of each since."""
-    n_rows, weight = sample.values.shape[1], sample.clock.usual_count**-0.5  # a week's days say much the same
-    lengths, steps = _spans(n_rows)
-    parts = np.add.reduceat(sample.absolute, np.append(0, n_rows - lengths[::-1]), axis=1)
-    sums, counts = parts.T[::-1].cumsum(axis=0), sample.coverage(steps).T
-    ratios = _ratios(sums[:-1], counts[:-1], sums[-1], counts[-1])
-    market = np.partition(ratios, len(sample.values) // 2, axis=1)[:, len(sample.values) // 2]
-    support = np.minimum(counts[:-1], counts[-1] - counts[:-1])  # a change is as sure as its shorter side
-    assets, rows = [], []
-    for asset in np.flatnonzero(
-        _evidence(ratios, market[:, None], support * weight, c.BREAK_SEARCH[1]).any(0)
-    ):
-        ages = np.flatnonzero(sample.absolute[asset, ::-1])
-        sizes, since = sample.absolute[asset, n_rows - 1 - ages], np.arange(1.0, len(ages) + 1)
-        ratio = _ratios(sizes.cumsum(), since, sizes.sum(), since[-1])
-        others = np.interp(ages + 1, lengths, market)
-        evidence = _evidence(ratio, others, np.minimum(since, since[-1] - since) * weight, 1.0)
-        # The likeliest date, if sizes are exponential with one mean before it and another since.
-        likelihood = since[-1] * np.log(since * ratio + since[-1] - since) - since * np.log(ratio)
-        best = int(np.where(evidence > 0, likelihood, -np.inf).argmax())
-        if evidence[best] and (ratio[best] < 1 or _has_risen_for_good(sizes, best + 1, others[best])):
-            assets.append(asset)
-            rows.append(n_rows - 1 - ages[best])
-    return np.array(assets, dtype=int), np.array(rows, dtype=int)
+_LEAST_CREDIT = 1e-12  # keeps every mean defined
 
 
-@lru_cache(maxsize=16)
-def _spans(n_rows: int) -> tuple[Ints, Floats]:
-    """Some numbers of latest rows, and their indicators (T × n + 1), followed by the whole window's."""
-    fewest, before = c.BREAK_ROWS
-    lengths = np.unique(
-        np.geomspace(fewest, max(n_rows - before, fewest), c.BREAK_SEARCH[0]).round().astype(int)
-    )
-    lengths = lengths[lengths < n_rows]
-    return lengths, 1.0 * (np.arange(n_rows)[:, None] >= n_rows - np.append(lengths, n_rows))
+@dataclass(frozen=True, eq=False)
+class Breaks:
+    assets: Ints  # n: those that may have had one
+    credit: Floats  # n × T: how far each of their rows still describes them, from 0 to 1
+    deal_variances: Floats  # p: per period, of a bid that may yet fail
 
 
-def _ratios(sums: Floats, counts: Floats, total: Floats, count: Floats) -> Floats:
-    """The mean since over the mean before; 1 where either has too few values."""
-    is_known = (counts >= c.BREAK_ROWS[0]) & (count - counts >= c.BREAK_ROWS[1]) & (sums > 0) & (total > sums)
-    return np.divide(
-        sums * (count - counts), (total - sums) * counts, out=np.ones(sums.shape), where=is_known
-    )
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """Absolute returns on either side of each date. Column j is the date between periods j and j + 1."""
+
+    before: Floats  # assets × (N − 1): their mean
+    since: Floats
+    n_before: Floats  # their number
+    n_since: Floats
+
+    @classmethod
+    def of(cls, sums: Floats, counts: Floats) -> "_Sides":
+        """From each period's sum and number of absolute returns. A side with too few shows no change."""
+        sum_before, sum_since = _either_side(sums)
+        n_before, n_since = _either_side(counts)
+        is_known = (n_since >= c.BREAK_ROWS[0]) & (n_before >= c.BREAK_ROWS[1])
+        is_known &= (sum_before > 0) & (sum_since > 0)
+        before = np.divide(sum_before, n_before, out=np.ones_like(n_before), where=is_known)
+        since = np.divide(sum_since, n_since, out=np.ones_like(n_since), where=is_known)
+        return cls(before, since, n_before, n_since)
 
 
-def _evidence(ratios: Floats, market: Floats, counts: Floats, strictness: float) -> Floats:
-    """0 unless the change is large and sure, also after allowing for the whole market's."""
-    change = np.minimum(np.maximum(ratios, 1 / ratios), np.maximum(ratios / market, market / ratios))
-    found, is_large = np.zeros(ratios.shape), change > c.BREAK_RATIO**strictness
-    found[is_large] = evidence_against(1 / change[is_large], counts[is_large])
-    return found * (found > strictness * c.BREAK_EVIDENCE)
+def find_breaks(sample: Sample, is_spread: Mask) -> Breaks:
+    """Weigh every date between two periods as the date of a break in each asset's mean absolute return."""
+    clock = sample.clock
+    sums = clock.sums(sample.absolute)
+    counts = np.tile(clock.sums(sample.is_open), (len(sums), 1))
+    counts[sample.ragged] = clock.sums(sample.seen)
+    deal_variances = np.zeros(len(sums))
+    sides = _Sides.of(sums, counts)
+    ratios = sides.since / sides.before
+    assets = np.flatnonzero(((ratios > c.BREAK_RATIO[0]) | (ratios < 1 / c.BREAK_RATIO[0])).any(axis=1))
+    if not len(assets):
+        return Breaks(assets, sample.values[:0], deal_variances)
+
+    sizes = sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
+    market_ratio = _market_ratio(sums, counts, sizes, sample.membership)
+    sides = _Sides.of(sums[assets], counts[assets])
+    is_bid = _bid_likeness(clock.sums(sample.values[assets]), sides, clock.usual_count)
+    chances = _chances(sums[assets], sides, market_ratio, is_bid, clock.usual_count)
+
+    usual = typical(sizes, sample.membership * ~is_spread) or 1.0
+    was_risky = ramp(sides.before / usual, c.RISKY_SIZE) * ~is_spread[assets, None]  # a spread has its legs
+    is_quiet = ramp(sides.since / np.minimum(sides.before, usual), c.QUIET_SIZE)
+    went_quiet = chances * was_risky * is_quiet
+    standing_still = went_quiet * (1 - is_bid)
+    changing = chances - standing_still
+
+    # A period is outdated by a change at any later date, and stale after a standstill at any earlier one.
+    outdated = np.pad(changing[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+    stale = np.pad(standing_still.cumsum(axis=1), ((0, 0), (1, 0)))
+    credit = np.maximum(1 - outdated - stale, _LEAST_CREDIT)[:, clock.period_of]
+
+    usual_variance = (c.SIGMA_PER_SIZE * usual) ** 2 * clock.usual_count
+    deal_variances[assets] = (went_quiet * is_bid).sum(axis=1) * c.DEAL_RISK**2 * usual_variance
+    has_break = chances.any(axis=1)
+    return Breaks(assets[has_break], credit[has_break], deal_variances)
 
 
-def _has_risen_for_good(sizes: Floats, since: int, market: float) -> bool:
-    """One jump raises a mean, but not a median."""
-    return bool(np.median(sizes[:since]) > c.BREAK_RATIO * max(market, 1) * np.median(sizes[since:]))
+def _chances(sums: Floats, sides: _Sides, market_ratio: Floats, is_bid: Floats, usual_count: int) -> Floats:
+    """The chance of a break at each date (n × (N − 1)). An asset's add up to at most 1."""
+    # One jump is no lasting rise, so the wildest period since is left out of the evidence for one.
+    wildest = np.maximum.accumulate(sums[:, :0:-1], axis=1)[:, ::-1]
+    lasting = (sides.since * sides.n_since - wildest) / np.maximum(sides.n_since - usual_count, 1)
+    rise = np.minimum(lasting, sides.since) / sides.before / np.maximum(market_ratio, 1)
+    fall = sides.before / sides.since * np.minimum(market_ratio, 1)
+    change = np.maximum(np.maximum(rise, fall), 1)
+
+    # A change is as sure as its shorter side, and the days of a week say much the same.
+    per_row = usual_count**-0.5
+    support = np.minimum(sides.n_before, sides.n_since) * per_row
+    evidence = evidence_against(1 / change, support) + c.BID_EVIDENCE * is_bid
+    sureness = ramp(change, c.BREAK_RATIO) * ramp(evidence, c.BREAK_EVIDENCE)
+
+    # Dates share that by their likelihood, if absolute returns are exponential with one mean on each side.
+    log_likelihood = -per_row * (sides.n_before * np.log(sides.before) + sides.n_since * np.log(sides.since))
+    log_likelihood = np.where(sureness > 0, log_likelihood, -1e300)
+    odds = sureness * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+    return sureness.max(axis=1, keepdims=True) * odds / np.maximum(odds.sum(axis=1, keepdims=True), 1e-300)
+
+
+def _either_side(values: Floats) -> tuple[Floats, Floats]:
+    """Sums of values by period (… × N) up to each date between two periods, and from it on: … × (N − 1)."""
+    before = values[..., :-1].cumsum(axis=-1)
+    since = values[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+    return before, since
+
+
+def _market_ratio(sums: Floats, counts: Floats, sizes: Floats, membership: Floats) -> Floats:
+    """At each date, the members' mean absolute return since over that before, each in its own units."""
+    relative = np.minimum(sums / np.maximum(sizes, 1e-300)[:, None], c.LARGEST_MOVE * counts)
+    sum_before, sum_since = _either_side(membership @ relative)
+    n_before, n_since = _either_side(membership @ counts)
+    return (sum_since * n_before + 1e-9) / (sum_before * n_since + 1e-9)
+
+
+def _bid_likeness(returns: Floats, sides: _Sides, usual_count: int) -> Floats:
+    """How far each date looks like a bid's: a leap in the periods' returns (n × N), then some trading."""
+    padded = np.pad(returns[:, :-1], ((0, 0), (c.BID_PERIODS - 1, 0)))
+    leap = np.lib.stride_tricks.sliding_window_view(padded, c.BID_PERIODS, axis=1).max(axis=2)
+    ratio = sides.since / sides.before
+    has_leapt = ramp(leap / (sides.before * usual_count**0.5), c.BID_LEAP)
+    return has_leapt * ramp(ratio, c.BID_TRADING) * (ratio < 1)

@@ -14,8 +14,11 @@ class Fault(NamedTuple):
     ratio: float  # of the price after the jump to the one before
 
 
-def find_faults(values: Floats) -> list[Fault]:
-    """In simple returns, p × T with NaN for gaps. Each is judged by the rows before it and by its own row."""
+def find_faults(values: Floats, membership: Floats) -> list[Fault]:
+    """In simple returns, p × T with NaN for gaps.
+
+    Each is judged by the asset's rows before it, and by what the members did in its own row.
+    """
     cells = np.flatnonzero((values > np.expm1(c.LEAST_SPIKE)) | (values < np.expm1(-c.LEAST_SPIKE)))
     if not len(cells):
         return []
@@ -31,13 +34,15 @@ def find_faults(values: Floats) -> list[Fault]:
     before = np.abs(_around(values, assets[suspects], rows[suspects], -1 - np.arange(c.FAULT_ROWS[1])))
     before = np.minimum(before, sizes[suspects] / 4)
     sigmas = c.SIGMA_PER_SIZE * np.fmax(*(_mean_size(before[:, :count]) for count in c.FAULT_ROWS))
+    members = np.flatnonzero(membership >= 0.5)
+    witnesses = members[:: 1 + len(members) // c.FAULT_WITNESSES]
     faults: list[Fault] = []
     used: set[tuple[int, int]] = set()
     is_large = sizes[suspects, 0] > c.FAULT_SCORE * sigmas
     for place, sigma in zip(suspects[is_large], sigmas[is_large], strict=True):
         asset, row = int(assets[place]), int(rows[place])
         if (asset, row) not in used and (
-            later := _judged(values, asset, row, paths[place], undoes[place], sigma)
+            later := _judged(values, witnesses, asset, row, paths[place], undoes[place], sigma)
         ):
             faults.append(Fault(asset, tuple(row + step for step in later), float(np.exp(paths[place, 0]))))
             used |= {(asset, one) for one in faults[-1].rows}
@@ -45,12 +50,11 @@ def find_faults(values: Floats) -> list[Fault]:
 
 
 def _judged(
-    values: Floats, asset: int, row: int, path: Floats, undoes: Mask, sigma: float
+    values: Floats, witnesses: Ints, asset: int, row: int, path: Floats, undoes: Mask, sigma: float
 ) -> tuple[int, ...]:
     """The steps from `row` that are faults, if any are."""
     jump, size = path[0], abs(path[0])
     spike = [step for step in np.flatnonzero(undoes) + 1 if abs(jump + path[step]) < _left(size, sigma)]
-    witnesses = np.arange(0, len(values), 1 + len(values) // c.FAULT_WITNESSES)
     market = _logs(values[witnesses[witnesses != asset], row])
     market = np.sort(market[~np.isnan(market)] * np.sign(jump)) if not np.isnan(market).all() else np.zeros(1)
     own = size - market[len(market) // 2]
@@ -59,7 +63,8 @@ def _judged(
         return ()
     # A real crash has company, or comes on a day when all are wild.
     usual = np.abs(_logs(values[witnesses, max(row - c.FAULT_ROWS[0], 0) : row])).ravel()
-    unrest = _mean_size(np.abs(market)[None], 1)[0] / _mean_size(usual[None], 1)[0]
+    today = np.minimum(np.abs(market), c.LARGEST_WITNESS)
+    unrest = _mean_size(today[None], 1)[0] / _mean_size(np.minimum(usual, c.LARGEST_WITNESS)[None], 1)[0]
     has_company = market[int((1 - c.COMPANY[0]) * (len(market) - 1))] > c.COMPANY[1] * size
     if has_company or size < c.FAULT_SCORE * sigma * unrest / 2:
         return ()

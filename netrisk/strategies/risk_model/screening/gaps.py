@@ -16,9 +16,9 @@ def stuck(values: Floats, length: int) -> Ints:
     return np.unique(starts[:, None] + np.arange(length))
 
 
-def bridged(values: Floats, gaps: Ints, clock: Clock) -> Floats:
+def bridged(values: Floats, gaps: Ints, clock: Clock, membership: Floats | None = None) -> Floats:
     """Share each move that ends a gap among the rows that it covers. `values` is p × T, and NaN at `gaps`,
-    which are ascending flat positions.
+    which are ascending flat positions. With a `membership` (p), only members show what the market did.
 
     Each row gets the asset's usual part of the market's move. The rest goes, divided by √n, to each of the n
     periods that the move reaches over. So variances and betas are what they would be with no gap.
@@ -44,7 +44,11 @@ def bridged(values: Floats, gaps: Ints, clock: Clock) -> Floats:
     plain = np.where(is_seen, values, 0.0)
     sizes = np.abs(plain).sum(axis=1) / np.maximum(is_seen.sum(axis=1), 1)
     plain.flat[ends] = 0.0
-    market = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0) @ plain
+    per_size = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    if membership is None:
+        market = per_size @ plain
+    else:
+        market = membership @ (plain * per_size[:, None]).clip(-c.LARGEST_ROW_MOVE, c.LARGEST_ROW_MOVE)
     covered = np.bincount(run, market[rows]) + market[end_rows]
     products = plain @ market + np.bincount(assets, moves * covered, len(values))
     squares = is_seen @ market**2 + np.bincount(assets, covered**2 - market[end_rows] ** 2, len(values))

@@ -1,7 +1,7 @@
 """Assets that others explain: share classes, index and inverse funds. Each is modelled as its spread.
 
-The model is fitted to u = x − W x, and the covariance of x follows exactly. So a spread keeps its own small
-risk, whatever happens to the volatility of its legs.
+The model is fitted to u = x − W x, and the covariance of x follows. So a spread keeps its own small risk,
+whatever happens to the volatility of its legs, and a fund has the loadings of what it holds.
 """
 
 from dataclasses import dataclass
@@ -10,17 +10,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints
-from netrisk.strategies.graph.groups import Level
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.sample import Clock, Sample
-
-_ROWS_AT_ONCE = 512
 
 
 @dataclass(frozen=True, eq=False)
 class Spreads:
-    """W, p × p: each tracker's weights on its members. No asset is its own member, even at a remove."""
+    """W, p × p: each tracker's weights on its legs. No asset is its own leg, even at a remove."""
 
     weights: sparse.csr_array
 
@@ -29,10 +26,19 @@ class Spreads:
         return cls(sparse.csr_array((n_assets, n_assets)))
 
     @cached_property
-    def trackers(self) -> Ints:
-        return np.flatnonzero(np.diff(self.weights.indptr))
+    def is_tracker(self) -> Mask:
+        return np.diff(self.weights.indptr) > 0
 
-    def members_of(self, tracker: int) -> Ints:
+    @cached_property
+    def is_broad(self) -> Mask:
+        """True for a tracker with so many legs that none matters alone, as an index fund has."""
+        return np.diff(self.weights.indptr) > c.MOST_LEGS
+
+    @cached_property
+    def trackers(self) -> Ints:
+        return np.flatnonzero(self.is_tracker)
+
+    def legs_of(self, tracker: int) -> Ints:
         return self.weights.indices[self.weights.indptr[tracker] : self.weights.indptr[tracker + 1]]
 
     def moved(self, places: Ints) -> "Spreads":
@@ -43,162 +49,125 @@ class Spreads:
         return Spreads(selection @ self.weights @ selection.T)
 
     def taken_from(self, values: Floats) -> Floats:
-        """u = x − W x, for x of shape p or p × T. A spread is NaN where any of its legs is."""
-        return values - self.weights @ values if len(self.trackers) else values
+        """u = x − W x, for x of shape p or p × T.
+
+        A spread is NaN where any of its legs is. A broad one can do without a few.
+        """
+        if not len(self.trackers):
+            return values
+        weights = self.weights[self.trackers]
+        is_missing = np.isnan(values)
+        tolerated = c.MISSING_LEGS * self.is_broad[self.trackers] * abs(weights).sum(axis=1)
+        missing_weight = abs(weights) @ is_missing
+        is_unknown = (tolerated < missing_weight.T).T
+        spreads = values.copy()
+        spreads[self.trackers] -= np.where(is_unknown, np.nan, weights @ np.where(is_missing, 0.0, values))
+        return spreads
 
     @cached_property
     def legs(self) -> sparse.csr_array:
-        """(I − W)⁻¹, which gives x from u."""
-        total, power = sparse.eye_array(self.weights.shape[0], format="csr"), self.weights
+        """(I − W)⁻¹ = I + W + W² + …, which gives x from u."""
+        total = sparse.eye_array(self.weights.shape[0], format="csr")
+        power = self.weights
         while power.nnz:
-            total, power = total + power, power @ self.weights
+            total = total + power
+            power = power @ self.weights
         return total
 
 
-def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Spreads:
-    """Search for trackers and their members. This compares all pairs, so it is done once a year.
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Of one tracker on its legs."""
 
-    In between, with what is `known`, only newcomers are tried, each time that their history doubles.
-    """
-    history, n_assets = sample.history, len(sample.values)
-    fewest = c.FEWEST_SPREAD_PERIODS * sample.clock.usual_count**0.5
-    tried: Ints = np.flatnonzero(history >= fewest)
-    if known is not None:
-        beyond = history[sample.ragged, None] - fewest * np.array([1, 2, 4])
-        is_due = ((beyond >= 0) & (beyond < sample.clock.counts[-1])).any(axis=1)
-        tried = sample.ragged[is_due]
-        if not len(tried) or not len(tried := np.setdiff1d(tried, [*known.trackers, *known.weights.indices])):
-            return known
-    closeness = _closeness(sample, top, tried)
-    # Of two that are alike, the one with less history follows the other.
-    order = np.lexsort((-tried, -closeness, history[tried]))
-    if not len(tried := tried[order][closeness[order] > 0]):
-        return known or Spreads.none(n_assets)
-    values, is_free = _weighted(sample), np.ones(n_assets, dtype=bool)
-    seen, lengths = dict(zip(sample.ragged.tolist(), sample.seen, strict=True)), np.vecdot(values, values)
-    rows, columns = (part.tolist() for part in (known or Spreads.none(n_assets)).weights.nonzero())
-    for tracker in tried:
-        weights, own, squares = sample.weights(c.SPREAD_HALF_LIFE), values, lengths
-        if tracker in seen:
-            weights, own = weights * seen[tracker], values * seen[tracker]
-            squares = np.vecdot(own, own)
-        allowed = is_free & (sample.coverage(weights) > 0.99 * weights.sum())
-        allowed[tracker] = False
-        size = weights.sum() ** 2 / (weights @ weights) / sample.clock.usual_count**0.5
-        if members := _members(own, squares, tracker, allowed, size):
-            is_free[tracker] = False
-            rows += [tracker] * len(members)
-            columns += members
-    return Spreads(sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(n_assets, n_assets)))
+    slopes: Floats
+    unexplained: float  # share of the tracker's variance, in the sample
+    flattery: float  # how many times larger the spread will be out of it; infinite with too few rows
+
+
+def regress(legs: Floats, tracker: Floats, sample_size: float) -> Regression:
+    """Least squares of a tracker (T) on its legs (n × T). Many legs get a ridge, each in its own units."""
+    gram = legs @ legs.T
+    moments = legs @ tracker
+    freedom = float(len(legs))
+    slopes: Floats
+    if len(legs) > c.MOST_LEGS:
+        ridge = c.BROAD_RIDGE / max(sample_size, 1) * gram.diagonal() + 1e-300
+        inverse = np.linalg.inv(gram + np.diag(ridge))
+        slopes = inverse @ moments
+        freedom -= float(inverse.diagonal() @ ridge)
+    else:
+        slopes = np.linalg.lstsq(gram, moments, rcond=1e-12)[0]
+    errors = tracker - slopes @ legs
+    unexplained = float(errors @ errors) / max(float(tracker @ tracker), 1e-300)
+    if sample_size <= 2 * freedom + 4:
+        return Regression(slopes, unexplained, np.inf)
+    return Regression(slopes, unexplained, np.sqrt((sample_size + freedom) / (sample_size - freedom)))
 
 
 def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
-    """The weights by least squares, and the factor (p) by which each spread's size flatters it in sample."""
+    """The spreads that hold in this window, with their weights, and each one's flattery (p)."""
     flattery = np.ones(len(sample.values))
     if not len(spreads.trackers):
         return spreads, flattery
     weights = spreads.weights.copy()
-    places = np.unique(np.append(spreads.trackers, weights.indices))
-    values, row_weights = _weighted(sample, places), sample.weights(c.SPREAD_HALF_LIFE)
-    seen = dict(zip(sample.ragged.tolist(), sample.seen, strict=True))
+    used = np.union1d(spreads.trackers, weights.indices)
+    values = regression_rows(sample, used)
+    seen = sample.seen_of(used)
     for tracker in spreads.trackers:
-        legs = np.append(spreads.members_of(tracker), tracker)
-        shared = np.prod([seen[leg] for leg in legs if leg in seen] or [1.0], axis=0)
-        part = values[np.searchsorted(places, legs)] * shared
-        gram, used = part @ part.T, row_weights * shared
-        size, count = used.sum() ** 2 / max(used @ used, 1e-300), len(legs) - 1
-        slopes = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=1e-12)[0]
-        holds = size > 2 * count + 4 and slopes @ gram[:-1, -1] > c.SPREAD_KEPT * gram[-1, -1]
-        weights.data[weights.indptr[tracker] : weights.indptr[tracker + 1]] = slopes * holds
-        flattery[tracker] = np.sqrt((size + count) / (size - count)) if holds else 1.0
+        legs = np.searchsorted(used, spreads.legs_of(tracker))
+        own = np.searchsorted(used, tracker)
+        tolerated = c.MISSING_LEGS * spreads.is_broad[tracker]
+        shared = seen[own] * (1 - seen[legs].mean(axis=0) <= tolerated)
+        size = effective_size(sample.weights(c.SPREAD_HALF_LIFE) * shared)
+        found = regress(values[legs] * shared, values[own] * shared, size)
+        holds = np.isfinite(found.flattery) and found.unexplained < 1 - c.SPREAD_KEPT
+        weights.data[weights.indptr[tracker] : weights.indptr[tracker + 1]] = found.slopes if holds else 0.0
+        flattery[tracker] = found.flattery if holds else 1.0
     weights.eliminate_zeros()
     return Spreads(weights), flattery
 
 
 def as_spreads(values: Floats, spreads: Spreads, flattery: Floats, clock: Clock) -> Floats:
     """The returns (p × T, NaN for gaps), with each tracker's replaced by its spread's."""
-    trackers, result = spreads.trackers, values.copy()
-    own = values[trackers]
-    spread = own - spreads.weights[trackers] @ values
+    trackers = spreads.trackers
+    result = spreads.taken_from(values)
+    spread = result[trackers]
     if clock.is_fine:
         # Legs compound apart, as an inverse fund and its index do. A period's last row takes the difference.
-        legs = np.unique(np.append(trackers, spreads.weights.indices))
-        days, gains = np.nan_to_num(values[legs]), np.zeros((len(values), len(clock.counts)))
-        gains[legs] = np.multiply.reduceat(1 + days, clock.starts, axis=1) - 1 - clock.sums(days)
+        used = np.union1d(trackers, spreads.weights.indices)
+        days = np.nan_to_num(values[used])
+        gains = np.zeros((len(values), len(clock.counts)))
+        gains[used] = np.multiply.reduceat(1 + days, clock.starts, axis=1) - 1 - clock.sums(days)
         spread[:, clock.starts + clock.counts - 1] += spreads.taken_from(gains)[trackers]
     spread *= flattery[trackers, None]
-    least = c.LEAST_SPREAD_SIZE * np.abs(own)
-    is_exact = np.nansum(np.abs(spread), axis=1) < np.nansum(least, axis=1)
-    # Signs that follow no pattern keep the stand-in apart from every real series.
-    signs = np.sign(np.sin(np.arange(own.shape[1], dtype=float) ** 2 + 1))
-    result[trackers] = np.where(is_exact[:, None], least * signs + 0 * spread, spread)
+
+    # An exact copy must still have a variance. Signs that follow no pattern keep it apart from real series.
+    least = c.LEAST_SPREAD_SIZE * np.abs(values[trackers])
+    lacking = 1 - np.nansum(np.abs(spread), axis=1) / np.maximum(np.nansum(least, axis=1), 1e-300)
+    signs = np.sign(np.sin(np.arange(values.shape[1], dtype=float) ** 2 + 1))
+    result[trackers] = spread + np.maximum(lacking, 0)[:, None] * least * signs
     return result
 
 
-def _weighted(sample: Sample, assets: Ints | slice = slice(None)) -> Floats:
-    """Rows that a regression can weigh alike: each is the sum of a few days, and wild ones count for less."""
-    values = sample.values[assets]
-    if sample.clock.is_fine:
-        values = values + np.roll(values, 1, axis=1) * (np.arange(values.shape[1]) > 0)
-    sizes = np.abs(values) @ sample.weights(np.inf)
-    level = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0) @ np.abs(values)
-    return values * np.sqrt(sample.weights(c.SPREAD_HALF_LIFE) / (level + level.mean()) ** 2)
+def regression_rows(sample: Sample, assets: Ints | slice = slice(None)) -> Floats:
+    """Rows that a regression can weigh alike: each is the sum of two days, and wild ones count for less."""
 
+    def paired(values: Floats) -> Floats:
+        if not sample.clock.is_fine:
+            return values
+        sums = values.copy()
+        sums[..., 1:] += values[..., :-1]
+        return sums
 
-def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
-    """Each asset's correlation with its nearest other, group mean or the market; 0 if none is close."""
-    recent = sample.clock.sums(sample.values, last=c.SPREAD_PERIODS)
-    is_seen = (recent != 0).astype(np.float32)
-    bound = (
-        c.SPREAD_CLIP
-        * np.abs(recent).sum(axis=1, keepdims=True)
-        / np.maximum(is_seen.sum(axis=1)[:, None], 1)
+    sizes = sample.absolute @ sample.weights(np.inf)
+    unrest = paired(
+        np.divide(sample.membership, sizes, out=np.zeros_like(sizes), where=sizes > 0) @ sample.absolute
     )
-    recent = _unit_rows(recent.clip(-bound, bound))
-    means = _unit_rows(np.vstack([(top.members @ recent)[top.sizes >= c.FEWEST_IN_MEAN], recent.sum(axis=0)]))
-    others, closeness = np.vstack([recent, means]).astype(np.float32), np.empty(len(assets))
-    for start in range(0, len(assets), _ROWS_AT_ONCE):
-        rows = assets[start : start + _ROWS_AT_ONCE]
-        cosines = np.abs(others[rows] @ others.T)
-        young = np.flatnonzero(is_seen[rows].mean(axis=1) < 0.9)  # these are compared where they have returns
-        cosines[young] /= np.sqrt(np.maximum(is_seen[rows[young]] @ others.T**2, 1e-6))
-        cosines[np.arange(len(rows)), rows] = 0
-        nearest, mean = cosines[:, : len(recent)].max(axis=1), cosines[:, len(recent) :].max(axis=1)
-        is_close = (nearest > c.SPREAD_CLOSENESS) | (mean > c.SPREAD_MEAN_CLOSENESS)
-        closeness[start : start + len(rows)] = is_close * np.maximum(nearest, mean).round(4)
-    return closeness
+    return (
+        paired(sample.values[assets]) * np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (unrest + unrest.mean())
+    )
 
 
-def _unit_rows(values: Floats) -> Floats:
-    return values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
-
-
-def _members(values: Floats, squares: Floats, tracker: int, allowed: np.ndarray, size: float) -> list[int]:
-    """Stepwise regression: add the best asset while that pays, then drop those that no longer do."""
-    price = (2 * np.log(len(values)) + c.MEMBER_PRICE) / size
-    total = left = squares[tracker]
-    products, spare = values @ values[tracker], squares.copy()
-    most = int(min(c.MOST_MEMBERS, size / 2.5, allowed.sum()))
-    basis, chosen, costs = np.zeros((most, len(values))), [], [0.0]
-    for step in range(most):
-        gains = np.where(allowed & (spare > 1e-8 * squares), products**2 / np.maximum(spare, 1e-300), 0)
-        best = int(gains.argmax())
-        # Only an asset that is nearly explained, as a broad fund soon is, takes steps that do not pay yet.
-        patience = c.MEMBER_PATIENCE if left < (1 - c.SPREAD_KEPT) * total else 1
-        if gains[best] * patience < left * price or left < 1e-9 * total:
-            break
-        basis[step] = (values @ values[best] - basis[:step, best] @ basis[:step]) / np.sqrt(spare[best])
-        products = products - basis[step] * basis[step, tracker]
-        spare, left = spare - basis[step] ** 2, max(left - gains[best], 1e-10 * total)
-        chosen.append(best)
-        costs.append(np.log(left / total) + price * len(chosen))
-    chosen = chosen[: int(np.argmin(costs))]
-    while chosen:
-        inverse = np.linalg.inv(values[chosen] @ values[chosen].T)
-        slopes = inverse @ (values[chosen] @ values[tracker])
-        left = max(total - slopes @ values[chosen] @ values[tracker], 1e-10 * total)
-        losses = slopes**2 / inverse.diagonal()
-        if np.log1p(losses.min() / left) > price:
-            return chosen if left < (1 - c.SPREAD_EXPLAINED) * total else []
-        del chosen[int(losses.argmin())]
-    return []
+def effective_size(weights: Floats) -> float:
+    """The number of equally weighted rows that would be as informative."""
+    return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))

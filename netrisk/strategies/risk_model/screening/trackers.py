@@ -1,0 +1,156 @@
+"""The search for assets that others explain, and for their legs. It compares all pairs, so it is yearly."""
+
+import numpy as np
+from scipy import sparse
+
+from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.risk_model import constants as c
+from netrisk.strategies.risk_model.sample import Sample, group_votes
+from netrisk.strategies.risk_model.screening.spreads import Spreads, effective_size, regress, regression_rows
+
+_ROWS_AT_ONCE = 512
+
+
+def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Spreads:
+    """Trackers and their legs, with weights of 1. With some already `known`, only newcomers are tried."""
+    n_assets = len(sample.values)
+    membership = sample.membership
+    tried = _due_for_search(sample, known)
+    known = known or Spreads.none(n_assets)
+    if not len(tried):
+        return known
+    closeness = _closeness(sample, top, tried)
+    # Of two that are alike, the outsider follows the member, and the younger follows the older.
+    order = np.lexsort((-tried, -closeness, sample.history[tried], membership[tried] >= 0.5))
+    tried = tried[order][closeness[order] > 0]
+    if not len(tried):
+        return known
+
+    values = regression_rows(sample)
+    is_free = ~known.is_tracker
+    trackers, legs = (part.tolist() for part in known.weights.nonzero())
+    for tracker in tried:
+        seen = sample.seen_of(np.array([tracker]))[0]
+        weights = sample.weights(c.SPREAD_HALF_LIFE) * seen
+        is_allowed = is_free & (sample.coverage(weights) > 0.99 * weights.sum())
+        is_allowed &= membership >= membership[tracker] / 2  # so no outsider reaches a member
+        is_allowed[tracker] = False
+        own_rows = values * seen if tracker in sample.ragged else values
+        found = _legs(own_rows, tracker, is_allowed, weights, sample)
+        is_free[tracker] = not found
+        trackers += [tracker] * len(found)
+        legs += found
+    return Spreads(sparse.csr_array((np.ones(len(legs)), (trackers, legs)), shape=(n_assets, n_assets)))
+
+
+def _due_for_search(sample: Sample, known: Spreads | None) -> Ints:
+    """All with enough history or, between searches, a newcomer each time that its history doubles."""
+    fewest = c.FEWEST_SPREAD_PERIODS * sample.clock.usual_count**0.5
+    if known is None:
+        return np.flatnonzero(sample.history >= fewest)
+    beyond = sample.history[sample.ragged, None] - fewest * np.array([1, 2, 4])
+    is_due = ((beyond >= 0) & (beyond < sample.clock.counts[-1])).any(axis=1)
+    return np.setdiff1d(sample.ragged[is_due], np.append(known.trackers, known.weights.indices))
+
+
+def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
+    """Each asset's correlation with its nearest other, group mean or the market; 0 if none is close."""
+    recent = sample.clock.sums(sample.values, last=c.SPREAD_PERIODS)
+    is_seen = (recent != 0).astype(np.float32)
+    sizes = np.abs(recent).sum(axis=1) / np.maximum(is_seen.sum(axis=1), 1)
+    bounds = c.SPREAD_CLIP * sizes[:, None]
+    recent = _unit_rows(recent.clip(-bounds, bounds))
+    votes = group_votes(top, sample.membership)
+    group_sums = (votes @ recent)[votes.sum(axis=1) >= c.FEWEST_IN_MEAN]
+    means = _unit_rows(np.vstack([group_sums, sample.membership @ recent]))
+    others = np.vstack([recent, means]).astype(np.float32)
+
+    closeness = np.empty(len(assets))
+    for start in range(0, len(assets), _ROWS_AT_ONCE):
+        rows = assets[start : start + _ROWS_AT_ONCE]
+        cosines = np.abs(others[rows] @ others.T)
+        young = np.flatnonzero(is_seen[rows].mean(axis=1) < 0.9)  # these are compared where they have returns
+        cosines[young] /= np.sqrt(np.maximum(is_seen[rows[young]] @ others.T**2, 1e-6))
+        cosines[np.arange(len(rows)), rows] = 0
+        is_allowed = sample.membership >= sample.membership[rows, None] / 2
+        to_asset = (cosines[:, : len(recent)] * is_allowed).max(axis=1)
+        to_mean = cosines[:, len(recent) :].max(axis=1)
+        is_close = (to_asset > c.SPREAD_CLOSENESS) | (to_mean > c.SPREAD_MEAN_CLOSENESS)
+        closeness[start : start + len(rows)] = np.where(is_close, np.maximum(to_asset, to_mean).round(4), 0)
+    return closeness
+
+
+def _unit_rows(values: Floats) -> Floats:
+    return values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
+
+
+def _legs(values: Floats, tracker: int, is_allowed: Mask, weights: Floats, sample: Sample) -> list[int]:
+    """A few legs or a broad basket, whichever should track better out of the sample; none if both fail."""
+    sample_size = effective_size(weights)
+    independent_rows = sample_size / sample.clock.usual_count**0.5
+    n_candidates = (sample.membership >= sample.membership[tracker] / 2).sum()
+    price = (2 * np.log(n_candidates) + c.LEG_PRICE) / independent_rows
+    squares = np.vecdot(values, values)
+    most = int(min(c.MOST_LEGS, independent_rows / 2.5, is_allowed.sum()))
+    few, unexplained = _pruned(
+        values, tracker, _stepwise(values, squares, tracker, is_allowed, price, most), price
+    )
+    if unexplained > 1 - c.SPREAD_EXPLAINED:
+        few = []
+
+    members = np.flatnonzero(is_allowed & (sample.membership > 0) & (squares > 0))
+    if len(members) <= c.MOST_LEGS:
+        return few
+    likeness = np.abs(values[members] @ values[tracker]) / np.sqrt(squares[members])
+    basket = members[np.argsort(-likeness, kind="stable")[: c.BROAD_LEGS]]
+    broad = regress(values[basket], values[tracker], sample_size)
+    largest_leg = (np.abs(broad.slopes) * np.sqrt(squares[basket] / squares[tracker])).max()
+    if largest_leg > c.LARGEST_BROAD_LEG:
+        return few
+    to_beat = unexplained * np.exp(price * len(few)) if few else 1 - c.SPREAD_EXPLAINED
+    return basket.tolist() if broad.unexplained * broad.flattery**2 < to_beat else few
+
+
+def _stepwise(
+    values: Floats, squares: Floats, tracker: int, is_allowed: Mask, price: float, most: int
+) -> list[int]:
+    """Forward selection: add the asset that explains most, as long as it pays its `price` in log variance."""
+    total = squares[tracker]
+    left = total
+    products = values @ values[tracker]  # of what the chosen leave of each asset and of the tracker
+    spare = squares.copy()  # the squared length of what they leave of each asset
+    basis = np.zeros((most, len(values)))
+    chosen: list[int] = []
+    costs = [0.0]
+    for step in range(most):
+        is_new = is_allowed & (spare > 1e-8 * squares)
+        gains = np.where(is_new, products**2 / np.maximum(spare, 1e-300), 0)
+        best = int(gains.argmax())
+        # Only an asset that is nearly explained, as a fund soon is, takes steps that do not pay yet.
+        patience = c.LEG_PATIENCE if left < (1 - c.SPREAD_KEPT) * total else 1
+        if gains[best] * patience <= left * price or left < 1e-9 * total:
+            break
+        basis[step] = (values @ values[best] - basis[:step, best] @ basis[:step]) / np.sqrt(spare[best])
+        products = products - basis[step] * basis[step, tracker]
+        spare = spare - basis[step] ** 2
+        left = max(left - gains[best], 1e-10 * total)
+        chosen.append(best)
+        costs.append(np.log(left / total) + price * len(chosen))
+    return chosen[: int(np.argmin(costs))]
+
+
+def _pruned(values: Floats, tracker: int, chosen: list[int], price: float) -> tuple[list[int], float]:
+    """Backward elimination of the legs that no longer pay. Also gives the share of variance that is left."""
+    total = values[tracker] @ values[tracker]
+    chosen = list(chosen)
+    while chosen:
+        inverse = np.linalg.inv(values[chosen] @ values[chosen].T)
+        moments = values[chosen] @ values[tracker]
+        slopes = inverse @ moments
+        left = max(total - slopes @ moments, 1e-10 * total)
+        losses = slopes**2 / inverse.diagonal()
+        if np.log1p(losses.min() / left) > price:
+            return chosen, left / total
+        del chosen[int(losses.argmin())]
+    return [], 1.0
