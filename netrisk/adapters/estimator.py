@@ -47,12 +47,14 @@ class NetworkCovariance(BaseCovariance):
         risk_model: str | None = None,
         seasonality: bool | None = None,
         trust: str | list[str] | None = None,
+        estimation_universe: str | list[str] | None = None,
     ) -> None:
         super().__init__(assume_centered=True, nearest=False)  # positive definite by construction
         self.network, self.frequency = network, frequency
         self.window, self.min_periods, self.max_gap = window, min_periods, max_gap
         self.penalty, self.n_factors, self.alpha, self.m = penalty, n_factors, alpha, m
         self.risk_model, self.seasonality, self.trust = risk_model, seasonality, trust
+        self.estimation_universe = estimation_universe
 
     def fit(self, X: Any, y: None = None, **_: Any) -> Self:
         """`X` is simple returns, rows × assets, with NaN for gaps. Its columns are matched by name."""

@@ -21,6 +21,7 @@
 # window: 260
 # min_periods: 52            # history before the first forecast
 # max_gap: 4                 # an asset with no return for longer leaves the universe
+# estimation_universe: auto  # who teaches the model: all, [AAPL, KO], or a characteristic of dated weights
 # trust: []                  # moves that look like price faults but are real: AAPL, "KO 2017-11-01" or all
 
 # Several named models in one store. Each overrides the settings above.

@@ -15,10 +15,10 @@ from netrisk.core.calendar import WEEKDAYS, Calendar, DayLike, Horizon, has_unit
 from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.frequency import Frequency
-from netrisk.core.horizon import TermStructure, summed
+from netrisk.core.frequency import Frequency, frequency_of
+from netrisk.core.horizon import TermStructure, flat, summed, with_surge, without_surge
 from netrisk.core.matrices import as_factor_form
-from netrisk.core.panel import as_day, names_of, period_text
+from netrisk.core.panel import Returns, as_day, as_panel, look_like_prices, names_of, period_text
 from netrisk.core.portfolio.display import chart, noted, page
 from netrisk.core.portfolio.look_through import LookThrough, Makeup, Selection, StandIns
 from netrisk.core.portfolio.sources import of_kind
@@ -31,6 +31,9 @@ from netrisk.core.portfolio.weights import (
 )
 from netrisk.core.risk import Risk
 from netrisk.core.spelling import spelling_hint
+from netrisk.core.surge import MarketVariance, surge_of
+
+_LEAST_MARKET_SHARE = 0.2  # of the market portfolio, for days to say what it did. One region may be enough
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +47,7 @@ class Forecast:
     `group:…` belongs to one group, `pattern:…` is a residual pattern inside a top-level group, and `twins:…`
     is an asset's own move where others share it, as its share classes and funds do. `style:…` is a tilt like
     momentum, `across:…` belongs to a crossed group such as a region, and `currency:…` is a currency's return.
+    `small` and `small:…` are what assets outside the estimation universe share.
 
     Examples
     --------
@@ -67,7 +71,9 @@ class Forecast:
     cash: tuple[str, ...] = ()  # columns whose return never varies. They are not in `assets`
     horizon: float = 1  # the periods that every "per period" figure covers; see `over`
     _estimation_weights: Floats | None = None  # p, from 0 to 1. None: every asset is a full member
+    _market_variance: MarketVariance | None = None  # what `after` carries on. None: there is no surge
     stand_ins: StandIns = field(default_factory=StandIns)
+    _period_end: pd.Timestamp | None = None  # the `as_of` of what `after` made this from
     _one_period: "Forecast | None" = None  # what `over` made this from
     _n_deposits: int = 0  # the last assets, which are cash in foreign currencies; see `_holding`
 
@@ -124,8 +130,13 @@ class Forecast:
     def calendar(self) -> Calendar:
         """How days make up this forecast's periods."""
         is_dated_week = self.frequency == "weekly" and isinstance(self.as_of, pd.Timestamp)
-        week_ends = WEEKDAYS[self.as_of.day_of_week] if is_dated_week else "friday"
+        week_ends = WEEKDAYS[self.period_end.day_of_week] if is_dated_week else "friday"
         return Calendar(self.frequency, week_ends, self._seven_days)
+
+    @property
+    def period_end(self) -> Any:
+        """The end of the last whole period that the forecast rests on: `as_of`, unless `after` moved that."""
+        return self.as_of if self._period_end is None else self._period_end
 
     @property
     def periods_per_year(self) -> int:
@@ -218,6 +229,57 @@ class Forecast:
         form = summed(self._form, self._term, periods)
         return replace(self, horizon=periods, _form=form, _term=None, _one_period=self)
 
+    def after(self, days: Returns) -> Self:
+        """This forecast, with the level of risk brought up to a later close.
+
+        The loadings and the specific variances stay. The market's variance takes in the new days, and the
+        other dense factors' follow it. Later periods' forecasts are not affected.
+
+        Parameters
+        ----------
+        days : pandas.DataFrame
+            Days × assets: simple returns as fractions, with NaN for no price. Rows up to `as_of` are passed
+            over, as are assets that the forecast does not cover.
+
+        Returns
+        -------
+        Forecast
+            As of the last day that has a price, for a period's length of time from that close on.
+
+        Examples
+        --------
+        >>> tuesday = friday.after(daily.loc[:"2025-07-01"])
+        >>> tuesday.risk({"AAPL": 0.6, "XOM": 0.4}).value_at_risk(0.99, "1d")
+        """
+        if self.horizon != 1:
+            return self._per_period().after(days).over(self.horizon)
+        dates, returns = self._days_since(days)
+        if not len(dates):
+            return self
+        days_per_period = 1 / self.calendar.periods_in("1d")
+        market = self._market_variance or self._steady_market(days_per_period)
+        is_given = ~np.isnan(returns).all(axis=0)
+        if np.abs(market.weights) @ is_given < _LEAST_MARKET_SHARE * np.abs(market.weights).sum():
+            raise InputError(
+                f"The days have returns for {is_given.sum()} of the forecast's {len(self.assets)} assets, "
+                "which are too few to tell what the market did. Give the days of all of them."
+            )
+        market = market.after(returns, np.sqrt(self._form.diagonal() / days_per_period))
+
+        term = self._term or flat(self._form)
+        omega = without_surge(self._form, term).dense_covariance
+        surge = surge_of(omega, self.factors[: len(omega)], market.multiple, days_per_period)
+        form, term = with_surge(self._form, term, surge)
+        return replace(
+            self,
+            as_of=dates[-1],
+            _form=form,
+            _term=term,
+            _market_variance=market,
+            _factor_returns=np.full(len(self.factors), np.nan),
+            _period_end=self.period_end,
+        )
+
     def with_stand_ins(
         self, funds: Mapping[str, Weights] | None = None, proxies: Mapping[str, str] | None = None
     ) -> Self:
@@ -281,6 +343,35 @@ class Forecast:
         return page(repr(self), {"By asset": self._by_asset()})
 
     # What follows is shared within netrisk, and is no part of the public interface.
+
+    def _days_since(self, days: Returns) -> tuple[pd.DatetimeIndex, Floats]:
+        """The days after `as_of` on which a covered asset had a price, and their returns (days × p)."""
+        if isinstance(days, pd.DataFrame) and not len(days):
+            return pd.DatetimeIndex([]), np.zeros((0, len(self.assets)))
+        panel = as_panel(days)
+        if not (isinstance(panel.periods, pd.DatetimeIndex) and isinstance(self.as_of, pd.Timestamp)):
+            raise InputError("`after` needs dates. Index the days, and the forecast's own returns, by date.")
+        dates = panel.periods.tz_localize(None).normalize()
+        is_later = dates > self.as_of.tz_localize(None).normalize()
+        dates = dates[is_later]
+        if dates.has_duplicates or (len(dates) > 2 and frequency_of(dates) in ("weekly", "monthly")):
+            raise InputError("`after` takes one row for each day, but these rows are not days. Give days.")
+        places = pd.Index(panel.names).get_indexer(self._names)
+        if (places < 0).all():
+            raise InputError(
+                f"The days have none of the forecast's assets: their columns are {listed(panel.names, 3)}."
+                f"{spelling_hint(panel.names, self._names)} Give a row per day and a column per asset."
+            )
+        returns = np.where(places >= 0, panel.values[is_later][:, places], np.nan)
+        if (returns < -1).any() or look_like_prices(returns):
+            raise InputError("The days look like prices or percentages. Give simple returns, as fractions.")
+        has_price = ~np.isnan(returns).all(axis=1)
+        return dates[has_price].tz_localize(self.as_of.tz), returns[has_price]
+
+    def _steady_market(self, days_per_period: float) -> MarketVariance:
+        """For a forecast that kept no record of the market's last days: as if they had been usual ones."""
+        weights = self.estimation_weights.to_numpy() / self.estimation_weights.sum()
+        return MarketVariance.steady(weights, self._form.variance(weights) / days_per_period)
 
     def _by_asset(self) -> pd.DataFrame:
         table = pd.concat([self.groups, self.regions, self.history], axis=1).dropna(axis=1, how="all")
@@ -360,6 +451,7 @@ class Forecast:
             _groups=padded(self._groups.astype(object), None),
             _regions=None if self._regions is None else padded(self._regions.astype(object), None),
             _estimation_weights=padded(self.estimation_weights.to_numpy(), 0.0),
+            _market_variance=self._market_variance and self._market_variance.padded(count),
             _n_deposits=count,
         )
 

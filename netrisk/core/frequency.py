@@ -20,12 +20,13 @@ class Cadence:
     max_gap: int
     stale_run: int
     pace: float
+    days: int  # trading days in a period
 
 
 CADENCES: dict[Frequency, Cadence] = {
-    "daily": Cadence("day", 252, window=756, min_periods=126, max_gap=20, stale_run=5, pace=3.0),
-    "weekly": Cadence("week", 52, window=260, min_periods=52, max_gap=4, stale_run=3, pace=1.0),
-    "monthly": Cadence("month", 12, window=120, min_periods=24, max_gap=2, stale_run=2, pace=0.4),
+    "daily": Cadence("day", 252, window=756, min_periods=126, max_gap=20, stale_run=5, pace=3.0, days=1),
+    "weekly": Cadence("week", 52, window=260, min_periods=52, max_gap=4, stale_run=3, pace=1.0, days=5),
+    "monthly": Cadence("month", 12, window=120, min_periods=24, max_gap=2, stale_run=2, pace=0.4, days=21),
 }
 SEVEN_DAYS = replace(CADENCES["daily"], periods_per_year=365, pace=4.3)  # as many weeks, in more rows
 

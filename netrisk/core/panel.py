@@ -176,3 +176,9 @@ def as_day(when: Any) -> pd.Timestamp:
 def period_text(period: Any) -> str:
     """A period's label as it appears in messages."""
     return period.strftime("%Y-%m-%d") if isinstance(period, date) else str(period)
+
+
+def look_like_prices(values: np.ndarray) -> bool:
+    """Returns fall about half of the time. A stray zero or negative quote does not make prices returns."""
+    known = values[~np.isnan(values)]
+    return bool(len(known) and np.mean(known < 0) < 0.02 and np.median(known) > 0.5)

@@ -89,12 +89,6 @@ def compounded(moves: Panel, ends: pd.Index) -> np.ndarray:
     return values
 
 
-def look_like_prices(values: np.ndarray) -> bool:
-    """Returns fall about half of the time. A stray zero or negative quote does not make prices returns."""
-    known = values[~np.isnan(values)]
-    return bool(len(known) and np.mean(known < 0) < 0.02 and np.median(known) > 0.5)
-
-
 def _is_dated(panel: Panel) -> bool:
     return isinstance(panel.periods, pd.DatetimeIndex)
 

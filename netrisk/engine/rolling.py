@@ -12,11 +12,11 @@ from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network, check_network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, Returns, period_text
+from netrisk.core.panel import Panel, Returns, look_like_prices, period_text
 from netrisk.core.portfolio.weights import Weights
 from netrisk.engine.cluster import Cluster, in_order
 from netrisk.engine.drafting.draft import Draft, Warm, draft_period
-from netrisk.engine.observing import look_like_prices, observe
+from netrisk.engine.observing import observe
 from netrisk.engine.step import State, cold_starts, finish_period, step, years
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelOptions, ModelSettings

@@ -8,12 +8,14 @@ import pandas as pd
 from scipy import sparse
 
 from netrisk.core.arrays import Floats
+from netrisk.core.calendar import Calendar
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.horizon import TermStructure
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
+from netrisk.core.surge import MarketVariance
 from netrisk.engine.drafting.draft import Draft, Warm, draft_period, places_in
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelSettings
@@ -82,6 +84,7 @@ def finish_period(
     weights = np.zeros(len(draft.columns))  # foreign cash teaches nothing
 
     prediction: Prediction | None = None
+    market: MarketVariance | None = None
     if isinstance(draft.fit, FactorForm):
         factors = _Factors(draft.fit, None, _statistical_names(r), draft.fit.factor_returns(draft.latest))
         weights[:n_modelled] = 1.0
@@ -91,8 +94,9 @@ def finish_period(
             realised = np.full(len(previous.names), np.nan)
             realised[places[places >= 0]] = draft.scored[places >= 0]
             lessons, style_returns = learn(lessons, previous.prediction, realised, settings.cadence.pace)
-        factors, prediction = _calibrated(draft, draft.fit, lessons, style_returns, settings.cadence.pace)
+        factors, prediction = _calibrated(draft, draft.fit, lessons, style_returns, settings)
         weights[:n_modelled] = draft.fit.membership
+        market = draft.fit.market.padded(len(draft.columns) - n_modelled)
 
     earlier_loadings = previous.loadings if previous else None
     turn = turn_for(
@@ -114,6 +118,7 @@ def finish_period(
         _groups=draft.groups[given_order],
         _regions=None if draft.regions is None else draft.regions[given_order],
         _estimation_weights=weights[given_order],
+        _market_variance=market and market.take(given_order),
         _term=factors.term and factors.term.take(given_order, len(factors.form.sparse_variances)),
         _seven_days=draft.has_seven_days,
     )
@@ -126,19 +131,23 @@ def _statistical_names(count: int) -> list[str]:
 
 
 def _calibrated(
-    draft: Draft, fit: WindowFit, lessons: Lessons, style_returns: dict[str, float], pace: float
+    draft: Draft, fit: WindowFit, lessons: Lessons, style_returns: dict[str, float], settings: ModelSettings
 ) -> tuple[_Factors, Prediction]:
     """The default model's forecast, and what the next period's returns will score."""
     r = draft.estimate.n_factors
-    form, term, prediction = assemble(fit, lessons, pace)
+    currencies = [f"currency:{code}" for code in draft.currencies]
+    styles = [f"style:{name}" for name in fit.styles.names]
+    dense_names = [*_statistical_names(r), *currencies, "unit", *styles]
+    calendar = Calendar(settings.frequency, has_weekends=draft.has_seven_days)
+    days_per_period = 1 / calendar.periods_in("1d")
+    form, term, prediction = assemble(fit, lessons, dense_names, settings.cadence.pace, days_per_period)
     form, term, twins = of_assets(form, term, fit.spreads)
     form, term = _in_base_currency(form, term, draft)
 
     implied = prediction.factor_returns(draft.latest)
-    named = list(zip(_statistical_names(r), implied[:r], strict=True))
-    named += zip([f"currency:{code}" for code in draft.currencies], draft.currency_returns, strict=True)
-    named.append(("unit", np.nan))
-    named += [(f"style:{name}", style_returns.get(name, np.nan)) for name in fit.styles.names]
+    dense_returns = [*implied[:r], *draft.currency_returns, np.nan]
+    dense_returns += [style_returns.get(name, np.nan) for name in fit.styles.names]
+    named = list(zip(dense_names, dense_returns, strict=True))
     for name, move in zip(fit.sparse_names, implied[prediction.form.n_dense :], strict=True):
         # Patterns have no lasting identity, and the members' returns do not show what outsiders share.
         named.append((name, np.nan if name.startswith(("pattern:", "small")) else move))
@@ -185,11 +194,15 @@ def _turned(factors: _Factors, turn: Floats) -> _Factors:
         omega = back @ omega @ back.T
         return (omega + omega.T) / 2
 
+    term = factors.term
+    if term is not None:
+        surge = term.surge and replace(term.surge, covariance=turned(term.surge.covariance))
+        term = replace(term, dense_covariance=turned(term.dense_covariance), surge=surge)
     return _Factors(
         replace(
             form, dense_loadings=form.dense_loadings @ whole, dense_covariance=turned(form.dense_covariance)
         ),
-        factors.term and replace(factors.term, dense_covariance=turned(factors.term.dense_covariance)),
+        term,
         factors.names,
         np.append(back[:r, :r] @ factors.returns[:r], factors.returns[r:]),
     )

@@ -14,7 +14,8 @@ from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
-from netrisk.core.horizon import TermStructure
+from netrisk.core.horizon import Surge, TermStructure
+from netrisk.core.surge import MarketVariance
 from netrisk.store.format import Connection
 from netrisk.store.names import Numbering
 
@@ -25,23 +26,27 @@ _TERM = "coalesce(long_run, 0) AS long_run, seasons"
 _READS = {
     "_members": (
         "asset_id, variance, history, group_id, coalesce(region_id, -1) AS region_id, "
-        f"estimation_weight, {_TERM}"
+        f"estimation_weight, coalesce(market_weight, 0) AS market_weight, {_TERM}"
     ),
     "_factors": "factor_id, position, layer, coalesce(factor_return, 'NaN') AS factor_return",
     "_loadings": "factor_id, asset_id, loading",
-    "_factor_covariance": f"factor_a, factor_b, covariance, {_TERM}",
+    "_factor_covariance": f"factor_a, factor_b, covariance, coalesce(surge, 0) AS surge, {_TERM}",
 }
 
 
 def estimate_of(forecast: Forecast) -> dict[str, Any]:
     """The columns of `_estimates` that come from the forecast itself."""
     term = forecast._term
+    market = forecast._market_variance
     return {name: getattr(forecast.estimate, name) for name in ESTIMATE_COLUMNS} | {
         "as_of": forecast.as_of.date(),
         "n_assets": len(forecast.assets),
         "checksum": checksum(forecast),
         "fade": term and term.fade.tolist(),
         "cycle": term and term.seasons.shape[1],
+        "surge_half_life": term and term.surge and term.surge.half_life,
+        "market_variance": market and market.usual,
+        "market_running": market and market.running.tolist(),
         "seven_days": forecast._seven_days,
         "cash": [str(name) for name in forecast.cash],
     }
@@ -52,6 +57,10 @@ def checksum(forecast: Forecast) -> int:
     form, term = forecast._form, forecast._term
     parts = [form.dense_loadings, form.sparse_loadings.data, form.dense_covariance, form.sparse_variances]
     parts += [form.specific, *([term.dense_covariance, term.variances, term.seasons] if term else [])]
+    if term and term.surge:
+        parts.append(term.surge.covariance)
+    if market := forecast._market_variance:
+        parts += [market.weights, market.running, np.array([market.usual])]
     return int(np.sum([np.add(part, 0.0, dtype=float).view(np.int64).sum() for part in parts]))
 
 
@@ -70,7 +79,11 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
     if term is not None:
         long_run = pa.array(np.concatenate([term.dense_covariance[first, second], term.variances]))
         seasons = pa.concat_arrays([seasons[: len(first)], _lists(term.seasons)])
+    surge = pa.nulls(n_cells, pa.float64())
+    if term is not None and term.surge is not None:
+        surge = pa.concat_arrays([pa.array(term.surge.covariance[first, second]), surge[:g]])
     regions = forecast._regions
+    market = forecast._market_variance
     return {
         "_members": {
             "asset_id": asset_ids,
@@ -81,6 +94,7 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
             "long_run": long_run[n_cells:],
             "seasons": seasons[n_cells:],
             "estimation_weight": forecast.estimation_weights.to_numpy(),
+            "market_weight": pa.array(market.weights) if market else pa.nulls(p, pa.float64()),
         },
         "_factors": {
             "factor_id": factor_ids,
@@ -99,6 +113,7 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
             "covariance": np.concatenate([form.dense_covariance[first, second], form.sparse_variances]),
             "long_run": long_run[:n_cells],
             "seasons": seasons[:n_cells],
+            "surge": surge,
         },
     }
 
@@ -135,6 +150,7 @@ def read_forecasts(
             _groups=names[members["group_id"]],
             _regions=names[members["region_id"]] if (members["region_id"] >= 0).any() else None,
             _term=None if estimate["fade"] is None else _term(estimate, members, cells, k, n_factors),
+            _market_variance=_market_variance(estimate, members),
             _seven_days=bool(estimate["seven_days"]),
             cash=tuple(estimate["cash"] or ()),
         )
@@ -212,9 +228,18 @@ def _term(
     omega, variances = _omega(cells, "long_run", k, n_factors)
     rows = np.flatnonzero(cells["first"] >= k)
     lists = [cells["seasons"].take(rows[np.argsort(cells["first"][rows])]), members["seasons"]]
+    half_life = estimate["surge_half_life"]
     return TermStructure(
         np.array(estimate["fade"]),
         omega,
         np.concatenate([variances, members["long_run"]]),
         _unlisted(pa.concat_arrays(lists), estimate["cycle"]),
+        None if half_life is None else Surge(_omega(cells, "surge", k, n_factors)[0], half_life),
     )
+
+
+def _market_variance(estimate: Mapping[str, Any], members: Columns) -> MarketVariance | None:
+    if estimate["market_variance"] is None:
+        return None
+    running = np.array(estimate["market_running"])
+    return MarketVariance(members["market_weight"], estimate["market_variance"], running)

@@ -4,6 +4,13 @@
 ALTER TABLE _members ADD COLUMN estimation_weight DOUBLE;
 UPDATE _members SET estimation_weight = 1;
 
+-- Earlier forecasts have no surge.
+ALTER TABLE _estimates ADD COLUMN surge_half_life DOUBLE;
+ALTER TABLE _estimates ADD COLUMN market_variance DOUBLE;
+ALTER TABLE _estimates ADD COLUMN market_running DOUBLE[];
+ALTER TABLE _members ADD COLUMN market_weight DOUBLE;
+ALTER TABLE _factor_covariance ADD COLUMN surge DOUBLE;
+
 -- What a standing portfolio's source stated: for its own date, or else for the forecast that it was measured with.
 CREATE TABLE _positions (
     portfolio VARCHAR, role VARCHAR, date DATE, is_dated BOOLEAN, holding VARCHAR, is_cash BOOLEAN, currency VARCHAR,

@@ -5,12 +5,13 @@ FROM _keys WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW _exposures AS
 SELECT estimate_id AS _id, name AS _asset, factor_id AS _factor, loading AS _loading FROM _loadings JOIN _assets ON id = asset_id;
 CREATE OR REPLACE VIEW _omega AS
-SELECT estimate_id AS _id, {_a: factor_a, _b: factor_b, _now: covariance, _far: long_run, _seasons: seasons::DOUBLE[]} AS _cell
+SELECT estimate_id AS _id, {_a: factor_a, _b: factor_b, _now: covariance, _far: long_run, _seasons: seasons::DOUBLE[], _surge: surge} AS _cell
 FROM _factor_covariance;
 CREATE OR REPLACE VIEW _specific AS
-SELECT estimate_id AS _id, name AS _asset, {_now: variance, _far: long_run, _seasons: seasons::DOUBLE[]} AS _cell
+SELECT estimate_id AS _id, name AS _asset, {_now: variance, _far: long_run, _seasons: seasons::DOUBLE[], _surge: 0.0::DOUBLE} AS _cell
 FROM _members JOIN _assets ON id = asset_id;
-CREATE OR REPLACE VIEW _terms AS SELECT estimate_id AS _id, {_fade: fade, _cycle: coalesce(cycle, 1)} AS _term FROM _estimates;
+CREATE OR REPLACE VIEW _terms AS
+SELECT estimate_id AS _id, {_fade: fade, _cycle: coalesce(cycle, 1), _rate: ln(2) / surge_half_life} AS _term FROM _estimates;
 
 -- DuckDB 1.4 must read these too. So: CASE and not if(), and no lambda inside another or in a correlated subquery.
 -- The horizon is as in core/horizon.py. For each season, _kept and _rest count its periods at today's level and the long run's.
@@ -23,7 +24,11 @@ END;
 CREATE OR REPLACE MACRO _kept_of(faded, n) AS
 list_transform(range(n), lambda _j: coalesce(list_sum(list_slice(faded, _j + 1, len(faded), n)), 0));
 CREATE OR REPLACE MACRO _rest_of(kept, n, h) AS list_transform(kept, lambda _k, _j: floor(h / n) + _share(h % n, _j - 1) - _k);
-CREATE OR REPLACE MACRO _over(cell, kept, rest) AS
+-- The periods' worth of a surge within the horizon, less what counting the next period `kept` times has given.
+CREATE OR REPLACE MACRO _surge_of(term, kept, h) AS
+coalesce((1 - exp(-term['_rate'] * h) - list_sum(kept) * (1 - exp(-term['_rate']))) / term['_rate'], 0);
+CREATE OR REPLACE MACRO _over(cell, kept, rest, surge) AS
+coalesce(cell['_surge'], 0) * surge +
 cell['_now'] * coalesce(list_dot_product(cell['_seasons'], kept) / cell['_seasons'][1], list_sum(kept))
 + coalesce(cell['_far'], 0) * coalesce(list_dot_product(cell['_seasons'], rest), list_sum(rest));
 
@@ -46,9 +51,9 @@ CREATE OR REPLACE MACRO _pair(asset_a, asset_b, on_date, model_name, horizon, sc
     SELECT (_common(_o, _x, _y) + CASE WHEN asset_a = asset_b THEN _dx ELSE 0 END)
         / CASE WHEN scaled THEN sqrt((_common(_o, _x, _x) + _dx) * (_common(_o, _y, _y) + _dy)) ELSE 1 END
     FROM (
-        SELECT _x, _y, _over(_x['_own'], _kept, _rest) AS _dx, _over(_y['_own'], _kept, _rest) AS _dy,
-               list_transform(_cells, lambda _c: {_a: _c['_a'], _b: _c['_b'], _covariance: _over(_c, _kept, _rest)}) AS _o
-        FROM (SELECT *, _rest_of(_kept, _n, _h) AS _rest
+        SELECT _x, _y, _over(_x['_own'], _kept, _rest, _more) AS _dx, _over(_y['_own'], _kept, _rest, _more) AS _dy,
+               list_transform(_cells, lambda _c: {_a: _c['_a'], _b: _c['_b'], _covariance: _over(_c, _kept, _rest, _more)}) AS _o
+        FROM (SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_its_term, _kept, _h) AS _more
         FROM (SELECT *, _kept_of(_weights, _n) AS _kept
         FROM (SELECT *, _faded(_its_term, _h) AS _weights, _its_term['_cycle'] AS _n
         FROM (
@@ -67,13 +72,13 @@ _pair(asset_a, asset_b, on_date, model_name, horizon, true);
 CREATE OR REPLACE MACRO covariance_matrix(on_date := NULL, model_name := NULL, horizon := 1) AS TABLE
 WITH _b AS MATERIALIZED (FROM _exposures WHERE _id = _estimate_at(on_date, model_name)),
 _ahead AS MATERIALIZED (
-    SELECT *, _rest_of(_kept, _n, _h) AS _rest
+    SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_term, _kept, _h) AS _more
     FROM (SELECT *, _kept_of(_weights, _n) AS _kept
     FROM (SELECT *, _faded(_term, _h) AS _weights, _term['_cycle'] AS _n
     FROM (SELECT _term, horizon::DOUBLE AS _h FROM _terms WHERE _id = _estimate_at(on_date, model_name))))
 ),
 _o AS MATERIALIZED (
-    SELECT _cell['_a'] AS _a, _cell['_b'] AS _b, _over(_cell, _kept, _rest) AS _covariance
+    SELECT _cell['_a'] AS _a, _cell['_b'] AS _b, _over(_cell, _kept, _rest, _more) AS _covariance
     FROM _omega, _ahead WHERE _id = _estimate_at(on_date, model_name)
 ),
 _moves AS (
@@ -83,7 +88,7 @@ _moves AS (
 _parts AS (
     SELECT _moves._asset AS asset_a, _b._asset AS asset_b, _move * _loading AS _part FROM _moves JOIN _b USING (_factor)
     UNION ALL
-    SELECT _asset, _asset, _over(_cell, _kept, _rest) FROM _specific, _ahead WHERE _id = _estimate_at(on_date, model_name)
+    SELECT _asset, _asset, _over(_cell, _kept, _rest, _more) FROM _specific, _ahead WHERE _id = _estimate_at(on_date, model_name)
 )
 SELECT asset_a, asset_b, sum(_part) AS covariance FROM _parts GROUP BY ALL;
 

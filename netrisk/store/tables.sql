@@ -12,13 +12,14 @@ CREATE TABLE _estimates (
     written_at TIMESTAMP, superseded_at TIMESTAMP, input_fingerprint VARCHAR, network_id INTEGER, n_assets INTEGER,
     penalty VARCHAR, n_factors INTEGER, alpha DOUBLE, m INTEGER, adjusted_error DOUBLE, evaluations INTEGER,
     eigenvalues DOUBLE[], shrunk_eigenvalues DOUBLE[], regime DOUBLE,
-    settings VARCHAR, method VARCHAR, history VARCHAR, checksum BIGINT, fade DOUBLE[], cycle INTEGER, seven_days BOOLEAN, cash VARCHAR[]
+    settings VARCHAR, method VARCHAR, history VARCHAR, checksum BIGINT, fade DOUBLE[], cycle INTEGER, seven_days BOOLEAN, cash VARCHAR[],
+    surge_half_life DOUBLE, market_variance DOUBLE, market_running DOUBLE[]
 );
--- long_run and seasons are the term structure. Seasons that are all ones are NULL.
+-- long_run, seasons and surge are the term structure. Seasons that are all ones are NULL.
 CREATE TABLE _members (
     estimate_id INTEGER USING COMPRESSION rle, asset_id INTEGER USING COMPRESSION bitpacking,
     variance DOUBLE USING COMPRESSION uncompressed, history INTEGER, group_id INTEGER,
-    region_id INTEGER, long_run DOUBLE, seasons FLOAT[], estimation_weight DOUBLE
+    region_id INTEGER, long_run DOUBLE, seasons FLOAT[], estimation_weight DOUBLE, market_weight DOUBLE
 );
 -- layer is -1 for a dense factor.
 CREATE TABLE _factors (estimate_id INTEGER, factor_id INTEGER, position INTEGER, layer INTEGER, factor_return DOUBLE);
@@ -27,7 +28,7 @@ CREATE TABLE _loadings (
     estimate_id INTEGER USING COMPRESSION rle, factor_id INTEGER USING COMPRESSION bitpacking,
     asset_id INTEGER USING COMPRESSION bitpacking, loading DOUBLE USING COMPRESSION uncompressed
 );
-CREATE TABLE _factor_covariance (estimate_id INTEGER, factor_a INTEGER, factor_b INTEGER, covariance DOUBLE, long_run DOUBLE, seasons FLOAT[]);
+CREATE TABLE _factor_covariance (estimate_id INTEGER, factor_a INTEGER, factor_b INTEGER, covariance DOUBLE, long_run DOUBLE, seasons FLOAT[], surge DOUBLE);
 -- The state after a period. `history` is a digest of all that it was made from.
 CREATE TABLE _state (model_id INTEGER, as_of DATE, history VARCHAR, name VARCHAR, shape INTEGER[], numbers DOUBLE[], texts VARCHAR[]);
 

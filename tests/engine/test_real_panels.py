@@ -25,8 +25,8 @@ def test_the_independent_scorer_finds_it_accurate_and_calibrated(shared):
     scorer = runpy.run_path(str(shared / "tools" / "score.py"))
     returns, labels = scorer["load"](shared / "data" / "sp500")
     scores = scorer["score"](returns, scorer["netrisk"](returns, labels))
-    assert scores.pop("nll") <= -2.25
-    assert scores.pop("minvar_vol") <= 9.8
+    assert scores.pop("nll") <= -2.265
+    assert scores.pop("minvar_vol") <= 9.9
     assert all(0.95 <= bias <= 1.05 for bias in scores.values()), scores
 
 

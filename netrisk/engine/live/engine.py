@@ -17,12 +17,12 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency, frequency_of
 from netrisk.core.network import Network, check_network
 from netrisk.core.notes import Note
-from netrisk.core.panel import as_day, period_text
+from netrisk.core.panel import as_day, look_like_prices, period_text
 from netrisk.core.portfolio.weights import Weights
 from netrisk.engine.live import saving
 from netrisk.engine.live.rows import Rows, checked_row
 from netrisk.engine.live.stream import Stream
-from netrisk.engine.observing import look_like_prices, spacing_and_frequency
+from netrisk.engine.observing import spacing_and_frequency
 from netrisk.settings.model import ModelOptions
 
 

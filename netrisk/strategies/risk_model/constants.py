@@ -1,9 +1,12 @@
 """Every number that shapes the default model, with its unit and its reason.
 
 Half-lives are in weeks, and are scaled by the frequency's pace. A size is a mean absolute return.
+The numbers of the market's surge are in core/surge.py, since a forecast carries it on by itself.
 """
 
 import hashlib
+
+from netrisk.core import surge
 
 REVISION = 3  # raise it when a formula changes
 
@@ -95,8 +98,7 @@ BETA_HALF_LIFE = 26
 
 # Variances. A mix is {half-life: share}.
 FACTOR_MIX = {6: 0.6, 26: 0.4}  # volatility clusters
-MARKET_MIX_DAYS = {2: 0.3, 6: 0.3, 26: 0.4}  # days can follow the market faster
-FALL_WEIGHT = 0.5  # the first factor's falls count 1 + this, and its rises 1 − this
+COARSE_SURGE = 0.65  # of the market's surge counts if the rows are not days, as few squares then show it
 SERIAL_SHARE = 0.7  # of the factors' serial correlation that lasts
 SIZE_HALF_LIVES = (2, 8, 52)  # recent, short and medium residual sizes
 SHORT_SHARE = 0.3  # of the starting size; the rest is the medium one
@@ -185,5 +187,6 @@ STYLE_LONG = 0.7  # share of a style's excess that outlasts the change of its me
 
 def fingerprint() -> str:
     """A digest of the method. Forecasts with different ones do not belong to one series."""
-    values = sorted((name, repr(value)) for name, value in globals().items() if name.isupper())
+    constants = globals() | {f"SURGE_{name}": value for name, value in vars(surge).items()}
+    values = sorted((name, repr(value)) for name, value in constants.items() if name.isupper())
     return hashlib.sha256(repr(values).encode()).hexdigest()[:12]

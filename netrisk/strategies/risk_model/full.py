@@ -7,6 +7,7 @@ import numpy as np
 
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.factor_form import FactorForm
+from netrisk.core.surge import MarketVariance
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout
@@ -32,7 +33,7 @@ from netrisk.strategies.risk_model.screening.spreads import Spreads, as_spreads,
 from netrisk.strategies.risk_model.screening.trackers import find_spreads
 from netrisk.strategies.risk_model.signals import Evidence, evidence_of
 from netrisk.strategies.risk_model.styles import Styles, book_weights, price_characteristics, styles_of
-from netrisk.strategies.risk_model.variances import factor_covariances
+from netrisk.strategies.risk_model.variances import factor_covariances, market_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,7 @@ class WindowFit:
     spreads: Spreads
     membership: Floats  # p
     ordinary: Floats  # p
-    market: Floats  # p: the weights of the market portfolio
+    market: MarketVariance
     unit: Floats  # p: the unit factor's loadings
     deal_variances: Floats  # p: specific variance that no return has shown yet
 
@@ -161,7 +162,7 @@ def fit_full_model(
         spreads=spreads,
         membership=membership,
         ordinary=ordinary,
-        market=holdings * sides,
+        market=market_variance(holdings * sides, scaled, sample),
         unit=unit_loadings(ordinary, spreads, relative_scales),
         deal_variances=breaks.deal_variances,
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from netrisk.core.arrays import Floats
+from netrisk.core.surge import MarketVariance
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import borrowed
@@ -19,16 +20,21 @@ def factor_covariances(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
     squares = series**2
     variances = squares @ sample.mixed_weights(c.FACTOR_MIX)
     long_run = squares @ sample.weights(c.LONG_HALF_LIFE)
-
-    # A fall of the market says more than a rise does.
-    market_squares = squares[0] * (1 - c.FALL_WEIGHT * np.sign(series[0]))
-    market_mix = c.MARKET_MIX_DAYS if sample.clock.is_fine else c.FACTOR_MIX
-    variances[0] = market_squares @ sample.mixed_weights(market_mix)
-
     correlation, serial = _correlation(series, sample)
     now = np.sqrt(variances * serial)
     later = np.sqrt(long_run * serial)
     return correlation * np.outer(now, now), correlation * np.outer(later, later)
+
+
+def market_variance(weights: Floats, scaled: Scaled, sample: Sample) -> MarketVariance:
+    """The short-run variance of the portfolio with these weights (p), from returns without lone jumps."""
+    clock = sample.clock
+    returns = (weights * scaled.scales) @ scaled.values * scaled.units
+    # A period's only row is the whole period, unless those around it have days: then it is a short week's.
+    is_day = np.convolve(clock.counts > 1, np.ones(3))[1:-1][clock.period_of] > 0
+    days = np.where(is_day, 1.0, clock.cadence.days) * sample.is_open
+    found = MarketVariance.of(weights, returns, days, sample.mixed_weights(c.FACTOR_MIX))
+    return found if clock.usual_count > 1 or clock.cadence.days == 1 else found.damped(c.COARSE_SURGE)
 
 
 def _correlation(series: Floats, sample: Sample) -> tuple[Floats, Floats]:

@@ -123,13 +123,12 @@ def test_beta_drift_is_part_of_a_recent_regression():
     )
 
 
-def test_a_fall_raises_the_first_factors_variance_more_than_a_rise():
+def test_factor_variances_are_running_means_of_squares():
     sample, _ = prepared(*market(4, 60))
-    series = np.zeros((2, 60))
-    series[:, -1] = 2.0
-    plain = 4 * (0.6 * decay(60, 6) + 0.4 * decay(60, 26))[-1]
-    assert np.diag(variances.factor_covariances(series, sample)[0]) == pytest.approx([0.5 * plain, plain])
-    assert np.diag(variances.factor_covariances(-series, sample)[0]) == pytest.approx([1.5 * plain, plain])
+    series = np.random.default_rng(0).normal(size=(2, 60))
+    now, long_run = variances.factor_covariances(series, sample)
+    assert np.diag(now) == pytest.approx(series**2 @ (0.6 * decay(60, 6) + 0.4 * decay(60, 26)))
+    assert np.diag(long_run) == pytest.approx(series**2 @ decay(60, 52))
 
 
 def test_what_a_damped_factor_gives_up_stays_in_the_residuals():

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.factor_form import FactorForm
-from netrisk.core.horizon import TermStructure
+from netrisk.core.horizon import TermStructure, with_surge
+from netrisk.core.surge import surge_of
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.full import WindowFit
 from netrisk.strategies.risk_model.learning.calibration import BOOKS, HEDGE, Calibration
@@ -106,7 +107,9 @@ def learn(
     return Lessons(outlook, calibration), dict(zip(prediction.styles, style_returns.tolist(), strict=True))
 
 
-def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm, TermStructure, Prediction]:
+def assemble(
+    fit: WindowFit, lessons: Lessons, dense_names: list[str], pace: float, days_per_period: float
+) -> tuple[FactorForm, TermStructure, Prediction]:
     """The forecast of the assets and spreads. The unit factor and the styles end its dense factors."""
     form, reverts_to, seasons = lessons.outlook.apply(fit.form, fit.evidence, fit.ordinary, fit.membership)
     long_run = replace(
@@ -121,7 +124,7 @@ def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm,
     # The hedge has a weight of 1 in ordinary assets, so no bill fund can stand for them.
     witnesses = as_witnesses(form, fit.membership)
     hedge = witnesses.solve(fit.unit)
-    portfolios = np.column_stack([fit.market, hedge / (hedge @ fit.unit), fit.styles.books])
+    portfolios = np.column_stack([fit.market.weights, hedge / (hedge @ fit.unit), fit.styles.books])
     expected = form.variances(portfolios)
 
     calibration = lessons.calibration.of(fit.styles.names)
@@ -141,6 +144,13 @@ def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm,
         seasons=np.vstack([np.ones((len(form.sparse_variances), seasons.shape[1])), seasons]),
     )
 
+    # The surge comes last, so that it leaves the calibration's balance of market and hedge as it is.
+    calm = replace(form, dense_loadings=loadings, dense_covariance=omega)
+    forecast, term = with_surge(
+        calm, term, surge_of(omega, dense_names, fit.market.multiple, days_per_period)
+    )
+    expected *= forecast.variances(portfolios) / calm.variances(portfolios)
+
     # A member's residual is smaller than its own move, as the factors' returns are fitted to it too.
     own_variances = form.residual_variances()
     residual_variances = own_variances + (1 - 2 * fit.membership) * witnesses.dense_doubt()
@@ -156,7 +166,7 @@ def assemble(fit: WindowFit, lessons: Lessons, pace: float) -> tuple[FactorForm,
         expected=expected,
         overlaps=exposures[form.n_dense + 1 :, BOOKS].T,
     )
-    return replace(form, dense_loadings=loadings, dense_covariance=omega), term, prediction
+    return forecast, term, prediction
 
 
 def of_assets(
