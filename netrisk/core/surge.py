@@ -13,9 +13,9 @@ from netrisk.core.arrays import Floats, Ints
 from netrisk.core.horizon import Surge
 
 # The next day's variance is a blend of three running means of the market's squared returns.
-HALF_LIVES = (3.0, 15.0, 260.0)  # trading days
+HALF_LIVES = (2.5, 12.0, 260.0)  # trading days
 SHARES = (0.4, 0.4, 0.2)
-FALL_WEIGHTS = (0.9, 0.9, 0.5)  # a fall's square counts 1 + this, and a rise's 1 − this
+FALL_WEIGHTS = (0.95, 0.9, 0.3)  # a fall's square counts 1 + this, and a rise's 1 − this
 FADE_DAYS = 15.0  # the half-life of a surge
 OTHER_FACTORS = 0.5  # elasticity to it of the other statistical factors' variances
 LARGEST_SCORE = 6.0  # σ of one asset's day that count toward the market's, and more when all are wild
