@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import netrisk
+from netrisk.core import surge
 from netrisk.engine import step
 from netrisk.strategies.risk_model import constants, full
 from netrisk.strategies.risk_model.learning import outlook
@@ -23,12 +24,12 @@ from netrisk.strategies.risk_model.learning import outlook
 WARM_UP, QUARTER, NEVER = 156, 13, 1e9
 
 
-def undamped(_, raw, shrunk, turn):
-    return np.hstack([raw @ turn[:, :1], shrunk @ turn[:, 1:]])
+def undamped(loadings, turn, _):
+    return loadings.shrunk @ turn
 
 
-def no_outlook(_, form, evidence, is_ordinary):
-    return form, evidence.long_run, np.ones((len(is_ordinary), 1))
+def no_outlook(_, form, evidence, ordinary, membership):
+    return form, evidence.long_run, np.ones((len(ordinary), 1))
 
 
 # These change only what is learnt, so they share the default's drafts.
@@ -37,7 +38,8 @@ LEARNING = {
     "no styles": {"STYLE_LEARNING": (78, NEVER)},
     "no calibration": {"MARKET_LEARNING": (156, NEVER), "HEDGE_LEARNING": (104, NEVER), "HEDGE_MARGIN": 1},
     "no outlook": {(outlook.Outlook, "apply"): no_outlook},
-    "no loading response": {"LOADING_RESPONSE": 0.0, "LOADING_RESPONSE_DAYS": 0.0},
+    "no loading response": {"LOADING_RESPONSE": 0.0},
+    "no surge": {(surge.MarketVariance, "multiple"): 1.0},
     "no reversion": {"FADE_HALF_LIFE": 500.0},
 }
 # Capitals are constants, other names are settings, and pairs are functions to replace.
@@ -47,7 +49,7 @@ VARIANTS = LEARNING | {
     "no patterns": {"PATTERN_SHARE": 0.0},
     "five factors": {"n_factors": 5},
     "no serial correlation": {"SERIAL_SHARE": 0.0, (full, "lagged_loadings"): lambda *_: 0.0},
-    "no beta drift": {"BETA_DRIFT": 0.0, "BETA_DRIFT_DAYS": 0.0},
+    "no beta drift": {"BETA_DRIFT": 0.0},
     "no noise damping": {(full, "without_noise"): undamped},
     "no penalty": {"penalty": "none"},
     "no network": {"network": None},

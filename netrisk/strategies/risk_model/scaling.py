@@ -93,4 +93,4 @@ def _dispersion(scores: Floats, sample: Sample) -> Floats:
 
 
 def _row_squares(scores: Floats, votes: Floats) -> Floats:
-    return np.einsum("i,ij,ij->j", votes, scores, scores)
+    return votes @ np.square(scores)

@@ -100,16 +100,31 @@ def _legs(values: Floats, tracker: int, is_allowed: Mask, weights: Floats, sampl
         few = []
 
     members = np.flatnonzero(is_allowed & (sample.membership > 0) & (squares > 0))
+    basket, basket_error = _basket(values, squares, tracker, members, sample_size)
+    few_error = unexplained * np.exp(price * len(few)) if few else 1 - c.SPREAD_EXPLAINED
+    return basket if basket_error < few_error else few
+
+
+def _basket(
+    values: Floats, squares: Floats, tracker: int, members: Ints, sample_size: float
+) -> tuple[list[int], float]:
+    """The members that would stand for a broad fund, and the share of its variance that they should miss."""
     if len(members) <= c.MOST_LEGS:
-        return few
-    likeness = np.abs(values[members] @ values[tracker]) / np.sqrt(squares[members])
-    basket = members[np.argsort(-likeness, kind="stable")[: c.BROAD_LEGS]]
-    broad = regress(values[basket], values[tracker], sample_size)
-    largest_leg = (np.abs(broad.slopes) * np.sqrt(squares[basket] / squares[tracker])).max()
-    if largest_leg > c.LARGEST_BROAD_LEG:
-        return few
-    to_beat = unexplained * np.exp(price * len(few)) if few else 1 - c.SPREAD_EXPLAINED
-    return basket.tolist() if broad.unexplained * broad.flattery**2 < to_beat else few
+        return [], np.inf
+    lengths = np.sqrt(squares)
+    cosines = (values @ values[tracker])[members] / (lengths[members] * lengths[tracker])
+    nearest = np.argsort(-np.abs(cosines), kind="stable")[: c.BROAD_LEGS]
+    basket = members[nearest]
+    legs = values[basket]
+
+    # A cheap test first: a broad fund is close to the plain mean of its basket.
+    mean = (np.sign(cosines[nearest]) / lengths[basket]) @ legs
+    if mean @ values[tracker] < c.SPREAD_CLOSENESS * np.linalg.norm(mean) * lengths[tracker]:
+        return [], np.inf
+    found = regress(legs, values[tracker], sample_size)
+    if (np.abs(found.slopes) * lengths[basket]).max() > c.LARGEST_BROAD_LEG * lengths[tracker]:
+        return [], np.inf
+    return basket.tolist(), found.unexplained * found.flattery**2
 
 
 def _stepwise(
