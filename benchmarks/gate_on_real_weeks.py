@@ -6,15 +6,20 @@ No real week may be held. The broken feeds change one period of every 25 in turn
 """
 
 import argparse
+import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from netrisk import NetriskWarning
 from netrisk.connectors import load_market
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
 from netrisk.engine.feed.plausibility import implausible_rows
+from netrisk.engine.forecast_check import unexplained_jump
+from netrisk.engine.rolling import roll
 from netrisk.settings.config import Config
 
 PANELS = ("sp500", "japan", "world", "funds", "us200")
@@ -36,6 +41,17 @@ def held_periods(observed, config):
         reason = gate.incomplete(observed, row, row - 1, config.max_missing)
         if reason and not gate.is_shut(observed, day):
             held[day] = reason
+    return held
+
+
+def held_forecasts(observed, config):
+    """The reason, by date, for each forecast that would be held after the one before it."""
+    settings = config.model_settings()["default"]
+    held = {}
+    for before, forecast in pairwise(roll(observed, None, settings)):
+        first, last = observed.returns.periods.get_indexer([before.as_of, forecast.as_of])
+        if reason := unexplained_jump(before, forecast, observed.rows(first + 1, last + 1)):
+            held[forecast.as_of] = reason
     return held
 
 
@@ -71,10 +87,11 @@ if __name__ == "__main__":
     parser.add_argument("--shared", type=Path, default=Path("../shared"))
     parser.add_argument("--frequency", default="weekly")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", NetriskWarning)
     rows = {}
     for name in options.panels:
         observed, config = observations(options.shared / "data" / name, options.frequency)
-        held = held_periods(observed, config)
+        held = held_periods(observed, config) | held_forecasts(observed, config)
         for day, reason in held.items():
             print(f"{name} {day:%Y-%m-%d}: {reason}")
         rows[name] = {"periods": len(observed), "real ones held": len(held)} | caught(observed.returns)

@@ -54,6 +54,14 @@ def without_surge(form: FactorForm, term: TermStructure) -> FactorForm:
     return replace(form, dense_covariance=form.dense_covariance - term.surge.within(1))
 
 
+def steady(form: FactorForm, term: TermStructure | None) -> FactorForm:
+    """The next period's covariance without its surge and its season."""
+    if term is None:
+        return form
+    seasons = term.seasons[len(form.sparse_variances) :, 0]
+    return replace(without_surge(form, term), specific=form.specific / seasons)
+
+
 def with_surge(form: FactorForm, term: TermStructure, surge: Surge) -> tuple[FactorForm, TermStructure]:
     """The next period's covariance and the term structure, with this surge in place of any that they had."""
     omega = without_surge(form, term).dense_covariance + surge.within(1)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.forecast import Forecast
+from netrisk.core.horizon import steady
 from netrisk.core.observations import Observations
 
-# The median asset's volatility may change by this ratio in a period with no cause in the returns.
-# An earnings season that most companies share stays below it.
-FREE_CHANGE = 1.5
+FREE_CHANGE = 1.5  # ratio by which the median asset's volatility may change in a period, with no cause
+_FEWEST_MEMBERS = 5  # with fewer, one company's news can move the median
 
 
 def unexplained_jump(published: Forecast, forecast: Forecast, since: Observations) -> str | None:
@@ -17,8 +17,11 @@ def unexplained_jump(published: Forecast, forecast: Forecast, since: Observation
     A forecast is a weighted mean of what was expected and what happened. So the median asset's volatility
     cannot rise by more than the median asset's returns exceeded their forecast, and it can only fall slowly.
     """
-    before = published.volatility
-    change = (forecast.volatility / before).median()
+    before = _members_volatility(published)
+    changes = (_members_volatility(forecast) / before).dropna()
+    if len(changes) < _FEWEST_MEMBERS:
+        return None
+    change = changes.median()
     free_change = FREE_CHANGE ** np.sqrt(len(since))
     surprise = (_realised_volatility(since) / before).median()
     largest_rise = free_change * np.fmax(surprise, 1.0)
@@ -30,6 +33,12 @@ def unexplained_jump(published: Forecast, forecast: Forecast, since: Observation
     if change < 1 / free_change:
         return f"the median asset's risk would fall to {change:.0%} of the last forecast's at once"
     return None
+
+
+def _members_volatility(forecast: Forecast) -> pd.Series:
+    """Without earnings weeks and the market's surge, which come and go quickly by design."""
+    volatility = np.sqrt(steady(forecast._form, forecast._term).diagonal())
+    return pd.Series(volatility, index=forecast.assets)[forecast.estimation_weights > 0]
 
 
 def _realised_volatility(observed: Observations) -> pd.Series:

@@ -17,7 +17,8 @@ def miscalculate(monkeypatch, since, multiple):
     def faulty(*arguments, **options):
         draft, forecast, state = step(*arguments, **options)
         if forecast.as_of >= since:
-            forecast = replace(forecast, _form=forecast._form.scaled(multiple**2))
+            form = forecast._form.with_residuals_scaled(np.full(len(forecast.assets), multiple**2))
+            forecast = replace(forecast, _form=replace(form, dense_loadings=form.dense_loadings * multiple))
         return draft, forecast, state
 
     monkeypatch.setattr(rolling, "step", faulty)

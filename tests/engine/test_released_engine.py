@@ -1,0 +1,49 @@
+"""An engine that a release saved opens, and carries on with all that it had learnt."""
+
+import gzip
+import json
+import lzma
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from netrisk import Engine
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def test_an_engine_saved_in_midweek_by_0_2_0_carries_on(tmp_path):
+    path = tmp_path / "engine.npz"
+    path.write_bytes(lzma.decompress((FIXTURES / "engine-0.2.0.npz.xz").read_bytes()))
+    record = json.loads((FIXTURES / "engine-0.2.0.json").read_text())
+    engine = Engine.load(path)
+    engine.save(tmp_path / "again.npz")
+    with np.load(path) as before, np.load(tmp_path / "again.npz") as after:
+        learnt = [name for name in before if "lessons" in name or name == "moves"]
+        assert len(learnt) == 5
+        assert all(np.array_equal(before[name], after[name]) for name in learnt)
+
+    days = pd.DataFrame(**record["later_days"])
+    made = [engine.update(day, row) for day, row in days.iterrows()]
+    assert [one.as_of.day for one in made if one] == [22, 29]
+    # The model is a later one, so its figures are near the released one's, and not equal to them.
+    assert made[-1].volatility.to_dict() == pytest.approx(record["last_volatilities"], rel=0.15)
+    assert made[-1].estimate.regime == pytest.approx(record["last_regime"], abs=0.03)
+
+
+@pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
+def test_a_released_engine_with_currencies_and_sizes_carries_on(shared, tmp_path):
+    released = shared / "data/released/0df45c7"
+    (tmp_path / "engine.npz").write_bytes(gzip.decompress((released / "engine.npz.gz").read_bytes()))
+    engine = Engine.load(tmp_path / "engine.npz")
+    days, rates = (
+        pd.read_csv(released / "inputs" / name, index_col=0, parse_dates=True)
+        for name in ("days.csv", "rate_moves.csv")
+    )
+    later = days[days.index > engine._stream.moves.last].iloc[:15]
+    made = [engine.update(day, row, currency_returns=rates.loc[day]) for day, row in later.iterrows()]
+    forecasts = [one for one in made if one]
+    assert len(forecasts) >= 2
+    assert (forecasts[-1].volatility / days.std() / 5**0.5).between(0.4, 2.5).all()
