@@ -17,7 +17,7 @@ def one_blas_thread() -> AbstractContextManager[Any]:
 
 @cache
 def _libraries() -> Any:
-    """Note them takes milliseconds. NumPy and SciPy each bring their own."""
+    """Finding them takes milliseconds. NumPy and SciPy each bring their own."""
     import scipy.linalg  # noqa: F401
 
     _keep_freed_memory()

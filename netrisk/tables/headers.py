@@ -1,4 +1,4 @@
-"""Note a table's header, and its columns by name."""
+"""Finding a table's header, and its columns by name."""
 
 import re
 import unicodedata

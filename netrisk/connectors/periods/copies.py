@@ -1,4 +1,4 @@
-"""Note one security under two names, as after a change of ticker."""
+"""Finding one security under two names, as after a change of ticker."""
 
 import numpy as np
 

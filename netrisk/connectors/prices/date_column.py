@@ -1,4 +1,4 @@
-"""Note the column of dates, by its name or by how its cells run."""
+"""Finding the column of dates, by its name or by how its cells run."""
 
 import numpy as np
 

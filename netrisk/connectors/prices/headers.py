@@ -1,4 +1,4 @@
-"""Note the header and the dates of a table, below any titles."""
+"""Finding the header and the dates of a table, below any titles."""
 
 import re
 from dataclasses import dataclass
