@@ -1,6 +1,8 @@
 """Every number that shapes the default model, with its unit and its reason.
 
-Half-lives are in weeks, and are scaled by the frequency's pace. A size is a mean absolute return.
+Half-lives are in weeks, and are scaled by the frequency's pace. A size is a mean absolute return, except in
+the estimation universe. Where a weight stands in for a threshold, a pair gives the two ends of its ramp: the
+weight is 0 at the first and 1 at the second.
 The numbers of the market's surge are in core/surge.py, since a forecast carries it on by itself.
 """
 
@@ -10,7 +12,7 @@ from netrisk.core import surge
 
 REVISION = 3  # raise it when a formula changes
 
-# The estimation universe. A pair of numbers is a ramp: a weight of 0 at the first, and 1 at the second.
+# The estimation universe.
 CORE_MEMBERS = 10  # assets are compared with the one of this rank
 RELATIVE_SIZE = (0.003, 0.015)  # of that asset's size
 TRADED_SHARE = (0.65, 0.85)  # of the rows in which that asset's price moved
@@ -50,7 +52,7 @@ BID_TRADING = (0.008, 0.016)  # of the former size: a target still moves more th
 DEAL_RISK = 0.2  # of the typical volatility: about a yearly chance of 4% that a quarter of the price is lost
 
 # Spreads
-SPREAD_CLOSENESS = 0.8  # correlation with another asset, from which members are sought
+SPREAD_CLOSENESS = 0.8  # correlation with another asset, from which legs are sought
 SPREAD_MEAN_CLOSENESS = 0.9  # the same with the mean of a group or of the market
 SPREAD_PERIODS = 104  # that those correlations are measured over
 SPREAD_CLIP = 3.0  # sizes: one shared jump must not make two assets look alike
@@ -159,6 +161,7 @@ ORDINARY_VOLATILITY = (0.5, 0.7)  # of the median: above this it counts even so,
 VOUCHING_SHARE = (0.4, 0.6)  # of a group that is ordinary, for it to vouch for the rest
 VOUCHED_VOLATILITY = (0.15, 0.3)  # of the median: above this it counts if most of its group do
 UNIT_SPREAD = 2.0  # largest unit loading of a spread, over its relative volatility: more would swamp it
+UNIT_NEARNESS = (1.5, 0.5)  # of that largest loading: a tracker this near to a loading of 1 is brought to it
 
 # Styles
 SHORT_MOMENTUM = 0.35  # years

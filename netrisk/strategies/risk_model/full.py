@@ -143,16 +143,17 @@ def fit_full_model(
     form = FactorForm(loadings, covariance, common.loadings, np.ones(len(common.names)), common.specific)
     form = form.with_residuals_scaled(evidence.variances).with_sparse_in_return_units()
 
-    # The portfolios whose outcomes will calibrate it.
+    # The portfolios whose outcomes will calibrate it. An asset that opposes the market is held short in it.
     votes = membership * ordinary
     volatilities = np.sqrt(form.diagonal())
     holdings = book_weights(votes, volatilities / typical(volatilities, votes))
+    sides = np.clip(betas / (c.ORDINARY_BETA[0] * typical(np.abs(betas), votes) + 1e-300), -1, 1)
+    relative_betas = loadings[:, 0] / (holdings @ loadings[:, 0] or 1.0)
     relative_scales = scaled.scales / typical(scaled.scales, votes)
     year = sample.by_period(clock.sums(sample.values, last=clock.cadence.periods_per_year))
-    characteristics = price_characteristics(year, book_weights(votes, relative_scales)) | dict(
-        inputs.characteristics
-    )
-    sides = np.clip(betas / (c.ORDINARY_BETA[0] * typical(np.abs(betas), votes) + 1e-300), -1, 1)
+    characteristics = price_characteristics(year, book_weights(votes, relative_scales))
+    characteristics.update(inputs.characteristics)
+
     window_fit = WindowFit(
         form=form,
         sparse_names=common.names,
@@ -163,7 +164,7 @@ def fit_full_model(
         membership=membership,
         ordinary=ordinary,
         market=market_variance(holdings * sides, scaled, sample),
-        unit=unit_loadings(ordinary, spreads, relative_scales),
+        unit=unit_loadings(ordinary, spreads, relative_betas, relative_scales),
         deal_variances=breaks.deal_variances,
     )
     return window_fit, found.fit, Start(common.directions, sought, found.fit.n_factors)

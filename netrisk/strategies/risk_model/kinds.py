@@ -35,17 +35,26 @@ def ordinary_weights(
     return np.where(is_whole, np.maximum(by_itself, by_group), 0.0)
 
 
-def unit_loadings(ordinary: Floats, spreads: Spreads, relative_volatility: Floats) -> Floats:
-    """Loadings (p) that come to 1 for each ordinary asset, and for each tracker whose legs nearly do.
+def unit_loadings(
+    ordinary: Floats, spreads: Spreads, relative_betas: Floats, relative_volatility: Floats
+) -> Floats:
+    """The unit factor's loadings (p) on the assets and spreads: 1 for an ordinary asset.
 
-    Otherwise a share class with a beta of 0.95 to its twin would seem to escape a twentieth of the factor.
+    The factor stands for the error in a single asset's beta. A broad fund's beta has next to none, so its
+    loading is made to come to that beta. Another tracker's comes to 1 if its legs' nearly does: otherwise a
+    share class with a beta of 0.95 to its twin would seem to escape a twentieth of the factor.
     """
     loadings = ordinary.copy()
-    trackers = spreads.trackers
-    if len(trackers):
-        bound = c.UNIT_SPREAD * relative_volatility[trackers]
-        of_assets = spreads.legs @ loadings
-        lacking = 1 - of_assets[trackers]
-        of_assets[trackers] += lacking * ramp(np.abs(lacking) / bound, (1.5, 0.5))
-        loadings[trackers] = spreads.taken_from(of_assets)[trackers].clip(-bound, bound)
+    if not len(spreads.trackers):
+        return loadings
+    bounds = c.UNIT_SPREAD * relative_volatility
+    is_broad = spreads.is_broad
+    lacking = spreads.legs @ (relative_betas - loadings)
+    loadings[is_broad] = lacking.clip(-bounds, bounds)[is_broad]
+
+    is_narrow = spreads.is_tracker & ~is_broad
+    totals = spreads.legs @ loadings
+    lacking = 1 - totals
+    totals += is_narrow * lacking * ramp(np.abs(lacking) / bounds, c.UNIT_NEARNESS)
+    loadings[is_narrow] = spreads.taken_from(totals).clip(-bounds, bounds)[is_narrow]
     return loadings

@@ -54,20 +54,21 @@ class Outlook:
         An asset that has become more volatile than the rest also loads more on the dense factors. A season
         scales the specific variance alone: earnings news is the company's own.
         """
-        slopes, seasonal_slopes = self.coefficients[: len(c.STEADY)], self.coefficients[len(c.STEADY) :]
+        slopes = self.coefficients[: len(c.STEADY)]
         steady = _bounded(slopes @ evidence.steady)
-        lasting = _bounded((slopes * [name in c.LASTING for name in c.STEADY]) @ evidence.steady)
-        seasons = np.exp(_bounded(seasonal_slopes @ evidence.seasonal.reshape(len(seasonal_slopes), -1)))
-        seasons = seasons.reshape(len(steady), -1).astype(np.float32).astype(float)  # as the store keeps them
-        elasticity = c.LOADING_RESPONSE if evidence.is_from_days else 0.0
-        response = np.exp(elasticity * _bounded(steady + evidence.heat))
-        response = 1 + ordinary * (response / weighted_mean(response, ordinary * membership) - 1)
-        form = form.with_residuals_scaled(np.exp(steady))
-        form = replace(
-            form,
-            dense_loadings=form.dense_loadings * response[:, None],
-            specific=form.specific * seasons[:, 0],
+        is_lasting = np.isin(list(c.STEADY), c.LASTING)
+        lasting = _bounded(slopes[is_lasting] @ evidence.steady[is_lasting])
+        seasons = np.exp(
+            _bounded(np.tensordot(self.coefficients[len(c.STEADY) :], evidence.seasonal, axes=1))
         )
+        seasons = seasons.astype(np.float32).astype(float)  # as the store keeps them
+
+        form = form.with_residuals_scaled(np.exp(steady))
+        form = replace(form, specific=form.specific * seasons[:, 0])
+        if evidence.is_from_days:
+            response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.heat))
+            response = 1 + ordinary * (response / weighted_mean(response, ordinary * membership) - 1)
+            form = replace(form, dense_loadings=form.dense_loadings * response[:, None])
         return form, evidence.long_run * np.exp(lasting - steady), seasons
 
 
