@@ -17,6 +17,7 @@ from netrisk.core.notes import emit
 from netrisk.core.panel import as_day
 from netrisk.core.portfolio.look_through import StandIns
 from netrisk.core.risk import Risk
+from netrisk.engine.last_close import DAYS_BEFORE, at_last_close
 from netrisk.portfolio.account import Account, risk_of, weights_under
 from netrisk.portfolio.portfolio import Portfolio, account_of
 from netrisk.settings.stand_ins import StandInSettings
@@ -51,7 +52,7 @@ class StoreView:
         return list(dict.fromkeys([*self.market.assets, *self.stand_ins.names]))
 
     def forecast(self, day: When = None) -> Forecast:
-        """The latest on or before a day, with a warning if a newer one ought to exist."""
+        """As of the last close on or before a day, with a warning if a newer one ought to exist."""
         forecast = self.last_forecast(day)
         is_about_today = self.known_at is None and not self.store.is_simulated
         if (day or is_about_today) and (note := staleness(forecast, day or calendar.today())):
@@ -61,9 +62,13 @@ class StoreView:
     def last_forecast(self, day: When = None) -> Forecast:
         """As `forecast`, however old it is."""
         stored = self._newest if day is None else self.store.forecast(day, self.model, self.known_at)
-        return replace(stored, stand_ins=self.stand_ins)
+        next_end = stored.calendar.next_end(stored.as_of)
+        until = next_end if day is None else min(as_day(day), next_end)
+        days = self.store._known_days(stored.as_of - DAYS_BEFORE, until, self.known_at)
+        return at_last_close(replace(stored, stand_ins=self.stand_ins), days)
 
     def forecasts(self, start: When = None, end: When = None) -> Iterator[Forecast]:
+        """Those of whole periods."""
         stored = self.store.forecasts(start, end, self.model, self.known_at)
         return (replace(forecast, stand_ins=self.stand_ins) for forecast in stored)
 

@@ -38,8 +38,9 @@
 #     report: growth.html    # or .xlsx, written after each run
 #     limits:
 #       volatility: 20%      # annualised
-#       tracking_error: 4%   # annualised
+#       tracking_error: {max: 4%, horizon: 3m}   # annualised, over the next three months
 #       value_at_risk: 6%    # at 99%, over one period
+#       relative_value_at_risk: 2   # times the benchmark's; both also take a level and a horizon
 #       beta: [0.9, 1.1]
 #       position_share: 10%  # of the risk
 #       sector_share: {each: 30%, Energy: 10%}

@@ -58,7 +58,7 @@ def history(
         model = where.get("model") or (None if standing is None else standing.model)
         if changes:
             table = project.changes(*changes, held, index, **asked)
-            before, after = (project.store.forecast(day, model, asked["known_at"]) for day in changes)
+            before, after = (project._view(model, asked["known_at"]).last_forecast(day) for day in changes)
             is_active = bool(index or (standing and standing.benchmark))
             _print_changes(table, before, after, has_holdings, is_active, style)
             return

@@ -131,9 +131,10 @@ def named_entries(entries: list[str] | None, what: str, example: str) -> dict[st
 def announce(forecast: "Forecast", style: Format, *more: str) -> None:
     """Say which forecast was used."""
     span = span_of(forecast) if forecast.horizon != 1 else forecast.calendar.noun
-    remarks_for(style)(
-        "\n".join([f"Forecast as of {forecast.as_of:%Y-%m-%d}, for the {span} after it.", *more])
-    )
+    said = f"Forecast as of {forecast.as_of:%Y-%m-%d}, for the {span} after it."
+    if forecast.as_of != forecast.period_end:
+        said += f" It is the model of {forecast.period_end:%Y-%m-%d}, brought up to that close."
+    remarks_for(style)("\n".join([said, *more]))
 
 
 def span_of(forecast: "Forecast") -> str:

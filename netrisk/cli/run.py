@@ -63,3 +63,5 @@ def show_report(report: "RunReport", config: "Config") -> None:
     print(f"{config.store}{' (SIMULATED market: not real prices)' if report.simulated else ''}")
     for model in report.models:
         print(f"  {model.name}: {model.describe(config.frequency)}")
+    if report.last_close:
+        print(f"  The days since are stored too, so risk is as of the close of {report.last_close:%Y-%m-%d}.")

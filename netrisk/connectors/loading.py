@@ -16,6 +16,7 @@ from netrisk.connectors.periods.currencies import Conversion, base_of, conversio
 from netrisk.connectors.periods.rates import rates_on, require_base_per_unit
 from netrisk.connectors.periods.resampling import resample
 from netrisk.connectors.periods.timeline import Timeline, spacing_of, timeline_of
+from netrisk.connectors.periods.unfinished import UnfinishedPeriod, unfinished_period
 from netrisk.connectors.prices.quotes import History
 from netrisk.connectors.prices.suspicious import check_periods, check_values
 from netrisk.connectors.prices.units import clean_prices, clean_returns, drop_empty
@@ -56,6 +57,7 @@ class Market:
     prices: Panel | None = None  # each period's last close in the base currency, if the source has prices
     rates: Panel | None = None  # base currency per unit at each period's end, by ISO code
     base_currency: str | None = None
+    unfinished: UnfinishedPeriod | None = None  # the days that no complete period holds yet
 
     def __repr__(self) -> str:
         sizes = f"{len(self.returns)} periods, {len(self.returns.assets)} assets"
@@ -75,9 +77,14 @@ class Market:
         return MarketHistory(self.returns.names, lambda: moves, lambda: closes, self.base_currency)
 
 
-def load_market(settings: SourceSettings, given: Mapping[str, Sheet] | None = None) -> Market:
-    """Read, check and resample the data. Tables that are `given` come before those of the settings."""
-    return _market_of(gather(settings, given or {}), settings)
+def load_market(
+    settings: SourceSettings, given: Mapping[str, Sheet] | None = None, until: pd.Timestamp | None = None
+) -> Market:
+    """Read, check and resample the data. Tables that are `given` come before those of the settings.
+
+    `until` says which period counts as unfinished. It cuts nothing else.
+    """
+    return _market_of(gather(settings, given or {}), settings, until)
 
 
 def load_finest(settings: SourceSettings, given: Mapping[str, Sheet]) -> Market:
@@ -87,7 +94,7 @@ def load_finest(settings: SourceSettings, given: Mapping[str, Sheet]) -> Market:
     return _market_of(found, settings.model_copy(update={"frequency": spacing}))
 
 
-def _market_of(found: Gathered, settings: SourceSettings) -> Market:
+def _market_of(found: Gathered, settings: SourceSettings, until: pd.Timestamp | None = None) -> Market:
     history = found.history
     options = settings.options_of(history.kind)
     spacing = _clean(history, options, settings.frequency)
@@ -96,6 +103,8 @@ def _market_of(found: Gathered, settings: SourceSettings) -> Market:
     check_values(history, spacing)
     history.findings += find_copies(history)
     base, conversion = _conversion(found, timeline, settings.base_currency)
+    # First, since resampling converts returns in place.
+    unfinished = unfinished_period(found, timeline, conversion, base, settings, until)
     series = resample(history, timeline, conversion, settings)
     returns, prices = series.returns, series.prices
     history.findings += check_periods(returns, settings.frequency)
@@ -127,6 +136,7 @@ def _market_of(found: Gathered, settings: SourceSettings) -> Market:
         prices,
         rates,
         base,
+        unfinished,
     )
 
 

@@ -62,6 +62,7 @@ class Closes:
     returns: Panel
     prices: Panel  # without columns if the source gave returns
     rates: Panel
+    n_unfinished: int = 0  # the last rows, which are the days of a period that is not over
 
 
 class MarketHistory:
@@ -136,7 +137,7 @@ class MarketHistory:
         """The prices and exchange rates at a day's close, in the base currency.
 
         A price is on the basis that the source used when that day's period was first stored, so a later
-        split does not change it. After the last period, it is the last one known.
+        split does not change it. After the last stored day, it is the last one known.
         """
         day = as_day(day)
         closes = self._closes
@@ -186,8 +187,9 @@ class MarketHistory:
     @cached_property
     def period_returns(self) -> pd.DataFrame:
         """Periods × columns: the returns that the model used, and those of foreign cash."""
-        table = self._closes.returns.to_frame()
-        rates = self._closes.rates
+        n_periods = len(self._closes.returns) - self._closes.n_unfinished
+        table = self._closes.returns.rows(0, n_periods).to_frame()
+        rates = self._closes.rates.rows(0, n_periods)
         if not len(rates.assets):
             return table
         growth = rates.to_frame().set_axis(self._cash_names(rates), axis=1)

@@ -63,10 +63,16 @@ def thin_data(returns: Floats, last_published: Floats, max_missing: float) -> st
     n_expected, n_lost = int(expected.sum()), int((expected & ~seen).sum())
     if _is_many(n_lost, n_expected, max_missing):
         return f"{n_lost} of {n_expected} assets suddenly have no data"
-    n_unchanged = int((returns == 0).sum())
-    if n_unchanged and n_unchanged >= _UNCHANGED_SHARE * seen.sum():
+    if stood_still(returns):
+        n_unchanged = int((returns == 0).sum())
         return f"{n_unchanged} of {seen.sum()} prices did not move, as if copied from the period before"
     return None
+
+
+def stood_still(changes: Floats) -> bool:
+    """True if nearly all of the changes that are known are exactly zero."""
+    n_unchanged = (changes == 0).sum()
+    return bool(n_unchanged and n_unchanged >= _UNCHANGED_SHARE * (~np.isnan(changes)).sum())
 
 
 def lost_links(before: Network, now: Network, assets: np.ndarray, max_missing: float) -> str | None:

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
+from netrisk.core.panel import Panel
 from netrisk.core.version import VERSION
 from netrisk.engine.cluster import Cluster
 from netrisk.engine.feed.digests import Digests
@@ -22,7 +24,7 @@ from netrisk.engine.state_arrays import from_arrays, to_arrays
 from netrisk.engine.step import State
 from netrisk.settings.model import ModelSettings
 from netrisk.store.edition import Edition
-from netrisk.store.inputs import read_observations
+from netrisk.store.inputs import UNFINISHED_MOVES, UNFINISHED_RATE_MOVES, read_observations, read_series
 from netrisk.store.models import (
     Arrays,
     Checkpoint,
@@ -156,6 +158,9 @@ class ResumePoint:
     network: Network | None
     funds: Mapping[str, Mapping[str, float]]
     proxies: Mapping[str, str]
+    forecast: Forecast
+    later_moves: Panel  # the stored days of the period after it, if that is not over
+    later_rate_moves: Panel  # on the same rows
 
 
 def resume_point(store: Store, model: str | None = None) -> ResumePoint:
@@ -166,6 +171,12 @@ def resume_point(store: Store, model: str | None = None) -> ResumePoint:
         network_id = stored.origins[latest].network_id
         network = None if network_id is None else read_network(connection, network_id)
         stand_ins = load_stand_ins(connection)
+        (forecast,) = edition.read(
+            edition.estimates(f"{edition.of(model, None)} ORDER BY as_of DESC LIMIT 1")
+        )
+        span = (latest + pd.Timedelta(days=1)).date(), forecast.calendar.next_end(latest).date()
+        later_moves = read_series(connection, UNFINISHED_MOVES, None, *span)
+        later_rate_moves = read_series(connection, UNFINISHED_RATE_MOVES, None, *span).on(later_moves.periods)
     observed = observed.rows(0, len(observed.returns.until(latest)))
     known = {key: value for key, value in stored.settings.items() if key in ModelSettings.model_fields}
     settings = ModelSettings.checked(known)
@@ -178,4 +189,7 @@ def resume_point(store: Store, model: str | None = None) -> ResumePoint:
         network,
         stand_ins.funds,
         stand_ins.proxies,
+        forecast,
+        later_moves,
+        later_rate_moves,
     )

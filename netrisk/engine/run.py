@@ -19,6 +19,7 @@ from netrisk.engine import gate, provenance
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.feed.digests import Digests
 from netrisk.engine.feed.intake import Intake, Request
+from netrisk.engine.feed.unfinished import take_days
 from netrisk.engine.forecast_check import unexplained_jump
 from netrisk.engine.resuming import Replay
 from netrisk.engine.revisions import revision_findings
@@ -58,7 +59,7 @@ def run(
         pd.Timestamp(until or pd.Timestamp.max.date()), restate_from and pd.Timestamp(restate_from), force
     )
     with writing(config.store) as writer:
-        job = _Run(writer, config, load_market(config, tables), request)
+        job = _Run(writer, config, load_market(config, tables, request.until), request)
         for name, settings in models.items():
             job.check(name, settings)
         job.begin()
@@ -203,6 +204,7 @@ class _Run:
 
     def finish(self, reports: list[ModelReport], watch: Watch | None) -> RunReport:
         intake = self.intake
+        last_close = self._keep_unfinished_days()
         self.recorder.publish(watch)
         latest = max((one.latest for one in reports if one.latest), default=pd.Timestamp.min)
         return RunReport(
@@ -214,7 +216,24 @@ class _Run:
             intake.future,
             {} if self.suspect else intake.set_aside,
             any(day < latest for day in self.first_held),
+            last_close=last_close,
         )
+
+    def _keep_unfinished_days(self) -> pd.Timestamp | None:
+        """Gives the last of them."""
+        latest, observed = self.recorder.latest, self.intake.observed
+        if self.suspect or latest is None:
+            return None
+        changes, held = take_days(
+            self.writer.connection,
+            self.market.unfinished,
+            observed.rows(0, len(observed.returns.until(latest))),
+            self.config.revision_tolerance,
+            self.request.force,
+        )
+        self.recorder.add_unfinished(changes)
+        self._note(held)
+        return max((day for change in changes.values() for day in change.panel.periods), default=None)
 
     def _objection(
         self, period: Period, last_good: int, published: Forecast | None, is_stored: bool

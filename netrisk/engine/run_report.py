@@ -74,6 +74,7 @@ class RunReport:
     set_aside: dict[pd.Timestamp, str] = field(default_factory=dict)  # periods whose returns are not used
     newly_skipped: bool = False  # a period was held for the first time, and later ones passed
     notes: tuple[Note, ...] = ()
+    last_close: pd.Timestamp | None = None  # the last stored day of a period that is not over
 
     def __repr__(self) -> str:
         outcomes = [

@@ -85,7 +85,7 @@ def changes_of_weight(trades: File | Table | Weights, question: Question, aliase
     held, _ = question.holdings
     assert held is not None
     view = question.view
-    valuation = view.store.valuation(question.forecast.as_of, view.known_at)
+    valuation = view.market.valuation(question.forecast.as_of)
     source = _source(trades, "trades")
     read = read_trades(source, held, options=_options(aliases), assets=view.names, valuation=valuation)
     emit(*read.notes)

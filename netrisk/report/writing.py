@@ -13,7 +13,7 @@ from netrisk.portfolio.portfolio import File, PortfolioLike, as_portfolio, stand
 from netrisk.report.appendix.backtest import risk_backtest
 from netrisk.report.appendix.model import inside_the_model
 from netrisk.report.appendix.network import does_the_network_help
-from netrisk.report.blocks import Report, counted
+from netrisk.report.blocks import Report, counted, day_text
 from netrisk.report.page import write_page
 from netrisk.report.sections import changes, drivers, findings, holdings, limits, overview, performance
 from netrisk.report.sections.record import has_it_been_right
@@ -140,6 +140,10 @@ def _facts(subject: Subject) -> list[str]:
     if subject.held is not None:
         worth = f" worth {subject.money(1)}" if subject.value else ""
         facts = [counted(len(subject.risk._lines), "holding") + worth]
+    if (period_end := subject.forecast.period_end) != subject.forecast.as_of:
+        facts.append(
+            f"Model of {day_text(period_end)}, brought up to the close of {day_text(subject.forecast.as_of)}"
+        )
     benchmark = subject.question.benchmark
     if benchmark is not None and subject.benchmark_risk is not None:
         title = f"Benchmark: {Path(benchmark.source).name}" if benchmark.source else "Benchmark"

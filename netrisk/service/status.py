@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from netrisk.analytics.standing.limits import Check
+from netrisk.analytics.standing.var_record import N_DAYS
 from netrisk.core.notes import Note
 from netrisk.service import freshness
 from netrisk.service.heartbeat import service_state
@@ -25,17 +26,26 @@ FROM estimates GROUP BY model ORDER BY model
 """
 _COLUMNS = ["model", "state", "latest", "next_period", "forecasts", "assets", "frequency", "written_at"]
 _PORTFOLIOS = """
-SELECT model, portfolio, as_of, as_of = latest AS is_latest, volatility, tracking_error, value_at_risk, beta
-FROM portfolio_risk JOIN (SELECT model, max(as_of) AS latest FROM estimates GROUP BY model) USING (model)
+SELECT model, portfolio, as_of, as_of >= latest AS is_latest, volatility, tracking_error, value_at_risk, beta,
+       var_breaches, var_days
+FROM (FROM portfolio_risk UNION ALL BY NAME FROM unfinished_risk)
+JOIN (SELECT model, max(as_of) AS latest FROM estimates GROUP BY model) USING (model)
+LEFT JOIN (
+    SELECT model, portfolio, count(*) FILTER (breach) AS var_breaches, count(*) AS var_days
+    FROM (FROM var_record QUALIFY row_number() OVER (PARTITION BY model, portfolio ORDER BY date DESC) <= ?)
+    GROUP BY ALL
+) USING (model, portfolio)
 QUALIFY as_of = max(as_of) OVER (PARTITION BY model, portfolio)
 """
 _BREACHES = """
-SELECT model, portfolio, as_of, measure, subject, value, bound FROM limit_breaches
+SELECT model, portfolio, as_of, measure, subject, value, bound
+FROM (FROM limit_breaches UNION ALL BY NAME FROM unfinished_breaches)
 QUALIFY as_of = max(as_of) OVER (PARTITION BY model, portfolio) ORDER BY measure, abs(value) DESC
 """
 _ANNUALISED = ("volatility", "tracking_error")
 _FIGURES = [*(f"annualised_{name}" for name in _ANNUALISED), "value_at_risk", "beta"]
 _PORTFOLIO_COLUMNS = ["portfolio", "model", "state", "as_of", *_FIGURES, "breaches", "problem"]
+_VAR_COUNTS = ["var_breaches", "var_days"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +57,9 @@ class Status:
     models : pandas.DataFrame
         A row for each model, whose `state` is fresh, stale, missing or retired.
     portfolios : pandas.DataFrame
-        A row for each standing portfolio and model, whose `state` is ok, breach or unchecked.
+        A row for each standing portfolio and model, whose `state` is ok, breach or unchecked. Its figures
+        are as of the last close. On `var_breaches` of the last `var_days` days, which are 250 at most, it
+        lost more than its one-day 99% value at risk.
     notes : tuple of Note
         A sentence for each open breach (kind "breach") and each reason for no check (kind "unchecked").
     runs : list
@@ -117,7 +129,8 @@ def portfolio_states(
 
     With none `wanted`, they are those that the latest forecast measured, or failed to.
     """
-    rows = {(row["model"], row["portfolio"]): row for row in store.sql(_PORTFOLIOS).to_dict("records")}
+    measured = store.sql(_PORTFOLIOS, [N_DAYS]).to_dict("records")
+    rows = {(row["model"], row["portfolio"]): row for row in measured}
     years = {model: store.forecast(model=model).periods_per_year for model in {model for model, _ in rows}}
     for (model, _), row in rows.items():
         row |= {f"annualised_{name}": row[name] * years[model] ** 0.5 for name in _ANNUALISED}
@@ -142,13 +155,13 @@ def portfolio_states(
         for key in sorted(keys)
         if key[0] in models
     ]
-    table = pd.DataFrame(states, columns=_PORTFOLIO_COLUMNS)
+    table = pd.DataFrame(states, columns=[*_PORTFOLIO_COLUMNS, *_VAR_COUNTS])
     notes = []
     for model, name in zip(table["model"], table["portfolio"], strict=True):
         title = f"{name} ({model})" if table["model"].nunique() > 1 else name
         for kind, clauses in (("breach", breaches[model, name]), (TROUBLE, troubles[model, name])):
             notes += [Note(kind, f"{title}: {clause}.") for clause in clauses]
-    return table.astype({"as_of": "datetime64[s]"}), notes
+    return table.astype({"as_of": "datetime64[s]"} | dict.fromkeys(_VAR_COUNTS, "Int64")), notes
 
 
 def last_runs(store: Path) -> list[Attempt]:

@@ -60,15 +60,16 @@ Shares = Annotated[dict[Text, Ceiling], BeforeValidator(_for_each)]
 Exposures = Annotated[dict[Text, Annotated[Range, BeforeValidator(_either_side)]], BeforeValidator(_for_each)]
 
 
-class LossLimit(Settings):
+class HorizonLimit(Settings):
+    """A number, or a block with the `horizon` over which the figure is forecast."""
+
     max: Ceiling
-    level: Annotated[Fraction, Field(gt=0.5, lt=1)] = 0.99
     horizon: Text = "1"
 
     @model_validator(mode="before")
     @classmethod
     def _from_number(cls, given: Any) -> Any:
-        return given if isinstance(given, dict | LossLimit) else {"max": given}
+        return given if isinstance(given, dict | cls) else {"max": given}
 
     @field_validator("horizon")
     @classmethod
@@ -78,12 +79,17 @@ class LossLimit(Settings):
         return given
 
 
+class LossLimit(HorizonLimit):
+    level: Annotated[Fraction, Field(gt=0.5, lt=1)] = 0.99
+
+
 class Limits(Settings):
     """Volatility and tracking error are annualised. A share is of the portfolio's risk."""
 
-    volatility: Ceiling | None = None
-    tracking_error: Ceiling | None = None
+    volatility: HorizonLimit | None = None
+    tracking_error: HorizonLimit | None = None
     value_at_risk: LossLimit | None = None
+    relative_value_at_risk: LossLimit | None = None  # as a multiple of the benchmark's
     beta: Range | None = None
     position_share: Shares = Field(default_factory=dict)
     sector_share: Shares = Field(default_factory=dict)
@@ -92,7 +98,8 @@ class Limits(Settings):
 
     @property
     def need_a_benchmark(self) -> list[str]:
-        return [name for name in ("tracking_error", "active_style_exposure") if getattr(self, name)]
+        names = ("tracking_error", "relative_value_at_risk", "active_style_exposure")
+        return [name for name in names if getattr(self, name)]
 
 
 class PlacedFile(HoldingsFile):

@@ -16,3 +16,13 @@ CREATE TABLE _positions (
     portfolio VARCHAR, role VARCHAR, date DATE, is_dated BOOLEAN, holding VARCHAR, is_cash BOOLEAN, currency VARCHAR,
     weight DOUBLE, value DOUBLE, shares DOUBLE, digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
 );
+
+-- Earlier figures are all of whole periods.
+ALTER TABLE _portfolio_risk ADD COLUMN period_end DATE;
+ALTER TABLE _limit_breaches ADD COLUMN period_end DATE;
+
+-- Each day's one-day 99% value at risk, as of the close before, beside that day's return.
+CREATE TABLE _var_record (
+    model VARCHAR, portfolio VARCHAR, as_of DATE, date DATE, value_at_risk DOUBLE, realised_return DOUBLE, made_from VARCHAR,
+    written_at TIMESTAMP, superseded_at TIMESTAMP
+);

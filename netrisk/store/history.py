@@ -32,13 +32,23 @@ class _Tables:
 
     @cached_property
     def closes(self) -> Closes:
+        whole = self._whole_periods
+        return Closes(
+            self._with_unfinished(whole.returns, inputs.UNFINISHED_MOVES),
+            self._with_unfinished(whole.prices, inputs.UNFINISHED_PRICES),
+            self._with_unfinished(whole.rates, inputs.UNFINISHED_RATES),
+            len(self._unfinished_days),
+        )
+
+    @cached_property
+    def _whole_periods(self) -> Closes:
         returns = self._series(inputs.RETURNS)
         columns = returns.assets if inputs.PRICES in self._names else returns.assets[:0]
         prices = self._series(inputs.PRICES).on(returns.periods, columns)
         return Closes(returns, prices, self._series(inputs.RATES).on(returns.periods))
 
     def moves(self) -> Moves:
-        returns = self.closes.returns
+        returns = self._whole_periods.returns
         assets = self._series(inputs.MOVES) if inputs.MOVES in self._names else returns
         period_of = returns.periods.searchsorted(assets.periods)
         is_set_aside = self._set_aside_periods(assets, period_of)[period_of]
@@ -55,10 +65,28 @@ class _Tables:
                 rows = np.flatnonzero(period_of == period)
                 note = _set_aside_note(returns.periods[period], is_bridged=not is_lost[rows].any())
                 gaps.append(Gap(int(rows[0]), int(rows[-1]) + 1, note))
+        assets = self._with_unfinished(assets, inputs.UNFINISHED_MOVES)
+        currencies = self._with_unfinished(currencies, inputs.UNFINISHED_RATE_MOVES)
+        is_unknown = np.pad(is_unknown, ((0, len(self._unfinished_days)), (0, 0)))
         faults = {(note.asset, note.date): note for note in self._findings(*_FAULTS)}
         return Moves(
             assets, self._with_other_rates(currencies), is_unknown, tuple(gaps), tuple(faults.values())
         )
+
+    @cached_property
+    def _unfinished_days(self) -> pd.Index:
+        periods = self._whole_periods.returns.periods
+        if inputs.UNFINISHED_MOVES not in self._names:
+            return periods[:0]
+        days = self._series(inputs.UNFINISHED_MOVES).periods
+        return days[days > periods[-1]]  # a backfill publishes periods before it withdraws their days
+
+    def _with_unfinished(self, whole: Panel, series: str) -> Panel:
+        days = self._unfinished_days
+        if days.empty:
+            return whole
+        later = self._series(series).on(days, whole.assets).values
+        return Panel(whole.periods.append(days), whole.assets, np.vstack([whole.values, later]))
 
     @cached_property
     def _names(self) -> list[str]:
@@ -80,7 +108,7 @@ class _Tables:
 
     def _set_aside_periods(self, moves: Panel, period_of: np.ndarray) -> Mask:
         """Those that the gate held, and that still have no return at all."""
-        periods = self.closes.returns.periods
+        periods = self._whole_periods.returns.periods
         is_held = periods.isin([pd.Timestamp(note.date) for note in self._findings("held")])
         n_filled = np.bincount(period_of, ~np.isnan(moves.values).all(axis=1), len(periods))
         return np.asarray(is_held & (n_filled == 0))
@@ -89,7 +117,7 @@ class _Tables:
         """A next price covers any gap. A source of returns has no such price, so its gaps are losses."""
         if inputs.PRICES in self._names:
             return np.zeros(moves.values.shape, dtype=bool)
-        is_lacking = np.isnan(moves.values) & np.isnan(self.closes.returns.values)[period_of]
+        is_lacking = np.isnan(moves.values) & np.isnan(self._whole_periods.returns.values)[period_of]
         return is_lacking & _is_listed(moves)
 
     def _with_salvaged(self, moves: Panel, series: str, is_set_aside: Mask) -> Panel:

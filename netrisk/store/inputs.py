@@ -22,7 +22,14 @@ CHARACTERISTIC = "characteristic:"  # and then its name
 SALVAGED_MOVES = "salvaged_moves"
 SALVAGED_RATE_MOVES = "salvaged_rate_moves"
 SALVAGED = (SALVAGED_MOVES, SALVAGED_RATE_MOVES)
-BY_CURRENCY = (RATE_MOVES, SALVAGED_RATE_MOVES, RATES)  # the other series have a column for each asset
+# The days of the period that is not over. No model reads them, and they end when that period is stored.
+UNFINISHED_MOVES = "unfinished_moves"
+UNFINISHED_RATE_MOVES = "unfinished_rate_moves"
+UNFINISHED_PRICES = "unfinished_prices"
+UNFINISHED_RATES = "unfinished_rates"
+UNFINISHED = (UNFINISHED_MOVES, UNFINISHED_RATE_MOVES, UNFINISHED_PRICES, UNFINISHED_RATES)
+# The other series have a column for each asset.
+BY_CURRENCY = (RATE_MOVES, RATES, SALVAGED_RATE_MOVES, UNFINISHED_RATE_MOVES, UNFINISHED_RATES)
 _BATCH = 1_000_000  # cells held at once
 
 
@@ -56,7 +63,7 @@ def series_names(connection: Connection, known_at: datetime | None = None) -> li
 
 
 def read_observations(connection: Connection) -> Observations:
-    names = {RETURNS, *series_names(connection)} - {PRICES, RATES, *SALVAGED}
+    names = {RETURNS, *series_names(connection)} - {PRICES, RATES, *SALVAGED, *UNFINISHED}
     return as_observations(
         {name: read_series(connection, name) for name in names}, read_currencies(connection)
     )
@@ -92,6 +99,19 @@ def read_series(
         values[np.searchsorted(days, period), place_of[column]] = value
     labels = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
     return Panel(labels, pd.Index(columns[ids], dtype="str"), values)
+
+
+def read_days(connection: Connection, start: date, end: date, known_at: datetime | None) -> Panel:
+    """All the moves that are known in a span: of whole periods, set-aside ones and the unfinished one."""
+    names = series_names(connection, known_at)
+    days = read_series(connection, MOVES if MOVES in names else RETURNS, known_at, start, end)
+    for name in (SALVAGED_MOVES, UNFINISHED_MOVES):
+        if name in names and len(more := read_series(connection, name, known_at, start, end)):
+            rows = days.periods.union(more.periods)
+            values = days.on(rows).values
+            is_blank = np.isnan(values).all(axis=1, keepdims=True)
+            days = Panel(rows, days.assets, np.where(is_blank, more.on(rows).values, values))
+    return days
 
 
 def last_period(connection: Connection, day: date, known_at: datetime | None) -> date | None:

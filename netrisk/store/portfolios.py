@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
-from typing import Any
+from datetime import date, datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,12 +38,29 @@ class PortfolioRows:
     Each model, portfolio and `as_of` in `risk` replaces what the store has for it, breaches included.
     `dates` has, by portfolio and role, all the dates that its source now gives. Later ones than its first
     that it no longer gives are withdrawn, and earlier ones stay.
+
+    Rows with a `period_end` are of a close after that period, and a portfolio keeps only its newest such.
+    `var_days` are new rows for the view `var_record`, and `ended_var_days` the keys of those that go.
     """
 
     risk: pd.DataFrame
     breaches: pd.DataFrame
     positions: Sequence[Positions] = ()
     dates: Mapping[tuple[str, str], Collection[pd.Timestamp]] = field(default_factory=dict)
+    var_days: Sequence["VarDay"] = ()
+    ended_var_days: Sequence[Row] = ()
+
+
+class VarDay(NamedTuple):
+    """A row of the view `var_record`."""
+
+    model: str
+    portfolio: str
+    as_of: date
+    date: date
+    value_at_risk: float
+    realised_return: float
+    made_from: str
 
 
 def read_positions(connection: Connection, portfolio: str, known_at: datetime | None) -> pd.DataFrame:
@@ -59,8 +76,15 @@ def withdraw_outdated(writer: Writer, written_at: datetime) -> None:
     for table in ("_portfolio_risk", "_limit_breaches"):
         writer.change(
             f"UPDATE {table} t SET superseded_at = ? WHERE superseded_at IS NULL AND NOT EXISTS ("
-            "FROM _keys k WHERE k.model = t.model AND k.as_of = t.as_of AND k.superseded_at IS NULL "
-            "AND k.written_at <= t.written_at)",
+            "FROM _keys k WHERE k.model = t.model AND k.as_of = coalesce(t.period_end, t.as_of) "
+            "AND k.superseded_at IS NULL AND k.written_at <= t.written_at)",
+            None,
+            [written_at],
+        )
+        # A close inside a period is the last one only until that period is stored.
+        writer.change(
+            f"UPDATE {table} t SET superseded_at = ? WHERE superseded_at IS NULL AND EXISTS ("
+            "FROM _keys k WHERE k.model = t.model AND k.as_of > t.period_end AND k.superseded_at IS NULL)",
             None,
             [written_at],
         )
@@ -69,9 +93,19 @@ def withdraw_outdated(writer: Writer, written_at: datetime) -> None:
 def save_portfolios(writer: Writer, given: PortfolioRows, written_at: datetime) -> None:
     """What the store has already is not written again."""
     _save_positions(writer, given, written_at)
+    if given.ended_var_days:
+        supersede(writer, "_var_record", _columns(list(given.ended_var_days), list(_KEYS)), written_at)
+    if given.var_days:
+        columns = _columns(list(given.var_days), list(VarDay._fields))
+        writer.insert("_var_record", **columns, written_at=written_at)
     if given.risk.empty:
         return
-    wanted, changed, tables = {row[:3] for row in _rows(given.risk, list(_KEYS))}, set(), {}
+    wanted = {row[:3] for row in _rows(given.risk, list(_KEYS))}
+    measured = {key[:2] for key in wanted}
+    closes = writer.query(f"SELECT {', '.join(_KEYS)} FROM unfinished_risk").fetchall()
+    wanted.update(key for key in closes if key[:2] in measured)
+    changed = set()
+    tables = {}
     for table, frame in (("_portfolio_risk", given.risk), ("_limit_breaches", given.breaches)):
         found = writer.query(
             f"SELECT * EXCLUDE (written_at, superseded_at) FROM {table} "

@@ -14,7 +14,7 @@ from netrisk.core.errors import InputError, StoreError
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
 from netrisk.core.observations import Valuation
-from netrisk.core.panel import as_day
+from netrisk.core.panel import Panel, as_day
 from netrisk.store import inputs, sandbox
 from netrisk.store.backtests import StoredBacktest, read_backtest
 from netrisk.store.edition import CLOSED, Edition, Published
@@ -162,8 +162,8 @@ class Store:
     def market(self, known_at: When = None) -> MarketHistory:
         """The returns, prices and rates, with all that the runs found out about them.
 
-        Unlike the plain table of `days`, it can tell a holiday from a period that was set aside. It reads
-        the store as it needs to, so use it before closing that.
+        Unlike the plain table of `days`, it can tell a holiday from a period that was set aside, and it has
+        the days of an unfinished period. It reads the store as it needs to, so use it before closing that.
 
         Examples
         --------
@@ -194,6 +194,12 @@ class Store:
         if not self._open.is_latest:
             self._open = Published(self.path)  # the old one closes when its last lazy reader is done
         return self._open
+
+    def _known_days(self, start: When, end: When, known_at: When = None) -> Panel:
+        """The assets' rows of `market().moves` in a span, without the cost of reading all the others."""
+        limits = _day(start, datetime.min), _day(end, datetime.max)
+        with self._latest().reading() as connection:
+            return inputs.read_days(connection, *limits, as_moment(known_at))
 
     def _series_names(self, known_at: When) -> list[str]:
         with self._latest().reading() as connection:

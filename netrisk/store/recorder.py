@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,15 @@ class Recorder:
         """They are saved up to the latest forecast. Later rows, such as a held period's, may yet change."""
         self._changes, self._currencies = changes, currencies
         self._assets.ids(changes[inputs.RETURNS].panel.names)
+
+    def add_unfinished(self, changes: Mapping[str, inputs.Change]) -> None:
+        """The days after the latest forecast. They take the place of those that are stored."""
+        self._changes = {**self._changes, **changes}
+
+    @property
+    def latest(self) -> pd.Timestamp | None:
+        """The newest forecast of any model."""
+        return max((day for model in self.models.values() if (day := model.latest)), default=None)
 
     def network_id(self, network: Network, applies_from: pd.Timestamp | None) -> int:
         for snapshot in reversed(self.snapshots):
@@ -121,7 +130,7 @@ class Recorder:
 
     def publish(self, watch: Watch | None = None) -> None:
         """Make all that was added visible at once. If there is nothing new, the file is not touched."""
-        latest = max((day for model in self.models.values() if (day := model.latest)), default=None)
+        latest = self.latest
         if latest is None:
             return
         self._write_held()
@@ -170,7 +179,8 @@ class Recorder:
         for name, change in self._changes.items():
             column_ids = (self._names if name in inputs.BY_CURRENCY else self._assets).ids(change.panel.names)
             series_id = int(self._series.ids([name])[0])
-            inputs.write_series(self._writer, series_id, change, column_ids, latest, written_at)
+            last = pd.Timestamp(date.max) if name in inputs.UNFINISHED else latest
+            inputs.write_series(self._writer, series_id, change, column_ids, last, written_at)
         if self._currencies is not None:
             inputs.write_currencies(self._writer, self._currencies, written_at)
 

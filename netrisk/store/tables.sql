@@ -55,12 +55,19 @@ CREATE TABLE _positions (
     portfolio VARCHAR, role VARCHAR, date DATE, is_dated BOOLEAN, holding VARCHAR, is_cash BOOLEAN, currency VARCHAR,
     weight DOUBLE, value DOUBLE, shares DOUBLE, digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
 );
+-- period_end is NULL for a period's own figures. Those of a later close name the forecast that they rest on.
 CREATE TABLE _portfolio_risk (
     model VARCHAR, portfolio VARCHAR, as_of DATE, volatility DOUBLE, tracking_error DOUBLE, beta DOUBLE, value_at_risk DOUBLE,
-    expected_shortfall DOUBLE, value DOUBLE, n_holdings INTEGER, made_from VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+    expected_shortfall DOUBLE, value DOUBLE, n_holdings INTEGER, made_from VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP,
+    period_end DATE
 );
 CREATE TABLE _limit_breaches (
     model VARCHAR, portfolio VARCHAR, as_of DATE, measure VARCHAR, subject VARCHAR, value DOUBLE, bound DOUBLE,
+    written_at TIMESTAMP, superseded_at TIMESTAMP, period_end DATE
+);
+-- Each day's one-day 99% value at risk, as of the close before, beside that day's return.
+CREATE TABLE _var_record (
+    model VARCHAR, portfolio VARCHAR, as_of DATE, date DATE, value_at_risk DOUBLE, realised_return DOUBLE, made_from VARCHAR,
     written_at TIMESTAMP, superseded_at TIMESTAMP
 );
 

@@ -46,12 +46,20 @@ CREATE OR REPLACE VIEW returns_versions AS
 SELECT date, asset, value AS asset_return, written_at, superseded_at FROM _by_asset WHERE series = 'returns';
 CREATE OR REPLACE VIEW days_versions AS
 SELECT date, asset, value AS asset_return, written_at, superseded_at FROM _by_asset WHERE series = 'moves';
+CREATE OR REPLACE VIEW unfinished_days_versions AS
+SELECT date, asset, value AS asset_return, written_at, superseded_at FROM _by_asset WHERE series = 'unfinished_moves';
 CREATE OR REPLACE VIEW characteristics_versions AS
 SELECT date, asset, series[16:] AS characteristic, value, written_at, superseded_at
 FROM _by_asset WHERE starts_with(series, 'characteristic:');
-CREATE OR REPLACE VIEW portfolio_risk_versions AS SELECT * FROM _portfolio_risk;
+CREATE OR REPLACE VIEW portfolio_risk_versions AS SELECT * EXCLUDE (period_end) FROM _portfolio_risk WHERE period_end IS NULL;
 CREATE OR REPLACE VIEW positions_versions AS SELECT * FROM _positions;
-CREATE OR REPLACE VIEW limit_breaches_versions AS SELECT * FROM _limit_breaches;
+CREATE OR REPLACE VIEW limit_breaches_versions AS SELECT * EXCLUDE (period_end) FROM _limit_breaches WHERE period_end IS NULL;
+CREATE OR REPLACE VIEW unfinished_risk_versions AS SELECT * FROM _portfolio_risk WHERE period_end IS NOT NULL;
+CREATE OR REPLACE VIEW unfinished_breaches_versions AS SELECT * FROM _limit_breaches WHERE period_end IS NOT NULL;
+CREATE OR REPLACE VIEW var_record_versions AS
+SELECT model, portfolio, as_of, date, value_at_risk, realised_return, realised_return < -value_at_risk AS breach,
+       made_from, written_at, superseded_at
+FROM _var_record;
 
 CREATE OR REPLACE VIEW estimates AS SELECT * EXCLUDE (superseded_at) FROM estimates_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW loadings AS SELECT model, as_of, asset, factor, loading FROM loadings_versions WHERE superseded_at IS NULL;
@@ -65,11 +73,16 @@ CREATE OR REPLACE VIEW factor_returns AS
 SELECT model, as_of, factor, factor_return FROM factor_returns_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW returns AS SELECT date, asset, asset_return FROM returns_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW days AS SELECT date, asset, asset_return FROM days_versions WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW unfinished_days AS SELECT date, asset, asset_return FROM unfinished_days_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW characteristics AS
 SELECT date, asset, characteristic, value FROM characteristics_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW portfolio_risk AS SELECT * EXCLUDE (superseded_at) FROM _portfolio_risk WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW portfolio_risk AS SELECT * EXCLUDE (superseded_at) FROM portfolio_risk_versions WHERE superseded_at IS NULL;
 CREATE OR REPLACE VIEW positions AS SELECT * EXCLUDE (superseded_at) FROM positions_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW limit_breaches AS SELECT * EXCLUDE (superseded_at) FROM _limit_breaches WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW limit_breaches AS SELECT * EXCLUDE (superseded_at) FROM limit_breaches_versions WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW unfinished_risk AS SELECT * EXCLUDE (superseded_at) FROM unfinished_risk_versions WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW unfinished_breaches AS
+SELECT * EXCLUDE (superseded_at) FROM unfinished_breaches_versions WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW var_record AS SELECT * EXCLUDE (superseded_at) FROM var_record_versions WHERE superseded_at IS NULL;
 
 CREATE OR REPLACE VIEW prices AS SELECT date, asset, value AS price FROM _by_asset WHERE series = 'prices' AND superseded_at IS NULL;
 CREATE OR REPLACE VIEW rates AS

@@ -38,7 +38,7 @@ SETTINGS = {
 }
 VIEWS = (
     *("days_versions", "returns_versions", "characteristics", "prices", "rates", "currencies", "stand_ins"),
-    "positions",
+    *("positions", "unfinished_days", "unfinished_risk", "unfinished_breaches", "var_record_versions"),
     *(
         "labels",
         "crossed_labels",
@@ -82,7 +82,7 @@ def main():
         moments = [pd.Timestamp.now("UTC").isoformat()]
         prices.iloc[-11, 0] += 1
         prices.to_csv("prices.csv")
-        watched_run(config, until=last, restate_from=last)
+        watched_run(config, until=prices.index[-9].date(), restate_from=last)  # to a Tuesday
         scores = pd.DataFrame({"date": prices.index[:1], "model": "default", "loss": 0.5})
         save_backtest(
             config.store, "risk", scores[["model", "loss"]], scores, "A sample.", {}, simulated=True

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Ints
-from netrisk.core.errors import warn
+from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.percent import LIKELY_PERCENT
 from netrisk.core.portfolio.sources import sectors_of
 from netrisk.core.risk import Risk
-from netrisk.settings.portfolios import EACH, Limits, Range
+from netrisk.settings.portfolios import EACH, HorizonLimit, Limits, LossLimit, Range
 
 _SLACK = 1e-9  # a portfolio that was optimised onto a bound is within it
 _WORDS = {
     "volatility": "annualised volatility",
     "tracking_error": "annualised tracking error",
     "value_at_risk": "value at risk",
+    "relative_value_at_risk": "value at risk as a multiple of the benchmark's",
     "beta": "beta",
     "position_share": "share of risk in {}",
     "sector_share": "share of risk in the sector {}",
@@ -43,7 +44,7 @@ class Check(NamedTuple):
 
     @property
     def is_fraction(self) -> bool:
-        return self.measure != "beta" and "style" not in self.measure
+        return self.measure not in ("beta", "relative_value_at_risk") and "style" not in self.measure
 
     def describe(self) -> str:
         """As in 'beta is 1.23, above its limit of 1.10'."""
@@ -60,7 +61,8 @@ def check_limits(risk: Risk, limits: Limits | Mapping[str, Any]) -> pd.DataFrame
     """A row for each limit: `measure`, `subject`, `value`, `bound` and `breached`.
 
     `limits` is as in the config: {"volatility": 0.2, "beta": [0.9, 1.1]}. Volatility and tracking error are
-    annualised. A limit on every position, sector or style gives a row for each breach, or else for the one
+    annualised, over the limit's `horizon` if it has one: {"volatility": {"max": 0.2, "horizon": "3m"}}.
+    A limit on every position, sector or style gives a row for each breach, or else for the one
     nearest to it. `value` is NaN for a sector or style that the forecast does not have.
     """
     rows = checks(risk, limits if isinstance(limits, Limits) else Limits.checked(limits))
@@ -93,15 +95,34 @@ def checks(risk: Risk, limits: Limits, keep: Collection[tuple[str, str | None]] 
 
 
 def _totals(risk: Risk, limits: Limits) -> Iterator[tuple[str, float, float | Range]]:
-    if limits.volatility:
-        yield "volatility", risk.annualised_volatility, limits.volatility
-    if limits.tracking_error:
-        yield "tracking_error", risk.active.annualised_volatility, limits.tracking_error
+    per_period = replace(risk, forecast=risk.forecast._per_period())
+
+    def over(limit: HorizonLimit) -> Risk:
+        """A limit that names no horizon takes the risk as it is given."""
+        return per_period.over(limit.horizon) if "horizon" in limit.model_fields_set else risk
+
+    if limit := limits.volatility:
+        yield "volatility", over(limit).annualised_volatility, limit.max
+    if limit := limits.tracking_error:
+        yield "tracking_error", over(limit).active.annualised_volatility, limit.max
     if loss := limits.value_at_risk:
-        per_period = replace(risk, forecast=risk.forecast._per_period())  # the limit has its own horizon
         yield "value_at_risk", per_period.value_at_risk(loss.level, loss.horizon), loss.max
+    if loss := limits.relative_value_at_risk:
+        yield "relative_value_at_risk", _relative_value_at_risk(per_period, loss), loss.max
     if limits.beta:
         yield "beta", risk.beta, limits.beta
+
+
+def _relative_value_at_risk(risk: Risk, limit: LossLimit) -> float:
+    if risk._benchmark is None:
+        raise InputError("A limit on relative_value_at_risk needs a benchmark. Give one.")
+    own = risk.value_at_risk(limit.level, limit.horizon)
+    reference = Risk(risk.forecast, risk._benchmark).value_at_risk(limit.level, limit.horizon)
+    if reference <= 0:
+        raise InputError(
+            "The benchmark has no risk, so relative_value_at_risk has no value. Limit value_at_risk."
+        )
+    return own / reference
 
 
 def _by_subject(risk: Risk, limits: Limits) -> Iterator[tuple[str, dict[str, float], Mapping[str, Any]]]:

@@ -1,34 +1,33 @@
 """Every standing portfolio under the forecasts that it has not yet been measured with."""
 
-import hashlib
 import math
-from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
 
 import pandas as pd
 
+from netrisk.analytics.question import StoreView
 from netrisk.analytics.standing.limits import Check, checks
+from netrisk.analytics.standing.var_record import VarRecord
+from netrisk.analytics.standing.watched import Watched
 from netrisk.connectors.holdings.statement import Holdings
 from netrisk.core import calendar
 from netrisk.core.errors import InputError, NetriskError
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import DRIFT, READING, Note, collected_notes, emit
-from netrisk.core.panel import period_text
 from netrisk.core.portfolio.look_through import StandIns
 from netrisk.portfolio.account import Account, risk_of
 from netrisk.portfolio.portfolio import account_of, from_source
-from netrisk.portfolio.records import ROLES, digest_of, position_rows, recorded_portfolio
+from netrisk.portfolio.records import ROLES, digest_of, position_rows
 from netrisk.settings.config import Config
-from netrisk.settings.portfolios import HoldingsSource, PortfolioSettings
-from netrisk.store.portfolios import PortfolioRows, Positions
+from netrisk.settings.portfolios import HoldingsSource
+from netrisk.store.portfolios import PortfolioRows, Positions, VarDay
 from netrisk.store.reader import Store
 
-_KEYS = ["model", "portfolio", "as_of"]
+_KEYS = ["model", "portfolio", "as_of", "period_end"]
 _MEASURED = """
 SELECT portfolio, as_of, made_from,
        coalesce(written_at >= (SELECT max(coalesce(superseded_at, written_at)) FROM _stand_ins), true)
@@ -39,7 +38,7 @@ Subjects = Collection[tuple[str, str | None]]
 
 @dataclass
 class Standing:
-    """How a portfolio stands under one model's latest forecast."""
+    """How a portfolio stands under one model, at the last close."""
 
     model: str
     portfolio: str
@@ -47,94 +46,6 @@ class Standing:
     checks: list[Check] = field(default_factory=list)
     problem: str | None = None  # why it was not measured
     notes: list[Note] = field(default_factory=list)
-
-
-@dataclass(eq=False)
-class _Watched:
-    """A standing portfolio as its sources state it now, and as the store recorded it earlier.
-
-    A source decides from its first date on. Before that, or if it has no dates, the record does.
-    """
-
-    name: str
-    settings: PortfolioSettings
-    accounts: dict[str, Account]  # by role
-    store: Store
-    _digests: dict[tuple[str, pd.Timestamp], str] = field(default_factory=dict)
-
-    def is_known_on(self, day: pd.Timestamp) -> bool:
-        """Whether an earlier period can be measured. A benchmark without dates holds at any time."""
-        if not self.accounts["holdings"].dates and ("holdings", day, False) not in self._recorded_digests:
-            return False
-        return all(self._date_in_force(role, day) for role, account in self.accounts.items() if account.dates)
-
-    def accounts_on(self, day: pd.Timestamp) -> dict[str, Account]:
-        """Those that say what was held in an earlier period."""
-        accounts = dict(self.accounts)
-        for role, account in self.accounts.items():
-            key = (role, self._date_in_force(role, day), True) if account.dates else (role, day, False)
-            is_in_the_source = bool(account.dates) and day >= account.dates[0]
-            if not is_in_the_source and key in self._recorded_digests:
-                then = recorded_portfolio(self._recorded.get_group(key), account.statement.source)
-                accounts[role] = account_of(then, account.market, account.stand_ins, account.noun)
-        return accounts
-
-    def made_from(self, day: pd.Timestamp, version: int, *, with_stand_ins: bool = True) -> str:
-        """Changes with the forecast, the dated holdings in force, or the funds and proxies that they use."""
-        parts = [f"version {version}"]
-        parts += [self._digest(role, day) for role, account in self.accounts.items() if account.dates]
-        if with_stand_ins:
-            parts += self._stand_ins_digest
-        dated = self._date_in_force("holdings", day)
-        title = f"holdings of {period_text(dated)}" if dated else "current holdings"
-        return f"{title} ({' '.join(parts)})"
-
-    def _date_in_force(self, role: str, day: pd.Timestamp) -> pd.Timestamp | None:
-        account = self.accounts[role]
-        if not account.dates or day >= account.dates[0]:
-            return account.in_force(day)
-        recorded = self._recorded_dates[role]
-        count = bisect_right(recorded, day)
-        return recorded[count - 1] if count else None
-
-    def _digest(self, role: str, day: pd.Timestamp) -> str:
-        account = self.accounts[role]
-        dated = self._date_in_force(role, day)
-        if day < account.dates[0]:
-            return self._recorded_digests[role, dated, True]
-        if (role, dated) not in self._digests:
-            self._digests[role, dated] = digest_of(account.stated(dated), dated)
-        return self._digests[role, dated]
-
-    @cached_property
-    def _stand_ins_digest(self) -> list[str]:
-        stand_ins = self.accounts["holdings"].stand_ins
-        if not stand_ins:
-            return []
-        query = "SELECT DISTINCT holding FROM positions WHERE portfolio = ?"
-        names = set(self.store.sql(query, [self.name])["holding"])
-        for account in self.accounts.values():
-            names.update(*(rows["name"] for rows in account.statement.rows.values()))
-        used = stand_ins.reached_from(names)
-        steps = sorted((name, sorted(used.members(name).items())) for name in used.names)
-        return [hashlib.sha256(repr(steps).encode()).hexdigest()[:12]] if steps else []
-
-    @cached_property
-    def _recorded_digests(self) -> dict[tuple[str, pd.Timestamp, bool], str]:
-        """By role, date and whether the source gave that date."""
-        query = "SELECT DISTINCT role, date, is_dated, digest FROM positions WHERE portfolio = ?"
-        rows = self.store.sql(query, [self.name]).itertuples(index=False, name=None)
-        return {(role, day, is_dated): digest for role, day, is_dated, digest in rows}
-
-    @cached_property
-    def _recorded_dates(self) -> dict[str, list[pd.Timestamp]]:
-        """By role, the dates that its source has given, oldest first."""
-        keys = sorted(self._recorded_digests)
-        return {role: [day for own, day, is_dated in keys if own == role and is_dated] for role in ROLES}
-
-    @cached_property
-    def _recorded(self) -> "pd.api.typing.DataFrameGroupBy":
-        return self.store.positions(self.name).groupby(["role", "date", "is_dated"])
 
 
 class Measuring:
@@ -153,6 +64,8 @@ class Measuring:
         self._accounts: dict[tuple[HoldingsSource, str], Account] = {}
         self._risk: list[dict[str, object]] = []
         self._breaches: list[tuple[object, ...]] = []
+        self._var_days: list[VarDay] = []
+        self._ended_var_days: list[tuple[str, str, date]] = []
         self._positions: dict[tuple[str, str, pd.Timestamp, bool], Positions] = {}
         self._dates: dict[tuple[str, str], list[pd.Timestamp]] = {}
 
@@ -162,26 +75,65 @@ class Measuring:
             if model in store.models() and store.dates(model):
                 self._under(model, store, market)
         breaches = pd.DataFrame(self._breaches, columns=[*_KEYS, "measure", "subject", "value", "bound"])
-        return PortfolioRows(pd.DataFrame(self._risk), breaches, list(self._positions.values()), self._dates)
+        return PortfolioRows(
+            pd.DataFrame(self._risk),
+            breaches,
+            list(self._positions.values()),
+            self._dates,
+            self._var_days,
+            self._ended_var_days,
+        )
 
     def _under(self, model: str, store: Store, market: MarketHistory) -> None:
         latest = store.forecast(model=model)
         versions = dict(store.sql("SELECT as_of, version FROM estimates WHERE model = ?", [model]).to_numpy())
+        record = VarRecord(store, market, latest, model, dict(versions))
         latest_version = versions.pop(latest.as_of)
-        readable: list[tuple[_Watched, Standing]] = []
+        current = StoreView(store, model).last_forecast()
+        readable: list[tuple[Watched, Standing]] = []
         for name, settings in self._config.portfolios.items():
             if settings.model not in (None, model):
                 continue
-            standing = Standing(model, name, latest.as_of)
+            standing = Standing(model, name, current.as_of)
             self.standings.append(standing)
             with _contained() as problems, collected_notes(quietly=True) as notes:
-                watched = _Watched(name, settings, self._read(name, market, latest.stand_ins), store)
+                watched = Watched(name, settings, self._read(name, market, latest.stand_ins), store)
                 readable.append((watched, standing))
-                day = max(self._until, latest.as_of)
-                standing.checks = self._measure(watched, watched.accounts, model, latest, day, latest_version)
+                day = max(self._until, current.as_of)
+                if current.as_of != latest.as_of:  # the period has figures of its own, which alert nobody
+                    with collected_notes(quietly=True):
+                        self._measure(watched, watched.accounts, model, latest, day, latest_version)
+                standing.checks = self._measure(
+                    watched, watched.accounts, model, current, day, latest_version
+                )
             standing.notes += [note for note in notes if note.kind not in (READING, DRIFT)]
             standing.problem = next(iter(problems), None)
         self._fill_history(model, store, readable, versions)
+        self._fill_var_record(model, record, readable)
+
+    def _fill_var_record(
+        self, model: str, record: VarRecord, readable: list[tuple[Watched, Standing]]
+    ) -> None:
+        """A day is measured again if what it was made from changed. One that cannot be is withdrawn."""
+        outdated = {watched.name: record.stored(watched.name) for watched, _ in readable}
+        missed: dict[str, list[str]] = {name: [] for name in outdated}
+        for day in record.days if readable else ():
+            for watched, _ in readable:
+                stored = outdated[watched.name]
+                with _contained(missed[watched.name]), collected_notes(quietly=True):
+                    if not watched.has_holdings_on(day.as_of) or stored.get(day.as_of) == day.made_from(
+                        watched
+                    ):
+                        stored.pop(day.as_of, None)
+                    else:
+                        self._var_days.append(record.measure(watched, day))
+        for watched, standing in readable:
+            self._ended_var_days += [(model, watched.name, day.date()) for day in outdated[watched.name]]
+            # Today's undated holdings were not held on earlier days, so a gap there is nobody's fault.
+            is_dated = bool(watched.accounts["holdings"].dates)
+            if (problems := missed[watched.name]) and is_dated and not standing.problem:
+                text = f"The record of its value at risk lacks {len(problems)} days. {problems[0]}"
+                standing.notes.append(Note("not_measured", text))
 
     def _read(self, name: str, market: MarketHistory, stand_ins: StandIns) -> dict[str, Account]:
         """Each source is read once, however many portfolios name it. Its dated holdings are recorded."""
@@ -209,7 +161,7 @@ class Measuring:
         self,
         model: str,
         store: Store,
-        readable: list[tuple[_Watched, Standing]],
+        readable: list[tuple[Watched, Standing]],
         versions: dict[pd.Timestamp, int],
     ) -> None:
         """An earlier period is measured again if what it was made from changed, but not for new limits."""
@@ -219,13 +171,13 @@ class Measuring:
             for name, day, made_from, has_todays_stand_ins in rows
         }
 
-        def is_up_to_date(watched: _Watched, day: pd.Timestamp) -> bool:
+        def is_up_to_date(watched: Watched, day: pd.Timestamp) -> bool:
             # Earlier releases kept no digest of the stand-ins. Their rows stand until those change.
             plain = watched.made_from(day, versions[day], with_stand_ins=False)
             whole = watched.made_from(day, versions[day])
             return (watched.name, day, whole) in stored or stored.get((watched.name, day, plain), False)
 
-        owed: dict[pd.Timestamp, list[_Watched]] = {}
+        owed: dict[pd.Timestamp, list[Watched]] = {}
         missed: dict[str, list[str]] = {}
         for watched, _ in readable:
             for day in filter(watched.is_known_on, versions):
@@ -244,7 +196,7 @@ class Measuring:
 
     def _measure(
         self,
-        watched: _Watched,
+        watched: Watched,
         accounts: dict[str, Account],
         model: str,
         forecast: Forecast,
@@ -257,7 +209,8 @@ class Measuring:
         risk = risk_of(forecast, held["holdings"], held.get("benchmark"), watched.settings.drop_uncovered)
         emit(*risk.notes)
         found = checks(risk, watched.settings.limits, self._in_breach.get((model, watched.name), ()))
-        key = model, watched.name, forecast.as_of
+        is_whole_period = forecast.as_of == forecast.period_end
+        key = model, watched.name, forecast.as_of, None if is_whole_period else forecast.period_end.date()
         figures = {
             "volatility": risk.volatility,
             "tracking_error": risk.tracking_error if "benchmark" in held else math.nan,
@@ -275,7 +228,7 @@ class Measuring:
             if check.breached
         ]
         for role, account in accounts.items():
-            if not account.dates:
+            if is_whole_period and not account.dates:
                 self._record(watched.name, role, forecast.as_of, held[role], is_dated=False)
         return found
 

@@ -15,7 +15,7 @@ from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.panel import Panel
 
-_LONGEST_CLOSURE = 14  # days; after a longer gap, a daily return is taken to cover one day
+LONGEST_CLOSURE = 14  # days; after a longer gap, a daily return is taken to cover one day
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,7 @@ class Conversion:
             if self.timeline.spacing == "daily":
                 gaps = np.isnan(returns[:-1])
                 last_rate = carried(np.where(gaps, np.nan, close[:-1]))
-                is_recent = days[1:] - carried(np.where(gaps, np.nan, days[:-1])) <= _LONGEST_CLOSURE
+                is_recent = days[1:] - carried(np.where(gaps, np.nan, days[:-1])) <= LONGEST_CLOSURE
                 np.copyto(start[1:], last_rate, where=is_recent & ~np.isnan(last_rate))
             returns += (1 + returns) * (close / start - 1)
 

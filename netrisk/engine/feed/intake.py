@@ -90,7 +90,7 @@ class Intake:
 
     def _stored(self, connection: Connection, source_ends: pd.Timestamp) -> dict[str, Panel]:
         names = [RETURNS, *inputs.series_names(connection)]
-        names = [name for name in dict.fromkeys(names) if name not in inputs.SALVAGED]
+        names = [name for name in dict.fromkeys(names) if name not in (*inputs.SALVAGED, *inputs.UNFINISHED)]
         # A restatement withdraws the future, which an earlier release may have stored.
         last = max(calendar.today(), source_ends.date()) if self._request.restate_from else date.max
         return {name: inputs.read_series(connection, name, end=last) for name in names}

@@ -71,6 +71,21 @@ class Engine:
             check_network(network, names if len(names) else None)
         self._stream = replace(self._stream, network=network)
 
+    @property
+    def forecast(self) -> Forecast | None:
+        """The last period's forecast, brought up to the last close as by `Forecast.after`.
+
+        It is None before the first one is due. Reading it changes no later forecast.
+
+        Examples
+        --------
+        >>> engine.update("2025-06-30", monday)  # None, since the week is not over
+        >>> engine.forecast.as_of
+        Timestamp('2025-06-30 00:00:00')
+        """
+        forecast = self._stream.last_forecast()
+        return forecast and self._with_stand_ins(forecast)
+
     def update(
         self,
         date: DayLike | int,
@@ -119,7 +134,8 @@ class Engine:
     def from_store(cls, store: Any, model: str | None = None) -> Self:
         """An engine that goes on from a model's latest forecast. `store` is a path or an open store.
 
-        It has the model's settings, network and characteristics, and never writes to the store.
+        It has the model's settings, network and characteristics, and never writes to the store. It also has
+        the stored days of an unfinished period: go on after them, or give them again.
         """
         from netrisk.engine.resuming import resume_point
         from netrisk.store.reader import Store
@@ -149,6 +165,9 @@ class Engine:
                 for name, known in window.characteristics.items()
             },
             state=point.state,
+            forecast=point.forecast,
+            stored_moves=Rows.waiting_from(point.later_moves.to_frame()),
+            stored_rates=Rows.waiting_from(point.later_rate_moves.to_frame()),
         )
         return engine
 
@@ -177,6 +196,9 @@ class Engine:
         if forecast is None:
             return None
         self._warned = set(findings)
+        return self._with_stand_ins(forecast)
+
+    def _with_stand_ins(self, forecast: Forecast) -> Forecast:
         return forecast.with_stand_ins(**self._stand_ins) if any(self._stand_ins.values()) else forecast
 
 

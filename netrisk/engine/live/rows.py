@@ -49,6 +49,11 @@ class Rows:
             cls() if panel is None else cls(panel.periods, pd.Index(panel.names, dtype=object), panel.values)
         )
 
+    @classmethod
+    def waiting_from(cls, table: pd.DataFrame) -> "Rows":
+        """The rows of a table, as if they had come one by one."""
+        return cls(waiting=tuple((label, checked_row(row, "returns")) for label, row in table.iterrows()))
+
     @property
     def last(self) -> Any:
         return self.waiting[-1][0] if self.waiting else self.labels[-1] if len(self.labels) else None

@@ -14,12 +14,14 @@ from netrisk.core.errors import InputError, StoreError
 from netrisk.core.network import VALIDITY, Network
 from netrisk.core.panel import period_text
 from netrisk.engine.live.rows import Rows
+from netrisk.engine.live.saved_forecast import forecast_arrays, forecast_labels, rebuilt_forecast
 from netrisk.engine.live.stream import Stream
 from netrisk.engine.state_arrays import from_arrays, to_arrays
 from netrisk.settings.model import ModelOptions
 
 _FORMAT = 1
 _PLAIN = ("frequency", "week_ends", "currencies", "spacing", "spans_gaps", "n_closed")
+_TABLES = ("moves", "rates", "stored_moves", "stored_rates")
 _STATE = "state/"
 
 
@@ -27,8 +29,8 @@ def save(path: Path, stream: Stream, stand_ins: dict[str, Any]) -> None:
     """Whole or not at all, and never over a file that is not a saved engine."""
     if path.exists() and path.stat().st_size and not zipfile.is_zipfile(path):
         raise InputError(f"{path} is not a saved engine, so it was left alone. Name another file.")
-    state = to_arrays(stream.state)
-    tables = {"moves": stream.moves, "rates": stream.rates}
+    state = to_arrays(stream.state) | (forecast_arrays(stream.forecast) if stream.forecast else {})
+    tables = {name: getattr(stream, name) for name in _TABLES}
     described = {name: getattr(stream, name) for name in _PLAIN} | {
         "format": _FORMAT,
         "options": stream.options.model_dump(mode="json"),
@@ -37,6 +39,7 @@ def save(path: Path, stream: Stream, stand_ins: dict[str, Any]) -> None:
         "closed": stream.closed,
         "characteristics": {name: values.to_dict() for name, values in stream.characteristics.items()},
         "stand_ins": stand_ins,
+        "forecast": stream.forecast and forecast_labels(stream.forecast),
         "texts": {name: array.tolist() for name, array in state.items() if array.dtype == object},
     }
     for name, rows in tables.items():
@@ -72,9 +75,8 @@ def load(path: Path) -> tuple[Stream, dict[str, Any]]:
             "use Engine.from_store."
         ) from None
     saved = {name.removeprefix(_STATE): array for name, array in arrays.items()}
-    state = from_arrays(
-        saved | {name: np.array(texts, dtype=object) for name, texts in described["texts"].items()}
-    )
+    saved |= {name: np.array(texts, dtype=object) for name, texts in described["texts"].items()}
+    state = from_arrays(saved)
     if version != _FORMAT or state is None:
         raise StoreError(
             f"{path} is from another release of netrisk. Load it with that, or push the rows anew."
@@ -86,15 +88,18 @@ def load(path: Path) -> tuple[Stream, dict[str, Any]]:
         labels = pd.Index([_label(label) for label in table["labels"]])
         return Rows(labels, pd.Index(table["names"], dtype=object), arrays[name], waiting)
 
+    # Earlier releases saved neither a forecast nor a store's days.
+    labels = described.get("forecast")
+    tables: dict[str, Any] = {name: rows(name) for name in _TABLES if name in described}
     stream = Stream(
         options=ModelOptions.checked(described["options"]),
         network=described["network"] and _network(described["network"]),
-        moves=rows("moves"),
-        rates=rows("rates"),
         periods=tuple(map(_label, described["periods"])),
         closed=_label(described["closed"]),
         characteristics={name: _series(values) for name, values in described["characteristics"].items()},
         state=state,
+        forecast=labels and rebuilt_forecast(_label(described["closed"]), labels, saved),
+        **tables,
         **{name: described[name] for name in _PLAIN},
     )
     return stream, described["stand_ins"]

@@ -15,6 +15,7 @@ from netrisk.core.network import Network, check_network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, period_text
+from netrisk.engine.last_close import DAYS_BEFORE, at_last_close
 from netrisk.engine.live.rows import Rows
 from netrisk.engine.observing import compounded, spacing_and_frequency
 from netrisk.engine.step import State, cold_starts, step
@@ -40,12 +41,27 @@ class Stream:
     n_closed: int = 0
     characteristics: Mapping[str, pd.Series] = field(default_factory=dict)
     state: State = field(default_factory=State)
+    forecast: Forecast | None = None  # of the period `closed`
+    # A store's days after that period. They are kept apart, since the caller may give them again.
+    stored_moves: Rows = field(default_factory=Rows)
+    stored_rates: Rows = field(default_factory=Rows)
+
+    def last_forecast(self) -> Forecast | None:
+        """The last period's, brought up to the last day."""
+        if self.forecast is None or not isinstance(self.closed, pd.Timestamp):
+            return self.forecast
+        moves = self.moves
+        for day, returns in self.stored_moves.waiting:
+            moves = moves.plus(day, returns)
+        return at_last_close(self.forecast, moves.settled(self.closed - DAYS_BEFORE).panel())
 
     def pushed(
         self, label: Any, returns: pd.Series, known: Mapping[str, pd.Series], rates: pd.Series
     ) -> tuple["Stream", Forecast | None, list[Note]]:
         """The stream after this row, the newest forecast that fell due, and what that noticed."""
         self._check_order(label)
+        if self.stored_moves.waiting:
+            return self._with_stored_days_before(label).pushed(label, returns, known, rates)
         if self.network is not None and self.moves.last is None and len(returns):
             check_network(self.network, returns.index.to_numpy())
         stream, forecast, findings = self._close_before(label)
@@ -65,6 +81,16 @@ class Stream:
         if end != stream.closed and (end == label or stream._calendar.is_over(label)):
             return stream._close(end)
         return stream, forecast, findings
+
+    def _with_stored_days_before(self, label: pd.Timestamp) -> "Stream":
+        """From `label` on, the caller's rows take the place of the store's."""
+        stream = replace(self, stored_moves=Rows(), stored_rates=Rows())
+        for (day, returns), (_, rates) in zip(
+            self.stored_moves.waiting, self.stored_rates.waiting, strict=True
+        ):
+            if day < label:
+                stream, _, _ = stream.pushed(day, returns, {}, rates)
+        return stream
 
     def _check_order(self, label: Any) -> None:
         last = self.moves.last
@@ -151,6 +177,7 @@ class Stream:
             closed=end,
             n_closed=self.n_closed + 1,
             characteristics=known,
+            forecast=None,
         )
         if len(periods) < settings.min_periods:
             return stream, None, []
@@ -160,7 +187,7 @@ class Stream:
         )
         is_cold = bool(cold_starts(window.returns.periods[-2:], self.n_closed - 1)[-1])
         draft, forecast, state = step(self.state, window, network, settings, cold=is_cold)
-        return replace(stream, state=state), forecast, draft.findings if draft else []
+        return replace(stream, state=state, forecast=forecast), forecast, draft.findings if draft else []
 
     def _window(self, reads_periods: bool) -> Observations:
         """Only the paper's model reads period returns where there are moves, so only it pays for them."""

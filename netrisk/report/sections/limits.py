@@ -8,6 +8,7 @@ from netrisk.analytics.standing.limits import Check, checks
 from netrisk.core.table import tabled
 from netrisk.report.blocks import Answer, Block, Section, capital, counted
 from netrisk.report.subject import Subject
+from netrisk.settings.portfolios import HorizonLimit, LossLimit
 
 _BREACH, _UNKNOWN, _WITHIN = "Breached", "Not checked", "Within"
 
@@ -46,12 +47,14 @@ def _status(check: Check) -> str:
 
 
 def _name(check: Check, subject: Subject) -> str:
-    loss = subject.limits.value_at_risk
-    if check.measure != "value_at_risk" or loss is None:
+    limit = getattr(subject.limits, check.measure)
+    is_loss = isinstance(limit, LossLimit)
+    if not is_loss and not (isinstance(limit, HorizonLimit) and limit.horizon != "1"):
         is_floor = not math.isnan(check.value) and (check.value < check.bound) == check.breached
         return check.name + " (lower limit)" * is_floor
-    span = counted(int(loss.horizon), subject.noun) if loss.horizon.isdigit() else loss.horizon
-    return f"{100 * loss.level:g}% {check.name} over {span}"
+    span = counted(int(limit.horizon), subject.noun) if limit.horizon.isdigit() else limit.horizon
+    level = f"{100 * limit.level:g}% " if is_loss else ""
+    return f"{level}{check.name} over {span}"
 
 
 def _answer(found: list[Check]) -> Answer:
