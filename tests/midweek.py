@@ -1,5 +1,6 @@
 """A small market whose last week is run day by day."""
 
+import numpy as np
 import pandas as pd
 
 import netrisk

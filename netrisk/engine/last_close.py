@@ -26,7 +26,7 @@ def at_last_close(forecast: Forecast, days: Panel) -> Forecast:
         return forecast
     values = days.on(days.periods, forecast._names).values
     everything = np.ones(len(forecast.assets), dtype=bool)
-    inside = np.flatnonzero(is_inside)
+    inside = np.flatnonzero(is_inside).tolist()
     closes = [row for row in inside if not why_no_close(values, row, everything)]
     if not closes:
         return forecast

@@ -117,7 +117,7 @@ class VarRecord:
         """The recent rows that a figure can be as of."""
         returns = self._market.moves.values[:, : len(self._market.assets)]
         for row in range(max(len(returns) - 2 * N_DAYS, 1), len(returns)):
-            was_quoted = ~np.isnan(returns[max(row - _ROWS_RECALLED, 0) : row]).all(axis=0)
+            was_quoted = np.isfinite(returns[max(row - _ROWS_RECALLED, 0) : row]).sum(axis=0) > 0
             if was_quoted.any() and not why_no_close(returns, row, was_quoted):
                 yield row
 
