@@ -181,8 +181,18 @@ def _settings(block, above):
             found.append(f"default {field.default}")
         for inner in (kind for kind in kinds if hasattr(kind, "model_fields")):
             facts |= _settings(inner, f"{above}{name}.")
-            found += [NEEDS + key for key, one in inner.model_fields.items() if one.is_required()]
+            if not _takes_a_number(inner):
+                found += [NEEDS + key for key, one in inner.model_fields.items() if one.is_required()]
     return facts
+
+
+def _takes_a_number(block):
+    """Such a block can take the place of a setting that was a number, since none of its keys is needed."""
+    try:
+        block.model_validate(0.5)
+    except ValueError:
+        return False
+    return True
 
 
 def _leaves(kind):
