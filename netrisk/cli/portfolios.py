@@ -41,7 +41,9 @@ Benchmark = Annotated[Path | None, flag("Holdings to compare with.", "--benchmar
 Drop = Annotated[
     bool, flag("Leave out holdings that have no forecast.", "--drop-uncovered", panel="Holdings")
 ]
-Day = Annotated[str | None, flag("Use the latest forecast on or before this day.", "--date", metavar="DATE")]
+Day = Annotated[
+    str | None, flag("Answer as of the last close on or before this day.", "--date", metavar="DATE")
+]
 Horizon = Annotated[
     str, flag("A number of periods, or a time: 1d, 4w, 3m, 1y. Default: 1.", "--horizon", metavar="TIME")
 ]

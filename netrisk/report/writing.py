@@ -42,7 +42,7 @@ def write_report(
 
     `holdings` and `benchmark` are portfolios, files, weights by asset, or {date: weights}; without holdings
     it is about equal weights on all assets. `limits` and `scenarios` are as in the config. Attribution runs
-    from `start`, or the first date of the holdings. The report is as of the latest forecast on or before
+    from `start`, or the first date of the holdings. The report is as of the last close on or before
     `date`. Saved backtests are shown whatever their dates. `Project.report` does the same from a config.
     """
     checked = None if limits is None else Limits.checked(limits)
