@@ -83,7 +83,7 @@ class Project:
         A `Portfolio`, a file, a table, weights by asset, or the name of a standing portfolio. That brings
         its benchmark, model and `drop_uncovered` with it.
     date
-        Use the latest forecast on or before this day, and the holdings that were in force then.
+        Answer as of the last close on or before this day, with the holdings that were in force then.
     known_at
         Read the store as it was at this time (UTC), and a standing portfolio as it was then recorded.
     drop_uncovered
@@ -295,7 +295,7 @@ class Project:
         return self.store.sql(sql, parameters)
 
     def forecast(self, date: When = None, *, model: str | None = None, known_at: When = None) -> Forecast:
-        """The latest forecast on or before `date`, with the config's funds and proxies."""
+        """The forecast as of the last close on or before `date`, with the config's funds and proxies."""
         return self._view(model, known_at).forecast(date)
 
     def market(self, known_at: When = None) -> MarketHistory:
