@@ -41,7 +41,9 @@ Benchmark = Annotated[Path | None, flag("Holdings to compare with.", "--benchmar
 Drop = Annotated[
     bool, flag("Leave out holdings that have no forecast.", "--drop-uncovered", panel="Holdings")
 ]
-Day = Annotated[str | None, flag("Use the latest forecast on or before this day.", "--date", metavar="DATE")]
+Day = Annotated[
+    str | None, flag("Answer as of the last close on or before this day.", "--date", metavar="DATE")
+]
 Horizon = Annotated[
     str, flag("A number of periods, or a time: 1d, 4w, 3m, 1y. Default: 1.", "--horizon", metavar="TIME")
 ]
@@ -131,9 +133,10 @@ def named_entries(entries: list[str] | None, what: str, example: str) -> dict[st
 def announce(forecast: "Forecast", style: Format, *more: str) -> None:
     """Say which forecast was used."""
     span = span_of(forecast) if forecast.horizon != 1 else forecast.calendar.noun
-    remarks_for(style)(
-        "\n".join([f"Forecast as of {forecast.as_of:%Y-%m-%d}, for the {span} after it.", *more])
-    )
+    said = f"Forecast as of {forecast.as_of:%Y-%m-%d}, for the {span} after it."
+    if forecast.as_of != forecast.period_end:
+        said += f" It is the model of {forecast.period_end:%Y-%m-%d}, brought up to that close."
+    remarks_for(style)("\n".join([said, *more]))
 
 
 def span_of(forecast: "Forecast") -> str:
