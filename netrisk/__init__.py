@@ -11,6 +11,7 @@ from netrisk.core.version import VERSION
 if TYPE_CHECKING:
     from netrisk.analytics.optimisation import Optimum
     from netrisk.analytics.performance.result import Attribution
+    from netrisk.analytics.simulation import HistoricalRisk
     from netrisk.analytics.stress import Scenario, StressTest
     from netrisk.analytics.what_if import WhatIf
     from netrisk.backtest.factors import backtest_factors
@@ -43,6 +44,7 @@ _HOMES = {
     "Calendar": "core.calendar",
     "Engine": "engine.live.engine",
     "Forecast": "core.forecast",
+    "HistoricalRisk": "analytics.simulation",
     "Holdings": "connectors.holdings.statement",
     "MarketHistory": "core.history",
     "NetriskError": "core.errors",
@@ -73,6 +75,7 @@ __all__ = [
     "Calendar",
     "Engine",
     "Forecast",
+    "HistoricalRisk",
     "Holdings",
     "MarketHistory",
     "NetriskError",

@@ -8,6 +8,7 @@ from netrisk.analytics.minimum_variance import minimum_variance
 from netrisk.analytics.optimisation import optimise
 from netrisk.analytics.performance.attributing import attribute, attribution
 from netrisk.analytics.replays import replay, scenario
+from netrisk.analytics.simulation import historical_risk
 from netrisk.analytics.standing.limits import check_limits
 from netrisk.analytics.stress import shock
 from netrisk.analytics.track_record import portfolio_history
@@ -23,6 +24,7 @@ __all__ = [
     "export",
     "factor_history",
     "hedges",
+    "historical_risk",
     "minimum_variance",
     "optimise",
     "pair_history",

@@ -50,6 +50,17 @@ def first_scored(panel: Panel, earliest: int, warm_up: int, year: int, start: An
     return int(row)
 
 
+def first_of_latest_spacing(rows: pd.Index) -> int:
+    """Where a history that begins in longer rows, such as weeks before days, changes to its latest kind."""
+    if not isinstance(rows, pd.DatetimeIndex) or len(rows) < 5:
+        return 0
+    steps = (rows[1:] - rows[:-1]).days.to_numpy()
+    is_long = steps > 3 * np.median(steps[-20:])
+    # Holidays make a long step or two, but not three in a row.
+    runs = np.flatnonzero(is_long[:-2] & is_long[1:-1] & is_long[2:])
+    return int(runs[-1]) + 4 if len(runs) else 0
+
+
 def usable(window: Floats) -> Mask:
     """The assets that vary, and have returns in 90% of the periods in which any asset has one (T × p)."""
     seen = ~np.isnan(window)

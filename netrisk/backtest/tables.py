@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from netrisk.backtest.falls import FALL, falls_table
 from netrisk.backtest.families import QUARTER, families_in
 from netrisk.backtest.result import Backtest
 from netrisk.backtest.verdicts import with_band
@@ -36,4 +37,18 @@ def tables_of(result: Backtest) -> dict[str, pd.DataFrame]:
         "Risk: loss per asset and period, annualised volatility, turnover per period": period,
         "The same, a quarter ahead": quarter.set_axis(["model", *_ACCURACY], axis=1),
         "99% VaR of the equal-weight portfolio": summary[["model", *_BREACHES]],
+    } | _after_falls(result)
+
+
+def _after_falls(result: Backtest) -> dict[str, pd.DataFrame]:
+    table = falls_table(result.summary).set_index(["portfolio", "model"])
+    titles = {
+        "every_": f"One-{result.settings['var_horizon']} 99% VaR from every close, beside a GARCH",
+        "fallen_": f"The same after the market had lost over {FALL:.0%}",
     }
+    tables = {}
+    for scope, title in titles.items():
+        part = table.filter(like=scope).rename(columns=lambda name: name.partition("_")[2])
+        if part["closes"].any():
+            tables[title] = part.reset_index()
+    return tables

@@ -77,7 +77,12 @@ def risk(
         n_assets = int((forecast._market > 0).sum())
         market = f"equal weights on the {n_assets:,} assets covered"
         view = View(
-            forecast.calendar.periods_in(horizon), confidence, active, before.value, str(against or market)
+            forecast.calendar.periods_in(horizon),
+            confidence,
+            active,
+            before.value,
+            str(against or market),
+            project.market(asked["known_at"]),
         )
         portfolios.announce(
             forecast, style, view.holdings_line(before), *portfolios.remarks((tried or before).notes)

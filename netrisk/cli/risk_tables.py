@@ -6,8 +6,11 @@ from typing import Any
 import pandas as pd
 
 from netrisk.analytics import describe_factors, hedges
+from netrisk.analytics.simulation import MEASURES, METHODS, HistoricalRisk, historical_risk
 from netrisk.analytics.what_if import WhatIf
 from netrisk.cli.portfolios import SHOWN, print_largest, print_section, remarks, span_of
+from netrisk.core.history import MarketHistory
+from netrisk.core.notes import Note, collected_notes, emit
 from netrisk.core.portfolio.sources import SOURCE_WORDS
 from netrisk.core.risk import Risk
 from netrisk.core.tails import RECOMMENDED_DOF
@@ -24,6 +27,7 @@ class View:
     is_active: bool
     value: float | None
     against: str  # what beta is measured against
+    market: MarketHistory
 
     @property
     def measure(self) -> str:
@@ -54,10 +58,18 @@ class View:
         row |= {f"year_{name}": figure for name, figure in risk.over("1y")._figures(self.level).items()}
         hedge = hedges(self._part(risk)).iloc[0]
         row |= {"hedge": hedge.name, "hedge_trade": hedge["trade"], "hedge_change": hedge["change"]}
-        return row | {
+        row |= {
             "currency_share": shares.get("currencies", 0.0),
             "stand_ins": " ".join(remarks(risk.notes)) or None,
         }
+        past, notes = self._past(risk)
+        if past.stretches:
+            emit(*(note for note in notes if note.is_warning))
+        row |= past.summary().add_prefix("horizon_").to_dict()
+        for method in METHODS:
+            days = past.worst(method)["last"].dt.strftime("%Y-%m-%d")
+            row[f"{method}_worst_days"] = " ".join(days) or None
+        return row | {"historical_stretches": past.stretches, "historical_notes": " ".join(notes)}
 
     def split(self, result: Risk | WhatIf, by: Any) -> pd.DataFrame:
         """One table of contributions, for programs."""
@@ -65,6 +77,11 @@ class View:
         table = part.contributions(by)
         if isinstance(part, WhatIf) and by == "holding":
             table = part.holdings.join(table)
+        elif by == "holding" and not self.is_active:
+            past = historical_risk(part, self.market, level=self.level, horizon=self.horizon)
+            for method in METHODS:
+                parts = past.contributions(method)[list(MEASURES)]
+                table = table.join(parts.add_prefix(f"horizon_{method}_"))
         table["as_of"] = (part.after if isinstance(part, WhatIf) else part).forecast.as_of
         if by == "source" and not isinstance(part, WhatIf):
             table["label"] = table.rename(index=SOURCE_WORDS).index
@@ -72,7 +89,9 @@ class View:
 
     def print_risk(self, risk: Risk, only: Any) -> None:
         if only is None:
-            self._print_figures(risk)
+            past, notes = self._past(risk)
+            self._print_figures(risk, past)
+            print("", *notes, sep="\n")
             print(f"\nBeta {risk.beta:.2f}, against {self.against}.")
         part, forecast = self._part(risk), risk.forecast
         regions = ["region"] if forecast.regions.nunique() > 1 else []
@@ -91,6 +110,7 @@ class View:
             title = f"Contributions to the {self.measure} per {forecast.calendar.noun}, by {by}"
             print_largest(title, table, "contribution", _FORMATS, len(table) if is_whole else SHOWN)
         if only is None:
+            self._print_past(past, risk)
             self._print_hedge(part, "")
 
     def print_trades(self, tried: WhatIf, only: Any) -> None:
@@ -113,6 +133,27 @@ class View:
     def _part(self, result: Any) -> Any:
         return result.active if self.is_active else result
 
+    def _past(self, risk: Risk) -> tuple[HistoricalRisk, list[Note]]:
+        """Its notes are shown beside its figures, since they do not bear on the model's."""
+        with collected_notes(quietly=True) as notes:
+            past = historical_risk(risk, self.market, level=self.level, horizon=self.horizon)
+        return past, notes
+
+    def _print_past(self, past: HistoricalRisk, risk: Risk) -> None:
+        if not past.stretches:
+            return
+        span = span_of(risk.forecast.over(self.horizon))
+        parts = past.contributions()[["weight"]]
+        for method in METHODS:
+            parts[[f"{method} VaR", f"{method} shortfall"]] = past.contributions(method)[list(MEASURES)]
+        title = f"Parts of the historical losses over {span}, by holding"
+        print_largest(title, parts, "historical shortfall", dict.fromkeys(parts, "z.2%"))
+        worst = pd.concat([past.worst(method).assign(method=method) for method in METHODS])
+        worst = worst[["method", "first", "last", "loss"]].astype({"first": str, "last": str})
+        if worst["first"].equals(worst["last"]):
+            worst = worst.drop(columns="first").rename(columns={"last": "ending"})
+        print_section(f"Worst losses of today's holdings over {span}", worst, {"loss": "z.2%"})
+
     def _titles(self) -> dict[str, str]:
         percent, fat = f"{100 * self.level:g}%", f"Student's t({RECOMMENDED_DOF:g})"
         return {
@@ -122,6 +163,10 @@ class View:
             "expected_shortfall": f"{percent} expected shortfall, {fat}",
             "normal_value_at_risk": f"{percent} VaR, normal",
             "normal_expected_shortfall": f"{percent} expected shortfall, normal",
+            "historical_value_at_risk": f"{percent} VaR, historical",
+            "historical_expected_shortfall": f"{percent} expected shortfall, historical",
+            "filtered_value_at_risk": f"{percent} VaR, filtered historical",
+            "filtered_expected_shortfall": f"{percent} expected shortfall, filtered historical",
         }
 
     def _spans(self, risk: Risk) -> dict[str, float]:
@@ -131,15 +176,17 @@ class View:
         spans |= {1: f"next {forecast.calendar.noun}", forecast.periods_per_year: "next year"}
         return {spans[periods]: periods for periods in sorted(spans)}
 
-    def _print_figures(self, risk: Risk) -> None:
+    def _print_figures(self, risk: Risk, past: HistoricalRisk) -> None:
         spans, figures = self._spans(risk), risk.summary(1, self.level)
         table = pd.DataFrame({heading: risk.over(h)._figures(self.level) for heading, h in spans.items()})
         own = f"next {risk.forecast.calendar.noun}"
         yearly = [figures.get(f"annualised_{name}") for name in table.index]
         table.insert(table.columns.get_loc(own) + 1, "annualised", yearly)
         formats = dict.fromkeys(table.columns, ".2%")
+        span = next(heading for heading, periods in spans.items() if periods == self.horizon)
+        if past.stretches:
+            table = pd.concat([table, past.summary().to_frame(span)])
         if self.value:
-            span = next(heading for heading, periods in spans.items() if periods == self.horizon)
             table[f"money, {span}"], formats[f"money, {span}"] = table[span] * self.value, ",.0f"
         table = table.reindex([name for name in self._titles() if name in table.index])
         print_section("Risk", table.rename(self._titles()).rename_axis("measure").reset_index(), formats)
@@ -155,8 +202,15 @@ class View:
             for name in ("volatility", "tracking_error", "value_at_risk", "expected_shortfall"):
                 if name in figures.index:
                     rows[f"{titles[name].partition(',')[0]}, {heading}"] = longer.loc[f"horizon_{name}"]
+        before, notes = self._past(tried.before)
+        after, later_notes = self._past(tried.after)
+        past = pd.DataFrame({"before": before.summary(), "after": after.summary()}).dropna(how="all")
+        past["change"] = past["after"] - past["before"]
+        span = span_of(tried.before.forecast.over(self.horizon))
+        rows |= {f"{titles[name]}, next {span}": losses for name, losses in past.iterrows()}
         rows |= {"Net weight": figures.loc["net_weight"], "Gross weight": figures.loc["gross_weight"]}
         print_section("Risk", pd.DataFrame(rows).T.rename_axis("measure").reset_index(), _FORMATS)
+        print("", *dict.fromkeys([*notes, *later_notes]), sep="\n")
         print(
             f"\nBeta {tried.before.beta:.2f} before and {tried.after.beta:.2f} after, against {self.against}."
         )

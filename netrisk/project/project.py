@@ -14,6 +14,7 @@ from netrisk.analytics.optimisation import Optimum
 from netrisk.analytics.performance.attributing import attribution_in, common_start
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.question import Question, StoreView, held_on
+from netrisk.analytics.simulation import HistoricalRisk
 from netrisk.analytics.stress import StressTest
 from netrisk.analytics.what_if import WhatIf
 from netrisk.backtest.result import Backtest
@@ -355,6 +356,42 @@ class Project:
         with collected_notes() as notes:
             risk = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered).risk()
         return replace(risk, notes=(*notes, *risk.notes))
+
+    def historical_risk(
+        self,
+        portfolio: PortfolioLike,
+        *,
+        level: float = 0.99,
+        horizon: Horizon = 1,
+        date: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> HistoricalRisk:
+        """Historical and filtered historical VaR and expected shortfall, as `netrisk risk` gives them.
+
+        Parameters
+        ----------
+        level : float
+            The share of past stretches that lose no more than the VaR.
+        horizon : float or str
+            A number of periods, or a time such as "1d" or "2w".
+
+        Returns
+        -------
+        HistoricalRisk
+            Losses as fractions of the portfolio's value, with each holding's part and the worst days.
+
+        Examples
+        --------
+        >>> past = project.historical_risk("broker.csv", horizon="1d")
+        >>> past.value_at_risk("filtered"), past.contributions(), past.worst()
+        """
+        with collected_notes() as notes:
+            question = self._question(portfolio, None, date, model, known_at, drop_uncovered)
+            market = question.view.market
+            past = analytics.historical_risk(question.risk(), market, level=level, horizon=horizon)
+        return replace(past, notes=tuple(dict.fromkeys([*notes, *past.notes])))
 
     def limits(
         self,

@@ -17,6 +17,7 @@ from netrisk.report.blocks import Report, counted
 from netrisk.report.page import write_page
 from netrisk.report.sections import changes, drivers, findings, holdings, limits, overview, performance
 from netrisk.report.sections.record import has_it_been_right
+from netrisk.report.sections.simulation import value_at_risk
 from netrisk.report.sections.stress import stress
 from netrisk.report.subject import Subject, read_subject
 from netrisk.report.workbook import is_our_workbook, write_workbook
@@ -108,6 +109,7 @@ def _assembled(question: Question, bounds: Limits, scenarios: Scenarios, start: 
         drivers.styles(subject),
         drivers.currencies(subject),
         performance.attribution(subject),
+        value_at_risk(subject),
         stress(subject),
         changes.what_changed(subject),
         has_it_been_right(subject),

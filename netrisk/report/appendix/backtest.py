@@ -1,5 +1,6 @@
 """The saved backtest of the forecasts."""
 
+from netrisk.backtest.falls import FALL, falls_table
 from netrisk.core.errors import listed
 from netrisk.core.table import tabled
 from netrisk.report.blocks import Block, Section, counted
@@ -15,6 +16,16 @@ _COLUMNS = {
     "minvar_volatility": ("Min-var volatility", ".1%"),
     "bias_minvar": ("Min-var bias", ".2f"),
     "bias_momentum": ("Momentum bias", ".2f"),
+}
+_FALL_COLUMNS = {
+    "portfolio": ("Portfolio", ""),
+    "model": ("Model", ""),
+    "every_closes": ("Closes", ",.0f"),
+    "every_breach_rate": ("Breached", ".1%"),
+    "every_bias": ("Bias", ".2f"),
+    "fallen_closes": ("Closes after a fall", ",.0f"),
+    "fallen_breach_rate": ("Breached then", ".1%"),
+    "fallen_bias": ("Bias then", ".2f"),
 }
 
 
@@ -34,9 +45,21 @@ def risk_backtest(subject: Subject, backtest: StoredBacktest | None) -> Section 
     blocks = [
         Block("Against other estimators", reading, table=tabled(summary, _COLUMNS)),
         *bias_chart(f"Backtest: rolling bias of {reference}", families, subject),
+        *_after_falls(backtest),
         in_words("The risk backtest in words", backtest),
     ]
     return Section("backtest", "Backtest of the forecasts", blocks)
+
+
+def _after_falls(backtest: StoredBacktest) -> list[Block]:
+    table = falls_table(backtest.summary)
+    if table.empty:  # as in a backtest that an earlier release saved
+        return []
+    reading = (
+        f"The one-{backtest.settings['var_horizon']} 99% VaR from every close, and from those at which the "
+        f"market had just lost over {FALL:.0%}. About 1% should be breached, and the bias should be 1."
+    )
+    return [Block("VaR after falls", reading, table=tabled(table, _FALL_COLUMNS), is_wide=True)]
 
 
 def in_words(title: str, backtest: StoredBacktest) -> Block:

@@ -1,6 +1,7 @@
 """Whether the model has been right on this portfolio."""
 
 import math
+from dataclasses import replace
 
 import pandas as pd
 
@@ -22,12 +23,49 @@ def has_it_been_right(subject: Subject) -> Section:
     if len(active) >= _FEWEST:
         squares["Against the benchmark"] = active
     answer = verdict(scored, subject.noun, active.to_numpy() if len(active) >= _FEWEST else None)
+    answer = with_the_last_year(answer, squares, _span(subject), subject.noun)
     blocks = [_breaches(scored, subject)] if len(scored) else []
     blocks += bias_chart("Rolling bias of this portfolio", squares, subject)
     if subject.left_out:
         reading = "Some assets lack data in some periods."
         blocks.append(Block("What the record leaves out", reading, lines=[subject.left_out], is_folded=True))
     return Section("record", "Track record", blocks, answer, "Has the model been right?")
+
+
+def with_the_last_year(answer: Answer, squares: dict[str, pd.Series], span: int, noun: str) -> Answer:
+    """Good and bad years can cancel, so the verdict also reads the end of the rolling bias chart.
+
+    `squares` has the z² of the portfolio and then, if there is one, of its return against the benchmark.
+    """
+    biases = {
+        measure: math.sqrt(series.tail(span).mean())
+        for measure, series in zip(("volatility", "tracking error"), squares.values(), strict=False)
+        if len(series) >= span
+    }
+    if not biases:
+        return answer
+    reach = _reach(span)
+    figures = " and ".join(f"{bias:.2f} for {measure}" for measure, bias in biases.items())
+    detail = (
+        f"{answer.detail} In the last {counted(span, noun)} the ratio was {figures}; "
+        f"its band is {1 - reach:.2f} to {1 + reach:.2f}."
+    )
+    outside = [bias for bias in biases.values() if abs(bias - 1) > reach]
+    if answer.tone == "bad" or not outside:
+        return replace(answer, detail=detail)
+    if max(outside) > 1:
+        return Answer("Not lately: risk was understated", detail, "bad")
+    return Answer("Not lately: risk was overstated", detail)
+
+
+def _span(subject: Subject) -> int:
+    """The periods in a rolling bias: a year, or two of months."""
+    return max(subject.forecast.periods_per_year, _FEWEST)
+
+
+def _reach(span: int) -> float:
+    """With normal returns, a perfect forecast's bias is this close to 1 for 95% of the time."""
+    return math.sqrt(2 / span)
 
 
 def _is_clearly_off(squares: Floats) -> bool:
@@ -86,7 +124,7 @@ def _breaches(scored: pd.DataFrame, subject: Subject) -> Block:
 
 
 def bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> list[Block]:
-    span = max(subject.forecast.periods_per_year, _FEWEST)
+    span = _span(subject)
     rolled = {name: series.dropna().rolling(span).mean().dropna() ** 0.5 for name, series in squares.items()}
     traces = [
         charts.line(series, name, colour)
@@ -95,7 +133,7 @@ def bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> l
     ]
     if not traces:
         return []
-    reach = math.sqrt(2 / span)
+    reach = _reach(span)
     reached = pd.concat([*rolled.values(), pd.Series([1 - reach, 1 + reach])])
     figure = charts.through_time(
         traces, "Realised ÷ forecast", ".1f", ".2f", range=[reached.min() - 0.1, reached.max() + 0.1]
