@@ -1,18 +1,19 @@
 """Historical and filtered historical value at risk: today's weights, put through the moves of the past."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from netrisk.backtest.periods import first_of_latest_spacing
+from netrisk.backtest.periods import LATEST_ROWS, first_of_latest_spacing
 from netrisk.core.arrays import Floats, Mask
-from netrisk.core.calendar import Calendar, Horizon
+from netrisk.core.calendar import Horizon
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.forecast import Forecast
+from netrisk.core.frequency import frequency_of
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import SCOPE, Note, emit
 from netrisk.core.panel import Panel, Returns, as_day, period_text
@@ -151,11 +152,13 @@ def _simulated(
     """Each method's losses over the horizon of `risk`, or none if the history will not do, and the notes."""
     forecast = risk.forecast
     moves, is_missing = _moves_until(forecast, market)
-    if len(moves) < 2:
-        return {}, [_no_figure(f"the returns begin too late for {period_text(forecast.as_of)}")]
-    calendar = Calendar.of_row(moves.periods, len(moves) - 1, forecast.frequency)
+    frequency = frequency_of(moves.periods[-LATEST_ROWS:])
+    if frequency is None:
+        day = period_text(forecast.as_of)
+        return {}, [_no_figure(f"the history has no run of days, weeks or months up to {day}")]
+    calendar = replace(forecast.calendar, frequency=frequency)
     noun = calendar.noun
-    exact_length = forecast.horizon / forecast.calendar.periods_in(_ONE_ROW[calendar.frequency])
+    exact_length = forecast.horizon / forecast.calendar.periods_in(_ONE_ROW[frequency])
     length = max(round(exact_length), 1)
     # With fewer separate stretches, not even one of them is expected to lose more than the VaR.
     needed = _rounded_up(1 / (1 - level)) * length

@@ -11,6 +11,7 @@ from netrisk.core.panel import Panel, as_day, period_text
 
 WARM_UP_YEARS = 3  # on less, the baselines are at a loss and a win over them means little
 LEAST_COVERAGE = 0.9  # of a window's periods
+LATEST_ROWS = 21  # enough for their usual spacing to show through a run of holidays
 _PERIOD_OVERHEAD = 200  # a period costs as much as this many more assets would
 _WORTH_CORES = 120_000  # periods × assets
 
@@ -55,7 +56,7 @@ def first_of_latest_spacing(rows: pd.Index) -> int:
     if not isinstance(rows, pd.DatetimeIndex) or len(rows) < 5:
         return 0
     steps = (rows[1:] - rows[:-1]).days.to_numpy()
-    is_long = steps > 3 * np.median(steps[-20:])
+    is_long = steps > 3 * np.median(steps[1 - LATEST_ROWS :])
     # Holidays make a long step or two, but not three in a row.
     runs = np.flatnonzero(is_long[:-2] & is_long[1:-1] & is_long[2:])
     return int(runs[-1]) + 4 if len(runs) else 0

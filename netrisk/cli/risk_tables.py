@@ -176,6 +176,9 @@ class View:
         spans |= {1: f"next {forecast.calendar.noun}", forecast.periods_per_year: "next year"}
         return {spans[periods]: periods for periods in sorted(spans)}
 
+    def _heading(self, risk: Risk) -> str:
+        return next(heading for heading, periods in self._spans(risk).items() if periods == self.horizon)
+
     def _print_figures(self, risk: Risk, past: HistoricalRisk) -> None:
         spans, figures = self._spans(risk), risk.summary(1, self.level)
         table = pd.DataFrame({heading: risk.over(h)._figures(self.level) for heading, h in spans.items()})
@@ -183,7 +186,7 @@ class View:
         yearly = [figures.get(f"annualised_{name}") for name in table.index]
         table.insert(table.columns.get_loc(own) + 1, "annualised", yearly)
         formats = dict.fromkeys(table.columns, ".2%")
-        span = next(heading for heading, periods in spans.items() if periods == self.horizon)
+        span = self._heading(risk)
         if past.stretches:
             table = pd.concat([table, past.summary().to_frame(span)])
         if self.value:
@@ -206,8 +209,8 @@ class View:
         after, later_notes = self._past(tried.after)
         past = pd.DataFrame({"before": before.summary(), "after": after.summary()}).dropna(how="all")
         past["change"] = past["after"] - past["before"]
-        span = span_of(tried.before.forecast.over(self.horizon))
-        rows |= {f"{titles[name]}, next {span}": losses for name, losses in past.iterrows()}
+        span = self._heading(tried.before)
+        rows |= {f"{titles[name]}, {span}": losses for name, losses in past.iterrows()}
         rows |= {"Net weight": figures.loc["net_weight"], "Gross weight": figures.loc["gross_weight"]}
         print_section("Risk", pd.DataFrame(rows).T.rename_axis("measure").reset_index(), _FORMATS)
         print("", *dict.fromkeys([*notes, *later_notes]), sep="\n")

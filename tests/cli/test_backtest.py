@@ -54,7 +54,7 @@ def test_the_table_begins_with_a_verdict_and_both_results_are_stored(run):
     mark, verdict, *_ = done.stdout.splitlines()
     assert mark.startswith("Simulated data") and verdict.startswith("In short: default")
     assert done.stdout.index("99% VaR of the equal-weight portfolio:") < done.stdout.index("(simulated data)")
-    assert done.stdout.count("(simulated data)") == 5
+    assert done.stdout.count("(simulated data)") == 7
     assert "Risk backtest: 10 of 10 periods" in done.stderr  # which is no terminal
     assert "\nown " in done.stdout
     with netrisk.open("saved.duckdb") as store:
