@@ -79,7 +79,8 @@ class Calendar:
     @classmethod
     def of_row(cls, labels: pd.Index, row: int, default: Frequency = "weekly") -> "Calendar":
         """The calendar that the rows around one of `labels` keep. A table may have weeks, and later days."""
-        nearby = labels[max(row - 2, 0) : row + 4]
+        first = max(min(row - 2, len(labels) - 6), 0)  # six rows, at the end too, so a holiday is outvoted
+        nearby = labels[first : first + 6]
         frequency = frequency_of(nearby) or frequency_of(labels) or default
         week_ends = WEEKDAYS[labels[row].day_of_week]
         return cls(frequency, week_ends, frequency == "daily" and bool((nearby.day_of_week >= 5).any()))

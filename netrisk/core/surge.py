@@ -44,8 +44,8 @@ class MarketVariance:
         return cls(weights, max(usual, 1e-300), np.ones(len(HALF_LIVES)))
 
     def damped(self, share: float) -> "MarketVariance":
-        """With only that share of the surge."""
-        return replace(self, running=1 + share * (self.running - 1))
+        """With only that share of the surge's logarithm."""
+        return replace(self, running=self.running * max(self.multiple, 1e-300) ** (share - 1))
 
     def padded(self, count: int) -> "MarketVariance":
         """For so many more assets, which are no part of the market."""

@@ -16,14 +16,14 @@ _CSR = ("data", "indices", "indptr")
 
 def to_arrays(state: State) -> dict[str, np.ndarray]:
     """Each array holds float64, int64 or, with the dtype object, text."""
-    return _flattened(state, "state") | {"layout": np.array(_LAYOUT)}
+    return flattened(state, "state") | {"layout": np.array(_LAYOUT)}
 
 
 def from_arrays(saved: Mapping[str, np.ndarray]) -> State | None:
     """None if the arrays are from a later release. Whole numbers may come back as floats."""
     if "layout" not in saved or saved["layout"] not in (2, _LAYOUT):
         return None
-    return _rebuilt(State, "state", _from_layout_2(saved) if saved["layout"] == 2 else saved)
+    return rebuilt(State, "state", _from_layout_2(saved) if saved["layout"] == 2 else saved)
 
 
 def _from_layout_2(saved: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -32,7 +32,7 @@ def _from_layout_2(saved: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name: array for name, array in saved.items() if not name.startswith(outdated)}
 
 
-def _flattened(part: Any, name: str) -> dict[str, np.ndarray]:
+def flattened(part: Any, name: str) -> dict[str, np.ndarray]:
     if part is None:
         return {}
     if is_dataclass(part):
@@ -45,11 +45,11 @@ def _flattened(part: Any, name: str) -> dict[str, np.ndarray]:
             return {f"{name}#": array.astype(np.int64)}
         return {name: array.astype(object) if array.dtype.kind == "U" else array}
     return {
-        key: leaf for field, one in inner.items() for key, leaf in _flattened(one, f"{name}.{field}").items()
+        key: leaf for field, one in inner.items() for key, leaf in flattened(one, f"{name}.{field}").items()
     }
 
 
-def _rebuilt(kind: Any, name: str, saved: Mapping[str, np.ndarray]) -> Any:
+def rebuilt(kind: Any, name: str, saved: Mapping[str, np.ndarray]) -> Any:
     if get_origin(kind) is UnionType:
         kind = next(one for one in get_args(kind) if one is not NoneType)
     if name in saved or f"{name}#" in saved:
@@ -58,7 +58,7 @@ def _rebuilt(kind: Any, name: str, saved: Mapping[str, np.ndarray]) -> Any:
     if not any(key.startswith(f"{name}.") for key in saved):
         return None
     if kind is sparse.csr_array:
-        *parts, shape = (_rebuilt(np.ndarray, f"{name}.{key}", saved) for key in (*_CSR, "shape"))
+        *parts, shape = (rebuilt(np.ndarray, f"{name}.{key}", saved) for key in (*_CSR, "shape"))
         return sparse.csr_array(tuple(parts), shape=tuple(shape))
     kinds = get_type_hints(kind)
-    return kind(**{one.name: _rebuilt(kinds[one.name], f"{name}.{one.name}", saved) for one in fields(kind)})
+    return kind(**{one.name: rebuilt(kinds[one.name], f"{name}.{one.name}", saved) for one in fields(kind)})

@@ -105,3 +105,21 @@ def test_weekly_rows_the_papers_model_and_a_users_own_matrix_react_too():
 def test_what_is_not_the_markets_days_is_refused(friday, days, words):
     with pytest.raises(NetriskError, match=words):
         friday.after(days)
+
+
+def test_weekend_rows_of_a_coin_leave_the_stocks_surge_as_it_is():
+    stocks = DAYS.iloc[-200:].copy()
+    stocks.iloc[-2] -= 0.04
+    days = pd.date_range(stocks.index[0], stocks.index[-1])
+    mixed = stocks.reindex(days).assign(COIN=np.random.default_rng(0).normal(0, 0.03, len(days)))
+    network = Network.from_groups(pd.concat([pd.Series(LABELS), pd.Series({"COIN": "Coins"})]))
+    *_, beside_a_coin = netrisk.forecasts(mixed, network, min_periods=len(days) - 1)
+    *_, alone = netrisk.forecasts(stocks, Network.from_groups(LABELS), min_periods=len(stocks) - 1)
+    assert alone._market_variance.multiple > 2
+    assert beside_a_coin._market_variance.multiple == pytest.approx(alone._market_variance.multiple, rel=0.1)
+
+
+def test_one_weekly_row_cannot_treble_the_variance_that_it_has_already_raised():
+    weeks = WEEKS.iloc[:100].copy()
+    weeks.iloc[-1] -= 0.4
+    assert 1.5 < last(weeks)._market_variance.multiple < 3

@@ -93,6 +93,7 @@ def draft_period(
     else:
         inputs = Inputs(
             returns=cleaned.values,
+            is_quoted=cleaned.is_quoted,
             clock=clock,
             membership=cleaned.membership,
             rates=rates,

@@ -25,6 +25,7 @@ class Cleaned:
     """The local returns of p assets, as the model reads them."""
 
     values: Floats  # p × T, NaN for gaps
+    is_quoted: Mask  # p × T: where the source had a return
     membership: Floats | None  # p. None for the paper's model, which has no estimation universe
     history: Ints  # p: the numbers of observed periods
     latest: Floats  # p: the newest period's returns
@@ -103,7 +104,8 @@ class Window:
             local = bounded(local, membership)
 
         newest = local[:, -1].copy()
-        n_moves = np.isfinite(local).sum(axis=1) if self.clock.cadence is SEVEN_DAYS else None
+        is_quoted = self.spaced(np.isfinite(local), False)
+        n_moves = is_quoted.sum(axis=1) if self.clock.cadence is SEVEN_DAYS else None
         values, history = self._bridged(local, faults, membership)
         rows = values[:, self.clock.starts[-1] :]
         latest = compounded(rows)
@@ -115,7 +117,8 @@ class Window:
             rows = np.where(np.isnan(latest), np.nan, newest * np.sqrt(np.minimum(share, 1)))[:, None]
             scored = rows[:, 0]
         has_moved = (np.abs(rows) > 0).any(axis=1)  # a price that did not is more often stale than calm
-        return Cleaned(values, membership, history, latest, np.where(has_moved, scored, np.nan), findings)
+        scored = np.where(has_moved, scored, np.nan)
+        return Cleaned(values, is_quoted, membership, history, latest, scored, findings)
 
     def _bridged(self, values: Floats, faults: list[Fault], membership: Floats | None) -> tuple[Floats, Ints]:
         """The returns (p × T) without faults and with gaps bridged, and each asset's observed periods."""

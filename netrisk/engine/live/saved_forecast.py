@@ -13,7 +13,7 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.horizon import TermStructure
 from netrisk.core.surge import MarketVariance
-from netrisk.engine.state_arrays import _flattened, _rebuilt
+from netrisk.engine.state_arrays import flattened, rebuilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ _NUMBERS = [field.name for field in fields(_Numbers)]
 
 
 def forecast_arrays(forecast: Forecast) -> dict[str, np.ndarray]:
-    return _flattened(_Numbers(**{name: getattr(forecast, name) for name in _NUMBERS}), "forecast")
+    return flattened(_Numbers(**{name: getattr(forecast, name) for name in _NUMBERS}), "forecast")
 
 
 def forecast_labels(forecast: Forecast) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def forecast_labels(forecast: Forecast) -> dict[str, Any]:
 
 
 def rebuilt_forecast(as_of: Any, labels: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Forecast:
-    numbers = _rebuilt(_Numbers, "forecast", arrays)
+    numbers = rebuilt(_Numbers, "forecast", arrays)
     estimate = replace(
         numbers.estimate,
         eigenvalues=tuple(numbers.estimate.eigenvalues.tolist()),

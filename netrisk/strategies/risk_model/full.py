@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.surge import MarketVariance
 from netrisk.settings.model import ModelSettings
@@ -41,6 +41,7 @@ class Inputs:
     """One window, with its p assets in the order of `layout`."""
 
     returns: Floats  # p × T, in local currency, with NaN for gaps
+    is_quoted: Mask  # p × T: False where a return is missing, or is its share of a later move
     clock: Clock
     membership: Floats  # p
     rates: Floats  # currencies × T: their returns
@@ -163,7 +164,7 @@ def fit_full_model(
         spreads=spreads,
         membership=membership,
         ordinary=ordinary,
-        market=market_variance(holdings * sides, scaled, sample),
+        market=market_variance(holdings * sides, inputs.is_quoted, scaled, sample),
         unit=unit_loadings(ordinary, spreads, relative_betas, relative_scales),
         deal_variances=breaks.deal_variances,
     )

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netrisk.core.arrays import Floats
+from netrisk.core.arrays import Floats, Mask
 from netrisk.core.surge import MarketVariance
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
@@ -26,14 +26,17 @@ def factor_covariances(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
     return correlation * np.outer(now, now), correlation * np.outer(later, later)
 
 
-def market_variance(weights: Floats, scaled: Scaled, sample: Sample) -> MarketVariance:
+def market_variance(weights: Floats, is_quoted: Mask, scaled: Scaled, sample: Sample) -> MarketVariance:
     """The short-run variance of the portfolio with these weights (p), from returns without lone jumps."""
     clock = sample.clock
     returns = (weights * scaled.scales) @ scaled.values * scaled.units
     # A period's only row is the whole period, unless those around it have days: then it is a short week's.
     is_day = np.convolve(clock.counts > 1, np.ones(3))[1:-1][clock.period_of] > 0
-    days = np.where(is_day, 1.0, clock.cadence.days) * sample.is_open
-    found = MarketVariance.of(weights, returns, days, sample.mixed_weights(c.FACTOR_MIX))
+    # A row in which most of the market was shut, such as a weekend beside a coin, is a small part of a day.
+    share_open = sample.is_open * np.average(is_quoted, axis=0, weights=np.abs(weights) + 1e-300)
+    days = np.where(is_day, 1.0, clock.cadence.days) * share_open
+    usual_weights = sample.mixed_weights(c.FACTOR_MIX) * share_open
+    found = MarketVariance.of(weights, returns, days, usual_weights / usual_weights.sum())
     return found if clock.usual_count > 1 or clock.cadence.days == 1 else found.damped(c.COARSE_SURGE)
 
 
