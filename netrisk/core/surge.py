@@ -18,6 +18,7 @@ SHARES = (0.4, 0.4, 0.2)
 FALL_WEIGHTS = (0.95, 0.9, 0.3)  # a fall's square counts 1 + this, and a rise's 1 − this
 FADE_DAYS = 15.0  # the half-life of a surge
 OTHER_FACTORS = 0.5  # elasticity to it of the other statistical factors' variances
+FEWEST_TRIMMED = 10  # assets. Among fewer, the extreme ones are much of the market
 LARGEST_SCORE = 6.0  # σ of one asset's day that count toward the market's, and more when all are wild
 
 
@@ -67,11 +68,31 @@ class MarketVariance:
             share_open = np.abs(weights).sum() / np.abs(self.weights).sum()
             if not share_open:
                 continue
-            market = weights @ _without_lone_jumps(np.nan_to_num(day), volatilities, weights) / share_open
+            moves = _without_lone_jumps(np.nan_to_num(day), volatilities, weights)
+            market = market_returns(self.weights, moves[:, None])[0] / share_open
             signed = market**2 * (1 - np.array(FALL_WEIGHTS) * np.sign(market)) / self.usual
             kept = 0.5 ** (share_open / np.array(HALF_LIVES))  # a day on which half was shut counts half
             running = kept * running + (1 - kept) * signed
         return replace(self, running=running)
+
+
+def market_returns(weights: Floats, returns: Floats) -> Floats:
+    """The sum of weights (p) × returns (p × T), where a row's highest and lowest part count as the next.
+
+    So no one asset can start a surge.
+    """
+    is_held = weights != 0
+    parts = np.multiply(returns[is_held].T, weights[is_held], order="C")
+    if parts.shape[1] < FEWEST_TRIMMED:
+        return parts.sum(axis=1)
+    rows = np.arange(len(parts))
+    highest = rows, parts.argmax(axis=1)
+    parts[highest] = -np.inf
+    parts[highest] = parts.max(axis=1)
+    lowest = rows, parts.argmin(axis=1)
+    parts[lowest] = np.inf
+    parts[lowest] = parts.min(axis=1)
+    return parts.sum(axis=1)
 
 
 def _without_lone_jumps(returns: Floats, volatilities: Floats, weights: Floats) -> Floats:

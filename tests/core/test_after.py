@@ -112,7 +112,7 @@ def test_weekend_rows_of_a_coin_leave_the_stocks_surge_as_it_is():
     stocks.iloc[-2] -= 0.04
     days = pd.date_range(stocks.index[0], stocks.index[-1])
     mixed = stocks.reindex(days).assign(COIN=np.random.default_rng(0).normal(0, 0.03, len(days)))
-    network = Network.from_groups(pd.concat([pd.Series(LABELS), pd.Series({"COIN": "Coins"})]))
+    network = Network.from_groups(pd.concat([LABELS["sector"], pd.Series({"COIN": "Coins"})]))
     *_, beside_a_coin = netrisk.forecasts(mixed, network, min_periods=len(days) - 1)
     *_, alone = netrisk.forecasts(stocks, Network.from_groups(LABELS), min_periods=len(stocks) - 1)
     assert alone._market_variance.multiple > 2
@@ -123,3 +123,11 @@ def test_one_weekly_row_cannot_treble_the_variance_that_it_has_already_raised():
     weeks = WEEKS.iloc[:100].copy()
     weeks.iloc[-1] -= 0.4
     assert 1.5 < last(weeks)._market_variance.multiple < 3
+
+
+def test_the_markets_return_counts_its_extreme_parts_as_the_next_ones():
+    rng = np.random.default_rng(0)
+    weights, returns = rng.uniform(-1, 2, 12), rng.standard_cauchy((12, 20))
+    parts = np.sort(weights[:, None] * returns, axis=0)
+    expected = parts[1] + parts[1:-1].sum(axis=0) + parts[-2]
+    assert surge.market_returns(weights, returns) == pytest.approx(expected)

@@ -40,7 +40,7 @@ def days(count, freq="B", first="2023-01-04"):
 def test_a_week_of_a_seven_day_market_has_seven_days():
     *_, forecast = netrisk.forecasts(days(160, "D"), frequency="weekly", min_periods=20)
     risk = forecast.risk({"A000": 1})
-    assert risk.volatility_over("1d") == pytest.approx(risk.volatility / 7**0.5)
+    assert risk.volatility_over("1d") == pytest.approx(risk.volatility / 7**0.5, rel=0.02)  # a surge fades
     assert risk.volatility_over("365d") == pytest.approx(risk.volatility_over("1y"), rel=0.005)
     assert forecast.periods_per_year == 52
 

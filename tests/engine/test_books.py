@@ -276,7 +276,8 @@ def test_an_earnings_week_counts_once_at_any_horizon(styled):
     swings = figures.max() / figures.min()
     assert swings[1] > 2
     assert swings[52] < 1.4
-    before = made[-26 + figures[1].idxmax() - 2]
+    earnings_week = np.argmax([one.specific_variance["A000"] for one in made[-26:]])
+    before = made[-26 + earnings_week - 2]
     weekly = np.diff([0, *(before.over(h).volatility["A000"] ** 2 for h in range(1, 14))])
     assert weekly.argmax() == 2
 

@@ -101,7 +101,7 @@ BETA_HALF_LIFE = 26
 # Variances. A mix is {half-life: share}.
 FACTOR_MIX = {6: 0.6, 26: 0.4}  # volatility clusters
 COARSE_SURGE = 0.4  # the surge's exponent if the rows are not days, as few squares then show it
-SERIAL_SHARE = 0.7  # of the factors' serial correlation that lasts
+SERIAL_SHARE = 0.85  # of the factors' serial correlation that lasts
 SIZE_HALF_LIVES = (2, 8, 52)  # recent, short and medium residual sizes
 SHORT_SHARE = 0.3  # of the starting size; the rest is the medium one
 SUM_SHARE = 0.25  # of a period's size comes from its whole return, and the rest from its days

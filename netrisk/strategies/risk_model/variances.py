@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from netrisk.core.arrays import Floats, Mask
-from netrisk.core.surge import MarketVariance
+from netrisk.core.surge import MarketVariance, market_returns
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import borrowed
@@ -29,7 +29,7 @@ def factor_covariances(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
 def market_variance(weights: Floats, is_quoted: Mask, scaled: Scaled, sample: Sample) -> MarketVariance:
     """The short-run variance of the portfolio with these weights (p), from returns without lone jumps."""
     clock = sample.clock
-    returns = (weights * scaled.scales) @ scaled.values * scaled.units
+    returns = market_returns(weights * scaled.scales, scaled.values) * scaled.units
     # A period's only row is the whole period, unless those around it have days: then it is a short week's.
     is_day = np.convolve(clock.counts > 1, np.ones(3))[1:-1][clock.period_of] > 0
     # A row in which most of the market was shut, such as a weekend beside a coin, is a small part of a day.
