@@ -140,8 +140,10 @@ def announce(forecast: "Forecast", style: Format, *more: str) -> None:
 
 
 def span_of(forecast: "Forecast") -> str:
-    noun = forecast.calendar.noun
-    return f"1 {noun}" if forecast.horizon == 1 else f"{forecast.horizon:.4g} {noun}s"
+    count, noun = forecast.horizon, forecast.calendar.noun
+    if count < 1:
+        count, noun = round(count / forecast.calendar.periods_in("1d"), 9), "day"
+    return f"1 {noun}" if count == 1 else f"{count:.4g} {noun}s"
 
 
 def print_largest(

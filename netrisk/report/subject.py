@@ -65,6 +65,15 @@ class Subject:
     def drivers(self) -> pd.DataFrame:
         return self.beside_the_benchmark("driver")
 
+    @cached_property
+    def through_time(self) -> pd.DataFrame:
+        """The record, ending on the forecast's own close where that is within a period."""
+        if self.forecast.as_of == self.forecast.period_end:
+            return self.record
+        figures = self.risk.summary(1, LEVEL).filter(["annualised_volatility", "annualised_tracking_error"])
+        latest = pd.DataFrame([{**figures, "coverage": 1.0}], index=[self.forecast.as_of])
+        return pd.concat([self.record, latest])
+
     def money(self, share: float) -> str | None:
         """As in 'USD 25,000', where the value is known."""
         return f"{self.currency} {share * self.value:,.0f}".strip() if self.value else None

@@ -157,3 +157,8 @@ def test_a_note_is_a_string_that_keeps_its_facts():
     with pytest.warns(netrisk.NetriskWarning) as caught:
         world().risk({"W01": 0.5, "X": 0.5}, drop_uncovered=True)
     assert caught[0].message.args[0].kind == "uncovered"
+
+
+def test_the_last_row_after_a_long_holiday_is_still_a_day():
+    rows = pd.bdate_range("2019-04-01", "2019-04-26").append(pd.DatetimeIndex(["2019-05-07"]))
+    assert Calendar.of_row(rows, len(rows) - 1).frequency == "daily"

@@ -77,9 +77,18 @@ def test_every_command_says_its_close(world):
     for command in (["risk", "book.csv"], ["stress", "--market=-10%"], ["optimise", "--long-only"]):
         result = world.cli(*command)
         assert result.code == 0 and "as of 2020-05-25" in result.out + result.err, result.err
+    assert "next 1 day" in world.cli("risk", "book.csv", "--horizon", "1d").out
     assert "2020-05-25" in world.cli("risk", "book.csv", "--format", "json").out
     assert world.cli("report", "--holdings", "book.csv", "--start", "2020-05-15").code == 0
     assert "brought up to the close of 25 May 2020" in (world.folder / "report.html").read_text()
+
+
+def test_a_midweek_report_ranks_the_risk_of_its_own_close(world, monkeypatch):
+    monkeypatch.setattr("netrisk.report.sections.overview._FEWEST_TO_RANK", 2)
+    run_to(world, MONDAY)
+    for date, is_highest in ((FRIDAY, False), (MONDAY, True)):
+        assert world.cli("report", "--date", f"{date:%Y-%m-%d}").code == 0
+        assert ("Risk is at its highest" in (world.folder / "report.html").read_text()) == is_highest
 
 
 def test_later_days_change_no_earlier_answer_and_no_weekly_forecast(world):

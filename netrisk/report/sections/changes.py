@@ -21,7 +21,7 @@ def what_changed(subject: Subject) -> Section:
 
 
 def _through_time(subject: Subject) -> Block:
-    noun, record, year = subject.noun, subject.record, subject.forecast.periods_per_year
+    noun, record, year = subject.noun, subject.through_time, subject.forecast.periods_per_year
     span, is_whole = max(year // 4, 6), record["coverage"] >= NEARLY_ALL
     squares = record.dropna(subset="realised_return").set_index("date")["realised_return"] ** 2
     realised = (squares.rolling(span).mean() * year).dropna() ** 0.5

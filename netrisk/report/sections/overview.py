@@ -17,7 +17,8 @@ def how_risky(subject: Subject) -> Section:
         f"That is the next {noun}'s volatility at a yearly rate. Over the whole next year, expect "
         f"{year.volatility:.1%}. One {noun} in 100 should lose more than {loss:.1%}{money}."
     )
-    past = subject.record.loc[subject.record["coverage"] >= NEARLY_ALL, "annualised_volatility"]
+    record = subject.through_time
+    past = record.loc[record["coverage"] >= NEARLY_ALL, "annualised_volatility"]
     if len(past) > _FEWEST_TO_RANK:
         detail += f" Risk is {_standing(past, noun)} since {past.index[0]:%b %Y}."
     names = {
