@@ -153,7 +153,7 @@ LARGEST_LEVERAGE = 2.0  # times the typical mean square of signals. An asset wit
 OUTLOOK_PRIOR = 50.0  # observations that the starting coefficients count as
 OUTLOOK_HALF_LIFE = 260
 INDEPENDENT_ASSETS = 100  # assets share each period's news, so a large universe counts as about this many
-LOADING_RESPONSE = 0.16  # elasticity of an asset's dense loadings to its residual variance, given days
+LOADING_RESPONSE = 0.16  # elasticity of an asset's dense loadings to its residual variance
 
 # Ordinary assets, which share styles and calibration
 ORDINARY_BETA = (0.15, 0.35)  # of the median first loading: above this an asset follows the market

@@ -26,7 +26,6 @@ class Evidence:
     variances: Floats  # p: the starting point
     heat: Floats  # p: the log of that over the asset's residual variance in the window as a whole
     long_run: Floats  # p: the level that it reverts to, as a multiple of it
-    is_from_days: bool = False
 
     @property
     def signals(self) -> Floats:
@@ -89,7 +88,6 @@ def evidence_of(
         variances=sizes.variance,
         heat=sample.coverage(scaled.weights) * np.log(sizes.variance / (scaled.scales**2 * left)),
         long_run=sizes.long_run_variance / sizes.variance,
-        is_from_days=clock.is_fine,
     )
 
 

@@ -57,7 +57,7 @@ def test_a_season_scales_the_specific_variance_alone_and_a_fall_the_loadings_too
     outlook = replace(outlook, moments=c.OUTLOOK_PRIOR * (0.5 - outlook.coefficients))
     steady, seasonal = np.zeros((len(c.STEADY), 3)), np.zeros((len(c.SEASONAL), 3, 4))
     seasonal[-1, 0, 0] = seasonal[0, 2, 3] = steady[list(c.STEADY).index("recent_return"), 1] = 1.0
-    evidence = Evidence(steady, seasonal, form.specific, np.zeros(3), np.ones(3), is_from_days=True)
+    evidence = Evidence(steady, seasonal, form.specific, np.zeros(3), np.ones(3))
     result, reverts_to, seasons = outlook.apply(form, evidence, np.ones(3), np.ones(3))
     assert result.specific / form.specific == pytest.approx([np.exp(0.5), np.exp(0.5), 1])
     response = result.dense_loadings[:, 0] / result.dense_loadings[2, 0]

@@ -65,10 +65,9 @@ class Outlook:
 
         form = form.with_residuals_scaled(np.exp(steady))
         form = replace(form, specific=form.specific * seasons[:, 0])
-        if evidence.is_from_days:
-            response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.heat))
-            response = 1 + ordinary * (response / weighted_mean(response, ordinary * membership) - 1)
-            form = replace(form, dense_loadings=form.dense_loadings * response[:, None])
+        response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.heat))
+        response = 1 + ordinary * (response / weighted_mean(response, ordinary * membership) - 1)
+        form = replace(form, dense_loadings=form.dense_loadings * response[:, None])
         return form, evidence.long_run * np.exp(lasting - steady), seasons
 
 
