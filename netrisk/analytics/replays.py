@@ -158,8 +158,5 @@ def _completed(forecast: Forecast, returns: Floats, is_missing: Mask, day: pd.Ti
     is_asset = ~forecast._is_deposit
     if is_missing[is_asset].all():
         raise InputError(f"No asset of the forecast has a return on {period_text(day)}. Replay other dates.")
-    seen = ~np.isnan(returns) & is_asset
-    pull = np.zeros(len(returns))
-    if seen.any():
-        pull[seen] = forecast._form.take(seen).solve(returns[seen])
-    return np.where(is_missing, np.maximum(forecast._form.times(pull), -1.0), known_part)
+    expected = forecast._form.implied_by(returns, ~np.isnan(returns) & is_asset)
+    return np.where(is_missing, np.maximum(expected, -1.0), known_part)

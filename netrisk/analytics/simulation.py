@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from netrisk.backtest.periods import LATEST_ROWS, first_of_latest_spacing
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.calendar import Horizon
-from netrisk.core.errors import InputError, SettingsError, listed
+from netrisk.core.errors import InputError, SettingsError, counted, listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
 from netrisk.core.history import MarketHistory
@@ -172,7 +172,7 @@ def _simulated(
     is_whole = np.convolve(is_kept, np.ones(length))[length - 1 : len(moves)] == length
     if is_whole.sum() + length - 1 < needed:
         reason = (
-            f"at {100 * level:g}% over {_counted(length, noun)} it needs {needed:,} {noun}s of the holdings' "
+            f"at {100 * level:g}% over {counted(length, noun)} it needs {needed:,} {noun}s of the holdings' "
             f"returns, and there are {is_kept.sum():,}. Lower the level, shorten the horizon, or add history"
         )
         return {}, [_no_figure(reason)]
@@ -244,10 +244,8 @@ def _completed(forecast: Forecast, returns: Floats, is_missing: Mask, is_wanted:
         by_gaps.setdefault(is_missing[row].tobytes(), []).append(row)
     for rows in by_gaps.values():
         gaps = is_missing[rows[0]]
-        seen = ~gaps & ~forecast._is_deposit
-        pull = np.zeros((len(gaps), len(rows)))
-        pull[seen] = forecast._form.take(seen).solve(completed[np.ix_(rows, seen)].T)
-        completed[np.ix_(rows, gaps)] = forecast._form.times(pull)[gaps].T
+        expected = forecast._form.implied_by(completed[rows].T, ~gaps & ~forecast._is_deposit)
+        completed[np.ix_(rows, gaps)] = expected[gaps].T
     return completed
 
 
@@ -287,17 +285,13 @@ def _notes_on_gaps(held: pd.Index, is_blank: Mask, is_missing: Mask, is_kept: Ma
     notes = []
     for kind, cells, text in cases:
         if cells.any():
-            rows = _counted(int(cells.any(axis=1).sum()), noun)
+            rows = counted(int(cells.any(axis=1).sum()), noun)
             notes.append(Note(kind, text.format(rows=rows, assets=listed(held[cells.any(axis=0)]))))
     return notes
 
 
 def _no_figure(reason: str) -> Note:
     return Note("no_figure", f"There is no historical VaR: {reason}.")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _rounded_up(count: float) -> int:

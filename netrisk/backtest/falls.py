@@ -25,7 +25,7 @@ _SCORES = ("closes", "breach_rate", "bias", "pinball")
 _SCOPES = ("every", "fallen")
 
 
-class VarRecord:
+class VarScores:
     """Each model's variance of the market and of the user's holdings, for the row after each close.
 
     The rows are days where the data has them, and otherwise the periods.

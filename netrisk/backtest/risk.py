@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.backtest.falls import VarRecord, falls_verdict
+from netrisk.backtest.falls import VarScores, falls_verdict
 from netrisk.backtest.families import QUARTER, families_in
 from netrisk.backtest.periods import (
     WARM_UP_YEARS,
@@ -151,8 +151,8 @@ def score_risk(
 
     if progress:
         progress(_LABEL, 0, len(panel) - first)
-    var_record = VarRecord(observed, portfolios.own, settings.cadence.noun)
-    trials = _trials(observed, network, models, rivals, first, cluster, var_record)
+    var_scores = VarScores(observed, portfolios.own, settings.cadence.noun)
+    trials = _trials(observed, network, models, rivals, first, cluster, var_scores)
     scored = np.zeros((len(panel) - first, len(panel.assets)), dtype=bool)
     records: list[dict[str, Any]] = []
     last_weights: dict[str, dict[str, Floats]] = {}
@@ -170,9 +170,9 @@ def score_risk(
 
     series = pd.DataFrame(records)
     series = series.reindex(columns=_COLUMNS + [f"z2_{name}" for name in families_in(series.columns, "z2_")])
-    summary = summarise_risk(series, reference, year).join(var_record.scores(reference), on="model")
+    summary = summarise_risk(series, reference, year).join(var_scores.scores(reference), on="model")
     verdict = risk_verdict(summary, bias_tests(series[series["model"] == reference], year))
-    verdict = "\n".join([verdict, *falls_verdict(summary, var_record.noun)])
+    verdict = "\n".join([verdict, *falls_verdict(summary, var_scores.noun)])
     reason = "an asset was new or constant"
     if rivals:
         reason += ", or had returns in under 90% of the window, too few for the baselines"
@@ -192,7 +192,7 @@ def score_risk(
         "baseline_windows": {name: rival.window for name, rival in rivals.items()},
         "start": period_text(panel.periods[first]),
         "assets": list(panel.names),
-        "var_horizon": var_record.noun,
+        "var_horizon": var_scores.noun,
     }
     return Backtest(
         "risk",
@@ -212,11 +212,11 @@ def _trials(
     rivals: dict[str, Rival],
     first: int,
     cluster: Cluster | None,
-    var_record: VarRecord,
+    var_scores: VarScores,
 ) -> Iterator[Trial]:
     """The models roll side by side, from the panel's beginning as in production, so that they calibrate.
 
-    Only here are the whole forecasts at hand, so each trial's are added to `var_record` on the way.
+    Only here are the whole forecasts at hand, so each trial's are added to `var_scores` on the way.
     """
     panel, past = observed.returns, observed.rows(0, len(observed) - 1)
     lengths = {rival.window for rival in rivals.values()}
@@ -232,7 +232,7 @@ def _trials(
             is_scored &= usable(panel.values[max(0, row - length) : row])
         columns = np.flatnonzero(is_scored)
         if len(columns) >= 2:
-            var_record.add(row, columns, dict(zip(models, forecasts, strict=True)))
+            var_scores.add(row, columns, dict(zip(models, forecasts, strict=True)))
             places = places[:, columns]
             forms = {
                 name: (forecast._form.take(own), forecast.over(quarter)._form.take(own).scaled(1 / quarter))

@@ -26,6 +26,13 @@ def warn(message: str, kind: str = "caveat") -> None:
     emit(message if isinstance(message, Note) else Note(kind, message))
 
 
+def counted(count: int, noun: str) -> str:
+    """'1 week' or '1,200 weeks', for messages."""
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun}{'es' if noun.endswith('ch') else 's'}"
+
+
 def listed(names: Iterable[object], most: int = 5) -> str:
     """'A, B, C and 4 more', for messages."""
     texts = [str(name) for name in names]

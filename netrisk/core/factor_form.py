@@ -151,12 +151,18 @@ class FactorForm:
     def solve_with_log_det(self, right: Floats) -> tuple[Floats, float]:
         return self.solve(right), self.log_det()
 
+    def implied_by(self, returns: Floats, seen: Mask) -> Floats:
+        """Every asset's expected return, given those of the assets `seen` (p). Returns are p or p × n."""
+        pull = np.zeros(returns.shape)
+        if seen.any():
+            pull[seen] = self.take(seen).solve(returns[seen])
+        return self.times(pull)
+
     def given(self, returns: Floats, seen: Mask) -> Floats:
         """The returns (p), with each that was not seen at its expectation given the rest."""
         missing, known = np.flatnonzero(~seen), np.where(seen, returns, 0.0)
         if len(missing) > _FEW:
-            known[seen] = self.take(seen).solve(returns[seen])
-            return np.where(seen, returns, self.times(known))
+            return np.where(seen, returns, self.implied_by(returns, seen))
         if len(missing):
             columns = np.zeros((len(known), len(missing)))
             columns[missing, np.arange(len(missing))] = 1.0

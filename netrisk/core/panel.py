@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pandas as pd
 
-from netrisk.core.arrays import Floats
+from netrisk.core.arrays import Floats, Mask
 from netrisk.core.dates import as_periods
 from netrisk.core.errors import InputError, listed
 
@@ -182,3 +182,19 @@ def look_like_prices(values: np.ndarray) -> bool:
     """Returns fall about half of the time. A stray zero or negative quote does not make prices returns."""
     known = values[~np.isnan(values)]
     return bool(len(known) and np.mean(known < 0) < 0.02 and np.median(known) > 0.5)
+
+
+def compound(returns: Floats) -> Floats:
+    """Each asset's return over all the rows (rows × assets), or NaN if it has none."""
+    if len(returns) == 1:
+        return returns[0].copy()
+    return np.where(np.isnan(returns).all(axis=0), np.nan, np.nanprod(1 + returns, axis=0) - 1)
+
+
+def while_listed(values: Floats) -> Mask:
+    """Rows × assets: True from each asset's first value to its last."""
+    seen = ~np.isnan(values)
+    first = np.where(seen.any(axis=0), seen.argmax(axis=0), len(values))
+    stop = len(values) - seen[::-1].argmax(axis=0)
+    rows = np.arange(len(values))
+    return ((rows >= first[:, None]) & (rows < stop[:, None])).T

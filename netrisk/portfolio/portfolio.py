@@ -215,9 +215,8 @@ def standing_portfolio(
 
 def is_as_configured(portfolio: Portfolio, config: Config) -> bool:
     """True for a standing portfolio of this config."""
-    return portfolio._settings is not None and portfolio._settings == config.portfolios.get(
-        str(portfolio.name)
-    )
+    in_config = config.portfolios.get(str(portfolio.name))
+    return in_config is not None and portfolio._settings == in_config
 
 
 def with_holdings(standing: Portfolio, holdings: Portfolio) -> Portfolio:

@@ -41,9 +41,8 @@ def as_limits(
     cap: Size | None, turnover: Size | None, net: Size, ranges: Mapping[str, Bounds]
 ) -> dict[str, Any]:
     """The keywords of `analytics.optimise` that hold sizes."""
-    whole_portfolio = math.nextafter(
-        LIKELY_PERCENT, math.inf
-    )  # selling all and buying anew is a turnover of 2
+    # Selling all and buying anew is a turnover of 2.
+    whole_portfolio = math.nextafter(LIKELY_PERCENT, math.inf)
     limits: dict[str, Any] = {
         "cap": as_cap(cap),
         "turnover": None

@@ -1,6 +1,6 @@
 """A config and its store: all that the commands do, as methods that give objects."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -17,7 +17,7 @@ from netrisk.analytics.question import Question, StoreView, held_on
 from netrisk.analytics.simulation import HistoricalRisk
 from netrisk.analytics.stress import StressTest
 from netrisk.analytics.what_if import WhatIf
-from netrisk.backtest.result import Backtest
+from netrisk.backtest.result import Backtest, Progress
 from netrisk.connectors import Market, load_market, summarise
 from netrisk.connectors.holdings.statement import Holdings
 from netrisk.core.calendar import DayLike, Horizon
@@ -53,7 +53,6 @@ from netrisk.store.reader import Store, When
 
 Source: TypeAlias = File | Table
 ByAsset: TypeAlias = Source | pd.Series | Mapping[str, str]
-Progress: TypeAlias = Callable[[str, int, int], None]  # a label, the periods done, and the periods to do
 
 
 class Project:

@@ -69,10 +69,6 @@ def some_of(count: int, total: int) -> str:
     return f" These are the largest {count} of {total:,}." * (total > count)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
-
-
 def day_text(day: pd.Timestamp) -> str:
     return f"{day.day} {day:%b %Y}"
 

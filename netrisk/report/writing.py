@@ -7,13 +7,13 @@ from pathlib import Path
 from netrisk.analytics.files import replacing
 from netrisk.analytics.question import Question, StoreView
 from netrisk.analytics.replays import Scenarios
-from netrisk.core.errors import InputError
+from netrisk.core.errors import InputError, counted
 from netrisk.core.notes import Note, collected_notes
 from netrisk.portfolio.portfolio import File, PortfolioLike, as_portfolio, standing_portfolio
 from netrisk.report.appendix.backtest import risk_backtest
 from netrisk.report.appendix.model import inside_the_model
 from netrisk.report.appendix.network import does_the_network_help
-from netrisk.report.blocks import Report, counted, day_text
+from netrisk.report.blocks import Report, day_text
 from netrisk.report.page import write_page
 from netrisk.report.sections import changes, drivers, findings, holdings, limits, overview, performance
 from netrisk.report.sections.record import has_it_been_right

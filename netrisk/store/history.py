@@ -10,7 +10,7 @@ import pandas as pd
 from netrisk.core.arrays import Mask
 from netrisk.core.history import Closes, Gap, MarketHistory, Moves
 from netrisk.core.notes import Note
-from netrisk.core.panel import Panel, period_text
+from netrisk.core.panel import Panel, period_text, while_listed
 from netrisk.store import inputs
 from netrisk.store.edition import Edition
 from netrisk.store.names import read_names
@@ -60,7 +60,7 @@ class _Tables:
             assets = self._with_salvaged(assets, inputs.SALVAGED_MOVES, is_set_aside)
             currencies = self._with_salvaged(currencies, inputs.SALVAGED_RATE_MOVES, is_set_aside)
             is_lost = is_set_aside & np.isnan(assets.values).all(axis=1)
-            is_unknown |= is_lost[:, None] & _is_listed(assets)
+            is_unknown |= is_lost[:, None] & while_listed(assets.values)
             for period in np.unique(period_of[is_set_aside]):
                 rows = np.flatnonzero(period_of == period)
                 note = _set_aside_note(returns.periods[period], is_bridged=not is_lost[rows].any())
@@ -118,7 +118,7 @@ class _Tables:
         if inputs.PRICES in self._names:
             return np.zeros(moves.values.shape, dtype=bool)
         is_lacking = np.isnan(moves.values) & np.isnan(self._whole_periods.returns.values)[period_of]
-        return is_lacking & _is_listed(moves)
+        return is_lacking & while_listed(moves.values)
 
     def _with_salvaged(self, moves: Panel, series: str, is_set_aside: Mask) -> Panel:
         values = moves.values.copy(order="F")
@@ -137,12 +137,6 @@ class _Tables:
         np.add.at(moves, last_rows, np.log(levels / levels.shift()).fillna(0.0).to_numpy())
         values = np.hstack([currencies.values, np.expm1(moves)])
         return Panel(currencies.periods, currencies.assets.append(others), values)
-
-
-def _is_listed(moves: Panel) -> Mask:
-    """From each asset's first return to its last."""
-    seen = ~np.isnan(moves.values)
-    return np.asarray(np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1])
 
 
 def _set_aside_note(period: pd.Timestamp, is_bridged: bool) -> Note:

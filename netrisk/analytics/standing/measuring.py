@@ -121,9 +121,8 @@ class Measuring:
             for watched, _ in readable:
                 stored = outdated[watched.name]
                 with _contained(missed[watched.name]), collected_notes(quietly=True):
-                    if not watched.has_holdings_on(day.as_of) or stored.get(day.as_of) == day.made_from(
-                        watched
-                    ):
+                    was_held = watched.has_holdings_on(day.as_of)
+                    if not was_held or stored.get(day.as_of) == day.made_from(watched):
                         stored.pop(day.as_of, None)
                     else:
                         self._var_days.append(record.measure(watched, day))

@@ -15,8 +15,9 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
+from netrisk.core.panel import compound
 from netrisk.engine.drafting.members import style_characteristics
-from netrisk.engine.drafting.window import Window, compounded
+from netrisk.engine.drafting.window import Window
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout, lay_out, members_spectrum
@@ -120,7 +121,7 @@ def draft_period(
         regions=None if layout.regions is None else np.append(layout.regions, unlabelled),
         currencies=window.currencies,
         currency_of=window.currency_of[columns],
-        currency_returns=compounded(rates[:, clock.starts[-1] :]),
+        currency_returns=compound(rates[:, clock.starts[-1] :].T),
         cash=tuple(sorted(cash)),
         has_seven_days=window.has_seven_days,
         findings=cleaned.findings + _findings(cash, layout, settings),

@@ -9,7 +9,7 @@ from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.frequency import CADENCES, SEVEN_DAYS
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, period_text
+from netrisk.core.panel import Panel, compound, period_text
 from netrisk.engine.drafting.members import estimation_universe
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.risk_model.sample import Clock
@@ -108,7 +108,7 @@ class Window:
         n_moves = is_quoted.sum(axis=1) if self.clock.cadence is SEVEN_DAYS else None
         values, history = self._bridged(local, faults, membership)
         rows = values[:, self.clock.starts[-1] :]
-        latest = compounded(rows)
+        latest = compound(rows.T)
         scored = latest
         if n_moves is not None:
             # Beside a seven-day market, a stock's forecast is for the mean day. Each whole move scores it,
@@ -176,13 +176,6 @@ class Window:
             f"trust: [{name} {period_text(first)}]."
         )
         return Note("fault", message, name, first.date() if isinstance(first, pd.Timestamp) else None)
-
-
-def compounded(rows: Floats) -> Floats:
-    """Along each row; NaN for one that has no return."""
-    if rows.shape[1] == 1:
-        return rows[:, 0].copy()
-    return np.where(np.isnan(rows).all(axis=1), np.nan, np.nanprod(1 + rows, axis=1) - 1)
 
 
 def _has_seven_days(days: pd.Index) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.core.panel import Panel
+from netrisk.core.arrays import Floats, Mask
+from netrisk.core.panel import Panel, while_listed
 from netrisk.store.inputs import BY_CURRENCY, MOVES, RATE_MOVES, RETURNS, Change
 
 _CELLS_AT_ONCE = 1_000_000
@@ -127,10 +127,10 @@ def _overlaid(
     unsaved = np.empty_like(merged, dtype=bool)
     for part in column_chunks(merged):
         before, values = old.on(rows, columns[part]).values, new.on(rows, columns[part]).values
-        is_inside = _inside(values)
+        is_inside = while_listed(values)
         if whole:
             returns, periods = whole
-            is_inside |= _inside(returns.on(periods, columns[part]).values)[periods.searchsorted(rows)]
+            is_inside |= while_listed(returns.on(periods, columns[part]).values)[periods.searchsorted(rows)]
         change = np.abs(values - before)
         is_same = change <= (leeway.tolerance if leeway else _NOISE * np.abs(before))
         errors = leeway.rounding.get(name) if leeway and leeway.tolerance else None
@@ -143,12 +143,6 @@ def _overlaid(
         merged[:, part] = values
         unsaved[:, part] = (values != before) & ~(np.isnan(values) & np.isnan(before))
     return Change(Panel(rows, columns, merged), unsaved)
-
-
-def _inside(values: Floats) -> Mask:
-    seen, row = ~np.isnan(values.T), np.arange(len(values))
-    first: Ints = np.where(seen.any(axis=1), seen.argmax(axis=1), len(values))
-    return ((row >= first[:, None]) & (row < len(values) - seen[:, ::-1].argmax(axis=1)[:, None])).T
 
 
 def _is_rebased(change: Floats, rounding: Floats) -> Mask:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Mask
-from netrisk.core.panel import Panel
+from netrisk.core.panel import Panel, compound
 from netrisk.engine.feed.plausibility import implausible_rows, is_undone
 from netrisk.store import inputs
 from netrisk.store.inputs import Change
@@ -56,7 +56,7 @@ def _faults(moves: Floats, is_faulty: Mask, is_kept: Mask) -> list[tuple[range, 
         is_closed = False
         while not is_closed and stop < len(moves) and is_kept[stop]:
             stop += 1
-            is_closed = is_undone(moves[first], _compounded(moves[first:stop]))
+            is_closed = is_undone(moves[first], compound(moves[first:stop]))
         spans.append((range(first, stop), is_closed))
     return spans
 
@@ -66,11 +66,7 @@ def _bridged(table: Panel, spans: list[tuple[range, bool]], is_kept: Mask) -> Pa
     values = table.values[kept_rows]
     for rows, is_closed in spans:
         places = np.searchsorted(kept_rows, rows)
-        whole = _compounded(values[places]) if is_closed else np.full(len(table.assets), np.nan)
+        whole = compound(values[places]) if is_closed else np.full(len(table.assets), np.nan)
         values[places] = np.where(np.isnan(whole), np.nan, 0.0)
         values[places[-1]] = whole
     return Panel(table.periods[kept_rows], table.assets, values)
-
-
-def _compounded(rows: Floats) -> Floats:
-    return np.where(np.isnan(rows).all(axis=0), np.nan, np.nanprod(1 + rows, axis=0) - 1)

@@ -1,9 +1,9 @@
 """The saved backtest of the forecasts."""
 
 from netrisk.backtest.falls import FALL, falls_table
-from netrisk.core.errors import listed
+from netrisk.core.errors import counted, listed
 from netrisk.core.table import tabled
-from netrisk.report.blocks import Block, Section, counted
+from netrisk.report.blocks import Block, Section
 from netrisk.report.sections.record import bias_chart
 from netrisk.report.subject import Subject
 from netrisk.store.backtests import StoredBacktest

@@ -3,11 +3,11 @@
 import math
 
 from netrisk.analytics import changes
-from netrisk.core.errors import InputError
+from netrisk.core.errors import InputError, counted
 from netrisk.core.notes import collected_notes
 from netrisk.core.table import number, tabled, with_total
 from netrisk.report import charts
-from netrisk.report.blocks import PART, Answer, Block, Section, counted, day_text
+from netrisk.report.blocks import PART, Answer, Block, Section, day_text
 from netrisk.report.sections.drivers import source_title
 from netrisk.report.subject import NEARLY_ALL, Subject
 

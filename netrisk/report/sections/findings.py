@@ -5,7 +5,8 @@ from datetime import datetime
 import pandas as pd
 
 from netrisk.connectors.prices.suspicious import HEADINGS
-from netrisk.report.blocks import Block, Section, counted
+from netrisk.core.errors import counted
+from netrisk.report.blocks import Block, Section
 from netrisk.report.subject import Subject
 from netrisk.store.reader import as_moment
 

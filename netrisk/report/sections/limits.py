@@ -5,8 +5,9 @@ import math
 import pandas as pd
 
 from netrisk.analytics.standing.limits import Check, checks
+from netrisk.core.errors import counted
 from netrisk.core.table import tabled
-from netrisk.report.blocks import Answer, Block, Section, capital, counted
+from netrisk.report.blocks import Answer, Block, Section, capital
 from netrisk.report.subject import Subject
 from netrisk.settings.portfolios import HorizonLimit, LossLimit
 

@@ -8,8 +8,9 @@ import pandas as pd
 from netrisk.backtest.result import SIGNIFICANCE
 from netrisk.backtest.verdicts import TOLERATED
 from netrisk.core.arrays import Floats
+from netrisk.core.errors import counted
 from netrisk.report import charts
-from netrisk.report.blocks import Answer, Block, Section, counted
+from netrisk.report.blocks import Answer, Block, Section
 from netrisk.report.subject import LEVEL, Subject
 from netrisk.strategies.significance import christoffersen, kupiec, margin
 

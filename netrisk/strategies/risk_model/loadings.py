@@ -188,7 +188,6 @@ def lagged_loadings(
 
     # Small stocks trade later than the members do, so their gains are more than noise more often.
     membership = sample.membership[:, None]
-    shares = membership * signal_share(sample.membership) + (1 - membership) * signal_share(
-        np.ones(len(left))
-    )
-    return gains * shares
+    as_member = signal_share(sample.membership)
+    as_outsider = signal_share(np.ones(len(left)))
+    return gains * (membership * as_member + (1 - membership) * as_outsider)
