@@ -10,6 +10,7 @@ import pandas as pd
 from netrisk.core import tails
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
+from netrisk.core.compounding import Tail, compounded_tail, linear_tail
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
@@ -115,15 +116,15 @@ class Risk:
     ) -> float:
         """The loss exceeded with probability 1 − level: under Student's t, or the normal if `dof` is None.
 
-        Over several periods, each holding's move compounds.
+        Over several periods the holdings are left alone and compound, and the figure is simulated.
         """
-        return self.over(horizon)._loss(tails.value_at_risk(1.0, level, dof))
+        return self.over(horizon)._tail(level, dof).value_at_risk
 
     def expected_shortfall(
         self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
     ) -> float:
-        """The loss from the mean move beyond the value at risk."""
-        return self.over(horizon)._loss(tails.expected_shortfall(1.0, level, dof))
+        """The mean of the losses that exceed the value at risk."""
+        return self.over(horizon)._tail(level, dof).expected_shortfall
 
     @property
     def exposures(self) -> pd.Series:
@@ -218,14 +219,20 @@ class Risk:
         figures = {"volatility": self.volatility}
         if self._benchmark is not None:
             figures["tracking_error"] = self.tracking_error
-        for tail in (self.value_at_risk, self.expected_shortfall):
-            figures |= {tail.__name__: tail(level), f"normal_{tail.__name__}": tail(level, dof=None)}
+        student = self._tail(level, tails.RECOMMENDED_DOF)
+        normal = self._tail(level, None)
+        for name in Tail._fields:
+            figures |= {name: getattr(student, name), f"normal_{name}": getattr(normal, name)}
         return figures
 
-    def _loss(self, deviations: float) -> float:
+    def _tail(self, level: float, dof: float | None) -> Tail:
+        forecast = self.forecast
+        if forecast.horizon <= 1 or not self.variance:
+            return linear_tail(self._weights, self.volatility, level, dof)
         is_held = self._weights != 0
-        slopes = self._covariances[is_held] / (self.volatility or 1.0)
-        return tails.compounded_loss(self._weights[is_held], slopes, deviations, self.forecast.horizon)
+        form = forecast._form.take(is_held)
+        names = [*forecast.factors, *forecast._names[is_held]]
+        return compounded_tail(form, self._weights[is_held], names, forecast.horizon, level, dof)
 
     def _by_asset(self) -> pd.DataFrame:
         columns = {"weight": self._weights, "variance": self._weights * self._covariances}

@@ -81,10 +81,9 @@ def test_a_years_losses_match_simulated_paths(weights):
         growth *= 1 + rng.standard_normal(growth.shape) @ root.T
     losses, risk = (1 - growth) @ weights, forecast.risk(dict(zip("ABC", weights, strict=True)))
     cut = np.quantile(losses, 0.99)
-    tolerance = 0.2 if weights[0] == -0.3 else 0.05  # a wild short against longs has two ways to lose
-    assert risk.value_at_risk(0.99, "1y", dof=None) == pytest.approx(cut, rel=tolerance)
+    assert risk.value_at_risk(0.99, "1y", dof=None) == pytest.approx(cut, rel=0.05)
     assert risk.expected_shortfall(0.99, "1y", dof=None) == pytest.approx(
-        losses[losses > cut].mean(), rel=tolerance
+        losses[losses > cut].mean(), rel=0.05
     )
 
 
