@@ -8,7 +8,7 @@ _ISO = (
     "THB TND TRY TWD UAH USD UYU VND ZAR"
 )
 CODES = frozenset(_ISO.split())
-_HUNDREDTHS = {"GBX": "GBP", "ZAC": "ZAR", "ILA": "ILS"}
+_MINOR_UNITS = {"GBX": ("GBP", 0.01), "ZAC": ("ZAR", 0.01), "ILA": ("ILS", 0.01), "KWF": ("KWD", 0.001)}
 # A bare $, ¥ or kr could be any of several.
 _OTHER_NAMES = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA", "RMB": "CNY", "€": "EUR", "£": "GBP", "円": "JPY"}
 _OTHER_NAMES |= {"US$": "USD", "U$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "₹": "INR"}
@@ -18,12 +18,12 @@ _OTHER_NAMES |= {"HK$": "HKD", "R$": "BRL", "₩": "KRW", "zł": "PLN", "Kč": "
 def currency_code(text: str) -> str | None:
     """The code of a known currency. Pence, written GBp or GBX, are GBX and never GBP."""
     code = _OTHER_NAMES.get(text, text.upper())
-    return code if code in CODES or code in _HUNDREDTHS else None
+    return code if code in CODES or code in _MINOR_UNITS else None
 
 
 def major_unit(code: str) -> tuple[str, float]:
     """The ISO code, and how much of it one unit is: GBX is 0.01 GBP."""
-    return (_HUNDREDTHS[code], 0.01) if code in _HUNDREDTHS else (code, 1.0)
+    return _MINOR_UNITS.get(code, (code, 1.0))
 
 
 def currency_in(text: str) -> str | None:

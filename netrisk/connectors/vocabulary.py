@@ -14,8 +14,19 @@ def _words(text: str) -> tuple[str, ...]:
 
 DATE = _words(
     "date dates datetime timestamp tradedate tradingdate pricedate datadate dlycaldt mthcaldt caldt trddt "
-    "traddt namesdate asof asofdate day week weekending month period opentime time dt datum data fecha dato "
-    "tarih tanggal ngày päivämäärä 日期 交易日期 日付 年月日 날짜 일자 дата"
+    "traddt trdmnt namesdate timeperiod observationdate asof asofdate day week weekending month period "
+    "opentime time dt datum data fecha dato tarih tanggal ngày päivämäärä 日期 交易日期 日付 年月日 날짜 "
+    "일자 дата"
+)
+# The two dates of a firm's accounts: the end of the time that they cover, and the day they became public.
+FISCAL_END = _words(
+    "fiscaldateending fiscalperiodend periodend periodenddate periodending reportperiod reportdate statdate "
+    "calendardate enddate accper 报告期 截止日期"
+)
+KNOWN_ON = _words(
+    "knownon knownat availabledate filingdate fillingdate filed datefiled filedate datekey accepteddate "
+    "fanndate anndate announcementdate publishdate publisheddate publicationdate pubdate publicdate "
+    "releasedate reporteddate discloseddate declaredate rdq 公告日期 披露日期 開示日"
 )
 CLOCK = _words("time zeit uhrzeit heure hora 时间 時間 時刻 시간 время")
 TICKER = _words(
@@ -36,9 +47,9 @@ ADJUSTED = _words(
     "수정종가 수정주가 复权收盘价 后复权收盘价 前复权收盘价"
 )
 CLOSE = _words(
-    "close closelast closeprice closingprice pxlast clsprc clspric schlusskurs schluss zamkniecie cloture "
-    "cierre chiusura fechamento slotkoers slutkurs sluttkurs stängningskurs kapanış 收盘 收盘价 收盤 收盤價 "
-    "終値 종가 закрытие"
+    "close closelast closeprice closingprice pxlast clsprc mclsprc clspric schlusskurs schluss zamkniecie "
+    "cloture cierre chiusura fechamento slotkoers slutkurs sluttkurs stängningskurs kapanış 收盘 收盘价 收盤 "
+    "收盤價 終値 종가 закрытие"
 )
 CRSP_PRICE = _words("prc dlyprc mthprc altprc priceorbidaskaverage")
 FACTORED_PRICE = (*CRSP_PRICE, "prccd", "prccm")  # raw, and given with a split factor
@@ -46,23 +57,43 @@ RAW_PRICE = (
     *CLOSE,
     *FACTORED_PRICE,
     *_words("price prices lastprice last nav kurs zuletzt dernier ultimo цена"),
+    *_words("closeunadj unadjclose unadjustedclose closeunadjusted rawclose closeraw unadjustedprice"),
 )
 PRICE = (*ADJUSTED, *RAW_PRICE)
 LOG_RETURN = _words("logreturn logreturns logret")
-RETURN = (
-    *_words(
-        "totalreturn ret dlyret mthret return returns simplereturn dailyreturn weeklyreturn monthlyreturn "
-        "returnpct retpct returnpercent rendite dretwd retx dlyretx mthretx"
-    ),
-    *LOG_RETURN,
+TOTAL_RETURN = _words("totalreturn ret dlyret mthret holdingperiodreturn dretwd wretwd mretwd trt1m")
+PLAIN_RETURN = _words(  # with dividends or without
+    "return returns simplereturn dailyreturn weeklyreturn monthlyreturn returnpct retpct returnpercent "
+    "rendite retx dlyretx mthretx dretnd wretnd mretnd"
 )
+RETURN = (*TOTAL_RETURN, *PLAIN_RETURN, *LOG_RETURN)
+# What a database gives beside a raw close to allow for splits, payouts and the end of a listing.
+PERCENT_CHANGE = _words("pctchg pctchange changeratio 涨跌幅 漲跌幅 등락률")
+PREVIOUS_CLOSE = _words(
+    "preclose prevclose previousclose precloseprice prevcloseprice prevclosingprice prvsclsgpric sdqpreclose "
+    "前收盘价 前收盘 昨收价 昨收"
+)
+RETURN_FACTOR = _words("trfd trfm totalreturnfactor adjfactor accumadjfactor 复权因子")  # multiplies prices
+DELISTING_RETURN = _words("dlret delret delistingreturn delistreturn dlretx")
+DELISTING_FLAG = _words("dlydelflg")
 PRICE_FACTOR = _words("cfacpr dlycumfacpr mthcumfacpr cumulativefactortoadjustprices ajexdi ajexm")
 VOLUME = _words(
     "volume vol pxvolume dlyvol mthvol cshtrd cshtrm sharevolume tottrdqty ttltradgvol dnshrtrd volumen "
     "wolumen volumi volym 成交量 成交股數 出来高 거래량 объем"
 )
 CHARACTERISTICS = {"size": _words("marketcap mktcap mcap marketvalue curmktcap dlycap mthcap me")}
-RATE = _words("rate rates fxrate exchangerate fx spot mid obsvalue value")
+RATE = _words("rate rates fxrate exchangerate fx spot mid obsvalue value värde")
+# The columns of a currency and of the one that it is priced in.
+PAIR_COLUMNS = (
+    _words("basecur quotecur"),
+    _words("currencydenom currency"),
+    _words("basecurrency quotecurrency"),
+    _words("base quote"),
+    _words("base currency"),
+    _words("fromcurrency tocurrency"),
+    _words("from to"),
+    _words("source target"),
+)
 FIELDS = frozenset(
     (
         *PRICE,
