@@ -15,6 +15,7 @@ from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError
+from netrisk.core.listings import Listings
 from netrisk.core.notes import Note
 from netrisk.settings.files import TableFile
 from netrisk.tables import limits
@@ -52,8 +53,17 @@ class Records:
         """Among several identifiers, the one that the prices use."""
         if stated:
             return named(self.names, stated, "asset_column", self.sheet.name)
-        places = dict.fromkeys([*find(self.names, words.ASSET), *range(len(self.names))])
-        return max(places, key=lambda place: len(set(assets).intersection(self.columns[place])))
+        titled = find(self.names, words.ASSET)
+        listings = Listings.of(assets)
+
+        def n_known(place: int) -> tuple[int, int]:
+            cells = set(self.columns[place])
+            is_likely = place in titled or not self.is_numeric(place)
+            loosely = sum(bool(listings.called(cell)) for cell in cells) if is_likely else 0
+            exactly = sum(cell in listings for cell in cells)
+            return max(loosely, exactly), exactly
+
+        return max(dict.fromkeys([*titled, *range(len(self.names))]), key=n_known)
 
     def cells(self, place: int) -> list[str]:
         """Those that are filled."""
@@ -167,7 +177,7 @@ def _is_note(cells: list[str], assets: Collection[str]) -> bool:
 
 
 def _is_blank(text: str, options: TableFile, assets: Collection[str]) -> bool:
-    is_ticker = text in assets or text == "NAT"
+    is_ticker = text in assets or text in ("NAT", "NAN")
     return text in options.missing or (not is_ticker and bool(_BLANK.fullmatch(text)))
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code
 from netrisk.connectors.keyed_table import read_records
-from netrisk.connectors.networks.network_table import as_in
+from netrisk.connectors.mentions import assets_named
 from netrisk.core.errors import InputError
 from netrisk.core.notes import Note
 from netrisk.settings.files import CurrencyFile
@@ -40,7 +40,10 @@ def read_currencies(source: Path | Sheet, options: CurrencyFile, assets: Collect
 
     codes: dict[str, str] = {}
     rows = zip(
-        as_in(records.columns[asset], assets), records.columns[column], records.row_numbers, strict=True
+        assets_named(records.columns[asset], assets),
+        records.columns[column],
+        records.row_numbers,
+        strict=True,
     )
     for ticker, text, row in rows:
         if not text or ticker not in assets:

@@ -33,7 +33,7 @@ TICKER = _words(
     "ticker symbol tickersymbol tickers symbols holdingticker stockticker tic asset assetid ric sym permno "
     "instrument code stock securityid secid id isin cusip sedol gvkey emittententicker kurzel stkcd tscode "
     "tckrsymb kortnamn stockcode symbole símbolo simbolo símbol código ativo wkn 证券代码 股票代码 代码 "
-    "證券代號 股票代號 コード 銘柄コード 종목코드 티커 тикер"
+    "constituentcode 證券代號 股票代號 コード 銘柄コード 종목코드 티커 тикер"
 )
 DESCRIPTION = _words(
     "security name holdings company description securityname investmentname nameofissuer product produkt "
@@ -115,10 +115,10 @@ MAIN_SERIES = _words("eq")  # of the series in which an exchange lists one symbo
 LEVELS = (
     _words(
         "sector gicssector gsector sectorname economicsector sektor secteur settore setor sektör сектор 섹터 "
-        "セクター 板块"
+        "セクター 板块 setoreconômico"
     ),
     _words("group cluster"),
-    _words("subsector"),
+    _words("subsector subsetor"),
     _words("industrygroup gicsindustrygroup ggroup"),
     _words(
         "industry gicsindustry gind industryname branche industrie industria bransch отрасль 行业 業種 업종"
@@ -215,15 +215,21 @@ SECTOR_NAMES = _any_of(
     "communic equit stock aktie action etf bond"
 )
 SAYS_LOCAL = _any_of("lo[ck]al native original")
+SAYS_QUOTED = _any_of("lo[ck]al mark[et] trading quot listing")
+SAYS_EXCHANGE = _any_of(
+    "exch(?!angerate) ^mic$ ^market$ ^mkt$ venue borse bourse borsa bolsa beurs handelsplatz mercado mercato "
+    "交易所 市場 市场 시장"
+)
+SAYS_COUNTRY = _any_of("country ^location$ ^region$ domicile standort ^land$ ^pays$ ^pais$ ^paese$ 国")
 SAYS_BASE = _any_of("base basis reporting reference")
 
 # The whole of a cell.
 _MONEY = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk"
 CASH = _any_of(
-    rf"\$?(({_MONEY})[\s_.:-]?)?cash([\s_(&:,-].*)? {_MONEY} us\sdollars? money\smarket.* barmittel.* "
+    rf"\$?(({_MONEY})[\s_.:-]?)?cash([\s_(&:,-].*)? {_MONEY} u\.?s\.?\sdollars? money\smarket.* barmittel.* "
     r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand)? guthaben kasse "
     r"espèces efectivo caixa contanten kontanter likvida\smedel gotówka 现金 現金 預り金 현금 예수금 "
-    r"\(cash\)"
+    r"\(cash\) -cash- _currency[a-z]{3} (net\s)?other\sassets(\s.*)?"
 )
 TOTAL = _any_of(
     r"(.*\s)?(sub-?|sous-)?total[se]?(\s.*)?:? sum:? (zwischen|gesamt)?summe(\s.*)? gesamt\w*(\s.*)? "

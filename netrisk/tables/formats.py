@@ -9,6 +9,7 @@ from netrisk.core.errors import InputError
 from netrisk.tables.delimited import TextSheet
 from netrisk.tables.options import TableOptions
 from netrisk.tables.sheets import FrameSheet, Sheet, damaged, frame_sheet
+from netrisk.tables.spreadsheet_xml import is_spreadsheet_xml, xml_sheets
 from netrisk.tables.text import require_file
 from netrisk.tables.workbooks import is_workbook, workbook_sheets
 
@@ -33,4 +34,6 @@ def open_sheets(path: Path, options: TableOptions) -> list[Sheet]:
             raise damaged(str(path), error) from None
     if start[:4] == b"\xd0\xcf\x11\xe0" or (start[:2] == b"PK" and is_workbook(path)):
         return workbook_sheets(path, options)
+    if is_spreadsheet_xml(path):
+        return xml_sheets(path, options)
     return [TextSheet(path, options)]

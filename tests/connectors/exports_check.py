@@ -19,13 +19,13 @@ FILES = EXPECTED["files"]
 ASSETS = {*FILES["groups/constituents.csv"]["labels"], *EXPECTED["isins"].values()}
 
 
-def outcome(path, given_as):
+def outcome(path, given_as, assets=ASSETS):
     try:
         if given_as == "holdings":
-            held = read_holdings(path, assets=ASSETS)
+            held = read_holdings(path, assets=assets)
             return {"weights": {**held.weights, "CASH": held.cash}, "say": " ".join(held.notes)}
         if given_as == "groups":
-            return {"labels": read_labels(path, GroupFile(), ASSETS).table}
+            return {"labels": read_labels(path, GroupFile(), assets).table}
         return {"returns": load(**{given_as: path}).returns.to_frame()}
     except InputError as error:
         return {"refuse": str(error).replace(str(path), "")}

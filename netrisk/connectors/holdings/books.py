@@ -13,7 +13,7 @@ from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.tables.cells import quoted
-from netrisk.tables.dates import DateReader, Days
+from netrisk.tables.dates import AmbiguousDatesError, DateReader, Days
 from netrisk.tables.headers import key
 
 _LABELS = frozenset(
@@ -121,7 +121,8 @@ def date_column(columns: Columns, names: Texts, kept: Mask) -> int | None:
     return None
 
 
-def days_in(columns: Columns, place: int, kept: Mask) -> Days:
+def days_in(columns: Columns, place: int, kept: Mask) -> Days | None:
+    """None if all rows have one date, and its day cannot be told from its month."""
     records = columns.records
     dates, cells = (
         DateReader(records.options, records.sheet.name, serials=True),
@@ -133,4 +134,9 @@ def days_in(columns: Columns, place: int, kept: Mask) -> Days:
             f"{records.sheet.name} has {quoted(wrong[0])} in its column {records.title(place)}, which is not "
             f"a date. Write it as YYYY-MM-DD."
         )
-    return dates.read(texts.tolist())[places]
+    try:
+        return dates.read(texts.tolist())[places]
+    except AmbiguousDatesError:
+        if len(texts) > 1:
+            raise
+        return None

@@ -9,11 +9,11 @@ import numpy as np
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code, currency_in
 from netrisk.connectors.holdings import arithmetic
-from netrisk.connectors.holdings.names import Matcher
 from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import Records
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError
+from netrisk.core.listings import Listings
 from netrisk.settings.files import HoldingsFile
 from netrisk.tables.headers import find, is_unnamed, key, named
 
@@ -25,7 +25,7 @@ _JUDGED_ROWS, _JUDGED_COLUMNS = 300, 40
 class Columns:
     records: Records
     options: HoldingsFile
-    matcher: Matcher
+    listings: Listings
     _numbers: dict[int, tuple[Floats, int, int]] = field(default_factory=dict)
 
     def stated(self, setting: str) -> int | None:
@@ -39,6 +39,12 @@ class Columns:
         ]
         found = dict.fromkeys([*find(self.records.names, names), *find(bare, names)])
         return [place for place in found if place in (self.filled if among is None else among)]
+
+    def n_known(self, names: list[str]) -> int:
+        """How many of these have an asset's ticker, in whatever market."""
+        return sum(
+            name.upper() in self.listings.overrides or bool(self.listings.called(name)) for name in names
+        )
 
     @cached_property
     def filled(self) -> list[int]:
@@ -63,7 +69,7 @@ class Columns:
             cells = list(dict.fromkeys(records.cells(place)[:2000]))
             is_code = all(cell.isalnum() for cell in cells) and len(set(map(len, cells))) == 1
             is_likely = place in titled or place in self.texts
-            n_matched = len(self.matcher.matches(cells)) if is_likely or is_code else 0
+            n_matched = self.n_known(cells) if is_likely or is_code else 0
             if not is_likely and 2 * n_matched < len(cells):
                 continue
             if place not in titled and not n_matched and records.is_dated(place):
@@ -76,11 +82,11 @@ class Columns:
             scores[place] = (n_matched, by_name, is_varied, look, place in titled, len(cells))
         ranked = sorted(scores, key=scores.__getitem__, reverse=True)
         stated = self.stated("asset_column")
-        return list(dict.fromkeys(([] if stated is None else [stated]) + ranked)) or [0]
+        return list(dict.fromkeys(([] if stated is None else [stated]) + ranked))
 
     @property
     def asset(self) -> int:
-        return self.identifiers[0]
+        return self.identifiers[0] if self.identifiers else 0
 
     @cached_property
     def says_total(self) -> Mask:

@@ -18,10 +18,13 @@ _CONTRACT = re.compile(
     r"|(?i:(?!.*\b(etf|fund|covered|write|ucits)\b)(?=.*\d).*\b(call|put)s?\b.*)"
 )
 _FUTURE = re.compile(r"(?i)(?!.*\b(etf|fund)\b)(?=.*\d).*\b(fut|futures?|e-?mini)\b.*")
-_BOND = re.compile(r"PRN|(?!.*\b(ETF|Fund|FUND)\b).*\d ?%.*(\d\d?[/.-]\d\d?[/.-]\d\d|\b20[2-9]\d\b).*")
+_BOND = re.compile(r"(?!.*\b(ETF|Fund|FUND)\b).*\d ?%.*(\d\d?[/.-]\d\d?[/.-]\d\d|\b20[2-9]\d\b).*")
 _BOND_CLASS = re.compile(r"(?i)(.* )?(bonds?|fixed income|anleihen?|obligations?)")
 _MONEY_FUND = re.compile(r"(?i).*\bmoney (market|mkt)\b.*|[A-Z]{3,5}\*\*")
-_SHARE_CLASS = re.compile(r"(?i)(equit|stock|common|etf|financ).*")
+_SHARE_CLASS = re.compile(r"(?i)(equit|stock|common|etf|financ|aktie|action|azion|aandel).*")
+_CURRENCY_CLASS = re.compile(r"(?i)fx|currenc(y|ies)")
+_USUAL_CASH = re.compile(r"(?i).*cash.*|usd|eur")
+_FIRM = re.compile(r"(?i).* (inc|corp|co|ltd|plc|ag|sa|se|nv|oyj|asa|ab|adr|etf)\.?")
 
 
 @lru_cache(maxsize=2**16)  # portfolios share their tickers
@@ -40,25 +43,41 @@ def _anywhere(columns: Columns, pattern: re.Pattern[str], places: list[int]) -> 
 
 
 def cash_rows(columns: Columns, names: Texts, is_known: Mask) -> Mask:
-    """CASH and USD are tickers too, and Cash is also a type of account, so the rest of the row must agree."""
-    is_priced = _is_priced(columns)
+    """CASH and NOK are tickers too, and Cash is also a type of account, so the rest of the row must agree."""
+    records = columns.records
     labels = [
         place
         for place in columns.texts
-        if place not in (columns.asset, *columns.records.currency_columns(columns.asset))
+        if place not in (columns.asset, *records.currency_columns(columns.asset))
         and place not in columns.called(words.BOOK)
-        and "margin" not in {cell.lower() for cell in columns.records.cells(place)}
-        and not _matching(columns.records.columns[place], words.CASH).all()
+        and "margin" not in {cell.lower() for cell in records.cells(place)}
+        and not _matching(records.columns[place], words.CASH).all()
     ]
     classes = columns.called(words.ASSET_CLASS, labels)
     says_share = _anywhere(columns, _SHARE_CLASS, classes[:1])
-    by_name = _matching(names, words.CASH) & ~says_share & ~(is_priced & is_known)
-    by_class = _anywhere(columns, words.CASH, labels) | _anywhere(
-        columns, re.compile("(?i)fx|currency"), classes
-    )
+    says_cash = _anywhere(columns, words.CASH, labels) | _anywhere(columns, _CURRENCY_CLASS, classes)
+    is_at_par = _is_at_par(columns)
+    is_priced = _is_priced(columns) & ~is_at_par
+
+    # A real ticker beats a currency's code. Only the usual words for cash need more to be taken for a share.
+    is_ticker = is_known & (is_priced | ~(says_cash | is_at_par | _matching(names, _USUAL_CASH)))
+    is_ticker |= is_known & _anywhere(columns, _FIRM, columns.called(words.DESCRIPTION, labels)) & ~says_cash
+    by_name = _matching(names, words.CASH) & ~says_share & ~is_ticker
     is_fund = _anywhere(columns, _MONEY_FUND, columns.texts) | _matching(names, re.compile("[A-Z]{3}XX"))
-    by_label = (by_class | is_fund) & ~is_known & ~is_priced
-    return by_name | by_label | np.isin(names, columns.options.cash)
+    is_fund |= is_at_par & (records.columns[columns.asset] == "") & (names != "")
+    by_label = (says_cash | is_fund) & ~is_priced & ~is_known
+    # Where other rows are classed as shares, the class outweighs a price, which issuers give cash too.
+    by_class = _anywhere(columns, words.CASH, classes[:1]) & says_share.any()
+    return by_name | by_label | (by_class & (~is_known | _matching(names, words.CASH)))
+
+
+def _is_at_par(columns: Columns) -> Mask:
+    """Rows that are worth just as much as their quantity."""
+    quantities = columns.called(words.SHARES, columns.numeric)[:1]
+    values = columns.called(words.MARKET_VALUE, columns.numeric)[:1]
+    for quantity, value in zip(quantities, values, strict=False):
+        return np.isclose(columns.numbers(quantity), columns.numbers(value), rtol=1e-5)
+    return np.zeros(len(columns.says_total), dtype=bool)
 
 
 def _is_priced(columns: Columns) -> Mask:
@@ -78,11 +97,12 @@ def other_instruments(columns: Columns, names: Texts, values: Floats, place: int
     """What each row is if it is no share, though it may bear a share's ticker: a put, say, or a bond."""
     records, kinds = columns.records, np.full(len(names), "", dtype=object)
     labels = [one for one in columns.texts if one != columns.asset]
+    tickers = columns.called(words.TICKER)
     is_bond = _anywhere(columns, _BOND_CLASS, labels)
     is_namesake = np.isin(names, list(set(names[~is_bond]))) if is_bond.any() else is_bond
-    kinds[_anywhere(columns, _BOND, columns.texts) | (is_bond & is_namesake)] = (
-        "bond"  # a bond fund is a share
-    )
+    # A bond fund is a share, and PRN is also a ticker.
+    is_principal = _anywhere(columns, re.compile("PRN"), [one for one in labels if one not in tickers])
+    kinds[_anywhere(columns, _BOND, columns.texts) | is_principal | (is_bond & is_namesake)] = "bond"
 
     kinds[_anywhere(columns, _FUTURE, columns.texts)] = "future"
     kinds[_anywhere(columns, _CONTRACT, columns.texts)] = "option"
@@ -98,6 +118,7 @@ def other_instruments(columns: Columns, names: Texts, values: Floats, place: int
         kinds[~np.isin(records.columns[one], ("", "0", "0.0", "0.00", "?"))] = "option"
     for one in labels:
         says_so = _matching(records.columns[one], words.DERIVATIVE) & (records.columns[one] != names)
+        says_so &= records.columns[one] != records.columns[columns.asset]
         kinds[says_so] = [cell.lower() for cell in records.columns[one][says_so]]
     return kinds
 

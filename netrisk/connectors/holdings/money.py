@@ -81,7 +81,8 @@ def _priced(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tup
     if (unpriced := np.isnan(prices)).any():
         raise InputError(
             f"{source} gives numbers of shares, and the store has no price for "
-            f"{listed(rows['name'][unpriced])}. Add a column of prices, or leave them out with --exclude."
+            f"{listed(rows['name'][unpriced])}. If it has them under other names, give those with --aliases. "
+            "Otherwise add a column of prices, or leave them out with --exclude."
         )
     return rows["amount"].to_numpy() * prices, f"priced at the store's closes of {valuation.day:%Y-%m-%d}"
 

@@ -14,8 +14,10 @@ from netrisk.connectors.holdings.books import chosen_book, date_column, days_in
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.instruments import cash_rows, other_instruments, require_one_price
 from netrisk.connectors.holdings.money import cash_currencies, currencies_of
+from netrisk.connectors.holdings.names import names_in
 from netrisk.connectors.holdings.totals import lot_rows, total_rows
 from netrisk.connectors.holdings.trades import dated_trades_column, trade_signs, trades_column
+from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
@@ -67,11 +69,13 @@ class NoPositionsError(InputError):
 
 def positions_in(columns: Columns, amount: Amount) -> Positions:
     records, options = columns.records, columns.options
-    names, renamed = _names(columns)
-    is_known = np.array([name in columns.matcher.assets for name in names], dtype=bool)
-    is_cash = cash_rows(columns, names, is_known)
+    named = names_in(columns)
+    is_known = np.array([name in columns.listings for name in named.matched], dtype=bool)
+    is_cash = cash_rows(columns, named.written, is_known)
     if columns.are_our_own:  # there a name that is a ticker means that asset
         is_cash &= ~is_known
+    is_cash |= np.isin(named.matched, options.cash) | np.isin(named.written, options.cash)
+    names = np.where(is_cash, named.written, named.matched)
     amounts = _signed(columns, amount.place)
     is_total, assumptions = total_rows(columns, names, amounts, is_known | is_cash)
     kinds = np.where(is_total | is_cash, "", other_instruments(columns, names, amounts, amount.place))
@@ -92,6 +96,8 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     if not (kept := kept & in_book).any():
         raise NoPositionsError(records.sheet.name, others)
 
+    _require_tickers(columns, names[kept & ~is_cash])
+    naming = named.notes(kept & ~is_cash, records.sheet.name)
     if dated is None or len(set(records.columns[dated][kept])) < 2:
         require_one_price(columns, names, kept & ~is_cash)
     kind, title = amount.kind, records.title(amount.place)
@@ -116,9 +122,16 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     if amount.exact is not None:
         rows["exact"] = _signed(columns, amount.exact)
     rows = rows[kept]
-    if dated is not None:
-        rows = rows.assign(day=days_in(columns, dated, kept))
+    days = None if dated is None else days_in(columns, dated, kept)
+    if dated is not None and days is not None:
+        rows = rows.assign(day=days)
         used.append(f"dates in {records.title(dated)}")
+    elif dated is not None:
+        assumptions.append(
+            f"The date {records.cells(dated)[0]} could be day first or month first, so the holdings were "
+            "taken to have none. To have them drift from it, write it as YYYY-MM-DD."
+        )
+        dated = None
     used += [f"book {options.book}"] * bool(options.book)
 
     left_out = [
@@ -137,9 +150,7 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
             f"{listed(dict.fromkeys(others), 12)}."
         )
         notes.append(Note("not_modelled", text))
-    if renamed := {old: new for old, new in renamed.items() if new in set(rows["name"])}:
-        pairs = listed(f"{old} as {new}" for old, new in renamed.items())
-        notes.append(Note(ASSUMED, f"Matched by name: {pairs}."))
+    notes += naming
     is_money = currency_in(title) or re.search(r"[$€£¥]|[.,]00\b", " ".join(records.cells(amount.place)[:50]))
     is_named = columns.called(
         (*words.MARKET_VALUE, *words.AMOUNT), [amount.place]
@@ -163,16 +174,18 @@ def _counted(rows: Mask, noun: str) -> str:
     return f"{rows.sum():,} {noun}{'s' * int(rows.sum() > 1)}" if rows.any() else ""
 
 
-def _names(columns: Columns) -> tuple[Texts, dict[str, str]]:
-    """A position without a ticker goes by its description, so that it is reported and not lost."""
-    records = columns.records
-    names = records.columns[columns.asset].copy()
-    for place in [*columns.called(words.DESCRIPTION), *columns.identifiers[1:]]:
-        if place not in records.currency_columns(columns.asset) and place not in columns.called(words.BOOK):
-            names = np.where(names == "", records.columns[place], names)
-    matches = {old: new for old, new in columns.matcher.matches(names).items() if old != new}
-    matches = {old: matches[old] for old in dict.fromkeys(names) if old in matches}
-    return np.array([matches.get(name, name) for name in names], dtype=object), matches
+def _require_tickers(columns: Columns, names: Texts) -> None:
+    """Firms' names and bare numbers cannot be matched, which is no fault of the prices."""
+    listings = columns.listings
+    if not len(names) or not listings or any(name in listings for name in names):
+        return
+    written = columns.records.cells(columns.asset)
+    if not columns.identifiers or (ticker_likeness(written) < 2 and not columns.called(words.TICKER)):
+        raise InputError(
+            f"{columns.records.sheet.name} has no column of tickers: the nearest has {listed(written, 3)}, "
+            f"and the assets are named like {listed(listings, 3)}. Add one, name it with --asset-column, or "
+            "give each name's ticker in a file, with --aliases."
+        )
 
 
 def _signed(columns: Columns, place: int) -> Floats:
@@ -202,7 +215,7 @@ def _with_amounts(columns: Columns, place: int, names: Texts, amounts: Floats, k
         # Words where a ticker belongs are a heading, or a footer that its commas split.
         is_words = " " in ticker and not ticker.upper().endswith(" EQUITY") and not ticker.isupper()
         is_alone = sum(bool(column[row]) for column in records.columns) == 1 and len(columns.filled) > 2
-        is_heading = is_alone and not ticker.isupper() and names[row] not in columns.matcher.assets
+        is_heading = is_alone and not ticker.isupper() and names[row] not in columns.listings
         is_remark = is_heading or (is_words and (not cells[row] or not has_amount[row:].any()))
         if ticker and not is_remark:
             given = f"{quoted(cells[row])}, which is not a number" if cells[row] else "no amount"

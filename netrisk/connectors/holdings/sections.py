@@ -5,18 +5,18 @@ from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from netrisk.connectors import vocabulary as words
+from netrisk.connectors.holdings.aliases import with_aliases
 from netrisk.connectors.holdings.amounts import Amount, find_amount
 from netrisk.connectors.holdings.columns import Columns
-from netrisk.connectors.holdings.names import Matcher
 from netrisk.connectors.holdings.positions import NoPositionsError, Positions, positions_in
+from netrisk.connectors.holdings.summary import add_cash, cash_left_out, lines_above
 from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import best_sheet, known_names, records_of
 from netrisk.core.errors import InputError, listed
-from netrisk.core.notes import ASSUMED, Note
+from netrisk.core.listings import Listings
 from netrisk.settings.files import HoldingsFile
 from netrisk.tables.formats import open_sheets
 from netrisk.tables.headers import key
@@ -48,7 +48,7 @@ def read_positions(
     choose: Callable[[Columns], Amount] = find_amount,
 ) -> Positions:
     """`choose` says which column holds the amounts."""
-    read = partial(_positions, options=options, matcher=Matcher(assets, options.aliases), choose=choose)
+    read = partial(_positions, options=options, listings=with_aliases(assets, options.aliases), choose=choose)
     if not isinstance(source, Path):
         return read([source])
     positions, findings = read_at_rest(lambda: [source], lambda _: read(open_sheets(source, options)))
@@ -58,7 +58,7 @@ def read_positions(
 
 
 def _positions(
-    sheets: list[Sheet], options: HoldingsFile, matcher: Matcher, choose: Callable[[Columns], Amount]
+    sheets: list[Sheet], options: HoldingsFile, listings: Listings, choose: Callable[[Columns], Amount]
 ) -> Positions:
     known = _KNOWN | {key(name) for name in (options.asset_column, options.amount_column) if name}
     sheet, findings = best_sheet(sheets, known)
@@ -69,7 +69,7 @@ def _positions(
     tables, failures = [], []
     for part in parts:
         try:
-            tables.append(Columns(records_of([part], options, known, matcher.assets), options, matcher))
+            tables.append(Columns(records_of([part], options, known, listings), options, listings))
         except InputError as error:
             failures.append(error)
     if not tables:
@@ -84,13 +84,12 @@ def _positions(
     positions = positions_in(main, choose(main))
     others = [table for table in tables if table is not main]
     unread = [table for table in others if not _add(positions, table, main, choose)]
-    unread = [table for table in unread if not _add_cash(positions, table)]
+    unread = [table for table in unread if not add_cash(positions, table)]
+    summaries = [table for table in lines_above(sheet, main) if not add_cash(positions, table)]
     titles = [one.records.sheet.preamble or f"from row {one.records.sheet.skipped + 1}" for one in unread]
     positions.left_out += left_out + [f"other tables ({listed(dict.fromkeys(titles), 4)})"] * bool(titles)
-    if not positions.rows["is_cash"].any() and any(_cash_rows(table).any() for table in unread):
-        positions.notes.append(
-            Note(ASSUMED, f"Another table of {sheet.name} may hold cash, which was left out.")
-        )
+    if not positions.rows["is_cash"].any():
+        positions.notes += cash_left_out(unread + summaries)
     findings += sheet.findings() * (parts != [sheet])
     positions.notes += findings
     return positions
@@ -119,13 +118,13 @@ def _is_of_trades(table: Columns) -> bool:
 def _merit(table: Columns) -> tuple[float, ...]:
     """Positions name assets and give values. Unlike trades, they are not each dated."""
     records, names = table.records, table.records.cells(table.asset)
-    has_assets = bool(table.matcher.matches(names)) or ticker_likeness(names) > 1
+    n_known = table.n_known(names)
+    has_assets = bool(n_known) or (bool(table.identifiers) and ticker_likeness(names) > 1)
     has_assets = (has_assets or bool(table.called(words.ASSET))) and table.asset != table.currency
     has_days = any(records.is_dated(place) and len(set(records.cells(place))) > 1 for place in table.filled)
     has_amounts = table.called((*words.MARKET_VALUE, *words.WEIGHT)) or table.products
     is_titled = bool(_OF_POSITIONS.search(records.sheet.preamble))
-    n_matched = len(table.matcher.matches(names))
-    return has_assets, not _is_of_trades(table), bool(has_amounts), is_titled, not has_days, bool(n_matched)
+    return has_assets, not _is_of_trades(table), bool(has_amounts), is_titled, not has_days, bool(n_known)
 
 
 def _add(positions: Positions, table: Columns, main: Columns, choose: Callable[[Columns], Amount]) -> bool:
@@ -149,32 +148,3 @@ def _add(positions: Positions, table: Columns, main: Columns, choose: Callable[[
     positions.left_out += more.left_out
     positions.notes += more.notes
     return True
-
-
-def _cash_rows(table: Columns) -> np.ndarray:
-    return np.array(
-        [bool(words.CASH.fullmatch(cell)) for cell in table.records.columns[table.identifiers[0]]]
-    )
-
-
-def _add_cash(positions: Positions, table: Columns) -> bool:
-    """A summary gives the cash, in the column where another row is the sum of the positions."""
-    rows, is_cash = positions.rows, _cash_rows(table)
-    if (
-        positions.kind != "value"
-        or rows["is_cash"].any()
-        or is_cash.sum() != 1
-        or rows["currency"].nunique() > 1
-    ):
-        return False
-    for place in reversed(table.numeric):
-        amounts = table.numbers(place)
-        if np.isclose(amounts[~is_cash], rows["amount"].sum(), rtol=1e-4).any() and np.isfinite(
-            amounts[is_cash][0]
-        ):
-            name = table.records.columns[table.asset][is_cash][0]
-            cash = rows[:1].assign(name=name, amount=amounts[is_cash][0], is_cash=True)
-            positions.rows = pd.concat([rows, cash], ignore_index=True)
-            positions.used.append(f"cash in {table.records.sheet.preamble or 'another table'}")
-            return True
-    return False

@@ -34,7 +34,7 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
         is_sum = is_all or bool((np.abs(runs - amount) <= 2e-4 * abs(amount)).any())
         # SUM could be a ticker, and Total SA is a company.
         is_company = bool(tickers[row] and _COMPANY.fullmatch(name if " " not in name else name.lower()))
-        is_company = name in columns.matcher.assets or (is_company and name != "TOTAL")
+        is_company = name in columns.listings or (is_company and name != "TOTAL")
         is_total[row] = is_all if says_so and is_company else says_so or (is_sum and amount != 0)
         if (
             is_total[row]
@@ -62,6 +62,8 @@ def lot_rows(columns: Columns, amounts: Floats, kept: Mask) -> Mask:
     records, rows = columns.records, np.flatnonzero(kept & np.isfinite(amounts))
     tickers, is_lot = records.columns[columns.asset][rows], np.zeros(len(kept), dtype=bool)
     is_date = np.array([bool(_DATE.fullmatch(ticker)) for ticker in tickers], dtype=bool)
+    if is_date.any():
+        is_date |= tickers == ""  # a lot whose date is not known
     markings = [is_date] + [
         records.columns[place][rows]
         for place in columns.texts

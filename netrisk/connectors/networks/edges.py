@@ -9,9 +9,9 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.keyed_table import Records, read_records
+from netrisk.connectors.mentions import assets_named
 from netrisk.connectors.networks.network_table import (
     NetworkTable,
-    as_in,
     dated_by,
     validity,
     validity_columns,
@@ -47,7 +47,7 @@ def read_edges(source: Path | Sheet, options: EdgeFile, assets: Collection[str])
         records.keep(records.n_filled() > 1)
         is_total = np.array([key(cell) in ("total", "sum") for cell in records.columns[ends[0]]], dtype=bool)
         records.keep(~is_total | (records.columns[ends[1]] != ""))
-        source_names, target_names = (as_in(records.columns[place], assets) for place in ends)
+        source_names, target_names = (assets_named(records.columns[place], assets) for place in ends)
         frame = pd.DataFrame({"source": source_names, "target": target_names} | validity(records, dates))
         frame[["source", "target"]] = frame[["source", "target"]].mask(frame[["source", "target"]] == "")
         if weight is not None and len(frame):
@@ -105,5 +105,5 @@ def _adjacency(records: Records, assets: Collection[str]) -> Network | None:
         return None
     weights, _ = records.numbers(range(1, len(records.names)))
     weights[np.column_stack(records.columns[1:]) == ""] = 0
-    rows, columns = (as_in(np.array(given, dtype=object), assets) for given in (records.columns[0], names))
+    rows, columns = (assets_named(given, assets) for given in (records.columns[0], names))
     return Network.from_adjacency(pd.DataFrame(weights, index=rows, columns=columns))

@@ -10,15 +10,16 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.keyed_table import Records, Texts, read_records
-from netrisk.connectors.networks.levels import crossed_levels, is_fund, nested_levels
+from netrisk.connectors.mentions import assets_meant, mentions_in
+from netrisk.connectors.networks.levels import crossed_levels, fill_headings, is_fund, nested_levels
 from netrisk.connectors.networks.network_table import (
     NetworkTable,
-    as_in,
     dated_by,
     validity,
     validity_columns,
 )
 from netrisk.core.errors import InputError, listed
+from netrisk.core.matching import Mention
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.spelling import alike_labels
@@ -48,8 +49,11 @@ def read_labels(
     names, name = records.names, records.sheet.name
     dates = validity_columns(records, ())
     asset = records.asset_column(options.asset_column, assets)
+    filled_down = fill_headings(records, asset)
     levels = [named(names, level, "levels", name) for level in options.levels]
     levels = levels or (crossed_levels if crossed else nested_levels)(records, [asset, *dates.values()])
+
+    records.findings += [_filled_down(records, place) for place in levels if place in filled_down]
 
     is_cash = np.array([bool(_CASH.fullmatch(label)) for label in records.columns[levels[0]]])
     is_cash &= np.array([ticker not in assets for ticker in records.columns[asset]])
@@ -58,16 +62,22 @@ def read_labels(
     titles = [names[place].lower() or f"level {n}" for n, place in enumerate(levels, 1)]
     if len(set(titles)) < len(titles):
         raise InputError(f"{name} has two columns of labels with one name. Rename one.")
+    mentions = mentions_in(records, records.columns[asset], [asset, *levels])
+    if not is_fund(records) and all(one.name in assets for one in mentions):
+        # A list that was made for these prices, whose countries are the firms' and not the listings'.
+        mentions = [Mention(one.name, one.exchange) for one in mentions]
+    tickers, doubts = assets_meant(mentions, assets, name, are_dated=bool(dates))
+    records.findings += doubts
     frame = pd.DataFrame(
         {
             title: _one_spelling(records.columns[place], records)
             for title, place in zip(titles, levels, strict=True)
         }
         | validity(records, dates),
-        index=as_in(records.columns[asset], assets),
+        index=tickers,
     )
     if not dates:  # a fund may hold two firms under one ticker, which matters only if it is one of ours
-        frame = frame[~frame.index.duplicated() | frame.index.isin(assets)]
+        frame = frame[~frame.index.duplicated() | frame.index.isin(list(assets))]
         frame = _without_namesakes(frame, records) if is_fund(records) else frame
     try:
         table = Network.from_groups(frame).labels
@@ -76,6 +86,14 @@ def read_labels(
     shown = (", " if crossed else " > ").join(names[place] for place in levels)
     reading = f"{name}: assets in {names[asset] or 'column 1'}, levels in {shown}"
     return NetworkTable(table, reading + dated_by(names, dates), records.findings)
+
+
+def _filled_down(records: Records, place: int) -> Note:
+    text = (
+        f"{records.sheet.name} gives each label in {records.title(place)} once, as a heading or a merged "
+        "cell, so it was taken to hold for the rows below. If it does not, write a label on every row."
+    )
+    return Note("headings", text)
 
 
 def _without_namesakes(frame: pd.DataFrame, records: Records) -> pd.DataFrame:

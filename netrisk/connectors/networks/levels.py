@@ -3,6 +3,7 @@
 import re
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from netrisk.connectors import vocabulary as words
@@ -19,6 +20,27 @@ _MOST_DISTINCT = 0.85  # of its rows; an identifier may repeat too, for a firm's
 
 def is_fund(records: Records) -> bool:
     return bool(find(records.names, (*words.WEIGHT, *words.MARKET_VALUE, *words.SHARES)))
+
+
+def fill_headings(records: Records, asset: int) -> list[int]:
+    """Repeat the labels that stand once, at the top of their members. Gives the columns that were filled."""
+    has_asset = records.columns[asset] != ""
+    members = np.flatnonzero(has_asset & (records.columns[asset] != records.names[asset]))
+    filled = []
+    for place, column in enumerate(records.columns):
+        tops = np.flatnonzero(column != "")
+        if place == asset or len(tops) < 2 or len(members) < 2 or records.is_numeric(place):
+            continue
+        is_sparse = 2 * has_asset[tops].sum() <= len(members)
+        # A second row of the header may stand above the first heading.
+        is_on_top = tops[0] <= members[0] + (not has_asset[tops[0]])
+        is_each_once = len(set(column[tops])) == len(tops) or not has_asset[tops].any()
+        if is_sparse and is_on_top and is_each_once:
+            records.columns[place] = column[
+                np.maximum.accumulate(np.where(column != "", np.arange(len(column)), 0))
+            ]
+            filled.append(place)
+    return filled
 
 
 def crossed_levels(records: Records, taken: list[int]) -> list[int]:
@@ -40,6 +62,7 @@ def nested_levels(records: Records, taken: list[int]) -> list[int]:
             "labels. Take them from another file, or name another column with `levels`."
         )
     levels = _could_be_labels(records, taken)
+    _require_a_table_of_labels(records, levels)
     if (
         len({re.sub(r"\d", "", key(names[place])) for place in levels}) == 1
         and not names[levels[0]].isdigit()
@@ -55,6 +78,18 @@ def nested_levels(records: Records, taken: list[int]) -> list[int]:
         question = f"which column of {records.sheet.name} holds the groups, as they do not nest"
         the_one(levels, records.title, question, "Name them, coarse to fine, with `levels`.")
     return levels
+
+
+def _require_a_table_of_labels(records: Records, levels: list[int]) -> None:
+    """Among prices by date, many columns repeat that are no groups: codes of exchanges, shares and events."""
+    has_series = find(records.names, (*words.PRICE, *words.RETURN)) and find(records.names, words.DATE)
+    if has_series and not any(
+        word in key(records.names[place]) for place in levels for word in (*_LEVEL_WORDS, *words.OTHER_LABELS)
+    ):
+        raise InputError(
+            f"{records.sheet.name} holds prices or returns, and no column is named as a group, such as "
+            f"sector. Name the right one with `levels`: it has {listed(map(records.title, levels), 12)}."
+        )
 
 
 def _could_be_labels(records: Records, taken: list[int]) -> list[int]:

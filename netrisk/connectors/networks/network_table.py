@@ -1,4 +1,4 @@
-"""What tables of labels and of edges share: validity dates, and names spelt as in the prices."""
+"""What tables of labels and of edges share: validity dates."""
 
 import re
 from collections.abc import Collection
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.keyed_table import Records, Texts
+from netrisk.connectors.keyed_table import Records
 from netrisk.core.errors import InputError
 from netrisk.core.notes import Note
 from netrisk.tables.cells import quoted
@@ -28,20 +28,6 @@ class NetworkTable:
     table: pd.DataFrame | None
     reading: str
     findings: list[Note]
-
-
-def as_in(tickers: Texts, assets: Collection[str]) -> list[str]:
-    """Tickers that differ from an asset's name only in case take that name."""
-    by_case: dict[str, list[str]] = {}
-    for asset in assets:
-        by_case.setdefault(asset.casefold(), []).append(asset)
-    present = set(tickers)
-    renamed = {}
-    for ticker in present.difference(assets):
-        alike = by_case.get(ticker.casefold(), [])
-        if len(alike) == 1 and alike[0] not in present:
-            renamed[ticker] = alike[0]
-    return [renamed.get(ticker, ticker) for ticker in tickers]
 
 
 def validity_columns(records: Records, taken: Collection[int]) -> dict[str, int]:

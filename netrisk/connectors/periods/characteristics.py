@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netrisk.connectors.networks.network_table import as_in
+from netrisk.connectors.mentions import assets_named
 from netrisk.connectors.periods.closes import carried, last_by_period
 from netrisk.connectors.periods.currencies import Conversion
 from netrisk.connectors.periods.timeline import Timeline
@@ -18,7 +18,7 @@ SIZE_ROWS = {"daily": 63, "weekly": 13, "monthly": 3}  # a quarter
 
 def as_known(name: str, table: History, returns: Panel) -> tuple[Panel, list[Note]]:
     """Each asset's latest value on or before the end of each period."""
-    names = as_in(np.array(table.assets, dtype=object), frozenset(returns.names))
+    names = assets_named(table.assets, frozenset(returns.names))
     places = pd.Index(returns.names).get_indexer(names)
     if (places < 0).all():
         raise InputError(

@@ -5,7 +5,6 @@ from functools import partial
 import pandas as pd
 import pytest
 
-from netrisk.connectors.holdings.names import Matcher
 from netrisk.connectors.holdings.reader import read_holdings, read_statement, read_trades, read_values
 from netrisk.core.errors import InputError
 from netrisk.core.observations import Valuation
@@ -233,14 +232,6 @@ def test_overrides(file):
     assert "ZZZ (excluded)" in held.notes[0]
     mixed = file("ticker,ccy,value\nAAA,USD,600\nBBB,JPY,200")
     assert read(mixed, currency_column="none").weights.tolist() == [0.75, 0.25]
-
-
-def test_names_are_matched_unless_their_markets_differ():
-    matcher = Matcher(ASSETS, None)
-    same = {"BRK/B US Equity": "BRK.B", "brk-b": "BRK.B", "BRKB": "BRK.B", "NYSE:AAA": "AAA", "AAA.O": "AAA"}
-    same |= {"7203 JP Equity": "7203.T", "7203": "7203.T", "7203 トヨタ": "7203.T", "BBB_US_EQ": "BBB"}
-    assert matcher.matches([*same, "CCC GR Equity", "CCC.L", "AAB"]) == same
-    assert matcher.matches(["AAA LN Equity", "BBB.L"]) == {"AAA LN Equity": "AAA", "BBB.L": "BBB"}
 
 
 @pytest.mark.parametrize(

@@ -117,18 +117,18 @@ def test_dated_edges_go_with_labels(read):
 
 
 def test_names_left_over_on_each_side_are_reported_with_suggestions(read):
-    market = read(groups="ticker,sector\nNA,a\nBRK-B,a\n700,b\nGONE,b")
-    assert found(market, "no_label") == [("0700", None), ("BRK.B", None)]
-    assert [asset for asset, _ in found(market, "no_asset")] == ["700", "BRK-B", "GONE"]
-    assert [asset for asset, _ in found(market, "near_miss")] == ["0700", "BRK.B"]
+    market = read(groups="ticker,sector\nNA,a\nBRK-B.L,a\n700,b\nGONE,b")
+    assert found(market, "no_label") == [("BRK.B", None)]
+    assert [asset for asset, _ in found(market, "no_asset")] == ["BRK-B.L", "GONE"]
+    assert [asset for asset, _ in found(market, "near_miss")] == ["BRK.B"]
 
 
 @pytest.mark.parametrize(
     ("files", "words"),
     [
         (
-            {"groups": "ticker,sector\nNA US Equity,a"},
-            "labels match no asset.*Is NA US Equity meant to be NA",
+            {"groups": "ticker,sector\nNA LN Equity,a"},
+            "labels match no asset.*Is NA LN Equity meant to be NA",
         ),
         ({"groups": FILES["plain"], "edges": "source,target\nX,Y"}, "edges match no asset"),
         ({"groups": "ticker,sector\nNA,a\nNA,b"}, "more than one group at once for NA"),

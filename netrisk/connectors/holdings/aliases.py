@@ -1,0 +1,35 @@
+"""The names that a user gives for assets, in a file of aliases."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from netrisk.connectors.keyed_table import read_records
+from netrisk.core.errors import InputError
+from netrisk.core.listings import Listings
+from netrisk.settings.files import TableFile
+
+
+def with_aliases(assets: Collection[str], path: Path | None) -> Listings:
+    """The assets' listings, under which these aliases overrule all else."""
+    listings = Listings.of(assets)
+    if path is None:
+        return listings
+    return Listings(listings.by_asset.values(), _read_aliases(path, frozenset(assets)))
+
+
+def _read_aliases(path: Path, assets: frozenset[str]) -> dict[str, str]:
+    """One column names the assets: the one that matches them, or else the last. The others hold aliases."""
+    records = read_records(path, TableFile(), ("alias", "from", "to", "asset", "ticker", "isin"), assets)
+    places = range(len(records.names))
+    own = max(places, key=lambda place: (len(assets.intersection(records.columns[place])), place))
+    pairs = [(records.names[place], records.names[own]) for place in places if records.names[own] in assets]
+    pairs += [
+        pair for place in places for pair in zip(records.columns[place], records.columns[own], strict=True)
+    ]
+    meanings: dict[str, set[str]] = {}
+    for alias, asset in pairs:
+        if alias and asset:
+            meanings.setdefault(alias.upper(), set()).add(asset)
+    if len(places) == 2 and (unclear := [alias for alias, its in meanings.items() if len(its) > 1]):
+        raise InputError(f"{records.sheet.name} gives {unclear[0]} several assets. Keep one.")
+    return {alias: min(its) for alias, its in meanings.items() if len(its) == 1}

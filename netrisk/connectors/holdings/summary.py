@@ -1,0 +1,71 @@
+"""The cash that a statement gives apart from its positions: in a summary, or in a line above the table."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from netrisk.connectors import vocabulary as words
+from netrisk.connectors.holdings.columns import Columns
+from netrisk.connectors.holdings.positions import Positions
+from netrisk.connectors.keyed_table import records_of
+from netrisk.core.arrays import Mask
+from netrisk.core.notes import Note
+from netrisk.tables.numbers import looks_numeric
+from netrisk.tables.sections import Section
+from netrisk.tables.sheets import Sheet
+
+_QUALIFIER = re.compile(r"(?i)^(total|available|settled|net|uninvested) |\s*:$")
+
+
+def lines_above(sheet: Sheet, main: Columns) -> list[Columns]:
+    """The labelled figures above the positions, as a table, if there are any."""
+    above = sheet.head[: max(int(main.records.row_numbers[0]) - sheet.skipped - 2, 0)]
+    lines = [[cell for cell in row if cell] for row in above]
+    pairs = [cells for cells in lines if len(cells) == 2 and looks_numeric(cells[1])]
+    if not any(_says_cash(label) for label, _ in pairs):
+        return []
+    table = Section(sheet, [["item", "amount"], *pairs], 0, "the lines above the table")
+    options = main.options.model_copy(update={"asset_column": "item", "currency_column": None})
+    return [Columns(records_of([table], options, (), ()), options, main.listings)]
+
+
+def add_cash(positions: Positions, table: Columns) -> bool:
+    """Take the cash from the column where another row is the sum of the positions, with or without it."""
+    rows = positions.rows
+    is_cash = _cash_rows(table)
+    if positions.kind != "value" or rows["is_cash"].any() or rows["currency"].nunique() > 1:
+        return False
+    for place in reversed(table.numeric) if is_cash.sum() == 1 else ():
+        amounts = table.numbers(place)
+        cash = amounts[is_cash][0]
+        sums = rows["amount"].sum() + np.array([[0], [cash]])
+        if np.isfinite(cash) and np.isclose(amounts[~is_cash], sums, rtol=1e-4).any():
+            name = table.records.columns[table.asset][is_cash][0].rstrip(": ")
+            positions.rows = pd.concat(
+                [rows, rows[:1].assign(name=name, amount=cash, is_cash=True)], ignore_index=True
+            )
+            positions.used.append(f"cash in {table.records.sheet.preamble or 'another table'}")
+            return True
+    return False
+
+
+def cash_left_out(tables: list[Columns]) -> list[Note]:
+    """A warning if one of these tables, which were not read, seems to give cash."""
+    for table in tables:
+        for row in np.flatnonzero(_cash_rows(table)):
+            cells = " ".join(column[row] for column in table.records.columns if column[row])
+            text = (
+                f"Another table of {table.records.sheet.name} may hold cash, which was left out: {cells}. "
+                "To count it, add a row named CASH to the positions, or give the whole value with --value."
+            )
+            return [Note("cash_left_out", text)]
+    return []
+
+
+def _says_cash(label: str) -> bool:
+    return bool(words.CASH.fullmatch(_QUALIFIER.sub("", label)))
+
+
+def _cash_rows(table: Columns) -> Mask:
+    return np.array([_says_cash(cell) for cell in table.records.columns[table.asset]], dtype=bool)

@@ -1,0 +1,113 @@
+"""The table of listings: which firm each asset is, what else it is called, and when it traded."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple, Self
+
+from netrisk.core.markets import UNKNOWN, Markets, narrowed, parse_symbol
+
+
+class Alias(NamedTuple):
+    """Another name of an asset, such as its ISIN or an earlier ticker, and the days on which it held."""
+
+    name: str
+    valid_from: date | None = None
+    valid_to: date | None = None
+
+    def holds_on(self, day: date | None) -> bool:
+        """Without a day, whether it still holds."""
+        return (self.valid_from or date.min) <= (day or date.max) <= (self.valid_to or date.max)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """One firm's shares in one market, under the name that netrisk knows them by."""
+
+    asset: str
+    stated_markets: Markets = UNKNOWN  # by its exchange, its country or its currency
+    aliases: tuple[Alias, ...] = ()
+    first_day: date | None = None
+    last_day: date | None = None
+    end_reason: str | None = None
+    last_return: float | None = None  # what a holder got after the last price
+
+    @cached_property
+    def markets(self) -> Markets:
+        """Where it may be listed. Empty if neither its name nor the table says."""
+        return narrowed(parse_symbol(self.asset).markets, self.stated_markets)
+
+    @property
+    def names(self) -> tuple[Alias, ...]:
+        """Its own, and then the others."""
+        return Alias(self.asset, self.first_day), *self.aliases
+
+
+class Listings(Collection[str]):
+    """A collection of assets' names, each with its `Listing`.
+
+    `overrides` gives the asset of a name, in capitals, whatever else is known of it.
+
+    Examples
+    --------
+    >>> listings = Listings([Listing("META", aliases=(Alias("FB", valid_to=date(2022, 6, 8)),))])
+    >>> [one.asset for one in listings.called("FB US Equity")]
+    ['META']
+    """
+
+    def __init__(self, listings: Iterable[Listing] = (), overrides: Mapping[str, str] | None = None) -> None:
+        self.by_asset = {listing.asset: listing for listing in listings}
+        self.overrides = overrides or {}
+
+    @classmethod
+    def of(cls, assets: Iterable[str]) -> Self:
+        """Listings stay as they are. Of plain names, all that is known is what they say themselves."""
+        return assets if isinstance(assets, cls) else cls(map(Listing, assets))
+
+    def __contains__(self, asset: object) -> bool:
+        return asset in self.by_asset
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.by_asset)
+
+    def __len__(self) -> int:
+        return len(self.by_asset)
+
+    def __getitem__(self, asset: str) -> Listing:
+        """An asset that the table lacks has a listing that says nothing."""
+        return self.by_asset.get(asset) or Listing(asset)
+
+    def including(self, assets: Iterable[str]) -> "Listings":
+        """These listings, and plain ones for any other assets."""
+        others = [Listing(asset) for asset in assets if asset not in self]
+        return self.updated(others) if others else self
+
+    def updated(self, listings: Iterable[Listing]) -> "Listings":
+        """With these in the place of those of the same assets."""
+        return Listings([*self.by_asset.values(), *listings], self.overrides)
+
+    def with_alias(self, asset: str, alias: Alias) -> "Listings":
+        listing = self[asset]
+        return self.updated([replace(listing, aliases=tuple(dict.fromkeys([*listing.aliases, alias])))])
+
+    @cached_property
+    def has_dated_names(self) -> bool:
+        return any(name.valid_from or name.valid_to for one in self.by_asset.values() for name in one.aliases)
+
+    def called(self, name: str, day: date | None = None) -> list[Listing]:
+        """The listings with this name's ticker, in any market: those that had it on that day, if any did."""
+        found = self._by_ticker.get(parse_symbol(name).ticker, [])
+        in_force = [(listing, alias) for listing, alias in found if alias.holds_on(day)]
+        return list({listing.asset: listing for listing, _ in in_force or found}.values())
+
+    @cached_property
+    def _by_ticker(self) -> dict[str, list[tuple[Listing, Alias]]]:
+        by_ticker = defaultdict(list)
+        for listing in self.by_asset.values():
+            for alias in listing.names:
+                ticker = parse_symbol(alias.name).ticker
+                for spelling in {ticker, ticker.replace(".", "")} - {""}:  # some write BRKB
+                    by_ticker[spelling].append((listing, alias))
+        return by_ticker
