@@ -13,6 +13,7 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, listed
+from netrisk.core.month_names import MONTH_NAMES
 
 # Days since 1970 in each of three ways, with NaN where a way gives no date. The ways are day, month and year
 # first or, for a count of days, its possible origins.
@@ -20,21 +21,7 @@ Readings = tuple[float, float, float]
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = range(3)
 ORIGINS = {5: (-25569, -3653, 0), 6: (-719529, -719163, np.nan)}  # by digits: Excel, Stata, R; MATLAB, Python
 
-_MONTH_NAMES = (
-    "jan ene gen",
-    "feb fev",
-    "mar mrz mrt maa maer",
-    "apr avr abr",
-    "may mai mag mei",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez dic",
-)
-_MONTHS = {start: month for month, starts in enumerate(_MONTH_NAMES, 1) for start in starts.split()}
+_MONTHS = {name: month for month, names in MONTH_NAMES.items() for name in names.split()}
 _CLOCK = re.compile(
     r"(?:t|,?\s+(?:at\s+)?)\d{1,2}:\d\d.*$|(?<=\d{8})[t ]\d{4,6}z?$|(?<=-\d\d)(?:z|[+-]\d\d:\d\d)$"
 )
@@ -66,12 +53,12 @@ def readings(text: str, pattern: str | None, serials: bool) -> Readings | None:
     text = "".join(
         letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter)
     )
-    if not re.fullmatch(r"[a-z\d\s./,'-]+", text):
+    if not re.fullmatch(r"[\w\s./,'-]+", text) or "_" in text:
         return None
-    numbers, words = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
-    if words:
-        month = _MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3])
-        return _with_month(month, numbers) if month and len(words) == 1 else None
+    numbers = re.findall(r"\d+", text)
+    if words := re.findall(r"[^\W\d]+", text):
+        month = _month_of(words[0]) if numbers and len(words) == 1 else None
+        return _with_month(month, numbers) if month else None
     return None if re.match(r"-|\d+[.,]\d+$|.*\d,\d", text) else _from_numbers(numbers)
 
 
@@ -94,6 +81,15 @@ def _from_digits(digits: str, decimals: str, serials: bool) -> Readings | None:
 def _unix_seconds(digits: str) -> int:
     """Its length tells seconds from their thousandths, millionths and billionths."""
     return int(digits) // 1000 ** ((len(digits) - 8) // 3)
+
+
+@lru_cache(maxsize=2**10)
+def _month_of(word: str) -> int | None:
+    """A month's name in any language, or three or more letters with which only one month's names begin."""
+    if word in _MONTHS:
+        return _MONTHS[word]
+    months = {month for name, month in _MONTHS.items() if name.startswith(word)}
+    return months.pop() if len(word) >= 3 and len(months) == 1 else None
 
 
 def _with_month(month: int, numbers: list[str]) -> Readings | None:

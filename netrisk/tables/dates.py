@@ -106,6 +106,11 @@ class DateReader:
         return ways[0]
 
 
+def shape_of(text: str) -> str:
+    """How a date is written, whatever its language: 'maj 17, 2024' and 'Apr. 5, 2024' are both 'a 0, 0'."""
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+\.?", "a", text))
+
+
 def _calendar_fit(days: Days) -> float:
     """The share of days that are weekdays or, for more credit, first or last in their months."""
     at_edge = (days - 1).astype("datetime64[M]") != (days + 1).astype("datetime64[M]")

@@ -168,7 +168,7 @@ def _require_table(start: bytes, name: str) -> None:
     if re.search(r"[\x00-\x08]", text.rstrip("\x00")) or text.startswith("%PDF"):
         raise InputError(f"{name} is not text, Parquet or a workbook. Save the table as CSV.")
     if "urn:schemas-microsoft-com:office" in text:
-        raise InputError(f"{name} is a spreadsheet in an old XML form. Open it, and save it as CSV or xlsx.")
+        raise InputError(f"{name} is a spreadsheet saved as a web page. Open it, and save it as CSV or xlsx.")
     if re.match(r"<(!|\?xml|(html|head|body|div|table|h1|meta|script|title)\b)", text, re.IGNORECASE):
         words = " ".join(re.sub(r"(?is)<(style|script).*?</\1>|<[^>]*>?", " ", text).split())
         raise InputError(

@@ -4,6 +4,7 @@ from netrisk.core.errors import InputError
 
 MAX_FILE_BYTES = 16 * 2**30
 MAX_WORKBOOK_BYTES = 2 * 2**30  # unpacked; a workbook is held in memory whole
+MAX_XML_BYTES = 256 * 2**20  # of an Excel 2003 workbook, which takes ten times that in memory
 MAX_SHEET_CELLS = 100_000_000  # the rectangle up to its furthest cell, which is loaded whole
 MAX_LINE_BYTES = 16 * 2**20
 MAX_CONFIG_BYTES = 2 * 2**20

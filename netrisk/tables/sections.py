@@ -1,7 +1,7 @@
 """Several tables in one sheet, as in a statement."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import polars as pl
@@ -9,29 +9,22 @@ import polars as pl
 from netrisk.tables.cells import clean
 from netrisk.tables.headers import heads
 from netrisk.tables.numbers import looks_numeric
-from netrisk.tables.sheets import HEAD_ROWS, MISFIT, Sheet
+from netrisk.tables.sheets import MISFIT, RowSheet, Sheet
 
 _MOST_ROWS = 20_000  # a longer table is no statement
 _WIDEST = 80
 
 
-class Section(Sheet):
+class Section(RowSheet):
     """Some rows of a sheet, of which the first is a header. `preamble` is its title."""
 
     has_names = True
 
     def __init__(self, whole: Sheet, rows: list[list[str]], first: int, title: str) -> None:
-        self.name, self.stem, self.form = whole.name, whole.stem, whole.form
-        self.delimiter, self.skipped, self.preamble = whole.delimiter, whole.skipped + first, title
-        self._rows, self.head = rows, rows[:HEAD_ROWS]
-
-    def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
-        rows = [
-            [*row[:width], *[""] * (width - len(row)), "".join(row[width:])] for row in self._rows[start:]
-        ]
-        names = [*map(str, range(width)), MISFIT]
-        frame = pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
-        yield frame[:, [*columns, width]]
+        super().__init__(rows, whole.name, whole.stem, whole.form)
+        self.delimiter = whole.delimiter
+        self.skipped = whole.skipped + first
+        self.preamble = title
 
 
 def sections(sheet: Sheet, score: Callable[[list[str]], int]) -> list[Sheet]:

@@ -40,6 +40,25 @@ class Sheet:
         return []
 
 
+class RowSheet(Sheet):
+    """Rows of text that are held whole."""
+
+    def __init__(self, rows: list[list[str]], name: str, stem: str, form: str) -> None:
+        self.name = name
+        self.stem = stem
+        self.form = form
+        self.head = rows[:HEAD_ROWS]
+        self._rows = rows
+
+    def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
+        rows = [
+            [*row[:width], *[""] * (width - len(row)), "".join(row[width:])] for row in self._rows[start:]
+        ]
+        names = [*map(str, range(width)), MISFIT]
+        frame = pl.DataFrame(rows, schema=dict.fromkeys(names, pl.String), orient="row")
+        yield frame[:, [*columns, width]]
+
+
 class FrameSheet(Sheet):
     """Named and typed columns."""
 

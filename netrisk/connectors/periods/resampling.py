@@ -79,16 +79,18 @@ def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Serie
     period = timeline.period
     returns = np.full((len(timeline.grid), len(history.assets)), np.nan, order="F")
     filled, starts = np.unique(period, return_index=True)
+    # A delisting return stands for the rest of its period.
+    delisted = np.array([history.delisted.get(asset) for asset in history.assets], dtype="datetime64[D]")
+    delisting_period = np.searchsorted(timeline.grid, delisted)
     for part in history.chunks():
         given = history.values[: len(period), part]
         if len(filled) == len(period):
             returns[filled, part] = given
             continue
         gaps = np.isnan(given)
+        is_excused = timeline.excused(~gaps, part) | (period[:, None] == delisting_period[part])
         with np.errstate(over="ignore", invalid="ignore"):
-            growth = np.multiply.reduceat(
-                np.where(gaps & timeline.excused(~gaps, part), 1, 1 + given), starts
-            )
+            growth = np.multiply.reduceat(np.where(gaps & is_excused, 1, 1 + given), starts)
         returns[filled, part] = np.where(np.logical_and.reduceat(gaps, starts), np.nan, growth - 1)
     returns[timeline.absent] = np.nan
     moves = None

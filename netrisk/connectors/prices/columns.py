@@ -2,13 +2,22 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.evidence import WIDEST, Sample
 from netrisk.connectors.prices.headers import Header, find_header, no_header
-from netrisk.connectors.prices.quotes import Kind
+from netrisk.connectors.prices.quotes import Beside, Kind
 from netrisk.connectors.prices.roles import asset_column, value_columns
+from netrisk.connectors.prices.vendors import (
+    DATASTREAM_FIELDS,
+    FILE_NAME,
+    STOOQ_FILE_NAME,
+    YFINANCE,
+    Vendor,
+    vendor_of,
+)
 from netrisk.core.errors import InputError
 from netrisk.settings.files import PriceFile
 from netrisk.tables.cells import clean
@@ -16,14 +25,7 @@ from netrisk.tables.headers import find, is_unnamed, key
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import Sheet
 
-# What vendors add to a ticker to name its file: Alpha Vantage, MarketWatch, Investing.com, and
-# a browser's "(1)".
-_FILE_NAME = re.compile(
-    r"(?:(?:daily|weekly|monthly)_(?:adjusted_)?|Download Data - [A-Z]+_[A-Z]{2}_[A-Z]{4}_)?(.+?)"
-    r"(?:(?: Stock| Share| ETF)* (?:Historical Data|Price History))?(?: ?\(\d+\))?"
-)
 _DATE_PARTS = ("year", "quarter", "month", "week", "weekday", "day")  # in capitals, DAY is a ticker
-_STOOQ_FILE_NAME = re.compile(r"([\w^-]+?)[._]us(?:_[dwm])?|([a-z\d^-]+(?:_[a-z]{2})?)_[dwm]")
 
 
 @dataclass
@@ -39,17 +41,12 @@ class Layout:
     fields: list[str] = field(default_factory=list)  # what each column holds, where the header says so
     unnamed: list[int] = field(default_factory=list)  # columns of numbers that lack a name
     told_by_values: bool = False  # no name said which column holds the values
-    # By asset, or under "" in a long table: the columns of the volume and of the unadjusted price.
-    trading: dict[str, tuple[int, int]] = field(default_factory=dict)
+    beside: dict[str, dict[Beside, int]] = field(default_factory=dict)  # by asset; under "" in a long table
 
-    @property
-    def factor(self) -> list[int]:
-        """The column, if any, of CRSP's or Compustat's split factor, by which raw prices are divided."""
-        if self.shape not in ("long", "lone"):
-            return []
-        best = (self.values or self.series[0][1])[0]
-        is_raw = key(self.fields[best]) in words.FACTORED_PRICE
-        return find(self.fields, words.PRICE_FACTOR)[:1] if is_raw else []
+    @cached_property
+    def vendor(self) -> Vendor:
+        vendor = vendor_of(self.fields)
+        return YFINANCE if self.header.pairs and vendor == Vendor() else vendor
 
 
 def find_layout(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str, ...] = ()) -> Layout:
@@ -57,28 +54,21 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str,
     header = find_header(sheet, options)
     if header.date is None:
         return Layout("transposed", header)
-    names, sample = header.names, Sample(sheet, header, options)
+    names = header.names
+    sample = Sample(sheet, header, options)
     others = [place for place in range(len(names)) if place not in (header.date, header.clock)]
     asset = asset_column(sample, kind)
     if asset is not None:
         others.remove(asset)
         values, told = value_columns(sample, names, others, asset, kind, called)
         layout = Layout("long", header, values=values, asset=asset, fields=names, told_by_values=told)
-        return _with_trading(layout, kind, {"": (others, values)})
+        layout.beside[""] = _beside(layout, options, kind, others, values)
+        return layout
 
     others = [place for place in others if not is_unnamed(names[place])]
     others = [place for place in others if names[place].isupper() or key(names[place]) not in _DATE_PARTS]
-    if pairs := header.pairs or _split_names(names, others):
-        columns: dict[str, list[int]] = {}
-        for place in others:
-            columns.setdefault(pairs[place][0], []).append(place)
-        fields = [pair[1] for pair in pairs]
-        usable, _ = value_columns(sample, fields, others, None, kind, called)
-        rank = {place: order for order, place in enumerate(usable)}
-        series = {name: sorted(rank.keys() & its, key=rank.__getitem__) for name, its in columns.items()}
-        series = {name: places[:2] for name, places in series.items() if name and places}
-        layout = Layout("wide", header, list(series.items()), fields=fields)
-        return _with_trading(layout, kind, {name: (columns[name], series[name]) for name in series})
+    if pairs := header.pairs or _split_names(names, others) or _datastream_names(names, others):
+        return _with_fields(sample, pairs, others, kind, called)
 
     if options.layout != "wide" and _is_lone(sample, others, kind, called):
         values, told = value_columns(sample, names, others, None, kind, called)
@@ -88,7 +78,8 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str,
             )
         name = asset_of_file(sheet.stem)
         layout = Layout("lone", header, [(name, values[:2])], fields=names, told_by_values=told)
-        return _with_trading(layout, kind, {name: (others, values)})
+        layout.beside[name] = _beside(layout, options, kind, others, values)
+        return layout
     if header.row < 0:
         raise no_header(sheet)
     if not others:
@@ -102,6 +93,24 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str,
         if not names[place] and any(place < len(row) and looks_numeric(row[place]) for row in rows)
     ]
     return Layout("wide", header, [(names[place], [place]) for place in others], unnamed=unnamed)
+
+
+def _with_fields(
+    sample: Sample, pairs: list[tuple[str, str]], others: list[int], kind: Kind, called: tuple[str, ...]
+) -> Layout:
+    """A wide table in which `pairs` gives each column's asset and field."""
+    columns: dict[str, list[int]] = {}
+    for place in others:
+        columns.setdefault(pairs[place][0], []).append(place)
+    layout = Layout("wide", sample.header, fields=[field for _, field in pairs])
+    usable, _ = value_columns(sample, layout.fields, others, None, kind, called)
+    rank = {place: order for order, place in enumerate(usable)}
+    for name, places in columns.items():
+        values = sorted(rank.keys() & places, key=rank.__getitem__)[:2]
+        if name and values:
+            layout.series.append((name, values))
+            layout.beside[name] = _beside(layout, sample.options, kind, places, values)
+    return layout
 
 
 def _is_lone(sample: Sample, others: list[int], kind: Kind, called: tuple[str, ...]) -> bool:
@@ -118,21 +127,63 @@ def _is_lone(sample: Sample, others: list[int], kind: Kind, called: tuple[str, .
     return kind != "values" and 1 < len(others) <= WIDEST // 4 and sample.series(others, None).is_one_asset()
 
 
-def _with_trading(layout: Layout, kind: Kind, columns: dict[str, tuple[list[int], list[int]]]) -> Layout:
-    """`columns` gives each asset's columns, and those of them that hold its values."""
-    for name, (places, values) in columns.items() if kind != "values" else ():
-        fields = [layout.fields[place] for place in places]
-        raw = [places[place] for place in find(fields, words.RAW_PRICE)] + values * (kind == "prices")
-        if raw and (volume := find(fields, words.VOLUME)):
-            layout.trading[name] = places[volume[0]], raw[0]
-    return layout
+def _beside(
+    layout: Layout, options: PriceFile, kind: Kind, places: list[int], values: list[int]
+) -> dict[Beside, int]:
+    """Among an asset's columns, those that weigh it or adjust the `values` columns."""
+    if kind == "values":
+        return {}
+    wanted = {
+        Beside.VOLUME: words.VOLUME,
+        Beside.RAW_PRICE: words.RAW_PRICE,
+        Beside.DELISTING_FLAG: words.DELISTING_FLAG,
+    }
+    if not layout.vendor.includes_delisting:
+        wanted[Beside.DELISTING_RETURN] = words.DELISTING_RETURN
+    name = key(layout.fields[values[0]])
+    has_adjusted_twin = layout.told_by_values and len(values) > 1
+    if kind == "prices" and name in words.FACTORED_PRICE:
+        wanted[Beside.SPLIT_FACTOR] = words.PRICE_FACTOR
+    if kind == "prices" and not (name in words.ADJUSTED or has_adjusted_twin or options.value_column):
+        wanted[Beside.TOTAL_RETURN] = words.TOTAL_RETURN
+        wanted[Beside.PREVIOUS_CLOSE] = words.PREVIOUS_CLOSE
+        wanted[Beside.RETURN_FACTOR] = words.RETURN_FACTOR
+        wanted[Beside.CHANGE] = (*words.PERCENT_CHANGE, *words.PLAIN_RETURN)
+        if layout.vendor.dividend_column and name in words.CLOSE:
+            wanted[Beside.DIVIDEND] = (layout.vendor.dividend_column,)
+
+    fields = [layout.fields[place] for place in places]
+    found = {role: places[best[0]] for role, names in wanted.items() if (best := find(fields, names))}
+    if found.get(Beside.DELISTING_RETURN) == values[0]:
+        del found[Beside.DELISTING_RETURN]
+    if Beside.TOTAL_RETURN in found or Beside.PREVIOUS_CLOSE in found:
+        found.pop(Beside.CHANGE, None)
+    if kind == "prices":
+        found.setdefault(Beside.RAW_PRICE, values[0])
+    if Beside.VOLUME not in found or Beside.RAW_PRICE not in found:
+        found.pop(Beside.VOLUME, None)
+        found.pop(Beside.RAW_PRICE, None)
+    return found
 
 
 def asset_of_file(stem: str) -> str:
-    if stooq := _STOOQ_FILE_NAME.fullmatch(stem):
+    if stooq := STOOQ_FILE_NAME.fullmatch(stem):
         return (stooq[1] or stooq[2].replace("_", ".")).upper()
-    plain = _FILE_NAME.fullmatch(stem)
+    plain = FILE_NAME.fullmatch(stem)
     return clean(plain[1] if plain else stem)
+
+
+def _datastream_names(names: list[str], places: list[int]) -> list[tuple[str, str]] | None:
+    """(asset, field) for names such as U:IBM(P) and U:IBM(RI), if some asset has several."""
+    pairs = [("", "")] * len(names)
+    for place in places:
+        if parts := re.fullmatch(r"(\S+)\(([A-Z]{1,5})\)(~\S+)?", names[place]):
+            pairs[place] = parts[1], DATASTREAM_FIELDS.get(parts[2], parts[2])
+        elif not names[place].startswith("#"):  # as in #ERROR
+            return None
+    assets = [asset for asset, _ in pairs if asset]
+    has_prices = find([field for _, field in pairs], words.PRICE)
+    return pairs if has_prices and len(set(assets)) < len(assets) else None
 
 
 def _split_names(names: list[str], places: list[int]) -> list[tuple[str, str]] | None:

@@ -10,14 +10,15 @@ import polars as pl
 from netrisk.connectors.prices.headers import Header
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.dates import seconds_of
-from netrisk.core.errors import InputError
+from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import Note
 from netrisk.tables.cells import clean, quoted
-from netrisk.tables.dates import DateReader, Days
+from netrisk.tables.dates import DateReader, Days, shape_of
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import MISFIT, Sheet, distinct
 
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_MOST_TOTALS = 3
 
 
 class DatedRows:
@@ -33,7 +34,7 @@ class DatedRows:
         self._may_restart = may_restart  # dates start again for each asset
         self._first = sheet.skipped + header.start + 1  # the number of the block's first row
         self._after_title = False
-        self._stray: tuple[int, str] | None = None
+        self._strays: list[tuple[int, str]] = []  # rows with numbers and no date, such as totals
 
     def __iter__(self) -> Iterator[tuple[Ints, list[pl.Series]]]:
         header = self._header
@@ -61,11 +62,9 @@ class DatedRows:
                 kept.get_columns()[1 : 1 + len(self._columns)],
             )
             if end < len(block):
-                return
+                break
             self._first += len(block)
-        if self._stray:
-            message = f"The row {quoted(self._stray[1])} of {self._sheet.name} has no date, and was left out."
-            self.findings.append(Note("skipped_rows", message))
+        self._note_strays()
 
     def days(self) -> Days:
         """The day of each of `stamps`."""
@@ -79,6 +78,9 @@ class DatedRows:
     def _end_of_table(self, block: pl.DataFrame, texts: list[str], places: Ints, dated: Mask) -> int:
         """Look at the rows without a date, and say where in the block this table ends."""
         names = [self._header.names[column] for column in self._columns]
+        shapes = {shape_of(texts[place]) for place in np.unique(places[dated])} | set(
+            map(shape_of, self.stamps)
+        )
         undated = block.filter(~dated)
         has_cells = undated.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
         rows = np.flatnonzero(~dated)[has_cells]
@@ -107,17 +109,19 @@ class DatedRows:
                 )
             elif number == self._sheet.skipped + self._header.start + 1 and _CLOCK.fullmatch(stamp):
                 continue  # Nasdaq's older downloads begin with the latest quote, under its time alone
+            elif has_figures and shape_of(stamp) in shapes:
+                raise self._no_date(number, stamp)
             elif has_figures and not (len(stamp) > 30 or ":" in stamp[-1:] or stamp.startswith("#")):
                 if stamp[:1].isdigit():
                     raise self._no_date(number, stamp)
-                self._stray = self._stray or (number, stamp or ",".join(filter(None, cells)))
+                self._strays.append((number, stamp or ",".join(filter(None, cells))))
             elif stamp:
                 self._after_title = True
         return len(block)
 
     def _refuse_faults(self, block: pl.DataFrame, dated: Mask) -> None:
-        if self._stray and dated[max(self._stray[0] - self._first, 0) :].any():
-            raise self._no_date(*self._stray)
+        if self._strays and dated[max(self._strays[0][0] - self._first, 0) :].any():
+            raise self._no_date(*self._strays[0])
         extra = block.get_column(MISFIT, default=None) if self._sheet.delimiter else None
         if extra is not None and extra.null_count() < len(extra):
             misfits = (extra.str.strip_chars().fill_null("") != "").to_numpy()[: len(dated)] & dated
@@ -127,6 +131,19 @@ class DatedRows:
                     f"{len(self._header.names)} cells of its header. Name every column, and put quotes round "
                     "numbers that hold the delimiter."
                 )
+
+    def _note_strays(self) -> None:
+        """A few below the table are totals. Many that hold digits are dates in another form."""
+        texts = [text for _, text in self._strays]
+        if sum(any(map(str.isdigit, text)) for text in texts) > _MOST_TOTALS:
+            raise self._no_date(*self._strays[0])
+        if len(texts) == 1:
+            message = f"The row {quoted(texts[0])} of {self.name} has no date, and was left out."
+        else:
+            shown = listed(map(quoted, texts))
+            message = f"{len(texts):,} rows of {self.name} have no date, and were left out: {shown}."
+        if texts:
+            self.findings.append(Note("skipped_rows", message))
 
     def _no_date(self, row: int, text: str) -> InputError:
         return InputError(

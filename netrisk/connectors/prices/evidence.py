@@ -19,6 +19,7 @@ from netrisk.tables.sheets import Sheet, distinct
 
 WIDEST = 120  # a table of more columns is not looked into
 _ROWS = 50_000
+_MOST_ROWS = 30_000_000  # whose closes are compared
 _FEWEST_STEPS = 6
 _LARGEST_STEP = 0.15  # of a price's logarithm, at the median; a volume's is larger
 
@@ -27,17 +28,22 @@ class Sample:
     """The first dated rows of a table, read only if its names leave a question open."""
 
     def __init__(self, sheet: Sheet, header: Header, options: PriceFile) -> None:
-        self.sheet, self.header, self.options = sheet, header, options
+        self.sheet = sheet
+        self.header = header
+        self.options = options
 
     @cached_property
     def _rows(self) -> tuple[pl.DataFrame, Floats]:
-        header, width = self.header, len(self.header.names)
-        block = next(self.sheet.blocks(header.start, range(width), width), None)
+        width = len(self.header.names)
+        block = next(self.sheet.blocks(self.header.start, range(width), width), None)
         if block is None:
             return pl.DataFrame(schema=dict.fromkeys(map(str, range(width)), pl.String)), np.empty(0)
-        block = block.head(_ROWS)
-        texts, places = distinct(block.to_series(header.date or 0))
-        dates = DateReader(self.options, self.sheet.name, header.has_serial_dates)
+        return self._dated(block.head(_ROWS), self.header.date or 0)
+
+    def _dated(self, block: pl.DataFrame, date_column: int) -> tuple[pl.DataFrame, Floats]:
+        """The rows that have a date, and their times in days."""
+        texts, places = distinct(block.to_series(date_column))
+        dates = DateReader(self.options, self.sheet.name, self.header.has_serial_dates)
         is_date = np.array([dates.is_date(text) for text in texts], dtype=bool)
         texts = [text for text, wanted in zip(texts, is_date, strict=True) if wanted]
         moments = np.zeros(len(is_date))
@@ -68,12 +74,35 @@ class Sample:
         places = [place for place, top in tops.items() if 2 * sum(map(looks_numeric, top)) > len(top)]
         if not places:
             return Series({}, np.zeros(0, dtype=bool))
-        values, _ = NumberReader(self.options, self.sheet).read([block.to_series(place) for place in places])
         owners = np.zeros(len(block)) if asset is None else self.texts(asset)[1]
+        return self._in_order({place: block.to_series(place) for place in places}, owners, moments)
+
+    def adjusted(self, series: "Series", close: int, asset: int | None) -> int:
+        """The close or its adjusted twin. Twins may be equal until a split, so every row is read."""
+        twins = series.family(close)
+        if len(twins) == 1:
+            return close
+        wanted = [self.header.date or 0, *twins] + ([] if asset is None else [asset])
+        blocks = []
+        n_rows = 0
+        for block in self.sheet.blocks(self.header.start, wanted, len(self.header.names)):
+            blocks.append(block)
+            n_rows += len(block)
+            if n_rows > _MOST_ROWS:
+                raise InputError(
+                    f"{self.sheet.name} has several columns of closes, and is too long to compare them. "
+                    "Name the adjusted one with `value_column`."
+                )
+        block, moments = self._dated(pl.concat(blocks, how="vertical_relaxed"), 0)
+        owners = np.zeros(len(block)) if asset is None else distinct(block.to_series(len(wanted) - 1))[1]
+        columns = dict(zip(twins, block.get_columns()[1:], strict=False))
+        return self._in_order(columns, owners, moments).adjusted(twins)
+
+    def _in_order(self, columns: dict[int, pl.Series], owners: np.ndarray, moments: Floats) -> "Series":
+        values, _ = NumberReader(self.options, self.sheet).read(list(columns.values()))
         order = np.lexsort((moments, owners))
-        return Series(
-            dict(zip(places, values[order].T, strict=True)), owners[order][1:] == owners[order][:-1]
-        )
+        follows = owners[order][1:] == owners[order][:-1]
+        return Series(dict(zip(columns, values[order].T, strict=True)), follows)
 
 
 @dataclass(frozen=True)
@@ -205,10 +234,10 @@ class Series:
             ]
         return any(len(error) and np.mean(error < 0.05) > 0.8 for error in errors)
 
-    def adjusted(self, close: int) -> int:
-        """The close, or its twin that is free of splits and dividends. A market value is no such twin."""
-        best = close
-        for other in self.family(close)[1:]:
+    def adjusted(self, family: list[int]) -> int:
+        """The first, or its twin that is free of splits and dividends. A market value is no such twin."""
+        close = best = family[0]
+        for other in family[1:]:
             if abs(self._level(other) - self._level(close)) > np.log(500):
                 continue
             known = np.isfinite(self._logs[other] + self._logs[best])
@@ -219,6 +248,6 @@ class Series:
             elif abs((its - own)[payouts].sum()) > 0.002:
                 is_better = (its - own)[payouts].sum() > 0
             else:  # adjusting for later events lowers a price
-                is_better = self._level(other) <= self._level(best)
+                is_better = self._level(other) < self._level(best)
             best = other if is_better and known.mean() > 0.9 else best
         return best

@@ -11,7 +11,7 @@ from netrisk.connectors.prices.date_column import date_names, find_date_column
 from netrisk.core.errors import InputError
 from netrisk.settings.files import PriceFile
 from netrisk.tables.cells import cell_at, quoted
-from netrisk.tables.dates import DateReader
+from netrisk.tables.dates import DateReader, shape_of
 from netrisk.tables.headers import find, key
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sheets import Sheet
@@ -43,7 +43,8 @@ def find_header(sheet: Sheet, options: PriceFile) -> Header:
         return across
     if column is None:
         raise _undated(sheet, options)
-    row, above, start = _header_row(sheet, options, column, dated)
+    faulty = _faultily_dated(head, column, dated)
+    row, above, start = _header_row(sheet, options, column, dated, faulty)
     if row < 0:
         names = [f"column {place + 1}" for place in range(len(head[start]))]
         return Header(names, row, start, column, "", None, is_named, _clock(head[start:], names, column))
@@ -52,7 +53,7 @@ def find_header(sheet: Sheet, options: PriceFile) -> Header:
     if pairs:
         names = [" ".join(pair).strip() or cell_at(names, place) for place, pair in enumerate(pairs)]
     # Rows with a faulty date stay in the data, to be refused there.
-    start = next((other for other in range(row + 1, start) if _is_data(head[other], column)), start)
+    start = next((other for other in range(row + 1, start) if other in faulty), start)
     title = sheet.preamble + " ".join(cell for line in head[:row] for cell in line[:20])
     names += [""] * (column + 1 - len(names))
     return Header(names, row, start, column, title, pairs, is_named, _clock(head[start:], names, column))
@@ -74,7 +75,9 @@ def _clock(rows: list[list[str]], names: list[str], date_column: int) -> int | N
     return None
 
 
-def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) -> tuple[int, list[int], int]:
+def _header_row(
+    sheet: Sheet, options: PriceFile, column: int, dated: set[int], faulty: set[int]
+) -> tuple[int, list[int], int]:
     """The header's row, the rows near it that could be part of it, and the first dated row below."""
     head = sheet.head
     if sheet.has_names:
@@ -82,7 +85,7 @@ def _header_row(sheet: Sheet, options: PriceFile, column: int, dated: set[int]) 
     wordy = [
         row
         for row, cells in enumerate(head)
-        if row not in dated and _filled(cells, column) and not _is_data(cells, column)
+        if row not in dated and _filled(cells, column) and row not in faulty
     ]
     first = min(dated)
     if column == 0 and first and _are_codes(head[first - 1], head[first]):
@@ -138,11 +141,17 @@ def _filled(row: list[str], date_column: int) -> int:
     return len(row) - row.count("") - bool(cell_at(row, date_column))
 
 
-def _is_data(row: list[str], date_column: int) -> bool:
-    """A row whose date is faulty: digits where the date belongs, and numbers beside them."""
-    stamp = cell_at(row, date_column)
-    beside = [cell for place, cell in enumerate(row[:20]) if cell and place != date_column]
-    return stamp[:1].isdigit() and any(map(looks_numeric, beside))
+def _faultily_dated(head: list[list[str]], date_column: int, dated: set[int]) -> set[int]:
+    """The rows of data whose date is not understood: it looks like one, and has numbers beside it."""
+    undated = [number for number in range(len(head)) if number not in dated]
+    shapes = {shape_of(head[number][date_column]) for number in dated}
+    found = set()
+    for number in undated:
+        stamp = cell_at(head[number], date_column)
+        beside = [cell for place, cell in enumerate(head[number][:20]) if cell and place != date_column]
+        if (stamp[:1].isdigit() or shape_of(stamp) in shapes) and any(map(looks_numeric, beside)):
+            found.add(number)
+    return found
 
 
 def _transposed(sheet: Sheet, options: PriceFile) -> Header | None:

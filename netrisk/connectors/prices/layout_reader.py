@@ -7,29 +7,28 @@ from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices import value_hints as remarks
 from netrisk.connectors.prices.columns import Layout
 from netrisk.connectors.prices.dated_rows import DatedRows
-from netrisk.connectors.prices.quotes import Cells, History, Kind, assemble
-from netrisk.connectors.prices.repeats import (
-    by_session,
-    last_bars,
-)
+from netrisk.connectors.prices.quotes import Beside, Cells, History, Kind, assemble
+from netrisk.connectors.prices.repeats import by_session, last_bars
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
 from netrisk.core.notes import Note
 from netrisk.settings.files import PriceFile
 from netrisk.tables.cells import quoted
 from netrisk.tables.dates import DateReader, Days
-from netrisk.tables.headers import find, key
+from netrisk.tables.headers import key
 from netrisk.tables.numbers import NumberReader
-from netrisk.tables.sheets import Sheet
+from netrisk.tables.sheets import Sheet, as_text
 
 
 class LayoutReader:
     """Each layout's reader gives `_history`."""
 
     def __init__(self, sheet: Sheet, options: PriceFile, kind: Kind, layout: Layout) -> None:
-        self.sheet, self.options, self.kind = sheet, options, kind
+        self.sheet = sheet
+        self.options = options
+        self.kind = kind
         self.layout = layout
-        self.header = self.layout.header
+        self.header = layout.header
         self.dates = DateReader(
             options, sheet.name, self.header.has_serial_dates or bool(options.date_column)
         )
@@ -41,45 +40,52 @@ class LayoutReader:
         self.used: dict[str, str] = {}  # the field that each asset was read from
         self.days: Days = np.empty(0, dtype="datetime64[D]")
         self.seconds: Floats | None = None  # the time of day of each of `days`, if some share a day
-        self.bars = ""
+        self.has_intraday_bars = False
 
     def read(self) -> History:
-        sheet, layout, numbers = self.sheet, self.layout, self.numbers
         history = self._history()
+        name = self.sheet.name
         if self.unreadable and len(self.unreadable) > np.isfinite(history.values).sum():
             _, asset, text = self.unreadable[0]
             raise InputError(
-                f"Most cells of {sheet.name} are not numbers, such as {quoted(text)} for {asset}. "
+                f"Most cells of {name} are not numbers, such as {quoted(text)} for {asset}. "
                 "Check the file, or set `decimal`, `missing` or `value_column`."
             )
-        if self.kind == "prices" and numbers.n_percent > numbers.n_bare:
-            raise InputError(f"{sheet.name} holds percentages: returns, not prices. Give it with --returns.")
+        if self.kind == "prices" and self.numbers.n_percent > self.numbers.n_bare:
+            raise InputError(f"{name} holds percentages: returns, not prices. Give it with --returns.")
 
         used = set(self.used.values())
-        history.findings += sheet.findings() + self.findings
+        history.findings += self.sheet.findings() + self.findings
         history.findings += remarks.unreadable_cells(self.unreadable, self.days)
-        for place in layout.unnamed:
-            message = f"Column {place + 1} of {sheet.name} has numbers but no name, and was left out."
+        for place in self.layout.unnamed:
+            message = f"Column {place + 1} of {name} has numbers but no name, and was left out."
             history.findings.append(Note("unnamed_column", message))
         if self.kind == "prices" and not self.options.value_column:
-            history.findings += remarks.raw_closes(layout, used)
+            history.findings += remarks.raw_closes(self.layout, used)
         if self.kind == "returns" and not self.units:
-            history.stated_units = remarks.stated_units(sheet, layout, used, numbers)
-        if {"price", "vol", "change"} <= set(map(key, self.header.names[:10])):
-            history.stamped = "start"  # Investing.com dates a week by the Sunday before it
-        history.day_first, history.is_lone_series = self.dates.day_first, layout.shape == "lone"
-        history.reading = remarks.account(sheet, layout, used, numbers.decimal, self.dates.way)
-        history.reading["Layout"] += self.bars
+            history.stated_units = remarks.stated_units(self.sheet, self.layout, used, self.numbers)
+        history.stamped = self.layout.vendor.stamped
+        history.day_first = self.dates.day_first
+        history.is_lone_series = self.layout.shape == "lone"
+        history.reading = remarks.account(self.sheet, self.layout, used, self.numbers.decimal, self.dates.way)
+        if self.has_intraday_bars:
+            history.reading["Layout"] += "; a day's last bar is its close"
         return history
 
     def _history(self) -> History:
         raise NotImplementedError
 
-    def _aside(self, cells: list[pl.Series]) -> Floats:
-        """Volumes and raw prices. They only weigh the assets, so a fault in them stops nothing."""
+    def _read_beside(self, cells: list[pl.Series], places: list[int]) -> Floats:
+        """The columns at `places`. They only weigh or adjust the values, so a fault stops nothing."""
         reader = NumberReader(self.options, self.sheet)
-        reader.decimal, reader.has_suffixes = self.numbers.decimal or ".", True
-        return reader.read(cells)[0]
+        reader.decimal = self.numbers.decimal or "."
+        reader.has_suffixes = True
+        reader.percent_as_fraction = self.numbers.percent_as_fraction
+        columns = [
+            as_text(column) == "Y" if key(self.layout.fields[place]) in words.DELISTING_FLAG else column
+            for place, column in zip(places, cells, strict=True)
+        ]
+        return reader.read([one.cast(pl.Int8) if one.dtype == pl.Boolean else one for one in columns])[0]
 
     def _finish_rows(self, table: DatedRows) -> None:
         if not table.stamps:
@@ -91,20 +97,19 @@ class LayoutReader:
 
     def _assembled(self, assets: list[str], pieces: list[Cells]) -> History:
         if self.seconds is not None and (closes := last_bars(self.days, self.seconds, len(assets), pieces)):
-            pieces, self.bars = closes, "; a day's last bar is its close"
+            pieces = closes
+            self.has_intraday_bars = True
         return assemble(self.sheet.name, self.kind, self.days, assets, pieces)
 
-    def _from_crsp(self, values: Floats, factor: Floats | None) -> Floats:
-        """CRSP negates a price that is the midpoint of bid and ask. Compustat too gives a split factor."""
-        is_crsp = find([*set(self.used.values()), *self.header.names[:20]], (*words.CRSP_PRICE, "permno"))
-        if self.kind != "prices":
-            return values
-        prices = np.abs(values) if is_crsp else values
-        return prices if factor is None else prices / np.where(factor > 0, factor, np.nan)
+    def _unsigned(self, values: Floats) -> Floats:
+        return np.abs(values) if self.kind == "prices" and self.layout.vendor.negates_midpoints else values
 
 
-def traded_value(volumes: Floats, prices: Floats) -> Floats:
-    """CRSP negates some prices, and marks a missing volume with -99."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        traded = volumes * np.abs(prices)
-    return np.where((volumes >= 0) & np.isfinite(traded), traded, np.nan)
+def with_traded_value(beside: dict[Beside, Floats]) -> dict[Beside, Floats]:
+    """Volume and raw price become their product. A negative volume is a code, and a price's sign a mark."""
+    if Beside.VOLUME in beside:
+        volumes = beside.pop(Beside.VOLUME)
+        with np.errstate(over="ignore", invalid="ignore"):
+            traded = volumes * np.abs(beside.pop(Beside.RAW_PRICE))
+        beside[Beside.TRADED] = np.where((volumes >= 0) & np.isfinite(traded), traded, np.nan)
+    return beside

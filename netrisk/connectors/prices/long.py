@@ -7,13 +7,9 @@ import numpy as np
 
 from netrisk.connectors.prices.dated_rows import DatedRows, numbered
 from netrisk.connectors.prices.evidence import Sample
-from netrisk.connectors.prices.layout_reader import LayoutReader, traded_value
+from netrisk.connectors.prices.layout_reader import LayoutReader, with_traded_value
 from netrisk.connectors.prices.quotes import Cells, ConflictError, History
-from netrisk.connectors.prices.repeats import (
-    in_main_series,
-    main_series,
-    series_column,
-)
+from netrisk.connectors.prices.repeats import in_main_series, main_series, series_column
 from netrisk.core.arrays import Ints
 from netrisk.core.notes import Note
 from netrisk.tables import limits
@@ -60,39 +56,41 @@ class LongReader(LayoutReader):
         self.tickers = tickers or {}
 
     def _long_by(self, column: int, series: int | None = None) -> History:
-        self.unreadable, self.used = [], {"": self.header.names[column]}
-        own, trading = [column, *self.layout.factor], self.layout.trading.get("", ())
-        extra = [place for place in trading if place != column]
-        last = [] if series is None else [series]
-        table = DatedRows(self.sheet, self.header, self.dates, [self.layout.asset, *own, *extra, *last], True)
+        """Read the values in `column`. `series` is the column, if any, that tells an asset's rows apart."""
+        self.unreadable = []
+        self.used = {"": self.header.names[column]}
+        roles = self.layout.beside[""]
+        others = sorted(set(roles.values()) - {column})
+        wanted = [self.layout.asset, column, *others] + ([] if series is None else [series])
+        table = DatedRows(self.sheet, self.header, self.dates, wanted, may_restart=True)
         series_names: dict[str, int] = {}
         series_of: list[Ints] = []
-        is_stooq = self.header.names[self.layout.asset].upper() == "<TICKER>"
         assets: dict[str, int] = {}
-        pieces, nameless, n_rows = [], False, 0
-        for rows, (tickers, *cells) in table:
+        pieces = []
+        has_nameless_rows = False
+        n_rows = 0
+        for rows, (tickers, value_cells, *cells) in table:
             names, places = distinct(tickers)
-            names = [name.removesuffix(".US") for name in names] if is_stooq else names
+            names = [name.removesuffix(self.layout.vendor.ticker_suffix) for name in names]
             names = [self.tickers.get(name, name) for name in names]
-            values, unreadable = self.numbers.read(cells[: len(own)])
-            traded = None
-            if extra:
-                more = self._aside(cells[len(own) : len(own) + len(extra)])
-                traded = traded_value(more[:, 0], more[:, 1] if len(extra) > 1 else values[:, 0])
-            values = self._from_crsp(values[:, :1], values[:, 1:] if len(own) > 1 else None)[:, 0]
             is_wanted = np.array(
                 [bool(name) and name not in self.options.exclude for name in names], dtype=bool
             )
+            values, unreadable = self.numbers.read([value_cells])
             self.unreadable += [
                 (int(rows[row]), names[places[row]], text)
                 for (row, _), text in unreadable.items()
                 if is_wanted[places[row]]
             ]
-            piece = Cells(rows, numbered(names, is_wanted, assets)[places], values, traded)
+            numbers = {column: self._unsigned(values[:, 0])}
+            if others:
+                numbers |= zip(others, self._read_beside(cells[: len(others)], others).T, strict=True)
+            beside = with_traded_value({role: numbers[place] for role, place in roles.items()})
+            piece = Cells(rows, numbered(names, is_wanted, assets)[places], numbers[column], beside)
             if not is_wanted.all():
-                nameless |= "" in names and not np.isnan(values[places == names.index("")]).all()
+                has_nameless_rows |= "" in names and not np.isnan(values[places == names.index("")]).all()
                 piece = piece.where(is_wanted[places])
-            if last:
+            if series is not None:
                 texts, which = distinct(cells[-1])
                 which = numbered(texts, np.ones(len(texts), dtype=bool), series_names)[which]
                 series_of.append(which[is_wanted[places]])
@@ -101,7 +99,7 @@ class LongReader(LayoutReader):
             limits.require_shape(self.sheet.name, len(table.stamps), len(assets))
             limits.require_variety(self.sheet.name, n_rows, len(table.stamps) * len(assets))
         self._finish_rows(table)
-        if nameless:
+        if has_nameless_rows:
             self.findings.append(
                 Note("skipped_rows", f"Rows of {self.sheet.name} without a ticker were left out.")
             )

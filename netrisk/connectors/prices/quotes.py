@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import date
+from enum import StrEnum
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +18,22 @@ from netrisk.tables.dates import Days
 Kind = Literal["prices", "returns", "values"]
 _CHUNK_CELLS = 250_000  # small enough to stay in the processor's cache
 _MOST_PER_ASSET = 3
+
+
+class Beside(StrEnum):
+    """What a table may give for an asset and day besides its value."""
+
+    VOLUME = "volume"
+    RAW_PRICE = "raw price"
+    TRADED = "traded value"  # the product of those two, which is all that is kept of them
+    TOTAL_RETURN = "total return"
+    CHANGE = "change"  # a return that may lack the dividends
+    PREVIOUS_CLOSE = "previous close"
+    SPLIT_FACTOR = "split factor"  # cumulative; divides raw prices
+    RETURN_FACTOR = "adjustment factor"  # cumulative; multiplies them
+    DIVIDEND = "dividend"
+    DELISTING_RETURN = "delisting return"
+    DELISTING_FLAG = "delisting flag"  # 1 on the row whose return is the delisting return
 
 
 @dataclass(eq=False)
@@ -33,7 +51,13 @@ class History:
     stamped: str | None = None  # where the vendor is known to date its weekly bars
     day_first: bool | None = None
     is_lone_series: bool = False
-    traded: Floats | None = None  # like `values`: unadjusted price × volume, if the source has volumes
+    beside: dict[Beside, Floats] = field(default_factory=dict)  # each like `values`
+    delisted: dict[str, date] = field(default_factory=dict)  # the day of an asset's delisting return
+
+    @property
+    def traded(self) -> Floats | None:
+        """Like `values`: unadjusted price × volume, if the source has volumes."""
+        return self.beside.get(Beside.TRADED)
 
     def chunks(self) -> Iterator[slice]:
         """Runs of assets, so that no step needs a second array the size of the whole."""
@@ -56,13 +80,13 @@ class Cells(NamedTuple):
     rows: Ints
     columns: Ints
     values: Floats
-    traded: Floats | None = None
+    beside: dict[Beside, Floats]
 
     def where(self, kept: Mask) -> "Cells":
         if kept.all():
             return self
-        traded = None if self.traded is None else self.traded[kept]
-        return Cells(self.rows[kept], self.columns[kept], self.values[kept], traded)
+        beside = {role: column[kept] for role, column in self.beside.items()}
+        return Cells(self.rows[kept], self.columns[kept], self.values[kept], beside)
 
 
 class ConflictError(InputError):
@@ -81,23 +105,32 @@ def assemble(source: str, kind: Kind, days: Days, assets: list[str], pieces: lis
     limits.require_shape(source, n_days, len(places))
 
     flat = np.zeros(n_days * len(places))  # untouched zeros take no memory yet
-    seen, clashes = np.zeros(len(flat), dtype=bool), []
-    traded = np.full(len(flat), np.nan) if any(piece.traded is not None for piece in pieces) else None
+    seen = np.zeros(len(flat), dtype=bool)
+    clashes = []
+    roles = {role for piece in pieces for role in piece.beside}
+    beside = {role: np.full(len(flat), np.nan) for role in roles}
     while pieces:
         piece = pieces.pop()
-        rows, columns, values, amounts = piece.where(~np.isnan(piece.values))
-        cells = (column_of * n_days)[columns] + row_of[rows]
+        cells = (column_of * n_days)[piece.columns] + row_of[piece.rows]
+        has_value = ~np.isnan(piece.values)
+        for role, column in piece.beside.items():
+            # A delisting's row may have a return and no value.
+            is_given = has_value if role is Beside.TRADED else ~np.isnan(column)
+            beside[role][cells[is_given]] = column[is_given]
+        values = piece.values
+        if not has_value.all():
+            cells = cells[has_value]
+            values = values[has_value]
         again = np.flatnonzero(seen[cells])
         clashes.append(cells[again][~np.isclose(flat[cells[again]], values[again], rtol=1e-9, atol=0)])
-        flat[cells], seen[cells] = values, True
-        if traded is not None and amounts is not None:
-            traded[cells] = amounts
+        flat[cells] = values
+        seen[cells] = True
         lost = np.flatnonzero(flat[cells] != values)
         clashes.append(cells[lost][~np.isclose(flat[cells[lost]], values[lost], rtol=1e-9, atol=0)])
     flat[~seen] = np.nan
 
     history = History(source, kind, unique_days, list(places), flat.reshape(len(places), n_days).T)
-    history.traded = None if traded is None else traded.reshape(len(places), n_days).T
+    history.beside = {role: table.reshape(len(places), n_days).T for role, table in beside.items()}
     clashing = np.unique(np.concatenate([np.empty(0, dtype=np.int64), *clashes]))
     if len(clashing):
         columns, rows = np.divmod(clashing, n_days)
@@ -114,14 +147,14 @@ def assemble(source: str, kind: Kind, days: Days, assets: list[str], pieces: lis
     return history
 
 
-def columns_as_cells(values: Floats, traded: Floats | None, first_column: int = 0) -> list[Cells]:
+def columns_as_cells(values: Floats, beside: dict[Beside, Floats], first_column: int = 0) -> list[Cells]:
     rows = np.arange(len(values), dtype=np.int32)
     return [
         Cells(
             rows,
             np.broadcast_to(np.int32(first_column + place), len(rows)),
             values[:, place],
-            None if traded is None else traded[:, place],
+            {role: table[:, place] for role, table in beside.items()},
         )
         for place in range(values.shape[1])
     ]
@@ -130,23 +163,26 @@ def columns_as_cells(values: Floats, traded: Floats | None, first_column: int = 
 def combine(source: str, parts: list[History]) -> History:
     """One history from several, such as a folder's files. `parts` is emptied, to free memory."""
     days = np.unique(np.concatenate(list({id(part.days): part.days for part in parts}.values())))
-    first = parts[0]
     assets: list[str] = []
     pieces: list[Cells] = []
     for part in parts:
         rows = np.searchsorted(days, part.days).astype(np.min_scalar_type(len(days)))
         pieces += [
-            cells._replace(rows=rows) for cells in columns_as_cells(part.values, part.traded, len(assets))
+            cells._replace(rows=rows) for cells in columns_as_cells(part.values, part.beside, len(assets))
         ]
         assets += part.assets
     findings = [finding for part in parts for finding in part.findings]
-    reading = {topic: _usual(part.reading.get(topic) for part in parts) for topic in first.reading}
-    kind, stamped, units = first.kind, first.stamped, {part.stated_units for part in parts}
+    reading = {topic: _usual(part.reading.get(topic) for part in parts) for topic in parts[0].reading}
+    units = {part.stated_units for part in parts}
     if len(units) > 1:
         raise InputError(f"The files in {source} differ in their units. Write all in percent, or none.")
+    kind = parts[0].kind
+    stamped = parts[0].stamped
     parts.clear()
     history = assemble(source, kind, days, assets, pieces)
-    history.reading, history.stamped, history.stated_units = reading, stamped, units.pop()
+    history.reading = reading
+    history.stamped = stamped
+    history.stated_units = units.pop()
     history.findings = findings + history.findings
     return history
 

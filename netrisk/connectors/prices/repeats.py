@@ -4,7 +4,7 @@ import numpy as np
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.evidence import WIDEST, Sample
-from netrisk.connectors.prices.quotes import Cells
+from netrisk.connectors.prices.quotes import Beside, Cells
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.tables.choices import standing, the_one
@@ -32,26 +32,26 @@ def last_bars(days: Days, seconds: Floats, n_assets: int, pieces: list[Cells]) -
     unique_days, day_of = np.unique(days, return_inverse=True)
     pieces = [piece.where(~np.isnan(piece.values)) for piece in pieces]
     cells = [day_of[piece.rows] * n_assets + piece.columns for piece in pieces]
-    latest, traded = np.full((2, len(unique_days) * n_assets), -1.0)
+    latest = np.full(len(unique_days) * n_assets, -1.0)
     for piece, places in zip(pieces, cells, strict=True):
         np.maximum.at(latest, places, seconds[piece.rows])
     is_last = [seconds[piece.rows] == latest[places] for piece, places in zip(pieces, cells, strict=True)]
     if all(last.all() for last in is_last):
         return None
-    traded[:] = 0
+    traded = np.zeros(len(latest))
     for piece, places in zip(pieces, cells, strict=True):
-        np.add.at(traded, places, 0 if piece.traded is None else np.nan_to_num(piece.traded))
+        np.add.at(traded, places, np.nan_to_num(piece.beside.get(Beside.TRADED, 0)))
 
     ends = latest.reshape(-1, n_assets).max(axis=1)
     alike = ends[:-1][(unique_days[-1] - unique_days[:-1]).astype(int) % 7 == 0]
     usual = np.quantile(alike[-8:] if len(alike) else ends, 0.5, method="lower")
     n_whole = len(unique_days) - int(ends[-1] < usual - 60)
-    return [
-        piece._replace(traded=None if piece.traded is None else traded[places]).where(
-            last & (places < n_whole * n_assets)
-        )
-        for piece, places, last in zip(pieces, cells, is_last, strict=True)
-    ]
+    closes = []
+    for piece, places, last in zip(pieces, cells, is_last, strict=True):
+        # What else stands beside a bar is about that bar, and not about its day.
+        beside = {Beside.TRADED: traded[places]} if Beside.TRADED in piece.beside else {}
+        closes.append(piece._replace(beside=beside).where(last & (places < n_whole * n_assets)))
+    return closes
 
 
 def series_column(sample: Sample, asset: int, taken: list[int]) -> int | None:

@@ -96,7 +96,7 @@ def value_columns(
     if found := [place for place in find(fields, own) if place in allowed]:
         if kind == "prices" and unknown and can_look and key(fields[found[0]]) in words.CLOSE:
             twins = sample.series([found[0], *unknown], asset)
-            if found[0] in twins.prices and (adjusted := twins.adjusted(found[0])) != found[0]:
+            if found[0] in twins.prices and (adjusted := sample.adjusted(twins, found[0], asset)) != found[0]:
                 return [adjusted, *found], True
         return found, False
 
@@ -120,5 +120,5 @@ def value_columns(
     choices = list(dict.fromkeys(fields[place] for place in unknown or places * (len(places) > 1)))
     the_one(choices * (1 if unknown else len(choices) > 1), str, question, cure + ".")
     if series and kind == "prices" and unknown[0] in series.prices:
-        return list(dict.fromkeys([series.adjusted(unknown[0]), unknown[0]])), True
+        return list(dict.fromkeys([sample.adjusted(series, unknown[0], asset), unknown[0]])), True
     return unknown, series is not None

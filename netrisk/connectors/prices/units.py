@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from netrisk.connectors.prices.quotes import History
+from netrisk.connectors.prices.adjustments import compound_delistings
+from netrisk.connectors.prices.quotes import Beside, History
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.core.frequency import Frequency
@@ -95,11 +96,15 @@ def clean_returns(history: History, stated: str | None, spacing: Frequency) -> N
         _set_aside(history, part, values < -1, 0.1, "its returns look like percent")
         _set_aside(history, part, values > 0.5, 0.9, "its returns look like prices")
         _blank(history, part, values < -1, "impossible_return", "a return below -100%")
+    compound_delistings(history, 0.01 if "percent" in units else 1)
 
 
 def drop_empty(history: History) -> None:
     """Set aside assets without any value, and forget days on which no asset has one."""
-    has_day, has_asset = np.zeros(len(history.days), dtype=bool), np.zeros(len(history.assets), dtype=bool)
+    has_day = np.zeros(len(history.days), dtype=bool)
+    has_asset = np.zeros(len(history.assets), dtype=bool)
+    if Beside.DELISTING_RETURN in history.beside:
+        has_day = np.isfinite(history.beside[Beside.DELISTING_RETURN]).any(axis=1)
     for part in history.chunks():
         given = ~np.isnan(history.values[:, part])
         has_day |= given.any(axis=1)
@@ -118,14 +123,16 @@ def drop_empty(history: History) -> None:
         if not is_kept and asset not in explained
     ]
     # Closing up in place spares a second copy of the table.
-    kept, n_days = np.flatnonzero(has_asset), int(has_day.sum())
+    kept = np.flatnonzero(has_asset)
+    n_days = int(has_day.sum())
     history.assets = [history.assets[place] for place in kept]
-    for table in [history.values] + ([] if history.traded is None else [history.traded]):
+    for table in (history.values, *history.beside.values()):
         for part in history.chunks():
             chunk = table[:, kept[part]][has_day]
             table[:n_days, part.start : part.start + chunk.shape[1]] = chunk
-    history.traded = None if history.traded is None else history.traded[:n_days, : len(kept)]
-    history.days, history.values = history.days[has_day], history.values[:n_days, : len(kept)]
+    history.days = history.days[has_day]
+    history.values = history.values[:n_days, : len(kept)]
+    history.beside = {role: table[:n_days, : len(kept)] for role, table in history.beside.items()}
 
 
 def _detected_units(history: History, sample: Floats, typical: float, spacing: Frequency) -> str:

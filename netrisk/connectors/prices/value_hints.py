@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.columns import Layout
+from netrisk.connectors.prices.quotes import Beside
+from netrisk.connectors.prices.vendors import FRENCH_LIBRARY
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import Note
 from netrisk.tables.cells import quoted
@@ -20,10 +22,7 @@ _SHAPES = {
     "lone": "one asset, named after its file",
     "transposed": "a row per asset, a column per date",
 }
-# Ken French's library gives percent without saying so.
-_SAYS_PERCENT = re.compile(
-    r"percent\b|per cent|%|pct\b|Kenneth R\. French|created (by|using) .{0,60}(CRSP|Bloomberg) database", re.I
-)
+_SAYS_PERCENT = re.compile(r"percent\b|per cent|%|pct\b", re.IGNORECASE)
 
 
 def unreadable_cells(cells: Iterable[tuple[int, str, str]], days: Days) -> list[Note]:
@@ -40,15 +39,14 @@ def unreadable_cells(cells: Iterable[tuple[int, str, str]], days: Days) -> list[
 
 def raw_closes(layout: Layout, used: Collection[str]) -> list[Note]:
     """A warning if the `used` columns are prices that may lack splits and dividends."""
-    keys = set(map(key, layout.fields))
-    # yfinance adjusts Close itself, and then writes no Adj Close.
-    by_yfinance = (layout.header.pairs or keys & {"dividends", "stocksplits"}) and "close" in keys
     raw = sorted(name for name in used if key(name) in words.PRICE and key(name) not in words.ADJUSTED)
     if layout.told_by_values and len(layout.values or layout.series[0][1]) == 1:  # no adjusted twin was found
         raw = sorted(used)
-    if not raw or (by_yfinance and "adjclose" not in map(key, used)):
+    is_adjusted = layout.vendor.adjusts_close and {"close"} == set(map(key, used))
+    if not raw or is_adjusted:
         return []
-    lacks = "dividends" if layout.factor else "splits and dividends"
+    knows_splits = any(Beside.SPLIT_FACTOR in roles for roles in layout.beside.values())
+    lacks = "dividends" if knows_splits else "splits and dividends"
     message = (
         f"No adjusted close was found, so the raw {listed(raw)} was read. Unless it is adjusted for {lacks}, "
         "they count as losses. If it is, name it with `value_column` to end this warning."
@@ -68,7 +66,7 @@ def stated_units(sheet: Sheet, layout: Layout, used: Collection[str], numbers: N
     percent = "log_percent" if is_log else "percent"
     if numbers.n_percent:
         return percent
-    if _SAYS_PERCENT.search(f"{title} {fields}"):
+    if _SAYS_PERCENT.search(f"{title} {fields}") or FRENCH_LIBRARY.search(title):
         return f"titled_{percent}"
     return "log" if is_log else None
 
@@ -87,7 +85,9 @@ def account(
         named = "" if layout.named_by is None else f" (named by their latest {names[layout.named_by]})"
         columns.append(f"assets in {names[layout.asset]}{named}")
     if used:
-        told = " (told by its values)" * layout.told_by_values
-        divided = "".join(f" ÷ {names[place]}" for place in layout.factor)
-        columns.append(f"values in {' or '.join(sorted(used))}{divided}{told}")
+        told = " (told by its values)" if layout.told_by_values else ""
+        columns.append(f"values in {' or '.join(sorted(used))}{told}")
+    for role, place in next(iter(layout.beside.values()), {}).items():
+        if role not in (Beside.VOLUME, Beside.RAW_PRICE):
+            columns.append(f"{role} in {layout.fields[place]}")
     return {"Format": form + row, "Layout": _SHAPES[layout.shape], "Columns": ", ".join(columns)}

@@ -4,8 +4,8 @@ import numpy as np
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.dated_rows import DatedRows
-from netrisk.connectors.prices.layout_reader import LayoutReader, traded_value
-from netrisk.connectors.prices.quotes import History, columns_as_cells
+from netrisk.connectors.prices.layout_reader import LayoutReader, with_traded_value
+from netrisk.connectors.prices.quotes import Beside, History, columns_as_cells
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import InputError
 from netrisk.tables import limits
@@ -22,49 +22,53 @@ class WideReader(LayoutReader):
         limits.require_shape(self.sheet.name, 0, len(series))
         if not series:
             raise InputError(f"`exclude` leaves nothing of {self.sheet.name}. Shorten it.")
-        columns = [place for _, places in series for place in places] + self.layout.factor
-        owners = [name for name, places in series for _ in places] + [series[0][0]]  # a factor's, if any
-        trading = [self.layout.trading.get(name) for name, _ in series]
-        extra = sorted({place for pair in trading if pair for place in pair} - set(columns))
-        tiles, step, n_own, columns = [], self.sheet.columns_at_once, len(columns), columns + extra
-        for first in range(0, len(columns), step):
-            table = DatedRows(self.sheet, self.header, self.dates, columns[first : first + step], False)
-            rows, top = [], 0
-            for places, cells in table:
-                own = max(min(n_own - first, len(cells)), 0)
-                values, unreadable = self.numbers.read(cells[:own]) if own else (self._aside(cells), {})
-                for (row, column), text in unreadable.items():
-                    self.unreadable.append((int(places[row]), owners[first + column], text))
-                if 0 < own < len(cells):
-                    values = np.hstack([values, self._aside(cells[own:])])
-                tiles.append((top, first, values))
-                rows.append(places)
-                top += len(places)
-                limits.require_shape(self.sheet.name, top, len(series))
-                limits.require_variety(self.sheet.name, top * len(series), len(table.stamps) * len(series))
-        self._finish_rows(table)
-        values, traded = _joined(tiles, top, len(columns)), None
-        if any(trading):
-            at = {place: order for order, place in enumerate(columns)}
-            traded = np.full((top, len(series)), np.nan, order="F")
-            for asset, pair in enumerate(trading):
-                traded[:, asset] = (
-                    traded_value(values[:, at[pair[0]]], values[:, at[pair[1]]]) if pair else np.nan
-                )
-        if self.layout.fields:
-            values = self._best_columns(series, values[:, :n_own])
-        return self._from_matrix(np.concatenate(rows), [name for name, _ in series], values, traded)
+        owners = {place: name for name, places in series for place in places}
+        roles = [self.layout.beside.get(name, {}) for name, _ in series]
+        others = sorted({place for found in roles for place in found.values()} - owners.keys())
+        rows, numbers = self._read_columns(owners, others)
+        assets = [name for name, _ in series]
+        if not self.layout.fields:
+            return self._from_matrix(rows, assets, numbers, {})
 
-    def _best_columns(self, series: list[tuple[str, list[int]]], values: Floats) -> Floats:
-        """For each asset the first of its columns that holds anything: yfinance leaves Adj Close empty."""
-        chosen, first = [], 0
+        columns = dict(zip([*owners, *others], numbers.T, strict=True))
+        lacking = np.full(len(rows), np.nan)
+        beside = {
+            role: np.array([columns[found[role]] if role in found else lacking for found in roles]).T
+            for role in set().union(*roles)
+        }
+        values = []
         for name, places in series:
-            offset = next((n for n in range(len(places)) if not np.isnan(values[:, first + n]).all()), 0)
-            chosen.append(first + offset)
-            self.used[name] = self.layout.fields[places[offset]]
-            first += len(places)
-        factor = values[:, -1:] if self.layout.factor else None
-        return self._from_crsp(values[:, chosen], factor)
+            # yfinance may leave Adj Close empty.
+            best = next((place for place in places if not np.isnan(columns[place]).all()), places[0])
+            self.used[name] = self.layout.fields[best]
+            values.append(columns[best])
+        return self._from_matrix(rows, assets, self._unsigned(np.array(values).T), with_traded_value(beside))
+
+    def _read_columns(self, owners: dict[int, str], others: list[int]) -> tuple[Ints, Floats]:
+        """Each row's place in `days`, and the numbers of the assets' own columns, then of the `others`."""
+        columns = [*owners, *others]
+        n_assets = len(set(owners.values()))
+        tiles = []
+        for first in range(0, len(columns), self.sheet.columns_at_once):
+            wanted = columns[first : first + self.sheet.columns_at_once]
+            n_own = sum(place in owners for place in wanted)
+            table = DatedRows(self.sheet, self.header, self.dates, wanted, may_restart=False)
+            rows = []
+            n_rows = 0
+            for places, cells in table:
+                if n_own:
+                    values, unreadable = self.numbers.read(cells[:n_own])
+                    for (row, column), text in unreadable.items():
+                        self.unreadable.append((int(places[row]), owners[wanted[column]], text))
+                    tiles.append((n_rows, first, values))
+                if wanted[n_own:]:
+                    tiles.append((n_rows, first + n_own, self._read_beside(cells[n_own:], wanted[n_own:])))
+                rows.append(places)
+                n_rows += len(places)
+                limits.require_shape(self.sheet.name, n_rows, n_assets)
+                limits.require_variety(self.sheet.name, n_rows * n_assets, len(table.stamps) * n_assets)
+        self._finish_rows(table)
+        return np.concatenate(rows), _joined(tiles, n_rows, len(columns))
 
     def _transposed(self) -> History:
         names = self.header.names
@@ -83,18 +87,20 @@ class WideReader(LayoutReader):
             parts.append(values[wanted])
             limits.require_shape(self.sheet.name, len(columns), len(assets))
         values = np.vstack([np.empty((0, len(columns))), *parts]).T
-        return self._from_matrix(np.arange(len(columns)), assets, values, None)
+        return self._from_matrix(np.arange(len(columns)), assets, values, {})
 
-    def _from_matrix(self, rows: Ints, assets: list[str], values: Floats, traded: Floats | None) -> History:
+    def _from_matrix(
+        self, rows: Ints, assets: list[str], values: Floats, beside: dict[Beside, Floats]
+    ) -> History:
         """`rows` gives the place of each row in `days`."""
         days = self.days[rows]
         steps = np.diff(days).astype(int)
         if len(set(assets)) == len(assets) and ((steps > 0).all() or (steps < 0).all()):
             order = slice(None, None, 1 if (steps > 0).all() else -1)
-            traded = None if traded is None else traded[order]
-            return History(self.sheet.name, self.kind, days[order], assets, values[order], traded=traded)
+            beside = {role: table[order] for role, table in beside.items()}
+            return History(self.sheet.name, self.kind, days[order], assets, values[order], beside=beside)
         return self._assembled(
-            assets, [cells._replace(rows=rows) for cells in columns_as_cells(values, traded)]
+            assets, [cells._replace(rows=rows) for cells in columns_as_cells(values, beside)]
         )
 
 

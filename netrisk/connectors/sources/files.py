@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from netrisk.connectors import vocabulary as words
+from netrisk.connectors.prices.adjustments import adjust_prices
 from netrisk.connectors.prices.columns import asset_of_file
 from netrisk.connectors.prices.headers import NoTableError
 from netrisk.connectors.prices.quotes import History, Kind, combine
@@ -26,18 +27,9 @@ from netrisk.tables.sheets import Sheet
 from netrisk.tables.unfinished import read_at_rest
 
 _SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".tab",
-    ".parquet",
-    ".pq",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".ods",
-    ".gz",
-    ".zip",
+    *(".csv", ".tsv", ".txt", ".tab", ".gz", ".zip"),
+    *(".xlsx", ".xlsm", ".xls", ".ods"),
+    *(".parquet", ".pq", ".feather", ".arrow", ".dta", ".sas7bdat", ".xpt"),
 }
 
 Reader = Callable[[PriceFile], History]
@@ -55,7 +47,15 @@ def read_history(
 
     `called` holds the likely names of a column of values that are neither prices nor returns.
     """
-    read = partial(_read_table, kind=kind, called=called)
+    history = _read_source(source, partial(_read_table, kind=kind, called=called), options, kind, others)
+    if kind == "prices":  # only now, since a folder may have a file for each day or year
+        adjust_prices(history)
+    return history
+
+
+def _read_source(
+    source: Path | Sheet, read: SheetReader, options: PriceFile, kind: Kind, others: tuple[Path, ...] = ()
+) -> History:
     if not isinstance(source, Path):
         return read(source, options)
     apart = {other.resolve() for other in others}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors.currency_codes import currency_code, major_unit
-from netrisk.connectors.prices.quotes import History, combine
+from netrisk.connectors.prices.quotes import Beside, History, combine
 from netrisk.connectors.sources.yahoo_cache import Cached, file_of, load, save
 from netrisk.connectors.sources.yahoo_requests import (
     UnreachableError,
@@ -198,4 +198,6 @@ def _ends(days: list[str], settings: SourceSettings) -> Days:
 
 def _history(name: str, table: pd.DataFrame) -> History:
     days, prices, traded = np.array(table.index, dtype="datetime64[D]"), table[["price"]], table[["traded"]]
-    return History(_NAME, "prices", days, [name], prices.to_numpy(), traded=traded.to_numpy())
+    return History(
+        _NAME, "prices", days, [name], prices.to_numpy(), beside={Beside.TRADED: traded.to_numpy()}
+    )
