@@ -13,7 +13,7 @@ from netrisk.connectors.networks.network_table import NetworkTable
 from netrisk.connectors.periods.characteristics import SIZE_ROWS, as_known, traded_size
 from netrisk.connectors.periods.copies import find_copies
 from netrisk.connectors.periods.currencies import Conversion, base_of, conversion_of
-from netrisk.connectors.periods.rates import rates_on, require_base_per_unit
+from netrisk.connectors.periods.rates import rates_on
 from netrisk.connectors.periods.resampling import resample
 from netrisk.connectors.periods.timeline import Timeline, spacing_of, timeline_of
 from netrisk.connectors.periods.unfinished import UnfinishedPeriod, unfinished_period
@@ -24,14 +24,13 @@ from netrisk.connectors.sources.files import read_characteristic
 from netrisk.connectors.sources.gathering import Gathered, gather
 from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats, Ints
-from netrisk.core.errors import listed
 from netrisk.core.frequency import Frequency
 from netrisk.core.history import Closes, MarketHistory, Moves
 from netrisk.core.network import VALIDITY, Network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, names_of
-from netrisk.settings.files import PriceFile
+from netrisk.settings.files import CharacteristicFile, PriceFile
 from netrisk.settings.sources import CHARACTERISTIC, SourceSettings
 from netrisk.tables.sheets import Sheet
 
@@ -184,10 +183,9 @@ def _conversion(
 ) -> tuple[str | None, Conversion | None]:
     history, rates = found.history, found.rates
     if rates and base:
-        require_base_per_unit(rates, base)
         history.findings += rates.findings
         span = f"{rates.days[0]} to {rates.days[-1]}"
-        history.reading["Rates"] = f"{rates.source}: {base} per unit of {listed(rates.assets, 12)}, {span}"
+        history.reading["Rates"] = f"{rates.source}: {rates.reading['Rates']}; {span}"
     if found.codes is None:
         if rates:
             message = (
@@ -213,8 +211,9 @@ def _characteristics(
     history, known, readings = found.history, {}, []
     for part, source in found.tables.items():
         if (name := part.removeprefix(CHARACTERISTIC)) != part:
-            table = read_characteristic(source, settings.characteristics.get(name, PriceFile()), name)
-            known[name], findings = as_known(name, table, returns)
+            options = settings.characteristics.get(name, CharacteristicFile())
+            table = read_characteristic(source, options, name)
+            known[name], findings = as_known(name, table, returns, options.max_age_days)
             history.findings += findings
             readings.append(f"{name} from {table.source}, {table.days[0]} to {table.days[-1]}")
     if "size" not in map(str.lower, known) and (size := traded_size(history, timeline, conversion, returns)):

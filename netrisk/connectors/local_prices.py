@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from netrisk.connectors.currency_codes import CODES
 from netrisk.connectors.loading import load_market
 from netrisk.connectors.prices.suspicious import summarise
 from netrisk.core.errors import warn
@@ -27,6 +28,8 @@ def in_base_currency(
     """
     if isinstance(currencies, Mapping | pd.Series):
         currencies = pd.Series(currencies, name="currency").rename_axis("ticker")
+    base = base_currency.upper()
+    rates = rates.rename(columns=lambda name: name + base if name in CODES - {base} else name)  # as pairs
     tables = {"prices": prices, "currencies": currencies, "rates": rates}
     market = load_market(
         SourceSettings.checked({"base_currency": base_currency, "frequency": frequency}),

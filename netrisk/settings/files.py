@@ -1,9 +1,10 @@
 """Files, and the overrides of everything that the readers detect."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from netrisk.core.frequency import Frequency
 from netrisk.settings.base import Count, Settings
@@ -19,6 +20,13 @@ def _as_list(given: Any) -> Any:
     return [given] if isinstance(given, str | int | float) else given
 
 
+def _a_code(given: str) -> str:
+    if not re.fullmatch(r"[A-Z]{3,4}|[a-z]{3,4}", given.strip()):
+        raise ValueError("Give the code of a whole currency, such as USD or GBP.")
+    return given.strip().upper()
+
+
+CurrencyCode = Annotated[str, AfterValidator(_a_code)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 
@@ -63,6 +71,16 @@ class PriceFile(TableFile):
 
 class ReturnFile(PriceFile):
     units: Units | None = None
+
+
+class RateFile(PriceFile):
+    direction: Literal["base_per_unit", "units_per_base"] | None = None  # of columns that name one currency
+    quoted_against: CurrencyCode | None = None  # their other currency, if it is not the base one
+
+
+class CharacteristicFile(PriceFile):
+    delay_days: Annotated[int, Field(ge=0, le=3660)] | None = None  # from a value's date until it is known
+    max_age_days: Count = 550  # for how long it is then used: a year's accounts, and half a year to spare
 
 
 class GroupFile(TableFile):

@@ -11,10 +11,13 @@ from pydantic import Field, field_validator, model_validator
 from netrisk.core.frequency import Frequency
 from netrisk.settings.base import Settings
 from netrisk.settings.files import (
+    CharacteristicFile,
+    CurrencyCode,
     CurrencyFile,
     EdgeFile,
     GroupFile,
     PriceFile,
+    RateFile,
     ReturnFile,
     TableFile,
     Text,
@@ -31,7 +34,7 @@ TABLES: Mapping[str, type[TableFile]] = {
     "edges": EdgeFile,
     "across": GroupFile,
     "currencies": CurrencyFile,
-    "rates": PriceFile,
+    "rates": RateFile,
 }
 CHARACTERISTIC = "characteristics."  # and its name, as the key of its table
 _PASSWORD = re.compile(
@@ -114,10 +117,10 @@ class SourceSettings(Settings):
     groups: GroupFile | None = None
     edges: EdgeFile | None = None
     across: GroupFile | None = None
-    characteristics: dict[Name, PriceFile] = Field(default_factory=dict)
+    characteristics: dict[Name, CharacteristicFile] = Field(default_factory=dict)
     currencies: CurrencyFile | None = None
-    rates: PriceFile | None = None
-    base_currency: str | None = None
+    rates: RateFile | None = None
+    base_currency: CurrencyCode | None = None
     yahoo: YahooSource | None = None
     sql: SqlSource | None = None
     connector: ConnectorSource | None = None
@@ -130,13 +133,6 @@ class SourceSettings(Settings):
     @classmethod
     def _none_named(cls, given: Any) -> Any:
         return {} if given is None else given
-
-    @field_validator("base_currency")
-    @classmethod
-    def _a_code(cls, given: str | None) -> str | None:
-        if given is not None and not re.fullmatch(r"[A-Z]{3,4}|[a-z]{3,4}", given.strip()):
-            raise ValueError("Give the code of a whole currency, such as USD or GBP.")
-        return given and given.strip().upper()
 
     def relative_to(self, folder: Path) -> Self:
         """Take relative paths as starting from `folder`."""
@@ -169,7 +165,7 @@ class SourceSettings(Settings):
         changes |= {key: at(path, self.options_of(key)) for key, path in files.items() if path is not None}
         if characteristics:
             changes["characteristics"] = self.characteristics | {
-                name: at(path, self.characteristics.get(name, PriceFile()))
+                name: at(path, self.characteristics.get(name, CharacteristicFile()))
                 for name, path in characteristics.items()
             }
         return self.model_copy(update=changes)

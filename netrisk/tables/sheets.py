@@ -66,7 +66,11 @@ class FrameSheet(Sheet):
     columns_at_once = 1000
 
     def __init__(self, frame: pl.DataFrame | pl.LazyFrame, name: str, stem: str, form: str) -> None:
-        self._frame, self.name, self.stem, self.form = frame.lazy(), name, stem, form
+        self.name = name
+        self.stem = stem
+        self.form = form
+        self.remarks: list[Note] = []  # on how the frame was made
+        self._frame = frame.lazy()
         self._names = self._frame.collect_schema().names()
         limits.require_shape(name, 0, len(self._names) // 10)
         # Of a very wide table, only the ends can hold anything but numbers.
@@ -89,6 +93,9 @@ class FrameSheet(Sheet):
             if len(block) < step:
                 return
             first += step
+
+    def findings(self) -> list[Note]:
+        return list(self.remarks)
 
     def _places(self, names: list[str]) -> list[int]:
         wanted = set(names)
@@ -121,6 +128,15 @@ def frame_sheet(table: Any, name: str, form: str, stem: str = "series") -> Sheet
     elif not isinstance(table, pl.DataFrame | pl.LazyFrame):
         raise InputError(f"{name} gave a {type(table).__name__}. Return a pandas or polars DataFrame.")
     return FrameSheet(table, name, stem, form)
+
+
+def retitled(sheet: Sheet, names: Iterable[str], columns: Iterable[pl.Series]) -> FrameSheet:
+    """Columns that were taken from a sheet, as a table under these names."""
+    frame = pl.DataFrame(dict(zip(distinct_names(names), columns, strict=True)))
+    table = FrameSheet(frame, sheet.name, sheet.stem, sheet.form)
+    table.delimiter = sheet.delimiter
+    table.remarks = sheet.findings()
+    return table
 
 
 def distinct_names(labels: Iterable[object]) -> list[str]:

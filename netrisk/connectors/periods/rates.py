@@ -54,14 +54,6 @@ def require_rates(rates: History, needed: Mapping[str, Days]) -> list[Note]:
     return [Note("late_rates", message, date=max(late.values()).item())]
 
 
-def require_base_per_unit(rates: History, base: str) -> None:
-    if base in rates.assets and not np.allclose(given := _series(rates, base)[1], 1):
-        raise InputError(
-            f"{rates.source} gives {base} a rate of {np.median(given):.4g}, so it is quoted in another "
-            f"currency than the base one. Give {base} per unit of each currency, or change the base currency."
-        )
-
-
 def _series(rates: History, code: str) -> tuple[Days, Floats]:
     values = rates.values[:, rates.assets.index(code)]
     return rates.days[~np.isnan(values)], values[~np.isnan(values)]

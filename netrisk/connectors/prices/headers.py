@@ -4,17 +4,20 @@ import re
 from dataclasses import dataclass
 from itertools import combinations
 
+import polars as pl
+
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code
 from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.prices.date_column import date_names, find_date_column
 from netrisk.core.errors import InputError
 from netrisk.settings.files import PriceFile
+from netrisk.tables import limits
 from netrisk.tables.cells import cell_at, quoted
 from netrisk.tables.dates import DateReader, shape_of
 from netrisk.tables.headers import find, key
 from netrisk.tables.numbers import looks_numeric
-from netrisk.tables.sheets import Sheet
+from netrisk.tables.sheets import MISFIT, Sheet
 
 _UNITS = frozenset(("", "usd", "eur", "gbp", "shares"))  # a row of these names no assets
 _KNOWN = words.FIELDS.union(words.ASSET, words.DATE)
@@ -57,6 +60,31 @@ def find_header(sheet: Sheet, options: PriceFile) -> Header:
     title = sheet.preamble + " ".join(cell for line in head[:row] for cell in line[:20])
     names += [""] * (column + 1 - len(names))
     return Header(names, row, start, column, title, pairs, is_named, _clock(head[start:], names, column))
+
+
+def whole_table(sheet: Sheet, header: Header) -> list[pl.Series]:
+    """Every column below the header at once, for a table that must be rearranged before it is read."""
+    width = len(header.names)
+    blocks = []
+    n_rows = 0
+    for block in sheet.blocks(header.start, range(width), width):
+        n_rows += len(block)
+        if n_rows > limits.MAX_RECORDS or n_rows * width > limits.MAX_SHEET_CELLS:
+            raise InputError(
+                f"{sheet.name} is too large to rearrange. Keep only the columns that are needed."
+            )
+        if (
+            sheet.delimiter
+            and (block.get_column(MISFIT, default=pl.Series([""])).str.strip_chars() != "").any()
+        ):
+            raise InputError(
+                f"Some rows of {sheet.name} do not have the {width} cells of its header. Name every column, "
+                "and put quotes round numbers that hold the delimiter."
+            )
+        blocks.append(block[:, :width])
+    if not n_rows:
+        raise InputError(f"{sheet.name} has no rows of data. Export or download it again.")
+    return pl.concat(blocks, how="vertical_relaxed").get_columns()
 
 
 def no_header(sheet: Sheet) -> InputError:

@@ -66,11 +66,12 @@ def vendor_of(fields: Iterable[str]) -> Vendor:
 
 
 @dataclass(frozen=True)
-class RateSeries:
+class RateNaming:
     """How a publisher names its exchange rates.
 
     A rate is the price of one unit of `priced` in `counter`. The pattern's groups of those names give the
-    currencies that are not fixed here, as ISO codes or as keys of `codes`.
+    currencies that are not fixed here, as ISO codes or as keys of `codes`. A group `units` may say how many
+    units are priced.
     """
 
     pattern: str
@@ -87,18 +88,18 @@ _BANK_OF_ENGLAND = (
     "AD:AUD CD:CAD DK:DKK ER:EUR GB:GBP HD:HKD JY:JPY ND:NZD NK:NOK SF:CHF SG:SGD SK:SEK SR:SAR TW:TWD "
     "US:USD ZR:ZAR 25:CZK 33:HUF 47:PLN 78:ILS 83:MYR 85:RUB 87:THB 89:CNY 93:KRW 95:TRY 97:INR"
 )
-RATE_SERIES = {
-    "FRED": RateSeries(r"DEX(?P<counter>\w\w)(?P<priced>\w\w)", codes=_FEDERAL_RESERVE),
-    "H.10, in dollars": RateSeries(r"RXI\$US_N\.B\.(?P<priced>\w\w)", counter="USD", codes=_FEDERAL_RESERVE),
-    "H.10, per dollar": RateSeries(r"RXI_N\.B\.(?P<counter>\w\w)", priced="USD", codes=_FEDERAL_RESERVE),
-    "Bank of England, per pound": RateSeries(r"XUDL(?P<counter>\w\w)S", "GBP", codes=_BANK_OF_ENGLAND),
-    "Bank of England, numbered": RateSeries(r"XUDLBK(?P<counter>\d\d)", "GBP", codes=_BANK_OF_ENGLAND),
-    "Bank of England, per dollar": RateSeries(r"XUDL(?P<counter>\w\w)D", "USD", codes=_BANK_OF_ENGLAND),
-    "Bank of Canada": RateSeries(r"FX(?P<priced>\w{3})CAD", counter="CAD"),
-    "Reserve Bank of Australia": RateSeries(r"A\$1 ?= ?(?P<counter>\w{3})", priced="AUD"),
-    "ECB and Bundesbank": RateSeries(r"(?:EXR|BBEX3)\.[DB]\.(?P<counter>\w{3})\.(?P<priced>\w{3})\.[\w.]+"),
-    "Riksbank": RateSeries(r"SEK(?P<priced>\w{3})PMI", counter="SEK"),
-    "Yahoo, per dollar": RateSeries(r"(?<![/.-])(?P<counter>\w{3})=X", priced="USD"),
-    "in words": RateSeries(r"(?P<counter>[A-Z]{3})[ _]PER[ _](?:1 )?(?P<priced>[A-Z]{3})"),
-    "an equation": RateSeries(r"1 ?(?P<priced>[A-Z]{3}) ?= ?(?:\W+ )?(?P<counter>[A-Z]{3})"),
+RATE_NAMINGS = {
+    "FRED": RateNaming(r"DEX(?P<counter>\w\w)(?P<priced>\w\w)", codes=_FEDERAL_RESERVE),
+    "H.10, in dollars": RateNaming(r"RXI\$US_N\.B\.(?P<priced>\w\w)", counter="USD", codes=_FEDERAL_RESERVE),
+    "H.10, per dollar": RateNaming(r"RXI_N\.B\.(?P<counter>\w\w)", priced="USD", codes=_FEDERAL_RESERVE),
+    "Bank of England, per pound": RateNaming(r"XUDL(?P<counter>\w\w)S", "GBP", codes=_BANK_OF_ENGLAND),
+    "Bank of England, numbered": RateNaming(r"XUDLBK(?P<counter>\d\d)", "GBP", codes=_BANK_OF_ENGLAND),
+    "Bank of England, per dollar": RateNaming(r"XUDL(?P<counter>\w\w)D", "USD", codes=_BANK_OF_ENGLAND),
+    "Bank of Canada": RateNaming(r"FX(?P<priced>\w{3})CAD", counter="CAD"),
+    "Reserve Bank of Australia": RateNaming(r"A\$1 ?= ?(?P<counter>\w{3})", priced="AUD"),
+    "ECB and Bundesbank": RateNaming(r"(?:EXR|BBEX3)\.[DB]\.(?P<counter>\w{3})\.(?P<priced>\w{3})\.[\w.]+"),
+    "Riksbank": RateNaming(r"SEK(?P<priced>\w{3})PMI", counter="SEK"),
+    "Yahoo, per dollar": RateNaming(r"(?<![/.-])(?P<counter>\w{3})=X", priced="USD"),
+    "in words": RateNaming(r"(?P<counter>[A-Z]{3})[ _]PER[ _](?P<units>10*)? ?(?P<priced>[A-Z]{3})"),
+    "an equation": RateNaming(r"(?P<units>10*) ?(?P<priced>[A-Z]{3}) ?= ?(?:\W+ )?(?P<counter>[A-Z]{3})"),
 }

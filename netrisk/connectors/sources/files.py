@@ -1,7 +1,7 @@
 """Prices, returns, characteristics or rates from a file, a workbook or a folder."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -10,15 +10,17 @@ import numpy as np
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.adjustments import adjust_prices
 from netrisk.connectors.prices.columns import asset_of_file
+from netrisk.connectors.prices.filings import are_ends_of_quarters, as_filed
 from netrisk.connectors.prices.headers import NoTableError
 from netrisk.connectors.prices.quotes import History, Kind, combine
-from netrisk.connectors.prices.rates import as_rates
 from netrisk.connectors.prices.reader import read_sheet
 from netrisk.connectors.prices.side_by_side import split_by_dates
 from netrisk.connectors.prices.units import drop_empty
+from netrisk.connectors.rates.conversion import as_rates
+from netrisk.connectors.rates.layouts import by_currency
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import Note
-from netrisk.settings.files import PriceFile
+from netrisk.settings.files import CharacteristicFile, PriceFile, RateFile
 from netrisk.tables import limits
 from netrisk.tables.dates import AmbiguousDatesError
 from netrisk.tables.formats import open_sheets
@@ -37,17 +39,10 @@ SheetReader = Callable[[Sheet, PriceFile], History]
 
 
 def read_history(
-    source: Path | Sheet,
-    options: PriceFile,
-    kind: Kind,
-    others: tuple[Path, ...] = (),
-    called: tuple[str, ...] = (),
+    source: Path | Sheet, options: PriceFile, kind: Kind, others: tuple[Path, ...] = ()
 ) -> History:
-    """`others` are files that may lie in the folder without being part of it, such as the labels.
-
-    `called` holds the likely names of a column of values that are neither prices nor returns.
-    """
-    history = _read_source(source, partial(_read_table, kind=kind, called=called), options, kind, others)
+    """`others` are files that may lie in the folder without being part of it, such as the labels."""
+    history = _read_source(source, partial(_read_table, kind=kind), options, kind, others)
     if kind == "prices":  # only now, since a folder may have a file for each day or year
         adjust_prices(history)
     return history
@@ -77,23 +72,48 @@ def _read_source(
     return history
 
 
-def read_characteristic(source: Path | Sheet, options: PriceFile, name: str) -> History:
-    """Numbers of any sign by date and asset. Of several fields, the one called `name` is read."""
+def read_characteristic(source: Path | Sheet, options: CharacteristicFile, name: str) -> History:
+    """Numbers of any sign, by asset and the day they became known. Of several fields, `name` is read."""
     called = (key(name), *words.CHARACTERISTICS.get(key(name), ()), "value")
-    history = read_history(source, options, "values", called=called)
+    filed_sheets = []
+
+    def read(sheet: Sheet, options: PriceFile) -> History:
+        if filed := as_filed(sheet, options, called):
+            filed_sheets.append(sheet.name)
+            return read_sheet(*filed, "values", called)
+        return _read_table(sheet, options, "values", called)
+
+    history = _read_source(source, read, options, "values")
     history.values[np.isinf(history.values)] = np.nan
     drop_empty(history)
+    if options.delay_days is not None:
+        history.days = history.days + options.delay_days
+    elif not filed_sheets and are_ends_of_quarters(history):
+        message = (
+            f"The {name} in {history.source} is dated at the ends of quarters or years, and is used from "
+            "those days. Accounts come out later: add a column `filing_date`, or set `delay_days` for this "
+            "file (0 ends this warning)."
+        )
+        history.findings.append(Note("look_ahead", message))
     return history
 
 
-def read_rates(source: Path | Sheet, options: PriceFile, base: str | None) -> History:
-    """Base currency per unit, by date and ISO code."""
-    history = read_history(source, options, "values", called=(*words.RATE, *words.PRICE))
-    as_rates(history, base)
+def read_rates(
+    source: Path | Sheet, options: RateFile, base: str, needed: Collection[str] | None = None
+) -> History:
+    """Base currency per unit, by date and ISO code. Only the `needed` currencies must be clear."""
+
+    def read(sheet: Sheet, options: PriceFile) -> History:
+        if not split_by_dates(sheet, options):
+            sheet, options = by_currency(sheet, options)
+        return _read_table(sheet, options, "values", (*words.RATE, *words.PRICE))
+
+    history = _read_source(source, read, options, "values")
+    as_rates(history, options, base, needed)
     return history
 
 
-def _read_table(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str, ...]) -> History:
+def _read_table(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str, ...] = ()) -> History:
     if not (parts := split_by_dates(sheet, options)):
         return read_sheet(sheet, options, kind, called)
     readers = [(part.stem, partial(read_sheet, part, kind=kind, called=called)) for part in parts]

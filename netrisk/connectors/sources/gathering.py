@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from netrisk.connectors.currency_codes import major_unit
 from netrisk.connectors.listings import read_currencies
 from netrisk.connectors.prices.quotes import History, Kind
 from netrisk.connectors.sources.files import read_history, read_rates
@@ -46,12 +47,14 @@ def gather(settings: SourceSettings, at_hand: Mapping[str, Sheet]) -> Gathered:
         )
         found.codes, history.reading["Currency"] = read.codes, read.reading
         history.findings += read.findings
-    if "rates" in tables:
-        found.rates = read_rates(tables["rates"], settings.options_of("rates"), settings.base_currency)
+    codes = found.codes or {}
+    quoted_in = {major_unit(codes[asset])[0] for asset in history.assets if asset in codes}
+    if "rates" in tables and settings.base_currency:
+        options = settings.options_of("rates")
+        found.rates = read_rates(tables["rates"], options, settings.base_currency, quoted_in)
     elif not given and settings.yahoo and settings.base_currency and found.codes:
         from netrisk.connectors.sources.yahoo import read_yahoo_rates
 
-        quoted_in = {found.codes[asset] for asset in history.assets if asset in found.codes}
         found.rates = read_yahoo_rates(settings.yahoo, quoted_in, settings.base_currency)
     return found
 

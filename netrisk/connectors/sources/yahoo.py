@@ -11,7 +11,7 @@ import pandas as pd
 
 from netrisk.connectors.currency_codes import currency_code, major_unit
 from netrisk.connectors.prices.quotes import Beside, History, combine
-from netrisk.connectors.sources.yahoo_cache import Cached, file_of, load, save
+from netrisk.connectors.sources.yahoo_cache import Cached, file_of, is_currency, load, save
 from netrisk.connectors.sources.yahoo_requests import (
     UnreachableError,
     cause_of,
@@ -87,7 +87,7 @@ def read_yahoo(
 
 def read_yahoo_rates(source: YahooSource, codes: Collection[str], base: str) -> History | None:
     """Base currency per unit of each other currency, from tickers such as EURUSD=X."""
-    pairs = {f"{code}{base}=X": code for code in sorted({major_unit(code)[0] for code in codes} - {base})}
+    pairs = {f"{code}{base}=X": code for code in sorted(set(codes) - {base})}
     if not pairs:
         return None
     with yfinance_for(source) as yfinance:
@@ -97,7 +97,9 @@ def read_yahoo_rates(source: YahooSource, codes: Collection[str], base: str) -> 
             f"The rate of {pairs[pair]} ({pair}) could not be downloaded: {cause}. "
             "Run again later, or give `rates`."
         )
-    return combine(_NAME, [_history(pairs[pair], one.table * one.scale) for pair, one in series.items()])
+    rates = combine(_NAME, [_history(pairs[pair], one.table * one.scale) for pair, one in series.items()])
+    rates.reading["Rates"] = listed((f"{base} per {code}" for code in pairs.values()), 12)
+    return rates
 
 
 def _update_prices(
@@ -112,13 +114,16 @@ def _update_prices(
         tickers, key=lambda name: files[name].stat().st_mtime if files[name].exists() else 0
     ):
         series[ticker] = load(files[ticker])
+        download = partial(download_bars, yfinance, ticker, source.repair)
         try:
-            series[ticker].update(
-                partial(download_bars, yfinance, ticker, source.repair), start, source.repair
-            )
+            if is_currency(ticker):
+                series[ticker].extend(download, start)
+            else:
+                series[ticker].update(download, start, source.repair)
         except Exception as error:  # yfinance lets through whatever an odd answer causes
             failures[ticker] = cause_of(error)
-            unanswered += [ticker] * isinstance(error, UnreachableError)
+            if isinstance(error, UnreachableError):
+                unanswered.append(ticker)
             if len(unanswered) == _GIVE_UP_AFTER:
                 break
         else:

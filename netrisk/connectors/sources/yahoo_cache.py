@@ -6,6 +6,7 @@ side. An update overlaps the cache instead, and only its returns are carried ove
 
 import json
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -20,6 +21,7 @@ from netrisk.core.errors import InputError
 
 _OVERLAP = 10  # trading days that an update shares with the cache
 _TOLERANCE = 2e-5  # on the overlap's returns; Yahoo rounds its adjusted prices
+_WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|COM\d|LPT\d)(\.|$)", re.IGNORECASE)  # whatever follows a dot
 
 
 class Bars(NamedTuple):
@@ -74,18 +76,37 @@ class Cached:
         self._set(fresh.table.combine_first(rebased.dropna(subset="price")).sort_index(), fresh, 1.0)
         self.start, self.repaired = start.isoformat(), repair
 
+    def extend(self, download: Callable[[str], Bars], start: date) -> None:
+        """For an exchange rate, which nothing re-bases. A day keeps the rate that it was first given.
+
+        The newest day's rate is a last quote. Replacing it by the next open would revise every week.
+        """
+        is_covered = bool(self.days) and self.start <= start.isoformat()
+        fresh = download(self.days[-min(_OVERLAP, len(self.days))] if is_covered else start.isoformat())
+        if fresh.table.empty:
+            raise LookupError("Yahoo has no prices for it")
+        self._set(self.table.combine_first(fresh.table).sort_index(), fresh, 1.0)
+        self.start = min(self.start, start.isoformat())
+
     def _set(self, table: pd.DataFrame, fresh: Bars, scale: float) -> None:
-        self.days, self.prices, self.traded = (
-            table.index.tolist(),
-            table["price"].tolist(),
-            table["traded"].tolist(),
-        )
+        self.days = table.index.tolist()
+        self.prices = table["price"].tolist()
+        self.traded = table["traded"].tolist()
         self.nulls = sorted({*self.nulls, *fresh.nulls}.difference(self.days))
-        self.scale, self.currency = float(scale), fresh.currency or self.currency
+        self.scale = float(scale)
+        self.currency = fresh.currency or self.currency
+
+
+def is_currency(ticker: str) -> bool:
+    return ticker.endswith("=X")
 
 
 def file_of(folder: Path, ticker: str) -> Path:
-    return folder / f"{quote(ticker, safe='')}.json"
+    name = quote(ticker, safe="")
+    if _WINDOWS_DEVICE.match(name):
+        name = f"%{ord(name[0]):X}{name[1:]}"
+    # Caches of 0.2.0 have each rate a day late, under the plain name.
+    return folder / (f"{name}.day-end.json" if is_currency(ticker) else f"{name}.json")
 
 
 def load(file: Path) -> Cached:

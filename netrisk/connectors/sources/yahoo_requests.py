@@ -12,11 +12,12 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from netrisk.connectors.sources.yahoo_cache import Bars, unwritable
+from netrisk.connectors.sources.yahoo_cache import Bars, is_currency, unwritable
 from netrisk.core.errors import SettingsError
 from netrisk.settings.sources import YahooSource
 
 WAITS = (2, 8, 30, 90)  # seconds before each further try
+_SET_BACK = 1e-4  # a currency's close so near its open is no later quote
 
 T = TypeVar("T")
 
@@ -70,6 +71,8 @@ def download_bars(yfinance: Any, name: str, repair: bool, start: str) -> Bars:
 
     bars, about = _patiently(request)
     days = pd.Index([], dtype=object)
+    if len(bars) and is_currency(name):
+        bars = _at_ends_of_days(bars, about)
     if len(bars):
         now = pd.Timestamp.now(bars.index.tz)
         end = about.get("currentTradingPeriod", {}).get("regular", {}).get("end")
@@ -81,6 +84,21 @@ def download_bars(yfinance: Any, name: str, repair: bool, start: str) -> Bars:
     table = pd.DataFrame(columns, dtype=float).set_axis(days)
     is_priced = np.isfinite(table["price"]) & (table["price"] > 0)
     return Bars(table[is_priced], table.index[~is_priced].tolist(), str(about.get("currency") or ""))
+
+
+def _at_ends_of_days(bars: pd.DataFrame, about: Any) -> pd.DataFrame:
+    """Yahoo closes a currency's past days where they opened, so a day's last rate is the next bar's open.
+
+    The newest day takes its last quote. If that is not to be had, the day has no rate yet.
+    """
+    rates = bars["Open"].shift(-1)
+    newest = bars.iloc[-1]
+    quoted_at = about.get("regularMarketTime")
+    if isinstance(quoted_at, pd.Timestamp) and quoted_at.date() == bars.index[-1].date():
+        rates.iloc[-1] = about.get("regularMarketPrice", np.nan)
+    elif not np.isclose(newest["Close"], newest["Open"], rtol=_SET_BACK, atol=0):
+        rates.iloc[-1] = newest["Close"]
+    return bars.assign(**{"Close": rates, "Adj Close": rates})
 
 
 def download_labels(yfinance: Any, name: str) -> dict[str, str]:

@@ -69,3 +69,47 @@ def test_size_is_the_mean_traded_value_of_63_days_unless_it_is_given(tmp_path):
     assert not load(
         prices=write(path, simulated.long().set_index("date").assign(volume=0))
     ).observed.characteristics
+
+
+def known(tmp_path, text, **options):
+    path = write(tmp_path / "s", text)
+    market = load(prices=write(tmp_path / "p", PRICES), characteristics={"value": {"path": path, **options}})
+    return market.observed.characteristics["value"].to_frame(), market
+
+
+@pytest.mark.parametrize("header", ["symbol,date,filingDate,value", "tic,datadate,rdq,value"])
+def test_accounts_count_from_the_day_they_were_filed(tmp_path, header):
+    rows = [
+        "A,2023-09-30,2023-11-14,1",
+        "A,2023-12-31,2024-02-14,2",
+        "A,2022-12-31,2024-02-14,8",  # the year before, for comparison
+        "A,2023-09-30,2024-03-01,9",  # an amendment of older accounts
+        "B,2023-09-30,2023-11-02,3",
+        "B,2023-12-31,,4",
+    ]
+    values, market = known(tmp_path, "\n".join([header, *rows, ""]))
+    assert values["A"].tolist() == np.where(FRIDAYS < "2024-02-14", 1, 2).tolist()
+    assert set(values["B"]) == {3}
+    assert found(market, "skipped_rows")
+    assert not found(market, "look_ahead")
+
+
+def test_values_at_the_ends_of_quarters_are_warned_of_until_a_delay_is_set(tmp_path):
+    text = "date,A,B,C\n2023-09-30,1,1,1\n2023-12-31,2,2,2\n"
+    assert found(known(tmp_path, text)[1], "look_ahead")
+    values, market = known(tmp_path, text, delay_days=45)
+    assert values["A"].tolist() == np.where(FRIDAYS < "2024-02-14", 1, 2).tolist()
+    assert not market.findings
+
+
+def test_a_value_goes_stale(tmp_path):
+    text = "date,A,B,C\n2022-08-01,1,1,1\n2023-08-01,,2,2\n"
+    values, market = known(tmp_path, text)
+    assert (
+        values["A"].notna().tolist()
+        == (pd.Timestamp("2022-08-01") + pd.Timedelta(550, "D") >= FRIDAYS).tolist()
+    )
+    assert set(values["B"]) == {2}
+    assert "value of A in" in market.findings[0]
+    assert not known(tmp_path, text, max_age_days=9999)[1].findings
+    assert "going stale" in known(tmp_path, "date,A,B,C\n2023-08-01,1,1,1\n2023-09-01,2,2,2\n")[1].findings[0]

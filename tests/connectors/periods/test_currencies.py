@@ -79,7 +79,7 @@ def test_any_rows_give_the_same_weeks(settings, kind, spacing):
         (RATES.drop(pd.bdate_range("2024-03-04", "2024-03-08")), "GBP on 2024-03-08, JPY on 2024-03-08"),
         (RATES[:"2024-05-28"], "GBP on 2024-05-31"),
         (RATES.assign(USD=0.9), "quoted in another currency"),
-        (1 / RATES, "upside down"),
+        ((1 / RATES).add_suffix("USD"), "upside down"),
     ],
     ids=range(6),
 )

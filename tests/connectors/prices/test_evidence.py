@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from netrisk.connectors.sources.files import read_characteristic, read_history, read_rates
+from netrisk.connectors.sources.files import read_characteristic, read_history
 from netrisk.core.errors import InputError
-from netrisk.settings.files import PriceFile
+from netrisk.settings.files import CharacteristicFile, PriceFile
 from netrisk.tables.sheets import frame_sheet
 from tests.connectors.helpers import assert_returns, daily_prices, found, load, plain_returns, stacked, write
 
@@ -198,41 +198,10 @@ CHARACTERISTICS = {
 
 @pytest.mark.parametrize("form", CHARACTERISTICS)
 def test_characteristics_of_any_sign(tmp_path, form):
-    history = read_characteristic(write(tmp_path / "c", CHARACTERISTICS[form]), PriceFile(), "quality")
+    history = read_characteristic(
+        write(tmp_path / "c", CHARACTERISTICS[form]), CharacteristicFile(), "quality"
+    )
     np.testing.assert_array_equal(history.values, SCORES[history.assets])
-
-
-RATES = pd.DataFrame({"EUR": PRICES["BBB"] / 25, "JPY": PRICES["CCC"] / 1e4})
-
-
-@pytest.mark.parametrize(
-    "table",
-    [
-        RATES,
-        stacked(RATES, "rate").rename(columns={"ticker": "currency"}).set_index("date"),
-        pd.DataFrame({"EURUSD=X": RATES["EUR"], "JPY=X": 1 / RATES["JPY"]}),
-        pd.DataFrame({"usd per eur": RATES["EUR"], "USD/JPY": 1 / RATES["JPY"]}),
-    ],
-    ids=range(4),
-)
-def test_rates_are_base_currency_per_unit(tmp_path, table):
-    history = read_rates(write(tmp_path / "r", table), PriceFile(), "USD")
-    assert history.assets == ["EUR", "JPY"]
-    np.testing.assert_allclose(history.values, RATES)
-
-
-@pytest.mark.parametrize(
-    ("table", "words"),
-    [
-        (1 / RATES, "upside down"),
-        (RATES.add_suffix("CHF"), "lacks the base"),
-        (PRICES.add_suffix("X"), "not a currency"),
-    ],
-    ids=range(3),
-)
-def test_wrong_rates_are_refused(tmp_path, table, words):
-    with pytest.raises(InputError, match=words):
-        read_rates(write(tmp_path / "r", table), PriceFile(), "USD")
 
 
 @pytest.mark.parametrize("hours", [9, -11])

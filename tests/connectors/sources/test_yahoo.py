@@ -40,6 +40,8 @@ class StandIn(requests.Session):
         self.unadjusted = 7  # the close less the adjusted one
         self.nulls = set()  # (ticker, day)
         self.currencies = {}
+        self.overnight = 1  # a currency's open over its last rate of the day before
+        self.has_last_quote = True
         self.is_down = False
         self.closes_at = 0
         self.downloads, self.profiles, self.waits = [], [], []
@@ -91,14 +93,18 @@ class StandIn(requests.Session):
             "instrumentType": "EQUITY",
             "exchangeTimezoneName": ZONE,
         }
+        quote = dict.fromkeys(("open", "high", "low", "close"), raw)
+        closes = sent(prices[wanted])
+        if ticker.endswith("=X"):  # its past days close where they opened
+            opens = sent(prices.shift(fill_value=prices.iloc[0])[wanted] * self.overnight)
+            closes = opens[:-1] + (closes if self.has_last_quote else opens)[-1:]
+            quote = dict.fromkeys(("high", "low", "close"), closes) | {"open": opens}
         return {
             "meta": meta | {"validRanges": ["1d"], "currentTradingPeriod": {"regular": hours}},
             "timestamp": stamps[wanted].tolist(),
             "indicators": {
-                "quote": [
-                    dict.fromkeys(("open", "high", "low", "close"), raw) | {"volume": sent([9] * len(raw))}
-                ],
-                "adjclose": [{"adjclose": sent(prices[wanted])}],
+                "quote": [quote | {"volume": sent([9] * len(raw))}],
+                "adjclose": [{"adjclose": closes}],
             },
         }
 
@@ -297,6 +303,38 @@ def test_currencies_rates_and_size(server, fetch):
     assert market.observed.currencies == {"NO": "GBP"}
     size = ((PRICES + 7) * 9 * worth)[-63:].mean()
     np.testing.assert_allclose(market.observed.characteristics["size"].values[-1], size)
+
+
+POUND = daily_prices(("", "GBPUSD=X"), seed=1)["GBPUSD=X"] / 24
+
+
+def test_a_days_rate_waits_for_a_true_quote_and_then_stays(server, fetch):
+    server.currencies["NO"] = "GBP"
+    server.prices, server.has_last_quote = PRICES.join(POUND)[:"2024-03-08"], False
+    assert found(fetch(base_currency="USD"), "late_rates") == [(None, "2024-03-08")]
+    server.has_last_quote = True
+    type(yfinance.data.YfData()).cache_get.__wrapped__.cache_clear()
+    before = fetch(base_currency="USD").rates.to_frame()["GBP"]
+    np.testing.assert_allclose(before, POUND[before.index])
+    server.prices, server.overnight = PRICES.join(POUND), 1.001
+    type(yfinance.data.YfData()).cache_get.__wrapped__.cache_clear()
+    after = fetch(base_currency="USD").rates.to_frame()["GBP"]
+    assert after.tolist() == [*before, POUND.iloc[-1]]
+
+
+def test_kuwaiti_prices_are_in_fils(server, fetch):
+    server.currencies["NO"] = "KWF"
+    server.prices = PRICES.assign(**{"KWDUSD=X": 3.25})
+    assert fetch(base_currency="USD").prices.to_frame()["NO"].iloc[-1] == pytest.approx(
+        PRICES["NO"].iloc[-1] * 3.25 / 1000
+    )
+
+
+def test_no_cache_file_bears_the_name_of_a_windows_device(server, fetch, tmp_path):
+    server.prices = PRICES.set_axis(["CON.DE", "PRN", "CONE"], axis=1)
+    assert_returns(fetch(list(server.prices)), plain_returns(server.prices))
+    names = {file.name for file in (tmp_path / "cache").glob("*.json")}
+    assert names == {"%43ON.DE.json", "%50RN.json", "CONE.json"}
 
 
 def test_a_cache_without_volumes_is_completed_or_else_used(server, fetch, tmp_path):
