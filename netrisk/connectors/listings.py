@@ -20,7 +20,7 @@ from netrisk.core.matching import Mention, match
 from netrisk.core.notes import Note
 from netrisk.settings.files import ListingFile
 from netrisk.tables.cells import quoted
-from netrisk.tables.headers import find, key, named
+from netrisk.tables.headers import find, named
 from netrisk.tables.sheets import Sheet
 
 _DATES = {
@@ -96,11 +96,15 @@ def read_listings(source: Path | Sheet, options: ListingFile, assets: Collection
             f"{listed(assets, 3)}. Name them as the prices do, or set `listings.asset_column`."
         )
     used = [records.title(place) for place in sorted({*identifiers, *places.values()})]
-    reading = f"{records.sheet.name}: assets in {records.title(asset)}; also {', '.join(used) or 'their markets'}"
+    reading = (
+        f"{records.sheet.name}: assets in {records.title(asset)}; also {', '.join(used) or 'their markets'}"
+    )
     return ListingTable(Listings(listings), currencies, reading, records.findings)
 
 
-def _asset_column(records: Records, options: ListingFile, places: dict[str, int], assets: Collection[str]) -> int:
+def _asset_column(
+    records: Records, options: ListingFile, places: dict[str, int], assets: Collection[str]
+) -> int:
     if options.asset_column:
         return named(records.names, options.asset_column, "asset_column", records.sheet.name)
     best = records.asset_column(None, assets)
@@ -124,11 +128,13 @@ def _last_returns(records: Records, place: int | None) -> list[float | None]:
         return [None] * len(records.row_numbers)
     cells = records.columns[place]
     returns = records.numbers([place])[0][:, 0]
-    is_code = np.array([bool(re.fullmatch("[A-Z]?", cell)) for cell in cells])  # CRSP's, for one that is unknown
+    is_code = np.array(
+        [bool(re.fullmatch("[A-Z]?", cell)) for cell in cells]
+    )  # CRSP's, for one that is unknown
     for row in np.flatnonzero(~(returns >= -1) & ~is_code):
         raise InputError(
-            f"Row {records.row_numbers[row]} of {records.sheet.name} has the last return {quoted(cells[row])}. "
-            "Write a loss of 90% as -0.9 or -90%."
+            f"Row {records.row_numbers[row]} of {records.sheet.name} has the last return "
+            f"{quoted(cells[row])}. Write a loss of 90% as -0.9 or -90%."
         )
     return [None if np.isnan(one) else float(one) for one in returns]
 

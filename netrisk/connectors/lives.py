@@ -1,20 +1,21 @@
 """From a source's columns, which are tickers, to one column for each firm's listing."""
 
+from collections import Counter
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from netrisk.connectors.periods.copies import copied_pairs, copy_note, ends_as_copy
 from netrisk.connectors.prices.quotes import History
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.listings import Alias, Listings, earlier_name
 from netrisk.core.lives import SHORTEST_RELISTING, is_new_listing
 from netrisk.core.notes import Note
 
 _LEAST_GROWTH = 1e-6  # a price cannot be zero
 _SHARED_GAP = 0.1  # of the assets; a gap that so many share is in the data, and not in their lives
-_SAME_SCALE = 0.01
+_SAME_SCALE = 0.05  # a dividend may lie between two sets of prices
 
 
 def settle_lives(history: History, listings: Listings) -> Listings:
@@ -62,7 +63,9 @@ def _join_copies(history: History, listings: Listings) -> Listings:
 
 
 def renamed_note(old: str, new: str) -> Note:
-    return Note("renamed", f"{new} has the history of {old} and goes on from it, so they count as one asset.", new)
+    return Note(
+        "renamed", f"{new} has the history of {old} and goes on from it, so they count as one asset.", new
+    )
 
 
 def reused_note(asset: str, last: date, first: date) -> Note:
@@ -106,9 +109,7 @@ def _long_gaps(history: History) -> list[tuple[int, int, int]]:
                 growth = after / before if history.kind == "prices" else 1 + after
                 if is_new_listing(days[first] - days[last], growth):
                     found.append((int(place), int(last), int(first)))
-    n_alike = dict.fromkeys((one[1:] for one in found), 0)
-    for one in found:
-        n_alike[one[1:]] += 1
+    n_alike = Counter(one[1:] for one in found)
     return [one for one in found if n_alike[one[1:]] <= max(2, _SHARED_GAP * len(history.assets))]
 
 
@@ -167,7 +168,7 @@ def _move(history: History, moves: list[tuple[Alias, str]]) -> None:
     history.beside = dict(zip(history.beside, beside, strict=True))
 
 
-def _joint(history: History, old: Floats, new: Floats, is_moved: np.ndarray) -> tuple[float, np.ndarray]:
+def _joint(history: History, old: Floats, new: Floats, is_moved: Mask) -> tuple[float, Mask]:
     """What brings old prices to the basis of the new ones, and the rows that the new name takes.
 
     Where both have a value the new name keeps its own, as its adjustments are the later ones.
@@ -178,7 +179,7 @@ def _joint(history: History, old: Floats, new: Floats, is_moved: np.ndarray) -> 
     if history.kind != "prices":
         return 1.0, is_moved & np.isnan(new)
     ratios = new[both[-20:]] / old[both[-20:]]
-    if np.ptp(np.log(ratios)) > 5 * _SAME_SCALE:  # the new name was another firm's then
+    if np.ptp(np.log(ratios)) > _SAME_SCALE:  # the new name was another firm's then
         return 1.0, is_moved
     return float(new[both[0]] / old[both[0]]), is_moved & np.isnan(new)
 

@@ -2,19 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from netrisk.connectors.currency_codes import major_unit
+from netrisk.connectors.listings import read_listings
+from netrisk.connectors.lives import follow_names, settle_lives
+from netrisk.connectors.mentions import assets_named
 from netrisk.connectors.networks.edges import read_edges
 from netrisk.connectors.networks.labels import read_across, read_labels
 from netrisk.connectors.networks.matching import match_findings
 from netrisk.connectors.networks.network_table import NetworkTable
 from netrisk.connectors.periods.characteristics import SIZE_ROWS, as_known, traded_size
-from netrisk.connectors.periods.copies import find_copies
 from netrisk.connectors.periods.currencies import Conversion, base_of, conversion_of
 from netrisk.connectors.periods.rates import rates_on
 from netrisk.connectors.periods.resampling import resample
+from netrisk.connectors.periods.standstill import standstills
 from netrisk.connectors.periods.timeline import Timeline, spacing_of, timeline_of
 from netrisk.connectors.periods.unfinished import UnfinishedPeriod, unfinished_period
 from netrisk.connectors.prices.quotes import History
@@ -26,6 +31,8 @@ from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.frequency import Frequency
 from netrisk.core.history import Closes, MarketHistory, Moves
+from netrisk.core.listings import Listings
+from netrisk.core.markets import markets_of_currency
 from netrisk.core.network import VALIDITY, Network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
@@ -57,6 +64,10 @@ class Market:
     rates: Panel | None = None  # base currency per unit at each period's end, by ISO code
     base_currency: str | None = None
     unfinished: UnfinishedPeriod | None = None  # the days that no complete period holds yet
+    listings: Listings = field(default_factory=Listings)
+    # The day and the price with which an asset begins, where the source has no earlier one for its return.
+    first_prices: Mapping[str, tuple[pd.Timestamp, float]] = field(default_factory=dict)
+    has_traded_size: bool = False  # the size is made of adjusted prices, so it drifts as they do
 
     def __repr__(self) -> str:
         sizes = f"{len(self.returns)} periods, {len(self.returns.assets)} assets"
@@ -73,17 +84,23 @@ class Market:
         currencies = (self.observed.rate_moves or nothing).on(rows.periods)
         moves = Moves(rows, currencies, np.zeros(rows.values.shape, dtype=bool))
         closes = Closes(self.returns, self.prices or nothing, self.rates or nothing)
-        return MarketHistory(self.returns.names, lambda: moves, lambda: closes, self.base_currency)
+        return MarketHistory(
+            self.returns.names, lambda: moves, lambda: closes, self.base_currency, lambda: self.listings
+        )
 
 
 def load_market(
-    settings: SourceSettings, given: Mapping[str, Sheet] | None = None, until: pd.Timestamp | None = None
+    settings: SourceSettings,
+    given: Mapping[str, Sheet] | None = None,
+    until: pd.Timestamp | None = None,
+    stored_until: pd.Timestamp | None = None,
 ) -> Market:
     """Read, check and resample the data. Tables that are `given` come before those of the settings.
 
-    `until` says which period counts as unfinished. It cuts nothing else.
+    `until` says which period counts as unfinished. It cuts nothing else. `stored_until` is the last period
+    whose prices are stored: a source that begins right after it need not repeat that close.
     """
-    return _market_of(gather(settings, given or {}), settings, until)
+    return _market_of(gather(settings, given or {}), settings, until, stored_until)
 
 
 def load_finest(settings: SourceSettings, given: Mapping[str, Sheet]) -> Market:
@@ -93,14 +110,24 @@ def load_finest(settings: SourceSettings, given: Mapping[str, Sheet]) -> Market:
     return _market_of(found, settings.model_copy(update={"frequency": spacing}))
 
 
-def _market_of(found: Gathered, settings: SourceSettings, until: pd.Timestamp | None = None) -> Market:
+def _market_of(
+    found: Gathered,
+    settings: SourceSettings,
+    until: pd.Timestamp | None = None,
+    stored_until: pd.Timestamp | None = None,
+) -> Market:
     history = found.history
     options = settings.options_of(history.kind)
     spacing = _clean(history, options, settings.frequency)
-    network, network_findings = _network(found, settings)
-    timeline = timeline_of(history, spacing, options, settings, _markets(found, network))
+    listings = _listings(found, settings)
+    network, network_findings = _network(found, settings, listings)
+    markets = _markets(found, network)
+    timeline = timeline_of(history, spacing, options, settings, markets, stored_until)
     check_values(history, spacing)
-    history.findings += find_copies(history)
+    exchanges = [
+        (market, listings[asset].markets) for market, asset in zip(markets, history.assets, strict=True)
+    ]
+    history.findings += standstills(history, timeline, exchanges)
     base, conversion = _conversion(found, timeline, settings.base_currency)
     # First, since resampling converts returns in place.
     unfinished = unfinished_period(found, timeline, conversion, base, settings, until)
@@ -111,10 +138,14 @@ def _market_of(found: Gathered, settings: SourceSettings, until: pd.Timestamp | 
     observed = Observations(
         returns,
         series.moves,
-        _characteristics(found, timeline, conversion, returns, settings),
+        _characteristics(found, timeline, conversion, returns, settings, listings),
         conversion.currencies(history.assets) if conversion else {},
         conversion.rate_moves((series.moves or returns).periods) if conversion else None,
     )
+    first_prices = {
+        asset: (day, price * found.scales.get(asset, 1.0))
+        for asset, (day, price) in series.first_prices.items()
+    }
     if prices and found.scales:
         prices = replace(prices, values=prices.values * [found.scales[asset] for asset in history.assets])
     rates = None
@@ -136,6 +167,9 @@ def _market_of(found: Gathered, settings: SourceSettings, until: pd.Timestamp | 
         rates,
         base,
         unfinished,
+        listings,
+        first_prices,
+        has_traded_size=CHARACTERISTIC + "size" not in map(str.lower, found.tables),
     )
 
 
@@ -153,11 +187,42 @@ def _clean(history: History, options: PriceFile, frequency: Frequency) -> Freque
     return spacing
 
 
-def _network(found: Gathered, settings: SourceSettings) -> tuple[Network | None, list[Note]]:
+def _listings(found: Gathered, settings: SourceSettings) -> Listings:
+    """Those of the history's assets and of the table's. The history gets a column for each of its own."""
+    history = found.history
+    listings = Listings()
+    if "listings" in found.tables:
+        table = read_listings(found.tables["listings"], settings.options_of("listings"), history.assets)
+        listings = table.listings
+        history.reading["Listings"] = table.reading
+        history.findings += table.findings
+        if found.codes is None and found.rates and table.currencies:
+            found.codes = table.currencies
+    listings = settle_lives(history, listings)
+    for by_asset in (found.codes or {}, found.scales):
+        _share_between_names(by_asset, listings)
+    by_currency = [
+        replace(listings[asset], stated_markets=markets_of_currency(major_unit(code)[0]))
+        for asset, code in (found.codes or {}).items()
+        if asset in listings and not listings[asset].markets
+    ]
+    return listings.updated(by_currency)
+
+
+def _share_between_names(by_asset: dict[str, Any], listings: Listings) -> None:
+    """What is known of a ticker holds for a listing that once had it, and lacks its own."""
+    for asset, alias in listings.former_names:
+        if alias.name in by_asset:
+            by_asset.setdefault(asset, by_asset[alias.name])
+
+
+def _network(
+    found: Gathered, settings: SourceSettings, listings: Listings
+) -> tuple[Network | None, list[Note]]:
     history, tables, findings = found.history, {}, []
     for part, (topic, read) in _NETWORK.items():
         if part in found.tables:
-            one = read(found.tables[part], settings.options_of(part), frozenset(history.assets))
+            one = read(found.tables[part], settings.options_of(part), listings.only(history.assets))
             tables[part], history.reading[topic] = one.table, one.reading
             findings += one.findings
     if not tables:
@@ -207,12 +272,15 @@ def _characteristics(
     conversion: Conversion | None,
     returns: Panel,
     settings: SourceSettings,
+    listings: Listings,
 ) -> dict[str, Panel]:
     history, known, readings = found.history, {}, []
     for part, source in found.tables.items():
         if (name := part.removeprefix(CHARACTERISTIC)) != part:
             options = settings.characteristics.get(name, CharacteristicFile())
             table = read_characteristic(source, options, name)
+            follow_names(table, listings)
+            table.assets = assets_named(table.assets, listings)
             known[name], findings = as_known(name, table, returns, options.max_age_days)
             history.findings += findings
             readings.append(f"{name} from {table.source}, {table.days[0]} to {table.days[-1]}")

@@ -31,6 +31,7 @@ def mentions_in(
     names: Texts,
     taken: Collection[int],
     days: Sequence[date | None] | None = None,
+    is_of_listings: bool = False,
 ) -> list[Mention]:
     """One for each row. The columns in `taken` say something else, and so nothing of the listing."""
     places = [place for place in range(len(records.names)) if place not in taken and records.cells(place)]
@@ -40,7 +41,8 @@ def mentions_in(
     )
 
     exchanges = _markets(records, [one for one in places if _has_exchanges(records, one)], _of_exchange)
-    currencies = _markets(records, [one for one in places if _has_currencies(records, one)], _of_currency)
+    quoted_in = [one for one in places if _has_currencies(records, one, is_of_listings)]
+    currencies = _markets(records, quoted_in, _of_currency)
     countries = _markets(records, [one for one in places if _has_countries(records, one)], markets_of_country)
     mentions = []
     for row, name in enumerate(names):
@@ -128,8 +130,9 @@ def _has_countries(records: Records, place: int) -> bool:
     return _mostly(records, place, lambda cell: len(cell) > 3 and markets_of_country(cell))
 
 
-def _has_currencies(records: Records, place: int) -> bool:
+def _has_currencies(records: Records, place: int, is_of_listings: bool) -> bool:
     """Those of the listings. One currency throughout may only be the one that the values are in."""
     if not _mostly(records, place, currency_code):
         return False
-    return len(set(records.cells(place))) > 1 or bool(words.SAYS_QUOTED.search(records.names[place]))
+    is_varied = len(set(records.cells(place))) > 1
+    return is_of_listings or is_varied or bool(words.SAYS_QUOTED.search(records.names[place]))

@@ -33,7 +33,7 @@ TICKER = _words(
     "ticker symbol tickersymbol tickers symbols holdingticker stockticker tic asset assetid ric sym permno "
     "instrument code stock securityid secid id isin cusip sedol gvkey emittententicker kurzel stkcd tscode "
     "tckrsymb kortnamn stockcode symbole símbolo simbolo símbol código ativo wkn 证券代码 股票代码 代码 "
-    "constituentcode 證券代號 股票代號 コード 銘柄コード 종목코드 티커 тикер"
+    "constituentcode figi newticker newsymbol 證券代號 股票代號 コード 銘柄コード 종목코드 티커 тикер"
 )
 DESCRIPTION = _words(
     "security name holdings company description securityname investmentname nameofissuer product produkt "
@@ -146,6 +146,12 @@ VALID_TO = _words(
     "validto validuntil validthrough validthru enddate end todate dateto to effectiveto until thru through "
     "nameendt indthru"
 )
+FIRST_DAY = _words("firstday listingdate listdate listedon ipodate firstpricedate firsttradedate")
+LAST_DAY = _words("lastday delistingdate delistdate delisteddate delistedon dlstdt")
+END_REASON = _words("endreason delistingreason delistreason reason dlstcd")
+LAST_RETURN = _words("lastreturn delistingreturn dlret")
+FORMER_TICKER = _words("formerticker formersymbol oldticker oldsymbol previousticker previoussymbol old")
+RENAMED_ON = _words("renamedon renamedate changedate effectivedate date")
 AS_OF = _words("asof asofdate date")
 HELD_ON = (
     *AS_OF,

@@ -11,6 +11,8 @@ import pandas as pd
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.calendar import Calendar, DayLike, weekdays_between
 from netrisk.core.errors import InputError, listed
+from netrisk.core.listings import NO_PRICES, Listings
+from netrisk.core.lives import last_days
 from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import Panel, Returns, as_day, as_panel, period_text
@@ -63,6 +65,7 @@ class Closes:
     prices: Panel  # without columns if the source gave returns
     rates: Panel
     n_unfinished: int = 0  # the last rows, which are the days of a period that is not over
+    adjusted_to: pd.Index | None = None  # by row, the last period that the source had then; by default, now
 
 
 class MarketHistory:
@@ -86,11 +89,13 @@ class MarketHistory:
         load_moves: Callable[[], Moves],
         load_closes: Callable[[], Closes],
         base_currency: str | None = None,
+        load_listings: Callable[[], Listings] = Listings,
     ) -> None:
         self.assets = pd.Index(list(assets), dtype=object)
         self.base_currency = base_currency
         self._load_moves = load_moves
         self._load_closes = load_closes
+        self._load_listings = load_listings
 
     @classmethod
     def from_returns(cls, returns: Returns, rate_moves: pd.DataFrame | None = None) -> Self:
@@ -151,7 +156,34 @@ class MarketHistory:
         rates = self._carried(closes.rates, self._cash_names(closes.rates), close)
         return Valuation(self.day_of(close), prices, rates, self.base_currency)
 
+    def ended(self, day: DayLike) -> pd.Series:
+        """The assets that no longer trade at a day's close, each with its last day.
+
+        These are the listings that have ended, and the assets without a price for a week in which their
+        market traded, as in a halt.
+
+        Examples
+        --------
+        >>> candidates = forecast.assets.difference(market.ended("2025-06-24").index)
+        """
+        day = as_day(day)
+        listings = self.listings
+        moves = self._moves.assets.until(day)
+        silent = last_days(moves, [listings[asset].markets for asset in moves.names])
+        stated = {
+            one.asset: pd.Timestamp(one.last_day)
+            for one in listings.by_asset.values()
+            if one.last_day and one.end_reason != NO_PRICES
+        }
+        days = silent.to_dict() | {asset: last for asset, last in stated.items() if last <= day}
+        return pd.Series(days, dtype="datetime64[us]", name="last_day").sort_index()
+
     # Rows and columns.
+
+    @cached_property
+    def listings(self) -> Listings:
+        """Which firm each asset is. An asset whose values have all been withdrawn has no listing."""
+        return self._load_listings() or Listings.of(self.assets)
 
     @cached_property
     def moves(self) -> Panel:
@@ -267,6 +299,18 @@ class MarketHistory:
             "The close at the end of that period is used instead."
         )
         return [Note("no_close", text, date=inside[0].date())]
+
+    def adjusted_since(self, assets: Iterable[str], day: pd.Timestamp) -> list[str]:
+        """Those whose prices of a day were first seen in a later period, which may have adjusted them."""
+        closes = self._closes
+        periods = closes.returns.periods[: len(closes.returns) - closes.n_unfinished]
+        row = int(periods.searchsorted(day))
+        if row == len(periods):
+            return []
+        if (periods[-1] if closes.adjusted_to is None else closes.adjusted_to[row]) > periods[row]:
+            return list(assets)
+        joined = {asset: self.listings[asset].joined_after for asset in assets}
+        return [asset for asset, last in joined.items() if last and pd.Timestamp(last) >= periods[row]]
 
     @cached_property
     def splits(self) -> list[Split]:

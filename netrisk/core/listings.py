@@ -9,17 +9,27 @@ from typing import NamedTuple, Self
 
 from netrisk.core.markets import UNKNOWN, Markets, narrowed, parse_symbol
 
+NO_PRICES = "no prices"  # why a listing counts as ended until it has one again
+
 
 class Alias(NamedTuple):
     """Another name of an asset, such as its ISIN or an earlier ticker, and the days on which it held."""
 
     name: str
     valid_from: date | None = None
-    valid_to: date | None = None
+    valid_to: date | None = None  # `date.max` for a former ticker whose last day is not known
+    is_inferred: bool = False  # from the prices, and not stated
 
     def holds_on(self, day: date | None) -> bool:
         """Without a day, whether it still holds."""
-        return (self.valid_from or date.min) <= (day or date.max) <= (self.valid_to or date.max)
+        if day is None:
+            return self.valid_to is None
+        return (self.valid_from or date.min) <= day <= (self.valid_to or date.max)
+
+
+def earlier_name(ticker: str, last_day: date) -> str:
+    """The name of a listing whose ticker has since passed to another."""
+    return f"{ticker} (to {last_day})"
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,7 @@ class Listing:
     last_day: date | None = None
     end_reason: str | None = None
     last_return: float | None = None  # what a holder got after the last price
+    joined_after: date | None = None  # if it came with a history: the last period stored without it
 
     @cached_property
     def markets(self) -> Markets:
@@ -42,7 +53,7 @@ class Listing:
     @property
     def names(self) -> tuple[Alias, ...]:
         """Its own, and then the others."""
-        return Alias(self.asset, self.first_day), *self.aliases
+        return Alias(self.asset), *self.aliases
 
 
 class Listings(Collection[str]):
@@ -84,23 +95,59 @@ class Listings(Collection[str]):
         others = [Listing(asset) for asset in assets if asset not in self]
         return self.updated(others) if others else self
 
+    def only(self, assets: Iterable[str]) -> "Listings":
+        return Listings(map(self.__getitem__, assets), self.overrides)
+
     def updated(self, listings: Iterable[Listing]) -> "Listings":
         """With these in the place of those of the same assets."""
         return Listings([*self.by_asset.values(), *listings], self.overrides)
 
-    def with_alias(self, asset: str, alias: Alias) -> "Listings":
-        listing = self[asset]
-        return self.updated([replace(listing, aliases=tuple(dict.fromkeys([*listing.aliases, alias])))])
+    def renamed(self, former: Alias, asset: str) -> "Listings":
+        """With the listing of a former name become part of this asset's."""
+        old = self[former.name]
+        new = self[asset]
+        aliases = [alias for alias in (*new.aliases, *old.aliases, former) if alias.name != asset]
+        joined = replace(new, aliases=tuple(dict.fromkeys(aliases)))
+        others = [listing for listing in self.by_asset.values() if listing.asset != former.name]
+        return Listings([*others, joined], self.overrides)
+
+    def parted(self, ticker: str, last_day: date) -> "Listings":
+        """With a listing of its own for the firm that had this ticker up to a day."""
+        name = earlier_name(ticker, last_day)
+        alias = Alias(ticker, valid_to=last_day, is_inferred=True)
+        earlier = Listing(name, self[ticker].markets, (alias,), last_day=last_day, end_reason="ticker reused")
+        return self if name in self else self.updated([earlier])
+
+    @property
+    def joined_after(self) -> dict[str, date]:
+        return {one.asset: one.joined_after for one in self.by_asset.values() if one.joined_after}
 
     @cached_property
+    def former_names(self) -> list[tuple[str, Alias]]:
+        """Each asset with each name that it no longer has."""
+        return [
+            (one.asset, alias) for one in self.by_asset.values() for alias in one.aliases if alias.valid_to
+        ]
+
+    @property
     def has_dated_names(self) -> bool:
-        return any(name.valid_from or name.valid_to for one in self.by_asset.values() for name in one.aliases)
+        return bool(self.former_names)
 
     def called(self, name: str, day: date | None = None) -> list[Listing]:
         """The listings with this name's ticker, in any market: those that had it on that day, if any did."""
         found = self._by_ticker.get(parse_symbol(name).ticker, [])
         in_force = [(listing, alias) for listing, alias in found if alias.holds_on(day)]
-        return list({listing.asset: listing for listing, _ in in_force or found}.values())
+        # Of the firms that had one very name in turn, it is the first one's whose turn was not over.
+        holders: dict[str, list[tuple[Listing, Alias]]] = defaultdict(list)
+        for listing, alias in in_force or found:
+            holders[alias.name].append((listing, alias))
+        listings = {}
+        for pairs in holders.values():
+            first_end = min(alias.valid_to or date.max for _, alias in pairs)
+            for listing, alias in pairs:
+                if not in_force or (alias.valid_to or date.max) == first_end:
+                    listings[listing.asset] = listing
+        return list(listings.values())
 
     @cached_property
     def _by_ticker(self) -> dict[str, list[tuple[Listing, Alias]]]:

@@ -10,7 +10,7 @@ from netrisk.core.errors import InputError, listed
 from netrisk.core.frequency import Frequency
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
-from netrisk.store.inputs import CHARACTERISTIC, MOVES, RATE_MOVES, Change
+from netrisk.store.inputs import CHARACTERISTIC, MOVES, RATE_MOVES, RETURNS, Change
 
 _LONGEST_CLOSURE = pd.Timedelta(days=5)  # a weekend with holidays on both sides
 _ITEMISED = 200  # the view returns_versions has them all
@@ -68,21 +68,57 @@ def revised_cells(stored: Panel, change: Change) -> pd.DataFrame:
     return pd.DataFrame(table).iloc[order]
 
 
-def other_revisions(stored: Mapping[str, Panel], changes: Mapping[str, Change]) -> list[Note]:
-    """A finding for each other series that the models read and that has changed."""
+def completed_period(stored: Mapping[str, Panel], changes: Mapping[str, Change]) -> pd.Timestamp | None:
+    """The newest stored period, if what the source changes in it is its own data, come late.
+
+    Any change is, until the source has a later period. After that, only one that fills a gap or a standstill.
+    """
+    periods = stored[RETURNS].periods
+    if len(periods) < 2:
+        return None
+    is_newest = changes[RETURNS].panel.periods[-1] == periods[-1]
+    for name in filter(_described, stored.keys() & changes.keys()):
+        panel = changes[name].panel
+        rows = (panel.periods > periods[-2]) & (panel.periods <= periods[-1])
+        columns = np.flatnonzero(changes[name].unsaved[rows].any(axis=0))
+        before = stored[name].on(stored[name].periods, panel.assets[columns])
+        is_changed = changes[name].unsaved[np.ix_(rows, columns)] & ~np.isnan(before.values).all(axis=0)
+        is_changed &= ~np.isnan(panel.values[np.ix_(rows, columns)])
+        was_lacking = np.nan_to_num(before.on(panel.periods[rows]).values) == 0
+        if (is_changed & (is_newest | was_lacking)).any():
+            return periods[-1]
+    return None
+
+
+def other_revisions(
+    stored: Mapping[str, Panel],
+    changes: Mapping[str, Change],
+    completed: pd.Timestamp | None,
+    restate_from: pd.Timestamp | None,
+) -> list[Note]:
+    """A finding for each other series that the models read and that has changed before the `completed` period."""
     findings = []
-    for name in sorted(stored.keys() & changes.keys()):
-        what = {MOVES: "days' returns", RATE_MOVES: "exchange rates"}.get(name)
-        if name.startswith(CHARACTERISTIC):
-            what = f"values of {name.removeprefix(CHARACTERISTIC)}"
-        if what and len(cells := revised_cells(stored[name], changes[name])):
+    for name in sorted(filter(_described, stored.keys() & changes.keys() - {RETURNS})):
+        cells = revised_cells(stored[name], changes[name])
+        if completed:
+            cells = cells[cells["date"] <= stored[RETURNS].periods[-2]]
+        if len(cells):
             day = cells["date"].min()
-            whose = listed(cells["asset"].unique())
-            message = f"The source revised past {what}: {len(cells)} of them, for {whose}. "
-            findings.append(
-                Note("revised_input", message + _CURE.format(what="ones", day=day), date=day.date())
+            message = (
+                f"The source revised past {_described(name)}: {len(cells)} of them, for "
+                f"{listed(cells['asset'].unique())}."
             )
+            if restate_from is None or day < restate_from:
+                message += " " + _CURE.format(what="ones", day=day)
+            findings.append(Note("revised_input", message, date=day.date()))
     return findings
+
+
+def _described(series: str) -> str | None:
+    """What to call a series that the models read."""
+    if series.startswith(CHARACTERISTIC):
+        return f"values of {series.removeprefix(CHARACTERISTIC)}"
+    return {RETURNS: "returns", MOVES: "days' returns", RATE_MOVES: "exchange rates"}.get(series)
 
 
 def revision_findings(revised: pd.DataFrame) -> list[Note]:
@@ -111,7 +147,7 @@ def _dropped(stored: Panel, assets: pd.Index) -> list[Note]:
         return []
     message = (
         f"The source no longer has {listed(gone)}. What is stored stays, and is forecast for max_gap more "
-        "periods, as after a delisting."
+        "periods, as after a delisting. To withdraw it, name it under `exclude` and restate."
     )
     return [Note("dropped", message, date=stored.periods[-1].date())]
 

@@ -127,7 +127,18 @@ class Account:
             and counted_on < split.after
             and (dated is None or split.before < day)
         ]
+        if dated is not None and self.market.adjusted_since(held.shares.index, day):
+            doubts.append(_later_basis(self.statement.source))
         return replace(held, notes=(*held.notes, *doubts))
+
+
+def _later_basis(source: str) -> Note:
+    text = (
+        f"Some shares in {source} are older than the store's first sight of their prices. If those are "
+        "adjusted for a split or dividends since, the positions' values are off by as much. To be sure, add "
+        "the prices or market values of the day."
+    )
+    return Note("adjusted_prices", text)
 
 
 def _doubt(split: Split, counted_on: pd.Timestamp) -> Note:

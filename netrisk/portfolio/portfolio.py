@@ -157,8 +157,8 @@ def account_of(
     portfolio: Portfolio, market: MarketHistory, stand_ins: StandIns, noun: str = "holdings"
 ) -> Account:
     """The portfolio with its names matched to a market's assets, funds and proxies."""
-    names = dict.fromkeys([*market.assets, *stand_ins.names])
-    return Account(portfolio._read(names.keys(), market.base_currency), market, stand_ins, noun)
+    listings = market.listings.including(stand_ins.names)
+    return Account(portfolio._read(listings, market.base_currency), market, stand_ins, noun)
 
 
 def holdings_without_a_market(portfolio: Portfolio) -> Holdings:

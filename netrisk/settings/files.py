@@ -88,6 +88,10 @@ class GroupFile(TableFile):
     levels: Texts = ()
 
 
+class ListingFile(TableFile):
+    asset_column: Text | None = None
+
+
 class CurrencyFile(TableFile):
     asset_column: Text | None = None
     currency_column: Text | None = None

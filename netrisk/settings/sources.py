@@ -16,6 +16,7 @@ from netrisk.settings.files import (
     CurrencyFile,
     EdgeFile,
     GroupFile,
+    ListingFile,
     PriceFile,
     RateFile,
     ReturnFile,
@@ -33,6 +34,7 @@ TABLES: Mapping[str, type[TableFile]] = {
     "groups": GroupFile,
     "edges": EdgeFile,
     "across": GroupFile,
+    "listings": ListingFile,
     "currencies": CurrencyFile,
     "rates": RateFile,
 }
@@ -61,6 +63,7 @@ class SqlSource(Settings):
     groups: str | None = None
     edges: str | None = None
     across: str | None = None
+    listings: str | None = None
     currencies: str | None = None
     rates: str | None = None
     characteristics: dict[Name, str] = Field(default_factory=dict)
@@ -118,6 +121,7 @@ class SourceSettings(Settings):
     edges: EdgeFile | None = None
     across: GroupFile | None = None
     characteristics: dict[Name, CharacteristicFile] = Field(default_factory=dict)
+    listings: ListingFile | None = None
     currencies: CurrencyFile | None = None
     rates: RateFile | None = None
     base_currency: CurrencyCode | None = None

@@ -19,6 +19,7 @@ from netrisk.connectors.networks.network_table import (
     validity_columns,
 )
 from netrisk.core.errors import InputError, listed
+from netrisk.core.listings import Listings
 from netrisk.core.matching import Mention
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
@@ -79,6 +80,7 @@ def read_labels(
     if not dates:  # a fund may hold two firms under one ticker, which matters only if it is one of ours
         frame = frame[~frame.index.duplicated() | frame.index.isin(list(assets))]
         frame = _without_namesakes(frame, records) if is_fund(records) else frame
+    frame = _with_earlier_listings(frame, Listings.of(assets))
     try:
         table = Network.from_groups(frame).labels
     except InputError as error:
@@ -86,6 +88,16 @@ def read_labels(
     shown = (", " if crossed else " > ").join(names[place] for place in levels)
     reading = f"{name}: assets in {names[asset] or 'column 1'}, levels in {shown}"
     return NetworkTable(table, reading + dated_by(names, dates), records.findings)
+
+
+def _with_earlier_listings(frame: pd.DataFrame, listings: Listings) -> pd.DataFrame:
+    """A listing without a row has the rows of the ticker that it once had, which are all that is known."""
+    copies = [
+        frame.loc[[alias.name]].rename(index={alias.name: asset})
+        for asset, alias in listings.former_names
+        if asset not in frame.index and alias.name in frame.index
+    ]
+    return pd.concat([frame, *copies]) if copies else frame
 
 
 def _filled_down(records: Records, place: int) -> Note:

@@ -10,8 +10,8 @@ _RUN, _STEP = 16, 32  # runs of rows that are compared, and how far apart
 _FEWEST_VALUES = 6  # distinct ones in a run, since cash and stale prices agree by nature
 
 
-def find_copies(history: History) -> list[Note]:
-    """Name each asset whose returns equal another's over a run of rows.
+def copied_pairs(history: History) -> list[tuple[int, int]]:
+    """The columns of each asset whose returns equal another's over a run of rows, and of that other.
 
     They are compared as quoted, since two halted shares move alike in another currency.
     """
@@ -30,12 +30,20 @@ def find_copies(history: History) -> list[Note]:
             is_same = np.allclose(gapless[:, first], gapless[:, second], rtol=0, atol=1e-11)
             if is_same and len(np.unique(gapless[:, first].round(6))) >= _FEWEST_VALUES:
                 originals.setdefault(second, first)
-    return [
-        Note(
-            "copy",
-            f"{history.assets[copy]} has the same returns as {history.assets[original]}. If they are one "
-            "security under two names, remove one, or name it in `exclude`.",
-            history.assets[copy],
-        )
-        for copy, original in sorted(originals.items())
-    ]
+    return sorted(originals.items())
+
+
+def ends_as_copy(history: History, ended: int, other: int) -> bool:
+    """Whether the last returns of one column are the other's too."""
+    rows = np.flatnonzero(~np.isnan(history.values[:, ended]))[-_RUN:]
+    run = history.values[np.ix_(rows, [ended, other])]
+    returns = run[1:] / run[:-1] - 1 if history.kind == "prices" else run
+    return bool(np.allclose(returns[:, 0], returns[:, 1], rtol=0, atol=1e-11))
+
+
+def copy_note(history: History, copy: int, original: int) -> Note:
+    text = (
+        f"{history.assets[copy]} has the same returns as {history.assets[original]}. If they are one "
+        "security under two names, remove one, or name it in `exclude`."
+    )
+    return Note("copy", text, history.assets[copy])

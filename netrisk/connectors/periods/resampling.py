@@ -1,6 +1,6 @@
 """From dated prices or returns to the returns of complete periods, and the moves behind them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ class Series:
     prices: Panel | None = None
     rounding: Floats | None = None
     move_rounding: Floats | None = None
+    first_prices: dict[str, tuple[pd.Timestamp, float]] = field(default_factory=dict)
 
 
 def resample(
@@ -41,16 +42,20 @@ def resample(
 
 
 def _from_prices(history: History, timeline: Timeline, conversion: Conversion | None, rows: Days) -> Series:
-    grid, n_assets = timeline.grid, len(history.assets)
-    opening = int(np.searchsorted(rows, grid[0], side="right"))
-    prices, returns = (np.empty((len(grid) - 1, n_assets), order="F") for _ in range(2))
-    moves = np.empty((len(rows) - opening, n_assets), order="F")
+    # The closes begin with an opening period, which is an empty one if the first period is to have a return.
+    n_empty = 1 - timeline.first
+    n_closes = len(timeline.grid) + n_empty
+    n_opening = n_empty or int(np.searchsorted(rows, timeline.grid[0], side="right"))
+    labels = as_labels(rows[n_opening - n_empty :])
+    row_of = np.searchsorted(rows, timeline.days) + n_empty
+    prices, returns = (np.empty((n_closes - 1, len(history.assets)), order="F") for _ in range(2))
+    moves = np.empty((len(labels), len(history.assets)), order="F")
     rounding, move_rounding = (np.empty_like(table, dtype=np.float32) for table in (returns, moves))
-    row_of = np.searchsorted(rows, timeline.days)
+    first_prices = {}
 
     def closes_and_finest(table: Floats) -> tuple[Floats, Floats]:
-        closes = last_by_period(table, timeline.period, len(grid))
-        return closes, closes if rows is grid else last_by_period(table, row_of, len(rows))
+        closes = last_by_period(table, timeline.period + n_empty, n_closes)
+        return closes, closes if rows is timeline.grid else last_by_period(table, row_of, len(rows) + n_empty)
 
     with np.errstate(over="ignore", invalid="ignore"):
         for part in history.chunks():
@@ -64,13 +69,20 @@ def _from_prices(history: History, timeline: Timeline, conversion: Conversion | 
             prices[:, part], returns[:, part] = closes[1:], growth - 1
             rounding[:, part] = growth * (error[1:] + error[:-1])
             steps, slack = moves_between(finest, finest_error)
-            moves[:, part], move_rounding[:, part] = steps[opening - 1 :] - 1, slack[opening - 1 :]
+            moves[:, part], move_rounding[:, part] = steps[n_opening - 1 :] - 1, slack[n_opening - 1 :]
+            for place in np.flatnonzero(np.isnan(closes[0])):
+                for row in np.flatnonzero(~np.isnan(finest[n_opening:, place]))[:1]:
+                    first_prices[history.assets[part.start + place]] = (
+                        labels[row],
+                        finest[n_opening + row, place],
+                    )
     return Series(
         _panel(history, timeline.periods, returns),
-        _panel(history, as_labels(rows[opening:]), moves),
+        _panel(history, labels, moves),
         _panel(history, timeline.periods, prices),
         rounding,
         move_rounding,
+        first_prices,
     )
 
 

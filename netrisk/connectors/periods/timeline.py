@@ -86,9 +86,17 @@ def spacing_of(history: History, options: PriceFile, frequency: Frequency) -> Fr
 
 
 def timeline_of(
-    history: History, spacing: Frequency, options: PriceFile, settings: SourceSettings, markets: Ints
+    history: History,
+    spacing: Frequency,
+    options: PriceFile,
+    settings: SourceSettings,
+    markets: Ints,
+    stored_until: pd.Timestamp | None = None,
 ) -> Timeline:
-    """What is odd about the dates is added to the history's findings."""
+    """What is odd about the dates is added to the history's findings.
+
+    A store that has prices up to `stored_until` can give the close before the source's first period.
+    """
     frequency, noun = settings.frequency, CADENCES[settings.frequency].noun
     _refuse_stray_future(history)
     trading, findings = trading_days(history.days, settings)
@@ -118,6 +126,8 @@ def timeline_of(
     before = trading[np.searchsorted(trading, days[:1]) - 1]
     starts_within = len(grid) > 0 and Calendar(frequency, settings.week_ends).ends_of(before)[0] == grid[0]
     first = int(history.kind == "prices" or starts_within)
+    if history.kind == "prices" and stored_until is not None and len(grid):
+        first = int(not _follows_on(grid, days[0], trading, np.datetime64(stored_until.date())))
     if len(grid) <= first:
         raise InputError(
             f"{history.source} runs from {history.days[0]} to {history.days[-1]}, which is too short for one "
@@ -130,6 +140,13 @@ def timeline_of(
     days = days[:n_rows]
     starts = np.r_[before, days[:-1]] if spacing == "daily" else trading[np.searchsorted(trading, days) - 1]
     return Timeline(spacing, days, starts, period[:n_rows], grid, first, absent, markets, is_shut)
+
+
+def _follows_on(grid: Days, first_day: np.datetime64, trading: Days, stored_until: np.datetime64) -> bool:
+    """Whether the source begins with the period after the stored ones, or holds only the last of them."""
+    n_between = np.count_nonzero((trading > stored_until) & (trading < first_day))
+    is_next = first_day > stored_until and n_between <= 1  # which may be a holiday
+    return bool(is_next or (len(grid) == 1 and grid[0] == stored_until))
 
 
 def _refuse_stray_future(history: History) -> None:
@@ -206,14 +223,14 @@ def _note_lagging(history: History, start: int, stop: int, noun: str) -> None:
     if not are_markets and history.kind == "prices":
         message = (
             f"{names} have no price on {day}, so an earlier one closes their {noun}. If their data is late, "
-            "complete it, and restate what is stored."
+            "run again once it is in."
         )
         history.findings.append(Note("lagging", message, date=day))
     # Until the source goes on, a holiday cannot be told from a market whose data is late.
     if are_markets and np.isnan(history.values[stop:, lagging]).all():
         message = (
             f"{names} have no value on {day}, which was taken for a holiday of their market. If it was not, "
-            "complete their data, and restate what is stored."
+            "run again once their data is in."
         )
         history.findings.append(Note("holiday", message, date=day))
 

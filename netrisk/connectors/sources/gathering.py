@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from netrisk.connectors.asset_currencies import read_currencies
 from netrisk.connectors.currency_codes import major_unit
-from netrisk.connectors.listings import read_currencies
 from netrisk.connectors.prices.quotes import History, Kind
 from netrisk.connectors.sources.files import read_history, read_rates
 from netrisk.core.errors import SettingsError

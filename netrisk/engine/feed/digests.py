@@ -1,6 +1,8 @@
 """Digests of what a forecast was made from. They do not depend on the order of the assets."""
 
 import hashlib
+from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from netrisk.core.network import VALIDITY, Network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
+from netrisk.engine.feed.lives import is_by_asset
 from netrisk.engine.feed.merging import column_chunks
 from netrisk.store.inputs import as_series
 
@@ -15,18 +18,28 @@ _DAY = pd.Timedelta(days=1)
 
 
 class Digests:
-    """A period has the sum of its cells' digests. A label or currency counts from the asset's listing."""
+    """A period has the sum of its cells' digests. A label or currency counts from the asset's listing.
 
-    def __init__(self, observed: Observations) -> None:
+    `joined_after` has, for each asset that came with a history, the last period that was stored without it.
+    That history counts in the period after, and `known_from` has the row of that.
+    """
+
+    def __init__(self, observed: Observations, joined_after: Mapping[str, date]) -> None:
         self._periods, self._salt = observed.returns.periods, repr(sorted(observed.characteristics))
         self._sums = _mixed(_day_numbers(self._periods))
+        self.known_from = {
+            asset: int(self._periods.searchsorted(pd.Timestamp(day), side="right"))
+            for asset, day in joined_after.items()
+        }
         for name, panel in as_series(observed).items():
-            self._add(self._sums, self._periods.searchsorted(panel.periods), _row_digests(name, panel))
+            self._add_series(name, panel)
         finest = observed.returns if observed.moves is None else observed.moves
         seen = ~np.isnan(finest.values)
         first = np.r_[self._periods.searchsorted(finest.periods), len(self._periods)]
         rows = np.where(seen.any(axis=0), seen.argmax(axis=0), -1) if len(finest) else -1
         self._listed = pd.Series(first[rows], index=pd.Index(finest.names, dtype=object))
+        joined = pd.Series(self.known_from, dtype=int).reindex(self._listed.index, fill_value=0)
+        self._listed = np.maximum(self._listed, joined)
         codes = observed.currencies
         self._add(self._sums, self._listing(list(codes)), _tags([repr(pair) for pair in codes.items()]))
 
@@ -45,6 +58,21 @@ class Digests:
             running.update(one.tobytes())
             digests.append(running.hexdigest()[:16])
         return digests
+
+    def _add_series(self, name: str, panel: Panel) -> None:
+        period_of = self._periods.searchsorted(panel.periods)
+        tags = _tags([f"{name}/{column}" for column in panel.names])
+        days = _day_numbers(panel.periods)
+        sums = np.zeros(len(panel), np.uint64)
+        for part in column_chunks(panel.values):
+            sums += _cell_digests(panel.values[:, part], tags[part]).sum(axis=1)
+        for column in np.flatnonzero(panel.assets.isin(list(self.known_from))) if is_by_asset(name) else ():
+            known_from = self.known_from[panel.names[column]]
+            n_early = int(np.searchsorted(period_of, known_from))
+            cells = _cell_digests(panel.values[:n_early, column], tags[column])
+            sums[:n_early] -= cells
+            self._add(self._sums, np.full(n_early, known_from), _mixed(cells + days[:n_early]))
+        self._add(self._sums, period_of, _mixed(sums + days))
 
     def _add_table(self, sums: np.ndarray, part: str, table: pd.DataFrame) -> None:
         ends = [table["source"], table["target"]] if part == "edges" else [table.index]
@@ -67,12 +95,11 @@ class Digests:
         np.add.at(sums, rows[rows < len(sums)], digests[rows < len(sums)])
 
 
-def _row_digests(name: str, panel: Panel) -> np.ndarray:
-    tags, sums = _tags([f"{name}/{column}" for column in panel.names]), np.zeros(len(panel), np.uint64)
-    for part in column_chunks(panel.values):
-        values = panel.values[:, part]
-        sums += _mixed((values + 0.0).view(np.uint64) ^ tags[part]).sum(axis=1, where=~np.isnan(values))
-    return _mixed(sums + _day_numbers(panel.periods))
+def _cell_digests(values: np.ndarray, tags: np.ndarray) -> np.ndarray:
+    """Zero for a gap."""
+    digests = _mixed((values + 0.0).view(np.uint64) ^ tags)
+    digests[np.isnan(values)] = 0
+    return digests
 
 
 def _day_numbers(days: pd.Index) -> np.ndarray:

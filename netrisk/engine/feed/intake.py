@@ -14,14 +14,21 @@ from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
-from netrisk.engine.feed.merging import Leeway, keep_prices, merge
+from netrisk.engine.feed.merging import Leeway, keep_prices, merge, rebased_assets
+from netrisk.engine.feed.lives import Lives, as_of, finest, with_values
+from netrisk.engine.feed.chaining import chain, chain_unfinished, links_to
+from netrisk.store.listings import load_listings
+from netrisk.core.listings import Listings
 from netrisk.engine.feed.plausibility import implausible_rows, replaced_history
 from netrisk.engine.feed.salvage import salvage_change, salvaged
-from netrisk.engine.revisions import joined_periods, other_revisions, revised_cells
+from netrisk.engine.revisions import completed_period, joined_periods, other_revisions, revised_cells
 from netrisk.settings.config import Config
 from netrisk.store import inputs
 from netrisk.store.format import Connection
 from netrisk.store.inputs import CHARACTERISTIC, MOVES, PRICES, RATES, RETURNS, Change
+
+_SIZE = CHARACTERISTIC + "size"
+_LARGEST_DRIFT = np.log(1.5)  # of the typical asset's size, by adjustments
 
 
 @dataclass(frozen=True)
@@ -34,21 +41,39 @@ class Request:
 
 
 class Intake:
-    """`suspect` says why none of it may be stored. `set_aside` has the periods that are left out, and why."""
+    """`suspect` says why none of it may be stored. `set_aside` has the periods that are left out, and why.
+
+    `completed` is the newest stored period, if its own data has come since.
+    """
 
     def __init__(self, connection: Connection, market: Market, config: Config, request: Request) -> None:
-        rounding = {RETURNS: market.rounding, MOVES: market.move_rounding}
-        self._request, self._leeway = request, Leeway(config.revision_tolerance, rounding)
+        self._request = request
         self.future: str | None = None
         self.set_aside: dict[pd.Timestamp, str] = {}
         source = self._source(market)
-        stored = self._stored(connection, source[RETURNS].periods[-1])
+        self._source_assets = source[RETURNS].assets
+        self._lives = Lives(
+            self._stored(connection, source[RETURNS].periods[-1]), load_listings(connection), market.listings
+        )
+        chained = self._follow_lives(source, market, config)
+        stored = self._lives.stored
         self._periods, self.findings = joined_periods(
             stored[RETURNS], source[RETURNS], config.frequency, request.force
         )
+        self.findings += [*self._lives.findings, *chained]
         self.findings += _stored_future(self._periods[-1], source[RETURNS].periods[-1])
+        self.unfinished = market.unfinished and chain_unfinished(
+            market.unfinished, stored.get(PRICES), with_values(source.get(PRICES, source[RETURNS]))
+        )
         self._carry_size(stored, source)
         lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
+        self._leeway = Leeway(
+            config.revision_tolerance,
+            {RETURNS: market.rounding, MOVES: market.move_rounding},
+            rebased_assets(stored.get(PRICES), source.get(PRICES)),
+            [_SIZE] if market.has_traded_size and _have_one_scale(stored, source) else [],
+            whole_from=request.restate_from or pd.Timestamp.max,
+        )
         self.changes = merge(stored, source, self._periods, self._leeway)
 
         doubts = self._judge(stored)
@@ -66,18 +91,37 @@ class Intake:
             doubts.append(f"it no longer gives the characteristic {named}, which the forecasts have used")
         self.suspect = None if request.force else next(iter(doubts), None)
 
-        others = other_revisions(stored, {name: self.changes[name] for name in source})
+        of_source = {name: self.changes[name] for name in source}
+        self.completed = None if request.restate_from else completed_period(stored, of_source)
+        self.revised = self.revised[self.revised["date"] != self.completed]
+        others = other_revisions(stored, of_source, self.completed, request.restate_from)
         self.findings += others if self.revised.empty else []
-        self._settle(stored, source, [*self.revised["date"].nsmallest(1), *(one.date for one in others)])
+        days = [*self.revised["date"].nsmallest(1), *(one.date for one in others), self.completed]
+        self._settle(stored, source, list(filter(None, days)))
+        self._lives.mark_unsaved(self.changes)
         series = {name: change.panel for name, change in self.changes.items() if name not in lost}
         self.changes |= {name: Change(stored[name].rows(0, 0), np.zeros((0, 0), dtype=bool)) for name in lost}
-        self.departed = stored[RETURNS].assets.difference(source[RETURNS].names)
-        self.currencies = {
-            name: code for name, code in inputs.read_currencies(connection).items() if name in self.departed
-        } | dict(market.observed.currencies)
+        self.departed = with_values(finest(series)).difference(source[RETURNS].names)
+        codes = inputs.read_currencies(connection)
+        codes |= {asset: codes[old.name] for asset, old in self.listings.former_names if old.name in codes} | codes
+        self.currencies = {name: codes[name] for name in self.departed if name in codes}
+        self.currencies |= market.observed.currencies
         self.observed = inputs.as_observations(series, self.currencies)
         for name, found in salvage.items():
             self.changes[name] = salvage_change(inputs.read_series(connection, name), found)
+
+    @property
+    def listings(self) -> Listings:
+        return self._lives.listings
+
+    def listings_until(self, last: pd.Timestamp) -> Listings:
+        """As they should be stored with the periods up to this one."""
+        moves = self.observed.moves or self.observed.returns
+        return as_of(self.listings, moves.until(last), [*self._source_assets, *self.departed])
+
+    def former_names(self) -> dict[str, str]:
+        """By renamed asset, its name in the forecasts that were stored before."""
+        return self._lives.proxies({*self._source_assets, *self.departed})
 
     def is_used(self, day: date | None) -> bool:
         """False for a day beyond the periods taken, or in one that is set aside."""
@@ -95,9 +139,27 @@ class Intake:
         last = max(calendar.today(), source_ends.date()) if self._request.restate_from else date.max
         return {name: inputs.read_series(connection, name, end=last) for name in names}
 
+    def _follow_lives(self, source: dict[str, Panel], market: Market, config: Config) -> list[Note]:
+        """Let the store's columns follow the firms, and chain the source's first prices to them."""
+        lives = self._lives
+        restate_from = self._request.restate_from
+        lives.follow_moved_histories(finest(source))
+        periods = source[RETURNS].periods
+        first_prices = {asset: one for asset, one in market.first_prices.items() if one[0] <= periods[-1]}
+        # A restatement withdraws the stored prices that the source could have given, and does not.
+        before = max(restate_from, periods[0]) if restate_from else pd.Timestamp.max
+        links = lives.part_reused_tickers(links_to(first_prices, lives.stored.get(PRICES), before))
+        notes = chain(source, lives.stored, links)
+        if restate_from:
+            lives.withdraw({*config.options_of("prices").exclude, *config.options_of("returns").exclude})
+            lives.forget_joiners()
+        else:
+            lives.note_joiners(finest(source))
+        return notes
+
     def _carry_size(self, stored: dict[str, Panel], source: dict[str, Panel]) -> None:
         """A source of a few days cannot say how much an asset trades, which is no reason to hold it."""
-        name = CHARACTERISTIC + "size"
+        name = _SIZE
         if (
             name in source
             or name not in stored
@@ -180,6 +242,16 @@ class Intake:
         ).df()
         both = self.revised.merge(first.astype(self.revised[["date", "asset"]].dtypes.to_dict()))
         return bool(((both["new"] - both["first"]).abs() < 1e-4).sum() > len(self.revised) / 2)
+
+
+def _have_one_scale(stored: dict[str, Panel], source: dict[str, Panel]) -> bool:
+    """False if the newest stored sizes are far from the source's, as when their unit has changed."""
+    if _SIZE not in stored or _SIZE not in source:
+        return False
+    old = stored[_SIZE].rows(len(stored[_SIZE]) - 1, len(stored[_SIZE]))
+    ratios = source[_SIZE].on(old.periods, old.assets).values / old.values
+    ratios = ratios[ratios > 0]
+    return not len(ratios) or bool(abs(np.log(np.median(ratios))) < _LARGEST_DRIFT)
 
 
 def _stored_future(last: pd.Timestamp, source_ends: pd.Timestamp) -> list[Note]:

@@ -1,6 +1,6 @@
 """Join what the source says now with what the store has used."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,13 +21,18 @@ _NOISE = 1e-9  # a relative change in a level that is no change
 class Leeway:
     """How far a return may differ from the stored one and still be the same, as when prices are re-based.
 
-    `rounding` has, by series, the error that rounded prices allow in each value of the source. From
-    `exact_from` on there is none.
+    `rounding` has, by series, the error that rounded prices allow in each value of the source, and `rebased`
+    the assets whose prices are known to be rounded afresh. The series in `drifting` are made of adjusted
+    prices, and keep their stored values. From `exact_from` on there is no leeway, and from `whole_from` on a
+    gap in the source withdraws the stored value.
     """
 
     tolerance: float
     rounding: Mapping[str, Floats | None]
+    rebased: Collection[str] = ()
+    drifting: Collection[str] = ()
     exact_from: pd.Timestamp = pd.Timestamp.max
+    whole_from: pd.Timestamp = pd.Timestamp.max
 
 
 def merge(
@@ -47,8 +52,7 @@ def merge(
             continue
         rows = changes.get(MOVES, changes[RETURNS]).panel.periods if name == RATE_MOVES else periods
         columns = _joined(old, new).sort_values() if name in BY_CURRENCY else assets
-        is_return = name in (RETURNS, RATE_MOVES)
-        changes[name] = _overlaid(old, new, rows, columns, name, leeway if is_return else None)
+        changes[name] = _overlaid(old, new, rows, columns, name, leeway)
     return changes
 
 
@@ -63,10 +67,21 @@ def keep_prices(prices: Change, stored: Panel, returns: Panel, is_revised: Mask)
         is_open = is_revised[:, part].copy()
         # The first price after a gap has no return of its own, but starts the next one.
         is_open[:-1] |= is_open[1:] & np.isnan(returns.values[:-1, part]) & ~np.isnan(old[1:])
-        stays = ~is_open & ~np.isnan(old)
+        stays = ~is_open & ~np.isnan(old) & ~np.isnan(new)
         prices.unsaved[:, part] &= ~stays
         if (is_open & ~np.isnan(old)).any():
             new *= np.where(is_open, _stored_basis(np.where(stays, old / new, np.nan)), 1.0)
+        np.copyto(new, old, where=stays)
+
+
+def rebased_assets(stored: Panel | None, source: Panel | None) -> pd.Index:
+    """Those whose earliest price in both tables differs, as after any dividend or split since."""
+    if stored is None or source is None:
+        return pd.Index([])
+    rows = stored.periods.intersection(source.periods)[:_FEWEST_REBASED]
+    old, new = (pd.DataFrame(side.on(rows, source.assets).values) for side in (stored, source))
+    change = (new / old - 1).abs().bfill().head(1).max().to_numpy()
+    return source.assets[change > _NOISE]
 
 
 def _stored_basis(ratios: Floats) -> Floats:
@@ -103,8 +118,7 @@ def _moves(
         change.unsaved if MOVES in stored else ~np.isnan(change.panel.values),
     )
     # A row that the source has since removed, such as a holiday, or a period's own now that it has days.
-    of_source = periods[periods.searchsorted(rows)].isin(source[RETURNS].periods)
-    is_gone = of_source & ~rows.isin(new.periods)
+    is_gone = _is_covered(rows, (source[RETURNS], periods)) & ~rows.isin(new.periods)
     is_gone[is_gone] = np.isnan(values[is_gone]).all(axis=1)
     if is_gone.any():
         values, unsaved = values.T.compress(~is_gone, axis=1).T, unsaved[~is_gone]
@@ -117,7 +131,7 @@ def _overlaid(
     rows: pd.Index,
     columns: pd.Index,
     name: str,
-    leeway: Leeway | None,
+    leeway: Leeway,
     whole: tuple[Panel, pd.Index] | None = None,
 ) -> Change:
     """`whole` is the source's period returns, and all periods. In their span it decides whole periods."""
@@ -125,32 +139,49 @@ def _overlaid(
         return Change(Panel(rows, columns, new.values), ~np.isnan(new.values))  # a backfill copies nothing
     merged = np.empty((len(rows), len(columns)), order="F")
     unsaved = np.empty_like(merged, dtype=bool)
+    has_leeway = (rows < leeway.exact_from)[:, None]
+    is_whole = rows >= leeway.whole_from
+    if is_whole.any():  # a row that the source cannot fill at all, such as its first sizes, says nothing
+        is_whole &= rows.isin(new.periods[~np.isnan(new.values).all(axis=1)]) | _is_covered(rows, whole)
     for part in column_chunks(merged):
         before, values = old.on(rows, columns[part]).values, new.on(rows, columns[part]).values
         is_inside = while_listed(values)
         if whole:
             returns, periods = whole
             is_inside |= while_listed(returns.on(periods, columns[part]).values)[periods.searchsorted(rows)]
+        is_inside |= is_whole[:, None] & columns[part].isin(new.names)
         change = np.abs(values - before)
-        is_same = change <= (leeway.tolerance if leeway else _NOISE * np.abs(before))
-        errors = leeway.rounding.get(name) if leeway and leeway.tolerance else None
-        if leeway and errors is not None and (change > leeway.tolerance).any():
-            rounding = Panel(new.periods, new.assets, errors[: len(new)])
-            is_same |= _is_rebased(change, rounding.on(rows, columns[part]).values)
-        if leeway:
-            is_same &= (rows < leeway.exact_from)[:, None] | (change < _FLOAT_NOISE)
+        if name in (RETURNS, MOVES, RATE_MOVES):
+            is_same = change <= leeway.tolerance
+            errors = leeway.rounding.get(name) if leeway.tolerance else None
+            if errors is not None and (change > leeway.tolerance).any():
+                rounding = Panel(new.periods, new.assets, errors[: len(new)]).on(rows, columns[part]).values
+                is_same |= _is_rebased(change, rounding, columns[part].isin(leeway.rebased))
+            is_same &= has_leeway | (change < _FLOAT_NOISE)
+        else:
+            is_same = change <= _NOISE * np.abs(before)
+            if name in leeway.drifting:
+                is_same |= has_leeway & ~np.isnan(change)
         np.copyto(values, before, where=~is_inside | is_same)
         merged[:, part] = values
         unsaved[:, part] = (values != before) & ~(np.isnan(values) & np.isnan(before))
     return Change(Panel(rows, columns, merged), unsaved)
 
 
-def _is_rebased(change: Floats, rounding: Floats) -> Mask:
+def _is_covered(rows: pd.Index, whole: tuple[Panel, pd.Index] | None) -> Mask:
+    """The rows that lie in the source's periods."""
+    if whole is None:
+        return np.zeros(len(rows), dtype=bool)
+    returns, periods = whole
+    return np.asarray(periods[periods.searchsorted(rows)].isin(returns.periods))
+
+
+def _is_rebased(change: Floats, rounding: Floats, is_known: Mask) -> Mask:
     """Re-basing rounds an asset's prices afresh, which moves many of its returns; a correction moves few."""
     is_within = change <= 2.1 * rounding  # the stored return was rounded too, at a slightly other level
     n_moved = (is_within & (change > _FLOAT_NOISE)).sum(axis=0)
     n_compared = np.isfinite(change).sum(axis=0)
-    is_rebased: Mask = is_within & (n_moved >= np.minimum(_FEWEST_REBASED, n_compared))
+    is_rebased: Mask = is_within & (is_known | (n_moved >= np.minimum(_FEWEST_REBASED, n_compared)))
     return is_rebased
 
 

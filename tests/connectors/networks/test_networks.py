@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from netrisk.connectors.listings import read_currencies
+from netrisk.connectors.asset_currencies import read_currencies
 from netrisk.connectors.networks.labels import read_across
 from netrisk.core.errors import InputError
 from netrisk.settings.files import CurrencyFile, GroupFile

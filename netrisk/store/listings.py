@@ -1,0 +1,59 @@
+"""The table of listings, with each asset's other names. A changed row supersedes the stored one."""
+
+from collections import defaultdict
+from datetime import datetime
+from typing import Any
+
+import pyarrow as pa
+
+from netrisk.core.listings import Alias, Listing, Listings
+from netrisk.store.format import Connection
+from netrisk.store.versions import known_at_filter, supersede
+from netrisk.store.writer import Writer
+
+_COLUMNS = {
+    "_listings": ("asset", "market", "first_day", "last_day", "end_reason", "last_return", "joined_after"),
+    "_aliases": ("asset", "name", "valid_from", "valid_to", "is_inferred"),
+}
+Row = tuple[Any, ...]  # begins with the asset
+
+
+def load_listings(connection: Connection, known_at: datetime | None = None) -> Listings:
+    aliases = defaultdict(list)
+    for asset, *alias in _rows(connection, "_aliases", known_at):
+        aliases[asset].append(Alias(*alias))
+    return Listings(
+        Listing(asset, frozenset((market or "").split()), tuple(aliases[asset]), *life)
+        for asset, market, *life in _rows(connection, "_listings", known_at)
+    )
+
+
+def save_listings(writer: Writer, listings: Listings, written_at: datetime) -> None:
+    given = listings.by_asset.values()
+    lives = [
+        (
+            one.asset,
+            " ".join(sorted(one.markets)) or None,
+            one.first_day,
+            one.last_day,
+            one.end_reason,
+            one.last_return,
+            one.joined_after,
+        )
+        for one in given
+    ]
+    _save(writer, "_listings", lives, written_at)
+    _save(writer, "_aliases", [(one.asset, *alias) for one in given for alias in one.aliases], written_at)
+
+
+def _rows(connection: Connection, table: str, known_at: datetime | None) -> list[Row]:
+    query = f"SELECT {', '.join(_COLUMNS[table])} FROM {table} WHERE {known_at_filter(known_at)} ORDER BY rowid"
+    return connection.execute(query).fetchall()
+
+
+def _save(writer: Writer, table: str, rows: list[Row], written_at: datetime) -> None:
+    changed = {row[0] for row in set(rows) ^ set(_rows(writer.connection, table, None))}
+    supersede(writer, table, {"asset": sorted(changed)}, written_at)
+    if new := [row for row in rows if row[0] in changed]:
+        columns = dict(zip(_COLUMNS[table], map(pa.array, zip(*new, strict=True)), strict=True))
+        writer.insert(table, **columns, written_at=written_at)
