@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from netrisk.adapters.stamps import known_before
 from netrisk.analytics.age import staleness
-from netrisk.analytics.programme import root_loadings
 from netrisk.core.calendar import Horizon
 from netrisk.core.errors import InputError, listed, warn
+from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note
 from netrisk.core.panel import names_of
@@ -61,7 +62,7 @@ def cvxportfolio_inputs(
         is_covered[[place for place, *_ in makeup.uncovered]] = False
         chosen = longer._select(names[is_covered] if is_covered.any() else None)
         form = chosen.form.take(np.arange(is_covered.sum())).scaled(1 / longer.horizon)
-        roots.append(root_loadings(form))
+        roots.append(_root_loadings(form))
         specific[row, is_covered] = form.specific
         notes += chosen.notes
     if (never := np.isnan(specific).all(axis=0)).any():
@@ -78,3 +79,12 @@ def cvxportfolio_inputs(
         ),
         "d": noted(pd.DataFrame(specific, index=times, columns=returns.columns), notes),
     }
+
+
+def _root_loadings(form: FactorForm) -> Any:
+    """F, sparse and factors × p, such that FᵀF + diag(specific) is the covariance."""
+    values, vectors = np.linalg.eigh(form.dense_covariance)
+    dense = form.dense_loadings @ (vectors * np.sqrt(np.maximum(values, 0)))
+    groups = form.sparse_loadings.multiply(np.sqrt(form.sparse_variances))
+    rows = sparse.hstack([sparse.csr_array(dense), groups]).T.tocsr()
+    return rows[np.diff(rows.indptr) > 0]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.optimisation import candidates, checked_cap, optimise
+from netrisk.analytics.optimisation import candidates, optimise
+from netrisk.analytics.optimiser.bounds import checked_cap
 from netrisk.core.calendar import Horizon
 from netrisk.core.errors import SettingsError
 from netrisk.core.forecast import Forecast

@@ -1,27 +1,28 @@
-"""The portfolio of least risk, least tracking error or best trade-off, under limits."""
+"""The portfolio of least risk, best trade-off, least trading or given shares of risk, under limits."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from netrisk.analytics.names import known
-from netrisk.analytics.programme import Limit, minimised, tidied
+from netrisk.analytics.optimiser import objectives
+from netrisk.analytics.optimiser.book import Book
+from netrisk.analytics.optimiser.bounds import Bounds, Range, Ranges
+from netrisk.analytics.optimiser.orders import Orders, order_table, rounded_weights
+from netrisk.analytics.optimiser.problem import Problem
+from netrisk.analytics.optimiser.programme import Objective, RiskBudgets
+from netrisk.analytics.standing.limits import checks
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
-from netrisk.core.errors import InputError, SettingsError, listed, warn
+from netrisk.core.errors import InputError, SettingsError, warn
 from netrisk.core.forecast import Forecast
-from netrisk.core.notes import Note, collected_notes, emit
+from netrisk.core.notes import SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import names_of, period_text
-from netrisk.core.percent import LIKELY_PERCENT
 from netrisk.core.portfolio.display import chart, noted, page
 from netrisk.core.portfolio.look_through import LookThrough, Selection
-from netrisk.core.portfolio.sources import loadings_on, of_kind, sectors_of
 from netrisk.core.portfolio.weights import (
     Weights,
     checked_weights,
@@ -30,22 +31,50 @@ from netrisk.core.portfolio.weights import (
     with_weights,
 )
 from netrisk.core.risk import Risk
+from netrisk.settings.portfolios import Limits
 
-Range: TypeAlias = tuple[float | None, float | None]  # the least and the most; None is no bound
-Ranges: TypeAlias = Mapping[Any, Range] | Range | None  # by name, where "*" is every other; or one for all
+Aim = Literal["risk", "trading"]
 _BINDING = 1e-6
-_COLUMNS = ["kind", "name", "value", "lower", "upper"]
+_BINDING_STANDING = 1e-4  # the optimiser stays a little inside a standing limit
+_OFF_BUDGET = 1e-3  # of the whole risk
+_COLUMNS = {"kind": "str", "name": "str", "value": float, "lower": float, "upper": float, "binding": bool}
+_NOTHING = pd.Series(index=pd.Index([], dtype=object), dtype=float)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum:
-    """`weights` is by candidate, zeros included. `risk` is theirs over the horizon, against any benchmark."""
+    """The best portfolio that `optimise` found.
+
+    Attributes
+    ----------
+    weights : pandas.Series
+        By candidate, zeros included, and then the other holdings that are kept.
+    risk : Risk
+        Theirs over the horizon, with any overlay and against any benchmark.
+    limits : pandas.DataFrame
+        `kind`, `name`, `value`, `lower`, `upper` and `binding`, for all but the positions' bounds.
+    expected_return : float or None
+        A year, before costs.
+    trades : pandas.Series or None
+        The changes of weight from the holdings, without the zeros.
+    cost : float or None
+        What the trades cost, as a fraction of the portfolio's value.
+
+    Examples
+    --------
+    >>> best = project.optimise("growth")
+    >>> best.trades, best.limits.query("binding"), best.orders().table
+    """
 
     weights: pd.Series
     risk: Risk
-    limits: pd.DataFrame  # kind, name, value, lower, upper and binding, for all but the positions' bounds
-    expected_return: float | None  # a year
-    trades: pd.Series | None  # from `holdings`, without the zeros
+    limits: pd.DataFrame
+    expected_return: float | None
+    trades: pd.Series | None
+    cost: float | None = None
+    _problem: Problem | None = None
+    _prices: pd.Series = field(default_factory=_NOTHING.copy)  # a project's, as are the volumes
+    _volumes: pd.Series = field(default_factory=_NOTHING.copy)
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -56,11 +85,63 @@ class Optimum:
         return f"Optimum({(self.weights != 0).sum()} holdings, {self.risk!r})"
 
     def summary(self) -> pd.Series:
-        """The annualised risk and return, and the turnover: purchases plus sales."""
-        figures = self.risk.summary().filter(regex="^annualised_|_weight$").to_dict()
-        figures["expected_return"] = self.expected_return
-        figures["turnover"] = None if self.trades is None else self.trades.abs().sum()
-        return pd.Series(figures, name="value", dtype=float).dropna()
+        """The annualised risk and return, the turnover (purchases plus sales), and its cost."""
+        figures = {"annualised_volatility": self.risk.annualised_volatility}
+        if self.risk._benchmark is not None:
+            figures["annualised_tracking_error"] = self.risk.active.annualised_volatility
+        others = {
+            "net_weight": self.risk.weights.sum(),
+            "gross_weight": self.risk.weights.abs().sum(),
+            "expected_return": self.expected_return,
+            "turnover": None if self.trades is None else self.trades.abs().sum(),
+            "cost": self.cost,
+        }
+        return pd.Series(figures | others, name="value", dtype=float).dropna()
+
+    def orders(
+        self,
+        *,
+        value: float | None = None,
+        prices: Weights | None = None,
+        volumes: Weights | None = None,
+        volume_share: float = 0.1,
+    ) -> Orders:
+        """The trades in whole shares, such that the standing limits still hold after rounding.
+
+        Parameters
+        ----------
+        value : float, optional
+            The portfolio's value in the base currency. By default it is that of a project's holdings.
+        prices, volumes : mapping or pandas.Series, optional
+            By asset, in the base currency: a share's price, and the value that usually trades in a day.
+            By default they are those of the project's store.
+        volume_share : float
+            The fraction of that volume which an order may take each day.
+
+        Examples
+        --------
+        >>> best.orders(value=5e6, prices={"AAPL": 201.1, "XOM": 109.4}).table
+        """
+        value = self.risk.value if value is None else value
+        prices = self._prices if prices is None else numbers_by_name(prices, "price")
+        prices = prices[prices > 0]
+        volumes = self._volumes if volumes is None else numbers_by_name(volumes, "volume")
+        if self._problem is None or self.trades is None:
+            raise InputError("Orders need the holdings to start from. Give them.")
+        if value is None:
+            raise InputError("Orders need the portfolio's value, but it has weights alone. Give --value.")
+        if prices.empty:
+            raise InputError("Orders in shares need prices, and there are none. Use the trades in weights.")
+        book = self._problem.book
+        with collected_notes() as notes:
+            weights = rounded_weights(
+                self._problem, self.weights.to_numpy()[: len(book.names)], prices, value
+            )
+            table = order_table(_trades(book, weights), prices, value, volumes, volume_share)
+        held = book.held(weights).rename("weight").rename_axis("asset")
+        risk = book.risk(held).over(self.risk.forecast.horizon)
+        risk = replace(risk, notes=(*self.notes, *notes), value=value)
+        return Orders(noted(table, risk.notes), held[held != 0], risk)
 
     def plot(self, backend: str | None = None) -> Any:
         """Bars of the largest weights."""
@@ -91,74 +172,112 @@ def optimise(
     styles: Ranges = None,
     holdings: Weights | None = None,
     turnover: float | None = None,
-    net: float = 1.0,
+    net: float | Range | None = 1.0,
+    gross: float | None = None,
+    tracking_error: float | None = None,
+    costs: float | Weights | None = None,
+    risk_budgets: Literal["equal"] | Weights | None = None,
+    limits: Limits | Mapping[str, Any] | None = None,
+    minimise: Aim = "risk",
+    overlay: Weights | None = None,
     drop_uncovered: bool = False,
 ) -> Optimum:
-    """Maximise μᵀw − `risk_aversion` × σ² / 2, over weights on `assets` that add up to `net`.
+    """Maximise μᵀw − `risk_aversion` × σ² / 2 − the costs of trading, under limits.
 
-    μ is `expected_returns` a year, or 0. σ is the annualised volatility over `horizon` or, with a
-    `benchmark`, the tracking error. `assets` defaults to those with expected returns, or else to all. Bounds
-    on `sectors`, `regions` and `styles` are relative to the benchmark, if there is one; those on `positions`
-    are not. `turnover` bounds purchases plus sales from `holdings`.
+    σ is the annualised volatility over `horizon` or, with a `benchmark`, the tracking error. All sizes are
+    fractions of the portfolio's value.
+
+    Parameters
+    ----------
+    assets : list of names, optional
+        The candidates. By default they are those with expected returns or risk budgets, or else all.
+    expected_returns : mapping or pandas.Series, optional
+        μ, a year. By default it is 0.
+    long_only, cap, positions
+        Bounds on each weight. `cap` holds long and short, and `positions` is as `sectors` is.
+    sectors, regions, styles : (least, most), or such pairs by name, optional
+        Bounds on exposures, less the benchmark's if there is one. None is no bound, and "*" any other name.
+    holdings, turnover
+        The weights to start from, and the most purchases plus sales.
+    net : float, (least, most) or None
+        What the weights add up to. None keeps that of the holdings.
+    gross, tracking_error : float, optional
+        The most that the weights' sizes add up to, and the most annualised tracking error over `horizon`.
+    costs : float, or mapping by asset, optional
+        As a fraction of the value traded: 0.001 is 10 basis points.
+    risk_budgets : "equal", or mapping by asset, optional
+        Find instead the long portfolio whose shares of risk are in these proportions.
+    limits : mapping, optional
+        Limits to obey, as in the config and in `check_limits`.
+    minimise : {"risk", "trading"}
+        With "trading", find instead the least trading that brings the holdings within all the limits.
+        Holdings that are no candidates are then kept, where otherwise they are sold.
+    overlay : mapping or pandas.Series, optional
+        Exposures that count in the risk and are not traded, such as those of futures.
+
+    Examples
+    --------
+    >>> optimise(forecast, benchmark=index, expected_returns=views, gross=1.6, tracking_error=0.03).weights
+    >>> optimise(forecast, holdings=held, limits={"sector_share": 0.3}, minimise="trading", net=None).trades
     """
-    forecast = forecast._over(horizon)
-    if not 0 < risk_aversion < math.inf or not math.isfinite(net):
-        raise SettingsError(
-            f"The risk aversion is {risk_aversion} and the net weight {net}. Give such as 2 and 1."
-        )
+    periods = forecast._over(horizon).horizon
+    _check_aim(minimise, holdings, expected_returns, risk_budgets, costs)
     views = None if expected_returns is None else numbers_by_name(expected_returns, "expected return")
-    current = None if holdings is None else _without_cash(forecast, checked_weights(holdings))
-    index = None if benchmark is None else checked_weights(benchmark)
-    forecast = forecast._holding(
-        [name for given in (current, index) if given is not None for name in given.index]
-    )
-    if current is not None:
-        _check_covered(forecast, current, drop_uncovered)
-    if assets is None and views is not None:
-        assets = views.index
-    elif assets is None:
-        assets = _usual_candidates(forecast, current)
-    chosen = candidates(forecast, assets)
-    names = pd.Index(names_of(chosen.labels), dtype=object)
-    reference: Floats = np.zeros(len(forecast.assets))
-    if index is not None:
-        reference = forecast._spread(index, drop_uncovered, " in the benchmark")[0]
+    budgets = None
+    if risk_budgets is not None and not isinstance(risk_budgets, str):
+        budgets = numbers_by_name(risk_budgets, "risk budget")
+    if assets is None:
+        assets = next((given.index for given in (views, budgets) if given is not None), None)
+    book = _book(forecast._per_period(), assets, holdings, overlay, benchmark, minimise, drop_uncovered)
+    forecast = book.forecast.over(periods)
 
-    lowest, highest, limits = _position_limits(names, long_only, cap, positions)
-    limits.insert(0, Limit(f"the weights add up to {net:g}", np.ones((1, len(names))), net, net))
-    bounded = list(_exposures(forecast, {"sector": sectors, "region": regions, "style": styles}))
-    for kind, name, exposures, (lower, upper) in bounded:
-        words = f"{kind} {name} {_range_words(lower, upper)}{' of the benchmark' * (benchmark is not None)}"
-        base = reference @ exposures
-        limits.append(Limit(words, (chosen.shares @ exposures)[None], lower + base, upper + base))
-    origin = np.zeros(len(names)) if current is None else current.reindex(names, fill_value=0.0).to_numpy()
+    bounds = Bounds(book)
+    bounds.add_net(net)
+    bounds.add_positions(long_only, cap, positions)
+    for kind, ranges in (("sector", sectors), ("region", regions), ("style", styles)):
+        bounds.add_exposures(kind, ranges)
     if turnover is not None:
-        limits.append(_turnover_limit(turnover, current, names, origin))
+        bounds.add_turnover(turnover)
+    if gross is not None:
+        bounds.add_gross(gross)
+    if tracking_error is not None:
+        bounds.add_tracking_error(tracking_error, forecast)
+    standing = limits if isinstance(limits, Limits) else Limits.checked(limits or {})
+    if book.benchmark is None and standing.need_a_benchmark:
+        raise SettingsError(f"A limit on {standing.need_a_benchmark[0]} needs a benchmark. Give one.")
 
-    gains = chosen.shares @ forecast._form.times(reference)
-    means = None if views is None else _means(views, names)
-    if means is not None:
-        gains += means / (risk_aversion * forecast._year)
-    found = np.append(reference, 0.0)[forecast._names.get_indexer(names)]
-    is_copy = means is None and np.array_equal(chosen.shares.T @ found, reference)
-    if not (is_copy and all(limit.holds(found) for limit in limits)):  # the solver only nears a perfect copy
-        scale = _scale(chosen)
-        found = minimised(chosen.form.scaled(scale), gains * scale, limits)
-        found = tidied(found, net, lowest, highest, 0.0, origin)
+    zeros = np.zeros(len(book.names))
+    means = zeros if views is None else objectives.expected(views, book.names)
+    rates = None if costs is None else objectives.trading_costs(costs, book)
+    prices = zeros if rates is None else rates[book.names].to_numpy()
+    objective: Objective
+    ideal = None
+    if minimise == "trading":
+        objective = objectives.least_trading(book, forecast, prices)
+        ideal = book.origin
+    elif risk_budgets is not None:
+        bounds.require_one_positive_total()
+        objective = objectives.risk_budgeting(book, forecast, budgets)
+    else:
+        objective = objectives.trade_off(book, forecast, means, risk_aversion, prices)
+        ideal = None if means.any() or prices.any() else _copy_of_the_benchmark(book)
+    problem = Problem(objective, bounds, standing, ideal)
+    found = problem.solved()
 
-    weights = pd.Series(found, index=chosen.labels.rename("asset"), name="weight")
-    risk = forecast.risk(weights, benchmark, drop_uncovered=drop_uncovered)
-    active = risk._weights - reference
-    rows = [(kind, name, active @ exposures, *sides) for kind, name, exposures, sides in bounded]
-    trades = None
-    if current is not None:
-        trades = pd.Series(found, index=names).sub(current, fill_value=0.0).rename("trade")
-        trades = trades[trades != 0].rename_axis("asset")
-        rows += [("turnover", "", trades.abs().sum(), -math.inf, turnover)] if turnover is not None else []
-    table = pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[2:], float))
-    table["binding"] = np.minimum(table["value"] - table["lower"], table["upper"] - table["value"]) < _BINDING
-    expected = None if means is None else float(means @ found)
-    return Optimum(noted(weights, risk.notes), risk, table, expected, trades)
+    risk = book.risk(book.held(found)).over(periods)
+    risk = replace(risk, notes=(*risk.notes, *_remarks(problem, found)))
+    weights = book.held(found).rename("weight")
+    weights.index = book.labels.append(book.kept.index) if len(book.kept) else book.labels
+    trades = None if book.holdings is None else _trades(book, found)
+    return Optimum(
+        noted(weights.rename_axis("asset"), risk.notes),
+        risk,
+        _limit_table(problem, found),
+        None if views is None else float(means @ found),
+        trades,
+        None if rates is None or trades is None else float(trades.abs() @ rates[trades.index]),
+        problem,
+    )
 
 
 def candidates(forecast: Forecast, assets: Any) -> Selection:
@@ -166,6 +285,47 @@ def candidates(forecast: Forecast, assets: Any) -> Selection:
     if assets is None and forecast._names.isin(list(forecast.stand_ins.funds)).any():
         assets = forecast._names.difference(list(forecast.stand_ins.funds), sort=False)
     return forecast._select(assets)
+
+
+def _check_aim(minimise: str, holdings: object, views: object, budgets: object, costs: object) -> None:
+    if minimise not in ("risk", "trading"):
+        raise SettingsError(f"There is no {minimise!r} to minimise. Choose 'risk' or 'trading'.")
+    if isinstance(budgets, str) and budgets != "equal":
+        raise SettingsError(f"The risk budgets are {budgets!r}. Give 'equal', or a number for each asset.")
+    if minimise == "trading" and holdings is None:
+        raise SettingsError("The least trading needs the holdings to start from. Give them.")
+    if minimise == "trading" and (views is not None or budgets is not None):
+        raise SettingsError("The least trading takes no expected returns or risk budgets. Leave those out.")
+    if budgets is not None and (views is not None or costs is not None):
+        raise SettingsError("Risk budgets take no expected returns or costs. Leave those out.")
+
+
+def _book(
+    forecast: Forecast,
+    assets: Iterable[Any] | None,
+    holdings: Weights | None,
+    overlay: Weights | None,
+    benchmark: Weights | None,
+    minimise: Aim,
+    drop_uncovered: bool,
+) -> Book:
+    current = None if holdings is None else _without_cash(forecast, checked_weights(holdings))
+    exposures = _NOTHING if overlay is None else checked_weights(overlay)
+    index = None if benchmark is None else checked_weights(benchmark)
+    given = [weights for weights in (current, exposures, index) if weights is not None]
+    forecast = forecast._holding([name for weights in given for name in weights.index])
+    if current is not None:
+        _check_covered(forecast, current, drop_uncovered, is_sold=minimise == "risk")
+    if len(exposures):
+        forecast._spread(exposures, drop_uncovered)
+    if index is not None:
+        warn_of_percentages(index, " in the benchmark")
+        forecast._spread(index, drop_uncovered, " in the benchmark")
+    chosen = candidates(forecast, _usual_candidates(forecast, current) if assets is None else assets)
+    kept = _NOTHING
+    if current is not None and minimise == "trading":
+        kept = current[~current.index.isin(names_of(chosen.labels))]
+    return Book(forecast, chosen.labels, chosen.shares, current, kept, exposures, index)
 
 
 def _usual_candidates(forecast: Forecast, current: pd.Series | None) -> pd.Index | None:
@@ -178,12 +338,12 @@ def _usual_candidates(forecast: Forecast, current: pd.Series | None) -> pd.Index
     return assets.union(current.index[current.index.isin(forecast.stand_ins.names)], sort=False)
 
 
-def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool) -> None:
+def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool, is_sold: bool) -> None:
     """A holding without a forecast cannot be a candidate, and must not be sold without a word."""
     with collected_notes(quietly=True) as notes:
         _, makeup = forecast._spread(current, drop_uncovered)
-    emit(*(note for note in notes if note.kind != "uncovered"))
-    if makeup.uncovered:
+    emit(*(note for note in notes if note.kind != "uncovered" or not is_sold))
+    if makeup.uncovered and is_sold:
         missing = pd.Series({title: current.iloc[row] * share for row, title, share in makeup.uncovered})
         warn(
             f"The forecast of {period_text(forecast.as_of)} does not cover {with_weights(missing)}. That is "
@@ -193,116 +353,53 @@ def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool)
         )
 
 
-def checked_cap(cap: float | None) -> float:
-    if cap is not None and not 0 < cap <= 1:
-        raise SettingsError(f"The cap is {cap}. Give a fraction above 0 and up to 1, such as 0.05.")
-    return math.inf if cap is None else cap
-
-
-def _scale(chosen: Selection) -> float:
-    """What brings a diversified portfolio's variance near 1, where the solver's tolerances are at home."""
-    variances = chosen.form.diagonal()
-    return 10 * float(np.mean(1 / variances[variances > 0])) if variances.any() else 1.0
-
-
 def _without_cash(forecast: Forecast, holdings: pd.Series) -> pd.Series:
     warn_of_percentages(holdings)
     walk = LookThrough(forecast.stand_ins, forecast._names, forecast.cash)
     return holdings[np.array([bool(walk.members(name)) for name in holdings.index], dtype=bool)]
 
 
-def _means(views: pd.Series, names: pd.Index) -> Floats:
-    if len(missing := names.difference(views.index)):
-        raise InputError(f"{listed(missing, 10)} has no expected return. Give one, or leave the asset out.")
-    if views.abs().median() > 1:
-        warn("Most expected returns are above 100% a year. If they are percentages, divide them by 100.")
-    return views[names].to_numpy()
+def _copy_of_the_benchmark(book: Book) -> Floats | None:
+    """The weights that have no tracking error, if the candidates can make them."""
+    wanted = -book.offset(is_active=True)
+    weights = np.append(wanted, 0.0)[book.forecast._names.get_indexer(book.names)]
+    return weights if np.array_equal(book.shares.T @ weights, wanted) else None
 
 
-def _position_limits(
-    names: pd.Index, long_only: bool, cap: float | None, positions: Ranges
-) -> tuple[Floats, Floats, list[Limit]]:
-    """The tightest bounds on each weight, and the limits that they come from."""
-    every, most = sparse.eye_array(len(names), format="csr"), checked_cap(cap)
-    limits = [Limit("long only", every, lower=0.0)] * long_only
-    if cap is not None:
-        limits.append(
-            Limit(f"each of the {len(names):,} positions is at most {cap:g}", every, 0 - most, most)
-        )
-    lowest, highest = np.full(len(names), 0.0 if long_only else -most), np.full(len(names), most)
-    alike: dict[tuple[float, float], list[str]] = {}
-    for name, sides in _ranges(positions, names, "candidate").items():
-        alike.setdefault(sides, []).append(name)
-    for (lower, upper), some in alike.items():
-        places = names.get_indexer(some)
-        limits.append(Limit(f"{listed(some, 3)} {_range_words(lower, upper)}", every[places], lower, upper))
-        lowest[places], highest[places] = (
-            np.maximum(lowest[places], lower),
-            np.minimum(highest[places], upper),
-        )
-    return lowest, highest, limits
+def _trades(book: Book, weights: Floats) -> pd.Series:
+    trades = book.held(weights).sub(book.holdings, fill_value=0.0)
+    return trades[trades != 0].rename("trade").rename_axis("asset")
 
 
-def _exposures(
-    forecast: Forecast, wanted: dict[str, Ranges]
-) -> Iterator[tuple[str, str, Floats, tuple[float, float]]]:
-    """For each bounded sector, region and style: every asset's exposure to it, and the bounds."""
-    labels, styles = {"sector": sectors_of(forecast), "region": forecast.regions}, of_kind(forecast, "style")
-    for kind, ranges in wanted.items():
-        names = list(styles) if kind == "style" else sorted(labels[kind].dropna().unique())
-        for name, sides in _ranges(ranges, names, kind).items():
-            if kind == "style":
-                yield kind, name, loadings_on(forecast._form, [styles[name]])[:, 0], sides
-            else:
-                yield kind, name, (labels[kind] == name).to_numpy(dtype=float), sides
+def _remarks(problem: Problem, weights: Floats) -> list[Note]:
+    """What became of the standing limits and the risk budgets. What fell short is also warned of."""
+    book = problem.book
+    objective = problem.objective
+    if isinstance(objective, RiskBudgets):
+        shares = weights * objective.variance.half_slopes(weights) / objective.variance.at(weights)
+        worst = np.abs(shares - objective.budgets).argmax()
+        if abs(shares[worst] - objective.budgets[worst]) > _OFF_BUDGET:
+            warn(
+                f"The limits keep the shares of risk from their budgets: {book.names[worst]} has "
+                f"{shares[worst]:.2%}, against {objective.budgets[worst]:.2%}.",
+                "off_budget",
+            )
+    if book.holdings is None or problem.standing == Limits():
+        return []
+    before = checks(book.risk(book.holdings), problem.standing)
+    for check in before:
+        if math.isnan(check.value):
+            warn(f"A limit is left out, as {check.describe()}.", "unchecked")
+    cured = "; ".join(check.describe() for check in before if check.breached)
+    return [Note(SCOPE, f"The trades cure this: {cured}." if cured else "The holdings breach no limit.")]
 
 
-def _ranges(given: Ranges, names: Any, kind: str) -> dict[str, tuple[float, float]]:
-    if given is None:
-        return {}
-    pairs = (
-        dict(zip(names_of(given), given.values(), strict=True))
-        if isinstance(given, Mapping)
-        else {"*": given}
-    )
-    if "*" in pairs and not len(names):
-        raise InputError(f"The forecast has no {kind}s to bound. Leave that limit out.")
-    ranges = dict.fromkeys(names, _sides(pairs.pop("*"), f"each {kind}")) if "*" in pairs else {}
-    return ranges | {known(name, names, kind, "There is"): _sides(pair, name) for name, pair in pairs.items()}
-
-
-def _sides(pair: Any, name: str) -> tuple[float, float]:
-    if (
-        isinstance(pair, list | tuple)
-        and len(pair) == 2
-        and all(isinstance(side, Real | None) for side in pair)
-    ):
-        lower, upper = -math.inf if pair[0] is None else pair[0], math.inf if pair[1] is None else pair[1]
-        if lower <= upper:
-            return float(lower), float(upper)
-    raise SettingsError(f"The bounds of {name} are {pair!r}. Give the least and the most, such as (0, 0.1).")
-
-
-def _range_words(lower: float, upper: float) -> str:
-    if math.isinf(lower) or math.isinf(upper):
-        return f"at most {upper:g}" if math.isinf(lower) else f"at least {lower:g}"
-    return f"within {lower:g} to {upper:g}"
-
-
-def _turnover_limit(turnover: float, current: pd.Series | None, names: pd.Index, origin: Floats) -> Limit:
-    if current is None:
-        raise SettingsError("A limit on turnover needs the holdings to start from. Give them.")
-    if not 0 <= turnover < math.inf:
-        raise SettingsError(
-            f"The turnover is {turnover}. Give purchases plus sales as a fraction, such as 0.2."
-        )
-    if turnover > LIKELY_PERCENT:
-        warn(
-            f"The turnover may be up to {turnover:.0%}. For {turnover:g}%, give {turnover / 100:g}.",
-            "like_percent",
-        )
-    sold = current[~current.index.isin(names)]
-    words = f"turnover at most {turnover:g}"
-    if len(sold):
-        words += f", of which selling {listed(sold.index, 3)} (no candidate) takes {sold.abs().sum():.4g}"
-    return Limit(words, None, upper=turnover - sold.abs().sum(), origin=origin)
+def _limit_table(problem: Problem, weights: Floats) -> pd.DataFrame:
+    rows = []
+    for kind, name, measure, lower, upper in problem.bounds.figures:
+        value = measure(weights)
+        rows.append((kind, name, value, lower, upper, min(value - lower, upper - value) < _BINDING))
+    for kind, subject, value, bound, _ in problem.checks(weights):
+        ends = (bound, math.inf) if value > bound else (-math.inf, bound)
+        rows.append((kind, subject or "", value, *ends, abs(value - bound) < _BINDING_STANDING))
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)

@@ -18,7 +18,7 @@ from netrisk.core.risk import Risk
 from netrisk.settings.portfolios import EACH, HorizonLimit, Limits, LossLimit, Range
 
 _SLACK = 1e-9  # a portfolio that was optimised onto a bound is within it
-_WORDS = {
+MEASURES = {
     "volatility": "annualised volatility",
     "tracking_error": "annualised tracking error",
     "value_at_risk": "value at risk",
@@ -40,7 +40,7 @@ class Check(NamedTuple):
 
     @property
     def name(self) -> str:
-        return _WORDS[self.measure].format(self.subject)
+        return MEASURES[self.measure].format(self.subject)
 
     @property
     def is_fraction(self) -> bool:

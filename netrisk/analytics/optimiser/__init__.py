@@ -1,0 +1,1 @@
+"""The parts of `optimise`: the book to be traded, limits on it, the solver, and orders."""
