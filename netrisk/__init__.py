@@ -10,6 +10,7 @@ from netrisk.core.version import VERSION
 
 if TYPE_CHECKING:
     from netrisk.analytics.optimisation import Optimum
+    from netrisk.analytics.optimiser.orders import Orders
     from netrisk.analytics.performance.result import Attribution
     from netrisk.analytics.simulation import HistoricalRisk
     from netrisk.analytics.stress import Scenario, StressTest
@@ -53,6 +54,7 @@ _HOMES = {
     "NetworkFactorModel": "strategies.factors.factor_model",
     "Note": "core.notes",
     "Optimum": "analytics.optimisation",
+    "Orders": "analytics.optimiser.orders",
     "Portfolio": "portfolio.portfolio",
     "Project": "project.project",
     "Risk": "core.risk",
@@ -84,6 +86,7 @@ __all__ = [
     "NetworkFactorModel",
     "Note",
     "Optimum",
+    "Orders",
     "Portfolio",
     "Project",
     "Risk",

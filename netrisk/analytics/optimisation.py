@@ -73,6 +73,7 @@ class Optimum:
     trades: pd.Series | None
     cost: float | None = None
     _problem: Problem | None = None
+    _aim: Aim = "risk"
     _prices: pd.Series = field(default_factory=_NOTHING.copy)  # a project's, as are the volumes
     _volumes: pd.Series = field(default_factory=_NOTHING.copy)
 
@@ -151,6 +152,10 @@ class Optimum:
         tables = {"Fractions": self.summary().to_frame(), "Weights": self._held(), "Limits": self.limits}
         title = f"Optimum as of {period_text(self.risk.forecast.as_of)}"
         return page(title, {name: table for name, table in tables.items() if len(table)}, self.risk.notes)
+
+    @property
+    def _can_be_ordered(self) -> bool:
+        return self.risk.value is not None and not self._prices.empty
 
     def _held(self) -> pd.DataFrame:
         return self.weights[self.weights != 0].sort_values(ascending=False, kind="stable").to_frame()
@@ -277,6 +282,7 @@ def optimise(
         trades,
         None if rates is None or trades is None else float(trades.abs() @ rates[trades.index]),
         problem,
+        minimise,
     )
 
 

@@ -10,12 +10,21 @@ import pandas as pd
 
 from netrisk.analytics.optimisation import candidates
 from netrisk.core.calendar import Horizon
+from netrisk.core.errors import SettingsError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import STAND_IN, Note
-from netrisk.core.panel import period_text
+from netrisk.core.panel import names_of, period_text
 from netrisk.core.portfolio.display import chart, noted, page, plotted
-from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages
+from netrisk.core.portfolio.weights import (
+    Weights,
+    checked_weights,
+    is_base_cash,
+    warn_of_percentages,
+    with_weights,
+)
 from netrisk.core.risk import Breakdown, Risk
+
+_DUST = 1e-6  # of the portfolio: what rounded prices may leave of a holding that is sold whole
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,26 +94,94 @@ def what_if(
     *,
     drop_uncovered: bool = False,
 ) -> WhatIf:
-    """`trades` are changes of weight by asset, paid for from cash: −0.02 sells 2% of the portfolio."""
+    """The risk before and after some trades. One that opens a short is warned of.
+
+    Parameters
+    ----------
+    weights, benchmark, drop_uncovered
+        As for `Forecast.risk`.
+    trades : mapping or pandas.Series
+        Changes of weight by asset, paid for from cash: −0.02 sells 2% of the portfolio.
+
+    Examples
+    --------
+    >>> what_if(forecast, {"AAPL": 0.6, "XOM": 0.4}, {"AAPL": -0.1}).summary()
+    """
     held, changes = checked_weights(weights), checked_weights(trades)
     warn_of_percentages(changes, " of the trades")
     forecast = forecast._holding(held.index.append(changes.index))
     traded = held.add(changes, fill_value=0.0)
+    warn_of_new_shorts(forecast, held, traded, "Check that no more is sold than is held.")
     books = (held, traded[traded.abs() > 1e-14])  # selling all may leave a rounding error
     return WhatIf(*(forecast.risk(book, benchmark, drop_uncovered=drop_uncovered) for book in books))
 
 
-def hedges(risk: Risk, assets: Iterable[Any] | None = None) -> pd.DataFrame:
-    """For each of `assets`, or all, the one `trade` from cash that cuts the volatility most, best first.
+def hedges(
+    risk: Risk,
+    assets: Iterable[Any] | None = None,
+    *,
+    long_only: bool = False,
+    largest: float | None = None,
+    active: bool = False,
+) -> pd.DataFrame:
+    """For each of `assets`, or all, the one trade from cash that cuts the volatility most, best first.
 
-    Pass `risk.active` to hedge the tracking error. No trade is larger than the portfolio's gross weight.
+    Parameters
+    ----------
+    long_only : bool
+        Sell no more of anything than is held.
+    largest : float, optional
+        The largest trade, as a fraction of the portfolio's value. By default it is the gross weight.
+    active : bool
+        Cut the tracking error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By asset: the `trade`, the `annualised_volatility` after it, and the `change` in that.
+
+    Examples
+    --------
+    >>> hedges(forecast.risk(weights, index), long_only=True, largest=0.05, active=True).head()
     """
-    forecast, gross = risk.forecast, np.abs(risk._weights).sum()
+    if largest is not None and not largest > 0:
+        raise SettingsError(f"The largest hedge is {largest}. Give a fraction above 0, such as 0.05.")
+    forecast = risk.forecast
+    held = risk._lines
+    if assets is None and long_only:  # the members of a fund cannot be sold, but the fund can
+        funds = held.index.intersection(forecast.stand_ins.names)
+        funds = funds.delete([row for row, _, _ in forecast._makeup(funds).uncovered])
+        assets = candidates(forecast, None).labels.union(funds, sort=False)
     chosen = candidates(forecast, assets)
-    covariances, variances = chosen.shares @ risk._covariances, chosen.form.diagonal()
-    trades = np.clip(-covariances / np.where(variances > 0, variances, np.inf), -gross, gross)
-    left = np.maximum(risk.variance + trades * (2 * covariances + trades * variances), 0)
+    hedged = risk.active if active else risk
+    most = np.abs(hedged._weights).sum() if largest is None else largest
+    most_sold = held.reindex(names_of(chosen.labels), fill_value=0.0).clip(0, most) if long_only else most
+    covariances = chosen.shares @ hedged._covariances
+    variances = chosen.form.diagonal()
+    trades = np.clip(-covariances / np.where(variances > 0, variances, np.inf), -np.asarray(most_sold), most)
+    left = np.maximum(hedged.variance + trades * (2 * covariances + trades * variances), 0)
     after = np.sqrt(left * forecast._year)
-    columns = {"trade": trades, "annualised_volatility": after, "change": after - risk.annualised_volatility}
+    columns = {
+        "trade": trades,
+        "annualised_volatility": after,
+        "change": after - hedged.annualised_volatility,
+    }
     table = pd.DataFrame(columns, index=chosen.labels.rename("asset")).sort_values("change", kind="stable")
     return plotted(noted(table, risk.notes + chosen.notes), "Change in annualised risk", "change")
+
+
+def has_shorts(forecast: Forecast, weights: pd.Series) -> bool:
+    return len(_shorts(forecast, weights)) > 0
+
+
+def warn_of_new_shorts(forecast: Forecast, before: pd.Series, after: pd.Series, cure: str) -> None:
+    opened = _shorts(forecast, after).drop(_shorts(forecast, before).index, errors="ignore")
+    if len(opened):
+        warn(f"The trades open a short in {with_weights(opened, 5)}. {cure}", "opens_short")
+
+
+def _shorts(forecast: Forecast, weights: pd.Series) -> pd.Series:
+    """Borrowed cash is no short, in any currency."""
+    negative = checked_weights(weights[weights < -_DUST])
+    cash = {*forecast.cash, *forecast._foreign_cash, *forecast.assets[forecast._is_deposit]}
+    return negative.drop([name for name in negative.index if name in cash or is_base_cash(name)])

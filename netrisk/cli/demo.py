@@ -34,7 +34,7 @@ _NEXT = """\
   netrisk risk broker.csv --benchmark benchmark.csv --trades trades.csv
   netrisk attribution positions.csv --benchmark index.csv
   netrisk stress holdings.csv --scenario energy-slump
-  netrisk optimise --benchmark benchmark.csv --assets holdings.csv --long-only
+  netrisk optimise --portfolio growth
   netrisk query "select as_of, tracking_error from portfolio_risk order by as_of desc limit 5\""""
 
 

@@ -1,5 +1,6 @@
-"""`netrisk optimise`: least risk, least tracking error or the best trade-off, under limits."""
+"""`netrisk optimise`: least risk, the best trade-off or the least trading, under limits."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -7,7 +8,7 @@ from netrisk.cli import options, portfolios
 from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
-from netrisk.cli.output import Format
+from netrisk.cli.output import Format, print_table, remarks_for
 from netrisk.cli.portfolios import print_section
 from netrisk.core.errors import InputError
 
@@ -15,13 +16,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from netrisk.analytics.optimisation import Optimum
+    from netrisk.analytics.optimiser.orders import Orders
 
 _FIGURES = {
     "annualised_volatility": "Annualised volatility",
     "annualised_tracking_error": "tracking error",
     "expected_return": "expected return",
     "turnover": "turnover",
+    "cost": "cost",
 }
+_ORDER_FORMATS = {"shares": "+,.0f", "price": ",.2f", "value": "+,.0f", "days": ".2f"}
+
+
+class Aim(StrEnum):
+    risk = "risk"
+    trading = "trading"
 
 
 def _limit(text: str, name: str, metavar: str | None = None) -> Any:
@@ -34,6 +43,19 @@ def _bound(name: str, example: str) -> Any:
     ]
 
 
+def _ceiling(name: str, text: str) -> Any:
+    return Annotated[str | None, _limit(text, name, "SIZE")]
+
+
+Ceilings = Annotated[
+    dict[str, Any],
+    FlagGroup(
+        cap=_ceiling("cap", "The largest weight, long or short, such as 5%."),
+        turnover=_ceiling("turnover", "The most purchases plus sales from the holdings, such as 20%."),
+        gross=_ceiling("gross", "The most that longs and shorts add up to, such as 160%."),
+        tracking_error=_ceiling("tracking-error", "The most annualised tracking error, such as 3%."),
+    ),
+]
 Bounds = Annotated[
     dict[str, Any],
     FlagGroup(
@@ -50,20 +72,42 @@ def optimise(
     benchmark: portfolios.Benchmark = None,
     expected_returns: Annotated[Path | None, flag("A file of expected returns a year, by asset.")] = None,
     risk_aversion: Annotated[float, flag("λ in: expected return − λ × variance / 2. Default: 2.")] = 2.0,
+    costs: Annotated[
+        str | None,
+        flag("The cost of trading, such as 0.1%, or a file of costs by asset.", metavar="SIZE|FILE"),
+    ] = None,
+    risk_budgets: Annotated[
+        str | None, flag("Give each asset an equal share of risk, or a file's.", metavar="equal|FILE")
+    ] = None,
+    minimise: Annotated[
+        Aim | None, flag("Default: trading for a standing portfolio with limits, and otherwise risk.")
+    ] = None,
     assets: portfolios.Assets = None,
     horizon: portfolios.Horizon = "1",
     long_only: Annotated[bool, _limit("Allow no short positions.", "long-only")] = False,
-    cap: Annotated[
-        str | None, _limit("The largest weight, long or short, such as 5%.", "cap", "SIZE")
-    ] = None,
-    turnover: Annotated[
-        str | None,
-        _limit("The most purchases plus sales from the holdings, such as 20%.", "turnover", "SIZE"),
-    ] = None,
-    net: Annotated[str, _limit("What the weights add up to. Default: 1.", "net", "SIZE")] = "1",
-    as_trades: Annotated[
-        bool, flag("Give the trades, as `risk --trades` reads them.", "--as-trades")
+    allow_shorts: Annotated[
+        bool, _limit("Let the trades open shorts in a portfolio that has none.", "allow-shorts")
     ] = False,
+    net: Annotated[
+        str | None,
+        _limit(
+            "What the weights add up to. Default: 1, or as held for the least trading.",
+            "net",
+            "SIZE|LOW:HIGH",
+        ),
+    ] = None,
+    as_trades: Annotated[
+        bool, flag("Give the trades, as `risk --trades` reads them.", "--as-trades", panel="Trades")
+    ] = False,
+    as_orders: Annotated[
+        bool, flag("Give them in whole shares, which it reads too.", "--as-orders", panel="Trades")
+    ] = False,
+    volume_share: Annotated[
+        str, flag("The part of a day's usual volume to take. Default: 10%.", metavar="SIZE", panel="Trades")
+    ] = "0.1",
+    volumes: Annotated[
+        Path | None, flag("A file of the value that usually trades in a day, by asset.", panel="Trades")
+    ] = None,
     date: portfolios.Day = None,
     holdings: portfolios.HoldingsFlag = None,
     portfolio: portfolios.Standing = None,
@@ -71,41 +115,86 @@ def optimise(
     style: options.Style = Format.table,
     *,
     where: portfolios.Where,
+    ceilings: Ceilings,
     bounds: Bounds,
     reading: HoldingsFlags,
 ) -> None:
-    """Least risk, least tracking error or the best trade-off, under limits. As CSV it is a holdings file."""
+    """Least risk, the best trade-off, or the least trading that cures breaches. Its CSV is holdings."""
+    from netrisk.connectors.holdings.reader import read_values
+    from netrisk.core.percent import as_fraction
+
     path = portfolios.one_file(file, holdings)
-    if path is None and portfolio is None and as_trades:
-        raise InputError("--as-trades needs the holdings to start from. Give their file.")
+    if path is None and portfolio is None and (as_trades or as_orders):
+        asked = "--as-trades" if as_trades else "--as-orders"
+        raise InputError(f"{asked} needs the holdings to start from. Give their file.")
+    if (as_trades and as_orders) or (long_only and allow_shorts):
+        pair = (
+            "--long-only and --allow-shorts" if long_only and allow_shorts else "--as-trades and --as-orders"
+        )
+        raise InputError(f"{pair} exclude each other. Give one.")
+    share = as_fraction(volume_share, "share of volume")
     ranges: dict[str, Any] = {kind: _ranges(entries) for kind, entries in bounds.items() if entries}
     with portfolios.consulting(**where) as project:
         best = project.optimise(
             *portfolios.chosen(project, path, portfolio, benchmark, reading),
             expected_returns=expected_returns,
             risk_aversion=risk_aversion,
+            costs=costs,
+            risk_budgets=risk_budgets,
+            minimise=None if minimise is None else minimise.value,
             assets=portfolios.asset_names(assets),
             horizon=horizon,
-            long_only=long_only,
-            cap=cap,
-            turnover=turnover,
-            net=net,
+            long_only=long_only if long_only or allow_shorts else None,
+            net=_ends(net) if net and ":" in net else net,
             aliases=reading.get("aliases"),
             date=date,
             known_at=where.get("known_at"),
             drop_uncovered=drop_uncovered,
+            **ceilings,
             **ranges,
         )
         portfolios.announce(best.risk.forecast, style, _outcome(best), *portfolios.remarks(best.notes))
+        if style == Format.table:
+            _print_limits(best)
+            if best._aim == "trading" and not as_trades:  # people want to know what to do
+                as_orders |= best._can_be_ordered
+                as_trades = not as_orders
+        if as_orders:
+            usual = None if volumes is None else read_values(volumes, assets=project.market().assets).values
+            _print_orders(best.orders(volumes=usual, volume_share=share), best, share, style)
+            return
         table = _table(best, as_trades)
         if style != Format.table:
             portfolios.print_weights(table, table.columns[1], project, style, are_trades=as_trades)
-            return
+        elif len(table):
+            print_section(
+                "Trades" if as_trades else "Weights", table, {"weight": ".2%", "weight_change": "+.2%"}
+            )
+
+
+def _print_limits(best: "Optimum") -> None:
     if len(best.limits):
         limits = best.limits.replace([-float("inf"), float("inf")], float("nan"))
         limits["binding"] = limits["binding"].map({True: "yes", False: ""})
         print_section("Limits", limits, dict.fromkeys(("value", "lower", "upper"), "z.4f"))
-    print_section("Trades" if as_trades else "Weights", table, {"weight": ".2%", "weight_change": "+.2%"})
+
+
+def _print_orders(orders: "Orders", best: "Optimum", volume_share: float, style: Format) -> None:
+    table = orders.table.reset_index()
+    risk = orders.risk
+    said = f"After the orders in whole shares, the annualised volatility is {risk.annualised_volatility:.2%}"
+    if "annualised_tracking_error" in best.summary():
+        said += f" and the tracking error {risk.active.annualised_volatility:.2%}"
+    days = "There are no volumes to give the days. Give them with --volumes."
+    if table["days"].notna().any():
+        days = f"Days are at {100 * volume_share:g}% of the usual volume."
+    remarks = [note for note in portfolios.remarks(risk.notes) if note not in best.notes]
+    if style != Format.table:
+        print_table(table, style)
+    elif len(table):
+        print_section("Orders", table, _ORDER_FORMATS)
+    words = [f"{said}.", days, *remarks] if len(table) else ["There is nothing to order."]
+    remarks_for(style)("\n".join(["", *words] if style == Format.table else words))
 
 
 def _table(best: "Optimum", as_trades: bool) -> "pd.DataFrame":
@@ -122,11 +211,12 @@ def _outcome(best: "Optimum") -> str:
 
 
 def _ranges(entries: list[str]) -> dict[str, tuple[str | None, str | None]]:
-    ranges = {}
     named = [entry if "=" in entry else f"*={entry}" for entry in entries]
-    for name, text in portfolios.named_entries(named, "bound", "0:5%").items():
-        lower, colon, upper = (part.strip() for part in text.partition(":"))
-        if not colon:
-            raise InputError(f"Cannot read the bounds {text!r}. Write them as 1%:5%, :5% or 1%:.")
-        ranges[name] = (lower or None, upper or None)
-    return ranges
+    return {name: _ends(text) for name, text in portfolios.named_entries(named, "bound", "0:5%").items()}
+
+
+def _ends(text: str) -> tuple[str | None, str | None]:
+    lower, colon, upper = (part.strip() for part in text.partition(":"))
+    if not colon:
+        raise InputError(f"Cannot read the bounds {text!r}. Write them as 1%:5%, :5% or 1%:.")
+    return lower or None, upper or None

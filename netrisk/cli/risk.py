@@ -34,6 +34,12 @@ def risk(
     active: Annotated[
         bool, flag("Split and hedge the tracking error, not the volatility.", "--active")
     ] = False,
+    largest_hedge: Annotated[
+        str, flag("The largest hedge to suggest. Default: 10%.", metavar="SIZE")
+    ] = "0.1",
+    allow_shorts: Annotated[
+        bool, flag("Suggest a short as a hedge, although the portfolio has none.", "--allow-shorts")
+    ] = False,
     holdings: portfolios.HoldingsFlag = None,
     portfolio: portfolios.Standing = None,
     drop_uncovered: portfolios.Drop = False,
@@ -45,6 +51,7 @@ def risk(
     """A portfolio's volatility, beta, VaR and expected shortfall, and what contributes to them."""
     import pandas as pd
 
+    from netrisk.analytics.what_if import has_shorts
     from netrisk.cli.risk_tables import View
     from netrisk.core.percent import as_fraction
 
@@ -55,6 +62,9 @@ def risk(
             "or --portfolio NAME."
         )
     confidence = as_fraction(level, "level")
+    largest = as_fraction(largest_hedge, "largest hedge")
+    if largest <= 0:
+        raise InputError(f"The largest hedge is {largest_hedge}. Give a size above 0, such as 5%.")
     with portfolios.consulting(**where) as project:
         held, index = portfolios.chosen(project, path, portfolio, benchmark, reading)
         assert held is not None
@@ -83,6 +93,8 @@ def risk(
             before.value,
             str(against or market),
             project.market(asked["known_at"]),
+            not (allow_shorts or has_shorts(forecast, before._lines)),
+            largest,
         )
         portfolios.announce(
             forecast, style, view.holdings_line(before), *portfolios.remarks((tried or before).notes)

@@ -28,6 +28,8 @@ class View:
     value: float | None
     against: str  # what beta is measured against
     market: MarketHistory
+    is_long_only: bool  # of the hedges
+    largest_hedge: float
 
     @property
     def measure(self) -> str:
@@ -56,7 +58,7 @@ class View:
             "simulated": is_simulated,
         }
         row |= {f"year_{name}": figure for name, figure in risk.over("1y")._figures(self.level).items()}
-        hedge = hedges(self._part(risk)).iloc[0]
+        hedge = self._best_hedge(risk)
         row |= {"hedge": hedge.name, "hedge_trade": hedge["trade"], "hedge_change": hedge["change"]}
         row |= {
             "currency_share": shares.get("currencies", 0.0),
@@ -111,7 +113,7 @@ class View:
             print_largest(title, table, "contribution", _FORMATS, len(table) if is_whole else SHOWN)
         if only is None:
             self._print_past(past, risk)
-            self._print_hedge(part, "")
+            self._print_hedge(risk, "")
 
     def print_trades(self, tried: WhatIf, only: Any) -> None:
         part = self._part(tried)
@@ -128,7 +130,7 @@ class View:
             )
             print_section(title, shown.reset_index(), _FORMATS, len(table))
         if only is None:
-            self._print_hedge(part.after, " after the trades")
+            self._print_hedge(tried.after, " after the trades")
 
     def _part(self, result: Any) -> Any:
         return result.active if self.is_active else result
@@ -218,14 +220,23 @@ class View:
             f"\nBeta {tried.before.beta:.2f} before and {tried.after.beta:.2f} after, against {self.against}."
         )
 
+    def _best_hedge(self, risk: Risk) -> pd.Series:
+        return hedges(
+            risk, long_only=self.is_long_only, largest=self.largest_hedge, active=self.is_active
+        ).iloc[0]
+
     def _print_hedge(self, risk: Risk, when: str) -> None:
-        best = hedges(risk).iloc[0]
+        best = self._best_hedge(risk)
+        terms = f"up to {100 * self.largest_hedge:g}%"
+        if self.is_long_only:
+            terms += " and with no short"
         print(f"\nMarginal is the rise in annualised {self.measure} per unit of weight bought with cash.")
         if best["trade"]:
             print(
-                f"Best single hedge{when}: {'buy' if best['trade'] > 0 else 'sell'} {best.name}, "
+                f"Best single hedge{when}, {terms}: "
+                f"{'buy' if best['trade'] > 0 else 'sell'} {best.name}, "
                 f"{abs(best['trade']):.1%} of the portfolio's value. The annualised {self.measure} goes from "
-                f"{risk.annualised_volatility:.2%} to {best['annualised_volatility']:.2%}."
+                f"{self._part(risk).annualised_volatility:.2%} to {best['annualised_volatility']:.2%}."
             )
 
 

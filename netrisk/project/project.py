@@ -10,7 +10,7 @@ import pandas as pd
 
 import netrisk.analytics as analytics
 from netrisk.analytics.export import Form
-from netrisk.analytics.optimisation import Optimum
+from netrisk.analytics.optimisation import Aim, Optimum
 from netrisk.analytics.performance.attributing import attribution_in, common_start
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.question import Question, StoreView, held_on
@@ -42,8 +42,8 @@ from netrisk.portfolio.portfolio import (
     standing_portfolio,
 )
 from netrisk.portfolio.records import recorded_portfolio
-from netrisk.project import answers, arguments
-from netrisk.project.arguments import Bounds, Size
+from netrisk.project import answers, arguments, trading
+from netrisk.project.arguments import Bounds, Range, Size
 from netrisk.project.config import beside_tables, build_config, default_file, is_about, split_tables
 from netrisk.service.status import Status, read_status
 from netrisk.settings.backtest import BacktestSettings
@@ -588,10 +588,15 @@ class Project:
         risk_aversion: float = 2.0,
         assets: File | Iterable[str] | None = None,
         horizon: Horizon = 1,
-        long_only: bool = False,
+        minimise: Aim | None = None,
+        costs: Size | Source | Weights | None = None,
+        risk_budgets: Literal["equal"] | Source | Weights | None = None,
+        long_only: bool | None = None,
         cap: Size | None = None,
         turnover: Size | None = None,
-        net: Size = 1,
+        gross: Size | None = None,
+        tracking_error: Size | None = None,
+        net: Size | Range | None = None,
         positions: Bounds = None,
         sectors: Bounds = None,
         regions: Bounds = None,
@@ -602,45 +607,47 @@ class Project:
         known_at: When = None,
         drop_uncovered: bool = False,
     ) -> Optimum:
-        """The weights of least risk, least tracking error or best trade-off, under limits.
+        """The weights of least risk, best trade-off, least trading or given shares of risk, under limits.
 
         Parameters
         ----------
         portfolio : optional
-            The holdings to start from, for `turnover` and for the result's `trades`.
+            The holdings to start from. A standing portfolio's limits are obeyed.
         expected_returns : path, DataFrame or mapping, optional
             By asset, a year. It maximises the expected return less `risk_aversion` × the variance / 2.
         assets : list of names, or a holdings file, optional
-            The candidates. By default they are those with expected returns, or else all.
-        cap, turnover, net : optional
-            The largest weight, the most purchases plus sales, and the weights' sum: 0.05 or "5%".
+            The candidates. By default they are those with expected returns or risk budgets, or else all.
+        minimise : {"risk", "trading"}, optional
+            By default it is trading for a standing portfolio that has limits, so that its breaches are cured.
+        costs : optional
+            Of trading, as a fraction of the value traded: one size such as "0.1%", or one for each asset.
+        risk_budgets : "equal", or a number for each asset, optional
+            Find the long portfolio whose shares of risk are in these proportions.
+        long_only : bool, optional
+            By default shorts are allowed, but the least trading opens none in a book that has none.
+        cap, turnover, gross, tracking_error : optional
+            The most for a weight, purchases plus sales, the weights' sizes together, and the annualised
+            tracking error: 0.05 or "5%".
+        net : size or (least, most), optional
+            The weights' sum. By default it is 1 or, for the least trading, what it is now.
         positions, sectors, regions, styles : (least, most), or such pairs by name, optional
             None is no bound. All but `positions` are relative to the benchmark, if there is one.
 
         Examples
         --------
-        >>> best = project.optimise("growth", long_only=True, turnover="20%", sectors=("-3%", "3%"))
-        >>> best.trades, best.risk.tracking_error
+        >>> project.optimise("growth").orders().table  # the least trading that cures its breaches
+        >>> project.optimise("book.csv", "index.csv", long_only=True, turnover="20%").trades
         """
+        ceilings = {"turnover": turnover, "gross": gross, "tracking_error": tracking_error}
         ranges = {"positions": positions, "sectors": sectors, "regions": regions, "styles": styles}
-        limits = arguments.as_limits(cap, turnover, net, ranges)
+        options = trading.as_limits(cap, net, ceilings, ranges)
+        by_asset = {"expected_returns": expected_returns, "costs": costs, "risk_budgets": risk_budgets}
         with collected_notes() as notes:
             question = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered)
-            held, against = question.weights
-            views = expected_returns
-            if views is not None:
-                views = arguments.numbers_by_asset(views, question, aliases)
-            best = analytics.optimise(
-                question.forecast.over(horizon),
-                arguments.asset_names(assets, question),
-                benchmark=against,
-                expected_returns=views,
-                risk_aversion=risk_aversion,
-                long_only=long_only,
-                holdings=held,
-                drop_uncovered=question.drop_uncovered,
-                **limits,
-            )
+            options |= trading.as_numbers(by_asset, question, aliases)
+            options |= {"risk_aversion": risk_aversion, "horizon": horizon}
+            options["assets"] = arguments.asset_names(assets, question)
+            best = trading.optimum(question, minimise, long_only, options)
         return replace(best, risk=replace(best.risk, notes=(*notes, *best.risk.notes), value=question.value))
 
     def minvar(

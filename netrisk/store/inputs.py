@@ -18,6 +18,7 @@ from netrisk.store.writer import Writer
 
 RETURNS, MOVES, RATE_MOVES, PRICES, RATES = "returns", "moves", "rate_moves", "prices", "rates"
 CHARACTERISTIC = "characteristic:"  # and then its name
+DAILY_TRADED_VALUE = "daily traded value"  # the meta entry `size`, if sizes were made from daily volumes
 # What is known of the periods that the gate set aside. No model reads it.
 SALVAGED_MOVES = "salvaged_moves"
 SALVAGED_RATE_MOVES = "salvaged_rate_moves"

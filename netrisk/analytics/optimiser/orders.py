@@ -73,9 +73,9 @@ def order_table(
     if prices.isna().any():
         unpriced = listed(prices.index[prices.isna()])
         emit(Note(SCOPE, f"There is no price for {unpriced}, so that order is a value alone."))
-    shares = amounts / prices
+    shares = (amounts / prices).round()
     columns = {
-        "shares": shares.where((shares - shares.round()).abs() > _WHOLE, shares.round()),
+        "shares": shares if prices.isna().any() else shares.astype(int),
         "price": prices,
         "value": amounts,
         "days": amounts.abs() / (volume_share * volumes[volumes > 0].reindex(amounts.index)),

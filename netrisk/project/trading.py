@@ -1,0 +1,106 @@
+"""`optimise` on a project's holdings, with their limits, prices and volumes."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from netrisk.analytics.optimisation import Aim, Optimum, optimise
+from netrisk.analytics.question import Question, StoreView
+from netrisk.analytics.what_if import has_shorts, warn_of_new_shorts
+from netrisk.core.percent import LIKELY_PERCENT, as_fraction
+from netrisk.core.portfolio.weights import Weights
+from netrisk.portfolio.portfolio import File, Table
+from netrisk.project.arguments import Bounds, Range, Size, as_cap, numbers_by_asset
+from netrisk.settings.portfolios import Limits
+from netrisk.store.inputs import CHARACTERISTIC, DAILY_TRADED_VALUE
+
+_MOST_LEVERAGE = 10  # a net or gross weight from here on lacks its percent sign
+_WHOLE_PORTFOLIO = math.nextafter(LIKELY_PERCENT, math.inf)  # selling all and buying anew is a turnover of 2
+_BARE_BELOW = {"turnover": _WHOLE_PORTFOLIO, "gross": _MOST_LEVERAGE, "tracking_error": 1}
+_NUMBER = re.compile(r"[-+\d.eE ]+%?")
+
+
+def as_limits(
+    cap: Size | None,
+    net: Size | Range | None,
+    ceilings: Mapping[str, Size | None],
+    ranges: Mapping[str, Bounds],
+) -> dict[str, Any]:
+    """The keywords of `analytics.optimise` that hold sizes, as far as they are given."""
+    limits: dict[str, Any] = {"cap": as_cap(cap)}
+    if isinstance(net, list | tuple):
+        limits["net"] = _as_range(net, _MOST_LEVERAGE)
+    elif net is not None:
+        limits["net"] = as_fraction(net, "net weight", bare_below=_MOST_LEVERAGE)
+    for name, size in ceilings.items():
+        if size is not None:
+            limits[name] = as_fraction(size, name.replace("_", " "), bare_below=_BARE_BELOW[name])
+    for kind, bounds in ranges.items():
+        bare_below = math.inf if kind == "styles" else LIKELY_PERCENT  # a style's exposure is no weight
+        if isinstance(bounds, Mapping):
+            limits[kind] = {name: _as_range(pair, bare_below) for name, pair in bounds.items()}
+        elif bounds is not None:
+            limits[kind] = _as_range(bounds, bare_below)
+    return limits
+
+
+def as_numbers(
+    given: Mapping[str, Size | File | Table | Weights | None], question: Question, aliases: File | None
+) -> dict[str, Any]:
+    """The keywords of `analytics.optimise` that hold a number for each asset, as far as they are given."""
+    numbers: dict[str, Any] = {}
+    for name, one in given.items():
+        if isinstance(one, int | float) or (isinstance(one, str) and _NUMBER.fullmatch(one)):
+            numbers[name] = as_fraction(one, name.replace("_", " "))
+        elif isinstance(one, str) and one == "equal":
+            numbers[name] = one
+        elif one is not None:
+            numbers[name] = numbers_by_asset(one, question, aliases, name.replace("_", " "))
+    return numbers
+
+
+def optimum(
+    question: Question, minimise: Aim | None, long_only: bool | None, options: dict[str, Any]
+) -> Optimum:
+    """The least trading leaves the book as invested as it is, and without shorts if it has none."""
+    held, against = question.weights
+    limits = Limits() if question.portfolio is None else question.portfolio.limits
+    if minimise is None:
+        has_other_aim = "expected_returns" in options or "risk_budgets" in options
+        minimise = "risk" if has_other_aim or limits == Limits() else "trading"
+    is_long = held is not None and not has_shorts(question.forecast, held)
+    if minimise == "trading":
+        options = {"net": None} | options
+    best = optimise(
+        question.forecast,
+        benchmark=against,
+        holdings=held,
+        long_only=(is_long and minimise == "trading") if long_only is None else long_only,
+        limits=limits,
+        minimise=minimise,
+        drop_uncovered=question.drop_uncovered,
+        **options,
+    )
+    if is_long and long_only is None:
+        warn_of_new_shorts(question.forecast, held, best.weights, "To prevent that, give --long-only.")
+    if question.value is None:
+        return best
+    prices = question.view.market.valuation(question.forecast.as_of).prices
+    return replace(best, _prices=prices, _volumes=_usual_volumes(question.view, question.forecast.period_end))
+
+
+def _usual_volumes(view: StoreView, period_end: pd.Timestamp) -> pd.Series:
+    """By asset, the value that usually trades in a day. It is empty unless the stored sizes are that."""
+    if view.store.sql("SELECT 1 FROM _meta WHERE key = 'size' AND value = ?", [DAILY_TRADED_VALUE]).empty:
+        return pd.Series(dtype=float)
+    return view.store._series(CHARACTERISTIC + "size", view.known_at, period_end, period_end).max()
+
+
+def _as_range(pair: Range, bare_below: float) -> object:
+    if not isinstance(pair, list | tuple):
+        return pair  # for the optimiser to refuse
+    return tuple(None if side is None else as_fraction(side, "bound", bare_below=bare_below) for side in pair)
