@@ -1,7 +1,7 @@
 """Fully invested weights of least variance. The work is linear in the number of assets."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,14 @@ def minimum_variance(
     long_only: bool = False,
     cap: float | None = None,
     horizon: Horizon = 1,
+    ended: Collection[str] = (),
 ) -> pd.Series:
-    """Weights by asset that add up to 1, among `assets` or all. `cap` bounds each weight, long or short."""
+    """Weights by asset that add up to 1, among `assets` or all. `cap` bounds each weight, long or short.
+
+    The assets in `ended` are left out, with a warning.
+    """
     forecast = forecast._over(horizon)
-    chosen, highest = candidates(forecast, assets), checked_cap(cap)
+    chosen, highest = candidates(forecast, assets, ended), checked_cap(cap)
     if highest * (count := len(chosen.labels)) < 1 - 1e-12:
         raise SettingsError(
             f"{count} assets capped at {cap:g} cannot add up to 1. "

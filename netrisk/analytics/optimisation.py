@@ -1,7 +1,7 @@
 """The portfolio of least risk, best trade-off, least trading or given shares of risk, under limits."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -17,7 +17,7 @@ from netrisk.analytics.optimiser.programme import Objective, RiskBudgets
 from netrisk.analytics.standing.limits import checks
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
-from netrisk.core.errors import InputError, SettingsError, warn
+from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import names_of, period_text
@@ -185,6 +185,7 @@ def optimise(
     limits: Limits | Mapping[str, Any] | None = None,
     minimise: Aim = "risk",
     overlay: Weights | None = None,
+    ended: Collection[str] = (),
     drop_uncovered: bool = False,
 ) -> Optimum:
     """Maximise μᵀw − `risk_aversion` × σ² / 2 − the costs of trading, under limits.
@@ -219,6 +220,8 @@ def optimise(
         Holdings that are no candidates are then kept, where otherwise they are sold.
     overlay : mapping or pandas.Series, optional
         Exposures that count in the risk and are not traded, such as those of futures.
+    ended : list of names, optional
+        Assets that cannot be traded, as from `MarketHistory.ended`. A holding of one stays as it is.
 
     Examples
     --------
@@ -233,7 +236,9 @@ def optimise(
         budgets = numbers_by_name(risk_budgets, "risk budget")
     if assets is None:
         assets = next((given.index for given in (views, budgets) if given is not None), None)
-    book = _book(forecast._per_period(), assets, holdings, overlay, benchmark, minimise, drop_uncovered)
+    book = _book(
+        forecast._per_period(), assets, holdings, overlay, benchmark, minimise, ended, drop_uncovered
+    )
     forecast = book.forecast.over(periods)
 
     bounds = Bounds(book)
@@ -286,11 +291,21 @@ def optimise(
     )
 
 
-def candidates(forecast: Forecast, assets: Any) -> Selection:
-    """The assets named, or all but the funds that are looked through."""
+def candidates(forecast: Forecast, assets: Any, ended: Collection[str] = ()) -> Selection:
+    """The assets named, or all but the funds that are looked through. None of them has `ended`."""
     if assets is None and forecast._names.isin(list(forecast.stand_ins.funds)).any():
         assets = forecast._names.difference(list(forecast.stand_ins.funds), sort=False)
-    return forecast._select(assets)
+    chosen = forecast._select(assets)
+    is_ended = pd.Index(names_of(chosen.labels)).isin(list(ended))
+    if not is_ended.any():
+        return chosen
+    names = listed(chosen.labels[is_ended], 10)
+    if is_ended.all():
+        raise InputError(
+            f"None of the candidates trades any longer: {names}. Name others, or an earlier date."
+        )
+    warn(f"These no longer trade, so they are neither bought nor sold: {names}.", "ended")
+    return forecast._select(chosen.labels[~is_ended])
 
 
 def _check_aim(minimise: str, holdings: object, views: object, budgets: object, costs: object) -> None:
@@ -313,6 +328,7 @@ def _book(
     overlay: Weights | None,
     benchmark: Weights | None,
     minimise: Aim,
+    ended: Collection[str],
     drop_uncovered: bool,
 ) -> Book:
     current = None if holdings is None else _without_cash(forecast, checked_weights(holdings))
@@ -327,10 +343,11 @@ def _book(
     if index is not None:
         warn_of_percentages(index, " in the benchmark")
         forecast._spread(index, drop_uncovered, " in the benchmark")
-    chosen = candidates(forecast, _usual_candidates(forecast, current) if assets is None else assets)
+    chosen = candidates(forecast, _usual_candidates(forecast, current) if assets is None else assets, ended)
     kept = _NOTHING
-    if current is not None and minimise == "trading":
-        kept = current[~current.index.isin(names_of(chosen.labels))]
+    if current is not None:
+        is_kept = current.index.isin(list(ended)) | (minimise == "trading")
+        kept = current[is_kept & ~current.index.isin(names_of(chosen.labels))]
     return Book(forecast, chosen.labels, chosen.shares, current, kept, exposures, index)
 
 

@@ -13,6 +13,7 @@ from netrisk.core import calendar
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
+from netrisk.core.listings import Listings
 from netrisk.core.notes import emit
 from netrisk.core.panel import as_day
 from netrisk.core.portfolio.look_through import StandIns
@@ -47,9 +48,9 @@ class StoreView:
         return read_stand_ins(self.settings, self.market.assets.tolist())
 
     @property
-    def names(self) -> list[str]:
+    def names(self) -> Listings:
         """All that a name in a user's file may mean."""
-        return list(dict.fromkeys([*self.market.assets, *self.stand_ins.names]))
+        return self.market.listings.including(self.stand_ins.names)
 
     def forecast(self, day: When = None) -> Forecast:
         """As of the last close on or before a day, with a warning if a newer one ought to exist."""
@@ -124,6 +125,11 @@ class Question:
             )
 
         return opened(self.portfolio, "holdings"), opened(self.benchmark, "benchmark's weights")
+
+    @property
+    def ended(self) -> pd.Index:
+        """The assets that no longer trade at the forecast's close."""
+        return self.view.market.ended(self.forecast.as_of).index
 
     @cached_property
     def holdings(self) -> tuple[Holdings | None, Holdings | None]:

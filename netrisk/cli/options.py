@@ -35,6 +35,9 @@ Characteristics = Annotated[
     list[str] | None,
     _flag("characteristics", "A style's values by date and asset. May be repeated.", "Data", "NAME=FILE"),
 ]
+Listings = Annotated[
+    Path | None, _flag("listings", "Each asset's exchange, other names, and first and last day.", "Data")
+]
 Currencies = Annotated[Path | None, _flag("currencies", "Each asset's currency.", "Data")]
 Rates = Annotated[Path | None, _flag("rates", "Exchange rates by date: base currency per unit.", "Data")]
 BaseCurrency = Annotated[
@@ -63,6 +66,7 @@ Data = Annotated[
         edges=Edges,
         across=Across,
         characteristics=Characteristics,
+        listings=Listings,
         currencies=Currencies,
         rates=Rates,
         base_currency=BaseCurrency,

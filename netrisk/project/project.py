@@ -68,7 +68,7 @@ class Project:
         The DuckDB file. By default it is the config's, or risk.duckdb.
     model : str, optional
         The model to use, where there are several.
-    prices, returns, groups, edges, across, currencies, rates : path or DataFrame, optional
+    prices, returns, groups, edges, across, listings, currencies, rates : path or DataFrame, optional
         The data, in any layout that `netrisk run` reads. Each takes the place of the config's.
     characteristics : mapping, optional
         A path or a DataFrame of dates × assets for each style of your own.
@@ -108,13 +108,14 @@ class Project:
         groups: ByAsset | None = None,
         edges: Source | None = None,
         across: ByAsset | None = None,
+        listings: Source | None = None,
         currencies: ByAsset | None = None,
         rates: Source | None = None,
         characteristics: Mapping[str, Source] | None = None,
         **settings: object,
     ) -> None:
         data = {"prices": prices, "returns": returns, "groups": groups, "edges": edges, "across": across}
-        data |= {"currencies": currencies, "rates": rates}
+        data |= {"listings": listings, "currencies": currencies, "rates": rates}
         given = {name: one for name, one in {**data, "store": store, **settings}.items() if one is not None}
         flags, self._tables = split_tables({**given, "characteristics": characteristics})
         self._model = model
@@ -665,8 +666,9 @@ class Project:
         question = self._question(None, None, date, model, known_at, False)
         largest = arguments.as_cap(cap)
         forecast = question.forecast.over(horizon)
+        names = arguments.asset_names(assets, question)
         return analytics.minimum_variance(
-            forecast, arguments.asset_names(assets, question), long_only=long_only, cap=largest
+            forecast, names, long_only=long_only, cap=largest, ended=question.ended
         )
 
     def history(

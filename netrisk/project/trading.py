@@ -82,6 +82,7 @@ def optimum(
         long_only=(is_long and minimise == "trading") if long_only is None else long_only,
         limits=limits,
         minimise=minimise,
+        ended=question.ended,
         drop_uncovered=question.drop_uncovered,
         **options,
     )

@@ -47,7 +47,9 @@ def save_listings(writer: Writer, listings: Listings, written_at: datetime) -> N
 
 
 def _rows(connection: Connection, table: str, known_at: datetime | None) -> list[Row]:
-    query = f"SELECT {', '.join(_COLUMNS[table])} FROM {table} WHERE {known_at_filter(known_at)} ORDER BY rowid"
+    query = (
+        f"SELECT {', '.join(_COLUMNS[table])} FROM {table} WHERE {known_at_filter(known_at)} ORDER BY rowid"
+    )
     return connection.execute(query).fetchall()
 
 

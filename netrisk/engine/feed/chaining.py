@@ -15,7 +15,7 @@ from netrisk.core.errors import listed
 from netrisk.core.lives import is_new_listing
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, compound, period_text
-from netrisk.store.inputs import MOVES, PRICES, RATE_MOVES, RATES, RETURNS
+from netrisk.store.inputs import MOVES, RATE_MOVES, RATES, RETURNS
 
 _LARGE = np.log(1.15)  # a dividend moves a price by less, and a split by more
 

@@ -11,14 +11,13 @@ from netrisk.connectors import Market
 from netrisk.connectors.periods.characteristics import SIZE_ROWS
 from netrisk.core import calendar
 from netrisk.core.errors import InputError, listed
+from netrisk.core.listings import Listings
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
-from netrisk.engine.feed.merging import Leeway, keep_prices, merge, rebased_assets
-from netrisk.engine.feed.lives import Lives, as_of, finest, with_values
 from netrisk.engine.feed.chaining import chain, chain_unfinished, links_to
-from netrisk.store.listings import load_listings
-from netrisk.core.listings import Listings
+from netrisk.engine.feed.lives import Lives, as_of, finest, with_values
+from netrisk.engine.feed.merging import Leeway, keep_prices, merge, rebased_assets
 from netrisk.engine.feed.plausibility import implausible_rows, replaced_history
 from netrisk.engine.feed.salvage import salvage_change, salvaged
 from netrisk.engine.revisions import completed_period, joined_periods, other_revisions, revised_cells
@@ -26,6 +25,7 @@ from netrisk.settings.config import Config
 from netrisk.store import inputs
 from netrisk.store.format import Connection
 from netrisk.store.inputs import CHARACTERISTIC, MOVES, PRICES, RATES, RETURNS, Change
+from netrisk.store.listings import load_listings
 
 _SIZE = CHARACTERISTIC + "size"
 _LARGEST_DRIFT = np.log(1.5)  # of the typical asset's size, by adjustments
@@ -103,7 +103,9 @@ class Intake:
         self.changes |= {name: Change(stored[name].rows(0, 0), np.zeros((0, 0), dtype=bool)) for name in lost}
         self.departed = with_values(finest(series)).difference(source[RETURNS].names)
         codes = inputs.read_currencies(connection)
-        codes |= {asset: codes[old.name] for asset, old in self.listings.former_names if old.name in codes} | codes
+        codes |= {
+            asset: codes[old.name] for asset, old in self.listings.former_names if old.name in codes
+        } | codes
         self.currencies = {name: codes[name] for name in self.departed if name in codes}
         self.currencies |= market.observed.currencies
         self.observed = inputs.as_observations(series, self.currencies)

@@ -42,7 +42,9 @@ class Lives:
 
     def __init__(self, stored: Mapping[str, Panel], known: Listings, given: Listings) -> None:
         self.stored = dict(stored)
-        self.listings = known.updated(_with_what_was_found(one, known[one.asset]) for one in given.by_asset.values())
+        self.listings = known.updated(
+            _with_what_was_found(one, known[one.asset]) for one in given.by_asset.values()
+        )
         self.findings: list[Note] = []
         self._given = given
         self._as_stored = stored
@@ -98,7 +100,9 @@ class Lives:
             panel = changes[name].panel
             places = np.flatnonzero(panel.assets.isin(list(self._changed)))
             before = self._as_stored[name].on(panel.periods, panel.assets[places]).values
-            changes[name].unsaved[:, places] = ~np.isclose(panel.values[:, places], before, 0, 0, equal_nan=True)
+            changes[name].unsaved[:, places] = ~np.isclose(
+                panel.values[:, places], before, 0, 0, equal_nan=True
+            )
 
     def note_joiners(self, source: Panel) -> None:
         """The history that an asset comes with was not known in the periods that are stored."""
@@ -139,7 +143,9 @@ class Lives:
         """Those of the periods in which a name held."""
         periods = self.stored[RETURNS].periods
         days = periods.to_numpy("datetime64[D]")
-        first, last = np.searchsorted(days, np.array([alias.valid_from or date.min, alias.valid_to], days.dtype))
+        first, last = np.searchsorted(
+            days, np.array([alias.valid_from or date.min, alias.valid_to], days.dtype)
+        )
         period_of = periods.searchsorted(panel.periods)
         return np.asarray((period_of >= first) & (period_of <= last))
 
@@ -165,7 +171,9 @@ def _sole_copy(returns: Floats, source: Panel) -> str | None:
     if len(rows) < _FEWEST_SAME:
         return None
     last = rows[-3:]
-    likely = np.flatnonzero((np.abs(source.values[last] - returns[last, None]) <= _SAME_RETURN).sum(axis=0) >= 2)
+    likely = np.flatnonzero(
+        (np.abs(source.values[last] - returns[last, None]) <= _SAME_RETURN).sum(axis=0) >= 2
+    )
     is_same = np.abs(source.values[np.ix_(rows, likely)] - returns[rows, None]) <= _SAME_RETURN
     copies = source.names[likely[is_same.sum(axis=0) >= max(_MOSTLY * (len(rows) - 1), _FEWEST_SAME)]]
     return str(copies[0]) if len(copies) == 1 else None
@@ -183,6 +191,8 @@ def as_of(listings: Listings, moves: Panel, kept: Collection[str]) -> Listings:
         if listing.end_reason == NO_PRICES:
             listing = replace(listing, last_day=None, end_reason=None)
         if listing.last_day is None and asset in silent.index:
-            listing = replace(listing, last_day=silent[asset].date(), end_reason=listing.end_reason or NO_PRICES)
+            listing = replace(
+                listing, last_day=silent[asset].date(), end_reason=listing.end_reason or NO_PRICES
+            )
         found.append(replace(listing, first_day=listing.first_day or first_days.get(asset)))
     return Listings(found)
