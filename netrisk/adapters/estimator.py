@@ -3,11 +3,12 @@
 from copy import copy
 from dataclasses import replace
 from itertools import count
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from netrisk.core.arrays import Mask
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
@@ -31,6 +32,10 @@ class NetworkCovariance(BaseCovariance):
     is a day's share of the latest weekly forecast. Settings that are None have their usual defaults. After
     a fit, `forecast_` is the Forecast, and `covariance_` has NaN for assets that it does not cover.
     """
+
+    # skfolio then passes its universe on, as it does to its own estimators.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"active_mask": True}
+    __metadata_request__partial_fit: ClassVar[dict[str, bool]] = {"active_mask": True}
 
     def __init__(
         self,
@@ -56,21 +61,46 @@ class NetworkCovariance(BaseCovariance):
         self.risk_model, self.seasonality, self.trust = risk_model, seasonality, trust
         self.estimation_universe = estimation_universe
 
-    def fit(self, X: Any, y: None = None, **_: Any) -> Self:
-        """`X` is simple returns, rows × assets, with NaN for gaps. Its columns are matched by name."""
+    def fit(
+        self, X: Any, y: None = None, *, active_mask: Any = None, sample_weight: Any = None, **_: Any
+    ) -> Self:
+        """Start a new engine, and give it every row.
+
+        Parameters
+        ----------
+        X : DataFrame or array, rows × assets
+            Simple returns as fractions, with NaN for gaps. Columns are matched to the network by name.
+        y : None
+            Not used.
+        active_mask : array of bool, rows × assets, optional
+            False where an asset is outside the universe. Those returns are not read, and an asset that is
+            inactive in the last row has NaN in `covariance_`.
+        sample_weight : array, optional
+            Refused unless all are equal, since the model weights its rows by their age.
+
+        Examples
+        --------
+        >>> NetworkCovariance().fit(returns, active_mask=returns.notna().cummax()).covariance_
+        """
+        _refuse_weights(sample_weight)
         validate_data(self, X, skip_check_array=True)
         given = {name: value for name, value in self.get_params(deep=False).items() if value is not None}
-        engine, panel = Engine(**given), as_panel(X)
+        engine = Engine(**given)
+        panel, is_active = _active_returns(X, active_mask)
         observed, frequency = observe(panel, self.frequency)
         check_inputs(observed.returns, self.network, engine._stream.options.resolved(frequency))
-        return self._push(engine, panel, None)
+        return self._push(engine, panel, is_active, None)
 
-    def partial_fit(self, X: Any, y: None = None, **_: Any) -> Self:
-        """Go on with the rows that follow those already seen. The calibration carries on."""
+    def partial_fit(
+        self, X: Any, y: None = None, *, active_mask: Any = None, sample_weight: Any = None, **_: Any
+    ) -> Self:
+        """Go on with the rows after those already seen, given as to `fit`. The calibration carries on."""
+        _refuse_weights(sample_weight)
         if not hasattr(self, "forecast_"):
-            return self.fit(X)
+            return self.fit(X, active_mask=active_mask)
         validate_data(self, X, skip_check_array=True, reset=False)
-        panel, last = as_panel(X), self._engine._stream.moves.last
+        panel, is_active = _active_returns(X, active_mask)
+        last = self._engine._stream.moves.last
         is_dated = isinstance(last, pd.Timestamp)
         if not panel.assets.equals(self._assets) or is_dated != isinstance(panel.periods, pd.DatetimeIndex):
             raise InputError(
@@ -78,9 +108,9 @@ class NetworkCovariance(BaseCovariance):
             )
         if is_dated and as_day(panel.periods[0]) <= last:
             raise InputError("The new rows must come after those already seen. Use fit to start again.")
-        return self._push(copy(self._engine), panel, self.forecast_)
+        return self._push(copy(self._engine), panel, is_active, self.forecast_)
 
-    def _push(self, engine: Engine, panel: Panel, forecast: Forecast | None) -> Self:
+    def _push(self, engine: Engine, panel: Panel, is_active: Mask, forecast: Forecast | None) -> Self:
         last, names = engine._stream.moves.last, pd.Index(panel.names, dtype=object)
         labels: Any = map(as_day, panel.periods)
         if not isinstance(panel.periods, pd.DatetimeIndex):
@@ -94,7 +124,29 @@ class NetworkCovariance(BaseCovariance):
             )
         rows_per_period = len(stream.moves.labels) / len(stream.periods)
         matrix = forecast.covariance().set_axis(forecast._names).set_axis(forecast._names, axis=1)
-        self._set_covariance(matrix.reindex(index=names, columns=names).to_numpy() / rows_per_period)
+        covariance = matrix.reindex(index=names, columns=names).to_numpy() / rows_per_period
+        self._set_covariance(np.where(np.outer(is_active, is_active), covariance, np.nan))
         self.forecast_ = replace(forecast, assets=panel.assets[names.get_indexer(forecast._names)])
         self._engine, self._assets, self.location_ = engine, panel.assets, np.zeros(len(names))
         return self
+
+
+def _active_returns(X: Any, active_mask: Any) -> tuple[Panel, Mask]:
+    """The returns without those of inactive assets, and which assets are active in the last row."""
+    panel = as_panel(X)
+    if active_mask is None:
+        return panel, np.ones(len(panel.assets), dtype=bool)
+    if isinstance(active_mask, pd.DataFrame) and isinstance(X, pd.DataFrame):
+        active_mask = active_mask.reindex(index=X.index, columns=X.columns)
+    if np.shape(active_mask) != panel.values.shape or np.any(pd.isna(active_mask)):
+        raise InputError("`active_mask` must say True or False for each row and asset of the returns.")
+    is_active = np.asarray(active_mask, dtype=bool)
+    return replace(panel, values=np.where(is_active, panel.values, np.nan)), is_active[-1]
+
+
+def _refuse_weights(sample_weight: Any) -> None:
+    if sample_weight is not None and np.ptp(np.asarray(sample_weight, dtype=float)) > 0:
+        raise InputError(
+            "NetworkCovariance weights rows by their age, and cannot use `sample_weight`. Leave it out, or "
+            "call set_fit_request(sample_weight=False)."
+        )

@@ -81,6 +81,9 @@ def main() -> None:
     except NetriskError as error:
         complain(str(error))
         sys.exit(2)
+    except MemoryError:
+        complain("There is not enough memory for this. Ask for fewer assets, dates or rows.")
+        sys.exit(2)
     except KeyboardInterrupt:  # before the command has started; typer handles the rest
         sys.exit(130)
     except BrokenPipeError:  # the reader has had enough, as `head` does

@@ -2,6 +2,8 @@
 
 import codecs
 import io
+import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -63,6 +65,13 @@ def tell(message: str) -> None:
 def remarks_for(style: Format) -> Callable[[str], None]:
     """Remarks go with a table for people. For programs they go to stderr, so that stdout is one table."""
     return print if style == Format.table else tell
+
+
+def shell_word(text: object) -> str:
+    """Quoted for the user's shell. Windows' own knows no single quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(str(text))
+    return str(text) if re.fullmatch(r"[\w.:\\/-]+", str(text)) else f'"{text}"'
 
 
 def complain(message: str) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from netrisk.cli import options
-from netrisk.cli.output import progress_bar, show_warning, tell
+from netrisk.cli.output import progress_bar, shell_word, show_warning, tell
 from netrisk.core.notes import listening
 
 if TYPE_CHECKING:
@@ -50,9 +50,7 @@ def run(
         raise typer.Exit(stop.exit_code) from None
     show_report(report, settings)
     if any(one.added or one.restated for one in report.models):
-        import shlex
-
-        place = f"--store {shlex.quote(str(settings.store))}"
+        place = f"--store {shell_word(settings.store)}"
         print(f"Next:\n  netrisk risk holdings.csv {place}\n  netrisk report --output report.html {place}")
         print(f'  netrisk query "select * from estimates" {place}')
     if report.is_waiting:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from netrisk.service.status import Status
 
 STALE = 1  # the exit code; a store that is missing or unreadable gives 2
+_ALERTS_SHOWN = 5
 _FIGURES = {
     "annualised_volatility": ("volatility/year", ".2%"),
     "annualised_tracking_error": ("tracking error/year", ".2%"),
@@ -62,6 +63,7 @@ def status(
             last_message=last and last.message,
             portfolios_in_breach=_names(books[books["breaches"].notna()], table["model"]),
             portfolios_unchecked=_names(books[books["problem"].notna()], table["model"]),
+            unsent_alerts=len(health.unsent_alerts),
         )
     if portfolios and style != Format.table:
         print_table(books, style)
@@ -117,6 +119,8 @@ def _show_activity(store: Path, attempts: "list[Attempt]", count: int, say: Call
     )
     if unsent := read_outbox(store).unsent:
         say(f"Alerts that have not reached the webhook: {len(unsent)}, since {unsent[0].time}.")
+    for alert in unsent[:_ALERTS_SHOWN]:
+        say(f"  UNSENT ({alert.problem or 'not tried yet'})  {' '.join(alert.message.split())}")
     if count:
         say("Last runs, newest first:" if attempts else "No runs are on record.")
     for one in attempts[::-1][:count]:

@@ -9,9 +9,9 @@ from typing import Any
 from netrisk.core.errors import NetriskError
 from netrisk.engine.run_report import RunReport
 from netrisk.service import journal
-from netrisk.service.alerts import notify, redacted
+from netrisk.service.alerts import redacted
 from netrisk.service.journal import Attempt, Outcome
-from netrisk.service.outbox import deliver
+from netrisk.service.outbox import announce, deliver
 from netrisk.service.watching import watched_run
 from netrisk.settings.config import Config
 
@@ -39,7 +39,7 @@ def recorded_run(config: Config, **options: Any) -> RunReport:
     finally:
         journal.record(config.store, attempt)
         if attempt.outcome in ("failed", "held"):
-            notify(config, attempt)
+            announce(config, attempt)
         if attempt.outcome != "stopped":
             deliver(config)
 

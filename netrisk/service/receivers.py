@@ -1,6 +1,7 @@
-"""An alert in the shape that its receiver accepts."""
+"""What each kind of receiver accepts: the shape of an alert, its pace, and how it says no."""
 
 import html
+import json
 import re
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +29,27 @@ def receiver_of(url: str) -> str:
 def shaped(body: Body, receiver: str) -> Body:
     """`body` is the plain one, whose `text` says everything. Names in it never become mentions or links."""
     return _SHAPES[receiver](body)
+
+
+def pace_of(receiver: str) -> float:
+    """Seconds from one alert to the next. Chat services take one a second."""
+    return 0.3 if receiver == "json" else 1.0
+
+
+def status_in_answer(answer: bytes, receiver: str) -> int | None:
+    """The error that the body of a successful answer reports, as an HTTP status. None if it reports none."""
+    text = answer.decode(errors="replace").strip()
+    if text.startswith(("{", "[")):  # which may repeat the alert, and so hold any words
+        try:
+            fields = json.loads(text)
+        except (ValueError, RecursionError):
+            return None
+        is_refusal = isinstance(fields, dict) and (fields.get("ok") is False or fields.get("error"))
+        return 400 if is_refusal else None
+    if relayed := re.search(r"endpoint returned HTTP error (\d{3})", text):  # a Teams connector's words
+        return int(relayed[1])
+    is_refusal = re.search(r"(?i)\b(failed|error|invalid|bad payload|is required)", text)
+    return 400 if is_refusal and receiver != "json" else None
 
 
 def _slack(body: Body) -> Body:

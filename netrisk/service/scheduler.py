@@ -11,10 +11,10 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from netrisk.core.errors import SettingsError
 from netrisk.service import freshness, heartbeat, journal
-from netrisk.service.alerts import notify, webhook_url
+from netrisk.service.alerts import webhook_url
 from netrisk.service.attempts import on_stop_signal
 from netrisk.service.journal import Attempt
-from netrisk.service.outbox import deliver
+from netrisk.service.outbox import announce, deliver
 from netrisk.service.trigger import CronTrigger
 from netrisk.service.worker import Result, run_apart
 from netrisk.settings.config import Config
@@ -146,5 +146,6 @@ class Service:
 
     def _alert(self, attempt: Attempt) -> None:
         last = self._alerted.get(attempt.outcome)
-        if (last is None or time.time() - last > _REPEAT_ALERT_SECONDS) and notify(self._config, attempt):
+        is_due = last is None or time.time() - last > _REPEAT_ALERT_SECONDS
+        if is_due and announce(self._config, attempt, lambda: self._is_stopping):
             self._alerted[attempt.outcome] = time.time()

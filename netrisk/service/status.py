@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from netrisk.analytics.standing.limits import Check
 from netrisk.analytics.standing.var_record import N_DAYS
 from netrisk.core.notes import Note
 from netrisk.service import freshness
+from netrisk.service.alerts import Alert
 from netrisk.service.heartbeat import service_state
 from netrisk.service.journal import Attempt, read_attempts
 from netrisk.service.outbox import TROUBLE, read_outbox
@@ -68,6 +69,9 @@ class Status:
         The state of `netrisk schedule` for this store.
     grace_days : int
         How overdue a period was allowed to be.
+    unsent_alerts : list
+        The alerts that have not reached the webhook, oldest first, each with `time`, `outcome`, `message`,
+        and the `problem` of its last try.
     """
 
     models: pd.DataFrame
@@ -76,6 +80,7 @@ class Status:
     runs: list[Attempt]
     service: str
     grace_days: int
+    unsent_alerts: list[Alert] = field(default_factory=list)
 
     def __repr__(self) -> str:
         models = self.models["model"] + " is " + self.models["state"]
@@ -103,7 +108,13 @@ def read_status(store: Store, config: Config, model: str | None, grace_days: int
     if model:
         models = models[models["model"] == model]
     return Status(
-        models, portfolios, tuple(notes), last_runs(store.path), service_state(store.path)[0], grace
+        models,
+        portfolios,
+        tuple(notes),
+        last_runs(store.path),
+        service_state(store.path)[0],
+        grace,
+        read_outbox(store.path).unsent,
     )
 
 

@@ -36,6 +36,10 @@ def select(connection: Connection, sql: str, parameters: Sequence[Any] | None) -
         raise InputError(
             "A query can read the store and no other file. Open other files with duckdb itself."
         ) from None
+    except (MemoryError, duckdb.OutOfMemoryException):
+        raise InputError(
+            "The query's answer does not fit in memory. Ask for fewer rows or columns, with WHERE or LIMIT."
+        ) from None
     except duckdb.Error as error:
         if is_corruption(error):
             raise

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from netrisk.core.notes import NetriskWarning
-from netrisk.service.alerts import Alert, send
+from netrisk.service.alerts import Alert, failure_to_send
 from netrisk.service.receivers import receiver_of
 from netrisk.settings.config import Config
 
@@ -84,10 +84,13 @@ def stand_in(read, busy=0):
 @pytest.fixture(autouse=True)
 def no_proxy(monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr("netrisk.service.alerts.pace_of", lambda _: 0)
 
 
 def post(url, message="No data.", **settings):
-    return send(Config.checked({"schedule": {"webhook": url, **settings}}), Alert("failed", message))
+    return not failure_to_send(
+        Config.checked({"schedule": {"webhook": url, **settings}}), Alert("failed", message)
+    )
 
 
 @pytest.mark.parametrize(("read", "host", "path"), SERVICES)

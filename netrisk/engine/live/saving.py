@@ -27,7 +27,7 @@ _STATE = "state/"
 
 def save(path: Path, stream: Stream, stand_ins: dict[str, Any]) -> None:
     """Whole or not at all, and never over a file that is not a saved engine."""
-    if path.exists() and path.stat().st_size and not zipfile.is_zipfile(path):
+    if path.exists() and path.stat().st_size and not _is_saved_engine(path):
         raise InputError(f"{path} is not a saved engine, so it was left alone. Name another file.")
     state = to_arrays(stream.state) | (forecast_arrays(stream.forecast) if stream.forecast else {})
     tables = {name: getattr(stream, name) for name in _TABLES}
@@ -61,23 +61,38 @@ def save(path: Path, stream: Stream, stand_ins: dict[str, Any]) -> None:
         ) from None
 
 
+def _is_saved_engine(path: Path) -> bool:
+    """Workbooks and other programs' NumPy archives are zip files too."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"engine.npy", "moves.npy"} <= set(archive.namelist())
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+
+
 def load(path: Path) -> tuple[Stream, dict[str, Any]]:
     try:
-        with np.load(path, allow_pickle=False) as archive:
-            arrays = dict(archive)
-        described = json.loads(arrays["engine"].tobytes())
-        version = described["format"]
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            if archive.zip.testzip():  # NumPy alone may stop reading before a checksum is compared
+                raise zipfile.BadZipFile
+            return _rebuilt(dict(archive), path)
     except FileNotFoundError:
         raise StoreError(f"There is no saved engine at {path}. Check the path.") from None
-    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+    except StoreError:
+        raise
+    except Exception as error:  # a changed byte can upset the archive, an array's header or what they hold
         raise StoreError(
             f"{path} is not a saved engine, or is damaged. Name a file that Engine.save wrote; for a store, "
             "use Engine.from_store."
-        ) from None
+        ) from error
+
+
+def _rebuilt(arrays: dict[str, np.ndarray], path: Path) -> tuple[Stream, dict[str, Any]]:
+    described = json.loads(arrays["engine"].tobytes())
     saved = {name.removeprefix(_STATE): array for name, array in arrays.items()}
     saved |= {name: np.array(texts, dtype=object) for name, texts in described["texts"].items()}
     state = from_arrays(saved)
-    if version != _FORMAT or state is None:
+    if described["format"] != _FORMAT or state is None:
         raise StoreError(
             f"{path} is from another release of netrisk. Load it with that, or push the rows anew."
         )
