@@ -11,7 +11,7 @@ groups: examples/sectors.csv # ticker, then labels from coarse to fine
 # edges: edges.csv           # source, target and an optional weight
 # characteristics: {value: book_to_price.csv} # styles: dates by assets, as known then
 # currencies: currencies.csv # a currency per asset; GBp is pence
-# rates: rates.csv           # base currency per unit, by date
+# rates: rates.csv           # exchange rates by date, either way round
 # base_currency: USD         # of returns, holdings and risk
 # frequency: weekly          # daily, weekly or monthly
 # week_ends: friday

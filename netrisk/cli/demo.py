@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from netrisk.cli.output import progress_bar
+from netrisk.cli.output import progress_bar, shell_word
 from netrisk.core.errors import InputError
 from netrisk.core.notes import collected_notes
 
@@ -42,8 +42,6 @@ def demo(
     folder: Annotated[Path, typer.Argument(help="Where to put it.", metavar="DIR")] = Path("netrisk-demo"),
 ) -> None:
     """Simulate a market, watch a portfolio in it, backtest the forecasts and write a report. Offline."""
-    import shlex
-
     from netrisk.cli.run import show_report
     from netrisk.project.project import Project
 
@@ -63,7 +61,7 @@ def demo(
             print(f"  {result.verdict.splitlines()[0]}")
         with collected_notes(quietly=True):  # the report has them
             project.report("growth", [page, workbook])
-    print(f"\nOpen the report: {page}, or {workbook}\nThen try:\n  cd {shlex.quote(str(folder))}\n{_NEXT}")
+    print(f"\nOpen the report: {page}, or {workbook}\nThen try:\n  cd {shell_word(folder)}\n{_NEXT}")
 
 
 def _lay_out(folder: Path) -> None:

@@ -36,6 +36,18 @@ def test_the_estimator_gives_the_last_forecast_in_one_fit_or_many(estimator):
         estimator.partial_fit(returns.iloc[-1:])
 
 
+def test_inactive_assets_are_not_read_and_weights_of_rows_are_refused(estimator):
+    returns = awkward_market()[0].dropna(axis=1).iloc[:56, :8]
+    is_active = returns.notna()
+    is_active.iloc[:3, 0] = is_active.iloc[-1, 1] = False
+    expected = estimator.fit(returns.where(is_active)).covariance_.copy()
+    expected[1] = expected[:, 1] = np.nan
+    found = estimator.fit(returns.where(is_active, 0.3), active_mask=is_active.iloc[:, ::-1]).covariance_
+    np.testing.assert_allclose(found, expected)
+    with pytest.raises(NetriskError, match="sample_weight"):
+        estimator.fit(returns, sample_weight=np.arange(len(returns)))
+
+
 def test_mean_risk_finds_our_minimum_variance_weights(estimator):
     from skfolio.optimization import MeanRisk
     from skfolio.prior import EmpiricalPrior

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from netrisk.cli.output import Format, print_table, spell_out_signs
+from netrisk.cli.output import Format, print_table, shell_word, spell_out_signs
 
 
 def test_an_ascii_terminal_gets_plain_signs_and_programs_get_utf8(monkeypatch):
@@ -30,3 +30,10 @@ def test_output_to_a_full_disk_is_a_plain_error():
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert done.returncode == 2
     assert done.stderr.startswith("Error: The output: No space left") and done.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize(("platform", "quote"), [("linux", "'"), ("win32", '"')])
+def test_a_suggested_path_is_quoted_for_the_users_shell(monkeypatch, platform, quote):
+    monkeypatch.setattr("sys.platform", platform)
+    assert shell_word("my risk.duckdb") == f"{quote}my risk.duckdb{quote}"
+    assert shell_word("risk.duckdb") == "risk.duckdb"

@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from netrisk.service import heartbeat
+from netrisk.service.alerts import Alert
 from netrisk.service.journal import Attempt, record
+from netrisk.service.outbox import change_outbox
 from netrisk.store.writer import writing
 from tests.operating import Site
 
@@ -45,6 +47,13 @@ def test_the_exit_code_tells_of_staleness(site, flags, code, wanted):
     result = site.cli("status", "--format", "json", *flags)
     assert (result.code, states(result)) == (code, wanted)
     assert ("STALE" in result.err) == bool(code)
+
+
+def test_unsent_alerts_are_shown_with_their_cause(site):
+    alert = Alert("breach", "Too risky.", problem="it answered 400")
+    change_outbox(site.store, lambda outbox: outbox.unsent.append(alert))
+    assert "UNSENT (it answered 400)  Too risky." in site.cli("status").out
+    assert json.loads(site.cli("status", "--format", "json").out)[0]["unsent_alerts"] == 1
 
 
 def test_failed_runs_are_listed_with_their_errors(site):

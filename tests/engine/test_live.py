@@ -104,6 +104,22 @@ def test_a_file_that_is_no_saved_engine_is_neither_read_nor_overwritten(tmp_path
     assert path.read_text() == "date,A\n"
 
 
+def test_saving_spares_other_archives_and_loading_notices_any_damage(tmp_path):
+    np.savez(tmp_path / "other.npz", values=[1])
+    with pytest.raises(NetriskError, match="left alone"):
+        Engine().save(tmp_path / "other.npz")
+    returns, _ = market(6, 24)
+    push(engine := Engine(**SHORT), returns)
+    engine.save(path := tmp_path / "engine")
+    whole, expected = path.read_bytes(), engine.forecast.covariance()
+    for place in np.random.default_rng(0).integers(len(whole), size=60):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        try:
+            assert Engine.load(path).forecast.covariance().equals(expected)  # some bytes are only padding
+        except NetriskError as error:
+            assert "damaged" in str(error) or "another release" in str(error)
+
+
 def test_a_new_network_applies_from_the_next_forecast(tmp_path):
     returns, labels = market(12, 26)
     engine = Engine(Network.from_groups(labels), **SHORT)

@@ -88,7 +88,7 @@ def test_the_move_of_a_row_that_was_left_out_is_not_lost(tmp_path, database):
 
 def test_daily_returns_beside_weekly_closes_are_not_used(tmp_path):
     table = export("CRSP")
-    market = load(prices=write(tmp_path / "p", table[table.index.get_level_values("date").weekday == 4]))
+    market = load(prices=write(tmp_path / "p", table[table.index.get_level_values("date").day_of_week == 4]))
     assert_returns(market, plain_returns(RAW))
     assert found(market, "unused_column")
     assert found(market, "raw_closes")
