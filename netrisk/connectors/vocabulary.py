@@ -144,7 +144,7 @@ VALID_FROM = _words(
 )
 VALID_TO = _words(
     "validto validuntil validthrough validthru enddate end todate dateto to effectiveto until thru through "
-    "nameendt indthru"
+    "nameendt nameenddt indthru"
 )
 FIRST_DAY = _words("firstday listingdate listdate listedon ipodate firstpricedate firsttradedate")
 LAST_DAY = _words("lastday delistingdate delistdate delisteddate delistedon dlstdt")

@@ -136,18 +136,19 @@ class Listings(Collection[str]):
     def called(self, name: str, day: date | None = None) -> list[Listing]:
         """The listings with this name's ticker, in any market: those that had it on that day, if any did."""
         found = self._by_ticker.get(parse_symbol(name).ticker, [])
+        if len(found) < 2:
+            return [listing for listing, _ in found]
         in_force = [(listing, alias) for listing, alias in found if alias.holds_on(day)]
-        # Of the firms that had one very name in turn, it is the first one's whose turn was not over.
-        holders: dict[str, list[tuple[Listing, Alias]]] = defaultdict(list)
-        for listing, alias in in_force or found:
-            holders[alias.name].append((listing, alias))
-        listings = {}
-        for pairs in holders.values():
-            first_end = min(alias.valid_to or date.max for _, alias in pairs)
-            for listing, alias in pairs:
-                if not in_force or (alias.valid_to or date.max) == first_end:
-                    listings[listing.asset] = listing
-        return list(listings.values())
+        # Of firms that had one very name in turn: the first whose turn was not over, or else the last.
+        turn = min if in_force else max
+        ends: dict[str, date] = {}
+        for _, alias in in_force or found:
+            end = alias.valid_to or date.max
+            ends[alias.name] = turn(ends.get(alias.name, end), end)
+        holders = [
+            one for one, alias in in_force or found if (alias.valid_to or date.max) == ends[alias.name]
+        ]
+        return list({listing.asset: listing for listing in holders}.values())
 
     @cached_property
     def _by_ticker(self) -> dict[str, list[tuple[Listing, Alias]]]:

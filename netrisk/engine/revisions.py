@@ -96,7 +96,7 @@ def other_revisions(
     completed: pd.Timestamp | None,
     restate_from: pd.Timestamp | None,
 ) -> list[Note]:
-    """A finding for each other series that the models read and that has changed before the `completed` period."""
+    """A finding for each other series that the models read, if it changed before the `completed` period."""
     findings = []
     for name in sorted(filter(_described, stored.keys() & changes.keys() - {RETURNS})):
         cells = revised_cells(stored[name], changes[name])

@@ -99,7 +99,8 @@ def test_a_last_return_follows_the_last_day_and_a_carried_price_goes(read):
 
 def test_the_table_says_where_bare_tickers_are_listed_and_what_else_they_are_called(read, tmp_path):
     listings = read(PRICES, listings="ticker,exchange,isin\nAAA,Xetra,DE0009990011\nBBB,ASX,").listings
-    text = "ticker,exchange,isin,weight\nAA1,-,DE0009990011,50\nBBB,ASX - All Markets,,30\nBBB,NYSE,US9990001011,20\n"
+    text = "ticker,exchange,isin,weight\nAA1,-,DE0009990011,50\n"
+    text += "BBB,ASX - All Markets,,30\nBBB,NYSE,US9990001011,20\n"
     held = read_holdings(write(tmp_path / "held.csv", text), assets=listings)
     assert list(held.weights.index) == ["AAA", "BBB", "BBB (United States)"]
 

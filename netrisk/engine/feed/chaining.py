@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors.periods.unfinished import UnfinishedPeriod
-from netrisk.core.errors import listed
 from netrisk.core.lives import is_new_listing
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, compound, period_text
@@ -110,20 +109,20 @@ def _writable(source: dict[str, Panel], name: str) -> Panel:
 
 
 def _notes(made: list[tuple[Link, bool]]) -> Iterator[Note]:
-    routine = []
+    has_routine = False
     for link, is_after_a_gap in made:
         if not is_after_a_gap and abs(np.log(link.growth)) < _LARGE:
-            routine.append(link.asset)
+            has_routine = True
             continue
         text = (
-            f"{link.asset} moved {link.growth - 1:+.0%} from its stored close of {period_text(link.since)} to "
-            f"its first price in the source, on {period_text(link.day)}. If a split lies between, give prices "
-            "that reach back before it."
+            f"{link.asset} moved {link.growth - 1:+.0%} from its stored close of {period_text(link.since)} "
+            f"to its first price in the source, on {period_text(link.day)}. If a split lies between, give "
+            "prices that reach back before it."
         )
         yield Note("chained", text, link.asset, link.day.date())
-    if routine:
+    if has_routine:
         text = (
-            f"The source lacks the close before its first period, for {listed(routine, 1)}, so the stored one "
-            "is used. Dividends by which it adjusts that close are missed. To have them, include that day."
+            "The source lacks closes before its first period, so the stored ones are used. A dividend by "
+            "which it would adjust them is missed. To have those, include the last day of the period before."
         )
         yield Note("chained_feed", text)

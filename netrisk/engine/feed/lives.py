@@ -95,7 +95,7 @@ class Lives:
         self.findings.append(Note("excluded", text))
 
     def mark_unsaved(self, changes: Mapping[str, Change]) -> None:
-        """The changes were found against `stored`. In the columns that moved, the store holds other values."""
+        """Changes are found against `stored`, but in the columns that moved the store holds other values."""
         for name in filter(is_by_asset, changes.keys() & self._as_stored.keys()) if self._changed else ():
             panel = changes[name].panel
             places = np.flatnonzero(panel.assets.isin(list(self._changed)))
@@ -117,7 +117,7 @@ class Lives:
         self.listings = Listings(replace(one, joined_after=None) for one in self.listings.by_asset.values())
 
     def proxies(self, assets: Collection[str]) -> dict[str, str]:
-        """For each renamed asset, its name in the forecasts from before, unless one of `assets` has it now."""
+        """For each renamed asset, its name in earlier forecasts, unless one of `assets` has that now."""
         stored = self._as_stored[RETURNS].assets
         return {
             asset: alias.name
@@ -159,7 +159,7 @@ class Lives:
 
 
 def _with_what_was_found(given: Listing, known: Listing) -> Listing:
-    """What a user states can be taken back. What earlier runs saw stays, as the source may no longer show it."""
+    """What a user states can be taken back. What earlier runs saw stays, as the source may not show it."""
     names = {alias.name for alias in given.aliases}
     seen = [alias for alias in known.aliases if alias.is_inferred and alias.name not in names]
     return replace(given, aliases=(*given.aliases, *seen), joined_after=known.joined_after)
