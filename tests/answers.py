@@ -78,7 +78,6 @@ def world(per_cell=5):
         estimate=Estimate("none", 3, 0.0, None, 0.0, 0, (), ()),
         _form=form,
         _history=np.full(p, 100),
-        _factor_returns=np.full(8, np.nan),
         _groups=np.array(["Banks", "Energy", "Health", "Tech"], dtype=object)[sector],
         _regions=np.array(["America", "Europe", "Asia"], dtype=object)[region],
         _term=TermStructure(

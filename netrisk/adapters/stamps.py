@@ -9,7 +9,6 @@ from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
 from netrisk.core.panel import names_of
-from netrisk.core.portfolio.sources import asset_moves
 
 _DAY = pd.Timedelta(days=1)
 _ALIKE = 0.25  # the mean correlation across assets above which rows overlap the forecasts' own last periods
@@ -68,7 +67,9 @@ def _overlap(forecasts: list[Forecast], returns: pd.DataFrame) -> bool:
     names, likeness = names_of(returns.columns), []
     for forecast, row in zip(forecasts, returns.to_numpy(dtype=float, na_value=np.nan), strict=True):
         places = forecast._names.get_indexer(names)
-        pair = np.array([asset_moves(forecast._form, np.nan_to_num(forecast._factor_returns))[places], row])
+        lasting = forecast.factor_returns.filter(regex="^(?!pattern:)")
+        moves = lasting.reindex(forecast.factors, fill_value=0.0).to_numpy()
+        pair = np.array([forecast._form.asset_moves(moves)[places], row])
         pair = pair[:, (places >= 0) & np.isfinite(row)]
         if pair.shape[1] > 1 and pair.std(axis=1).all():
             likeness.append(np.corrcoef(pair)[0, 1])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from netrisk.analytics.factors import describe_factors
 from netrisk.analytics.history import tuning_of
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
@@ -63,14 +64,16 @@ def changes(
 
 
 def _measures(forecast: Forecast, held: pd.Series, all_assets: bool) -> dict[str, pd.Series]:
-    risk, year, form = forecast.with_stand_ins().risk(held), np.sqrt(forecast._year), forecast._form
+    risk = forecast.with_stand_ins().risk(held)
+    year = np.sqrt(forecast._year)
     assets = forecast.volatility.set_axis(forecast._names) * year
-    factors = pd.Series(np.sqrt(np.diag(form.dense_covariance)), index=forecast.factors[: form.n_dense])
+    drivers = forecast.driver_covariance
     return {
         "portfolio_volatility": pd.Series({"portfolio": risk.annualised_volatility}),
         "source_contribution": risk.contributions("source")["annualised_contribution"],
         "sector_contribution": risk.contributions("sector")["annualised_contribution"],
-        "factor_volatility": factors * year,
+        "driver_volatility": pd.Series(np.sqrt(np.diag(drivers)), index=drivers.index) * year,
+        "factor_volatility": describe_factors(forecast)["annualised_volatility"],
         "asset_volatility": assets if all_assets else assets[held.index],
         "tuning": pd.Series(tuning_of(forecast))[_SETTINGS].astype(float),
     }

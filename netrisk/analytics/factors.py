@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints
+from netrisk.core.factor_names import factor_description
 from netrisk.core.forecast import Forecast
+from netrisk.core.outcome import factor_volatilities
 from netrisk.core.portfolio.display import plotted
 from netrisk.core.portfolio.sources import sectors_of
 
@@ -21,9 +23,12 @@ def sector_loadings(forecast: Forecast) -> pd.DataFrame:
 
 
 def describe_factors(forecast: Forecast) -> pd.DataFrame:
-    """By statistical factor: its volatility per period and annualised, and what it leans on."""
+    """By statistical factor: its volatility per period and annualised, and what it leans on.
+
+    The volatility forecasts the factor's next return, as `Forecast.factor_returns` will give it.
+    """
     words = descriptions(forecast)
-    volatility = np.sqrt(np.diag(forecast._form.dense_covariance))[: len(words)]
+    volatility = volatilities_of(forecast, list(words))
     columns = {
         "volatility": volatility,
         "annualised_volatility": volatility * np.sqrt(forecast._year),
@@ -31,6 +36,18 @@ def describe_factors(forecast: Forecast) -> pd.DataFrame:
     }
     table = pd.DataFrame(columns, index=pd.Index(words, name="factor"))
     return plotted(table, "Statistical factors", "annualised_volatility")
+
+
+def volatilities_of(forecast: Forecast, factors: list[str]) -> Floats:
+    """Per period: the forecast standard deviations of these factors' returns."""
+    is_asset = ~forecast._is_deposit
+    form = forecast._form if is_asset.all() else forecast._form.take(is_asset)
+    return factor_volatilities(form, forecast.factors, [forecast.factors.index(name) for name in factors])
+
+
+def every_description(forecast: Forecast) -> dict[str, str]:
+    """Of each factor: what a statistical one leans on, and what any other is."""
+    return {name: factor_description(name) for name in forecast.factors} | descriptions(forecast)
 
 
 def statistical_loadings(forecast: Forecast) -> pd.DataFrame:
@@ -56,7 +73,7 @@ def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: Any
     if max((loadings > 0).mean(), (loadings < 0).mean()) >= _ONE_SIDED:
         sign = np.sign(loadings.mean())
         leans, names = (sign * means, sectors) if has_sectors else (sign * loadings, assets)
-        market = "The market" if sign > 0 else "The market, reversed"
+        market = "Part of the market" if sign > 0 else "Part of the market, reversed"
         return f"{market}: most in {names[leans.argmax()]}, least in {names[leans.argmin()]}"
     if has_sectors and np.mean(means[member_of] ** 2) >= _SECTORAL:
         return _sides(means, sectors)

@@ -1,15 +1,16 @@
-"""Assets, pairs, factors and tuning through time. Each takes forecasts, such as `store.forecasts()`."""
+"""Assets, pairs, factors and tuning through time. Each takes a store, or some forecasts."""
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.factors import descriptions
+from netrisk.analytics.factors import descriptions, volatilities_of
 from netrisk.analytics.names import known
 from netrisk.core.errors import InputError
+from netrisk.core.factor_names import factor_description
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note
 from netrisk.core.panel import names_of
@@ -18,14 +19,16 @@ from netrisk.core.portfolio.look_through import Makeup
 from netrisk.core.portfolio.sources import of_kind
 from netrisk.core.risk import Risk
 from netrisk.core.spelling import spelling_hint
+from netrisk.store.reader import Store
 
 _TUNING = ("penalty", "n_factors", "alpha", "m", "adjusted_error", "regime")
+Forecasts: TypeAlias = Iterable[Forecast] | Store  # a store stands for all of its forecasts
 
 
-def asset_history(forecasts: Iterable[Forecast], asset: Any) -> pd.DataFrame:
+def asset_history(forecasts: Forecasts, asset: Any) -> pd.DataFrame:
     """By `as_of`, wherever the asset is covered: its volatility, beta and loadings.
 
-    Volatilities are per period unless named annualised. Beta is against equal weights on all covered assets.
+    Volatilities are per period unless named annualised. Beta is against the market portfolio.
     A loading is missing while its factor does not exist. Patterns, which do not last, are left out.
     """
     rows, notes = [], list[Note]()
@@ -47,7 +50,7 @@ def asset_history(forecasts: Iterable[Forecast], asset: Any) -> pd.DataFrame:
     return plotted(noted(by_date(rows), notes), str(asset), "annualised_volatility")
 
 
-def pair_history(forecasts: Iterable[Forecast], first: Any, second: Any) -> pd.DataFrame:
+def pair_history(forecasts: Forecasts, first: Any, second: Any) -> pd.DataFrame:
     """By `as_of`, wherever both are covered: their correlation, and their covariance per period."""
     rows, notes = [], list[Note]()
     for forecast, makeup in _covering(forecasts, [first, second]):
@@ -58,40 +61,55 @@ def pair_history(forecasts: Iterable[Forecast], first: Any, second: Any) -> pd.D
     return plotted(noted(by_date(rows), notes), f"{first} and {second}", "correlation")
 
 
-def factor_history(forecasts: Iterable[Forecast], factor: str | None = None) -> pd.DataFrame:
-    """By `as_of`, a row for each statistical factor, or for the one factor named, which may be a group's.
+def factor_history(forecasts: Forecasts, factor: str | None = None) -> pd.DataFrame:
+    """By `as_of`, a row for each statistical factor, or for the one factor or driver that is named.
 
-    `factor_return` is that of the period `as_of`; the volatility is the forecast for the next.
+    `factor_return` is that of the period `as_of`, and the volatility forecasts the next one. A style's or a
+    currency's factor, such as "style:momentum", stands for its driver.
+
+    Examples
+    --------
+    >>> analytics.factor_history(store, "momentum")["annualised_volatility"].plot()
     """
-    rows, names = [], dict[str, None]()
-    for forecast in forecasts:
-        form, year = forecast._form, math.sqrt(forecast._year)
-        volatilities = np.sqrt(np.concatenate([np.diag(form.dense_covariance), form.sparse_variances]))
-        is_statistical = factor is None or factor.startswith("factor_")
-        words = descriptions(forecast) if is_statistical else {}
-        names |= dict.fromkeys(forecast.factors)
-        rows += [
-            {
-                "as_of": forecast.as_of,
-                "factor": name,
-                "factor_return": forecast._factor_returns[place],
-                "volatility": volatilities[place],
-                "annualised_volatility": volatilities[place] * year,
-            }
-            | ({"description": words[name]} if name in words else {})
-            for place, name in enumerate(forecast.factors)
-            if name == factor or (factor is None and name in words)
-        ]
+    rows = []
+    names: dict[str, None] = {}
+    for forecast in each_of(forecasts):
+        names |= dict.fromkeys([*forecast.factors, *forecast._drivers.names] if factor else ())
+        for name, (move, volatility, description) in _factor_figures(forecast, factor).items():
+            row = {"as_of": forecast.as_of, "factor": name, "factor_return": move, "volatility": volatility}
+            row["annualised_volatility"] = volatility * math.sqrt(forecast._year)
+            rows.append(row | {"description": description})
     if factor is not None and names:
-        known(factor, list(names), "factor")
+        known(factor, list(names), "factor or driver")
     table = by_date(rows)
     whose = ["factor"] if table.index.has_duplicates else []
     return plotted(table, "Annualised factor volatility", *whose, "annualised_volatility")
 
 
-def tuning_history(forecasts: Iterable[Forecast]) -> pd.DataFrame:
+def _factor_figures(forecast: Forecast, factor: str | None) -> dict[str, tuple[float, float, str]]:
+    """By name: the last return, the next one's volatility, and a description."""
+    if factor is not None and (driver := forecast._drivers.named_by(factor)):
+        drivers = forecast._drivers
+        place = drivers.names.get_loc(driver)
+        volatility = math.sqrt(drivers.covariance(forecast._form)[place, place])
+        move = forecast.driver_returns.get(driver, math.nan)
+        return {factor: (move, volatility, drivers.each[place].description)}
+    words = descriptions(forecast)
+    if factor is not None:
+        words = (
+            {factor: words.get(factor) or factor_description(factor)} if factor in forecast.factors else {}
+        )
+    returns = forecast.factor_returns
+    volatilities = volatilities_of(forecast, list(words)) if words else []
+    return {
+        name: (returns.get(name, math.nan), volatility, words[name])
+        for name, volatility in zip(words, volatilities, strict=True)
+    }
+
+
+def tuning_history(forecasts: Forecasts) -> pd.DataFrame:
     """By `as_of`: the number of assets and of factors, α, m, the adjusted error and the regime multiplier."""
-    table = by_date(list(map(tuning_of, forecasts))).astype({"m": "Int64"})
+    table = by_date(list(map(tuning_of, each_of(forecasts)))).astype({"m": "Int64"})
     return plotted(table, "Tuning", "n_factors", "regime")
 
 
@@ -100,16 +118,24 @@ def tuning_of(forecast: Forecast) -> dict[str, Any]:
     return {"as_of": forecast.as_of, "n_assets": len(forecast.assets)} | tuning
 
 
+def each_of(forecasts: Forecasts) -> Iterable[Forecast]:
+    return forecasts.forecasts() if isinstance(forecasts, Store) else forecasts
+
+
 def by_date(rows: list[dict[str, Any]]) -> pd.DataFrame:
     if not rows:
-        raise InputError("There is no forecast between those dates. Widen them.")
+        raise InputError(
+            "There is no forecast between those dates. Widen them. In Python, `store.forecasts()` "
+            "can be read only once: call it again, or keep a list of it."
+        )
     return pd.DataFrame(rows).set_index("as_of")
 
 
-def _covering(forecasts: Iterable[Forecast], assets: list[Any]) -> Iterator[tuple[Forecast, Makeup]]:
+def _covering(forecasts: Forecasts, assets: list[Any]) -> Iterator[tuple[Forecast, Makeup]]:
     """The forecasts that cover all the assets, with what those consist of. It is an error if none does."""
     names, forecast, is_found = pd.Index(names_of(assets), dtype=object), None, False
-    for forecast in forecasts:
+    for forecast in each_of(forecasts):
+        forecast = forecast._holding(names)
         makeup = forecast._makeup(names)
         if not makeup.uncovered:
             is_found = True

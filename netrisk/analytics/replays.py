@@ -45,7 +45,7 @@ def replay(
     between its exact days. A missing return becomes its expectation under `forecast`, given that row's
     others.
     """
-    forecast = forecast._with_deposits
+    forecast = forecast._with_references
     market = days if days is None or isinstance(days, MarketHistory) else MarketHistory.from_returns(days)
     by_day = market if end is not None else None
     panel = dated_panel(returns) if by_day is None else by_day.moves

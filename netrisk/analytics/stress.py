@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,20 @@ import pandas as pd
 from netrisk.analytics.names import known
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
+from netrisk.core.drivers import MARKET
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
-from netrisk.core.notes import Note, emit
+from netrisk.core.notes import SCOPE, Note, emit
 from netrisk.core.panel import names_of
 from netrisk.core.portfolio.display import chart, noted, page, plotted
-from netrisk.core.portfolio.sources import asset_moves, of_kind, sectors_of
+from netrisk.core.portfolio.sources import of_kind, sectors_of
 from netrisk.core.portfolio.weights import Weights, with_weights
+from netrisk.core.references import Reference
+from netrisk.settings.scenarios import as_move, as_points
 
 Shocks = Mapping[Any, float] | None
 _DEPENDENT = 1e-10  # the least eigenvalue of the shocks' correlation matrix, below which one implies another
+_MOST_FOLLOWERS = 4  # drivers that are named as moving along with a shock
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,11 +33,12 @@ class Scenario:
     """What every asset does in a shock or a replay. `event` says what happens, and `notes` what to know."""
 
     event: str
-    _moves: pd.Series  # of the forecast's assets, foreign cash included
+    _moves: pd.Series  # of the forecast's assets, foreign cash and references included
     _forecast: Forecast
     _estimated: pd.Series | None = None  # for a replay: how many of each asset's returns were missing
     notes: tuple[Note, ...] = ()
     name: str | None = None
+    _driver_moves: pd.Series | None = None  # None: what the assets' moves imply
 
     @property
     def description(self) -> str:
@@ -44,6 +49,19 @@ class Scenario:
     def moves(self) -> pd.Series:
         """Each asset's simple return in the scenario, as a fraction."""
         return self._moves[~self._forecast._is_deposit]
+
+    @property
+    def driver_moves(self) -> pd.Series:
+        """Each driver's return in the scenario, and each reference series' move, as fractions."""
+        forecast = self._forecast
+        moves = self._driver_moves
+        if moves is None:
+            drivers = forecast._drivers
+            returns = self._moves.to_numpy()
+            rates = returns[len(forecast._whole_period.assets) :][: len(drivers.currencies)]
+            moves = pd.Series(drivers.returns(drivers.local(returns, rates), rates), index=drivers.names)
+        references = self._moves[[reference.name for reference in forecast._references]]
+        return pd.concat([moves, references]).rename("move").rename_axis("driver")
 
     def __repr__(self) -> str:
         return f"Scenario({self.description!r})"
@@ -157,6 +175,17 @@ def moves_by_asset(scenario: Scenario) -> pd.DataFrame:
     return scenario._by_asset().sort_values("move", kind="stable")
 
 
+class _Shock(NamedTuple):
+    """A shocked return: a portfolio's (p), whose exposures to the factors may differ from its assets'."""
+
+    words: str
+    size: float
+    portfolio: Floats
+    factor_exposures: Floats
+    driver: str | None = None  # what it is when the other drivers are held still
+    notes: tuple[Note, ...] = ()
+
+
 def shock(
     forecast: Forecast,
     *,
@@ -166,69 +195,167 @@ def shock(
     regions: Shocks = None,
     currencies: Shocks = None,
     assets: Shocks = None,
+    drivers: Shocks = None,
+    references: Mapping[str, float | str] | None = None,
+    isolated: bool = False,
     horizon: Horizon = 1,
 ) -> Scenario:
     """Every asset's expected return, given that all the named returns happen together within `horizon`.
 
-    Shocks are fractions by name: {"Energy": -0.2}. A sector's or a region's return is the plain mean of its
-    members', and the market's that of all assets. A currency's is its return in the base currency.
+    Parameters
+    ----------
+    market : float, optional
+        The return of the market portfolio, as a fraction.
+    sectors, regions : mapping, optional
+        By name, the plain mean of the members' whole returns: {"Energy": -0.2}.
+    currencies, assets : mapping, optional
+        By name, a return in the base currency.
+    drivers : mapping, optional
+        By name, a driver's return: {"momentum": -0.02}. A sector's is relative to the market.
+    factors : mapping, optional
+        By name, a stored factor's return. A style's or a driver's name stands for that driver.
+    references : mapping, optional
+        By name, in the series' own units: a price's return, or a yield's change in points or as "25bp".
+    isolated : bool
+        Move the drivers of these names alone, and hold the other drivers and the residuals at 0.
+    horizon : float or str
+        The time in which it happens. This changes how rare it is, and little else.
+
+    Examples
+    --------
+    >>> analytics.shock(forecast, market=-0.1, references={"US10Y": "+50bp"}).impact(weights)
     """
-    forecast = forecast._over(horizon)._with_deposits
-    whole = None if market is None else {"the market": market}
-    kinds = {"market": whole, "factor": factors, "sector": sectors, "region": regions}
-    given = [
-        (kind, str(name), _checked_size(name, size))
-        for kind, shocks in (kinds | {"currency": currencies, "asset": assets}).items()
-        for name, size in ({} if shocks is None else shocks).items()
+    forecast = forecast._over(horizon)._with_references
+    named: dict[str, Mapping[Any, Any] | None] = {
+        "market": None if market is None else {"the market": market},
+        "factor": factors,
+        "sector": sectors,
+        "region": regions,
+        "currency": currencies,
+        "asset": assets,
+        "driver": drivers,
+        "reference": references,
+    }
+    shocks = [
+        _shock_of(forecast, kind, str(name), size)
+        for kind, sizes in named.items()
+        if sizes is not None
+        for name, size in sizes.items()
     ]
-    if not given:
+    if not shocks:
         raise InputError("There is no shock. Give the return of the market, a factor, a sector or an asset.")
-    portfolios, picks, notes = _shocked(forecast, [(kind, name) for kind, name, _ in given])
+    scenario = _isolated(forecast, shocks) if isolated else _with_all_that_follows(forecast, shocks)
+    if (impossible := scenario._moves < -1 - 1e-9).any():
+        warn(
+            f"The model is linear, and has {listed(scenario._moves.index[impossible])} lose more than 100%. "
+            "Each is taken to lose all."
+        )
+    return replace(scenario, _moves=scenario._moves.clip(lower=-1.0))
+
+
+def _with_all_that_follows(forecast: Forecast, shocks: list[_Shock]) -> Scenario:
+    """Cov(r, s) Cov(s, s)⁻¹ s, for the shocked returns s."""
     form = forecast._form
-    exposures = form.exposures(portfolios) + picks
+    portfolios = np.column_stack([each.portfolio for each in shocks])
+    exposures = np.column_stack([each.factor_exposures for each in shocks])
     with_factors = form.factor_covariance_times(exposures)
     specific = portfolios * form.specific[:, None]
     among = exposures.T @ with_factors + portfolios.T @ specific
     scales = np.sqrt(np.diag(among))
     if not scales.all() or np.linalg.eigvalsh(among / np.outer(scales, scales))[0] < _DEPENDENT:
         raise InputError("One of the shocks is already fixed by the others. Leave one out.")
-    sizes = np.array([size for *_, size in given])
+    sizes = np.array([each.size for each in shocks])
     pull = np.linalg.solve(among, sizes)
-    moves = pd.Series((asset_moves(form, with_factors) + specific) @ pull, index=forecast.assets, name="move")
-    if (impossible := moves < -1 - 1e-9).any():
-        warn(
-            f"The model is linear, and has {listed(moves.index[impossible])} lose more than 100%. "
-            "Each is taken to lose all."
-        )
-    named = ", ".join(f"{name} {size:+.1%}" for _, name, size in given)
+    moves = pd.Series((form.asset_moves(with_factors) + specific) @ pull, index=forecast.assets, name="move")
+
     noun = forecast.calendar.noun
     span = f"one {noun}" if forecast.horizon == 1 else f"{forecast.horizon:.4g} {noun}s"
-    description = f"{named} ({math.sqrt(sizes @ pull):.1f} standard deviations of {span})"
-    return Scenario(description, moves.clip(lower=-1.0), forecast, None, notes)
+    words = ", ".join(each.words for each in shocks)
+    event = f"{words} ({math.sqrt(sizes @ pull):.1f} standard deviations of {span})"
+    scenario = Scenario(event, moves, forecast)
+    notes = [note for each in shocks for note in each.notes]
+    return replace(scenario, notes=(*notes, *_followers(scenario, shocks)))
 
 
-def _shocked(forecast: Forecast, shocks: list[tuple[str, str]]) -> tuple[Floats, Floats, tuple[Note, ...]]:
-    """Each shocked return is a column: of a portfolio of assets, or of a pick among the factors."""
-    portfolios = np.zeros((len(forecast.assets), len(shocks)))
-    picks = np.zeros((len(forecast.factors), len(shocks)))
-    factors = {name: place for place, name in enumerate(forecast.factors)}
-    notes: tuple[Note, ...] = ()
-    for column, (kind, name) in enumerate(shocks):
-        if kind == "market":
-            portfolios[:, column] = forecast._market
-        elif kind in ("factor", "currency"):
-            places = factors if kind == "factor" else of_kind(forecast, kind)
-            picks[places[known(name, places, kind)], column] = 1.0
-        elif kind == "asset":
-            chosen = forecast._select([name])
-            portfolios[:, column], notes = chosen.shares.toarray()[0], notes + chosen.notes
-        else:
-            labels = sectors_of(forecast) if kind == "sector" else forecast.regions
-            members = (
-                labels == known(name, sorted(labels.dropna().unique()), kind)
-            ).to_numpy() & ~forecast._is_deposit
-            portfolios[members, column] = 1 / members.sum()
-    return portfolios, picks, notes
+def _followers(scenario: Scenario, shocks: list[_Shock]) -> list[Note]:
+    """A book can gain on the fall of a style that it holds, through what moves along. So name that."""
+    moves = scenario.driver_moves.drop([each.driver for each in shocks], errors="ignore")
+    largest = moves.loc[moves.abs().nlargest(_MOST_FOLLOWERS).index]
+    largest = largest[largest.abs() >= 5e-4]
+    if largest.empty or not all(each.driver for each in shocks):
+        return []
+    said = ", ".join(f"{name} {move:+.1%}" for name, move in largest.items())
+    return [
+        Note(
+            SCOPE, f"Other drivers are expected to move too, most of all {said}. --isolated holds them still."
+        )
+    ]
+
+
+def _isolated(forecast: Forecast, shocks: list[_Shock]) -> Scenario:
+    drivers = forecast._drivers
+    names = [each.driver for each in shocks]
+    if lacking := [each.words for each in shocks if each.driver not in drivers.names]:
+        raise InputError(
+            f"Only drivers can be shocked in isolation, and {listed(lacking)} names none. Shock the market, "
+            "a sector, a region, a style or a currency, or leave out --isolated."
+        )
+    if len(set(names)) < len(names):
+        raise InputError("One driver is shocked twice. Leave one of its shocks out.")
+    driver_moves = pd.Series([each.size for each in shocks], index=names).reindex(
+        drivers.names, fill_value=0.0
+    )
+    moves = pd.Series(drivers.exposures @ driver_moves.to_numpy(), index=forecast.assets, name="move")
+    event = f"{', '.join(each.words for each in shocks)}, with the other drivers held still"
+    return Scenario(event, moves, forecast, _driver_moves=driver_moves)
+
+
+def _shock_of(forecast: Forecast, kind: str, name: str, size: Any) -> _Shock:
+    form = forecast._form
+    drivers = forecast._drivers
+    if kind == "reference":
+        references = {reference.name: reference for reference in forecast._references}
+        return _reference_shock(forecast, references[known(name, references, kind)], size)
+    size = _checked_size(name, size)
+    words = f"{name} {size:+.1%}"
+    if kind == "currency":
+        name = "currency:" + known(name, of_kind(forecast, kind), kind)
+    if kind in ("factor", "currency"):
+        names = [*forecast._whole_period.factors, *drivers.names]
+        driver = drivers.named_by(known(name, names, "factor"))
+        if driver is None:
+            pick = np.eye(1, len(forecast.factors), forecast.factors.index(name))[0]
+            return _Shock(words, size, np.zeros(len(forecast.assets)), pick)
+        kind = "driver"
+        name = driver
+    if kind == "driver":
+        place = drivers.names.get_loc(known(name, list(drivers.names), kind))
+        return _Shock(
+            words, size, drivers.portfolios[:, place], drivers.factor_exposures(form)[:, place], name
+        )
+    if kind == "market":
+        return _Shock(words, size, forecast._market, form.exposures(forecast._market), MARKET)
+    if kind == "asset":
+        chosen = forecast._select([name])
+        portfolio = chosen.shares.toarray()[0]
+        return _Shock(words, size, portfolio, form.exposures(portfolio), None, chosen.notes)
+    labels = sectors_of(forecast) if kind == "sector" else forecast.regions
+    is_member = (
+        labels == known(name, sorted(labels.dropna().unique()), kind)
+    ).to_numpy() & ~forecast._is_deposit
+    portfolio = is_member / is_member.sum()
+    return _Shock(words, size, portfolio, form.exposures(portfolio), drivers.of_group(kind, name))
+
+
+def _reference_shock(forecast: Forecast, reference: Reference, given: float | str) -> _Shock:
+    if reference.units == "points":
+        size = as_points(given) / 100
+        words = f"{reference.name} {100 * size:+.2f} points"
+    else:
+        size = _checked_size(reference.name, as_move(given))
+        words = f"{reference.name} {size:+.1%}"
+    portfolio = np.asarray(forecast._names == reference.name, dtype=float)
+    return _Shock(words, size, portfolio, forecast._form.exposures(portfolio))
 
 
 def _checked_size(name: Any, size: Any) -> float:

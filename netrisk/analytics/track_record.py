@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.history import by_date
+from netrisk.analytics.history import Forecasts, by_date, each_of
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
@@ -20,7 +20,7 @@ WeightsAt = Callable[[Forecast], pd.Series]
 
 
 def portfolio_history(
-    forecasts: Iterable[Forecast],
+    forecasts: Forecasts,
     returns: Returns,
     weights: Weights | None = None,
     benchmark: Weights | None = None,
@@ -38,7 +38,7 @@ def portfolio_history(
     """
     held = None if weights is None else constant(weights)
     against = None if benchmark is None else constant(benchmark, " in the benchmark")
-    table, note = track(forecasts, returns, held, level, drop_uncovered, against)
+    table, note = track(each_of(forecasts), returns, held, level, drop_uncovered, against)
     if note:
         warn(note, "left_out_of_record")
     return table

@@ -1,5 +1,6 @@
 """A covariance matrix held as B Ω Bᵀ + diag(d), and its algebra. Nothing here costs p × p unless asked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -68,6 +69,25 @@ class FactorForm:
         loadings = _with_entries(rest, rest.data / np.sqrt(squares)[rest.indices])
         return replace(self, sparse_loadings=loadings, sparse_variances=self.sparse_variances * squares)
 
+    def without_factors(self, places: Ints | Sequence[int]) -> "FactorForm":
+        """With no loadings on some of the dense factors."""
+        if not len(places):
+            return self
+        loadings = self.dense_loadings.copy()
+        loadings[:, places] = 0.0
+        return replace(self, dense_loadings=loadings)
+
+    def loadings_on(self, places: Sequence[int]) -> Floats:
+        """Some columns of B."""
+        if all(place < self.n_dense for place in places):
+            return self.dense_loadings[:, places]
+        return self.loadings()[:, places]
+
+    def asset_moves(self, factor_moves: Floats) -> Floats:
+        """B f, for factor moves of shape k + g or (k + g) × n."""
+        dense = self.dense_loadings @ factor_moves[: self.n_dense]
+        return dense + self.sparse_loadings @ factor_moves[self.n_dense :]
+
     def loadings(self) -> Floats:
         """B, p × (k + g): dense factors first."""
         return np.hstack([self.dense_loadings, self.sparse_loadings.toarray()])
@@ -89,8 +109,7 @@ class FactorForm:
 
     def times(self, weights: Floats) -> Floats:
         """Σ w, for weights of shape p or p × n."""
-        moves = self.factor_covariance_times(self.exposures(weights))
-        common = self.dense_loadings @ moves[: self.n_dense] + self.sparse_loadings @ moves[self.n_dense :]
+        common = self.asset_moves(self.factor_covariance_times(self.exposures(weights)))
         return common + (weights.T * self.specific).T
 
     def variance(self, weights: Floats) -> float:

@@ -1,7 +1,7 @@
 """The one result type: a covariance forecast for the time after `as_of`, which can measure portfolios."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, cast
@@ -12,12 +12,15 @@ from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.calendar import WEEKDAYS, Calendar, DayLike, Horizon, has_unit
+from netrisk.core.drivers import Drivers, drivers_of
 from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
+from netrisk.core.factor_names import OWN_MOVE
 from netrisk.core.frequency import Frequency, frequency_of
 from netrisk.core.horizon import TermStructure, flat, summed, with_surge, without_surge
 from netrisk.core.matrices import as_factor_form
+from netrisk.core.outcome import Outcome, outcome_of
 from netrisk.core.panel import Returns, as_day, as_panel, look_like_prices, names_of, period_text
 from netrisk.core.portfolio.display import chart, noted, page
 from netrisk.core.portfolio.look_through import LookThrough, Makeup, Selection, StandIns
@@ -28,6 +31,12 @@ from netrisk.core.portfolio.weights import (
     checked_weights,
     warn_of_percentages,
     with_weights,
+)
+from netrisk.core.references import (
+    Reference,
+    covariance_with_references,
+    reference_description,
+    with_references,
 )
 from netrisk.core.risk import Risk
 from netrisk.core.spelling import spelling_hint
@@ -63,7 +72,6 @@ class Forecast:
     estimate: Estimate
     _form: FactorForm
     _history: Ints  # p
-    _factor_returns: Floats  # one per factor; NaN where the factor has none
     _groups: np.ndarray  # p top-level labels; None where an asset has no label
     _regions: np.ndarray | None = None  # p labels of the first crossed grouping, likewise
     _term: TermStructure | None = None  # None: every period is like the next
@@ -75,7 +83,11 @@ class Forecast:
     stand_ins: StandIns = field(default_factory=StandIns)
     _period_end: pd.Timestamp | None = None  # the `as_of` of what `after` made this from
     _one_period: "Forecast | None" = None  # what `over` made this from
-    _n_deposits: int = 0  # the last assets, which are cash in foreign currencies; see `_holding`
+    _n_deposits: int = 0  # the last assets, which are foreign cash or reference series; see `_holding`
+    _size_weights: Floats | None = None  # the market portfolio, by asset. None: equal weights
+    _outcome: Callable[[], Outcome] = Outcome  # gives what the period that ends at `as_of` brought
+    _references: tuple[Reference, ...] = ()
+    _origin: "Forecast | None" = None  # the whole period's forecast, whose drivers hold for this one too
 
     @classmethod
     def from_covariance(
@@ -117,7 +129,6 @@ class Forecast:
             estimate=Estimate("none", form.n_dense, 0.0, None, math.nan, 0, (), ()),
             _form=form,
             _history=np.zeros(len(names), dtype=int),
-            _factor_returns=np.full(form.n_dense, np.nan),
             _groups=np.array([sectors.get(name) for name in names], dtype=object),
         )
 
@@ -181,8 +192,7 @@ class Forecast:
         --------
         >>> members = forecast.estimation_weights.loc[lambda weight: weight > 0].index
         """
-        weights = 1.0 if self._estimation_weights is None else self._estimation_weights
-        return pd.Series(weights, index=self.assets, name="estimation_weight")
+        return pd.Series(self._membership, index=self.assets, name="estimation_weight")
 
     @property
     def groups(self) -> pd.Series:
@@ -196,8 +206,66 @@ class Forecast:
 
     @property
     def factor_returns(self) -> pd.Series:
-        """The estimated return of each statistical and group factor in the period `as_of`."""
-        return pd.Series(self._factor_returns, index=self.factors, name="factor_return").dropna()
+        """Each factor's return in the period that ends at `as_of`, as a fraction.
+
+        The loadings of the forecast before this one, times these, are all that the assets had in common.
+        For the return of a style or a sector, see `driver_returns`.
+        """
+        return pd.Series(self._last_outcome.factor_returns, dtype=float, name="factor_return")
+
+    @property
+    def drivers(self) -> pd.DataFrame:
+        """By driver, its `kind` and `description`: the market, sectors, regions, styles and currencies.
+
+        Reference series come last. They have returns and covariances, but no asset has an exposure to one.
+
+        Examples
+        --------
+        >>> forecast.drivers.query("kind == 'style'")
+        """
+        rows = [(driver.name, driver.kind, driver.description) for driver in self._drivers.each]
+        for reference in self._references:
+            rows.append((reference.name, "reference", reference_description(reference.name, reference.units)))
+        return pd.DataFrame(rows, columns=["driver", "kind", "description"]).set_index("driver")
+
+    @property
+    def driver_exposures(self) -> pd.DataFrame:
+        """Assets × drivers: an asset's return in the next period, per unit of each driver's.
+
+        Examples
+        --------
+        >>> residuals = returns - before.driver_exposures @ after.driver_returns
+        """
+        return pd.DataFrame(
+            self._drivers.exposures, index=self.assets, columns=self._drivers.names, copy=True
+        )
+
+    @property
+    def driver_covariance(self) -> pd.DataFrame:
+        """Drivers × drivers, reference series included: the forecast covariance of their returns, per period.
+
+        Examples
+        --------
+        >>> forecast.over("1y").driver_covariance.loc["momentum", "momentum"] ** 0.5
+        """
+        references = [replace(one, own_variance=one.own_variance * self.horizon) for one in self._references]
+        covariance = covariance_with_references(self._drivers.covariance(self._form), references)
+        names = self.drivers.index
+        return pd.DataFrame(covariance, index=names, columns=names)
+
+    @property
+    def driver_returns(self) -> pd.Series:
+        """Each driver's return in the period that ends at `as_of`. The first forecast has none.
+
+        They belong with the `driver_exposures` of the forecast before this one, so references are left out.
+        """
+        returns = pd.Series(self._last_outcome.driver_returns, dtype=float, name="driver_return")
+        return returns.rename_axis("driver")
+
+    @property
+    def market_weights(self) -> pd.Series:
+        """The market portfolio, by asset: the estimation universe weighted by size, or else equal weights."""
+        return pd.Series(self._market, index=self.assets, name="market_weight")
 
     def covariance(self, assets: Iterable[Any] | None = None) -> pd.DataFrame:
         """The labelled p × p matrix, per period, of all assets or of those named, which may be funds."""
@@ -227,7 +295,9 @@ class Forecast:
         if periods == 1:
             return self
         form = summed(self._form, self._term, periods)
-        return replace(self, horizon=periods, _form=form, _term=None, _one_period=self)
+        return replace(
+            self, horizon=periods, _form=form, _term=None, _one_period=self, _origin=self._whole_period
+        )
 
     def after(self, days: Returns) -> Self:
         """This forecast, with the level of risk brought up to a later close.
@@ -276,7 +346,8 @@ class Forecast:
             _form=form,
             _term=term,
             _market_variance=market,
-            _factor_returns=np.full(len(self.factors), np.nan),
+            _outcome=Outcome,
+            _origin=self._whole_period,
             _period_end=self.period_end,
         )
 
@@ -313,6 +384,7 @@ class Forecast:
         weights : mapping or pandas.Series
             Fractions of the portfolio's value, by asset. Assets left out have weight 0. CASH is cash, and a
             currency's code, such as JPY, is cash in that currency if the forecast has a factor for it.
+            A reference series may be named too: its weight is the return per unit of its move.
         benchmark : mapping or pandas.Series, optional
             Likewise.
         drop_uncovered : bool
@@ -370,7 +442,7 @@ class Forecast:
 
     def _steady_market(self, days_per_period: float) -> MarketVariance:
         """For a forecast that kept no record of the market's last days: as if they had been usual ones."""
-        weights = self.estimation_weights.to_numpy() / self.estimation_weights.sum()
+        weights = self._membership / self._membership.sum()
         return MarketVariance.steady(weights, self._form.variance(weights) / days_per_period)
 
     def _by_asset(self) -> pd.DataFrame:
@@ -392,24 +464,65 @@ class Forecast:
     def _per_period(self) -> Self:
         if self._one_period is None:
             return self
-        return cast(Self, replace(self._one_period, stand_ins=self.stand_ins))
+        one_period = self._one_period
+        return cast(Self, replace(one_period, stand_ins=self.stand_ins, _origin=one_period._whole_period))
 
     @property
     def _is_deposit(self) -> Mask:
         return np.arange(len(self.assets)) >= len(self.assets) - self._n_deposits
 
     @property
+    def _membership(self) -> Floats:
+        return np.ones(len(self.assets)) if self._estimation_weights is None else self._estimation_weights
+
+    @property
     def _market(self) -> Floats:
-        """Equal weights on the covered assets. Cash that was added for a portfolio is not one of them."""
+        """The market portfolio. What was added for a portfolio's sake is no part of it."""
+        if self._size_weights is not None:
+            return np.pad(self._size_weights, (0, self._n_deposits))
         return ~self._is_deposit / (len(self.assets) - self._n_deposits)
 
+    @property
+    def _market_words(self) -> str:
+        count = int((self._market > 0).sum())
+        if self._size_weights is None:
+            return f"equal weights on the {count:,} assets covered"
+        return f"the market: {count:,} assets, weighted by size"
+
+    @property
+    def _whole_period(self) -> "Forecast":
+        return self._origin or self
+
+    @cached_property
+    def _drivers(self) -> Drivers:
+        if self._origin is None:
+            return drivers_of(
+                self._form, self.factors, self._groups, self._regions, self._membership, self._size_weights
+            )
+        drivers = self._origin._drivers
+        if not self._n_deposits:
+            return drivers
+        added = list(np.eye(len(drivers.each))[drivers.currencies])
+        added += [reference.exposures for reference in self._references]
+        return drivers.with_others(np.array(added[: self._n_deposits]))
+
+    @cached_property
+    def _last_outcome(self) -> Outcome:
+        return self._outcome()
+
+    def _outcome_of(self, returns: Floats, currency_returns: Mapping[str, float]) -> Outcome:
+        """What these returns (p, NaN for gaps), of a time after `as_of`, say of the factors and drivers."""
+        return outcome_of(self._form, self.factors, self._drivers, returns, currency_returns)
+
     def _holding(self, names: Iterable[str]) -> Self:
-        """This forecast, with foreign cash among its assets if any of these holdings has some."""
-        if not self._foreign_cash:
+        """This forecast, with foreign cash and reference series among its assets if these names need it."""
+        if not (self._foreign_cash or self._references):
             return self
         held = set(names)
         for name in self.stand_ins.reached_from(held).names:
             held.update(self.stand_ins.members(name))
+        if any(reference.name in held for reference in self._references):
+            return self._with_references
         return self if held.isdisjoint(self._foreign_cash) else self._with_deposits
 
     @cached_property
@@ -427,32 +540,52 @@ class Forecast:
         if self.horizon != 1:
             return self._per_period()._with_deposits.over(self.horizon)
 
-        def padded(values: np.ndarray, filler: object) -> np.ndarray:
-            return np.concatenate([values, np.full((count, *values.shape[1:]), filler, dtype=values.dtype)])
-
-        loadings = padded(self._form.dense_loadings, 0.0)
+        more_rows = ((0, count), (0, 0))
+        loadings = np.pad(self._form.dense_loadings, more_rows)
         loadings[np.arange(-count, 0), list(self._foreign_cash.values())] = 1.0
         no_groups = sparse.csr_array((count, len(self._form.sparse_variances)))
         form = replace(
             self._form,
             dense_loadings=loadings,
             sparse_loadings=sparse.vstack([self._form.sparse_loadings, no_groups], format="csr"),
-            specific=padded(self._form.specific, 0.0),
+            specific=np.pad(self._form.specific, (0, count)),
         )
         term = self._term
         if term is not None:
-            term = replace(term, variances=padded(term.variances, 0.0), seasons=padded(term.seasons, 1.0))
+            seasons = np.pad(term.seasons, more_rows, constant_values=1.0)
+            term = replace(term, variances=np.pad(term.variances, (0, count)), seasons=seasons)
+        return self._with_added(list(self._foreign_cash), form, term)
+
+    @cached_property
+    def _with_references(self) -> Self:
+        """As `_with_deposits`, and with an asset for each reference series after those."""
+        names = [reference.name for reference in self._references]
+        if not names or names[0] in self._names:
+            return self._with_deposits
+        if self.horizon != 1:
+            return self._per_period()._with_references.over(self.horizon)
+        narrow = self._with_deposits
+        term = narrow._term or flat(narrow._form)
+        form, term = with_references(narrow._form, term, narrow._drivers, self._references)
+        factors = (*self.factors, *(f"{OWN_MOVE}{name}" for name in narrow._names))
+        return replace(narrow._with_added(names, form, term), factors=factors)
+
+    def _with_added(self, names: list[str], form: FactorForm, term: TermStructure | None) -> Self:
+        """With more things that can be held, given the covariance of all."""
+        count = len(names)
+        no_labels = np.full(count, None)
         return replace(
             self,
-            assets=self.assets.append(pd.Index(list(self._foreign_cash))).rename(self.assets.name),
+            assets=self.assets.append(pd.Index(names)).rename(self.assets.name),
             _form=form,
             _term=term,
-            _history=padded(self._history, self._history.max()),
-            _groups=padded(self._groups.astype(object), None),
-            _regions=None if self._regions is None else padded(self._regions.astype(object), None),
-            _estimation_weights=padded(self.estimation_weights.to_numpy(), 0.0),
+            _history=np.pad(self._history, (0, count), "maximum"),
+            _groups=np.append(self._groups, no_labels),
+            _regions=None if self._regions is None else np.append(self._regions, no_labels),
+            _estimation_weights=np.pad(self._membership, (0, count)),
             _market_variance=self._market_variance and self._market_variance.padded(count),
-            _n_deposits=count,
+            _n_deposits=self._n_deposits + count,
+            _origin=self._whole_period,
         )
 
     def _labels(self, labels: np.ndarray | None, name: str) -> pd.Series:
@@ -562,5 +695,5 @@ class Forecast:
             np.concatenate([form.sparse_variances, form.specific[is_shared]]),
             shares.power(2) @ np.where(is_shared, 0.0, form.specific),
         )
-        factors = (*self.factors, *(f"twins:own:{name}" for name in self._names[is_shared]))
+        factors = (*self.factors, *(f"{OWN_MOVE}{name}" for name in self._names[is_shared]))
         return Selection(pd.Index(list(names)), combined, factors, shares, self.stand_ins.notes(makeup.used))

@@ -53,6 +53,7 @@ class Moves:
     is_unknown: Mask  # rows × assets
     gaps: tuple[Gap, ...] = ()
     faults: tuple[Note, ...] = ()  # moves that look like bad prices, each with its asset and date
+    references: Panel | None = None  # the same rows × reference series
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +64,15 @@ class Closes:
     prices: Panel  # without columns if the source gave returns
     rates: Panel
     n_unfinished: int = 0  # the last rows, which are the days of a period that is not over
+    references: Panel | None = None  # the reference series' moves in whole periods
 
 
 class MarketHistory:
     """Returns and prices through time. It comes from `Project.market`, `Store.market` or `from_returns`.
 
     It knows a market that was shut, whose move comes with the next price, from a return that is unknown.
-    Its columns are the assets and then cash in each foreign currency. Tables are read when first needed.
+    Its columns are the assets, the reference series and cash in each foreign currency. Tables are read when
+    first needed.
 
     Within netrisk a moment is a *close*: close n lies after n rows of returns.
 
@@ -158,10 +161,16 @@ class MarketHistory:
         """The finest returns, rows × columns."""
         assets = self._moves.assets
         currencies = self._moves.currencies
-        if not len(currencies.assets):
+        others = [*self.references, *self._cash_names(currencies)]
+        if not others:
             return assets
-        columns = pd.Index([*assets.names, *self._cash_names(currencies)], dtype=object)
-        return Panel(assets.periods, columns, np.hstack([assets.values, currencies.values]))
+        parts = [part.values for part in (assets, self._moves.references, currencies) if part is not None]
+        return Panel(assets.periods, pd.Index([*assets.names, *others], dtype=object), np.hstack(parts))
+
+    @property
+    def references(self) -> list[str]:
+        """The names of the reference series."""
+        return [] if self._moves.references is None else list(self._moves.references.names)
 
     @cached_property
     def columns(self) -> pd.Index:
@@ -170,7 +179,9 @@ class MarketHistory:
     @cached_property
     def is_unknown(self) -> Mask:
         """Rows × columns: where a move is missing, and no later return makes up for it."""
-        return np.pad(self._moves.is_unknown, ((0, 0), (0, len(self._moves.currencies.assets))))
+        return np.pad(
+            self._moves.is_unknown, ((0, 0), (0, len(self.columns) - len(self._moves.assets.assets)))
+        )
 
     @cached_property
     def first_rows(self) -> Ints:
@@ -186,9 +197,11 @@ class MarketHistory:
 
     @cached_property
     def period_returns(self) -> pd.DataFrame:
-        """Periods × columns: the returns that the model used, and those of foreign cash."""
+        """Periods × columns: the returns that the model used, and those of references and foreign cash."""
         n_periods = len(self._closes.returns) - self._closes.n_unfinished
         table = self._closes.returns.rows(0, n_periods).to_frame()
+        if self._closes.references is not None:
+            table = table.join(self._closes.references.to_frame())
         rates = self._closes.rates.rows(0, n_periods)
         if not len(rates.assets):
             return table
@@ -226,6 +239,16 @@ class MarketHistory:
         """By column, the return between two closes, or NaN if there was no price."""
         has_no_price = np.isnan(self.moves.values[first:stop]).all(axis=0) & (stop > first)
         return np.where(has_no_price, np.nan, self.growth(first, stop) - 1)
+
+    def comparable_returns(self, first: int, stop: int) -> Floats:
+        """As `earned`, but NaN too where the period has no return, as after a period without a price."""
+        periods = self._closes.returns
+        row = int(periods.periods.searchsorted(self.day_of(stop)))
+        returns = self.earned(first, stop)
+        is_whole_period = 0 < row < len(periods) - self._closes.n_unfinished
+        if is_whole_period and self.close_at(periods.periods[row - 1]) <= first:
+            returns[np.flatnonzero(np.isnan(periods.values[row]))] = np.nan
+        return returns
 
     def currency_returns(self, first: int, stop: int) -> pd.Series:
         """By ISO code, the return between two closes of each currency that was quoted."""

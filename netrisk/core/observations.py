@@ -30,6 +30,12 @@ class Observations:
     def __len__(self) -> int:
         return len(self.returns)
 
+    @property
+    def sizes(self) -> Panel | None:
+        """The characteristic that is called size, however it is capitalised."""
+        names = [name for name in sorted(self.characteristics) if name.lower() == "size"]
+        return self.characteristics[names[0]] if names else None
+
     @cached_property
     def ends(self) -> Ints:
         """For each period, the number of rows of `moves` up to its end."""

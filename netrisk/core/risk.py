@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
+import numpy as np
 import pandas as pd
 
 from netrisk.core import tails
@@ -18,11 +19,11 @@ from netrisk.core.portfolio.display import chart, noted, page, plotted
 from netrisk.core.portfolio.sources import (
     NO_SECTOR,
     OTHER,
+    SOURCE_OF_KIND,
     SOURCE_WORDS,
     SPECIFIC,
     of_kind,
     sectors_of,
-    sources_of,
 )
 from netrisk.core.portfolio.weights import checked_weights
 
@@ -106,7 +107,7 @@ class Risk:
 
     @property
     def beta(self) -> float:
-        """Against the benchmark or, without one, equal weights on every asset that the forecast covers."""
+        """Against the benchmark or, without one, the market: see `Forecast.market_weights`."""
         market = self.forecast._market if self._benchmark is None else self._benchmark
         variance = self.forecast._form.variance(market)
         return float(market @ self._covariances) / variance if variance else math.nan
@@ -129,8 +130,47 @@ class Risk:
     @property
     def exposures(self) -> pd.Series:
         """Bᵀw, by factor: the portfolio's return per unit of factor return."""
-        factors = pd.Index(self.forecast.factors, name="factor")
-        return pd.Series(self.forecast._form.exposures(self._weights), index=factors, name="exposure")
+        factors = pd.Index(self.forecast._whole_period.factors, name="factor")
+        exposures = self.forecast._form.exposures(self._weights)[: len(factors)]
+        return pd.Series(exposures, index=factors, name="exposure")
+
+    @property
+    def driver_exposures(self) -> pd.Series:
+        """Xᵀw, by driver: the portfolio's return per unit of each driver's.
+
+        Examples
+        --------
+        >>> risk.driver_exposures[["market", "Energy", "momentum"]]
+        """
+        drivers = self.forecast._drivers
+        return pd.Series(self._weights @ drivers.exposures, index=drivers.names, name="exposure")
+
+    @property
+    def references(self) -> pd.DataFrame:
+        """How the portfolio moves with each reference series, taken one at a time.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By reference. `beta` is the expected return per unit of its move: -7 to a yield is -7% for a rise
+            of one point. `share` is the part of the variance that it explains, the square of `correlation`.
+            References overlap with each other and with the drivers, so the shares do not add up.
+
+        Examples
+        --------
+        >>> project.risk("growth").references.loc["oil", "beta"]
+        """
+        forecast = self.forecast._with_references
+        names = pd.Index(
+            [reference.name for reference in forecast._references], name="reference", dtype=object
+        )
+        places = forecast._names.get_indexer(names)
+        weights = np.pad(self._weights, (0, len(forecast.assets) - len(self._weights)))
+        covariances = forecast._form.times(weights)[places]
+        variances = forecast._form.diagonal()[places]
+        correlations = covariances / np.sqrt(variances * (self.variance or math.nan))
+        columns = {"beta": covariances / variances, "correlation": correlations, "share": correlations**2}
+        return pd.DataFrame(columns, index=names)
 
     @property
     def style_exposures(self) -> pd.Series:
@@ -203,6 +243,20 @@ class Risk:
         """Σw: each asset's covariance with the portfolio."""
         return self.forecast._form.times(self._weights)
 
+    @cached_property
+    def _factor_covariances(self) -> Floats:
+        """ΩBᵀw: each factor's covariance with the portfolio."""
+        form = self.forecast._form
+        return form.factor_covariance_times(form.exposures(self._weights))
+
+    @property
+    def _driver_covariances(self) -> Floats:
+        """HᵀΣw: each driver's covariance with the portfolio."""
+        form = self.forecast._form
+        drivers = self.forecast._drivers
+        common = self._factor_covariances @ drivers.factor_exposures(form)
+        return common + (self._weights * form.specific) @ drivers.portfolios
+
     @property
     def _has_stand_ins(self) -> bool:
         return any(note.kind == STAND_IN for note in self.notes)
@@ -251,18 +305,23 @@ class Risk:
         return self._by_asset().groupby(regions[self._weights != 0]).sum()
 
     def _by_factor(self) -> pd.DataFrame:
-        form, table = self.forecast._form, self.exposures.to_frame()
-        exposures = table["exposure"].to_numpy()
-        table["variance"] = exposures * form.factor_covariance_times(exposures)
-        table = table[exposures != 0]
-        table.loc[SPECIFIC] = [math.nan, float(self._weights**2 @ form.specific)]
+        table = self.exposures.to_frame()
+        table["variance"] = table["exposure"] * self._factor_covariances[: len(table)]
+        table = table[table["exposure"] != 0]
+        table.loc[SPECIFIC] = [math.nan, self.variance - table["variance"].sum()]
         return table
 
     def _by_driver(self) -> pd.DataFrame:
-        form, sources = self.forecast._form, sources_of(self.forecast)
-        moves = form.factor_covariance_times(form.exposures(self._weights))
-        exposures, named, other = sources.split(form, self._weights, moves)
-        rows = [*sources.drivers, (OTHER, OTHER), (SPECIFIC, SPECIFIC)]
+        """σ² = Σₖ xₖ Cov(fₖ, wᵀr) + Cov(wᵀe, wᵀr), with the last term in its shared and its specific part."""
+        form = self.forecast._form
+        drivers = self.forecast._drivers
+        exposures = self._weights @ drivers.exposures
+        named = exposures * self._driver_covariances
+        left_of_factors = form.exposures(self._weights) - drivers.factor_exposures(form) @ exposures
+        is_shared = np.array([not name.startswith("twins:") for name in self.forecast.factors], dtype=bool)
+        other = left_of_factors[is_shared] @ self._factor_covariances[is_shared]
+        rows = [(SOURCE_OF_KIND[driver.kind], driver.name) for driver in drivers.each]
+        rows += [(OTHER, OTHER), (SPECIFIC, SPECIFIC)]
         columns = {
             "exposure": [*exposures, math.nan, math.nan],
             "variance": [*named, other, self.variance - named.sum() - other],

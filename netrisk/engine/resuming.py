@@ -131,13 +131,16 @@ class Replay:
     def _is_as_stored(self, period: Period) -> bool:
         where = f"model_id = {self._stored.model_id} AND history = '{self._histories[period.row]}'"
         found = self._edition.estimates(f"FROM _estimates WHERE {where} AND superseded_at IS NULL")
-        stored, made = next(self._edition.read(found)), period.forecast
-        if made is None or sorted(made.assets) != sorted(stored.assets):
-            return False
-        return bool(np.allclose(_figures(made), _figures(stored), rtol=_SAME, atol=0))
+        return period.forecast is not None and is_same(period.forecast, next(self._edition.read(found)))
 
     def _checkpoint(self, row: int) -> Checkpoint:
         return Checkpoint(self._days[row].date(), self._histories[row])
+
+
+def is_same(made: Forecast, stored: Forecast) -> bool:
+    if sorted(made.assets) != sorted(stored.assets):
+        return False
+    return bool(np.allclose(_figures(made), _figures(stored), rtol=_SAME, atol=0))
 
 
 def _figures(forecast: Forecast) -> np.ndarray:

@@ -17,6 +17,7 @@ from netrisk.core.portfolio.weights import Weights
 from netrisk.engine.cluster import Cluster, in_order
 from netrisk.engine.drafting.draft import Draft, Warm, draft_period
 from netrisk.engine.observing import observe
+from netrisk.engine.outcomes import with_outcome_on_demand
 from netrisk.engine.step import State, cold_starts, finish_period, step, years
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelOptions, ModelSettings
@@ -73,6 +74,7 @@ def roll(
     """Every forecast that inputs which passed `check_inputs` allow. What is set aside is warned of once."""
     panel = observed.returns
     warned: set[Note] = set()
+    previous: Forecast | None = None
     network_at: NetworkAt = network.at if network else lambda _: None
     for period in advance(State(), observed, first_row(panel, settings), network_at, settings, cluster):
         for finding in period.findings:
@@ -82,7 +84,9 @@ def roll(
         if period.forecast is None:
             warn(f"No forecast as of {period_text(panel.periods[period.row])}: too few recent returns.")
         else:
-            yield period.forecast
+            last_period = observed.rows(period.row, period.row + 1)
+            previous = with_outcome_on_demand(period.forecast, previous, last_period)
+            yield previous
 
 
 def advance(

@@ -3,8 +3,8 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from datetime import date
-from functools import cache, cached_property
+from datetime import date, datetime
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,16 @@ from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
+from netrisk.core.observations import Observations
 from netrisk.engine import gate, provenance
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.feed.digests import Digests
 from netrisk.engine.feed.intake import Intake, Request
 from netrisk.engine.feed.unfinished import take_days
 from netrisk.engine.forecast_check import unexplained_jump
-from netrisk.engine.resuming import Replay
+from netrisk.engine.outcomes import with_outcome
+from netrisk.engine.references import References
+from netrisk.engine.resuming import Replay, is_same
 from netrisk.engine.revisions import revision_findings
 from netrisk.engine.rolling import Period, check_inputs
 from netrisk.engine.run_report import ModelReport, RunReport
@@ -67,7 +70,8 @@ def run(
             # Started on first use, as most scheduled runs have nothing to do.
             cluster = cache(lambda: stack.enter_context(open_cluster(config.workers, config.scheduler)))
             reports = [job.update(name, settings, cluster, progress) for name, settings in models.items()]
-        return job.finish(reports, watch)
+        references = References(config.references, tables or {}, job.intake.observed)
+        return job.finish(reports, references, watch)
 
 
 class _Run:
@@ -175,6 +179,9 @@ class _Run:
 
         # The last published forecast, as today's input and method give it: a correction is no jump.
         published: Forecast | None = None
+        previous = (
+            None if before is None else edition.estimate(stored.estimate_ids[before])
+        )  # as it is stored
 
         for period in replay.periods(first, cluster()):
             row, day = period.row, days[period.row]
@@ -186,9 +193,12 @@ class _Run:
                 if (is_other or replay.has_drifted) and before and not (report.added or report.restated):
                     self._note([provenance.method_finding(name, stored, before, day)])
                 self._note(period.findings)
+                if previous and previous.as_of == before and published and not is_same(published, previous):
+                    self.recorder.add_replay(name, with_outcome(published, None, self._period(before)))
+                previous = with_outcome(period.forecast, previous, self._period(day))
                 self.recorder.add_forecast(
                     name,
-                    period.forecast,
+                    previous,
                     replay.origin(row, self.recorder.network_id(network, applies_from) if network else None),
                     self.digests.of_window(row, settings.window, network and network.at(day)),
                     replay.checkpoints(),
@@ -202,10 +212,11 @@ class _Run:
                 progress(name, row + 1 - replay.start, len(days) - replay.start)
         return report
 
-    def finish(self, reports: list[ModelReport], watch: Watch | None) -> RunReport:
+    def finish(self, reports: list[ModelReport], references: References, watch: Watch | None) -> RunReport:
         intake = self.intake
         last_close = self._keep_unfinished_days()
-        self.recorder.publish(watch)
+        follow_up = None if self.suspect else partial(self._save_references, references, last_close)
+        self.recorder.publish(watch, follow_up)
         latest = max((one.latest for one in reports if one.latest), default=pd.Timestamp.min)
         return RunReport(
             reports,
@@ -218,6 +229,15 @@ class _Run:
             any(day < latest for day in self.first_held),
             last_close=last_close,
         )
+
+    def _save_references(
+        self, references: References, last_close: pd.Timestamp | None, writer: Writer, written_at: datetime
+    ) -> list[Note]:
+        findings = references.findings + references.save(
+            writer, last_close or self.recorder.latest, written_at
+        )
+        self.findings += findings
+        return findings
 
     def _keep_unfinished_days(self) -> pd.Timestamp | None:
         """Gives the last of them."""
@@ -250,6 +270,10 @@ class _Run:
         if reason or published is None or period.forecast is None:
             return reason
         return unexplained_jump(published, period.forecast, self.observed.rows(last_good + 1, period.row + 1))
+
+    def _period(self, end: pd.Timestamp) -> Observations:
+        row = self.days.get_loc(end)
+        return self.observed.rows(row, row + 1)
 
     def _note(self, findings: list[Note]) -> None:
         self.findings += findings

@@ -62,12 +62,11 @@ def step(
 
 @dataclass(frozen=True, eq=False)
 class _Factors:
-    """A covariance of the assets in the draft's order, with its factors' names and their newest returns."""
+    """A covariance of the assets in the draft's order, with its factors' names."""
 
     form: FactorForm
     term: TermStructure | None
     names: list[str]
-    returns: Floats  # NaN for a factor that has none
 
 
 def finish_period(
@@ -86,15 +85,14 @@ def finish_period(
     prediction: Prediction | None = None
     market: MarketVariance | None = None
     if isinstance(draft.fit, FactorForm):
-        factors = _Factors(draft.fit, None, _statistical_names(r), draft.fit.factor_returns(draft.latest))
+        factors = _Factors(draft.fit, None, _statistical_names(r))
         weights[:n_modelled] = 1.0
     else:
-        style_returns: dict[str, float] = {}
         if previous and previous.prediction:
             realised = np.full(len(previous.names), np.nan)
             realised[places[places >= 0]] = draft.scored[places >= 0]
-            lessons, style_returns = learn(lessons, previous.prediction, realised, settings.cadence.pace)
-        factors, prediction = _calibrated(draft, draft.fit, lessons, style_returns, settings)
+            lessons = learn(lessons, previous.prediction, realised, settings.cadence.pace)
+        factors, prediction = _calibrated(draft, draft.fit, lessons, settings)
         weights[:n_modelled] = draft.fit.membership
         market = draft.fit.market.padded(len(draft.columns) - n_modelled)
 
@@ -114,7 +112,6 @@ def finish_period(
         cash=draft.cash,
         _form=factors.form.take(given_order),
         _history=draft.history[given_order],
-        _factor_returns=factors.returns,
         _groups=draft.groups[given_order],
         _regions=None if draft.regions is None else draft.regions[given_order],
         _estimation_weights=weights[given_order],
@@ -131,7 +128,7 @@ def _statistical_names(count: int) -> list[str]:
 
 
 def _calibrated(
-    draft: Draft, fit: WindowFit, lessons: Lessons, style_returns: dict[str, float], settings: ModelSettings
+    draft: Draft, fit: WindowFit, lessons: Lessons, settings: ModelSettings
 ) -> tuple[_Factors, Prediction]:
     """The default model's forecast, and what the next period's returns will score."""
     r = draft.estimate.n_factors
@@ -144,16 +141,8 @@ def _calibrated(
     form, term, twins = of_assets(form, term, fit.spreads)
     form, term = _in_base_currency(form, term, draft)
 
-    implied = prediction.factor_returns(draft.latest)
-    dense_returns = [*implied[:r], *draft.currency_returns, np.nan]
-    dense_returns += [style_returns.get(name, np.nan) for name in fit.styles.names]
-    named = list(zip(dense_names, dense_returns, strict=True))
-    for name, move in zip(fit.sparse_names, implied[prediction.form.n_dense :], strict=True):
-        # Patterns have no lasting identity, and the members' returns do not show what outsiders share.
-        named.append((name, np.nan if name.startswith(("pattern:", "small")) else move))
-    named += [(f"twins:{name}", np.nan) for name in draft.names[twins]]
-    names, returns = zip(*named, strict=True)
-    return _Factors(form, term, list(names), np.array(returns)), prediction
+    names = [*dense_names, *fit.sparse_names, *(f"twins:{name}" for name in draft.names[twins])]
+    return _Factors(form, term, names), prediction
 
 
 def _in_base_currency(
@@ -204,7 +193,6 @@ def _turned(factors: _Factors, turn: Floats) -> _Factors:
         ),
         term,
         factors.names,
-        np.append(back[:r, :r] @ factors.returns[:r], factors.returns[r:]),
     )
 
 

@@ -13,6 +13,7 @@ from netrisk.core.errors import NetriskError, SettingsError
 from netrisk.core.panel import is_polars
 from netrisk.settings.config import Config, refuse_addresses
 from netrisk.settings.model import ModelOptions
+from netrisk.settings.references import REFERENCE
 from netrisk.settings.secrecy import keep_secret
 from netrisk.settings.sources import CHARACTERISTIC, TABLES
 from netrisk.tables.sheets import Sheet, frame_sheet
@@ -79,6 +80,16 @@ def split_tables(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Sh
     flags["characteristics"] = {name: file for name, file in characteristics.items() if _is_path(file)}
     for name in characteristics.keys() - flags["characteristics"].keys():
         tables[CHARACTERISTIC + name] = _sheet(characteristics[name], name)
+    if isinstance(flags.get("references"), Mapping):
+        flags["references"] = dict(flags["references"])
+        for name, given_file in list(flags["references"].items()):
+            options = dict(given_file) if isinstance(given_file, Mapping) else {"path": given_file}
+            if _is_table(options.get("path")):
+                table = options.pop("path")
+                tables[REFERENCE + name] = _sheet(
+                    table.rename(name) if isinstance(table, pd.Series) else table, name
+                )
+            flags["references"][name] = options
     if isinstance(flags.get("funds"), Mapping):
         flags["funds"] = {
             fund: members.to_dict() if isinstance(members, pd.Series) else members

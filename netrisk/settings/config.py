@@ -12,6 +12,7 @@ from netrisk.settings.backtest import BacktestSettings
 from netrisk.settings.model import ModelOptions, ModelSettings
 from netrisk.settings.portfolios import PortfolioSettings
 from netrisk.settings.publishing import PublishingSettings
+from netrisk.settings.references import ReferenceFile
 from netrisk.settings.scenarios import ScenarioSettings
 from netrisk.settings.schedule import ScheduleSettings
 from netrisk.settings.secrecy import is_address, secrets_in
@@ -30,6 +31,7 @@ class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
     store: Path = Path("risk.duckdb")
     models: dict[Name, ModelOptions] = Field(default_factory=dict)
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
+    references: dict[Name, ReferenceFile] = Field(default_factory=dict)
     scenarios: dict[Name, ScenarioSettings] = Field(default_factory=dict)
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     backtest: BacktestSettings = Field(default_factory=BacktestSettings)
@@ -64,6 +66,10 @@ class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
         }
         portfolios = {name: one.relative_to(folder) for name, one in self.portfolios.items()}
         paths = {"store": folder / self.store.expanduser(), "funds": funds, "portfolios": portfolios}
+        paths["references"] = {
+            name: file.model_copy(update={"path": file.path and folder / file.path.expanduser()})
+            for name, file in self.references.items()
+        }
         moved = super().relative_to(folder).model_copy(update=paths)
         if "store" not in self.model_fields_set:
             moved.model_fields_set.discard("store")  # a backtest saves only to a store that was named

@@ -24,6 +24,7 @@ _OWN_KEYS = {
     "characteristics": [1],
     "proxies": [1],
     "funds": [1, 2],
+    "references": [1],
     "scenarios": [1, 3],
     "portfolios": [1, 4],
 }

@@ -6,13 +6,28 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from netrisk.core.errors import InputError
 from netrisk.core.percent import as_fraction
 from netrisk.settings.base import Settings
+from netrisk.settings.files import Text
+
+_MOST_POINTS = 15  # more is basis points without their name
 
 
 def as_move(given: float | str) -> float:
     """A return from -0.1 or '-10%'. No bare number is 1 or more: -1 would be everything."""
     return as_fraction(given, "move", bare_below=1)
+
+
+def as_points(given: float | str) -> float:
+    """A yield's change in percentage points, from 0.5, '0.5%' or '50bp'."""
+    found = re.fullmatch(
+        r"\s*([+-]?(?:\d+\.?\d*|\.\d+))\s*(%|bps?)?\s*", str(given).replace("−", "-").lower()
+    )
+    points = None if found is None else float(found[1]) / (100 if found[2] in ("bp", "bps") else 1)
+    if points is None or abs(points) > _MOST_POINTS:
+        raise InputError(f"{given!r} is no change of a yield. Give it in points, as 0.5, or as 50bp.")
+    return points
 
 
 def _two_days(given: Any) -> Any:
@@ -40,6 +55,9 @@ class ScenarioSettings(Settings):
     currencies: Moves = Field(default_factory=dict)
     factors: Moves = Field(default_factory=dict)
     assets: Moves = Field(default_factory=dict)
+    drivers: Moves = Field(default_factory=dict)
+    references: dict[Text, float | str] = Field(default_factory=dict)  # in each one's own units
+    isolated: bool = False
     replay: Annotated[tuple[date, date], BeforeValidator(_two_days)] | None = None
 
     @model_validator(mode="after")
@@ -50,4 +68,10 @@ class ScenarioSettings(Settings):
 
     @property
     def shocks(self) -> dict[str, Any]:
-        return {kind: moves for kind, moves in self if kind != "replay" and moves not in (None, {})}
+        """The keywords of `analytics.shock`, without those that are empty."""
+        shocks = {
+            kind: moves
+            for kind, moves in self
+            if kind not in ("replay", "isolated") and moves not in (None, {})
+        }
+        return shocks | {"isolated": True} if shocks and self.isolated else shocks

@@ -20,7 +20,9 @@ from netrisk.store import format, sandbox
 from netrisk.store.forecast_rows import read_forecasts
 from netrisk.store.format import Connection
 from netrisk.store.names import read_names
+from netrisk.store.references import read_fits
 from netrisk.store.stand_ins import load_stand_ins
+from netrisk.store.upgrade import upgrade
 from netrisk.store.versions import known_at_filter
 
 CLOSED = "This store has been closed. Read it inside its `with` block, or open it again with netrisk.open."
@@ -76,21 +78,27 @@ class Edition:
             names = [column[0] for column in result.description]
             return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
+    def estimate(self, estimate_id: int) -> Forecast:
+        return next(self.read(self.estimates(f"FROM _estimates WHERE estimate_id = {estimate_id}")))
+
     def read(self, estimates: list[dict[str, Any]], known_at: datetime | None = None) -> Iterator[Forecast]:
         step = max(_ASSETS_AT_ONCE // max((row["n_assets"] for row in estimates), default=1), 1)
         frequency = cast(Frequency, self.meta["frequency"])
         for first in range(0, len(estimates), step):
             with self.reading() as connection:
                 stand_ins = load_stand_ins(connection, known_at)
+                batch = estimates[first : first + step]
+                references = read_fits(connection, [row["estimate_id"] for row in batch], known_at)
                 try:
-                    part = list(
-                        read_forecasts(connection, estimates[first : first + step], *self._names, frequency)
-                    )
+                    part = list(read_forecasts(connection, batch, *self._names, frequency))
                 except (IndexError, ValueError):
                     raise format.DamagedStore(
                         self.path, "the rows of a forecast do not fit together"
                     ) from None
-            yield from (replace(one, stand_ins=stand_ins) for one in part) if stand_ins else part
+            for row, forecast in zip(batch, part, strict=True):
+                yield replace(
+                    forecast, stand_ins=stand_ins, _references=references.get(row["estimate_id"], ())
+                )
 
     @cached_property
     def _names(self) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +139,7 @@ class Published(Edition):
         self._folder = tempfile.TemporaryDirectory(prefix="netrisk-", ignore_cleanup_errors=True)
         copy = shutil.copyfile(path, Path(self._folder.name) / "store.duckdb")
         with format.attach(copy, writable=True) as connection:
-            format.migrate(connection, path)
+            upgrade(connection, path)
         return format.attach(copy)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,22 +16,26 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.horizon import Surge, TermStructure
+from netrisk.core.outcome import Outcome
 from netrisk.core.surge import MarketVariance
+from netrisk.store.driver_rows import Columns, driver_rows
 from netrisk.store.format import Connection
 from netrisk.store.names import Numbering
 
-Columns = dict[str, Any]  # NumPy or Arrow arrays of one length
 ESTIMATE_COLUMNS = [field.name for field in fields(Estimate)]
 _DENSE = -1
+_GONE = -1  # the position of a factor that has a return in the period, but is not in its forecast
 _TERM = "coalesce(long_run, 0) AS long_run, seasons"
 _READS = {
     "_members": (
         "asset_id, variance, history, group_id, coalesce(region_id, -1) AS region_id, "
-        f"estimation_weight, coalesce(market_weight, 0) AS market_weight, {_TERM}"
+        f"estimation_weight, coalesce(market_weight, 0) AS market_weight, "
+        f"coalesce(size_weight, 'NaN') AS size_weight, {_TERM}"
     ),
     "_factors": "factor_id, position, layer, coalesce(factor_return, 'NaN') AS factor_return",
     "_loadings": "factor_id, asset_id, loading",
     "_factor_covariance": f"factor_a, factor_b, covariance, coalesce(surge, 0) AS surge, {_TERM}",
+    "_driver_returns": "driver, driver_return, coalesce(standard_error, 'NaN') AS standard_error",
 }
 
 
@@ -84,7 +89,9 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
         surge = pa.concat_arrays([pa.array(term.surge.covariance[first, second]), surge[:g]])
     regions = forecast._regions
     market = forecast._market_variance
+    by_size = forecast._size_weights
     return {
+        **driver_rows(forecast, asset_ids),
         "_members": {
             "asset_id": asset_ids,
             "variance": form.specific,
@@ -95,13 +102,9 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
             "seasons": seasons[n_cells:],
             "estimation_weight": forecast.estimation_weights.to_numpy(),
             "market_weight": pa.array(market.weights) if market else pa.nulls(p, pa.float64()),
+            "size_weight": pa.nulls(p, pa.float64()) if by_size is None else pa.array(by_size),
         },
-        "_factors": {
-            "factor_id": factor_ids,
-            "position": np.arange(len(factor_ids), dtype=np.int32),
-            "layer": np.where(np.arange(len(factor_ids)) < k, _DENSE, 0).astype(np.int32),
-            "factor_return": pa.array(forecast._factor_returns, from_pandas=True),
-        },
+        "_factors": _factor_rows(forecast, names),
         "_loadings": {
             "factor_id": np.concatenate([np.repeat(factor_ids[:k], p), factor_ids[k:][loaded.col]]),
             "asset_id": np.concatenate([np.tile(asset_ids, k), asset_ids[loaded.row]]),
@@ -118,6 +121,18 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
     }
 
 
+def _factor_rows(forecast: Forecast, names: Numbering) -> Columns:
+    returns = forecast._last_outcome.factor_returns
+    factors = list(dict.fromkeys([*forecast.factors, *returns]))
+    places = np.arange(len(factors), dtype=np.int32)
+    return {
+        "factor_id": names.ids(factors),
+        "position": np.where(places < len(forecast.factors), places, _GONE),
+        "layer": np.where(places < forecast._form.n_dense, _DENSE, 0).astype(np.int32),
+        "factor_return": pa.array(map(returns.get, factors), pa.float64()),
+    }
+
+
 def read_forecasts(
     connection: Connection,
     estimates: Sequence[Mapping[str, Any]],
@@ -130,7 +145,8 @@ def read_forecasts(
     tables = {table: _split(connection, table, ids) for table in _READS}
     for place, estimate in enumerate(estimates):
         members = _sorted_by(tables["_members"][place], "asset_id")
-        factors = _sorted_by(tables["_factors"][place], "position")
+        with_gone = _sorted_by(tables["_factors"][place], "position")
+        factors = {name: column[with_gone["position"] != _GONE] for name, column in with_gone.items()}
         cells, position_of = tables["_factor_covariance"][place], _places(factors["factor_id"])
         cells |= {"first": position_of[cells["factor_a"]], "second": position_of[cells["factor_b"]]}
         k, n_factors = int((factors["layer"] == _DENSE).sum()), len(factors["layer"])
@@ -146,7 +162,8 @@ def read_forecasts(
             _form=FactorForm(dense, omega, rest, variances, members["variance"]),
             _history=members["history"],
             _estimation_weights=members["estimation_weight"],
-            _factor_returns=factors["factor_return"],
+            _size_weights=None if np.isnan(members["size_weight"]).any() else members["size_weight"],
+            _outcome=partial(_outcome, with_gone, tables["_driver_returns"][place], names),
             _groups=names[members["group_id"]],
             _regions=names[members["region_id"]] if (members["region_id"] >= 0).any() else None,
             _term=None if estimate["fade"] is None else _term(estimate, members, cells, k, n_factors),
@@ -154,6 +171,18 @@ def read_forecasts(
             _seven_days=bool(estimate["seven_days"]),
             cash=tuple(estimate["cash"] or ()),
         )
+
+
+def _outcome(factors: Columns, drivers: Columns, names: np.ndarray) -> Outcome:
+    def known(keys: np.ndarray, values: Floats) -> dict[str, float]:
+        is_known = ~np.isnan(values)
+        return dict(zip(keys[is_known], values[is_known].tolist(), strict=True))
+
+    return Outcome(
+        known(names[factors["factor_id"]], factors["factor_return"]),
+        known(drivers["driver"], drivers["driver_return"]),
+        known(drivers["driver"], drivers["standard_error"]),
+    )
 
 
 def _lists(seasons: Floats) -> pa.Array:

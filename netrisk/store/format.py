@@ -8,6 +8,7 @@ from pathlib import Path
 import duckdb
 
 from netrisk.core.errors import StoreError
+from netrisk.core.factor_names import FACTOR_KINDS
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -19,7 +20,8 @@ MIGRATIONS: dict[int, Callable[[Connection], object]] = {
 }
 
 PREVIOUS = ".previous"  # ends the name of the store as it was before the last run that wrote
-_INTERFACE = ("views.sql", "macros.sql")
+KNOWN_AT = "netrisk_known_at"  # a DuckDB variable. While it is set, the views show that time
+_INTERFACE = ("views.sql", "driver_views.sql", "macros.sql")
 _OFFLINE = {"autoinstall_known_extensions": False, "python_enable_replacements": False}
 
 
@@ -56,8 +58,8 @@ def attach(path: Path, *, writable: bool = False) -> Connection:
     return connection
 
 
-def quoted(path: Path) -> str:
-    return "'" + str(path).replace("'", "''") + "'"
+def quoted(text: Path | str) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
 
 
 def limit_memory(connection: Connection, path: Path) -> None:
@@ -122,21 +124,21 @@ def read_meta(connection: Connection) -> dict[str, str]:
 
 
 def create(connection: Connection) -> None:
-    connection.execute(_script("tables.sql", *_INTERFACE))
+    connection.execute(_script("tables.sql") + _interface())
     connection.execute(
         f"INSERT INTO _meta VALUES ('application', 'netrisk'), ('format_version', '{FORMAT_VERSION}')"
     )
 
 
-def migrate(connection: Connection, path: Path) -> None:
-    """Bring a writable copy of the store at `path` up to today's format."""
+def migrate(connection: Connection, path: Path) -> bool:
+    """Give a writable copy of the store at `path` today's tables and views. False if it had them."""
     version = int(read_meta(connection)["format_version"])
     if version == FORMAT_VERSION:
-        return
+        return False
     try:
         for older in range(version, FORMAT_VERSION):
             MIGRATIONS[older](connection)
-        connection.execute(_script(*_INTERFACE))
+        connection.execute(_interface())
     except duckdb.Error as error:
         if is_corruption(error):
             raise DamagedStore(path, error) from None
@@ -145,10 +147,26 @@ def migrate(connection: Connection, path: Path) -> None:
             "Check the free space, or keep using the netrisk that wrote it."
         ) from None
     connection.execute(f"UPDATE _meta SET value = '{FORMAT_VERSION}' WHERE key = 'format_version'")
+    return True
 
 
 def is_current(version: int) -> bool:
     return version == FORMAT_VERSION
+
+
+def _interface() -> str:
+    """The SQL that makes every view and macro."""
+    moment = f"getvariable('{KNOWN_AT}')::TIMESTAMP"
+    was_written = f"({moment} IS NULL OR written_at <= {moment})"
+    is_known = (
+        f"CASE WHEN {moment} IS NULL THEN superseded_at IS NULL "
+        f"ELSE written_at <= {moment} AND coalesce(superseded_at > {moment}, true) END"
+    )
+    factor_kinds = ", ".join(
+        f"({quoted(start)}, {quoted(kind)}, {quoted(words)})" for start, (kind, words) in FACTOR_KINDS.items()
+    )
+    script = _script(*_INTERFACE).replace(":was_written", was_written).replace(":is_known", is_known)
+    return script.replace(":factor_kinds", factor_kinds)
 
 
 def _script(*names: str) -> str:

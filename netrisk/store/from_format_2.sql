@@ -26,3 +26,27 @@ CREATE TABLE _var_record (
     model VARCHAR, portfolio VARCHAR, as_of DATE, date DATE, value_at_risk DOUBLE, realised_return DOUBLE, made_from VARCHAR,
     written_at TIMESTAMP, superseded_at TIMESTAMP
 );
+
+-- The drivers are then derived from the stored forecasts: see upgrade.py.
+ALTER TABLE _estimates ADD COLUMN previous_id INTEGER;
+ALTER TABLE _estimates ADD COLUMN replay_of INTEGER;
+ALTER TABLE _members ADD COLUMN size_weight DOUBLE;
+CREATE TABLE _drivers (
+    estimate_id INTEGER, position INTEGER, driver VARCHAR, kind VARCHAR, description VARCHAR, factor VARCHAR, covariances DOUBLE[]
+);
+CREATE TABLE _driver_loadings (
+    estimate_id INTEGER USING COMPRESSION rle, position INTEGER USING COMPRESSION rle,
+    asset_id INTEGER USING COMPRESSION bitpacking, exposure DOUBLE
+);
+CREATE TABLE _driver_returns (estimate_id INTEGER, driver VARCHAR, driver_return DOUBLE, standard_error DOUBLE);
+CREATE TABLE _reference_moves (
+    reference VARCHAR, units VARCHAR, date DATE, level DOUBLE, move DOUBLE, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+CREATE TABLE _reference_fits (
+    estimate_id INTEGER, position INTEGER, reference VARCHAR, units VARCHAR, description VARCHAR, move DOUBLE,
+    exposures DOUBLE[], own_variance DOUBLE, covariances DOUBLE[], made_from VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+CREATE TABLE _portfolio_parts (
+    model VARCHAR, portfolio VARCHAR, as_of DATE, written_at TIMESTAMP, kind VARCHAR, name VARCHAR,
+    exposure DOUBLE, contribution DOUBLE, active_exposure DOUBLE, active_contribution DOUBLE
+);

@@ -1,5 +1,6 @@
 """A store's series as a MarketHistory, as they were known at one time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -7,11 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from netrisk.core.arrays import Mask
+from netrisk.core.arrays import Floats, Mask
 from netrisk.core.history import Closes, Gap, MarketHistory, Moves
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, period_text, while_listed
-from netrisk.store import inputs
+from netrisk.core.references import ReferenceSeries
+from netrisk.store import inputs, references
 from netrisk.store.edition import Edition
 from netrisk.store.names import read_names
 
@@ -38,6 +40,7 @@ class _Tables:
             self._with_unfinished(whole.prices, inputs.UNFINISHED_PRICES),
             self._with_unfinished(whole.rates, inputs.UNFINISHED_RATES),
             len(self._unfinished_days),
+            self._references_on(whole.returns.periods, ReferenceSeries.period_moves),
         )
 
     @cached_property
@@ -70,7 +73,12 @@ class _Tables:
         is_unknown = np.pad(is_unknown, ((0, len(self._unfinished_days)), (0, 0)))
         faults = {(note.asset, note.date): note for note in self._findings(*_FAULTS)}
         return Moves(
-            assets, self._with_other_rates(currencies), is_unknown, tuple(gaps), tuple(faults.values())
+            assets,
+            self._with_other_rates(currencies),
+            is_unknown,
+            tuple(gaps),
+            tuple(faults.values()),
+            self._references_on(assets.periods, ReferenceSeries.moves_on),
         )
 
     @cached_property
@@ -92,6 +100,19 @@ class _Tables:
     def _names(self) -> list[str]:
         with self.edition.reading() as connection:
             return inputs.series_names(connection, self.known_at)
+
+    @cached_property
+    def _references(self) -> dict[str, ReferenceSeries]:
+        with self.edition.reading() as connection:
+            return references.read_series(connection, self.known_at)
+
+    def _references_on(
+        self, rows: pd.Index, moves: Callable[[ReferenceSeries, pd.Index], Floats]
+    ) -> Panel | None:
+        if not self._references:
+            return None
+        columns = [moves(series, rows) for series in self._references.values()]
+        return Panel(rows, pd.Index(list(self._references), dtype="str"), np.column_stack(columns))
 
     def _series(self, name: str) -> Panel:
         with self.edition.reading() as connection:

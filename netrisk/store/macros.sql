@@ -1,7 +1,7 @@
 -- A macro's argument is pasted into its body, so the inner columns have names that no caller's column has.
 CREATE OR REPLACE VIEW _current AS
 SELECT estimate_id AS _id, model AS _model, as_of AS _as_of, count(DISTINCT model) OVER () AS _n_models
-FROM _keys WHERE superseded_at IS NULL;
+FROM _keys WHERE :is_known;
 CREATE OR REPLACE VIEW _exposures AS
 SELECT estimate_id AS _id, name AS _asset, factor_id AS _factor, loading AS _loading FROM _loadings JOIN _assets ON id = asset_id;
 CREATE OR REPLACE VIEW _omega AS

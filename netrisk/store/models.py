@@ -32,6 +32,7 @@ class StoredModel:
     model_id: int
     origins: dict[pd.Timestamp, Origin] = field(default_factory=dict)  # of the current forecasts
     versions: dict[pd.Timestamp, int] = field(default_factory=dict)  # the highest so far, withdrawn or not
+    estimate_ids: dict[pd.Timestamp, int] = field(default_factory=dict)  # of the current forecasts
 
     @property
     def latest(self) -> pd.Timestamp | None:
@@ -46,14 +47,15 @@ class StoredModel:
 def read_models(connection: Connection) -> dict[str, StoredModel]:
     rows = connection.execute("SELECT model, model_id FROM _models ORDER BY model_id").fetchall()
     models = {name: StoredModel(number) for name, number in rows}
-    for name, day, version, is_current, *origin in connection.execute(
-        "SELECT model, as_of, version, superseded_at IS NULL, coalesce(e.settings, m.settings), "
+    for name, day, version, is_current, estimate_id, *origin in connection.execute(
+        "SELECT model, as_of, version, superseded_at IS NULL, estimate_id, coalesce(e.settings, m.settings), "
         "package_version, method, history, network_id "
         "FROM _estimates e JOIN _models m USING (model_id) JOIN _runs USING (run_id) ORDER BY as_of, version"
     ).fetchall():
         models[name].versions[pd.Timestamp(day)] = version
         if is_current:
             models[name].origins[pd.Timestamp(day)] = Origin(*origin)
+            models[name].estimate_ids[pd.Timestamp(day)] = estimate_id
     return models
 
 

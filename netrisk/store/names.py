@@ -1,12 +1,15 @@
 """Names of assets, factors and groups, which the large tables refer to by number."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netrisk.core.arrays import Ints
 from netrisk.store.format import Connection
-from netrisk.store.writer import Writer
+
+if TYPE_CHECKING:
+    from netrisk.store.writer import Writer
 
 
 def read_names(connection: Connection, table: str) -> np.ndarray:
@@ -18,7 +21,7 @@ def read_names(connection: Connection, table: str) -> np.ndarray:
 class Numbering:
     """Gives each name a lasting id, in order of first appearance."""
 
-    def __init__(self, writer: Writer, table: str) -> None:
+    def __init__(self, writer: "Writer", table: str) -> None:
         self._writer, self._table = writer, table
         self._ids: dict[str | None, int] = {None: -1}
         self._ids |= {name: number for number, name in enumerate(read_names(writer.connection, table)[:-1])}

@@ -18,6 +18,7 @@ from netrisk.core.panel import Panel, as_day
 from netrisk.store import inputs, sandbox
 from netrisk.store.backtests import StoredBacktest, read_backtest
 from netrisk.store.edition import CLOSED, Edition, Published
+from netrisk.store.format import KNOWN_AT
 from netrisk.store.history import read_history
 from netrisk.store.portfolios import read_positions
 from netrisk.store.writer import Writer
@@ -183,9 +184,15 @@ class Store:
         with self._latest().reading() as connection:
             return read_backtest(connection, kind, as_moment(known_at))
 
-    def sql(self, query: str, parameters: Sequence[Any] | None = None) -> pd.DataFrame:
-        """Run one SELECT, with a parameter for each `?`. It cannot write, or read any other file."""
+    def sql(self, query: str, parameters: Sequence[Any] | None = None, known_at: When = None) -> pd.DataFrame:
+        """Run one SELECT, with a parameter for each `?`. It cannot write, or read any other file.
+
+        With `known_at`, the views and macros show what the store held then.
+        """
+        moment = as_moment(known_at)
         with self._latest().reading() as connection:
+            if moment is not None:
+                connection.execute(f"SET VARIABLE {KNOWN_AT} = TIMESTAMP '{moment.isoformat()}'")
             return sandbox.select(connection, query, parameters)
 
     def _latest(self) -> Edition:

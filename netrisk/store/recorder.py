@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
@@ -15,7 +13,8 @@ from netrisk.core.notes import Note
 from netrisk.core.portfolio.look_through import StandIns
 from netrisk.core.version import VERSION
 from netrisk.store import inputs
-from netrisk.store.forecast_rows import Columns, estimate_of, rows_of
+from netrisk.store.driver_rows import Columns, stacked
+from netrisk.store.forecast_rows import estimate_of, rows_of
 from netrisk.store.models import Checkpoints, Origin, StoredModel, read_models, save_states
 from netrisk.store.names import Numbering
 from netrisk.store.networks import Snapshot, read_snapshots, write_network
@@ -26,6 +25,7 @@ from netrisk.store.versions import supersede
 from netrisk.store.writer import Writer, now
 
 Watch = Callable[[Store], PortfolioRows | None]  # is given the store as it is about to be published
+FollowUp = Callable[[Writer, datetime], list[Note]]  # writes what rests on the forecasts, before the watch
 _ROWS_HELD = 1_000_000  # loadings kept in memory before they go into the private copy
 
 
@@ -50,7 +50,7 @@ class Recorder:
         self._estimates: list[dict[str, Any]] = []
         self._replaced: list[tuple[int, pd.Timestamp]] = []
         self._states: dict[int, Checkpoints] = {}
-        self._held: dict[str, list[tuple[int, Columns]]] = defaultdict(list)
+        self._held: dict[str, dict[int, Columns]] = defaultdict(dict)
         self._rows_held = 0
 
     def add_meta(self, meta: Mapping[str, str]) -> None:
@@ -103,21 +103,28 @@ class Recorder:
         model, day = self.models[name], forecast.as_of
         self._withdraw(model, day)
         model.origins[day], model.versions[day] = origin, model.versions.get(day, 0) + 1
-        self._estimates.append(
-            estimate_of(forecast)
-            | {key: getattr(origin, key) for key in ("settings", "method", "history", "network_id")}
-            | {
-                "estimate_id": self._estimate_id,
-                "model_id": model.model_id,
-                "version": model.versions[day],
-                "input_fingerprint": input_fingerprint,
-            }
-        )
-        rows = rows_of(forecast, self._assets, self._names)
-        for table, columns in rows.items():
-            self._held[table].append((self._estimate_id, columns))
-        self._estimate_id += 1
+        previous = max((earlier for earlier in model.estimate_ids if earlier < day), default=None)
+        model.estimate_ids[day] = self._estimate_id
         self._states[model.model_id] = states
+        self._add_estimate(
+            forecast,
+            **{key: getattr(origin, key) for key in ("settings", "method", "history", "network_id")},
+            model_id=model.model_id,
+            version=model.versions[day],
+            input_fingerprint=input_fingerprint,
+            previous_id=previous and model.estimate_ids[previous],
+        )
+
+    def add_replay(self, name: str, forecast: Forecast) -> None:
+        """A published forecast as today's input gives it. It shows what a correction did to the risk."""
+        self._add_estimate(forecast, replay_of=self.models[name].estimate_ids[forecast.as_of])
+
+    def _add_estimate(self, forecast: Forecast, **columns: Any) -> None:
+        self._estimates.append(estimate_of(forecast) | columns | {"estimate_id": self._estimate_id})
+        rows = rows_of(forecast, self._assets, self._names)
+        for table, part in rows.items():
+            self._held[table][self._estimate_id] = part
+        self._estimate_id += 1
         self._rows_held += len(rows["_loadings"]["loading"]) + len(rows["_factor_covariance"]["covariance"])
         if self._rows_held >= _ROWS_HELD:
             self._write_held()
@@ -128,7 +135,7 @@ class Recorder:
             for day in [day for day in model.origins if day > last]:
                 self._withdraw(model, day)
 
-    def publish(self, watch: Watch | None = None) -> None:
+    def publish(self, watch: Watch | None = None, follow_up: FollowUp | None = None) -> None:
         """Make all that was added visible at once. If there is nothing new, the file is not touched."""
         latest = self.latest
         if latest is None:
@@ -141,6 +148,10 @@ class Recorder:
             save_stand_ins(writer, self.stand_ins, written_at)
         if writer.has_changes or self._findings:
             self._write_records(written_at)
+        if follow_up:
+            self.add_findings(follow_up(writer, written_at))
+            if writer.has_changes or self._findings:
+                self._write_records(written_at)
         if watch and (rows := watch(Store.unpublished(writer))):
             save_portfolios(writer, rows, written_at)
             if writer.has_changes:
@@ -149,14 +160,12 @@ class Recorder:
 
     def _withdraw(self, model: StoredModel, day: pd.Timestamp) -> None:
         if model.origins.pop(day, None):
+            del model.estimate_ids[day]
             self._replaced.append((model.model_id, day))
 
     def _write_held(self) -> None:
         for table, held in self._held.items():
-            ids, parts = zip(*held, strict=True)
-            sizes = [len(next(iter(part.values()))) for part in parts]
-            columns = {name: pa.concat_arrays([pa.array(part[name]) for part in parts]) for name in parts[0]}
-            self._writer.insert(table, estimate_id=np.repeat(np.array(ids, dtype=np.int32), sizes), **columns)
+            self._writer.insert(table, **stacked(held))
         self._held.clear()
         self._rows_held = 0
 
@@ -167,7 +176,8 @@ class Recorder:
         }
         supersede(self._writer, "_estimates", keys, written_at)
         if self._estimates:
-            columns = {name: [row[name] for row in self._estimates] for name in self._estimates[0]}
+            names = dict.fromkeys(name for row in self._estimates for name in row)
+            columns = {name: [row.get(name) for row in self._estimates] for name in names}
             self._writer.insert("_estimates", run_id=self._run_id, written_at=written_at, **columns)
         if self._estimates or self._replaced:
             withdraw_outdated(self._writer, written_at)

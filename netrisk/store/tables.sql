@@ -7,21 +7,23 @@ CREATE TABLE _models (model_id INTEGER, model VARCHAR, settings VARCHAR);
 CREATE TABLE _assets (id INTEGER, name VARCHAR);
 CREATE TABLE _names (id INTEGER, name VARCHAR);  -- of factors and groups
 
+-- previous_id is the forecast that the period's factor and driver returns were measured with.
+-- A row with replay_of belongs to no model. It is that published forecast as a later run, on corrected input, made it.
 CREATE TABLE _estimates (
     estimate_id INTEGER, model_id INTEGER, as_of DATE, version INTEGER, run_id INTEGER,
     written_at TIMESTAMP, superseded_at TIMESTAMP, input_fingerprint VARCHAR, network_id INTEGER, n_assets INTEGER,
     penalty VARCHAR, n_factors INTEGER, alpha DOUBLE, m INTEGER, adjusted_error DOUBLE, evaluations INTEGER,
     eigenvalues DOUBLE[], shrunk_eigenvalues DOUBLE[], regime DOUBLE,
     settings VARCHAR, method VARCHAR, history VARCHAR, checksum BIGINT, fade DOUBLE[], cycle INTEGER, seven_days BOOLEAN, cash VARCHAR[],
-    surge_half_life DOUBLE, market_variance DOUBLE, market_running DOUBLE[]
+    surge_half_life DOUBLE, market_variance DOUBLE, market_running DOUBLE[], previous_id INTEGER, replay_of INTEGER
 );
 -- long_run, seasons and surge are the term structure. Seasons that are all ones are NULL.
 CREATE TABLE _members (
     estimate_id INTEGER USING COMPRESSION rle, asset_id INTEGER USING COMPRESSION bitpacking,
     variance DOUBLE USING COMPRESSION uncompressed, history INTEGER, group_id INTEGER,
-    region_id INTEGER, long_run DOUBLE, seasons FLOAT[], estimation_weight DOUBLE, market_weight DOUBLE
+    region_id INTEGER, long_run DOUBLE, seasons FLOAT[], estimation_weight DOUBLE, market_weight DOUBLE, size_weight DOUBLE
 );
--- layer is -1 for a dense factor.
+-- layer is -1 for a dense factor. position is -1 for one that has a return, but is no longer in the forecast.
 CREATE TABLE _factors (estimate_id INTEGER, factor_id INTEGER, position INTEGER, layer INTEGER, factor_return DOUBLE);
 -- Doubles do not compress, and trying costs a quarter of the time to write.
 CREATE TABLE _loadings (
@@ -29,6 +31,29 @@ CREATE TABLE _loadings (
     asset_id INTEGER USING COMPRESSION bitpacking, loading DOUBLE USING COMPRESSION uncompressed
 );
 CREATE TABLE _factor_covariance (estimate_id INTEGER, factor_a INTEGER, factor_b INTEGER, covariance DOUBLE, long_run DOUBLE, seasons FLOAT[], surge DOUBLE);
+-- covariances is the driver's row of their covariance matrix. With a factor, its exposures are that one's loadings.
+CREATE TABLE _drivers (
+    estimate_id INTEGER, position INTEGER, driver VARCHAR, kind VARCHAR, description VARCHAR, factor VARCHAR, covariances DOUBLE[]
+);
+CREATE TABLE _driver_loadings (
+    estimate_id INTEGER USING COMPRESSION rle, position INTEGER USING COMPRESSION rle,
+    asset_id INTEGER USING COMPRESSION bitpacking, exposure DOUBLE
+);
+CREATE TABLE _driver_returns (estimate_id INTEGER, driver VARCHAR, driver_return DOUBLE, standard_error DOUBLE);
+-- A reference series by its own dates. move is from the date before.
+CREATE TABLE _reference_moves (
+    reference VARCHAR, units VARCHAR, date DATE, level DOUBLE, move DOUBLE, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+-- A reference under one forecast, after its drivers. exposures is NULL if there were too few moves to fit them.
+CREATE TABLE _reference_fits (
+    estimate_id INTEGER, position INTEGER, reference VARCHAR, units VARCHAR, description VARCHAR, move DOUBLE,
+    exposures DOUBLE[], own_variance DOUBLE, covariances DOUBLE[], made_from VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+-- What a row of _portfolio_risk consists of. It is current for as long as that row, whose written_at it repeats.
+CREATE TABLE _portfolio_parts (
+    model VARCHAR, portfolio VARCHAR, as_of DATE, written_at TIMESTAMP, kind VARCHAR, name VARCHAR,
+    exposure DOUBLE, contribution DOUBLE, active_exposure DOUBLE, active_contribution DOUBLE
+);
 -- The state after a period. `history` is a digest of all that it was made from.
 CREATE TABLE _state (model_id INTEGER, as_of DATE, history VARCHAR, name VARCHAR, shape INTEGER[], numbers DOUBLE[], texts VARCHAR[]);
 

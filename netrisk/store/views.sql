@@ -1,7 +1,8 @@
 -- The promised interface. Each *_versions view also holds what was superseded.
+-- format.py spells out the two conditions that start with a colon, by which a reader can ask for an earlier time.
 
 CREATE OR REPLACE VIEW models AS SELECT model, settings FROM _models;
-CREATE OR REPLACE VIEW runs AS SELECT * FROM _runs;
+CREATE OR REPLACE VIEW runs AS SELECT * EXCLUDE (written_at) FROM (SELECT *, started_at AS written_at FROM _runs) WHERE :was_written;
 
 CREATE OR REPLACE VIEW _keys AS
 SELECT estimate_id, model, as_of, version, written_at, superseded_at FROM _estimates JOIN _models USING (model_id);
@@ -61,48 +62,49 @@ SELECT model, portfolio, as_of, date, value_at_risk, realised_return, realised_r
        made_from, written_at, superseded_at
 FROM _var_record;
 
-CREATE OR REPLACE VIEW estimates AS SELECT * EXCLUDE (superseded_at) FROM estimates_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW loadings AS SELECT model, as_of, asset, factor, loading FROM loadings_versions WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW estimates AS SELECT * EXCLUDE (superseded_at) FROM estimates_versions WHERE :is_known;
+CREATE OR REPLACE VIEW loadings AS SELECT model, as_of, asset, factor, loading FROM loadings_versions WHERE :is_known;
 CREATE OR REPLACE VIEW factor_covariance AS
-SELECT model, as_of, factor_a, factor_b, covariance FROM factor_covariance_versions WHERE superseded_at IS NULL;
+SELECT model, as_of, factor_a, factor_b, covariance FROM factor_covariance_versions WHERE :is_known;
 CREATE OR REPLACE VIEW specific_risk AS
-SELECT model, as_of, asset, variance, history, top_group, region FROM specific_risk_versions WHERE superseded_at IS NULL;
+SELECT model, as_of, asset, variance, history, top_group, region FROM specific_risk_versions WHERE :is_known;
 CREATE OR REPLACE VIEW estimation_universe AS
-SELECT model, as_of, asset, weight FROM estimation_universe_versions WHERE superseded_at IS NULL;
+SELECT model, as_of, asset, weight FROM estimation_universe_versions WHERE :is_known;
 CREATE OR REPLACE VIEW factor_returns AS
-SELECT model, as_of, factor, factor_return FROM factor_returns_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW returns AS SELECT date, asset, asset_return FROM returns_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW days AS SELECT date, asset, asset_return FROM days_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW unfinished_days AS SELECT date, asset, asset_return FROM unfinished_days_versions WHERE superseded_at IS NULL;
+SELECT model, as_of, factor, factor_return FROM factor_returns_versions WHERE :is_known;
+CREATE OR REPLACE VIEW returns AS SELECT date, asset, asset_return FROM returns_versions WHERE :is_known;
+CREATE OR REPLACE VIEW days AS SELECT date, asset, asset_return FROM days_versions WHERE :is_known;
+CREATE OR REPLACE VIEW unfinished_days AS SELECT date, asset, asset_return FROM unfinished_days_versions WHERE :is_known;
 CREATE OR REPLACE VIEW characteristics AS
-SELECT date, asset, characteristic, value FROM characteristics_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW portfolio_risk AS SELECT * EXCLUDE (superseded_at) FROM portfolio_risk_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW positions AS SELECT * EXCLUDE (superseded_at) FROM positions_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW limit_breaches AS SELECT * EXCLUDE (superseded_at) FROM limit_breaches_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW unfinished_risk AS SELECT * EXCLUDE (superseded_at) FROM unfinished_risk_versions WHERE superseded_at IS NULL;
+SELECT date, asset, characteristic, value FROM characteristics_versions WHERE :is_known;
+CREATE OR REPLACE VIEW portfolio_risk AS SELECT * EXCLUDE (superseded_at) FROM portfolio_risk_versions WHERE :is_known;
+CREATE OR REPLACE VIEW positions AS SELECT * EXCLUDE (superseded_at) FROM positions_versions WHERE :is_known;
+CREATE OR REPLACE VIEW limit_breaches AS SELECT * EXCLUDE (superseded_at) FROM limit_breaches_versions WHERE :is_known;
+CREATE OR REPLACE VIEW unfinished_risk AS SELECT * EXCLUDE (superseded_at) FROM unfinished_risk_versions WHERE :is_known;
 CREATE OR REPLACE VIEW unfinished_breaches AS
-SELECT * EXCLUDE (superseded_at) FROM unfinished_breaches_versions WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW var_record AS SELECT * EXCLUDE (superseded_at) FROM var_record_versions WHERE superseded_at IS NULL;
+SELECT * EXCLUDE (superseded_at) FROM unfinished_breaches_versions WHERE :is_known;
+CREATE OR REPLACE VIEW var_record AS SELECT * EXCLUDE (superseded_at) FROM var_record_versions WHERE :is_known;
 
-CREATE OR REPLACE VIEW prices AS SELECT date, asset, value AS price FROM _by_asset WHERE series = 'prices' AND superseded_at IS NULL;
+CREATE OR REPLACE VIEW prices AS SELECT date, asset, value AS price FROM _by_asset WHERE series = 'prices' AND :is_known;
 CREATE OR REPLACE VIEW rates AS
 SELECT period AS date, c.name AS currency, value AS rate
-FROM _cells JOIN _series s ON s.id = series_id JOIN _names c ON c.id = column_id WHERE s.name = 'rates' AND superseded_at IS NULL;
-CREATE OR REPLACE VIEW currencies AS SELECT asset, currency FROM _currencies WHERE superseded_at IS NULL;
-CREATE OR REPLACE VIEW stand_ins AS SELECT asset, member, weight FROM _stand_ins WHERE superseded_at IS NULL;
+FROM _cells JOIN _series s ON s.id = series_id JOIN _names c ON c.id = column_id WHERE s.name = 'rates' AND :is_known;
+CREATE OR REPLACE VIEW currencies AS SELECT asset, currency FROM _currencies WHERE :is_known;
+CREATE OR REPLACE VIEW stand_ins AS SELECT asset, member, weight FROM _stand_ins WHERE :is_known;
 
 CREATE OR REPLACE VIEW labels AS
 SELECT network_id, applies_from, asset, depth, level, label, valid_from, valid_to
-FROM _labels JOIN _networks USING (network_id) WHERE label IS NOT NULL AND is_across IS NOT TRUE;
+FROM _labels JOIN _networks USING (network_id) WHERE label IS NOT NULL AND is_across IS NOT TRUE AND :was_written;
 CREATE OR REPLACE VIEW crossed_labels AS
 SELECT network_id, applies_from, asset, level, label, valid_from, valid_to
-FROM _labels JOIN _networks USING (network_id) WHERE label IS NOT NULL AND is_across;
+FROM _labels JOIN _networks USING (network_id) WHERE label IS NOT NULL AND is_across AND :was_written;
 CREATE OR REPLACE VIEW edges AS
-SELECT network_id, applies_from, source, target, weight, valid_from, valid_to FROM _edges JOIN _networks USING (network_id);
-CREATE OR REPLACE VIEW warnings AS SELECT kind, asset, day AS date, message, run_id, written_at FROM _findings;
+SELECT network_id, applies_from, source, target, weight, valid_from, valid_to FROM _edges JOIN _networks USING (network_id)
+WHERE :was_written;
+CREATE OR REPLACE VIEW warnings AS SELECT kind, asset, day AS date, message, run_id, written_at FROM _findings WHERE :was_written;
 
-CREATE OR REPLACE VIEW backtests AS SELECT * FROM _backtests;
+CREATE OR REPLACE VIEW backtests AS SELECT * FROM _backtests WHERE :was_written;
 CREATE OR REPLACE VIEW backtest_scores AS
-SELECT backtest_id, kind, model, metric, value, text FROM _backtest_scores JOIN _backtests USING (backtest_id);
+SELECT backtest_id, kind, model, metric, value, text FROM _backtest_scores JOIN backtests USING (backtest_id);
 CREATE OR REPLACE VIEW backtest_series AS
-SELECT backtest_id, kind, date, model, metric, value FROM _backtest_series JOIN _backtests USING (backtest_id);
+SELECT backtest_id, kind, date, model, metric, value FROM _backtest_series JOIN backtests USING (backtest_id);

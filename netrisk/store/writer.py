@@ -21,6 +21,7 @@ from netrisk.core.errors import StoreError
 from netrisk.store import format
 from netrisk.store.damage import find_damage
 from netrisk.store.format import Connection
+from netrisk.store.upgrade import upgrade
 
 LOCK_SECONDS = 20.0
 _MOST_BYTES_HELD = 30_000_000
@@ -208,7 +209,7 @@ class Writer:
             if is_new:
                 format.create(connection)
             else:
-                format.migrate(connection, self.path)
+                upgrade(connection, self.path)
         return connection
 
     def _swap(self, keep_as: str | None) -> None:

@@ -124,7 +124,7 @@ def _attributed(
             walk.tell_reading()
             walk.check_known(drop_uncovered)
 
-        ledger = Ledger(market, walks)
+        ledger = Ledger(market, walks, _openings(market, first, stop))
         turns = sorted({close for walk in walks for close in walk.turns if close > first} | {stop})
         for forecast, since, until in _stretches(forecasts, market, first, turns):
             ledger.enter(forecast, since, until)
@@ -156,6 +156,18 @@ def _span(market: MarketHistory, start: pd.Timestamp, end: When) -> tuple[int, i
             until = f"the returns end on {period_text(market.day_of(stop))}"
         raise InputError(f"There is no return after {period_text(start)}: {until}. Give an earlier start.")
     return first, stop
+
+
+def _openings(market: MarketHistory, first: int, stop: int) -> dict[str, int]:
+    """The last closes before the month and the year in which the span ends, if it reaches back to them."""
+    end = market.day_of(stop)
+    starts = {"month": end.replace(day=1), "year": end.replace(month=1, day=1)}
+    closes = {name: int(market.moves.periods.searchsorted(day)) for name, day in starts.items()}
+    return {
+        name: close
+        for name, close in closes.items()
+        if first <= close and market.day_of(close) < starts[name]
+    }
 
 
 def _stretches(

@@ -1,7 +1,7 @@
 """The record of an attribution as it is made: each stretch's parts and risk, and what was missing."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,14 @@ import pandas as pd
 
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.performance.stretch import (
-    CASH,
+    CASH_ROW,
     SELECTION,
     UNCOVERED,
-    Drivers,
-    Moves,
-    factor_moves,
-    split_return,
+    ByDriver,
+    Stretch,
+    split_by_asset,
+    split_by_driver,
+    split_by_sector,
 )
 from netrisk.analytics.performance.walk import Walk
 from netrisk.core.arrays import Floats
@@ -25,105 +26,107 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import Note, emit
 from netrisk.core.panel import period_text
-from netrisk.core.portfolio.sources import SPECIFIC
+from netrisk.core.portfolio.sources import NO_SECTOR, OTHER, SPECIFIC
 from netrisk.core.risk import Risk
 
 _HOLIDAYS = 3  # weekdays without a price that are no halt
+_ROUNDING = 1e-12  # of a weight
 
 
 @dataclass
 class Ledger:
     market: MarketHistory
     walks: list[Walk]  # the portfolio, and then its benchmark if it has one
-    rows: list[dict[str, Any]] = field(default_factory=list)
-    parts: list[Drivers] = field(default_factory=list)
-    variances: list[Drivers] = field(default_factory=list)
-    exposures: list[Drivers] = field(default_factory=list)
-    assets: list[pd.Series] = field(default_factory=list)
+    openings: Mapping[str, int]  # the closes at which the last month and the last year began
+    stretches: list[Stretch] = field(default_factory=list)
+    to_date: dict[str, list[Stretch]] = field(default_factory=dict)  # those since each opening
     unpriced: dict[str, None] = field(default_factory=dict)
     uncovered: dict[str, None] = field(default_factory=dict)
     used: dict[str, None] = field(default_factory=dict)
     idle: Any = 0  # by asset: weekdays in a row without a price
 
     def enter(self, forecast: Forecast | None, since: int, until: int) -> None:
-        market = self.market
-        returns = market.earned(since, until)
-        held = np.array([walk.weights(since) for walk in self.walks])
-        is_held = held.any(axis=0)
-        active = pd.Series(held[0] - held[1:].sum(axis=0), index=market.columns)[is_held]
-        self.assets.append(active * np.nan_to_num(returns[is_held]))
-
-        start = market.day_of(since)
-        end = market.day_of(until)
-        is_shut = np.isnan(returns) & ~market.is_unknown[since:until].any(axis=0)
-        self.idle = np.where(is_shut, self.idle + weekdays_between(start, end), 0)
-        self.unpriced |= dict.fromkeys(market.columns[is_held & (self.idle > _HOLIDAYS)])
-
-        row: dict[str, Any] = {"date": end, "as_of": forecast and forecast.as_of}
-        for name, walk, weights in zip(("return", "benchmark_return"), self.walks, held, strict=False):
-            row[name] = float(weights @ np.nan_to_num(returns))
-            if row[name] <= -1:
-                raise walk.ruined(until)
-        if forecast is None:
-            self.parts.append({(UNCOVERED, UNCOVERED): self.assets[-1].sum()})
-            self.variances.append({})
-            self.exposures.append({})
-        else:
-            factors, residuals = self._factor_moves(forecast, returns, since, until)
-            forecast = forecast._holding(active.index)
-            residuals = np.pad(residuals, (0, len(forecast.assets) - len(residuals)))  # foreign cash has none
-            self.parts.append(split_return(forecast, active, returns[is_held], (factors, residuals)))
-            is_daily = forecast.frequency == "daily"
-            row["length"] = until - since if is_daily else forecast.calendar.periods_between(start, end)
-            row |= self._risk(forecast, active.index, held[:, is_held])
-        self.rows.append(row)
+        self._watch_prices(since, until)
+        stretch = self._measured(forecast, since, until)
+        self.stretches.append(stretch)
+        for name, opening in self.openings.items():
+            if opening < until:
+                part = stretch if opening <= since else self._measured(forecast, opening, until)
+                self.to_date.setdefault(name, []).append(part)
 
     def closed(self, first: int, stop: int, earliest: Forecast) -> Attribution:
-        periods = pd.DataFrame(self.rows).set_index("date")
-        if periods["as_of"].isna().all():
+        if self.stretches[-1].figures["as_of"] is None:
             raise InputError(
                 f"The first forecast is as of {period_text(earliest.as_of)}, so no return before it can be "
                 "split. Give a later end."
             )
-        tables = self.parts, self.variances, self.exposures
-        parts, variances, exposures = (_by_driver(rows, periods.index) for rows in tables)
-        is_idle = parts.columns.get_level_values("source").isin([UNCOVERED, CASH]) & ~parts.any().to_numpy()
-        assets = pd.DataFrame(self.assets).set_axis(periods.index).fillna(0.0)
         used = (*self.used, *(name for walk in self.walks for name in walk.used))
         emit(*earliest.stand_ins.notes(used), *self._warnings(stop, earliest))
-        return Attribution(
-            self.market.day_of(first),
-            self.market.day_of(stop),
-            (),
-            periods,
-            parts.loc[:, ~is_idle],
-            variances,
-            exposures,
-            assets,
-            earliest.periods_per_year,
-        )
+        day_of = self.market.day_of
+        whole = Attribution(day_of(first), day_of(stop), (), tuple(self.stretches), earliest.periods_per_year)
+        to_date = {
+            name: replace(whole, start=day_of(self.openings[name]), _stretches=tuple(stretches))
+            for name, stretches in self.to_date.items()
+        }
+        return replace(whole, _to_date=to_date)
 
-    def _factor_moves(self, forecast: Forecast, returns: Floats, since: int, until: int) -> Moves:
-        places = self.market.columns.get_indexer(forecast._names)
-        is_usable = np.append(~np.isnan(returns), False)[places]
-        rates = self.market.currency_returns(since, until)
-        return factor_moves(forecast, np.nan_to_num(returns)[places], is_usable, rates)
+    def _watch_prices(self, since: int, until: int) -> None:
+        market = self.market
+        is_held = np.any([walk.weights(since) for walk in self.walks], axis=0)
+        is_shut = np.isnan(market.earned(since, until)) & ~market.is_unknown[since:until].any(axis=0)
+        n_weekdays = weekdays_between(market.day_of(since), market.day_of(until))
+        self.idle = np.where(is_shut, self.idle + n_weekdays, 0)
+        self.unpriced |= dict.fromkeys(market.columns[is_held & (self.idle > _HOLIDAYS)])
 
-    def _risk(self, forecast: Forecast, names: pd.Index, held: Floats) -> dict[str, float]:
+    def _measured(self, forecast: Forecast | None, since: int, until: int) -> Stretch:
+        market = self.market
+        held = np.array([walk.weights(since) for walk in self.walks])
+        is_held = held.any(axis=0)
+        held = held[:, is_held]
+        names = market.columns[is_held]
+        returns = market.earned(since, until)[is_held]
+
+        figures: dict[str, Any] = {"date": market.day_of(until), "as_of": forecast and forecast.as_of}
+        for name, walk, weights in zip(("return", "benchmark_return"), self.walks, held, strict=False):
+            figures[name] = float(weights @ np.nan_to_num(returns))
+            if figures[name] <= -1:
+                raise walk.ruined(until)
+        assets = _with_cash(names, held, returns)
+        by_asset = split_by_asset(assets)
+        by_sector = split_by_sector(assets, _sectors(assets.index, forecast))
+        if forecast is None:
+            return Stretch(figures, {(UNCOVERED, UNCOVERED): by_asset.sum()}, by_asset, by_sector)
+
+        driver_returns = self._driver_returns(forecast, since, until)
+        forecast = forecast._holding(names)
+        active = pd.Series(held[0] - held[1:].sum(axis=0), index=names)
+        by_driver = split_by_driver(forecast, active, returns, driver_returns)
+        figures["length"] = until - since
+        if forecast.frequency != "daily":
+            figures["length"] = forecast.calendar.periods_between(market.day_of(since), market.day_of(until))
+        risk = self._risk(forecast, names, held)
+        figures["annualised_volatility"] = risk.annualised_volatility
+        if len(held) > 1:
+            risk = risk.active
+            figures["annualised_tracking_error"] = risk.annualised_volatility
+        return Stretch(figures, by_driver, by_asset, by_sector, *_variances_and_exposures(risk))
+
+    def _driver_returns(self, forecast: Forecast, since: int, until: int) -> Mapping[str, float]:
+        """For a whole period they are those that a store keeps."""
+        market = self.market
+        returns = np.append(market.comparable_returns(since, until), np.nan)
+        places = market.columns.get_indexer(forecast._names)
+        return forecast._outcome_of(
+            returns[places], market.currency_returns(since, until).to_dict()
+        ).driver_returns
+
+    def _risk(self, forecast: Forecast, names: pd.Index, held: Floats) -> Risk:
         makeup = forecast._makeup(names)
         self.used |= dict.fromkeys(makeup.used)
         self.uncovered |= {
             title: None for row, title, _ in makeup.uncovered if names[row] not in self.unpriced
         }
-        risk = Risk(forecast, *(makeup.shares.T @ held.T).T)
-        figures = {"annualised_volatility": risk.annualised_volatility}
-        if len(held) > 1:
-            risk = risk.active
-            figures["annualised_tracking_error"] = risk.annualised_volatility
-        table = risk._by_driver().rename(index={SPECIFIC: SELECTION})
-        self.variances.append((table["variance"] * forecast._year).to_dict())
-        self.exposures.append(table["exposure"].dropna().to_dict())
-        return figures
+        return Risk(forecast, *(makeup.shares.T @ held.T).T)
 
     def _warnings(self, stop: int, earliest: Forecast) -> Iterator[Note]:
         market = self.market
@@ -138,7 +141,7 @@ class Ledger:
         if halted := [name for name in last if name not in ended]:
             text = f"For a time {listed(halted, 10)} had no price. The move counts when the next one comes."
             yield Note("halt", text)
-        if self.rows[0]["as_of"] is None:
+        if self.stretches[0].figures["as_of"] is None:
             text = f"Until the first forecast, of {period_text(earliest.as_of)}, the return is '{UNCOVERED}'."
             yield Note("uncovered", text)
         if self.uncovered:
@@ -149,7 +152,33 @@ class Ledger:
             )
 
 
-def _by_driver(rows: list[Drivers], dates: pd.Index) -> pd.DataFrame:
-    drivers = list(dict.fromkeys(driver for row in rows for driver in row))
-    columns = pd.MultiIndex.from_tuples(drivers, names=["source", "driver"])
-    return pd.DataFrame([[row.get(driver, 0.0) for driver in drivers] for row in rows], dates, columns)
+def _with_cash(names: pd.Index, held: Floats, returns: Floats) -> pd.DataFrame:
+    """By asset: `weight`, `benchmark_weight` and `return`. No benchmark is one of cash alone."""
+    weights = held[0]
+    benchmark = held[1] if len(held) > 1 else np.zeros(len(names))
+    table = pd.DataFrame(
+        {"weight": weights, "benchmark_weight": benchmark, "return": np.nan_to_num(returns)}, names
+    )
+    cash = [1 - weights.sum(), 1 - benchmark.sum(), 0.0]
+    if np.abs(cash).max() <= _ROUNDING:
+        return table
+    name = CASH_ROW if CASH_ROW not in names else f"${CASH_ROW}"  # CASH is also a ticker
+    return pd.concat([table, pd.DataFrame([cash], [name], table.columns)])
+
+
+def _sectors(names: pd.Index, forecast: Forecast | None) -> np.ndarray:
+    labels = np.full(len(names), NO_SECTOR, dtype=object)
+    places = np.full(len(names), -1) if forecast is None else forecast._names.get_indexer(names)
+    if forecast is not None:
+        groups = np.append(forecast._groups, None)[places]
+        labels = np.where(pd.isna(groups), labels, groups)
+    labels[names.isin([CASH_ROW, f"${CASH_ROW}"]) & (places < 0)] = CASH_ROW
+    return labels
+
+
+def _variances_and_exposures(risk: Risk) -> tuple[ByDriver, ByDriver]:
+    """The residual's two parts are one here, as its return is."""
+    table = risk._by_driver()
+    variances = (table["variance"] * risk.forecast._year).to_dict()
+    variances[SELECTION, SELECTION] = variances.pop((OTHER, OTHER)) + variances.pop((SPECIFIC, SPECIFIC))
+    return variances, table["exposure"].dropna().to_dict()

@@ -1,19 +1,22 @@
 """An attribution: the stretches' parts, linked over time so that they add up to the compounded return."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.performance.stretch import CASH, SELECTION, UNCOVERED
+from netrisk.analytics.performance.stretch import CASH, CASH_ROW, SELECTION, UNCOVERED, ByDriver, Stretch
 from netrisk.core.errors import SettingsError
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.display import chart, noted, page, plotted
-from netrisk.core.portfolio.sources import NAMED, OTHER
+from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER
 
+# All that the drivers leave is stock selection. The row of other factors is 0, and stays for programs' sake.
 SOURCES = (*NAMED, OTHER, SELECTION)
 
 
@@ -27,12 +30,9 @@ class Attribution:
     start: pd.Timestamp
     end: pd.Timestamp
     notes: tuple[Note, ...]
-    _periods: pd.DataFrame  # by stretch, as are the rest
-    _parts: pd.DataFrame  # × (source, driver)
-    _variances: pd.DataFrame  # likewise, annualised
-    _exposures: pd.DataFrame  # likewise
-    _assets: pd.DataFrame  # × assets
+    _stretches: tuple[Stretch, ...]
     _periods_per_year: int
+    _to_date: Mapping[str, "Attribution"] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return " ".join(
@@ -64,25 +64,62 @@ class Attribution:
         table = pd.concat([pd.DataFrame(0.0, index=[self.start], columns=table.columns), table])
         return plotted(table.rename_axis("date"), "Return by source", *table.columns[table.any()])
 
-    def contributions(self, by: Literal["source", "driver", "asset"] = "source") -> pd.DataFrame:
-        """`contribution` adds up to `total`. `annualised_risk` adds up to the mean forecast risk.
+    @property
+    def month_to_date(self) -> "Attribution | None":
+        """The same from the last close of the month before `end`'s. None if it starts later than that."""
+        return self._since_the_start_of("month")
 
-        A "driver" is the market or one sector, region, style or currency, with its mean `exposure`.
+    @property
+    def year_to_date(self) -> "Attribution | None":
+        """The same from the last close of the year before `end`'s. None if it starts later than that."""
+        return self._since_the_start_of("year")
+
+    def contributions(self, by: Literal["source", "driver", "sector", "asset"] = "source") -> pd.DataFrame:
+        """The return's parts, as fractions. `contribution` adds up to `total`.
+
+        Parameters
+        ----------
+        by : {"source", "driver", "sector", "asset"}
+            A "driver" is the market or one sector, region, style or currency, with its mean `exposure`, and
+            "source" adds those up. Their `annualised_risk` adds up to the mean forecast risk. An "asset"
+            contributes its active weight times its return less the benchmark's. A "sector" adds up its
+            assets and, against a benchmark with sectors, splits that into `allocation` and `selection`.
+
+        Examples
+        --------
+        >>> result.contributions("sector")[["allocation", "selection"]].sum()
         """
         if by == "asset":
             table = self._linked(self._assets).iloc[-1].rename_axis("asset").to_frame("contribution")
+        elif by == "sector":
+            table = self._by_sector()
         elif by in ("source", "driver"):
-            gather = self._by_source if by == "source" else lambda table: table
-            parts = gather(self._linked(self._parts)).iloc[-1]
-            variances = self._mean(gather(self._variances)).reindex(parts.index)
-            risks = variances / (math.sqrt(max(variances.sum(), 0)) or 1.0)
-            table = pd.DataFrame({"contribution": parts, "annualised_risk": risks})
-            if by == "driver":
-                table.insert(0, "exposure", self._mean(self._exposures))
+            table = self._by_driver_or_source(by)
         else:
-            raise SettingsError(f"A return cannot be split by {by!r}. Choose source, driver or asset.")
+            raise SettingsError(
+                f"A return cannot be split by {by!r}. Choose source, driver, sector or asset."
+            )
         table = table if by == "source" else table.sort_values("contribution", ascending=False, kind="stable")
         return plotted(noted(table, self.notes), f"Return by {by}", "contribution")
+
+    def contributors(self, count: int = 5) -> pd.DataFrame:
+        """The assets that added most, best first, as in `contributions("asset")`."""
+        return self.contributions("asset").query("contribution > 0").head(count)
+
+    def detractors(self, count: int = 5) -> pd.DataFrame:
+        """The assets that cost most, worst first."""
+        return self.contributions("asset").query("contribution < 0").iloc[::-1].head(count)
+
+    def to_date(self) -> pd.DataFrame:
+        """By source, the contributions of the `month` and the `year` to date, and of the `whole` span.
+
+        A column is left out if the span starts later than it would.
+        """
+        spans = {**self._to_date, "whole": self}
+        columns = {name: span.contributions()["contribution"] for name, span in spans.items()}
+        order = [name for name in ("month", "year", "whole") if name in columns]
+        table = pd.DataFrame(columns, index=columns["whole"].index)[order].fillna(0.0)
+        return plotted(noted(table, self.notes), "Return by source", *order)
 
     def summary(self) -> pd.Series:
         """The compounded returns, and the annualised risk as forecast and as realised (root mean squares)."""
@@ -118,6 +155,64 @@ class Attribution:
     def _title(self) -> str:
         what = "Active return" if "benchmark_return" in self._periods else "Return"
         return f"{what} {self.total:+.2%} from {period_text(self.start)} to {period_text(self.end)}"
+
+    def _since_the_start_of(self, span: str) -> "Attribution | None":
+        return replace(self._to_date[span], notes=self.notes) if span in self._to_date else None
+
+    @cached_property
+    def _periods(self) -> pd.DataFrame:
+        return pd.DataFrame([stretch.figures for stretch in self._stretches]).set_index("date")
+
+    @cached_property
+    def _parts(self) -> pd.DataFrame:
+        parts = self._tabled([stretch.by_driver for stretch in self._stretches])
+        is_idle = parts.columns.get_level_values("source").isin([UNCOVERED, CASH]) & ~parts.any().to_numpy()
+        return parts.loc[:, ~is_idle]
+
+    @cached_property
+    def _assets(self) -> pd.DataFrame:
+        table = self._dated([stretch.by_asset for stretch in self._stretches])
+        return table if CASH_ROW not in table or table[CASH_ROW].any() else table.drop(columns=CASH_ROW)
+
+    def _dated(self, rows: list[pd.Series]) -> pd.DataFrame:
+        """What a stretch did not hold added nothing to it."""
+        return pd.DataFrame(rows).set_axis(self._periods.index).fillna(0.0)
+
+    def _tabled(self, rows: list[ByDriver]) -> pd.DataFrame:
+        drivers = list(dict.fromkeys(driver for row in rows for driver in row))
+        columns = pd.MultiIndex.from_tuples(drivers, names=["source", "driver"])
+        cells = [[row.get(driver, 0.0) for driver in drivers] for row in rows]
+        return pd.DataFrame(cells, self._periods.index, columns)
+
+    def _by_driver_or_source(self, by: str) -> pd.DataFrame:
+        parts = self._linked(self._parts)
+        variances = self._tabled([stretch.variances for stretch in self._stretches])
+        if by == "source":
+            parts = self._by_source(parts)
+            variances = self._by_source(variances)
+        mean_variances = self._mean(variances).reindex(parts.columns)
+        risks = mean_variances / (math.sqrt(max(mean_variances.sum(), 0)) or 1.0)
+        table = pd.DataFrame({"contribution": parts.iloc[-1], "annualised_risk": risks})
+        if by == "driver":
+            exposures = self._tabled([stretch.exposures for stretch in self._stretches])
+            table.insert(0, "exposure", self._mean(exposures))
+        return table
+
+    def _by_sector(self) -> pd.DataFrame:
+        def through_time(column: str) -> pd.DataFrame:
+            return self._dated([stretch.by_sector[column] for stretch in self._stretches])
+
+        means = {name: self._mean(through_time(name)) for name in ("weight", "benchmark_weight")}
+        sums = {
+            name: self._linked(through_time(name)).iloc[-1]
+            for name in ("allocation", "selection", "contribution")
+        }
+        table = pd.DataFrame(means | sums).rename_axis("sector")
+        if "benchmark_return" not in self._periods:
+            return table.loc[table["weight"].abs() > 1e-12, ["weight", "contribution"]]
+        if not table["benchmark_weight"].drop([NO_SECTOR, CASH_ROW], errors="ignore").any():
+            return table.drop(columns=["allocation", "selection"])  # as of an index that is only a price
+        return table
 
     def _growth(self, column: str) -> Any:
         return np.cumprod(1 + np.asarray(self._periods.get(column, np.zeros(len(self._periods)))))

@@ -1,61 +1,83 @@
-"""One stretch's return by source, from a forecast that was made before it."""
+"""One stretch of an attribution: a time with one forecast before it, and no trade inside it."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netrisk.core.arrays import Floats, Mask
+from netrisk.core.arrays import Floats
 from netrisk.core.forecast import Forecast
-from netrisk.core.portfolio.sources import OTHER, asset_moves, of_kind, sources_of
+from netrisk.core.portfolio.sources import SOURCE_OF_KIND
 
-SELECTION, UNCOVERED, CASH = "stock selection", "not covered", "cash"
-_JUMP = 10  # times the larger of an asset's volatility and the median asset's move in those units
+SELECTION = "stock selection"  # the residual
+UNCOVERED = "not covered"
+CASH = "cash"
+CASH_ROW = "CASH"  # among assets and sectors
+_NO_WEIGHT = 1e-9
 
-Moves = tuple[Floats, Floats]  # of the K factors, and what they leave of the p assets'
-Drivers = dict[tuple[str, str], float]
-
-
-def factor_moves(forecast: Forecast, returns: Floats, is_usable: Mask, rates: pd.Series) -> Moves:
-    """The K factors' expected returns, given p assets' returns and the currencies' in `rates`.
-
-    One asset's jump, such as a takeover or a false price, is left out: it says nothing of the factors.
-    """
-    form, moves = forecast._form, np.zeros(len(forecast.factors))
-    is_free = np.ones(len(moves), dtype=bool)
-    for currency, place in of_kind(forecast, "currency").items():
-        if currency in rates.index:
-            moves[place], is_free[place] = rates[currency], False
-    if not is_usable.any():
-        return moves, np.zeros(len(returns))
-    local = returns - asset_moves(form, moves)
-    sizes = np.abs(local) / np.sqrt(form.diagonal())
-    is_usable = is_usable & (sizes <= _JUMP * max(float(np.median(sizes[is_usable])), 1.0))
-    rest = replace(
-        form,
-        dense_loadings=form.dense_loadings * is_free[: form.n_dense],
-        sparse_variances=form.sparse_variances * is_free[form.n_dense :],
-    ).take(is_usable)
-    moves += rest.factor_covariance_times(rest.exposures(rest.solve(local[is_usable]))) * is_free
-    common = asset_moves(form, moves * sources_of(forecast).is_common)
-    return moves, np.where(is_usable, returns - common, 0.0)
+ByDriver = dict[tuple[str, str], float]  # by source and driver
 
 
-def split_return(forecast: Forecast, weights: pd.Series, returns: Floats, moves: Moves) -> Drivers:
-    """What each driver added to weights @ returns. A holding whose return is NaN had no price, and adds 0."""
-    makeup, earned = forecast._makeup(weights.index), weights.to_numpy() * np.nan_to_num(returns)
-    sources, priced = sources_of(forecast), np.where(np.isnan(returns), 0.0, weights.to_numpy())
-    exposed = makeup.shares.T @ priced
-    _, named, other = sources.split(forecast._form, exposed, moves[0])
-    named += sources.from_peers(exposed, moves[1])
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Each table of returns adds up to the portfolio's return, less the benchmark's."""
+
+    figures: dict[str, Any]  # a row of `Attribution.periods`, with its `date`
+    by_driver: ByDriver
+    by_asset: pd.Series
+    by_sector: pd.DataFrame
+    variances: ByDriver = field(default_factory=dict)  # annualised
+    exposures: ByDriver = field(default_factory=dict)
+
+
+def split_by_driver(
+    forecast: Forecast, weights: pd.Series, returns: Floats, driver_returns: Mapping[str, float]
+) -> ByDriver:
+    """Exposures times the drivers' returns, and the residual. A holding with no price (NaN) adds 0."""
+    makeup = forecast._makeup(weights.index)
+    priced = np.where(np.isnan(returns), 0.0, weights.to_numpy())
+    earned = priced * np.nan_to_num(returns)
+    drivers = forecast._drivers
+    exposures = (makeup.shares.T @ priced) @ drivers.exposures
+    named = {
+        (SOURCE_OF_KIND[driver.kind], driver.name): exposure * driver_returns[driver.name]
+        for driver, exposure in zip(drivers.each, exposures, strict=True)
+        if driver.name in driver_returns
+    }
     is_measured = np.diff(makeup.shares.indptr) > 0
     is_unknown = ~is_measured & np.isin(np.arange(len(earned)), [row for row, *_ in makeup.uncovered])
     rest = {
-        OTHER: other,
-        SELECTION: earned[is_measured].sum() - named.sum() - other,
+        SELECTION: earned[is_measured].sum() - sum(named.values()),
         UNCOVERED: earned[is_unknown].sum(),
         CASH: earned[~is_measured & ~is_unknown].sum(),
     }
-    return dict(zip(sources.drivers, named, strict=True)) | {
-        (name, name): part for name, part in rest.items()
-    }
+    return named | {(name, name): part for name, part in rest.items()}
+
+
+def split_by_asset(assets: pd.DataFrame) -> pd.Series:
+    """Active weight times the asset's return less the benchmark's, so an overweight laggard detracts.
+
+    `assets` has `weight`, `benchmark_weight` and `return`, with a row for cash.
+    """
+    benchmark_return = assets["benchmark_weight"] @ assets["return"]
+    return (assets["weight"] - assets["benchmark_weight"]) * (assets["return"] - benchmark_return)
+
+
+def split_by_sector(assets: pd.DataFrame, sectors: np.ndarray) -> pd.DataFrame:
+    """Brinson and Fachler's allocation and selection. Selection includes their interaction.
+
+    A sector that the benchmark lacks is all allocation.
+    """
+    parts = assets[["weight", "benchmark_weight"]].assign(
+        contribution=split_by_asset(assets), benchmark_part=assets["benchmark_weight"] * assets["return"]
+    )
+    table = parts.groupby(sectors).sum()
+    benchmark_parts = table.pop("benchmark_part")
+    is_in_benchmark = table["benchmark_weight"].abs() > _NO_WEIGHT
+    sector_returns = benchmark_parts / table["benchmark_weight"].where(is_in_benchmark)
+    allocation = (table["weight"] - table["benchmark_weight"]) * (sector_returns - benchmark_parts.sum())
+    table["allocation"] = allocation.where(is_in_benchmark, table["contribution"])
+    table["selection"] = table["contribution"] - table["allocation"]
+    return table

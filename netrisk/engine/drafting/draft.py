@@ -15,7 +15,6 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
-from netrisk.core.panel import compound
 from netrisk.engine.drafting.members import style_characteristics
 from netrisk.engine.drafting.window import Window
 from netrisk.settings.model import ModelSettings
@@ -50,15 +49,13 @@ class Draft:
     columns: Ints
     names: np.ndarray
     fit: WindowFit | FactorForm  # the paper's model learns nothing, so its form is final
-    latest: Floats  # the newest period's local returns
-    scored: Floats  # the same, as they score the last forecast
+    scored: Floats  # the newest period's local returns, as they score the last forecast
     estimate: Estimate
     history: Ints
     groups: np.ndarray
     regions: np.ndarray | None
     currencies: list[str]
     currency_of: Ints  # each asset's place among them, or −1
-    currency_returns: Floats  # in the newest period
     cash: tuple[str, ...]
     has_seven_days: bool
     findings: list[Note]
@@ -113,7 +110,6 @@ def draft_period(
         columns=columns,
         names=layout.names,
         fit=fit,
-        latest=cleaned.latest,
         scored=cleaned.scored,
         estimate=_estimate(estimator),
         history=np.append(cleaned.history, np.full(len(deposits), cleaned.history.max())).astype(np.int32),
@@ -121,7 +117,6 @@ def draft_period(
         regions=None if layout.regions is None else np.append(layout.regions, unlabelled),
         currencies=window.currencies,
         currency_of=window.currency_of[columns],
-        currency_returns=compound(rates[:, clock.starts[-1] :].T),
         cash=tuple(sorted(cash)),
         has_seven_days=window.has_seven_days,
         findings=cleaned.findings + _findings(cash, layout, settings),

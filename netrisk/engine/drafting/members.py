@@ -27,8 +27,8 @@ def estimation_universe(
             "chosen automatically there. Check its names and dates."
         )
         findings.append(Note("no_members", message))
-    sizes = [known for name, known in sorted(observed.characteristics.items()) if name.lower() == "size"]
-    return choose_members(returns, clock, sizes[0].values[-1, columns] if sizes else None), findings
+    sizes = observed.sizes
+    return choose_members(returns, clock, None if sizes is None else sizes.values[-1, columns]), findings
 
 
 def style_characteristics(

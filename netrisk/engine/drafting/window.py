@@ -28,7 +28,6 @@ class Cleaned:
     is_quoted: Mask  # p × T: where the source had a return
     membership: Floats | None  # p. None for the paper's model, which has no estimation universe
     history: Ints  # p: the numbers of observed periods
-    latest: Floats  # p: the newest period's returns
     scored: Floats  # p: the same, as they score the last forecast
     findings: list[Note]
 
@@ -118,7 +117,7 @@ class Window:
             scored = rows[:, 0]
         has_moved = (np.abs(rows) > 0).any(axis=1)  # a price that did not is more often stale than calm
         scored = np.where(has_moved, scored, np.nan)
-        return Cleaned(values, is_quoted, membership, history, latest, scored, findings)
+        return Cleaned(values, is_quoted, membership, history, scored, findings)
 
     def _bridged(self, values: Floats, faults: list[Fault], membership: Floats | None) -> tuple[Floats, Ints]:
         """The returns (p × T) without faults and with gaps bridged, and each asset's observed periods."""

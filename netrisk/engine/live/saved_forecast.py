@@ -1,7 +1,7 @@
 """An engine's last forecast as named arrays and JSON, so that a loaded engine has it at once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.horizon import TermStructure
+from netrisk.core.outcome import Outcome
 from netrisk.core.surge import MarketVariance
 from netrisk.engine.state_arrays import flattened, rebuilt
 
@@ -25,7 +26,7 @@ class _Numbers:
     _term: TermStructure | None
     _market_variance: MarketVariance | None
     _history: Ints
-    _factor_returns: Floats
+    _size_weights: Floats | None
     _estimation_weights: Floats | None
 
 
@@ -45,6 +46,7 @@ def forecast_labels(forecast: Forecast) -> dict[str, Any]:
         "regions": None if forecast._regions is None else forecast._regions.tolist(),
         "seven_days": bool(forecast._seven_days),
         "cash": forecast.cash,
+        "outcome": asdict(forecast._last_outcome),
     }
 
 
@@ -64,5 +66,6 @@ def rebuilt_forecast(as_of: Any, labels: Mapping[str, Any], arrays: Mapping[str,
         _groups=np.array(labels["groups"], dtype=object),
         _regions=labels["regions"] and np.array(labels["regions"], dtype=object),
         _seven_days=labels["seven_days"],
+        _outcome=Outcome(**labels["outcome"]).itself,
         **vars(numbers) | {"estimate": estimate},
     )

@@ -14,10 +14,11 @@ from netrisk.core.frequency import Frequency, frequency_of
 from netrisk.core.network import Network, check_network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
-from netrisk.core.panel import Panel, period_text
+from netrisk.core.panel import Panel, compound, period_text
 from netrisk.engine.last_close import DAYS_BEFORE, at_last_close
 from netrisk.engine.live.rows import Rows
 from netrisk.engine.observing import compounded, spacing_and_frequency
+from netrisk.engine.outcomes import with_outcome_on_demand
 from netrisk.engine.step import State, cold_starts, step
 from netrisk.settings.model import ModelOptions
 
@@ -187,7 +188,18 @@ class Stream:
         )
         is_cold = bool(cold_starts(window.returns.periods[-2:], self.n_closed - 1)[-1])
         draft, forecast, state = step(self.state, window, network, settings, cold=is_cold)
+        if forecast is not None:
+            forecast = with_outcome_on_demand(forecast, self.forecast, stream._last_period(window))
         return replace(stream, state=state, forecast=forecast), forecast, draft.findings if draft else []
+
+    def _last_period(self, window: Observations) -> Observations:
+        """With its returns, which the window may lack. A move across an empty period is no one period's."""
+        last = window.rows(len(window) - 1, len(window))
+        days_before = window.rows(len(window) - 2, len(window) - 1).moves
+        if last.moves is None or days_before is None or self.spacing == self.frequency:
+            return replace(last, returns=last.moves or last.returns)
+        returns = np.where(np.isnan(compound(days_before.values)), np.nan, compound(last.moves.values))
+        return replace(last, returns=replace(last.returns, values=returns[None]))
 
     def _window(self, reads_periods: bool) -> Observations:
         """Only the paper's model reads period returns where there are moves, so only it pays for them."""

@@ -168,7 +168,6 @@ SHORT_MOMENTUM = 0.35  # years
 STYLE_TILT = 0.5  # power of relative volatility: wild assets take more of a style's move
 LARGEST_TILT = 3.0  # relative volatility
 LARGEST_BOOK_RISK = 2.0  # typical volatilities: a wilder asset gets less weight in the books
-STYLE_RIDGE = 0.02  # keeps the returns of two styles that are nearly one from cancelling at any size
 LEAST_STYLE = 1e-4  # of its book's variance, so that Ω stays invertible
 
 # Calibration: a half-life, and the periods of perfect forecasts that it starts with

@@ -11,7 +11,7 @@ from netrisk.core.horizon import TermStructure, with_surge
 from netrisk.core.surge import surge_of
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.full import WindowFit
-from netrisk.strategies.risk_model.learning.calibration import BOOKS, HEDGE, Calibration
+from netrisk.strategies.risk_model.learning.calibration import HEDGE, Calibration
 from netrisk.strategies.risk_model.learning.outlook import Outlook
 from netrisk.strategies.risk_model.robust import weighted_mean
 from netrisk.strategies.risk_model.scaling import tamed
@@ -34,15 +34,6 @@ class Prediction:
     styles: list[str]
     portfolios: Floats  # p × (2 + s)
     expected: Floats  # their variances
-    overlaps: Floats  # s × s: each style's book's exposures to the styles
-
-    def factor_returns(self, returns: Floats) -> Floats:
-        """What the members' returns (p, NaN for gaps) imply for each factor of `form`."""
-        returns = self.spreads.taken_from(returns)
-        is_seen = ~np.isnan(returns) & (self.membership > 0)
-        if not is_seen.any():
-            return np.full(self.form.n_dense + len(self.form.sparse_variances), np.nan)
-        return self.form.factor_returns(self.outcome(returns, is_seen).shared)
 
     def outcome(self, returns: Floats, is_seen: Mask) -> "Outcome":
         """Split the returns (p) of the assets and spreads into what they share and what is each one's own."""
@@ -87,24 +78,19 @@ def as_witnesses(form: FactorForm, membership: Floats) -> FactorForm:
     return replace(form, specific=form.specific / np.maximum(membership, _NO_VOTE))
 
 
-def learn(
-    lessons: Lessons, prediction: Prediction, returns: Floats, pace: float
-) -> tuple[Lessons, dict[str, float]]:
-    """Score a prediction on its period's returns (p, NaN for gaps). Also gives each style's return."""
+def learn(lessons: Lessons, prediction: Prediction, returns: Floats, pace: float) -> Lessons:
+    """Score a prediction on its period's returns (p, NaN for gaps)."""
     returns = prediction.spreads.taken_from(returns)
     is_seen = ~np.isnan(returns)
     votes = prediction.votes * is_seen
     if prediction.membership @ is_seen < 2:
-        return lessons, {}
+        return lessons
     outcome = prediction.outcome(returns, is_seen)
     outlook = lessons.outlook.updated(prediction.signals, outcome.scores, votes, pace)
     portfolio_returns = outcome.shared @ prediction.portfolios
     calibration = lessons.calibration.of(prediction.styles)
     calibration = calibration.updated(prediction.expected, portfolio_returns, pace)
-
-    ridge = c.STYLE_RIDGE * np.eye(len(prediction.styles))
-    style_returns = np.linalg.solve(prediction.overlaps + ridge, portfolio_returns[BOOKS])
-    return Lessons(outlook, calibration), dict(zip(prediction.styles, style_returns.tolist(), strict=True))
+    return Lessons(outlook, calibration)
 
 
 def assemble(
@@ -164,7 +150,6 @@ def assemble(
         styles=fit.styles.names,
         portfolios=portfolios,
         expected=expected,
-        overlaps=exposures[form.n_dense + 1 :, BOOKS].T,
     )
     return forecast, term, prediction
 
