@@ -87,25 +87,27 @@ def world(per_cell=5):
 
 
 def dense_drivers(forecast):
-    """For each driver, the p × p matrix that turns the assets' factor moves into that driver's part of them.
+    """Exposures X and measuring portfolios H (assets × drivers), and the local returns' covariance.
 
-    It holds for markets like `world`, where no asset is far calmer than the rest.
+    It holds for markets like `world`, where all assets are members and none is far calmer than the rest.
     """
     loadings, p = forecast.loadings, len(forecast.assets)
-    local = loadings.filter(regex="^(?!currency:|twins:)")
-    common = (local @ forecast.factor_covariance.loc[local.columns, local.columns] @ local.T).to_numpy()
-    market = np.outer(common.mean(axis=1) / common.mean(), np.full(p, 1 / p))
+    local = loadings.filter(regex="^(?!currency:)")
+    omega = forecast.factor_covariance.loc[local.columns, local.columns]
+    sigma = (local @ omega @ local.T).to_numpy() + np.diag(forecast.specific_variance)
+    market = forecast.market_weights.to_numpy()
+    betas = sigma @ market / (market @ sigma @ market)
     named = {
         "sectors": pd.get_dummies(forecast.groups, dtype=float),
         "regions": pd.get_dummies(forecast.regions, dtype=float),
         "styles": loadings.filter(like="style:").rename(columns=lambda name: name.removeprefix("style:")),
     }
-    x, scales = pd.concat(named, axis=1), np.sqrt(np.diag(dense(forecast)))
-    lengths = np.linalg.norm(x.to_numpy() / scales[:, None], axis=0)
-    fit = np.linalg.pinv(x.to_numpy() / scales[:, None] / lengths, 1e-8) / lengths[:, None] / scales
-    parts = {("market", "market"): market}
-    parts |= {name: np.outer(x[name], row @ (np.eye(p) - market)) for name, row in zip(x, fit, strict=True)}
-    return local, parts | {("other factors", "other factors"): np.eye(p) - sum(parts.values())}
+    x, roots = pd.concat(named, axis=1), np.diag(sigma) ** -0.25
+    lengths = np.linalg.norm(x.to_numpy() * roots[:, None], axis=0)
+    fit = np.linalg.pinv(x.to_numpy() * roots[:, None] / lengths, 1e-8) / lengths[:, None] * roots
+    h = pd.DataFrame((fit @ (np.eye(p) - np.outer(betas, market))).T, x.index, x.columns)
+    x["market", "market"], h["market", "market"] = betas, market
+    return x, h, sigma
 
 
 def dense(forecast):

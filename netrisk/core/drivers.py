@@ -34,7 +34,7 @@ _STYLES = {
     "beta": "assets that amplify the market",
     "size": "large or much-traded assets",
 }
-_CALM = 0.25  # of the median volatility. A calmer asset, such as a bill fund, has less than a whole exposure
+_CALM = 0.3  # of the median volatility. A calmer asset, such as a bill fund, has less than a whole exposure
 _LEAST_SCALE = 0.5  # of the median volatility, so that no calm asset decides a regression
 _OUTSIDER_VOTE = 1e-3  # where a member has 1: enough to measure a sector that has no member
 _CONFOUNDED = 0.01  # a mix of unit-length exposures whose square is shorter cannot be told from nothing
@@ -146,7 +146,7 @@ def drivers_of(
 
     volatilities = np.sqrt(local.diagonal())
     usual = np.median(volatilities)
-    reach = np.minimum(volatilities / (_CALM * usual), 1.0)
+    reach = np.minimum(volatilities / (_CALM * usual), 1.0) ** 2
     sector_names, in_sector = _memberships(sectors, reach)
     region_names, in_region = _memberships(regions, reach)
     regressors = np.hstack([in_sector, in_region, form.loadings_on(list(styles.values()))])

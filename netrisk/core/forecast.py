@@ -211,7 +211,9 @@ class Forecast:
         The loadings of the forecast before this one, times these, are all that the assets had in common.
         For the return of a style or a sector, see `driver_returns`.
         """
-        return pd.Series(self._last_outcome.factor_returns, dtype=float, name="factor_return")
+        returns = self._last_outcome.factor_returns
+        names = [name for name in dict.fromkeys([*self.factors, *returns]) if name in returns]
+        return pd.Series([returns[name] for name in names], index=names, dtype=float, name="factor_return")
 
     @property
     def drivers(self) -> pd.DataFrame:

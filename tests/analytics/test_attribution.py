@@ -58,7 +58,7 @@ def test_the_parts_add_up_through_rebalances_shorts_cash_a_halt_and_a_delisting(
     ]
     paths = [worth(book, closes)[start or "2024-01-05" : end] for book in (BOOK, benchmark or {})]
     expected = paths[0] / paths[0].iloc[0] - paths[1] / paths[1].iloc[0]
-    for by in ("source", "driver", "asset"):
+    for by in ("source", "driver", "sector", "asset"):
         assert result.contributions(by)["contribution"].sum() == pytest.approx(expected.iloc[-1], abs=1e-12)
     running = result.cumulative.sum(axis=1)
     np.testing.assert_allclose(running, expected[running.index], atol=1e-12)
@@ -78,14 +78,8 @@ def test_one_week_matches_the_dense_split_and_the_risk_is_of_the_drifted_book():
         closes.loc["2024-01-19"] / closes.loc["2024-01-12"] - 1,
         forecast.loadings["currency:EUR"] * (1.002**5 - 1),
     )
-    b = forecast.loadings.drop(columns="currency:EUR")
-    omega = forecast.factor_covariance.loc[b.columns, b.columns]
-    moves = omega @ b.T @ np.linalg.solve(b @ omega @ b.T + np.diag(forecast.specific_variance), r - euro)
-    local, parts = dense_drivers(forecast)
-    expected = {name: w @ part @ (local @ moves[local.columns]).to_numpy() for name, part in parts.items()}
-    left = (r - euro - local @ moves[local.columns]).to_numpy()
-    for name, part in list(parts.items())[:-1]:  # the named drivers, measured on each asset's peers
-        expected[name] += w @ (part - np.diag(np.diag(part))) @ left
+    x, h, _ = dense_drivers(forecast)
+    expected = ((w @ x) * ((r - euro) @ h)).to_dict()
     expected["currencies", "EUR"] = w @ euro
     expected["stock selection", "stock selection"] = w @ r - sum(expected.values())
     assert result.contributions("driver")["contribution"].to_dict() == pytest.approx(expected)

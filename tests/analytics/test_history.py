@@ -44,8 +44,10 @@ def test_factors_and_tuning_are_those_of_each_forecast():
     assert len(table) == last.estimate.n_factors + 1
     for name, row in table.iterrows():
         assert row["factor_return"] == last.factor_returns[name]
+        with_assets = last.loadings @ last.factor_covariance[name]
+        measuring = np.linalg.solve(dense(last), with_assets)
         assert row["annualised_volatility"] == pytest.approx(
-            (52 * last.factor_covariance.loc[name, name]) ** 0.5
+            (52 * measuring @ dense(last) @ measuring) ** 0.5
         )
     tuning = analytics.tuning_history(forecasts())
     assert tuning["alpha"].tolist() == [forecast.estimate.alpha for forecast in forecasts()]
@@ -62,7 +64,7 @@ def test_factors_are_described_by_what_they_lean_on():
     made = replace(last, factors=("factor_1", "factor_2", "factor_3"), _form=form)
     table = analytics.describe_factors(made)
     assert table["description"].tolist() == [
-        "The market: most in S1, least in S2",
+        "Part of the market: most in S1, least in S2",
         "S2 against S1",
         "Cuts across sectors: A010 against A013",
     ]

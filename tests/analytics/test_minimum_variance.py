@@ -72,6 +72,7 @@ def test_ten_thousand_assets_need_no_square_matrix(tmp_path):
         forecasts()[-1],
         assets=pd.Index([f"N{number}" for number in range(p)]),
         factors=("factor_1", "factor_2", *(f"group:{number}" for number in range(50))),
+        _estimation_weights=None,
         _form=form,
         _groups=ids[0].astype(str).astype(object),
     )

@@ -20,11 +20,15 @@ def test_each_driver_matches_the_dense_projection():
     forecast, w = world(), random_book()
     loadings, volatility = forecast.loadings, np.sqrt(w @ dense(forecast) @ w)
     moves = forecast.factor_covariance @ loadings.T @ w
-    local, parts = dense_drivers(forecast)
-    expected = {name: w @ part @ (local @ moves[local.columns]).to_numpy() for name, part in parts.items()}
-    expected["currencies", "EUR"] = w @ loadings["currency:EUR"] * moves["currency:EUR"]
-    twins = w @ loadings["twins:W00"] * moves["twins:W00"]
-    expected["specific", "specific"] = w**2 @ forecast.specific_variance + twins
+    x, h, _ = dense_drivers(forecast)
+    euro = loadings["currency:EUR"] * moves["currency:EUR"]
+    own = w * forecast.specific_variance + loadings["twins:W00"] * moves["twins:W00"]
+    with_local = dense(forecast) @ w - euro
+    expected = ((w @ x) * (with_local @ h)).to_dict()
+    residual_weights = w - h @ (w @ x)
+    expected["currencies", "EUR"] = w @ euro
+    expected["specific", "specific"] = residual_weights @ own
+    expected["other factors", "other factors"] = residual_weights @ (with_local - own)
     expected = pd.Series(expected) / volatility
 
     risk = forecast.risk(w)
@@ -85,6 +89,6 @@ def test_a_market_without_labels_has_the_four_rows_that_programs_know(count):
     factors = ("factor_1", "unit")[:count]
     bare = replace(world(), _form=form, factors=factors, _groups=np.full(60, None), _regions=None, _term=None)
     shares = bare.risk({"W01": 1}).contributions("source")["share"]
-    market = count / (count + 10)
+    market = (count + 10 / 60) / (count + 10)  # the market holds a sixtieth of the asset
     expected = {"market": market, "other statistical": 0, "groups": 0, "specific": 1 - market}
     assert shares.to_dict() == pytest.approx(expected)
