@@ -100,7 +100,7 @@ def _factor_figures(forecast: Forecast, factor: str | None) -> dict[str, tuple[f
             {factor: words.get(factor) or factor_description(factor)} if factor in forecast.factors else {}
         )
     returns = forecast.factor_returns
-    volatilities = volatilities_of(forecast, list(words)) if words else []
+    volatilities = volatilities_of(forecast, list(words)) if words else np.zeros(0)
     return {
         name: (returns.get(name, math.nan), volatility, words[name])
         for name, volatility in zip(words, volatilities, strict=True)

@@ -25,7 +25,7 @@ def read_reference(
     if source is None:
         raise InputError(f"No file gives the reference {name}. Give it a path.")
     kind: Kind = "prices" if options.units == "price" else "values"
-    history = read_history(source, options, kind, called=("value", "yield", "rate", "close"))
+    history = read_history(source, options, kind)
     column = history.values[:, _place(name, options, history)]
     levels = pd.Series(column, index=pd.DatetimeIndex(history.days.astype("datetime64[us]")))
     levels = levels[np.isfinite(column)]

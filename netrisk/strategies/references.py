@@ -43,7 +43,7 @@ def fit_reference(
     weights = _fading(ages, _HALF_LIFE)
     if not weights @ outcomes**2:
         return None
-    n_independent = 1 / (weights @ weights) / lag
+    n_independent = 1 / float(weights @ weights) / lag
     exposures, n_fitted = _ridge(regressors, outcomes, weights, n_independent)
 
     squares = (outcomes - regressors @ exposures) ** 2

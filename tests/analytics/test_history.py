@@ -60,7 +60,9 @@ def test_factors_are_described_by_what_they_lean_on():
     single = (last.assets == "A010") * 1.0 - (last.assets == "A013")  # two of one sector
     market = sector.map({BOLD: 1.0, "S1": 1.3, "S2": 0.7})
     loadings = np.column_stack([market, sector.map({BOLD: 0.0, "S1": -1.0, "S2": 1.0}), single])
-    form = FactorForm.without_groups(loadings, np.diag([4e-4, 1e-4, 1e-4]), np.ones(p))
+    form = FactorForm.without_groups(
+        loadings, np.diag([4e-4, 1e-4, 1e-4]), np.full(p, 1e-11)
+    )  # so they show whole
     made = replace(last, factors=("factor_1", "factor_2", "factor_3"), _form=form)
     table = analytics.describe_factors(made)
     assert table["description"].tolist() == [

@@ -170,7 +170,7 @@ def _sectors(names: pd.Index, forecast: Forecast | None) -> np.ndarray:
     labels = np.full(len(names), NO_SECTOR, dtype=object)
     places = np.full(len(names), -1) if forecast is None else forecast._names.get_indexer(names)
     if forecast is not None:
-        groups = np.append(forecast._groups, None)[places]
+        groups = np.append(forecast._groups, np.full(1, None))[places]
         labels = np.where(pd.isna(groups), labels, groups)
     labels[names.isin([CASH_ROW, f"${CASH_ROW}"]) & (places < 0)] = CASH_ROW
     return labels
