@@ -1,6 +1,8 @@
 """`optimise` beside CVXPY on the dense matrix: the same weights, and the CPU time of each.
 
-python benchmarks/optimising.py [--assets 3000] [--dense-up-to 1000]
+python benchmarks/optimising.py [--assets 3000] [--dense-up-to 1000] [--time-limit 180]
+
+The problem has costs and every kind of limit.
 """
 
 import argparse
@@ -13,7 +15,15 @@ import pandas as pd
 import netrisk
 from netrisk import analytics
 
-CAP, SECTOR, STYLE, TURNOVER, AVERSION = 0.02, 0.01, 0.05, 0.4, 20
+AVERSION = 5
+CAP = 0.02
+COST = 0.001
+GROSS = 1.1
+NET = (0.98, 1.02)
+SECTOR = 0.01
+STYLE = 0.05
+TRACKING_ERROR = 0.01
+TURNOVER = 0.6
 
 
 def forecast_of(count: int) -> netrisk.Forecast:
@@ -29,19 +39,33 @@ def forecast_of(count: int) -> netrisk.Forecast:
     return last
 
 
-def by_cvxpy(forecast: netrisk.Forecast, index: pd.Series, held: pd.Series, views: pd.Series) -> np.ndarray:
+def by_cvxpy(
+    forecast: netrisk.Forecast, index: pd.Series, held: pd.Series, views: pd.Series, seconds: float
+) -> np.ndarray | None:
+    """None if the solver does not finish in that time."""
     weights = cp.Variable(len(index))
-    active, sigma = weights - index.to_numpy(), cp.psd_wrap(52 * forecast.covariance().to_numpy())
-    limits = [cp.sum(weights) == 1, weights >= 0, weights <= CAP]
-    limits.append(cp.abs(pd.get_dummies(forecast.groups, dtype=float).to_numpy().T @ active) <= SECTOR)
-    limits.append(cp.abs(forecast.loadings.filter(like="style:").to_numpy().T @ active) <= STYLE)
-    limits.append(cp.norm1(weights - held.to_numpy()) <= TURNOVER)
-    gain = views.to_numpy() @ weights - AVERSION / 2 * cp.quad_form(active, sigma)
-    cp.Problem(cp.Maximize(gain), limits).solve("CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11)
-    return weights.value
+    active = weights - index.to_numpy()
+    traded = cp.norm1(weights - held.to_numpy())
+    sigma = 52 * forecast.covariance().to_numpy()
+    limits = [
+        cp.sum(weights) >= NET[0],
+        cp.sum(weights) <= NET[1],
+        cp.abs(weights) <= CAP,
+        cp.norm1(weights) <= GROSS,
+        cp.abs(pd.get_dummies(forecast.groups, dtype=float).to_numpy().T @ active) <= SECTOR,
+        cp.abs(forecast.loadings.filter(like="style:").to_numpy().T @ active) <= STYLE,
+        cp.norm2(np.linalg.cholesky(sigma).T @ active) <= TRACKING_ERROR,
+        traded <= TURNOVER,
+    ]
+    gain = (
+        views.to_numpy() @ weights - AVERSION / 2 * cp.quad_form(active, cp.psd_wrap(sigma)) - COST * traded
+    )
+    problem = cp.Problem(cp.Maximize(gain), limits)
+    problem.solve("CLARABEL", tol_gap_abs=1e-10, tol_gap_rel=1e-10, max_threads=1, time_limit=seconds)
+    return None if problem.status == cp.USER_LIMIT else weights.value
 
 
-def compare(count: int, is_dense: bool) -> dict[str, float]:
+def compare(count: int, is_dense: bool, seconds: float) -> dict[str, object]:
     forecast, rng = forecast_of(count), np.random.default_rng(1)
     index, held = (pd.Series(rng.dirichlet(np.full(count, size)), forecast.assets) for size in (2.0, 0.5))
     views = pd.Series(rng.normal(0.05, 0.01, count), forecast.assets)
@@ -51,18 +75,25 @@ def compare(count: int, is_dense: bool) -> dict[str, float]:
         benchmark=index,
         expected_returns=views,
         risk_aversion=AVERSION,
-        long_only=True,
+        holdings=held,
+        costs=COST,
+        net=NET,
         cap=CAP,
+        gross=GROSS,
         sectors=(-SECTOR, SECTOR),
         styles=(-STYLE, STYLE),
-        holdings=held,
+        tracking_error=TRACKING_ERROR,
         turnover=TURNOVER,
     )
-    row = {"assets": count, "factors": len(forecast.factors), "seconds": time.process_time() - started}
+    own = time.process_time() - started
+    binding = " ".join(best.limits["kind"][best.limits["binding"]].unique())
+    row = {"assets": count, "factors": len(forecast.factors), "binding": binding, "seconds": own}
     if is_dense:
         started = time.process_time()
-        row["largest difference"] = np.abs(by_cvxpy(forecast, index, held, views) - best.weights).max()
-        row["ratio to CVXPY"] = row["seconds"] / (time.process_time() - started)
+        weights = by_cvxpy(forecast, index, held, views, seconds)
+        row["ratio to CVXPY"] = own / (time.process_time() - started)
+        row["CVXPY finished"] = weights is not None
+        row["largest difference"] = np.nan if weights is None else np.abs(weights - best.weights).max()
     return row
 
 
@@ -70,6 +101,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--assets", type=int, nargs="+", default=[300, 1000, 3000])
     parser.add_argument("--dense-up-to", type=int, default=1000)
+    parser.add_argument("--time-limit", type=float, default=180, help="for CVXPY's solver, in seconds")
     given = parser.parse_args()
-    rows = [compare(count, count <= given.dense_up_to) for count in given.assets]
+    rows = [compare(count, count <= given.dense_up_to, given.time_limit) for count in given.assets]
     print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3g}".format, na_rep=""))

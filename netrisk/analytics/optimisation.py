@@ -124,21 +124,21 @@ class Optimum:
         >>> best.orders(value=5e6, prices={"AAPL": 201.1, "XOM": 109.4}).table
         """
         value = self.risk.value if value is None else value
-        prices = self._prices if prices is None else numbers_by_name(prices, "price")
-        prices = prices[prices > 0]
+        quotes = self._prices if prices is None else numbers_by_name(prices, "price")
+        quotes = quotes[quotes > 0]
         volumes = self._volumes if volumes is None else numbers_by_name(volumes, "volume")
         if self._problem is None or self.trades is None:
             raise InputError("Orders need the holdings to start from. Give them.")
         if value is None:
             raise InputError("Orders need the portfolio's value, but it has weights alone. Give --value.")
-        if prices.empty:
+        if quotes.empty:
             raise InputError("Orders in shares need prices, and there are none. Use the trades in weights.")
         book = self._problem.book
         with collected_notes() as notes:
             weights = rounded_weights(
-                self._problem, self.weights.to_numpy()[: len(book.names)], prices, value
+                self._problem, self.weights.to_numpy()[: len(book.names)], quotes, value
             )
-            table = order_table(_trades(book, weights), prices, value, volumes, volume_share)
+            table = order_table(_trades(book, weights), quotes, value, volumes, volume_share)
         held = book.held(weights).rename("weight").rename_axis("asset")
         risk = book.risk(held).over(self.risk.forecast.horizon)
         risk = replace(risk, notes=(*self.notes, *notes), value=value)

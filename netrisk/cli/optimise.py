@@ -135,8 +135,10 @@ def optimise(
     share = as_fraction(volume_share, "share of volume")
     ranges: dict[str, Any] = {kind: _ranges(entries) for kind, entries in bounds.items() if entries}
     with portfolios.consulting(**where) as project:
+        held, index = portfolios.chosen(project, path, portfolio, benchmark, reading)
         best = project.optimise(
-            *portfolios.chosen(project, path, portfolio, benchmark, reading),
+            held,
+            index,
             expected_returns=expected_returns,
             risk_aversion=risk_aversion,
             costs=costs,
