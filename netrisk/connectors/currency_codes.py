@@ -13,6 +13,38 @@ _MINOR_UNITS = {"GBX": ("GBP", 0.01), "ZAC": ("ZAR", 0.01), "ILA": ("ILS", 0.01)
 _OTHER_NAMES = {"GBp": "GBX", "ZAc": "ZAC", "ILs": "ILA", "RMB": "CNY", "€": "EUR", "£": "GBP", "円": "JPY"}
 _OTHER_NAMES |= {"US$": "USD", "U$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "₹": "INR"}
 _OTHER_NAMES |= {"HK$": "HKD", "R$": "BRL", "₩": "KRW", "zł": "PLN", "Kč": "CZK"}
+_IN_ENGLISH = {
+    "AUD": r"Australian Dollars?",
+    "BRL": r"Brazilian Rea(?:l|is|ls)",
+    "CAD": r"Canadian Dollars?",
+    "CHF": r"Swiss Francs?",
+    "CNY": r"Chinese (?:Yuan Renminbi|Yuan|Renminbi)",
+    "CZK": r"Czech Koruna",
+    "DKK": r"Danish Kroner?",
+    "EUR": r"Euros?",
+    "GBP": r"(?:British|U\.?K\.?) Pounds?(?: Sterling)?|(?:Pounds? )?Sterling",
+    "HKD": r"Hong Kong Dollars?",
+    "HUF": r"Hungarian Forints?",
+    "INR": r"Indian Rupees?",
+    "JPY": r"(?:Japanese )?Yen",
+    "KRW": r"(?:South )?Korean Won",
+    "MXN": r"Mexican Pesos?",
+    "NOK": r"Norwegian Kroner?",
+    "NZD": r"New Zealand Dollars?",
+    "PLN": r"Polish Zloty",
+    "SEK": r"Swedish Kron(?:a|or)",
+    "SGD": r"Singapore Dollars?",
+    "TWD": r"(?:New )?Taiwan Dollars?",
+    "USD": r"(?:U\.?S\.?|United States) (?:Dollars?|\$)",
+    "ZAR": r"South African Rand",
+}
+
+
+def with_codes(text: str) -> str:
+    """The text with ISO codes for currencies' English names: 'US dollar/Euro' is 'USD/EUR'."""
+    for code, name in _IN_ENGLISH.items():
+        text = re.sub(rf"(?i)\b(?:{name})(?!\w)", code, text)
+    return text
 
 
 def currency_code(text: str) -> str | None:

@@ -14,9 +14,9 @@ def _words(text: str) -> tuple[str, ...]:
 
 DATE = _words(
     "date dates datetime timestamp tradedate tradingdate pricedate datadate dlycaldt mthcaldt caldt trddt "
-    "traddt trdmnt namesdate timeperiod observationdate asof asofdate day week weekending month period "
-    "opentime time dt datum data fecha dato tarih tanggal ngày päivämäärä 日期 交易日期 日付 年月日 날짜 "
-    "일자 дата"
+    "traddt tradedt trdmnt namesdate timeperiod observationdate asof asofdate day week weekending month "
+    "period opentime time dt datum data fecha dato tarih tanggal ngày päivämäärä 日期 交易日期 日付 年月日 "
+    "날짜 일자 дата"
 )
 # The two dates of a firm's accounts: the end of the time that they cover, and the day they became public.
 FISCAL_END = _words(
@@ -43,15 +43,17 @@ ASSET = (*TICKER, *DESCRIPTION[:2])
 
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjustedcloseprice adjustedclosingprice adjusted adjprice "
+    "adjustmentclose sdqadjclose "
     "adjustedprice adjprc totalreturnindex totreturnindexgrossdvds adjprcwd 調整後終値 修正後終値 "
     "수정종가 수정주가 复权收盘价 后复权收盘价 前复权收盘价"
 )
 CLOSE = _words(
-    "close closelast closeprice closingprice pxlast clsprc mclsprc clspric schlusskurs schluss zamkniecie "
+    "close closelast closeprice closingprice pxlast clsprc mclsprc clspric sdqclose schlusskurs schluss "
+    "zamkniecie "
     "cloture cierre chiusura fechamento slotkoers slutkurs sluttkurs stängningskurs kapanış 收盘 收盘价 收盤 "
     "收盤價 終値 종가 закрытие"
 )
-CRSP_PRICE = _words("prc dlyprc mthprc altprc priceorbidaskaverage")
+CRSP_PRICE = _words("prc dlyprc mthprc dlyclose altprc priceorbidaskaverage")
 FACTORED_PRICE = (*CRSP_PRICE, "prccd", "prccm")  # raw, and given with a split factor
 RAW_PRICE = (
     *CLOSE,
@@ -82,7 +84,7 @@ VOLUME = _words(
     "wolumen volumi volym 成交量 成交股數 出来高 거래량 объем"
 )
 CHARACTERISTICS = {"size": _words("marketcap mktcap mcap marketvalue curmktcap dlycap mthcap me")}
-RATE = _words("rate rates fxrate exchangerate fx spot mid obsvalue value värde")
+RATE = _words("rate rates fxrate exchangerate fx spot mid obsvalue obsvalueobservationvalue value värde")
 # The columns of a currency and of the one that it is priced in.
 PAIR_COLUMNS = (
     _words("basecur quotecur"),

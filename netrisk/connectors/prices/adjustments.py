@@ -40,6 +40,9 @@ class RawCloses:
         self.growth = self.prices / self.earlier(self.prices)
 
     def column(self, role: Beside) -> Floats:
+        """NaN if the source lacks it."""
+        if role not in self._history.beside:
+            return np.full(self.prices.shape, np.nan)
         return self._history.beside[role][:, self._assets]
 
     def earlier(self, table: Floats) -> Floats:
@@ -50,8 +53,6 @@ class RawCloses:
 
     def change_of(self, role: Beside) -> Floats:
         """A cumulative factor over the one before, or 1 where either is lacking."""
-        if role not in self._history.beside:
-            return np.ones(self.prices.shape)
         factor = _positive(self.column(role))
         return np.nan_to_num(factor / self.earlier(factor), nan=1.0)
 
@@ -159,7 +160,9 @@ def _fit_return_factor(closes: RawCloses) -> Steps | None:
 
 
 def _dividend_steps(closes: RawCloses) -> Floats:
-    return 1 + closes.column(Beside.DIVIDEND) / closes.prices
+    dividends = np.nan_to_num(closes.column(Beside.DIVIDEND))
+    splits = np.nan_to_num(_positive(closes.column(Beside.SPLIT)), nan=1.0)
+    return splits * (1 + dividends / closes.prices)
 
 
 def _split_steps(closes: RawCloses) -> Floats:

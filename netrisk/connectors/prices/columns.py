@@ -9,7 +9,7 @@ from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.evidence import WIDEST, Sample
 from netrisk.connectors.prices.headers import Header, find_header, no_header
 from netrisk.connectors.prices.quotes import Beside, Kind
-from netrisk.connectors.prices.roles import asset_column, value_columns
+from netrisk.connectors.prices.roles import asset_column, unknown_columns, value_columns
 from netrisk.connectors.prices.vendors import (
     DATASTREAM_FIELDS,
     FILE_NAME,
@@ -62,7 +62,7 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str,
         others.remove(asset)
         values, told = value_columns(sample, names, others, asset, kind, called)
         layout = Layout("long", header, values=values, asset=asset, fields=names, told_by_values=told)
-        layout.beside[""] = _beside(layout, options, kind, others, values)
+        layout.beside[""] = _beside(layout, sample, kind, others, values)
         return layout
 
     others = [place for place in others if not is_unnamed(names[place])]
@@ -78,7 +78,7 @@ def find_layout(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str,
             )
         name = asset_of_file(sheet.stem)
         layout = Layout("lone", header, [(name, values[:2])], fields=names, told_by_values=told)
-        layout.beside[name] = _beside(layout, options, kind, others, values)
+        layout.beside[name] = _beside(layout, sample, kind, others, values)
         return layout
     if header.row < 0:
         raise no_header(sheet)
@@ -109,7 +109,7 @@ def _with_fields(
         values = sorted(rank.keys() & places, key=rank.__getitem__)[:2]
         if name and values:
             layout.series.append((name, values))
-            layout.beside[name] = _beside(layout, sample.options, kind, places, values)
+            layout.beside[name] = _beside(layout, sample, kind, places, values)
     return layout
 
 
@@ -121,49 +121,68 @@ def _is_lone(sample: Sample, others: list[int], kind: Kind, called: tuple[str, .
     has_value = any(name in words.PRICE or name in words.RETURN for name in keys)
     n_fields = sum(name in words.FIELDS for name in keys)
     mostly_fields = 2 * n_fields > len(keys) or (bool(closes) and n_fields > 3)
-    is_bare = names in (["value"], ["Value"])
+    is_bare = names in (["value"], ["Value"]) or (kind == "values" and keys == ["value"])
     if sample.options.value_column or has_close or is_bare or (has_value and mostly_fields):
         return True
     return kind != "values" and 1 < len(others) <= WIDEST // 4 and sample.series(others, None).is_one_asset()
 
 
 def _beside(
-    layout: Layout, options: PriceFile, kind: Kind, places: list[int], values: list[int]
+    layout: Layout, sample: Sample, kind: Kind, places: list[int], values: list[int]
 ) -> dict[Beside, int]:
     """Among an asset's columns, those that weigh it or adjust the `values` columns."""
     if kind == "values":
         return {}
+    name = key(layout.fields[values[0]])
+    has_adjusted_twin = layout.told_by_values and len(values) > 1
+    is_raw = kind == "prices" and not (
+        name in words.ADJUSTED or has_adjusted_twin or sample.options.value_column
+    )
     wanted = {
         Beside.VOLUME: words.VOLUME,
         Beside.RAW_PRICE: words.RAW_PRICE,
         Beside.DELISTING_FLAG: words.DELISTING_FLAG,
     }
-    if not layout.vendor.includes_delisting:
+    if not layout.vendor.includes_delisting and name not in words.DELISTING_RETURN:
         wanted[Beside.DELISTING_RETURN] = words.DELISTING_RETURN
-    name = key(layout.fields[values[0]])
-    has_adjusted_twin = layout.told_by_values and len(values) > 1
     if kind == "prices" and name in words.FACTORED_PRICE:
         wanted[Beside.SPLIT_FACTOR] = words.PRICE_FACTOR
-    if kind == "prices" and not (name in words.ADJUSTED or has_adjusted_twin or options.value_column):
+    if is_raw:
         wanted[Beside.TOTAL_RETURN] = words.TOTAL_RETURN
         wanted[Beside.PREVIOUS_CLOSE] = words.PREVIOUS_CLOSE
         wanted[Beside.RETURN_FACTOR] = words.RETURN_FACTOR
         wanted[Beside.CHANGE] = (*words.PERCENT_CHANGE, *words.PLAIN_RETURN)
-        if layout.vendor.dividend_column and name in words.CLOSE:
-            wanted[Beside.DIVIDEND] = (layout.vendor.dividend_column,)
+    if is_raw and name in words.CLOSE:
+        wanted[Beside.DIVIDEND] = layout.vendor.dividend_columns
+        wanted[Beside.SPLIT] = layout.vendor.split_columns
 
     fields = [layout.fields[place] for place in places]
     found = {role: places[best[0]] for role, names in wanted.items() if (best := find(fields, names))}
-    if found.get(Beside.DELISTING_RETURN) == values[0]:
-        del found[Beside.DELISTING_RETURN]
     if Beside.TOTAL_RETURN in found or Beside.PREVIOUS_CLOSE in found:
         found.pop(Beside.CHANGE, None)
+    elif is_raw and not found.keys() & {Beside.RETURN_FACTOR, Beside.CHANGE, Beside.DIVIDEND}:
+        found |= _told_by_values(layout, sample, places, values[0])
     if kind == "prices":
         found.setdefault(Beside.RAW_PRICE, values[0])
     if Beside.VOLUME not in found or Beside.RAW_PRICE not in found:
         found.pop(Beside.VOLUME, None)
         found.pop(Beside.RAW_PRICE, None)
     return found
+
+
+def _told_by_values(layout: Layout, sample: Sample, places: list[int], close: int) -> dict[Beside, int]:
+    """A return or a previous close under a name that is not known."""
+    unknown = [place for place in unknown_columns(layout.fields, places, "prices") if place != close]
+    if not unknown or layout.shape == "wide" or len(layout.fields) > WIDEST:
+        return {}
+    series = sample.series([close, *unknown], layout.asset if layout.shape == "long" else None)
+    if close not in series.prices:
+        return {}
+    if (stated := series.stated_return(close)) is not None:
+        return {Beside.CHANGE: stated}
+    if (previous := series.previous_close(close)) is not None:
+        return {Beside.PREVIOUS_CLOSE: previous}
+    return {}
 
 
 def asset_of_file(stem: str) -> str:

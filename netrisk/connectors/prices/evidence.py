@@ -234,6 +234,33 @@ class Series:
             ]
         return any(len(error) and np.mean(error < 0.05) > 0.8 for error in errors)
 
+    def previous_close(self, close: int) -> int | None:
+        """The column that nearly always has this one's value of the row before."""
+        price = self.numbers[close]
+        shares = {
+            place: self._share_of_moves(close, np.isclose(values[1:], price[:-1], rtol=1e-6))
+            for place, values in self.numbers.items()
+        }
+        return next((place for place, share in shares.items() if share > 0.9), None)
+
+    def stated_return(self, close: int) -> int | None:
+        """The column that nearly always has this one's return. Of two, the one with dividends is higher."""
+        price = self.numbers[close]
+        with np.errstate(all="ignore"):
+            returns = price[1:] / price[:-1] - 1
+        means = {
+            place: np.nanmean(self.numbers[place]) / scale
+            for place in self.signed
+            for scale in (1, 100)
+            if self._share_of_moves(close, np.abs(self.numbers[place][1:] / scale - returns) < 6e-5) > 0.6
+        }
+        return max(means, key=means.__getitem__, default=None)
+
+    def _share_of_moves(self, close: int, holds: np.ndarray) -> float:
+        """Of the rows on which a price moved, the share on which something holds."""
+        has_moved = self._follows & (np.abs(np.diff(self._logs[close])) > 2e-4)
+        return float(holds[has_moved].mean()) if has_moved.sum() >= 2 * _FEWEST_STEPS else 0.0
+
     def adjusted(self, family: list[int]) -> int:
         """The first, or its twin that is free of splits and dividends. A market value is no such twin."""
         close = best = family[0]

@@ -32,6 +32,7 @@ class Beside(StrEnum):
     SPLIT_FACTOR = "split factor"  # cumulative; divides raw prices
     RETURN_FACTOR = "adjustment factor"  # cumulative; multiplies them
     DIVIDEND = "dividend"
+    SPLIT = "split"  # new shares for each old one, on its day
     DELISTING_RETURN = "delisting return"
     DELISTING_FLAG = "delisting flag"  # 1 on the row whose return is the delisting return
 

@@ -74,6 +74,12 @@ def _identifiers(sample: Sample, places: list[int]) -> list[int]:
     return standing({place: ticker_likeness(sample.texts(place)[0]) for place in fewest})
 
 
+def unknown_columns(fields: list[str], places: list[int], kind: Kind) -> list[int]:
+    """Those of `places` whose names say nothing."""
+    known = {*words.ASSET, *words.DATE, *(() if kind == "values" else words.FIELDS)}
+    return [place for place in places if key(fields[place]) not in known and not is_unnamed(fields[place])]
+
+
 def value_columns(
     sample: Sample,
     fields: list[str],
@@ -90,11 +96,11 @@ def value_columns(
     own, opposite = {"prices": (words.PRICE, words.RETURN), "returns": (words.RETURN, words.PRICE)}.get(
         kind, (called, ())
     )
-    known = {*words.ASSET, *words.DATE, *(() if kind == "values" else words.FIELDS)}
-    unknown = [place for place in places if key(fields[place]) not in known and not is_unnamed(fields[place])]
+    unknown = unknown_columns(fields, places, kind)
     can_look = fields is sample.header.names and len(fields) <= WIDEST
     if found := [place for place in find(fields, own) if place in allowed]:
-        if kind == "prices" and unknown and can_look and key(fields[found[0]]) in words.CLOSE:
+        is_raw = kind == "prices" and key(fields[found[0]]) in words.CLOSE
+        if is_raw and unknown and can_look and not find(fields, words.TOTAL_RETURN):
             twins = sample.series([found[0], *unknown], asset)
             if found[0] in twins.prices and (adjusted := sample.adjusted(twins, found[0], asset)) != found[0]:
                 return [adjusted, *found], True
@@ -116,9 +122,13 @@ def value_columns(
     elif len(unknown) == 1:
         return unknown, False
     question = f"which column of {sheet.name} holds the {kind}"
-    cure = "Name one with `value_column`" + ", or set `layout: wide` if each is an asset" * (asset is None)
-    choices = list(dict.fromkeys(fields[place] for place in unknown or places * (len(places) > 1)))
-    the_one(choices * (1 if unknown else len(choices) > 1), str, question, cure + ".")
+    cure = "Name one with `value_column`"
+    if asset is None:
+        cure += ", or set `layout: wide` if each is an asset"
+    choices = list(dict.fromkeys(fields[place] for place in unknown or places))
+    if not unknown and len(choices) == 1:
+        choices = []  # the only column is known to hold something else
+    the_one(choices, str, question, cure + ".")
     if series and kind == "prices" and unknown[0] in series.prices:
         return list(dict.fromkeys([sample.adjusted(series, unknown[0], asset), unknown[0]])), True
     return unknown, series is not None

@@ -13,7 +13,8 @@ class Vendor:
 
     signatures: tuple[str, ...] = ()  # sets of columns, by key or exact name; any one set shows the vendor
     adjusts_close: bool = False  # its Close allows for splits and dividends, unless it has an Adj Close too
-    dividend_column: str | None = None  # cash per share, which its Close leaves out
+    dividend_columns: tuple[str, ...] = ()  # cash per share, which its Close leaves out
+    split_columns: tuple[str, ...] = ()  # new shares for each old one, which its Close leaves out too
     negates_midpoints: bool = False  # a negative price lies between bid and ask, on a day without trades
     includes_delisting: bool = False  # its returns have the delisting return in them already
     stamped: str | None = None  # where in its week a weekly row is dated
@@ -27,7 +28,16 @@ VENDORS = {
     "CRSP": Vendor(
         ("permno", "prc", "dlyprc", "mthprc", "altprc", "priceorbidaskaverage"), negates_midpoints=True
     ),
-    "Sharadar": Vendor(("closeunadj lastupdated", "closeunadj dividends"), dividend_column="dividends"),
+    "Sharadar": Vendor(("closeunadj lastupdated", "closeunadj dividends"), dividend_columns=("dividends",)),
+    "Tiingo": Vendor(("divcash splitfactor",), dividend_columns=("divcash",), split_columns=("splitfactor",)),
+    "Alpha Vantage": Vendor(
+        ("dividendamount splitcoefficient",),
+        dividend_columns=("dividendamount",),
+        split_columns=("splitcoefficient",),
+    ),
+    "Quandl": Vendor(
+        ("exdividend splitratio",), dividend_columns=("exdividend",), split_columns=("splitratio",)
+    ),
     "yfinance": YFINANCE,
     "Investing.com": Vendor(("price vol change",), stamped="start"),
     "Stooq": Vendor(("ticker per date close",), ticker_suffix=".US"),

@@ -80,7 +80,7 @@ def _series_of(history: History) -> list[RateSeries]:
     history.values[wrong] = np.nan
     rows, places = np.nonzero(wrong)
     history.note_cells("non_positive", rows, places, "{asset} has no possible rate on {day}.")
-    findings = list(history.findings)
+    findings = [one for one in history.findings if one.asset not in history.assets or quote_of(one.asset)]
     drop_empty(history)  # without a word: publishers keep the columns of currencies that have ended
     history.findings = [Note(one.kind, one.text, date=one.date) for one in findings]  # these are no assets
 

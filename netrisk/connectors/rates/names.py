@@ -4,10 +4,12 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from netrisk.connectors.currency_codes import CODES, currency_code, currency_in, major_unit
+from netrisk.connectors.currency_codes import CODES, currency_code, currency_in, major_unit, with_codes
 from netrisk.connectors.prices.vendors import RATE_NAMINGS
 
-_PAIR = re.compile(r"(?<![A-Z\d])(10*)? ?([A-Z]{3})([ /._-]*)(10*)? ?([A-Z]{3})(?![A-Z])")
+_PAIR = re.compile(
+    r"(?<![A-Z\d])(10*)? ?([A-Z]{3})([ /._-]*| (?:IN)?TO (?:ONE )?)(10*)? ?([A-Z]{3})(?![A-Z])"
+)
 _UNITS = re.compile(r"(?<![\d.])10{0,4}(?![\d.])")
 
 
@@ -27,6 +29,7 @@ class Quote:
 @lru_cache(maxsize=2**12)
 def quote_of(name: str) -> Quote | None:
     """None for a name that is of no currency."""
+    name = with_codes(name)
     text = name.upper()
     for naming in RATE_NAMINGS.values():
         if found := re.search(rf"(?<![A-Z\d])(?:{naming.pattern})(?![A-Z\d])", text):

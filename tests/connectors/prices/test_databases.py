@@ -31,6 +31,7 @@ COLUMNS = {
     "log": np.log(GROWTH),
     "previous": RAW / GROWTH,
     "splits": SPLITS,
+    "ratio": (SPLITS.shift() / SPLITS).fillna(1),
     "payouts": (1 + DIVIDENDS / RAW).cumprod(),
     "factor": GROWTH.cumprod() / RAW,
     "adjusted": GROWTH.cumprod() * 50,
@@ -51,6 +52,14 @@ DATABASES = {
     "Baostock": {"close": "raw", "preclose": "previous", "pctChg": "percent"},
     "AKShare": {"收盘": "raw", "涨跌幅": "percent"},
     "Sharadar": {"close": "split_adjusted", "dividends": "dividend", "closeunadj": "raw"},
+    "Tiingo": {"close": "raw", "divCash": "dividend", "splitFactor": "ratio"},
+    "a return of unknown name": {"close": "raw", "tuotto": "percent"},
+    "a previous close of unknown name": {"close": "raw", "edellinen": "previous"},
+    "a return beside a close without splits": {
+        "Clsprc": "raw",
+        "Dretwd": "fraction",
+        "Adjprcnd": "split_adjusted",
+    },
     "a factor that is in already": {"close": "adjusted", "adj_factor": "factor"},
     "logarithms": {"close": "raw", "ret": "log"},
 }

@@ -173,6 +173,11 @@ FILES = {
         "Series ID,FXRUSD,FXRTWI,FXRJY\n"
         + body({"a": ("AUD", "USD"), "b": ("AUD", "EUR", 100), "c": ("AUD", "JPY")}, date_format="%d-%b-%Y"),
     ),
+    "names in English": (
+        "EUR",
+        "USD JPY",
+        table({"US dollar/Euro": ("EUR", "USD"), "Japanese yen": ("EUR", "JPY")}),
+    ),
     "from and to": (
         "USD",
         "EUR JPY",
