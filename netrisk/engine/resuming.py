@@ -1,6 +1,7 @@
 """Carry a model on from the newest saved state that today's input and method would also have led to.
 
 The state depends on all history. So any revision, however old, is replayed, and leaves no trace afterwards.
+The history that a new asset brings is no revision: see `joiners.py`.
 """
 
 import json
@@ -18,13 +19,15 @@ from netrisk.core.panel import Panel
 from netrisk.core.version import VERSION
 from netrisk.engine.cluster import Cluster
 from netrisk.engine.feed.digests import Digests
+from netrisk.engine.joiners import advance_as_known
 from netrisk.engine.provenance import described
-from netrisk.engine.rolling import Period, advance, first_row
+from netrisk.engine.rolling import Period, first_row
 from netrisk.engine.state_arrays import from_arrays, to_arrays
 from netrisk.engine.step import State
 from netrisk.settings.model import ModelSettings
 from netrisk.store.edition import Edition
 from netrisk.store.inputs import UNFINISHED_MOVES, UNFINISHED_RATE_MOVES, read_observations, read_series
+from netrisk.store.listings import load_listings
 from netrisk.store.models import (
     Arrays,
     Checkpoint,
@@ -60,6 +63,7 @@ class Replay:
         self._edition, self._stored, self._observed = edition, stored, observed
         self._network, self._settings, self._days = network, settings, observed.returns.periods
         self._described = json.dumps(described(settings, network))
+        self._known_from = digests.known_from
         self._histories = digests.histories(self._described + VERSION + constants.fingerprint(), network)
         with edition.reading() as connection:
             saved = set(read_checkpoints(connection, stored.model_id))
@@ -99,7 +103,9 @@ class Replay:
 
     def _advance(self, state: State, cluster: Cluster | None) -> Iterator[Period]:
         network_at = self._network.at if self._network else lambda _: None
-        for period in advance(state, self._observed, self.start, network_at, self._settings, cluster):
+        for period in advance_as_known(
+            state, self._observed, self._known_from, self.start, network_at, self._settings, cluster
+        ):
             self._kept[period.row] = partial(to_arrays, period.state)
             self._kept = {
                 row: arrays
@@ -131,13 +137,16 @@ class Replay:
     def _is_as_stored(self, period: Period) -> bool:
         where = f"model_id = {self._stored.model_id} AND history = '{self._histories[period.row]}'"
         found = self._edition.estimates(f"FROM _estimates WHERE {where} AND superseded_at IS NULL")
-        stored, made = next(self._edition.read(found)), period.forecast
-        if made is None or sorted(made.assets) != sorted(stored.assets):
-            return False
-        return bool(np.allclose(_figures(made), _figures(stored), rtol=_SAME, atol=0))
+        return period.forecast is not None and is_same(period.forecast, next(self._edition.read(found)))
 
     def _checkpoint(self, row: int) -> Checkpoint:
         return Checkpoint(self._days[row].date(), self._histories[row])
+
+
+def is_same(made: Forecast, stored: Forecast) -> bool:
+    if sorted(made.assets) != sorted(stored.assets):
+        return False
+    return bool(np.allclose(_figures(made), _figures(stored), rtol=_SAME, atol=0))
 
 
 def _figures(forecast: Forecast) -> np.ndarray:
@@ -171,6 +180,7 @@ def resume_point(store: Store, model: str | None = None) -> ResumePoint:
         network_id = stored.origins[latest].network_id
         network = None if network_id is None else read_network(connection, network_id)
         stand_ins = load_stand_ins(connection)
+        joined_after = load_listings(connection).joined_after
         (forecast,) = edition.read(
             edition.estimates(f"{edition.of(model, None)} ORDER BY as_of DESC LIMIT 1")
         )
@@ -180,7 +190,7 @@ def resume_point(store: Store, model: str | None = None) -> ResumePoint:
     observed = observed.rows(0, len(observed.returns.until(latest)))
     known = {key: value for key, value in stored.settings.items() if key in ModelSettings.model_fields}
     settings = ModelSettings.checked(known)
-    state = Replay(edition, stored, observed, Digests(observed), network, settings).last_state()
+    state = Replay(edition, stored, observed, Digests(observed, joined_after), network, settings).last_state()
     return ResumePoint(
         settings,
         state,

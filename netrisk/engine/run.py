@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from datetime import date
-from functools import cache, cached_property
+from dataclasses import replace
+from datetime import date, datetime
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,16 @@ from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
+from netrisk.core.observations import Observations
 from netrisk.engine import gate, provenance
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.feed.digests import Digests
 from netrisk.engine.feed.intake import Intake, Request
 from netrisk.engine.feed.unfinished import take_days
 from netrisk.engine.forecast_check import unexplained_jump
-from netrisk.engine.resuming import Replay
+from netrisk.engine.outcomes import with_outcome
+from netrisk.engine.references import References
+from netrisk.engine.resuming import Replay, is_same
 from netrisk.engine.revisions import revision_findings
 from netrisk.engine.rolling import Period, check_inputs
 from netrisk.engine.run_report import ModelReport, RunReport
@@ -29,6 +33,7 @@ from netrisk.settings.config import Config
 from netrisk.settings.model import ModelSettings
 from netrisk.store.edition import Edition
 from netrisk.store.format import read_meta
+from netrisk.store.inputs import PRICES, last_period
 from netrisk.store.models import StoredModel
 from netrisk.store.networks import read_network
 from netrisk.store.recorder import Recorder, Watch
@@ -59,7 +64,9 @@ def run(
         pd.Timestamp(until or pd.Timestamp.max.date()), restate_from and pd.Timestamp(restate_from), force
     )
     with writing(config.store) as writer:
-        job = _Run(writer, config, load_market(config, tables, request.until), request)
+        stored_until = last_period(writer.connection, date.max, None, PRICES)
+        market = load_market(config, tables, request.until, stored_until and pd.Timestamp(stored_until))
+        job = _Run(writer, config, market, request)
         for name, settings in models.items():
             job.check(name, settings)
         job.begin()
@@ -67,7 +74,8 @@ def run(
             # Started on first use, as most scheduled runs have nothing to do.
             cluster = cache(lambda: stack.enter_context(open_cluster(config.workers, config.scheduler)))
             reports = [job.update(name, settings, cluster, progress) for name, settings in models.items()]
-        return job.finish(reports, watch)
+        references = References(config.references, tables or {}, job.intake.observed)
+        return job.finish(reports, references, watch)
 
 
 class _Run:
@@ -94,7 +102,7 @@ class _Run:
 
     @cached_property
     def digests(self) -> Digests:
-        return Digests(self.observed)
+        return Digests(self.observed, self.intake.listings.joined_after)
 
     def check(self, name: str, settings: ModelSettings) -> None:
         """Refuse what would fail, and judge the model's network, before any model is written."""
@@ -125,7 +133,9 @@ class _Run:
             network = self.networks[name] = provenance.with_departed(network, earlier, self.intake.departed)
             if network.fingerprint == earlier.fingerprint:
                 return
-            self.findings += provenance.network_changes(connection, stored, network, request.restate_from)
+            self.findings += provenance.network_changes(
+                connection, stored, network, self.intake.listings_until(day), request.restate_from
+            )
         if not (request.force or self.suspect):
             returns, given = self.intake.observed.returns, (network or Network()).at(day)
             listed = returns.names[~np.isnan(returns.values[-settings.max_gap - 1 :]).all(axis=0)]
@@ -134,7 +144,8 @@ class _Run:
     def begin(self) -> None:
         recorder, intake = self.recorder, self.intake
         try:
-            recorder.stand_ins = read_stand_ins(self.config, self.observed.returns.names)
+            stand_ins = read_stand_ins(self.config, intake.listings.including(self.observed.returns.names))
+            recorder.stand_ins = replace(stand_ins, proxies={**intake.former_names(), **stand_ins.proxies})
         except InputError as error:
             self.findings.append(Note("stand_ins", f"{error} The stored funds and proxies stay."))
         if self.suspect:
@@ -143,6 +154,7 @@ class _Run:
             return
         recorder.add_meta(self.new_meta)
         recorder.add_inputs(intake.changes, intake.currencies)
+        recorder.listings = intake.listings_until(recorder.latest or self.days[0])
         recorder.add_findings(revision_findings(intake.revised) + self.findings)
         for day, reason in intake.set_aside.items():
             self._note_held(day, reason)
@@ -161,8 +173,8 @@ class _Run:
             return report
         days, known, network = self.days, set(stored.origins), self.networks[name]
         first = int(days.searchsorted(stored.latest, side="right")) if stored.latest else 0
-        if self.request.restate_from:
-            first = min(first, int(days.searchsorted(self.request.restate_from)))
+        if again_from := self.request.restate_from or self.intake.completed:
+            first = min(first, int(days.searchsorted(again_from)))
         before = max((day for day in known if first == len(days) or day < days[first]), default=None)
         is_other = before is not None and provenance.has_other_method(stored.origins[before])
         if first == len(days):
@@ -175,6 +187,9 @@ class _Run:
 
         # The last published forecast, as today's input and method give it: a correction is no jump.
         published: Forecast | None = None
+        previous = (
+            None if before is None else edition.estimate(stored.estimate_ids[before])
+        )  # as it is stored
 
         for period in replay.periods(first, cluster()):
             row, day = period.row, days[period.row]
@@ -186,9 +201,12 @@ class _Run:
                 if (is_other or replay.has_drifted) and before and not (report.added or report.restated):
                     self._note([provenance.method_finding(name, stored, before, day)])
                 self._note(period.findings)
+                if previous and previous.as_of == before and published and not is_same(published, previous):
+                    self.recorder.add_replay(name, with_outcome(published, None, self._period(before)))
+                previous = with_outcome(period.forecast, previous, self._period(day))
                 self.recorder.add_forecast(
                     name,
-                    period.forecast,
+                    previous,
                     replay.origin(row, self.recorder.network_id(network, applies_from) if network else None),
                     self.digests.of_window(row, settings.window, network and network.at(day)),
                     replay.checkpoints(),
@@ -202,10 +220,13 @@ class _Run:
                 progress(name, row + 1 - replay.start, len(days) - replay.start)
         return report
 
-    def finish(self, reports: list[ModelReport], watch: Watch | None) -> RunReport:
+    def finish(self, reports: list[ModelReport], references: References, watch: Watch | None) -> RunReport:
         intake = self.intake
         last_close = self._keep_unfinished_days()
-        self.recorder.publish(watch)
+        if self.recorder.latest and not self.suspect:
+            self.recorder.listings = intake.listings_until(self.recorder.latest)
+        follow_up = None if self.suspect else partial(self._save_references, references, last_close)
+        self.recorder.publish(watch, follow_up)
         latest = max((one.latest for one in reports if one.latest), default=pd.Timestamp.min)
         return RunReport(
             reports,
@@ -217,7 +238,17 @@ class _Run:
             {} if self.suspect else intake.set_aside,
             any(day < latest for day in self.first_held),
             last_close=last_close,
+            repeated=frozenset(filter(self.recorder.is_repeated, self.findings)),
         )
+
+    def _save_references(
+        self, references: References, last_close: pd.Timestamp | None, writer: Writer, written_at: datetime
+    ) -> list[Note]:
+        findings = references.findings + references.save(
+            writer, last_close or self.recorder.latest, written_at
+        )
+        self.findings += findings
+        return findings
 
     def _keep_unfinished_days(self) -> pd.Timestamp | None:
         """Gives the last of them."""
@@ -226,7 +257,7 @@ class _Run:
             return None
         changes, held = take_days(
             self.writer.connection,
-            self.market.unfinished,
+            self.intake.unfinished,
             observed.rows(0, len(observed.returns.until(latest))),
             self.config.revision_tolerance,
             self.request.force,
@@ -250,6 +281,10 @@ class _Run:
         if reason or published is None or period.forecast is None:
             return reason
         return unexplained_jump(published, period.forecast, self.observed.rows(last_good + 1, period.row + 1))
+
+    def _period(self, end: pd.Timestamp) -> Observations:
+        row = self.days.get_loc(end)
+        return self.observed.rows(row, row + 1)
 
     def _note(self, findings: list[Note]) -> None:
         self.findings += findings

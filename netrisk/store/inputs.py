@@ -115,10 +115,21 @@ def read_days(connection: Connection, start: date, end: date, known_at: datetime
     return days
 
 
-def last_period(connection: Connection, day: date, known_at: datetime | None) -> date | None:
-    query = f"SELECT max(period) FROM _rows {_of(connection, RETURNS, known_at)} AND period <= DATE '{day}'"
+def last_period(
+    connection: Connection, day: date, known_at: datetime | None, name: str = RETURNS
+) -> date | None:
+    query = f"SELECT max(period) FROM _rows {_of(connection, name, known_at)} AND period <= DATE '{day}'"
     last: date | None = connection.execute(query).fetchall()[0][0]
     return last
+
+
+def newest_when_stored(connection: Connection, name: str, known_at: datetime | None) -> pd.Series:
+    """By period, the last one of the run that stored it."""
+    found = connection.execute(
+        f"SELECT period, max(period) OVER (PARTITION BY run_id) AS newest FROM (FROM _rows "
+        f"{_of(connection, name, known_at)}) ASOF JOIN _runs ON written_at >= started_at"
+    ).df()
+    return found.set_index("period")["newest"]
 
 
 def read_latest(connection: Connection, name: str, day: date, known_at: datetime | None) -> pd.Series:

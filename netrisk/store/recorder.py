@@ -5,17 +5,18 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from netrisk.core.forecast import Forecast
+from netrisk.core.listings import Listings
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.portfolio.look_through import StandIns
 from netrisk.core.version import VERSION
 from netrisk.store import inputs
-from netrisk.store.forecast_rows import Columns, estimate_of, rows_of
+from netrisk.store.driver_rows import Columns, stacked
+from netrisk.store.forecast_rows import estimate_of, rows_of
+from netrisk.store.listings import save_listings
 from netrisk.store.models import Checkpoints, Origin, StoredModel, read_models, save_states
 from netrisk.store.names import Numbering
 from netrisk.store.networks import Snapshot, read_snapshots, write_network
@@ -26,6 +27,7 @@ from netrisk.store.versions import supersede
 from netrisk.store.writer import Writer, now
 
 Watch = Callable[[Store], PortfolioRows | None]  # is given the store as it is about to be published
+FollowUp = Callable[[Writer, datetime], list[Note]]  # writes what rests on the forecasts, before the watch
 _ROWS_HELD = 1_000_000  # loadings kept in memory before they go into the private copy
 
 
@@ -38,6 +40,7 @@ class Recorder:
         self._run_id = writer.next_id("_runs", "run_id")
         self._estimate_id = writer.next_id("_estimates", "estimate_id")
         self._known = set(writer.query("SELECT kind, message, asset, day FROM _findings").fetchall())
+        self._earlier = frozenset(self._known)
         self._inserts: list[tuple[str, Mapping[str, Any]]] = [
             ("_runs", {"run_id": self._run_id, "package_version": VERSION, **run})
         ]
@@ -47,10 +50,11 @@ class Recorder:
         self._changes: Mapping[str, inputs.Change] = {}
         self._currencies: Mapping[str, str] | None = None
         self.stand_ins: StandIns | None = None
+        self.listings: Listings | None = None
         self._estimates: list[dict[str, Any]] = []
         self._replaced: list[tuple[int, pd.Timestamp]] = []
         self._states: dict[int, Checkpoints] = {}
-        self._held: dict[str, list[tuple[int, Columns]]] = defaultdict(list)
+        self._held: dict[str, dict[int, Columns]] = defaultdict(dict)
         self._rows_held = 0
 
     def add_meta(self, meta: Mapping[str, str]) -> None:
@@ -88,6 +92,10 @@ class Recorder:
                 self._findings.append(note)
         return len(self._findings) > count
 
+    def is_repeated(self, note: Note) -> bool:
+        """Whether an earlier run recorded it."""
+        return (note.kind, note.text, note.asset, note.date) in self._earlier
+
     def add_forecast(
         self,
         name: str,
@@ -103,21 +111,28 @@ class Recorder:
         model, day = self.models[name], forecast.as_of
         self._withdraw(model, day)
         model.origins[day], model.versions[day] = origin, model.versions.get(day, 0) + 1
-        self._estimates.append(
-            estimate_of(forecast)
-            | {key: getattr(origin, key) for key in ("settings", "method", "history", "network_id")}
-            | {
-                "estimate_id": self._estimate_id,
-                "model_id": model.model_id,
-                "version": model.versions[day],
-                "input_fingerprint": input_fingerprint,
-            }
-        )
-        rows = rows_of(forecast, self._assets, self._names)
-        for table, columns in rows.items():
-            self._held[table].append((self._estimate_id, columns))
-        self._estimate_id += 1
+        previous = max((earlier for earlier in model.estimate_ids if earlier < day), default=None)
+        model.estimate_ids[day] = self._estimate_id
         self._states[model.model_id] = states
+        self._add_estimate(
+            forecast,
+            **{key: getattr(origin, key) for key in ("settings", "method", "history", "network_id")},
+            model_id=model.model_id,
+            version=model.versions[day],
+            input_fingerprint=input_fingerprint,
+            previous_id=previous and model.estimate_ids[previous],
+        )
+
+    def add_replay(self, name: str, forecast: Forecast) -> None:
+        """A published forecast as today's input gives it. It shows what a correction did to the risk."""
+        self._add_estimate(forecast, replay_of=self.models[name].estimate_ids[forecast.as_of])
+
+    def _add_estimate(self, forecast: Forecast, **columns: Any) -> None:
+        self._estimates.append(estimate_of(forecast) | columns | {"estimate_id": self._estimate_id})
+        rows = rows_of(forecast, self._assets, self._names)
+        for table, part in rows.items():
+            self._held[table][self._estimate_id] = part
+        self._estimate_id += 1
         self._rows_held += len(rows["_loadings"]["loading"]) + len(rows["_factor_covariance"]["covariance"])
         if self._rows_held >= _ROWS_HELD:
             self._write_held()
@@ -128,7 +143,7 @@ class Recorder:
             for day in [day for day in model.origins if day > last]:
                 self._withdraw(model, day)
 
-    def publish(self, watch: Watch | None = None) -> None:
+    def publish(self, watch: Watch | None = None, follow_up: FollowUp | None = None) -> None:
         """Make all that was added visible at once. If there is nothing new, the file is not touched."""
         latest = self.latest
         if latest is None:
@@ -137,10 +152,16 @@ class Recorder:
         writer, written_at = self._writer, now()
         self._write_estimates(written_at)
         self._write_inputs(latest, written_at)
+        if self.listings is not None:
+            save_listings(writer, self.listings, written_at)
         if self.stand_ins is not None:
             save_stand_ins(writer, self.stand_ins, written_at)
         if writer.has_changes or self._findings:
             self._write_records(written_at)
+        if follow_up:
+            self.add_findings(follow_up(writer, written_at))
+            if writer.has_changes or self._findings:
+                self._write_records(written_at)
         if watch and (rows := watch(Store.unpublished(writer))):
             save_portfolios(writer, rows, written_at)
             if writer.has_changes:
@@ -149,14 +170,12 @@ class Recorder:
 
     def _withdraw(self, model: StoredModel, day: pd.Timestamp) -> None:
         if model.origins.pop(day, None):
+            del model.estimate_ids[day]
             self._replaced.append((model.model_id, day))
 
     def _write_held(self) -> None:
         for table, held in self._held.items():
-            ids, parts = zip(*held, strict=True)
-            sizes = [len(next(iter(part.values()))) for part in parts]
-            columns = {name: pa.concat_arrays([pa.array(part[name]) for part in parts]) for name in parts[0]}
-            self._writer.insert(table, estimate_id=np.repeat(np.array(ids, dtype=np.int32), sizes), **columns)
+            self._writer.insert(table, **stacked(held))
         self._held.clear()
         self._rows_held = 0
 
@@ -167,7 +186,8 @@ class Recorder:
         }
         supersede(self._writer, "_estimates", keys, written_at)
         if self._estimates:
-            columns = {name: [row[name] for row in self._estimates] for name in self._estimates[0]}
+            names = dict.fromkeys(name for row in self._estimates for name in row)
+            columns = {name: [row.get(name) for row in self._estimates] for name in names}
             self._writer.insert("_estimates", run_id=self._run_id, written_at=written_at, **columns)
         if self._estimates or self._replaced:
             withdraw_outdated(self._writer, written_at)

@@ -139,8 +139,8 @@ def test_a_stated_rename_carries_a_stored_history_on(feed):
     (feed.folder / "listings.csv").write_text("ticker,former_ticker\nNEW,A003\n")
     feed.configure(listings="listings.csv")
     renamed = feed.to(23).rename(columns={"A003": "NEW"})
-    feed.give(renamed.iloc[-6:].assign(NEW=renamed["NEW"].iloc[-5:]))
     feed.labels = feed.labels.rename(index={"A003": "NEW"})
+    feed.give(renamed.iloc[-6:].assign(NEW=renamed["NEW"].iloc[-5:]))
     assert_same(since(feed.covariances(), feed.days[23]), since(feed.clean(renamed), feed.days[23]))
 
 
