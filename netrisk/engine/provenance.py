@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from netrisk.connectors.networks.labels import with_earlier_listings
 from netrisk.core.errors import SettingsError
 from netrisk.core.listings import Listings
 from netrisk.core.network import Network
@@ -62,6 +63,17 @@ def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd
         f"netrisk run --restate-from {min(stored.origins):%Y-%m-%d}"
     )
     return Note("method_changed", message, date=(first or last).date())
+
+
+def with_inherited_labels(network: Network, listings: Listings) -> Network:
+    """As the reader of labels does, for listings that only the store still knows."""
+    if not listings.former_names:
+        return network
+    labels, across = (
+        None if table is None else with_earlier_listings(table, listings).sort_index(kind="stable")
+        for table in (network.labels, network.across)
+    )
+    return Network(labels, network.edges, across=across)
 
 
 def with_departed(network: Network, earlier: Network, departed: pd.Index) -> Network:

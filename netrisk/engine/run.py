@@ -107,7 +107,9 @@ class _Run:
     def check(self, name: str, settings: ModelSettings) -> None:
         """Refuse what would fail, and judge the model's network, before any model is written."""
         stored, request = self.recorder.models.get(name), self.request
-        network = self.networks[name] = self.market.network
+        departed = self.intake.listings.only(self.intake.departed)
+        network = self.market.network and provenance.with_inherited_labels(self.market.network, departed)
+        self.networks[name] = network
         if stored is None or stored.latest is None:
             check_inputs(self.observed.returns, network, settings)
             return

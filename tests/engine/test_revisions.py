@@ -134,7 +134,7 @@ def test_a_source_that_reaches_further_back_lengthens_the_window(tmp_path):
 def test_another_universe_is_refused(site):
     before = identity(site.store)
     site.labels.index = "X" + site.labels.index
-    site.write(site.returns.add_prefix("X"))
+    site.write(-site.returns.add_prefix("X"))
     with pytest.raises(InputError, match="none of the store's assets"):
         site.run()
     assert identity(site.store) == before

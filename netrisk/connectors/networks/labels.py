@@ -80,7 +80,7 @@ def read_labels(
     if not dates:  # a fund may hold two firms under one ticker, which matters only if it is one of ours
         frame = frame[~frame.index.duplicated() | frame.index.isin(list(assets))]
         frame = _without_namesakes(frame, records) if is_fund(records) else frame
-    frame = _with_earlier_listings(frame, Listings.of(assets))
+    frame = with_earlier_listings(frame, Listings.of(assets))
     try:
         table = Network.from_groups(frame).labels
     except InputError as error:
@@ -90,7 +90,7 @@ def read_labels(
     return NetworkTable(table, reading + dated_by(names, dates), records.findings)
 
 
-def _with_earlier_listings(frame: pd.DataFrame, listings: Listings) -> pd.DataFrame:
+def with_earlier_listings(frame: pd.DataFrame, listings: Listings) -> pd.DataFrame:
     """A listing without a row has the rows of the ticker that it once had, which are all that is known."""
     copies = [
         frame.loc[[alias.name]].rename(index={alias.name: asset})
