@@ -12,10 +12,17 @@ from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, compound, period_text
 from netrisk.engine.drafting.members import estimation_universe
 from netrisk.settings.model import ModelSettings
+from netrisk.strategies.large_arrays import (
+    double,
+    like,
+    precision_for,
+    taken,
+    with_gaps,
+)
 from netrisk.strategies.risk_model.sample import Clock
 from netrisk.strategies.risk_model.screening.faults import Fault, find_faults
-from netrisk.strategies.risk_model.screening.gaps import bridged, stuck
-from netrisk.strategies.risk_model.universe import bounded
+from netrisk.strategies.risk_model.screening.gaps import bridged, ended_gaps, stuck
+from netrisk.strategies.risk_model.universe import bound_returns
 
 _ROUNDING = 1e-12
 
@@ -73,24 +80,28 @@ class Window:
         n_recent = int(self.clock.counts[-self.settings.max_gap - 1 :].sum())
         first = len(self.clock.period_of) - n_recent
         first = first if self.slots is None else int(np.searchsorted(self.slots, first))
-        recent = self.source[first:].T
-        is_listed = ~np.isnan(_range(recent))
-        everyone = np.arange(len(recent))
-        if self.currencies:
-            recent = self._local(everyone)[:, first:]
-        is_constant = _range(recent) < _ROUNDING
-        if is_constant.any():
-            suspects = self._local(everyone[is_constant])
-            is_long = np.isfinite(suspects).sum(axis=1) >= self._stale_run
-            is_constant[is_constant] = (_range(suspects) < _ROUNDING) & is_long
+        is_listed = ~np.isnan(self.source[first:]).all(axis=0)
+        is_constant = np.zeros(len(is_listed), dtype=bool)
+        suspects = np.flatnonzero(is_listed & ~self._has_just_varied())
+        if len(suspects):
+            local = self._in_own_currency(self.source.T[suspects], suspects)
+            is_long = np.isfinite(local).sum(axis=1) >= self._stale_run
+            is_constant[suspects] = (_range(local) < _ROUNDING) & is_long
         return is_listed, is_constant
+
+    def _has_just_varied(self) -> Mask:
+        """True where the last two local returns differ, which shows most assets not to be constant."""
+        last = self.source[-3:]
+        if len(last) < 3:
+            return np.zeros(last.shape[1], dtype=bool)
+        rates = np.vstack([self.rates[:, -2:], np.zeros(2)])[self.currency_of].T
+        before, newest = (1 + last[1:]) / (1 + rates)
+        return ~np.isnan(last[0]) & (np.abs(newest - before) > 2 * _ROUNDING)
 
     def cleaned(self, columns: Ints) -> "Cleaned":
         """Some assets' returns as the model reads them."""
         names = self.observed.returns.names[columns]
         local = self._local(columns)
-        if self.currencies:
-            local[np.abs(local) < _ROUNDING] = 0.0
         membership = None
         faults: list[Fault] = []
         findings: list[Note] = []
@@ -101,13 +112,14 @@ class Window:
             )
             faults = [one for one in find_faults(local, membership) if not self._is_trusted(one, names)]
             findings += [self._finding(one, names) for one in faults]
-            local = bounded(local, membership)
+            bound_returns(local, membership)
 
-        newest = local[:, -1].copy()
-        is_quoted = self.spaced(np.isfinite(local), False)
+        newest = local[:, -1].astype(float)
+        is_missing = np.isnan(local)
+        is_quoted = self.spaced(~is_missing, False)
         n_moves = is_quoted.sum(axis=1) if self.clock.cadence is SEVEN_DAYS else None
-        values, history = self._bridged(local, faults, membership)
-        rows = values[:, self.clock.starts[-1] :]
+        values, history = self._bridged(local, is_missing, faults, membership)
+        rows = double(values[:, self.clock.starts[-1] :])
         latest = compound(rows.T)
         scored = latest
         if n_moves is not None:
@@ -120,23 +132,23 @@ class Window:
         scored = np.where(has_moved, scored, np.nan)
         return Cleaned(values, is_quoted, membership, history, latest, scored, findings)
 
-    def _bridged(self, values: Floats, faults: list[Fault], membership: Floats | None) -> tuple[Floats, Ints]:
+    def _bridged(
+        self, values: Floats, is_missing: Mask, faults: list[Fault], membership: Floats | None
+    ) -> tuple[Floats, Ints]:
         """The returns (p × T) without faults and with gaps bridged, and each asset's observed periods."""
         stuck_cells = stuck(values, self._stale_run)
         history = np.full(len(values), len(self.clock.counts))
-        is_complete = not np.isnan(values @ np.ones(values.shape[1])).any() and self.slots is None
-        if is_complete and not len(stuck_cells) and not faults:
+        if self.slots is None and not (len(stuck_cells) or faults or is_missing.any()):
             return values, history
-        is_gap = np.isnan(values) if self.spans_gaps else np.zeros(values.shape, dtype=bool)
+        is_gap = is_missing if self.spans_gaps else np.zeros(values.shape, dtype=bool)
         is_gap.flat[stuck_cells] = True
         values.flat[stuck_cells] = np.nan
         for fault in faults:
             values[fault.asset, fault.rows] = np.nan
         values = self.spaced(values, np.nan)
-        gaps = np.flatnonzero(self.spaced(is_gap, True))
-        ragged = np.flatnonzero(np.isnan(values @ np.ones(values.shape[1])))
-        history[ragged] = np.count_nonzero(self.clock.sums(1.0 - np.isnan(values[ragged])), axis=1)
-        return bridged(values, gaps, self.clock, membership), history
+        ragged = with_gaps(values)
+        history[ragged] = np.count_nonzero(self.clock.sums(like(values, ~np.isnan(values[ragged]))), axis=1)
+        return bridged(values, self.spaced(is_gap, True), self.clock, membership), history
 
     def _is_trusted(self, fault: Fault, names: np.ndarray) -> bool:
         return self.settings.trusts(names[fault.asset], [period_text(self.labels[row]) for row in fault.rows])
@@ -154,18 +166,30 @@ class Window:
         return CADENCES["daily" if self.clock.usual_count > 1 else self.settings.frequency].stale_run
 
     def _local(self, columns: Ints) -> Floats:
-        """In each asset's own currency, assets × source rows. A move loses the rate's over its span."""
-        values = np.ascontiguousarray(self.source.T[columns])
-        foreign = np.flatnonzero(self.currency_of[columns] >= 0)
-        if len(foreign):
-            levels = np.cumprod(1 + np.pad(self.rates, ((0, 0), (1, 0))), axis=1)
-            levels, moves = levels[self.currency_of[columns[foreign]]], values[foreign]
-            rows = np.arange(moves.shape[1])
-            last = np.maximum.accumulate(np.where(np.isnan(moves), 0, rows + 1), axis=1)
-            since = np.pad(last[:, :-1], ((0, 0), (1, 0)))
-            since = np.where((since > 0) & self.spans_gaps, since, rows)
-            values[foreign] = (1 + moves) * np.take_along_axis(levels, since, axis=1) / levels[:, 1:] - 1
+        """In each asset's own currency and the model's precision: assets × source rows."""
+        is_full = self.settings.risk_model == "full"
+        precision = precision_for(len(columns) * len(self.source)) if is_full else np.float64
+        values = taken(self.source.T, columns, precision)
+        if self.currencies:
+            foreign = np.flatnonzero(self.currency_of[columns] >= 0)
+            values[foreign] = self._in_own_currency(self.source.T[columns[foreign]], columns[foreign])
+            np.copyto(values, 0.0, where=np.abs(values) < _ROUNDING)
         return values
+
+    def _in_own_currency(self, returns: Floats, columns: Ints) -> Floats:
+        """From the base currency (assets × source rows). A move loses the rate's over its span."""
+        if not self.currencies:
+            return returns
+        currency_of = self.currency_of[columns]
+        levels = np.ones((len(self.rates) + 1, returns.shape[1] + 1))  # the last is the base currency's
+        levels[:-1, 1:] = np.cumprod(1 + self.rates, axis=1)
+        growth = (levels[:, :-1] / levels[:, 1:])[currency_of]
+        if self.spans_gaps:
+            assets, firsts, ends = ended_gaps(np.isnan(returns))
+            growth[assets, ends] = levels[currency_of[assets], firsts] / levels[currency_of[assets], ends + 1]
+        growth *= 1 + returns
+        growth -= 1
+        return growth
 
     def _finding(self, fault: Fault, names: np.ndarray) -> Note:
         name, (first, *later) = names[fault.asset], [self.labels[row] for row in fault.rows]

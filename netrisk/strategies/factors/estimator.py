@@ -10,6 +10,9 @@ from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.subspace import Eigenpairs, Subspace
 from netrisk.strategies.factors.tuning import Grid
 from netrisk.strategies.graph.penalties import Shrinkage, Smoother, Spectrum, smoother_for
+from netrisk.strategies.large_arrays import (
+    squared_lengths,
+)
 
 MAX_FACTORS = 10  # the eigenvalue ratio looks no further
 _USUAL_FACTORS = 5
@@ -118,8 +121,7 @@ class _Problem:
     def __init__(self, data: Floats, spectrum: Spectrum, grid: Grid, sample_size: float) -> None:
         self.data, self.spectrum, self.grid = data, spectrum, grid
         self.cells, self.follows_pca = len(data) * sample_size, sample_size < _LONG
-        flat = data.ravel(order="K")
-        self.total = float(flat @ flat)
+        self.total = float(squared_lengths(data).sum())
         self.evaluated: set[Shrinkage] = set()
 
     def use(self, subspace: Subspace, n_factors: int) -> None:
@@ -201,8 +203,8 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
     """
     data = problem.data
     if warm is None:
-        whole = Subspace.complete(data)
-        start = whole.eigenpairs(smoother_for(problem.spectrum, _PCA), 4 * n_factors + _SPARE)
+        whole = Subspace.leading(data, n_factors + _SPARE)
+        start = whole.principal(2 * n_factors + _SPARE)
         problem.use(Subspace.spanning(data, whole.basis @ start.mix), n_factors)
         choice = problem.tune(n_factors, None)
     else:

@@ -7,6 +7,15 @@ from scipy.linalg import blas, eigh, lapack
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.penalties import Smoother
+from netrisk.strategies.large_arrays import (
+    combined,
+    double,
+    times,
+)
+
+_FEWEST_ITERATED = 200  # assets and periods. With fewer, exact eigenvectors cost no more
+_KRYLOV_SPARE = 5  # directions beyond those wanted
+_KRYLOV_STEPS = 5  # enough for four digits of an eigenvalue that stands clear of the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,30 +43,55 @@ class Subspace:
         """Everything that the data spans, so its eigenpairs are exact."""
         n_assets, n_periods = data.shape
         if n_periods <= n_assets:
-            return cls(data, np.eye(n_periods), data)
-        basis, triangle = np.linalg.qr(data.T)
+            return cls(data, np.eye(n_periods), double(data))
+        basis, triangle = np.linalg.qr(double(data).T)
         return cls(data, basis, np.ascontiguousarray(triangle.T))
+
+    @classmethod
+    def leading(cls, data: Floats, count: int) -> "Subspace":
+        """A subspace that holds PCA's `count` leading eigenvectors nearly whole, by block Lanczos.
+
+        It starts from fixed random series, so it does not depend on the order of the assets.
+        """
+        width = count + _KRYLOV_SPARE
+        if min(data.shape) < max(_FEWEST_ITERATED, 2 * width * _KRYLOV_STEPS):
+            return cls.complete(data)
+        probes = np.random.default_rng(0).normal(size=(data.shape[1], width))
+        subspace = cls.spanning(data, combined(times(data, probes).T, data).T)
+        for _ in range(_KRYLOV_STEPS - 1):
+            directions = combined(subspace.scores[:, -width:].T, data).T
+            basis = subspace.basis
+            fresh = directions - basis @ (basis.T @ directions)
+            is_new = np.vecdot(fresh.T, fresh.T) > 1e-8 * np.vecdot(directions.T, directions.T)
+            if not is_new.any():  # the data spans no more
+                break
+            subspace = subspace.extended(fresh[:, is_new])
+        return subspace
 
     @classmethod
     def spanning(cls, data: Floats, vectors: Floats) -> "Subspace":
         basis = orthonormal(vectors)
-        return cls(data, basis, data @ basis)
+        return cls(data, basis, times(data, basis))
 
     def eigenpairs(self, smoother: Smoother, count: int) -> Eigenpairs:
         smoothed = smoother.apply(self.scores)
         values, mix = leading_eigenpairs(self.scores.T @ smoothed, count)
         return Eigenpairs(values, mix, mix.T @ smoothed.T)
 
+    def principal(self, count: int) -> Eigenpairs:
+        """The eigenpairs without a penalty."""
+        values, mix = leading_eigenpairs(self.scores.T @ self.scores, count)
+        return Eigenpairs(values, mix, mix.T @ self.scores.T)
+
     def residuals(self, pairs: Eigenpairs, count: int) -> Floats:
         """X D⁻¹ Xᵀ v − λ v for the leading pairs, count × T: what the subspace lacks."""
-        return (
-            pairs.shrunk[:count] @ self.data - (pairs.mix[:, :count] * pairs.values[:count]).T @ self.basis.T
-        )
+        held = (pairs.mix[:, :count] * pairs.values[:count]).T @ self.basis.T
+        return combined(pairs.shrunk[:count], self.data) - held
 
     def extended(self, directions: Floats) -> "Subspace":
         """This subspace with more directions (T × n)."""
         directions = orthonormal(directions - self.basis @ (self.basis.T @ directions))
-        scores = np.concatenate([self.scores, self.data @ directions], axis=1)
+        scores = np.concatenate([self.scores, times(self.data, directions)], axis=1)
         return Subspace(self.data, np.concatenate([self.basis, directions], axis=1), scores)
 
 

@@ -13,6 +13,9 @@ from scipy import sparse
 from netrisk.core.arrays import Floats, Ints
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.graph.ordering import Layout
+from netrisk.strategies.large_arrays import (
+    combined,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.patterns import leading_patterns
 from netrisk.strategies.risk_model.sample import Sample, group_votes, overlapping
@@ -102,7 +105,7 @@ def mean_correlations(residuals: Floats, sample: Sample, weights: Floats, votes:
 
     `votes` is groups × p. Since Σ_{i≠j} vᵢvⱼ eᵢ·eⱼ = |Σ vᵢeᵢ|² − Σ vᵢ²|eᵢ|², no pair is ever formed.
     """
-    sums = votes @ residuals
+    sums = combined(votes, residuals)
     squared_votes = votes.power(2)
     own = squared_votes @ sample.coverage(weights)
     if len(sample.ragged):
@@ -148,7 +151,7 @@ def outsiders_layers(
     """
     outside = 1 - sample.membership
     coverage = sample.coverage(weights)
-    sums = group_votes(top, outside) @ residuals
+    sums = combined(group_votes(top, outside), residuals)
     present = sample.present_in_groups(group_votes(top, outside**2))
 
     # Pairs from different groups. Small stocks move late, so rows are summed over a period.

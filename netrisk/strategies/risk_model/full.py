@@ -12,6 +12,11 @@ from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.graph.penalties import Spectrum
+from netrisk.strategies.large_arrays import (
+    double,
+    like,
+    squared_lengths,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.correlation import residual_factors
 from netrisk.strategies.risk_model.kinds import ordinary_weights, unit_loadings
@@ -29,7 +34,7 @@ from netrisk.strategies.risk_model.robust import typical
 from netrisk.strategies.risk_model.sample import Clock, Sample
 from netrisk.strategies.risk_model.scaling import standardise
 from netrisk.strategies.risk_model.screening.breaks import find_breaks
-from netrisk.strategies.risk_model.screening.spreads import Spreads, as_spreads, fitted
+from netrisk.strategies.risk_model.screening.spreads import Spreads, fitted, spread_returns
 from netrisk.strategies.risk_model.screening.trackers import find_spreads
 from netrisk.strategies.risk_model.signals import Evidence, evidence_of
 from netrisk.strategies.risk_model.styles import Styles, book_weights, price_characteristics, styles_of
@@ -40,7 +45,7 @@ from netrisk.strategies.risk_model.variances import factor_covariances, market_v
 class Inputs:
     """One window, with its p assets in the order of `layout`."""
 
-    returns: Floats  # p × T, in local currency, with NaN for gaps
+    returns: Floats  # p × T, in local currency, with NaN for gaps. The fit overwrites them
     is_quoted: Mask  # p × T: False where a return is missing, or is its share of a later move
     clock: Clock
     membership: Floats  # p
@@ -93,7 +98,7 @@ def fit_full_model(
     spreads, flattery = fitted(sought, sample)
     membership = np.where(spreads.is_broad, 0.0, inputs.membership)  # an index says nothing new
     if len(spreads.trackers):
-        sample = Sample.of(as_spreads(inputs.returns, spreads, flattery, clock), clock, membership)
+        sample = sample.rewritten(spreads.trackers, spread_returns(sample, spreads, flattery), membership)
     breaks = find_breaks(sample, spreads.is_tracker)
     sample = sample.discounted(breaks.assets, breaks.credit)
 
@@ -122,7 +127,7 @@ def fit_full_model(
     removed = removed_from_returns(damped, found.raw @ turn, membership)
     residuals = sample.residuals(scaled.values, removed, factors)
     coverage = sample.coverage(scaled.weights)
-    left = np.maximum(np.vecdot(residuals, residuals) / coverage, 1e-6)
+    left = np.maximum(squared_lengths(residuals) / coverage, 1e-6)
 
     # Their loadings and covariance, in returns.
     betas = damped[:, 0] * scaled.scales
@@ -137,7 +142,7 @@ def fit_full_model(
     # The residuals' variances and correlations.
     seasonality = settings.seasonality and settings.frequency != "daily"
     evidence = evidence_of(residuals, left, scaled, sample, levels, ordinary, seasonality)
-    residuals *= left[:, None] ** -0.5
+    residuals *= like(residuals, left[:, None] ** -0.5)
     common = residual_factors(
         residuals, sample, scaled.weights, inputs.layout, start.patterns if start else None
     )
@@ -151,7 +156,7 @@ def fit_full_model(
     sides = np.clip(betas / (c.ORDINARY_BETA[0] * typical(np.abs(betas), votes) + 1e-300), -1, 1)
     relative_betas = loadings[:, 0] / (holdings @ loadings[:, 0] or 1.0)
     relative_scales = scaled.scales / typical(scaled.scales, votes)
-    year = sample.by_period(clock.sums(sample.values, last=clock.cadence.periods_per_year))
+    year = sample.by_period(double(clock.sums(sample.values, last=clock.cadence.periods_per_year)))
     characteristics = price_characteristics(year, book_weights(votes, relative_scales))
     characteristics.update(inputs.characteristics)
 

@@ -7,8 +7,16 @@ import numpy as np
 from netrisk.core.arrays import Floats
 from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart, fit_factors
+from netrisk.strategies.factors.subspace import Subspace
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.graph.penalties import Spectrum
+from netrisk.strategies.large_arrays import (
+    combined,
+    double,
+    like,
+    squared_lengths,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import leaning_means, neighbour_mean
 from netrisk.strategies.risk_model.robust import typical
@@ -33,15 +41,16 @@ def members_rows(scaled: Floats, sample: Sample, alike: Floats, levels: list[Lev
     is_member = membership > 0
     if not len(sample.ragged) and (membership == 1).all():
         return scaled
-    rows = scaled[is_member]
+    rows = scaled.compress(is_member, axis=0)
     is_filled = is_member[sample.ragged]
     if is_filled.any():
         assets = sample.ragged[is_filled]
         votes = group_votes(levels[-1], membership)
-        moves = leaning_means(levels, votes @ scaled, sample.present_in_groups(votes))
-        fillers = moves[levels[-1].member_of[assets]] * alike[is_filled, None]
+        moves = leaning_means(levels, combined(votes, scaled), sample.present_in_groups(votes))
+        fillers = like(scaled, moves)[levels[-1].member_of[assets]] * like(scaled, alike[is_filled, None])
         rows[is_member.cumsum()[assets] - 1] += (1 - sample.seen[is_filled]) * fillers
-    rows *= np.sqrt(membership[is_member, None])
+    shares = membership[is_member]
+    rows[shares < 1] *= like(rows, np.sqrt(shares[shares < 1, None]))
     return rows
 
 
@@ -69,7 +78,8 @@ def fit_loadings(
     membership = sample.membership[:, None]
     is_member = sample.membership > 0
     coverage = sample.coverage(weights)[:, None]
-    raw = scaled @ fit.vectors
+    raw = np.empty((len(scaled), fit.n_factors))
+    raw[~is_member] = times(scaled[~is_member], fit.vectors)
     raw[is_member] = fit.raw / np.sqrt(membership[is_member])
     prior = neighbour_mean(levels, raw, membership * coverage)
     raw[sample.ragged] = _regress_with_gaps(
@@ -92,11 +102,12 @@ def _regress_with_gaps(
 ) -> Floats:
     """Ridge regressions of the assets with gaps on the factors (T × r), each over its own rows alone."""
     n_rows, r = factors.shape
-    missing_share = np.maximum(1 - sample.seen @ weights, 1e-9)
+    missing_share = np.maximum(1 - times(sample.seen, weights), 1e-9)
     strength = c.LOADING_PRIOR * weights.max() * missing_share[:, None]
-    products = (factors[:, :, None] * factors[:, None, :]).reshape(n_rows, r * r)
-    grams = (sample.seen @ products).reshape(-1, r, r) + strength[:, :, None] * np.eye(r)
-    moments = scaled[sample.ragged] @ factors + strength * prior
+    series = np.ascontiguousarray(like(scaled, factors.T))
+    products = (series[:, None] * series).reshape(r * r, n_rows)
+    grams = double(sample.seen @ products.T).reshape(-1, r, r) + strength[:, :, None] * np.eye(r)
+    moments = times(scaled[sample.ragged], factors) + strength * prior
     return np.linalg.solve(grams, moments[:, :, None])[:, :, 0]
 
 
@@ -149,21 +160,20 @@ def count_factors(rows: Floats, weights: Floats, n_members: float) -> int:
 
     The noise is what the factors leave, so each one that is found may reveal another.
     """
-    gram = rows @ rows.T if len(rows) < len(weights) else rows.T @ rows
-    eigenvalues = np.linalg.eigvalsh(gram)[::-1]
     most = max(min(c.MOST_FACTORS, int(min(n_members, len(weights))) // 3), 1)
+    eigenvalues = Subspace.leading(rows, most).principal(most).values
     ranks = np.arange(most)
     sample_size = 1 / (weights @ weights)
-    noise = (eigenvalues.sum() - eigenvalues[:most].cumsum()) / np.maximum(n_members - 1 - ranks, 1)
+    noise = (squared_lengths(rows).sum() - eigenvalues.cumsum()) / np.maximum(n_members - 1 - ranks, 1)
     edge = noise * (1 + np.sqrt(n_members / sample_size)) ** 2
-    is_clear = eigenvalues[:most] > c.FACTOR_MARGIN * edge
+    is_clear = eigenvalues > c.FACTOR_MARGIN * edge
     return max(int(np.logical_and.accumulate(is_clear).sum()), 1)
 
 
 def beta_drift(residuals: Floats, market: Floats, weights: Floats, sample: Sample) -> Floats:
     """Part of the change in each first loading (p) that the last half year of residuals (p × T) shows."""
     recent = market * sample.weights(c.BETA_HALF_LIFE) / np.where(sample.is_open, weights, 1.0)
-    return c.BETA_DRIFT * (residuals @ recent) / max(float(market @ recent), 1e-300)
+    return c.BETA_DRIFT * times(residuals, recent) / max(float(market @ recent), 1e-300)
 
 
 def lagged_loadings(
@@ -179,7 +189,7 @@ def lagged_loadings(
     smoothed = overlapping(backward[:, ::-1], count)[:, ::-1].T / count
     moments = factors.T @ smoothed
     instruments = (smoothed - factors @ moments) @ np.linalg.pinv(moments, hermitian=True)
-    gains = residuals @ instruments
+    gains = times(residuals, instruments)
     noise_per_variance = weights @ instruments**2
 
     def signal_share(votes: Floats) -> Floats:

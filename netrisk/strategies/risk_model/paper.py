@@ -24,7 +24,7 @@ def fit_paper_model(
     weights = sample.weights(np.inf)
     history = sample.history[:, None]
     n_periods = sample.is_open.sum()
-    alike = likeness(sample, levels, sample.mean(sample.absolute, weights), is_robust=False)
+    alike = likeness(sample, levels, sample.mean(np.abs(sample.values), weights), is_robust=False)
     with_neighbours = partial(
         borrowed, sample, levels, weights=weights[:, None], alike=alike, power=2, is_robust=False
     )

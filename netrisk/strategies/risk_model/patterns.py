@@ -7,6 +7,12 @@ import numpy as np
 from netrisk.core.arrays import Floats
 from netrisk.strategies.factors.subspace import leading_eigenpairs
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.large_arrays import (
+    combined,
+    double,
+    like,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
 
 _NEGLIGIBLE = 1e-9
@@ -26,7 +32,7 @@ def leading_patterns(
     series = np.array(
         [_search_space(residuals[one], membership[one], guess[:, one], n_new) for one in blocks]
     )
-    scores = [space @ residuals[one].T for space, one in zip(series, blocks, strict=True)]
+    scores = [times(residuals[one], space.T).T for space, one in zip(series, blocks, strict=True)]
     grams = np.array([(part * membership[one]) @ part.T for part, one in zip(scores, blocks, strict=True)])
     eigenvalues, mixes = _ritz(grams, series @ series.mT)
     eigenvalues = np.maximum(eigenvalues[:, :k], 0)
@@ -60,22 +66,22 @@ def _search_space(block: Floats, membership: Floats, guess: Floats, n_new: int) 
     is_member = membership > 0
     leading: Floats
     if (guess[:, is_member] ** 2).sum() > min(k, is_member.sum()) - 0.5:
-        leading = (guess * roots) @ block
+        leading = combined(guess * roots, block)
     else:
-        leading = _exact_series(block[is_member] * roots[is_member, None], k)
+        leading = _leading_series(block[is_member] * like(block, roots[is_member, None]), k)
     series = np.zeros((k + n_new, block.shape[1]))
-    series[: len(leading)] = leading
+    series[: len(leading)] = like(block, leading)  # as the products will see them
     series[k:, -n_new:] = np.eye(n_new)
     return series
 
 
-def _exact_series(block: Floats, count: int) -> Floats:
+def _leading_series(block: Floats, count: int) -> Floats:
     """Series (count × T, or fewer) that span the block's leading right singular vectors."""
     if len(block) <= count:
         return block
     if len(block) <= block.shape[1]:
-        return leading_eigenpairs(block @ block.T, count)[1].T @ block
-    return leading_eigenpairs(block.T @ block, count)[1].T
+        return combined(leading_eigenpairs(double(block @ block.T), count)[1].T, block)
+    return leading_eigenpairs(double(block.T @ block), count)[1].T
 
 
 def _ritz(grams: Floats, metrics: Floats) -> tuple[Floats, Floats]:

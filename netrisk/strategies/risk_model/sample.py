@@ -9,9 +9,18 @@ from scipy import sparse
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.frequency import Cadence
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.large_arrays import (
+    blocks,
+    by_blocks,
+    combined,
+    double,
+    like,
+    times,
+    with_gaps,
+)
 
 _PERIODS_AT_ONCE = 16
-_FEW_CELLS = 50_000
+_FEW_CELLS = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,30 +55,41 @@ class Clock:
 
     def decay(self, half_life: float) -> Floats:
         """Exponential weights (T), shared alike among a period's rows. The half-life is in weeks."""
-        return _decay(self.counts.astype(np.int64).tobytes(), half_life * self.cadence.pace)
+        return _decay(self._key, half_life * self.cadence.pace)
 
-    def sums(self, values: np.ndarray, last: int | None = None) -> Floats:
-        """Sums by period of finite values (… × T), or for the `last` periods alone."""
+    def sums(self, values: Floats, last: int | None = None) -> Floats:
+        """Sums by period of finite values (… × T), or for the `last` periods alone, in their precision."""
         first = max(len(self.counts) - last, 0) if last else 0
         if not self.is_fine:
-            return values[..., first:] * 1.0
+            return values[..., first:]
         if values.ndim == 1 or values.size < _FEW_CELLS:
-            return np.add.reduceat(values, self.starts[first:], axis=-1, dtype=float)
+            return np.add.reduceat(values, self.starts[first:], axis=-1)
         # Products with small 0-1 matrices are several times faster on a large window.
-        sums = np.empty((len(self.counts) - first, len(values)))
-        for start in range(first, len(self.counts), _PERIODS_AT_ONCE):
-            indicators = _indicators(tuple(self.counts[start : start + _PERIODS_AT_ONCE].tolist()))
-            n_rows, n_periods = indicators.shape
-            rows = slice(self.starts[start], self.starts[start] + n_rows)
-            periods = slice(start - first, start - first + n_periods)
-            np.matmul(indicators.T, values[:, rows].T, out=sums[periods])
-        return sums.T
+        sums = np.empty((len(values), len(self.counts) - first), values.dtype)
+        runs = _runs_of_periods(self._key, first, values.dtype)
+        for block in blocks(values):
+            for rows, periods, indicators in runs:
+                np.matmul(values[block, rows], indicators, out=sums[block, periods])
+        return sums
+
+    @cached_property
+    def _key(self) -> bytes:
+        """The counts, in a form that a cache can compare."""
+        return self.counts.astype(np.int64).tobytes()
 
 
-@lru_cache(maxsize=512)
-def _indicators(counts: tuple[int, ...]) -> Floats:
-    """Rows × periods: 1 where the row belongs to the period."""
-    return np.eye(len(counts)).repeat(counts, axis=0)
+@lru_cache(maxsize=8)
+def _runs_of_periods(counts: bytes, first: int, precision: np.dtype) -> list[tuple[slice, slice, Floats]]:
+    """From the period `first` on: each run's rows, its periods, and 1 where a row belongs to a period."""
+    per_period = np.frombuffer(counts, dtype=np.int64)
+    row = int(per_period[:first].sum())
+    runs = []
+    for start in range(0, len(per_period) - first, _PERIODS_AT_ONCE):
+        run = per_period[first + start :][:_PERIODS_AT_ONCE]
+        indicators = np.eye(len(run), dtype=precision).repeat(run, axis=0)
+        runs.append((slice(row, row + len(indicators)), slice(start, start + len(run)), indicators))
+        row += len(indicators)
+    return runs
 
 
 @lru_cache(maxsize=64)
@@ -84,13 +104,19 @@ def _decay(counts: bytes, half_life: float) -> Floats:
 
 def overlapping(series: Floats, count: int) -> Floats:
     """Each value (k × T) plus the `count` − 1 before it."""
-    sums = series.cumsum(axis=1)
-    return sums - np.concatenate([np.zeros((len(sums), count)), sums], axis=1)[:, :-count]
+    sums = series.copy(order="C")
+    for lag in range(1, count):
+        sums[:, lag:] += series[:, :-lag]
+    return sums
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Returns, p assets × T rows. A gap holds 0 so that sums skip it; every mean divides by `coverage`."""
+    """Returns, p assets × T rows. A gap holds 0 so that sums skip it; every mean divides by `coverage`.
+
+    The values may be in single precision, and are never copied whole. So a sample takes over the array that
+    it is made from, and is spent once `rewritten` or `discounted` has made another of it.
+    """
 
     values: Floats
     clock: Clock
@@ -104,33 +130,52 @@ class Sample:
         """From values with NaN for gaps. By default every asset is a member."""
         n_assets, n_rows = values.shape
         membership = np.ones(n_assets) if membership is None else membership
-        ragged = np.flatnonzero(np.isnan(values @ np.ones(n_rows)))
+        ragged = with_gaps(values)
         if not len(ragged):
             return cls(values, clock, membership, np.ones(n_rows, dtype=bool), ragged, values[:0])
-        is_missing = np.isnan(values[ragged])
-        filled = values.copy()
-        filled[ragged] = np.where(is_missing, 0.0, values[ragged])
-        is_open = is_missing.sum(axis=0) < n_assets
+        rows = values[ragged]
+        is_missing = np.isnan(rows)
+        np.copyto(rows, 0.0, where=is_missing)
+        values[ragged] = rows
+        is_open = ~is_missing.all(axis=0) | (len(ragged) < n_assets)
         has_gaps = (is_missing & is_open).any(axis=1)
-        return cls(filled, clock, membership, is_open, ragged[has_gaps], 1.0 - is_missing[has_gaps])
+        return cls(values, clock, membership, is_open, ragged[has_gaps], like(values, ~is_missing[has_gaps]))
 
     def seen_of(self, assets: Ints) -> Floats:
         """How far each row of some assets was observed: len(assets) × T."""
-        seen = np.tile(self.is_open.astype(float), (len(assets), 1))
-        is_ragged = np.isin(assets, self.ragged)
-        seen[is_ragged] = self.seen[np.searchsorted(self.ragged, assets[is_ragged])]
+        seen = np.empty((len(assets), len(self.is_open)), self.values.dtype)
+        seen[:] = self.is_open
+        places = self._places_in_seen[assets]
+        seen[places >= 0] = self.seen[places[places >= 0]]
         return seen
+
+    @cached_property
+    def _places_in_seen(self) -> Ints:
+        places = np.full(len(self.values), -1)
+        places[self.ragged] = np.arange(len(self.ragged))
+        return places
+
+    def returns_of(self, assets: Ints) -> Floats:
+        """Some assets' values (len(assets) × T) in double precision, with NaN for gaps."""
+        return np.where(self.seen_of(assets) > 0, double(self.values[assets]), np.nan)
+
+    def rewritten(self, assets: Ints, returns: Floats, membership: Floats) -> "Sample":
+        """The sample with other returns (len(assets) × T, NaN for gaps) for some assets."""
+        values = self.values
+        values[self.ragged] = np.where(self.seen > 0, values[self.ragged], np.nan)
+        values[:, ~self.is_open] = np.nan
+        values[assets] = returns
+        return Sample.of(values, self.clock, membership)
 
     def discounted(self, assets: Ints, credit: Floats) -> "Sample":
         """The sample in which some assets' rows count only as far as `credit` (len(assets) × T) says."""
         if not len(assets):
             return self
-        values = self.values.copy()
-        values[assets] *= credit
+        self.values[assets] *= credit
         ragged = np.union1d(self.ragged, assets)
         seen = self.seen_of(ragged)
         seen[np.searchsorted(ragged, assets)] *= credit
-        return replace(self, values=values, ragged=ragged, seen=seen)
+        return replace(self, ragged=ragged, seen=seen)
 
     def by_period(self, values: Floats) -> "Sample":
         """The sample of values for the last n periods (p × n), each observed if some row of it is."""
@@ -142,7 +187,7 @@ class Sample:
             self.membership,
             np.maximum.reduceat(self.is_open, first),
             self.ragged,
-            np.maximum.reduceat(self.seen, first, axis=1),
+            like(values, np.maximum.reduceat(self.seen, first, axis=1)),
         )
 
     def weights(self, half_life: float) -> Floats:
@@ -154,9 +199,9 @@ class Sample:
         """A blend of exponential weights (T), from {half-life: share}."""
         return np.array(list(mix.values())) @ np.array([self.weights(half_life) for half_life in mix])
 
-    @cached_property
-    def absolute(self) -> Floats:
-        return np.abs(self.values)
+    def absolute_sums(self, weights: Floats) -> Floats:
+        """Each asset's sum of its absolute values under `weights` (T or T × h): p or p × h."""
+        return by_blocks(lambda block: times(np.abs(block), weights), self.values)
 
     @cached_property
     def history(self) -> Floats:
@@ -165,31 +210,30 @@ class Sample:
 
     def present(self, votes: Floats) -> Floats:
         """Each row's sum of `votes` (p) over the assets observed in it: T."""
-        absent = votes[self.ragged] @ (self.is_open - self.seen)
-        return np.maximum(votes.sum() * self.is_open - absent, 0.0)
+        return votes[self._places_in_seen < 0].sum() * self.is_open + combined(votes[self.ragged], self.seen)
 
     def present_in_groups(self, groups: sparse.csr_array) -> Floats:
         """The same for each row of votes in `groups` (g × p): g × T."""
-        present = np.outer(groups.sum(axis=1), self.is_open)
+        present = np.outer(groups @ (self._places_in_seen < 0), self.is_open)
         if len(self.ragged):
-            present -= groups[:, self.ragged] @ (self.is_open - self.seen)
-        return np.maximum(present, 0.0)
+            present += combined(groups[:, self.ragged], self.seen)
+        return present
 
     def coverage(self, weights: Floats) -> Floats:
         """Each asset's sum of `weights` (T or T × h) over its observed rows: p or p × h."""
         sums = np.empty((len(self.values), *weights.shape[1:]))
         sums[:] = (1.0 * self.is_open) @ weights
         if len(self.ragged):
-            sums[self.ragged] = self.seen @ weights
+            sums[self.ragged] = times(self.seen, weights)
         return sums
 
     def mean(self, values: Floats, weights: Floats) -> Floats:
         """Weighted means over each asset's observed rows, of p × T values that are 0 in the gaps."""
-        return values @ weights / self.coverage(weights)
+        return times(values, weights) / self.coverage(weights)
 
     def residuals(self, values: Floats, loadings: Floats, series: Floats) -> Floats:
         """values − loadings seriesᵀ (p × T), and 0 in the gaps. The series are 0 in closed rows."""
-        fitted = loadings @ series.T
+        fitted = like(values, loadings) @ like(values, series.T)
         fitted[self.ragged] *= self.seen
         return np.subtract(values, fitted, out=fitted)
 

@@ -7,6 +7,11 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.large_arrays import (
+    combined,
+    like,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.robust import typical, weighted_mean, winsorised
@@ -67,7 +72,7 @@ def evidence_of(
     activity = _activity(periods, per_size, votes)
 
     recent_weights = sample.weights(c.SIZE_HALF_LIVES[1]) * scaled.units * clock.per_period**2
-    recent_return = scaled.values @ recent_weights * scaled.scales / np.sqrt(sizes.variance)
+    recent_return = times(scaled.values, recent_weights) * scaled.scales / np.sqrt(sizes.variance)
     steady = {
         "constant": ordinary,
         "other_constant": 1 - ordinary,
@@ -93,7 +98,8 @@ def evidence_of(
 
 def _activity(periods: Sample, per_size: Floats, votes: Floats) -> Floats:
     """Each period's mean residual size (N) over the voters, each in units of its own long run."""
-    total = votes @ np.minimum(periods.values * per_size[:, None], c.LARGEST_ACTIVITY)
+    sizes = periods.values * like(periods.values, per_size[:, None])
+    total = combined(votes, sizes.clip(0, c.LARGEST_ACTIVITY, out=sizes))
     present = periods.present(votes)
     lacking = np.maximum(1 - present, 0)  # with less than one voter, the rest is an ordinary period
     return np.maximum((total + lacking) / (present + lacking), 0.01)
@@ -134,7 +140,7 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats) -> Flo
     """The signals × p × n, in the order of SEASONAL, for each of the n periods of the next quarter."""
     quarter = periods.clock.cadence.periods_per_year // 4
     lags = _seasonal_lags(len(activity), quarter).reshape(len(activity), -1)
-    own = periods.values @ (lags / activity[:, None]) * per_size[:, None] - periods.coverage(lags)
+    own = times(periods.values, lags / activity[:, None]) * per_size[:, None] - periods.coverage(lags)
     market = (_against_surroundings(activity, periods, quarter) @ lags).reshape(-1, quarter)
     whole_years, half_years, other_quarters = market[:3]
 

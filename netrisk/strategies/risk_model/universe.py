@@ -7,6 +7,12 @@ no influence on a member, and one that drifts in or out gains or loses its influ
 import numpy as np
 
 from netrisk.core.arrays import Floats
+from netrisk.strategies.large_arrays import (
+    by_blocks,
+    combined,
+    like,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.robust import nth_largest, ramp
 from netrisk.strategies.risk_model.sample import Clock
@@ -18,7 +24,7 @@ def choose_members(returns: Floats, clock: Clock, sizes: Floats | None) -> Float
     Both criteria compare an asset with the tenth best. So there are always members, and neither one giant
     nor any number of micro caps moves the bar.
     """
-    has_moved = np.abs(returns) > 0
+    has_moved = by_blocks(lambda block: np.abs(block) > 0, returns).astype(returns.dtype)
     membership = _trading_weights(has_moved, clock, np.ones(len(returns)))
     if sizes is None or not _are_amounts(sizes):
         return membership
@@ -27,14 +33,13 @@ def choose_members(returns: Floats, clock: Clock, sizes: Floats | None) -> Float
     return size_weights * _trading_weights(has_moved, clock, size_weights)
 
 
-def _trading_weights(has_moved: np.ndarray, clock: Clock, votes: Floats) -> Floats:
+def _trading_weights(has_moved: Floats, clock: Clock, votes: Floats) -> Floats:
     """From the share of recent rows in which an asset's price moved. Rows before its listing count too.
 
     A row counts as far as the market moved in it, so a holiday is held against nobody.
     """
-    has_moved = has_moved.astype(float)
-    row_weights = clock.decay(c.TRADING_HALF_LIFE) * (votes @ has_moved)
-    traded = has_moved @ row_weights
+    row_weights = clock.decay(c.TRADING_HALF_LIFE) * combined(votes, has_moved)
+    traded = times(has_moved, row_weights)
     bar = nth_largest(traded, votes, c.CORE_MEMBERS)
     return ramp(traded / bar, c.TRADED_SHARE) if bar > 0 else np.ones(len(traded))
 
@@ -55,15 +60,24 @@ def _are_amounts(sizes: Floats) -> bool:
     return bool((sizes > 0).sum() > 4 * (sizes < 0).sum())
 
 
-def bounded(returns: Floats, membership: Floats) -> Floats:
-    """The returns (p × T, NaN for gaps), with none beyond a doubling or 20 usual moves of the members.
+def bound_returns(returns: Floats, membership: Floats) -> None:
+    """Clip the returns (p × T, NaN for gaps) in place at a doubling, or at 20 usual moves of the members.
 
     A shell that is repriced 5,000-fold would otherwise dominate every book that holds a little of it.
     """
-    if not (np.abs(returns) > c.LARGEST_RETURN).any():
-        return returns
-    moves = np.abs(returns)
-    usual = np.nansum(moves, axis=1) / np.maximum((moves > 0).sum(axis=1), 1)
+    largest = max(np.fmax.reduce(returns, axis=None), -np.fmin.reduce(returns, axis=None))
+    if not largest > c.LARGEST_RETURN:
+        return
+    usual = by_blocks(_mean_moves, returns)
     usual_of_members = nth_largest(usual, membership, membership.sum() / 2 + 1)
     bound = max(c.LARGEST_RETURN, c.LARGEST_RETURN_IN_MOVES * usual_of_members)
-    return returns.clip(-bound, bound)
+    returns.clip(-bound, bound, out=returns)
+
+
+def _mean_moves(returns: Floats) -> Floats:
+    """Each asset's mean absolute return in the rows in which its price moved."""
+    moves = np.abs(returns)
+    has_moved = moves > 0
+    np.copyto(moves, 0.0, where=np.isnan(moves))
+    ones = np.ones(returns.shape[1])
+    return times(moves, ones) / np.maximum(times(like(moves, has_moved), ones), 1)

@@ -8,6 +8,11 @@ import numpy as np
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.surge import MarketVariance, market_returns
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.large_arrays import (
+    blocks,
+    like,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import borrowed
 from netrisk.strategies.risk_model.sample import Sample, overlapping
@@ -33,11 +38,18 @@ def market_variance(weights: Floats, is_quoted: Mask, scaled: Scaled, sample: Sa
     # A period's only row is the whole period, unless those around it have days: then it is a short week's.
     is_day = np.convolve(clock.counts > 1, np.ones(3))[1:-1][clock.period_of] > 0
     # A row in which most of the market was shut, such as a weekend beside a coin, is a small part of a day.
-    share_open = sample.is_open * np.average(is_quoted, axis=0, weights=np.abs(weights) + 1e-300)
+    share_open = sample.is_open * _share_quoted(is_quoted, np.abs(weights) + 1e-300)
     days = np.where(is_day, 1.0, clock.cadence.days) * share_open
     usual_weights = sample.mixed_weights(c.FACTOR_MIX) * share_open
     found = MarketVariance.of(weights, returns, days, usual_weights / usual_weights.sum())
     return found if clock.usual_count > 1 or clock.cadence.days == 1 else found.damped(c.COARSE_SURGE)
+
+
+def _share_quoted(is_quoted: Mask, weights: Floats) -> Floats:
+    """Each row's share (T) of the weights (p) that is in assets with a quote."""
+    is_complete = is_quoted.all(axis=1)
+    quoted = weights[is_complete].sum() + weights[~is_complete] @ is_quoted[~is_complete].astype(float)
+    return quoted / weights.sum()
 
 
 def _correlation(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
@@ -70,19 +82,34 @@ def period_sizes(residuals: Floats, scaled: Scaled, sample: Sample) -> tuple[Sam
     The second (p) is the log of the periods' variance over the sum of their days'. Moves that were clipped
     for the loadings' sake count here, since earnings days are real.
     """
-    moves = residuals * scaled.units
-    moves.flat[scaled.clipped] += scaled.excess
     if not sample.clock.is_fine:
-        return sample.by_period(np.abs(moves)), np.zeros(len(moves))
-    wholes = sample.clock.sums(moves)
-    squares = sample.clock.sums(np.square(moves, out=moves))
+        moves = _unclipped(residuals, scaled, slice(0, len(residuals)))
+        return sample.by_period(np.abs(moves, out=moves)), np.zeros(len(moves))
+    wholes = np.empty((len(residuals), len(sample.clock.counts)), residuals.dtype)
+    squares = np.empty_like(wholes)
+    for block in blocks(residuals):
+        moves = _unclipped(residuals, scaled, block)
+        wholes[block] = sample.clock.sums(moves)
+        squares[block] = sample.clock.sums(np.square(moves, out=moves))
     periods = sample.by_period(np.sqrt((1 - c.SUM_SHARE) * squares + c.SUM_SHARE * wholes**2))
 
     weights = periods.weights(c.HALF_LIFE)
     prior = c.VOLATILITY_PRIOR / 2 * weights.max()  # two periods with no serial correlation
-    from_wholes = c.SIGMA_PER_SIZE / _sigma_per_size(sample.clock.usual_count) * (np.abs(wholes) @ weights)
-    from_days = np.sqrt(squares) @ weights
+    from_wholes = (
+        c.SIGMA_PER_SIZE / _sigma_per_size(sample.clock.usual_count) * times(np.abs(wholes), weights)
+    )
+    from_days = times(np.sqrt(squares), weights)
     return periods, 2 * np.log((from_wholes + prior) / (from_days + prior))
+
+
+def _unclipped(residuals: Floats, scaled: Scaled, assets: slice) -> Floats:
+    """A run of assets' residuals in units of their scales, with what clipping took from them."""
+    moves = residuals[assets] * like(residuals, scaled.units)
+    offset = assets.start * moves.shape[1]
+    within = slice(*np.searchsorted(scaled.clipped, [offset, offset + moves.size]))
+    cells = scaled.clipped[within] - offset
+    moves.put(cells, moves.take(cells) + scaled.excess[within])
+    return moves
 
 
 def _sigma_per_size(n_rows: int) -> float:

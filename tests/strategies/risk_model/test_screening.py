@@ -68,7 +68,7 @@ def test_a_move_across_a_gap_keeps_variance_and_beta(per_period):
     quoted = values.copy()
     quoted[0] = np.nan
     quoted[0, 3::4] = values[0].reshape(-1, 4).sum(axis=1)
-    filled = gaps.bridged(quoted, np.flatnonzero(np.isnan(quoted)), weeks(4000 // per_period, per_period))
+    filled = gaps.bridged(quoted, np.isnan(quoted), weeks(4000 // per_period, per_period))
     assert np.isnan(filled[0, :3]).all()
     assert (filled[1:] == values[1:]).all()
     found, true = (np.cov(one[0, 4:], values[1:, 4:].mean(axis=0)) for one in (filled, values))
@@ -78,7 +78,7 @@ def test_a_move_across_a_gap_keeps_variance_and_beta(per_period):
 def test_a_gap_that_no_price_has_ended_stays_open():
     values = rows()
     values[0, -3:] = np.nan
-    assert np.isnan(gaps.bridged(values, np.flatnonzero(np.isnan(values)), weeks(120))[0, -3:]).all()
+    assert np.isnan(gaps.bridged(values, np.isnan(values), weeks(120))[0, -3:]).all()
 
 
 @pytest.mark.parametrize(

@@ -222,7 +222,7 @@ def test_borrowing_gives_way_to_an_assets_own_returns():
     returns.iloc[:-8, :2] = returns.iloc[:-1, 2] = np.nan
     returns.iloc[:, 1:3] /= 50
     sample, layout = prepared(returns, labels)
-    alike = likeness(sample, layout.levels, sample.mean(sample.absolute, sample.weights(52)))
+    alike = likeness(sample, layout.levels, sample.mean(np.abs(sample.values), sample.weights(52)))
     alike = dict(zip(layout.names[sample.ragged], alike, strict=True))
     assert alike["A000"] > 0.95
     assert alike["A001"] < 1e-4

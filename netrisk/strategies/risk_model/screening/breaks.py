@@ -9,12 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.strategies.large_arrays import (
+    by_blocks,
+    combined,
+    double,
+    like,
+    running_sums,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import evidence_against
 from netrisk.strategies.risk_model.robust import ramp, typical
 from netrisk.strategies.risk_model.sample import Sample
 
 _LEAST_CREDIT = 1e-12  # keeps every mean defined
+_ROUNDING = 1e-5  # of a running sum in single precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +57,29 @@ class _Sides:
 def find_breaks(sample: Sample, is_spread: Mask) -> Breaks:
     """Weigh every date between two periods as the date of a break in each asset's mean absolute return."""
     clock = sample.clock
-    sums = clock.sums(sample.absolute)
-    counts = np.tile(clock.sums(sample.is_open), (len(sums), 1))
-    counts[sample.ragged] = clock.sums(sample.seen)
+    sums = by_blocks(lambda block: clock.sums(np.abs(block)), sample.values)
+    sizes = times(sums, np.ones(sums.shape[1])) / np.maximum(sample.history, 1)
+    counts = clock.sums(like(sums, sample.is_open[None]))
+    ragged_counts = clock.sums(sample.seen)
+    market_ratio = _market_ratio(sums, counts, ragged_counts, sizes, sample)
+
+    is_suspect = _may_break(sums, counts, market_ratio, clock.usual_count)
+    if len(sample.ragged):
+        is_suspect[sample.ragged] = _may_break(
+            sums[sample.ragged], ragged_counts, market_ratio, clock.usual_count
+        )
+    assets = np.flatnonzero(is_suspect)
     deal_variances = np.zeros(len(sums))
-    sides = _Sides.of(sums, counts)
-    ratios = sides.since / sides.before
-    assets = np.flatnonzero(((ratios > c.BREAK_RATIO[0]) | (ratios < 1 / c.BREAK_RATIO[0])).any(axis=1))
     if not len(assets):
         return Breaks(assets, sample.values[:0], deal_variances)
 
-    sizes = sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
-    market_ratio = _market_ratio(sums, counts, sizes, sample.membership)
-    sides = _Sides.of(sums[assets], counts[assets])
-    is_bid = _bid_likeness(clock.sums(sample.values[assets]), sides, clock.usual_count)
-    chances = _chances(sums[assets], sides, market_ratio, is_bid, clock.usual_count)
+    sums = double(sums[assets])
+    sides = _Sides.of(sums, double(clock.sums(sample.seen_of(assets))))
+    is_bid = _bid_likeness(double(clock.sums(sample.values[assets])), sides, clock.usual_count)
+    chances = _chances(sums, sides, market_ratio, is_bid, clock.usual_count)
+    has_break = chances.any(axis=1)
+    if not has_break.any():
+        return Breaks(assets[:0], sample.values[:0], deal_variances)
 
     usual = typical(sizes, sample.membership * ~is_spread) or 1.0
     was_risky = ramp(sides.before / usual, c.RISKY_SIZE) * ~is_spread[assets, None]  # a spread has its legs
@@ -72,14 +89,42 @@ def find_breaks(sample: Sample, is_spread: Mask) -> Breaks:
     changing = chances - standing_still
 
     # A period is outdated by a change at any later date, and stale after a standstill at any earlier one.
-    outdated = np.pad(changing[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-    stale = np.pad(standing_still.cumsum(axis=1), ((0, 0), (1, 0)))
-    credit = np.maximum(1 - outdated - stale, _LEAST_CREDIT)[:, clock.period_of]
+    believed = np.ones_like(sums)
+    believed[:, :-1] -= changing[:, ::-1].cumsum(axis=1)[:, ::-1]
+    believed[:, 1:] -= standing_still.cumsum(axis=1)
+    credit = np.maximum(believed[has_break], _LEAST_CREDIT).repeat(clock.counts, axis=1)
 
     usual_variance = (c.SIGMA_PER_SIZE * usual) ** 2 * clock.usual_count
     deal_variances[assets] = (went_quiet * is_bid).sum(axis=1) * c.DEAL_RISK**2 * usual_variance
-    has_break = chances.any(axis=1)
-    return Breaks(assets[has_break], credit[has_break], deal_variances)
+    return Breaks(assets[has_break], credit, deal_variances)
+
+
+def _may_break(sums: Floats, counts: Floats, market_ratio: Floats, usual_count: int) -> Mask:
+    """False for each asset (n) to which `_chances` would give none. Most are ruled out for the cost of a sum.
+
+    `sums` is n × N, and `counts` is the same or, if all the assets were observed alike, 1 × N.
+    """
+    running_counts = running_sums(counts)
+    n_before = running_counts[:-1]
+    n_since = running_counts[-1] - n_before
+    is_known = (n_since >= c.BREAK_ROWS[0] - 0.5) & (n_before >= c.BREAK_ROWS[1] - 0.5)
+    support = np.maximum(np.minimum(n_before, n_since), 1) * usual_count**-0.5
+    unchanged = n_since / np.maximum(n_before, 1)  # the sum since over the sum before
+
+    def least_change(evidence: float) -> Floats:
+        """A change of x has the evidence support × (log x − 1 + 1/x), and x is above the least ratio."""
+        least_ratio = c.BREAK_RATIO[0]
+        return np.maximum(np.exp(np.minimum(evidence / support, 40) + 1 - 1 / least_ratio), least_ratio)
+
+    market = like(sums, market_ratio[:, None])
+    rise = unchanged * least_change(c.BREAK_EVIDENCE[0]) * np.maximum(market, 1)
+    fall = unchanged / least_change(c.BREAK_EVIDENCE[0] - c.BID_EVIDENCE) * np.minimum(market, 1)
+
+    running = running_sums(sums)
+    share_before = running[:-1] / np.maximum(running[-1], 1e-30)
+    has_risen = share_before < np.where(is_known, 1 / (1 + rise), -1)
+    has_fallen = share_before >= np.where(is_known, 1 / (1 + fall) - _ROUNDING, 2)
+    return (has_risen | has_fallen).any(axis=0)
 
 
 def _chances(sums: Floats, sides: _Sides, market_ratio: Floats, is_bid: Floats, usual_count: int) -> Floats:
@@ -111,18 +156,23 @@ def _either_side(values: Floats) -> tuple[Floats, Floats]:
     return before, since
 
 
-def _market_ratio(sums: Floats, counts: Floats, sizes: Floats, membership: Floats) -> Floats:
+def _market_ratio(
+    sums: Floats, counts: Floats, ragged_counts: Floats, sizes: Floats, sample: Sample
+) -> Floats:
     """At each date, the members' mean absolute return since over that before, each in its own units."""
-    relative = np.minimum(sums / np.maximum(sizes, 1e-300)[:, None], c.LARGEST_MOVE * counts)
-    sum_before, sum_since = _either_side(membership @ relative)
-    n_before, n_since = _either_side(membership @ counts)
+    relative = sums / like(sums, np.maximum(sizes, 1e-30)[:, None])
+    np.minimum(relative, c.LARGEST_MOVE * counts, out=relative)
+    relative[sample.ragged] = np.minimum(relative[sample.ragged], c.LARGEST_MOVE * ragged_counts)
+    sum_before, sum_since = _either_side(combined(sample.membership, relative))
+    n_before, n_since = _either_side(sample.clock.sums(sample.present(sample.membership)))
     return (sum_since * n_before + 1e-9) / (sum_before * n_since + 1e-9)
 
 
 def _bid_likeness(returns: Floats, sides: _Sides, usual_count: int) -> Floats:
     """How far each date looks like a bid's: a leap in the periods' returns (n × N), then some trading."""
-    padded = np.pad(returns[:, :-1], ((0, 0), (c.BID_PERIODS - 1, 0)))
-    leap = np.lib.stride_tricks.sliding_window_view(padded, c.BID_PERIODS, axis=1).max(axis=2)
+    leap = np.maximum(returns[:, :-1], 0)
+    for lag in range(1, c.BID_PERIODS):
+        np.maximum(leap[:, lag:], returns[:, : -1 - lag], out=leap[:, lag:])
     ratio = sides.since / sides.before
     has_leapt = ramp(leap / (sides.before * usual_count**0.5), c.BID_LEAP)
     return has_leapt * ramp(ratio, c.BID_TRADING) * (ratio < 1)

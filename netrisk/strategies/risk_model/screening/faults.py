@@ -1,10 +1,14 @@
 """Returns that are faults in one asset's prices: a spike that reverses, or a jump at a split's ratio."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.strategies.large_arrays import (
+    double,
+)
 from netrisk.strategies.risk_model import constants as c
 
 
@@ -19,7 +23,7 @@ def find_faults(values: Floats, membership: Floats) -> list[Fault]:
 
     Each is judged by the asset's rows before it, and by what the members did in its own row.
     """
-    cells = np.flatnonzero((values > np.expm1(c.LEAST_SPIKE)) | (values < np.expm1(-c.LEAST_SPIKE)))
+    cells = np.flatnonzero((values > math.expm1(c.LEAST_SPIKE)) | (values < math.expm1(-c.LEAST_SPIKE)))
     if not len(cells):
         return []
     assets, rows = np.divmod(cells, values.shape[1])
@@ -29,6 +33,9 @@ def find_faults(values: Floats, membership: Floats) -> list[Fault]:
     is_near = (~np.isnan(paths[:, 1:])).cumsum(axis=1) <= reach
     undoes = is_near & (np.abs(paths[:, 1:] + paths[:, :1]) < c.SPIKE_LEFT[2] * sizes)
     suspects = np.flatnonzero(undoes.any(axis=1) | (sizes[:, 0] > np.log(2) * (1 - 2 * c.SPLIT_TOLERANCE[1])))
+
+    if not len(suspects):
+        return []
 
     # An earlier fault must not hide this one.
     before = np.abs(_around(values, assets[suspects], rows[suspects], -1 - np.arange(c.FAULT_ROWS[1])))
@@ -83,7 +90,7 @@ def _around(values: Floats, assets: Ints, rows: Ints, steps: Ints) -> Floats:
 
 
 def _logs(returns: Floats) -> Floats:
-    return np.log(np.maximum(1 + returns, 1e-9))
+    return np.log(np.maximum(1 + double(returns), 1e-9))
 
 
 def _mean_size(sizes: Floats, fewest: int = c.FEWEST_FAULT_ROWS) -> Floats:

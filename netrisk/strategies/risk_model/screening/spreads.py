@@ -11,8 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.strategies.large_arrays import (
+    blocks,
+    combined,
+    double,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.sample import Clock, Sample
+from netrisk.strategies.risk_model.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +44,18 @@ class Spreads:
     def trackers(self) -> Ints:
         return np.flatnonzero(self.is_tracker)
 
+    @cached_property
+    def involved(self) -> Ints:
+        """The trackers and their legs."""
+        return np.union1d(self.trackers, self.weights.indices)
+
+    def among(self, assets: Ints) -> "Spreads":
+        """For some assets that include all the `involved`, in ascending order."""
+        weights = self.weights
+        row_starts = np.append(weights.indptr[assets], weights.nnz)
+        layout = weights.data, np.searchsorted(assets, weights.indices), row_starts
+        return Spreads(sparse.csr_array(layout, shape=(len(assets), len(assets))))
+
     def legs_of(self, tracker: int) -> Ints:
         return self.weights.indices[self.weights.indptr[tracker] : self.weights.indptr[tracker + 1]]
 
@@ -55,14 +73,22 @@ class Spreads:
         """
         if not len(self.trackers):
             return values
-        weights = self.weights[self.trackers]
-        is_missing = np.isnan(values)
-        tolerated = c.MISSING_LEGS * self.is_broad[self.trackers] * abs(weights).sum(axis=1)
-        missing_weight = abs(weights) @ is_missing
-        is_unknown = (tolerated < missing_weight.T).T
+        weights, sizes, tolerated = self._of_trackers
         spreads = values.copy()
+        is_missing = np.isnan(values)
+        if not is_missing.any():
+            spreads[self.trackers] -= weights @ values
+            return spreads
+        is_unknown = (tolerated < (sizes @ is_missing).T).T
         spreads[self.trackers] -= np.where(is_unknown, np.nan, weights @ np.where(is_missing, 0.0, values))
         return spreads
+
+    @cached_property
+    def _of_trackers(self) -> tuple[sparse.csr_array, sparse.csr_array, Floats]:
+        """The trackers' rows of W and of |W|, and the weight that each can do without."""
+        weights = self.weights[self.trackers]
+        sizes = abs(weights)
+        return weights, sizes, c.MISSING_LEGS * self.is_broad[self.trackers] * sizes.sum(axis=1)
 
     @cached_property
     def legs(self) -> sparse.csr_array:
@@ -110,9 +136,9 @@ def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
     if not len(spreads.trackers):
         return spreads, flattery
     weights = spreads.weights.copy()
-    used = np.union1d(spreads.trackers, weights.indices)
-    values = regression_rows(sample, used)
-    seen = sample.seen_of(used)
+    used = spreads.involved
+    values = regression_rows(sample, used, regression_weights(sample))
+    seen = double(sample.seen_of(used))
     for tracker in spreads.trackers:
         legs = np.searchsorted(used, spreads.legs_of(tracker))
         own = np.searchsorted(used, tracker)
@@ -127,17 +153,18 @@ def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
     return Spreads(weights), flattery
 
 
-def as_spreads(values: Floats, spreads: Spreads, flattery: Floats, clock: Clock) -> Floats:
-    """The returns (p × T, NaN for gaps), with each tracker's replaced by its spread's."""
+def spread_returns(sample: Sample, spreads: Spreads, flattery: Floats) -> Floats:
+    """The returns of the trackers' spreads: trackers × T, with NaN for gaps."""
+    clock = sample.clock
+    values = sample.returns_of(spreads.involved)
+    flattery = flattery[spreads.involved]
+    spreads = spreads.among(spreads.involved)
     trackers = spreads.trackers
-    result = spreads.taken_from(values)
-    spread = result[trackers]
+    spread = spreads.taken_from(values)[trackers]
     if clock.is_fine:
         # Legs compound apart, as an inverse fund and its index do. A period's last row takes the difference.
-        used = np.union1d(trackers, spreads.weights.indices)
-        days = np.nan_to_num(values[used])
-        gains = np.zeros((len(values), len(clock.counts)))
-        gains[used] = np.multiply.reduceat(1 + days, clock.starts, axis=1) - 1 - clock.sums(days)
+        days = np.where(np.isnan(values), 0.0, values)
+        gains = np.multiply.reduceat(1 + days, clock.starts, axis=1) - 1 - clock.sums(days)
         spread[:, clock.starts + clock.counts - 1] += spreads.taken_from(gains)[trackers]
     spread *= flattery[trackers, None]
 
@@ -145,27 +172,35 @@ def as_spreads(values: Floats, spreads: Spreads, flattery: Floats, clock: Clock)
     least = c.LEAST_SPREAD_SIZE * np.abs(values[trackers])
     lacking = 1 - np.nansum(np.abs(spread), axis=1) / np.maximum(np.nansum(least, axis=1), 1e-300)
     signs = np.sign(np.sin(np.arange(values.shape[1], dtype=float) ** 2 + 1))
-    result[trackers] = spread + np.maximum(lacking, 0)[:, None] * least * signs
-    return result
+    return spread + np.maximum(lacking, 0)[:, None] * least * signs
 
 
-def regression_rows(sample: Sample, assets: Ints | slice = slice(None)) -> Floats:
-    """Rows that a regression can weigh alike: each is the sum of two days, and wild ones count for less."""
+def regression_weights(sample: Sample) -> Floats:
+    """What lets a regression weigh the rows (T) alike: old and wild ones count for less."""
+    even_weights = sample.weights(np.inf)
+    unrest = np.zeros(len(even_weights))
+    for block in blocks(sample.values):
+        moves = np.abs(sample.values[block])
+        sizes = times(moves, even_weights)
+        unrest += combined(sample.membership[block] / np.maximum(sizes, 1e-30), moves)
+    unrest = _paired(unrest, sample)
+    return np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (unrest + unrest.mean())
 
-    def paired(values: Floats) -> Floats:
-        if not sample.clock.is_fine:
-            return values
-        sums = values.copy()
-        sums[..., 1:] += values[..., :-1]
-        return sums
 
-    sizes = sample.absolute @ sample.weights(np.inf)
-    unrest = paired(
-        np.divide(sample.membership, sizes, out=np.zeros_like(sizes), where=sizes > 0) @ sample.absolute
-    )
-    return (
-        paired(sample.values[assets]) * np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (unrest + unrest.mean())
-    )
+def regression_rows(sample: Sample, assets: Ints, weights: Floats) -> Floats:
+    """Some assets' rows in double precision, times the `regression_weights`."""
+    rows = _paired(double(sample.values[assets]), sample)
+    rows *= weights
+    return rows
+
+
+def _paired(values: Floats, sample: Sample) -> Floats:
+    """Among days, each value (… × T) plus the one before, since markets close at different hours."""
+    if not sample.clock.is_fine:
+        return values
+    sums = values.copy()
+    sums[..., 1:] += values[..., :-1]
+    return sums
 
 
 def effective_size(weights: Floats) -> float:

@@ -5,9 +5,18 @@ from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.large_arrays import (
+    double,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.sample import Sample, group_votes
-from netrisk.strategies.risk_model.screening.spreads import Spreads, effective_size, regress, regression_rows
+from netrisk.strategies.risk_model.screening.spreads import (
+    Spreads,
+    effective_size,
+    regress,
+    regression_rows,
+    regression_weights,
+)
 
 _ROWS_AT_ONCE = 512
 
@@ -27,7 +36,7 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
     if not len(tried):
         return known
 
-    values = regression_rows(sample)
+    values = regression_rows(sample, np.arange(n_assets), regression_weights(sample))
     is_free = ~known.is_tracker
     trackers, legs = (part.tolist() for part in known.weights.nonzero())
     for tracker in tried:
@@ -56,7 +65,7 @@ def _due_for_search(sample: Sample, known: Spreads | None) -> Ints:
 
 def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
     """Each asset's correlation with its nearest other, group mean or the market; 0 if none is close."""
-    recent = sample.clock.sums(sample.values, last=c.SPREAD_PERIODS)
+    recent = double(sample.clock.sums(sample.values, last=c.SPREAD_PERIODS))
     is_seen = (recent != 0).astype(np.float32)
     sizes = np.abs(recent).sum(axis=1) / np.maximum(is_seen.sum(axis=1), 1)
     bounds = c.SPREAD_CLIP * sizes[:, None]
