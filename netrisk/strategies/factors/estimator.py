@@ -20,6 +20,7 @@ _SPARE = 2  # eigenvectors followed beyond r, so that one about to overtake the 
 _SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no more than iterating
 _MAX_REFINEMENTS = 12
 _NEGLIGIBLE = 1e-6  # of the squared tolerance
+_NO_VARIANCE = 1e-10  # of the first eigenvalue
 _NOISE_DOUBT = 0.6  # periods; each new one disturbs the subspace by about its share of the window
 _LONG = 400  # periods; in a longer sample the penalty barely turns the eigenvectors, so PCA's are at hand
 _PCA = Shrinkage("none")
@@ -78,7 +79,7 @@ def fit_factors(
 
     `sample_size` replaces T in C_L when periods are weighted. With `warm`, tuning walks downhill instead
     of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each of the r leading
-    residuals is below that share of the r-th eigenvalue; without, they are exact.
+    residuals is below that share of its eigenvalue; without, they are exact.
     """
     problem = _Problem(data, spectrum, Grid.of(settings, spectrum), sample_size or data.shape[1])
     rule = settings.n_factors
@@ -119,13 +120,18 @@ class _Problem:
     """One window's tuning, with each grid point's eigenpairs computed once per subspace."""
 
     def __init__(self, data: Floats, spectrum: Spectrum, grid: Grid, sample_size: float) -> None:
-        self.data, self.spectrum, self.grid = data, spectrum, grid
-        self.cells, self.follows_pca = len(data) * sample_size, sample_size < _LONG
+        self.data = data
+        self.spectrum = spectrum
+        self.grid = grid
+        self.cells = len(data) * sample_size
+        self.follows_pca = sample_size < _LONG
         self.total = float(squared_lengths(data).sum())
         self.evaluated: set[Shrinkage] = set()
 
     def use(self, subspace: Subspace, n_factors: int) -> None:
-        self.subspace, self.count = subspace, n_factors + _SPARE
+        self.subspace = subspace
+        self.count = n_factors + _SPARE
+        self._images: dict[Shrinkage, Floats] = {}
         self._solved: dict[Shrinkage, tuple[Smoother, Eigenpairs]] = {}
 
     def solved(self, point: Shrinkage) -> tuple[Smoother, Eigenpairs]:
@@ -137,6 +143,21 @@ class _Problem:
 
     def pairs(self, point: Shrinkage) -> Eigenpairs:
         return self.solved(point)[1]
+
+    def images(self, point: Shrinkage) -> Floats:
+        point = point if point.alpha else _PCA
+        if point not in self._images:
+            self._images[point] = self.subspace.images(self.pairs(point), self.count)
+        return self._images[point]
+
+    def residuals(self, point: Shrinkage) -> Floats:
+        """Each eigenvector's, over its eigenvalue: count × T."""
+        pairs = self.pairs(point)
+        return self.subspace.residuals(pairs, self.images(point)) / pairs.values[:, None]
+
+    def followed(self, choice: Shrinkage) -> list[Shrinkage]:
+        """The points whose eigenvectors are kept up to date. In a short sample σ² needs PCA's too."""
+        return [choice, _PCA] if choice.alpha and self.follows_pca else [choice]
 
     def noise(self, n_factors: int) -> float:
         return max(self.total - sum(self.pairs(_PCA).values[:n_factors].tolist()), 0.0) / self.cells
@@ -175,12 +196,11 @@ class _Problem:
         leaning = np.vecdot(raw * raw, raw)
         leaning[0] = raw[0].sum()
         signs = np.where(leaning < 0, -1.0, 1.0)
-        mix = pairs.mix
-        if self.follows_pca and pairs is not plain:
-            mix = np.concatenate([mix, plain.mix[:, :n_factors]], axis=1)
-        followed = self.subspace.basis @ mix
+        # The next period starts a step of power iteration further on, so a subspace never grows stale.
+        ahead = [self.images(point) for point in self.followed(choice)]
+        followed = np.concatenate([ahead[0], *(images[:n_factors] for images in ahead[1:])]).T
         return FactorFit(
-            vectors=followed[:, :n_factors] * signs,
+            vectors=self.subspace.basis @ (pairs.mix[:, :n_factors] * signs),
             raw=raw.T * signs,
             shrunk=pairs.shrunk[:n_factors].T * signs,
             shrinkage=choice,
@@ -197,10 +217,7 @@ class _Problem:
 
 
 def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> Shrinkage | None:
-    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not.
-
-    In a short sample PCA's eigenvectors are followed too, because σ² comes from them.
-    """
+    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not."""
     data = problem.data
     if warm is None:
         whole = Subspace.leading(data, n_factors + _SPARE)
@@ -211,28 +228,26 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
         problem.use(Subspace.spanning(data, warm.vectors), n_factors)
         choice = problem.grid.nearest(warm.alpha, warm.m)
     n_extensions = 0
+    negligible = _NEGLIGIBLE * tolerance**2
     for _ in range(_MAX_REFINEMENTS):
-        subspace, pairs = problem.subspace, problem.pairs(choice)
-        if len(pairs.values) < problem.count:
+        values = problem.pairs(choice).values
+        if len(values) < problem.count or values[-1] <= _NO_VARIANCE * values[0]:
             return None
-        allowed = (tolerance * pairs.values[n_factors - 1]) ** 2
-        residuals = subspace.residuals(pairs, problem.count)
-        error = np.vecdot(residuals, residuals)[:n_factors].max()
-        if error < allowed * (1 if n_extensions else _NEGLIGIBLE):
+        leading = problem.residuals(choice)[:n_factors]
+        error = np.vecdot(leading, leading).max()
+        if error < tolerance**2:
             tuned = problem.tune(n_factors, None if warm is None else choice)
             if tuned != choice:
                 choice = tuned
                 continue
-            is_final = n_extensions > 2 or error < allowed * _NEGLIGIBLE or not problem.follows_pca
+            is_final = n_extensions > 2 or error < negligible or not problem.follows_pca
             if is_final or not problem.is_close_call(choice):
                 return choice
-        if choice.alpha and problem.follows_pca:
-            count = problem.count if n_extensions else n_factors
-            residuals = np.concatenate([residuals, subspace.residuals(problem.pairs(_PCA), count)])
+        residuals = np.concatenate([problem.residuals(point) for point in problem.followed(choice)])
         # What an exact eigenvector leaves is rounding, which must not become a direction.
-        residuals = residuals[np.vecdot(residuals, residuals) >= allowed * _NEGLIGIBLE]
-        if subspace.basis.shape[1] + len(residuals) >= min(data.shape) or not len(residuals):
+        residuals = residuals[np.vecdot(residuals, residuals) >= negligible]
+        if problem.subspace.basis.shape[1] + len(residuals) >= min(data.shape) or not len(residuals):
             return None
-        problem.use(subspace.extended(residuals.T), n_factors)
+        problem.use(problem.subspace.extended(residuals.T), n_factors)
         n_extensions += 1
     return None

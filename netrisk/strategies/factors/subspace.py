@@ -83,10 +83,14 @@ class Subspace:
         values, mix = leading_eigenpairs(self.scores.T @ self.scores, count)
         return Eigenpairs(values, mix, mix.T @ self.scores.T)
 
-    def residuals(self, pairs: Eigenpairs, count: int) -> Floats:
-        """X D⁻¹ Xᵀ v − λ v for the leading pairs, count × T: what the subspace lacks."""
-        held = (pairs.mix[:, :count] * pairs.values[:count]).T @ self.basis.T
-        return combined(pairs.shrunk[:count], self.data) - held
+    def images(self, pairs: Eigenpairs, count: int) -> Floats:
+        """X D⁻¹ Xᵀ v for the leading pairs, count × T. Each is a step of power iteration ahead of its v."""
+        return combined(pairs.shrunk[:count], self.data)
+
+    def residuals(self, pairs: Eigenpairs, images: Floats) -> Floats:
+        """X D⁻¹ Xᵀ v − λ v for the pairs with these `images`: what the subspace lacks."""
+        count = len(images)
+        return images - (pairs.mix[:, :count] * pairs.values[:count]).T @ self.basis.T
 
     def extended(self, directions: Floats) -> "Subspace":
         """This subspace with more directions (T × n)."""

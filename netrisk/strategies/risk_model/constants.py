@@ -10,7 +10,7 @@ import hashlib
 
 from netrisk.core import surge
 
-REVISION = 3  # raise it when a formula changes
+REVISION = 4  # raise it when a formula changes
 
 # The estimation universe.
 CORE_MEMBERS = 10  # assets are compared with the one of this rank
@@ -64,6 +64,7 @@ LEG_PRICE = 6.0  # χ² that a leg must gain beyond the 2 log p of the best of p
 LEG_PATIENCE = 6.0  # times too little that one of many small legs may gain at first
 LARGEST_BROAD_LEG = 0.12  # of a fund's volatility: a larger leg matters alone, and the fund is not broad
 MOST_LEGS = 60  # up to this many, each leg's own move becomes a factor. A tracker with more is broad
+NEAREST_LEGS = 300  # legs are sought among so many assets, and as many members, that are most alike
 BROAD_LEGS = 200  # the members that stand for a broad fund
 BROAD_RIDGE = 150.0  # rows that say that each of them has no weight
 MISSING_LEGS = 0.05  # of a broad fund's weight may have no price in a row
@@ -90,7 +91,7 @@ USUAL_DISTANCE = 1.5  # ratio of sizes that neighbours often have
 CONTRADICTION = 5.0  # log-likelihood ratio, beyond that, at which borrowing is halved
 
 # Loadings
-TOLERANCE = 0.02  # of the last eigenvalue: tighter eigenvectors changed no score
+TOLERANCE = 0.1  # an eigenvector's residual over its eigenvalue: tighter ones changed no score
 FACTOR_MARGIN = 1.2  # times the largest eigenvalue that noise gives, for a factor to count
 MOST_FACTORS = 15  # further ones are small groups, which the sparse factors estimate better
 NOISE_MARGIN = 2.0  # mean noise eigenvalues that a factor loses, as it was picked as the largest of many

@@ -7,7 +7,9 @@ import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.large_arrays import (
+    combined,
     double,
+    like,
 )
 from netrisk.strategies.risk_model import constants as c
 
@@ -41,45 +43,86 @@ def find_faults(values: Floats, membership: Floats) -> list[Fault]:
     before = np.abs(_around(values, assets[suspects], rows[suspects], -1 - np.arange(c.FAULT_ROWS[1])))
     before = np.minimum(before, sizes[suspects] / 4)
     sigmas = c.SIGMA_PER_SIZE * np.fmax(*(_mean_size(before[:, :count]) for count in c.FAULT_ROWS))
+    is_large = sizes[suspects, 0] > c.FAULT_SCORE * sigmas
+    places = suspects[is_large]
+    sigmas = sigmas[is_large]
+    if not len(places):
+        return []
+
+    left = np.maximum(c.SPIKE_LEFT[0] * sizes[places], c.SPIKE_LEFT[1] * sigmas[:, None])
+    reverses = undoes[places] & (np.abs(paths[places, 1:] + paths[places, :1]) < left)
+    jumps = _Jumps(assets[places], rows[places], paths[places, 0], sigmas, reverses.any(axis=1))
     members = np.flatnonzero(membership >= 0.5)
     witnesses = members[:: 1 + len(members) // c.FAULT_WITNESSES]
+
     faults: list[Fault] = []
     used: set[tuple[int, int]] = set()
-    is_large = sizes[suspects, 0] > c.FAULT_SCORE * sigmas
-    for place, sigma in zip(suspects[is_large], sigmas[is_large], strict=True):
-        asset, row = int(assets[place]), int(rows[place])
-        if (asset, row) not in used and (
-            later := _judged(values, witnesses, asset, row, paths[place], undoes[place], sigma)
-        ):
-            faults.append(Fault(asset, tuple(row + step for step in later), float(np.exp(paths[place, 0]))))
-            used |= {(asset, one) for one in faults[-1].rows}
+    for place in np.flatnonzero(_are_faults(jumps, values, witnesses)):
+        asset, row = int(jumps.assets[place]), int(jumps.rows[place])
+        if (asset, row) in used:
+            continue
+        reversal = (row + 1 + int(reverses[place].argmax()),) if jumps.is_spike[place] else ()
+        faults.append(Fault(asset, (row, *reversal), math.exp(jumps.logs[place])))
+        used |= {(asset, one) for one in faults[-1].rows}
     return faults
 
 
-def _judged(
-    values: Floats, witnesses: Ints, asset: int, row: int, path: Floats, undoes: Mask, sigma: float
-) -> tuple[int, ...]:
-    """The steps from `row` that are faults, if any are."""
-    jump, size = path[0], abs(path[0])
-    spike = [step for step in np.flatnonzero(undoes) + 1 if abs(jump + path[step]) < _left(size, sigma)]
-    market = _logs(values[witnesses[witnesses != asset], row])
-    market = np.sort(market[~np.isnan(market)] * np.sign(jump)) if not np.isnan(market).all() else np.zeros(1)
-    own = size - market[len(market) // 2]
-    tolerance = min(c.SPLIT_TOLERANCE[0] * sigma, c.SPLIT_TOLERANCE[1] * size)
-    if not spike and np.abs(np.log(c.SPLIT_RATIOS) - own).min() > tolerance:
-        return ()
+class _Jumps(NamedTuple):
+    """The n moves that are large for their assets."""
+
+    assets: Ints
+    rows: Ints
+    logs: Floats
+    sigmas: Floats
+    is_spike: Mask  # a later move reverses it
+
+
+def _are_faults(jumps: _Jumps, values: Floats, witnesses: Ints) -> Mask:
+    """True for each spike, and each jump at a split's ratio, that the witnesses' moves do not excuse."""
+    sizes = np.abs(jumps.logs)
+    market, n_seen = _moves_beside(jumps, values, witnesses)
+
+    def quantile(ranks: Ints) -> Floats:
+        return np.where(n_seen > 0, market[np.arange(len(market)), ranks], 0.0)
+
+    own = sizes - quantile(n_seen // 2)
+    tolerance = np.minimum(c.SPLIT_TOLERANCE[0] * jumps.sigmas, c.SPLIT_TOLERANCE[1] * sizes)
+    is_split = np.abs(np.log(c.SPLIT_RATIOS) - own[:, None]).min(axis=1) <= tolerance
+
     # A real crash has company, or comes on a day when all are wild.
-    usual = np.abs(_logs(values[witnesses, max(row - c.FAULT_ROWS[0], 0) : row])).ravel()
-    today = np.minimum(np.abs(market), c.LARGEST_WITNESS)
-    unrest = _mean_size(today[None], 1)[0] / _mean_size(np.minimum(usual, c.LARGEST_WITNESS)[None], 1)[0]
-    has_company = market[int((1 - c.COMPANY[0]) * (len(market) - 1))] > c.COMPANY[1] * size
-    if has_company or size < c.FAULT_SCORE * sigma * unrest / 2:
-        return ()
-    return (0, *map(int, spike[:1]))
+    has_company = quantile(((1 - c.COMPANY[0]) * (n_seen - 1)).astype(int)) > c.COMPANY[1] * sizes
+    is_fault = (jumps.is_spike | is_split) & ~has_company
+    today = _mean_size(np.minimum(np.abs(market[is_fault]), c.LARGEST_WITNESS), 1)
+    unrest = today / _usual_size(values, witnesses, jumps.rows[is_fault])
+    is_fault[is_fault] = ~(sizes[is_fault] < c.FAULT_SCORE * jumps.sigmas[is_fault] * unrest / 2)
+    return is_fault
 
 
-def _left(size: float, sigma: float) -> float:
-    return max(c.SPIKE_LEFT[0] * size, c.SPIKE_LEFT[1] * sigma)
+def _moves_beside(jumps: _Jumps, values: Floats, witnesses: Ints) -> tuple[Floats, Ints]:
+    """The other witnesses' log returns in each jump's row and direction, and how many there are (n).
+
+    Each row is in ascending order, and ends in NaN for those that had no return.
+    """
+    market = np.full((len(jumps.rows), len(witnesses) + 1), np.nan)
+    market[:, :-1] = _logs(values[witnesses, jumps.rows[:, None]]) * np.sign(jumps.logs)[:, None]
+    market[:, :-1][witnesses == jumps.assets[:, None]] = np.nan
+    market.sort()
+    return market, np.isnan(market).argmax(axis=1)
+
+
+def _usual_size(values: Floats, witnesses: Ints, rows: Ints) -> Floats:
+    """The witnesses' mean move in the few rows before each of these; NaN if they made none."""
+    earlier = rows[:, None] - 1 - np.arange(c.FAULT_ROWS[0])
+    needed = np.unique(earlier[earlier >= 0])
+    moves = np.log1p(values[witnesses].take(needed, axis=1).clip(-0.5, 1))
+    moves = np.abs(moves, out=moves).clip(0, c.LARGEST_WITNESS, out=moves)
+    np.copyto(moves, 0.0, where=np.isnan(moves))
+    sums = np.zeros(values.shape[1] + c.FAULT_ROWS[0])  # the rows before the first read the zeros at its end
+    counts = np.zeros_like(sums)
+    sums[needed] = combined(np.ones(len(moves)), moves)
+    counts[needed] = combined(np.ones(len(moves)), like(moves, moves > 0))
+    n_moves = counts[earlier].sum(axis=1)
+    return sums[earlier].sum(axis=1) / np.where(n_moves > 0, n_moves, np.nan)
 
 
 def _around(values: Floats, assets: Ints, rows: Ints, steps: Ints) -> Floats:

@@ -13,8 +13,10 @@ from scipy import sparse
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.large_arrays import (
     blocks,
+    by_blocks,
     combined,
     double,
+    like,
     times,
 )
 from netrisk.strategies.risk_model import constants as c
@@ -137,7 +139,7 @@ def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
         return spreads, flattery
     weights = spreads.weights.copy()
     used = spreads.involved
-    values = regression_rows(sample, used, regression_weights(sample))
+    values = double(regression_rows(sample, used, regression_weights(sample)))
     seen = double(sample.seen_of(used))
     for tracker in spreads.trackers:
         legs = np.searchsorted(used, spreads.legs_of(tracker))
@@ -187,11 +189,9 @@ def regression_weights(sample: Sample) -> Floats:
     return np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (unrest + unrest.mean())
 
 
-def regression_rows(sample: Sample, assets: Ints, weights: Floats) -> Floats:
-    """Some assets' rows in double precision, times the `regression_weights`."""
-    rows = _paired(double(sample.values[assets]), sample)
-    rows *= weights
-    return rows
+def regression_rows(sample: Sample, assets: Ints | slice, weights: Floats) -> Floats:
+    """Some assets' rows as a regression reads them, given the `regression_weights`."""
+    return by_blocks(lambda block: _paired(block, sample) * like(block, weights), sample.values[assets])
 
 
 def _paired(values: Floats, sample: Sample) -> Floats:

@@ -1,15 +1,19 @@
 """The search for assets that others explain, and for their legs. It compares all pairs, so it is yearly."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.large_arrays import (
+    blocks,
     double,
+    times,
 )
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.sample import Sample, group_votes
+from netrisk.strategies.risk_model.sample import Clock, Sample, group_votes
 from netrisk.strategies.risk_model.screening.spreads import (
     Spreads,
     effective_size,
@@ -18,7 +22,7 @@ from netrisk.strategies.risk_model.screening.spreads import (
     regression_weights,
 )
 
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE = 256
 
 
 def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Spreads:
@@ -36,21 +40,41 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
     if not len(tried):
         return known
 
-    values = regression_rows(sample, np.arange(n_assets), regression_weights(sample))
+    values = regression_rows(sample, slice(None), regression_weights(sample))
     is_free = ~known.is_tracker
     trackers, legs = (part.tolist() for part in known.weights.nonzero())
-    for tracker in tried:
+    for tracker, likeness in zip(tried, _likenesses(values, tried, sample), strict=True):
         seen = sample.seen_of(np.array([tracker]))[0]
         weights = sample.weights(c.SPREAD_HALF_LIFE) * seen
         is_allowed = is_free & (sample.coverage(weights) > 0.99 * weights.sum())
         is_allowed &= membership >= membership[tracker] / 2  # so no outsider reaches a member
         is_allowed[tracker] = False
-        own_rows = values * seen if tracker in sample.ragged else values
-        found = _legs(own_rows, tracker, is_allowed, weights, sample)
+        pool = np.union1d(_nearest(likeness, is_allowed), _nearest(likeness, is_allowed & (membership > 0)))
+        rows = values[np.append(pool, tracker)]
+        rows *= seen
+        n_candidates = (membership >= membership[tracker] / 2).sum()
+        found = pool[_legs(double(rows), membership[pool] > 0, n_candidates, weights, sample.clock)].tolist()
         is_free[tracker] = not found
         trackers += [tracker] * len(found)
         legs += found
     return Spreads(sparse.csr_array((np.ones(len(legs)), (trackers, legs)), shape=(n_assets, n_assets)))
+
+
+def _likenesses(values: Floats, trackers: Ints, sample: Sample) -> Iterator[Floats]:
+    """For each tracker, what ranks the assets (p) by the size of their correlation with it, in its rows."""
+    for start in range(0, len(trackers), _ROWS_AT_ONCE):
+        some = trackers[start : start + _ROWS_AT_ONCE]
+        seen = sample.seen_of(some).T ** 2
+        products = times(values, values[some].T * seen)
+        squares = np.concatenate([times(np.square(values[block]), seen) for block in blocks(values)])
+        yield from (products**2 / np.maximum(squares, 1e-300)).T
+
+
+def _nearest(likeness: Floats, is_allowed: Mask) -> Ints:
+    allowed = np.flatnonzero(is_allowed)
+    if len(allowed) <= c.NEAREST_LEGS:
+        return allowed
+    return allowed[likeness[allowed] >= np.partition(likeness[allowed], -c.NEAREST_LEGS)[-c.NEAREST_LEGS]]
 
 
 def _due_for_search(sample: Sample, known: Spreads | None) -> Ints:
@@ -74,16 +98,19 @@ def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
     group_sums = (votes @ recent)[votes.sum(axis=1) >= c.FEWEST_IN_MEAN]
     means = _unit_rows(np.vstack([group_sums, sample.membership @ recent]))
     others = np.vstack([recent, means]).astype(np.float32)
+    squares = others**2
+    minor = np.flatnonzero(sample.membership < 0.5)  # only these can be barred as another's leg
 
     closeness = np.empty(len(assets))
     for start in range(0, len(assets), _ROWS_AT_ONCE):
         rows = assets[start : start + _ROWS_AT_ONCE]
-        cosines = np.abs(others[rows] @ others.T)
+        cosines = others[rows] @ others.T
+        np.abs(cosines, out=cosines)
         young = np.flatnonzero(is_seen[rows].mean(axis=1) < 0.9)  # these are compared where they have returns
-        cosines[young] /= np.sqrt(np.maximum(is_seen[rows[young]] @ others.T**2, 1e-6))
+        cosines[young] /= np.sqrt(np.maximum(is_seen[rows[young]] @ squares.T, 1e-6))
         cosines[np.arange(len(rows)), rows] = 0
-        is_allowed = sample.membership >= sample.membership[rows, None] / 2
-        to_asset = (cosines[:, : len(recent)] * is_allowed).max(axis=1)
+        cosines[:, minor] *= sample.membership[minor] >= sample.membership[rows, None] / 2
+        to_asset = cosines[:, : len(recent)].max(axis=1)
         to_mean = cosines[:, len(recent) :].max(axis=1)
         is_close = (to_asset > c.SPREAD_CLOSENESS) | (to_mean > c.SPREAD_MEAN_CLOSENESS)
         closeness[start : start + len(rows)] = np.where(is_close, np.maximum(to_asset, to_mean).round(4), 0)
@@ -94,21 +121,25 @@ def _unit_rows(values: Floats) -> Floats:
     return values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
 
 
-def _legs(values: Floats, tracker: int, is_allowed: Mask, weights: Floats, sample: Sample) -> list[int]:
-    """A few legs or a broad basket, whichever should track better out of the sample; none if both fail."""
+def _legs(values: Floats, is_member: Mask, n_candidates: int, weights: Floats, clock: Clock) -> list[int]:
+    """A few legs or a broad basket, whichever should track better out of the sample; none if both fail.
+
+    The last row of `values` is the tracker's. The others are the nearest of its `n_candidates`.
+    """
+    tracker = len(values) - 1
+    is_allowed = np.arange(len(values)) < tracker
     sample_size = effective_size(weights)
-    independent_rows = sample_size / sample.clock.usual_count**0.5
-    n_candidates = (sample.membership >= sample.membership[tracker] / 2).sum()
+    independent_rows = sample_size / clock.usual_count**0.5
     price = (2 * np.log(n_candidates) + c.LEG_PRICE) / independent_rows
     squares = np.vecdot(values, values)
-    most = int(min(c.MOST_LEGS, independent_rows / 2.5, is_allowed.sum()))
+    most = int(min(c.MOST_LEGS, independent_rows / 2.5, tracker))
     few, unexplained = _pruned(
         values, tracker, _stepwise(values, squares, tracker, is_allowed, price, most), price
     )
     if unexplained > 1 - c.SPREAD_EXPLAINED:
         few = []
 
-    members = np.flatnonzero(is_allowed & (sample.membership > 0) & (squares > 0))
+    members = np.flatnonzero(is_member & (squares[:tracker] > 0))
     basket, basket_error = _basket(values, squares, tracker, members, sample_size)
     few_error = unexplained * np.exp(price * len(few)) if few else 1 - c.SPREAD_EXPLAINED
     return basket if basket_error < few_error else few
