@@ -1,9 +1,11 @@
 """Σ⁻¹ of a covariance in factor form, by Woodbury's identity twice. It is linear in the number of assets."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats
+from netrisk.core.arrays import Floats, with_entries
 
 
 class SparseInverse:
@@ -15,9 +17,9 @@ class SparseInverse:
         self._scales = specific**-0.5
         entries = loadings.data * np.sqrt(variances)[loadings.indices]
         entries *= self._scales.repeat(np.diff(loadings.indptr))
-        self._roots = sparse.csr_array((entries, loadings.indices, loadings.indptr), shape=loadings.shape)
+        self._roots = with_entries(loadings, entries)
         self._transposed = self._roots.T
-        capacitance = self._transposed @ self._roots + sparse.eye_array(len(variances), format="csc")
+        capacitance = self._transposed @ self._roots + _identity(len(variances))
         # The matrix is positive definite, so its own diagonal gives the pivots.
         self._factors = splu(capacitance, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
@@ -29,6 +31,11 @@ class SparseInverse:
         scales = self._scales if right.ndim == 1 else self._scales[:, None]
         scaled = right * scales
         return (scaled - self._roots @ self._factors.solve(self._transposed @ scaled)) * scales
+
+
+@lru_cache(maxsize=8)
+def _identity(size: int) -> sparse.csc_array:
+    return sparse.eye_array(size, format="csc")
 
 
 class Inverse:

@@ -50,7 +50,7 @@ class MarketVariance:
 
     def padded(self, count: int) -> "MarketVariance":
         """For so many more assets, which are no part of the market."""
-        return replace(self, weights=np.pad(self.weights, (0, count)))
+        return replace(self, weights=np.append(self.weights, np.zeros(count)))
 
     def take(self, assets: Ints) -> "MarketVariance":
         return replace(self, weights=self.weights[assets])
@@ -81,37 +81,18 @@ def market_returns(weights: Floats, returns: Floats) -> Floats:
 
     So no one asset can start a surge.
     """
-    held = np.flatnonzero(weights)
-    if len(held) < FEWEST_TRIMMED:
-        return weights[held] @ returns[held]
-    weights = weights.astype(returns.dtype, copy=False)
-    total = (weights @ returns).astype(float)
-
-    # Lay the assets out in a grid. The two highest parts differ in their line or in their column of it, so
-    # the maxima of its lines and of its columns are all that needs sorting.
-    width = int(len(held) ** 0.5)
-    lines = [held[start : start + width] for start in range(0, len(held), width)]
-    line_highs = np.empty((len(lines), len(total)), returns.dtype)
-    line_lows = np.empty_like(line_highs)
-    column_highs = np.full((width, len(total)), -np.inf, returns.dtype)
-    column_lows = -column_highs
-    for number, assets in enumerate(lines):
-        parts = returns.take(assets, axis=0)
-        parts *= weights[assets, None]
-        parts.max(axis=0, out=line_highs[number])
-        parts.min(axis=0, out=line_lows[number])
-        np.maximum(column_highs[: len(assets)], parts, out=column_highs[: len(assets)])
-        np.minimum(column_lows[: len(assets)], parts, out=column_lows[: len(assets)])
-    beyond_highest = np.minimum(_lead(line_highs), _lead(column_highs))
-    beyond_lowest = np.minimum(_lead(-line_lows), _lead(-column_lows))
-    return total - beyond_highest + beyond_lowest
-
-
-def _lead(values: Floats) -> Floats:
-    """How far each column's highest value (n × T) is above its second highest."""
-    ordered = values.T.copy()
-    ordered.sort()
-    return ordered[:, -1] - ordered[:, -2]
+    is_held = weights != 0
+    parts = np.multiply(returns[is_held].T, weights[is_held], order="C")
+    if parts.shape[1] < FEWEST_TRIMMED:
+        return parts.sum(axis=1)
+    rows = np.arange(len(parts))
+    highest = rows, parts.argmax(axis=1)
+    parts[highest] = -np.inf
+    parts[highest] = parts.max(axis=1)
+    lowest = rows, parts.argmin(axis=1)
+    parts[lowest] = np.inf
+    parts[lowest] = parts.min(axis=1)
+    return parts.sum(axis=1)
 
 
 def _without_lone_jumps(returns: Floats, volatilities: Floats, weights: Floats) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask, with_entries
 
 _FEWEST_SINGLE = 400_000  # cells: a smaller window gains little from single precision
 _BLOCK_CELLS = 2**18  # what is made from so many stays in a processor's cache
@@ -39,7 +39,9 @@ def taken(source: Floats, assets: Ints, precision: type[np.floating]) -> Floats:
 
 
 def like(window: Floats, values: np.ndarray) -> Floats:
-    """The values in the window's precision."""
+    """The values, or a mask as 0 and 1, in the window's precision."""
+    if values.dtype == bool:  # NumPy converts bytes faster than truth values
+        values = values.view(np.uint8)
     return values.astype(window.dtype, copy=False)
 
 
@@ -61,7 +63,9 @@ def times(window: Floats, series: Floats) -> Floats:
 
 def combined(weights: Floats | sparse.csr_array, window: Floats) -> Floats:
     """`weights @ window`, for weights of shape p or k × p."""
-    return double(weights.astype(window.dtype, copy=False) @ window)
+    if isinstance(weights, np.ndarray):
+        return double(like(window, weights) @ window)
+    return double(with_entries(weights, like(window, weights.data)) @ window)
 
 
 def squared_lengths(window: Floats) -> Floats:
@@ -72,6 +76,24 @@ def squared_lengths(window: Floats) -> Floats:
 def with_gaps(window: Floats) -> Ints:
     """The assets that have a NaN."""
     return np.flatnonzero(np.isnan(window @ np.ones(window.shape[1], window.dtype)))
+
+
+class Flags:
+    """A mask (p × T) for weighted counts. The assets that are flagged throughout cost nothing."""
+
+    def __init__(self, mask: Mask) -> None:
+        self._is_whole = mask.all(axis=1)
+        self._others = mask[~self._is_whole].view(np.uint8).astype(precision_for(mask.size))
+
+    def by_row(self, votes: Floats) -> Floats:
+        """`votes @ mask`: T from p."""
+        return votes[self._is_whole].sum() + combined(votes[~self._is_whole], self._others)
+
+    def by_asset(self, weights: Floats) -> Floats:
+        """`mask @ weights`: p from T."""
+        sums = np.full(len(self._is_whole), weights.sum())
+        sums[~self._is_whole] = times(self._others, weights)
+        return sums
 
 
 def blocks(window: np.ndarray) -> list[slice]:

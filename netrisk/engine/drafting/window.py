@@ -151,6 +151,8 @@ class Window:
         return bridged(values, self.spaced(is_gap, True), self.clock, membership), history
 
     def _is_trusted(self, fault: Fault, names: np.ndarray) -> bool:
+        if not self.settings.trust:
+            return False
         return self.settings.trusts(names[fault.asset], [period_text(self.labels[row]) for row in fault.rows])
 
     def spaced(self, rows: np.ndarray, filler: float) -> np.ndarray:
@@ -206,8 +208,9 @@ def _has_seven_days(days: pd.Index) -> bool:
     """True if nearly every day of the last ten weeks has a row."""
     if not isinstance(days, pd.DatetimeIndex):
         return False
-    recent = days[-70:]
-    return bool(len(recent) > max(0.9 * ((recent[-1] - recent[0]).days + 1), 7))
+    recent = days.values[-70:]
+    n_days = (recent[-1] - recent[0]) // np.timedelta64(1, "D") + 1
+    return bool(len(recent) > max(0.9 * n_days, 7))
 
 
 def _rates(observed: Observations, rows: Panel, settings: ModelSettings) -> tuple[list[str], Ints, Floats]:

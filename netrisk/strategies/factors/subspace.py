@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, eigh, lapack
+from scipy.linalg import eigh, lapack
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.penalties import Smoother
@@ -118,4 +118,6 @@ def orthonormal(vectors: Floats) -> Floats:
     # A pivoted Cholesky factor takes the columns in order of what each adds, and stops when none adds much.
     triangle, order, rank, _ = lapack.dpstrf(cosines, tol=1e-7)
     kept = order[:rank] - 1
-    return blas.dtrsm(1.0, triangle[:rank, :rank], vectors[:, kept] / lengths[kept], side=1)
+    mix = np.zeros((len(gram), rank))
+    mix[kept] = np.linalg.inv(np.triu(triangle[:rank, :rank])) / lengths[kept, None]
+    return vectors @ mix

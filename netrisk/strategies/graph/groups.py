@@ -31,6 +31,10 @@ class Level:
         layout = (np.ones(size), np.arange(size), np.append(self.starts, size))
         return sparse.csr_array(layout, shape=(len(self.starts), size))
 
+    def gathered(self, finer: "Level", sums: Floats) -> Floats:
+        """The sums within each run (g × k), from those within the runs of a finer level."""
+        return sums if finer is self else np.add.reduceat(sums, finer.member_of[self.starts])
+
 
 def nested_levels(codes: Ints) -> list[Level]:
     """Levels from label codes (levels × p, −1 for no label) whose columns are already sorted."""

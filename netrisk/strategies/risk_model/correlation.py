@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, with_entries
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.large_arrays import (
@@ -56,10 +56,10 @@ def residual_factors(
         small = outsiders_layers(residuals, sample, weights, levels[0], implied)
         layers = _within_share(np.concatenate([layers, small]))
 
-    loadings = _as_matrix(layers, slots, len(names))
-    exists = np.flatnonzero(np.bincount(loadings.indices, minlength=len(names)))
+    exists = np.bincount(slots[:, : len(layers)][layers.T != 0], minlength=len(names)) > 0
+    loadings = _as_matrix(layers, (exists.cumsum() - 1)[slots], int(exists.sum()))
     specific = 1 - (layers**2).sum(axis=0)
-    return ResidualFactors(loadings[:, exists], specific, names[exists].tolist(), directions)
+    return ResidualFactors(loadings, specific, names[exists].tolist(), directions)
 
 
 def _within_share(layers: Floats) -> Floats:
@@ -100,18 +100,13 @@ def _possible_factors(layout: Layout) -> tuple[Ints, np.ndarray]:
     return np.column_stack(slots), np.array(names, dtype=object)
 
 
-def mean_correlations(residuals: Floats, sample: Sample, weights: Floats, votes: sparse.csr_array) -> Floats:
+def _mean_correlations(sums: Floats, present: Floats, own: Floats, weights: Floats) -> Floats:
     """Each group's mean correlation over its pairs, where a pair counts as the product of its two votes.
 
-    `votes` is groups × p. Since Σ_{i≠j} vᵢvⱼ eᵢ·eⱼ = |Σ vᵢeᵢ|² − Σ vᵢ²|eᵢ|², no pair is ever formed.
+    Since Σ_{i≠j} vᵢvⱼ eᵢ·eⱼ = |Σ vᵢeᵢ|² − Σ vᵢ²|eᵢ|², no pair is ever formed. `sums` (g × T) holds Σ vᵢeᵢ,
+    `own` (g) the second term, and `present` (g × T) the votes that were observed in each row.
     """
-    sums = combined(votes, residuals)
-    squared_votes = votes.power(2)
-    own = squared_votes @ sample.coverage(weights)
-    if len(sample.ragged):
-        pairs = sample.present_in_groups(votes) ** 2 @ weights - own
-    else:
-        pairs = votes.sum(axis=1) ** 2 - own
+    pairs = present**2 @ weights - own
     # A pair that has barely overlapped counts for less than a whole one.
     return (np.vecdot(sums, sums) - own) / np.maximum(pairs, 1.0)
 
@@ -120,10 +115,18 @@ def group_correlations(
     residuals: Floats, sample: Sample, weights: Floats, levels: list[Level]
 ) -> list[Floats]:
     """Level by level, the mean correlation of each group's members beyond what its parents give."""
+    votes = sample.membership
+    own = votes**2 * sample.coverage(weights)
+    finest = levels[-1]
+    sums = combined(group_votes(finest, votes), residuals)
+    present = sample.present_in_groups(finest, votes)
     gains = []
     given = np.zeros(1)
     for level in levels:
-        mean = mean_correlations(residuals, sample, weights, group_votes(level, sample.membership))
+        own_sums = np.add.reduceat(own, level.starts)
+        mean = _mean_correlations(
+            level.gathered(finest, sums), level.gathered(finest, present), own_sums, weights
+        )
         n_members = np.add.reduceat(sample.membership > 0, level.starts, dtype=int)
         mean *= level.labelled & (n_members > 1)
         given = given[level.parents]
@@ -135,8 +138,9 @@ def group_correlations(
 
 def crossed_correlations(residuals: Floats, sample: Sample, weights: Floats, codes: Ints) -> Floats:
     """The members' mean correlation in each asset's crossed group (p); 0 where its code is −1."""
-    votes = sparse.csr_array((codes == np.arange(codes.max() + 1)[:, None]) * sample.membership)
-    mean = mean_correlations(residuals, sample, weights, votes)
+    votes = (codes == np.arange(codes.max() + 1)[:, None]) * sample.membership
+    sums = combined(sparse.csr_array(votes), residuals)
+    mean = _mean_correlations(sums, sample.present(votes), votes**2 @ sample.coverage(weights), weights)
     return np.append(mean.clip(c.LEAST_CROSSED, c.LARGEST_GROUP_MEAN), 0.0)[codes]
 
 
@@ -152,7 +156,7 @@ def outsiders_layers(
     outside = 1 - sample.membership
     coverage = sample.coverage(weights)
     sums = combined(group_votes(top, outside), residuals)
-    present = sample.present_in_groups(group_votes(top, outside**2))
+    present = sample.present_in_groups(top, outside**2)
 
     # Pairs from different groups. Small stocks move late, so rows are summed over a period.
     count = sample.clock.usual_count
@@ -164,8 +168,13 @@ def outsiders_layers(
     # Pairs within each group.
     products = np.vecdot(sums, sums) - np.add.reduceat(outside**2 * coverage, top.starts)
     pairs = present**2 @ weights - np.add.reduceat(outside**4 * coverage, top.starts)
-    votes = group_votes(top, outside * np.sqrt(coverage))
-    explained = (votes @ implied).power(2).sum(axis=1) - votes.power(2) @ implied.power(2).sum(axis=1)
+    roots = group_votes(top, outside * np.sqrt(coverage))
+    common = _row_squares(implied)
+    explained = _row_squares(roots @ implied) - np.add.reduceat(outside**2 * coverage * common, top.starts)
     gains = (products - explained - shared * pairs) / np.maximum(pairs, 1.0)
     gains = gains.clip(0, c.LARGEST_GROUP_MEAN) * (np.add.reduceat(outside > 0, top.starts, dtype=int) > 1)
     return outside * np.sqrt([np.full(len(outside), shared), gains[top.member_of]])
+
+
+def _row_squares(matrix: sparse.csr_array) -> Floats:
+    return with_entries(matrix, matrix.data**2) @ np.ones(matrix.shape[1])

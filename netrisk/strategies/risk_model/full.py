@@ -136,7 +136,7 @@ def fit_full_model(
     if clock.is_fine:
         loadings[:, 0] += ordinary * beta_drift(residuals, factors[:, 0], scaled.weights, sample)
         loadings += lagged_loadings(residuals, factors, scaled.weights, left, sample)
-    loadings = np.pad(loadings * scaled.scales[:, None], ((0, 0), (0, len(inputs.rates))))
+    loadings = np.hstack([loadings * scaled.scales[:, None], np.zeros((len(loadings), len(inputs.rates)))])
     covariance, long_run = factor_covariances(np.vstack([factors.T * scaled.units, inputs.rates]), sample)
 
     # The residuals' variances and correlations.

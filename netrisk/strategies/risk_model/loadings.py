@@ -46,8 +46,9 @@ def members_rows(scaled: Floats, sample: Sample, alike: Floats, levels: list[Lev
     if is_filled.any():
         assets = sample.ragged[is_filled]
         votes = group_votes(levels[-1], membership)
-        moves = leaning_means(levels, combined(votes, scaled), sample.present_in_groups(votes))
-        fillers = like(scaled, moves)[levels[-1].member_of[assets]] * like(scaled, alike[is_filled, None])
+        present = sample.present_in_groups(levels[-1], membership)
+        moves = leaning_means(levels, like(scaled, combined(votes, scaled)), like(scaled, present))
+        fillers = moves[levels[-1].member_of[assets]] * like(scaled, alike[is_filled, None])
         rows[is_member.cumsum()[assets] - 1] += (1 - sample.seen[is_filled]) * fillers
     shares = membership[is_member]
     rows[shares < 1] *= like(rows, np.sqrt(shares[shares < 1, None]))
@@ -176,6 +177,12 @@ def beta_drift(residuals: Floats, market: Floats, weights: Floats, sample: Sampl
     return c.BETA_DRIFT * times(residuals, recent) / max(float(market @ recent), 1e-300)
 
 
+def _around_each_row(series: Floats, count: int) -> Floats:
+    """Each value (T × r) plus its neighbours, as far as they fall in one run of `count` rows with it."""
+    backward = overlapping(series.T, count)
+    return overlapping(backward[:, ::-1], count)[:, ::-1].T / count
+
+
 def lagged_loadings(
     residuals: Floats, factors: Floats, weights: Floats, left: Floats, sample: Sample
 ) -> Floats:
@@ -184,11 +191,9 @@ def lagged_loadings(
     An asset that trades late, or in another time zone, takes part of a factor's move on the next day.
     `factors` is T × r and orthonormal, and `left` holds the residuals' variances.
     """
-    count = sample.clock.usual_count
-    backward = overlapping(factors.T, count)
-    smoothed = overlapping(backward[:, ::-1], count)[:, ::-1].T / count
+    smoothed = _around_each_row(factors, sample.clock.usual_count)
     moments = factors.T @ smoothed
-    instruments = (smoothed - factors @ moments) @ np.linalg.pinv(moments, hermitian=True)
+    instruments = (smoothed - factors @ moments) @ np.linalg.inv(moments + 1e-12 * np.eye(len(moments)))
     gains = times(residuals, instruments)
     noise_per_variance = weights @ instruments**2
 

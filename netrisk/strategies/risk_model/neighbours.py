@@ -26,16 +26,13 @@ def leaning_means(levels: list[Level], sums: Floats, counts: Floats) -> Floats:
     A group's parent counts as a few members, so small groups lean on the enclosing ones. Assets with no label
     get the market's mean.
     """
-    means = sums.sum(axis=0, keepdims=True) / np.maximum(counts.sum(axis=0, keepdims=True), 1e-300)
+    means = sums.sum(axis=0, keepdims=True) / np.maximum(counts.sum(axis=0, keepdims=True), 1e-30)
     for level in levels:
-        own_sums, own_counts = sums, counts
-        if level is not levels[-1]:
-            firsts = levels[-1].member_of[level.starts]
-            own_sums = np.add.reduceat(sums, firsts)
-            own_counts = np.add.reduceat(counts, firsts)
-        is_group = level.labelled[:, None]
-        total = is_group * own_sums + c.PARENT_VOTES * means[level.parents]
-        means = total / (is_group * own_counts + c.PARENT_VOTES)
+        own_sums = level.gathered(levels[-1], sums)
+        own_counts = level.gathered(levels[-1], counts)
+        parents = means[level.parents]
+        means = (own_sums + c.PARENT_VOTES * parents) / (own_counts + c.PARENT_VOTES)
+        means[~level.labelled] = parents[~level.labelled]
     return means
 
 
@@ -80,6 +77,8 @@ def borrowed(
         own_weight = sample.seen @ weights
         blended[ragged] = (own_weight * sizes[ragged] + prior_weight * prior) / (own_weight + prior_weight)
     # An asset whose few returns are all 0 is not safe, only unknown.
+    if (blended > 0).all():
+        return blended
     return np.where(blended > 0, blended, blended[sample.membership > 0].max(axis=0))
 
 

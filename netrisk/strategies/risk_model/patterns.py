@@ -11,7 +11,6 @@ from netrisk.strategies.large_arrays import (
     combined,
     double,
     like,
-    times,
 )
 from netrisk.strategies.risk_model import constants as c
 
@@ -29,14 +28,27 @@ def leading_patterns(
     k = c.N_PATTERNS
     blocks = [slice(*ends) for ends in pairwise([*top.starts.tolist(), len(residuals)])]
     guess = np.zeros((k, len(residuals))) if start is None else start
-    series = np.array(
-        [_search_space(residuals[one], membership[one], guess[:, one], n_new) for one in blocks]
+    series = _leading_series(residuals, membership, guess, top, blocks)
+
+    # Each new row is a direction of its own, since the guess knows nothing of it.
+    scores = np.empty((k + n_new, len(residuals)))
+    scores[k:] = residuals[:, -n_new:].T
+    for block, own_series in zip(blocks, series, strict=True):
+        scores[:k, block] = (residuals[block] @ own_series.T).T
+    metrics = np.tile(np.eye(k + n_new), (len(blocks), 1, 1))
+    exact = double(series)
+    metrics[:, :k, :k] = exact @ exact.mT
+    metrics[:, :k, k:] = exact[:, :, -n_new:]
+    metrics[:, k:, :k] = exact[:, :, -n_new:].mT
+
+    weighted = scores * membership
+    eigenvalues, mixes = _ritz(
+        np.array([weighted[:, block] @ scores[:, block].T for block in blocks]), metrics
     )
-    scores = [times(residuals[one], space.T).T for space, one in zip(series, blocks, strict=True)]
-    grams = np.array([(part * membership[one]) @ part.T for part, one in zip(scores, blocks, strict=True)])
-    eigenvalues, mixes = _ritz(grams, series @ series.mT)
     eigenvalues = np.maximum(eigenvalues[:, :k], 0)
-    slopes = np.concatenate([mix.T[:k] @ part for mix, part in zip(mixes, scores, strict=True)], axis=1)
+    slopes = np.concatenate(
+        [mix.T[:k] @ scores[:, block] for mix, block in zip(mixes, blocks, strict=True)], axis=1
+    )
     # An eigenvector's sign is arbitrary. Each keeps that of the one it started from.
     agreement = np.add.reduceat(slopes * guess, top.starts, axis=1)
     slopes *= np.where(agreement < 0, -1, 1).repeat(top.sizes, axis=1)
@@ -55,27 +67,32 @@ def leading_patterns(
     return loadings, directions
 
 
-def _search_space(block: Floats, membership: Floats, guess: Floats, n_new: int) -> Floats:
-    """Series ((k + n_new) × T) among which to seek one group's patterns.
+def _leading_series(
+    residuals: Floats, membership: Floats, guess: Floats, top: Level, blocks: list[slice]
+) -> Floats:
+    """For each group, k series among which to seek its patterns: g × k × T, in the residuals' precision.
 
-    With the last period's eigenvectors as the `guess` (k × n), one step of subspace iteration stands in for
-    exact ones. Each new row is a direction of its own, since the guess knows nothing of it.
+    With the last period's eigenvectors as the `guess` (k × p), one step of subspace iteration stands in for
+    exact ones. A group for which the guess has lost a direction starts afresh.
     """
     k = len(guess)
     roots = np.sqrt(membership)
     is_member = membership > 0
-    leading: Floats
-    if (guess[:, is_member] ** 2).sum() > min(k, is_member.sum()) - 0.5:
-        leading = combined(guess * roots, block)
-    else:
-        leading = _leading_series(block[is_member] * like(block, roots[is_member, None]), k)
-    series = np.zeros((k + n_new, block.shape[1]))
-    series[: len(leading)] = like(block, leading)  # as the products will see them
-    series[k:, -n_new:] = np.eye(n_new)
+    n_directions = np.add.reduceat((guess**2).sum(axis=0) * is_member, top.starts)
+    n_wanted = np.minimum(np.add.reduceat(is_member, top.starts, dtype=int), k)
+    mixes = like(residuals, guess * roots)
+    series = np.zeros((len(blocks), k, residuals.shape[1]), residuals.dtype)
+    for block, own_series, is_warm in zip(blocks, series, n_directions > n_wanted - 0.5, strict=True):
+        if is_warm:
+            np.matmul(mixes[:, block], residuals[block], out=own_series)
+        else:
+            rows = residuals[block] * like(residuals, roots[block, None])
+            found = _exact_series(rows[is_member[block]], k)
+            own_series[: len(found)] = found
     return series
 
 
-def _leading_series(block: Floats, count: int) -> Floats:
+def _exact_series(block: Floats, count: int) -> Floats:
     """Series (count × T, or fewer) that span the block's leading right singular vectors."""
     if len(block) <= count:
         return block

@@ -10,7 +10,7 @@ _MIDDLE = np.array([0.4, 0.6])
 def ramp(values: Floats | float, ends: tuple[float, float]) -> Floats:
     """A weight in place of a threshold: 0 at the first end, 1 at the second, and linear between them."""
     zero, one = ends
-    return np.clip((values - zero) / (one - zero), 0.0, 1.0)
+    return np.minimum(np.maximum((values - zero) / (one - zero), 0.0), 1.0)
 
 
 def band_means(values: Floats, weights: Floats, edges: Floats) -> Floats:
@@ -18,13 +18,16 @@ def band_means(values: Floats, weights: Floats, edges: Floats) -> Floats:
 
     A quantile jumps when two values with different weights change places. The mean over a band does not.
     """
-    order = np.argsort(values)
-    order = order[weights[order] > 0]
-    upper = weights[order].cumsum()
-    lower = upper - weights[order]
-    overlaps = np.minimum(upper, edges[1:, None]) - np.maximum(lower, edges[:-1, None])
-    overlaps = np.maximum(overlaps, 0.0)
-    return overlaps @ values[order] / np.maximum(overlaps.sum(axis=1), 1e-300)
+    if not weights.all():
+        is_counted = weights > 0
+        values = values[is_counted]
+        weights = weights[is_counted]
+    order = values.argsort()
+    ends = np.zeros(len(order) + 1)
+    weights[order].cumsum(out=ends[1:])
+    within = np.minimum(np.maximum(ends, edges[:-1, None]), edges[1:, None])
+    overlaps = within[:, 1:] - within[:, :-1]
+    return overlaps @ values[order] / np.maximum(within[:, -1] - within[:, 0], 1e-300)
 
 
 def typical(values: Floats, weights: Floats) -> float:
@@ -43,8 +46,10 @@ def winsorised(values: Floats, weights: Floats) -> Floats:
 
     So the wildest asset counts as much as the next one, however wild it is.
     """
-    rank = min(2.0, weights.sum() / 2 + 0.5)
-    return values.clip(-nth_largest(-values, weights, rank), nth_largest(values, weights, rank))
+    total = weights.sum()
+    rank = min(2.0, total / 2 + 0.5, total)
+    low, _, high = band_means(values, weights, np.array([rank - 1, rank, total - rank, total - rank + 1]))
+    return np.minimum(np.maximum(values, low), high)
 
 
 def weighted_mean(values: Floats, weights: Floats) -> Floats:

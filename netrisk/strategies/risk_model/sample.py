@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.arrays import Floats, Ints, Mask, with_entries
 from netrisk.core.frequency import Cadence
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.large_arrays import (
@@ -104,7 +104,7 @@ def _decay(counts: bytes, half_life: float) -> Floats:
 
 def overlapping(series: Floats, count: int) -> Floats:
     """Each value (k × T) plus the `count` − 1 before it."""
-    sums = series.copy(order="C")
+    sums = series.copy(order="K")
     for lag in range(1, count):
         sums[:, lag:] += series[:, :-lag]
     return sums
@@ -181,19 +181,24 @@ class Sample:
         """The sample of values for the last n periods (p × n), each observed if some row of it is."""
         n_periods = values.shape[1]
         first = self.clock.starts[-n_periods:]
-        return Sample(
-            values,
-            Clock(np.ones(n_periods, dtype=int), self.clock.cadence),
-            self.membership,
-            np.maximum.reduceat(self.is_open, first),
-            self.ragged,
-            like(values, np.maximum.reduceat(self.seen, first, axis=1)),
-        )
+        seen = self.seen[:, first]
+        for step in range(1, self.clock.counts.max()):
+            rows = first + np.minimum(step, self.clock.counts[-n_periods:] - 1)
+            np.maximum(seen, self.seen[:, rows], out=seen)
+        clock = Clock(np.ones(n_periods, dtype=int), self.clock.cadence)
+        is_open = np.maximum.reduceat(self.is_open, first)
+        return Sample(values, clock, self.membership, is_open, self.ragged, like(values, seen))
 
     def weights(self, half_life: float) -> Floats:
         """Exponential weights (T) of the open rows, which sum to 1. The half-life is in weeks."""
-        weights = self.is_open * self.clock.decay(half_life)
-        return weights / weights.sum()
+        if half_life not in self._weights:
+            weights = self.is_open * self.clock.decay(half_life)
+            self._weights[half_life] = weights / weights.sum()
+        return self._weights[half_life]
+
+    @cached_property
+    def _weights(self) -> dict[float, Floats]:
+        return {}
 
     def mixed_weights(self, mix: dict[int, float]) -> Floats:
         """A blend of exponential weights (T), from {half-life: share}."""
@@ -209,15 +214,24 @@ class Sample:
         return self.coverage(self.is_open.astype(float))
 
     def present(self, votes: Floats) -> Floats:
-        """Each row's sum of `votes` (p) over the assets observed in it: T."""
-        return votes[self._places_in_seen < 0].sum() * self.is_open + combined(votes[self.ragged], self.seen)
-
-    def present_in_groups(self, groups: sparse.csr_array) -> Floats:
-        """The same for each row of votes in `groups` (g × p): g × T."""
-        present = np.outer(groups @ (self._places_in_seen < 0), self.is_open)
+        """Each row's sum of `votes` (p or k × p) over the assets observed in it: T or k × T."""
+        present = np.multiply.outer(votes @ self._is_complete, self.is_open)
         if len(self.ragged):
-            present += combined(groups[:, self.ragged], self.seen)
+            present += combined(votes[..., self.ragged], self.seen)
         return present
+
+    def present_in_groups(self, level: Level, votes: Floats) -> Floats:
+        """The same within each group: g × T."""
+        present = np.outer(np.add.reduceat(votes * self._is_complete, level.starts), 1.0 * self.is_open)
+        if len(self.ragged):
+            group_starts = np.append(np.searchsorted(self.ragged, level.starts), len(self.ragged))
+            ragged_votes = sparse.csr_array((votes[self.ragged], np.arange(len(self.ragged)), group_starts))
+            present += combined(ragged_votes, self.seen)
+        return present
+
+    @cached_property
+    def _is_complete(self) -> Floats:
+        return 1.0 * (self._places_in_seen < 0)
 
     def coverage(self, weights: Floats) -> Floats:
         """Each asset's sum of `weights` (T or T × h) over its observed rows: p or p × h."""
@@ -240,5 +254,4 @@ class Sample:
 
 def group_votes(level: Level, votes: Floats) -> sparse.csr_array:
     """g × p: each asset's vote, in its group's row. `group_votes(level, v) @ x` sums v x by group."""
-    members = level.members
-    return sparse.csr_array((votes, members.indices, members.indptr), shape=members.shape)
+    return with_entries(level.members, votes)

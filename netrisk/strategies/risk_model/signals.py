@@ -43,9 +43,11 @@ class Evidence:
         Signals far from 0 give an asset leverage. An earnings week does so once in a quarter, but a garbled
         price does in every week, and would decide the coefficients alone.
         """
-        own_steady = self.steady[[name.startswith("own") or name == "group_level" for name in c.STEADY]]
-        own_seasonal = self.seasonal[[name.startswith("own") for name in c.SEASONAL]]
-        leverage = (own_steady**2).sum(axis=0) + (own_seasonal**2).mean(axis=2).sum(axis=0)
+        is_own = [name.startswith("own") or name == "group_level" for name in c.STEADY]
+        leverage = (self.steady[is_own] ** 2).sum(axis=0)
+        for name, signal in zip(c.SEASONAL, self.seasonal, strict=True):
+            if name.startswith("own"):
+                leverage += np.vecdot(signal, signal) / signal.shape[1]
         bound = c.LARGEST_LEVERAGE * typical(leverage, membership)
         return membership * np.minimum(bound / np.maximum(leverage, 1e-300), 1.0) ** 2
 
@@ -86,7 +88,8 @@ def evidence_of(
     }
     seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
     if seasonality:
-        seasonal = seasonal_signals(periods, per_size, activity) * ordinary[:, None]
+        seasonal = seasonal_signals(periods, per_size, activity)
+        seasonal[:, ordinary < 1] *= ordinary[ordinary < 1, None]
     return Evidence(
         steady=np.array([steady[name] for name in c.STEADY]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT),
         seasonal=seasonal,
@@ -140,7 +143,9 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats) -> Flo
     """The signals × p × n, in the order of SEASONAL, for each of the n periods of the next quarter."""
     quarter = periods.clock.cadence.periods_per_year // 4
     lags = _seasonal_lags(len(activity), quarter).reshape(len(activity), -1)
-    own = times(periods.values, lags / activity[:, None]) * per_size[:, None] - periods.coverage(lags)
+    own = times(periods.values, lags / activity[:, None])
+    own *= per_size[:, None]
+    own -= periods.coverage(lags)
     market = (_against_surroundings(activity, periods, quarter) @ lags).reshape(-1, quarter)
     whole_years, half_years, other_quarters = market[:3]
 
@@ -148,7 +153,7 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats) -> Flo
     signals[:-2] = own.reshape(len(own), -1, quarter).transpose(1, 0, 2)
     signals[-2] = whole_years
     signals[-1] = half_years + other_quarters
-    return signals.clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT)
+    return signals.clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT, out=signals)
 
 
 @lru_cache(maxsize=4)

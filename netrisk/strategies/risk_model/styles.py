@@ -8,6 +8,9 @@ from scipy.special import ndtri
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.large_arrays import (
+    running_sums,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.robust import band_means, weighted_mean
@@ -44,7 +47,7 @@ def price_characteristics(year: Sample, market_weights: Floats) -> dict[str, Flo
 
     market = market_weights @ returns
     variance = mean(returns**2)
-    lowest_gain = returns[:, ::-1].cumsum(axis=1).min(axis=1, initial=0)
+    lowest_gain = running_sums(returns[:, ::-1]).min(axis=0, initial=0)
     found = {
         "momentum": mean(returns, newest=month),
         "short_momentum": mean(returns, newest=week, oldest=per_year * c.SHORT_MOMENTUM),
@@ -100,10 +103,10 @@ def normal_scores(values: Floats, votes: Floats) -> Floats:
     Scores are interpolated between the means of a few bands of ranks. So they do not jump when two assets
     change places, and no value scores beyond the outermost band.
     """
-    votes = votes * ~np.isnan(values)
+    votes = np.where(np.isnan(values), 0.0, votes)
     if not votes.any():
         return np.full(len(values), np.nan)
-    knots = band_means(np.nan_to_num(values), votes, _BANDS * votes.sum())
+    knots = band_means(values, votes, _BANDS * votes.sum())
     middle_range = knots[-4] - knots[3]
     if middle_range <= 1e-9 * np.abs(knots[3]):  # nearly all are tied, as in a flag
         middle_range = knots[-1] - knots[0]

@@ -8,8 +8,8 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.large_arrays import (
+    Flags,
     by_blocks,
-    combined,
     like,
     times,
 )
@@ -24,7 +24,7 @@ def choose_members(returns: Floats, clock: Clock, sizes: Floats | None) -> Float
     Both criteria compare an asset with the tenth best. So there are always members, and neither one giant
     nor any number of micro caps moves the bar.
     """
-    has_moved = by_blocks(lambda block: np.abs(block) > 0, returns).astype(returns.dtype)
+    has_moved = Flags((returns != 0) & ~np.isnan(returns))
     membership = _trading_weights(has_moved, clock, np.ones(len(returns)))
     if sizes is None or not _are_amounts(sizes):
         return membership
@@ -33,13 +33,13 @@ def choose_members(returns: Floats, clock: Clock, sizes: Floats | None) -> Float
     return size_weights * _trading_weights(has_moved, clock, size_weights)
 
 
-def _trading_weights(has_moved: Floats, clock: Clock, votes: Floats) -> Floats:
+def _trading_weights(has_moved: Flags, clock: Clock, votes: Floats) -> Floats:
     """From the share of recent rows in which an asset's price moved. Rows before its listing count too.
 
     A row counts as far as the market moved in it, so a holiday is held against nobody.
     """
-    row_weights = clock.decay(c.TRADING_HALF_LIFE) * combined(votes, has_moved)
-    traded = times(has_moved, row_weights)
+    row_weights = clock.decay(c.TRADING_HALF_LIFE) * has_moved.by_row(votes)
+    traded = has_moved.by_asset(row_weights)
     bar = nth_largest(traded, votes, c.CORE_MEMBERS)
     return ramp(traded / bar, c.TRADED_SHARE) if bar > 0 else np.ones(len(traded))
 

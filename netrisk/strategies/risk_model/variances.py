@@ -9,7 +9,9 @@ from netrisk.core.arrays import Floats, Mask
 from netrisk.core.surge import MarketVariance, market_returns
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.large_arrays import (
+    Flags,
     blocks,
+    combined,
     like,
     times,
 )
@@ -34,22 +36,21 @@ def factor_covariances(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
 def market_variance(weights: Floats, is_quoted: Mask, scaled: Scaled, sample: Sample) -> MarketVariance:
     """The short-run variance of the portfolio with these weights (p), from returns without lone jumps."""
     clock = sample.clock
-    returns = market_returns(weights * scaled.scales, scaled.values) * scaled.units
+    holdings = weights * scaled.scales
+    returns = combined(holdings, scaled.values)
+    # Older rows weigh as much in the running means as in the usual variance, and so can start no surge.
+    year = slice(clock.starts[-clock.cadence.periods_per_year :][0], None)
+    returns[year] = market_returns(like(scaled.values, holdings), scaled.values[:, year])
+    returns *= scaled.units
     # A period's only row is the whole period, unless those around it have days: then it is a short week's.
     is_day = np.convolve(clock.counts > 1, np.ones(3))[1:-1][clock.period_of] > 0
     # A row in which most of the market was shut, such as a weekend beside a coin, is a small part of a day.
-    share_open = sample.is_open * _share_quoted(is_quoted, np.abs(weights) + 1e-300)
+    sizes = np.abs(weights) + 1e-300
+    share_open = sample.is_open * Flags(is_quoted).by_row(sizes / sizes.sum())
     days = np.where(is_day, 1.0, clock.cadence.days) * share_open
     usual_weights = sample.mixed_weights(c.FACTOR_MIX) * share_open
     found = MarketVariance.of(weights, returns, days, usual_weights / usual_weights.sum())
     return found if clock.usual_count > 1 or clock.cadence.days == 1 else found.damped(c.COARSE_SURGE)
-
-
-def _share_quoted(is_quoted: Mask, weights: Floats) -> Floats:
-    """Each row's share (T) of the weights (p) that is in assets with a quote."""
-    is_complete = is_quoted.all(axis=1)
-    quoted = weights[is_complete].sum() + weights[~is_complete] @ is_quoted[~is_complete].astype(float)
-    return quoted / weights.sum()
 
 
 def _correlation(series: Floats, sample: Sample) -> tuple[Floats, Floats]:

@@ -125,18 +125,23 @@ def assemble(
     witnesses = as_witnesses(form, fit.membership)
     hedge = witnesses.solve(fit.unit)
     portfolios = np.column_stack([fit.market.weights, hedge / (hedge @ fit.unit), fit.styles.books])
-    expected = form.variances(portfolios)
-
-    calibration = lessons.calibration.of(fit.styles.names)
     loadings = np.column_stack([form.dense_loadings, fit.unit, fit.styles.exposures])
     exposures = loadings.T @ portfolios
+    sparse_squares = (form.sparse_loadings.T @ portfolios) ** 2
+
+    def variances(of: FactorForm) -> Floats:
+        """The portfolios' variances. All the forms here have the same loadings."""
+        dense = exposures[: len(of.dense_covariance)].T
+        own = of.sparse_variances @ sparse_squares + of.specific @ portfolios**2
+        return np.vecdot(dense @ of.dense_covariance, dense) + own
+
+    expected = variances(form)
+    calibration = lessons.calibration.of(fit.styles.names)
     # A hedge is never as free of the market as the model thinks, so its risk rises with the market's.
     heat = float(form.dense_covariance[0, 0] / max(fit.long_run[0, 0], 1e-300)) ** c.HEDGE_RESPONSE
     omega = calibration.apply(form.dense_covariance, exposures, expected, heat)
     expected[HEDGE] *= heat
-    long_run_omega = calibration.apply(
-        fit.long_run, exposures, usual.variances(portfolios), share=c.STYLE_LONG
-    )
+    long_run_omega = calibration.apply(fit.long_run, exposures, variances(usual), share=c.STYLE_LONG)
     term = TermStructure(
         fade=0.5 ** np.arange(0, _FADED, 1 / (c.FADE_HALF_LIFE * pace)),
         dense_covariance=long_run_omega,
@@ -149,7 +154,7 @@ def assemble(
     forecast, term = with_surge(
         calm, term, surge_of(omega, dense_names, fit.market.multiple, days_per_period)
     )
-    expected *= forecast.variances(portfolios) / calm.variances(portfolios)
+    expected *= variances(forecast) / variances(calm)
 
     # A member's residual is smaller than its own move, as the factors' returns are fitted to it too.
     own_variances = form.residual_variances()

@@ -62,7 +62,8 @@ class Calibration:
         unit = len(omega)
         styles = slice(unit + 1, None)
         n_styles = len(self.styles)
-        before = np.pad(omega, (0, 1 + n_styles))
+        before = np.zeros((len(exposures), len(exposures)))
+        before[:unit, :unit] = omega
         market_and_hedge = exposures[:, [MARKET, HEDGE]]
         books = exposures[:, BOOKS]
 
@@ -100,6 +101,7 @@ def _with_market(omega: Floats, exposures: Floats, lacking: Floats, unit: int) -
     crossed = (2 * exposures[0] * (omega[0, 1:] @ exposures[1:])).tolist()
     market_shortfall, hedge_shortfall = lacking.tolist()
     market_per_unit = float(exposures[unit, MARKET]) ** 2
+    least_scale, most_scale = c.MARKET_SCALE
     unit_variance = 0.0
     scale = 1.0
     for _ in range(_ROUNDS):
@@ -107,7 +109,7 @@ def _with_market(omega: Floats, exposures: Floats, lacking: Floats, unit: int) -
         unit_variance = max(hedge_shortfall - hedge_gain, c.OWN_SHARE * own[MARKET])
         market_gain = (scale - 1) * crossed[MARKET] + unit_variance * market_per_unit
         squared_scale = 1 + (market_shortfall - market_gain) / max(own[MARKET], 1e-300)
-        scale = float(np.clip(squared_scale, *c.MARKET_SCALE)) ** 0.5
+        scale = min(max(squared_scale, least_scale), most_scale) ** 0.5
     result = _scaled(omega, 0, scale)
     result[unit, unit] = unit_variance
     return result
@@ -117,7 +119,7 @@ def _within_market(omega: Floats, before: Floats, market: Floats, lacking: float
     """Scale the unit factor down if the first could not give way enough. The market comes first."""
     surplus = market @ (omega - before) @ market - lacking
     from_unit = omega[unit, unit] * market[unit] ** 2
-    kept = np.clip(1 - surplus / max(from_unit, 1e-300), c.OWN_SHARE, 1.0)
+    kept = min(max(1 - surplus / max(from_unit, 1e-300), c.OWN_SHARE), 1.0)
     return _scaled(omega, unit, kept**0.5)
 
 
@@ -125,7 +127,7 @@ def _scaled(omega: Floats, factor: int, scale: float) -> Floats:
     """Ω with one factor's returns multiplied by `scale`."""
     scales = np.ones(len(omega))
     scales[factor] = scale
-    return omega * np.outer(scales, scales)
+    return omega * (scales * scales[:, None])
 
 
 def _non_negative_solution(matrix: Floats, wanted: Floats) -> Floats:

@@ -39,7 +39,7 @@ class Outlook:
         gram = kept * self.gram + weighted @ signals.T
 
         # While little has been learnt, one surprise would move the coefficients far, so it is capped lower.
-        doubt = np.vecdot(signals.T, np.linalg.solve(_with_prior(gram), signals).T)
+        doubt = (signals * (np.linalg.inv(_with_prior(gram)) @ signals)).sum(axis=0)
         largest = np.minimum(1 + c.LARGEST_STEP / np.sqrt(doubt), c.LARGEST_SURPRISE)
         surprises = np.minimum(np.abs(scores), np.sqrt(largest)) ** 2
         targets = _bounded(self.coefficients @ signals) + surprises - 1
@@ -56,7 +56,7 @@ class Outlook:
         """
         slopes = self.coefficients[: len(c.STEADY)]
         steady = _bounded(slopes @ evidence.steady)
-        is_lasting = np.isin(list(c.STEADY), c.LASTING)
+        is_lasting = np.array([name in c.LASTING for name in c.STEADY])
         lasting = _bounded(slopes[is_lasting] @ evidence.steady[is_lasting])
         seasons = np.exp(
             _bounded(np.tensordot(self.coefficients[len(c.STEADY) :], evidence.seasonal, axes=1))

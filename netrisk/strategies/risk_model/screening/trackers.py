@@ -82,6 +82,8 @@ def _due_for_search(sample: Sample, known: Spreads | None) -> Ints:
     fewest = c.FEWEST_SPREAD_PERIODS * sample.clock.usual_count**0.5
     if known is None:
         return np.flatnonzero(sample.history >= fewest)
+    if not len(sample.ragged):
+        return sample.ragged
     beyond = sample.history[sample.ragged, None] - fewest * np.array([1, 2, 4])
     is_due = ((beyond >= 0) & (beyond < sample.clock.counts[-1])).any(axis=1)
     return np.setdiff1d(sample.ragged[is_due], np.append(known.trackers, known.weights.indices))
