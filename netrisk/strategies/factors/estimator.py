@@ -79,7 +79,7 @@ def fit_factors(
 
     `sample_size` replaces T in C_L when periods are weighted. With `warm`, tuning walks downhill instead
     of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each of the r leading
-    residuals is below that share of its eigenvalue; without, they are exact.
+    residuals is below that share of its eigenvalue, and then once more; without, they are exact.
     """
     problem = _Problem(data, spectrum, Grid.of(settings, spectrum), sample_size or data.shape[1])
     rule = settings.n_factors
@@ -97,9 +97,9 @@ def fit_factors(
             f"Set n_factors to {max(min(data.shape) - 1, 1)} or fewer, or add data."
         )
     if tolerance and min(data.shape) > max(_SMALL, 6 * n_factors):
-        choice = _iterate(problem, n_factors, warm, tolerance)
-        if choice is not None:
-            return problem.result(choice, n_factors)
+        fit = _iterate(problem, n_factors, warm, tolerance)
+        if fit is not None:
+            return fit
     problem.use(Subspace.complete(data), n_factors)
     return problem.result(problem.tune(n_factors, warm), n_factors)
 
@@ -155,10 +155,6 @@ class _Problem:
         pairs = self.pairs(point)
         return self.subspace.residuals(pairs, self.images(point)) / pairs.values[:, None]
 
-    def followed(self, choice: Shrinkage) -> list[Shrinkage]:
-        """The points whose eigenvectors are kept up to date. In a short sample σ² needs PCA's too."""
-        return [choice, _PCA] if choice.alpha and self.follows_pca else [choice]
-
     def noise(self, n_factors: int) -> float:
         return max(self.total - sum(self.pairs(_PCA).values[:n_factors].tolist()), 0.0) / self.cells
 
@@ -188,19 +184,33 @@ class _Problem:
         values = {point: error + trust * penalty for point, (error, penalty) in self._terms.items()}
         return min(values.values()) < values[choice]
 
-    def result(self, choice: Shrinkage, n_factors: int) -> FactorFit:
+    def extended(self, points: list[Shrinkage], negligible: float) -> Subspace | None:
+        """The subspace with what it lacks of these points' eigenvectors; None if it cannot grow by that."""
+        residuals = np.concatenate([self.residuals(point) for point in points])
+        # What an exact eigenvector leaves is rounding, which must not become a direction.
+        residuals = residuals[np.vecdot(residuals, residuals) >= negligible]
+        if not len(residuals) or self.subspace.basis.shape[1] + len(residuals) >= min(self.data.shape):
+            return None
+        return self.subspace.extended(residuals.T)
+
+    def result(self, choice: Shrinkage, n_factors: int, finer: Subspace | None = None) -> FactorFit:
+        """The winner's eigenvectors alone are taken from the `finer` subspace, if there is one."""
         smoother, pairs = self.solved(choice)
-        plain, noise = self.pairs(_PCA), self.noise(n_factors)
-        raw = pairs.mix[:, :n_factors].T @ self.subspace.scores.T
+        subspace = finer or self.subspace
+        if finer:
+            pairs = finer.eigenpairs(smoother, self.count)
+        plain = self.pairs(_PCA) if choice.alpha else pairs
+        noise = self.noise(n_factors)
+        raw = pairs.mix[:, :n_factors].T @ subspace.scores.T
         # An eigenvector's sign is arbitrary. This rule does not depend on the order of the assets.
         leaning = np.vecdot(raw * raw, raw)
         leaning[0] = raw[0].sum()
         signs = np.where(leaning < 0, -1.0, 1.0)
-        # The next period starts a step of power iteration further on, so a subspace never grows stale.
-        ahead = [self.images(point) for point in self.followed(choice)]
-        followed = np.concatenate([ahead[0], *(images[:n_factors] for images in ahead[1:])]).T
+        followed = subspace.basis @ pairs.mix
+        if choice.alpha and self.follows_pca:  # a step of power iteration keeps them from growing stale
+            followed = np.concatenate([followed, self.images(_PCA)[:n_factors].T], axis=1)
         return FactorFit(
-            vectors=self.subspace.basis @ (pairs.mix[:, :n_factors] * signs),
+            vectors=followed[:, :n_factors] * signs,
             raw=raw.T * signs,
             shrunk=pairs.shrunk[:n_factors].T * signs,
             shrinkage=choice,
@@ -216,8 +226,12 @@ class _Problem:
         )
 
 
-def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> Shrinkage | None:
-    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not."""
+def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> FactorFit | None:
+    """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not.
+
+    It then grows once more, for the winner alone. In a short sample PCA's eigenvectors are followed too,
+    because σ² comes from them.
+    """
     data = problem.data
     if warm is None:
         whole = Subspace.leading(data, n_factors + _SPARE)
@@ -242,12 +256,11 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
                 continue
             is_final = n_extensions > 2 or error < negligible or not problem.follows_pca
             if is_final or not problem.is_close_call(choice):
-                return choice
-        residuals = np.concatenate([problem.residuals(point) for point in problem.followed(choice)])
-        # What an exact eigenvector leaves is rounding, which must not become a direction.
-        residuals = residuals[np.vecdot(residuals, residuals) >= negligible]
-        if problem.subspace.basis.shape[1] + len(residuals) >= min(data.shape) or not len(residuals):
+                return problem.result(choice, n_factors, problem.extended([choice], negligible))
+        points = [choice, _PCA] if choice.alpha and problem.follows_pca else [choice]
+        subspace = problem.extended(points, negligible)
+        if subspace is None:
             return None
-        problem.use(problem.subspace.extended(residuals.T), n_factors)
+        problem.use(subspace, n_factors)
         n_extensions += 1
     return None
