@@ -12,6 +12,7 @@ import netrisk
 from netrisk import NetriskError, NetriskWarning, adapters
 from netrisk.adapters.stamps import known_before
 from netrisk.analytics import minimum_variance
+from netrisk.core.outcome import Outcome
 from netrisk.settings.model import ModelOptions
 from tests.answers import GONE, LATE, awkward_market, demo_folder, dense, forecasts, world
 
@@ -34,6 +35,18 @@ def test_the_estimator_gives_the_last_forecast_in_one_fit_or_many(estimator):
     np.testing.assert_allclose(estimator.covariance_, expected)
     with pytest.raises(NetriskError, match="after those already seen"):
         estimator.partial_fit(returns.iloc[-1:])
+
+
+def test_inactive_assets_are_not_read_and_weights_of_rows_are_refused(estimator):
+    returns = awkward_market()[0].dropna(axis=1).iloc[:56, :8]
+    is_active = returns.notna()
+    is_active.iloc[:3, 0] = is_active.iloc[-1, 1] = False
+    expected = estimator.fit(returns.where(is_active)).covariance_.copy()
+    expected[1] = expected[:, 1] = np.nan
+    found = estimator.fit(returns.where(is_active, 0.3), active_mask=is_active.iloc[:, ::-1]).covariance_
+    np.testing.assert_allclose(found, expected)
+    with pytest.raises(NetriskError, match="sample_weight"):
+        estimator.fit(returns, sample_weight=np.arange(len(returns)))
 
 
 def test_mean_risk_finds_our_minimum_variance_weights(estimator):
@@ -107,7 +120,12 @@ def test_no_cvxportfolio_row_gets_a_forecast_that_saw_a_day_of_it(frequency, own
     factors = pd.DataFrame(rng.normal(0, 0.01, (len(dates), 8)), dates)
     days = factors @ world().loadings.to_numpy().T + rng.normal(0, 0.01, (len(dates), 60))
     made = [
-        replace(world(), as_of=day, frequency=frequency, _factor_returns=row.to_numpy())
+        replace(
+            world(),
+            as_of=day,
+            frequency=frequency,
+            _outcome=Outcome(dict(zip(world().factors, row, strict=True))).itself,
+        )
         for day, row in factors.resample(own).sum().iterrows()
     ]
     rows = days.set_axis(world().assets, axis=1).resample(rule).sum().shift(late, freq="D")

@@ -35,7 +35,6 @@ class Cleaned:
     is_quoted: Mask  # p × T: where the source had a return
     membership: Floats | None  # p. None for the paper's model, which has no estimation universe
     history: Ints  # p: the numbers of observed periods
-    latest: Floats  # p: the newest period's returns
     scored: Floats  # p: the same, as they score the last forecast
     findings: list[Note]
 
@@ -130,7 +129,7 @@ class Window:
             scored = rows[:, 0]
         has_moved = (np.abs(rows) > 0).any(axis=1)  # a price that did not is more often stale than calm
         scored = np.where(has_moved, scored, np.nan)
-        return Cleaned(values, is_quoted, membership, history, latest, scored, findings)
+        return Cleaned(values, is_quoted, membership, history, scored, findings)
 
     def _bridged(
         self, values: Floats, is_missing: Mask, faults: list[Fault], membership: Floats | None

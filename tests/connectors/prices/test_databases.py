@@ -31,6 +31,7 @@ COLUMNS = {
     "log": np.log(GROWTH),
     "previous": RAW / GROWTH,
     "splits": SPLITS,
+    "ratio": (SPLITS.shift() / SPLITS).fillna(1),
     "payouts": (1 + DIVIDENDS / RAW).cumprod(),
     "factor": GROWTH.cumprod() / RAW,
     "adjusted": GROWTH.cumprod() * 50,
@@ -51,6 +52,14 @@ DATABASES = {
     "Baostock": {"close": "raw", "preclose": "previous", "pctChg": "percent"},
     "AKShare": {"收盘": "raw", "涨跌幅": "percent"},
     "Sharadar": {"close": "split_adjusted", "dividends": "dividend", "closeunadj": "raw"},
+    "Tiingo": {"close": "raw", "divCash": "dividend", "splitFactor": "ratio"},
+    "a return of unknown name": {"close": "raw", "tuotto": "percent"},
+    "a previous close of unknown name": {"close": "raw", "edellinen": "previous"},
+    "a return beside a close without splits": {
+        "Clsprc": "raw",
+        "Dretwd": "fraction",
+        "Adjprcnd": "split_adjusted",
+    },
     "a factor that is in already": {"close": "adjusted", "adj_factor": "factor"},
     "logarithms": {"close": "raw", "ret": "log"},
 }
@@ -88,7 +97,7 @@ def test_the_move_of_a_row_that_was_left_out_is_not_lost(tmp_path, database):
 
 def test_daily_returns_beside_weekly_closes_are_not_used(tmp_path):
     table = export("CRSP")
-    market = load(prices=write(tmp_path / "p", table[table.index.get_level_values("date").weekday == 4]))
+    market = load(prices=write(tmp_path / "p", table[table.index.get_level_values("date").day_of_week == 4]))
     assert_returns(market, plain_returns(RAW))
     assert found(market, "unused_column")
     assert found(market, "raw_closes")
