@@ -50,7 +50,7 @@ class MarketVariance:
 
     def padded(self, count: int) -> "MarketVariance":
         """For so many more assets, which are no part of the market."""
-        return replace(self, weights=np.pad(self.weights, (0, count)))
+        return replace(self, weights=np.append(self.weights, np.zeros(count)))
 
     def take(self, assets: Ints) -> "MarketVariance":
         return replace(self, weights=self.weights[assets])

@@ -10,6 +10,9 @@ from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.subspace import Eigenpairs, Subspace
 from netrisk.strategies.factors.tuning import Grid
 from netrisk.strategies.graph.penalties import Shrinkage, Smoother, Spectrum, smoother_for
+from netrisk.strategies.large_arrays import (
+    squared_lengths,
+)
 
 MAX_FACTORS = 10  # the eigenvalue ratio looks no further
 _USUAL_FACTORS = 5
@@ -17,6 +20,7 @@ _SPARE = 2  # eigenvectors followed beyond r, so that one about to overtake the 
 _SMALL = 48  # up to this many assets or periods, exact eigenvectors cost no more than iterating
 _MAX_REFINEMENTS = 12
 _NEGLIGIBLE = 1e-6  # of the squared tolerance
+_NO_VARIANCE = 1e-10  # of the first eigenvalue
 _NOISE_DOUBT = 0.6  # periods; each new one disturbs the subspace by about its share of the window
 _LONG = 400  # periods; in a longer sample the penalty barely turns the eigenvectors, so PCA's are at hand
 _PCA = Shrinkage("none")
@@ -75,7 +79,7 @@ def fit_factors(
 
     `sample_size` replaces T in C_L when periods are weighted. With `warm`, tuning walks downhill instead
     of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each of the r leading
-    residuals is below that share of the r-th eigenvalue; without, they are exact.
+    residuals is below that share of its eigenvalue, and then once more; without, they are exact.
     """
     problem = _Problem(data, spectrum, Grid.of(settings, spectrum), sample_size or data.shape[1])
     rule = settings.n_factors
@@ -93,9 +97,9 @@ def fit_factors(
             f"Set n_factors to {max(min(data.shape) - 1, 1)} or fewer, or add data."
         )
     if tolerance and min(data.shape) > max(_SMALL, 6 * n_factors):
-        choice = _iterate(problem, n_factors, warm, tolerance)
-        if choice is not None:
-            return problem.result(choice, n_factors)
+        fit = _iterate(problem, n_factors, warm, tolerance)
+        if fit is not None:
+            return fit
     problem.use(Subspace.complete(data), n_factors)
     return problem.result(problem.tune(n_factors, warm), n_factors)
 
@@ -116,14 +120,18 @@ class _Problem:
     """One window's tuning, with each grid point's eigenpairs computed once per subspace."""
 
     def __init__(self, data: Floats, spectrum: Spectrum, grid: Grid, sample_size: float) -> None:
-        self.data, self.spectrum, self.grid = data, spectrum, grid
-        self.cells, self.follows_pca = len(data) * sample_size, sample_size < _LONG
-        flat = data.ravel(order="K")
-        self.total = float(flat @ flat)
+        self.data = data
+        self.spectrum = spectrum
+        self.grid = grid
+        self.cells = len(data) * sample_size
+        self.follows_pca = sample_size < _LONG
+        self.total = float(squared_lengths(data).sum())
         self.evaluated: set[Shrinkage] = set()
 
     def use(self, subspace: Subspace, n_factors: int) -> None:
-        self.subspace, self.count = subspace, n_factors + _SPARE
+        self.subspace = subspace
+        self.count = n_factors + _SPARE
+        self._images: dict[Shrinkage, Floats] = {}
         self._solved: dict[Shrinkage, tuple[Smoother, Eigenpairs]] = {}
 
     def solved(self, point: Shrinkage) -> tuple[Smoother, Eigenpairs]:
@@ -135,6 +143,17 @@ class _Problem:
 
     def pairs(self, point: Shrinkage) -> Eigenpairs:
         return self.solved(point)[1]
+
+    def images(self, point: Shrinkage) -> Floats:
+        point = point if point.alpha else _PCA
+        if point not in self._images:
+            self._images[point] = self.subspace.images(self.pairs(point), self.count)
+        return self._images[point]
+
+    def residuals(self, point: Shrinkage) -> Floats:
+        """Each eigenvector's, over its eigenvalue: count × T."""
+        pairs = self.pairs(point)
+        return self.subspace.residuals(pairs, self.images(point)) / pairs.values[:, None]
 
     def noise(self, n_factors: int) -> float:
         return max(self.total - sum(self.pairs(_PCA).values[:n_factors].tolist()), 0.0) / self.cells
@@ -165,18 +184,31 @@ class _Problem:
         values = {point: error + trust * penalty for point, (error, penalty) in self._terms.items()}
         return min(values.values()) < values[choice]
 
-    def result(self, choice: Shrinkage, n_factors: int) -> FactorFit:
+    def extended(self, points: list[Shrinkage], negligible: float) -> Subspace | None:
+        """The subspace with what it lacks of these points' eigenvectors; None if it cannot grow by that."""
+        residuals = np.concatenate([self.residuals(point) for point in points])
+        # What an exact eigenvector leaves is rounding, which must not become a direction.
+        residuals = residuals[np.vecdot(residuals, residuals) >= negligible]
+        if not len(residuals) or self.subspace.basis.shape[1] + len(residuals) >= min(self.data.shape):
+            return None
+        return self.subspace.extended(residuals.T)
+
+    def result(self, choice: Shrinkage, n_factors: int, finer: Subspace | None = None) -> FactorFit:
+        """The winner's eigenvectors alone are taken from the `finer` subspace, if there is one."""
         smoother, pairs = self.solved(choice)
-        plain, noise = self.pairs(_PCA), self.noise(n_factors)
-        raw = pairs.mix[:, :n_factors].T @ self.subspace.scores.T
+        subspace = finer or self.subspace
+        if finer:
+            pairs = finer.eigenpairs(smoother, self.count)
+        plain = self.pairs(_PCA) if choice.alpha else pairs
+        noise = self.noise(n_factors)
+        raw = pairs.mix[:, :n_factors].T @ subspace.scores.T
         # An eigenvector's sign is arbitrary. This rule does not depend on the order of the assets.
         leaning = np.vecdot(raw * raw, raw)
         leaning[0] = raw[0].sum()
         signs = np.where(leaning < 0, -1.0, 1.0)
-        mix = pairs.mix
-        if self.follows_pca and pairs is not plain:
-            mix = np.concatenate([mix, plain.mix[:, :n_factors]], axis=1)
-        followed = self.subspace.basis @ mix
+        followed = subspace.basis @ pairs.mix
+        if choice.alpha and self.follows_pca:  # a step of power iteration keeps them from growing stale
+            followed = np.concatenate([followed, self.images(_PCA)[:n_factors].T], axis=1)
         return FactorFit(
             vectors=followed[:, :n_factors] * signs,
             raw=raw.T * signs,
@@ -194,43 +226,41 @@ class _Problem:
         )
 
 
-def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> Shrinkage | None:
+def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> FactorFit | None:
     """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not.
 
-    In a short sample PCA's eigenvectors are followed too, because σ² comes from them.
+    It then grows once more, for the winner alone. In a short sample PCA's eigenvectors are followed too,
+    because σ² comes from them.
     """
     data = problem.data
     if warm is None:
-        whole = Subspace.complete(data)
-        start = whole.eigenpairs(smoother_for(problem.spectrum, _PCA), 4 * n_factors + _SPARE)
+        whole = Subspace.leading(data, n_factors + _SPARE)
+        start = whole.principal(2 * n_factors + _SPARE)
         problem.use(Subspace.spanning(data, whole.basis @ start.mix), n_factors)
         choice = problem.tune(n_factors, None)
     else:
         problem.use(Subspace.spanning(data, warm.vectors), n_factors)
         choice = problem.grid.nearest(warm.alpha, warm.m)
     n_extensions = 0
+    negligible = _NEGLIGIBLE * tolerance**2
     for _ in range(_MAX_REFINEMENTS):
-        subspace, pairs = problem.subspace, problem.pairs(choice)
-        if len(pairs.values) < problem.count:
+        values = problem.pairs(choice).values
+        if len(values) < problem.count or values[-1] <= _NO_VARIANCE * values[0]:
             return None
-        allowed = (tolerance * pairs.values[n_factors - 1]) ** 2
-        residuals = subspace.residuals(pairs, problem.count)
-        error = np.vecdot(residuals, residuals)[:n_factors].max()
-        if error < allowed * (1 if n_extensions else _NEGLIGIBLE):
+        leading = problem.residuals(choice)[:n_factors]
+        error = np.vecdot(leading, leading).max()
+        if error < tolerance**2:
             tuned = problem.tune(n_factors, None if warm is None else choice)
             if tuned != choice:
                 choice = tuned
                 continue
-            is_final = n_extensions > 2 or error < allowed * _NEGLIGIBLE or not problem.follows_pca
+            is_final = n_extensions > 2 or error < negligible or not problem.follows_pca
             if is_final or not problem.is_close_call(choice):
-                return choice
-        if choice.alpha and problem.follows_pca:
-            count = problem.count if n_extensions else n_factors
-            residuals = np.concatenate([residuals, subspace.residuals(problem.pairs(_PCA), count)])
-        # What an exact eigenvector leaves is rounding, which must not become a direction.
-        residuals = residuals[np.vecdot(residuals, residuals) >= allowed * _NEGLIGIBLE]
-        if subspace.basis.shape[1] + len(residuals) >= min(data.shape) or not len(residuals):
+                return problem.result(choice, n_factors, problem.extended([choice], negligible))
+        points = [choice, _PCA] if choice.alpha and problem.follows_pca else [choice]
+        subspace = problem.extended(points, negligible)
+        if subspace is None:
             return None
-        problem.use(subspace.extended(residuals.T), n_factors)
+        problem.use(subspace, n_factors)
         n_extensions += 1
     return None

@@ -7,6 +7,11 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
+from netrisk.strategies.large_arrays import (
+    combined,
+    like,
+    times,
+)
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.robust import typical, weighted_mean, winsorised
@@ -38,9 +43,11 @@ class Evidence:
         Signals far from 0 give an asset leverage. An earnings week does so once in a quarter, but a garbled
         price does in every week, and would decide the coefficients alone.
         """
-        own_steady = self.steady[[name.startswith("own") or name == "group_level" for name in c.STEADY]]
-        own_seasonal = self.seasonal[[name.startswith("own") for name in c.SEASONAL]]
-        leverage = (own_steady**2).sum(axis=0) + (own_seasonal**2).mean(axis=2).sum(axis=0)
+        is_own = [name.startswith("own") or name == "group_level" for name in c.STEADY]
+        leverage = (self.steady[is_own] ** 2).sum(axis=0)
+        for name, signal in zip(c.SEASONAL, self.seasonal, strict=True):
+            if name.startswith("own"):
+                leverage += np.vecdot(signal, signal) / signal.shape[1]
         bound = c.LARGEST_LEVERAGE * typical(leverage, membership)
         return membership * np.minimum(bound / np.maximum(leverage, 1e-300), 1.0) ** 2
 
@@ -67,7 +74,7 @@ def evidence_of(
     activity = _activity(periods, per_size, votes)
 
     recent_weights = sample.weights(c.SIZE_HALF_LIVES[1]) * scaled.units * clock.per_period**2
-    recent_return = scaled.values @ recent_weights * scaled.scales / np.sqrt(sizes.variance)
+    recent_return = times(scaled.values, recent_weights) * scaled.scales / np.sqrt(sizes.variance)
     steady = {
         "constant": ordinary,
         "other_constant": 1 - ordinary,
@@ -81,7 +88,8 @@ def evidence_of(
     }
     seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
     if seasonality:
-        seasonal = seasonal_signals(periods, per_size, activity) * ordinary[:, None]
+        seasonal = seasonal_signals(periods, per_size, activity)
+        seasonal[:, ordinary < 1] *= ordinary[ordinary < 1, None]
     return Evidence(
         steady=np.array([steady[name] for name in c.STEADY]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT),
         seasonal=seasonal,
@@ -93,7 +101,8 @@ def evidence_of(
 
 def _activity(periods: Sample, per_size: Floats, votes: Floats) -> Floats:
     """Each period's mean residual size (N) over the voters, each in units of its own long run."""
-    total = votes @ np.minimum(periods.values * per_size[:, None], c.LARGEST_ACTIVITY)
+    sizes = periods.values * like(periods.values, per_size[:, None])
+    total = combined(votes, sizes.clip(0, c.LARGEST_ACTIVITY, out=sizes))
     present = periods.present(votes)
     lacking = np.maximum(1 - present, 0)  # with less than one voter, the rest is an ordinary period
     return np.maximum((total + lacking) / (present + lacking), 0.01)
@@ -134,7 +143,9 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats) -> Flo
     """The signals × p × n, in the order of SEASONAL, for each of the n periods of the next quarter."""
     quarter = periods.clock.cadence.periods_per_year // 4
     lags = _seasonal_lags(len(activity), quarter).reshape(len(activity), -1)
-    own = periods.values @ (lags / activity[:, None]) * per_size[:, None] - periods.coverage(lags)
+    own = times(periods.values, lags / activity[:, None])
+    own *= per_size[:, None]
+    own -= periods.coverage(lags)
     market = (_against_surroundings(activity, periods, quarter) @ lags).reshape(-1, quarter)
     whole_years, half_years, other_quarters = market[:3]
 
@@ -142,7 +153,7 @@ def seasonal_signals(periods: Sample, per_size: Floats, activity: Floats) -> Flo
     signals[:-2] = own.reshape(len(own), -1, quarter).transpose(1, 0, 2)
     signals[-2] = whole_years
     signals[-1] = half_years + other_quarters
-    return signals.clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT)
+    return signals.clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT, out=signals)
 
 
 @lru_cache(maxsize=4)
