@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import netrisk
-from netrisk.engine import provenance, resuming
+from netrisk.engine import joiners, provenance
 from netrisk.engine.resuming import resume_point
 from netrisk.engine.rolling import advance
 from netrisk.strategies.risk_model import constants
@@ -158,7 +158,7 @@ def test_a_change_that_no_version_shows_is_found_by_making_a_forecast_again(worl
             state, observed, start, network_at, settings.model_copy(update={"window": 21}), cluster
         )
 
-    monkeypatch.setattr(resuming, "advance", changed)
+    monkeypatch.setattr(joiners, "advance", changed)
     assert "do not come out the same" in method_warnings(world.run())[0]
     world.configure(window=21)
     assert_same(world.covariances(start=world.days[23]), since(world.fresh(), world.days[23]))
