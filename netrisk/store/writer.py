@@ -25,6 +25,7 @@ from netrisk.store.upgrade import upgrade
 
 LOCK_SECONDS = 20.0
 _MOST_BYTES_HELD = 30_000_000
+_IN_USE_ON_WINDOWS = (5, 32)  # access denied, and a sharing violation
 _WRITE_FAILURES = (
     OSError,
     duckdb.IOException,
@@ -250,11 +251,17 @@ class Writer:
 
 
 def _not_written(path: Path, error: Exception) -> StoreError:
-    return StoreError(
-        f"Could not write {path}: {str(error).splitlines()[0]}. What was published before is intact. "
+    cure = (
         "Check that the folder is writable and that the disk is not full: publishing needs free space for a "
         "copy of the store."
     )
+    if getattr(error, "winerror", None) in _IN_USE_ON_WINDOWS:
+        cure = (
+            "Windows cannot replace a file that another program has open. Close whatever is reading the "
+            "store, check that you may write to it, and run again."
+        )
+    cause = str(error).splitlines()[0]
+    return StoreError(f"Could not write {path}: {cause}. What was published before is intact. {cure}")
 
 
 def _keep(path: Path, temporary: Path, kept: Path) -> None:

@@ -43,6 +43,7 @@ class DateReader:
         """The days of texts that all pass `is_date`."""
         if self._origin:
             return np.datetime64(self._origin[1]) + np.floor(np.array(texts, dtype=float)).astype("int64")
+        self._refuse_sum_of_dates(texts)
         found = [readings(text, self._options.date_format, self._serials) for text in texts]
         table = np.array(found, dtype=float).reshape(-1, 3)
         is_open = (table != table[:, :1]).any(axis=1)
@@ -55,6 +56,15 @@ class DateReader:
             self.way = "midnights east of Greenwich, written in UTC"
             return days + 1
         return days
+
+    def _refuse_sum_of_dates(self, texts: Sequence[str]) -> None:
+        """A row of totals adds up dates such as 20240308 into what could pass for a Unix time."""
+        numbers = [text for text in texts if text.isdigit()]
+        longest = max(numbers, key=len, default="")
+        if len(longest) > 8 and sum(len(text) == 8 for text in numbers) > len(texts) / 2:
+            raise InputError(
+                f"{self._source} has {quoted(longest)} among dates of eight digits. Correct or remove its row."
+            )
 
     def _order(self, texts: Sequence[str], table: Floats) -> int:
         against = [[texts[row] for row in np.flatnonzero(np.isnan(table[:, way]))[:1]] for way in range(2)]

@@ -1,6 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta, timezone
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import netrisk
 from netrisk.core.errors import InputError, StoreError
 from netrisk.store.backtests import save_backtest
+from netrisk.store.sandbox import select
 from tests.operating import Site
 
 
@@ -104,3 +106,9 @@ def test_a_store_made_by_a_backtest_alone_can_be_read_and_then_run(tmp_path):
     assert (saved.verdict, saved.settings) == ("a wins", {"window": 52})
     pd.testing.assert_frame_equal(saved.summary, summary)
     pd.testing.assert_frame_equal(saved.series, series, check_dtype=False)
+
+
+def test_an_answer_that_does_not_fit_in_memory_is_an_error():
+    with duckdb.connect(config={"memory_limit": "8MB", "temp_directory": ""}) as connection:
+        with pytest.raises(InputError, match="does not fit in memory"):
+            select(connection, "select list(range) from range(100000000)", None)

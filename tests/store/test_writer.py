@@ -120,6 +120,17 @@ def test_a_full_disk_gives_a_clear_error_and_leaves_the_store(site, share):
     assert site.run().models[0].added == site.days[21:]
 
 
+def test_a_reader_that_blocks_a_publish_on_windows_is_named(site, monkeypatch):
+    def in_use(*_):
+        error = PermissionError(errno.EACCES, "Access is denied")
+        error.winerror = 5
+        raise error
+
+    monkeypatch.setattr("netrisk.store.writer._keep", in_use)
+    with pytest.raises(StoreError, match="Close whatever is reading the store"):
+        site.run()
+
+
 def test_a_write_that_fails_only_when_flushed_is_not_published(site, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -31,13 +31,17 @@ class Sample:
         self.sheet = sheet
         self.header = header
         self.options = options
+        self._is_whole = False  # known once the rows are read
+        self._series: dict[tuple[int | None, ...], Series] = {}
 
     @cached_property
     def _rows(self) -> tuple[pl.DataFrame, Floats]:
         width = len(self.header.names)
-        block = next(self.sheet.blocks(self.header.start, range(width), width), None)
+        blocks = self.sheet.blocks(self.header.start, range(width), width)
+        block = next(blocks, None)
         if block is None:
             return pl.DataFrame(schema=dict.fromkeys(map(str, range(width)), pl.String)), np.empty(0)
+        self._is_whole = len(block) <= _ROWS and next(blocks, None) is None
         return self._dated(block.head(_ROWS), self.header.date or 0)
 
     def _dated(self, block: pl.DataFrame, date_column: int) -> tuple[pl.DataFrame, Floats]:
@@ -69,6 +73,11 @@ class Sample:
 
     def series(self, places: list[int], asset: int | None) -> "Series":
         """Those of the columns that hold numbers, in order of asset and time."""
+        if (asset, *places) not in self._series:
+            self._series[asset, *places] = self._read_series(places, asset)
+        return self._series[asset, *places]
+
+    def _read_series(self, places: list[int], asset: int | None) -> "Series":
         block, moments = self._rows
         tops = {place: distinct(block.to_series(place).drop_nulls().head(40))[0] for place in places}
         places = [place for place, top in tops.items() if 2 * sum(map(looks_numeric, top)) > len(top)]
@@ -80,8 +89,8 @@ class Sample:
     def adjusted(self, series: "Series", close: int, asset: int | None) -> int:
         """The close or its adjusted twin. Twins may be equal until a split, so every row is read."""
         twins = series.family(close)
-        if len(twins) == 1:
-            return close
+        if len(twins) == 1 or self._is_whole:
+            return series.adjusted(twins)
         wanted = [self.header.date or 0, *twins] + ([] if asset is None else [asset])
         blocks = []
         n_rows = 0

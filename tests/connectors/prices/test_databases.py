@@ -173,6 +173,11 @@ def test_rows_of_an_unknown_month_are_refused_wherever_they_stand(tmp_path, mont
         load(prices=write(tmp_path / "p", text))
 
 
+def test_a_total_of_the_dates_is_no_date(tmp_path):
+    with pytest.raises(InputError, match="among dates of eight digits"):
+        load(prices=write(tmp_path / "p", SMOOTH.to_csv(date_format="%Y%m%d") + "1315613333,1,2,3\n"))
+
+
 def test_every_undated_row_below_a_table_is_named(tmp_path):
     market = load(prices=write(tmp_path / "p", SMOOTH.to_csv() + "Mean,1,2,3\nHighest,4,5,6\n"))
     assert "'Mean', 'Highest'" in market.findings[0]
