@@ -63,7 +63,7 @@ class DateReader:
         longest = max(numbers, key=len, default="")
         if len(longest) > 8 and sum(len(text) == 8 for text in numbers) > len(texts) / 2:
             raise InputError(
-                f"{self._source} has {quoted(longest)} among dates of eight digits. Correct or remove its row."
+                f"{self._source} has {quoted(longest)} among dates of eight digits. Remove its row."
             )
 
     def _order(self, texts: Sequence[str], table: Floats) -> int:

@@ -109,6 +109,9 @@ def test_a_store_made_by_a_backtest_alone_can_be_read_and_then_run(tmp_path):
 
 
 def test_an_answer_that_does_not_fit_in_memory_is_an_error():
-    with duckdb.connect(config={"memory_limit": "8MB", "temp_directory": ""}) as connection:
-        with pytest.raises(InputError, match="does not fit in memory"):
-            select(connection, "select list(range) from range(100000000)", None)
+    small = {"memory_limit": "8MB", "temp_directory": ""}
+    with (
+        duckdb.connect(config=small) as connection,
+        pytest.raises(InputError, match="does not fit in memory"),
+    ):
+        select(connection, "select list(range) from range(100000000)", None)
