@@ -162,7 +162,7 @@ def _move(history: History, moves: list[tuple[Alias, str]]) -> None:
             table[is_moved, source] = np.nan
         if alias.name in history.delisted and alias.holds_on(history.delisted[alias.name]):
             history.delisted[asset] = history.delisted.pop(alias.name)
-    is_kept = ~np.isnan(tables[0]).all(axis=0)
+    is_kept = np.asarray(~np.isnan(tables[0]).all(axis=0))
     history.assets = [asset for asset, kept in zip(places, is_kept, strict=True) if kept]
     history.values, *beside = (table.T[is_kept].T for table in tables)
     history.beside = dict(zip(history.beside, beside, strict=True))

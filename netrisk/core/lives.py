@@ -38,14 +38,13 @@ def last_days(moves: Panel, markets: Sequence[Markets]) -> pd.Series:
     if len(days) < 2:
         return pd.Series([], dtype="datetime64[us]")
     silent = np.flatnonzero(np.isnan(moves.values[-1]))
-    seen = ~np.isnan(moves.values[:, silent])
-    silent = silent[seen.any(axis=0)]
-    last_rows = len(days) - 1 - seen[::-1, seen.any(axis=0)].argmax(axis=0)
+    silent = silent[~np.isnan(moves.values[:, silent]).all(axis=0)]
+    last_rows = len(days) - 1 - np.isnan(moves.values[::-1, silent]).argmin(axis=0)
 
     recent = ~np.isnan(moves.values[-_ROWS_RECALLED:])
     is_daily = np.median(np.diff(days[-_ROWS_RECALLED:].to_numpy())) < np.timedelta64(5, "D")
     market_of = pd.factorize(np.array(markets, dtype=object))[0]
-    is_open = {market: recent[:, market_of == market].any(axis=1) for market in set(market_of[silent])}
+    is_open = {one: np.asarray(recent[:, market_of == one].any(axis=1)) for one in set(market_of[silent])}
     has_stopped = np.asarray(days[-1] - days[last_rows] > _LONGEST_HOLIDAY)
     for place in np.flatnonzero(~has_stopped):
         n_missed = is_open[market_of[silent[place]]][last_rows[place] + 1 - len(days) :].sum()

@@ -10,7 +10,7 @@ import pytest
 import netrisk
 from netrisk.core.errors import InputError, StoreError
 from netrisk.core.horizon import TermStructure
-from netrisk.engine import resuming
+from netrisk.engine import joiners
 from netrisk.engine.rolling import advance
 from netrisk.store.portfolios import PortfolioRows
 from tests.operating import World, identity
@@ -41,7 +41,7 @@ def world(tmp_path_factory):
             yield replace(period, forecast=with_seasons(period.forecast)) if period.row == 21 else period
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(resuming, "advance", seasonal)
+        patch.setattr(joiners, "advance", seasonal)
         world.run()
     return world
 

@@ -36,7 +36,7 @@ def copied_pairs(history: History) -> list[tuple[int, int]]:
 def ends_as_copy(history: History, ended: int, other: int) -> bool:
     """Whether the last returns of one column are the other's too."""
     rows = np.flatnonzero(~np.isnan(history.values[:, ended]))[-_RUN:]
-    run = history.values[np.ix_(rows, [ended, other])]
+    run = history.values[:, [ended, other]][rows]
     returns = run[1:] / run[:-1] - 1 if history.kind == "prices" else run
     return bool(np.allclose(returns[:, 0], returns[:, 1], rtol=0, atol=1e-11))
 

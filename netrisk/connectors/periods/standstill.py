@@ -25,7 +25,7 @@ def standstills(history: History, timeline: Timeline, markets: Sequence[Hashable
     before, last = history.values[row - 1 : row + 1]
     changes = last - before if history.kind == "prices" else last
     members = defaultdict(list)
-    for place in np.flatnonzero(~np.isnan(changes)):
+    for place in np.flatnonzero(~np.isnan(changes)).tolist():
         members[markets[place]].append(place)
     still = [
         place
