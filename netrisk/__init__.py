@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from netrisk.core.version import VERSION
 
 if TYPE_CHECKING:
+    from netrisk.analytics.bridge import Bridge
+    from netrisk.analytics.driver_history import DriverHistory
     from netrisk.analytics.optimisation import Optimum
     from netrisk.analytics.optimiser.orders import Orders
     from netrisk.analytics.performance.result import Attribution
@@ -42,7 +44,9 @@ __version__ = VERSION
 _HOMES = {
     "Attribution": "analytics.performance.result",
     "Backtest": "backtest.result",
+    "Bridge": "analytics.bridge",
     "Calendar": "core.calendar",
+    "DriverHistory": "analytics.driver_history",
     "Engine": "engine.live.engine",
     "Forecast": "core.forecast",
     "HistoricalRisk": "analytics.simulation",
@@ -74,7 +78,9 @@ _HOMES = {
 __all__ = [
     "Attribution",
     "Backtest",
+    "Bridge",
     "Calendar",
+    "DriverHistory",
     "Engine",
     "Forecast",
     "HistoricalRisk",

@@ -1,6 +1,8 @@
 """Questions put to stored forecasts. A portfolio's risk at one date is `Forecast.risk`."""
 
+from netrisk.analytics.bridge import bridge
 from netrisk.analytics.changes import changes
+from netrisk.analytics.driver_history import driver_history, exposure_history
 from netrisk.analytics.export import export
 from netrisk.analytics.factors import describe_factors, sector_loadings
 from netrisk.analytics.history import asset_history, factor_history, pair_history, tuning_history
@@ -18,10 +20,13 @@ __all__ = [
     "asset_history",
     "attribute",
     "attribution",
+    "bridge",
     "changes",
     "check_limits",
     "describe_factors",
+    "driver_history",
     "export",
+    "exposure_history",
     "factor_history",
     "hedges",
     "historical_risk",

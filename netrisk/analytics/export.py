@@ -15,13 +15,15 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES
 from netrisk.core.panel import names_of, period_text
+from netrisk.core.portfolio.look_through import Selection
 from netrisk.tables.printing import as_csv
 
-Form = Literal["covariance", "correlation", "factors"]
+Form = Literal["covariance", "correlation", "factors", "drivers"]
 _EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_576, 16_384, 32_767
 _EXCEL_CELLS = 25_000_000  # past this a sheet's XML nears the 2 GB that a plain workbook can hold
 _CELLS_AT_ONCE = 1_000_000
 _LOADING_UNITS = "asset return per unit of factor return"
+_EXPOSURE_UNITS = "asset return per unit of driver return"
 
 
 def export(
@@ -35,7 +37,8 @@ def export(
     """Write a .csv, .parquet or .xlsx file, and return the statement of units that it carries.
 
     The form "factors" is B, Ω and d of B Ω Bᵀ + diag(d): three sheets in Excel, and otherwise one long table
-    of `part`, `row`, `column` and `value` without the zeros. It never builds a p × p matrix.
+    of `part`, `row`, `column` and `value` without the zeros. It never builds a p × p matrix. The form
+    "drivers" is laid out likewise, with the assets' `driver_exposures` and the `driver_covariance`.
     For a horizon, export `forecast.over(horizon)`.
     """
     target = Path(path).expanduser()
@@ -43,12 +46,12 @@ def export(
     if suffix not in (".csv", ".parquet", ".xlsx"):
         raise InputError(f"Cannot tell the format of {target}. End its name in .csv, .parquet or .xlsx.")
     if form not in get_args(Form):
-        raise SettingsError(f"There is no form {form!r}. Choose covariance, correlation or factors.")
+        raise SettingsError(f"There is no form {form!r}. Choose covariance, correlation, factors or drivers.")
     chosen = forecast._select(assets)
     names = pd.Index(names_of(chosen.labels), dtype=object, name="asset")
     factors = pd.Index(chosen.factors, name="factor")
     if suffix == ".xlsx":
-        _require_excel_room(names, len(factors if form == "factors" else names))
+        _require_excel_room(names, len(factors if form in ("factors", "drivers") else names))
     model = chosen.form.scaled(forecast._year if annualised else 1)
     about = _about(forecast, form, annualised)
     if chosen.notes:
@@ -56,7 +59,9 @@ def export(
     statement = "; ".join(about.values())
 
     with replacing(target) as draft:
-        if suffix == ".xlsx":
+        if form == "drivers":
+            _write_parts(draft, suffix, _driver_parts(forecast, chosen, annualised), about, forecast)
+        elif suffix == ".xlsx":
             sheets = (
                 _sheets(model, names, factors)
                 if form == "factors"
@@ -64,8 +69,7 @@ def export(
             )
             _write_excel(draft, sheets, about)
         elif form == "factors":
-            table = _long(model, names, factors, about, period_text(forecast.as_of))
-            _write_csv(draft, table) if suffix == ".csv" else _write_parquet(draft, table, about, index=False)
+            _write_long(draft, suffix, _long(model, names, factors, about), about, forecast)
         elif suffix == ".csv":
             # The corner cell states the units, so the file stays a plain labelled matrix.
             _write_csv(draft, _matrix(model, names, form).rename_axis(f"asset ({statement})").reset_index())
@@ -89,6 +93,37 @@ def _about(forecast: Forecast, form: Form, annualised: bool) -> dict[str, str]:
     return about | ({"data": "SIMULATED"} if is_simulated(forecast._names) else {})
 
 
+def _driver_parts(forecast: Forecast, chosen: Selection, annualised: bool) -> dict[str, pd.DataFrame]:
+    drivers = forecast._drivers
+    assets = pd.Index(names_of(chosen.labels), dtype=object, name="asset")
+    return {
+        "driver_exposures": pd.DataFrame(chosen.shares @ drivers.exposures, assets, drivers.names),
+        "driver_covariance": forecast.driver_covariance * (forecast._year if annualised else 1),
+    }
+
+
+def _write_parts(
+    path: Path, suffix: str, parts: dict[str, pd.DataFrame], about: dict[str, str], forecast: Forecast
+) -> None:
+    if suffix == ".xlsx":
+        _write_excel(path, parts, about | {"driver_exposures": _EXPOSURE_UNITS})
+        return
+    cells = pd.concat({name: part.stack() for name, part in parts.items()})
+    table = cells[cells != 0].rename_axis(["part", "row", "column"]).reset_index(name="value")
+    table["units"] = np.where(table["part"] == "driver_exposures", _EXPOSURE_UNITS, about["units"])
+    _write_long(path, suffix, table, about, forecast)
+
+
+def _write_long(
+    path: Path, suffix: str, table: pd.DataFrame, about: dict[str, str], forecast: Forecast
+) -> None:
+    table = table.assign(as_of=period_text(forecast.as_of), simulated="data" in about)
+    if suffix == ".csv":
+        _write_csv(path, table)
+    else:
+        _write_parquet(path, table, about, index=False)
+
+
 def _matrix(model: FactorForm, names: pd.Index, form: Form) -> pd.DataFrame:
     values = model.matrix()
     if form == "correlation":
@@ -107,9 +142,7 @@ def _sheets(model: FactorForm, names: pd.Index, factors: pd.Index) -> dict[str, 
     }
 
 
-def _long(
-    model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str, str], as_of: str
-) -> pd.DataFrame:
+def _long(model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str, str]) -> pd.DataFrame:
     from scipy import sparse
 
     omega = [model.dense_covariance, sparse.diags_array(model.sparse_variances)]
@@ -129,8 +162,7 @@ def _long(
         parts.append(
             pd.DataFrame(cells).assign(units=_LOADING_UNITS if part == "loadings" else about["units"])
         )
-    table = pd.concat(parts, ignore_index=True)
-    return table.assign(as_of=as_of, simulated="data" in about)
+    return pd.concat(parts, ignore_index=True)
 
 
 def _write_csv(path: Path, table: pd.DataFrame) -> None:

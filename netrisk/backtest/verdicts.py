@@ -142,13 +142,15 @@ def _calibration(own: pd.Series, bias: dict[str, float], off: list[str], clear: 
     if any(_miss(bias[family]) > _BAD for family in clear):
         grade = "is badly calibrated"
     else:
-        grade = (
-            "is miscalibrated" if clear else "may be miscalibrated, though not beyond what chance explains"
-        )
+        grade = "is miscalibrated" if clear else "may be miscalibrated"
     details = [f"{family} ({with_band(bias[family], own[f'band_{family}'])})" for family in off]
+    caution = (
+        f" Each band is for its kind alone. Among {len(bias)} kinds, chance often puts one "
+        "outside its band, so none of these is proof."
+    )
     return (
         f"Calibration: {own['model']} {grade}. Realised over forecast volatility is more than 10% from 1 for "
-        f"{listed(details, _ALL)}. Above 1, risk was understated."
+        f"{listed(details, _ALL)}. Above 1, risk was understated.{'' if clear else caution}"
     )
 
 

@@ -11,17 +11,23 @@ from netrisk.cli.portfolios import print_largest, print_section
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from netrisk.analytics.performance.result import Attribution
 
 
 class Split(StrEnum):
     source = "source"
     driver = "driver"
+    sector = "sector"
     asset = "asset"
     period = "period"
 
 
 _FORMATS = {"contribution": "+z.2%", "forecast risk": "z.2%", "exposure": "z.3f"}
+_FORMATS |= dict.fromkeys(("allocation", "selection", "month to date", "year to date"), "+z.2%")
+_FORMATS |= dict.fromkeys(("weight", "benchmark weight"), "z.1%")
+_EACH_WAY = 5  # contributors and detractors
 
 
 def attribution(
@@ -80,15 +86,34 @@ def _outcome(result: "Attribution") -> list[str]:
 
 
 def _print_text(result: "Attribution", only: Split | None) -> None:
-    splits: Any = [only.value] if only else ["source", "driver", "asset"]
-    what = "difference" if "benchmark_return" in result.periods else "return"
-    for by in splits:
-        table = result.contributions(by).rename(columns={"annualised_risk": "forecast risk"})
-        title = f"Contributions to the {what}, by {by}"
-        if by == "source":
-            table = table[table.any(axis=1)]
-            table.loc["total"] = table.sum()
-            print_section(title, table.reset_index(), _FORMATS)
-        else:
-            table = table.dropna(subset="exposure") if by == "driver" and not only else table
-            print_largest(title, table, "contribution", _FORMATS, len(table) if only else portfolios.SHOWN)
+    is_active = "benchmark_return" in result.periods
+    title = f"Contributions to the {'difference' if is_active else 'return'}"
+    if only in (None, Split.source):
+        recent = result.to_date().drop(columns="whole").add_suffix(" to date")
+        _print_with_total(f"{title}, by source", _table(result, "source").join(recent))
+    if only == Split.driver:
+        print_section(f"{title}, by driver", _table(result, "driver").reset_index(), _FORMATS)
+    elif only is None:
+        drivers = _table(result, "driver").dropna(subset="exposure")
+        print_largest(f"{title}, by driver", drivers, "contribution", _FORMATS)
+    if only in (None, Split.sector):
+        _print_with_total(f"{title}, by sector", _table(result, "sector"))
+    if only == Split.asset:
+        print_section(f"{title}, by asset", _table(result, "asset").reset_index(), _FORMATS)
+    elif only is None:
+        for heading, table in (("contributors", result.contributors), ("detractors", result.detractors)):
+            if len(rows := table(_EACH_WAY)):
+                print_section(f"Top {heading}", rows.reset_index(), _FORMATS)
+    if is_active and only in (None, Split.asset):
+        print("\nAn asset contributes its active weight times its return less the benchmark's.")
+
+
+def _table(result: "Attribution", by: Any) -> "pd.DataFrame":
+    names = {"annualised_risk": "forecast risk", "benchmark_weight": "benchmark weight"}
+    return result.contributions(by).rename(columns=names)
+
+
+def _print_with_total(title: str, table: "pd.DataFrame") -> None:
+    table = table[table.any(axis=1)]
+    table.loc["total"] = table.sum()
+    print_section(title, table.reset_index(), _FORMATS)

@@ -14,11 +14,14 @@ class Form(StrEnum):
     covariance = "covariance"
     correlation = "correlation"
     factors = "factors"
+    drivers = "drivers"
 
 
 def export(
     output: Annotated[Path, flag("The file to write: .csv, .parquet or .xlsx.", "--output", "-o")],
-    form: Annotated[Form, typer.Option(help="A p × p matrix, or the factor form.")] = Form.covariance,
+    form: Annotated[
+        Form, typer.Option(help="A p × p matrix, the factor form, or the drivers.")
+    ] = Form.covariance,
     annualised: Annotated[bool, flag("Per year, not per period.", "--annualised", "--annualized")] = False,
     assets: portfolios.Assets = None,
     horizon: portfolios.Horizon = "1",

@@ -37,7 +37,10 @@ Standing = Annotated[
         panel="Holdings",
     ),
 ]
-Benchmark = Annotated[Path | None, flag("Holdings to compare with.", "--benchmark", panel="Holdings")]
+Benchmark = Annotated[
+    Path | None,
+    flag("Holdings to compare with, or a reference series by name.", "--benchmark", panel="Holdings"),
+]
 Drop = Annotated[
     bool, flag("Leave out holdings that have no forecast.", "--drop-uncovered", panel="Holdings")
 ]
@@ -76,11 +79,11 @@ def chosen(
     project: "Project", path: Path | None, name: str | None, benchmark: Path | None, flags: dict[str, Any]
 ) -> tuple["Portfolio | str | None", "Portfolio | None"]:
     """The portfolio and the benchmark that the flags name. A file displaces a standing portfolio's own."""
-    from netrisk.portfolio.portfolio import configured, with_holdings
+    from netrisk.portfolio.portfolio import configured, reference_portfolio, with_holdings
 
     held = read_portfolio(path, flags)
     shared = {"aliases": flags["aliases"]} if benchmark and "aliases" in flags else {}
-    against = read_portfolio(benchmark, shared)
+    against = reference_portfolio(project.config, benchmark) or read_portfolio(benchmark, shared)
     if name is None:
         return held, against
     configured(project.config, name)

@@ -43,6 +43,9 @@ def risk(
     holdings: portfolios.HoldingsFlag = None,
     portfolio: portfolios.Standing = None,
     drop_uncovered: portfolios.Drop = False,
+    rescale: Annotated[
+        bool, flag("Leave those out, and spread their weight over the rest.", "--rescale", panel="Holdings")
+    ] = False,
     style: options.Style = Format.table,
     *,
     where: portfolios.Where,
@@ -75,23 +78,24 @@ def risk(
         asked: dict[str, Any] = {
             "date": date,
             "known_at": where.get("known_at"),
-            "drop_uncovered": drop_uncovered,
+            "drop_uncovered": drop_uncovered or rescale,
         }
         tried = None
         if trades is None:
             before = project.risk(held, index, **asked)
+            before = before.rescaled() if rescale else before
+        elif rescale:
+            raise InputError("Trades are tried on the weights as they are. Leave out --rescale.")
         else:
             tried = project.what_if(held, trades, index, aliases=reading.get("aliases"), **asked)
             before = tried.before
         forecast = before.forecast
-        n_assets = int((forecast._market > 0).sum())
-        market = f"equal weights on the {n_assets:,} assets covered"
         view = View(
             forecast.calendar.periods_in(horizon),
             confidence,
             active,
             before.value,
-            str(against or market),
+            str(against or forecast._market_words),
             project.market(asked["known_at"]),
             not (allow_shorts or has_shorts(forecast, before._lines)),
             largest,

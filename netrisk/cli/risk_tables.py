@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from netrisk.analytics import describe_factors, hedges
+from netrisk.analytics import hedges
+from netrisk.analytics.factors import every_description
 from netrisk.analytics.simulation import MEASURES, METHODS, HistoricalRisk, historical_risk
 from netrisk.analytics.what_if import WhatIf
 from netrisk.cli.portfolios import SHOWN, print_largest, print_section, remarks, span_of
@@ -64,6 +65,8 @@ class View:
             "currency_share": shares.get("currencies", 0.0),
             "stand_ins": " ".join(remarks(risk.notes)) or None,
         }
+        for name, figures in self._part(risk).references.iterrows():
+            row |= {f"beta_to_{name}": figures["beta"], f"share_of_{name}": figures["share"]}
         past, notes = self._past(risk)
         if past.stretches:
             emit(*(note for note in notes if note.is_warning))
@@ -103,7 +106,7 @@ class View:
         for by in [only] if only else usual:
             table = part._worded(by).rename(columns={"annualised_contribution": "annualised"})
             if by == "factor":
-                table["leans on"] = describe_factors(forecast)["description"]
+                table["leans on"] = pd.Series(every_description(forecast))
             elif by == "holding":
                 table["marginal"] *= forecast._year**0.5
             elif by == "driver" and not only:
@@ -112,6 +115,7 @@ class View:
             title = f"Contributions to the {self.measure} per {forecast.calendar.noun}, by {by}"
             print_largest(title, table, "contribution", _FORMATS, len(table) if is_whole else SHOWN)
         if only is None:
+            self._print_references(part)
             self._print_past(past, risk)
             self._print_hedge(risk, "")
 
@@ -140,6 +144,18 @@ class View:
         with collected_notes(quietly=True) as notes:
             past = historical_risk(risk, self.market, level=self.level, horizon=self.horizon)
         return past, notes
+
+    def _print_references(self, risk: Risk) -> None:
+        table = risk.references
+        if table.empty:
+            return
+        formats = {"beta": "z.2f", "correlation": "z.2f", "share": ".1%"}
+        print_section(
+            f"Reference series, each taken alone, and its share of the {self.measure}",
+            table.reset_index(),
+            formats,
+        )
+        print("A beta is the return in percent for a rise of 1% in a price, or of one point in a yield.")
 
     def _print_past(self, past: HistoricalRisk, risk: Risk) -> None:
         if not past.stretches:

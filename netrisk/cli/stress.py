@@ -21,9 +21,11 @@ _FORMATS = {"weight": "z.2%", "benchmark": "z.2%"}
 _FORMATS |= dict.fromkeys(("move", "contribution", "active", "return", "active_return"), "+z.2%")
 
 
-def _shock(name: str, example: str) -> Any:
+def _shock(name: str, example: str, *other_names: str) -> Any:
     text = f"Shock a{'n' * (name == 'asset')} {name}: {example}."
-    return Annotated[list[str] | None, flag(text, f"--{name}", metavar="NAME=MOVE", panel="Scenario")]
+    return Annotated[
+        list[str] | None, flag(text, f"--{name}", *other_names, metavar="NAME=MOVE", panel="Scenario")
+    ]
 
 
 Shocks = Annotated[
@@ -33,6 +35,8 @@ Shocks = Annotated[
         regions=_shock("region", "Europe=-10%"),
         currencies=_shock("currency", "EUR=-5%"),
         assets=_shock("asset", "AAPL=-0.15"),
+        drivers=_shock("driver", "momentum=-2%", "--style"),
+        references=_shock("reference", "oil=-20%, or for a yield US10Y=+50bp"),
         factors=_shock("factor", "factor_2=-3%"),
     ),
 ]
@@ -41,7 +45,7 @@ Shocks = Annotated[
 def stress(
     file: portfolios.HoldingsArgument = None,
     market: Annotated[
-        str | None, flag("Shock the mean of all assets: -10%.", metavar="MOVE", panel="Scenario")
+        str | None, flag("Shock the market portfolio: -10%.", metavar="MOVE", panel="Scenario")
     ] = None,
     replay: Annotated[
         str | None,
@@ -55,6 +59,9 @@ def stress(
         str | None,
         flag("One of the config's, a crisis such as covid-2020, or all.", metavar="NAME", panel="Scenario"),
     ] = None,
+    isolated: Annotated[
+        bool, flag("Move the drivers that are named, and nothing else.", "--isolated", panel="Scenario")
+    ] = False,
     horizon: portfolios.Horizon = "1",
     date: portfolios.Day = None,
     holdings: portfolios.HoldingsFlag = None,
@@ -74,7 +81,13 @@ def stress(
     asked: dict[str, Any] = {
         kind: portfolios.named_entries(entries, "shock", "-10%") for kind, entries in shocks.items()
     }
-    asked |= {"market": market, "replay": replay, "scenario": scenario, "horizon": horizon}
+    asked |= {
+        "market": market,
+        "replay": replay,
+        "scenario": scenario,
+        "horizon": horizon,
+        "isolated": isolated,
+    }
     asked |= {"date": date, "known_at": where.get("known_at"), "drop_uncovered": drop_uncovered}
     with portfolios.consulting(**where) as project, collected_notes():  # which gives each note once
         answer = project.stress(*portfolios.chosen(project, path, portfolio, benchmark, reading), **asked)

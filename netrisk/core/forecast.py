@@ -391,7 +391,7 @@ class Forecast:
             Likewise.
         drop_uncovered : bool
             Leave out, with a warning, what the forecast does not cover. Otherwise that is an error. The
-            other weights are never rescaled.
+            other weights stay as they are, and `Risk.rescaled` raises them.
 
         Examples
         --------
@@ -507,6 +507,15 @@ class Forecast:
         added = list(np.eye(len(drivers.each))[drivers.currencies])
         added += [reference.exposures for reference in self._references]
         return drivers.with_others(np.array(added[: self._n_deposits]))
+
+    @cached_property
+    def _drivers_on_factors(self) -> Floats:
+        return self._drivers.factor_exposures(self._form)
+
+    @cached_property
+    def _is_shared_factor(self) -> Mask:
+        """False for one firm's own move, even if its share classes and funds have it too."""
+        return np.array([not name.startswith("twins:") for name in self.factors], dtype=bool)
 
     @cached_property
     def _last_outcome(self) -> Outcome:
@@ -665,7 +674,8 @@ class Forecast:
                 )
             share = missing.abs().sum() / given.abs().sum()
             warn(
-                f"{problem} Dropped: {share:.1%} of the gross weight. The other weights are not rescaled.",
+                f"{problem} Dropped: {share:.1%} of the gross weight. The other weights are not rescaled, "
+                "unless you ask `risk` for that.",
                 "uncovered",
             )
         return makeup.shares.T @ amounts, makeup

@@ -62,6 +62,17 @@ def steady(form: FactorForm, term: TermStructure | None) -> FactorForm:
     return replace(without_surge(form, term), specific=form.specific / seasons)
 
 
+def without_seasons(form: FactorForm, term: TermStructure | None) -> tuple[FactorForm, TermStructure | None]:
+    """With every period of the cycle like the average one."""
+    if term is None:
+        return form, None
+    means = term.seasons.mean(axis=1, keepdims=True)
+    variances = np.append(form.sparse_variances, form.specific) * means[:, 0] / term.seasons[:, 0]
+    n_sparse = len(form.sparse_variances)
+    form = replace(form, sparse_variances=variances[:n_sparse], specific=variances[n_sparse:])
+    return form, replace(term, seasons=means)
+
+
 def with_surge(form: FactorForm, term: TermStructure, surge: Surge) -> tuple[FactorForm, TermStructure]:
     """The next period's covariance and the term structure, with this surge in place of any that they had."""
     omega = without_surge(form, term).dense_covariance + surge.within(1)

@@ -87,6 +87,22 @@ class Risk:
         forecast = self.forecast._over(horizon)
         return self if forecast is self.forecast else replace(self, forecast=forecast)
 
+    def rescaled(self) -> "Risk":
+        """With the weight of what `drop_uncovered` left out spread over the rest, in proportion.
+
+        Otherwise it counts as cash, and a benchmark that lacks 15% seems 15% calmer than it is.
+
+        Examples
+        --------
+        >>> forecast.risk(weights, index, drop_uncovered=True).rescaled().beta
+        """
+        weights, holdings = self._made_whole(self._weights, self._holdings)
+        risk = replace(self, _weights=weights, _holdings=holdings)
+        if self._benchmark is None:
+            return risk
+        benchmark, holdings = self._made_whole(self._benchmark, self._benchmark_holdings)
+        return replace(risk, _benchmark=benchmark, _benchmark_holdings=holdings)
+
     def volatility_over(self, horizon: Horizon) -> float:
         """The volatility of the whole return over a number of periods, or a time such as "3m"."""
         return self.over(horizon).volatility
@@ -250,20 +266,27 @@ class Risk:
         return form.factor_covariance_times(form.exposures(self._weights))
 
     @property
-    def _driver_covariances(self) -> Floats:
-        """HᵀΣw: each driver's covariance with the portfolio."""
-        form = self.forecast._form
-        drivers = self.forecast._drivers
-        common = self._factor_covariances @ drivers.factor_exposures(form)
-        return common + (self._weights * form.specific) @ drivers.portfolios
-
-    @property
     def _has_stand_ins(self) -> bool:
         return any(note.kind == STAND_IN for note in self.notes)
 
     @property
     def _lines(self) -> pd.Series:
         return checked_weights(self.weights if self._holdings is None else self._holdings)
+
+    def _made_whole(self, weights: Floats, lines: pd.Series | None) -> tuple[Floats, pd.Series | None]:
+        if lines is None:
+            return weights, lines
+        makeup = self.forecast._makeup(lines.index)
+        dropped = sum(lines.iloc[row] * share for row, _, share in makeup.uncovered)
+        if not dropped:
+            return weights, lines
+        if dropped < 0 or (weights < 0).any():
+            raise InputError(
+                "Only weights without shorts can be rescaled. Name proxies for what is not covered."
+            )
+        scales = np.where(np.diff(makeup.shares.indptr) > 0, 1 + dropped / weights.sum(), 1.0)
+        is_gone = (scales == 1) & np.isin(np.arange(len(lines)), [row for row, *_ in makeup.uncovered])
+        return weights * scales.max(), (lines * scales)[~is_gone]
 
     def _marginal(self, names: pd.Index) -> pd.Series:
         slopes = self.forecast._makeup(names).shares @ self._covariances / (self.volatility or math.nan)
@@ -311,22 +334,28 @@ class Risk:
         table.loc[SPECIFIC] = [math.nan, self.variance - table["variance"].sum()]
         return table
 
-    def _by_driver(self) -> pd.DataFrame:
-        """σ² = Σₖ xₖ Cov(fₖ, wᵀr) + Cov(wᵀe, wᵀr), with the last term in its shared and its specific part."""
-        form = self.forecast._form
-        drivers = self.forecast._drivers
+    def _driver_parts(self) -> tuple[Floats, Floats]:
+        """The exposure and the part of the variance of each driver, of other factors and of specific risk.
+
+        σ² = Σₖ xₖ Cov(fₖ, wᵀr) + Cov(wᵀe, wᵀr). The last term has a part that assets share, and their own.
+        """
+        forecast = self.forecast
+        drivers = forecast._drivers
         exposures = self._weights @ drivers.exposures
-        named = exposures * self._driver_covariances
-        left_of_factors = form.exposures(self._weights) - drivers.factor_exposures(form) @ exposures
-        is_shared = np.array([not name.startswith("twins:") for name in self.forecast.factors], dtype=bool)
-        other = left_of_factors[is_shared] @ self._factor_covariances[is_shared]
-        rows = [(SOURCE_OF_KIND[driver.kind], driver.name) for driver in drivers.each]
-        rows += [(OTHER, OTHER), (SPECIFIC, SPECIFIC)]
-        columns = {
-            "exposure": [*exposures, math.nan, math.nan],
-            "variance": [*named, other, self.variance - named.sum() - other],
-        }
-        return pd.DataFrame(columns, index=pd.MultiIndex.from_tuples(rows, names=["source", "driver"]))
+        common = self._factor_covariances @ forecast._drivers_on_factors
+        named = exposures * (common + (self._weights * forecast._form.specific) @ drivers.portfolios)
+        left_of_factors = forecast._form.exposures(self._weights) - forecast._drivers_on_factors @ exposures
+        other = (left_of_factors * self._factor_covariances) @ forecast._is_shared_factor
+        specific = self.variance - named.sum() - other
+        return np.append(exposures, [math.nan, math.nan]), np.append(named, [other, specific])
+
+    def _by_driver(self) -> pd.DataFrame:
+        rows = [(SOURCE_OF_KIND[driver.kind], driver.name) for driver in self.forecast._drivers.each]
+        index = pd.MultiIndex.from_tuples(
+            [*rows, (OTHER, OTHER), (SPECIFIC, SPECIFIC)], names=["source", "driver"]
+        )
+        exposures, variances = self._driver_parts()
+        return pd.DataFrame({"exposure": exposures, "variance": variances}, index=index)
 
     def _by_source(self) -> pd.DataFrame:
         parts = self._by_driver()["variance"].groupby(level="source", sort=False).sum()

@@ -179,7 +179,17 @@ def from_source(config: Config, source: HoldingsSource, setting: str) -> Portfol
         sheet = query_sheet(config.sql, source.query, setting)
         return Portfolio._of(setting, lambda names, _: read_statement(sheet, source, names))
     assert source.path is not None
-    return Portfolio._of_file(source.path, source)
+    return reference_portfolio(config, source.path) or Portfolio._of_file(source.path, source)
+
+
+def reference_portfolio(config: Config, given: File | None) -> Portfolio | None:
+    """All in one reference series, if its name was given in place of a file."""
+    path = Path(given or "")
+    if path.name not in config.references or path.is_file():
+        return None
+    if config.references[path.name].units == "points":
+        raise InputError(f"{path.name} is a yield, which has no return to compare with. Name a price series.")
+    return as_portfolio({path.name: 1.0})
 
 
 def configured(config: Config, name: str) -> PortfolioSettings:

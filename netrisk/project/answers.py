@@ -5,8 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+import netrisk.analytics as analytics
+from netrisk.analytics.driver_history import exposures_through_time
 from netrisk.analytics.question import Question
 from netrisk.analytics.replays import Scenarios, named_scenarios, replay, scenario
+from netrisk.analytics.stored_bridge import stored_bridge
 from netrisk.analytics.stress import Scenario, StressTest, moves_by_asset, shock
 from netrisk.analytics.track_record import WeightsAt, constant, track
 from netrisk.core.calendar import DayLike, Horizon
@@ -16,6 +19,7 @@ from netrisk.core.history import MarketHistory
 from netrisk.core.notes import DRIFT, SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import as_day
 from netrisk.core.portfolio.display import noted
+from netrisk.core.risk import Risk
 from netrisk.portfolio.account import Account, weights_under
 from netrisk.store.reader import When
 
@@ -77,18 +81,51 @@ def all_scenarios(question: Question, scenarios: Scenarios, horizon: Horizon) ->
     return pd.DataFrame(rows)
 
 
+def changes(question: Question, before: DayLike) -> pd.DataFrame:
+    """The table of `analytics.changes`, and then the bridge's steps with the running risk around each."""
+    earlier = question.view.forecast(before)
+    drop = question.drop_uncovered
+    table = analytics.changes(earlier, question.forecast, *question.weights, drop_uncovered=drop)
+    found = stored_bridge(question, before)
+    parts = [table]
+    for measure, steps in found.steps.items():
+        running = found.before[measure] + steps.cumsum()
+        rows = pd.DataFrame({"before": running - steps, "after": running, "change": steps})
+        parts.append(rows.reset_index(names="name").assign(measure=f"{measure}_bridge"))
+    whole = pd.concat(parts, ignore_index=True)
+    whole.attrs = table.attrs | {"start": found.start, "end": found.end}
+    return whole
+
+
+def exposure_history(question: Question, start: When, end: When) -> pd.DataFrame:
+    accounts = [account for account in question.accounts if account is not None]
+    with collected_notes() as notes:
+        last = question.view.last_forecast(end)
+        sides = [_weights_through_time(account, last) for account in accounts]
+        question.risk()  # refuses what is not covered now. What was not covered earlier is left out there
+
+        def risk_under(forecast: Forecast) -> Risk:
+            return forecast.risk(*(weights(forecast) for weights in sides), drop_uncovered=True)
+
+        table = exposures_through_time(question.view.forecasts(_first_day(accounts, start), end), risk_under)
+    return noted(table, [*notes, *table.attrs.get("notes", ())])
+
+
+def _first_day(accounts: list[Account], start: When) -> pd.Timestamp | None:
+    """The first on which every side is known, and that was asked for."""
+    firsts = [account.dates[0] for account in accounts if len(account.dates) > 1]
+    return max(firsts if start is None else [*firsts, as_day(start)], default=None)
+
+
 def portfolio_history(question: Question, start: When, end: When) -> pd.DataFrame:
     """Dated holdings as they were held, from the first day on which both sides are known."""
     question.require_a_portfolio_for_a_benchmark()
     view = question.view
     accounts = [account for account in question.accounts if account is not None]
-    firsts = [account.dates[0] for account in accounts if len(account.dates) > 1]
-    if start is not None:
-        firsts.append(as_day(start))
     with collected_notes() as notes:
         last = view.last_forecast(end)
         held, *against = (_weights_through_time(account, last) for account in accounts)
-        forecasts = view.forecasts(max(firsts, default=None), end)
+        forecasts = view.forecasts(_first_day(accounts, start), end)
         returns = view.market.period_returns
         table, left_out = track(forecasts, returns, held, _LEVEL, question.drop_uncovered, *against)
         if left_out:

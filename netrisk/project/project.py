@@ -9,12 +9,15 @@ from typing import Literal, Self, TypeAlias, overload
 import pandas as pd
 
 import netrisk.analytics as analytics
+from netrisk.analytics.bridge import Bridge
+from netrisk.analytics.driver_history import DriverHistory
 from netrisk.analytics.export import Form
 from netrisk.analytics.optimisation import Aim, Optimum
 from netrisk.analytics.performance.attributing import attribution_in, common_start
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.question import Question, StoreView, held_on
 from netrisk.analytics.simulation import HistoricalRisk
+from netrisk.analytics.stored_bridge import stored_bridge
 from netrisk.analytics.stress import StressTest
 from netrisk.analytics.what_if import WhatIf
 from netrisk.backtest.result import Backtest, Progress
@@ -39,6 +42,7 @@ from netrisk.portfolio.portfolio import (
     as_portfolio,
     holdings_without_a_market,
     is_as_configured,
+    reference_portfolio,
     standing_portfolio,
 )
 from netrisk.portfolio.records import recorded_portfolio
@@ -81,7 +85,7 @@ class Project:
 
     portfolio, benchmark
         A `Portfolio`, a file, a table, weights by asset, or the name of a standing portfolio. That brings
-        its benchmark, model and `drop_uncovered` with it.
+        its benchmark, model and `drop_uncovered` with it. A reference series' name will do as well.
     date
         Answer as of the last close on or before this day, with the holdings that were in force then.
     known_at
@@ -290,9 +294,11 @@ class Project:
 
     # Reading it.
 
-    def query(self, sql: str, parameters: Sequence[object] | None = None) -> pd.DataFrame:
-        """Run one SELECT on the store, with a parameter for each `?`."""
-        return self.store.sql(sql, parameters)
+    def query(
+        self, sql: str, parameters: Sequence[object] | None = None, *, known_at: When = None
+    ) -> pd.DataFrame:
+        """Run one SELECT on the store as it is, or as it was at `known_at`, with a parameter for each `?`."""
+        return self.store.sql(sql, parameters, known_at)
 
     def forecast(self, date: When = None, *, model: str | None = None, known_at: When = None) -> Forecast:
         """The forecast as of the last close on or before `date`, with the config's funds and proxies."""
@@ -512,6 +518,9 @@ class Project:
         currencies: Mapping[str, Size] | None = None,
         assets: Mapping[str, Size] | None = None,
         factors: Mapping[str, Size] | None = None,
+        drivers: Mapping[str, Size] | None = None,
+        references: Mapping[str, Size] | None = None,
+        isolated: bool = False,
         replay: DayLike | tuple[DayLike, DayLike] | None = None,
         scenario: str | None = None,
         horizon: Horizon = 1,
@@ -532,6 +541,9 @@ class Project:
         currencies: Mapping[str, Size] | None = None,
         assets: Mapping[str, Size] | None = None,
         factors: Mapping[str, Size] | None = None,
+        drivers: Mapping[str, Size] | None = None,
+        references: Mapping[str, Size] | None = None,
+        isolated: bool = False,
         replay: DayLike | tuple[DayLike, DayLike] | None = None,
         scenario: str | None = None,
         horizon: Horizon = 1,
@@ -544,8 +556,12 @@ class Project:
 
         Parameters
         ----------
-        market, sectors, regions, currencies, assets, factors : optional
+        market, sectors, regions, currencies, assets, factors, drivers : optional
             Returns that happen together within `horizon`, as -0.1 or "-10%", by name but for the market.
+        references : mapping, optional
+            Moves of reference series in their own units: "-20%" for a price, 0.5 or "50bp" for a yield.
+        isolated : bool
+            Move the drivers that are named, and nothing else.
         replay : date or (date, date), optional
             The period of one day, or the days from one to another, both included.
         scenario : str, optional
@@ -558,7 +574,13 @@ class Project:
         >>> project.stress("growth", replay=("2025-04-03", "2025-04-08")).impact
         """
         named = {"sectors": sectors, "regions": regions, "currencies": currencies}
-        shocks = arguments.as_shocks(market, named | {"assets": assets, "factors": factors})
+        shocks = arguments.as_shocks(
+            market, named | {"assets": assets, "factors": factors, "drivers": drivers}
+        )
+        if references:
+            shocks["references"] = references
+        if isolated and not shocks:
+            raise InputError("--isolated goes with shocks, such as --driver momentum=-2%. Give some.")
         if sum(map(bool, (shocks, replay, scenario))) != 1:
             raise InputError(
                 "Give either shocks, such as --sector Energy=-20%, or a replay, "
@@ -575,7 +597,7 @@ class Project:
             elif replay:
                 found = answers.replayed(question, replay, horizon)
             else:
-                found = answers.shocked(question, shocks, horizon)
+                found = answers.shocked(question, shocks | {"isolated": isolated}, horizon)
             test = answers.stress_test(question, found)
         return replace(test, notes=tuple(notes))
 
@@ -693,7 +715,7 @@ class Project:
             and others have the same weights throughout.
         asset, pair, factors, factor : optional
             An asset's volatility and loadings, two assets' correlation, all statistical factors, or one
-            factor. With no subject at all, it gives the model's tuning.
+            factor or driver. With no subject at all, it gives the model's tuning.
 
         Examples
         --------
@@ -713,6 +735,77 @@ class Project:
             return analytics.factor_history(forecasts, factor)
         return analytics.tuning_history(forecasts)
 
+    def drivers(
+        self, *, start: When = None, end: When = None, model: str | None = None, known_at: When = None
+    ) -> DriverHistory:
+        """The drivers' returns, volatilities, correlations and t-statistics, from `start` to `end`.
+
+        Examples
+        --------
+        >>> project.drivers().cumulative[["Energy", "momentum"]].plot()
+        """
+        return analytics.driver_history(
+            self.store, start=start, end=end, model=model or self._model, known_at=known_at
+        )
+
+    def exposures(
+        self,
+        portfolio: PortfolioLike,
+        benchmark: PortfolioLike | None = None,
+        *,
+        start: When = None,
+        end: When = None,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> pd.DataFrame:
+        """Dates × drivers: a portfolio's exposures as it was held, less its benchmark's if it has one.
+
+        A reference series' column has the beta to it.
+
+        Examples
+        --------
+        >>> project.exposures("growth")[["momentum", "size"]].plot()
+        """
+        question = self._question(portfolio, benchmark, end, model, known_at, drop_uncovered)
+        return answers.exposure_history(question, start, end)
+
+    def bridge(
+        self,
+        before: DayLike,
+        after: DayLike | None = None,
+        portfolio: PortfolioLike | None = None,
+        benchmark: PortfolioLike | None = None,
+        *,
+        horizon: Horizon = 1,
+        model: str | None = None,
+        known_at: When = None,
+        drop_uncovered: bool = False,
+    ) -> Bridge:
+        """Why a portfolio's risk, or that of equal weights, changed between two days.
+
+        Parameters
+        ----------
+        before, after : date
+            The two days. `after` is the latest by default.
+        horizon : float or str
+            The time ahead that the annualised figures are for.
+
+        Returns
+        -------
+        Bridge
+            Trades, drift, the earnings calendar, the market's level, other volatilities, correlations and
+            corrections, which add up to the change.
+
+        Examples
+        --------
+        >>> project.bridge("2025-06-20", "2025-06-27", "growth").table()
+        """
+        with collected_notes() as notes:
+            question = self._question(portfolio, benchmark, after, model, known_at, drop_uncovered)
+            found = stored_bridge(question, before, horizon)
+        return replace(found, notes=tuple(notes))
+
     def changes(
         self,
         before: DayLike,
@@ -726,13 +819,12 @@ class Project:
     ) -> pd.DataFrame:
         """What differs between the forecasts of two days, for the holdings of the second or equal weights.
 
-        It is the table of `analytics.changes`, as `netrisk history --changes` prints it.
+        It is the table of `analytics.changes`, as `netrisk history --changes` prints it. The steps of
+        `bridge` follow, as the measures `volatility_bridge` and `tracking_error_bridge`.
         """
         with collected_notes() as notes:
             question = self._question(portfolio, benchmark, after, model, known_at, drop_uncovered)
-            earlier = question.view.forecast(before)
-            drop = question.drop_uncovered
-            table = analytics.changes(earlier, question.forecast, *question.weights, drop_uncovered=drop)
+            table = answers.changes(question, before)
         return noted(table, [*notes, *table.attrs.get("notes", ())])
 
     def export(
@@ -749,7 +841,7 @@ class Project:
     ) -> str:
         """Write a forecast as .csv, .parquet or .xlsx, and give the statement of units that the file carries.
 
-        `form` is "covariance", "correlation" or "factors".
+        `form` is "covariance", "correlation", "factors" or "drivers".
         """
         question = self._question(None, None, date, model, known_at, False)
         forecast = question.forecast.over(horizon)
@@ -811,6 +903,8 @@ class Project:
     def _resolved(self, given: PortfolioLike, known_at: When = None) -> Portfolio:
         if isinstance(given, str) and given in self.config.portfolios:
             return standing_portfolio(self.config, given, self._recorded(given, known_at))
+        if isinstance(given, str) and (reference := reference_portfolio(self.config, given)):
+            return reference
         if isinstance(given, Portfolio) and known_at is not None and is_as_configured(given, self.config):
             return self._resolved(str(given.name), known_at)
         if (

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from netrisk.core.table import Table
+from netrisk.core.table import Table, whole_frame
 
 WEIGHT, TILT, SHARE, PART, GAIN, MONEY = "z.1%", "+z.1%", "z.1%", "z.2%", "+z.2%", "z,.0f"
 
@@ -22,7 +22,10 @@ class Answer:
 
 @dataclass(frozen=True)
 class Block:
-    """A chart, a table or some lines, with a sentence on how to read it. A table's title names its sheet."""
+    """A chart, a table or some lines, with a sentence on how to read it. A table's title names its sheet.
+
+    `whole` is what the workbook gets in place of a table that was cut, or of a chart.
+    """
 
     title: str
     reading: str
@@ -32,6 +35,7 @@ class Block:
     is_wide: bool = False
     is_folded: bool = False
     is_sortable: bool = False
+    whole: Table | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Report:
     overview: Section
     sections: list[Section]
     appendix: list[Section]
+    further_sheets: list[Block]  # for the workbook alone
 
 
 def largest(table: pd.DataFrame, column: str, count: int) -> pd.DataFrame:
@@ -66,7 +71,13 @@ def largest(table: pd.DataFrame, column: str, count: int) -> pd.DataFrame:
 
 
 def some_of(count: int, total: int) -> str:
-    return f" These are the largest {count} of {total:,}." * (total > count)
+    return f" The page shows the largest {count} of {total:,}, and the workbook all." if total > count else ""
+
+
+def time_series(table: pd.DataFrame, spec: str) -> Table:
+    """Dates × series, for a workbook."""
+    dated = pd.DataFrame(table).set_axis(table.index.date).reset_index(names="Date")
+    return whole_frame(dated, ["", *[spec] * table.shape[1]])
 
 
 def day_text(day: pd.Timestamp) -> str:

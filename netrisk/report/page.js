@@ -36,6 +36,8 @@ addEventListener("beforeprint", () => document.querySelectorAll("details").forEa
     const legend = chart.clientWidth < 420 ? 20 * Math.max(data.length - 3, 0) : 0; // on a phone, a line each
     chart.style.height = `${(layout.height ?? 300) + legend}px`;
     delete layout.height;
+    // A narrow heat map has no room for figures. Its colours stay, and a tap gives the figure.
+    for (const trace of data) if (trace.texttemplate && chart.clientWidth < 520) trace.texttemplate = "";
     await Plotly.newPlot(chart, data, { ...layout, template }, { displayModeBar: false, responsive: true });
   }
   document.body.dataset.drawn = "true";

@@ -4,6 +4,8 @@ import math
 import re
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -28,7 +30,10 @@ def write_workbook(report: Report, path: Path) -> None:
     book.set_properties({"author": _AUTHOR, "title": f"Risk report as of {report.as_of}"})
     style = cache(lambda **properties: book.add_format({"valign": "top"} | properties))
     sections = [report.overview, *report.sections, *report.appendix]
-    blocks = [block for section in sections for block in section.blocks if block.table or not block.figure]
+    blocks = [
+        replace(block, table=block.whole or block.table) for section in sections for block in section.blocks
+    ]
+    blocks = [block for block in blocks if block.table or not block.figure] + report.further_sheets
     _summary(book.add_worksheet("Summary"), report, blocks, style)
     for block in blocks:
         if block.table:
@@ -92,6 +97,8 @@ def _table(sheet: Any, table: Table, style: Style) -> None:
             look = _KINDS.get(row.kind, {})
             if cell.spec and cell.value is not None and math.isfinite(cell.value):
                 sheet.write_number(place, column, cell.value, style(num_format=_excel(cell.spec), **look))
+            elif isinstance(cell.value, date):
+                sheet.write_datetime(place, column, cell.value, style(num_format="yyyy-mm-dd", align="left"))
             elif cell.text:
                 write_text(sheet, place, column, cell.text, style(text_wrap=width > _WIDEST, **look))
 

@@ -108,6 +108,7 @@ def _assembled(question: Question, bounds: Limits, scenarios: Scenarios, start: 
         drivers.active_bets(subject),
         drivers.styles(subject),
         drivers.currencies(subject),
+        drivers.references(subject),
         performance.attribution(subject),
         value_at_risk(subject),
         stress(subject),
@@ -133,6 +134,7 @@ def _assembled(question: Question, bounds: Limits, scenarios: Scenarios, start: 
         overview.how_risky(subject),
         [*filter(None, sections), own_warnings],
         list(filter(None, appendix)),
+        drivers.time_series_sheets(subject),
     )
 
 

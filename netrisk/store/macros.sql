@@ -69,14 +69,15 @@ _pair(asset_a, asset_b, on_date, model_name, horizon, false);
 CREATE OR REPLACE MACRO correlation(asset_a, asset_b, on_date := NULL, model_name := NULL, horizon := 1) AS
 _pair(asset_a, asset_b, on_date, model_name, horizon, true);
 
+CREATE OR REPLACE MACRO _horizon_of(on_date, model_name, horizon) AS TABLE
+SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_term, _kept, _h) AS _more
+FROM (SELECT *, _kept_of(_weights, _n) AS _kept
+FROM (SELECT *, _faded(_term, _h) AS _weights, _term['_cycle'] AS _n
+FROM (SELECT _term, horizon::DOUBLE AS _h FROM _terms WHERE _id = _estimate_at(on_date, model_name))));
+
 CREATE OR REPLACE MACRO covariance_matrix(on_date := NULL, model_name := NULL, horizon := 1) AS TABLE
 WITH _b AS MATERIALIZED (FROM _exposures WHERE _id = _estimate_at(on_date, model_name)),
-_ahead AS MATERIALIZED (
-    SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_term, _kept, _h) AS _more
-    FROM (SELECT *, _kept_of(_weights, _n) AS _kept
-    FROM (SELECT *, _faded(_term, _h) AS _weights, _term['_cycle'] AS _n
-    FROM (SELECT _term, horizon::DOUBLE AS _h FROM _terms WHERE _id = _estimate_at(on_date, model_name))))
-),
+_ahead AS MATERIALIZED (FROM _horizon_of(on_date, model_name, horizon)),
 _o AS MATERIALIZED (
     SELECT _cell['_a'] AS _a, _cell['_b'] AS _b, _over(_cell, _kept, _rest, _more) AS _covariance
     FROM _omega, _ahead WHERE _id = _estimate_at(on_date, model_name)
@@ -97,3 +98,42 @@ WITH _c AS MATERIALIZED (FROM covariance_matrix(on_date := on_date, model_name :
 _v AS (SELECT asset_a AS _asset, covariance AS _variance FROM _c WHERE asset_a = asset_b)
 SELECT asset_a, asset_b, covariance / sqrt(_a._variance * _b._variance) AS correlation
 FROM _c JOIN _v _a ON _a._asset = asset_a JOIN _v _b ON _b._asset = asset_b;
+
+-- `weights` names a table, a view or a WITH clause that has the columns asset and weight.
+CREATE OR REPLACE MACRO risk_contributions(weights, on_date := NULL, model_name := NULL, horizon := 1) AS TABLE
+WITH _ahead AS MATERIALIZED (FROM _horizon_of(on_date, model_name, horizon)),
+_own AS MATERIALIZED (
+    SELECT _asset, _over(_cell, _kept, _rest, _more) AS _variance
+    FROM _specific, _ahead WHERE _id = _estimate_at(on_date, model_name)
+),
+_w AS MATERIALIZED (
+    SELECT _asset, _variance, CASE
+        WHEN _is_unknown THEN error('A weight is missing. Give a number in each row.')
+        WHEN _variance IS NULL THEN error(
+            'The forecast does not cover ' || coalesce(_asset, 'a row without an asset') ||
+            '. Check the spelling or leave it out. Funds, proxies, references and foreign cash need `netrisk risk`.'
+        )
+        ELSE _weight
+    END AS _weight
+    FROM (
+        SELECT asset::VARCHAR AS _asset, sum(weight::DOUBLE) AS _weight, bool_or(weight IS NULL) AS _is_unknown
+        FROM query_table(weights) GROUP BY ALL
+    ) LEFT JOIN _own USING (_asset)
+    WHERE _variance IS NOT NULL OR upper(_asset) IS DISTINCT FROM 'CASH'
+),
+_b AS MATERIALIZED (FROM _exposures JOIN _w USING (_asset) WHERE _id = _estimate_at(on_date, model_name)),
+_moves AS (
+    SELECT _cell['_b'] AS _factor, sum(_exposure * _over(_cell, _kept, _rest, _more)) AS _move
+    FROM _omega JOIN (SELECT _factor AS _held, sum(_weight * _loading) AS _exposure FROM _b GROUP BY ALL) ON _held = _cell['_a'], _ahead
+    WHERE _id = _estimate_at(on_date, model_name) GROUP BY ALL
+),
+_parts AS (
+    SELECT _asset, _weight, _weight * (coalesce(_common, 0) + _weight * _variance) AS _part
+    FROM _w LEFT JOIN (SELECT _asset, sum(_loading * _move) AS _common FROM _b JOIN _moves USING (_factor) GROUP BY ALL) USING (_asset)
+)
+SELECT _asset AS asset, _weight AS weight, coalesce(_part / nullif(sqrt(sum(_part) OVER ()), 0), 0) AS contribution FROM _parts;
+
+CREATE OR REPLACE MACRO volatility(weights, on_date := NULL, model_name := NULL, horizon := 1) AS (
+    SELECT coalesce(sum(contribution), 0)
+    FROM risk_contributions(weights, on_date := on_date, model_name := model_name, horizon := horizon)
+);

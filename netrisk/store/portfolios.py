@@ -16,6 +16,7 @@ from netrisk.store.writer import Writer
 
 _KEYS = ("model", "portfolio", "as_of")
 _POSITION_KEYS = ["portfolio", "role", "date", "is_dated"]
+_FIGURES_AT_ONCE = 2_000
 Row = tuple[Any, ...]  # begins with the keys
 
 
@@ -41,6 +42,7 @@ class PortfolioRows:
 
     Rows with a `period_end` are of a close after that period, and a portfolio keeps only its newest such.
     `var_days` are new rows for the view `var_record`, and `ended_var_days` the keys of those that go.
+    `parts` has, by those keys, the columns that say what a whole period's risk consists of.
     """
 
     risk: pd.DataFrame
@@ -49,6 +51,7 @@ class PortfolioRows:
     dates: Mapping[tuple[str, str], Collection[pd.Timestamp]] = field(default_factory=dict)
     var_days: Sequence["VarDay"] = ()
     ended_var_days: Sequence[Row] = ()
+    parts: Mapping[tuple[str, str, date], Mapping[str, np.ndarray]] = field(default_factory=dict)
 
 
 class VarDay(NamedTuple):
@@ -98,8 +101,29 @@ def save_portfolios(writer: Writer, given: PortfolioRows, written_at: datetime) 
     if given.var_days:
         columns = _columns(list(given.var_days), list(VarDay._fields))
         writer.insert("_var_record", **columns, written_at=written_at)
-    if given.risk.empty:
-        return
+    if not given.risk.empty:
+        _save_risk(writer, given, written_at)
+    _save_parts(writer, given)
+
+
+def _save_parts(writer: Writer, given: PortfolioRows) -> None:
+    """Each current figure that lacks its parts gets them."""
+    lacking = writer.query(
+        f"SELECT {', '.join(_KEYS)}, written_at FROM portfolio_risk "
+        f"ANTI JOIN _portfolio_parts USING ({', '.join(_KEYS)}, written_at)"
+    ).fetchall()
+    keys = [row for row in lacking if row[:3] in given.parts]
+    for first in range(0, len(keys), _FIGURES_AT_ONCE):
+        batch = keys[first : first + _FIGURES_AT_ONCE]
+        parts = [given.parts[key[:3]] for key in batch]
+        owner = np.repeat(np.arange(len(parts)), [len(part["kind"]) for part in parts])
+        columns = {name: cells.take(owner) for name, cells in _columns(batch, [*_KEYS, "written_at"]).items()}
+        for name in parts[0]:
+            columns[name] = pa.array(np.concatenate([part[name] for part in parts]), from_pandas=True)
+        writer.insert("_portfolio_parts", **columns)
+
+
+def _save_risk(writer: Writer, given: PortfolioRows, written_at: datetime) -> None:
     wanted = {row[:3] for row in _rows(given.risk, list(_KEYS))}
     measured = {key[:2] for key in wanted}
     closes = writer.query(f"SELECT {', '.join(_KEYS)} FROM unfinished_risk").fetchall()

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -21,6 +22,7 @@ from netrisk.store.edition import CLOSED, Edition, Published
 from netrisk.store.format import KNOWN_AT
 from netrisk.store.history import read_history
 from netrisk.store.portfolios import read_positions
+from netrisk.store.versions import known_at_filter
 from netrisk.store.writer import Writer
 
 When = DayLike | None
@@ -207,6 +209,42 @@ class Store:
         limits = _day(start, datetime.min), _day(end, datetime.max)
         with self._latest().reading() as connection:
             return inputs.read_days(connection, *limits, as_moment(known_at))
+
+    def _replays(
+        self, start: pd.Timestamp, stop: pd.Timestamp, model: str | None, known_at: When
+    ) -> list[tuple[Forecast, Forecast]]:
+        """The forecasts from `start` to before `stop` that a later run made otherwise, each with that one."""
+        edition = self._latest()
+        moment = as_moment(known_at)
+        span = f"AND as_of >= DATE '{start.date()}' AND as_of < DATE '{stop.date()}'"
+        replays = edition.estimates(
+            f"FROM _estimates WHERE replay_of IN (SELECT estimate_id {edition.of(model, moment)} {span}) "
+            f"AND {known_at_filter(moment)} "
+            "QUALIFY estimate_id = max(estimate_id) OVER (PARTITION BY replay_of) ORDER BY as_of"
+        )
+        pairs = []
+        for replayed in edition.read(replays, moment):
+            published = self.forecast(replayed.as_of, model, known_at)
+            if published._references and replayed._drivers.names.equals(published._drivers.names):
+                replayed = replace(replayed, _references=published._references)
+            pairs.append((published, replayed))
+        return pairs
+
+    def _before_restatement(
+        self, earlier: pd.Timestamp, later: pd.Timestamp, model: str | None, known_at: When
+    ) -> datetime | None:
+        """The moment before the run that first published one forecast, if it restated the other."""
+        edition = self._latest()
+        days = f"(DATE '{earlier.date()}', DATE '{later.date()}')"
+        rows = edition.estimates(
+            f"{edition.of(model, as_moment(known_at))} AND as_of IN {days} ORDER BY as_of"
+        )
+        if earlier >= later or rows[0]["version"] == 1 or rows[1]["version"] > 1:
+            return None
+        if rows[0]["written_at"] != rows[1]["written_at"]:
+            return None
+        moment = cast(datetime, rows[0]["written_at"] - timedelta(microseconds=1))
+        return moment if earlier in self.dates(model, moment) else None
 
     def _series_names(self, known_at: When) -> list[str]:
         with self._latest().reading() as connection:

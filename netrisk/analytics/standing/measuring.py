@@ -6,10 +6,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from netrisk.analytics.question import StoreView
 from netrisk.analytics.standing.limits import Check, checks
+from netrisk.analytics.standing.parts import parts_of
 from netrisk.analytics.standing.var_record import VarRecord
 from netrisk.analytics.standing.watched import Watched
 from netrisk.connectors.holdings.statement import Holdings
@@ -19,6 +21,7 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import DRIFT, READING, Note, collected_notes, emit
 from netrisk.core.portfolio.look_through import StandIns
+from netrisk.core.risk import Risk
 from netrisk.portfolio.account import Account, risk_of
 from netrisk.portfolio.portfolio import account_of, from_source
 from netrisk.portfolio.records import ROLES, digest_of, position_rows
@@ -33,6 +36,7 @@ SELECT portfolio, as_of, made_from,
        coalesce(written_at >= (SELECT max(coalesce(superseded_at, written_at)) FROM _stand_ins), true)
 FROM portfolio_risk WHERE model = ?
 """
+_WITH_PARTS = "SELECT DISTINCT portfolio, as_of FROM _known_parts WHERE model = ?"
 Subjects = Collection[tuple[str, str | None]]
 
 
@@ -63,6 +67,7 @@ class Measuring:
         self._until = min(pd.Timestamp(until), calendar.latest_day()) if until else calendar.latest_day()
         self._accounts: dict[tuple[HoldingsSource, str], Account] = {}
         self._risk: list[dict[str, object]] = []
+        self._parts: dict[tuple[str, str, date], dict[str, np.ndarray]] = {}
         self._breaches: list[tuple[object, ...]] = []
         self._var_days: list[VarDay] = []
         self._ended_var_days: list[tuple[str, str, date]] = []
@@ -82,6 +87,7 @@ class Measuring:
             self._dates,
             self._var_days,
             self._ended_var_days,
+            self._parts,
         )
 
     def _under(self, model: str, store: Store, market: MarketHistory) -> None:
@@ -176,18 +182,25 @@ class Measuring:
             whole = watched.made_from(day, versions[day])
             return (watched.name, day, whole) in stored or stored.get((watched.name, day, plain), False)
 
-        owed: dict[pd.Timestamp, list[Watched]] = {}
+        with_parts = set(store.sql(_WITH_PARTS, [model]).itertuples(index=False, name=None))
+        owed: dict[pd.Timestamp, list[tuple[Watched, bool]]] = {}
         missed: dict[str, list[str]] = {}
         for watched, _ in readable:
             for day in filter(watched.is_known_on, versions):
                 with _contained(missed.setdefault(watched.name, [])):
-                    if not is_up_to_date(watched, day):
-                        owed.setdefault(day, []).append(watched)
+                    is_measured = is_up_to_date(watched, day)
+                    if not is_measured or (watched.name, day) not in with_parts:
+                        owed.setdefault(day, []).append((watched, is_measured))
         for forecast in store.forecasts(min(owed), max(owed), model) if owed else ():
             day = forecast.as_of
-            for watched in owed.get(day, ()):
+            for watched, is_measured in owed.get(day, ()):
                 with _contained(missed[watched.name]), collected_notes(quietly=True):
-                    self._measure(watched, watched.accounts_on(day), model, forecast, day, versions[day])
+                    accounts = watched.accounts_on(day)
+                    if is_measured:  # by an earlier release, whose figures stay
+                        _, risk = _held_and_risk(watched, accounts, forecast, day)
+                        self._parts[model, watched.name, day.date()] = parts_of(risk)
+                    else:
+                        self._measure(watched, accounts, model, forecast, day, versions[day])
         for watched, standing in readable:
             if (problems := missed.get(watched.name)) and not standing.problem:
                 text = f"It was not measured in {len(problems)} earlier periods. {problems[0]}"
@@ -202,11 +215,7 @@ class Measuring:
         day: pd.Timestamp,
         version: int,
     ) -> list[Check]:
-        held = {role: account.on(day, forecast.as_of) for role, account in accounts.items()}
-        for holdings in held.values():
-            emit(*holdings.notes)
-        risk = risk_of(forecast, held["holdings"], held.get("benchmark"), watched.settings.drop_uncovered)
-        emit(*risk.notes)
+        held, risk = _held_and_risk(watched, accounts, forecast, day)
         found = checks(risk, watched.settings.limits, self._in_breach.get((model, watched.name), ()))
         is_whole_period = forecast.as_of == forecast.period_end
         key = model, watched.name, forecast.as_of, None if is_whole_period else forecast.period_end.date()
@@ -221,6 +230,8 @@ class Measuring:
             "made_from": watched.made_from(day, version),
         }
         self._risk.append(dict(zip(_KEYS, key, strict=True)) | figures)
+        if is_whole_period:
+            self._parts[model, watched.name, forecast.as_of.date()] = parts_of(risk)
         self._breaches += [
             (*key, check.measure, check.subject, check.value, check.bound)
             for check in found
@@ -230,6 +241,17 @@ class Measuring:
             if is_whole_period and not account.dates:
                 self._record(watched.name, role, forecast.as_of, held[role], is_dated=False)
         return found
+
+
+def _held_and_risk(
+    watched: Watched, accounts: dict[str, Account], forecast: Forecast, day: pd.Timestamp
+) -> tuple[dict[str, Holdings], Risk]:
+    held = {role: account.on(day, forecast.as_of) for role, account in accounts.items()}
+    for holdings in held.values():
+        emit(*holdings.notes)
+    risk = risk_of(forecast, held["holdings"], held.get("benchmark"), watched.settings.drop_uncovered)
+    emit(*risk.notes)
+    return held, risk
 
 
 @contextmanager

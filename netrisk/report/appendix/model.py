@@ -7,7 +7,7 @@ from netrisk.analytics.factors import statistical_loadings
 from netrisk.core.portfolio.sources import sectors_of
 from netrisk.core.table import tabled
 from netrisk.report import charts
-from netrisk.report.blocks import Block, Section
+from netrisk.report.blocks import Block, Section, some_of
 from netrisk.report.subject import Subject
 
 _MOST_ROWS = 25
@@ -24,11 +24,16 @@ def inside_the_model(subject: Subject) -> Section:
     }
     reading = (
         "Factors are found in the returns, then described by their loadings. "
-        "A factor's annualised volatility is what it gives to an asset with a loading of 1."
-    ) + f" These are the first {_MOST_FACTORS} of {len(factors)}." * (len(factors) > _MOST_FACTORS)
+        "A factor's volatility is the annualised forecast of its stored return."
+    ) + some_of(_MOST_FACTORS, len(factors))
     blocks = [
         _loadings(subject),
-        Block("The statistical factors", reading, table=tabled(factors.head(_MOST_FACTORS), columns)),
+        Block(
+            "The statistical factors",
+            reading,
+            table=tabled(factors.head(_MOST_FACTORS), columns),
+            whole=tabled(factors, columns),
+        ),
         _eigenvalues(subject),
         *_tuning(subject),
     ]

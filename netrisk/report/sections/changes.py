@@ -1,23 +1,68 @@
-"""How the risk of today's weights has moved."""
+"""Why risk changed in the last period, and how that of today's weights has moved."""
 
-import math
+import pandas as pd
 
 from netrisk.analytics import changes
-from netrisk.core.errors import InputError, counted
-from netrisk.core.notes import collected_notes
-from netrisk.core.table import number, tabled, with_total
+from netrisk.analytics.bridge import STEPS
+from netrisk.analytics.stored_bridge import stored_bridge
+from netrisk.core.errors import InputError, StoreError, counted
+from netrisk.core.notes import SCOPE, collected_notes
+from netrisk.core.table import Column, number, tabled, with_total
 from netrisk.report import charts
-from netrisk.report.blocks import PART, Answer, Block, Section, day_text
+from netrisk.report.blocks import GAIN, PART, Answer, Block, Section, capital, day_text, some_of, time_series
 from netrisk.report.sections.drivers import source_title
 from netrisk.report.subject import NEARLY_ALL, Subject
 
 _CHANGE = {"before": ("Then", PART), "after": ("Now", PART), "points": ("Points", "+z.2f")}
 _MOVERS = 7
+_LEAST_POINTS = 0.005  # less is printed as 0.00
 
 
 def what_changed(subject: Subject) -> Section:
-    answer, blocks = _since_last_quarter(subject)
-    return Section("changes", "Changes", [_through_time(subject), *blocks], answer, "What changed?")
+    answer, causes = _since_last_period(subject)
+    blocks = [*causes, _through_time(subject), *_since_last_quarter(subject)]
+    return Section("changes", "Changes", blocks, answer, "What changed?")
+
+
+def _since_last_period(subject: Subject) -> tuple[Answer, list[Block]]:
+    forecast = subject.forecast
+    length = forecast.period_end - forecast.calendar.previous_end(forecast.period_end)
+    try:
+        with collected_notes(quietly=True) as notes:
+            found = stored_bridge(subject.question, forecast.as_of - length)
+    except (InputError, StoreError):  # it is the first forecast, or the universe was replaced whole
+        return Answer("Nothing to compare", "No earlier forecast covers these assets."), []
+    before = found.before["volatility"]
+    after = found.after["volatility"]
+    points = 100 * found.steps["volatility"]
+    total = points.sum()
+    headline = f"{'Up' if total > 0 else 'Down'} {abs(total):.2f} points"
+    causes = points[points.abs() >= _LEAST_POINTS].sort_values(key=abs, ascending=False)
+    detail = f"Volatility went from {before:.2%} on {day_text(found.start)} to {after:.2%}."
+    if len(causes):
+        parts = (f"{cause} {number(size, '+.2f')}" for cause, size in causes.items())
+        detail += f" In points: {', '.join(parts)}."
+
+    table = found.table()
+    table = table[table.any(axis=1)].assign(meaning=pd.Series(STEPS))
+    is_end = table.index.isin(["before", "after"])
+    specs = [PART if end else GAIN for end in is_end]
+    names = {"before": day_text(found.start), "after": day_text(found.end)}
+    table = table.rename(index=lambda step: names.get(step) or capital(step))
+    columns: dict[str, Column] = {
+        "name": ("Cause", ""),
+        "volatility": ("Volatility", specs),
+        "tracking_error": ("Tracking error", specs),
+        "meaning": ("Which is", ""),
+    }
+    block = Block(
+        "Why risk changed",
+        "From the annualised risk of one date to that of the next. The steps add up.",
+        table=tabled(table, columns, kinds=["total" if end else "" for end in is_end]),
+        lines=[note for note in notes if note.kind == SCOPE],
+        is_wide=True,
+    )
+    return Answer("Little changed" if abs(total) < _LEAST_POINTS else headline, detail), [block]
 
 
 def _through_time(subject: Subject) -> Block:
@@ -35,36 +80,30 @@ def _through_time(subject: Subject) -> Block:
     if not is_whole.all():
         reading += f" In {counted(int((~is_whole).sum()), noun)}, holdings that lack data are left out."
     figure = charts.through_time(traces, "Annualised volatility", ".0%", ".1%", rangemode="tozero")
-    return Block("Volatility through time", reading, figure, is_wide=True)
+    names = {
+        "annualised_volatility": "Volatility",
+        "annualised_tracking_error": "Tracking error",
+        "value_at_risk": f"99% VaR of the next {noun}",
+        "realised_return": f"Return of the next {noun}",
+    }
+    series = time_series(record.filter(list(names)).rename(columns=names), PART)
+    return Block("Volatility through time", reading, figure, is_wide=True, whole=series)
 
 
-def _since_last_quarter(subject: Subject) -> tuple[Answer, list[Block]]:
-    nothing: tuple[Answer, list[Block]] = (
-        Answer("Nothing to compare", "No earlier forecast covers these assets."),
-        [],
-    )
+def _since_last_quarter(subject: Subject) -> list[Block]:
     if subject.earlier is None:
-        return nothing
+        return []
     try:
         with collected_notes(quietly=True) as warned:
             weights = subject.risk.weights if subject.held else None
             table = changes(subject.earlier, subject.forecast.with_stand_ins(), weights)
     except InputError:  # the universe was replaced whole
-        return nothing
+        return []
     parts = dict(list(table.assign(points=100 * table["change"]).set_index("name").groupby("measure")))
-    total, assets = parts["portfolio_volatility"].iloc[0], parts["asset_volatility"]
+    assets = parts["asset_volatility"]
     sources = parts["source_contribution"].rename(index=source_title)
-    sources, since = (
-        sources[sources["before"].astype(bool) | sources["after"].astype(bool)],
-        day_text(subject.earlier.as_of),
-    )
-    headline = f"{'Up' if total['points'] > 0 else 'Down'} {abs(total['points']):.1f} points"
+    sources = sources[sources["before"].astype(bool) | sources["after"].astype(bool)]
     lines: list[str] = list(warned)
-    weights_used = "the same weights without the newest holdings" if warned else "the same weights"
-    detail = (
-        f"Volatility went from {total['before']:.1%} on {since} to {total['after']:.1%}, for {weights_used}. "
-        f"Most changed: {sources.index[0].lower()}, {number(sources['points'].iloc[0], '+z.1f')} points."
-    )
     moved = {"entered": assets["before"].isna().sum(), "left": assets["after"].isna().sum()}
     lines += [
         f"{counted(count, 'asset')} {verb} in between: left out at both dates."
@@ -72,14 +111,20 @@ def _since_last_quarter(subject: Subject) -> tuple[Answer, list[Block]]:
         if count
     ]
     by_source = with_total(sources, {"name": ("Source", "")} | _CHANGE, "points")
-    by_asset = tabled(assets.dropna().head(_MOVERS), {"name": ("Asset", "")} | _CHANGE, "points")
-    is_flat = math.isclose(total["points"], 0, abs_tol=0.05)
-    return Answer("Little changed" if is_flat else headline, detail), [
+    columns = {"name": ("Asset", "")} | _CHANGE
+    movers = assets.dropna()
+    since = day_text(subject.earlier.as_of)
+    return [
         Block(
             "Change by source",
-            f"Contributions to annualised volatility, since {since}.",
+            f"Contributions to annualised volatility since {since}, with the same weights at both dates.",
             table=by_source,
             lines=lines,
         ),
-        Block("Change by asset", "The holdings whose own annualised volatility moved most.", table=by_asset),
+        Block(
+            "Change by asset",
+            "How the holdings' own annualised volatilities moved." + some_of(_MOVERS, len(movers)),
+            table=tabled(movers.head(_MOVERS), columns, "points"),
+            whole=tabled(movers, columns),
+        ),
     ]

@@ -2,22 +2,27 @@
 
 import pandas as pd
 
+from netrisk.analytics.driver_history import driver_history
+from netrisk.core.drivers import style_meaning
 from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER, SOURCE_WORDS, SPECIFIC
 from netrisk.core.table import Column, number, tabled, with_total
-from netrisk.report.blocks import PART, SHARE, TILT, WEIGHT, Answer, Block, Section, capital, largest, some_of
+from netrisk.report.blocks import (
+    GAIN,
+    PART,
+    SHARE,
+    TILT,
+    WEIGHT,
+    Answer,
+    Block,
+    Section,
+    capital,
+    largest,
+    some_of,
+    time_series,
+)
 from netrisk.report.subject import Subject
 
 _ROWS = 12
-_STYLES = {
-    "momentum": "the past year's winners",
-    "short_momentum": "recent months' winners",
-    "reversal": "the past month's winners",
-    "short_reversal": "the last five days' winners",
-    "drawdown": "assets far below the year's high",
-    "volatility": "volatile assets",
-    "beta": "assets that amplify the market",
-    "size": "large or much-traded assets",
-}
 _TOTAL = {"adds": ("Adds", PART), "share": ("Share of risk", SHARE)}
 _ACTIVE = {"active_adds": ("Adds", PART), "active_share": ("Share", SHARE)}
 _BOTH = {"adds": ("Adds to volatility", PART), "active_adds": ("Adds to tracking error", PART)}
@@ -63,7 +68,7 @@ def active_bets(subject: Subject) -> Section | None:
     share = {"active_share": ("Share", SHARE)}
     for by, bets in _groups(subject).items():
         table = with_total(
-            bets.sort_values("active", ascending=False), _named(capital(by)) | weights | share, "active"
+            bets.sort_values("active", ascending=False), _named(capital(by)) | weights | share, "active_share"
         )
         blocks.append(
             Block(
@@ -74,8 +79,9 @@ def active_bets(subject: Subject) -> Section | None:
         )
     assets = assets[assets["active"] != 0].sort_values("active_share", ascending=False)
     reading = "By their share of the tracking error, held or not." + some_of(_ROWS, len(assets))
-    table = tabled(largest(assets, "active_share", _ROWS), _named("Asset") | weights | share, "active")
-    blocks.append(Block("Bets by asset", reading, table=table))
+    columns = _named("Asset") | weights | share
+    table = tabled(largest(assets, "active_share", _ROWS), columns, "active_share")
+    blocks.append(Block("Bets by asset", reading, table=table, whole=with_total(assets, columns)))
     detail = (
         f"Over the next year, {active.volatility_over('1y'):.1%}. Largest source: "
         f"{sources['active_share'].idxmax().lower()}, {sources['active_share'].max():.0%}. "
@@ -89,11 +95,12 @@ def styles(subject: Subject) -> Section | None:
     table = _of_source(subject, "styles")
     if table.empty:
         return None
-    table["meaning"] = [capital(_STYLES.get(name, f"high values of {name}")) for name in table.index]
+    table["meaning"] = [capital(style_meaning(name)) for name in table.index]
     table["name"] = [capital(name.replace("_", " ")) for name in table.index]
     columns = _named("Style") | _exposures("z.2f", "+z.2f") | _BOTH | {"meaning": ("Above 0 leans to", "")}
     reading = "Exposures are in standard deviations across the market, whose average asset has 0."
-    block = Block("Styles", reading, table=tabled(table, columns, _bet(table)))
+    table["bar"] = table[_bet(table)].round(2)  # as it is printed
+    block = Block("Styles", reading, table=tabled(table, columns, "bar"))
     return Section("styles", "Styles", [block])
 
 
@@ -108,6 +115,35 @@ def currencies(subject: Subject) -> Section | None:
     )
     table = with_total(table, _named("Currency") | _exposures(WEIGHT, TILT) | _BOTH, _bet(table))
     return Section("currencies", "Currencies", [Block("Currencies", reading, table=table)])
+
+
+def references(subject: Subject) -> Section | None:
+    table = subject.risk.references
+    if table.empty:
+        return None
+    units = {reference.name: reference.units for reference in subject.forecast._references}
+    table["move"] = [
+        "A rise of one point" if units[name] == "points" else "A rise of 1%" for name in table.index
+    ]
+    table["gain"] = table["beta"] / 100
+    columns = _named("Series") | {"move": ("In", ""), "gain": ("The portfolio makes", GAIN)}
+    columns |= {"correlation": ("Correlation", "z.2f"), "share": ("Share of risk", SHARE)}
+    reading = "Each series is taken alone, with all that moves along with it. So the shares do not add up."
+    block = Block("Reference series", reading, table=tabled(table, columns, "share"))
+    return Section("references", "Reference series", [block])
+
+
+def time_series_sheets(subject: Subject) -> list[Block]:
+    view = subject.question.view
+    history = driver_history(view.store, end=subject.forecast.as_of, model=view.model, known_at=view.known_at)
+    returns = time_series(history.returns, GAIN)
+    volatilities = time_series(history.volatilities, PART)
+    return [
+        Block("Driver returns", "Of the period that ends on each date.", table=returns),
+        Block(
+            "Driver volatilities", "Annualised forecasts for the period after each date.", table=volatilities
+        ),
+    ]
 
 
 def _bet(table: pd.DataFrame) -> str:

@@ -37,7 +37,7 @@ def how_risky(subject: Subject) -> Section:
         "year": ("Next year", ".1%"),
         "money": (f"{noun.capitalize()} in {subject.currency or 'money'}", MONEY),
     }
-    against = "the benchmark" if subject.benchmark else "equal weights on the whole market"
+    against = "the benchmark" if subject.benchmark else subject.forecast._market_words
     reading = (
         "Value at risk is the loss exceeded one time in 100, and expected shortfall the mean loss then. "
         f"Net weight {number(risk.weights.sum(), 'z.1%')}, gross {risk.weights.abs().sum():.1%}. "

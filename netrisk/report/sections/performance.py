@@ -4,11 +4,25 @@ import pandas as pd
 
 from netrisk.analytics.performance.attributing import attribution_in, common_start
 from netrisk.analytics.performance.result import Attribution
+from netrisk.analytics.performance.stretch import CASH_ROW
 from netrisk.core.errors import InputError
 from netrisk.core.notes import STAND_IN, collected_notes
+from netrisk.core.portfolio.sources import NO_SECTOR
 from netrisk.core.table import number, tabled, with_total
 from netrisk.report import charts
-from netrisk.report.blocks import GAIN, PART, Answer, Block, Section, capital, day_text, largest, some_of
+from netrisk.report.blocks import (
+    GAIN,
+    PART,
+    WEIGHT,
+    Answer,
+    Block,
+    Section,
+    capital,
+    day_text,
+    largest,
+    some_of,
+    time_series,
+)
 from netrisk.report.sections.drivers import source_title
 from netrisk.report.subject import Subject
 
@@ -79,6 +93,7 @@ def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
     is_active = "benchmark_return" in figures
     what, risk = ("return less the benchmark's", "tracking_error") if is_active else ("return", "volatility")
     sources = pd.DataFrame(result.contributions())
+    sources = sources.join(result.to_date().drop(columns="whole"))
     sources = sources[sources["contribution"] != 0].rename(index=source_title)
     gain = {"contribution": ("Contribution", GAIN)}
     reading = (
@@ -86,7 +101,8 @@ def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
         f"annualised {risk.replace('_', ' ')} was forecast at {figures[f'forecast_{risk}']:.1%}, and came to "
         f"{figures[f'realised_{risk}']:.1%}."
     )
-    columns = {"name": ("Source", "")} | gain | {"annualised_risk": ("Forecast risk", PART)}
+    columns = {"name": ("Source", ""), "month": ("Month to date", GAIN), "year": ("Year to date", GAIN)}
+    columns |= {"annualised_risk": ("Forecast risk", PART), "contribution": ("In all", GAIN)}
     blocks = [
         Block("Return by source", reading, table=with_total(sources, columns, "contribution"), lines=lines)
     ]
@@ -98,7 +114,8 @@ def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
         for name, colour in zip(sources.index, charts.COLOURS, strict=False)
     ]
     figure = charts.through_time(traces, "Contribution", "~%", ".2%")
-    blocks.append(Block("Return through time", f"The {what}, added up from the start.", figure))
+    series = time_series(paths.assign(Total=paths.sum(axis=1)), GAIN)
+    blocks.append(Block("Return through time", f"The {what}, added up from the start.", figure, whole=series))
 
     drivers = pd.DataFrame(result.contributions("driver")).dropna(subset="exposure")
     drivers = drivers[drivers.index.get_level_values("source") != "market"].reset_index()
@@ -111,8 +128,39 @@ def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
         reading = "Single sectors, regions, styles and currencies." + some_of(_ROWS, len(drivers))
         columns = {"name": ("Bet", ""), "source": ("Among", "")} | gain
         table = tabled(largest(drivers, "contribution", _ROWS), columns, "contribution")
-        blocks.append(Block("Return by bet", reading, table=table))
-    assets = pd.DataFrame(result.contributions("asset"))
-    reading = f"Each asset's {'active ' * is_active}weight times its return." + some_of(_ROWS, len(assets))
-    table = tabled(largest(assets, "contribution", _ROWS), {"name": ("Asset", "")} | gain, "contribution")
-    return [*blocks, Block("Return by asset", reading, table=table)]
+        blocks.append(Block("Return by bet", reading, table=table, whole=tabled(drivers, columns)))
+    return [*blocks, *_by_sector(result), _by_asset(result, is_active)]
+
+
+def _by_sector(result: Attribution) -> list[Block]:
+    sectors = pd.DataFrame(result.contributions("sector"))
+    if set(sectors.index) <= {NO_SECTOR, CASH_ROW}:
+        return []
+    reading = "What each sector's holdings added, beside their mean weight."
+    if "allocation" in sectors:
+        reading = (
+            "Allocation is from holding more of the sectors that beat the benchmark, and selection from the "
+            "choice of assets inside each."
+        )
+    columns = {
+        "name": ("Sector", ""),
+        "weight": ("Weight", WEIGHT),
+        "benchmark_weight": ("Benchmark", WEIGHT),
+        "allocation": ("Allocation", GAIN),
+        "selection": ("Selection", GAIN),
+        "contribution": ("Contribution", GAIN),
+    }
+    return [Block("Return by sector", reading, table=with_total(sectors, columns, "contribution"))]
+
+
+def _by_asset(result: Attribution, is_active: bool) -> Block:
+    formula = (
+        "active weight times its return less the benchmark's" if is_active else "weight times its return"
+    )
+    reading = (
+        f"Each asset's {formula}. The page shows the top contributors and detractors, and the workbook all."
+    )
+    columns = {"name": ("Asset", ""), "contribution": ("Contribution", GAIN)}
+    top = pd.concat([result.contributors(_ROWS // 2), result.detractors(_ROWS // 2)[::-1]])
+    whole = with_total(pd.DataFrame(result.contributions("asset")), columns)
+    return Block("Return by asset", reading, table=tabled(top, columns, "contribution"), whole=whole)

@@ -1,0 +1,229 @@
+"""Why risk changed from one date to another, in steps that add up."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from netrisk.core.arrays import Floats
+from netrisk.core.calendar import Horizon
+from netrisk.core.errors import InputError
+from netrisk.core.factor_form import FactorForm
+from netrisk.core.forecast import Forecast
+from netrisk.core.horizon import summed, without_seasons
+from netrisk.core.notes import Note
+from netrisk.core.panel import period_text
+from netrisk.core.portfolio.display import chart, page
+from netrisk.core.portfolio.weights import checked_weights
+from netrisk.core.risk import Risk
+
+CORRECTIONS = "corrections"
+CALENDAR = "earnings calendar"
+MARKET_LEVEL = "market level"
+VOLATILITIES = "other volatilities"
+CORRELATIONS = "correlations"
+COVERAGE = "coverage"
+DRIFT = "drift"
+TRADES = "trades"
+STEPS = {
+    TRADES: "What was bought and sold",
+    DRIFT: "Weights that moved with prices",
+    CALENDAR: "Holdings whose earnings season comes nearer or has passed",
+    MARKET_LEVEL: "The market's own volatility",
+    VOLATILITIES: "The holdings' volatilities apart from the market",
+    CORRELATIONS: "How the holdings move with the market and each other",
+    CORRECTIONS: "Past data that was corrected, or a newer model",
+    COVERAGE: "Holdings that lost their forecast",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bridge:
+    """From the risk at one close to that at another. Figures are annualised fractions.
+
+    Attributes
+    ----------
+    start, end : pandas.Timestamp
+        The two closes.
+    before, after : pandas.Series
+        The `volatility` and, with a benchmark, the `tracking_error` at each.
+    steps : pandas.DataFrame
+        By cause, the change in each of those. A column adds up to `after` less `before`.
+    notes : tuple of Note
+        All that should be known about the answer.
+
+    Examples
+    --------
+    >>> found = project.bridge("2025-06-20", "2025-06-27", "growth")
+    >>> found.main_cause(), found.steps["volatility"]
+    """
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    before: pd.Series
+    after: pd.Series
+    steps: pd.DataFrame
+    notes: tuple[Note, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Bridge({self._title}, mostly {self.main_cause()})"
+
+    def main_cause(self, measure: str = "volatility") -> str:
+        """The largest step in the direction in which the "volatility" or the "tracking_error" went."""
+        direction = 1.0 if self.after[measure] >= self.before[measure] else -1.0
+        return str((self.steps[measure] * direction).idxmax())
+
+    def table(self) -> pd.DataFrame:
+        """`steps`, between the rows "before" and "after"."""
+        ends = pd.DataFrame({"before": self.before, "after": self.after}).T
+        return pd.concat([ends[:1], self.steps, ends[1:]]).rename_axis("step")
+
+    def plot(self, backend: str | None = None) -> Any:
+        """A bar for each step."""
+        return chart(self.steps, self._title, backend)
+
+    def _repr_html_(self) -> str:
+        return page(self._title, {"Annualised fractions": self.table()}, self.notes)
+
+    @property
+    def _title(self) -> str:
+        return (
+            f"volatility from {self.before['volatility']:.2%} on {period_text(self.start)} "
+            f"to {self.after['volatility']:.2%} on {period_text(self.end)}"
+        )
+
+
+class Correction(NamedTuple):
+    """One date's forecast as it was first known, and as corrected input then made it."""
+
+    published: Forecast
+    corrected: Forecast
+
+
+def bridge(before: Risk, after: Risk, *, horizon: Horizon = 1) -> Bridge:
+    """Why one risk differs from another. Any difference in their weights counts as trades.
+
+    `Project.bridge` also tells drift from trades, and finds the corrections in between.
+
+    Parameters
+    ----------
+    before, after : Risk
+        Under two forecasts, both with a benchmark or both without.
+    horizon : float or str
+        The time ahead that the annualised figures are for.
+
+    Examples
+    --------
+    >>> analytics.bridge(last_week.risk(weights), this_week.risk(weights)).steps
+    """
+    return bridge_through(before, None, after, (), horizon)
+
+
+def bridge_through(
+    before: Risk, drifted: Risk | None, after: Risk, corrections: Sequence[Correction], horizon: Horizon
+) -> Bridge:
+    """The forecast changes first, under the earlier weights. Then those drift, and then come the trades.
+
+    `drifted` is what the earlier holdings had become, under the later forecast. None is no drift.
+    """
+    if (before._benchmark is None) != (after._benchmark is None):
+        raise InputError("Only one of the two risks has a benchmark. Give one to both, or to neither.")
+    if before.forecast.frequency != after.forecast.frequency:
+        raise InputError("The two forecasts differ in frequency. Compare two of one model.")
+    table = pd.DataFrame({"volatility": _column(before, drifted, after, corrections, horizon)})
+    if before._benchmark is not None:
+        active = _column(before.active, drifted and drifted.active, after.active, corrections, horizon)
+        table["tracking_error"] = pd.Series(active)
+    return Bridge(
+        before.forecast.as_of,
+        after.forecast.as_of,
+        table.loc["before"].rename(None),
+        table.loc["after"].rename(None),
+        table.loc[list(STEPS)].rename_axis("step"),
+    )
+
+
+def _column(
+    before: Risk, drifted: Risk | None, after: Risk, corrections: Sequence[Correction], horizon: Horizon
+) -> dict[str, float]:
+    held = checked_weights(before.weights)
+    path = [before.forecast, *(forecast for pair in corrections for forecast in pair), after.forecast]
+    path = [forecast.with_stand_ins()._holding(held.index) for forecast in path]
+    always_covered = held[np.all([held.index.isin(forecast._names) for forecast in path], axis=0)]
+    books = [_Book.of(forecast, always_covered, horizon) for forecast in path]
+
+    steps = dict.fromkeys(STEPS, 0.0)
+    for number, (earlier, later) in enumerate(pairwise(books)):
+        is_correction = number % 2 == 1
+        changes = {CORRECTIONS: later.volatility - earlier.volatility} if is_correction else earlier.to(later)
+        for step, change in changes.items():
+            steps[step] += change
+
+    first = before.over(horizon).annualised_volatility
+    last = after.over(horizon).annualised_volatility
+    kept = books[-1].volatility
+    if len(always_covered) < len(held):
+        kept = _Book.of(path[-1], held[held.index.isin(path[-1]._names)], horizon).volatility
+        steps[COVERAGE] = (books[0].volatility - first) + (kept - books[-1].volatility)
+    untraded = kept if drifted is None else drifted.over(horizon).annualised_volatility
+    steps[DRIFT] = untraded - kept
+    steps[TRADES] = last - untraded
+    # Rounding would otherwise leave a trace where nothing happened.
+    return {"before": first, "after": last} | {
+        step: round(change, 14) + 0.0 for step, change in steps.items()
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class _Book:
+    """Some weights under one forecast. All but `volatility` is as if the coming time had no season."""
+
+    weights: Floats
+    form: FactorForm  # of the assets held, annualised
+    volatility: float
+    market_variance: float
+    betas: Floats
+
+    @classmethod
+    def of(cls, forecast: Forecast, held: pd.Series, horizon: Horizon) -> "_Book":
+        ahead = forecast._over(horizon)
+        one_period = forecast._per_period()
+        places = forecast._names.get_indexer(held.index)
+        weights = held.to_numpy()
+        form = summed(*without_seasons(one_period._form, one_period._term), ahead.horizon).scaled(ahead._year)
+        with_market = form.times(forecast._market)
+        market_variance = float(forecast._market @ with_market)
+        volatility = math.sqrt(max(ahead._form.take(places).variance(weights), 0.0) * ahead._year)
+        return cls(
+            weights, form.take(places), volatility, market_variance, with_market[places] / market_variance
+        )
+
+    def to(self, later: "_Book") -> dict[str, float]:
+        """The market's variance changes, then the assets' volatilities apart from it, and then the rest."""
+        without_season = self._volatility(self.market_variance, self.weights)
+        with_later_market = self._volatility(later.market_variance, self.weights)
+        growth = np.divide(later._own, self._own, out=np.ones(len(self.weights)), where=self._own > 0)
+        with_later_volatilities = self._volatility(later.market_variance, self.weights * growth)
+        later_without_season = later._volatility(later.market_variance, later.weights)
+        return {
+            CALENDAR: (later.volatility - later_without_season) - (self.volatility - without_season),
+            MARKET_LEVEL: with_later_market - without_season,
+            VOLATILITIES: with_later_volatilities - with_later_market,
+            CORRELATIONS: later_without_season - with_later_volatilities,
+        }
+
+    @property
+    def _own(self) -> Floats:
+        """Each asset's volatility apart from the market."""
+        return np.sqrt(np.maximum(self.form.diagonal() - self.betas**2 * self.market_variance, 0.0))
+
+    def _volatility(self, market_variance: float, own_weights: Floats) -> float:
+        """With this variance of the market, and these weights on what the market leaves of each asset."""
+        own_variance = (
+            self.form.variance(own_weights) - (own_weights @ self.betas) ** 2 * self.market_variance
+        )
+        return math.sqrt(max((self.weights @ self.betas) ** 2 * market_variance + own_variance, 0.0))

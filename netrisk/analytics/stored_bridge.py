@@ -1,0 +1,79 @@
+"""The bridge between two days of a store: with the holdings of each, and the corrections in between."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from netrisk.analytics.bridge import Bridge, Correction, bridge_through
+from netrisk.analytics.question import Question, StoreView
+from netrisk.core.calendar import DayLike, Horizon
+from netrisk.core.errors import InputError
+from netrisk.core.forecast import Forecast
+from netrisk.core.notes import SCOPE, Note, collected_notes, emit
+from netrisk.core.panel import as_day, period_text
+from netrisk.core.risk import Risk
+from netrisk.portfolio.account import risk_of
+
+
+def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> Bridge:
+    """From the last close on or before `since` to the question's own. No holdings are equal weights."""
+    question.require_a_portfolio_for_a_benchmark()
+    view = question.view
+    later = question.forecast
+    earlier = view.last_forecast(since)
+    corrections = _corrections(view, earlier, later)
+    first_known = _as_first_known(view, earlier, later)
+    if first_known is not None:
+        corrections.insert(0, Correction(first_known, earlier))
+        earlier = first_known
+        text = (
+            f"The risk of {period_text(earlier.as_of)} is given as it was known then, before its restatement."
+        )
+        emit(Note(SCOPE, text))
+
+    if question.portfolio is None:
+        shared = later._names.intersection(earlier._names)
+        if shared.empty:
+            raise InputError("The two forecasts have none of the assets in common. Compare nearer dates.")
+        weights = pd.Series(1 / len(shared), index=shared)
+        before, after = (forecast.with_stand_ins().risk(weights) for forecast in (earlier, later))
+        return bridge_through(before, None, after, corrections, horizon)
+
+    after = question.risk()
+    day = as_day(since)
+    began = max((account.dates[0] for account in question.accounts if account and account.dates), default=day)
+    if began > day:
+        emit(Note(SCOPE, f"Nothing was held on {period_text(day)}, so today's weights stand for it."))
+        held, against = question.holdings
+        assert held is not None
+        with collected_notes(quietly=True):
+            before = risk_of(earlier, held, against, drop_uncovered=True)
+        return bridge_through(before, None, after, corrections, horizon)
+    with collected_notes(quietly=True):  # what either forecast lacks is the step of coverage, or of trades
+        before = _risk_of_holdings(question, day, earlier)
+        drifted = _risk_of_holdings(question, day, later)
+    return bridge_through(before, drifted, after, corrections, horizon)
+
+
+def _risk_of_holdings(question: Question, day: pd.Timestamp, forecast: Forecast) -> Risk:
+    """Of those in force on that day, moved with prices to the forecast's close."""
+    held, against = (account and account.asked_about(day, forecast.as_of) for account in question.accounts)
+    assert held is not None
+    return risk_of(forecast, held, against, drop_uncovered=True)
+
+
+def _corrections(view: StoreView, earlier: Forecast, later: Forecast) -> list[Correction]:
+    """On the way from one to the other, which may lead back in time."""
+    ends = earlier.period_end, later.period_end
+    pairs = view.store._replays(min(ends), max(ends), view.model, view.known_at)
+    if ends[0] <= ends[1]:
+        return [Correction(published, replayed) for published, replayed in pairs]
+    return [Correction(replayed, published) for published, replayed in reversed(pairs)]
+
+
+def _as_first_known(view: StoreView, earlier: Forecast, later: Forecast) -> Forecast | None:
+    """The earlier forecast as it stood until the later one came, if the same run restated it."""
+    moment = view.store._before_restatement(earlier.period_end, later.period_end, view.model, view.known_at)
+    if moment is None:
+        return None
+    return replace(replace(view, known_at=moment).last_forecast(earlier.as_of), stand_ins=earlier.stand_ins)
