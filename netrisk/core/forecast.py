@@ -35,6 +35,7 @@ from netrisk.core.portfolio.weights import (
 from netrisk.core.references import (
     Reference,
     covariance_with_references,
+    exposures_of,
     reference_description,
     with_references,
 )
@@ -505,7 +506,7 @@ class Forecast:
         if not self._n_deposits:
             return drivers
         added = list(np.eye(len(drivers.each))[drivers.currencies])
-        added += [reference.exposures for reference in self._references]
+        added += [exposures_of(reference, drivers) for reference in self._references]
         return drivers.with_others(np.array(added[: self._n_deposits]))
 
     @cached_property

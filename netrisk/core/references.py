@@ -29,7 +29,7 @@ class Reference:
 
     name: str
     units: Units
-    exposures: Floats  # m
+    mix: Floats  # m: its move per unit of each driver's return
     own_variance: float  # per period
 
 
@@ -42,9 +42,16 @@ def reference_description(name: str, units: Units) -> str:
 def covariance_with_references(covariance: Floats, references: Sequence[Reference]) -> Floats:
     """The drivers' covariance (m × m), with a further row and column for each reference."""
     n_drivers = len(covariance)
-    mixes = np.vstack([np.eye(n_drivers), *(reference.exposures for reference in references)])
+    mixes = np.vstack([np.eye(n_drivers), *(reference.mix for reference in references)])
     own = np.append(np.zeros(n_drivers), [reference.own_variance for reference in references])
     return mixes @ covariance @ mixes.T + np.diag(own)
+
+
+def exposures_of(reference: Reference, drivers: Drivers) -> Floats:
+    """The m exposures of the portfolio that mimics it. So an index has sector weights, as the market has."""
+    exposures = drivers.portfolios @ reference.mix @ drivers.exposures
+    exposures[drivers.currencies] = reference.mix[drivers.currencies]
+    return exposures
 
 
 def with_references(
@@ -56,7 +63,7 @@ def with_references(
     """
     n_assets = len(form.specific)
     n_sparse = len(form.sparse_variances)
-    mixes = np.column_stack([reference.exposures for reference in references])
+    mixes = np.column_stack([reference.mix for reference in references])
     own_variances = np.array([reference.own_variance for reference in references])
     loadings = (drivers.factor_exposures(form) @ mixes).T
     blocks = [

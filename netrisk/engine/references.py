@@ -46,7 +46,8 @@ class References:
             try:
                 self._read(name, files[name], tables.get(REFERENCE + name))
             except InputError as error:
-                self.findings.append(Note("reference", f"{error} Its stored values stay, if any.", name))
+                text = f"The reference {name} was not read, and keeps any stored values. {error}"
+                self.findings.append(Note("reference", text, name))
 
     def save(self, writer: Writer, last_close: pd.Timestamp, written_at: datetime) -> list[Note]:
         """Store the values up to that close, and fit each forecast that has not met them."""

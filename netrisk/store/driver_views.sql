@@ -77,3 +77,12 @@ FROM _known_parts WHERE kind <> 'asset';
 CREATE OR REPLACE VIEW portfolio_contributions AS
 SELECT model, portfolio, as_of, name AS asset, exposure AS weight, contribution, active_exposure AS active_weight, active_contribution
 FROM _known_parts WHERE kind = 'asset';
+
+CREATE OR REPLACE VIEW data_dictionary AS
+SELECT view_name, column_name, data_type, comment FROM (
+    SELECT view_name, NULL AS column_name, NULL AS data_type, comment, 0 AS place, database_name, internal FROM duckdb_views()
+    UNION ALL
+    SELECT table_name, column_name, data_type, comment, column_index, database_name, internal FROM duckdb_columns()
+)
+WHERE database_name = current_database() AND NOT internal AND NOT starts_with(view_name, '_')
+ORDER BY view_name, place;

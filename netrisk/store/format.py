@@ -9,6 +9,7 @@ import duckdb
 
 from netrisk.core.errors import StoreError
 from netrisk.core.factor_names import FACTOR_KINDS
+from netrisk.store.comments import add_comments
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -125,6 +126,7 @@ def read_meta(connection: Connection) -> dict[str, str]:
 
 def create(connection: Connection) -> None:
     connection.execute(_script("tables.sql") + _interface())
+    add_comments(connection)
     connection.execute(
         f"INSERT INTO _meta VALUES ('application', 'netrisk'), ('format_version', '{FORMAT_VERSION}')"
     )
@@ -139,6 +141,7 @@ def migrate(connection: Connection, path: Path) -> bool:
         for older in range(version, FORMAT_VERSION):
             MIGRATIONS[older](connection)
         connection.execute(_interface())
+        add_comments(connection)
     except duckdb.Error as error:
         if is_corruption(error):
             raise DamagedStore(path, error) from None

@@ -100,7 +100,7 @@ def save_fits(
             "units": fit.units,
             "description": reference_description(fit.name, fit.units),
             "move": None if np.isnan(fit.move) else fit.move,
-            "exposures": fit.reference and fit.reference.exposures,
+            "exposures": fit.reference and fit.reference.mix,
             "own_variance": fit.reference and fit.reference.own_variance,
             "covariances": fit.covariances,
             "made_from": digests[estimate_id],

@@ -17,7 +17,7 @@ _ROUNDS = 3  # of estimating the noise, on which the penalty depends
 def fit_reference(
     driver_returns: Floats, moves: Floats, lengths: Floats, periods_per_year: int, rows_per_span: int
 ) -> tuple[Floats, float] | None:
-    """The reference's m exposures and its own variance per period, or None if it has too few moves.
+    """The reference's m coefficients and its own variance per period, or None if it has too few moves.
 
     `driver_returns` is T × m, with the market first. `moves` (T) is NaN where the reference has no value, and
     `lengths` (T) are the rows' lengths in periods. Rows are summed into overlapping spans, so that markets
@@ -44,11 +44,11 @@ def fit_reference(
     if not weights @ outcomes**2:
         return None
     n_independent = 1 / float(weights @ weights) / lag
-    exposures, n_fitted = _ridge(regressors, outcomes, weights, n_independent)
+    mix, n_fitted = _ridge(regressors, outcomes, weights, n_independent)
 
-    squares = (outcomes - regressors @ exposures) ** 2
+    squares = (outcomes - regressors @ mix) ** 2
     in_sample = (weights + _fading(ages, _RECENT_HALF_LIFE)) @ squares / 2
-    return exposures, float(in_sample * _optimism(n_fitted, n_independent))
+    return mix, float(in_sample * _optimism(n_fitted, n_independent))
 
 
 def _fading(ages: Floats, half_life: float) -> Floats:

@@ -192,3 +192,35 @@ def test_mistakes_are_explained(holdings, options, words):
     with warnings.catch_warnings(), pytest.raises(NetriskError, match=words):
         warnings.simplefilter("ignore")
         attribute(weekly(), returns_of(prices()), holdings, **options)
+
+
+def test_assets_and_sectors_are_set_against_the_benchmarks_return():
+    closes = prices()
+    book = pd.Series({"W01": 0.5, "W05": 0.2, "W02": 0.1, "W03": 0.1})
+    index = pd.Series({"W01": 0.1, "W05": 0.3, "W02": 0.2, "W06": 0.4})
+    result = attribute(weekly(), returns_of(closes), book, index, start="2024-01-05", end="2024-01-12")
+    r = closes.loc["2024-01-12"] / closes.loc["2024-01-05"] - 1
+    whole = index @ r[index.index]
+    active = book.sub(index, fill_value=0)
+    expected = {**(active * (r[active.index] - whole)), "CASH": -0.1 * whole}
+    assert result.contributions("asset")["contribution"].to_dict() == pytest.approx(expected)
+    assert result.detractors(1).index[0] == min(expected, key=expected.get)
+    assert result.contributors(1).index[0] == max(expected, key=expected.get)
+
+    sectors = result.contributions("sector")
+    own_energy = (0.5 * r["W01"] + 0.2 * r["W05"]) / 0.7
+    index_energy = (0.1 * r["W01"] + 0.3 * r["W05"]) / 0.4
+    assert sectors["allocation"]["Energy"] == pytest.approx((0.7 - 0.4) * (index_energy - whole))
+    assert sectors["selection"]["Energy"] == pytest.approx(0.7 * (own_energy - index_energy))
+    assert sectors.loc["Tech", ["allocation", "selection"]].tolist() == pytest.approx([expected["W03"], 0])
+
+
+def test_month_to_date_is_an_attribution_from_the_last_months_close():
+    returns = returns_of(prices())
+    result = attribute(weekly(), returns, BOOK, INDEX)
+    direct = attribute(weekly(), returns, BOOK, INDEX, start="2024-01-31")
+    pd.testing.assert_frame_equal(
+        result.month_to_date.contributions("driver"), direct.contributions("driver")
+    )
+    assert result.year_to_date is None
+    assert result.to_date().sum().to_dict() == pytest.approx({"month": direct.total, "whole": result.total})

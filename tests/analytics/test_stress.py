@@ -4,7 +4,18 @@ import pytest
 
 from netrisk import NetriskError, NetriskWarning
 from netrisk.analytics import replay, scenario, shock
-from tests.answers import BOLD, HALTED, LATE, WEIGHTS, awkward_market, dense, forecasts, spread, world
+from tests.answers import (
+    BOLD,
+    HALTED,
+    LATE,
+    WEIGHTS,
+    awkward_market,
+    dense,
+    dense_drivers,
+    forecasts,
+    spread,
+    world,
+)
 
 
 @pytest.fixture
@@ -152,3 +163,19 @@ def test_named_scenarios(days):
     ]:
         with pytest.raises(NetriskError, match=words):
             scenario(world(), name, days, scenarios=own)
+
+
+def test_a_style_is_shocked_as_its_driver_and_can_be_shocked_alone():
+    forecast = world()
+    exposures, portfolios, local = dense_drivers(forecast)
+    momentum = portfolios["styles", "momentum"].to_numpy()
+    deviations = 0.02 / (momentum @ local @ momentum) ** 0.5
+    for named in ({"drivers": {"momentum": -0.02}}, {"factors": {"style:momentum": -0.02}}):
+        found = shock(forecast, **named)
+        assert f"({deviations:.1f} standard deviations" in found.event
+        assert found.driver_moves[["momentum", "market"]].tolist() == pytest.approx([-0.02, 0], abs=1e-12)
+    alone = shock(forecast, factors={"momentum": -0.02}, sectors={"Energy": 0.1}, isolated=True)
+    expected = -0.02 * exposures["styles", "momentum"] + 0.1 * exposures["sectors", "Energy"]
+    np.testing.assert_allclose(alone.moves, expected)
+    with pytest.raises(NetriskError, match="Only drivers"):
+        shock(forecast, assets={"W01": -0.1}, isolated=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from netrisk import NetriskWarning
 from netrisk.core.factor_form import FactorForm
 from tests.answers import dense, dense_drivers, world
 
@@ -92,3 +93,18 @@ def test_a_market_without_labels_has_the_four_rows_that_programs_know(count):
     market = (count + 10 / 60) / (count + 10)  # the market holds a sixtieth of the asset
     expected = {"market": market, "other statistical": 0, "groups": 0, "specific": 1 - market}
     assert shares.to_dict() == pytest.approx(expected)
+
+
+def test_drivers_that_share_a_label_get_names_of_their_own():
+    labels = np.where(world()._groups == "Tech", "market", world()._groups)
+    regions = np.where(world()._regions == "Asia", "Banks", world()._regions)
+    names = replace(world(), _groups=labels, _regions=regions).drivers.index
+    assert names.is_unique and {"market", "market (sector)", "Banks", "Banks (region)"} <= set(names)
+
+
+def test_a_benchmark_that_is_partly_uncovered_can_be_rescaled():
+    with pytest.warns(NetriskWarning, match="Dropped"):
+        risk = world().risk(random_book(), {"W01": 0.5, "W02": 0.3, "GONE": 0.2}, drop_uncovered=True)
+    whole = world().risk(random_book(), {"W01": 0.625, "W02": 0.375})
+    pd.testing.assert_series_equal(risk.rescaled().summary(), whole.summary())
+    assert risk.rescaled().active.contributions("holding")["share"].sum() == pytest.approx(1)
