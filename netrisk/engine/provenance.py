@@ -1,10 +1,13 @@
 """What a stored forecast was made from: the model's identity, its method, and its network."""
 
+from datetime import date
 from typing import Any
 
 import pandas as pd
 
+from netrisk.connectors.networks.labels import with_earlier_listings
 from netrisk.core.errors import SettingsError
+from netrisk.core.listings import Listings
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.version import VERSION
@@ -62,6 +65,17 @@ def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd
     return Note("method_changed", message, date=(first or last).date())
 
 
+def with_inherited_labels(network: Network, listings: Listings) -> Network:
+    """As the reader of labels does, for listings that only the store still knows."""
+    if not listings.former_names:
+        return network
+    labels, across = (
+        None if table is None else with_earlier_listings(table, listings).sort_index(kind="stable")
+        for table in (network.labels, network.across)
+    )
+    return Network(labels, network.edges, across=across)
+
+
 def with_departed(network: Network, earlier: Network, departed: pd.Index) -> Network:
     """Assets that have left the source keep their stored labels and edges, as they keep their returns."""
     gone = departed.difference(list(network.assets))
@@ -79,16 +93,28 @@ def with_departed(network: Network, earlier: Network, departed: pd.Index) -> Net
 
 
 def network_changes(
-    connection: Connection, stored: StoredModel, network: Network, restate_from: pd.Timestamp | None
+    connection: Connection,
+    stored: StoredModel,
+    network: Network,
+    listings: Listings,
+    restate_from: pd.Timestamp | None,
 ) -> list[Note]:
-    """A warning if forecasts that will stay were made with another network than today's."""
-    used: dict[int, Network] = {}
-    for day, origin in stored.origins.items():
-        if origin.network_id is None or (restate_from and day >= restate_from):
-            continue
-        if origin.network_id not in used:
-            used[origin.network_id] = read_network(connection, origin.network_id)
-        if used[origin.network_id].at(day).fingerprint == network.at(day).fingerprint:
+    """A warning if forecasts that will stay had other links among their assets than today's network gives."""
+    staying = {
+        day: origin.network_id
+        for day, origin in sorted(stored.origins.items())
+        if origin.network_id is not None and not (restate_from and day >= restate_from)
+    }
+    last_days = {network_id: day for day, network_id in staying.items()}
+    pairs: dict[int, list[Network]] = {}
+    for day, network_id in staying.items():
+        if network_id not in pairs:
+            assets = _known_by(last_days[network_id].date(), listings)
+            pairs[network_id] = [
+                _among(one, assets) for one in (read_network(connection, network_id), network)
+            ]
+        used, given = pairs[network_id]
+        if used.at(day).fingerprint == given.at(day).fingerprint:
             continue
         cure = "Stored forecasts stay as they were. To write new versions: netrisk run --restate-from "
         cure += f"{day:%Y-%m-%d}"
@@ -102,3 +128,26 @@ def network_changes(
         )
         return [Note("network_changed", message, date=day.date())]
     return []
+
+
+def _known_by(day: date, listings: Listings) -> list[str]:
+    """The assets that a forecast of this day could have had under today's names."""
+    renamed = {asset for asset, _ in listings.former_names}
+    return [
+        one.asset
+        for one in listings.by_asset.values()
+        if (one.first_day or date.max) <= day
+        and (one.joined_after or date.min) < day
+        and one.asset not in renamed
+    ]
+
+
+def _among(network: Network, assets: list[str]) -> Network:
+    labels, across = (
+        None if table is None else table[table.index.isin(assets)]
+        for table in (network.labels, network.across)
+    )
+    edges = network.edges
+    if edges is not None:
+        edges = edges[edges["source"].isin(assets) & edges["target"].isin(assets)]
+    return Network(labels, edges, across=across)

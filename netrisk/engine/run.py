@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import date, datetime
 from functools import cache, cached_property, partial
 
@@ -32,6 +33,7 @@ from netrisk.settings.config import Config
 from netrisk.settings.model import ModelSettings
 from netrisk.store.edition import Edition
 from netrisk.store.format import read_meta
+from netrisk.store.inputs import PRICES, last_period
 from netrisk.store.models import StoredModel
 from netrisk.store.networks import read_network
 from netrisk.store.recorder import Recorder, Watch
@@ -62,7 +64,9 @@ def run(
         pd.Timestamp(until or pd.Timestamp.max.date()), restate_from and pd.Timestamp(restate_from), force
     )
     with writing(config.store) as writer:
-        job = _Run(writer, config, load_market(config, tables, request.until), request)
+        stored_until = last_period(writer.connection, date.max, None, PRICES)
+        market = load_market(config, tables, request.until, stored_until and pd.Timestamp(stored_until))
+        job = _Run(writer, config, market, request)
         for name, settings in models.items():
             job.check(name, settings)
         job.begin()
@@ -98,12 +102,14 @@ class _Run:
 
     @cached_property
     def digests(self) -> Digests:
-        return Digests(self.observed)
+        return Digests(self.observed, self.intake.listings.joined_after)
 
     def check(self, name: str, settings: ModelSettings) -> None:
         """Refuse what would fail, and judge the model's network, before any model is written."""
         stored, request = self.recorder.models.get(name), self.request
-        network = self.networks[name] = self.market.network
+        departed = self.intake.listings.only(self.intake.departed)
+        network = self.market.network and provenance.with_inherited_labels(self.market.network, departed)
+        self.networks[name] = network
         if stored is None or stored.latest is None:
             check_inputs(self.observed.returns, network, settings)
             return
@@ -129,7 +135,9 @@ class _Run:
             network = self.networks[name] = provenance.with_departed(network, earlier, self.intake.departed)
             if network.fingerprint == earlier.fingerprint:
                 return
-            self.findings += provenance.network_changes(connection, stored, network, request.restate_from)
+            self.findings += provenance.network_changes(
+                connection, stored, network, self.intake.listings_until(day), request.restate_from
+            )
         if not (request.force or self.suspect):
             returns, given = self.intake.observed.returns, (network or Network()).at(day)
             listed = returns.names[~np.isnan(returns.values[-settings.max_gap - 1 :]).all(axis=0)]
@@ -138,7 +146,8 @@ class _Run:
     def begin(self) -> None:
         recorder, intake = self.recorder, self.intake
         try:
-            recorder.stand_ins = read_stand_ins(self.config, self.observed.returns.names)
+            stand_ins = read_stand_ins(self.config, intake.listings.including(self.observed.returns.names))
+            recorder.stand_ins = replace(stand_ins, proxies={**intake.former_names(), **stand_ins.proxies})
         except InputError as error:
             self.findings.append(Note("stand_ins", f"{error} The stored funds and proxies stay."))
         if self.suspect:
@@ -147,6 +156,7 @@ class _Run:
             return
         recorder.add_meta(self.new_meta)
         recorder.add_inputs(intake.changes, intake.currencies)
+        recorder.listings = intake.listings_until(recorder.latest or self.days[0])
         recorder.add_findings(revision_findings(intake.revised) + self.findings)
         for day, reason in intake.set_aside.items():
             self._note_held(day, reason)
@@ -165,8 +175,8 @@ class _Run:
             return report
         days, known, network = self.days, set(stored.origins), self.networks[name]
         first = int(days.searchsorted(stored.latest, side="right")) if stored.latest else 0
-        if self.request.restate_from:
-            first = min(first, int(days.searchsorted(self.request.restate_from)))
+        if again_from := self.request.restate_from or self.intake.completed:
+            first = min(first, int(days.searchsorted(again_from)))
         before = max((day for day in known if first == len(days) or day < days[first]), default=None)
         is_other = before is not None and provenance.has_other_method(stored.origins[before])
         if first == len(days):
@@ -215,6 +225,8 @@ class _Run:
     def finish(self, reports: list[ModelReport], references: References, watch: Watch | None) -> RunReport:
         intake = self.intake
         last_close = self._keep_unfinished_days()
+        if self.recorder.latest and not self.suspect:
+            self.recorder.listings = intake.listings_until(self.recorder.latest)
         follow_up = None if self.suspect else partial(self._save_references, references, last_close)
         self.recorder.publish(watch, follow_up)
         latest = max((one.latest for one in reports if one.latest), default=pd.Timestamp.min)
@@ -228,6 +240,7 @@ class _Run:
             {} if self.suspect else intake.set_aside,
             any(day < latest for day in self.first_held),
             last_close=last_close,
+            repeated=frozenset(filter(self.recorder.is_repeated, self.findings)),
         )
 
     def _save_references(
@@ -246,7 +259,7 @@ class _Run:
             return None
         changes, held = take_days(
             self.writer.connection,
-            self.market.unfinished,
+            self.intake.unfinished,
             observed.rows(0, len(observed.returns.until(latest))),
             self.config.revision_tolerance,
             self.request.force,

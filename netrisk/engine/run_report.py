@@ -75,6 +75,7 @@ class RunReport:
     newly_skipped: bool = False  # a period was held for the first time, and later ones passed
     notes: tuple[Note, ...] = ()
     last_close: pd.Timestamp | None = None  # the last stored day of a period that is not over
+    repeated: frozenset[Note] = frozenset()  # the findings that an earlier run had too
 
     def __repr__(self) -> str:
         outcomes = [
@@ -90,8 +91,8 @@ class RunReport:
         return bool(self.suspect or self.future or any(model.waiting for model in self.models))
 
     def describe_warnings(self, restated_from: date | None) -> list[Note]:
-        """The findings in short, the revisions, and what was held."""
-        notes = summarise(self.findings)
+        """The new findings in short, the revisions, and all that was held."""
+        notes = summarise(one for one in self.findings if one not in self.repeated or one.kind == "day_held")
         if len(self.revised):
             is_restated = bool(restated_from and (self.revised["date"].dt.date >= restated_from).all())
             notes.append(Note("revision", describe_revisions(self.revised, is_restated)))

@@ -10,11 +10,13 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.history import Closes, Gap, MarketHistory, Moves
+from netrisk.core.listings import Listings
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, period_text, while_listed
 from netrisk.core.references import ReferenceSeries
 from netrisk.store import inputs, references
 from netrisk.store.edition import Edition
+from netrisk.store.listings import load_listings
 from netrisk.store.names import read_names
 
 _FAULTS = ("fault", "suspected_split", "spike")  # the kinds of finding that doubt one move of one asset
@@ -24,7 +26,8 @@ def read_history(edition: Edition, known_at: datetime | None) -> MarketHistory:
     with edition.reading() as connection:
         assets = read_names(connection, "_assets")[:-1]
     tables = _Tables(edition, known_at)
-    return MarketHistory(assets, tables.moves, lambda: tables.closes, edition.meta.get("base_currency"))
+    base_currency = edition.meta.get("base_currency")
+    return MarketHistory(assets, tables.moves, lambda: tables.closes, base_currency, tables.listings)
 
 
 @dataclass
@@ -41,7 +44,17 @@ class _Tables:
             self._with_unfinished(whole.rates, inputs.UNFINISHED_RATES),
             len(self._unfinished_days),
             self._references_on(whole.returns.periods, ReferenceSeries.period_moves),
+            self._adjusted_to(whole.returns.periods),
         )
+
+    def listings(self) -> Listings:
+        with self.edition.reading() as connection:
+            return load_listings(connection, self.known_at)
+
+    def _adjusted_to(self, periods: pd.Index) -> pd.Index:
+        with self.edition.reading() as connection:
+            newest = inputs.newest_when_stored(connection, inputs.PRICES, self.known_at)
+        return pd.DatetimeIndex(newest.reindex(periods).fillna(periods.to_series()))
 
     @cached_property
     def _whole_periods(self) -> Closes:

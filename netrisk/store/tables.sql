@@ -65,6 +65,14 @@ CREATE TABLE _cells (
     value DOUBLE USING COMPRESSION uncompressed, written_at TIMESTAMP USING COMPRESSION rle, superseded_at TIMESTAMP
 );
 CREATE TABLE _currencies (asset VARCHAR, currency VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP);
+-- `market` has the codes of those that it may be listed in. An asset's rows in either table are superseded together.
+CREATE TABLE _listings (
+    asset VARCHAR, market VARCHAR, first_day DATE, last_day DATE, end_reason VARCHAR, last_return DOUBLE, joined_after DATE,
+    written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+CREATE TABLE _aliases (
+    asset VARCHAR, name VARCHAR, valid_from DATE, valid_to DATE, is_inferred BOOLEAN, written_at TIMESTAMP, superseded_at TIMESTAMP
+);
 -- A proxy has no weight.
 CREATE TABLE _stand_ins (asset VARCHAR, member VARCHAR, weight DOUBLE, written_at TIMESTAMP, superseded_at TIMESTAMP);
 CREATE TABLE _networks (network_id INTEGER, fingerprint VARCHAR, applies_from DATE, written_at TIMESTAMP);
