@@ -56,7 +56,7 @@ def test_an_index_is_a_benchmark_like_its_members(site):
         pd.testing.assert_series_equal(*tables, atol=1e-4, check_like=True)
     assert site.project.risk(members, "IDX").active.annualised_volatility < 1e-3
     stored = site.sql("SELECT tracking_error FROM portfolio_risk ORDER BY as_of")["tracking_error"]
-    assert len(stored) == 7 and stored.iloc[-1] == pytest.approx(site.project.risk("own").tracking_error)
+    assert stored.item() == pytest.approx(site.project.risk("own").tracking_error)
     result = site.project.attribution(BOOK, "IDX", start=site.days[64]).summary()
     index = macro(site)["IDX"]
     assert result["benchmark_return"] == pytest.approx(index.iloc[-1] / index.iloc[64] - 1)

@@ -129,7 +129,7 @@ def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
         columns = {"name": ("Bet", ""), "source": ("Among", "")} | gain
         table = tabled(largest(drivers, "contribution", _ROWS), columns, "contribution")
         blocks.append(Block("Return by bet", reading, table=table, whole=tabled(drivers, columns)))
-    return [*blocks, *_by_sector(result), _by_asset(result, is_active)]
+    return [*blocks, _by_asset(result, is_active), *_by_sector(result)]
 
 
 def _by_sector(result: Attribution) -> list[Block]:
@@ -150,7 +150,9 @@ def _by_sector(result: Attribution) -> list[Block]:
         "selection": ("Selection", GAIN),
         "contribution": ("Contribution", GAIN),
     }
-    return [Block("Return by sector", reading, table=with_total(sectors, columns, "contribution"))]
+    return [
+        Block("Return by sector", reading, table=with_total(sectors, columns, "contribution"), is_wide=True)
+    ]
 
 
 def _by_asset(result: Attribution, is_active: bool) -> Block:
