@@ -55,7 +55,8 @@ def outcome_of(result: RunReport | BaseException, config: Config) -> tuple[Outco
         parts += result.describe_held()
     if count := len(result.revised):
         first = result.revised["date"].min()
-        parts.append(f"The source revised {count} past return{'s' * (count > 1)}, from {first:%Y-%m-%d}.")
+        noun = "returns" if count > 1 else "return"
+        parts.append(f"The source revised {count} past {noun}, from {first:%Y-%m-%d}.")
     return "held" if result.is_waiting else "ok", redacted(" ".join(parts), config)[:_LONGEST_MESSAGE]
 
 

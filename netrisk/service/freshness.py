@@ -19,7 +19,7 @@ def next_period(latest: date, frequency: Frequency) -> date:
 
 def is_late(latest: date, frequency: Frequency, now: datetime) -> bool:
     """True if another period has ended by this local time."""
-    last_closed = now.date() - timedelta(days=now.hour < _CLOSE_HOUR)
+    last_closed = now.date() if now.hour >= _CLOSE_HOUR else now.date() - timedelta(days=1)
     return next_period(latest, frequency) <= last_closed
 
 

@@ -14,7 +14,8 @@ from netrisk.store.writer import is_locked, locked, side_file
 
 BEAT_SECONDS = 15
 _SILENT_SECONDS = 8 * BEAT_SECONDS
-_LOCK, _BEAT = ".service.lock", ".service.json"
+_LOCK = ".service.lock"
+_BEAT = ".service.json"
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ def record(store: Path, attempt: Attempt) -> None:
             size = file.seek(0, os.SEEK_END)
             file.seek(max(size - 1, 0))
             is_torn = file.read(1) not in (b"", b"\n")
-            file.write(b"\n" * is_torn + json.dumps(asdict(attempt)).encode() + b"\n")
+            line = json.dumps(asdict(attempt)).encode() + b"\n"
+            file.write(b"\n" + line if is_torn else line)
         if size > _LARGEST:
             lines = path.read_bytes().splitlines(keepends=True)
             replace_file(path, b"".join(lines[len(lines) // 2 :]))
@@ -69,7 +70,8 @@ def _may_write_beside(store: Path) -> bool:
 
 def read_attempts(store: Path) -> list[Attempt]:
     """Oldest first. A line that a crash or a full disk cut short is passed over."""
-    path, attempts = side_file(store, SUFFIX), {}
+    path = side_file(store, SUFFIX)
+    attempts = {}
     try:
         lines = path.read_bytes().splitlines()
     except (FileNotFoundError, NotADirectoryError):

@@ -15,7 +15,8 @@ from netrisk.settings.secrecy import blanked
 class _Lines(logging.Formatter):
     def __init__(self, zone: tzinfo, as_json: bool) -> None:
         super().__init__()
-        self._zone, self._as_json = zone, as_json
+        self._zone = zone
+        self._as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
         moment = datetime.fromtimestamp(record.created, self._zone).isoformat(timespec="seconds")
@@ -33,7 +34,8 @@ class _Lines(logging.Formatter):
 @contextmanager
 def logging_to_stderr(settings: ScheduleSettings) -> Iterator[None]:
     """Send everything there in one format, the warnings of libraries included."""
-    handler, ours = logging.StreamHandler(), logging.getLogger("netrisk")
+    handler = logging.StreamHandler()
+    ours = logging.getLogger("netrisk")
     handler.setFormatter(_Lines(settings.zone, settings.log_format == "json"))
     ours.setLevel(logging.INFO)
     logging.root.addHandler(handler)

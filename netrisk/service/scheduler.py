@@ -32,12 +32,14 @@ class Service:
         webhook_url(config)
         if not (config.prices or config.returns or config.yahoo or config.sql or config.connector):
             raise SettingsError("No data was given. Pass --prices FILE, or set prices in config.yaml.")
-        self._config, self._settings = config, config.schedule
+        self._config = config
+        self._settings = config.schedule
         self._trigger = CronTrigger(config.schedule)
         self._scheduler = BackgroundScheduler(
             timezone=UTC, job_defaults={"misfire_grace_time": None, "coalesce": True}
         )
-        self._due, self._beating = threading.Event(), threading.Lock()
+        self._due = threading.Event()
+        self._beating = threading.Lock()
         self._is_stopping = self._is_running = False
         self._retry_seconds = 0.0
         self._retry_at: datetime | None = None
@@ -74,7 +76,8 @@ class Service:
         )
 
     def _run_once(self) -> None:
-        attempt, store = Attempt("schedule"), self._config.store
+        attempt = Attempt("schedule")
+        store = self._config.store
         self._is_running = True
         self._beat()
         journal.record(store, attempt)
@@ -100,7 +103,8 @@ class Service:
         """Mark a good run as late if a period is still owed. True if that is beyond the grace."""
         if result.outcome != "ok" or result.latest is None:
             return False
-        latest, frequency = date.fromisoformat(result.latest), self._config.frequency
+        latest = date.fromisoformat(result.latest)
+        frequency = self._config.frequency
         now = datetime.now(self._settings.zone)
         if freshness.is_late(latest, frequency, now):
             result.outcome = "late"

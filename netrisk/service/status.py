@@ -125,7 +125,8 @@ def model_states(store: Store, wanted: Sequence[str], today: date, grace_days: i
     """
     rows = {row["model"]: row for row in store.sql(_LATEST).to_dict("records")}
     for name, row in rows.items():
-        latest, frequency = row["latest"].date(), row["frequency"]
+        latest = row["latest"].date()
+        frequency = row["frequency"]
         state = "stale" if freshness.is_stale(latest, frequency, today, grace_days) else "fresh"
         row["state"] = "retired" if wanted and name not in wanted else state
         row["next_period"] = pd.Timestamp(freshness.next_period(latest, frequency))
@@ -145,7 +146,8 @@ def portfolio_states(
     years = {model: store.forecast(model=model).periods_per_year for model in {model for model, _ in rows}}
     for (model, _), row in rows.items():
         row |= {f"annualised_{name}": row[name] * years[model] ** 0.5 for name in _ANNUALISED}
-    breaches, troubles = defaultdict(list), defaultdict(list)
+    breaches = defaultdict(list)
+    troubles = defaultdict(list)
     for model, name, day, *check in store.sql(_BREACHES).itertuples(index=False, name=None):
         if day == rows[model, name]["as_of"]:
             breaches[model, name].append(Check._make([*check, True]).describe())
@@ -156,16 +158,20 @@ def portfolio_states(
     if wanted:
         keys = {key for key in keys if key[1] in wanted and key[0] in models}
         for name in set(wanted) - {name for _, name in keys}:
-            keys.add(key := (next(iter(models), ""), name))
+            key = (next(iter(models), ""), name)
+            keys.add(key)
             troubles[key].append("no run has measured it with the latest forecast")
-    states = [
-        rows.get(key, {})
-        | dict(zip(("model", "portfolio"), key, strict=True))
-        | {"state": TROUBLE if troubles[key] else "breach" if breaches[key] else "ok"}
-        | {"breaches": "; ".join(breaches[key]) or None, "problem": "; ".join(troubles[key]) or None}
-        for key in sorted(keys)
-        if key[0] in models
-    ]
+    states = []
+    for key in sorted(key for key in keys if key[0] in models):
+        state = "breach" if breaches[key] else "ok"
+        standing = {
+            "model": key[0],
+            "portfolio": key[1],
+            "state": TROUBLE if troubles[key] else state,
+            "breaches": "; ".join(breaches[key]) or None,
+            "problem": "; ".join(troubles[key]) or None,
+        }
+        states.append(rows.get(key, {}) | standing)
     table = pd.DataFrame(states, columns=[*_PORTFOLIO_COLUMNS, *_VAR_COUNTS])
     notes = []
     for model, name in zip(table["model"], table["portfolio"], strict=True):
@@ -177,7 +183,8 @@ def portfolio_states(
 
 def last_runs(store: Path) -> list[Attempt]:
     """Oldest first. A run that never said how it ended, and is not at work now, was killed."""
-    before, attempts = _at_work(store), read_attempts(store)
+    before = _at_work(store)
+    attempts = read_attempts(store)
     at_work = before | _at_work(store)  # a run may start or end while the journal is read
     newest = {one.by: one for one in attempts if one.outcome == "running"}
     return [

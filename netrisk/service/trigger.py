@@ -10,7 +10,8 @@ from netrisk.settings.schedule import ScheduleSettings
 
 class CronTrigger(BaseTrigger):
     def __init__(self, settings: ScheduleSettings) -> None:
-        self._cron, self._zone = Cron.parse(settings.cron), settings.zone
+        self._cron = Cron.parse(settings.cron)
+        self._zone = settings.zone
 
     def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
         """In UTC. Times missed while the machine slept count as one, since any run catches up on all."""

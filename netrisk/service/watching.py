@@ -94,12 +94,14 @@ def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -
 
 def _sentence(outcome: str, items: "list[tuple[Standing, str]]", config: Config) -> str:
     is_named = len(config.models) > 1 and outcome != TROUBLE
-    texts = list(dict.fromkeys(f"under the model {one.model}, " * is_named + text for one, text in items))
-    more = [f"and {len(texts) - _MOST_LISTED} more"] * (len(texts) > _MOST_LISTED)
+    texts = [f"under the model {one.model}, {text}" if is_named else text for one, text in items]
+    texts = list(dict.fromkeys(texts))
+    if len(texts) > _MOST_LISTED:
+        texts[_MOST_LISTED:] = [f"and {len(texts) - _MOST_LISTED} more"]
     standing = items[0][0]
     return (
         f"The portfolio {standing.portfolio} {_HEADINGS[outcome]}, as of {standing.as_of:%Y-%m-%d}: "
-        f"{'; '.join(texts[:_MOST_LISTED] + more)}."
+        f"{'; '.join(texts)}."
     )
 
 

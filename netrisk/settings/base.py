@@ -74,8 +74,11 @@ class Settings(BaseModel):
         ]
         if _ALSO_CALLED.get(key) in cls.model_fields:
             return f"Did you mean '{_ALSO_CALLED[key]}'?"
-        hints = [f"Did you mean '{name}'?" for name in [nearest(key, cls.model_fields)] if name]
-        hints += [f"It can be set in a block under {' or '.join(blocks)}."] * bool(blocks)
+        hints = []
+        if near := nearest(key, cls.model_fields):
+            hints.append(f"Did you mean '{near}'?")
+        if blocks:
+            hints.append(f"It can be set in a block under {' or '.join(blocks)}.")
         return " ".join(hints) or f"Known: {listed(cls.model_fields, 40)}."
 
     @model_validator(mode="before")
@@ -119,15 +122,16 @@ def _explain(error: ValidationError) -> str:
     problems = error.errors()
     # A union reports once per branch; a message of our own, from any branch, is the one that helps.
     first = next((problem for problem in problems if problem["type"] == "value_error"), problems[0])
-    place = ".".join(part for part in map(str, first["loc"]) if _is_key(part))
+    place = _place_of(first)
     if first["type"] == "value_error":
-        return f"{f'In {place}: ' if place else ''}{first['ctx']['error']}"
+        message = str(first["ctx"]["error"])
+        return f"In {place}: {message}" if place else message
     if first["type"] == "missing":
         return f"The setting {place} is missing. Add it."
     wants = [
         _WANTS.get(problem["type"]) or problem["msg"].removeprefix("Input should be ")
         for problem in problems
-        if _same(problem, first)
+        if _place_of(problem) == place
     ]
     given = _described(first["input"], is_private=not _PRIVATE.isdisjoint(map(str, first["loc"])))
     return f"The setting {place} cannot be {given}. It should be {' or '.join(dict.fromkeys(wants))}."
@@ -135,8 +139,10 @@ def _explain(error: ValidationError) -> str:
 
 def _described(given: Any, is_private: bool) -> str:
     """The value itself only where it cannot be a secret."""
-    if isinstance(given, Mapping | list | tuple):
-        return "a block" if isinstance(given, Mapping) else "a list" if given else "an empty list"
+    if isinstance(given, Mapping):
+        return "a block"
+    if isinstance(given, list | tuple):
+        return "a list" if given else "an empty list"
     if given is None:
         return "blank"
     if is_private or is_address(str(given)) or len(str(given)) > _LONGEST_QUOTED:
@@ -149,7 +155,6 @@ def _is_key(part: str) -> bool:
     return "[" not in part and not part.startswith("constrained-") and part not in ("int", "float", "str")
 
 
-def _same(problem: Any, other: Any) -> bool:
-    return [part for part in problem["loc"] if _is_key(str(part))] == [
-        part for part in other["loc"] if _is_key(str(part))
-    ]
+def _place_of(problem: Any) -> str:
+    """The setting that one of pydantic's errors is about, as in schedule.cron."""
+    return ".".join(part for part in map(str, problem["loc"]) if _is_key(part))

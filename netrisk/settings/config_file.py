@@ -28,7 +28,8 @@ _OWN_KEYS = {
     "scenarios": [1, 3],
     "portfolios": [1, 4],
 }
-_MAX_VALUES, _MAX_DEPTH = 500_000, 30
+_MAX_VALUES = 500_000
+_MAX_DEPTH = 30
 _CONSTANTS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NOT_QUOTED = re.compile(r"""("[^"\n]*"|(?<!\w)'[^'\n]*')|[\t\xa0]""")
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
-_MINUTE, _DAY = timedelta(minutes=1), timedelta(days=1)
+_MINUTE = timedelta(minutes=1)
+_DAY = timedelta(days=1)
 _LEAP_YEAR = 2000
 _SHORTHANDS = {
     "@yearly": "0 0 1 1 *",

@@ -27,7 +27,8 @@ class Secrets:
         """A user name, password or query value is escaped, so that it may hold @, / or %."""
 
         def value(found: re.Match[str]) -> str:
-            before, after = url[: found.start()], url[found.end() :]
+            before = url[: found.start()]
+            after = url[found.end() :]
             is_part = "://" in before and ("@" in after or "?" in before)
             return quote(self._get(found[1]), safe="") if is_part else self._get(found[1])
 

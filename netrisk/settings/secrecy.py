@@ -81,5 +81,7 @@ def _secret_options(given: Any, is_secret: bool = False) -> Iterator[str]:
     elif isinstance(given, list | tuple):
         for value in given:
             yield from _secret_options(value, is_secret)
-    elif not isinstance(given, bool | None) and not VARIABLE.fullmatch(text := str(given)):
-        yield from [text] if is_secret or is_address(text) else []
+    elif not isinstance(given, bool | None):
+        text = str(given)
+        if (is_secret or is_address(text)) and not VARIABLE.fullmatch(text):
+            yield text

@@ -29,7 +29,9 @@ class DateReader:
     """Reads one table's dates. Afterwards `way` and `day_first` say how, if there was a choice."""
 
     def __init__(self, options: TableOptions, source: str, serials: bool = False) -> None:
-        self._options, self._source, self._serials = options, source, serials
+        self._options = options
+        self._source = source
+        self._serials = serials
         self._origin = re.fullmatch(r"days since (\d{4}-\d\d-\d\d)", options.date_format or "")
         self.day_first: bool | None = None
         self.way = ""
@@ -76,11 +78,10 @@ class DateReader:
                     f"{self._source} has the date {quoted(wrong[0])}, which does not fit "
                     f"`day_first: {str(stated).lower()}`. Correct the setting."
                 )
-        if not ways and (
-            wrong := [texts[int(n)] for n in np.flatnonzero(np.isnan(table[:, :2]).all(axis=1))]
-        ):
+        is_invalid = np.isnan(table[:, :2]).all(axis=1)
+        if not ways and is_invalid.any():
             raise InputError(
-                f"{self._source} has {quoted(wrong[0])}, which is no valid date. "
+                f"{self._source} has {quoted(texts[int(is_invalid.argmax())])}, which is no valid date. "
                 "Correct it, or set `date_format`."
             )
         if not ways:
@@ -95,7 +96,8 @@ class DateReader:
                 "Set `day_first: true` or `day_first: false` for this file in the config, "
                 "or write YYYY-MM-DD."
             )
-        self.way, self.day_first = _ORDERS[ways[0]], None if ways == [YEAR_FIRST] else ways == [DAY_FIRST]
+        self.way = _ORDERS[ways[0]]
+        self.day_first = None if ways == [YEAR_FIRST] else ways == [DAY_FIRST]
         return ways[0]
 
     def _origin_of(self, example: str, table: Floats) -> int:
@@ -124,7 +126,8 @@ def shape_of(text: str) -> str:
 def _calendar_fit(days: Days) -> float:
     """The share of days that are weekdays or, for more credit, first or last in their months."""
     at_edge = (days - 1).astype("datetime64[M]") != (days + 1).astype("datetime64[M]")
-    return float(np.mean(np.is_busday(days) | at_edge) + (at_edge.mean() > 0.5) * at_edge.mean())
+    credit_for_months = at_edge.mean() if at_edge.mean() > 0.5 else 0
+    return float(np.mean(np.is_busday(days) | at_edge) + credit_for_months)
 
 
 def _are_eastern_midnights(texts: Sequence[str], days: Days) -> bool:

@@ -30,9 +30,11 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ":
 
 class TextSheet(Sheet):
     def __init__(self, path: Path, options: TableOptions) -> None:
-        self.name, self.stem = str(path), re.sub(r"\.(csv|tsv|txt)$", "", path.stem, flags=re.IGNORECASE)
+        self.name = str(path)
+        self.stem = re.sub(r"\.(csv|tsv|txt)$", "", path.stem, flags=re.IGNORECASE)
         self._file = TextFile(path, options.encoding)
         self._cut_short = False
+        self._tail = b""  # the end of the last block, by which a cut in the next is judged
         self.skipped = (options.header_row or 1) - 1
         lines = self._first_lines()
         declared = re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*\s*', lines[0], re.IGNORECASE)
@@ -45,7 +47,8 @@ class TextSheet(Sheet):
         # polars is fast but takes neither runs of spaces nor a space before a quote.
         self._loose = self.delimiter == " " or any(f'{self.delimiter} "' in line for line in lines)
         self._may_be_plain = self.delimiter == "," and options.decimal != ","
-        self.head, self._lines_before = [], [self.skipped]
+        self.head = []
+        self._lines_before = [self.skipped]
         for row, lines_read in self._rows("".join(lines)):
             self.head.append(row if _PLAIN.fullmatch("".join(row)) else [clean(cell) for cell in row])
             self._lines_before.append(self.skipped + lines_read)
@@ -65,11 +68,13 @@ class TextSheet(Sheet):
         return found
 
     def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
-        to_skip, self._tail = self._lines_before[start], b""
+        to_skip = self._lines_before[start]
+        self._tail = b""
         for block in self._unpadded(BLOCK_BYTES):
             place = 0
             while to_skip and place < len(block):
-                place, to_skip = block.find(b"\n", place) + 1 or len(block), to_skip - 1
+                place = block.find(b"\n", place) + 1 or len(block)
+                to_skip = to_skip - 1
             block = self._whole_rows(block[place:], width)
             if block:
                 yield self._cells(block, list(columns), width)
@@ -115,7 +120,8 @@ class TextSheet(Sheet):
             return block
         cut = block.rfind(b"\n") + 1
         lines = (self._tail + block[-_TAIL_BYTES:]).decode(errors="ignore").split("\n")[-200:]
-        lines = lines[len(block) > _TAIL_BYTES or bool(self._tail) :]  # the first may be a part of a line
+        if len(block) > _TAIL_BYTES or self._tail:
+            del lines[0]  # it may be a part of a line
         rows = [row for line in lines for row, _ in self._rows(line.rstrip("\r")) if row]
         in_quotes = len(lines) > 1 and lines[-1].count('"') % 2 and lines[-2].rstrip().endswith('"')
         if rows and lines[-1].strip() and ((in_quotes and len(rows[-1]) > 1) or is_cut(rows, width)):

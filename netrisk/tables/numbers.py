@@ -51,7 +51,8 @@ class NumberReader:
         self.n_bare = 0  # cells without one, zeros apart
         self.percent_as_fraction = False  # whether those are divided by 100
         self.has_suffixes = False  # whether 4.5M is a number
-        self._missing, self._sheet = list(options.missing), sheet
+        self._missing = list(options.missing)
+        self._sheet = sheet
         self._missing_numbers = pl.Series(self._missing, dtype=pl.String).cast(pl.Float64, strict=False)
 
     def read(self, columns: Sequence[pl.Series]) -> tuple[Floats, dict[tuple[int, int], str]]:
@@ -59,13 +60,14 @@ class NumberReader:
         n_rows = len(columns[0])
         values = np.empty((n_rows, len(columns)), order="F")
         texts = []
-        for place, (column, kind) in enumerate([(column, column.dtype) for column in columns]):
+        for place, column in enumerate(columns):
+            kind = column.dtype
             if kind != pl.String and kind.is_numeric():
                 values[:, place] = (column if kind.is_float() else column.cast(pl.Float64)).to_numpy()
             else:
                 texts.append((place, column if kind == pl.String else as_text(column)))
         unreadable = {}
-        signed_before = self.n_percent
+        n_percent_before = self.n_percent
         if texts and n_rows:
             cells = pl.concat([column for _, column in texts])
             numbers, failed = self._parse(cells)
@@ -74,9 +76,8 @@ class NumberReader:
                 unreadable[cell % n_rows, texts[cell // n_rows][0]] = text.strip()
         for code in self._missing_numbers.drop_nulls():
             values[values == code] = np.nan
-        self.n_bare += int(np.count_nonzero(values > 0) + np.count_nonzero(values < 0)) - (
-            self.n_percent - signed_before
-        )
+        n_nonzero = int(np.count_nonzero(values > 0) + np.count_nonzero(values < 0))
+        self.n_bare += n_nonzero - (self.n_percent - n_percent_before)
         return values, unreadable
 
     def _parse(self, cells: pl.Series) -> tuple[Floats, np.ndarray]:
@@ -92,7 +93,8 @@ class NumberReader:
         places = (quick.is_null() & cells.is_not_null()).arg_true().to_numpy()
         rest = cells.gather(places).str.strip_chars()
         given = ~(rest.str.contains(_NO_VALUE) | rest.is_in(self._missing))
-        places, rest = places[given.to_numpy()], rest.filter(given)
+        places = places[given.to_numpy()]
+        rest = rest.filter(given)
         if self.has_suffixes:
             rest = rest.str.replace_many(["K", "M", "B"], ["e3", "e6", "e9"])
         parsed = _decorated(rest.str.normalize("NFKC"), self.decimal or ".").to_numpy()
@@ -116,7 +118,8 @@ class NumberReader:
         marked = sample.filter(sample.str.contains(r"\d[.,]\d"))
         if marked.is_empty():
             return None
-        example, delimiter = marked[0].strip(), self._sheet.delimiter
+        example = marked[0].strip()
+        delimiter = self._sheet.delimiter
         mark = "," if "," in example else "."
         if delimiter == "," or (mark == "." and delimiter != ";"):
             return "."

@@ -84,11 +84,8 @@ def _plain(value: Any) -> Any:
         value = value.date()
     if isinstance(value, date):
         return value.isoformat()
-    value = (
-        value.item()
-        if isinstance(value, np.generic)
-        else float(value)
-        if isinstance(value, Decimal)
-        else value
-    )
+    if isinstance(value, np.generic):
+        value = value.item()
+    elif isinstance(value, Decimal):
+        value = float(value)
     return None if isinstance(value, float) and math.isinf(value) else value

@@ -35,7 +35,8 @@ def sections(sheet: Sheet, score: Callable[[list[str]], int]) -> list[Sheet]:
     filled = [number for number, row in enumerate(rows) if any(row)]
     tops: list[int] = []
     for order, number in enumerate(filled):
-        row, is_apart = rows[number], not order or sum(map(bool, rows[number - 1])) < 2
+        row = rows[number]
+        is_apart = not order or sum(map(bool, rows[number - 1])) < 2
         if any(map(looks_numeric, row[::-1])) or (not is_apart and tops[-1:] == [number - 1]):
             continue
         is_known = score(row) >= 2
@@ -100,15 +101,9 @@ def _marked_sections(sheet: Sheet, rows: list[list[str]]) -> list[Sheet]:
     tops = [number for number, row in enumerate(rows) if len(row) > 2 and row[1] == header]
     if not (header and data) or any(any(map(looks_numeric, rows[top][2:4])) for top in tops):
         return []
-    return [
-        Section(
-            sheet,
-            [
-                rows[top][2:],
-                *(row[2:] if row[:2] == [rows[top][0], data] else [] for row in rows[top + 1 : end]),
-            ],
-            top,
-            rows[top][0],
-        )
-        for top, end in pairwise([*tops, len(rows)])
-    ]
+    found: list[Sheet] = []
+    for top, end in pairwise([*tops, len(rows)]):
+        title = rows[top][0]
+        body = [row[2:] if row[:2] == [title, data] else [] for row in rows[top + 1 : end]]
+        found.append(Section(sheet, [rows[top][2:], *body], top, title))
+    return found

@@ -82,11 +82,9 @@ class FrameSheet(Sheet):
         self.head = [[clean(name) for name in self._names], *(row[:50] + middle + row[50:] for row in rows)]
 
     def blocks(self, start: int, columns: Sequence[int], width: int) -> Iterator[pl.DataFrame]:
-        chosen, step, first = (
-            self._frame.select(pl.nth(list(columns))),
-            _BLOCK_CELLS // len(columns),
-            start - 1,
-        )
+        chosen = self._frame.select(pl.nth(list(columns)))
+        step = _BLOCK_CELLS // len(columns)
+        first = start - 1
         while True:
             block = self._collect(chosen.slice(first, step))
             yield block
@@ -159,7 +157,7 @@ def as_text(column: pl.Series) -> pl.Series:
     """Cells as they would be written. A moment keeps its local time, and 10001.0 is 10001."""
     if column.dtype == pl.Datetime:
         is_utc = getattr(column.dtype, "time_zone", None) == "UTC"
-        texts = column.dt.to_string("%Y-%m-%d %H:%M:%S" + "Z" * is_utc)
+        texts = column.dt.to_string("%Y-%m-%d %H:%M:%SZ" if is_utc else "%Y-%m-%d %H:%M:%S")
         return texts.str.replace(r" 00:00:00Z?$", "")
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")

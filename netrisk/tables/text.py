@@ -85,7 +85,8 @@ class TextFile:
 
     def blocks(self, size: int) -> Iterator[bytes]:
         """Runs of whole lines in UTF-8, of about `size` bytes. Only the last may lack its line end."""
-        rest, total = b"", 0
+        rest = b""
+        total = 0
         for piece in self._pieces(size):
             total += len(piece)
             limits.require_bytes(str(self.path), total, limits.MAX_FILE_BYTES)
@@ -110,7 +111,8 @@ class TextFile:
             else:
                 self._page = self._stated
             decoder = codecs.getincrementaldecoder(wide)() if wide else None
-            first, lone_returns = True, False
+            first = True
+            lone_returns = False
             while piece:
                 if decoder:
                     try:
@@ -161,7 +163,8 @@ def _wide_encoding(start: bytes, stated: str | None) -> str | None:
     if stated and re.fullmatch(r"utf-(16|32)-.e", stated):
         return stated
     # Without a mark, plain letters and digits show UTF-16 by a zero in every other byte.
-    even, odd = start[:2000:2], start[1:2000:2]
+    even = start[:2000:2]
+    odd = start[1:2000:2]
     if odd.count(0) > 0.6 * len(odd) and even.count(0) < 0.1 * len(even):
         return "utf-16-le"
     return "utf-16-be" if even.count(0) > 0.6 * len(even) and odd.count(0) < 0.1 * len(odd) else None

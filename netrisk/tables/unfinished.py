@@ -27,7 +27,8 @@ def read_at_rest(
     """Read again if the files changed meanwhile, and give a finding if they never come to rest."""
     for pause in (0, *PAUSES):
         time.sleep(pause)
-        before, failure = _states(files()), None
+        before = _states(files())
+        failure = None
         try:
             result = read(list(before))
         except InputError as error:
@@ -37,15 +38,14 @@ def read_at_rest(
                 f"{listed(before, 1)} does not fit in memory. Keep fewer assets or years."
             ) from None
         after = _states(files())
-        busy = [path for path in before | after if before.get(path) != after.get(path)] or _being_written(
-            after
-        )
+        changed = [path for path in before | after if before.get(path) != after.get(path)]
+        busy = changed or _being_written(after)
         if not busy:
             break
     cause = f"{listed(busy, 3)} is still being written. Try again once it is complete."
     if failure:
         raise InputError(cause) if busy else failure
-    return result, [Note("cut_short", cause)] * bool(busy)
+    return result, [Note("cut_short", cause)] if busy else []
 
 
 def _states(paths: list[Path]) -> dict[Path, tuple[int, float]]:
@@ -65,7 +65,9 @@ def _being_written(states: dict[Path, tuple[int, float]]) -> list[Path]:
     looked, open_files = _writers
     # One look serves for the many files of a run, unless any has changed since or was being written.
     if fresh and (looked < max(time.time() - 2, *fresh.values()) + 0.05 or names.keys() & open_files):
-        _, open_files = _writers = time.time(), _open_for_writing()
+        looked = time.time()
+        open_files = _open_for_writing()
+        _writers = (looked, open_files)
     return [path for name, path in names.items() if name in open_files]
 
 
@@ -102,7 +104,8 @@ def is_cut(rows: list[list[str]], width: int) -> bool:
 
 
 def _lacks_digits(cut: re.Match[str], others: list[re.Match[str]]) -> bool:
-    decimals, own = sorted(len(other[3] or "") for other in others), len(cut[3] or "")
+    decimals = sorted(len(other[3] or "") for other in others)
+    own = len(cut[3] or "")
     if cut[2] and not own:
         return decimals[0] > 0
     if own < decimals[0]:

@@ -59,7 +59,8 @@ def is_workbook(path: Path) -> bool:
             members = archive.infolist()
             if not any(member.filename.startswith(("xl/", "content.xml")) for member in members):
                 return False
-            size, cure = sum(member.file_size for member in members), "Save it as CSV or Parquet."
+            size = sum(member.file_size for member in members)
+            cure = "Save it as CSV or Parquet."
             limits.require_bytes(f"{path}, unpacked,", size, limits.MAX_WORKBOOK_BYTES, cure)
             for member in members:
                 if re.fullmatch(r"xl/worksheets/\w+\.xml", member.filename):

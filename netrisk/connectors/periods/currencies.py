@@ -41,8 +41,10 @@ class Conversion:
         """In place. A daily return after a holiday covers the rate's move over the holiday too."""
         days = self.timeline.days.astype(float)[:, None]
         for part in history.chunks():
-            returns, columns = history.values[: len(days), part], self.column[part]
-            close, start = self.at_close[:, columns], self.at_start[:, columns]
+            returns = history.values[: len(days), part]
+            columns = self.column[part]
+            close = self.at_close[:, columns]
+            start = self.at_start[:, columns]
             if self.timeline.spacing == "daily":
                 gaps = np.isnan(returns[:-1])
                 last_rate = carried(np.where(gaps, np.nan, close[:-1]))
@@ -100,7 +102,8 @@ def conversion_of(
         needed = {}
         for place, code in enumerate(foreign):
             rows = np.flatnonzero(is_used[:, place])
-            opening, rows = rows[rows < timeline.first_row], rows[rows >= timeline.first_row]
+            opening = rows[rows < timeline.first_row]
+            rows = rows[rows >= timeline.first_row]
             starts = timeline.days[opening[-1:]] if history.kind == "prices" else timeline.starts[rows]
             needed[code] = np.union1d(starts, timeline.days[rows])
         history.findings += require_rates(rates, needed)

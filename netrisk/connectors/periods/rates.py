@@ -27,7 +27,8 @@ def rates_on(rates: History, codes: Sequence[str], days: Days) -> Floats:
 
 def require_rates(rates: History, needed: Mapping[str, Days]) -> list[Note]:
     """Refuse a table that lacks a currency on a day that needs it, and warn of one that ends just short."""
-    gaps, late = [], {}
+    gaps = []
+    late = {}
     for code, days in needed.items():
         first, last = _series(rates, code)[0][[0, -1]]
         # A history may open on a holiday, such as 1 January. That price then starts no return.

@@ -116,7 +116,8 @@ def _with_fields(
 def _is_lone(sample: Sample, others: list[int], kind: Kind, called: tuple[str, ...]) -> bool:
     """Whether the columns are the fields of one asset, and not several assets."""
     names = [sample.header.names[place] for place in others]
-    keys, closes = list(map(key, names)), find(names, (*words.ADJUSTED, *words.CLOSE, *called))
+    keys = list(map(key, names))
+    closes = find(names, (*words.ADJUSTED, *words.CLOSE, *called))
     has_close = any(not names[place].isupper() for place in closes)  # in capitals it may be a ticker
     has_value = any(name in words.PRICE or name in words.RETURN for name in keys)
     n_fields = sum(name in words.FIELDS for name in keys)

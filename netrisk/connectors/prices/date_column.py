@@ -18,7 +18,8 @@ def date_names(options: PriceFile) -> tuple[str, ...]:
 
 def find_date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[int], bool]:
     """The column of dates, the rows of the head that have one, and whether its name says what it is."""
-    head, names = sheet.head, date_names(options)
+    head = sheet.head
+    names = date_names(options)
     width = max(map(len, head), default=0)
     ends = sorted({*range(min(width, 50)), *range(max(width - 10, 0), width)})
     rank: dict[int, int] = {}

@@ -30,7 +30,10 @@ class DatedRows:
         self.name = sheet.name
         self.stamps: dict[str, int] = {}
         self.findings: list[Note] = []
-        self._sheet, self._header, self._dates, self._columns = sheet, header, dates, list(columns)
+        self._sheet = sheet
+        self._header = header
+        self._dates = dates
+        self._columns = list(columns)
         self._may_restart = may_restart  # dates start again for each asset
         self._first = sheet.skipped + header.start + 1  # the number of the block's first row
         self._after_title = False
@@ -45,13 +48,15 @@ class DatedRows:
             is_date = np.array(
                 [text in self.stamps or self._dates.is_date(text) for text in texts], dtype=bool
             )
-            dated, kept = is_date[places], block
+            dated = is_date[places]
+            kept = block
             end = len(block) if dated.all() else self._end_of_table(block, texts, places, dated)
             self._refuse_faults(block, dated[:end])
             if not dated.all():
                 dated[end:] = False
                 is_date = np.isin(np.arange(len(texts)), places[dated])
-                kept, places = block.filter(dated), places[dated]
+                kept = block.filter(dated)
+                places = places[dated]
             if clock:
                 times, time = distinct(kept.to_series(len(wanted) - 1))
                 pairs, places = np.unique(places.astype(np.int64) * len(times) + time, return_inverse=True)
@@ -85,10 +90,12 @@ class DatedRows:
         has_cells = undated.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
         rows = np.flatnonzero(~dated)[has_cells]
         for row, found in zip(rows, undated.filter(has_cells).iter_rows(), strict=True):
-            stamp, number = texts[places[row]], self._first + int(row)
+            stamp = texts[places[row]]
+            number = self._first + int(row)
             cells = ["" if cell is None else clean(str(cell)) for cell in found[1 : 1 + len(names)]]
             following = texts[places[row + 1]] if row + 1 < len(block) else ""
-            leads_dates, has_figures = self._dates.is_date(following), any(map(_is_figure, cells))
+            leads_dates = self._dates.is_date(following)
+            has_figures = any(map(_is_figure, cells))
             is_other_header = leads_dates and len(cells) > 1 and all(cells) and not has_figures
             if cells == names:
                 # Libraries stack tables under titles; a printout only repeats its header.

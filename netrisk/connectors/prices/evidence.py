@@ -127,7 +127,8 @@ class Series:
     """Columns of numbers by place. `follows` marks the rows that carry on from the row before."""
 
     def __init__(self, numbers: dict[int, Floats], follows: np.ndarray) -> None:
-        self.numbers, self._follows = numbers, follows
+        self.numbers = numbers
+        self._follows = follows
         self._logs = {place: np.log(np.where(one > 0, one, np.nan)) for place, one in numbers.items()}
 
     def _steps(self, later: Floats, earlier: Floats | None = None) -> Floats:
@@ -186,7 +187,8 @@ class Series:
                 if self._size((self._logs[place] - self._logs[low]) / span) > 0.12
                 and np.nanmedian(span) < 8 * self._size(self._logs[place])
             ]
-            found += [Bars(high, low, inside)] * bool(inside)
+            if inside:
+                found.append(Bars(high, low, inside))
         return max(found, key=lambda bars: len(bars.inside), default=None)
 
     def is_one_asset(self) -> bool:
@@ -201,7 +203,8 @@ class Series:
 
     def _gap(self, close: int, others: list[int]) -> float:
         """How near the next row begins to this column, in its own steps. A day opens near the last close."""
-        logs, same = self._logs[close], self.family(close)
+        logs = self._logs[close]
+        same = self.family(close)
         gaps = [self._size(self._logs[other], logs) for other in others if other not in same]
         return min(gaps, default=np.inf) / self._size(logs)
 
@@ -278,7 +281,8 @@ class Series:
                 continue
             known = np.isfinite(self._logs[other] + self._logs[best])
             own, its = (self._steps(np.where(known, self._logs[one], np.nan)) for one in (best, other))
-            splits, payouts = np.abs(its - own) > 0.2, np.abs(its - own) > 0.001
+            splits = np.abs(its - own) > 0.2
+            payouts = np.abs(its - own) > 0.001
             if splits.any():
                 is_better = np.abs(its[splits]).sum() < np.abs(own[splits]).sum()
             elif abs((its - own)[payouts].sum()) > 0.002:

@@ -97,7 +97,9 @@ def _clock(rows: list[list[str]], names: list[str], date_column: int) -> int | N
     """The column, if any, of the times of day that go with the dates."""
     for place, name in enumerate(names[:12]):
         cells = {cell_at(row, place) for row in rows} - {""}
-        form = r"\d\d?:\d\d.{0,10}" + r"|\d{3,6}" * (key(name) in words.CLOCK and name != "TIME")
+        form = r"\d\d?:\d\d.{0,10}"
+        if key(name) in words.CLOCK and name != "TIME":  # in capitals it may be a ticker
+            form += r"|\d{3,6}"
         if place != date_column and len(cells) > 1 and all(re.fullmatch(form, cell) for cell in cells):
             return place
     return None
@@ -153,7 +155,8 @@ def _are_codes(row: list[str], below: list[str]) -> bool:
 
 def _as_header(row: list[str], date_column: int) -> tuple[int, ...]:
     """How well a row of a block names the columns. Codes differ, unlike currencies, and are not prose."""
-    cells, corner = row[date_column + 1 :], key(cell_at(row, date_column))
+    cells = row[date_column + 1 :]
+    corner = key(cell_at(row, date_column))
     n_known = sum(key(cell) in _KNOWN and not cell.isupper() for cell in cells[:50])
     is_currency = all(currency_code(cell) or len(cell) < 3 for cell in cells[:50])
     return (
@@ -205,7 +208,8 @@ def _undated(sheet: Sheet, options: PriceFile) -> NoTableError:
 
 def _lined_up(sheet: Sheet, row: int, start: int, date_column: int) -> list[str]:
     """The header's cells. R, and tables set with spaces, write nothing above the dates."""
-    names, first = sheet.head[row], sheet.head[start] if start < len(sheet.head) else []
+    names = sheet.head[row]
+    first = sheet.head[start] if start < len(sheet.head) else []
     if date_column == 0 and _are_codes(names, first):
         return ["", *names]
     is_short = (

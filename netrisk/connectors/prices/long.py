@@ -31,14 +31,16 @@ class LongReader(LayoutReader):
 
     def _one_series(self, column: int) -> History:
         """Where values conflict, some other column may tell an asset's series apart."""
-        refusal, n_findings = None, len(self.findings)
+        refusal = None
+        n_findings = len(self.findings)
         try:
             history = self._long_by(column)
             if not any(finding.kind == "conflict" for finding in history.findings):
                 return history
         except ConflictError as error:
             refusal = error
-        sample, taken = Sample(self.sheet, self.header, self.options), [self.header.date or 0, column]
+        sample = Sample(self.sheet, self.header, self.options)
+        taken = [self.header.date or 0, column]
         if (series := series_column(sample, self.layout.asset, taken)) is not None:
             del self.findings[n_findings:]
             return self._long_by(column, series)
@@ -52,7 +54,8 @@ class LongReader(LayoutReader):
         if (tickers := _latest_tickers(table)) is None:
             message = f"Tickers in {self.sheet.name} repeat across securities, so assets are named by PERMNO."
             self.findings.append(Note("identifier", message))
-        self.layout.asset, self.layout.named_by = permno, self.layout.asset if tickers else None
+        self.layout.named_by = self.layout.asset if tickers else None
+        self.layout.asset = permno
         self.tickers = tickers or {}
 
     def _long_by(self, column: int, series: int | None = None) -> History:
@@ -131,7 +134,8 @@ def _latest_tickers(table: DatedRows) -> dict[str, str] | None:
     rows_of: dict[tuple[str, str], list[np.ndarray]] = {}
     n_rows = 0
     for rows, (number_cells, ticker_cells) in table:
-        (numbers, number), (tickers, ticker) = distinct(number_cells), distinct(ticker_cells)
+        numbers, number = distinct(number_cells)
+        tickers, ticker = distinct(ticker_cells)
         pairs = number.astype(np.int64) * len(tickers) + ticker
         order = np.argsort(pairs, kind="stable")
         _, starts = np.unique(pairs[order], return_index=True)

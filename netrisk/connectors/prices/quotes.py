@@ -68,10 +68,12 @@ class History:
     def note_cells(self, kind: str, rows: Ints, columns: Ints, words: str) -> None:
         """Add a finding for each asset's latest few cells. `words` has places for {asset} and {day}."""
         order = np.lexsort((-rows, columns))
-        rows, columns = rows[order], columns[order]
+        rows = rows[order]
+        columns = columns[order]
         latest = np.arange(len(rows)) - np.searchsorted(columns, columns) < _MOST_PER_ASSET
         for row, column in zip(rows[latest], columns[latest], strict=True):
-            asset, day = self.assets[column], self.days[row].item()
+            asset = self.assets[column]
+            day = self.days[row].item()
             self.findings.append(Note(kind, words.format(asset=asset, day=day), asset, day))
 
 

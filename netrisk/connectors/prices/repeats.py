@@ -21,7 +21,9 @@ def by_session(days: Days, seconds: Floats) -> tuple[Days, Floats]:
     is_late = seconds > times[np.diff(times).argmax()]
     readings = (days, days - ~is_late, days + is_late)
     best = int(np.argmax([np.is_busday(one).mean() for one in readings]))
-    return readings[best], seconds + 86400 * ~is_late * bool(best)
+    if best == 0:
+        return days, seconds
+    return readings[best], np.where(is_late, seconds, seconds + 86400)
 
 
 def last_bars(days: Days, seconds: Floats, n_assets: int, pieces: list[Cells]) -> list[Cells] | None:
@@ -56,7 +58,8 @@ def last_bars(days: Days, seconds: Floats, n_assets: int, pieces: list[Cells]) -
 
 def series_column(sample: Sample, asset: int, taken: list[int]) -> int | None:
     """The column of a few words that tells apart the rows of one asset and date."""
-    width, alone = len(sample.header.names), sample.share_told_apart(asset)
+    width = len(sample.header.names)
+    alone = sample.share_told_apart(asset)
     scores = {}
     for place in range(width if width <= WIDEST else 0):
         texts = [] if place in (asset, *taken) else sample.texts(place)[0]
@@ -85,7 +88,8 @@ def in_main_series(pieces: list[Cells], series: list[Ints], order: list[int]) ->
         return [one == order[0] for one in series]
     width = max(int(piece.columns.max(initial=0)) for piece in pieces) + 1
     cells = np.concatenate([piece.rows.astype(np.int64) * width + piece.columns for piece in pieces])
-    every, kept = np.concatenate(series), np.zeros(len(cells), dtype=bool)
+    every = np.concatenate(series)
+    kept = np.zeros(len(cells), dtype=bool)
     for one in order:
         rows = np.flatnonzero(every == one)
         clashing = cells[rows][np.isin(cells[rows], cells[kept])] % width

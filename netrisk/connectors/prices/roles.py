@@ -16,12 +16,15 @@ _CODE = re.compile(r"\d+(\.0|[A-Z]\d*)?")
 
 def asset_column(sample: Sample, kind: Kind) -> int | None:
     """None unless the table is long."""
-    sheet, header, options = sample.sheet, sample.header, sample.options
+    sheet = sample.sheet
+    header = sample.header
+    options = sample.options
     if options.layout == "wide":
         return None
     if options.asset_column:
         return named(header.names, options.asset_column, "asset_column", sheet.name)
-    names, date = header.names, header.date or 0
+    names = header.names
+    date = header.date or 0
     rows = [row for row in sheet.head[header.start :] if len(row) >= len(names) - (not names[-1])]
     rows = [row for row in rows if date < len(row) and any(map(str.isdigit, row[date]))]
     has_repeats = options.layout == "long" or len({row[date] for row in rows}) < 0.7 * len(rows)
@@ -89,7 +92,9 @@ def value_columns(
     called: tuple[str, ...],
 ) -> tuple[list[int], bool]:
     """Those of `places` that hold what was asked for, best first, and whether only their values said so."""
-    sheet, options, allowed = sample.sheet, sample.options, set(places)
+    sheet = sample.sheet
+    options = sample.options
+    allowed = set(places)
     if options.value_column:
         wanted = fields[named(fields, options.value_column, "value_column", sheet.name)]
         return [place for place in places if fields[place] == wanted], False

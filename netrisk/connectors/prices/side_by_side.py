@@ -26,7 +26,8 @@ def split_by_dates(sheet: Sheet, options: PriceFile) -> list[Sheet]:
     starts = _date_columns(sheet, options)
     if len(starts) < 2:
         return []
-    start, width = min(starts.values()), max(map(len, sheet.head))
+    start = min(starts.values())
+    width = max(map(len, sheet.head))
     head = [[*row, *[""] * (width - len(row))] for row in sheet.head]
     spans = [range(first, end) for first, end in pairwise([*starts, width])]
     filled = [[place for place in span[1:] if any(row[place] for row in head[start:])] for span in spans]
@@ -66,7 +67,8 @@ def split_by_dates(sheet: Sheet, options: PriceFile) -> list[Sheet]:
 
 def _date_columns(sheet: Sheet, options: PriceFile) -> dict[int, int]:
     """The first dated row of each column that holds dates, if there may be several."""
-    head, dates = sheet.head, DateReader(options, sheet.name, serials=True)
+    head = sheet.head
+    dates = DateReader(options, sheet.name, serials=True)
     plain = DateReader(options, sheet.name)
     probes = [row for row in head[1:2] + head[len(head) // 2 :][:1] + head[8:9] if len(row) > 3]
     titled = {
@@ -115,7 +117,7 @@ def _names(
     ]
     if not rows:
         return None
-    assets = max(rows, key=lambda cells: ticker_likeness(cells) * (not all(map(currency_code, cells))))
+    assets = max(rows, key=lambda cells: 0 if all(map(currency_code, cells)) else ticker_likeness(cells))
     return [
         (asset, [asset] if len(places) == 1 else [last[place] for place in places])
         for asset, places in zip(assets, filled, strict=True)

@@ -34,7 +34,8 @@ HEADINGS = {
     "no_asset": "Labels or edges without assets",
 }
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
-_SMALLEST_SPIKE, _SMALLEST_JUMP = np.log(1.25), np.log(1.8)
+_SMALLEST_SPIKE = np.log(1.25)
+_SMALLEST_JUMP = np.log(1.8)
 _LOOKBACK = 30
 # A move is suspect if it is this many times the asset's recent average; slack is a split's usual blur.
 _MULTIPLE: dict[Frequency, float] = {"daily": 14, "weekly": 9, "monthly": 6}
@@ -62,7 +63,8 @@ def check_periods(returns: Panel, frequency: Frequency) -> list[Note]:
     is_flat = ((sample == 0).sum(axis=1) == n_given) & (n_given >= 3)
     if not is_flat.any():
         return []
-    day, noun = returns.periods[is_flat][0].date(), CADENCES[frequency].noun
+    day = returns.periods[is_flat][0].date()
+    noun = CADENCES[frequency].noun
     message = (
         f"No asset moves in some {noun}s, the first on {day}. If prices were carried over days without "
         "trading, remove those rows or set `calendar`."
@@ -129,7 +131,8 @@ def _jumps(
     stands_out = np.where(is_known, size > _MULTIPLE[spacing] * usual, size > np.log(1.45)) | (
         size > np.log(4)
     )
-    reverses, is_reversal = np.abs(move + after) < 0.2 * size, np.abs(move + before) < 0.2 * np.abs(before)
+    reverses = np.abs(move + after) < 0.2 * size
+    is_reversal = np.abs(move + before) < 0.2 * np.abs(before)
     nearest = _SPLITS[np.abs(size[:, None] - np.log(_SPLITS)).argmin(axis=1)]
     # Real news often moves a price by a third, so 3-for-2 must fit closely, and 2-for-3 is hardly ever done.
     slack = np.where(nearest == 1.5, np.where(move < 0, 0.4, 0), 1) * _SLACK[spacing]
@@ -137,16 +140,20 @@ def _jumps(
 
     found = []
     for n in np.flatnonzero(stands_out & ~is_reversal & (reverses | is_split | (size > _SMALLEST_JUMP))):
-        asset, day = history.assets[first + columns[n]], history.days[rows[n]].item()
+        asset = history.assets[first + columns[n]]
+        day = history.days[rows[n]].item()
         moved = f"{asset} moved {np.expm1(move[n]):+.0%} on {day}"
         if reverses[n]:
-            kind, message = "spike", f"{moved} and straight back, like a bad price."
+            kind = "spike"
+            message = f"{moved} and straight back, like a bad price."
         elif is_split[n]:
             shares = ("3", "2") if nearest[n] == 1.5 else (f"{nearest[n]:g}", "1")
             ratio = "-for-".join(shares if move[n] < 0 else shares[::-1])
-            kind, message = "suspected_split", f"{moved}, like an unadjusted {ratio} split."
+            kind = "suspected_split"
+            message = f"{moved}, like an unadjusted {ratio} split."
         else:
-            kind, message = "jump", f"{moved}. Check for a merger, spin-off or split."
+            kind = "jump"
+            message = f"{moved}. Check for a merger, spin-off or split."
         found.append((float(size[n]), Note(kind, message, asset, day)))
     return found
 

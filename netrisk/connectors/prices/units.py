@@ -136,7 +136,8 @@ def drop_empty(history: History) -> None:
 
 
 def _detected_units(history: History, sample: Floats, typical: float, spacing: Frequency) -> str:
-    marked, bound = history.stated_units or "", _LARGEST_TYPICAL[spacing]
+    marked = history.stated_units or ""
+    bound = _LARGEST_TYPICAL[spacing]
     log = "log" in marked
     percent, fraction = ("log_percent", "log") if log else ("percent", "fraction")
     if marked in ("percent", "log_percent"):
@@ -171,7 +172,8 @@ def _look_gross(sample: Floats) -> bool:
 def _set_aside(history: History, part: slice, is_odd: Mask, share: float, why: str) -> None:
     """Empty each column with over `share` of odd values: in other units, even its possible ones are wrong."""
     for place in np.flatnonzero(is_odd.sum(axis=0) >= 5):
-        asset, values = history.assets[part.start + place], history.values[:, part.start + place]
+        asset = history.assets[part.start + place]
+        values = history.values[:, part.start + place]
         first = is_odd[np.isfinite(values), place][:_JUDGED]
         if first.sum() >= 5 and first.mean() > share:
             values[:] = np.nan

@@ -61,7 +61,8 @@ def stated_units(sheet: Sheet, layout: Layout, used: Collection[str], numbers: N
             f"Only some returns in {sheet.name} have a percent sign. Say what the others are with "
             "`units: percent` or `units: fraction` under `returns` in the config."
         )
-    title, fields = layout.header.title, " ".join(used)
+    title = layout.header.title
+    fields = " ".join(used)
     is_log = key(fields) in words.LOG_RETURN or re.search(r"\blog[ -]returns?\b", title, re.IGNORECASE)
     percent = "log_percent" if is_log else "percent"
     if numbers.n_percent:
@@ -74,7 +75,8 @@ def stated_units(sheet: Sheet, layout: Layout, used: Collection[str], numbers: N
 def account(
     sheet: Sheet, layout: Layout, used: Collection[str], decimal: str | None, way: str
 ) -> dict[str, str]:
-    header, names = layout.header, layout.header.names
+    header = layout.header
+    names = layout.header.names
     form = sheet.form + (", decimal commas" if decimal == "," else "")
     row = "" if sheet.has_names or header.row < 0 else f", header in row {sheet.skipped + header.row + 1}"
     columns = []

@@ -75,7 +75,8 @@ class WideReader(LayoutReader):
         columns = [place for place, name in enumerate(names) if self.dates.is_date(name)]
         asset = next(iter(find(names, words.ASSET)), 0)
         self.days = self.dates.read([names[place] for place in columns])
-        assets, parts = [], []
+        assets = []
+        parts = []
         for block in self.sheet.blocks(self.header.start, [asset, *columns], len(names)):
             tickers, places = distinct(block.to_series(0))
             values, unreadable = self.numbers.read(block.get_columns()[1 : 1 + len(columns)])

@@ -5,21 +5,27 @@ import pandas as pd
 
 from netrisk.connectors.sources.simulated_days import SimulatedDays, simulate_days
 
-_HELD, _QUARTERS, _WEEKS = 30, 4, 13
-_INVESTED, _CASH = 9_600_000, 400_000
+_HELD = 30
+_QUARTERS = 4
+_WEEKS = 13
+_INVESTED = 9_600_000
+_CASH = 400_000
 
 
 def demo_files() -> dict[str, str]:
     """Each file's text, by name. holdings.csv, broker.csv and the last date of positions.csv are one book."""
-    market, rng = _lasting_first(simulate_days()), np.random.default_rng(1)
+    market = _lasting_first(simulate_days())
+    rng = np.random.default_rng(1)
     closes = market.prices.round(4).resample("W-FRI").last()
     lasting = closes.columns[closes.notna().all()]
     appeal = pd.Series(rng.normal(0, 0.35, len(lasting)), lasting)
     sizes = pd.Series(rng.lognormal(0, 0.4, len(lasting)), lasting)
 
-    positions, index = [], []
+    positions = []
+    index = []
     for row in range(len(closes) - 1 - _QUARTERS * _WEEKS, len(closes), _WEEKS):
-        day, prices = closes.index[row], closes.iloc[row]
+        day = closes.index[row]
+        prices = closes.iloc[row]
         held = (appeal + np.log(prices / closes.iloc[row - 52])[lasting]).nlargest(_HELD).index.sort_values()
         shares = (_INVESTED * sizes[held] / sizes[held].sum() / prices[held]).round(-1)
         values = pd.concat([(shares * prices[held]).round(2), pd.Series({"CASH": _CASH})])

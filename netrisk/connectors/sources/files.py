@@ -9,13 +9,14 @@ import numpy as np
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.prices.adjustments import adjust_prices
-from netrisk.connectors.prices.columns import asset_of_file
+from netrisk.connectors.prices.columns import asset_of_file, find_layout
 from netrisk.connectors.prices.filings import are_ends_of_quarters, as_filed
 from netrisk.connectors.prices.headers import NoTableError
+from netrisk.connectors.prices.long import LongReader
 from netrisk.connectors.prices.quotes import History, Kind, combine
-from netrisk.connectors.prices.reader import read_sheet
 from netrisk.connectors.prices.side_by_side import split_by_dates
 from netrisk.connectors.prices.units import drop_empty
+from netrisk.connectors.prices.wide import WideReader
 from netrisk.connectors.rates.conversion import as_rates
 from netrisk.connectors.rates.layouts import by_currency
 from netrisk.core.errors import InputError, listed
@@ -80,7 +81,7 @@ def read_characteristic(source: Path | Sheet, options: CharacteristicFile, name:
     def read(sheet: Sheet, options: PriceFile) -> History:
         if filed := as_filed(sheet, options, called):
             filed_sheets.append(sheet.name)
-            return read_sheet(*filed, "values", called)
+            return _read_sheet(*filed, "values", called)
         return _read_table(sheet, options, "values", called)
 
     history = _read_source(source, read, options, "values")
@@ -115,11 +116,18 @@ def read_rates(
 
 def _read_table(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str, ...] = ()) -> History:
     if not (parts := split_by_dates(sheet, options)):
-        return read_sheet(sheet, options, kind, called)
-    readers = [(part.stem, partial(read_sheet, part, kind=kind, called=called)) for part in parts]
+        return _read_sheet(sheet, options, kind, called)
+    readers = [(part.stem, partial(_read_sheet, part, kind=kind, called=called)) for part in parts]
     history = _read_many(sheet.name, readers, options, "tables side by side, with dates of their own")
     history.findings += sheet.findings()
     return history
+
+
+def _read_sheet(sheet: Sheet, options: PriceFile, kind: Kind, called: tuple[str, ...]) -> History:
+    """`called` holds the likely names of a column of values that are neither prices nor returns."""
+    layout = find_layout(sheet, options, kind, called)
+    reader = LongReader if layout.shape == "long" else WideReader
+    return reader(sheet, options, kind, layout).read()
 
 
 def _data_files(folder: Path) -> list[Path]:
@@ -158,7 +166,8 @@ def _first_table(sheets: list[Sheet], read: SheetReader, options: PriceFile) -> 
 def _read_many(source: str, readers: Sequence[tuple[str, Reader]], options: PriceFile, what: str) -> History:
     """One bad part is named and set aside."""
     parts: list[History] = []
-    ambiguous, failed = [], []
+    ambiguous = []
+    failed = []
     for name, read in readers:
         try:
             if name not in options.exclude:

@@ -108,7 +108,8 @@ def shocks(rng: np.random.Generator, shape: int | tuple[int, int]) -> Floats:
 
 def clustered(rng: np.random.Generator, n_periods: int, count: int) -> Floats:
     """Volatility multipliers near 1, periods × count, whose logs follow a slow AR(1)."""
-    persistence, spread = 0.96, 0.22
+    persistence = 0.96
+    spread = 0.22
     logs = rng.normal(0, spread, (n_periods, count))
     for period in range(1, n_periods):
         logs[period] = persistence * logs[period - 1] + np.sqrt(1 - persistence**2) * logs[period]
@@ -123,7 +124,8 @@ def _group_moves(rng: np.random.Generator, n_periods: int, count: int, volatilit
 def open_gaps(rng: np.random.Generator, values: Floats) -> None:
     n_periods, n_assets = values.shape
     order = rng.permutation(n_assets)
-    late, gone = n_assets // 12, n_assets // 20
+    late = n_assets // 12
+    gone = n_assets // 20
     for asset in order[:late]:
         values[: int(n_periods * rng.uniform(0.1, 0.85)), asset] = np.nan
     for asset in order[late : late + gone]:

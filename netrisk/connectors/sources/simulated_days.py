@@ -8,7 +8,9 @@ import pandas as pd
 from netrisk.connectors.sources import simulated as weekly
 from netrisk.core.arrays import Floats
 
-_WEEK, _MONTH, _QUARTER = 5, 20, 65  # in trading days; there are no holidays
+_WEEK = 5  # in trading days; there are no holidays
+_MONTH = 20
+_QUARTER = 65
 _MOMENTUM_MONTHS = 13
 _EARNINGS = 4.0  # an earnings day's specific volatility over a usual day's
 
@@ -55,7 +57,8 @@ def simulate_days(n_assets: int = 120, n_days: int = 1561, seed: int = 0, gaps: 
         return scales * calm * weekly.shocks(rng, (n_days, count))
 
     market = 0.0004 - 0.005 * crisis + 0.0076 * level * weekly.shocks(rng, n_days)
-    styles, sectors = factors(2, 0.003), factors(len(weekly.SECTORS), 0.0054)
+    styles = factors(2, 0.003)
+    sectors = factors(len(weekly.SECTORS), 0.0054)
     groups = sectors[:, np.arange(n_industries) % sectors.shape[1]] + factors(n_industries, 0.004)
     log_value = rng.normal(np.log(8e9), 1.1, n_assets)
     scale = rng.lognormal(0, 0.24, n_assets) * np.exp(-0.12 * _scores(log_value))
@@ -64,12 +67,14 @@ def simulate_days(n_assets: int = 120, n_days: int = 1561, seed: int = 0, gaps: 
         * np.sqrt(scale)
         * rng.lognormal(0, 0.15, n_assets)
     )
-    in_group, reports = scale * rng.uniform(0.6, 1.4, n_assets), rng.integers(_QUARTER, size=n_assets)
+    in_group = scale * rng.uniform(0.6, 1.4, n_assets)
+    reports = rng.integers(_QUARTER, size=n_assets)
     own_level = weekly.clustered(rng, n_weeks, n_assets)
     first_price = rng.uniform(20, 200, n_assets)
     usual_volume = np.exp(log_value) / first_price * rng.lognormal(np.log(0.004), 0.3, n_assets)
 
-    prices, volumes = np.empty((n_days, n_assets)), np.empty((n_days, n_assets))
+    prices = np.empty((n_days, n_assets))
+    volumes = np.empty((n_days, n_assets))
     month_ends = [np.zeros(n_assets)]  # log returns since the start
     for start in range(0, n_days, _MONTH):
         days = np.arange(start, min(start + _MONTH, n_days))
@@ -88,10 +93,8 @@ def simulate_days(n_assets: int = 120, n_days: int = 1561, seed: int = 0, gaps: 
         volumes[np.isnan(prices)] = np.nan
 
     labels = weekly.labels_of(sector, industry)
-    dates, tickers = (
-        pd.bdate_range(end=weekly.LAST_WEEK, periods=n_days, name="date"),
-        labels.index.rename(None),
-    )
+    dates = pd.bdate_range(end=weekly.LAST_WEEK, periods=n_days, name="date")
+    tickers = labels.index.rename(None)
     return SimulatedDays(
         pd.DataFrame(prices, dates, tickers, copy=False),
         pd.DataFrame(volumes, dates, tickers, copy=False),

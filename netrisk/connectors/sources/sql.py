@@ -121,7 +121,8 @@ def _from_url(template: str, queries: Mapping[str, str]) -> dict[str, pl.DataFra
 
     secrets = Secrets()
     filled = secrets.fill_url(template)
-    failure = f"The database {template} cannot be reached: {{}}. Check the url, its variables and the server."
+    problem = f"The database {template} cannot be reached"
+    cure = "Check the url, its variables and the server."
     try:
         url = sqlalchemy.make_url(filled)
         options: dict[str, Any] = {"no_parameters": True}  # so % and : stay text
@@ -140,28 +141,25 @@ def _from_url(template: str, queries: Mapping[str, str]) -> dict[str, pl.DataFra
         with sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool).connect() as connection:
             connection.execution_options(**options)
             for part, query in queries.items():
-                failure = f"The query {part} failed on {template}: {{}}. Correct it."
+                problem = f"The query {part} failed on {template}"
+                cure = "Correct it."
                 frames[part] = _as_frame(connection.exec_driver_sql(query))
         return frames
     except ImportError as error:
-        cause, failure = (
-            secrets.hide(error),
-            f"The driver for {template} is missing: {{}}. Install it with pip.",
-        )
+        cause = secrets.hide(error)
+        problem = f"The driver for {template} is missing"
+        cure = "Install it with pip."
     except Exception as error:  # drivers raise their own types, and any may quote a secret
         cause = secrets.hide(getattr(error, "orig", None) or error)
-    raise InputError(cause.join(failure.rsplit("{}", 1)))
+    raise InputError(f"{problem}: {cause}. {cure}")
 
 
 def _as_frame(result: Any) -> pl.DataFrame:
     names = distinct_names(result.keys())
     parts = [pl.DataFrame(schema=dict.fromkeys(names, pl.Null))]
     for rows in result.partitions(_BATCH_CELLS // len(names)):
-        parts.append(
-            pl.DataFrame(
-                [_column(name, cells) for name, cells in zip(names, zip(*rows, strict=True), strict=True)]
-            )
-        )
+        columns = zip(*rows, strict=True)
+        parts.append(pl.DataFrame([_column(name, cells) for name, cells in zip(names, columns, strict=True)]))
     return pl.concat(parts, how="vertical_relaxed")
 
 

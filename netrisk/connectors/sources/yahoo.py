@@ -107,7 +107,8 @@ def _update_prices(
 ) -> tuple[dict[str, Cached], dict[str, str]]:
     """Each ticker's cache, brought up to date, and the cause for those that could not be."""
     files = {ticker: file_of(source.cache, ticker) for ticker in tickers}
-    series, failures = {}, {}
+    series = {}
+    failures = {}
     unanswered: list[str] = []
     # The longest unvisited go first, so that a run stopped by the rate limit resumes where it was.
     for ticker in sorted(
@@ -141,7 +142,8 @@ def _update_prices(
 def _update_labels(yfinance: Any, source: YahooSource, series: dict[str, Cached]) -> list[Note]:
     """Old labels serve while new ones cannot be had, but a model must not start without any."""
     stale = (date.today() - timedelta(_LABEL_DAYS)).isoformat()
-    findings, cause = [], ""
+    findings = []
+    cause = ""
     for ticker, cached in sorted(series.items(), key=lambda item: item[1].labelled_on):
         if cached.labelled_on >= stale:
             break
@@ -155,7 +157,8 @@ def _update_labels(yfinance: Any, source: YahooSource, series: dict[str, Cached]
             if isinstance(error, UnreachableError):
                 break
         else:
-            cached.labels, cached.labelled_on = labels or cached.labels, date.today().isoformat()
+            cached.labels = labels or cached.labels
+            cached.labelled_on = date.today().isoformat()
             save(file_of(source.cache, ticker), cached)
     if lacking := [ticker for ticker, cached in series.items() if not cached.labelled_on]:
         raise InputError(
@@ -202,7 +205,9 @@ def _ends(days: list[str], settings: SourceSettings) -> Days:
 
 
 def _history(name: str, table: pd.DataFrame) -> History:
-    days, prices, traded = np.array(table.index, dtype="datetime64[D]"), table[["price"]], table[["traded"]]
+    days = np.array(table.index, dtype="datetime64[D]")
+    prices = table[["price"]]
+    traded = table[["traded"]]
     return History(
         _NAME, "prices", days, [name], prices.to_numpy(), beside={Beside.TRADED: traded.to_numpy()}
     )

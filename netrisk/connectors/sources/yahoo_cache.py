@@ -74,7 +74,8 @@ class Cached:
         # A day that Yahoo has dropped keeps its move from the day before.
         rebased = known.assign(price=known["price"] * (fresh.table["price"] / known["price"]).ffill())
         self._set(fresh.table.combine_first(rebased.dropna(subset="price")).sort_index(), fresh, 1.0)
-        self.start, self.repaired = start.isoformat(), repair
+        self.start = start.isoformat()
+        self.repaired = repair
 
     def extend(self, download: Callable[[str], Bars], start: date) -> None:
         """For an exchange rate, which nothing re-bases. A day keeps the rate that it was first given.

@@ -42,7 +42,8 @@ def yfinance_for(source: YahooSource) -> Iterator[Any]:
     except OSError as error:
         raise unwritable(source.cache, error) from None
     yfinance.set_tz_cache_location(str(source.cache / "yfinance"))
-    logger, client = logging.getLogger("yfinance"), yfinance.data.YfData()
+    logger = logging.getLogger("yfinance")
+    client = yfinance.data.YfData()
     get = client.get
 
     def get_unless_down(*arguments: Any, **options: Any) -> Any:
@@ -53,7 +54,9 @@ def yfinance_for(source: YahooSource) -> Iterator[Any]:
         return response
 
     before = yfinance.config.debug.hide_exceptions, logger.disabled
-    yfinance.config.debug.hide_exceptions, logger.disabled, client.get = False, True, get_unless_down
+    yfinance.config.debug.hide_exceptions = False
+    logger.disabled = True
+    client.get = get_unless_down
     try:
         yield yfinance
     finally:
