@@ -72,7 +72,7 @@ def failure_to_send(config: Config, alert: Alert, should_stop: Callable[[], bool
     except SettingsError as error:
         warn(str(error))
         return Failure("down", "the webhook's URL is not usable")
-    receiver = config.schedule.webhook_format
+    receiver: str = config.schedule.webhook_format
     receiver = receiver_of(url) if receiver == "auto" else receiver
     body = shaped(_plain_body(config, alert), receiver)
     for _ in range(_TRIES):

@@ -32,7 +32,7 @@ def made(tmp_path_factory):
     days = pd.bdate_range("2020-01-06", periods=300, name="date")
     local = 50 * (1 + returns.set_axis(days) / 2).cumprod()
     local.loc["2021-01-20":"2021-02-02", "A002"] = np.nan
-    euro = pd.Series(np.cumprod(1 + np.random.default_rng(1).normal(0, 0.006, 300)), days, name="EUR")
+    euro = pd.Series(np.cumprod(1 + np.random.default_rng(1).normal(0, 0.006, 300)), days, name="EURUSD")
     currencies = pd.Series(["EUR", "USD", "USD"] * 4, labels.index, name="currency")
     for name, table in {"prices": local, "sectors": labels, "rates": euro, "currencies": currencies}.items():
         table.to_csv(folder / f"{name}.csv")
@@ -86,7 +86,7 @@ def test_attribution_adds_up_to_the_dollar_return_between_exact_days(made, forec
     assert active["contribution"].sum() == pytest.approx(total - index, abs=1e-9)
     assert f"difference {total - index:+.2%}" in text
     np.testing.assert_allclose(periods[table.index].sum(axis=1), periods["return"])
-    euro = pd.read_csv("rates.csv", index_col=0)["EUR"]
+    euro = pd.read_csv("rates.csv", index_col=0)["EURUSD"]
     assert periods["currencies"][0] == pytest.approx(0.6 * (euro["2021-01-15"] / euro["2021-01-13"] - 1))
 
 

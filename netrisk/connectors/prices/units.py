@@ -104,7 +104,7 @@ def drop_empty(history: History) -> None:
     has_day = np.zeros(len(history.days), dtype=bool)
     has_asset = np.zeros(len(history.assets), dtype=bool)
     if Beside.DELISTING_RETURN in history.beside:
-        has_day = np.isfinite(history.beside[Beside.DELISTING_RETURN]).any(axis=1)
+        has_day |= np.isfinite(history.beside[Beside.DELISTING_RETURN]).any(axis=1)
     for part in history.chunks():
         given = ~np.isnan(history.values[:, part])
         has_day |= given.any(axis=1)

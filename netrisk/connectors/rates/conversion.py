@@ -164,21 +164,21 @@ def _directions(
     # A publisher writes all its rates one way, so those near 1 follow the rest.
     told = {column: turned for column in open_columns if (turned := evidence[column].is_turned) is not None}
     ways = set(told.values())
-    if len(ways) > 1:
-        turned_round = listed(column.name for column in told if told[column])
-        _warn(
-            history,
-            f"By their levels, {turned_round} in {history.source} are per {against}, unlike the rest.",
-        )
     if len(ways) == 1:
         way = ways.pop()
         told |= {column: way for column in open_columns if not evidence[column].leans_against(way)}
+    if turned_round := [column.name for column in told if told[column]]:
+        _warn(
+            history,
+            f"By their levels, {listed(turned_round)} in {history.source} are units per {against}, "
+            "and were turned round. Set `direction` under `rates` to confirm or change that.",
+        )
     return is_turned | told
 
 
 def _in_base(history: History, rates: list[Rate], base: str) -> dict[str, Floats]:
     """A rate against the base currency comes before one that is crossed through another."""
-    known = {base: np.ones(len(history.days))}
+    known: dict[str, Floats] = {base: np.ones(len(history.days))}
     while True:
         reached: dict[str, Floats] = {}
         for priced, counter, prices in rates:

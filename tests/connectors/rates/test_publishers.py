@@ -226,8 +226,15 @@ def test_the_setting_overrules_the_levels_with_a_warning(tmp_path):
     assert "looks the other way round" in history.findings[0]
 
 
+def test_a_bare_code_is_never_turned_round_in_silence(tmp_path):
+    assert "were turned round" in read(tmp_path, per("EUR", "USD"), "EUR").findings[0]
+    assert not read(tmp_path, 1 / per("EUR", "USD"), "EUR").findings
+
+
 def test_a_named_third_currency_is_crossed_without_a_warning(tmp_path):
-    history = read(tmp_path, per("EUR", "USD", "JPY"), "USD", quoted_against="eur")
+    history = read(
+        tmp_path, per("EUR", "USD", "JPY"), "USD", quoted_against="eur", direction="units_per_base"
+    )
     assert_rates(history, "USD", "EUR JPY")
     assert not history.findings
 
