@@ -50,3 +50,12 @@ CREATE TABLE _portfolio_parts (
     model VARCHAR, portfolio VARCHAR, as_of DATE, written_at TIMESTAMP, kind VARCHAR, name VARCHAR,
     exposure DOUBLE, contribution DOUBLE, active_exposure DOUBLE, active_contribution DOUBLE
 );
+
+-- `market` has the codes of those that it may be listed in. An asset's rows in either table are superseded together.
+CREATE TABLE _listings (
+    asset VARCHAR, market VARCHAR, first_day DATE, last_day DATE, end_reason VARCHAR, last_return DOUBLE, joined_after DATE,
+    written_at TIMESTAMP, superseded_at TIMESTAMP
+);
+CREATE TABLE _aliases (
+    asset VARCHAR, name VARCHAR, valid_from DATE, valid_to DATE, is_inferred BOOLEAN, written_at TIMESTAMP, superseded_at TIMESTAMP
+);

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from netrisk.core.forecast import Forecast
+from netrisk.core.listings import Listings
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.portfolio.look_through import StandIns
@@ -15,6 +16,7 @@ from netrisk.core.version import VERSION
 from netrisk.store import inputs
 from netrisk.store.driver_rows import Columns, stacked
 from netrisk.store.forecast_rows import estimate_of, rows_of
+from netrisk.store.listings import save_listings
 from netrisk.store.models import Checkpoints, Origin, StoredModel, read_models, save_states
 from netrisk.store.names import Numbering
 from netrisk.store.networks import Snapshot, read_snapshots, write_network
@@ -38,6 +40,7 @@ class Recorder:
         self._run_id = writer.next_id("_runs", "run_id")
         self._estimate_id = writer.next_id("_estimates", "estimate_id")
         self._known = set(writer.query("SELECT kind, message, asset, day FROM _findings").fetchall())
+        self._earlier = frozenset(self._known)
         self._inserts: list[tuple[str, Mapping[str, Any]]] = [
             ("_runs", {"run_id": self._run_id, "package_version": VERSION, **run})
         ]
@@ -47,6 +50,7 @@ class Recorder:
         self._changes: Mapping[str, inputs.Change] = {}
         self._currencies: Mapping[str, str] | None = None
         self.stand_ins: StandIns | None = None
+        self.listings: Listings | None = None
         self._estimates: list[dict[str, Any]] = []
         self._replaced: list[tuple[int, pd.Timestamp]] = []
         self._states: dict[int, Checkpoints] = {}
@@ -87,6 +91,10 @@ class Recorder:
                 self._known.add(row)
                 self._findings.append(note)
         return len(self._findings) > count
+
+    def is_repeated(self, note: Note) -> bool:
+        """Whether an earlier run recorded it."""
+        return (note.kind, note.text, note.asset, note.date) in self._earlier
 
     def add_forecast(
         self,
@@ -144,6 +152,8 @@ class Recorder:
         writer, written_at = self._writer, now()
         self._write_estimates(written_at)
         self._write_inputs(latest, written_at)
+        if self.listings is not None:
+            save_listings(writer, self.listings, written_at)
         if self.stand_ins is not None:
             save_stand_ins(writer, self.stand_ins, written_at)
         if writer.has_changes or self._findings:
