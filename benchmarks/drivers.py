@@ -77,9 +77,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         seconds, size = backfill(given.config, Path(folder) / "with.duckdb")
         plain_seconds, plain_size = backfill_without_drivers(given.config, Path(folder) / "without.duckdb")
-        print(
-            f"Drivers add {seconds / plain_seconds - 1:.0%} to the time, and {size / plain_size - 1:.0%} in size."
-        )
+        print(f"Drivers add {seconds / plain_seconds - 1:.0%} to the time.")
+        print(f"They add {size / plain_size - 1:.0%} to the store.")
         with netrisk.Project(store=Path(folder) / "with.duckdb") as project:
             print(project.query(WORST_GAP).to_string(index=False))
             print(

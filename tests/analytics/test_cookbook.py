@@ -37,6 +37,7 @@ def expected(store):
     surprises = (
         (store.returns().iloc[-1] / every[-2].volatility).dropna().sort_values(key=abs, ascending=False)
     )
+    parts = every[-2].driver_exposures.loc["SIM0001"] * last.driver_returns
     return {
         "The most volatile assets": ("annualised_volatility", scales.nlargest(10) * 52**0.5),
         "The best hedges for an asset": ("hedge_ratio", sigma.loc[hedges, "SIM0001"] / scales[hedges] ** 2),
@@ -47,9 +48,10 @@ def expected(store):
             analytics.pair_history(every, "SIM0001", "SIM0002")["correlation"],
         ),
         "Momentum's worst weeks": (
-            "factor_return",
-            sorted(pd.DataFrame(each.factor_returns for each in every)["style:momentum"].dropna())[:5],
+            "driver_return",
+            sorted(each.driver_returns["momentum"] for each in every[1:])[:5],
         ),
+        "What each driver gave an asset last week": ("contribution", sorted(parts[parts != 0])),
         "Whose specific risk rose most in a quarter": ("rise", rises.nlargest(10)),
         "The latest week's surprises": ("z", surprises.head(10)),
     }
