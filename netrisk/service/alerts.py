@@ -94,9 +94,9 @@ def failure_to_send(config: Config, alert: Alert, should_stop: Callable[[], bool
 
 
 def wait_until(moment: float, should_stop: Callable[[], bool]) -> bool:
-    """False, at once, if that is too long to wait or a stop is wanted."""
+    """False, at once, if that is too long to wait. A stop cuts short any wait but that of the usual pace."""
     while (seconds := moment - time.time()) > 0:
-        if seconds > _LONGEST_WAIT or should_stop():
+        if seconds > _LONGEST_WAIT or (seconds > 1 and should_stop()):
             return False
         time.sleep(min(seconds, 0.2))
     return True

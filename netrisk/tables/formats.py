@@ -18,11 +18,23 @@ from netrisk.tables.text import opened, require_file
 from netrisk.tables.workbooks import is_workbook, is_xml_workbook, workbook_sheets, xml_workbook_sheets
 
 _START_BYTES = 2048
+
+
+def _read_sas_transport(stream: IO[bytes]) -> pd.DataFrame:
+    """pandas leaves its moments as seconds since 1960, which would pass for Unix times."""
+    with pd.read_sas(stream, format="xport", encoding="latin-1", iterator=True) as reader:
+        table = reader.read()
+        for name, field in zip(table.columns, reader.fields, strict=True):
+            if re.match(rb"DATETIME|DATEAMPM|[EB]8601D[TN]", field["nform"]):
+                table[name] = pd.to_datetime(table[name], unit="s", origin="1960-01-01")
+    return table
+
+
 # By how a file begins.
 _READ_BY_PANDAS: dict[bytes, tuple[str, Callable[[IO[bytes]], pd.DataFrame]]] = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00": ("Stata", pd.read_stata),
     rb"\x00{12}\xc2\xea\x81\x60": ("SAS", partial(pd.read_sas, format="sas7bdat", encoding="infer")),
-    rb"HEADER RECORD\*{7}": ("SAS transport", partial(pd.read_sas, format="xport", encoding="latin-1")),
+    rb"HEADER RECORD\*{7}": ("SAS transport", _read_sas_transport),
     rb"ARROW1\x00|FEA1\x00": ("Feather", pd.read_feather),
 }
 _NOT_READ = {
