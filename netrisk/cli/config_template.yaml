@@ -50,6 +50,11 @@
 # funds: {INDEX: members.csv, BLEND: {AAPL: 60%, MSFT: 40%}}
 # proxies: {NEWCO: AAPL}     # until it has a history of its own
 
+# Series to compare portfolios with, which are no assets of the universe
+# references:
+#   SPX: spx.csv
+#   US10Y: {path: macro.csv, column: DGS10, units: points}
+
 # `netrisk stress --scenario NAME`
 # scenarios:
 #   oil: {market: -5%, sectors: {Energy: -25%}}
