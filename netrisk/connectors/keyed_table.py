@@ -56,6 +56,10 @@ class Records:
         titled = find(self.names, words.ASSET)
         listings = Listings.of(assets)
 
+        for place in titled[:1]:
+            if all(cell in listings for cell in self.cells(place)) and self.cells(place):
+                return place
+
         def n_known(place: int) -> tuple[int, int]:
             cells = set(self.columns[place])
             is_likely = place in titled or not self.is_numeric(place)

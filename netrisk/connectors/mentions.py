@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from datetime import date
+from functools import cache
+from itertools import repeat
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code, major_unit
@@ -20,7 +22,7 @@ from netrisk.core.markets import (
 )
 from netrisk.core.matching import Mention, match
 from netrisk.core.notes import Note
-from netrisk.tables.headers import key
+from netrisk.tables.headers import find, key
 
 _MOST = 0.8
 _AN_EXCHANGE = re.compile(r"(?i)exchange|nasdaq|nyse|xetra|euronext|b[oö]rs|bolsa|\basx\b|^X[A-Z]{3}$")
@@ -44,14 +46,14 @@ def mentions_in(
     quoted_in = [one for one in places if _has_currencies(records, one, is_of_listings)]
     currencies = _markets(records, quoted_in, _of_currency)
     countries = _markets(records, [one for one in places if _has_countries(records, one)], markets_of_country)
-    mentions = []
-    for row, name in enumerate(names):
-        isin = isins_by_row[row]
-        country = countries[row] or markets_of_country(isin[:2])
-        mentions.append(
-            Mention(name, exchanges[row], currencies[row], country, isin, days[row] if days else None)
-        )
-    return mentions
+
+    @cache  # a table of many dates repeats its rows
+    def mention(
+        name: str, exchange: Markets, currency: Markets, country: Markets, isin: str, day: date | None
+    ) -> Mention:
+        return Mention(name, exchange, currency, country or markets_of_country(isin[:2]), isin, day)
+
+    return list(map(mention, names, exchanges, currencies, countries, isins_by_row, days or repeat(None)))
 
 
 def assets_meant(
@@ -135,4 +137,11 @@ def _has_currencies(records: Records, place: int, is_of_listings: bool) -> bool:
     if not _mostly(records, place, currency_code):
         return False
     is_varied = len(set(records.cells(place))) > 1
-    return is_of_listings or is_varied or bool(words.SAYS_QUOTED.search(records.names[place]))
+    weights = find(records.names, words.WEIGHT)
+    has_weights_alone = bool(weights) and sum(map(records.is_numeric, range(len(records.names)))) == 1
+    return (
+        is_of_listings
+        or is_varied
+        or has_weights_alone
+        or bool(words.SAYS_QUOTED.search(records.names[place]))
+    )

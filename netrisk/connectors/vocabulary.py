@@ -234,7 +234,8 @@ SAYS_BASE = _any_of("base basis reporting reference")
 # The whole of a cell.
 _MONEY = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk"
 CASH = _any_of(
-    rf"\$?(({_MONEY})[\s_.:-]?)?cash([\s_(&:,-].*)? {_MONEY} u\.?s\.?\sdollars? money\smarket.* barmittel.* "
+    rf"\$?(({_MONEY}|total|available|settled|net|uninvested)[\s_.:-]?)?cash([\s_(&:,-].*)? "
+    rf"{_MONEY} u\.?s\.?\sdollars? money\smarket.* barmittel.* "
     r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand)? guthaben kasse "
     r"espèces efectivo caixa contanten kontanter likvida\smedel gotówka 现金 現金 預り金 현금 예수금 "
     r"\(cash\) -cash- _currency[a-z]{3} (net\s)?other\sassets(\s.*)?"

@@ -123,17 +123,21 @@ def _read_table() -> tuple[dict[str, dict[str, Markets]], dict[str, str]]:
 
 
 _MARKETS_BY, _NAMES = _read_table()
-# What the letters after each separator may be. BAC-PL is a preferred share, and not Polish.
-_SUFFIXES = {
-    ".": ("suffix", "iso", "code"),
-    " ": ("bloomberg", "iso", "code"),
-    ":": ("bloomberg", "iso", "code"),
-    "-": ("iso", "code"),
-}
 
 
 def _lookup(text: str, *kinds: str) -> Markets:
     return UNKNOWN.union(*(_MARKETS_BY[kind].get(text, UNKNOWN) for kind in kinds))
+
+
+def _markets_of_suffix(separator: str, code: str) -> Markets:
+    if (
+        separator == "."
+    ):  # .SA is Yahoo's Brazil before it is ISO's Saudi Arabia, and REI.UN is a trust's unit
+        kinds = ("suffix", "iso", "code") if code.startswith("U") else ("suffix", "iso", "code", "bloomberg")
+        return next(filter(None, (_lookup(code, kind) for kind in kinds)), UNKNOWN)
+    if separator == "-":  # BAC-PL is a preferred share, and not Polish
+        return UNKNOWN if re.fullmatch("P.", code) else _lookup(code, "iso", "code")
+    return _lookup(code, "bloomberg", "iso", "code")  # CH is Bloomberg's China, and ISO's Switzerland
 
 
 def spelt_plainly(name: str) -> str:
@@ -144,6 +148,8 @@ def spelt_plainly(name: str) -> str:
 @lru_cache(maxsize=2**16)
 def parse_symbol(name: str) -> Symbol:
     """The ticker in one spelling, and the markets that the name itself gives."""
+    if name.isalpha():
+        return Symbol(name.upper(), UNKNOWN)
     text = re.sub(r"(?<=^\d{4}) [^ -~].*", "", name.upper())  # a code, and then the firm's name
     if found := re.fullmatch(r"(.+?)[ _]+([A-Z][A-Z\d])[ _]+(?:EQUITY|EQ)", text):
         markets = _lookup(found[2], "bloomberg") or _lookup(found[2], "iso") or frozenset({found[2]})
@@ -152,8 +158,8 @@ def parse_symbol(name: str) -> Symbol:
     found = re.fullmatch(r"(\w+): ?(.+)", text) or re.fullmatch(r"(S[HZ])\.?(\d{6})", text)
     if found and (markets := _lookup(found[1], "code")):
         return Symbol(spelt_plainly(found[2]), markets)
-    found = re.fullmatch(r"(.+)([ .:]|-(?!P.$))(\w+)", text)
-    if found and (markets := _lookup(found[3], *_SUFFIXES[found[2]])):
+    found = re.fullmatch(r"(.+)([ .:-])(\w+)", text)
+    if found and (markets := _markets_of_suffix(found[2], found[3])):
         return Symbol(spelt_plainly(found[1]), markets)
     is_padded = re.fullmatch(r"[A-Z]{2}\.", text)  # as London alone writes a ticker of two letters
     return Symbol(spelt_plainly(text), _lookup("GB", "iso") if is_padded else UNKNOWN)

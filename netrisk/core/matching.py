@@ -197,6 +197,14 @@ def _match_unplaced(found: Matches, listings: Listings, candidates: dict[Mention
     unmarked = UNKNOWN.union(
         *(parse_symbol(one.asset).markets for row, one in matched if row.name != one.asset)
     )
+    bare = [row.name for row, listing in matched if not listing.markets]
+    if bare and len(unmarked) == 1 and unmarked != US and len(matched) - len(bare) >= _MOST * len(matched):
+        text = (
+            f"Most rows are listings in {describe_markets(unmarked)}, but for {listed(bare)} the prices "
+            "have only a ticker without a suffix, which was used. If that is another firm, add a column of "
+            "exchanges."
+        )
+        found.notes.append(Note("market_assumed", text))
     for row, options in candidates.items():
         if len(options) < 2:
             continue

@@ -76,6 +76,22 @@ LAYOUTS = {
         "000300,999001,深圳证券交易所,60.5\n000300,999036,上海证券交易所,39.5",
         {"999001.SZ": 0.605, "999036.SH": 0.395},
     ),
+    "Bloomberg's codes after a dot": (
+        "Identifier,CUSIP,Weighting\nMRK.GY,999001101,60%\nBA/.LN,999001102,40%",
+        {"MRK.DE": 0.6, "BA.L": 0.4},
+    ),
+    "one currency, and nothing in it": (
+        "Code,Weight,Currency\nCBA,50,AUD\nCSL,30,AUD\nALL,20,AUD",
+        {"CBA.AX": 0.5, "CSL.AX": 0.3, "ALL (Australia)": 0.2},
+    ),
+    "cash as a total": (
+        "Symbol,Qty,Value\nAAPL,5,600\nXOM,4,300\n\nTotal cash,,100\nTotal value,,1000",
+        {"AAPL": 0.6, "XOM": 0.3},
+    ),
+    "cash under a heading": (
+        "Account,Cash Balance,Total Value\n123,100,1000\n\nSymbol,Qty,Value\nAAPL,5,600\nXOM,4,300",
+        {"AAPL": 0.6, "XOM": 0.3},
+    ),
     "crowns beside the share": (
         "Ticker,Name,Asset Class,Market Value\nNOK,Koivu Oyj,Equity,600\nAAPL,Dogwood Inc,Equity,300\n"
         "NOK,NOK CASH,Cash,100",
@@ -96,6 +112,11 @@ def test_a_name_that_could_be_two_firms_is_refused_until_the_user_says_which(tmp
         held(tmp_path, text)
     aliases = write(tmp_path / "aliases.csv", "alias,asset\nMRK,MRK.DE\n")
     assert list(held(tmp_path, text, aliases=aliases).weights.index) == ["SAP.DE", "SIE.DE", "MRK.DE"]
+
+
+def test_a_bare_ticker_among_the_rows_of_another_market_is_warned_of(tmp_path):
+    found = held(tmp_path, "Code,Weight\nCBA,50\nCSL,30\nALL,20")
+    assert [note.kind for note in found.notes if "ALL" in note and "Australia" in note] == ["market_assumed"]
 
 
 @pytest.mark.parametrize(

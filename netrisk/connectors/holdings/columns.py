@@ -92,6 +92,11 @@ class Columns:
     def says_total(self) -> Mask:
         firsts = [self.records.columns[place] for place in dict.fromkeys([self.asset, *self.texts])]
         says = {cell for column in firsts for cell in set(column) if words.TOTAL.fullmatch(cell)}
+        if (
+            says
+            and len(cash := {cell for one in firsts for cell in set(one) if words.CASH.fullmatch(cell)}) == 1
+        ):
+            says -= cash  # where no other row is cash, "Total cash" is all that is said of it
         has_name = firsts[0] != ""
         return np.any([np.isin(one, list(says)) & (one is firsts[0] or ~has_name) for one in firsts], axis=0)
 

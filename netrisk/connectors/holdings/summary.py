@@ -1,7 +1,5 @@
 """The cash that a statement gives apart from its positions: in a summary, or in a line above the table."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -15,15 +13,22 @@ from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sections import Section
 from netrisk.tables.sheets import Sheet
 
-_QUALIFIER = re.compile(r"(?i)^(total|available|settled|net|uninvested) |\s*:$")
-
 
 def lines_above(sheet: Sheet, main: Columns) -> list[Columns]:
     """The labelled figures above the positions, as a table, if there are any."""
     above = sheet.head[: max(int(main.records.row_numbers[0]) - sheet.skipped - 2, 0)]
-    lines = [[cell for cell in row if cell] for row in above]
-    pairs = [cells for cells in lines if len(cells) == 2 and looks_numeric(cells[1])]
-    if not any(_says_cash(label) for label, _ in pairs):
+    pairs = []
+    for row, below in zip(above, [*above[1:], []], strict=False):
+        numbers = [cell for cell in row if looks_numeric(cell)]
+        if len(numbers) == 1 and row[0] and not looks_numeric(row[0]):
+            pairs.append([row[0], numbers[0]])
+        elif not numbers:  # headings, with their figures in the next row
+            pairs += [
+                [label, cell]
+                for label, cell in zip(row, below, strict=False)
+                if label and looks_numeric(cell)
+            ]
+    if not any(words.CASH.fullmatch(label) for label, _ in pairs):
         return []
     table = Section(sheet, [["item", "amount"], *pairs], 0, "the lines above the table")
     options = main.options.model_copy(update={"asset_column": "item", "currency_column": None})
@@ -63,9 +68,7 @@ def cash_left_out(tables: list[Columns]) -> list[Note]:
     return []
 
 
-def _says_cash(label: str) -> bool:
-    return bool(words.CASH.fullmatch(_QUALIFIER.sub("", label)))
-
-
 def _cash_rows(table: Columns) -> Mask:
-    return np.array([_says_cash(cell) for cell in table.records.columns[table.asset]], dtype=bool)
+    return np.array(
+        [bool(words.CASH.fullmatch(cell)) for cell in table.records.columns[table.asset]], dtype=bool
+    )
