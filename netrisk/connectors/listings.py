@@ -128,9 +128,8 @@ def _last_returns(records: Records, place: int | None) -> list[float | None]:
         return [None] * len(records.row_numbers)
     cells = records.columns[place]
     returns = records.numbers([place])[0][:, 0]
-    is_code = np.array(
-        [bool(re.fullmatch("[A-Z]?", cell)) for cell in cells]
-    )  # CRSP's, for one that is unknown
+    # CRSP writes a letter for a return that is unknown.
+    is_code = np.array([bool(re.fullmatch("[A-Z]?", cell)) for cell in cells], dtype=bool)
     for row in np.flatnonzero(~(returns >= -1) & ~is_code):
         raise InputError(
             f"Row {records.row_numbers[row]} of {records.sheet.name} has the last return "
