@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ def compounded_tail(
     return Tail(value_at_risk, value_at_risk + excess / (1 - level))
 
 
+@lru_cache(maxsize=4)
 def _outcomes(dof: float | None) -> _Outcomes:
     """The portfolio's own move is a grid of quantiles that is finest among losses, and so adds no noise."""
     from scipy import special

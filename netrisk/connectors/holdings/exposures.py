@@ -1,0 +1,159 @@
+"""From the terms of derivatives and bonds to their exposures. Each is linear in its underlying."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from netrisk.connectors.currency_codes import CODES
+from netrisk.connectors.holdings.terms import BOND, FORWARD, OPTION, Terms
+from netrisk.core.errors import InputError, listed
+from netrisk.core.notes import SCOPE, Note
+from netrisk.core.observations import Valuation
+from netrisk.core.portfolio.instruments import Leg
+from netrisk.core.portfolio.weights import cash_name
+
+_CURRENCIES = re.compile(r"([A-Z]{3})(?:[/.]?([A-Z]{3}))?")
+
+
+@dataclass
+class Exposures:
+    """Works out the legs of one date's instruments, as fractions of the portfolio's value.
+
+    `value` is that value in the base currency, if it is known. `foreign_cash` receives the currency of each
+    leg that is foreign cash.
+    """
+
+    source: str
+    assets: Collection[str]
+    valuation: Callable[[], Valuation | None]
+    value: float | None
+    foreign_cash: dict[str, str] = field(default_factory=dict)
+
+    def legs(self, terms: Terms, weight: float, amount_weight: float) -> list[Leg]:
+        """`weight` is what the position is worth, and `amount_weight` what its amount comes to."""
+        if terms.is_exposure:
+            if terms.currency:
+                self.foreign_cash[terms.underlying] = terms.currency
+            exposures = {terms.underlying: terms.notional_weight or 0.0}
+        else:
+            exposures = {}
+            for name, exposure in self._exposures(terms, weight, amount_weight):
+                exposures[name] = exposures.get(name, 0.0) + exposure
+        worth = [weight] + [0.0] * (len(exposures) - 1)
+        return [
+            Leg(terms.name, terms.type, name, part, exposure)
+            for (name, exposure), part in zip(exposures.items(), worth, strict=True)
+        ]
+
+    def _exposures(self, terms: Terms, weight: float, amount_weight: float) -> Iterator[tuple[str, float]]:
+        pair = self._currencies(terms)
+        exposure = self._size(terms, pair, amount_weight) * self._sensitivity(terms)
+        market = self.valuation()
+        home = None if market is None else market.currencies.get(terms.underlying)
+        if pair:
+            yield from self._cash(pair[0], exposure, terms)
+            yield from self._cash(pair[1], -exposure, terms)
+        else:
+            yield terms.underlying, exposure
+            # A foreign asset's return has its currency's in it, but nothing was paid for this exposure.
+            yield from self._cash(home, -exposure, terms)
+        if weight and market is not None and (code := terms.currency or home) in market.rates:
+            yield from self._cash(code, weight, terms)
+
+    def _currencies(self, terms: Terms) -> tuple[str, str | None] | None:
+        """What is bought and what pays for it, if the underlying is a currency. None is the base one."""
+        found = _CURRENCIES.fullmatch(terms.underlying)
+        is_named = found is not None and all(code in CODES for code in found.groups() if code)
+        if found is None or not is_named or (terms.underlying in self.assets and terms.type != FORWARD):
+            return None
+        market = self.valuation()
+        if found[2] is None and market is not None and found[1] == market.base_currency:
+            raise self._fault(terms, "is on the base currency", "Name a pair, such as USD/JPY")
+        return found[1], found[2]
+
+    def _size(self, terms: Terms, pair: tuple[str, str | None] | None, amount_weight: float) -> float:
+        """The notional, or a bond's value."""
+        if terms.is_sized_by_amount:
+            return amount_weight
+        if terms.notional_weight is not None:
+            return terms.notional_weight
+        if self.value is None:
+            cure = "Give the portfolio's value with --value, or the notional as a percentage of it"
+            raise self._fault(terms, "has a size in money, but the holdings are weights", cure)
+        units = terms.units
+        if pair:
+            notional = (terms.notional if units is None else units) or 0.0
+            return notional * self._rate(pair[0], terms) / self.value
+        if terms.notional is not None:
+            return math.copysign(terms.notional, units or terms.notional) * self._own_rate(terms) / self.value
+        return (units or 0.0) * self._underlying_price(terms) / self.value
+
+    def _underlying_price(self, terms: Terms) -> float:
+        """In the base currency. A future's own price is that of its underlying, but an option's is not."""
+        price = terms.underlying_price if terms.type == OPTION else terms.price or terms.underlying_price
+        if price:
+            return price * self._own_rate(terms)
+        market = self.valuation()
+        stored = math.nan if market is None else market.levels.get(terms.underlying, math.nan)
+        if market is not None and math.isnan(stored):
+            stored = market.prices.get(terms.underlying, math.nan)
+        if math.isnan(stored):
+            cure = "Add a column underlying_price or notional, or leave it out with --exclude"
+            raise self._fault(terms, f"is on {terms.underlying}, for which there is no price", cure)
+        return float(stored)
+
+    def _sensitivity(self, terms: Terms) -> float:
+        """The return on the notional, per unit of the underlying's move."""
+        market = self.valuation()
+        if market is not None:
+            is_yield = terms.underlying in market.yields
+            if is_yield and terms.duration is None:
+                raise self._fault(terms, f"is on the yield {terms.underlying}", "Give its duration")
+            if not is_yield and terms.duration is not None and terms.underlying in self.assets:
+                cure = "Name a reference with `units: points`, or leave the duration out"
+                raise self._fault(terms, f"has a duration, but {terms.underlying} is no yield", cure)
+        delta = 1.0 if terms.delta is None or terms.type == BOND else terms.delta
+        return delta if terms.duration is None else -terms.duration * delta
+
+    def _cash(self, code: str | None, exposure: float, terms: Terms) -> Iterator[tuple[str, float]]:
+        """A leg in a currency, unless that is the base one."""
+        market = self.valuation()
+        if code is not None and (market is None or code != market.base_currency):
+            if market is not None:
+                self._rate(code, terms)  # refuses one that has none
+            name = cash_name(code, self.assets)
+            self.foreign_cash[name] = code
+            yield name, exposure
+
+    def _own_rate(self, terms: Terms) -> float:
+        """Where no base currency is named, the holdings' one currency is taken to be it."""
+        market = self.valuation()
+        if terms.rate is not None:
+            return terms.rate
+        has_base = market is not None and market.base_currency is not None
+        return self._rate(terms.currency, terms) if terms.currency and has_base else 1.0
+
+    def _rate(self, code: str, terms: Terms) -> float:
+        market = self.valuation()
+        if market is not None and code == market.base_currency:
+            return 1.0
+        if market is None or math.isnan(market.rates.get(code, math.nan)):
+            cure = "Run with --rates and --base-currency, or leave it out with --exclude"
+            raise self._fault(terms, f"needs a rate for {code}, and there is none", cure)
+        return float(market.rates[code])
+
+    def _fault(self, terms: Terms, cause: str, cure: str) -> InputError:
+        return InputError(f"The {terms.type} {terms.name} in {self.source} {cause}. {cure}.")
+
+
+def linearity_note(instruments: pd.DataFrame) -> Note:
+    """What every answer about these instruments must say."""
+    text = f"Measured as linear exposures: {listed(instruments['position'].unique(), 12)}."
+    if (instruments["type"] == OPTION).any():
+        text += " An option moves by its delta alone, which misses much of a large move, and its time decay."
+    if (instruments["type"] == BOND).any():
+        text += " A bond moves with its underlying alone, without its coupons, convexity or credit spread."
+    return Note(SCOPE, text)
