@@ -91,8 +91,8 @@ class Optimum:
         if self.risk._benchmark is not None:
             figures["annualised_tracking_error"] = self.risk.active.annualised_volatility
         others = {
-            "net_weight": self.risk.weights.sum(),
-            "gross_weight": self.risk.weights.abs().sum(),
+            "net_weight": self.risk._net_weight,
+            "gross_weight": self.risk._gross_weight,
             "expected_return": self.expected_return,
             "turnover": None if self.trades is None else self.trades.abs().sum(),
             "cost": self.cost,
@@ -141,7 +141,7 @@ class Optimum:
             table = order_table(_trades(book, weights), quotes, value, volumes, volume_share)
         held = book.held(weights).rename("weight").rename_axis("asset")
         risk = book.risk(held).over(self.risk.forecast.horizon)
-        risk = replace(risk, notes=(*self.notes, *notes), value=value)
+        risk = replace(risk, notes=(*self.notes, *notes), value=value, _instruments=self.risk._instruments)
         return Orders(noted(table, risk.notes), held[held != 0], risk)
 
     def plot(self, backend: str | None = None) -> Any:

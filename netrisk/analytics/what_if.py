@@ -107,13 +107,18 @@ def what_if(
     --------
     >>> what_if(forecast, {"AAPL": 0.6, "XOM": 0.4}, {"AAPL": -0.1}).summary()
     """
-    held, changes = checked_weights(weights), checked_weights(trades)
+    held = checked_weights(weights)
+    traded = after_trades(forecast, held, checked_weights(trades))
+    forecast = forecast._holding(held.index.append(traded.index))
+    return WhatIf(*(forecast.risk(book, benchmark, drop_uncovered=drop_uncovered) for book in (held, traded)))
+
+
+def after_trades(forecast: Forecast, held: pd.Series, changes: pd.Series) -> pd.Series:
+    """The weights, with a warning if the trades open a short."""
     warn_of_percentages(changes, " of the trades")
-    forecast = forecast._holding(held.index.append(changes.index))
     traded = held.add(changes, fill_value=0.0)
     warn_of_new_shorts(forecast, held, traded, "Check that no more is sold than is held.")
-    books = (held, traded[traded.abs() > 1e-14])  # selling all may leave a rounding error
-    return WhatIf(*(forecast.risk(book, benchmark, drop_uncovered=drop_uncovered) for book in books))
+    return traded[traded.abs() > 1e-14]  # selling all may leave a rounding error
 
 
 def hedges(
@@ -147,14 +152,14 @@ def hedges(
     if largest is not None and not largest > 0:
         raise SettingsError(f"The largest hedge is {largest}. Give a fraction above 0, such as 0.05.")
     forecast = risk.forecast
-    held = risk._lines
+    held = risk._direct
     if assets is None and long_only:  # the members of a fund cannot be sold, but the fund can
         funds = held.index.intersection(forecast.stand_ins.names)
         funds = funds.delete([row for row, _, _ in forecast._makeup(funds).uncovered])
         assets = candidates(forecast, None).labels.union(funds, sort=False)
     chosen = candidates(forecast, assets)
     hedged = risk.active if active else risk
-    most = np.abs(hedged._weights).sum() if largest is None else largest
+    most = hedged._gross_weight if largest is None else largest
     most_sold = held.reindex(names_of(chosen.labels), fill_value=0.0).clip(0, most) if long_only else most
     covariances = chosen.shares @ hedged._covariances
     variances = chosen.form.diagonal()
@@ -181,7 +186,7 @@ def warn_of_new_shorts(forecast: Forecast, before: pd.Series, after: pd.Series, 
 
 
 def _shorts(forecast: Forecast, weights: pd.Series) -> pd.Series:
-    """Borrowed cash is no short, in any currency."""
+    """Borrowed cash is no short, in any currency, and nor is an exposure to a yield."""
     negative = checked_weights(weights[weights < -_DUST])
-    cash = {*forecast.cash, *forecast._foreign_cash, *forecast.assets[forecast._is_deposit]}
+    cash = {*forecast.cash, *forecast._whole_period._foreign_cash, *forecast._yields}
     return negative.drop([name for name in negative.index if name in cash or is_base_cash(name)])

@@ -55,6 +55,11 @@
 #   SPX: spx.csv
 #   US10Y: {path: macro.csv, column: DGS10, units: points}
 
+# The terms of derivatives and bonds, where the holdings do not give them
+# instruments:
+#   ESZ5: {type: future, underlying: SPX, multiplier: 50}
+#   T2035: {type: bond, underlying: US10Y, duration: 7.9}
+
 # `netrisk stress --scenario NAME`
 # scenarios:
 #   oil: {market: -5%, sectors: {Energy: -25%}}

@@ -68,10 +68,18 @@ def _print_holdings(held: "Holdings", project: "Project", style: Format) -> None
         if project.store.is_simulated:
             tell("SIMULATED market: these are not real prices.")
         assets = project.market().assets
-        known = [*assets, *project.config.funds, *project.config.proxies, *held.foreign_cash]
+        known = [
+            *assets,
+            *project.config.funds,
+            *project.config.proxies,
+            *project.config.references,
+            *held.foreign_cash,
+        ]
         if unknown := held.weights.index.difference(known).tolist():
             tell(f"The store does not have {listed(unknown, 12)}.{spelling_hint(unknown, assets)}")
-    table = pd.DataFrame(
-        {"asset": [*held.weights.index, "(cash)"], "weight": [*held.weights, round(held.cash, 12)]}
-    )
+    rest = round(1 - held.weights.sum(), 12)  # with derivatives, the cash of a plain book of the same risk
+    table = pd.DataFrame({"asset": [*held.weights.index, "(cash)"], "weight": [*held.weights, rest]})
     print_table(table if held.value is None else table.assign(value=table["weight"] * held.value), style)
+    if held.instruments is not None and style is Format.table:
+        title = f"The weights count these exposures, and the cash offsets them. True cash is {held.cash:z.2%}"
+        portfolios.print_section(title, held.instruments, dict.fromkeys(("weight", "exposure"), "z.2%"))

@@ -97,7 +97,7 @@ def risk(
             before.value,
             str(against or forecast._market_words),
             project.market(asked["known_at"]),
-            not (allow_shorts or has_shorts(forecast, before._lines)),
+            not (allow_shorts or has_shorts(forecast, before._direct)),
             largest,
         )
         portfolios.announce(

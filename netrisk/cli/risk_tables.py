@@ -12,6 +12,7 @@ from netrisk.analytics.what_if import WhatIf
 from netrisk.cli.portfolios import SHOWN, print_largest, print_section, remarks, span_of
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import Note, collected_notes, emit
+from netrisk.core.portfolio.instruments import unfunded
 from netrisk.core.portfolio.sources import SOURCE_WORDS
 from netrisk.core.risk import Risk
 from netrisk.core.tails import RECOMMENDED_DOF
@@ -37,9 +38,9 @@ class View:
         return "tracking error" if self.is_active else "volatility"
 
     def holdings_line(self, risk: Risk) -> str:
-        count, net, gross = len(risk._lines), risk.weights.sum(), risk.weights.abs().sum()
+        count = len(risk._direct) + risk.instruments["position"].nunique()
         worth = f", worth {self.value:,.0f}" if self.value else ""
-        sizes = f"net {net:z.1%}, gross {gross:.1%}, cash {_cash(risk):z.1%}"
+        sizes = f"net {risk._net_weight:z.1%}, gross {risk._gross_weight:.1%}, cash {_cash(risk):z.1%}"
         return f"{count:,} holding{'s' * (count != 1)}{worth}: {sizes}."
 
     def row(self, risk: Risk, is_simulated: bool) -> dict[str, Any]:
@@ -115,6 +116,7 @@ class View:
             title = f"Contributions to the {self.measure} per {forecast.calendar.noun}, by {by}"
             print_largest(title, table, "contribution", _FORMATS, len(table) if is_whole else SHOWN)
         if only is None:
+            self._print_instruments(part)
             self._print_references(part)
             self._print_past(past, risk)
             self._print_hedge(risk, "")
@@ -144,6 +146,13 @@ class View:
         with collected_notes(quietly=True) as notes:
             past = historical_risk(risk, self.market, level=self.level, horizon=self.horizon)
         return past, notes
+
+    def _print_instruments(self, risk: Risk) -> None:
+        table = risk.instruments.rename(columns={"annualised_contribution": "annualised"})
+        if len(table):
+            title = f"Derivatives and bonds, and their parts of the {self.measure}"
+            print_section(title, table, _FORMATS)
+            print("They are linear exposures, which the tables above count under their underlyings.")
 
     def _print_references(self, risk: Risk) -> None:
         table = risk.references
@@ -260,4 +269,4 @@ def _cash(risk: Risk) -> float:
     """What the assets leave of 1. A holding that was dropped is not cash."""
     lines = risk._lines
     dropped = sum(lines.iloc[row] * share for row, _, share in risk.forecast._makeup(lines.index).uncovered)
-    return 1 - float(risk.weights.sum() + dropped)
+    return 1 - float(risk.weights.sum() + dropped) + unfunded(risk._instruments)

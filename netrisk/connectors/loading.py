@@ -68,6 +68,7 @@ class Market:
     # The day and the price with which an asset begins, where the source has no earlier one for its return.
     first_prices: Mapping[str, tuple[pd.Timestamp, float]] = field(default_factory=dict)
     has_traded_size: bool = False  # the size is made of adjusted prices, so it drifts as they do
+    has_daily_volumes: bool = False  # and those sizes are the value that trades in a day
 
     def __repr__(self) -> str:
         sizes = f"{len(self.returns)} periods, {len(self.returns.assets)} assets"
@@ -83,7 +84,9 @@ class Market:
         nothing = Panel(self.returns.periods, pd.Index([], dtype=object), np.empty((len(self.returns), 0)))
         currencies = (self.observed.rate_moves or nothing).on(rows.periods)
         moves = Moves(rows, currencies, np.zeros(rows.values.shape, dtype=bool))
-        closes = Closes(self.returns, self.prices or nothing, self.rates or nothing)
+        closes = Closes(
+            self.returns, self.prices or nothing, self.rates or nothing, currencies=self.observed.currencies
+        )
         return MarketHistory(
             self.returns.names, lambda: moves, lambda: closes, self.base_currency, lambda: self.listings
         )
@@ -154,6 +157,7 @@ def _market_of(
         rates = Panel(
             returns.periods, pd.Index(codes), rates_on(found.rates, codes, timeline.grid[timeline.first :])
         )
+    has_traded_size = CHARACTERISTIC + "size" not in map(str.lower, found.tables)
     return Market(
         observed,
         network,
@@ -169,7 +173,8 @@ def _market_of(
         unfinished,
         listings,
         first_prices,
-        has_traded_size=CHARACTERISTIC + "size" not in map(str.lower, found.tables),
+        has_traded_size=has_traded_size,
+        has_daily_volumes=has_traded_size and spacing == "daily",
     )
 
 

@@ -178,6 +178,7 @@ MARKET_VALUE = _words(
     "kurswert wert waarde valeur valorisation valor valore controvalore marknadsvärde värde verdi værdi "
     "wartość стоимость 市值 最新市值 評価額 時価評価額 평가금액 exposure notional notionalvalue"
 )
+NOTIONAL = _words("notional notionalvalue notionalamount exposure")
 AMOUNT = _words("amount betrag montant bedrag importe importo")  # of money, or of shares
 SHARES = _words(
     "shares sharesheld quantity qty units ownedquantity numberofshares noofshares sharecount unitsheld "

@@ -475,6 +475,11 @@ class Forecast:
         return np.arange(len(self.assets)) >= len(self.assets) - self._n_deposits
 
     @property
+    def _yields(self) -> list[str]:
+        """The reference series on which a weight is a sensitivity, and no amount of money."""
+        return [reference.name for reference in self._references if reference.units == "points"]
+
+    @property
     def _membership(self) -> Floats:
         return np.ones(len(self.assets)) if self._estimation_weights is None else self._estimation_weights
 

@@ -1,7 +1,7 @@
 """What an asset earned between two days, what it cost on one, and what should be known about either."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -17,6 +17,7 @@ from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import Panel, Returns, as_day, as_panel, period_text
 from netrisk.core.portfolio.weights import cash_name
+from netrisk.core.references import ReferenceSeries
 
 _LEAST_GROWTH = 1e-16  # so that growth after a total loss is still defined
 _LARGE_MOVE = np.log(1.2)  # a smaller move on a fault's day shows that it has been corrected
@@ -68,6 +69,8 @@ class Closes:
     n_unfinished: int = 0  # the last rows, which are the days of a period that is not over
     references: Panel | None = None  # the reference series' moves in whole periods
     adjusted_to: pd.Index | None = None  # by row, the last period that the source had then; by default, now
+    currencies: Mapping[str, str] = field(default_factory=dict)  # of the assets not in the base one
+    reference_series: tuple[ReferenceSeries, ...] = ()
 
 
 class MarketHistory:
@@ -153,11 +156,17 @@ class MarketHistory:
         row = min(int(periods.searchsorted(day)), len(periods) - 1)
         if day >= periods[row] and not np.isnan(closes.returns.values[row]).all():
             prices = _last_known(closes.prices, row)
-            return Valuation(periods[row], prices, _last_known(closes.rates, row), self.base_currency)
+            return self._valuation(periods[row], prices, _last_known(closes.rates, row))
         close = self.close_at(day)
         prices = self._carried(closes.prices, closes.prices.names, close)
         rates = self._carried(closes.rates, self._cash_names(closes.rates), close)
-        return Valuation(self.day_of(close), prices, rates, self.base_currency)
+        return self._valuation(self.day_of(close), prices, rates)
+
+    def _valuation(self, day: pd.Timestamp, prices: pd.Series, rates: pd.Series) -> Valuation:
+        every = self._closes.reference_series
+        levels = {one.name: one.table["level"].asof(day) for one in every if one.units == "price"}
+        yields = [one.name for one in every if one.units == "points"]
+        return Valuation(day, prices, rates, self.base_currency, self._closes.currencies, levels, yields)
 
     def ended(self, day: DayLike) -> pd.Series:
         """The assets that no longer trade at a day's close, each with its last day.

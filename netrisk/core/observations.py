@@ -1,6 +1,6 @@
 """All that a model may read about the market, and what values a holding."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -67,3 +67,6 @@ class Valuation:
     prices: pd.Series  # by asset: the last close, in the base currency
     rates: pd.Series  # by ISO code: base currency per unit
     base_currency: str | None
+    currencies: Mapping[str, str] = field(default_factory=dict)  # of the assets not in the base one
+    levels: Mapping[str, float] = field(default_factory=dict)  # of the reference series that are prices
+    yields: Collection[str] = ()  # the other reference series

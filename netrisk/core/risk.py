@@ -16,6 +16,7 @@ from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.display import chart, noted, page, plotted
+from netrisk.core.portfolio.instruments import held_directly, instrument_table
 from netrisk.core.portfolio.sources import (
     NO_SECTOR,
     OTHER,
@@ -55,6 +56,7 @@ class Risk:
     _benchmark_holdings: pd.Series | None = None
     notes: tuple[Note, ...] = ()
     value: float | None = None
+    _instruments: pd.DataFrame | None = None  # as in `Holdings`. The weights have their exposures
 
     def __repr__(self) -> str:
         as_of = period_text(self.forecast.as_of)
@@ -114,7 +116,8 @@ class Risk:
             raise InputError("Active risk needs a benchmark. Give one: forecast.risk(weights, benchmark).")
         held, against = self._holdings, self._benchmark_holdings
         lines = None if held is None or against is None else held.sub(against, fill_value=0.0)
-        return Risk(self.forecast, self._weights - self._benchmark, None, lines, None, self.notes, self.value)
+        weights = self._weights - self._benchmark
+        return replace(self, _weights=weights, _benchmark=None, _holdings=lines, _benchmark_holdings=None)
 
     @property
     def tracking_error(self) -> float:
@@ -206,6 +209,25 @@ class Risk:
         """By holding: the rise in volatility per unit of weight that is added to it from cash."""
         return self._marginal(self._lines.index)
 
+    @property
+    def instruments(self) -> pd.DataFrame:
+        """The derivatives and bonds, with a row for each exposure. It is empty if there are none.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `position`, `type` and `underlying`; the `weight` that the position is worth and its `exposure`;
+            and that exposure's `annualised_contribution` to the volatility, and `share` of it.
+
+        Examples
+        --------
+        >>> project.risk("hedged.csv").instruments.groupby("position")["share"].sum()
+        """
+        table = instrument_table([]) if self._instruments is None else self._instruments
+        marginal = self._marginal(pd.Index(table["underlying"], dtype=object)).to_numpy()
+        shares = table["exposure"] * marginal / (self.volatility or math.nan)
+        return table.assign(annualised_contribution=shares * self.annualised_volatility, share=shares)
+
     def contributions(self, by: Breakdown = "asset") -> pd.DataFrame:
         """Euler's split of the volatility, largest first. A hedge has a negative part.
 
@@ -236,8 +258,8 @@ class Risk:
         longer = {f"horizon_{name}": value for name, value in self.over(horizon)._figures(level).items()}
         rest = {
             "beta": self.beta,
-            "net_weight": self._weights.sum(),
-            "gross_weight": abs(self._weights).sum(),
+            "net_weight": self._net_weight,
+            "gross_weight": self._gross_weight,
         }
         return noted(pd.Series(figures | annualised | longer | rest, name="value"), self.notes)
 
@@ -287,6 +309,19 @@ class Risk:
         scales = np.where(np.diff(makeup.shares.indptr) > 0, 1 + dropped / weights.sum(), 1.0)
         is_gone = (scales == 1) & np.isin(np.arange(len(lines)), [row for row, *_ in makeup.uncovered])
         return weights * scales.max(), (lines * scales)[~is_gone]
+
+    @property
+    def _direct(self) -> pd.Series:
+        """The holdings, without the exposures of derivatives and bonds."""
+        return held_directly(self._lines, self._instruments)
+
+    @property
+    def _net_weight(self) -> float:
+        return float(self._weights[~self.forecast._names.isin(self.forecast._yields)].sum())
+
+    @property
+    def _gross_weight(self) -> float:
+        return float(abs(self._weights[~self.forecast._names.isin(self.forecast._yields)]).sum())
 
     def _marginal(self, names: pd.Index) -> pd.Series:
         slopes = self.forecast._makeup(names).shares @ self._covariances / (self.volatility or math.nan)

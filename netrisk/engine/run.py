@@ -33,7 +33,7 @@ from netrisk.settings.config import Config
 from netrisk.settings.model import ModelSettings
 from netrisk.store.edition import Edition
 from netrisk.store.format import read_meta
-from netrisk.store.inputs import PRICES, last_period
+from netrisk.store.inputs import DAILY_TRADED_VALUE, PRICES, last_period
 from netrisk.store.models import StoredModel
 from netrisk.store.networks import read_network
 from netrisk.store.recorder import Recorder, Watch
@@ -316,4 +316,8 @@ def _new_meta(stored: dict[str, str], config: Config, market: Market) -> dict[st
         meta["base_currency"] = market.base_currency or "none"
     cure = "Restore the stored values, or name another store with --store."
     provenance.require_same("This store", stored, meta, cure)
-    return {key: value for key, value in meta.items() if key not in stored}
+    new = {key: value for key, value in meta.items() if key not in stored}
+    size = DAILY_TRADED_VALUE if market.has_daily_volumes else ""
+    if market.observed.sizes is not None and size != stored.get("size", ""):
+        new["size"] = size  # this alone may change, and its last row counts
+    return new

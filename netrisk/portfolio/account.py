@@ -7,6 +7,7 @@ from functools import cache
 import pandas as pd
 
 from netrisk.connectors.holdings.statement import Holdings, Statement
+from netrisk.connectors.holdings.terms import BOND, OPTION
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory, Split
@@ -85,8 +86,26 @@ class Account:
             held,
             weights=pd.Series(values / worth, index=held.weights.index, name="weight"),
             value=held.value and held.value * worth,
+            instruments=self._drifted_instruments(held, dated, close, worth),
             notes=(*held.notes, moved, *self.market.notes_on_dates([dated]), *drift.notes(close)),
         )
+
+    def _drifted_instruments(
+        self, held: Holdings, dated: pd.Timestamp, close: int, worth: float
+    ) -> pd.DataFrame | None:
+        """Exposures grow with their underlyings. Options and bonds keep their gains; the rest pay out."""
+        table = held.instruments
+        if table is None:
+            return None
+        ones = pd.Series(1.0, index=table["underlying"].unique())
+        growth, _ = self.drift(replace(held, weights=ones), dated).at(close)
+        exposures = table["exposure"] * growth[ones.index.get_indexer(table["underlying"])]
+        gains = (exposures - table["exposure"]).groupby(
+            table["position"].ne(table["position"].shift()).cumsum()
+        )
+        is_first_leg = gains.cumcount() == 0
+        kept = gains.transform("sum").where(is_first_leg & table["type"].isin([OPTION, BOND]), 0.0)
+        return table.assign(weight=(table["weight"] + kept) / worth, exposure=exposures / worth)
 
     def asked_about(self, day: pd.Timestamp, as_of: pd.Timestamp) -> Holdings:
         """As `on`, for a user's question. Holdings of one date can also be tried where they were not held."""
@@ -167,4 +186,4 @@ def risk_of(forecast: Forecast, held: Holdings, benchmark: Holdings | None, drop
     """`forecast.risk`, with the portfolio's value."""
     against = None if benchmark is None else weights_under(forecast, benchmark)
     risk = forecast.risk(weights_under(forecast, held), against, drop_uncovered=drop_uncovered)
-    return replace(risk, value=held.value)
+    return replace(risk, value=held.value, _instruments=held.instruments)

@@ -7,13 +7,14 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from types import MappingProxyType
 from typing import Literal, Self, TypeAlias
 
 import pandas as pd
 import polars as pl
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.holdings.positions import plain_rows
+from netrisk.connectors.holdings.positions import plain_rows, with_configured_terms
 from netrisk.connectors.holdings.reader import read_statement
 from netrisk.connectors.holdings.statement import Holdings, Statement
 from netrisk.connectors.sources.sql import query_sheet
@@ -27,6 +28,7 @@ from netrisk.core.portfolio.weights import Weights, checked_weights, is_base_cas
 from netrisk.portfolio.account import Account
 from netrisk.settings.config import Config
 from netrisk.settings.files import HoldingsFile
+from netrisk.settings.instruments import Instruments
 from netrisk.settings.portfolios import HoldingsSource, Limits, PortfolioSettings
 from netrisk.tables.headers import key
 from netrisk.tables.sheets import frame_sheet
@@ -37,8 +39,8 @@ File: TypeAlias = str | PathLike[str]
 Table: TypeAlias = pd.DataFrame | pl.DataFrame
 DatedWeights: TypeAlias = Weights | Mapping[DayLike, Weights] | Table
 Units: TypeAlias = Literal["fraction", "percent", "value", "shares"]
-# From the names that a market knows, and its base currency, to the holdings as they were stated.
-Reader: TypeAlias = Callable[[Collection[str], str | None], Statement]
+# From the names that a market knows, its base currency and the config's terms, to the holdings as stated.
+Reader: TypeAlias = Callable[[Collection[str], str | None, Instruments], Statement]
 
 
 class Portfolio:
@@ -75,6 +77,7 @@ class Portfolio:
     model: str | None = None
     drop_uncovered: bool = False
     _settings: PortfolioSettings | None = None  # of a standing portfolio whose holdings are the config's
+    _instruments: Instruments = MappingProxyType({})
 
     def __init__(self, weights: DatedWeights, value: float | None = None) -> None:
         if _has_amounts_of_money(weights):
@@ -123,7 +126,7 @@ class Portfolio:
         if _is_dates_by_assets(source) and units in (None, "fraction"):
             return cls(source, value)
         sheet = frame_sheet(source, "the table of holdings", "a table in Python")
-        return cls._of(None, lambda names, _: read_statement(sheet, settings, names))
+        return cls._of(None, lambda names, _, terms: read_statement(sheet, settings, names, terms))
 
     def __repr__(self) -> str:
         return f"Portfolio({self.name or self.source or 'weights'})"
@@ -138,7 +141,9 @@ class Portfolio:
     @classmethod
     def _of_file(cls, path: Path, options: HoldingsFile) -> Self:
         content = _content(path)
-        return cls._of(str(path), lambda names, _: _statement_of_file(path, content, options, names))
+        return cls._of(
+            str(path), lambda names, _, terms: _statement_of_file(path, content, options, names, terms)
+        )
 
 
 PortfolioLike: TypeAlias = Portfolio | File | DatedWeights
@@ -158,28 +163,42 @@ def account_of(
 ) -> Account:
     """The portfolio with its names matched to a market's assets, funds and proxies."""
     listings = market.listings.including(stand_ins.names)
-    return Account(portfolio._read(listings, market.base_currency), market, stand_ins, noun)
+    statement = portfolio._read(listings, market.base_currency, portfolio._instruments)
+    return Account(statement, market, stand_ins, noun)
+
+
+def with_instruments(portfolio: Portfolio, instruments: Instruments) -> Portfolio:
+    """The portfolio, with the config's terms for the derivatives and bonds that it names."""
+    if not instruments:
+        return portfolio
+    portfolio = copy.copy(portfolio)
+    portfolio._instruments = instruments
+    return portfolio
 
 
 def holdings_without_a_market(portfolio: Portfolio) -> Holdings:
     """The newest, as they were stated. Their notes are given at once."""
-    statement = portfolio._read((), None)
+    statement = portfolio._read((), None, portfolio._instruments)
     held = statement.holdings([*statement.rows][-1], lambda: None)
     emit(*held.notes)
     return held
 
 
 def from_statement(statement: Statement) -> Portfolio:
-    return Portfolio._of(statement.source, lambda names, _: replace(statement, assets=names))
+    return Portfolio._of(statement.source, lambda names, *_: replace(statement, assets=names))
 
 
 def from_source(config: Config, source: HoldingsSource, setting: str) -> Portfolio:
     """A file or a query that the config names. `setting` is what messages call a query."""
     if config.sql and source.query:
         sheet = query_sheet(config.sql, source.query, setting)
-        return Portfolio._of(setting, lambda names, _: read_statement(sheet, source, names))
-    assert source.path is not None
-    return reference_portfolio(config, source.path) or Portfolio._of_file(source.path, source)
+        portfolio = Portfolio._of(
+            setting, lambda names, _, terms: read_statement(sheet, source, names, terms)
+        )
+    else:
+        assert source.path is not None
+        portfolio = reference_portfolio(config, source.path) or Portfolio._of_file(source.path, source)
+    return with_instruments(portfolio, config.instruments)
 
 
 def reference_portfolio(config: Config, given: File | None) -> Portfolio | None:
@@ -253,14 +272,14 @@ def _content(path: Path) -> bytes:
 
 
 def _statement_of_file(
-    path: Path, content: bytes, options: HoldingsFile, names: Collection[str]
+    path: Path, content: bytes, options: HoldingsFile, names: Collection[str], instruments: Instruments
 ) -> Statement:
     if path.is_file() and _content(path) == content:
-        return read_statement(path, options, names)
+        return read_statement(path, options, names, instruments)
     with tempfile.TemporaryDirectory(prefix="netrisk-") as folder:
         as_it_was = Path(folder, path.name)
         as_it_was.write_bytes(content)
-        return read_statement(as_it_was, options, names)
+        return read_statement(as_it_was, options, names, instruments)
 
 
 def _statement_of_weights(
@@ -268,6 +287,7 @@ def _statement_of_weights(
     value: float | None,
     names: Collection[str],
     base_currency: str | None,
+    instruments: Instruments,
 ) -> Statement:
     rows = {}
     for day, weights in dated.items():
@@ -275,6 +295,8 @@ def _statement_of_weights(
             name not in names and (is_base_cash(name) or name == base_currency) for name in weights.index
         ]
         rows[day] = plain_rows(weights.index, weights.to_numpy(), is_cash)
+        if weights.index.isin(list(instruments)).any():
+            rows[day] = with_configured_terms(rows[day], instruments)
     return Statement("the holdings", rows, "fraction", names, value)
 
 

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from netrisk.analytics.question import Question
-from netrisk.connectors.holdings.reader import read_asset_names, read_trades, read_values
+from netrisk.connectors.holdings.reader import Amounts, read_asset_names, read_trades, read_values
 from netrisk.core.notes import emit
 from netrisk.core.percent import as_fraction
-from netrisk.core.portfolio.weights import Weights
+from netrisk.core.portfolio.weights import Weights, checked_weights
 from netrisk.portfolio.portfolio import File, Table
 from netrisk.settings.files import HoldingsFile
 from netrisk.settings.scenarios import as_move
@@ -54,17 +54,23 @@ def numbers_by_asset(
     return read.values
 
 
-def changes_of_weight(trades: File | Table | Weights, question: Question, aliases: File | None) -> Weights:
-    if isinstance(trades, Mapping | pd.Series):
-        return trades
+def trades_in(given: File | Table | Weights, question: Question, aliases: File | None) -> Amounts:
+    """As changes of weight."""
+    if isinstance(given, Mapping | pd.Series):
+        return Amounts(checked_weights(given), [])
     held, _ = question.holdings
-    assert held is not None
+    assert held is not None and question.portfolio is not None
     view = question.view
-    valuation = view.market.valuation(question.forecast.as_of)
-    source = _source(trades, "trades")
-    read = read_trades(source, held, options=_options(aliases), assets=view.names, valuation=valuation)
+    read = read_trades(
+        _source(given, "trades"),
+        held,
+        options=_options(aliases),
+        assets=view.names,
+        valuation=view.market.valuation(question.forecast.as_of),
+        instruments=question.portfolio._instruments,
+    )
     emit(*read.notes)
-    return read.values
+    return read
 
 
 def _options(aliases: File | None) -> HoldingsFile:

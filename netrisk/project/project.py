@@ -44,6 +44,7 @@ from netrisk.portfolio.portfolio import (
     is_as_configured,
     reference_portfolio,
     standing_portfolio,
+    with_instruments,
 )
 from netrisk.portfolio.records import recorded_portfolio
 from netrisk.project import answers, arguments, trading
@@ -451,15 +452,8 @@ class Project:
         """
         with collected_notes() as notes:
             question = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered)
-            held, against = question.weights
-            changes = arguments.changes_of_weight(trades, question, aliases)
-            drop = question.drop_uncovered
-            tried = analytics.what_if(question.forecast, held, changes, against, drop_uncovered=drop)
-        before, after = (
-            replace(risk, notes=(*notes, *risk.notes), value=question.value)
-            for risk in (tried.before, tried.after)
-        )
-        return WhatIf(before, after)
+            before, after = trading.before_and_after(question, trades, aliases)
+        return WhatIf(*(replace(risk, notes=(*notes, *risk.notes)) for risk in (before, after)))
 
     def attribution(
         self,
@@ -671,7 +665,7 @@ class Project:
             options |= {"risk_aversion": risk_aversion, "horizon": horizon}
             options["assets"] = arguments.asset_names(assets, question)
             best = trading.optimum(question, minimise, long_only, options)
-        return replace(best, risk=replace(best.risk, notes=(*notes, *best.risk.notes), value=question.value))
+        return replace(best, risk=replace(best.risk, notes=(*notes, *best.risk.notes)))
 
     def minvar(
         self,
@@ -917,8 +911,8 @@ class Project:
         ):
             return self.portfolio(given)  # refuses it, and names those that there are
         if isinstance(given, pd.DataFrame) or is_polars(given):
-            return Portfolio.read(given)
-        return as_portfolio(given)
+            given = Portfolio.read(given)
+        return with_instruments(as_portfolio(given), self.config.instruments)
 
     def _recorded(self, name: str, known_at: When) -> dict[str, Portfolio]:
         """By role, what the store had of a standing portfolio at an earlier time."""

@@ -1,4 +1,4 @@
-"""`optimise` on a project's holdings, with their limits, prices and volumes."""
+"""Trades to try and to find for a project's holdings, with their limits, derivatives, prices and volumes."""
 
 import math
 import re
@@ -10,11 +10,13 @@ import pandas as pd
 
 from netrisk.analytics.optimisation import Aim, Optimum, optimise
 from netrisk.analytics.question import Question, StoreView
-from netrisk.analytics.what_if import has_shorts, warn_of_new_shorts
+from netrisk.analytics.what_if import after_trades, has_shorts, warn_of_new_shorts
 from netrisk.core.percent import LIKELY_PERCENT, as_fraction
+from netrisk.core.portfolio.instruments import held_directly, overlay_of
 from netrisk.core.portfolio.weights import Weights
+from netrisk.core.risk import Risk
 from netrisk.portfolio.portfolio import File, Table
-from netrisk.project.arguments import Bounds, Range, Size, as_cap, numbers_by_asset
+from netrisk.project.arguments import Bounds, Range, Size, as_cap, numbers_by_asset, trades_in
 from netrisk.settings.portfolios import Limits
 from netrisk.store.inputs import CHARACTERISTIC, DAILY_TRADED_VALUE
 
@@ -67,7 +69,9 @@ def optimum(
     question: Question, minimise: Aim | None, long_only: bool | None, options: dict[str, Any]
 ) -> Optimum:
     """The least trading leaves the book as invested as it is, and without shorts if it has none."""
-    held, against = question.weights
+    weights, against = question.weights
+    instruments = _instruments(question)
+    held = None if weights is None else held_directly(weights, instruments)
     limits = Limits() if question.portfolio is None else question.portfolio.limits
     if minimise is None:
         has_other_aim = "expected_returns" in options or "risk_budgets" in options
@@ -75,6 +79,8 @@ def optimum(
     is_long = held is not None and not has_shorts(question.forecast, held)
     if minimise == "trading":
         options = {"net": None} | options
+    elif instruments is not None:
+        options = {"net": 1 - float(instruments["weight"].sum())} | options
     best = optimise(
         question.forecast,
         benchmark=against,
@@ -82,21 +88,53 @@ def optimum(
         long_only=(is_long and minimise == "trading") if long_only is None else long_only,
         limits=limits,
         minimise=minimise,
+        overlay=None if weights is None else overlay_of(instruments).filter(weights.index),
         ended=question.ended,
         drop_uncovered=question.drop_uncovered,
         **options,
     )
     if is_long and long_only is None:
         warn_of_new_shorts(question.forecast, held, best.weights, "To prevent that, give --long-only.")
+    best = replace(best, risk=replace(best.risk, value=question.value, _instruments=instruments))
     if question.value is None:
         return best
     prices = question.view.market.valuation(question.forecast.as_of).prices
     return replace(best, _prices=prices, _volumes=_usual_volumes(question.view, question.forecast.period_end))
 
 
+def before_and_after(
+    question: Question, trades: File | Table | Weights, aliases: File | None
+) -> tuple[Risk, Risk]:
+    """Selling a derivative opens no short, so the trades in those are kept apart."""
+    weights, against = question.weights
+    assert weights is not None
+    read = trades_in(trades, question, aliases)
+    held = _instruments(question)
+    tables = [table for table in (held, read.instruments) if table is not None]
+    later = pd.concat(tables, ignore_index=True) if tables else None
+    traded = after_trades(question.forecast, held_directly(weights, held), read.values)
+    if held is not None:
+        traded = traded.add(overlay_of(held).filter(weights.index), fill_value=0.0)
+    if read.instruments is not None:
+        traded = traded.add(overlay_of(read.instruments), fill_value=0.0)
+    forecast = question.forecast._holding(weights.index.append(traded.index))
+
+    def measured(book: pd.Series, instruments: pd.DataFrame | None) -> Risk:
+        risk = forecast.risk(book, against, drop_uncovered=question.drop_uncovered)
+        return replace(risk, value=question.value, _instruments=instruments)
+
+    return measured(weights, held), measured(traded, later)
+
+
+def _instruments(question: Question) -> pd.DataFrame | None:
+    held, _ = question.holdings
+    return None if held is None else held.instruments
+
+
 def _usual_volumes(view: StoreView, period_end: pd.Timestamp) -> pd.Series:
     """By asset, the value that usually trades in a day. It is empty unless the stored sizes are that."""
-    if view.store.sql("SELECT 1 FROM _meta WHERE key = 'size' AND value = ?", [DAILY_TRADED_VALUE]).empty:
+    said = view.store.sql("SELECT value FROM _meta WHERE key = 'size' ORDER BY rowid DESC LIMIT 1")
+    if said["value"].tolist() != [DAILY_TRADED_VALUE]:
         return pd.Series(dtype=float)
     return view.store._series(CHARACTERISTIC + "size", view.known_at, period_end, period_end).max()
 

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from netrisk.core.errors import SettingsError, listed
 from netrisk.settings.backtest import BacktestSettings
+from netrisk.settings.instruments import InstrumentSettings
 from netrisk.settings.model import ModelOptions, ModelSettings
 from netrisk.settings.portfolios import PortfolioSettings
 from netrisk.settings.publishing import PublishingSettings
@@ -32,6 +33,7 @@ class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
     models: dict[Name, ModelOptions] = Field(default_factory=dict)
     portfolios: dict[Name, PortfolioSettings] = Field(default_factory=dict)
     references: dict[Name, ReferenceFile] = Field(default_factory=dict)
+    instruments: dict[Name, InstrumentSettings] = Field(default_factory=dict)
     scenarios: dict[Name, ScenarioSettings] = Field(default_factory=dict)
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     backtest: BacktestSettings = Field(default_factory=BacktestSettings)

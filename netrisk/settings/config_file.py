@@ -25,6 +25,7 @@ _OWN_KEYS = {
     "proxies": [1],
     "funds": [1, 2],
     "references": [1],
+    "instruments": [1],
     "scenarios": [1, 3],
     "portfolios": [1, 4],
 }

@@ -14,7 +14,8 @@ ALTER TABLE _factor_covariance ADD COLUMN surge DOUBLE;
 -- What a standing portfolio's source stated: for its own date, or else for the forecast that it was measured with.
 CREATE TABLE _positions (
     portfolio VARCHAR, role VARCHAR, date DATE, is_dated BOOLEAN, holding VARCHAR, is_cash BOOLEAN, currency VARCHAR,
-    weight DOUBLE, value DOUBLE, shares DOUBLE, digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+    weight DOUBLE, value DOUBLE, shares DOUBLE, type VARCHAR, underlying VARCHAR, exposure DOUBLE,
+    digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
 );
 
 -- Earlier figures are all of whole periods.

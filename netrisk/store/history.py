@@ -38,6 +38,8 @@ class _Tables:
     @cached_property
     def closes(self) -> Closes:
         whole = self._whole_periods
+        with self.edition.reading() as connection:
+            currencies = inputs.read_currencies(connection, self.known_at)
         return Closes(
             self._with_unfinished(whole.returns, inputs.UNFINISHED_MOVES),
             self._with_unfinished(whole.prices, inputs.UNFINISHED_PRICES),
@@ -45,6 +47,8 @@ class _Tables:
             len(self._unfinished_days),
             self._references_on(whole.returns.periods, ReferenceSeries.period_moves),
             self._adjusted_to(whole.returns.periods),
+            currencies,
+            tuple(self._references.values()),
         )
 
     def listings(self) -> Listings:

@@ -86,7 +86,8 @@ CREATE TABLE _findings (run_id INTEGER, written_at TIMESTAMP, kind VARCHAR, asse
 -- What a standing portfolio's source stated: for its own date, or else for the forecast that it was measured with.
 CREATE TABLE _positions (
     portfolio VARCHAR, role VARCHAR, date DATE, is_dated BOOLEAN, holding VARCHAR, is_cash BOOLEAN, currency VARCHAR,
-    weight DOUBLE, value DOUBLE, shares DOUBLE, digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
+    weight DOUBLE, value DOUBLE, shares DOUBLE, type VARCHAR, underlying VARCHAR, exposure DOUBLE,
+    digest VARCHAR, written_at TIMESTAMP, superseded_at TIMESTAMP
 );
 -- period_end is NULL for a period's own figures. Those of a later close name the forecast that they rest on.
 CREATE TABLE _portfolio_risk (

@@ -37,6 +37,8 @@ def test_the_demos_breach_is_cured_by_the_orders_and_a_run_then_finds_none(demo,
     days = pd.read_csv("days.csv").set_index(["date", "ticker"])
     paid = orders["shares"] * days["adj_close"]["2025-12-26"][orders.index]
     assert orders["shares"].dtype.kind == "i"
+    usual = (days["adj_close"] * days["volume"]).unstack().tail(63).mean()
+    assert orders["days"].tolist() == pytest.approx((paid.abs() / usual[orders.index] / 0.1).tolist())
 
     positions = pd.read_csv("positions.csv").set_index(["date", "ticker"])["market_value"]
     last = positions["2025-12-26"].add(paid, fill_value=0).round(2)

@@ -56,7 +56,9 @@ def rounded_weights(problem: Problem, best: Floats, prices: pd.Series, value: fl
         raise InputError(f"The portfolio's value is {value}. Give its net value in the base currency.")
     book = problem.book
     steps = prices.reindex(book.names).to_numpy(dtype=float) / value
-    weights = problem.adjusted(best, partial(_in_whole_shares, book.origin, steps, 1 - book.kept.sum()))
+    # What the overlay is worth is not known here, so then no cash is taken to be spare.
+    most_invested = -math.inf if len(book.overlay) else 1 - book.kept.sum()
+    weights = problem.adjusted(best, partial(_in_whole_shares, book.origin, steps, most_invested))
     for check in problem.breaches(weights):
         warn(f"After the orders in whole shares, {check.describe()}. Trade fractions of shares.", "breach")
     return weights

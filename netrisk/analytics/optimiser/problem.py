@@ -7,7 +7,7 @@ from netrisk.analytics.optimiser.book import Book
 from netrisk.analytics.optimiser.bounds import Bounds
 from netrisk.analytics.optimiser.mandate import Mandate
 from netrisk.analytics.optimiser.programme import TOLERANCE, Objective
-from netrisk.analytics.optimiser.search import Limit, LimitsAtOdds, minimised, nudged
+from netrisk.analytics.optimiser.search import Limit, minimised, nudged
 from netrisk.analytics.standing.limits import Check, checks
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import NetriskError
@@ -69,9 +69,8 @@ class Problem:
                 check.measure: min(margins.get(check.measure, 0.0) + boldness * _excess(check), _MOST_MARGIN)
                 for check in sorted(breaches, key=_excess)  # of one measure, the worst counts
             }
-            try:
-                moved = nudged(self.objective, self._limits(tighter), best, max(tighter.values()))
-            except LimitsAtOdds:
+            moved = nudged(self.objective, self._limits(tighter), best, max(tighter.values()))
+            if moved is None:
                 boldness /= 3
                 continue
             weights = adjust(self.bounds.tidied(moved))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, islice
 from typing import TypeAlias
 
 import numpy as np
@@ -24,6 +24,7 @@ _MOST_STEPS = 80
 _FIRST_REACH = 0.25  # the most that one step may move a weight, as a fraction of the largest weight
 _SHRINKAGE = 0.88  # of that reach, at each step
 _NUDGE = 10  # the first reach from a known answer, as a multiple of the tightening since
+_MOST_NUDGES = 12
 _PENALTY = 1e3  # for a figure of twice its limit, as a multiple of the objective
 _AIM = 1e-5  # how far inside a curved limit a step aims, so that it lands inside
 _SETTLED = 2e-6  # a relative change of the objective that ends the search
@@ -50,10 +51,6 @@ class CurvedLimit:
 Limit: TypeAlias = ConvexLimit | CurvedLimit
 
 
-class LimitsAtOdds(SettingsError):
-    """No weights were found that keep all the limits."""
-
-
 def minimised(objective: Objective, limits: Sequence[Limit]) -> Floats:
     """The best weights. Under a curved limit that binds, they are the best of those around them."""
     convex = _convex(limits)
@@ -77,16 +74,20 @@ def minimised(objective: Objective, limits: Sequence[Limit]) -> Floats:
 
     binding = [limit for limit in limits if limit.excess(weights) > -_BINDING]
     at_odds = _conflict(limits if can_hold(binding) else binding, can_hold)
-    raise LimitsAtOdds(f"No weights were found that keep all these limits: {at_odds}. Loosen one of them.")
+    raise SettingsError(f"No weights were found that keep all these limits: {at_odds}. Loosen one of them.")
 
 
-def nudged(objective: Objective, limits: Sequence[Limit], best: Floats, tightening: float) -> Floats:
-    """As `minimised`, given the best weights under limits that were looser by a fraction, `tightening`."""
-    if len(_convex(limits)) < len(limits):
-        for step in _steps(objective, limits, best, min(_NUDGE * tightening, _FIRST_REACH)):
+def nudged(objective: Objective, limits: Sequence[Limit], best: Floats, tightening: float) -> Floats | None:
+    """Weights near `best`, which were the best under limits looser by the fraction `tightening`, or None."""
+    if len(_convex(limits)) == len(limits):
+        status, weights = solve(objective, _convex(limits))
+        return weights if status in SOLVED else None
+    reach = min(_NUDGE * tightening, _FIRST_REACH)
+    for first_reach in (reach, max(_NUDGE * reach, _FIRST_REACH)):
+        for step in islice(_steps(objective, limits, best, first_reach), _MOST_NUDGES):
             if _excess(limits, step) <= 0:
                 return step
-    return minimised(objective, limits)
+    return None
 
 
 def _convex(limits: Sequence[Limit]) -> list[ConvexLimit]:
@@ -141,7 +142,7 @@ def _failure(status: str, variance: Variance, limits: Sequence[ConvexLimit]) -> 
 
     if not can_hold(limits):
         at_odds = _conflict(limits, can_hold)
-        return LimitsAtOdds(f"These limits cannot all hold: {at_odds}. Loosen one of them.")
+        return SettingsError(f"These limits cannot all hold: {at_odds}. Loosen one of them.")
     if status.endswith("DualInfeasible"):
         return SettingsError("Some mix of the assets has a gain and no risk. Bound the positions.")
     return NetriskError(f"The solver stopped without an answer ({status}). Loosen the tightest limit.")

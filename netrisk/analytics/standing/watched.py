@@ -88,7 +88,7 @@ class Watched:
         stand_ins = self.accounts["holdings"].stand_ins
         if not stand_ins:
             return []
-        query = "SELECT DISTINCT holding FROM positions WHERE portfolio = ?"
+        query = "SELECT DISTINCT coalesce(underlying, holding) AS holding FROM positions WHERE portfolio = ?"
         names = set(self.store.sql(query, [self.name])["holding"])
         for account in self.accounts.values():
             names.update(*(rows["name"] for rows in account.statement.rows.values()))

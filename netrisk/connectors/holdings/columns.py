@@ -9,12 +9,14 @@ import numpy as np
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code, currency_in
 from netrisk.connectors.holdings import arithmetic
+from netrisk.connectors.holdings.term_columns import TermColumns
 from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import Records
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError
 from netrisk.core.listings import Listings
 from netrisk.settings.files import HoldingsFile
+from netrisk.settings.instruments import Instruments
 from netrisk.tables.headers import find, is_unnamed, key, named
 
 UNITS_COLUMN = "weight_unit"  # in netrisk's own output, where the weights could be misread
@@ -26,7 +28,20 @@ class Columns:
     records: Records
     options: HoldingsFile
     listings: Listings
+    terms: TermColumns  # of derivatives and bonds. `records` lacks their columns
     _numbers: dict[int, tuple[Floats, int, int]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        records: Records,
+        options: HoldingsFile,
+        listings: Listings,
+        instruments: Instruments | None = None,
+    ) -> "Columns":
+        terms = TermColumns(records, instruments or {})
+        stated = [options.asset_column, options.amount_column, options.price_column]
+        return cls(terms.rest(stated), options, listings, terms)
 
     def stated(self, setting: str) -> int | None:
         name = getattr(self.options, setting)
@@ -137,8 +152,16 @@ class Columns:
 
     @cached_property
     def judged(self) -> np.ndarray:
-        """Some rows that are surely positions."""
-        return np.flatnonzero((self.records.columns[self.asset] != "") & ~self.says_total)[:_JUDGED_ROWS]
+        """Some rows that are surely positions, and shares if there are any."""
+        is_position = (self.records.columns[self.asset] != "") & ~self.says_total
+        is_share = is_position & ~self.terms.are_instruments
+        return np.flatnonzero(is_share if is_share.any() else is_position)[:_JUDGED_ROWS]
+
+    @cached_property
+    def likely_date(self) -> int | None:
+        """The column that would date the holdings, by its heading or as it was stated."""
+        stated = self.stated("date_column")
+        return next(iter(self.called(words.HELD_ON)), None) if stated is None else stated
 
     @cached_property
     def sample(self) -> arithmetic.Numbers:

@@ -2,20 +2,24 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from netrisk.connectors.currency_codes import CODES
-from netrisk.connectors.holdings.terms import BOND, FORWARD, OPTION, Terms
+from netrisk.connectors.holdings.terms import BOND, FORWARD, OPTION, SWAP, Terms
+from netrisk.connectors.holdings.units import MONEY
+from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, listed
-from netrisk.core.notes import SCOPE, Note
+from netrisk.core.notes import ASSUMED, Note
 from netrisk.core.observations import Valuation
-from netrisk.core.portfolio.instruments import Leg
+from netrisk.core.portfolio.instruments import Leg, instrument_table
 from netrisk.core.portfolio.weights import cash_name
 
 _CURRENCIES = re.compile(r"([A-Z]{3})(?:[/.]?([A-Z]{3}))?")
+_LARGEST_GAIN = 0.5  # of a forward's or a swap's notional. A larger market value is the notional itself
 
 
 @dataclass
@@ -29,11 +33,42 @@ class Exposures:
     source: str
     assets: Collection[str]
     valuation: Callable[[], Valuation | None]
+    units: str  # of the rows' amounts
     value: float | None
     foreign_cash: dict[str, str] = field(default_factory=dict)
 
-    def legs(self, terms: Terms, weight: float, amount_weight: float) -> list[Leg]:
-        """`weight` is what the position is worth, and `amount_weight` what its amount comes to."""
+    def with_gains(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Rows of money, with the market values of forwards and swaps, which are not settled every day."""
+        amounts = rows["amount"].to_numpy().copy()
+        in_money = replace(self, value=1.0)
+        for row in np.flatnonzero(rows["terms"].notna()):
+            terms = rows["terms"].iloc[row]
+            has_own_size = not terms.is_sized_by_amount and terms.notional_weight is None
+            if terms.type in (FORWARD, SWAP) and terms.amount and has_own_size:
+                gain = terms.amount * self._own_rate(replace(terms, currency=rows["currency"].iloc[row]))
+                if abs(gain) < _LARGEST_GAIN * abs(in_money._size(terms, self._currencies(terms), 0.0)):
+                    amounts[row] = terms.amount
+        return rows.assign(amount=amounts)
+
+    def table(self, rows: pd.DataFrame, weights: Floats) -> pd.DataFrame:
+        """As `Holdings.instruments`, for rows that have terms, and what each is worth."""
+        legs = []
+        for terms, currency, weight in zip(rows["terms"], rows["currency"], weights, strict=True):
+            legs += self._legs(terms, weight, self._amount_weight(terms, currency, weight))
+        return instrument_table(legs)
+
+    def _amount_weight(self, terms: Terms, currency: str, weight: float) -> float:
+        """What the amount comes to, where it stands for the notional and so was not valued."""
+        amount = terms.amount or 0.0
+        if weight or not terms.is_sized_by_amount:
+            return weight
+        if self.units not in MONEY:
+            return amount / 100 if self.units == "percent" else amount
+        if self.value is None:
+            raise self._fault(terms, "is in money, but the holdings are weights", "Give --value")
+        return amount * self._own_rate(replace(terms, currency=currency)) / self.value
+
+    def _legs(self, terms: Terms, weight: float, amount_weight: float) -> list[Leg]:
         if terms.is_exposure:
             if terms.currency:
                 self.foreign_cash[terms.underlying] = terms.currency
@@ -112,7 +147,8 @@ class Exposures:
             is_yield = terms.underlying in market.yields
             if is_yield and terms.duration is None:
                 raise self._fault(terms, f"is on the yield {terms.underlying}", "Give its duration")
-            if not is_yield and terms.duration is not None and terms.underlying in self.assets:
+            is_price = terms.underlying in self.assets or terms.underlying in market.levels
+            if is_price and terms.duration is not None:
                 cure = "Name a reference with `units: points`, or leave the duration out"
                 raise self._fault(terms, f"has a duration, but {terms.underlying} is no yield", cure)
         delta = 1.0 if terms.delta is None or terms.type == BOND else terms.delta
@@ -149,11 +185,15 @@ class Exposures:
         return InputError(f"The {terms.type} {terms.name} in {self.source} {cause}. {cure}.")
 
 
-def linearity_note(instruments: pd.DataFrame) -> Note:
+def linearity_notes(instruments: pd.DataFrame, terms: Iterable[Terms]) -> list[Note]:
     """What every answer about these instruments must say."""
     text = f"Measured as linear exposures: {listed(instruments['position'].unique(), 12)}."
     if (instruments["type"] == OPTION).any():
         text += " An option moves by its delta alone, which misses much of a large move, and its time decay."
     if (instruments["type"] == BOND).any():
         text += " A bond moves with its underlying alone, without its coupons, convexity or credit spread."
-    return Note(SCOPE, text)
+    notes = [Note(ASSUMED, text)]
+    if unpriced := [one.name for one in terms if one.type == OPTION and one.amount is None]:
+        text = f"There is no price for {listed(unpriced)}, so the portfolio's value lacks that premium."
+        notes.append(Note(ASSUMED, text))
+    return notes

@@ -101,7 +101,7 @@ def _converted(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> 
         )
     if valuation is None or lacking or codes in ([], [base]):
         return amounts, ""
-    if len(codes) > 1 and (unknown := rows["currency"] == "").any():
+    if len(codes) > 1 and (unknown := (rows["currency"] == "") & (amounts != 0)).any():
         raise InputError(f"{source} gives no currency for {listed(rows['name'][unknown])}. Add it.")
     factors = np.array([rates[code or codes[0]] for code in rows["currency"]])
     return amounts * factors, f"converted to {base} at the store's rates of {valuation.day:%Y-%m-%d}"

@@ -12,9 +12,11 @@ from netrisk.connectors.currency_codes import CODES, currency_in
 from netrisk.connectors.holdings.amounts import Amount
 from netrisk.connectors.holdings.books import chosen_book, date_column, days_in
 from netrisk.connectors.holdings.columns import Columns
+from netrisk.connectors.holdings.instrument_rows import instrument_rows
 from netrisk.connectors.holdings.instruments import cash_rows, other_instruments, require_one_price
 from netrisk.connectors.holdings.money import cash_currencies, currencies_of
 from netrisk.connectors.holdings.names import names_in
+from netrisk.connectors.holdings.terms import Terms, left_out_note
 from netrisk.connectors.holdings.totals import lot_rows, total_rows
 from netrisk.connectors.holdings.trades import dated_trades_column, trade_signs, trades_column
 from netrisk.connectors.identifiers import ticker_likeness
@@ -22,6 +24,7 @@ from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import ASSUMED, Note
+from netrisk.settings.instruments import Instruments
 from netrisk.tables.cells import quoted
 
 
@@ -31,6 +34,8 @@ class Positions:
 
     A row of cash has the `cash_currency` that it is held in, if that is known. Where it `is_balance`, its
     amount is in that currency too, and not in the one that the values are in.
+
+    A derivative or a bond has `terms`. Its amount is its value, and its name is its underlying's.
 
     `kind` is weight, value, shares, fraction (from percent signs), or None if only the sum can tell.
     """
@@ -55,7 +60,23 @@ def plain_rows(names: Iterable[str], amounts: Floats, is_cash: Sequence[bool] | 
         "amount": amounts,
         "is_cash": np.array(is_cash, bool),
     }
-    return pd.DataFrame(columns).assign(currency="", cash_currency="", is_balance=False)
+    return pd.DataFrame(columns).assign(currency="", cash_currency="", is_balance=False, terms=None)
+
+
+def with_configured_terms(rows: pd.DataFrame, instruments: Instruments) -> pd.DataFrame:
+    """For plain rows of weights. A weight is a bond's value, or the notional of a future or a forward."""
+    terms = np.full(len(rows), None, dtype=object)
+    amounts = rows["amount"].to_numpy().copy()
+    for row, name in enumerate(rows["name"]):
+        if name in instruments:
+            terms[row] = Terms.configured(name, instruments[name], amounts[row])
+            if terms[row].lack:
+                raise InputError(
+                    f"A weight does not tell the exposure of the option {name}. Give a table with its "
+                    "quantity, or give its exposure as a weight on its underlying."
+                )
+            amounts[row] = terms[row].value
+    return _with_terms(rows.assign(amount=amounts), terms, is_counted=False)
 
 
 class NoPositionsError(InputError):
@@ -74,16 +95,30 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     is_cash = cash_rows(columns, named.written, is_known)
     if columns.are_our_own:  # there a name that is a ticker means that asset
         is_cash &= ~is_known
+    is_cash &= ~columns.terms.are_instruments
     is_cash |= np.isin(named.matched, options.cash) | np.isin(named.written, options.cash)
     names = np.where(is_cash, named.written, named.matched)
     amounts = _signed(columns, amount.place)
-    is_total, assumptions = total_rows(columns, names, amounts, is_known | is_cash)
-    kinds = np.where(is_total | is_cash, "", other_instruments(columns, names, amounts, amount.place))
+    is_total, assumptions = total_rows(
+        columns, names, amounts, is_known | is_cash | columns.terms.are_instruments
+    )
+    kinds = other_instruments(columns, names, amounts, amount.place)
+    kinds = np.where(is_total | is_cash, "", np.where(kinds == "", columns.terms.types, kinds))
     is_lot = lot_rows(columns, amounts, ~is_total)
     is_excluded = np.isin(names, options.exclude) | np.isin(records.columns[columns.asset], options.exclude)
+    instruments = instrument_rows(
+        columns, amount, amounts, _is_short(columns), named, np.where(is_excluded, "", kinds)
+    )
+    has_terms = instruments.are_measured
+    kinds = np.where(
+        has_terms, "", np.where(instruments.lacks != "", kinds + ", no " + instruments.lacks, kinds)
+    )
+    names = np.where(has_terms, named.written, names)
+    amounts = np.where(has_terms, instruments.values, amounts)
     kept = ~(is_total | is_lot | is_excluded) & (kinds == "")
+    is_asset = ~is_cash & ~has_terms
 
-    price = None if amount.price is None else np.where(is_cash, 1, columns.numbers(amount.price))
+    price = None if amount.price is None else np.where(is_asset, columns.numbers(amount.price), 1)
     if amount.price is not None:  # a balance may stand under either heading
         amounts = np.where(is_cash & np.isnan(amounts), columns.numbers(amount.price), amounts)
     is_empty = kept & np.isnan(amounts) & (records.columns[amount.place] == "")
@@ -96,10 +131,10 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     if not (kept := kept & in_book).any():
         raise NoPositionsError(records.sheet.name, others)
 
-    _require_tickers(columns, names[kept & ~is_cash])
-    naming = named.notes(kept & ~is_cash, records.sheet.name)
+    _require_tickers(columns, names[kept & is_asset])
+    naming = named.notes(kept & is_asset, records.sheet.name)
     if dated is None or len(set(records.columns[dated][kept])) < 2:
-        require_one_price(columns, names, kept & ~is_cash)
+        require_one_price(columns, names, kept & is_asset)
     kind, title = amount.kind, records.title(amount.place)
     if price is not None:
         if (unpriced := kept & ~(price > 0)).any():
@@ -121,6 +156,8 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
         rows["is_balance"] = (is_cash | np.isin(names, list(CODES))) & (not is_converted)
     if amount.exact is not None:
         rows["exact"] = _signed(columns, amount.exact)
+    if has_terms.any():
+        rows = _with_terms(rows, instruments.terms, is_counted=kind == "shares" or options.units == "shares")
     rows = rows[kept]
     days = None if dated is None else days_in(columns, dated, kept)
     if dated is not None and days is not None:
@@ -144,12 +181,7 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
     ]
     notes = [*records.findings, *(Note(ASSUMED, text) for text in assumptions)]
     if others:
-        count = "1 position" if len(others) == 1 else f"{len(others):,} positions"
-        text = (
-            f"Options, other derivatives and bonds cannot be modelled, so the risk of {count} is missing: "
-            f"{listed(dict.fromkeys(others), 12)}."
-        )
-        notes.append(Note("not_modelled", text))
+        notes.append(left_out_note(others))
     notes += naming
     is_money = currency_in(title) or re.search(r"[$€£¥]|[.,]00\b", " ".join(records.cells(amount.place)[:50]))
     is_named = columns.called(
@@ -188,8 +220,27 @@ def _require_tickers(columns: Columns, names: Texts) -> None:
         )
 
 
+def _with_terms(rows: pd.DataFrame, terms: Texts, is_counted: bool) -> pd.DataFrame:
+    """Among numbers of shares, an instrument's value is a balance in its own currency."""
+    rows = rows.assign(terms=terms)
+    has_terms = rows["terms"].notna()
+    own = rows["terms"][has_terms]
+    rows.loc[has_terms, "name"] = [one.underlying for one in own]
+    rows.loc[has_terms, "is_balance"] = is_counted
+    rows.loc[has_terms, "cash_currency"] = [one.currency if is_counted else "" for one in own]
+    if "exact" in rows:
+        rows.loc[has_terms & (rows["amount"] == 0), "exact"] = 0.0
+    return rows
+
+
 def _signed(columns: Columns, place: int) -> Floats:
     amounts = columns.numbers(place)
+    return np.where(_is_short(columns), -np.abs(amounts), amounts)
+
+
+def _is_short(columns: Columns) -> Mask:
+    """The rows that a column of sides calls short, or a sale."""
+    is_short = np.zeros(len(columns.says_total), dtype=bool)
     sides = columns.called(words.SIDE, columns.texts) or [
         one
         for one in columns.texts
@@ -197,11 +248,10 @@ def _signed(columns: Columns, place: int) -> Floats:
         and "term" not in columns.records.names[one].lower()
     ]
     for side in sides[:1]:
-        is_short = np.array([bool(words.SHORT.fullmatch(cell)) for cell in columns.records.columns[side]])
-        amounts = np.where(is_short, -np.abs(amounts), amounts)
+        is_short |= [bool(words.SHORT.fullmatch(cell)) for cell in columns.records.columns[side]]
     if (trades := trades_column(columns)) is not None:
-        amounts = np.where(trade_signs(columns, trades) < 0, -np.abs(amounts), amounts)
-    return amounts
+        is_short |= trade_signs(columns, trades) < 0
+    return is_short
 
 
 def _with_amounts(columns: Columns, place: int, names: Texts, amounts: Floats, kept: Mask) -> Mask:

@@ -11,16 +11,18 @@ import pandas as pd
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.holdings.amounts import Amount, find_amount
 from netrisk.connectors.holdings.columns import UNITS_COLUMN, Columns
-from netrisk.connectors.holdings.money import in_base_currency, with_foreign_cash
+from netrisk.connectors.holdings.exposures import Exposures, linearity_notes
+from netrisk.connectors.holdings.money import in_base_currency
 from netrisk.connectors.holdings.positions import Positions
 from netrisk.connectors.holdings.sections import read_positions
-from netrisk.connectors.holdings.statement import Holdings, Statement, by_asset, reading_of
+from netrisk.connectors.holdings.statement import Holdings, Statement, by_asset, reading_of, valued_rows
 from netrisk.connectors.holdings.trades import seldom_stay
 from netrisk.connectors.holdings.units import MONEY, NOUNS, holdings_units, trade_units
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import ASSUMED, Note
 from netrisk.core.observations import Valuation
 from netrisk.settings.files import HoldingsFile
+from netrisk.settings.instruments import Instruments
 from netrisk.tables.choices import the_one
 from netrisk.tables.sheets import Sheet, frame_sheet
 
@@ -31,11 +33,17 @@ class Amounts:
 
     values: pd.Series
     notes: list[Note]
+    instruments: pd.DataFrame | None = None  # the derivatives and bonds among trades, as in `Holdings`
 
 
-def read_statement(source: Path | Sheet, options: HoldingsFile, assets: Collection[str] = ()) -> Statement:
+def read_statement(
+    source: Path | Sheet,
+    options: HoldingsFile,
+    assets: Collection[str] = (),
+    instruments: Instruments | None = None,
+) -> Statement:
     """The holdings of every date in a table, in one unit. Names are matched to `assets`."""
-    positions = read_positions(_source(source), options, assets)
+    positions = read_positions(_source(source), options, assets, instruments=instruments)
     rows = positions.rows
     by_date = dict(list(rows.groupby("day"))) if "day" in rows else {None: rows}
     _refuse_trades(positions, len(by_date))
@@ -75,18 +83,20 @@ def read_trades(
     options: HoldingsFile | None = None,
     assets: Collection[str] = (),
     valuation: Valuation | None = None,
+    instruments: Instruments | None = None,
 ) -> Amounts:
     """Signed changes in the weights of `holdings`. Base cash pays for them, so its rows are left out."""
     options = options or HoldingsFile()
-    positions = read_positions(_source(source), options, assets, _trades_column)
+    positions = read_positions(_source(source), options, assets, _trades_column, instruments)
     notes = list(positions.notes)
-    rows = with_foreign_cash(positions.rows, lambda: valuation, assets, notes)
-    rows = rows[~rows["is_cash"] | (rows["foreign_cash"] != "")]
+    rows = valued_rows(positions.rows, lambda: valuation, assets, notes)
+    rows = rows[~rows["is_cash"] | (rows["foreign_cash"] != "") | rows["terms"].notna()]
+    has_terms = rows["terms"].notna().to_numpy()
     units = trade_units(positions, rows["amount"].to_numpy(), options.units or positions.stated_units)
+    value = options.value or holdings.value
     how = ""
     if units in MONEY:
         amounts, how = in_base_currency(rows, units, lambda: valuation, positions.source)
-        value = options.value or holdings.value
         if value is None:
             raise InputError(
                 f"The trades in {positions.source} are {NOUNS[units]}, but the holdings are weights. "
@@ -95,8 +105,13 @@ def read_trades(
         changes = amounts / value
     else:
         changes = rows["amount"].to_numpy() / (100 if units == "percent" else 1)
-    values = by_asset(rows, changes, notes)
-    return Amounts(values, [reading_of(positions, NOUNS[units], how), *notes])
+    values = by_asset(rows[~has_terms], changes[~has_terms], notes)
+    traded = None
+    if has_terms.any():
+        exposures = Exposures(positions.source, assets, lambda: valuation, units, value)
+        traded = exposures.table(rows[has_terms], changes[has_terms])
+        notes += linearity_notes(traded, rows["terms"][has_terms])
+    return Amounts(values, [reading_of(positions, NOUNS[units], how), *notes], traded)
 
 
 def read_values(
@@ -118,7 +133,7 @@ def read_values(
 def read_asset_names(source: Path | Sheet, assets: Collection[str] = ()) -> list[str]:
     """The assets of a holdings table, whose amounts need not make a portfolio."""
     rows = read_positions(_source(source), HoldingsFile(book="all"), assets).rows
-    return list(dict.fromkeys(rows["name"][~rows["is_cash"]]))
+    return list(dict.fromkeys(rows["name"][~rows["is_cash"] & rows["terms"].isna()]))
 
 
 def _source(source: Path | str | Sheet) -> Path | Sheet:

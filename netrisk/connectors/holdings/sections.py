@@ -18,6 +18,7 @@ from netrisk.connectors.keyed_table import best_sheet, known_names, records_of
 from netrisk.core.errors import InputError, listed
 from netrisk.core.listings import Listings
 from netrisk.settings.files import HoldingsFile
+from netrisk.settings.instruments import Instruments
 from netrisk.tables.formats import open_sheets
 from netrisk.tables.headers import key
 from netrisk.tables.sections import sections
@@ -46,9 +47,11 @@ def read_positions(
     options: HoldingsFile,
     assets: Collection[str] = (),
     choose: Callable[[Columns], Amount] = find_amount,
+    instruments: Instruments | None = None,
 ) -> Positions:
-    """`choose` says which column holds the amounts."""
-    read = partial(_positions, options=options, listings=with_aliases(assets, options.aliases), choose=choose)
+    """`choose` says which column holds the amounts, and `instruments` has the config's terms."""
+    listings = with_aliases(assets, options.aliases)
+    read = partial(_positions, options=options, listings=listings, choose=choose, instruments=instruments)
     if not isinstance(source, Path):
         return read([source])
     positions, findings = read_at_rest(lambda: [source], lambda _: read(open_sheets(source, options)))
@@ -58,7 +61,11 @@ def read_positions(
 
 
 def _positions(
-    sheets: list[Sheet], options: HoldingsFile, listings: Listings, choose: Callable[[Columns], Amount]
+    sheets: list[Sheet],
+    options: HoldingsFile,
+    listings: Listings,
+    choose: Callable[[Columns], Amount],
+    instruments: Instruments | None,
 ) -> Positions:
     known = _KNOWN | {key(name) for name in (options.asset_column, options.amount_column) if name}
     sheet, findings = best_sheet(sheets, known)
@@ -69,7 +76,9 @@ def _positions(
     tables, failures = [], []
     for part in parts:
         try:
-            tables.append(Columns(records_of([part], options, known, listings), options, listings))
+            tables.append(
+                Columns.of(records_of([part], options, known, listings), options, listings, instruments)
+            )
         except InputError as error:
             failures.append(error)
     if not tables:
@@ -141,7 +150,7 @@ def _add(positions: Positions, table: Columns, main: Columns, choose: Callable[[
         if is_same:
             raise
         return False
-    is_apart = not set(more.rows["name"]) & set(positions.rows["name"])
+    is_apart = not set(more.rows["name"][more.rows["terms"].isna()]) & set(positions.rows["name"])
     if not is_same and not (is_apart and more.title == positions.title):
         return False
     positions.rows = pd.concat([positions.rows, more.rows], ignore_index=True)

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from netrisk.connectors.holdings.exposures import Exposures, linearity_notes
 from netrisk.connectors.holdings.money import in_base_currency, with_foreign_cash
 from netrisk.connectors.holdings.positions import Positions
 from netrisk.connectors.holdings.units import MONEY, NOUNS, net_value
@@ -15,6 +16,7 @@ from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import ASSUMED, LEFT_OUT, READING, Note
 from netrisk.core.observations import Valuation
+from netrisk.core.portfolio.instruments import unfunded, with_overlay
 
 _ROUNDED_WEIGHT = 6e-4  # how far a published weight may lie from the one that its market value gives
 
@@ -26,7 +28,8 @@ class Holdings:
     Attributes
     ----------
     weights : pandas.Series
-        Fractions of the portfolio's value, by holding. Cash in a foreign currency is a holding.
+        Fractions of the portfolio's value, by holding. Cash in a foreign currency is a holding, and the
+        exposures of derivatives and bonds are added to their underlyings.
     value : float or None
         The portfolio's value in the base currency, if it is known.
     notes : tuple of Note
@@ -35,6 +38,9 @@ class Holdings:
         The numbers of shares by holding, if those were priced by the store.
     foreign_cash : mapping
         The currency of each holding that is foreign cash.
+    instruments : pandas.DataFrame or None
+        A row for each exposure of a derivative or bond: its `position`, `type` and `underlying`, the `weight`
+        that the position is worth, and the `exposure`, as fractions of the portfolio's value.
 
     Examples
     --------
@@ -47,11 +53,12 @@ class Holdings:
     notes: tuple[Note, ...] = ()
     shares: pd.Series | None = None
     foreign_cash: Mapping[str, str] = field(default_factory=dict)
+    instruments: pd.DataFrame | None = None
 
     @property
     def cash(self) -> float:
-        """What the weights leave of 1: cash in the base currency, which has no risk."""
-        return 1 - float(self.weights.sum())
+        """What the positions' values leave of 1: cash in the base currency, which has no risk."""
+        return 1 - float(self.weights.sum()) + unfunded(self.instruments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +83,43 @@ class Statement:
     def holdings(self, dated: pd.Timestamp | None, valuation: Callable[[], Valuation | None]) -> Holdings:
         """Those of one date. `valuation` is called only if shares or currencies need it."""
         notes = list(self.notes)
-        rows = with_foreign_cash(self.rows[dated], valuation, self.assets, notes)
+        rows = valued_rows(self.rows[dated], valuation, self.assets, notes)
+        has_terms = rows["terms"].notna().to_numpy()
+        exposures = Exposures(self.source, self.assets, valuation, self.units, None)
+        if has_terms.any() and self.units in MONEY:
+            rows = exposures.with_gains(rows)
         weights, value, how = self._weights(rows, valuation)
         is_base_cash = rows["is_cash"].to_numpy() & (rows["foreign_cash"] == "").to_numpy()
         kept = rows[~is_base_cash]
         held = by_asset(kept, weights[~is_base_cash], notes).rename("weight")
         if self.positions is not None:
-            if held.empty and len(self.rows) == 1:
+            if held.empty and len(self.rows) == 1 and not has_terms.any():
                 raise InputError(f"{self.source} holds nothing but cash. Add a row for each asset.")
             notes = [reading_of(self.positions, NOUNS[self.units], how), *notes]
-            notes += self._assumptions(rows["name"][is_base_cash], held.index, float(weights.sum()))
+            cash = rows["name"][is_base_cash & ~has_terms]
+            notes += self._assumptions(cash, held.index, float(weights.sum()))
         shares = None
         if self.units == "shares":
             assets = rows[~rows["is_cash"]]
             shares = by_asset(assets, assets["amount"].to_numpy(), []).rename("shares")
         foreign = kept[kept["foreign_cash"] != ""]
         foreign_cash = dict(zip(foreign["name"], foreign["foreign_cash"], strict=True))
-        return Holdings(held, value, tuple(notes), shares, foreign_cash)
+        if not has_terms.any():
+            return Holdings(held, value, tuple(notes), shares, foreign_cash)
+        worth = value
+        if value and self._is_in_its_own_currency(rows) and (market := valuation()):
+            worth = value * market.rates.get(rows["currency"].iloc[0], 1.0)
+        exposures = replace(exposures, value=worth, foreign_cash=foreign_cash)
+        instruments = exposures.table(rows[has_terms], weights[has_terms])
+        notes += linearity_notes(instruments, rows["terms"][has_terms])
+        return Holdings(
+            with_overlay(held, instruments), value, tuple(notes), shares, foreign_cash, instruments
+        )
+
+    def _is_in_its_own_currency(self, rows: pd.DataFrame) -> bool:
+        """A stated value is in the file's own currency, so then nothing needs converting."""
+        is_one_currency = self.units == "value" and rows["currency"].nunique() == 1
+        return bool(self.value and is_one_currency and not rows["is_balance"].any())
 
     def _weights(
         self, rows: pd.DataFrame, valuation: Callable[[], Valuation | None]
@@ -101,9 +128,7 @@ class Statement:
         amounts = rows["amount"].to_numpy()
         if self.units in MONEY:
             how = ""
-            is_one_currency = self.units == "value" and rows["currency"].nunique() == 1
-            # A stated value is in the file's own currency, so then nothing needs converting.
-            if not (self.value and is_one_currency and not rows["is_balance"].any()):
+            if not self._is_in_its_own_currency(rows):
                 amounts, how = in_base_currency(rows, self.units, valuation, self.source)
             value = self.value or net_value(amounts, self.source)
             return amounts / value, value, how
@@ -126,6 +151,17 @@ class Statement:
                 f"No asset is named {listed(isins, 3)}. Give their tickers in a file, with --aliases."
             )
         return [Note(ASSUMED, text) for text in texts]
+
+
+def valued_rows(
+    rows: pd.DataFrame, valuation: Callable[[], Valuation | None], assets: Collection[str], notes: list[Note]
+) -> pd.DataFrame:
+    """As `with_foreign_cash`. An instrument is valued as cash is, since its risk lies in its exposures."""
+    has_terms = rows["terms"].notna()
+    if not has_terms.any():
+        return with_foreign_cash(rows, valuation, assets, notes)
+    others = with_foreign_cash(rows[~has_terms], valuation, assets, notes)
+    return pd.concat([others, rows[has_terms].assign(is_cash=True, foreign_cash="")])
 
 
 def by_asset(rows: pd.DataFrame, amounts: Floats, notes: list[Note]) -> pd.Series:

@@ -27,7 +27,7 @@ def lines_above(sheet: Sheet, main: Columns) -> list[Columns]:
         return []
     table = Section(sheet, [["item", "amount"], *pairs], 0, "the lines above the table")
     options = main.options.model_copy(update={"asset_column": "item", "currency_column": None})
-    return [Columns(records_of([table], options, (), ()), options, main.listings)]
+    return [Columns.of(records_of([table], options, (), ()), options, main.listings)]
 
 
 def add_cash(positions: Positions, table: Columns) -> bool:

@@ -16,17 +16,16 @@ from netrisk.settings.instruments import Instruments
 from netrisk.tables.cells import quoted
 from netrisk.tables.headers import find
 
-_NOTIONAL = ("notional", "notionalvalue", "notionalamount")
 _HEADINGS = {
     "underlying": ("underlying", "underlyingsymbol", "underlyingticker", "underlier", "basiswert"),
     "multiplier": ("multiplier", "mult", "contractmultiplier", "contractsize", "pointvalue"),
     "delta": ("delta",),
     "duration": ("duration", "modifiedduration", "modduration", "effectiveduration"),
     "underlying_price": ("underlyingprice", "underlyinglast"),
-    "notional": _NOTIONAL,
+    "notional": words.NOTIONAL[:3],
     "quantity": (*words.SHARES, "contracts", "position"),
     "price": words.QUOTE,
-    "value": tuple(word for word in words.MARKET_VALUE if word not in (*_NOTIONAL, "exposure")),
+    "value": tuple(word for word in words.MARKET_VALUE if word not in words.NOTIONAL),
     "currency": words.CURRENCY,
     "rate": words.RATE_TO_BASE,
 }
@@ -61,7 +60,7 @@ class TermColumns:
             is_text = term in ("underlying", "currency")
             if places := [place for place in places if is_text or term in _OWN or records.is_numeric(place)]:
                 self._places[term] = places[0]
-        self._labels = [place for place in find(records.names, (*words.ASSET_CLASS, "instrumenttype", "kind"))]
+        self._labels = find(records.names, (*words.ASSET_CLASS, "instrumenttype", "kind"))
 
     @cached_property
     def types(self) -> Texts:
@@ -148,14 +147,18 @@ class TermColumns:
     @cached_property
     def _numbers(self) -> dict[str, Floats]:
         terms = [term for term in self._places if term not in ("underlying", "currency")]
-        values, _ = self._records.numbers([self._places[term] for term in terms]) if terms else (None, None)
-        return {} if values is None else dict(zip(terms, values.T, strict=True))
+        if not terms:
+            return {}
+        values, _ = self._records.numbers([self._places[term] for term in terms])
+        return dict(zip(terms, values.T, strict=True))
 
     def _number(self, term: str, row: int, name: str) -> float | None:
         number = self._numbers[term][row]
         cell = self.cells(term)[row]
         if cell and not np.isfinite(number):
-            raise self._fault(row, f"gives {name} the {term} {quoted(cell)}, which is not a number. Correct it")
+            raise self._fault(
+                row, f"gives {name} the {term} {quoted(cell)}, which is not a number. Correct it"
+            )
         return known(number)
 
     def _check(self, terms: Terms, row: int) -> None:

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Self
 
-from netrisk.core.notes import Note
 from netrisk.core.errors import listed
+from netrisk.core.notes import Note
 from netrisk.settings.instruments import InstrumentSettings
 
 FUTURE = "future"
@@ -13,7 +13,6 @@ FORWARD = "forward"
 SWAP = "swap"
 OPTION = "option"
 BOND = "bond"
-_LARGEST_GAIN = 0.5  # of a forward's or a swap's size. A larger market value is the notional itself
 
 
 @dataclass(frozen=True)
@@ -57,14 +56,9 @@ class Terms:
 
     @property
     def value(self) -> float:
-        """What it adds to the portfolio's value, in the unit of `amount`."""
-        amount = self.amount or 0.0
-        if self.type in (OPTION, BOND) or self.is_exposure:
-            return amount
-        if self.type == FUTURE:  # it is settled every day
-            return 0.0
-        size = self.notional or (self.units or 0.0) * (self.underlying_price or self.price or 1.0)
-        return amount if abs(amount) < _LARGEST_GAIN * abs(size) else 0.0
+        """What it adds to the portfolio's value, in the unit of `amount`, but for an unsettled gain."""
+        is_paid_for = self.type in (OPTION, BOND) or self.is_exposure
+        return (self.amount or 0.0) if is_paid_for else 0.0
 
     @property
     def lack(self) -> str | None:
@@ -91,7 +85,7 @@ def left_out_note(positions: list[str]) -> Note:
     count = "1 position" if len(positions) == 1 else f"{len(positions):,} positions"
     text = (
         f"Derivatives and bonds cannot be modelled without their terms, so the risk of {count} is missing: "
-        f"{listed(dict.fromkeys(positions), 12)}. Add the columns underlying, multiplier, delta and duration, "
-        "or give those under `instruments` in the config."
+        f"{listed(dict.fromkeys(positions), 12)}. Add the columns underlying, multiplier, delta and "
+        "duration, or give those under `instruments` in the config."
     )
     return Note("not_modelled", text)

@@ -18,7 +18,7 @@ class Leg(NamedTuple):
     exposure: float  # the portfolio's return per unit of the underlying's move
 
 
-def instrument_table(legs: Iterable[Leg] = ()) -> pd.DataFrame:
+def instrument_table(legs: Iterable[Leg]) -> pd.DataFrame:
     return pd.DataFrame(list(legs), columns=Leg._fields).astype({"weight": float, "exposure": float})
 
 
@@ -27,6 +27,17 @@ def overlay_of(instruments: pd.DataFrame | None) -> pd.Series:
     if instruments is None:
         return pd.Series(index=pd.Index([], dtype=object), dtype=float)
     return instruments.groupby("underlying", sort=False)["exposure"].sum()
+
+
+def with_overlay(weights: pd.Series, instruments: pd.DataFrame) -> pd.Series:
+    """Direct holdings, with the instruments' exposures added to them."""
+    both = pd.concat([weights, overlay_of(instruments)])
+    return both.groupby(level=0, sort=False).sum().rename(weights.name).rename_axis(weights.index.name)
+
+
+def unfunded(instruments: pd.DataFrame | None) -> float:
+    """By how much the instruments' exposures exceed their value. That much of the weights took no cash."""
+    return 0.0 if instruments is None else float(instruments["exposure"].sum() - instruments["weight"].sum())
 
 
 def held_directly(weights: pd.Series, instruments: pd.DataFrame | None) -> pd.Series:

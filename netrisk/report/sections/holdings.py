@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from netrisk.core.portfolio.instruments import overlay_of, unfunded
 from netrisk.core.table import tabled
 from netrisk.report.blocks import GAIN, MONEY, PART, SHARE, WEIGHT, Block, Section
 from netrisk.report.subject import Subject
@@ -32,10 +33,10 @@ def all_holdings(subject: Subject) -> Section:
     if subject.benchmark is not None:
         active = subject.beside_the_benchmark("asset")[["benchmark", "active"]]
         table = table.join(active.rename(index=str).reindex(names[is_plain]))
-    if abs(cash := 1 - table["weight"].sum()) > _LEAST_CASH:
+    if abs(cash := 1 - table["weight"].sum() + unfunded(risk._instruments)) > _LEAST_CASH:
         table = pd.concat([table, pd.DataFrame({"weight": cash}, index=["Cash"])])
     if subject.value:
-        table["value"] = table["weight"] * subject.value
+        table["value"] = table["weight"].drop(forecast._yields, errors="ignore") * subject.value
     columns = {
         "name": ("Holding", ""),
         "weight": ("Weight", "z.2%"),
@@ -56,7 +57,26 @@ def all_holdings(subject: Subject) -> Section:
     ) + " Active weights include what is held through funds." * bool(subject.benchmark and makeup.used)
     shown = tabled(table.dropna(axis=1, how="all"), columns)
     block = Block("Holdings", reading, table=shown, is_wide=True, is_sortable=True)
-    return Section("holdings", "Holdings", [block])
+    blocks = [block] if risk.instruments.empty else [block, _instruments(subject)]
+    return Section("holdings", "Holdings", blocks)
+
+
+def _instruments(subject: Subject) -> Block:
+    columns = {
+        "name": ("Position", ""),
+        "type": ("Type", ""),
+        "underlying": ("Underlying", ""),
+        "weight": ("Worth", "z.2%"),
+        "exposure": ("Exposure", "z.2%"),
+        "share": ("Share of risk", SHARE),
+        "annualised_contribution": ("Adds", PART),
+    }
+    reading = (
+        "Each is measured as a linear exposure, which the rest of this report counts under its underlying. "
+        "An exposure to a yield is the position's size times minus its duration."
+    )
+    table = tabled(subject.risk.instruments.set_index("position"), columns)
+    return Block("Derivatives and bonds", reading, table=table, is_wide=True, is_sortable=True)
 
 
 def _note(name: str, history: float, subject: Subject) -> str | None:
@@ -65,6 +85,8 @@ def _note(name: str, history: float, subject: Subject) -> str | None:
         return "Fund, looked through"
     if subject.held is not None and name in subject.held.foreign_cash:
         return "Foreign cash"
+    if name in overlay_of(subject.risk._instruments):
+        return "With derivatives or bonds"
     if pd.isna(history):
         return (
             f"Proxy: {forecast.stand_ins.proxies[name]}" if name in forecast.stand_ins.proxies else "No risk"

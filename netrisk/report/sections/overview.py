@@ -40,7 +40,7 @@ def how_risky(subject: Subject) -> Section:
     against = "the benchmark" if subject.benchmark else subject.forecast._market_words
     reading = (
         "Value at risk is the loss exceeded one time in 100, and expected shortfall the mean loss then. "
-        f"Net weight {number(risk.weights.sum(), 'z.1%')}, gross {risk.weights.abs().sum():.1%}. "
+        f"Net weight {number(risk._net_weight, 'z.1%')}, gross {risk._gross_weight:.1%}. "
         f"Beta {number(risk.beta, 'z.2f')} against {against}."
     )
     block = Block("Risk", reading, table=tabled(table, columns))
