@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.arrays import Floats, Ints, Mask, with_entries
 from netrisk.core.inverse import Inverse, SparseInverse
 
 _FEW = 16  # up to this many gaps cost less to solve for than a new factorisation does
@@ -59,14 +59,14 @@ class FactorForm:
         rest = self.sparse_loadings
         entries = rest.data * np.sqrt(multipliers).repeat(np.diff(rest.indptr))
         return replace(
-            self, sparse_loadings=_with_entries(rest, entries), specific=self.specific * multipliers
+            self, sparse_loadings=with_entries(rest, entries), specific=self.specific * multipliers
         )
 
     def with_sparse_in_return_units(self) -> "FactorForm":
         """Give each sparse factor's loadings a root mean square of 1: its return reads as an asset's."""
         rest, count = self.sparse_loadings, len(self.sparse_variances)
         squares = np.bincount(rest.indices, rest.data**2, count) / np.bincount(rest.indices, minlength=count)
-        loadings = _with_entries(rest, rest.data / np.sqrt(squares)[rest.indices])
+        loadings = with_entries(rest, rest.data / np.sqrt(squares)[rest.indices])
         return replace(self, sparse_loadings=loadings, sparse_variances=self.sparse_variances * squares)
 
     def without_factors(self, places: Ints | Sequence[int]) -> "FactorForm":
@@ -225,7 +225,3 @@ class FactorForm:
         spectrum = np.linalg.eigvalsh(self.dense_covariance)
         dense_is_sound = not len(spectrum) or spectrum[0] >= -1e-12 * spectrum[-1]
         return bool(dense_is_sound and (self.specific > 0).all() and (self.sparse_variances >= 0).all())
-
-
-def _with_entries(matrix: sparse.csr_array, entries: Floats) -> sparse.csr_array:
-    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -65,6 +65,8 @@ Returns: TypeAlias = pd.DataFrame | PolarsTable | np.ndarray | Panel
 
 def names_of(assets: Any) -> np.ndarray:
     """Asset labels as an object array of text."""
+    if isinstance(assets, pd.Index):
+        assets = assets.to_numpy(dtype=object)  # Arrow's text is slow to take one by one
     return np.array([asset if type(asset) is str else _name(asset) for asset in assets], dtype=object)
 
 

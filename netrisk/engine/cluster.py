@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Protocol, TypeVar
 
 from netrisk.core.errors import NetriskError, SettingsError
 from netrisk.engine.threads import one_blas_thread
 
 Result = TypeVar("Result")
+Work = TypeVar("Work")
 
 _MOST_CORES = 8  # taken unasked; the ordered part of a backtest could not keep more busy
 _IDLE_SECONDS = 60  # after which a local process ends, so that none outlives a killed parent for long
@@ -32,21 +34,39 @@ _WORKER_DIED = "A worker process died, most often for lack of memory. Run again 
 class _Task:
     """Opaque to Dask, which would otherwise search every argument for tasks of its own."""
 
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.function, self.arguments = function, arguments
-        self.value: Any = None
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], value: Any = None) -> None:
+        self.function = function
+        self.arguments = arguments
+        self.value = value
 
 
 def _call(task: _Task) -> _Task:
-    done = _Task(task.function, ())
     with one_blas_thread():
-        done.value = task.function(*task.arguments)
-    return done
+        return _Task(task.function, (), task.function(*task.arguments))
+
+
+def _call_link(before: _Task) -> _Task:
+    """The next link of a chain, from the value of the one before: its results, and what it hands on."""
+    _, handed_on = before.value
+    return _call(_Task(before.function, (handed_on,)))
+
+
+def _results_of(link: _Task) -> _Task:
+    return _Task(link.function, (), link.value[0])
+
+
+def _call_chain(link: _Task, n_links: int) -> _Task:
+    results = []
+    for _ in range(n_links):
+        link = _call_link(link)
+        results += link.value[0]
+    return _Task(link.function, (), results)
 
 
 class Cluster(Protocol):
     def size(self) -> int: ...
     def submit(self, task: _Task) -> Any: ...
+    def submit_chain(self, first: _Task, n_links: int) -> list[Any]: ...
     def result(self, future: Any) -> _Task: ...
 
 
@@ -58,14 +78,30 @@ def in_order(
         yield from (_call(_Task(function, task)).value for task in tasks)
         return
 
-    ahead = cluster.size() + 2
-    running: deque[Any] = deque()
-    for task in tasks:
-        running.append(cluster.submit(_Task(function, task)))
-        if len(running) >= ahead:
-            yield cluster.result(running.popleft()).value
+    yield from _collected(cluster, ([cluster.submit(_Task(function, task))] for task in tasks))
+
+
+def in_chains(
+    cluster: Cluster, link: Callable[[Work], tuple[list[Result], Work]], chains: Iterable[tuple[Work, int]]
+) -> Iterator[Result]:
+    """The results of chains of tasks, lazily and in order. The chains run side by side.
+
+    A chain is some work and the number of links that it takes. `link(work)` does the next part, and gives its
+    results and the work that is left.
+    """
+    submitted = (cluster.submit_chain(_Task(link, (), ([], work)), n_links) for work, n_links in chains)
+    for results in _collected(cluster, submitted):
+        yield from results
+
+
+def _collected(cluster: Cluster, submitted: Iterator[list[Any]]) -> Iterator[Any]:
+    """The values of lists of futures. Only enough lists to keep the workers busy are drawn ahead."""
+    running = deque(islice(submitted, cluster.size() + 2))
     while running:
-        yield cluster.result(running.popleft()).value
+        futures = running.popleft()
+        while futures:
+            yield cluster.result(futures.pop(0)).value
+        running.extend(islice(submitted, 1))
 
 
 @contextmanager
@@ -108,6 +144,10 @@ class _Cores:
 
     def submit(self, task: _Task) -> Any:
         return self.executor.submit(_call, task)
+
+    def submit_chain(self, first: _Task, n_links: int) -> list[Any]:
+        """These processes cannot hand a result to one another, so one runs the whole chain."""
+        return [self.executor.submit(_call_chain, first, n_links)]
 
     def result(self, future: Any) -> _Task:
         return future.result()
@@ -182,10 +222,22 @@ class Dask:
             return sum(self.client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
 
     def submit(self, task: _Task) -> Any:
+        return self._submit(_call, task)
+
+    def submit_chain(self, first: _Task, n_links: int) -> list[Any]:
+        """The work that is left stays on the workers, and only the results come back."""
+        link = first
+        futures = []
+        for _ in range(n_links):
+            link = self._submit(_call_link, link)
+            futures.append(self._submit(_results_of, link))
+        return futures
+
+    def _submit(self, function: Callable[[_Task], _Task], argument: Any) -> Any:
         with self._answering(), warnings.catch_warnings():
             # The data travels inside the task on purpose: scattered data dies with its worker.
             warnings.filterwarnings("ignore", message="Sending large graph")
-            return self.client.submit(_call, task, pure=False)
+            return self.client.submit(function, argument, pure=False)
 
     def result(self, future: Any) -> _Task:
         staffed = time.monotonic()

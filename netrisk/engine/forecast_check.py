@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from netrisk.core.arrays import Floats
 from netrisk.core.forecast import Forecast
 from netrisk.core.horizon import steady
 from netrisk.core.observations import Observations
+from netrisk.engine.drafting.draft import places_in
 
 FREE_CHANGE = 1.5  # ratio by which the median asset's volatility may change in a period, with no cause
 _FEWEST_MEMBERS = 5  # with fewer, one company's news can move the median
@@ -18,13 +20,13 @@ def unexplained_jump(published: Forecast, forecast: Forecast, since: Observation
     cannot rise by more than the median asset's returns exceeded their forecast, and it can only fall slowly.
     """
     before = _members_volatility(published)
-    changes = (_members_volatility(forecast) / before).dropna()
+    changes = _known(_on_assets_of(published, _members_volatility(forecast), forecast._names) / before)
     if len(changes) < _FEWEST_MEMBERS:
         return None
-    change = changes.median()
+    change = np.median(changes)
     free_change = FREE_CHANGE ** np.sqrt(len(since))
-    surprise = (_realised_volatility(since) / before).median()
-    largest_rise = free_change * np.fmax(surprise, 1.0)
+    surprises = _known(_on_assets_of(published, _realised_volatility(since), since.returns.names) / before)
+    largest_rise = free_change * (max(np.median(surprises), 1.0) if len(surprises) else 1.0)
     if change > largest_rise:
         return (
             f"the median asset's risk would rise to {change:.3g} times the last forecast's, "
@@ -35,15 +37,23 @@ def unexplained_jump(published: Forecast, forecast: Forecast, since: Observation
     return None
 
 
-def _members_volatility(forecast: Forecast) -> pd.Series:
-    """Without earnings weeks and the market's surge, which come and go quickly by design."""
+def _members_volatility(forecast: Forecast) -> Floats:
+    """Without earnings weeks and the market's surge, which come and go by design. NaN for an outsider."""
     volatility = np.sqrt(steady(forecast._form, forecast._term).diagonal())
-    return pd.Series(volatility, index=forecast.assets)[forecast.estimation_weights > 0]
+    return np.where(forecast._membership > 0, volatility, np.nan)
 
 
-def _realised_volatility(observed: Observations) -> pd.Series:
-    """By asset, per period: from the periods' returns or from their days, whichever is larger."""
+def _realised_volatility(observed: Observations) -> Floats:
+    """By asset, per period: from the periods' returns or their days, whichever is larger. NaN if it is 0."""
     panels = [observed.returns] if observed.moves is None else [observed.returns, observed.moves]
-    squares = np.max([np.nansum(panel.values**2, axis=0) for panel in panels], axis=0)
-    volatility = pd.Series(np.sqrt(squares / len(observed)), index=observed.returns.assets)
-    return volatility[volatility > 0]
+    squares = np.max([np.nansum(np.square(panel.values, order="C"), axis=0) for panel in panels], axis=0)
+    return np.where(squares > 0, np.sqrt(squares / len(observed)), np.nan)
+
+
+def _on_assets_of(forecast: Forecast, values: Floats, names: np.ndarray | pd.Index) -> Floats:
+    """The values of the assets `names`, for the forecast's assets. NaN where one is not among them."""
+    return np.append(values, np.nan)[places_in(np.asarray(names), np.asarray(forecast._names))]
+
+
+def _known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]

@@ -1,5 +1,6 @@
 """Roll the step through a panel."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +15,7 @@ from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, Returns, look_like_prices, period_text
 from netrisk.core.portfolio.weights import Weights
-from netrisk.engine.cluster import Cluster, in_order
+from netrisk.engine.cluster import Cluster, in_chains
 from netrisk.engine.drafting.draft import Draft, Warm, draft_period
 from netrisk.engine.observing import observe
 from netrisk.engine.outcomes import with_outcome_on_demand
@@ -23,6 +24,7 @@ from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelOptions, ModelSettings
 
 NetworkAt = Callable[[Any], Network | None]
+_PERIODS_PER_TASK = 9  # so the ordered pass starts early, and a result is small however large the market
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,7 @@ def advance(
 
     first_warm = state.warm
     stretches = (
-        (
+        _Stretch(
             None if is_cold[rows.start] else first_warm,
             observed.rows(window_start(rows.start), rows.stop),
             [network_at(period) for period in panel.periods[rows.start : rows.stop]],
@@ -121,7 +123,8 @@ def advance(
         )
         for rows in years(panel.periods, start)
     )
-    drafted = (pair for stretch in in_order(cluster, _draft_stretch, stretches) for pair in stretch)
+    chains = ((one, math.ceil(len(one.networks) / _PERIODS_PER_TASK)) for one in stretches)
+    drafted = in_chains(cluster, _draft_next, chains)
     for row, (draft, warm) in enumerate(drafted, start):
         with one_blas_thread():
             latest = panel.rows(row, row + 1)
@@ -129,15 +132,39 @@ def advance(
         yield Period(row, forecast, state, draft.findings if draft else [])
 
 
-def _draft_stretch(
-    warm: Warm | None, part: Observations, networks: list[Network | None], settings: ModelSettings
-) -> list[tuple[Draft | None, Warm | None]]:
-    """Draft the last rows of `part`, one for each network."""
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    """Periods to draft in turn: the last rows of `observed`, one for each network."""
+
+    warm: Warm | None
+    observed: Observations
+    networks: list[Network | None]
+    settings: ModelSettings
+
+
+def _draft_next(stretch: _Stretch) -> tuple[list[tuple[Draft | None, Warm | None]], _Stretch]:
+    """Draft the first few periods. Also gives the stretch that is left."""
+    warm = stretch.warm
+    observed = _in_column_order(stretch.observed)
+    first_stop = len(observed) - len(stretch.networks) + 1
     drafted = []
-    for stop, network in enumerate(networks, len(part) - len(networks) + 1):
-        draft, warm = draft_period(warm, part.rows(max(0, stop - settings.window), stop), network, settings)
+    for stop, network in enumerate(stretch.networks[:_PERIODS_PER_TASK], first_stop):
+        window = observed.rows(max(0, stop - stretch.settings.window), stop)
+        draft, warm = draft_period(warm, window, network, stretch.settings)
         drafted.append((draft, warm))
-    return drafted
+    return drafted, replace(
+        stretch, warm=warm, observed=observed, networks=stretch.networks[_PERIODS_PER_TASK:]
+    )
+
+
+def _in_column_order(observed: Observations) -> Observations:
+    """A view travels row by row, but every period reads the window asset by asset."""
+
+    def ordered(panel: Panel) -> Panel:
+        return replace(panel, values=np.asfortranarray(panel.values))
+
+    moves = None if observed.moves is None else ordered(observed.moves)
+    return replace(observed, returns=ordered(observed.returns), moves=moves)
 
 
 def first_row(panel: Panel, settings: ModelSettings) -> int:

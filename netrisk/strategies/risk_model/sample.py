@@ -181,10 +181,9 @@ class Sample:
         """The sample of values for the last n periods (p × n), each observed if some row of it is."""
         n_periods = values.shape[1]
         first = self.clock.starts[-n_periods:]
-        seen = self.seen[:, first]
-        for step in range(1, self.clock.counts.max()):
-            rows = first + np.minimum(step, self.clock.counts[-n_periods:] - 1)
-            np.maximum(seen, self.seen[:, rows], out=seen)
+        seen = self.clock.sums(self.seen, last=n_periods)
+        if self.clock.is_fine:  # a period's observed rows are all discounted alike
+            seen /= np.maximum(self.clock.sums(like(seen, self.seen > 0), last=n_periods), 1)
         clock = Clock(np.ones(n_periods, dtype=int), self.clock.cadence)
         is_open = np.maximum.reduceat(self.is_open, first)
         return Sample(values, clock, self.membership, is_open, self.ragged, like(values, seen))

@@ -9,18 +9,18 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.large_arrays import (
     blocks,
-    by_blocks,
     combined,
     double,
     like,
     times,
 )
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.sample import Sample
+from netrisk.strategies.risk_model.sample import Clock, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,9 +120,10 @@ def regress(legs: Floats, tracker: Floats, sample_size: float) -> Regression:
     slopes: Floats
     if len(legs) > c.MOST_LEGS:
         ridge = c.BROAD_RIDGE / max(sample_size, 1) * gram.diagonal() + 1e-300
-        inverse = np.linalg.inv(gram + np.diag(ridge))
-        slopes = inverse @ moments
-        freedom -= float(inverse.diagonal() @ ridge)
+        # With the Cholesky factor L, the inverse is L⁻ᵀ L⁻¹, and need not be formed.
+        root = lapack.dtrtri(np.linalg.cholesky(gram + np.diag(ridge)), lower=True)[0]
+        slopes = root @ moments @ root
+        freedom -= float(np.vecdot(root.T, root.T) @ ridge)
     else:
         slopes = np.linalg.lstsq(gram, moments, rcond=1e-12)[0]
     errors = tracker - slopes @ legs
@@ -139,7 +140,7 @@ def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
         return spreads, flattery
     weights = spreads.weights.copy()
     used = spreads.involved
-    values = double(regression_rows(sample, used, regression_weights(sample)))
+    values = double(regression_rows(sample.values[used], regression_weights(sample), sample.clock))
     seen = double(sample.seen_of(used))
     for tracker in spreads.trackers:
         legs = np.searchsorted(used, spreads.legs_of(tracker))
@@ -185,21 +186,22 @@ def regression_weights(sample: Sample) -> Floats:
         moves = np.abs(sample.values[block])
         sizes = times(moves, even_weights)
         unrest += combined(sample.membership[block] / np.maximum(sizes, 1e-30), moves)
-    unrest = _paired(unrest, sample)
+    unrest = _paired(unrest, sample.clock)
     return np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (unrest + unrest.mean())
 
 
-def regression_rows(sample: Sample, assets: Ints | slice, weights: Floats) -> Floats:
-    """Some assets' rows as a regression reads them, given the `regression_weights`."""
-    return by_blocks(lambda block: _paired(block, sample) * like(block, weights), sample.values[assets])
+def regression_rows(returns: Floats, weights: Floats, clock: Clock) -> Floats:
+    """Some assets' returns (n × T) as a regression reads them, given the `regression_weights`."""
+    rows = _paired(returns, clock)
+    rows *= like(rows, weights)
+    return rows
 
 
-def _paired(values: Floats, sample: Sample) -> Floats:
-    """Among days, each value (… × T) plus the one before, since markets close at different hours."""
-    if not sample.clock.is_fine:
-        return values
+def _paired(values: Floats, clock: Clock) -> Floats:
+    """A copy in which each day (… × T) has the one before added, since markets close at different hours."""
     sums = values.copy()
-    sums[..., 1:] += values[..., :-1]
+    if clock.is_fine:
+        sums[..., 1:] += values[..., :-1]
     return sums
 
 

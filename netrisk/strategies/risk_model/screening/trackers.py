@@ -9,7 +9,10 @@ from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.large_arrays import (
     blocks,
+    combined,
     double,
+    like,
+    squared_lengths,
     times,
 )
 from netrisk.strategies.risk_model import constants as c
@@ -40,18 +43,24 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
     if not len(tried):
         return known
 
-    values = regression_rows(sample, slice(None), regression_weights(sample))
+    # Between yearly searches only newcomers are tried, and the rows before their listings do not matter.
+    all_seen = sample.seen_of(tried)
+    span = slice(max(int(all_seen.any(axis=0).argmax()) - 1, 0), None)
+    values = regression_rows(sample.values[:, span], regression_weights(sample)[span], sample.clock)
+    likenesses = _likenesses(values, tried, all_seen[:, span])
+
     is_free = ~known.is_tracker
     trackers, legs = (part.tolist() for part in known.weights.nonzero())
-    for tracker, likeness in zip(tried, _likenesses(values, tried, sample), strict=True):
-        seen = sample.seen_of(np.array([tracker]))[0]
+    for tracker, seen, likeness in zip(tried, all_seen, likenesses, strict=True):
         weights = sample.weights(c.SPREAD_HALF_LIFE) * seen
         is_allowed = is_free & (sample.coverage(weights) > 0.99 * weights.sum())
         is_allowed &= membership >= membership[tracker] / 2  # so no outsider reaches a member
         is_allowed[tracker] = False
-        pool = np.union1d(_nearest(likeness, is_allowed), _nearest(likeness, is_allowed & (membership > 0)))
+        pool = np.flatnonzero(
+            _nearest(likeness, is_allowed) | _nearest(likeness, is_allowed & (membership > 0))
+        )
         rows = values[np.append(pool, tracker)]
-        rows *= seen
+        rows *= seen[span]
         n_candidates = (membership >= membership[tracker] / 2).sum()
         found = pool[_legs(double(rows), membership[pool] > 0, n_candidates, weights, sample.clock)].tolist()
         is_free[tracker] = not found
@@ -60,21 +69,21 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
     return Spreads(sparse.csr_array((np.ones(len(legs)), (trackers, legs)), shape=(n_assets, n_assets)))
 
 
-def _likenesses(values: Floats, trackers: Ints, sample: Sample) -> Iterator[Floats]:
+def _likenesses(values: Floats, trackers: Ints, all_seen: Floats) -> Iterator[Floats]:
     """For each tracker, what ranks the assets (p) by the size of their correlation with it, in its rows."""
     for start in range(0, len(trackers), _ROWS_AT_ONCE):
         some = trackers[start : start + _ROWS_AT_ONCE]
-        seen = sample.seen_of(some).T ** 2
+        seen = all_seen[start : start + _ROWS_AT_ONCE].T
         products = times(values, values[some].T * seen)
         squares = np.concatenate([times(np.square(values[block]), seen) for block in blocks(values)])
-        yield from (products**2 / np.maximum(squares, 1e-300)).T
+        yield from np.ascontiguousarray((products**2 / np.maximum(squares, 1e-300)).T)
 
 
-def _nearest(likeness: Floats, is_allowed: Mask) -> Ints:
-    allowed = np.flatnonzero(is_allowed)
-    if len(allowed) <= c.NEAREST_LEGS:
-        return allowed
-    return allowed[likeness[allowed] >= np.partition(likeness[allowed], -c.NEAREST_LEGS)[-c.NEAREST_LEGS]]
+def _nearest(likeness: Floats, is_allowed: Mask) -> Mask:
+    """Those of the allowed assets (p) that are most alike."""
+    if is_allowed.sum() <= c.NEAREST_LEGS:
+        return is_allowed
+    return is_allowed & (likeness >= np.partition(likeness[is_allowed], -c.NEAREST_LEGS)[-c.NEAREST_LEGS])
 
 
 def _due_for_search(sample: Sample, known: Spreads | None) -> Ints:
@@ -91,15 +100,16 @@ def _due_for_search(sample: Sample, known: Spreads | None) -> Ints:
 
 def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
     """Each asset's correlation with its nearest other, group mean or the market; 0 if none is close."""
-    recent = double(sample.clock.sums(sample.values, last=c.SPREAD_PERIODS))
-    is_seen = (recent != 0).astype(np.float32)
-    sizes = np.abs(recent).sum(axis=1) / np.maximum(is_seen.sum(axis=1), 1)
-    bounds = c.SPREAD_CLIP * sizes[:, None]
-    recent = _unit_rows(recent.clip(-bounds, bounds))
+    recent = sample.clock.sums(sample.values, last=c.SPREAD_PERIODS)
+    is_seen = recent != 0
+    n_seen = is_seen.sum(axis=1)
+    sizes = times(np.abs(recent), np.ones(recent.shape[1])) / np.maximum(n_seen, 1)
+    bounds = like(recent, c.SPREAD_CLIP * sizes[:, None])
+    recent = _unit_rows(np.minimum(np.maximum(recent, -bounds), bounds))
     votes = group_votes(top, sample.membership)
-    group_sums = (votes @ recent)[votes.sum(axis=1) >= c.FEWEST_IN_MEAN]
-    means = _unit_rows(np.vstack([group_sums, sample.membership @ recent]))
-    others = np.vstack([recent, means]).astype(np.float32)
+    group_sums = combined(votes, recent)[votes.sum(axis=1) >= c.FEWEST_IN_MEAN]
+    means = _unit_rows(np.vstack([group_sums, combined(sample.membership, recent)]))
+    others = np.vstack([recent, means], dtype=np.float32)
     squares = others**2
     minor = np.flatnonzero(sample.membership < 0.5)  # only these can be barred as another's leg
 
@@ -108,8 +118,10 @@ def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
         rows = assets[start : start + _ROWS_AT_ONCE]
         cosines = others[rows] @ others.T
         np.abs(cosines, out=cosines)
-        young = np.flatnonzero(is_seen[rows].mean(axis=1) < 0.9)  # these are compared where they have returns
-        cosines[young] /= np.sqrt(np.maximum(is_seen[rows[young]] @ squares.T, 1e-6))
+        young = np.flatnonzero(
+            n_seen[rows] < 0.9 * recent.shape[1]
+        )  # these are compared where they have returns
+        cosines[young] /= np.sqrt(np.maximum(like(squares, is_seen[rows[young]]) @ squares.T, 1e-6))
         cosines[np.arange(len(rows)), rows] = 0
         cosines[:, minor] *= sample.membership[minor] >= sample.membership[rows, None] / 2
         to_asset = cosines[:, : len(recent)].max(axis=1)
@@ -120,7 +132,7 @@ def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
 
 
 def _unit_rows(values: Floats) -> Floats:
-    return values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
+    return values / like(values, np.maximum(np.sqrt(squared_lengths(values)), 1e-30)[:, None])
 
 
 def _legs(values: Floats, is_member: Mask, n_candidates: int, weights: Floats, clock: Clock) -> list[int]:
