@@ -15,7 +15,7 @@ from netrisk.connectors.mentions import mentions_in
 from netrisk.connectors.networks.network_table import validity
 from netrisk.core.errors import InputError, listed
 from netrisk.core.listings import Alias, Listing, Listings, earlier_name
-from netrisk.core.markets import UNKNOWN
+from netrisk.core.markets import UNKNOWN, spelt_plainly
 from netrisk.core.matching import Mention, match
 from netrisk.core.notes import Note
 from netrisk.settings.files import ListingFile
@@ -63,6 +63,7 @@ def read_listings(source: Path | Sheet, options: ListingFile, assets: Collection
     names = _assets_of(mentions, assets)
     days = validity(records, {role: place for role, place in places.items() if role in _DATES})
     last_returns = _last_returns(records, places.get("last_return"))
+    as_priced = {spelt_plainly(name): name for name in assets}
     rows = []
     currencies = {}
     for row, name in enumerate(names):
@@ -75,7 +76,9 @@ def read_listings(source: Path | Sheet, options: ListingFile, assets: Collection
         ]
         if cells.get("former"):
             renamed_on = dated.get("renamed_on")
-            aliases.append(Alias(cells["former"], valid_to=renamed_on - _DAY if renamed_on else date.max))
+            former = cells["former"]
+            former = former if former in assets else as_priced.get(spelt_plainly(former), former)
+            aliases.append(Alias(former, valid_to=renamed_on - _DAY if renamed_on else date.max))
         if code := currency_code(cells.get("currency", "")):
             currencies[name] = code
         rows.append(
@@ -130,7 +133,7 @@ def _last_returns(records: Records, place: int | None) -> list[float | None]:
     returns = records.numbers([place])[0][:, 0]
     # CRSP writes a letter for a return that is unknown.
     is_code = np.array([bool(re.fullmatch("[A-Z]?", cell)) for cell in cells], dtype=bool)
-    for row in np.flatnonzero(~(returns >= -1) & ~is_code):
+    for row in np.flatnonzero(~(np.isfinite(returns) & (returns >= -1)) & ~is_code):
         raise InputError(
             f"Row {records.row_numbers[row]} of {records.sheet.name} has the last return "
             f"{quoted(cells[row])}. Write a loss of 90% as -0.9 or -90%."

@@ -197,7 +197,9 @@ def _listings(found: Gathered, settings: SourceSettings) -> Listings:
     history = found.history
     listings = Listings()
     if "listings" in found.tables:
-        table = read_listings(found.tables["listings"], settings.options_of("listings"), history.assets)
+        table = read_listings(
+            found.tables["listings"], settings.options_of("listings"), Listings.of(history.assets)
+        )
         listings = table.listings
         history.reading["Listings"] = table.reading
         history.findings += table.findings

@@ -29,7 +29,7 @@ def under_two_names(last_old, first_new, scale=1.0):
     return PRICES.assign(CCC=PRICES["CCC"][first_new:], OLD=old)
 
 
-@pytest.mark.parametrize("dated", [",renamed_on\nCCC,OLD,2023-06-08", "\nCCC,OLD"])
+@pytest.mark.parametrize("dated", [",renamed_on\nCCC,OLD,2023-06-08", "\nCCC,old"])
 def test_a_stated_rename_joins_one_history_and_its_labels_and_characteristics(read, tmp_path, dated):
     scores = write(tmp_path / "scores.csv", "date,AAA,BBB,OLD,CCC\n2023-01-02,1,2,3,\n2023-09-01,1,2,,4\n")
     market = load(
