@@ -24,11 +24,12 @@ from netrisk.core.factor_names import places_of_kind
 Kind = Literal["market", "sector", "region", "style", "currency", "reference"]
 
 MARKET = "market"
+REVERSALS = ("reversal", "short_reversal")
 _STYLES = {
     "momentum": "the past year's winners",
     "short_momentum": "recent months' winners",
-    "reversal": "the past month's winners (vendors often give this style the opposite sign)",
-    "short_reversal": "the last five days' winners (vendors often give this style the opposite sign)",
+    "reversal": "the past month's winners",
+    "short_reversal": "the last five days' winners",
     "drawdown": "assets far below the year's high",
     "volatility": "volatile assets",
     "beta": "assets that amplify the market",
@@ -212,6 +213,8 @@ def _group_driver(label: str, kind: Kind) -> Driver:
 
 def _style_driver(style: str) -> Driver:
     description = f"One standard deviation toward {style_meaning(style)}, beyond the other drivers."
+    if style in REVERSALS:
+        description += " Vendors often give this style the opposite sign."
     return Driver(style, "style", description, f"style:{style}")
 
 

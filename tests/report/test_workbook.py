@@ -88,11 +88,19 @@ def test_limits_stress_and_attribution_equal_plain_formulas(folder, store):
 
 def test_names_stay_text_and_every_table_of_the_page_has_a_sheet(folder):
     book = openpyxl.load_workbook(folder / "r.xlsx")
-    assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} == {"s", "n"}
+    assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} == {"s", "n", "d"}
     assert set(AWKWARD) < {cell.value for cell in book["Holdings"]["A"]}
     assert book["Summary"]["A1"].value == "Risk report: <r>book"
     assert book["Holdings"]["B2"].number_format == "0.00%"
-    assert len(book.sheetnames) - 1 == (folder / "r.html").read_text().count('<div class="scroll')
+    series = {"Return through time", "Volatility through time", "Driver returns", "Driver volatilities"}
+    assert series < set(book.sheetnames)
+    assert len(book.sheetnames) - 1 - len(series) == (folder / "r.html").read_text().count(
+        '<div class="scroll'
+    )
+    sheets = sheets_of(folder / "r.xlsx")
+    by_asset = sheets["Return by asset"]["Contribution"]
+    assert by_asset.drop("Total").sum() == pytest.approx(sheets["Return by source"]["Contribution"]["Total"])
+    assert sheets["Return through time"]["Total"].iloc[-1] == pytest.approx(by_asset["Total"])
     assert "Funds looked through: FUND" in words_of(folder / "r.xlsx")
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from netrisk.analytics.driver_history import driver_history
-from netrisk.core.drivers import style_meaning
+from netrisk.core.drivers import REVERSALS, style_meaning
 from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER, SOURCE_WORDS, SPECIFIC
 from netrisk.core.table import Column, number, tabled, with_total
 from netrisk.report.blocks import (
@@ -99,6 +99,8 @@ def styles(subject: Subject) -> Section | None:
     table["name"] = [capital(name.replace("_", " ")) for name in table.index]
     columns = _named("Style") | _exposures("z.2f", "+z.2f") | _BOTH | {"meaning": ("Above 0 leans to", "")}
     reading = "Exposures are in standard deviations across the market, whose average asset has 0."
+    if table.index.isin(REVERSALS).any():
+        reading += " Vendors often give reversal the opposite sign."
     table["bar"] = table[_bet(table)].round(2)  # as it is printed
     block = Block("Styles", reading, table=tabled(table, columns, "bar"))
     return Section("styles", "Styles", [block])

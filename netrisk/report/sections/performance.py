@@ -101,11 +101,9 @@ def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
         f"annualised {risk.replace('_', ' ')} was forecast at {figures[f'forecast_{risk}']:.1%}, and came to "
         f"{figures[f'realised_{risk}']:.1%}."
     )
-    columns = {"name": ("Source", ""), "month": ("Month to date", GAIN), "year": ("Year to date", GAIN)}
-    columns |= {"annualised_risk": ("Forecast risk", PART), "contribution": ("In all", GAIN)}
-    blocks = [
-        Block("Return by source", reading, table=with_total(sources, columns, "contribution"), lines=lines)
-    ]
+    columns = {"name": ("Source", "")} | gain | {"annualised_risk": ("Forecast risk", PART)}
+    columns |= {"month": ("Month to date", GAIN), "year": ("Year to date", GAIN)}
+    blocks = [Block("Return by source", reading, table=with_total(sources, columns), lines=lines)]
 
     paths = pd.DataFrame(result.cumulative).rename(columns=source_title)
     traces = [charts.line(paths.sum(axis=1), "Total", charts.INK, 2.6)]
