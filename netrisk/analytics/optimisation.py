@@ -333,6 +333,9 @@ def _book(
 ) -> Book:
     current = None if holdings is None else _without_cash(forecast, checked_weights(holdings))
     exposures = _NOTHING if overlay is None else checked_weights(overlay)
+    if current is not None:  # a weight on a yield is no money that could be spent on other things
+        exposures = exposures.add(current.filter(forecast._yields), fill_value=0.0)
+        current = current.drop(forecast._yields, errors="ignore")
     index = None if benchmark is None else checked_weights(benchmark)
     given = [weights for weights in (current, exposures, index) if weights is not None]
     forecast = forecast._holding([name for weights in given for name in weights.index])

@@ -246,9 +246,10 @@ class View:
         )
 
     def _best_hedge(self, risk: Risk) -> pd.Series:
-        return hedges(
-            risk, long_only=self.is_long_only, largest=self.largest_hedge, active=self.is_active
-        ).iloc[0]
+        table = hedges(risk, long_only=self.is_long_only, largest=self.largest_hedge, active=self.is_active)
+        untradable = [*self.market.ended(risk.forecast.as_of).index, *risk.forecast._yields]
+        table.loc[table.index.isin(untradable), ["trade", "change"]] = 0.0
+        return table.sort_values("change", kind="stable").iloc[0]
 
     def _print_hedge(self, risk: Risk, when: str) -> None:
         best = self._best_hedge(risk)

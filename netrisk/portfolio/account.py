@@ -82,12 +82,16 @@ class Account:
                 f"by {period_text(as_of)}. Check the weights, or add newer ones."
             )
         moved = Note(DRIFT, f"{said}, moved with prices since.", date=dated.date())
+        instruments = self._drifted_instruments(held, dated, close, worth)
+        notes = [moved, *self.market.notes_on_dates([dated]), *drift.notes(close)]
+        if held.instruments is not None and instruments is not None:
+            notes += _outdated_deltas(held.instruments, instruments, dated)
         return replace(
             held,
             weights=pd.Series(values / worth, index=held.weights.index, name="weight"),
             value=held.value and held.value * worth,
-            instruments=self._drifted_instruments(held, dated, close, worth),
-            notes=(*held.notes, moved, *self.market.notes_on_dates([dated]), *drift.notes(close)),
+            instruments=instruments,
+            notes=(*held.notes, *notes),
         )
 
     def _drifted_instruments(
@@ -149,6 +153,18 @@ class Account:
         if dated is not None and self.market.adjusted_since(held.shares.index, day):
             doubts.append(_later_basis(self.statement.source))
         return replace(held, notes=(*held.notes, *doubts))
+
+
+def _outdated_deltas(then: pd.DataFrame, now: pd.DataFrame, dated: pd.Timestamp) -> list[Note]:
+    """An option cannot lose more than its premium. One that does so by its delta has another delta by now."""
+    is_spent = (then["type"] == OPTION) & (then["weight"] * now["weight"] < 0)
+    if not is_spent.any():
+        return []
+    text = (
+        f"By the delta of {period_text(dated)}, the price of {listed(then['position'][is_spent])} has fallen "
+        "below zero, so that delta is out of date. Give newer holdings."
+    )
+    return [Note("old_delta", text, date=dated.date())]
 
 
 def _later_basis(source: str) -> Note:

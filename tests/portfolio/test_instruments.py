@@ -151,6 +151,8 @@ def test_what_lacks_a_term_is_named_with_it(project, file):
     words = r"IDXZ3 \(future, no multiplier\), A000 DEC23 P \(option, no delta\)"
     with pytest.warns(NetriskWarning, match=words):
         assert list(project.risk(file(text)).weights.index) == ["A000", "A001"]
+    with pytest.warns(NetriskWarning, match=r"IDXZ3 \(derivative, no type\)"):
+        project.risk(file(HEDGED.replace("future", "")))
 
 
 @pytest.mark.parametrize(
@@ -186,6 +188,8 @@ def test_the_optimiser_counts_derivatives_and_leaves_them_alone(project, file):
     assert "SPX" not in best.trades and best.weights.sum() == pytest.approx(1 - 1000 / NET_VALUE)
     tried = project.what_if(file(HEDGED), best.trades)
     assert tried.after.volatility == pytest.approx(best.risk.volatility)
+    plain = project.optimise({"A000": 1, "US10Y": -3}, long_only=True)
+    assert plain.risk.weights["US10Y"] == -3 and plain.weights.sum() == pytest.approx(1)
 
 
 def test_dated_instruments_drift_and_earn_by_their_exposures(project, file):
@@ -204,6 +208,13 @@ def test_dated_instruments_drift_and_earn_by_their_exposures(project, file):
     result = project.attribution(file(text))
     assert result.total == pytest.approx(held.value / 1e5 - 1)
     assert any("linear" in note for note in result.notes)
+
+
+def test_an_option_that_drifts_below_zero_has_an_old_delta(project, file):
+    delta = -0.9 * np.sign(A - DOLLARS.at["2023-03-03", "A000"])
+    text = "date,ticker,type,quantity,price,underlying,multiplier,delta\n2023-03-03,A001,stock,900,50,,,\n"
+    with pytest.warns(NetriskWarning, match="the price of P has fallen below zero"):
+        project.risk(file(f"{text}2023-03-03,P,option,1,0.01,A000,100,{delta}\n"))
 
 
 def test_a_standing_book_is_watched_stored_and_reported_with_its_hedges(tmp_path):

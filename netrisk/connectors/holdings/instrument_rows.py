@@ -9,7 +9,7 @@ from netrisk.connectors.holdings.amounts import Amount
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.names import Names
 from netrisk.connectors.holdings.term_columns import type_called
-from netrisk.connectors.holdings.terms import BOND, OPTION, Terms, known
+from netrisk.connectors.holdings.terms import BOND, OPTION, UNTYPED, Terms, known
 from netrisk.connectors.keyed_table import Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.matching import Mention, match
@@ -41,8 +41,10 @@ def instrument_rows(
     are_counts = amount.kind == "shares" or columns.options.units == "shares"
     is_notional = bool(columns.called(words.NOTIONAL, [amount.place]))
     quotes = _quotes(columns, named, kinds) if (kinds != "").any() else {}
-    for row in np.flatnonzero(kinds != ""):
-        kind = given.types[row] or type_called(kinds[row])
+    for row in np.flatnonzero(kinds != "").tolist():
+        kind = given.types[row]
+        if kind in ("", UNTYPED):  # its symbol or its description may tell
+            kind = type_called(kinds[row]) or kind
         one = given.terms(row, named.written[row], kind) if kind else None
         if one is None or not (one.underlying or given.types[row]):
             continue
@@ -91,7 +93,7 @@ def _underlying(columns: Columns, terms: Terms, own_name: str) -> str:
 def _quotes(columns: Columns, named: Names, kinds: Texts) -> dict[tuple[str, str], tuple[float, str]]:
     """The table's own prices of its shares, with their currencies, by date and name."""
     quotes = {}
-    for row in np.flatnonzero(kinds == ""):
+    for row in np.flatnonzero(kinds == "").tolist():
         price, currency = columns.terms.quote(row)
         if price:
             quotes[_day(columns, row), named.matched[row]] = price, currency

@@ -8,7 +8,7 @@ import numpy as np
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code, major_unit
-from netrisk.connectors.holdings.terms import BOND, FORWARD, FUTURE, OPTION, SWAP, Terms, known
+from netrisk.connectors.holdings.terms import BOND, FORWARD, FUTURE, OPTION, SWAP, UNTYPED, Terms, known
 from netrisk.connectors.keyed_table import Records, Texts
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError
@@ -68,14 +68,16 @@ class TermColumns:
         types = self._blank.copy()
         if self._places.keys() & {"underlying", "delta", "multiplier"}:
             has_underlying = self.cells("underlying") != ""
-            types[has_underlying & (self.cells("delta") != "") & ~self._is_its_own_underlying] = OPTION
+            is_derived = has_underlying & ~self._is_its_own_underlying
+            types[is_derived & ~np.isin(self.cells("multiplier"), ("", "1", "1.0"))] = UNTYPED
+            types[is_derived & (self.cells("delta") != "")] = OPTION
             for place in self._labels:
                 column = self._records.columns[place]
                 called = {cell: type_called(cell) for cell in set(column)}
                 said = np.array([called[cell] for cell in column], dtype=object)
                 is_a_fund = (said == BOND) & (~has_underlying | self._is_its_own_underlying)
                 types = np.where((said != "") & ~is_a_fund, said, types)
-        for row in np.flatnonzero((self._configured != "") & (types == "")):
+        for row in np.flatnonzero((self._configured != "") & np.isin(types, ("", UNTYPED))):
             types[row] = self._instruments[self._configured[row]].type
         return types
 

@@ -13,6 +13,7 @@ FORWARD = "forward"
 SWAP = "swap"
 OPTION = "option"
 BOND = "bond"
+UNTYPED = "derivative"  # it has an underlying and a multiplier, and could be any of those
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ class Terms:
     @property
     def lack(self) -> str | None:
         """The term without which it cannot be measured, if any."""
+        if self.type == UNTYPED:
+            return "type"
         if not self.underlying:
             return "underlying"
         if self.type == OPTION and self.delta is None:
