@@ -1,6 +1,7 @@
 """Thin commands over the library. Modules here import anything heavy inside their commands."""
 
 import errno
+import os
 import sys
 import traceback
 import warnings
@@ -70,7 +71,19 @@ def build_app(first_word: str | None = None) -> typer.Typer:
     return app
 
 
+def _spare_capped_memory() -> None:
+    """Arrow reserves a gigabyte at once. Under a cap that starves OpenBLAS, which then retries for ever."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    caps = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_DATA, resource.RLIMIT_AS)]
+    if any(cap != resource.RLIM_INFINITY for cap in caps):
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
 def main() -> None:
+    _spare_capped_memory()
     warnings.showwarning = show_warning
     spell_out_signs()
     try:
