@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -207,20 +206,13 @@ def _listings(found: Gathered, settings: SourceSettings) -> Listings:
             found.codes = table.currencies
     listings = settle_lives(history, listings)
     for by_asset in (found.codes or {}, found.scales):
-        _share_between_names(by_asset, listings)
+        listings.hand_down(by_asset)
     by_currency = [
         replace(listings[asset], stated_markets=markets_of_currency(major_unit(code)[0]))
         for asset, code in (found.codes or {}).items()
         if asset in listings and not listings[asset].markets
     ]
     return listings.updated(by_currency)
-
-
-def _share_between_names(by_asset: dict[str, Any], listings: Listings) -> None:
-    """What is known of a ticker holds for a listing that once had it, and lacks its own."""
-    for asset, alias in listings.former_names:
-        if alias.name in by_asset:
-            by_asset.setdefault(asset, by_asset[alias.name])
 
 
 def _network(

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from netrisk.core.markets import UNKNOWN, Markets, narrowed, parse_symbol
 
@@ -128,6 +128,12 @@ class Listings(Collection[str]):
         return [
             (one.asset, alias) for one in self.by_asset.values() for alias in one.aliases if alias.valid_to
         ]
+
+    def hand_down(self, by_ticker: dict[str, Any]) -> None:
+        """Give each listing that lacks an entry the one of a ticker that it once had."""
+        for asset, alias in self.former_names:
+            if alias.name in by_ticker:
+                by_ticker.setdefault(asset, by_ticker[alias.name])
 
     @property
     def has_dated_names(self) -> bool:

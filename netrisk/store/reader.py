@@ -21,6 +21,7 @@ from netrisk.store.backtests import StoredBacktest, read_backtest
 from netrisk.store.edition import CLOSED, Edition, Published
 from netrisk.store.format import KNOWN_AT
 from netrisk.store.history import read_history
+from netrisk.store.listings import load_listings
 from netrisk.store.portfolios import read_positions
 from netrisk.store.versions import known_at_filter
 from netrisk.store.writer import Writer
@@ -254,6 +255,12 @@ class Store:
         limits = _day(start, datetime.min), _day(end, datetime.max)
         with self._latest().reading() as connection:
             table = inputs.read_series(connection, name, as_moment(known_at), *limits).to_frame()
+            if name not in inputs.BY_CURRENCY and (
+                listings := load_listings(connection, as_moment(known_at))
+            ):
+                table = table.loc[
+                    :, table.columns.isin(list(listings))
+                ]  # without what was renamed or withdrawn
         return table if known_at is None or start or end else table.dropna(axis=1, how="all")
 
 

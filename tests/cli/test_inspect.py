@@ -29,7 +29,7 @@ def test_json(tmp_path):
 
 
 def test_the_report_says_what_was_understood(tmp_path):
-    labels = write(tmp_path / "sectors.csv", "ticker,sector\nALFA,a\nBRV-B,a\nNA,b\nTRUE,\x1b[2Jb")
+    labels = write(tmp_path / "sectors.csv", "ticker,sector\nALFA,a\nBRV-B.L,a\nNA,b\nTRUE,\x1b[2Jb")
     done = netrisk_command(
         "inspect", "--prices", INPUTS / "prices/european.csv", "--groups", labels, cwd=tmp_path
     )
@@ -39,7 +39,7 @@ def test_the_report_says_what_was_understood(tmp_path):
         "34 daily rows, 2024-02-26 to 2024-04-12",
         "6 weekly returns of 5 assets",
         "1 starting late: TRUE",
-        "names BRV-B, and the data BRV.B",
+        "names BRV-B.L, and the data BRV.B",
         "Assets without labels (2)\n  BRV.B, 0700",
     ):
         assert words in done.stdout

@@ -9,6 +9,10 @@ import pytest
 import netrisk
 from tests.operating import Site, World, assert_same, identity, since
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The forecast is old", "ignore:For a time no forecast covered NEW"
+)
+
 
 class Feed(Site):
     """Daily prices of 12 assets, for 40 weeks. `give` writes a table and runs, counting the periods made."""
@@ -206,6 +210,7 @@ def test_a_restatement_withdraws_what_the_source_has_and_what_is_excluded(feed):
             query = f"FROM {view} ORDER BY ALL"
             pd.testing.assert_frame_equal(feed.sql(query), clean.sql(query))
     with netrisk.open(feed.store) as store:
+        assert "A007" not in store.returns()
         assert store.days(known_at=then)[["A005", "A007"]].iloc[-1].notna().all()
 
 

@@ -68,10 +68,10 @@ class Intake:
         self._carry_size(stored, source)
         lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
         self._leeway = Leeway(
-            config.revision_tolerance,
-            {RETURNS: market.rounding, MOVES: market.move_rounding},
-            rebased_assets(stored.get(PRICES), source.get(PRICES)),
-            [_SIZE] if market.has_traded_size and _have_one_scale(stored, source) else [],
+            tolerance=config.revision_tolerance,
+            rounding={RETURNS: market.rounding, MOVES: market.move_rounding},
+            rebased=rebased_assets(stored.get(PRICES), source.get(PRICES)),
+            drifting=[_SIZE] if market.has_traded_size and _have_one_scale(stored, source) else [],
             whole_from=request.restate_from or pd.Timestamp.max,
         )
         self.changes = merge(stored, source, self._periods, self._leeway)
@@ -103,9 +103,7 @@ class Intake:
         self.changes |= {name: Change(stored[name].rows(0, 0), np.zeros((0, 0), dtype=bool)) for name in lost}
         self.departed = with_values(finest(series)).difference(source[RETURNS].names)
         codes = inputs.read_currencies(connection)
-        codes |= {
-            asset: codes[old.name] for asset, old in self.listings.former_names if old.name in codes
-        } | codes
+        self.listings.hand_down(codes)
         self.currencies = {name: codes[name] for name in self.departed if name in codes}
         self.currencies |= market.observed.currencies
         self.observed = inputs.as_observations(series, self.currencies)
