@@ -1,6 +1,6 @@
 """Speed and memory beside the peers, on a simulated market with 11 sectors and a window of 260.
 
-    python -m benchmarks.speed [period] [days] [live] [store] [large] [start] [dask] [graph] [--all-peers]
+    python -m benchmarks.speed [period] [days] [live] [store] [large] [start] [dask] [graph]
 
 Run it on an idle POSIX machine. Without arguments it runs every part.
 """
@@ -15,16 +15,16 @@ from benchmarks.speed import days, period, whole_runs
 
 parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
 parser.add_argument("parts", nargs="*")
-parser.add_argument(
-    "--all-peers", action="store_true", help="time the cubic peers beyond 1,000 assets too (slow)"
-)
+parser.add_argument("--all-peers", action="store_true", help="time the cubic peers on weekly rows too (slow)")
+parser.add_argument("--forecasts", type=int, help="large: make only so many, each from a full window")
+parser.add_argument("--beside", metavar="FOLDER", help="large: also time the netrisk package in this folder")
 given = parser.parse_args()
 
 PARTS = {
     "period": lambda: period.beside_peers(given.all_peers),
     "days": days.beside_squeeze,
     "live": days.live_memory,
-    "large": whole_runs.large_daily,
+    "large": lambda: whole_runs.large_daily(given.forecasts, given.beside),
     "store": whole_runs.with_store,
     "start": whole_runs.start_up,
     "dask": whole_runs.on_dask,

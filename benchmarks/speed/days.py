@@ -4,13 +4,19 @@ import gc
 import tracemalloc
 import warnings
 
-import numpy as np
 import pandas as pd
 from squeeze_kernel import SqueezeKernel
 
 import netrisk
-from benchmarks.speed.period import WINDOW, YEAR, peak_megabytes, seconds, year_mean_ms
+from benchmarks.speed.period import WINDOW, YEAR, peak_megabytes, year_beside
 from netrisk.connectors.sources.simulated_days import simulate_days
+
+
+def _squeeze_week(days):
+    peer = SqueezeKernel(lam=0.996)
+    for row in days[: 100 if days.shape[1] <= 500 else 3]:  # a short warm-up costs the same per day after
+        peer.update(row)
+    return lambda: ([peer.update(row) for row in days[-5:]], peer.covariance())
 
 
 def _costs_at(n_assets):
@@ -18,21 +24,12 @@ def _costs_at(n_assets):
     network = netrisk.Network.from_groups(market.labels)
     stream = netrisk.forecasts(market.returns, network, frequency="weekly", min_periods=WINDOW)
     next(stream)
-    costs = {
-        "netrisk_ms": year_mean_ms(lambda: next(stream)),
-        "netrisk_MB": peak_megabytes(lambda: next(stream)),
-    }
-    if n_assets in (500, 1500):
-        peer, days = SqueezeKernel(lam=0.996), market.returns.dropna().to_numpy()
-        for row in days[: 100 if n_assets == 500 else 3]:  # a short warm-up costs the same per day after
-            peer.update(row)
-
-        def week():
-            return [peer.update(row) for row in days[-5:]], peer.covariance()
-
-        costs["squeeze_ms"] = 1000 * np.median([seconds(week) for _ in range(9 if n_assets == 500 else 2)])
+    peers = {"squeeze": _squeeze_week(market.returns.dropna().to_numpy())} if n_assets <= 1500 else {}
+    costs = year_beside(lambda: next(stream), peers, 13 if n_assets <= 500 else 3).add_suffix("_ms")
+    if peers:
         costs["squeeze/netrisk"] = costs["squeeze_ms"] / costs["netrisk_ms"]
-    return pd.Series(costs)
+    costs["netrisk_MB"] = peak_megabytes(lambda: next(stream))
+    return costs
 
 
 def beside_squeeze():

@@ -16,10 +16,11 @@ WINDOW, YEAR = 260, 52
 SIZES = (500, 1000, 3000, 10_000)
 
 
-def seconds(job):
-    started = time.perf_counter()
+def seconds(job, clock=time.process_time):
+    """CPU seconds by default, which other programs disturb less than they do the wall clock."""
+    started = clock()
     job()
-    return time.perf_counter() - started
+    return clock() - started
 
 
 def peak_megabytes(job):
@@ -40,6 +41,19 @@ def rolling(returns, network):
 def year_mean_ms(period):
     """Over a whole year, so that the yearly cold start is paid for."""
     return 1000 * np.mean([seconds(period) for _ in range(YEAR)])
+
+
+def year_beside(period, peers, n_turns):
+    """The mean milliseconds of a year's periods, and of each peer, which takes so many turns among them.
+
+    A busy moment then costs both sides alike.
+    """
+    times = {name: [] for name in ("netrisk", *peers)}
+    for weeks in np.array_split(range(YEAR), n_turns):
+        times["netrisk"] += [seconds(period) for _ in weeks]
+        for name, job in peers.items():
+            times[name].append(seconds(job))
+    return pd.Series({name: 1000 * np.mean(spent) for name, spent in times.items()})
 
 
 def dense_grid_search(x, sectors):
@@ -66,24 +80,18 @@ def _squeeze_period(x):
 
 
 def _costs_at(n_assets, all_peers):
-    """Each job's best round. Small sizes alternate with the peers, so that a busy moment costs neither."""
     is_small = n_assets <= 1000
-    rounds = 3 if is_small else 1
-    returns, labels = simulate_market(n_assets, WINDOW + rounds * YEAR + 1, gaps=False)
+    returns, labels = simulate_market(n_assets, WINDOW + YEAR + 1, gaps=False)
     x, sectors = np.ascontiguousarray(returns.iloc[:WINDOW]), pd.factorize(labels["sector"])[0]
     period = rolling(returns, netrisk.Network.from_groups(labels))
     peers = {"ledoit_wolf": lambda: ledoit_wolf(x)}
-    if all_peers or is_small:
+    if all_peers:
         peers |= {"squeeze": _squeeze_period(x), "dense_grid": lambda: dense_grid_search(x, sectors)}
-    times = []
-    for number in range(rounds):
-        times.append({"netrisk": year_mean_ms(period)})
-        for name, job in peers.items() if is_small or not number else ():
-            times[-1][name] = 1000 * np.median([seconds(job) for _ in range(5 if is_small else 1)])
-    best = pd.DataFrame(times).min()
+    peers["ledoit_wolf"]()  # its first call imports
+    times = year_beside(period, peers, 13 if is_small else 2)
     memory = {"netrisk_MB": peak_megabytes(period), "ledoit_wolf_MB": peak_megabytes(peers["ledoit_wolf"])}
-    ratios = best.drop("netrisk").add_suffix("/netrisk") / best["netrisk"]
-    return pd.concat([best.add_suffix("_ms"), ratios, pd.Series(memory)])
+    ratios = times.drop("netrisk").add_suffix("/netrisk") / times["netrisk"]
+    return pd.concat([times.add_suffix("_ms"), ratios, pd.Series(memory)])
 
 
 def beside_peers(all_peers):

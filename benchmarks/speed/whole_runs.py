@@ -7,16 +7,18 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import netrisk
-from benchmarks.speed.period import YEAR, seconds
+from benchmarks.speed.period import WINDOW, YEAR, seconds
 from netrisk.connectors.sources.simulated import simulate_market
 from netrisk.connectors.sources.simulated_days import simulate_days
 from netrisk.engine import step
+from netrisk.engine.rolling import PERIODS_PER_TASK
 from netrisk.engine.run import run
 from netrisk.settings.config import Config
 
@@ -31,20 +33,29 @@ for _ in netrisk.forecasts(market.observed, market.network):
 """
 
 
-def process(*arguments, folder=None):
-    """Wall seconds and peak resident megabytes of one Python process."""
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+
+
+def process(*arguments, folder=None, package=None):
+    """What one Python process takes. `package` is a folder with the netrisk that it should import."""
     # A child's peak starts at its parent's size, so a small process of its own does the measuring.
     measure = (
         "import resource, subprocess, sys;"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
     started = time.perf_counter()
     command = [sys.executable, "-S", "-c", measure, sys.executable, *arguments]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    environment = os.environ | ({"PYTHONPATH": str(Path(package).resolve())} if package else {})
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return time.perf_counter() - started, int(done.stdout) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    cpu, peak = map(float, done.stdout.split())
+    return Cost(time.perf_counter() - started, cpu, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
 @contextmanager
@@ -60,7 +71,7 @@ def market_folder(n_assets, years):
 
 
 def _median_ms(job):
-    return 1000 * np.median([seconds(job) for _ in range(9)])
+    return 1000 * np.median([seconds(job, time.perf_counter) for _ in range(9)])
 
 
 def _store_costs(n_assets, years):
@@ -69,9 +80,11 @@ def _store_costs(n_assets, years):
         for _ in range(2 if n_assets < 1000 else 1):  # a short run is at the mercy of one busy moment
             (folder / "risk.duckdb").unlink(missing_ok=True)
             stored = process("-m", "netrisk", "run", "--until", f"{weeks[-2]:%Y-%m-%d}", folder=folder)
-            rounds.append((process("-c", _WITHOUT_STORE, folder=folder)[0], *stored))
+            rounds.append(
+                (process("-c", _WITHOUT_STORE, folder=folder).wall_s, stored.wall_s, stored.peak_mb)
+            )
         bare, backfill, peak = np.min(rounds, axis=0)
-        update, update_peak = process("-m", "netrisk", "run", folder=folder)
+        update, _, update_peak = process("-m", "netrisk", "run", folder=folder)
         with netrisk.open(folder / "risk.duckdb") as store:
             assets = store.forecast().assets
             weights = pd.Series(1 / len(assets), assets)
@@ -94,17 +107,34 @@ def with_store():
     return pd.DataFrame({f"{size} x {years}y": _store_costs(size, years) for size, years in cases})
 
 
-def large_daily(n_assets=10_000, years=10):
-    market = simulate_days(n_assets, years * 252 + 1)
+def _daily_folder(folder, n_assets, n_weeks, settings=""):
+    market = simulate_days(n_assets, 5 * n_weeks + 1)
+    market.prices.to_parquet(folder / "prices.parquet")
+    market.labels.to_csv(folder / "sectors.csv")
+    (folder / "config.yaml").write_text(f"prices: prices.parquet\ngroups: sectors.csv\n{settings}")
+
+
+def _backfill(folder, package=None):
+    cost = process("-m", "netrisk", "run", folder=folder, package=package)
+    size = os.path.getsize(folder / "risk.duckdb") / 1e6
+    (folder / "risk.duckdb").unlink()
+    return pd.Series(cost._asdict() | {"file_mb": size})
+
+
+def large_daily(n_forecasts=None, beside=None):
+    """Ten years from daily prices or, to save time, a few forecasts that each have a full window."""
+    n_weeks = 10 * YEAR if n_forecasts is None else WINDOW + n_forecasts - 1
+    settings = "" if n_forecasts is None else f"min_periods: {WINDOW}\n"
+    costs = {}
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        market.prices.to_parquet(folder / "prices.parquet")
-        market.labels.to_csv(folder / "sectors.csv")
-        del market
-        flags = ["--prices", "prices.parquet", "--groups", "sectors.csv"]
-        backfill, peak = process("-m", "netrisk", "run", *flags, folder=folder)
-        size = os.path.getsize(folder / "risk.duckdb") / 1e6
-    return pd.Series({"backfill_s": backfill, "backfill_MB": peak, "file_MB": size})
+        for n_assets in (1000, 10_000):
+            _daily_folder(Path(name), n_assets, n_weeks, settings)
+            costs[n_assets] = _backfill(Path(name))
+        costs["10000/1000"] = costs[10_000] / costs[1000]
+        if beside:
+            costs["other"] = _backfill(Path(name), beside)
+            costs["10000/other"] = costs[10_000] / costs["other"]
+    return pd.DataFrame(costs)
 
 
 def start_up():
@@ -118,34 +148,34 @@ def start_up():
     return pd.Series(times | {"ratio": times["help_ms"] / times["typer_and_rich_ms"]})
 
 
-def _ordered_share(folder):
-    """The share of a serial run that no worker can take: all but the drafts."""
-    spent, draft_period = [], step.draft_period
+def _serial_seconds(folder):
+    """The CPU time of a serial run, and of each of its drafts, which are all that a worker can take."""
+    spent = []
+    draft_period = step.draft_period
 
     def timed(*arguments):
-        started = time.perf_counter()
+        started = time.process_time()
         draft = draft_period(*arguments)
-        spent.append(time.perf_counter() - started)
+        spent.append(time.process_time() - started)
         return draft
 
     config = Config.checked({"prices": "prices.parquet", "groups": "sectors.csv"}).relative_to(folder)
     with mock.patch.object(step, "draft_period", timed):
-        whole = seconds(lambda: run(config))
-    return 1 - sum(spent) / whole
+        return seconds(lambda: run(config)), spent
 
 
 def on_dask(n_assets=500, years=10):
-    market = simulate_days(n_assets, years * 252 + 1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        market.prices.to_parquet(folder / "prices.parquet")
-        market.labels.to_csv(folder / "sectors.csv")
-        (folder / "config.yaml").write_text("prices: prices.parquet\ngroups: sectors.csv\n")
-        share = _ordered_share(folder)
-        serial, _ = process("-m", "netrisk", "run", "--store", "serial.duckdb", folder=folder)
-        parallel, _ = process(
+        _daily_folder(folder, n_assets, years * YEAR)
+        whole, drafts = _serial_seconds(folder)
+        ordered = whole - sum(drafts)
+        # With a worker for each year, the ordered pass waits for the first task, and then for the last year.
+        with_many = max(sum(drafts[:PERIODS_PER_TASK]) + ordered, sum(drafts[-YEAR:]))
+        serial = process("-m", "netrisk", "run", "--store", "serial.duckdb", folder=folder).wall_s
+        parallel = process(
             "-m", "netrisk", "run", "--store", "dask.duckdb", "--workers", "2", folder=folder
-        )
+        ).wall_s
         first, second = (
             netrisk.open(folder / f"{name}.duckdb").forecast().covariance() for name in ("serial", "dask")
         )
@@ -155,7 +185,8 @@ def on_dask(n_assets=500, years=10):
             "serial_s": serial,
             "two_workers_s": parallel,
             "speed_up": serial / parallel,
-            "ordered_percent": 100 * share,
+            "ordered_percent": 100 * ordered / whole,
+            "projected_for_100_workers": whole / with_many,
             "difference_ppm": difference,
         }
     )

@@ -24,7 +24,7 @@ from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelOptions, ModelSettings
 
 NetworkAt = Callable[[Any], Network | None]
-_PERIODS_PER_TASK = 9  # so the ordered pass starts early, and a result is small however large the market
+PERIODS_PER_TASK = 9  # so the ordered pass starts early, and a result is small however large the market
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +123,7 @@ def advance(
         )
         for rows in years(panel.periods, start)
     )
-    chains = ((one, math.ceil(len(one.networks) / _PERIODS_PER_TASK)) for one in stretches)
+    chains = ((one, math.ceil(len(one.networks) / PERIODS_PER_TASK)) for one in stretches)
     drafted = in_chains(cluster, _draft_next, chains)
     for row, (draft, warm) in enumerate(drafted, start):
         with one_blas_thread():
@@ -148,12 +148,12 @@ def _draft_next(stretch: _Stretch) -> tuple[list[tuple[Draft | None, Warm | None
     observed = _in_column_order(stretch.observed)
     first_stop = len(observed) - len(stretch.networks) + 1
     drafted = []
-    for stop, network in enumerate(stretch.networks[:_PERIODS_PER_TASK], first_stop):
+    for stop, network in enumerate(stretch.networks[:PERIODS_PER_TASK], first_stop):
         window = observed.rows(max(0, stop - stretch.settings.window), stop)
         draft, warm = draft_period(warm, window, network, stretch.settings)
         drafted.append((draft, warm))
     return drafted, replace(
-        stretch, warm=warm, observed=observed, networks=stretch.networks[_PERIODS_PER_TASK:]
+        stretch, warm=warm, observed=observed, networks=stretch.networks[PERIODS_PER_TASK:]
     )
 
 
