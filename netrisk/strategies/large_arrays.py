@@ -4,7 +4,8 @@ A large window is held in single precision, and is never converted. What is mult
 its precision, and every smaller result comes back in double.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,14 @@ _FEWEST_SINGLE = 400_000  # cells: a smaller window gains little from single pre
 _BLOCK_CELLS = 2**18  # what is made from so many stays in a processor's cache
 _SMALL_PRODUCT = 10**6  # multiplications, up to which OpenBLAS does not copy a product's operands first
 _FEWEST_BATCHED = 8  # rows
+
+
+@contextmanager
+def unbuffered() -> Iterator[None]:
+    """NumPy copies rows that are shorter than its buffer before it broadcasts, which doubles the cost."""
+    with np.errstate():  # which also restores the buffer's size
+        np.setbufsize(512)
+        yield
 
 
 def precision_for(n_cells: int) -> type[np.floating]:

@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from netrisk import NetriskError
-from netrisk.engine.cluster import in_order, open_cluster, open_cores
+from netrisk.engine.cluster import in_chains, in_order, open_cluster, open_cores
 from tests.engine.dask_processes import dask_processes
 
 SCRIPT = """
@@ -55,3 +55,12 @@ def test_a_scheduler_without_workers_and_then_a_lost_one_are_plain_errors(tmp_pa
         with pytest.raises(NetriskError, match="was lost before"), open_cluster(None, address) as cluster:
             threading.Timer(0.3, scheduler.kill).start()
             list(in_order(cluster, abs, [(1,)]))
+
+
+def test_chains_give_their_results_in_order_on_local_processes():
+    def count_on(first):
+        return [first, first + 1], first + 2
+
+    with open_cores(2, None) as cores:
+        found = list(in_chains(cores, count_on, [(0, 3), (6, 1), (8, 2), (12, 1), (14, 1)]))
+    assert found == list(range(16))

@@ -20,6 +20,7 @@ from netrisk.engine.drafting.window import Window
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout, lay_out, members_spectrum
+from netrisk.strategies.large_arrays import unbuffered
 from netrisk.strategies.risk_model.full import Inputs, Start, WindowFit, fit_full_model
 from netrisk.strategies.risk_model.paper import fit_paper_model
 from netrisk.strategies.risk_model.sample import Sample
@@ -61,6 +62,7 @@ class Draft:
     findings: list[Note]
 
 
+@unbuffered()
 def draft_period(
     warm: Warm | None, observed: Observations, network: Network | None, settings: ModelSettings
 ) -> tuple[Draft | None, Warm | None]:

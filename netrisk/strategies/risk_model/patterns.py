@@ -11,6 +11,7 @@ from netrisk.strategies.large_arrays import (
     combined,
     double,
     like,
+    times,
 )
 from netrisk.strategies.risk_model import constants as c
 
@@ -28,13 +29,10 @@ def leading_patterns(
     k = c.N_PATTERNS
     blocks = [slice(*ends) for ends in pairwise([*top.starts.tolist(), len(residuals)])]
     guess = np.zeros((k, len(residuals))) if start is None else start
-    series = _leading_series(residuals, membership, guess, top, blocks)
+    series, series_scores = _search_space(residuals, membership, guess, top, blocks)
 
     # Each new row is a direction of its own, since the guess knows nothing of it.
-    scores = np.empty((k + n_new, len(residuals)))
-    scores[k:] = residuals[:, -n_new:].T
-    for block, own_series in zip(blocks, series, strict=True):
-        scores[:k, block] = (residuals[block] @ own_series.T).T
+    scores = np.concatenate([series_scores, residuals[:, -n_new:].T], dtype=float)
     metrics = np.tile(np.eye(k + n_new), (len(blocks), 1, 1))
     exact = double(series)
     metrics[:, :k, :k] = exact @ exact.mT
@@ -67,10 +65,10 @@ def leading_patterns(
     return loadings, directions
 
 
-def _leading_series(
+def _search_space(
     residuals: Floats, membership: Floats, guess: Floats, top: Level, blocks: list[slice]
-) -> Floats:
-    """For each group, k series among which to seek its patterns: g × k × T, in the residuals' precision.
+) -> tuple[Floats, Floats]:
+    """The series among which each group's patterns are sought (g × k × T), and the scores on them (k × p).
 
     With the last period's eigenvectors as the `guess` (k × p), one step of subspace iteration stands in for
     exact ones. A group for which the guess has lost a direction starts afresh.
@@ -82,6 +80,7 @@ def _leading_series(
     n_wanted = np.minimum(np.add.reduceat(is_member, top.starts, dtype=int), k)
     mixes = like(residuals, guess * roots)
     series = np.zeros((len(blocks), k, residuals.shape[1]), residuals.dtype)
+    scores = np.empty_like(mixes)
     for block, own_series, is_warm in zip(blocks, series, n_directions > n_wanted - 0.5, strict=True):
         if is_warm:
             np.matmul(mixes[:, block], residuals[block], out=own_series)
@@ -89,7 +88,8 @@ def _leading_series(
             rows = residuals[block] * like(residuals, roots[block, None])
             found = _exact_series(rows[is_member[block]], k)
             own_series[: len(found)] = found
-    return series
+        scores[:, block] = times(residuals[block], own_series.T).T
+    return series, scores
 
 
 def _exact_series(block: Floats, count: int) -> Floats:

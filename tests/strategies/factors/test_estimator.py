@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from netrisk import Network
 from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.estimator import eigenvalue_ratio, fit_factors
+from netrisk.strategies.factors.subspace import Subspace
 from netrisk.strategies.graph.ordering import lay_out
 from tests.support import dense_fit, dense_smoother, group_adjacency, market
 
@@ -91,3 +92,29 @@ def test_a_warm_start_reaches_the_cold_answer_with_fewer_evaluations(penalty):
 
 def test_the_eigenvalue_ratio_ignores_eigenvalues_that_are_zero():
     assert eigenvalue_ratio(np.array([9, 8, 7, 1, 0.9, 0.8, 0, 0])) == 3
+
+
+@pytest.mark.parametrize("rank", [4, 300])
+def test_lanczos_finds_the_eigenvalues_that_stand_clear(rank):
+    rng = np.random.default_rng(0)
+    strengths = np.append(np.geomspace(20, 2.5, 12), np.ones(288))[:rank]
+    data = rng.normal(size=(300, rank)) * strengths @ rng.normal(size=(rank, 500))
+    subspace = Subspace.leading(data, 15)
+    count = min(rank, 12)
+    assert subspace.basis.shape[1] < 300
+    expected = np.linalg.eigvalsh(data @ data.T)[::-1]
+    assert subspace.principal(15).values[:count] == pytest.approx(expected[:count], rel=1e-3)
+
+
+def test_a_loose_tolerance_stays_near_the_exact_fit_through_a_year():
+    returns, labels = market(150, 252)
+    returns /= returns.std()
+    network = Network.from_groups(labels)
+    warm = None
+    for first in range(52):
+        window = returns.iloc[first : first + 200]
+        fit, common = fitted(window, network, warm, 0.1, n_factors=3)
+        warm = fit.warm_start.rolled(200)
+    exact, expected = fitted(window, network, n_factors=3)
+    assert fit.shrinkage == exact.shrinkage
+    assert np.linalg.norm(common - expected) < 0.005 * np.linalg.norm(expected)

@@ -1,10 +1,14 @@
 """Faults, gaps, breaks and spreads, each planted in a made-up market."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from netrisk.strategies.risk_model import constants as c
+from netrisk.strategies.risk_model.sample import Sample
 from netrisk.strategies.risk_model.screening import breaks, faults, gaps, spreads, trackers
 from tests.strategies.risk_model.test_window_steps import prepared, weeks
 from tests.support import market
@@ -133,3 +137,52 @@ def test_trackers_get_their_members_and_weights_and_stocks_get_none():
     assert np.count_nonzero(weights) == 13
     assert found.legs.toarray() == pytest.approx(np.linalg.inv(np.eye(30) - found.weights.toarray()))
     assert len(found.moved(np.delete(np.arange(30), layout.unsort[20])).trackers) == 1
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+@pytest.mark.parametrize("per_period", [1, 5])
+def test_the_quick_test_for_breaks_rules_out_none_that_the_full_one_finds(per_period, precision, monkeypatch):
+    rng = np.random.default_rng(per_period)
+    values = rows(0, 400, 150 * per_period)
+    for asset, start in enumerate(rng.integers(4, values.shape[1] - 3, 300)):
+        values[asset, start:] *= np.exp(rng.normal(0, 1.5))
+        values[asset, start - 1] += 0.3 * (asset % 2)
+        values[asset, : rng.integers(start) * (asset % 3 == 0)] = np.nan
+    sample = Sample.of(values.astype(precision), weeks(150, per_period))
+    found = find_breaks(sample)
+    monkeypatch.setattr(breaks, "_may_break", lambda sums, *_: np.ones(len(sums), bool))
+    expected = find_breaks(sample)
+    assert len(expected.assets) > 60
+    assert np.array_equal(found.assets, expected.assets)
+    assert found.credit == pytest.approx(expected.credit, abs=1e-4)
+
+
+def test_gaps_between_two_returns_are_found_as_runs():
+    is_gap = np.random.default_rng(0).random((40, 12)) < 0.4
+    expected = [
+        (asset, *match.span(1))
+        for asset, row in enumerate(is_gap)
+        for match in re.finditer("(?<=0)(1+)(?=0)", "".join(map(str, row.astype(int))))
+    ]
+    assert list(zip(*gaps.ended_gaps(is_gap), strict=True)) == expected
+
+
+def test_legs_are_found_among_more_assets_than_are_tried():
+    returns, labels = market(2 * c.NEAREST_LEGS, 260)
+    legs = returns.columns[[3, 250, 500]]
+    returns["A599"] = returns[legs] @ [0.9, 0.2, 0.2] + np.random.default_rng(0).normal(0, 3e-4, 260)
+    sample, layout = prepared(returns, labels)
+    found = trackers.find_spreads(sample, layout.levels[0])
+    (tracker,) = found.trackers
+    assert {layout.names[tracker], *layout.names[found.legs_of(tracker)]} == {"A599", *legs}
+
+
+def test_a_broad_funds_ridge_regression_matches_the_plain_formula():
+    legs = rows(0, 80, 400)
+    fund = legs.mean(axis=0) + np.random.default_rng(0).normal(0, 1e-3, 400)
+    gram = legs @ legs.T
+    hat = np.linalg.inv(gram + np.diag(c.BROAD_RIDGE / 300 * gram.diagonal()))
+    freedom = np.trace(hat @ gram)
+    found = spreads.regress(legs, fund, 300)
+    assert found.slopes == pytest.approx(hat @ legs @ fund)
+    assert found.flattery == pytest.approx(np.sqrt((300 + freedom) / (300 - freedom)))

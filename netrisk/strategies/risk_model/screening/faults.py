@@ -7,6 +7,7 @@ import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.large_arrays import (
+    by_blocks,
     combined,
     double,
     like,
@@ -25,7 +26,10 @@ def find_faults(values: Floats, membership: Floats) -> list[Fault]:
 
     Each is judged by the asset's rows before it, and by what the members did in its own row.
     """
-    cells = np.flatnonzero((values > math.expm1(c.LEAST_SPIKE)) | (values < math.expm1(-c.LEAST_SPIKE)))
+    least_fall = math.expm1(-c.LEAST_SPIKE)
+    cells = np.flatnonzero(by_blocks(lambda block: np.abs(block) > -least_fall, values))
+    moves = values.take(cells)
+    cells = cells[(moves < least_fall) | (moves > math.expm1(c.LEAST_SPIKE))]
     if not len(cells):
         return []
     assets, rows = np.divmod(cells, values.shape[1])

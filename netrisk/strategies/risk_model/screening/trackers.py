@@ -1,6 +1,7 @@
 """The search for assets that others explain, and for their legs. It compares all pairs, so it is yearly."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from netrisk.strategies.large_arrays import (
     times,
 )
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.sample import Clock, Sample, group_votes
+from netrisk.strategies.risk_model.sample import Sample, group_votes
 from netrisk.strategies.risk_model.screening.spreads import (
     Spreads,
     effective_size,
@@ -56,13 +57,12 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
         is_allowed = is_free & (sample.coverage(weights) > 0.99 * weights.sum())
         is_allowed &= membership >= membership[tracker] / 2  # so no outsider reaches a member
         is_allowed[tracker] = False
-        pool = np.flatnonzero(
-            _nearest(likeness, is_allowed) | _nearest(likeness, is_allowed & (membership > 0))
-        )
-        rows = values[np.append(pool, tracker)]
-        rows *= seen[span]
-        n_candidates = (membership >= membership[tracker] / 2).sum()
-        found = pool[_legs(double(rows), membership[pool] > 0, n_candidates, weights, sample.clock)].tolist()
+        search = _Search(values, tracker, seen[span], weights, sample)
+
+        # Most candidates are no trackers, which their nearest assets are enough to show.
+        is_near = _nearest(likeness, is_allowed) | _nearest(likeness, is_allowed & (membership > 0))
+        is_hopeless = is_near.sum() < is_allowed.sum() and not search.legs(is_near, c.NEAREST_EXPLAINED)
+        found = [] if is_hopeless else search.legs(is_allowed, c.SPREAD_EXPLAINED)
         is_free[tracker] = not found
         trackers += [tracker] * len(found)
         legs += found
@@ -135,28 +135,37 @@ def _unit_rows(values: Floats) -> Floats:
     return values / like(values, np.maximum(np.sqrt(squared_lengths(values)), 1e-30)[:, None])
 
 
-def _legs(values: Floats, is_member: Mask, n_candidates: int, weights: Floats, clock: Clock) -> list[int]:
-    """A few legs or a broad basket, whichever should track better out of the sample; none if both fail.
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """For one tracker's legs."""
 
-    The last row of `values` is the tracker's. The others are the nearest of its `n_candidates`.
-    """
-    tracker = len(values) - 1
-    is_allowed = np.arange(len(values)) < tracker
-    sample_size = effective_size(weights)
-    independent_rows = sample_size / clock.usual_count**0.5
-    price = (2 * np.log(n_candidates) + c.LEG_PRICE) / independent_rows
-    squares = np.vecdot(values, values)
-    most = int(min(c.MOST_LEGS, independent_rows / 2.5, tracker))
-    few, unexplained = _pruned(
-        values, tracker, _stepwise(values, squares, tracker, is_allowed, price, most), price
-    )
-    if unexplained > 1 - c.SPREAD_EXPLAINED:
-        few = []
+    values: Floats  # p × n: the `regression_rows`, from the first row that matters
+    tracker: int
+    seen: Floats  # n: how far the tracker was observed in them
+    weights: Floats  # T: of the rows, and 0 where it was not
+    sample: Sample
 
-    members = np.flatnonzero(is_member & (squares[:tracker] > 0))
-    basket, basket_error = _basket(values, squares, tracker, members, sample_size)
-    few_error = unexplained * np.exp(price * len(few)) if few else 1 - c.SPREAD_EXPLAINED
-    return basket if basket_error < few_error else few
+    def legs(self, is_allowed: Mask, least_explained: float) -> list[int]:
+        """A few legs or a broad basket, whichever should track better out of sample; none if both fail."""
+        membership = self.sample.membership
+        allowed = np.flatnonzero(is_allowed)
+        rows = double(self.values[np.append(allowed, self.tracker)] * self.seen)
+        own = len(allowed)  # the tracker's row
+        squares = np.vecdot(rows, rows)
+
+        sample_size = effective_size(self.weights)
+        independent_rows = sample_size / self.sample.clock.usual_count**0.5
+        n_candidates = (membership >= membership[self.tracker] / 2).sum()
+        price = (2 * np.log(n_candidates) + c.LEG_PRICE) / independent_rows
+        most = int(min(c.MOST_LEGS, independent_rows / 2.5, len(allowed)))
+        few, unexplained = _pruned(rows, own, _stepwise(rows, squares, own, price, most), price)
+        if unexplained > 1 - least_explained:
+            few = []
+
+        members = np.flatnonzero((membership[allowed] > 0) & (squares[:own] > 0))
+        basket, basket_error = _basket(rows, squares, own, members, sample_size)
+        few_error = unexplained * np.exp(price * len(few)) if few else 1 - least_explained
+        return allowed[basket if basket_error < few_error else few].tolist()
 
 
 def _basket(
@@ -181,9 +190,7 @@ def _basket(
     return basket.tolist(), found.unexplained * found.flattery**2
 
 
-def _stepwise(
-    values: Floats, squares: Floats, tracker: int, is_allowed: Mask, price: float, most: int
-) -> list[int]:
+def _stepwise(values: Floats, squares: Floats, tracker: int, price: float, most: int) -> list[int]:
     """Forward selection: add the asset that explains most, as long as it pays its `price` in log variance."""
     total = squares[tracker]
     left = total
@@ -193,7 +200,8 @@ def _stepwise(
     chosen: list[int] = []
     costs = [0.0]
     for step in range(most):
-        is_new = is_allowed & (spare > 1e-8 * squares)
+        is_new = spare > 1e-8 * squares
+        is_new[tracker] = False
         gains = np.where(is_new, products**2 / np.maximum(spare, 1e-300), 0)
         best = int(gains.argmax())
         # Only an asset that is nearly explained, as a fund soon is, takes steps that do not pay yet.
