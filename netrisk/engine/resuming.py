@@ -45,7 +45,7 @@ from netrisk.strategies.risk_model import constants
 
 # The states after the last two multiples of each are kept. Most revisions are of the last few periods.
 _STRIDES = (1, 8, 64)
-_SAME = 1e-5  # another machine's rounding stays far below this
+_SAME = 1e-4  # another machine's rounding stays far below this, even in single precision
 
 
 class Replay:

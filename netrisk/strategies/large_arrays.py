@@ -91,7 +91,7 @@ class Flags:
     """A mask (p × T) for weighted counts. The assets that are flagged throughout cost nothing."""
 
     def __init__(self, mask: Mask) -> None:
-        self._is_whole = mask.all(axis=1)
+        self._is_whole = np.logical_and.reduce(mask, axis=1)
         self._others = mask[~self._is_whole].view(np.uint8).astype(precision_for(mask.size))
 
     def by_row(self, votes: Floats) -> Floats:

@@ -38,11 +38,11 @@ def single(market):
     return made
 
 
-def difference(first, second):
-    """The largest, as a share of the two assets' volatilities."""
-    expected = second.covariance()
-    found = first.covariance(list(expected.index))
-    return ((found - expected).abs() / np.outer(second.volatility, second.volatility)).max(axis=None)
+def difference(first, second, assets=None):
+    """The largest of the covariances', as a share of the two assets' volatilities."""
+    assets = list(second.assets if assets is None else assets)
+    scales = np.outer(second.volatility[assets], second.volatility[assets])
+    return ((first.covariance(assets) - second.covariance(assets)).abs() / scales).max(axis=None)
 
 
 def test_single_precision_gives_the_forecasts_of_double(market, single, monkeypatch):
@@ -74,5 +74,6 @@ def test_outsiders_move_the_members_by_rounding_alone(market):
     members = list(returns.columns)
     wild = np.random.default_rng(1).standard_cauchy((len(returns), 3)) * [1e-9, 0.01, 1e9]
     beside = returns.join(pd.DataFrame(wild, returns.index, ["TINY", "WILD", "HUGE"]))
-    alone = forecasts(returns, network, estimation_universe=members)
-    assert difference(forecasts(beside, network, estimation_universe=members)[-1], alone[-1]) < 1e-5
+    alone = forecasts(returns, network, estimation_universe=members)[-1]
+    found = forecasts(beside, network, estimation_universe=members)[-1]
+    assert difference(found, alone, alone.assets[alone.estimation_weights == 1]) < 1e-5

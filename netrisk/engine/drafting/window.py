@@ -79,7 +79,7 @@ class Window:
         n_recent = int(self.clock.counts[-self.settings.max_gap - 1 :].sum())
         first = len(self.clock.period_of) - n_recent
         first = first if self.slots is None else int(np.searchsorted(self.slots, first))
-        is_listed = ~np.isnan(self.source[first:]).all(axis=0)
+        is_listed = np.logical_or.reduce(~np.isnan(self.source[first:]), axis=0)
         is_constant = np.zeros(len(is_listed), dtype=bool)
         suspects = np.flatnonzero(is_listed & ~self._has_just_varied())
         if len(suspects):

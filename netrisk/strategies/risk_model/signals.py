@@ -86,7 +86,7 @@ def evidence_of(
         **_group_signals(sizes, levels[0], sample.membership, ordinary),
         **_market_signals(periods, activity, ordinary),
     }
-    seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
+    seasonal: Floats = np.zeros((len(c.SEASONAL), len(left), 1))
     if seasonality:
         seasonal = seasonal_signals(periods, per_size, activity)
         seasonal[:, ordinary < 1] *= ordinary[ordinary < 1, None]

@@ -167,14 +167,17 @@ def test_gaps_between_two_returns_are_found_as_runs():
     assert list(zip(*gaps.ended_gaps(is_gap), strict=True)) == expected
 
 
-def test_legs_are_found_among_more_assets_than_are_tried():
-    returns, labels = market(2 * c.NEAREST_LEGS, 260)
+def test_trying_the_nearest_assets_first_loses_no_tracker_and_no_leg(monkeypatch):
+    returns, labels = market(600, 260)
     legs = returns.columns[[3, 250, 500]]
-    returns["A599"] = returns[legs] @ [0.9, 0.2, 0.2] + np.random.default_rng(0).normal(0, 3e-4, 260)
+    returns["A599"] = returns[legs] @ [0.9, 0.2, -0.2] + np.random.default_rng(0).normal(0, 3e-4, 260)
     sample, layout = prepared(returns, labels)
+    monkeypatch.setattr(c, "NEAREST_LEGS", 20)
     found = trackers.find_spreads(sample, layout.levels[0])
-    (tracker,) = found.trackers
-    assert {layout.names[tracker], *layout.names[found.legs_of(tracker)]} == {"A599", *legs}
+    monkeypatch.setattr(c, "NEAREST_LEGS", 600)
+    expected = trackers.find_spreads(sample, layout.levels[0])
+    assert np.array_equal(found.weights.toarray(), expected.weights.toarray())
+    assert {"A599", *legs} <= set(layout.names[found.involved])
 
 
 def test_a_broad_funds_ridge_regression_matches_the_plain_formula():

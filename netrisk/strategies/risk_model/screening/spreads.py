@@ -186,8 +186,8 @@ def regression_weights(sample: Sample) -> Floats:
         moves = np.abs(sample.values[block])
         sizes = times(moves, even_weights)
         unrest += combined(sample.membership[block] / np.maximum(sizes, 1e-30), moves)
-    unrest = _paired(unrest, sample.clock)
-    return np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (unrest + unrest.mean())
+    paired = _paired(unrest, sample.clock)
+    return np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (paired + paired.mean())
 
 
 def regression_rows(returns: Floats, weights: Floats, clock: Clock) -> Floats:

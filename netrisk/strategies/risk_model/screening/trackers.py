@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -44,39 +46,15 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
     if not len(tried):
         return known
 
-    # Between yearly searches only newcomers are tried, and the rows before their listings do not matter.
-    all_seen = sample.seen_of(tried)
-    span = slice(max(int(all_seen.any(axis=0).argmax()) - 1, 0), None)
-    values = regression_rows(sample.values[:, span], regression_weights(sample)[span], sample.clock)
-    likenesses = _likenesses(values, tried, all_seen[:, span])
-
+    search = _Search.of(sample, tried)
     is_free = ~known.is_tracker
     trackers, legs = (part.tolist() for part in known.weights.nonzero())
-    for tracker, seen, likeness in zip(tried, all_seen, likenesses, strict=True):
-        weights = sample.weights(c.SPREAD_HALF_LIFE) * seen
-        is_allowed = is_free & (sample.coverage(weights) > 0.99 * weights.sum())
-        is_allowed &= membership >= membership[tracker] / 2  # so no outsider reaches a member
-        is_allowed[tracker] = False
-        search = _Search(values, tracker, seen[span], weights, sample)
-
-        # Most candidates are no trackers, which their nearest assets are enough to show.
-        is_near = _nearest(likeness, is_allowed) | _nearest(likeness, is_allowed & (membership > 0))
-        is_hopeless = is_near.sum() < is_allowed.sum() and not search.legs(is_near, c.NEAREST_EXPLAINED)
-        found = [] if is_hopeless else search.legs(is_allowed, c.SPREAD_EXPLAINED)
+    for tracker, likeness in zip(tried, search.likenesses(tried), strict=True):
+        found = search.legs(tracker, is_free, likeness)
         is_free[tracker] = not found
         trackers += [tracker] * len(found)
         legs += found
     return Spreads(sparse.csr_array((np.ones(len(legs)), (trackers, legs)), shape=(n_assets, n_assets)))
-
-
-def _likenesses(values: Floats, trackers: Ints, all_seen: Floats) -> Iterator[Floats]:
-    """For each tracker, what ranks the assets (p) by the size of their correlation with it, in its rows."""
-    for start in range(0, len(trackers), _ROWS_AT_ONCE):
-        some = trackers[start : start + _ROWS_AT_ONCE]
-        seen = all_seen[start : start + _ROWS_AT_ONCE].T
-        products = times(values, values[some].T * seen)
-        squares = np.concatenate([times(np.square(values[block]), seen) for block in blocks(values)])
-        yield from np.ascontiguousarray((products**2 / np.maximum(squares, 1e-300)).T)
 
 
 def _nearest(likeness: Floats, is_allowed: Mask) -> Mask:
@@ -137,35 +115,82 @@ def _unit_rows(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """For one tracker's legs."""
+    """For the legs of some candidates."""
 
-    values: Floats  # p × n: the `regression_rows`, from the first row that matters
-    tracker: int
-    seen: Floats  # n: how far the tracker was observed in them
-    weights: Floats  # T: of the rows, and 0 where it was not
     sample: Sample
+    span: slice  # of the rows. Between yearly searches the candidates are newcomers, and have few
+    values: Floats  # p × those rows: the `regression_rows`
 
-    def legs(self, is_allowed: Mask, least_explained: float) -> list[int]:
-        """A few legs or a broad basket, whichever should track better out of sample; none if both fail."""
-        membership = self.sample.membership
-        allowed = np.flatnonzero(is_allowed)
-        rows = double(self.values[np.append(allowed, self.tracker)] * self.seen)
-        own = len(allowed)  # the tracker's row
-        squares = np.vecdot(rows, rows)
+    @classmethod
+    def of(cls, sample: Sample, candidates: Ints) -> "_Search":
+        first_seen = int(sample.seen_of(candidates).any(axis=0).argmax())
+        span = slice(max(first_seen - 1, 0), None)  # a row is paired with the one before
+        weights = regression_weights(sample)[span]
+        return cls(sample, span, regression_rows(sample.values[:, span], weights, sample.clock))
 
-        sample_size = effective_size(self.weights)
-        independent_rows = sample_size / self.sample.clock.usual_count**0.5
-        n_candidates = (membership >= membership[self.tracker] / 2).sum()
-        price = (2 * np.log(n_candidates) + c.LEG_PRICE) / independent_rows
-        most = int(min(c.MOST_LEGS, independent_rows / 2.5, len(allowed)))
-        few, unexplained = _pruned(rows, own, _stepwise(rows, squares, own, price, most), price)
-        if unexplained > 1 - least_explained:
-            few = []
+    @cached_property
+    def _exact_values(self) -> Floats:
+        return double(self.values)
 
-        members = np.flatnonzero((membership[allowed] > 0) & (squares[:own] > 0))
-        basket, basket_error = _basket(rows, squares, own, members, sample_size)
-        few_error = unexplained * np.exp(price * len(few)) if few else 1 - least_explained
-        return allowed[basket if basket_error < few_error else few].tolist()
+    def likenesses(self, candidates: Ints) -> Iterator[Floats]:
+        """For each, what ranks the assets (p) by the size of their correlation with it, in its own rows."""
+        values = self.values
+        for start in range(0, len(candidates), _ROWS_AT_ONCE):
+            some = candidates[start : start + _ROWS_AT_ONCE]
+            seen = self.sample.seen_of(some)[:, self.span].T
+            products = times(values, values[some].T * seen)
+            squares = np.concatenate([times(np.square(values[block]), seen) for block in blocks(values)])
+            yield from np.ascontiguousarray((products**2 / np.maximum(squares, 1e-300)).T)
+
+    def legs(self, tracker: int, is_free: Mask, likeness: Floats) -> list[int]:
+        """Those of one candidate among the free assets (p); none if it is no tracker."""
+        sample = self.sample
+        seen = sample.seen_of(np.array([tracker]))[0]
+        weights = sample.weights(c.SPREAD_HALF_LIFE) * seen
+        is_peer = sample.membership >= sample.membership[tracker] / 2  # so no outsider reaches a member
+        is_allowed = is_free & is_peer & (sample.coverage(weights) > 0.99 * weights.sum())
+        is_allowed[tracker] = False
+        is_member = is_allowed & (sample.membership > 0)
+        sample_size = effective_size(weights)
+        independent_rows = sample_size / sample.clock.usual_count**0.5
+        price = (2 * np.log(is_peer.sum()) + c.LEG_PRICE) / independent_rows
+        terms = _Terms(sample_size, price, int(min(c.MOST_LEGS, independent_rows / 2.5)))
+
+        # Most candidates are no trackers, which their nearest assets are enough to show.
+        is_near = _nearest(likeness, is_allowed) | _nearest(likeness, is_member)
+        if is_near.sum() < is_allowed.sum():
+            near = np.append(tracker, np.flatnonzero(is_near))
+            rows = double(self.values[near] * seen[self.span])
+            if not _best_legs(rows, 0, is_allowed[near], is_member[near], terms, c.NEAREST_EXPLAINED):
+                return []
+        rows = self._exact_values * seen[self.span] if tracker in sample.ragged else self._exact_values
+        return _best_legs(rows, tracker, is_allowed, is_member, terms, c.SPREAD_EXPLAINED)
+
+
+class _Terms(NamedTuple):
+    """What a candidate's history can bear."""
+
+    sample_size: float
+    price: float  # that a leg must gain, in log variance
+    most_legs: int
+
+
+def _best_legs(
+    values: Floats, tracker: int, is_allowed: Mask, is_member: Mask, terms: _Terms, least_explained: float
+) -> list[int]:
+    """A few legs or a broad basket, whichever should track better out of the sample; none if both fail."""
+    squares = np.vecdot(values, values)
+    chosen = _stepwise(
+        values, squares, tracker, is_allowed, terms.price, min(terms.most_legs, is_allowed.sum())
+    )
+    few, unexplained = _pruned(values, tracker, chosen, terms.price)
+    if unexplained > 1 - least_explained:
+        few = []
+
+    members = np.flatnonzero(is_member & (squares > 0))
+    basket, basket_error = _basket(values, squares, tracker, members, terms.sample_size)
+    few_error = unexplained * np.exp(terms.price * len(few)) if few else 1 - least_explained
+    return basket if basket_error < few_error else few
 
 
 def _basket(
@@ -190,7 +215,9 @@ def _basket(
     return basket.tolist(), found.unexplained * found.flattery**2
 
 
-def _stepwise(values: Floats, squares: Floats, tracker: int, price: float, most: int) -> list[int]:
+def _stepwise(
+    values: Floats, squares: Floats, tracker: int, is_allowed: Mask, price: float, most: int
+) -> list[int]:
     """Forward selection: add the asset that explains most, as long as it pays its `price` in log variance."""
     total = squares[tracker]
     left = total
@@ -200,8 +227,7 @@ def _stepwise(values: Floats, squares: Floats, tracker: int, price: float, most:
     chosen: list[int] = []
     costs = [0.0]
     for step in range(most):
-        is_new = spare > 1e-8 * squares
-        is_new[tracker] = False
+        is_new = is_allowed & (spare > 1e-8 * squares)
         gains = np.where(is_new, products**2 / np.maximum(spare, 1e-300), 0)
         best = int(gains.argmax())
         # Only an asset that is nearly explained, as a fund soon is, takes steps that do not pay yet.
