@@ -12,13 +12,7 @@ from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, compound, period_text
 from netrisk.engine.drafting.members import estimation_universe
 from netrisk.settings.model import ModelSettings
-from netrisk.strategies.large_arrays import (
-    double,
-    like,
-    precision_for,
-    taken,
-    with_gaps,
-)
+from netrisk.strategies.large_arrays import double, like, precision_for, taken, with_gaps
 from netrisk.strategies.risk_model.sample import Clock
 from netrisk.strategies.risk_model.screening.faults import Fault, find_faults
 from netrisk.strategies.risk_model.screening.gaps import bridged, ended_gaps, stuck

@@ -10,9 +10,7 @@ from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.subspace import Eigenpairs, Subspace
 from netrisk.strategies.factors.tuning import Grid
 from netrisk.strategies.graph.penalties import Shrinkage, Smoother, Spectrum, smoother_for
-from netrisk.strategies.large_arrays import (
-    squared_lengths,
-)
+from netrisk.strategies.large_arrays import squared_lengths
 
 MAX_FACTORS = 10  # the eigenvalue ratio looks no further
 _USUAL_FACTORS = 5

@@ -7,11 +7,7 @@ from scipy.linalg import eigh, lapack
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.penalties import Smoother
-from netrisk.strategies.large_arrays import (
-    combined,
-    double,
-    times,
-)
+from netrisk.strategies.large_arrays import combined, double, times
 
 _FEWEST_ITERATED = 200  # assets and periods. With fewer, exact eigenvectors cost no more
 _KRYLOV_SPARE = 5  # directions beyond those wanted

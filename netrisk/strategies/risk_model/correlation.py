@@ -13,9 +13,7 @@ from scipy import sparse
 from netrisk.core.arrays import Floats, Ints, with_entries
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.graph.ordering import Layout
-from netrisk.strategies.large_arrays import (
-    combined,
-)
+from netrisk.strategies.large_arrays import combined
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.patterns import leading_patterns
 from netrisk.strategies.risk_model.sample import Sample, group_votes, overlapping
@@ -56,6 +54,7 @@ def residual_factors(
         small = outsiders_layers(residuals, sample, weights, levels[0], implied)
         layers = _within_share(np.concatenate([layers, small]))
 
+    # Only the factors that some asset loads on are kept, and numbered anew.
     exists = np.bincount(slots[:, : len(layers)][layers.T != 0], minlength=len(names)) > 0
     loadings = _as_matrix(layers, (exists.cumsum() - 1)[slots], int(exists.sum()))
     specific = 1 - (layers**2).sum(axis=0)
@@ -123,10 +122,9 @@ def group_correlations(
     gains = []
     given = np.zeros(1)
     for level in levels:
-        own_sums = np.add.reduceat(own, level.starts)
-        mean = _mean_correlations(
-            level.gathered(finest, sums), level.gathered(finest, present), own_sums, weights
-        )
+        level_sums = level.gathered(finest, sums)
+        level_present = level.gathered(finest, present)
+        mean = _mean_correlations(level_sums, level_present, np.add.reduceat(own, level.starts), weights)
         n_members = np.add.reduceat(sample.membership > 0, level.starts, dtype=int)
         mean *= level.labelled & (n_members > 1)
         given = given[level.parents]

@@ -12,11 +12,7 @@ from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.graph.penalties import Spectrum
-from netrisk.strategies.large_arrays import (
-    double,
-    like,
-    squared_lengths,
-)
+from netrisk.strategies.large_arrays import double, like, squared_lengths
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.correlation import residual_factors
 from netrisk.strategies.risk_model.kinds import ordinary_weights, unit_loadings

@@ -10,13 +10,7 @@ from netrisk.strategies.factors.estimator import FactorFit, WarmStart, fit_facto
 from netrisk.strategies.factors.subspace import Subspace
 from netrisk.strategies.graph.groups import Level
 from netrisk.strategies.graph.penalties import Spectrum
-from netrisk.strategies.large_arrays import (
-    combined,
-    double,
-    like,
-    squared_lengths,
-    times,
-)
+from netrisk.strategies.large_arrays import combined, double, like, squared_lengths, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import leaning_means, neighbour_mean
 from netrisk.strategies.risk_model.robust import typical
@@ -163,7 +157,7 @@ def count_factors(rows: Floats, weights: Floats, n_members: float) -> int:
     """
     most = max(min(c.MOST_FACTORS, int(min(n_members, len(weights))) // 3), 1)
     eigenvalues = Subspace.leading(rows, most).principal(most).values
-    ranks = np.arange(most)
+    ranks = np.arange(len(eigenvalues))
     sample_size = 1 / (weights @ weights)
     noise = (squared_lengths(rows).sum() - eigenvalues.cumsum()) / np.maximum(n_members - 1 - ranks, 1)
     edge = noise * (1 + np.sqrt(n_members / sample_size)) ** 2
@@ -193,7 +187,7 @@ def lagged_loadings(
     """
     smoothed = _around_each_row(factors, sample.clock.usual_count)
     moments = factors.T @ smoothed
-    instruments = (smoothed - factors @ moments) @ np.linalg.inv(moments + 1e-12 * np.eye(len(moments)))
+    instruments = (smoothed - factors @ moments) @ np.linalg.inv(moments)
     gains = times(residuals, instruments)
     noise_per_variance = weights @ instruments**2
 

@@ -7,12 +7,7 @@ import numpy as np
 from netrisk.core.arrays import Floats
 from netrisk.strategies.factors.subspace import leading_eigenpairs
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    combined,
-    double,
-    like,
-    times,
-)
+from netrisk.strategies.large_arrays import combined, double, like, times
 from netrisk.strategies.risk_model import constants as c
 
 _NEGLIGIBLE = 1e-9

@@ -9,15 +9,7 @@ from scipy import sparse
 from netrisk.core.arrays import Floats, Ints, Mask, with_entries
 from netrisk.core.frequency import Cadence
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    blocks,
-    by_blocks,
-    combined,
-    double,
-    like,
-    times,
-    with_gaps,
-)
+from netrisk.strategies.large_arrays import blocks, by_blocks, combined, double, like, times, with_gaps
 
 _PERIODS_AT_ONCE = 16
 _FEW_CELLS = 5_000

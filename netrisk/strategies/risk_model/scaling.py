@@ -9,13 +9,7 @@ import numpy as np
 
 from netrisk.core.arrays import Floats, Ints
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    blocks,
-    combined,
-    double,
-    like,
-    squared_lengths,
-)
+from netrisk.strategies.large_arrays import blocks, combined, double, like, squared_lengths
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import borrowed, likeness
 from netrisk.strategies.risk_model.robust import ramp

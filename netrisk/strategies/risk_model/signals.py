@@ -7,11 +7,7 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    combined,
-    like,
-    times,
-)
+from netrisk.strategies.large_arrays import combined, like, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.robust import typical, weighted_mean, winsorised

@@ -8,9 +8,7 @@ from scipy.special import ndtri
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    running_sums,
-)
+from netrisk.strategies.large_arrays import running_sums
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.robust import band_means, weighted_mean

@@ -7,12 +7,7 @@ no influence on a member, and one that drifts in or out gains or loses its influ
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.large_arrays import (
-    Flags,
-    by_blocks,
-    like,
-    times,
-)
+from netrisk.strategies.large_arrays import Flags, by_blocks, like, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.robust import nth_largest, ramp
 from netrisk.strategies.risk_model.sample import Clock

@@ -8,13 +8,7 @@ import numpy as np
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.surge import MarketVariance, market_returns
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    Flags,
-    blocks,
-    combined,
-    like,
-    times,
-)
+from netrisk.strategies.large_arrays import Flags, blocks, combined, like, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import borrowed
 from netrisk.strategies.risk_model.sample import Sample, overlapping

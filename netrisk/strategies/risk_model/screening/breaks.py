@@ -9,14 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.strategies.large_arrays import (
-    by_blocks,
-    combined,
-    double,
-    like,
-    running_sums,
-    times,
-)
+from netrisk.strategies.large_arrays import by_blocks, combined, double, like, running_sums, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import evidence_against
 from netrisk.strategies.risk_model.robust import ramp, typical
@@ -65,9 +58,8 @@ def find_breaks(sample: Sample, is_spread: Mask) -> Breaks:
 
     is_suspect = _may_break(sums, counts, market_ratio, clock.usual_count)
     if len(sample.ragged):
-        is_suspect[sample.ragged] = _may_break(
-            sums[sample.ragged], ragged_counts, market_ratio, clock.usual_count
-        )
+        ragged_sums = sums[sample.ragged]
+        is_suspect[sample.ragged] = _may_break(ragged_sums, ragged_counts, market_ratio, clock.usual_count)
     assets = np.flatnonzero(is_suspect)
     deal_variances = np.zeros(len(sums))
     if not len(assets):
@@ -114,7 +106,7 @@ def _may_break(sums: Floats, counts: Floats, market_ratio: Floats, usual_count: 
     def least_change(evidence: float) -> Floats:
         """A change of x has the evidence support × (log x − 1 + 1/x), and x is above the least ratio."""
         least_ratio = c.BREAK_RATIO[0]
-        return np.maximum(np.exp(np.minimum(evidence / support, 40) + 1 - 1 / least_ratio), least_ratio)
+        return np.maximum(np.exp(np.minimum(evidence / support, 20) + 1 - 1 / least_ratio), least_ratio)
 
     market = like(sums, market_ratio[:, None])
     rise = unchanged * least_change(c.BREAK_EVIDENCE[0]) * np.maximum(market, 1)

@@ -6,12 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.strategies.large_arrays import (
-    by_blocks,
-    combined,
-    double,
-    like,
-)
+from netrisk.strategies.large_arrays import by_blocks, combined, double, like
 from netrisk.strategies.risk_model import constants as c
 
 

@@ -3,14 +3,7 @@
 import numpy as np
 
 from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.strategies.large_arrays import (
-    blocks,
-    combined,
-    double,
-    like,
-    times,
-    with_gaps,
-)
+from netrisk.strategies.large_arrays import blocks, combined, double, like, times, with_gaps
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.sample import Clock
 
@@ -42,8 +35,8 @@ def ended_gaps(is_gap: Mask) -> tuple[Ints, Ints, Ints]:
 def bridged(values: Floats, is_gap: Mask, clock: Clock, membership: Floats | None = None) -> Floats:
     """Share each move that ends a gap among the rows that it covers, in place.
 
-    `values` is p × T, and NaN where it `is_gap`. With a `membership` (p), only members show what
-    the market did.
+    `values` is p × T, and NaN where it `is_gap`. With a `membership` (p), only members show what the market
+    did.
 
     Each row gets the asset's usual part of the market's move. The rest goes, divided by √n, to each of the n
     periods that the move reaches over. So variances and betas are what they would be with no gap.
@@ -73,7 +66,8 @@ def bridged(values: Floats, is_gap: Mask, clock: Clock, membership: Floats | Non
     starts = clock.starts[clock.period_of[rows]]
     is_last = rows == starts + clock.counts[clock.period_of[rows]] - 1
     ends_empty_period = is_last & (firsts[run] <= starts)
-    own, n_empty = moves - betas * covered, np.bincount(run, ends_empty_period)
+    own = moves - betas * covered
+    n_empty = np.bincount(run, ends_empty_period)
     bound = c.GAP_SHARE * sizes[assets] * clock.usual_count**0.5
     share = (own / np.sqrt(1 + n_empty)).clip(-bound, bound)
     values.put(cells, betas[run] * market[rows] + share[run] * ends_empty_period)
@@ -99,9 +93,8 @@ def _market_and_sizes(values: Floats, ends: Ints, membership: Floats | None) -> 
         if membership is None:
             market += plain.sum(axis=0)
         else:
-            market += combined(
-                membership[block], plain.clip(-c.LARGEST_ROW_MOVE, c.LARGEST_ROW_MOVE, out=plain)
-            )
+            plain.clip(-c.LARGEST_ROW_MOVE, c.LARGEST_ROW_MOVE, out=plain)
+            market += combined(membership[block], plain)
     return market, sizes
 
 

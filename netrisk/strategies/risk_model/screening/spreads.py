@@ -12,13 +12,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from netrisk.core.arrays import Floats, Ints, Mask
-from netrisk.strategies.large_arrays import (
-    blocks,
-    combined,
-    double,
-    like,
-    times,
-)
+from netrisk.strategies.large_arrays import blocks, combined, double, like, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.sample import Clock, Sample
 

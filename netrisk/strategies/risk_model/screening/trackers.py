@@ -10,14 +10,7 @@ from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    blocks,
-    combined,
-    double,
-    like,
-    squared_lengths,
-    times,
-)
+from netrisk.strategies.large_arrays import blocks, combined, double, like, squared_lengths, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.sample import Sample, group_votes
 from netrisk.strategies.risk_model.screening.spreads import (
