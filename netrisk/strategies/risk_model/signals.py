@@ -7,11 +7,7 @@ import numpy as np
 
 from netrisk.core.arrays import Floats
 from netrisk.strategies.graph.groups import Level
-from netrisk.strategies.large_arrays import (
-    combined,
-    like,
-    times,
-)
+from netrisk.strategies.large_arrays import combined, like, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.neighbours import neighbour_mean
 from netrisk.strategies.risk_model.robust import typical, weighted_mean, winsorised
@@ -86,7 +82,7 @@ def evidence_of(
         **_group_signals(sizes, levels[0], sample.membership, ordinary),
         **_market_signals(periods, activity, ordinary),
     }
-    seasonal = np.zeros((len(c.SEASONAL), len(left), 1))
+    seasonal: Floats = np.zeros((len(c.SEASONAL), len(left), 1))
     if seasonality:
         seasonal = seasonal_signals(periods, per_size, activity)
         seasonal[:, ordinary < 1] *= ordinary[ordinary < 1, None]
