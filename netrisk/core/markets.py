@@ -148,8 +148,8 @@ def spelt_plainly(name: str) -> str:
 @lru_cache(maxsize=2**16)
 def parse_symbol(name: str) -> Symbol:
     """The ticker in one spelling, and the markets that the name itself gives."""
-    if name.isalpha():
-        return Symbol(name.upper(), UNKNOWN)
+    if name.isalnum() and not name.upper().startswith(("SH", "SZ")):  # most names, and much quicker
+        return Symbol(name.upper().lstrip("0"), UNKNOWN)
     text = re.sub(r"(?<=^\d{4}) [^ -~].*", "", name.upper())  # a code, and then the firm's name
     if found := re.fullmatch(r"(.+?)[ _]+([A-Z][A-Z\d])[ _]+(?:EQUITY|EQ)", text):
         markets = _lookup(found[2], "bloomberg") or _lookup(found[2], "iso") or frozenset({found[2]})

@@ -12,9 +12,7 @@ from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.version import VERSION
 from netrisk.settings.model import ModelSettings
-from netrisk.store.format import Connection
 from netrisk.store.models import Origin, StoredModel
-from netrisk.store.networks import read_network
 from netrisk.strategies.risk_model import constants
 
 _FREE = ("trust",)  # settings about the data, which may change under one model's name
@@ -93,27 +91,19 @@ def with_departed(network: Network, earlier: Network, departed: pd.Index) -> Net
 
 
 def network_changes(
-    connection: Connection,
     stored: StoredModel,
+    earlier: Network,
     network: Network,
     listings: Listings,
     restate_from: pd.Timestamp | None,
 ) -> list[Note]:
-    """A warning if forecasts that will stay had other links among their assets than today's network gives."""
-    staying = {
-        day: origin.network_id
-        for day, origin in sorted(stored.origins.items())
-        if origin.network_id is not None and not (restate_from and day >= restate_from)
-    }
-    last_days = {network_id: day for day, network_id in staying.items()}
-    pairs: dict[int, list[Network]] = {}
-    for day, network_id in staying.items():
-        if network_id not in pairs:
-            assets = _known_by(last_days[network_id].date(), listings)
-            pairs[network_id] = [
-                _among(one, assets) for one in (read_network(connection, network_id), network)
-            ]
-        used, given = pairs[network_id]
+    """A warning if the assets of forecasts that will stay are not linked as in the `earlier` network."""
+    staying = [day for day in sorted(stored.origins) if not (restate_from and day >= restate_from)]
+    if not staying:
+        return []
+    assets = _known_by(staying[-1].date(), listings)
+    used, given = _among(earlier, assets), _among(network, assets)
+    for day in staying:
         if used.at(day).fingerprint == given.at(day).fingerprint:
             continue
         cure = "Stored forecasts stay as they were. To write new versions: netrisk run --restate-from "

@@ -136,7 +136,7 @@ class _Run:
             if network.fingerprint == earlier.fingerprint:
                 return
             self.findings += provenance.network_changes(
-                connection, stored, network, self.intake.listings_until(day), request.restate_from
+                stored, earlier, network, self.intake.listings_until(day), request.restate_from
             )
         if not (request.force or self.suspect):
             returns, given = self.intake.observed.returns, (network or Network()).at(day)
