@@ -21,10 +21,7 @@ def unpack(folder, version):
     """The stored sample of a format, with its source, and what was recorded beside it."""
     sample = Path(__file__).parent / "fixtures" / f"format-{version}"
     record = json.loads(sample.with_suffix(".json").read_text())
-    settings = {"returns": None} | record["settings"]
-    if isinstance(settings.get("rates"), str):  # its euro, near one dollar, could be either way round
-        settings["rates"] = {"path": settings["rates"], "direction": "base_per_unit"}
-    site = Site(folder, **settings)
+    site = Site(folder, **{"returns": None} | record["settings"])
     site.store.write_bytes(lzma.decompress(sample.with_suffix(".duckdb.xz").read_bytes()))
     for name in [name for name in record if name.endswith(".csv")]:
         (folder / name).write_text(record[name])

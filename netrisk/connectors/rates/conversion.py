@@ -173,6 +173,14 @@ def _directions(
             f"By their levels, {listed(turned_round)} in {history.source} are units per {against}, "
             "and were turned round. Set `direction` under `rates` to confirm or change that.",
         )
+    elif against == "USD" and (untold := [one for one in open_columns if one not in told]):
+        # Dollars per unit is what every release has asked for, so such a config must keep working.
+        told |= dict.fromkeys(untold, False)
+        _warn(
+            history,
+            f"The levels do not show which way round {history.source} has "
+            f"{listed(one.name for one in untold)}. A bare code means {against} per unit, and was read so. {_SET_DIRECTION}",
+        )
     return is_turned | told
 
 

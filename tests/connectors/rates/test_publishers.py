@@ -199,11 +199,20 @@ def test_no_choice_of_currencies_and_direction_is_misread(tmp_path):
         base, *codes = rng.choice(DOLLARS.columns, rng.integers(2, 5), replace=False).tolist()
         rates = per(base, *codes) ** rng.choice([1, -1])
         try:
-            assert_rates(read(tmp_path, rates, base), base, " ".join(codes))
-            n_read += 1
+            history = read(tmp_path, rates, base)
+            if not any("do not show which way round" in note for note in history.findings):
+                assert_rates(history, base, " ".join(codes))
+                n_read += 1
         except InputError as error:
             assert "`direction" in str(error)
     assert n_read > 50
+
+
+def test_a_bare_code_near_one_dollar_keeps_its_released_meaning_with_a_warning(tmp_path):
+    rates = pd.DataFrame({"EUR": 1.0}, DOLLARS.index) * np.linspace(0.99, 1.01, len(DOLLARS))[:, None]
+    history = read(tmp_path, rates, "USD")
+    np.testing.assert_allclose(history.values, rates, rtol=1e-4)
+    assert any("A bare code means USD per unit" in note for note in history.findings)
 
 
 def test_a_rate_near_one_is_refused_until_its_direction_is_set(tmp_path):
