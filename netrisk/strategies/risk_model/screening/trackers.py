@@ -1,6 +1,9 @@
 """The search for assets that others explain, and for their legs. It compares all pairs, so it is yearly."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +19,7 @@ from netrisk.strategies.large_arrays import (
     times,
 )
 from netrisk.strategies.risk_model import constants as c
-from netrisk.strategies.risk_model.sample import Clock, Sample, group_votes
+from netrisk.strategies.risk_model.sample import Sample, group_votes
 from netrisk.strategies.risk_model.screening.spreads import (
     Spreads,
     effective_size,
@@ -43,40 +46,15 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
     if not len(tried):
         return known
 
-    # Between yearly searches only newcomers are tried, and the rows before their listings do not matter.
-    all_seen = sample.seen_of(tried)
-    span = slice(max(int(all_seen.any(axis=0).argmax()) - 1, 0), None)
-    values = regression_rows(sample.values[:, span], regression_weights(sample)[span], sample.clock)
-    likenesses = _likenesses(values, tried, all_seen[:, span])
-
+    search = _Search.of(sample, tried)
     is_free = ~known.is_tracker
     trackers, legs = (part.tolist() for part in known.weights.nonzero())
-    for tracker, seen, likeness in zip(tried, all_seen, likenesses, strict=True):
-        weights = sample.weights(c.SPREAD_HALF_LIFE) * seen
-        is_allowed = is_free & (sample.coverage(weights) > 0.99 * weights.sum())
-        is_allowed &= membership >= membership[tracker] / 2  # so no outsider reaches a member
-        is_allowed[tracker] = False
-        pool = np.flatnonzero(
-            _nearest(likeness, is_allowed) | _nearest(likeness, is_allowed & (membership > 0))
-        )
-        rows = values[np.append(pool, tracker)]
-        rows *= seen[span]
-        n_candidates = (membership >= membership[tracker] / 2).sum()
-        found = pool[_legs(double(rows), membership[pool] > 0, n_candidates, weights, sample.clock)].tolist()
+    for tracker, likeness in zip(tried, search.likenesses(tried), strict=True):
+        found = search.legs(tracker, is_free, likeness)
         is_free[tracker] = not found
         trackers += [tracker] * len(found)
         legs += found
     return Spreads(sparse.csr_array((np.ones(len(legs)), (trackers, legs)), shape=(n_assets, n_assets)))
-
-
-def _likenesses(values: Floats, trackers: Ints, all_seen: Floats) -> Iterator[Floats]:
-    """For each tracker, what ranks the assets (p) by the size of their correlation with it, in its rows."""
-    for start in range(0, len(trackers), _ROWS_AT_ONCE):
-        some = trackers[start : start + _ROWS_AT_ONCE]
-        seen = all_seen[start : start + _ROWS_AT_ONCE].T
-        products = times(values, values[some].T * seen)
-        squares = np.concatenate([times(np.square(values[block]), seen) for block in blocks(values)])
-        yield from np.ascontiguousarray((products**2 / np.maximum(squares, 1e-300)).T)
 
 
 def _nearest(likeness: Floats, is_allowed: Mask) -> Mask:
@@ -135,27 +113,83 @@ def _unit_rows(values: Floats) -> Floats:
     return values / like(values, np.maximum(np.sqrt(squared_lengths(values)), 1e-30)[:, None])
 
 
-def _legs(values: Floats, is_member: Mask, n_candidates: int, weights: Floats, clock: Clock) -> list[int]:
-    """A few legs or a broad basket, whichever should track better out of the sample; none if both fail.
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """For the legs of some candidates."""
 
-    The last row of `values` is the tracker's. The others are the nearest of its `n_candidates`.
-    """
-    tracker = len(values) - 1
-    is_allowed = np.arange(len(values)) < tracker
-    sample_size = effective_size(weights)
-    independent_rows = sample_size / clock.usual_count**0.5
-    price = (2 * np.log(n_candidates) + c.LEG_PRICE) / independent_rows
+    sample: Sample
+    span: slice  # of the rows. Between yearly searches the candidates are newcomers, and have few
+    values: Floats  # p × those rows: the `regression_rows`
+
+    @classmethod
+    def of(cls, sample: Sample, candidates: Ints) -> "_Search":
+        first_seen = int(sample.seen_of(candidates).any(axis=0).argmax())
+        span = slice(max(first_seen - 1, 0), None)  # a row is paired with the one before
+        weights = regression_weights(sample)[span]
+        return cls(sample, span, regression_rows(sample.values[:, span], weights, sample.clock))
+
+    @cached_property
+    def _exact_values(self) -> Floats:
+        return double(self.values)
+
+    def likenesses(self, candidates: Ints) -> Iterator[Floats]:
+        """For each, what ranks the assets (p) by the size of their correlation with it, in its own rows."""
+        values = self.values
+        for start in range(0, len(candidates), _ROWS_AT_ONCE):
+            some = candidates[start : start + _ROWS_AT_ONCE]
+            seen = self.sample.seen_of(some)[:, self.span].T
+            products = times(values, values[some].T * seen)
+            squares = np.concatenate([times(np.square(values[block]), seen) for block in blocks(values)])
+            yield from np.ascontiguousarray((products**2 / np.maximum(squares, 1e-300)).T)
+
+    def legs(self, tracker: int, is_free: Mask, likeness: Floats) -> list[int]:
+        """Those of one candidate among the free assets (p); none if it is no tracker."""
+        sample = self.sample
+        seen = sample.seen_of(np.array([tracker]))[0]
+        weights = sample.weights(c.SPREAD_HALF_LIFE) * seen
+        is_peer = sample.membership >= sample.membership[tracker] / 2  # so no outsider reaches a member
+        is_allowed = is_free & is_peer & (sample.coverage(weights) > 0.99 * weights.sum())
+        is_allowed[tracker] = False
+        is_member = is_allowed & (sample.membership > 0)
+        sample_size = effective_size(weights)
+        independent_rows = sample_size / sample.clock.usual_count**0.5
+        price = (2 * np.log(is_peer.sum()) + c.LEG_PRICE) / independent_rows
+        terms = _Terms(sample_size, price, int(min(c.MOST_LEGS, independent_rows / 2.5)))
+
+        # Most candidates are no trackers, which their nearest assets are enough to show.
+        is_near = _nearest(likeness, is_allowed) | _nearest(likeness, is_member)
+        if is_near.sum() < is_allowed.sum():
+            near = np.append(tracker, np.flatnonzero(is_near))
+            rows = double(self.values[near] * seen[self.span])
+            if not _best_legs(rows, 0, is_allowed[near], is_member[near], terms, c.NEAREST_EXPLAINED):
+                return []
+        rows = self._exact_values * seen[self.span] if tracker in sample.ragged else self._exact_values
+        return _best_legs(rows, tracker, is_allowed, is_member, terms, c.SPREAD_EXPLAINED)
+
+
+class _Terms(NamedTuple):
+    """What a candidate's history can bear."""
+
+    sample_size: float
+    price: float  # that a leg must gain, in log variance
+    most_legs: int
+
+
+def _best_legs(
+    values: Floats, tracker: int, is_allowed: Mask, is_member: Mask, terms: _Terms, least_explained: float
+) -> list[int]:
+    """A few legs or a broad basket, whichever should track better out of the sample; none if both fail."""
     squares = np.vecdot(values, values)
-    most = int(min(c.MOST_LEGS, independent_rows / 2.5, tracker))
-    few, unexplained = _pruned(
-        values, tracker, _stepwise(values, squares, tracker, is_allowed, price, most), price
+    chosen = _stepwise(
+        values, squares, tracker, is_allowed, terms.price, min(terms.most_legs, is_allowed.sum())
     )
-    if unexplained > 1 - c.SPREAD_EXPLAINED:
+    few, unexplained = _pruned(values, tracker, chosen, terms.price)
+    if unexplained > 1 - least_explained:
         few = []
 
-    members = np.flatnonzero(is_member & (squares[:tracker] > 0))
-    basket, basket_error = _basket(values, squares, tracker, members, sample_size)
-    few_error = unexplained * np.exp(price * len(few)) if few else 1 - c.SPREAD_EXPLAINED
+    members = np.flatnonzero(is_member & (squares > 0))
+    basket, basket_error = _basket(values, squares, tracker, members, terms.sample_size)
+    few_error = unexplained * np.exp(terms.price * len(few)) if few else 1 - least_explained
     return basket if basket_error < few_error else few
 
 
