@@ -179,7 +179,8 @@ def _directions(
         _warn(
             history,
             f"The levels do not show which way round {history.source} has "
-            f"{listed(one.name for one in untold)}. A bare code means {against} per unit, and was read so. {_SET_DIRECTION}",
+            f"{listed(one.name for one in untold)}. A bare code means {against} per unit, and was read so. "
+            f"{_SET_DIRECTION}",
         )
     return is_turned | told
 
