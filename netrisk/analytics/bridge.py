@@ -226,4 +226,5 @@ class _Book:
         own_variance = (
             self.form.variance(own_weights) - (own_weights @ self.betas) ** 2 * self.market_variance
         )
-        return math.sqrt(max((self.weights @ self.betas) ** 2 * market_variance + own_variance, 0.0))
+        beta = float(self.weights @ self.betas)
+        return math.sqrt(max(beta**2 * market_variance + float(own_variance), 0.0))

@@ -57,7 +57,9 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
 
 def _risk_of_holdings(question: Question, day: pd.Timestamp, forecast: Forecast) -> Risk:
     """Of those in force on that day, moved with prices to the forecast's close."""
-    held, against = (account and account.asked_about(day, forecast.as_of) for account in question.accounts)
+    held, against = (
+        None if account is None else account.asked_about(day, forecast.as_of) for account in question.accounts
+    )
     assert held is not None
     return risk_of(forecast, held, against, drop_uncovered=True)
 

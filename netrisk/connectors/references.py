@@ -10,7 +10,7 @@ from netrisk.connectors.sources.files import read_history
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import Note
 from netrisk.core.panel import period_text
-from netrisk.core.references import ReferenceSeries
+from netrisk.core.reference_series import ReferenceSeries
 from netrisk.settings.references import ReferenceFile
 from netrisk.tables.sheets import Sheet
 

@@ -199,6 +199,7 @@ EXPECTATION = _words(
 )
 SIDE = _words("side direction longshort ls position buysell action")
 ASSET_CLASS = _words("assetclass assetcategory assettype securitytype type typ sector anlageklasse")
+PUBLISHED_FOR = re.compile(r"(fund|etf|index)($|ticker|symbol|code|name)|指数(代码|名称)")
 BOOK = _words(
     "portfolio portfolioname portfolioid book account accountname accountnumber accountid accountno acct "
     "clientaccountid fund fundname mandate client depot depotnummer konto kontonummer portefeuille compte "

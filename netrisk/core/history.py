@@ -17,7 +17,7 @@ from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import Panel, Returns, as_day, as_panel, period_text
 from netrisk.core.portfolio.weights import cash_name
-from netrisk.core.references import ReferenceSeries
+from netrisk.core.reference_series import ReferenceSeries
 
 _LEAST_GROWTH = 1e-16  # so that growth after a total loss is still defined
 _LARGE_MOVE = np.log(1.2)  # a smaller move on a fault's day shows that it has been corrected

@@ -18,7 +18,8 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import period_text
-from netrisk.core.references import Reference, ReferenceSeries, covariance_with_references
+from netrisk.core.reference_series import ReferenceSeries
+from netrisk.core.references import Reference, covariance_with_references
 from netrisk.settings.references import REFERENCE, ReferenceFile
 from netrisk.store import references as stored_references
 from netrisk.store.edition import Edition

@@ -189,9 +189,8 @@ class _Run:
 
         # The last published forecast, as today's input and method give it: a correction is no jump.
         published: Forecast | None = None
-        previous = (
-            None if before is None else edition.estimate(stored.estimate_ids[before])
-        )  # as it is stored
+        # The same as it is stored, by which the next period's returns are split.
+        previous = None if before is None else edition.estimate(stored.estimate_ids[before])
 
         for period in replay.periods(first, cluster()):
             row, day = period.row, days[period.row]

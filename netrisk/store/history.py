@@ -13,7 +13,7 @@ from netrisk.core.history import Closes, Gap, MarketHistory, Moves
 from netrisk.core.listings import Listings
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, period_text, while_listed
-from netrisk.core.references import ReferenceSeries
+from netrisk.core.reference_series import ReferenceSeries
 from netrisk.store import inputs, references
 from netrisk.store.edition import Edition
 from netrisk.store.listings import load_listings

@@ -10,7 +10,8 @@ import pandas as pd
 import pyarrow as pa
 
 from netrisk.core.arrays import Floats
-from netrisk.core.references import Reference, ReferenceSeries, Units, reference_description
+from netrisk.core.reference_series import ReferenceSeries, Units
+from netrisk.core.references import Reference, reference_description
 from netrisk.store.format import Connection
 from netrisk.store.versions import known_at_filter, supersede
 from netrisk.store.writer import Writer

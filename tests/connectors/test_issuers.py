@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from netrisk.connectors import read_holdings
+from netrisk.connectors.holdings.reader import read_statement
 from netrisk.connectors.networks.labels import read_labels
 from netrisk.core.errors import InputError
 from netrisk.settings.files import GroupFile, HoldingsFile
@@ -141,3 +142,10 @@ def test_labels_in_merged_cells_hold_for_the_rows_below(tmp_path):
         "CVX": "Energy",
     }
     assert [note.kind for note in read.findings] == ["headings"]
+
+
+@pytest.mark.parametrize("name", ["china_index_weights", "money_fund_without_ticker"])
+def test_the_day_of_publication_dates_no_purchase_unless_it_is_named(name):
+    path = ISSUERS / f"holdings/{name}.csv"
+    assert read_statement(path, HoldingsFile(), ASSETS).dates == []
+    assert len(read_statement(path, HoldingsFile(date_column="date"), ASSETS).dates) == 1

@@ -121,6 +121,20 @@ def date_column(columns: Columns, names: Texts, kept: Mask) -> int | None:
     return None
 
 
+def publication_day(columns: Columns, dated: int | None, kept: Mask) -> str | None:
+    """The lone date of a table in which an issuer describes the members of a fund or an index.
+
+    Most issuers write that date above the table. It says how fresh the weights are, and dates no purchase.
+    """
+    records = columns.records
+    if dated is None or columns.options.date_column or len(set(records.columns[dated][kept])) > 1:
+        return None
+    texts = [place for place in columns.texts if place not in (columns.asset, dated)]
+    names_a_fund = [place for place in texts if words.PUBLISHED_FOR.match(key(records.names[place]))]
+    describes_members = any(len(set(records.columns[place][kept])) > 1 for place in texts)
+    return str(records.columns[dated][kept][0]) if names_a_fund and describes_members else None
+
+
 def days_in(columns: Columns, place: int, kept: Mask) -> Days | None:
     """None if all rows have one date, and its day cannot be told from its month."""
     records = columns.records

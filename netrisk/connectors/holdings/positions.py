@@ -10,7 +10,7 @@ import pandas as pd
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import CODES, currency_in
 from netrisk.connectors.holdings.amounts import Amount
-from netrisk.connectors.holdings.books import chosen_book, date_column, days_in
+from netrisk.connectors.holdings.books import chosen_book, date_column, days_in, publication_day
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.instrument_rows import instrument_rows
 from netrisk.connectors.holdings.instruments import cash_rows, other_instruments, require_one_price
@@ -133,6 +133,13 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
 
     _require_tickers(columns, names[kept & is_asset])
     naming = named.notes(kept & is_asset, records.sheet.name)
+    if published := publication_day(columns, dated, kept):
+        dated = None
+        text = (
+            f"{records.sheet.name} is a fund's or an index's list as published for {published}, and is "
+            "taken as it stands. To move it with prices since, name the column with --date-column."
+        )
+        naming.append(Note(ASSUMED, text))
     if dated is None or len(set(records.columns[dated][kept])) < 2:
         require_one_price(columns, names, kept & is_asset)
     kind, title = amount.kind, records.title(amount.place)
