@@ -78,6 +78,13 @@ def test_risk_budgets_are_met_and_match_cvxpy(seed):
     np.testing.assert_allclose(capped.weights, y.value / y.value.sum(), atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_very_unequal_budgets_are_met(seed):
+    budgets = pd.Series(np.random.default_rng(seed).lognormal(0, 2, 300), world(25).assets)
+    shares = optimise(world(25), risk_budgets=budgets).risk.shares.reindex(budgets.index, fill_value=0.0)
+    np.testing.assert_allclose(shares, budgets / budgets.sum(), atol=1e-6)
+
+
 def cure(limits, holdings=HELD, forecast=None, **options):
     options = {"benchmark": INDEX, "long_only": True, "net": None} | options
     return optimise(forecast or world(), holdings=holdings, limits=limits, minimise="trading", **options)

@@ -16,6 +16,8 @@ from netrisk.core.factor_form import FactorForm
 
 TOLERANCE = 1e-10
 SOLVED = ("Solved", "AlmostSolved")
+_STALLED = ("InsufficientProgress", "NumericalError", "MaxIterations")
+_STEP_FRACTIONS = (0.99, 0.9, 0.7)  # a solver that stalls by a cone's edge is tried again with shorter steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,18 +245,22 @@ class _Programme:
         curvature.resize((len(prices), len(prices)))
         used = [rows for rows in self._rows if len(rows.constants)]
 
-        settings = self._clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
-        solution = self._clarabel.DefaultSolver(
+        problem = (
             sparse.triu(curvature, format="csc"),
             prices,
             -_stacked(used, len(prices)),
             np.concatenate([rows.constants for rows in used]).astype(float),
             [cone for rows in used for cone in rows.cones],
-            settings,
-        ).solve()
+        )
+        settings = self._clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.max_threads = 1
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
+        for fraction in _STEP_FRACTIONS:
+            settings.max_step_fraction = fraction
+            solution = self._clarabel.DefaultSolver(*problem, settings).solve()
+            if str(solution.status) not in _STALLED:
+                break
         return str(solution.status), np.array(solution.x)
 
 
