@@ -12,13 +12,7 @@ from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, compound, period_text
 from netrisk.engine.drafting.members import estimation_universe
 from netrisk.settings.model import ModelSettings
-from netrisk.strategies.large_arrays import (
-    double,
-    like,
-    precision_for,
-    taken,
-    with_gaps,
-)
+from netrisk.strategies.large_arrays import double, like, precision_for, taken, with_gaps
 from netrisk.strategies.risk_model.sample import Clock
 from netrisk.strategies.risk_model.screening.faults import Fault, find_faults
 from netrisk.strategies.risk_model.screening.gaps import bridged, ended_gaps, stuck
@@ -79,7 +73,7 @@ class Window:
         n_recent = int(self.clock.counts[-self.settings.max_gap - 1 :].sum())
         first = len(self.clock.period_of) - n_recent
         first = first if self.slots is None else int(np.searchsorted(self.slots, first))
-        is_listed = ~np.isnan(self.source[first:]).all(axis=0)
+        is_listed = np.logical_or.reduce(~np.isnan(self.source[first:]), axis=0)
         is_constant = np.zeros(len(is_listed), dtype=bool)
         suspects = np.flatnonzero(is_listed & ~self._has_just_varied())
         if len(suspects):
