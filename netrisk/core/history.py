@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,11 @@ from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import Panel, Returns, as_day, as_panel, period_text
 from netrisk.core.portfolio.weights import cash_name
-from netrisk.core.references import ReferenceSeries
 
 _LEAST_GROWTH = 1e-16  # so that growth after a total loss is still defined
+if TYPE_CHECKING:  # it loads SciPy, which reading a file does not need
+    from netrisk.core.references import ReferenceSeries
+
 _LARGE_MOVE = np.log(1.2)  # a smaller move on a fault's day shows that it has been corrected
 _REBASED = np.log(1.15)  # a dividend re-bases prices by less, and a split by more
 _LONGEST_HOLIDAY = 3  # rows on which no asset at all has a price
@@ -70,7 +72,7 @@ class Closes:
     references: Panel | None = None  # the reference series' moves in whole periods
     adjusted_to: pd.Index | None = None  # by row, the last period that the source had then; by default, now
     currencies: Mapping[str, str] = field(default_factory=dict)  # of the assets not in the base one
-    reference_series: tuple[ReferenceSeries, ...] = ()
+    reference_series: tuple["ReferenceSeries", ...] = ()
 
 
 class MarketHistory:
