@@ -26,7 +26,7 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import Note, emit
 from netrisk.core.panel import period_text
-from netrisk.core.portfolio.sources import NO_SECTOR, OTHER, SPECIFIC
+from netrisk.core.portfolio.sources import NO_SECTOR, OTHER, REFERENCE_SECTOR, SPECIFIC
 from netrisk.core.risk import Risk
 
 _HOLIDAYS = 3  # weekdays without a price that are no halt
@@ -172,6 +172,7 @@ def _sectors(names: pd.Index, forecast: Forecast | None) -> np.ndarray:
     if forecast is not None:
         groups = np.append(forecast._groups, np.full(1, None))[places]
         labels = np.where(pd.isna(groups), labels, groups)
+        labels[names.isin([reference.name for reference in forecast._references])] = REFERENCE_SECTOR
     labels[names.isin([CASH_ROW, f"${CASH_ROW}"]) & (places < 0)] = CASH_ROW
     return labels
 

@@ -14,7 +14,7 @@ from netrisk.core.errors import SettingsError
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.display import chart, noted, page, plotted
-from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER
+from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER, REFERENCE_SECTOR
 
 # All that the drivers leave is stock selection. The row of other factors is 0, and stays for programs' sake.
 SOURCES = (*NAMED, OTHER, SELECTION)
@@ -210,7 +210,7 @@ class Attribution:
         table = pd.DataFrame(means | sums).rename_axis("sector")
         if "benchmark_return" not in self._periods:
             return table.loc[table["weight"].abs() > 1e-12, ["weight", "contribution"]]
-        if not table["benchmark_weight"].drop([NO_SECTOR, CASH_ROW], errors="ignore").any():
+        if not table["benchmark_weight"].drop([NO_SECTOR, REFERENCE_SECTOR, CASH_ROW], errors="ignore").any():
             return table.drop(columns=["allocation", "selection"])  # as of an index that is only a price
         return table
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from netrisk.core.forecast import Forecast
 
 NO_SECTOR = "(no label)"
+REFERENCE_SECTOR = "(reference series)"
 SOURCE_OF_KIND = {
     "market": "market",
     "sector": "sectors",
@@ -29,7 +30,12 @@ SOURCE_WORDS = {"groups": "sectors", "other statistical": OTHER}
 
 def sectors_of(forecast: "Forecast") -> pd.Series:
     """Each asset's top-level group, with a name for having none."""
-    return forecast.groups.fillna(NO_SECTOR).rename("sector")
+    sectors = forecast.groups.fillna(NO_SECTOR).rename("sector")
+    if not forecast._references:
+        return sectors
+    return sectors.mask(
+        forecast._names.isin([reference.name for reference in forecast._references]), REFERENCE_SECTOR
+    )
 
 
 def of_kind(forecast: "Forecast", kind: str) -> dict[str, int]:
