@@ -91,9 +91,9 @@ SELECT period AS date, c.name AS currency, value AS rate
 FROM _cells JOIN _series s ON s.id = series_id JOIN _names c ON c.id = column_id WHERE s.name = 'rates' AND :is_known;
 CREATE OR REPLACE VIEW currencies AS SELECT asset, currency FROM _currencies WHERE :is_known;
 CREATE OR REPLACE VIEW listings_versions AS SELECT * FROM _listings;
-CREATE OR REPLACE VIEW listings AS SELECT * EXCLUDE (written_at, superseded_at) FROM _listings WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW listings AS SELECT * EXCLUDE (written_at, superseded_at) FROM _listings WHERE :is_known;
 CREATE OR REPLACE VIEW aliases_versions AS SELECT * REPLACE (nullif(valid_to, DATE '9999-12-31') AS valid_to) FROM _aliases;
-CREATE OR REPLACE VIEW aliases AS SELECT * EXCLUDE (written_at, superseded_at) FROM aliases_versions WHERE superseded_at IS NULL;
+CREATE OR REPLACE VIEW aliases AS SELECT * EXCLUDE (written_at, superseded_at) FROM aliases_versions WHERE :is_known;
 CREATE OR REPLACE VIEW stand_ins AS SELECT asset, member, weight FROM _stand_ins WHERE :is_known;
 
 CREATE OR REPLACE VIEW labels AS

@@ -8,7 +8,7 @@ from netrisk.analytics.replays import CRISES, named_scenarios, scenario
 from netrisk.core.calendar import weekdays_between
 from netrisk.core.errors import InputError
 from netrisk.core.notes import collected_notes
-from netrisk.core.portfolio.sources import NO_SECTOR, of_kind
+from netrisk.core.portfolio.sources import NO_SECTOR, REFERENCE_SECTOR, of_kind
 from netrisk.core.table import tabled
 from netrisk.report.blocks import MONEY, TILT, Block, Section, capital
 from netrisk.report.subject import Subject
@@ -69,7 +69,7 @@ def _usual(subject: Subject, days: pd.DatetimeIndex) -> dict[str, dict[str, Any]
     """Shocks to what the book holds most, its worst period, and the crises that the store covers."""
     usual: dict[str, dict[str, Any]] = {"Fall in the market": {"market": -0.1}}
     sectors = subject.risk.contributions("sector")
-    if (sector := sectors.index[0]) != NO_SECTOR:
+    if (sector := sectors.index[0]) not in (NO_SECTOR, REFERENCE_SECTOR):
         usual[f"Fall in {sector}"] = {"sectors": {sector: -0.1}}
     exposures = subject.risk.exposures.to_numpy()
     foreign = {name: abs(exposures[place]) for name, place in of_kind(subject.forecast, "currency").items()}
