@@ -17,6 +17,7 @@ import pandas as pd
 
 import netrisk
 from netrisk.core import surge
+from netrisk.core.covariance_model import model_of
 from netrisk.engine import step
 from netrisk.strategies.risk_model import constants, full
 from netrisk.strategies.risk_model.learning import outlook
@@ -100,12 +101,17 @@ def scores(weekly, given):
     for forecast in netrisk.forecasts(**given):
         row = weekly.index.get_indexer([forecast.as_of])[0] + 1
         if WARM_UP <= row < len(x):
-            form, ranks = forecast._form, np.log1p(x[row - 52 : row - 4]).sum(axis=0).argsort().argsort()
+            form, ranks = (
+                model_of(forecast).form,
+                np.log1p(x[row - 52 : row - 4]).sum(axis=0).argsort().argsort(),
+            )
             least = form.solved_ones / form.solved_ones.sum()
             momentum = 1.0 * (ranks >= len(ranks) - len(ranks) // 5) - (ranks < len(ranks) // 5)
             quarter = np.nan
             if row % 4 == 0:
-                quarter = loss_of(forecast.over(QUARTER)._form.scaled(1 / QUARTER), x[row : row + QUARTER])
+                quarter = loss_of(
+                    model_of(forecast.over(QUARTER)).form.scaled(1 / QUARTER), x[row : row + QUARTER]
+                )
             squares = [(book @ x[row]) ** 2 / form.variance(book) for book in (least, momentum)]
             rows.append((loss_of(form, x[row : row + 1]), quarter, (least @ x[row]) ** 2, *squares))
     table = np.array(rows)

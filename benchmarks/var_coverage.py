@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import netrisk
+from netrisk.core.covariance_model import model_of
 from netrisk.core.tails import RECOMMENDED_DOF, expected_shortfall, value_at_risk
 
 SIZES = (5, 20, 50, 200)
@@ -28,7 +29,7 @@ def standardised_returns(store: str) -> pd.DataFrame:
             if len(seen):
                 ranks = rng.random((len(seen), len(sizes))).argsort(axis=0)
                 weights = rng.exponential(size=ranks.shape) * (ranks < sizes)
-                variances = (weights * forecast._form.take(seen).times(weights)).sum(axis=0)
+                variances = (weights * model_of(forecast).form.take(seen).times(weights)).sum(axis=0)
                 rows[forecast.as_of] = realised[seen] @ weights / np.sqrt(variances)
     return pd.DataFrame(rows.values(), index=list(rows), columns=sizes)
 

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import netrisk
 from netrisk.cli import build_app
 from netrisk.connectors.sources.simulated import write_demo_files
+from netrisk.core.covariance_model import CovarianceModel
 from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.horizon import TermStructure
@@ -72,16 +73,18 @@ def world(per_cell=5):
     long_run = own * rng.uniform(0.3, 0.9, len(own))
     return netrisk.Forecast(
         as_of=pd.Timestamp("2024-01-05"),
-        assets=pd.Index([f"W{number:02d}" for number in range(p)]),
-        factors=(*dense_factors, *sparse_factors),
         frequency="weekly",
         estimate=Estimate("none", 3, 0.0, None, 0.0, 0, (), ()),
-        _form=form,
-        _history=np.full(p, 100),
-        _groups=np.array(["Banks", "Energy", "Health", "Tech"], dtype=object)[sector],
-        _regions=np.array(["America", "Europe", "Asia"], dtype=object)[region],
-        _term=TermStructure(
-            0.9 ** np.arange(40), form.dense_covariance / 2, long_run, np.ones((len(own), 1))
+        _model=CovarianceModel(
+            assets=pd.Index([f"W{number:02d}" for number in range(p)]),
+            factors=(*dense_factors, *sparse_factors),
+            form=form,
+            history=np.full(p, 100),
+            groups=np.array(["Banks", "Energy", "Health", "Tech"], dtype=object)[sector],
+            regions=np.array(["America", "Europe", "Asia"], dtype=object)[region],
+            term=TermStructure(
+                0.9 ** np.arange(40), form.dense_covariance / 2, long_run, np.ones((len(own), 1))
+            ),
         ),
     )
 

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Mask
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
 from netrisk.core.panel import Panel, as_day, as_panel
-from netrisk.engine.live.engine import Engine
+from netrisk.engine.live.engine import Engine, push_checked_row, stream_of
 from netrisk.engine.observing import observe
 from netrisk.engine.rolling import check_inputs
 
@@ -88,7 +89,7 @@ class NetworkCovariance(BaseCovariance):
         engine = Engine(**given)
         panel, is_active = _active_returns(X, active_mask)
         observed, frequency = observe(panel, self.frequency)
-        check_inputs(observed.returns, self.network, engine._stream.options.resolved(frequency))
+        check_inputs(observed.returns, self.network, stream_of(engine).options.resolved(frequency))
         return self._push(engine, panel, is_active, None)
 
     def partial_fit(
@@ -100,7 +101,7 @@ class NetworkCovariance(BaseCovariance):
             return self.fit(X, active_mask=active_mask)
         validate_data(self, X, skip_check_array=True, reset=False)
         panel, is_active = _active_returns(X, active_mask)
-        last = self._engine._stream.moves.last
+        last = stream_of(self._engine).moves.last
         is_dated = isinstance(last, pd.Timestamp)
         if not panel.assets.equals(self._assets) or is_dated != isinstance(panel.periods, pd.DatetimeIndex):
             raise InputError(
@@ -111,22 +112,28 @@ class NetworkCovariance(BaseCovariance):
         return self._push(copy(self._engine), panel, is_active, self.forecast_)
 
     def _push(self, engine: Engine, panel: Panel, is_active: Mask, forecast: Forecast | None) -> Self:
-        last, names = engine._stream.moves.last, pd.Index(panel.names, dtype=object)
+        last, names = stream_of(engine).moves.last, pd.Index(panel.names, dtype=object)
         labels: Any = map(as_day, panel.periods)
         if not isinstance(panel.periods, pd.DatetimeIndex):
             labels = count(0 if last is None else last + 1)
         for label, row in zip(labels, panel.values, strict=False):
-            forecast = engine._push(label, pd.Series(row, index=names), {}, pd.Series()) or forecast
-        stream = engine._stream
+            forecast = push_checked_row(engine, label, pd.Series(row, index=names)) or forecast
+        stream = stream_of(engine)
         if forecast is None or forecast.as_of != stream.closed:
             raise InputError(
                 "Under two assets have recent returns, so there is no forecast. Mend the last rows."
             )
         rows_per_period = len(stream.moves.labels) / len(stream.periods)
-        matrix = forecast.covariance().set_axis(forecast._names).set_axis(forecast._names, axis=1)
+        matrix = (
+            forecast.covariance()
+            .set_axis(model_of(forecast).names)
+            .set_axis(model_of(forecast).names, axis=1)
+        )
         covariance = matrix.reindex(index=names, columns=names).to_numpy() / rows_per_period
         self._set_covariance(np.where(np.outer(is_active, is_active), covariance, np.nan))
-        self.forecast_ = replace(forecast, assets=panel.assets[names.get_indexer(forecast._names)])
+        self.forecast_ = with_model(
+            forecast, assets=panel.assets[names.get_indexer(model_of(forecast).names)]
+        )
         self._engine, self._assets, self.location_ = engine, panel.assets, np.zeros(len(names))
         return self
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
@@ -66,10 +67,10 @@ def _overlap(forecasts: list[Forecast], returns: pd.DataFrame) -> bool:
     """Whether the rows look like what the factors did in the periods that the forecasts have seen."""
     names, likeness = names_of(returns.columns), []
     for forecast, row in zip(forecasts, returns.to_numpy(dtype=float, na_value=np.nan), strict=True):
-        places = forecast._names.get_indexer(names)
+        places = model_of(forecast).names.get_indexer(names)
         lasting = forecast.factor_returns.filter(regex="^(?!pattern:)")
         moves = lasting.reindex(forecast.factors, fill_value=0.0).to_numpy()
-        pair = np.array([forecast._form.asset_moves(moves)[places], row])
+        pair = np.array([model_of(forecast).form.asset_moves(moves)[places], row])
         pair = pair[:, (places >= 0) & np.isfinite(row)]
         if pair.shape[1] > 1 and pair.std(axis=1).all():
             likeness.append(np.corrcoef(pair)[0, 1])

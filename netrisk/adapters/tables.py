@@ -10,11 +10,13 @@ from scipy import sparse
 from netrisk.adapters.stamps import known_before
 from netrisk.analytics.age import staleness
 from netrisk.core.calendar import Horizon
+from netrisk.core.covariance_model import for_horizon, horizons_per_year
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note
 from netrisk.core.panel import names_of
+from netrisk.core.portfolio.composition import composition_of, selection_of
 from netrisk.core.portfolio.display import noted
 
 
@@ -26,8 +28,8 @@ def pypfopt_covariance(
     PyPortfolioOpt matches by position, so pass its Series of expected returns as `assets`.
     """
     names = assets.index if isinstance(assets, pd.Series) else assets
-    forecast = forecast._over(horizon)
-    return forecast.covariance(names) * forecast._year
+    forecast = for_horizon(forecast, horizon)
+    return forecast.covariance(names) * horizons_per_year(forecast)
 
 
 def cvxportfolio_inputs(
@@ -57,10 +59,10 @@ def cvxportfolio_inputs(
 
     roots, specific, notes = [], np.full((len(times), len(names)), np.nan), list[Note]()
     for row, forecast in enumerate(matched):
-        makeup, longer = forecast._makeup(names), forecast._over(horizon)
-        is_covered = np.diff(makeup.shares.indptr) > 0
-        is_covered[[place for place, *_ in makeup.uncovered]] = False
-        chosen = longer._select(names[is_covered] if is_covered.any() else None)
+        composition, longer = composition_of(forecast, names), for_horizon(forecast, horizon)
+        is_covered = np.diff(composition.shares.indptr) > 0
+        is_covered[[place for place, *_ in composition.uncovered]] = False
+        chosen = selection_of(longer, names[is_covered] if is_covered.any() else None)
         form = chosen.form.take(np.arange(is_covered.sum())).scaled(1 / longer.horizon)
         roots.append(_root_loadings(form))
         specific[row, is_covered] = form.specific

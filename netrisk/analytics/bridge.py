@@ -11,6 +11,7 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
+from netrisk.core.covariance_model import for_horizon, horizons_per_year, model_of, per_period
 from netrisk.core.errors import InputError
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
@@ -19,7 +20,8 @@ from netrisk.core.notes import Note
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.display import chart, page
 from netrisk.core.portfolio.weights import checked_weights
-from netrisk.core.risk import Risk
+from netrisk.core.portfolio.widening import widened_for
+from netrisk.core.risk import Risk, measurement_of
 
 CORRECTIONS = "corrections"
 CALENDAR = "earnings calendar"
@@ -130,12 +132,13 @@ def bridge_through(
 
     `drifted` is what the earlier holdings had become, under the later forecast. None is no drift.
     """
-    if (before._benchmark is None) != (after._benchmark is None):
+    measured = measurement_of(before)
+    if (measured.benchmark is None) != (measurement_of(after).benchmark is None):
         raise InputError("Only one of the two risks has a benchmark. Give one to both, or to neither.")
     if before.forecast.frequency != after.forecast.frequency:
         raise InputError("The two forecasts differ in frequency. Compare two of one model.")
     table = pd.DataFrame({"volatility": _column(before, drifted, after, corrections, horizon)})
-    if before._benchmark is not None:
+    if measured.benchmark is not None:
         active = _column(before.active, drifted and drifted.active, after.active, corrections, horizon)
         table["tracking_error"] = pd.Series(active)
     return Bridge(
@@ -152,8 +155,8 @@ def _column(
 ) -> dict[str, float]:
     held = checked_weights(before.weights)
     path = [before.forecast, *(forecast for pair in corrections for forecast in pair), after.forecast]
-    path = [forecast.with_stand_ins()._holding(held.index) for forecast in path]
-    always_covered = held[np.all([held.index.isin(forecast._names) for forecast in path], axis=0)]
+    path = [widened_for(forecast.with_stand_ins(), held.index) for forecast in path]
+    always_covered = held[np.all([held.index.isin(model_of(forecast).names) for forecast in path], axis=0)]
     books = [_Book.of(forecast, always_covered, horizon) for forecast in path]
 
     steps = dict.fromkeys(STEPS, 0.0)
@@ -167,7 +170,7 @@ def _column(
     last = after.over(horizon).annualised_volatility
     kept = books[-1].volatility
     if len(always_covered) < len(held):
-        kept = _Book.of(path[-1], held[held.index.isin(path[-1]._names)], horizon).volatility
+        kept = _Book.of(path[-1], held[held.index.isin(model_of(path[-1]).names)], horizon).volatility
         steps[COVERAGE] = (books[0].volatility - first) + (kept - books[-1].volatility)
     untraded = kept if drifted is None else drifted.over(horizon).annualised_volatility
     steps[DRIFT] = untraded - kept
@@ -190,25 +193,35 @@ class _Book:
 
     @classmethod
     def of(cls, forecast: Forecast, held: pd.Series, horizon: Horizon) -> "_Book":
-        ahead = forecast._over(horizon)
-        one_period = forecast._per_period()
-        places = forecast._names.get_indexer(held.index)
+        model = model_of(forecast)
+        ahead = for_horizon(forecast, horizon)
+        one_period = per_period(forecast)
+        places = model.names.get_indexer(held.index)
         weights = held.to_numpy()
-        form = summed(*without_seasons(one_period._form, one_period._term), ahead.horizon).scaled(ahead._year)
-        with_market = form.times(forecast._market)
-        market_variance = float(forecast._market @ with_market)
-        volatility = math.sqrt(max(ahead._form.take(places).variance(weights), 0.0) * ahead._year)
+        form = summed(
+            *without_seasons(model_of(one_period).form, model_of(one_period).term), ahead.horizon
+        ).scaled(horizons_per_year(ahead))
+        with_market = form.times(model.market)
+        market_variance = float(model.market @ with_market)
+        volatility = math.sqrt(
+            max(model_of(ahead).form.take(places).variance(weights), 0.0) * horizons_per_year(ahead)
+        )
         return cls(
             weights, form.take(places), volatility, market_variance, with_market[places] / market_variance
         )
 
     def to(self, later: "_Book") -> dict[str, float]:
         """The market's variance changes, then the assets' volatilities apart from it, and then the rest."""
-        without_season = self._volatility(self.market_variance, self.weights)
-        with_later_market = self._volatility(later.market_variance, self.weights)
-        growth = np.divide(later._own, self._own, out=np.ones(len(self.weights)), where=self._own > 0)
-        with_later_volatilities = self._volatility(later.market_variance, self.weights * growth)
-        later_without_season = later._volatility(later.market_variance, later.weights)
+        without_season = self.volatility_with(self.market_variance, self.weights)
+        with_later_market = self.volatility_with(later.market_variance, self.weights)
+        growth = np.divide(
+            later.residual_volatilities,
+            self.residual_volatilities,
+            out=np.ones(len(self.weights)),
+            where=self.residual_volatilities > 0,
+        )
+        with_later_volatilities = self.volatility_with(later.market_variance, self.weights * growth)
+        later_without_season = later.volatility_with(later.market_variance, later.weights)
         return {
             CALENDAR: (later.volatility - later_without_season) - (self.volatility - without_season),
             MARKET_LEVEL: with_later_market - without_season,
@@ -217,11 +230,11 @@ class _Book:
         }
 
     @property
-    def _own(self) -> Floats:
+    def residual_volatilities(self) -> Floats:
         """Each asset's volatility apart from the market."""
         return np.sqrt(np.maximum(self.form.diagonal() - self.betas**2 * self.market_variance, 0.0))
 
-    def _volatility(self, market_variance: float, own_weights: Floats) -> float:
+    def volatility_with(self, market_variance: float, own_weights: Floats) -> float:
         """With this variance of the market, and these weights on what the market leaves of each asset."""
         own_variance = (
             self.form.variance(own_weights) - (own_weights @ self.betas) ** 2 * self.market_variance

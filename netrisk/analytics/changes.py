@@ -5,11 +5,13 @@ import pandas as pd
 
 from netrisk.analytics.factors import describe_factors
 from netrisk.analytics.history import tuning_of
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note
 from netrisk.core.portfolio.display import noted
 from netrisk.core.portfolio.weights import Weights, checked_weights, with_weights
+from netrisk.core.portfolio.widening import widened_for
 
 _SETTINGS = ["n_assets", "n_factors", "alpha", "m", "regime"]
 
@@ -33,13 +35,13 @@ def changes(
     if weights is None and benchmark is not None:
         raise InputError("A benchmark is compared with a portfolio. Give its weights too.")
     if weights is None:
-        shared = after._names.intersection(before._names)
+        shared = model_of(after).names.intersection(model_of(before).names)
         held = pd.Series(1 / max(len(shared), 1), index=shared)
     else:
         risk = after.risk(weights, benchmark, drop_uncovered=drop_uncovered)
         after = risk.forecast  # with any foreign cash that is held
-        before = before._holding(after._names[after._is_deposit])
-        shared = after._names.intersection(before._names)
+        before = widened_for(before, model_of(after).names[model_of(after).is_added])
+        shared = model_of(after).names.intersection(model_of(before).names)
         risk = risk if benchmark is None else risk.active
         held, notes = checked_weights(risk.weights), risk.notes
     if held.empty and weights is not None:
@@ -65,8 +67,8 @@ def changes(
 
 def _measures(forecast: Forecast, held: pd.Series, all_assets: bool) -> dict[str, pd.Series]:
     risk = forecast.with_stand_ins().risk(held)
-    year = np.sqrt(forecast._year)
-    assets = forecast.volatility.set_axis(forecast._names) * year
+    year = np.sqrt(horizons_per_year(forecast))
+    assets = forecast.volatility.set_axis(model_of(forecast).names) * year
     drivers = forecast.driver_covariance
     return {
         "portfolio_volatility": pd.Series({"portfolio": risk.annualised_volatility}),

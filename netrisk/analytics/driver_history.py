@@ -15,8 +15,8 @@ from netrisk.core.notes import Note, collected_notes, emit
 from netrisk.core.panel import as_day, period_text
 from netrisk.core.portfolio.display import noted, page, plotted
 from netrisk.core.portfolio.weights import Weights
-from netrisk.core.risk import Risk
-from netrisk.store.reader import Store, When
+from netrisk.core.risk import Risk, measurement_of
+from netrisk.store.reader import Store, When, edition_of
 
 _SIGNIFICANT = 2  # a t-statistic's size
 _SPAN = "WHERE model = ? AND as_of BETWEEN ? AND ?"
@@ -119,7 +119,7 @@ def driver_history(
     dates = dates[dates.slice_indexer(start and as_day(start), end and as_day(end))]
     if dates.empty:
         raise InputError("There is no forecast between those dates. Widen them.")
-    name = store._latest().model_name(model)
+    name = edition_of(store).model_name(model)
     span = [name, dates[0], dates[-1]]
     covariances = store.sql(f"SELECT * EXCLUDE (model) FROM driver_covariance {_SPAN}", span, known_at)
     returns = store.sql(f"FROM driver_returns {_SPAN}", span, known_at)
@@ -164,7 +164,7 @@ def exposures_through_time(
     for forecast in forecasts:
         with collected_notes(quietly=True) as notes:
             risk = risk_under(forecast)
-        risk = risk if risk._benchmark is None else risk.active
+        risk = risk if measurement_of(risk).benchmark is None else risk.active
         dates.append({"as_of": forecast.as_of})
         rows.append({**risk.driver_exposures, **risk.references["beta"]})
         first_of_kind = {note.kind: note for note in [*notes, *risk.notes]} | first_of_kind

@@ -10,12 +10,13 @@ import pandas as pd
 
 from netrisk.analytics.files import replacing
 from netrisk.connectors.sources.simulated import is_simulated
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import CADENCES
 from netrisk.core.panel import names_of, period_text
-from netrisk.core.portfolio.look_through import Selection
+from netrisk.core.portfolio.composition import Selection, selection_of
 from netrisk.tables.printing import as_csv
 
 Form = Literal["covariance", "correlation", "factors", "drivers"]
@@ -47,12 +48,12 @@ def export(
         raise InputError(f"Cannot tell the format of {target}. End its name in .csv, .parquet or .xlsx.")
     if form not in get_args(Form):
         raise SettingsError(f"There is no form {form!r}. Choose covariance, correlation, factors or drivers.")
-    chosen = forecast._select(assets)
+    chosen = selection_of(forecast, assets)
     names = pd.Index(names_of(chosen.labels), dtype=object, name="asset")
     factors = pd.Index(chosen.factors, name="factor")
     if suffix == ".xlsx":
         _require_excel_room(names, len(factors if form in ("factors", "drivers") else names))
-    model = chosen.form.scaled(forecast._year if annualised else 1)
+    model = chosen.form.scaled(horizons_per_year(forecast) if annualised else 1)
     about = _about(forecast, form, annualised)
     if chosen.notes:
         about["stand-ins"] = " ".join(chosen.notes).removesuffix(".")
@@ -90,15 +91,15 @@ def _about(forecast: Forecast, form: Form, annualised: bool) -> dict[str, str]:
         "forecast": f"as of {period_text(forecast.as_of)}",
     }
     about |= {"horizon": span} if forecast.horizon != 1 and (annualised or form == "correlation") else {}
-    return about | ({"data": "SIMULATED"} if is_simulated(forecast._names) else {})
+    return about | ({"data": "SIMULATED"} if is_simulated(model_of(forecast).names) else {})
 
 
 def _driver_parts(forecast: Forecast, chosen: Selection, annualised: bool) -> dict[str, pd.DataFrame]:
-    drivers = forecast._drivers
+    drivers = model_of(forecast).drivers
     assets = pd.Index(names_of(chosen.labels), dtype=object, name="asset")
     return {
         "driver_exposures": pd.DataFrame(chosen.shares @ drivers.exposures, assets, drivers.names),
-        "driver_covariance": forecast.driver_covariance * (forecast._year if annualised else 1),
+        "driver_covariance": forecast.driver_covariance * (horizons_per_year(forecast) if annualised else 1),
     }
 
 

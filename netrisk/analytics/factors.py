@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.factor_names import factor_description
 from netrisk.core.forecast import Forecast
 from netrisk.core.outcome import factor_volatilities
@@ -31,7 +32,7 @@ def describe_factors(forecast: Forecast) -> pd.DataFrame:
     volatility = volatilities_of(forecast, list(words))
     columns = {
         "volatility": volatility,
-        "annualised_volatility": volatility * np.sqrt(forecast._year),
+        "annualised_volatility": volatility * np.sqrt(horizons_per_year(forecast)),
         "description": list(words.values()),
     }
     table = pd.DataFrame(columns, index=pd.Index(words, name="factor"))
@@ -40,8 +41,9 @@ def describe_factors(forecast: Forecast) -> pd.DataFrame:
 
 def volatilities_of(forecast: Forecast, factors: list[str]) -> Floats:
     """Per period: the forecast standard deviations of these factors' returns."""
-    is_asset = ~forecast._is_deposit
-    form = forecast._form if is_asset.all() else forecast._form.take(is_asset)
+    model = model_of(forecast)
+    is_asset = ~model.is_added
+    form = model.form if is_asset.all() else model.form.take(is_asset)
     return factor_volatilities(form, forecast.factors, [forecast.factors.index(name) for name in factors])
 
 
@@ -52,13 +54,16 @@ def every_description(forecast: Forecast) -> dict[str, str]:
 
 def statistical_loadings(forecast: Forecast) -> pd.DataFrame:
     names = pd.Index(_statistical(forecast), name="factor")
-    return pd.DataFrame(forecast._form.dense_loadings[:, : len(names)], index=forecast.assets, columns=names)
+    return pd.DataFrame(
+        model_of(forecast).form.dense_loadings[:, : len(names)], index=forecast.assets, columns=names
+    )
 
 
 def descriptions(forecast: Forecast) -> dict[str, str]:
+    model = model_of(forecast)
     member_of, sectors = pd.factorize(sectors_of(forecast).to_numpy())
-    columns = zip(_statistical(forecast), forecast._form.dense_loadings.T, strict=False)
-    return {name: _described(loadings, forecast._names, member_of, sectors) for name, loadings in columns}
+    columns = zip(_statistical(forecast), model.form.dense_loadings.T, strict=False)
+    return {name: _described(loadings, model.names, member_of, sectors) for name, loadings in columns}
 
 
 def _statistical(forecast: Forecast) -> list[str]:

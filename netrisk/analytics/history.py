@@ -9,15 +9,17 @@ import pandas as pd
 
 from netrisk.analytics.factors import descriptions, volatilities_of
 from netrisk.analytics.names import known
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import InputError
 from netrisk.core.factor_names import factor_description
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note
 from netrisk.core.panel import names_of
+from netrisk.core.portfolio.composition import Composition, composition_of
 from netrisk.core.portfolio.display import noted, plotted
-from netrisk.core.portfolio.look_through import Makeup
 from netrisk.core.portfolio.sources import of_kind
-from netrisk.core.risk import Risk
+from netrisk.core.portfolio.widening import widened_for
+from netrisk.core.risk import risk_of_vectors
 from netrisk.core.spelling import spelling_hint
 from netrisk.store.reader import Store
 
@@ -32,11 +34,11 @@ def asset_history(forecasts: Forecasts, asset: Any) -> pd.DataFrame:
     A loading is missing while its factor does not exist. Patterns, which do not last, are left out.
     """
     rows, notes = [], list[Note]()
-    for forecast, makeup in _covering(forecasts, [asset]):
-        (alone,) = makeup.shares.toarray()
-        notes += forecast.stand_ins.notes(makeup.used)
-        risk, loadings = Risk(forecast, alone), forecast._form.exposures(alone)
-        form, twins = forecast._form, list(of_kind(forecast, "twins").values())
+    for forecast, composition in _covering(forecasts, [asset]):
+        (alone,) = composition.shares.toarray()
+        notes += forecast.stand_ins.notes(composition.used)
+        risk, loadings = risk_of_vectors(forecast, alone), model_of(forecast).form.exposures(alone)
+        form, twins = model_of(forecast).form, list(of_kind(forecast, "twins").values())
         shared = loadings[twins] @ form.factor_covariance_times(loadings)[twins]  # its own move all the same
         row = {
             "as_of": forecast.as_of,
@@ -53,11 +55,11 @@ def asset_history(forecasts: Forecasts, asset: Any) -> pd.DataFrame:
 def pair_history(forecasts: Forecasts, first: Any, second: Any) -> pd.DataFrame:
     """By `as_of`, wherever both are covered: their correlation, and their covariance per period."""
     rows, notes = [], list[Note]()
-    for forecast, makeup in _covering(forecasts, [first, second]):
-        sigma = makeup.shares @ forecast._form.times(makeup.shares.toarray().T)
+    for forecast, composition in _covering(forecasts, [first, second]):
+        sigma = composition.shares @ model_of(forecast).form.times(composition.shares.toarray().T)
         correlation = sigma[0, 1] / (math.sqrt(sigma[0, 0] * sigma[1, 1]) or math.nan)
         rows.append({"as_of": forecast.as_of, "correlation": correlation, "covariance": sigma[0, 1]})
-        notes += forecast.stand_ins.notes(makeup.used)
+        notes += forecast.stand_ins.notes(composition.used)
     return plotted(noted(by_date(rows), notes), f"{first} and {second}", "correlation")
 
 
@@ -74,10 +76,10 @@ def factor_history(forecasts: Forecasts, factor: str | None = None) -> pd.DataFr
     rows = []
     names: dict[str, None] = {}
     for forecast in each_of(forecasts):
-        names |= dict.fromkeys([*forecast.factors, *forecast._drivers.names] if factor else ())
+        names |= dict.fromkeys([*forecast.factors, *model_of(forecast).drivers.names] if factor else ())
         for name, (move, volatility, description) in _factor_figures(forecast, factor).items():
             row = {"as_of": forecast.as_of, "factor": name, "factor_return": move, "volatility": volatility}
-            row["annualised_volatility"] = volatility * math.sqrt(forecast._year)
+            row["annualised_volatility"] = volatility * math.sqrt(horizons_per_year(forecast))
             rows.append(row | {"description": description})
     if factor is not None and names:
         known(factor, list(names), "factor or driver")
@@ -88,10 +90,11 @@ def factor_history(forecasts: Forecasts, factor: str | None = None) -> pd.DataFr
 
 def _factor_figures(forecast: Forecast, factor: str | None) -> dict[str, tuple[float, float, str]]:
     """By name: the last return, the next one's volatility, and a description."""
-    if factor is not None and (driver := forecast._drivers.named_by(factor)):
-        drivers = forecast._drivers
+    model = model_of(forecast)
+    if factor is not None and (driver := model.drivers.named_by(factor)):
+        drivers = model.drivers
         place = drivers.names.get_loc(driver)
-        volatility = math.sqrt(drivers.covariance(forecast._form)[place, place])
+        volatility = math.sqrt(drivers.covariance(model.form)[place, place])
         move = forecast.driver_returns.get(driver, math.nan)
         return {factor: (move, volatility, drivers.each[place].description)}
     words = descriptions(forecast)
@@ -131,17 +134,17 @@ def by_date(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("as_of")
 
 
-def _covering(forecasts: Forecasts, assets: list[Any]) -> Iterator[tuple[Forecast, Makeup]]:
+def _covering(forecasts: Forecasts, assets: list[Any]) -> Iterator[tuple[Forecast, Composition]]:
     """The forecasts that cover all the assets, with what those consist of. It is an error if none does."""
     names, forecast, is_found = pd.Index(names_of(assets), dtype=object), None, False
     for forecast in each_of(forecasts):
-        forecast = forecast._holding(names)
-        makeup = forecast._makeup(names)
-        if not makeup.uncovered:
+        forecast = widened_for(forecast, names)
+        composition = composition_of(forecast, names)
+        if not composition.uncovered:
             is_found = True
-            yield forecast, makeup
+            yield forecast, composition
     if forecast is not None and not is_found:
         raise InputError(
             f"No forecast between those dates covers {' together with '.join(names)}."
-            f"{spelling_hint(names, forecast._names)} Check the spelling, or widen the dates."
+            f"{spelling_hint(names, model_of(forecast).names)} Check the spelling, or widen the dates."
         )

@@ -10,6 +10,7 @@ import pandas as pd
 from netrisk.analytics.optimisation import candidates, optimise
 from netrisk.analytics.optimiser.bounds import checked_cap
 from netrisk.core.calendar import Horizon
+from netrisk.core.covariance_model import for_horizon
 from netrisk.core.errors import SettingsError
 from netrisk.core.forecast import Forecast
 from netrisk.core.portfolio.display import noted
@@ -28,7 +29,7 @@ def minimum_variance(
 
     The assets in `ended` are left out, with a warning.
     """
-    forecast = forecast._over(horizon)
+    forecast = for_horizon(forecast, horizon)
     chosen, highest = candidates(forecast, assets, ended), checked_cap(cap)
     if highest * (count := len(chosen.labels)) < 1 - 1e-12:
         raise SettingsError(

@@ -17,12 +17,14 @@ from netrisk.analytics.optimiser.programme import Objective, RiskBudgets
 from netrisk.analytics.standing.limits import checks
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
+from netrisk.core.covariance_model import for_horizon, model_of, per_period
 from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import names_of, period_text
+from netrisk.core.portfolio.composition import Selection, selection_of, weight_vector
 from netrisk.core.portfolio.display import chart, noted, page
-from netrisk.core.portfolio.look_through import LookThrough, Selection
+from netrisk.core.portfolio.look_through import LookThrough
 from netrisk.core.portfolio.weights import (
     Weights,
     checked_weights,
@@ -30,7 +32,8 @@ from netrisk.core.portfolio.weights import (
     warn_of_percentages,
     with_weights,
 )
-from netrisk.core.risk import Risk
+from netrisk.core.portfolio.widening import widened_for
+from netrisk.core.risk import Risk, measurement_of, valued
 from netrisk.settings.portfolios import Limits
 
 Aim = Literal["risk", "trading"]
@@ -39,6 +42,16 @@ _BINDING_STANDING = 1e-4  # the optimiser stays a little inside a standing limit
 _OFF_BUDGET = 1e-3  # of the whole risk
 _COLUMNS = {"kind": "str", "name": "str", "value": float, "lower": float, "upper": float, "binding": bool}
 _NOTHING = pd.Series(index=pd.Index([], dtype=object), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What an Optimum keeps in order to turn its trades into orders."""
+
+    problem: Problem
+    aim: Aim
+    prices: pd.Series = field(default_factory=_NOTHING.copy)  # a project's, as are the volumes
+    volumes: pd.Series = field(default_factory=_NOTHING.copy)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,11 +84,8 @@ class Optimum:
     limits: pd.DataFrame
     expected_return: float | None
     trades: pd.Series | None
-    cost: float | None = None
-    _problem: Problem | None = None
-    _aim: Aim = "risk"
-    _prices: pd.Series = field(default_factory=_NOTHING.copy)  # a project's, as are the volumes
-    _volumes: pd.Series = field(default_factory=_NOTHING.copy)
+    cost: float | None
+    _solution: Solution
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -88,11 +98,11 @@ class Optimum:
     def summary(self) -> pd.Series:
         """The annualised risk and return, the turnover (purchases plus sales), and its cost."""
         figures = {"annualised_volatility": self.risk.annualised_volatility}
-        if self.risk._benchmark is not None:
+        if measurement_of(self.risk).benchmark is not None:
             figures["annualised_tracking_error"] = self.risk.active.annualised_volatility
         others = {
-            "net_weight": self.risk._net_weight,
-            "gross_weight": self.risk._gross_weight,
+            "net_weight": measurement_of(self.risk).net_weight,
+            "gross_weight": measurement_of(self.risk).gross_weight,
             "expected_return": self.expected_return,
             "turnover": None if self.trades is None else self.trades.abs().sum(),
             "cost": self.cost,
@@ -124,41 +134,58 @@ class Optimum:
         >>> best.orders(value=5e6, prices={"AAPL": 201.1, "XOM": 109.4}).table
         """
         value = self.risk.value if value is None else value
-        quotes = self._prices if prices is None else numbers_by_name(prices, "price")
+        quotes = self._solution.prices if prices is None else numbers_by_name(prices, "price")
         quotes = quotes[quotes > 0]
-        volumes = self._volumes if volumes is None else numbers_by_name(volumes, "volume")
-        if self._problem is None or self.trades is None:
+        volumes = self._solution.volumes if volumes is None else numbers_by_name(volumes, "volume")
+        if self.trades is None:
             raise InputError("Orders need the holdings to start from. Give them.")
         if value is None:
             raise InputError("Orders need the portfolio's value, but it has weights alone. Give --value.")
         if quotes.empty:
             raise InputError("Orders in shares need prices, and there are none. Use the trades in weights.")
-        book = self._problem.book
+        book = self._solution.problem.book
         with collected_notes() as notes:
             weights = rounded_weights(
-                self._problem, self.weights.to_numpy()[: len(book.names)], quotes, value
+                self._solution.problem, self.weights.to_numpy()[: len(book.names)], quotes, value
             )
             table = order_table(_trades(book, weights), quotes, value, volumes, volume_share)
         held = book.held(weights).rename("weight").rename_axis("asset")
         risk = book.risk(held).over(self.risk.forecast.horizon)
-        risk = replace(risk, notes=(*self.notes, *notes), value=value, _instruments=self.risk._instruments)
+        risk = valued(
+            replace(risk, notes=(*self.notes, *notes)), value, measurement_of(self.risk).instruments
+        )
         return Orders(noted(table, risk.notes), held[held != 0], risk)
 
     def plot(self, backend: str | None = None) -> Any:
         """Bars of the largest weights."""
-        return chart(self._held(), "Optimal weights", backend)
+        return chart(largest_weights(self), "Optimal weights", backend)
 
     def _repr_html_(self) -> str:
-        tables = {"Fractions": self.summary().to_frame(), "Weights": self._held(), "Limits": self.limits}
+        tables = {
+            "Fractions": self.summary().to_frame(),
+            "Weights": largest_weights(self),
+            "Limits": self.limits,
+        }
         title = f"Optimum as of {period_text(self.risk.forecast.as_of)}"
         return page(title, {name: table for name, table in tables.items() if len(table)}, self.risk.notes)
 
-    @property
-    def _can_be_ordered(self) -> bool:
-        return self.risk.value is not None and not self._prices.empty
 
-    def _held(self) -> pd.DataFrame:
-        return self.weights[self.weights != 0].sort_values(ascending=False, kind="stable").to_frame()
+def solution_of(best: Optimum) -> Solution:
+    return best._solution
+
+
+def with_quotes(best: Optimum, prices: pd.Series, volumes: pd.Series) -> Optimum:
+    """With the prices and volumes that `orders` takes by default."""
+    return replace(best, _solution=replace(solution_of(best), prices=prices, volumes=volumes))
+
+
+def can_be_ordered(best: Optimum) -> bool:
+    return best.risk.value is not None and not solution_of(best).prices.empty
+
+
+def largest_weights(best: Optimum) -> pd.DataFrame:
+    """Without the zeros, largest first."""
+    return best.weights[best.weights != 0].sort_values(ascending=False, kind="stable").to_frame()
 
 
 def optimise(
@@ -228,7 +255,7 @@ def optimise(
     >>> optimise(forecast, benchmark=index, expected_returns=views, gross=1.6, tracking_error=0.03).weights
     >>> optimise(forecast, holdings=held, limits={"sector_share": 0.3}, minimise="trading", net=None).trades
     """
-    periods = forecast._over(horizon).horizon
+    periods = for_horizon(forecast, horizon).horizon
     _check_aim(minimise, holdings, expected_returns, risk_budgets, costs)
     views = None if expected_returns is None else numbers_by_name(expected_returns, "expected return")
     budgets = None
@@ -236,9 +263,7 @@ def optimise(
         budgets = numbers_by_name(risk_budgets, "risk budget")
     if assets is None:
         assets = next((given.index for given in (views, budgets) if given is not None), None)
-    book = _book(
-        forecast._per_period(), assets, holdings, overlay, benchmark, minimise, ended, drop_uncovered
-    )
+    book = _book(per_period(forecast), assets, holdings, overlay, benchmark, minimise, ended, drop_uncovered)
     forecast = book.forecast.over(periods)
 
     bounds = Bounds(book)
@@ -286,16 +311,16 @@ def optimise(
         None if views is None else float(means @ found),
         trades,
         None if rates is None or trades is None else float(trades.abs() @ rates[trades.index]),
-        problem,
-        minimise,
+        Solution(problem, minimise),
     )
 
 
 def candidates(forecast: Forecast, assets: Any, ended: Collection[str] = ()) -> Selection:
     """The assets named, or all but the funds that are looked through. None of them has `ended`."""
-    if assets is None and forecast._names.isin(list(forecast.stand_ins.funds)).any():
-        assets = forecast._names.difference(list(forecast.stand_ins.funds), sort=False)
-    chosen = forecast._select(assets)
+    model = model_of(forecast)
+    if assets is None and model.names.isin(list(forecast.stand_ins.funds)).any():
+        assets = model.names.difference(list(forecast.stand_ins.funds), sort=False)
+    chosen = selection_of(forecast, assets)
     is_ended = pd.Index(names_of(chosen.labels)).isin(list(ended))
     if not is_ended.any():
         return chosen
@@ -305,7 +330,7 @@ def candidates(forecast: Forecast, assets: Any, ended: Collection[str] = ()) -> 
             f"None of the candidates trades any longer: {names}. Name others, or an earlier date."
         )
     warn(f"These no longer trade, so they are neither bought nor sold: {names}.", "ended")
-    return forecast._select(chosen.labels[~is_ended])
+    return selection_of(forecast, chosen.labels[~is_ended])
 
 
 def _check_aim(minimise: str, holdings: object, views: object, budgets: object, costs: object) -> None:
@@ -334,18 +359,18 @@ def _book(
     current = None if holdings is None else _without_cash(forecast, checked_weights(holdings))
     exposures = _NOTHING if overlay is None else checked_weights(overlay)
     if current is not None:  # a weight on a yield is no money that could be spent on other things
-        exposures = exposures.add(current.filter(forecast._yields), fill_value=0.0)
-        current = current.drop(forecast._yields, errors="ignore")
+        exposures = exposures.add(current.filter(model_of(forecast).yields), fill_value=0.0)
+        current = current.drop(model_of(forecast).yields, errors="ignore")
     index = None if benchmark is None else checked_weights(benchmark)
     given = [weights for weights in (current, exposures, index) if weights is not None]
-    forecast = forecast._holding([name for weights in given for name in weights.index])
+    forecast = widened_for(forecast, [name for weights in given for name in weights.index])
     if current is not None:
         _check_covered(forecast, current, drop_uncovered, is_sold=minimise == "risk")
     if len(exposures):
-        forecast._spread(exposures, drop_uncovered)
+        weight_vector(forecast, exposures, drop_uncovered)
     if index is not None:
         warn_of_percentages(index, " in the benchmark")
-        forecast._spread(index, drop_uncovered, " in the benchmark")
+        weight_vector(forecast, index, drop_uncovered, " in the benchmark")
     chosen = candidates(forecast, _usual_candidates(forecast, current) if assets is None else assets, ended)
     kept = _NOTHING
     if current is not None:
@@ -356,9 +381,10 @@ def _book(
 
 def _usual_candidates(forecast: Forecast, current: pd.Series | None) -> pd.Index | None:
     """All assets but foreign cash, and the funds and proxied assets that are held. None is simply all."""
-    if current is None and not forecast._is_deposit.any():
+    model = model_of(forecast)
+    if current is None and not model.is_added.any():
         return None
-    assets = candidates(forecast, None).labels.difference(forecast.assets[forecast._is_deposit], sort=False)
+    assets = candidates(forecast, None).labels.difference(forecast.assets[model.is_added], sort=False)
     if current is None:
         return assets
     return assets.union(current.index[current.index.isin(forecast.stand_ins.names)], sort=False)
@@ -367,10 +393,10 @@ def _usual_candidates(forecast: Forecast, current: pd.Series | None) -> pd.Index
 def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool, is_sold: bool) -> None:
     """A holding without a forecast cannot be a candidate, and must not be sold without a word."""
     with collected_notes(quietly=True) as notes:
-        _, makeup = forecast._spread(current, drop_uncovered)
+        _, composition = weight_vector(forecast, current, drop_uncovered)
     emit(*(note for note in notes if note.kind != "uncovered" or not is_sold))
-    if makeup.uncovered and is_sold:
-        missing = pd.Series({title: current.iloc[row] * share for row, title, share in makeup.uncovered})
+    if composition.uncovered and is_sold:
+        missing = pd.Series({title: current.iloc[row] * share for row, title, share in composition.uncovered})
         warn(
             f"The forecast of {period_text(forecast.as_of)} does not cover {with_weights(missing)}. That is "
             "no candidate, so it is sold, and the money goes to the others. To keep it, take it out of the "
@@ -381,14 +407,14 @@ def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool,
 
 def _without_cash(forecast: Forecast, holdings: pd.Series) -> pd.Series:
     warn_of_percentages(holdings)
-    walk = LookThrough(forecast.stand_ins, forecast._names, forecast.cash)
+    walk = LookThrough(forecast.stand_ins, model_of(forecast).names, forecast.cash)
     return holdings[np.array([bool(walk.members(name)) for name in holdings.index], dtype=bool)]
 
 
 def _copy_of_the_benchmark(book: Book) -> Floats | None:
     """The weights that have no tracking error, if the candidates can make them."""
     wanted = -book.offset(is_active=True)
-    weights = np.append(wanted, 0.0)[book.forecast._names.get_indexer(book.names)]
+    weights = np.append(wanted, 0.0)[model_of(book.forecast).names.get_indexer(book.names)]
     return weights if np.array_equal(book.shares.T @ weights, wanted) else None
 
 

@@ -22,7 +22,7 @@ from netrisk.engine.last_close import DAYS_BEFORE, at_last_close
 from netrisk.portfolio.account import Account, risk_of, weights_under
 from netrisk.portfolio.portfolio import Portfolio, account_of
 from netrisk.settings.stand_ins import StandInSettings
-from netrisk.store.reader import Store, When
+from netrisk.store.reader import Store, When, known_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class StoreView:
         stored = self._newest if day is None else self.store.forecast(day, self.model, self.known_at)
         next_end = stored.calendar.next_end(stored.as_of)
         until = next_end if day is None else min(as_day(day), next_end)
-        days = self.store._known_days(stored.as_of - DAYS_BEFORE, until, self.known_at)
+        days = known_days(self.store, stored.as_of - DAYS_BEFORE, until, self.known_at)
         return at_last_close(replace(stored, stand_ins=self.stand_ins), days)
 
     def forecasts(self, start: When = None, end: When = None) -> Iterator[Forecast]:

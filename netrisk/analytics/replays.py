@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.names import known
-from netrisk.analytics.stress import Scenario, shock
+from netrisk.analytics.stress import AssetMoves, Scenario, shock
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.calendar import Calendar, DayLike, Horizon
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory, dated_panel
 from netrisk.core.notes import Note
 from netrisk.core.panel import Returns, as_day, period_text
+from netrisk.core.portfolio.widening import with_reference_series
 from netrisk.settings.scenarios import ScenarioSettings
 
 Scenarios: TypeAlias = Mapping[str, Mapping[str, object] | ScenarioSettings]  # as in the config
@@ -45,27 +47,26 @@ def replay(
     between its exact days. A missing return becomes its expectation under `forecast`, given that row's
     others.
     """
-    forecast = forecast._with_references
+    forecast = with_reference_series(forecast)
     market = days if days is None or isinstance(days, MarketHistory) else MarketHistory.from_returns(days)
     by_day = market if end is not None else None
     panel = dated_panel(returns) if by_day is None else by_day.moves
     first, stop = _rows(panel.periods, as_day(start), None if end is None else as_day(end), forecast)
-    values = panel.on(panel.periods, forecast._names).values
+    values = panel.on(panel.periods, model_of(forecast).names).values
     block = values[first:stop]
     is_missing = np.isnan(block)
     if by_day is not None:  # after a day without a price, the next return holds that day's move too
         has_traded = np.logical_or.accumulate(~np.isnan(values[:stop]))[first:]
         is_made_up = has_traded & np.logical_or.accumulate(~is_missing[::-1])[::-1]
-        places = by_day.columns.get_indexer(forecast._names)
+        places = by_day.columns.get_indexer(model_of(forecast).names)
         is_missing &= ~is_made_up | by_day.is_unknown[first:stop, places]
     notes = [] if market is None else _notes_on_the_span(market, panel.periods, first, stop, forecast)
     rows = zip(block, is_missing, panel.periods[first:stop], strict=True)
     growth = np.prod([1 + _completed(forecast, *row) for row in rows], axis=0)
     moves = pd.Series(growth - 1, index=forecast.assets, name="move")
     estimated = pd.Series(is_missing.sum(axis=0), index=forecast.assets)
-    return Scenario(
-        _stretch_words(panel.periods, first, stop, forecast), moves, forecast, estimated, tuple(notes)
-    )
+    event = _stretch_words(panel.periods, first, stop, forecast)
+    return Scenario(event, AssetMoves(forecast, moves, estimated), tuple(notes))
 
 
 def scenario(
@@ -113,7 +114,11 @@ def _notes_on_the_span(
     rows = market.moves.periods
     opening = int(rows.searchsorted(labels[first - 1], side="right")) if first else 0
     closing = int(rows.searchsorted(labels[stop - 1], side="right"))
-    return [note for note in market.notes(forecast._names, opening, closing) if note.kind != "unknown_return"]
+    return [
+        note
+        for note in market.notes(model_of(forecast).names, opening, closing)
+        if note.kind != "unknown_return"
+    ]
 
 
 def _rows(
@@ -152,11 +157,12 @@ def _stretch_words(labels: pd.Index, first: int, stop: int, forecast: Forecast) 
 
 
 def _completed(forecast: Forecast, returns: Floats, is_missing: Mask, day: pd.Timestamp) -> Floats:
+    model = model_of(forecast)
     known_part = np.nan_to_num(returns)
     if not is_missing.any():
         return known_part
-    is_asset = ~forecast._is_deposit
+    is_asset = ~model.is_added
     if is_missing[is_asset].all():
         raise InputError(f"No asset of the forecast has a return on {period_text(day)}. Replay other dates.")
-    expected = forecast._form.implied_by(returns, ~np.isnan(returns) & is_asset)
+    expected = model.form.implied_by(returns, ~np.isnan(returns) & is_asset)
     return np.where(is_missing, np.maximum(expected, -1.0), known_part)

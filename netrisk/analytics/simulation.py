@@ -11,14 +11,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from netrisk.backtest.periods import LATEST_ROWS, first_of_latest_spacing
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.calendar import Horizon
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError, SettingsError, counted, listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import SCOPE, Note, emit
 from netrisk.core.panel import Panel, Returns, as_day, period_text
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.display import noted, page
-from netrisk.core.risk import Risk
+from netrisk.core.risk import Risk, measurement_of
 from netrisk.strategies.garch import gjr_variances
 
 Method = Literal["historical", "filtered"]
@@ -130,11 +132,12 @@ def historical_risk(
     >>> past = analytics.historical_risk(forecast.risk({"AAPL": 0.6, "XOM": 0.4}), daily, horizon="1d")
     >>> past.summary(), past.worst()
     """
+    measured = measurement_of(risk)
     risk.value_at_risk(level)  # refuses a level that is no fraction
     market = history if isinstance(history, MarketHistory) else MarketHistory.from_returns(history)
     if not isinstance(risk.forecast.as_of, pd.Timestamp):
         raise InputError("Historical risk needs a dated forecast. Index the returns behind it by date.")
-    if len(absent := risk.forecast._names[risk._weights != 0].difference(market.columns)):
+    if len(absent := model_of(risk.forecast).names[measured.weights != 0].difference(market.columns)):
         raise InputError(
             f"The history has no column for {listed(absent)}. Add the returns, or give `store.market()`."
         )
@@ -142,14 +145,17 @@ def historical_risk(
     emit(*notes)
     if not losses:
         no_dates = pd.MultiIndex.from_arrays([pd.DatetimeIndex([])] * 2, names=["first", "last"])
-        losses = dict.fromkeys(METHODS, pd.DataFrame(index=no_dates, columns=risk._lines.index, dtype=float))
-    return HistoricalRisk(level, (*risk.notes, *notes), risk._lines, losses)
+        losses = dict.fromkeys(
+            METHODS, pd.DataFrame(index=no_dates, columns=measured.holdings.index, dtype=float)
+        )
+    return HistoricalRisk(level, (*risk.notes, *notes), measured.holdings, losses)
 
 
 def _simulated(
     risk: Risk, market: MarketHistory, level: float
 ) -> tuple[dict[Method, pd.DataFrame], list[Note]]:
     """Each method's losses over the horizon of `risk`, or none if the history will not do, and the notes."""
+    measured = measurement_of(risk)
     forecast = risk.forecast
     moves, is_missing = _moves_until(forecast, market)
     frequency = frequency_of(moves.periods[-LATEST_ROWS:])
@@ -166,8 +172,8 @@ def _simulated(
     moves = moves.rows(start, len(moves))
     is_missing = is_missing[start:]
 
-    is_held = risk._weights != 0
-    sizes = np.abs(risk._weights)
+    is_held = measured.weights != 0
+    sizes = np.abs(measured.weights)
     is_kept = is_missing @ sizes <= _MOST_ESTIMATED * sizes.sum()
     is_whole = np.convolve(is_kept, np.ones(length))[length - 1 : len(moves)] == length
     if is_whole.sum() + length - 1 < needed:
@@ -178,15 +184,15 @@ def _simulated(
         return {}, [_no_figure(reason)]
     returns = _completed(forecast, moves.values, is_missing, is_kept & is_missing[:, is_held].any(axis=1))
     returns = returns[:, is_held]
-    own_returns = returns[is_kept] @ risk._weights[is_held]
+    own_returns = returns[is_kept] @ measured.weights[is_held]
     if not own_returns.any():
         return {}, [_no_figure("the portfolio would never have moved")]
 
     filters = np.ones(len(moves))
     filters[is_kept] = _to_unit_variance(own_returns) * risk.volatility / math.sqrt(length)
     scales = {"historical": np.full(len(moves), math.sqrt(exact_length / length)), "filtered": filters}
-    lines = risk._lines
-    shares = forecast._makeup(lines.index).shares[:, np.flatnonzero(is_held)]
+    lines = measured.holdings
+    shares = composition_of(forecast, lines.index).shares[:, np.flatnonzero(is_held)]
     days = moves.periods
     spans = [days[: len(is_whole)][is_whole], days[length - 1 :][is_whole]]
     stretches = pd.MultiIndex.from_arrays(spans, names=["first", "last"])
@@ -200,7 +206,7 @@ def _simulated(
     scope += f", from {period_text(spans[0][0])} to {period_text(spans[1][-1])}."
     if not math.isclose(exact_length, length):
         scope += f" The horizon is {exact_length:.3g} {noun}s, so they are scaled by the square root of time."
-    held = forecast._names[is_held]
+    held = model_of(forecast).names[is_held]
     notes = [Note(SCOPE, scope)]
     notes += _notes_on_gaps(held, np.isnan(moves.values[:, is_held]), is_missing[:, is_held], is_kept, noun)
     first = market.moves.periods.get_loc(spans[0][0])
@@ -214,13 +220,14 @@ def _moves_until(forecast: Forecast, market: MarketHistory) -> tuple[Panel, Mask
 
     Rows on which no asset had a price are dropped, as are early ones of another length than the latest.
     """
+    model = model_of(forecast)
     known = market.moves.until(as_day(forecast.as_of))
-    values = known.on(known.periods, forecast._names).values
-    places = market.columns.get_indexer(forecast._names)
+    values = known.on(known.periods, model.names).values
+    places = market.columns.get_indexer(model.names)
     is_unknown = market.is_unknown[: len(known), places] & (places >= 0)
-    rows = np.flatnonzero(~np.isnan(values[:, ~forecast._is_deposit]).all(axis=1))
+    rows = np.flatnonzero(~np.isnan(values[:, ~model.is_added]).all(axis=1))
     rows = rows[first_of_latest_spacing(known.periods[rows]) :]
-    moves = Panel(known.periods[rows], forecast._names, values[rows])
+    moves = Panel(known.periods[rows], model.names, values[rows])
     has_price = ~np.isnan(moves.values)
     return moves, is_unknown[rows] | ~(has_price | _is_closure(moves.periods, has_price))
 
@@ -238,13 +245,14 @@ def _completed(forecast: Forecast, returns: Floats, is_missing: Mask, is_wanted:
 
     A closure's return is 0, since the next one holds its move. Rows with the same gaps share one solve.
     """
+    model = model_of(forecast)
     completed = np.nan_to_num(returns)
     by_gaps: dict[bytes, list[int]] = {}
     for row in np.flatnonzero(is_wanted).tolist():
         by_gaps.setdefault(is_missing[row].tobytes(), []).append(row)
     for rows in by_gaps.values():
         gaps = is_missing[rows[0]]
-        expected = forecast._form.implied_by(completed[rows].T, ~gaps & ~forecast._is_deposit)
+        expected = model.form.implied_by(completed[rows].T, ~gaps & ~model.is_added)
         completed[np.ix_(rows, gaps)] = expected[gaps].T
     return completed
 

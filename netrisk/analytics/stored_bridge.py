@@ -7,12 +7,14 @@ import pandas as pd
 from netrisk.analytics.bridge import Bridge, Correction, bridge_through
 from netrisk.analytics.question import Question, StoreView
 from netrisk.core.calendar import DayLike, Horizon
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import as_day, period_text
 from netrisk.core.risk import Risk
 from netrisk.portfolio.account import risk_of
+from netrisk.store.reader import moment_before_restatement, replayed_pairs
 
 
 def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> Bridge:
@@ -32,7 +34,7 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
         emit(Note(SCOPE, text))
 
     if question.portfolio is None:
-        shared = later._names.intersection(earlier._names)
+        shared = model_of(later).names.intersection(model_of(earlier).names)
         if shared.empty:
             raise InputError("The two forecasts have none of the assets in common. Compare nearer dates.")
         weights = pd.Series(1 / len(shared), index=shared)
@@ -67,7 +69,7 @@ def _risk_of_holdings(question: Question, day: pd.Timestamp, forecast: Forecast)
 def _corrections(view: StoreView, earlier: Forecast, later: Forecast) -> list[Correction]:
     """On the way from one to the other, which may lead back in time."""
     ends = earlier.period_end, later.period_end
-    pairs = view.store._replays(min(ends), max(ends), view.model, view.known_at)
+    pairs = replayed_pairs(view.store, min(ends), max(ends), view.model, view.known_at)
     if ends[0] <= ends[1]:
         return [Correction(published, replayed) for published, replayed in pairs]
     return [Correction(replayed, published) for published, replayed in reversed(pairs)]
@@ -75,7 +77,9 @@ def _corrections(view: StoreView, earlier: Forecast, later: Forecast) -> list[Co
 
 def _as_first_known(view: StoreView, earlier: Forecast, later: Forecast) -> Forecast | None:
     """The earlier forecast as it stood until the later one came, if the same run restated it."""
-    moment = view.store._before_restatement(earlier.period_end, later.period_end, view.model, view.known_at)
+    moment = moment_before_restatement(
+        view.store, earlier.period_end, later.period_end, view.model, view.known_at
+    )
     if moment is None:
         return None
     return replace(replace(view, known_at=moment).last_forecast(earlier.as_of), stand_ins=earlier.stand_ins)

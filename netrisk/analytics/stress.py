@@ -12,15 +12,19 @@ import pandas as pd
 from netrisk.analytics.names import known
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
+from netrisk.core.covariance_model import for_horizon, model_of
 from netrisk.core.drivers import MARKET
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import SCOPE, Note, emit
 from netrisk.core.panel import names_of
+from netrisk.core.portfolio.composition import selection_of
 from netrisk.core.portfolio.display import chart, noted, page, plotted
 from netrisk.core.portfolio.sources import of_kind, sectors_of
 from netrisk.core.portfolio.weights import Weights, with_weights
+from netrisk.core.portfolio.widening import with_reference_series
 from netrisk.core.references import Reference
+from netrisk.core.risk import measurement_of
 from netrisk.settings.scenarios import as_move, as_points
 
 Shocks = Mapping[Any, float] | None
@@ -28,17 +32,48 @@ _DEPENDENT = 1e-10  # the least eigenvalue of the shocks' correlation matrix, be
 _MOST_FOLLOWERS = 4  # drivers that are named as moving along with a shock
 
 
+@dataclass(frozen=True, eq=False)
+class AssetMoves:
+    """The numbers behind a Scenario."""
+
+    forecast: Forecast
+    returns: pd.Series  # of the forecast's assets, foreign cash and reference series included
+    estimated: pd.Series | None = None  # for a replay: how many of each asset's returns were missing
+    driver_moves: pd.Series | None = None  # None: what the assets' returns imply
+
+    @property
+    def of_universe(self) -> pd.Series:
+        """The returns, without those of foreign cash and reference series."""
+        return self.returns[~model_of(self.forecast).is_added]
+
+    def table(self) -> pd.DataFrame:
+        """By asset: its `sector`, its `move` and, for a replay, its `estimated_periods`."""
+        table = pd.DataFrame({"sector": sectors_of(self.forecast), "move": self.returns}).rename_axis("asset")
+        return table if self.estimated is None else table.assign(estimated_periods=self.estimated)
+
+    def universe_table(self) -> pd.DataFrame:
+        return self.table()[~model_of(self.forecast).is_added]
+
+    def by_driver(self) -> pd.Series:
+        model = model_of(self.forecast)
+        moves = self.driver_moves
+        if moves is None:
+            drivers = model.drivers
+            returns = self.returns.to_numpy()
+            rates = returns[model.is_added][: len(drivers.currencies)]
+            moves = pd.Series(drivers.returns(drivers.local(returns, rates), rates), index=drivers.names)
+        references = self.returns[model.reference_names]
+        return pd.concat([moves, references]).rename("move").rename_axis("driver")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
     """What every asset does in a shock or a replay. `event` says what happens, and `notes` what to know."""
 
     event: str
-    _moves: pd.Series  # of the forecast's assets, foreign cash and references included
-    _forecast: Forecast
-    _estimated: pd.Series | None = None  # for a replay: how many of each asset's returns were missing
+    _moves: AssetMoves
     notes: tuple[Note, ...] = ()
     name: str | None = None
-    _driver_moves: pd.Series | None = None  # None: what the assets' moves imply
 
     @property
     def description(self) -> str:
@@ -48,20 +83,12 @@ class Scenario:
     @property
     def moves(self) -> pd.Series:
         """Each asset's simple return in the scenario, as a fraction."""
-        return self._moves[~self._forecast._is_deposit]
+        return self._moves.of_universe
 
     @property
     def driver_moves(self) -> pd.Series:
         """Each driver's return in the scenario, and each reference series' move, as fractions."""
-        forecast = self._forecast
-        moves = self._driver_moves
-        if moves is None:
-            drivers = forecast._drivers
-            returns = self._moves.to_numpy()
-            rates = returns[len(forecast._whole_period.assets) :][: len(drivers.currencies)]
-            moves = pd.Series(drivers.returns(drivers.local(returns, rates), rates), index=drivers.names)
-        references = self._moves[[reference.name for reference in forecast._references]]
-        return pd.concat([moves, references]).rename("move").rename_axis("driver")
+        return self._moves.by_driver()
 
     def __repr__(self) -> str:
         return f"Scenario({self.description!r})"
@@ -73,17 +100,18 @@ class Scenario:
 
         With a benchmark, its assets have rows too, and `active_contribution` adds up to the difference.
         """
-        risk = self._forecast.risk(weights, benchmark, drop_uncovered=drop_uncovered)
-        table = self._with_foreign_cash()
-        table.insert(1, "weight", risk._weights)
+        risk = self._moves.forecast.risk(weights, benchmark, drop_uncovered=drop_uncovered)
+        measured = measurement_of(risk)
+        table = self._moves.table()
+        table.insert(1, "weight", measured.weights)
         table.insert(3, "contribution", table["weight"] * table["move"] + 0.0)
         sizes = table["weight"]
-        if risk._benchmark is not None:
-            table["benchmark_weight"] = risk._benchmark
-            table["active_contribution"] = (risk._weights - risk._benchmark) * table["move"]
+        if measured.benchmark is not None:
+            table["benchmark_weight"] = measured.benchmark
+            table["active_contribution"] = (measured.weights - measured.benchmark) * table["move"]
             sizes = sizes.where(sizes != 0, -table["benchmark_weight"])
         table, sizes = table[sizes != 0], sizes[sizes != 0]
-        if self._estimated is not None and (gaps := table["estimated_periods"] > 0).any():
+        if self._moves.estimated is not None and (gaps := table["estimated_periods"] > 0).any():
             warn(
                 f"Returns are missing for {with_weights(sizes[gaps], 10)}: "
                 f"{sizes[gaps].abs().sum() / sizes.abs().sum():.1%} of the gross weight. Each missing "
@@ -102,18 +130,14 @@ class Scenario:
         return chart(self._by_sector(), self.description, backend)
 
     def _repr_html_(self) -> str:
-        tables = {"By sector": self._by_sector(), "By asset": self._by_asset().sort_values("move")}
+        tables = {
+            "By sector": self._by_sector(),
+            "By asset": self._moves.universe_table().sort_values("move"),
+        }
         return page(self.description, tables, self.notes)
 
     def _by_sector(self) -> pd.DataFrame:
-        return self._by_asset().groupby("sector")[["move"]].mean().sort_values("move")
-
-    def _by_asset(self) -> pd.DataFrame:
-        return self._with_foreign_cash()[~self._forecast._is_deposit]
-
-    def _with_foreign_cash(self) -> pd.DataFrame:
-        table = pd.DataFrame({"sector": sectors_of(self._forecast), "move": self._moves}).rename_axis("asset")
-        return table if self._estimated is None else table.assign(estimated_periods=self._estimated)
+        return self._moves.universe_table().groupby("sector")[["move"]].mean().sort_values("move")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +173,7 @@ class StressTest:
     @property
     def forecast(self) -> Forecast:
         """The forecast that the scenario was worked out with."""
-        return self.scenario._forecast
+        return asset_moves_of(self.scenario).forecast
 
     @property
     def total(self) -> float:
@@ -170,9 +194,13 @@ class StressTest:
         return page(repr(self), {"By asset": self.impact}, self.notes)
 
 
+def asset_moves_of(scenario: Scenario) -> AssetMoves:
+    return scenario._moves
+
+
 def moves_by_asset(scenario: Scenario) -> pd.DataFrame:
     """Each asset's sector and move, worst first."""
-    return scenario._by_asset().sort_values("move", kind="stable")
+    return asset_moves_of(scenario).universe_table().sort_values("move", kind="stable")
 
 
 class _Shock(NamedTuple):
@@ -225,7 +253,7 @@ def shock(
     --------
     >>> analytics.shock(forecast, market=-0.1, references={"US10Y": "+50bp"}).impact(weights)
     """
-    forecast = forecast._over(horizon)._with_references
+    forecast = with_reference_series(for_horizon(forecast, horizon))
     named: dict[str, Mapping[Any, Any] | None] = {
         "market": None if market is None else {"the market": market},
         "factor": factors,
@@ -245,17 +273,18 @@ def shock(
     if not shocks:
         raise InputError("There is no shock. Give the return of the market, a factor, a sector or an asset.")
     scenario = _isolated(forecast, shocks) if isolated else _with_all_that_follows(forecast, shocks)
-    if (impossible := scenario._moves < -1 - 1e-9).any():
+    moves = asset_moves_of(scenario)
+    if (impossible := moves.returns < -1 - 1e-9).any():
         warn(
-            f"The model is linear, and has {listed(scenario._moves.index[impossible])} lose more than 100%. "
+            f"The model is linear, and has {listed(moves.returns.index[impossible])} lose more than 100%. "
             "Each is taken to lose all."
         )
-    return replace(scenario, _moves=scenario._moves.clip(lower=-1.0))
+    return replace(scenario, _moves=replace(moves, returns=moves.returns.clip(lower=-1.0)))
 
 
 def _with_all_that_follows(forecast: Forecast, shocks: list[_Shock]) -> Scenario:
     """Cov(r, s) Cov(s, s)⁻¹ s, for the shocked returns s."""
-    form = forecast._form
+    form = model_of(forecast).form
     portfolios = np.column_stack([each.portfolio for each in shocks])
     exposures = np.column_stack([each.factor_exposures for each in shocks])
     with_factors = form.factor_covariance_times(exposures)
@@ -272,7 +301,7 @@ def _with_all_that_follows(forecast: Forecast, shocks: list[_Shock]) -> Scenario
     span = f"one {noun}" if forecast.horizon == 1 else f"{forecast.horizon:.4g} {noun}s"
     words = ", ".join(each.words for each in shocks)
     event = f"{words} ({math.sqrt(sizes @ pull):.1f} standard deviations of {span})"
-    scenario = Scenario(event, moves, forecast)
+    scenario = Scenario(event, AssetMoves(forecast, moves))
     notes = [note for each in shocks for note in each.notes]
     return replace(scenario, notes=(*notes, *_followers(scenario, shocks)))
 
@@ -293,7 +322,7 @@ def _followers(scenario: Scenario, shocks: list[_Shock]) -> list[Note]:
 
 
 def _isolated(forecast: Forecast, shocks: list[_Shock]) -> Scenario:
-    drivers = forecast._drivers
+    drivers = model_of(forecast).drivers
     names = [each.driver for each in shocks]
     if lacking := [each.words for each in shocks if each.driver not in drivers.names]:
         raise InputError(
@@ -307,21 +336,22 @@ def _isolated(forecast: Forecast, shocks: list[_Shock]) -> Scenario:
     )
     moves = pd.Series(drivers.exposures @ driver_moves.to_numpy(), index=forecast.assets, name="move")
     event = f"{', '.join(each.words for each in shocks)}, with the other drivers held still"
-    return Scenario(event, moves, forecast, _driver_moves=driver_moves)
+    return Scenario(event, AssetMoves(forecast, moves, driver_moves=driver_moves))
 
 
 def _shock_of(forecast: Forecast, kind: str, name: str, size: Any) -> _Shock:
-    form = forecast._form
-    drivers = forecast._drivers
+    model = model_of(forecast)
+    form = model.form
+    drivers = model.drivers
     if kind == "reference":
-        references = {reference.name: reference for reference in forecast._references}
+        references = {reference.name: reference for reference in model.references}
         return _reference_shock(forecast, references[known(name, references, kind)], size)
     size = _checked_size(name, size)
     words = f"{name} {size:+.1%}"
     if kind == "currency":
         name = "currency:" + known(name, of_kind(forecast, kind), kind)
     if kind in ("factor", "currency"):
-        names = [*forecast._whole_period.factors, *drivers.names]
+        names = [*model.as_estimated.factors, *drivers.names]
         driver = drivers.named_by(known(name, names, "factor"))
         if driver is None:
             pick = np.eye(1, len(forecast.factors), forecast.factors.index(name))[0]
@@ -334,28 +364,27 @@ def _shock_of(forecast: Forecast, kind: str, name: str, size: Any) -> _Shock:
             words, size, drivers.portfolios[:, place], drivers.factor_exposures(form)[:, place], name
         )
     if kind == "market":
-        return _Shock(words, size, forecast._market, form.exposures(forecast._market), MARKET)
+        return _Shock(words, size, model.market, form.exposures(model.market), MARKET)
     if kind == "asset":
-        chosen = forecast._select([name])
+        chosen = selection_of(forecast, [name])
         portfolio = chosen.shares.toarray()[0]
         return _Shock(words, size, portfolio, form.exposures(portfolio), None, chosen.notes)
     labels = sectors_of(forecast) if kind == "sector" else forecast.regions
-    is_member = (
-        labels == known(name, sorted(labels.dropna().unique()), kind)
-    ).to_numpy() & ~forecast._is_deposit
+    is_member = (labels == known(name, sorted(labels.dropna().unique()), kind)).to_numpy() & ~model.is_added
     portfolio = is_member / is_member.sum()
     return _Shock(words, size, portfolio, form.exposures(portfolio), drivers.of_group(kind, name))
 
 
 def _reference_shock(forecast: Forecast, reference: Reference, given: float | str) -> _Shock:
+    model = model_of(forecast)
     if reference.units == "points":
         size = as_points(given) / 100
         words = f"{reference.name} {100 * size:+.2f} points"
     else:
         size = _checked_size(reference.name, as_move(given))
         words = f"{reference.name} {size:+.1%}"
-    portfolio = np.asarray(forecast._names == reference.name, dtype=float)
-    return _Shock(words, size, portfolio, forecast._form.exposures(portfolio))
+    portfolio = np.asarray(model.names == reference.name, dtype=float)
+    return _Shock(words, size, portfolio, model.form.exposures(portfolio))
 
 
 def _checked_size(name: Any, size: Any) -> float:

@@ -8,13 +8,16 @@ import pandas as pd
 
 from netrisk.analytics.history import Forecasts, by_date, each_of
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
 from netrisk.core.panel import Returns, as_panel, period_text
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.display import noted, plotted
 from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages, with_weights
-from netrisk.core.risk import Risk
+from netrisk.core.portfolio.widening import widened_for
+from netrisk.core.risk import Risk, measurement_of, risk_of_vectors
 
 WeightsAt = Callable[[Forecast], pd.Series]
 
@@ -69,7 +72,7 @@ def track(
         if forecast.horizon != 1:
             raise InputError("A forecast is scored on the next period alone. Give them without `over`.")
         held = [None if side.weights is None else side.weights(forecast) for side in books]
-        forecast = forecast._holding(name for each in held if each is not None for name in each.index)
+        forecast = widened_for(forecast, (name for each in held if each is not None for name in each.index))
         if forecast.as_of not in panel.periods or frequency not in (None, forecast.frequency):
             raise InputError(
                 f"The returns have no {forecast.frequency} period {period_text(forecast.as_of)}. "
@@ -77,15 +80,19 @@ def track(
             )
         following, realised = panel.periods.get_loc(forecast.as_of) + 1, np.full(len(forecast.assets), np.nan)
         if following < len(panel):
-            realised = np.append(panel.values[following], np.nan)[columns.get_indexer(forecast._names)]
+            realised = np.append(panel.values[following], np.nan)[
+                columns.get_indexer(model_of(forecast).names)
+            ]
         vectors = [side.vector(each, forecast, realised) for side, each in zip(books, held, strict=True)]
-        risk = Risk(forecast, vectors[0], None if benchmark is None else vectors[1])
+        risk = risk_of_vectors(forecast, vectors[0], None if benchmark is None else vectors[1])
         dates = {
             "as_of": forecast.as_of,
             "date": panel.periods[following] if following < len(panel) else None,
         }
         figures = _figures(risk, realised, level)
-        rows.append(dates | (figures if risk._weights.any() else dict.fromkeys(figures, np.nan)))
+        rows.append(
+            dates | (figures if measurement_of(risk).weights.any() else dict.fromkeys(figures, np.nan))
+        )
     table = by_date(rows)
     for side in books:
         side.require_risk()
@@ -102,6 +109,8 @@ def track(
 
 
 def _figures(risk: Risk, realised: Floats, level: float) -> dict[str, float]:
+    measured = measurement_of(risk)
+
     def earned(vector: Floats) -> float:
         return float(vector[vector != 0] @ realised[vector != 0])
 
@@ -109,15 +118,15 @@ def _figures(risk: Risk, realised: Floats, level: float) -> dict[str, float]:
         "volatility": risk.volatility,
         "annualised_volatility": risk.annualised_volatility,
         "value_at_risk": risk.value_at_risk(level),
-        "realised_return": earned(risk._weights),
+        "realised_return": earned(measured.weights),
     }
-    if risk._benchmark is None:
+    if measured.benchmark is None:
         return figures
     return figures | {
         "tracking_error": risk.tracking_error,
         "annualised_tracking_error": risk.active.annualised_volatility,
         "beta": risk.beta,
-        "active_return": earned(risk.active._weights),
+        "active_return": earned(measurement_of(risk.active).weights),
     }
 
 
@@ -138,15 +147,16 @@ class _Side:
             raise InputError(f"There is nothing but cash{self.where}, so there is no risk. Add a holding.")
 
     def vector(self, held: pd.Series | None, forecast: Forecast, realised: Floats) -> Floats:
+        model = model_of(forecast)
         uncovered: dict[str, float] = {}
         if held is None:
-            vector = np.where(forecast._is_deposit, 0.0, 1.0)
+            vector = np.where(model.is_added, 0.0, 1.0)
         else:
-            makeup = forecast._makeup(held.index)
+            composition = composition_of(forecast, held.index)
             amounts = held.to_numpy()
-            vector = makeup.shares.T @ amounts
-            uncovered = {title: amounts[row] * share for row, title, share in makeup.uncovered}
-            self.used |= dict.fromkeys(makeup.used)
+            vector = composition.shares.T @ amounts
+            uncovered = {title: amounts[row] * share for row, title, share in composition.uncovered}
+            self.used |= dict.fromkeys(composition.used)
         gross = np.abs(vector).sum() + sum(map(abs, uncovered.values()))
         self.has_risk |= bool(gross)
         is_lost = (vector != 0) & np.isnan(realised)
@@ -155,7 +165,7 @@ class _Side:
         self.coverage.append(np.abs(kept).sum() / gross if gross else 1.0)
         if held is None:
             return kept / kept.sum()
-        self.absent |= uncovered | dict(zip(forecast._names[is_lost], vector[is_lost], strict=True))
+        self.absent |= uncovered | dict(zip(model.names[is_lost], vector[is_lost], strict=True))
         still = uncovered if self.never_covered is None else self.never_covered
         self.never_covered = {name: weight for name, weight in still.items() if name in uncovered}
         return kept

@@ -10,10 +10,12 @@ import pandas as pd
 
 from netrisk.analytics.optimisation import candidates
 from netrisk.core.calendar import Horizon
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import SettingsError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import names_of, period_text
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.display import chart, noted, page, plotted
 from netrisk.core.portfolio.weights import (
     Weights,
@@ -22,7 +24,8 @@ from netrisk.core.portfolio.weights import (
     warn_of_percentages,
     with_weights,
 )
-from netrisk.core.risk import Breakdown, Risk
+from netrisk.core.portfolio.widening import foreign_cash, widened_for
+from netrisk.core.risk import Breakdown, Risk, measurement_of, worded_contributions
 
 _DUST = 1e-6  # of the portfolio: what rounded prices may leave of a holding that is sold whole
 
@@ -57,7 +60,9 @@ class WhatIf:
 
     def contributions(self, by: Breakdown = "source") -> pd.DataFrame:
         """`before`, `after` and `change` of the annualised contributions. Sources are in people's words."""
-        parts = (risk._worded(by)["annualised_contribution"] for risk in (self.before, self.after))
+        parts = (
+            worded_contributions(risk, by)["annualised_contribution"] for risk in (self.before, self.after)
+        )
         before, after = next(parts).align(next(parts), fill_value=0.0)
         table = self._compared(before, after, None).sort_values("after", ascending=False, kind="stable")
         return plotted(table, f"Annualised risk, by {by}", "before", "after")
@@ -65,10 +70,14 @@ class WhatIf:
     @property
     def holdings(self) -> pd.DataFrame:
         """By holding, the largest trade first: its weight, and its annualised marginal risk."""
-        before, after = self.before._lines.align(self.after._lines, fill_value=0.0)
+        before, after = measurement_of(self.before).holdings.align(
+            measurement_of(self.after).holdings, fill_value=0.0
+        )
         table = pd.DataFrame({"weight_before": before, "trade": after - before, "weight_after": after})
         for when, risk in (("before", self.before), ("after", self.after)):
-            table[f"marginal_{when}"] = risk._marginal(table.index) * math.sqrt(risk.forecast._year)
+            table[f"marginal_{when}"] = measurement_of(risk).marginal(table.index) * math.sqrt(
+                horizons_per_year(risk.forecast)
+            )
         table = table.sort_values(["trade", "weight_after"], key=abs, ascending=False).rename_axis("holding")
         return plotted(noted(table, self.notes), "Weights", "weight_before", "weight_after")
 
@@ -109,7 +118,7 @@ def what_if(
     """
     held = checked_weights(weights)
     traded = after_trades(forecast, held, checked_weights(trades))
-    forecast = forecast._holding(held.index.append(traded.index))
+    forecast = widened_for(forecast, held.index.append(traded.index))
     return WhatIf(*(forecast.risk(book, benchmark, drop_uncovered=drop_uncovered) for book in (held, traded)))
 
 
@@ -152,20 +161,20 @@ def hedges(
     if largest is not None and not largest > 0:
         raise SettingsError(f"The largest hedge is {largest}. Give a fraction above 0, such as 0.05.")
     forecast = risk.forecast
-    held = risk._direct
+    held = measurement_of(risk).direct_holdings
     if assets is None and long_only:  # the members of a fund cannot be sold, but the fund can
         funds = held.index.intersection(forecast.stand_ins.names)
-        funds = funds.delete([row for row, _, _ in forecast._makeup(funds).uncovered])
+        funds = funds.delete([row for row, _, _ in composition_of(forecast, funds).uncovered])
         assets = candidates(forecast, None).labels.union(funds, sort=False)
     chosen = candidates(forecast, assets)
     hedged = risk.active if active else risk
-    most = hedged._gross_weight if largest is None else largest
+    most = measurement_of(hedged).gross_weight if largest is None else largest
     most_sold = held.reindex(names_of(chosen.labels), fill_value=0.0).clip(0, most) if long_only else most
-    covariances = chosen.shares @ hedged._covariances
+    covariances = chosen.shares @ measurement_of(hedged).covariances
     variances = chosen.form.diagonal()
     trades = np.clip(-covariances / np.where(variances > 0, variances, np.inf), -np.asarray(most_sold), most)
     left = np.maximum(hedged.variance + trades * (2 * covariances + trades * variances), 0)
-    after = np.sqrt(left * forecast._year)
+    after = np.sqrt(left * horizons_per_year(forecast))
     columns = {
         "trade": trades,
         "annualised_volatility": after,
@@ -187,6 +196,7 @@ def warn_of_new_shorts(forecast: Forecast, before: pd.Series, after: pd.Series, 
 
 def _shorts(forecast: Forecast, weights: pd.Series) -> pd.Series:
     """Borrowed cash is no short, in any currency, and nor is an exposure to a yield."""
+    model = model_of(forecast)
     negative = checked_weights(weights[weights < -_DUST])
-    cash = {*forecast.cash, *forecast._whole_period._foreign_cash, *forecast._yields}
+    cash = {*forecast.cash, *foreign_cash(model.as_estimated), *model.yields}
     return negative.drop([name for name in negative.index if name in cash or is_base_cash(name)])

@@ -10,6 +10,7 @@ from netrisk.backtest.periods import first_of_latest_spacing
 from netrisk.backtest.rivals import has_days
 from netrisk.backtest.scoring import VAR_LEVEL
 from netrisk.core.arrays import Floats, Ints
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.observations import Observations
@@ -63,7 +64,7 @@ class VarScores:
                     with suppress(InputError):  # too few markets have been open to tell anything new
                         latest = forecast.after(self._moves.rows(start, row))
                 ahead = latest.over("1d") if self._has_days else latest
-                self._variances[name][row] = ahead._form.variances(spread)
+                self._variances[name][row] = model_of(ahead).form.variances(spread)
 
     def scores(self, reference: str) -> pd.DataFrame:
         """By model, columns named like `fallen_breach_rate_own`. All are scored on the same closes."""

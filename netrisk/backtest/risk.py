@@ -27,6 +27,7 @@ from netrisk.backtest.verdicts import risk_verdict
 from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.calendar import DayLike
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
@@ -235,10 +236,13 @@ def _trials(
             var_scores.add(row, columns, dict(zip(models, forecasts, strict=True)))
             places = places[:, columns]
             forms = {
-                name: (forecast._form.take(own), forecast.over(quarter)._form.take(own).scaled(1 / quarter))
+                name: (
+                    model_of(forecast).form.take(own),
+                    model_of(forecast.over(quarter)).form.take(own).scaled(1 / quarter),
+                )
                 for name, forecast, own in zip(models, forecasts, places, strict=True)
             }
-            groups, regions = forecasts[0]._groups, forecasts[0]._regions
+            groups, regions = model_of(forecasts[0]).groups, model_of(forecasts[0]).regions
             regions = np.full(len(groups), None) if regions is None else regions
             yield Trial(row, columns, groups[places[0]], regions[places[0]], forms)
 

@@ -3,6 +3,7 @@
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
+from netrisk.analytics.performance.result import sources_by_period
 from netrisk.cli import options, portfolios
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
@@ -62,7 +63,7 @@ def attribution(
         )
     remarks_for(style)("\n".join([*_outcome(result), *portfolios.remarks(result.notes)]))
     if by == Split.period:
-        parts = result._by_source(result._parts)
+        parts = sources_by_period(result)
         print_table(result.periods.join(parts).reset_index(), style)
     elif style != Format.table:
         table = result.contributions(by.value if by else "source").reset_index()  # type: ignore[arg-type]

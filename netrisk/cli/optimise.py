@@ -4,6 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from netrisk.analytics.optimisation import can_be_ordered, largest_weights, solution_of
 from netrisk.cli import options, portfolios
 from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.holdings_flags import HoldingsFlags
@@ -158,8 +159,8 @@ def optimise(
         portfolios.announce(best.risk.forecast, style, _outcome(best), *portfolios.remarks(best.notes))
         if style == Format.table:
             _print_limits(best)
-            if best._aim == "trading" and not as_trades:  # people want to know what to do
-                as_orders |= best._can_be_ordered
+            if solution_of(best).aim == "trading" and not as_trades:  # people want to know what to do
+                as_orders |= can_be_ordered(best)
                 as_trades = not as_orders
         if as_orders:
             usual = None if volumes is None else read_values(volumes, assets=project.market().assets).values
@@ -202,7 +203,7 @@ def _print_orders(orders: "Orders", best: "Optimum", volume_share: float, style:
 def _table(best: "Optimum", as_trades: bool) -> "pd.DataFrame":
     if as_trades and best.trades is not None:
         return best.trades.sort_values(ascending=False, kind="stable").rename("weight_change").reset_index()
-    return best._held().reset_index()
+    return largest_weights(best).reset_index()
 
 
 def _outcome(best: "Optimum") -> str:

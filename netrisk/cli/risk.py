@@ -8,7 +8,9 @@ from netrisk.cli import options, portfolios
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, tell
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
+from netrisk.core.risk import measurement_of
 
 
 class Split(StrEnum):
@@ -95,9 +97,9 @@ def risk(
             confidence,
             active,
             before.value,
-            str(against or forecast._market_words),
+            str(against or model_of(forecast).market_description),
             project.market(asked["known_at"]),
-            not (allow_shorts or has_shorts(forecast, before._direct)),
+            not (allow_shorts or has_shorts(forecast, measurement_of(before).direct_holdings)),
             largest,
         )
         portfolios.announce(

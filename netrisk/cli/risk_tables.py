@@ -1,7 +1,7 @@
 """What `netrisk risk` prints."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -10,11 +10,13 @@ from netrisk.analytics.factors import every_description
 from netrisk.analytics.simulation import MEASURES, METHODS, HistoricalRisk, historical_risk
 from netrisk.analytics.what_if import WhatIf
 from netrisk.cli.portfolios import SHOWN, print_largest, print_section, remarks, span_of
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import Note, collected_notes, emit
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.instruments import unfunded
 from netrisk.core.portfolio.sources import SOURCE_WORDS
-from netrisk.core.risk import Risk
+from netrisk.core.risk import Breakdown, Risk, measurement_of, worded_contributions
 from netrisk.core.tails import RECOMMENDED_DOF
 
 _FORMATS = dict.fromkeys(("weight", "contribution", "annualised", "marginal", "before", "after"), "z.2%")
@@ -38,9 +40,10 @@ class View:
         return "tracking error" if self.is_active else "volatility"
 
     def holdings_line(self, risk: Risk) -> str:
-        count = len(risk._direct) + risk.instruments["position"].nunique()
+        measured = measurement_of(risk)
+        count = len(measured.direct_holdings) + risk.instruments["position"].nunique()
         worth = f", worth {self.value:,.0f}" if self.value else ""
-        sizes = f"net {risk._net_weight:z.1%}, gross {risk._gross_weight:.1%}, cash {_cash(risk):z.1%}"
+        sizes = f"net {measured.net_weight:z.1%}, gross {measured.gross_weight:.1%}, cash {_cash(risk):z.1%}"
         return f"{count:,} holding{'s' * (count != 1)}{worth}: {sizes}."
 
     def row(self, risk: Risk, is_simulated: bool) -> dict[str, Any]:
@@ -59,7 +62,10 @@ class View:
             "value": self.value,
             "simulated": is_simulated,
         }
-        row |= {f"year_{name}": figure for name, figure in risk.over("1y")._figures(self.level).items()}
+        row |= {
+            f"year_{name}": figure
+            for name, figure in measurement_of(risk.over("1y")).figures(self.level).items()
+        }
         hedge = self._best_hedge(risk)
         row |= {"hedge": hedge.name, "hedge_trade": hedge["trade"], "hedge_change": hedge["change"]}
         row |= {
@@ -104,12 +110,12 @@ class View:
         usual = ["source", "driver", "sector", *regions, "holding"]
         if remarks(risk.notes):
             usual.append("asset")  # what the funds and proxies come to
-        for by in [only] if only else usual:
-            table = part._worded(by).rename(columns={"annualised_contribution": "annualised"})
+        for by in cast(list[Breakdown], [only] if only else usual):
+            table = worded_contributions(part, by).rename(columns={"annualised_contribution": "annualised"})
             if by == "factor":
                 table["leans on"] = pd.Series(every_description(forecast))
             elif by == "holding":
-                table["marginal"] *= forecast._year**0.5
+                table["marginal"] *= horizons_per_year(forecast) ** 0.5
             elif by == "driver" and not only:
                 table = table.dropna(subset="exposure")
             is_whole = only or (by == "sector" and len(table) <= 2 * SHOWN)
@@ -208,7 +214,9 @@ class View:
 
     def _print_figures(self, risk: Risk, past: HistoricalRisk) -> None:
         spans, figures = self._spans(risk), risk.summary(1, self.level)
-        table = pd.DataFrame({heading: risk.over(h)._figures(self.level) for heading, h in spans.items()})
+        table = pd.DataFrame(
+            {heading: measurement_of(risk.over(h)).figures(self.level) for heading, h in spans.items()}
+        )
         own = f"next {risk.forecast.calendar.noun}"
         yearly = [figures.get(f"annualised_{name}") for name in table.index]
         table.insert(table.columns.get_loc(own) + 1, "annualised", yearly)
@@ -247,7 +255,7 @@ class View:
 
     def _best_hedge(self, risk: Risk) -> pd.Series:
         table = hedges(risk, long_only=self.is_long_only, largest=self.largest_hedge, active=self.is_active)
-        untradable = [*self.market.ended(risk.forecast.as_of).index, *risk.forecast._yields]
+        untradable = [*self.market.ended(risk.forecast.as_of).index, *model_of(risk.forecast).yields]
         table.loc[table.index.isin(untradable), ["trade", "change"]] = 0.0
         return table.sort_values("change", kind="stable").iloc[0]
 
@@ -268,6 +276,9 @@ class View:
 
 def _cash(risk: Risk) -> float:
     """What the assets leave of 1. A holding that was dropped is not cash."""
-    lines = risk._lines
-    dropped = sum(lines.iloc[row] * share for row, _, share in risk.forecast._makeup(lines.index).uncovered)
-    return 1 - float(risk.weights.sum() + dropped) + unfunded(risk._instruments)
+    measured = measurement_of(risk)
+    lines = measured.holdings
+    dropped = sum(
+        lines.iloc[row] * share for row, _, share in composition_of(risk.forecast, lines.index).uncovered
+    )
+    return 1 - float(risk.weights.sum() + dropped) + unfunded(measured.instruments)

@@ -11,28 +11,23 @@ import pandas as pd
 from netrisk.core import tails
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
-from netrisk.core.compounding import Tail, compounded_tail, linear_tail
-from netrisk.core.errors import InputError, SettingsError
+from netrisk.core.covariance_model import for_horizon, horizons_per_year, model_of
+from netrisk.core.errors import SettingsError
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.display import chart, noted, page, plotted
-from netrisk.core.portfolio.instruments import held_directly, instrument_table
+from netrisk.core.portfolio.instruments import instrument_table
+from netrisk.core.portfolio.measurement import Measurement
 from netrisk.core.portfolio.sources import (
-    NO_SECTOR,
-    OTHER,
-    SOURCE_OF_KIND,
     SOURCE_WORDS,
-    SPECIFIC,
     of_kind,
-    sectors_of,
 )
-from netrisk.core.portfolio.weights import checked_weights
+from netrisk.core.portfolio.widening import with_reference_series
 
 if TYPE_CHECKING:
     from netrisk.core.forecast import Forecast
 
 Breakdown = Literal["asset", "holding", "sector", "region", "factor", "source", "driver"]
-_ALWAYS = ("market", "other statistical", "groups", "specific")  # rows by source, even when they are 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,14 +44,9 @@ class Risk:
     >>> risk.annualised_volatility, risk.value_at_risk(0.99, "1d"), risk.active.contributions("sector")
     """
 
-    forecast: "Forecast"
-    _weights: Floats
-    _benchmark: Floats | None = None
-    _holdings: pd.Series | None = None  # as given, before funds are looked through
-    _benchmark_holdings: pd.Series | None = None
+    _measurement: Measurement
     notes: tuple[Note, ...] = ()
     value: float | None = None
-    _instruments: pd.DataFrame | None = None  # as in `Holdings`. The weights have their exposures
 
     def __repr__(self) -> str:
         as_of = period_text(self.forecast.as_of)
@@ -66,13 +56,21 @@ class Risk:
         )
 
     @property
+    def forecast(self) -> "Forecast":
+        """The forecast that it was measured under, with any foreign cash that is held among its assets."""
+        return self._measurement.forecast
+
+    @property
     def weights(self) -> pd.Series:
         """The weights that were measured, by asset, without the zeros. Funds are looked through."""
-        return pd.Series(self._weights, index=self.forecast.assets, name="weight")[self._weights != 0]
+        return pd.Series(self._measurement.weights, index=self.forecast.assets, name="weight")[
+            self._measurement.weights != 0
+        ]
 
-    @cached_property
+    @property
     def variance(self) -> float:
-        return max(float(self._weights @ self._covariances), 0.0)
+        """The square of `volatility`."""
+        return self._measurement.variance
 
     @property
     def volatility(self) -> float:
@@ -82,12 +80,14 @@ class Risk:
     @property
     def annualised_volatility(self) -> float:
         """The next period's volatility at a yearly rate. The next year's is `volatility_over("1y")`."""
-        return math.sqrt(self.variance * self.forecast._year)
+        return math.sqrt(self.variance * horizons_per_year(self.forecast))
 
     def over(self, horizon: Horizon) -> "Risk":
         """The same portfolio under `forecast.over(horizon)`."""
-        forecast = self.forecast._over(horizon)
-        return self if forecast is self.forecast else replace(self, forecast=forecast)
+        forecast = for_horizon(self.forecast, horizon)
+        if forecast is self.forecast:
+            return self
+        return replace(self, _measurement=replace(self._measurement, forecast=forecast))
 
     def rescaled(self) -> "Risk":
         """With the weight of what `drop_uncovered` left out spread over the rest, in proportion.
@@ -98,12 +98,7 @@ class Risk:
         --------
         >>> forecast.risk(weights, index, drop_uncovered=True).rescaled().beta
         """
-        weights, holdings = self._made_whole(self._weights, self._holdings)
-        risk = replace(self, _weights=weights, _holdings=holdings)
-        if self._benchmark is None:
-            return risk
-        benchmark, holdings = self._made_whole(self._benchmark, self._benchmark_holdings)
-        return replace(risk, _benchmark=benchmark, _benchmark_holdings=holdings)
+        return replace(self, _measurement=self._measurement.rescaled())
 
     def volatility_over(self, horizon: Horizon) -> float:
         """The volatility of the whole return over a number of periods, or a time such as "3m"."""
@@ -112,12 +107,7 @@ class Risk:
     @cached_property
     def active(self) -> "Risk":
         """The risk of the portfolio less its benchmark. Its contributions add up to the tracking error."""
-        if self._benchmark is None:
-            raise InputError("Active risk needs a benchmark. Give one: forecast.risk(weights, benchmark).")
-        held, against = self._holdings, self._benchmark_holdings
-        lines = None if held is None or against is None else held.sub(against, fill_value=0.0)
-        weights = self._weights - self._benchmark
-        return replace(self, _weights=weights, _benchmark=None, _holdings=lines, _benchmark_holdings=None)
+        return replace(self, _measurement=self._measurement.active)
 
     @property
     def tracking_error(self) -> float:
@@ -127,9 +117,13 @@ class Risk:
     @property
     def beta(self) -> float:
         """Against the benchmark or, without one, the market: see `Forecast.market_weights`."""
-        market = self.forecast._market if self._benchmark is None else self._benchmark
-        variance = self.forecast._form.variance(market)
-        return float(market @ self._covariances) / variance if variance else math.nan
+        market = (
+            self._measurement.model.market
+            if self._measurement.benchmark is None
+            else self._measurement.benchmark
+        )
+        variance = self._measurement.model.form.variance(market)
+        return float(market @ self._measurement.covariances) / variance if variance else math.nan
 
     def value_at_risk(
         self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
@@ -138,20 +132,18 @@ class Risk:
 
         Over several periods the holdings are left alone and compound, and the figure is simulated.
         """
-        return self.over(horizon)._tail(level, dof).value_at_risk
+        return measurement_of(self.over(horizon)).tail(level, dof).value_at_risk
 
     def expected_shortfall(
         self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
     ) -> float:
         """The mean of the losses that exceed the value at risk."""
-        return self.over(horizon)._tail(level, dof).expected_shortfall
+        return measurement_of(self.over(horizon)).tail(level, dof).expected_shortfall
 
     @property
     def exposures(self) -> pd.Series:
         """Bᵀw, by factor: the portfolio's return per unit of factor return."""
-        factors = pd.Index(self.forecast._whole_period.factors, name="factor")
-        exposures = self.forecast._form.exposures(self._weights)[: len(factors)]
-        return pd.Series(exposures, index=factors, name="exposure")
+        return self._measurement.factor_exposures
 
     @property
     def driver_exposures(self) -> pd.Series:
@@ -161,8 +153,8 @@ class Risk:
         --------
         >>> risk.driver_exposures[["market", "Energy", "momentum"]]
         """
-        drivers = self.forecast._drivers
-        return pd.Series(self._weights @ drivers.exposures, index=drivers.names, name="exposure")
+        drivers = self._measurement.model.drivers
+        return pd.Series(self._measurement.weights @ drivers.exposures, index=drivers.names, name="exposure")
 
     @property
     def references(self) -> pd.DataFrame:
@@ -179,14 +171,16 @@ class Risk:
         --------
         >>> project.risk("growth").references.loc["oil", "beta"]
         """
-        forecast = self.forecast._with_references
+        forecast = with_reference_series(self.forecast)
         names = pd.Index(
-            [reference.name for reference in forecast._references], name="reference", dtype=object
+            [reference.name for reference in model_of(forecast).references], name="reference", dtype=object
         )
-        places = forecast._names.get_indexer(names)
-        weights = np.pad(self._weights, (0, len(forecast.assets) - len(self._weights)))
-        covariances = forecast._form.times(weights)[places]
-        variances = forecast._form.diagonal()[places]
+        places = model_of(forecast).names.get_indexer(names)
+        weights = np.pad(
+            self._measurement.weights, (0, len(forecast.assets) - len(self._measurement.weights))
+        )
+        covariances = model_of(forecast).form.times(weights)[places]
+        variances = model_of(forecast).form.diagonal()[places]
         correlations = covariances / np.sqrt(variances * (self.variance or math.nan))
         columns = {"beta": covariances / variances, "correlation": correlations, "share": correlations**2}
         return pd.DataFrame(columns, index=names)
@@ -195,19 +189,19 @@ class Risk:
     def style_exposures(self) -> pd.Series:
         """The exposures to the styles, by their plain names, such as "momentum"."""
         styles = of_kind(self.forecast, "style")
-        exposures = self.forecast._form.exposures(self._weights)[list(styles.values())]
+        exposures = self._measurement.model.form.exposures(self._measurement.weights)[list(styles.values())]
         return pd.Series(exposures, index=pd.Index(styles, name="style"), name="exposure")
 
     @property
     def shares(self) -> pd.Series:
         """Each asset's share of the risk. They add up to 1."""
-        shares = self._weights * self._covariances / (self.variance or math.nan)
-        return pd.Series(shares, index=self.forecast.assets, name="share")[self._weights != 0]
+        shares = self._measurement.weights * self._measurement.covariances / (self.variance or math.nan)
+        return pd.Series(shares, index=self.forecast.assets, name="share")[self._measurement.weights != 0]
 
     @property
     def marginal(self) -> pd.Series:
         """By holding: the rise in volatility per unit of weight that is added to it from cash."""
-        return self._marginal(self._lines.index)
+        return self._measurement.marginal(self._measurement.holdings.index)
 
     @property
     def instruments(self) -> pd.DataFrame:
@@ -223,8 +217,10 @@ class Risk:
         --------
         >>> project.risk("hedged.csv").instruments.groupby("position")["share"].sum()
         """
-        table = instrument_table([]) if self._instruments is None else self._instruments
-        marginal = self._marginal(pd.Index(table["underlying"], dtype=object)).to_numpy()
+        table = (
+            instrument_table([]) if self._measurement.instruments is None else self._measurement.instruments
+        )
+        marginal = self._measurement.marginal(pd.Index(table["underlying"], dtype=object)).to_numpy()
         shares = table["exposure"] * marginal / (self.volatility or math.nan)
         return table.assign(annualised_contribution=shares * self.annualised_volatility, share=shares)
 
@@ -241,10 +237,10 @@ class Risk:
                 f"Risk cannot be split by {by!r}. Choose from asset, sector, holding, region, source, driver "
                 "and factor."
             )
-        table = getattr(self, f"_by_{by}")()
+        table = getattr(self._measurement, f"by_{by}")()
         parts = table.pop("variance").to_numpy() / (self.volatility or 1.0)
         table["contribution"] = parts
-        table["annualised_contribution"] = parts * math.sqrt(self.forecast._year)
+        table["annualised_contribution"] = parts * math.sqrt(horizons_per_year(self.forecast))
         table["share"] = parts / (self.volatility or math.nan)
         table = table if by == "driver" else table.rename_axis(by)
         table = noted(table.sort_values("contribution", ascending=False, kind="stable"), self.notes)
@@ -252,147 +248,50 @@ class Risk:
 
     def summary(self, horizon: Horizon = 1, level: float = 0.99) -> pd.Series:
         """The main figures by name. Those that start with `horizon_` are over the horizon."""
-        figures, year = self._figures(level), math.sqrt(self.forecast._year)
+        figures, year = self._measurement.figures(level), math.sqrt(horizons_per_year(self.forecast))
         spreads = [name for name in ("volatility", "tracking_error") if name in figures]
         annualised = {f"annualised_{name}": figures[name] * year for name in spreads}
-        longer = {f"horizon_{name}": value for name, value in self.over(horizon)._figures(level).items()}
+        longer = {
+            f"horizon_{name}": value
+            for name, value in measurement_of(self.over(horizon)).figures(level).items()
+        }
         rest = {
             "beta": self.beta,
-            "net_weight": self._net_weight,
-            "gross_weight": self._gross_weight,
+            "net_weight": self._measurement.net_weight,
+            "gross_weight": self._measurement.gross_weight,
         }
         return noted(pd.Series(figures | annualised | longer | rest, name="value"), self.notes)
 
     def plot(self, by: Breakdown = "source", backend: str | None = None) -> Any:
         """Bars of the annualised contributions."""
-        return chart(self._worded(by)[["annualised_contribution"]], f"Annualised risk, by {by}", backend)
+        return chart(
+            worded_contributions(self, by)[["annualised_contribution"]], f"Annualised risk, by {by}", backend
+        )
 
     def _repr_html_(self) -> str:
         figures = self.summary().filter(regex="^(?!horizon_)").to_frame()
-        tables = {"Fractions, per period unless annualised": figures, "By source": self._worded("source")}
+        tables = {
+            "Fractions, per period unless annualised": figures,
+            "By source": worded_contributions(self, "source"),
+        }
         return page(f"Risk as of {period_text(self.forecast.as_of)}", tables, self.notes)
 
-    def _worded(self, by: Breakdown) -> pd.DataFrame:
-        table = self.contributions(by)
-        return table.rename(index=SOURCE_WORDS) if by == "source" else table
 
-    @cached_property
-    def _covariances(self) -> Floats:
-        """Σw: each asset's covariance with the portfolio."""
-        return self.forecast._form.times(self._weights)
+def measurement_of(risk: Risk) -> Measurement:
+    return risk._measurement
 
-    @cached_property
-    def _factor_covariances(self) -> Floats:
-        """ΩBᵀw: each factor's covariance with the portfolio."""
-        form = self.forecast._form
-        return form.factor_covariance_times(form.exposures(self._weights))
 
-    @property
-    def _has_stand_ins(self) -> bool:
-        return any(note.kind == STAND_IN for note in self.notes)
+def risk_of_vectors(forecast: "Forecast", weights: Floats, benchmark: Floats | None = None) -> Risk:
+    """For weights that are already in the order of the forecast's assets."""
+    return Risk(Measurement(forecast, weights, benchmark))
 
-    @property
-    def _lines(self) -> pd.Series:
-        return checked_weights(self.weights if self._holdings is None else self._holdings)
 
-    def _made_whole(self, weights: Floats, lines: pd.Series | None) -> tuple[Floats, pd.Series | None]:
-        if lines is None:
-            return weights, lines
-        makeup = self.forecast._makeup(lines.index)
-        dropped = sum(lines.iloc[row] * share for row, _, share in makeup.uncovered)
-        if not dropped:
-            return weights, lines
-        if dropped < 0 or (weights < 0).any():
-            raise InputError(
-                "Only weights without shorts can be rescaled. Name proxies for what is not covered."
-            )
-        scales = np.where(np.diff(makeup.shares.indptr) > 0, 1 + dropped / weights.sum(), 1.0)
-        is_gone = (scales == 1) & np.isin(np.arange(len(lines)), [row for row, *_ in makeup.uncovered])
-        return weights * scales.max(), (lines * scales)[~is_gone]
+def valued(risk: Risk, value: float | None, instruments: pd.DataFrame | None) -> Risk:
+    """With what the holdings say besides their weights: their value, and their derivatives and bonds."""
+    return Risk(replace(measurement_of(risk), instruments=instruments), risk.notes, value)
 
-    @property
-    def _direct(self) -> pd.Series:
-        """The holdings, without the exposures of derivatives and bonds."""
-        return held_directly(self._lines, self._instruments)
 
-    @property
-    def _net_weight(self) -> float:
-        return float(self._weights[~self.forecast._names.isin(self.forecast._yields)].sum())
-
-    @property
-    def _gross_weight(self) -> float:
-        return float(abs(self._weights[~self.forecast._names.isin(self.forecast._yields)]).sum())
-
-    def _marginal(self, names: pd.Index) -> pd.Series:
-        slopes = self.forecast._makeup(names).shares @ self._covariances / (self.volatility or math.nan)
-        return pd.Series(slopes, index=names.rename("holding"), name="marginal")
-
-    def _figures(self, level: float) -> dict[str, float]:
-        figures = {"volatility": self.volatility}
-        if self._benchmark is not None:
-            figures["tracking_error"] = self.tracking_error
-        student = self._tail(level, tails.RECOMMENDED_DOF)
-        normal = self._tail(level, None)
-        for name in Tail._fields:
-            figures |= {name: getattr(student, name), f"normal_{name}": getattr(normal, name)}
-        return figures
-
-    def _tail(self, level: float, dof: float | None) -> Tail:
-        forecast = self.forecast
-        if forecast.horizon <= 1 or not self.variance:
-            return linear_tail(self._weights, self.volatility, level, dof)
-        is_held = self._weights != 0
-        form = forecast._form.take(is_held)
-        names = [*forecast.factors, *forecast._names[is_held]]
-        return compounded_tail(form, self._weights[is_held], names, forecast.horizon, level, dof)
-
-    def _by_asset(self) -> pd.DataFrame:
-        columns = {"weight": self._weights, "variance": self._weights * self._covariances}
-        return pd.DataFrame(columns, index=self.forecast.assets)[self._weights != 0]
-
-    def _by_holding(self) -> pd.DataFrame:
-        lines, marginal = self._lines, self.marginal
-        variances = lines * marginal.fillna(0.0) * self.volatility
-        return pd.DataFrame({"weight": lines, "marginal": marginal, "variance": variances})
-
-    def _by_sector(self) -> pd.DataFrame:
-        return self._by_asset().groupby(sectors_of(self.forecast).to_numpy()[self._weights != 0]).sum()
-
-    def _by_region(self) -> pd.DataFrame:
-        regions = self.forecast.regions.fillna(NO_SECTOR).to_numpy()
-        return self._by_asset().groupby(regions[self._weights != 0]).sum()
-
-    def _by_factor(self) -> pd.DataFrame:
-        table = self.exposures.to_frame()
-        table["variance"] = table["exposure"] * self._factor_covariances[: len(table)]
-        table = table[table["exposure"] != 0]
-        table.loc[SPECIFIC] = [math.nan, self.variance - table["variance"].sum()]
-        return table
-
-    def _driver_parts(self) -> tuple[Floats, Floats]:
-        """The exposure and the part of the variance of each driver, of other factors and of specific risk.
-
-        σ² = Σₖ xₖ Cov(fₖ, wᵀr) + Cov(wᵀe, wᵀr). The last term has a part that assets share, and their own.
-        """
-        forecast = self.forecast
-        drivers = forecast._drivers
-        exposures = self._weights @ drivers.exposures
-        common = self._factor_covariances @ forecast._drivers_on_factors
-        named = exposures * (common + (self._weights * forecast._form.specific) @ drivers.portfolios)
-        left_of_factors = forecast._form.exposures(self._weights) - forecast._drivers_on_factors @ exposures
-        other = (left_of_factors * self._factor_covariances) @ forecast._is_shared_factor
-        specific = self.variance - named.sum() - other
-        return np.append(exposures, [math.nan, math.nan]), np.append(named, [other, specific])
-
-    def _by_driver(self) -> pd.DataFrame:
-        rows = [(SOURCE_OF_KIND[driver.kind], driver.name) for driver in self.forecast._drivers.each]
-        index = pd.MultiIndex.from_tuples(
-            [*rows, (OTHER, OTHER), (SPECIFIC, SPECIFIC)], names=["source", "driver"]
-        )
-        exposures, variances = self._driver_parts()
-        return pd.DataFrame({"exposure": exposures, "variance": variances}, index=index)
-
-    def _by_source(self) -> pd.DataFrame:
-        parts = self._by_driver()["variance"].groupby(level="source", sort=False).sum()
-        parts = parts.rename({words: name for name, words in SOURCE_WORDS.items()})
-        return parts.reindex(list(dict.fromkeys([*_ALWAYS, *parts.index])), fill_value=0.0).to_frame()
+def worded_contributions(risk: Risk, by: Breakdown) -> pd.DataFrame:
+    """As `Risk.contributions`, with the sources under the names that people are shown."""
+    table = risk.contributions(by)
+    return table.rename(index=SOURCE_WORDS) if by == "source" else table

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import model_of
 from netrisk.core.forecast import Forecast
 from netrisk.core.horizon import steady
 from netrisk.core.observations import Observations
@@ -20,7 +21,9 @@ def unexplained_jump(published: Forecast, forecast: Forecast, since: Observation
     cannot rise by more than the median asset's returns exceeded their forecast, and it can only fall slowly.
     """
     before = _members_volatility(published)
-    changes = _known(_on_assets_of(published, _members_volatility(forecast), forecast._names) / before)
+    changes = _known(
+        _on_assets_of(published, _members_volatility(forecast), model_of(forecast).names) / before
+    )
     if len(changes) < _FEWEST_MEMBERS:
         return None
     change = np.median(changes)
@@ -39,8 +42,9 @@ def unexplained_jump(published: Forecast, forecast: Forecast, since: Observation
 
 def _members_volatility(forecast: Forecast) -> Floats:
     """Without earnings weeks and the market's surge, which come and go by design. NaN for an outsider."""
-    volatility = np.sqrt(steady(forecast._form, forecast._term).diagonal())
-    return np.where(forecast._membership > 0, volatility, np.nan)
+    model = model_of(forecast)
+    volatility = np.sqrt(steady(model.form, model.term).diagonal())
+    return np.where(model.membership > 0, volatility, np.nan)
 
 
 def _realised_volatility(observed: Observations) -> Floats:
@@ -52,7 +56,7 @@ def _realised_volatility(observed: Observations) -> Floats:
 
 def _on_assets_of(forecast: Forecast, values: Floats, names: np.ndarray | pd.Index) -> Floats:
     """The values of the assets `names`, for the forecast's assets. NaN where one is not among them."""
-    return np.append(values, np.nan)[places_in(np.asarray(names), np.asarray(forecast._names))]
+    return np.append(values, np.nan)[places_in(np.asarray(names), np.asarray(model_of(forecast).names))]
 
 
 def _known(values: Floats) -> Floats:

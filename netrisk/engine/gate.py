@@ -5,6 +5,7 @@ import pandas as pd
 
 from netrisk.core import calendar
 from netrisk.core.arrays import Floats, Mask
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
@@ -21,7 +22,7 @@ def unsound(forecast: Forecast | None) -> str | None:
     """Why this forecast must never be published, if there is a reason."""
     if forecast is None:
         return "fewer than two assets have recent returns"
-    return None if forecast._form.is_sound() else "its forecast is not finite and positive definite"
+    return None if model_of(forecast).form.is_sound() else "its forecast is not finite and positive definite"
 
 
 def periods_over(observed: Observations) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Mask
+from netrisk.core.covariance_model import model_of
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
 from netrisk.core.panel import Panel
@@ -19,19 +20,20 @@ def at_last_close(forecast: Forecast, days: Panel) -> Forecast:
     `days` starts `DAYS_BEFORE` the forecast. A copied day is passed over. A day that lacks most prices is no
     close, but counts once a full one follows, since it may have been a holiday of the larger markets.
     """
+    model = model_of(forecast)
     if not isinstance(forecast.as_of, pd.Timestamp) or frequency_of(days.periods) != "daily":
         return forecast
     is_inside = (days.periods > forecast.as_of) & (days.periods < forecast.calendar.next_end(forecast.as_of))
     if not is_inside.any():
         return forecast
-    values = days.on(days.periods, forecast._names).values
+    values = days.on(days.periods, model.names).values
     everything = np.ones(len(forecast.assets), dtype=bool)
     inside = np.flatnonzero(is_inside).tolist()
     closes = [row for row in inside if not why_no_close(values, row, everything)]
     if not closes:
         return forecast
     used = [row for row in inside if row <= closes[-1] and not why_copied(values, row)]
-    return forecast.after(Panel(days.periods[used], forecast._names, values[used]))
+    return forecast.after(Panel(days.periods[used], model.names, values[used]))
 
 
 def why_no_close(returns: Floats, row: int, is_expected: Mask) -> str | None:

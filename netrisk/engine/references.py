@@ -13,6 +13,7 @@ import pandas as pd
 
 from netrisk.connectors.references import read_reference
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note
@@ -101,6 +102,7 @@ class _Fitter:
 
     def fits(self, forecast: Forecast) -> list[Fit]:
         """Those that could be fitted come first."""
+        model = model_of(forecast)
         period = self._observed.returns.periods.get_loc(forecast.as_of)
         first_period = period - YEARS * forecast.periods_per_year
         first = 0 if first_period < 0 else int(self._observed.ends[first_period])
@@ -110,8 +112,8 @@ class _Fitter:
         for series in self._every:
             if reference := self._fitted(series, forecast, driver_returns, rows):
                 references[series.name] = reference
-        drivers = forecast._drivers
-        covariance = covariance_with_references(drivers.covariance(forecast._form), list(references.values()))
+        drivers = model.drivers
+        covariance = covariance_with_references(drivers.covariance(model.form), list(references.values()))
         covariances = dict(zip(references, covariance[len(drivers.each) :], strict=True))
         fits = [
             Fit(
@@ -130,7 +132,11 @@ class _Fitter:
     ) -> Reference | None:
         moves = self._moves[series.name][rows]
         days = self._rows.periods[rows][~np.isnan(moves)]
-        if days.empty or forecast.as_of - days[-1] > _STALE or series.name in forecast._drivers.names:
+        if (
+            days.empty
+            or forecast.as_of - days[-1] > _STALE
+            or series.name in model_of(forecast).drivers.names
+        ):
             return None
         lengths = self._lengths[rows]
         has_days = forecast.frequency == "daily" or np.median(lengths) < 1
@@ -140,8 +146,9 @@ class _Fitter:
 
     def _driver_returns(self, forecast: Forecast, rows: slice) -> Floats:
         """What today's drivers would have returned in past rows. Before its listing an asset has its beta."""
-        drivers = forecast._drivers
-        places = self._columns.get_indexer(forecast._names)
+        model = model_of(forecast)
+        drivers = model.drivers
+        places = self._columns.get_indexer(model.names)
         returns = np.where(places >= 0, self._rows.values[rows][:, places], np.nan)
         rates = np.zeros((len(returns), 0))
         if self._observed.rate_moves is not None:
@@ -151,7 +158,7 @@ class _Fitter:
             known = self._observed.rate_moves.on(self._rows.periods[rows], pd.Index(codes))
             rates = np.nan_to_num(known.values)  # a day without a price, whose move comes with the next
         is_listed = np.logical_or.accumulate(~np.isnan(returns))
-        bounds = _LARGEST_SCORE * np.sqrt(forecast._form.diagonal())
+        bounds = _LARGEST_SCORE * np.sqrt(model.form.diagonal())
         local = drivers.local(np.nan_to_num(returns), rates).clip(-bounds, bounds) * is_listed
         market = drivers.portfolios[:, 0]
         betas = drivers.exposures[:, 0]

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from netrisk.core.covariance_model import model_of
 from netrisk.core.forecast import Forecast
 from netrisk.core.network import Network
 from netrisk.core.observations import Observations
@@ -39,7 +40,7 @@ from netrisk.store.models import (
     read_models,
 )
 from netrisk.store.networks import read_network
-from netrisk.store.reader import Store
+from netrisk.store.reader import Store, edition_of
 from netrisk.store.stand_ins import load_stand_ins
 from netrisk.strategies.risk_model import constants
 
@@ -151,8 +152,9 @@ def is_same(made: Forecast, stored: Forecast) -> bool:
 
 def _figures(forecast: Forecast) -> np.ndarray:
     """Each asset's variance and that of their sum, over the next period and the next year."""
-    order, ones = np.argsort(forecast._names), np.ones(len(forecast.assets))
-    forms = (forecast._form, forecast.over(forecast.periods_per_year)._form)
+    model = model_of(forecast)
+    order, ones = np.argsort(model.names), np.ones(len(forecast.assets))
+    forms = (model.form, model_of(forecast.over(forecast.periods_per_year)).form)
     return np.concatenate([np.r_[form.diagonal()[order], form.variance(ones)] for form in forms])
 
 
@@ -173,7 +175,7 @@ class ResumePoint:
 
 
 def resume_point(store: Store, model: str | None = None) -> ResumePoint:
-    edition = store._latest()
+    edition = edition_of(store)
     with edition.reading() as connection:
         stored = read_models(connection)[edition.model_name(model)]
         latest, observed = max(stored.origins), read_observations(connection)

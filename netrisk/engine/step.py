@@ -9,6 +9,7 @@ from scipy import sparse
 
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Calendar
+from netrisk.core.covariance_model import CovarianceModel
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
 from netrisk.core.horizon import TermStructure
@@ -105,19 +106,21 @@ def finish_period(
     covers_all = len(given_order) == len(window.assets)
     forecast = Forecast(
         as_of=window.periods[-1],
-        assets=window.assets if covers_all else window.assets[np.sort(draft.columns)],
-        factors=tuple(factors.names),
         frequency=settings.frequency,
         estimate=replace(draft.estimate, regime=float(1 + lessons.calibration.excess[MARKET])),
         cash=draft.cash,
-        _form=factors.form.take(given_order),
-        _history=draft.history[given_order],
-        _groups=draft.groups[given_order],
-        _regions=None if draft.regions is None else draft.regions[given_order],
-        _estimation_weights=weights[given_order],
-        _market_variance=market and market.take(given_order),
-        _term=factors.term and factors.term.take(given_order, len(factors.form.sparse_variances)),
-        _seven_days=draft.has_seven_days,
+        _model=CovarianceModel(
+            assets=window.assets if covers_all else window.assets[np.sort(draft.columns)],
+            factors=tuple(factors.names),
+            form=factors.form.take(given_order),
+            history=draft.history[given_order],
+            groups=draft.groups[given_order],
+            regions=None if draft.regions is None else draft.regions[given_order],
+            estimation_weights=weights[given_order],
+            market_variance=market and market.take(given_order),
+            term=factors.term and factors.term.take(given_order, len(factors.form.sparse_variances)),
+            seven_days=draft.has_seven_days,
+        ),
     )
     previous = Previous(draft.names, factors.form.dense_loadings[:n_modelled, :r], prediction)
     return forecast, State(state.warm, previous, lessons)

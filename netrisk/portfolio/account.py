@@ -15,7 +15,7 @@ from netrisk.core.notes import DRIFT, Note
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import period_text
 from netrisk.core.portfolio.look_through import StandIns
-from netrisk.core.risk import Risk
+from netrisk.core.risk import Risk, valued
 from netrisk.portfolio.drift import Drift
 
 
@@ -202,4 +202,4 @@ def risk_of(forecast: Forecast, held: Holdings, benchmark: Holdings | None, drop
     """`forecast.risk`, with the portfolio's value."""
     against = None if benchmark is None else weights_under(forecast, benchmark)
     risk = forecast.risk(weights_under(forecast, held), against, drop_uncovered=drop_uncovered)
-    return replace(risk, value=held.value, _instruments=held.instruments)
+    return valued(risk, held.value, held.instruments)

@@ -3,12 +3,11 @@
 import copy
 import tempfile
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from types import MappingProxyType
-from typing import Literal, Self, TypeAlias
+from typing import Literal, Self, TypeAlias, TypeVar
 
 import pandas as pd
 import polars as pl
@@ -41,6 +40,15 @@ DatedWeights: TypeAlias = Weights | Mapping[DayLike, Weights] | Table
 Units: TypeAlias = Literal["fraction", "percent", "value", "shares"]
 # From the names that a market knows, its base currency and the config's terms, to the holdings as stated.
 Reader: TypeAlias = Callable[[Collection[str], str | None, Instruments], Statement]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where a Portfolio's holdings come from."""
+
+    read: Reader
+    instruments: Instruments = field(default_factory=dict)  # the config's terms of derivatives and bonds
+    settings: PortfolioSettings | None = None  # of a standing portfolio whose holdings are the config's
 
 
 class Portfolio:
@@ -76,15 +84,13 @@ class Portfolio:
     limits: Limits = Limits()
     model: str | None = None
     drop_uncovered: bool = False
-    _settings: PortfolioSettings | None = None  # of a standing portfolio whose holdings are the config's
-    _instruments: Instruments = MappingProxyType({})
 
     def __init__(self, weights: DatedWeights, value: float | None = None) -> None:
         if _has_amounts_of_money(weights):
             raise InputError("This table holds shares or values, and not weights. Use Portfolio.read(table).")
         value = HoldingsFile.checked({"value": value}).value
         self.source: str | None = None
-        self._read: Reader = partial(_statement_of_weights, _dated_weights(weights), value)
+        self._origin = Origin(partial(_statement_of_weights, _dated_weights(weights), value))
 
     @classmethod
     def read(
@@ -122,31 +128,19 @@ class Portfolio:
         given = {"units": units, "value": value, "book": book, **options}
         settings = HoldingsFile.checked({name: one for name, one in given.items() if one is not None})
         if isinstance(source, str | PathLike):
-            return cls._of_file(Path(source).expanduser(), settings)
+            path = Path(source).expanduser()
+            return _from_reader(cls, str(path), _file_reader(path, settings))
         if _is_dates_by_assets(source) and units in (None, "fraction"):
             return cls(source, value)
         sheet = frame_sheet(source, "the table of holdings", "a table in Python")
-        return cls._of(None, lambda names, _, terms: read_statement(sheet, settings, names, terms))
+        return _from_reader(cls, None, lambda names, _, terms: read_statement(sheet, settings, names, terms))
 
     def __repr__(self) -> str:
         return f"Portfolio({self.name or self.source or 'weights'})"
 
-    @classmethod
-    def _of(cls, source: str | None, read: Reader) -> Self:
-        portfolio = cls.__new__(cls)
-        portfolio.source = source
-        portfolio._read = read
-        return portfolio
-
-    @classmethod
-    def _of_file(cls, path: Path, options: HoldingsFile) -> Self:
-        content = _content(path)
-        return cls._of(
-            str(path), lambda names, _, terms: _statement_of_file(path, content, options, names, terms)
-        )
-
 
 PortfolioLike: TypeAlias = Portfolio | File | DatedWeights
+_Kind = TypeVar("_Kind", bound=Portfolio)
 
 
 def as_portfolio(given: PortfolioLike) -> Portfolio:
@@ -163,7 +157,8 @@ def account_of(
 ) -> Account:
     """The portfolio with its names matched to a market's assets, funds and proxies."""
     listings = market.listings.including(stand_ins.names)
-    statement = portfolio._read(listings, market.base_currency, portfolio._instruments)
+    origin = _origin_of(portfolio)
+    statement = origin.read(listings, market.base_currency, origin.instruments)
     return Account(statement, market, stand_ins, noun)
 
 
@@ -171,33 +166,38 @@ def with_instruments(portfolio: Portfolio, instruments: Instruments) -> Portfoli
     """The portfolio, with the config's terms for the derivatives and bonds that it names."""
     if not instruments:
         return portfolio
-    portfolio = copy.copy(portfolio)
-    portfolio._instruments = instruments
-    return portfolio
+    return _with_origin(portfolio, replace(_origin_of(portfolio), instruments=instruments))
+
+
+def configured_instruments(portfolio: Portfolio) -> Instruments:
+    return _origin_of(portfolio).instruments
 
 
 def holdings_without_a_market(portfolio: Portfolio) -> Holdings:
     """The newest, as they were stated. Their notes are given at once."""
-    statement = portfolio._read((), None, portfolio._instruments)
+    origin = _origin_of(portfolio)
+    statement = origin.read((), None, origin.instruments)
     held = statement.holdings([*statement.rows][-1], lambda: None)
     emit(*held.notes)
     return held
 
 
 def from_statement(statement: Statement) -> Portfolio:
-    return Portfolio._of(statement.source, lambda names, *_: replace(statement, assets=names))
+    return _from_reader(Portfolio, statement.source, lambda names, *_: replace(statement, assets=names))
 
 
 def from_source(config: Config, source: HoldingsSource, setting: str) -> Portfolio:
     """A file or a query that the config names. `setting` is what messages call a query."""
     if config.sql and source.query:
         sheet = query_sheet(config.sql, source.query, setting)
-        portfolio = Portfolio._of(
-            setting, lambda names, _, terms: read_statement(sheet, source, names, terms)
+        portfolio = _from_reader(
+            Portfolio, setting, lambda names, _, terms: read_statement(sheet, source, names, terms)
         )
     else:
         assert source.path is not None
-        portfolio = reference_portfolio(config, source.path) or Portfolio._of_file(source.path, source)
+        portfolio = reference_portfolio(config, source.path) or _from_reader(
+            Portfolio, str(source.path), _file_reader(source.path, source)
+        )
     return with_instruments(portfolio, config.instruments)
 
 
@@ -232,29 +232,49 @@ def standing_portfolio(
     def read(role: str, source: HoldingsSource) -> Portfolio:
         return (recorded or {}).get(role) or from_source(config, source, f"portfolios.{name}.{role}")
 
-    portfolio = read("holdings", settings.holdings)
+    holdings = read("holdings", settings.holdings)
+    portfolio = _with_origin(holdings, replace(_origin_of(holdings), settings=settings))
     portfolio.name = name
     portfolio.benchmark = None if settings.benchmark is None else read("benchmark", settings.benchmark)
     portfolio.limits = settings.limits
     portfolio.model = settings.model
     portfolio.drop_uncovered = settings.drop_uncovered
-    portfolio._settings = settings
     return portfolio
 
 
 def is_as_configured(portfolio: Portfolio, config: Config) -> bool:
     """True for a standing portfolio of this config."""
     in_config = config.portfolios.get(str(portfolio.name))
-    return in_config is not None and portfolio._settings == in_config
+    return in_config is not None and _origin_of(portfolio).settings == in_config
 
 
 def with_holdings(standing: Portfolio, holdings: Portfolio) -> Portfolio:
     """Other holdings under a standing portfolio's name, benchmark and limits."""
-    portfolio = copy.copy(standing)
+    portfolio = _with_origin(standing, Origin(_origin_of(holdings).read, configured_instruments(standing)))
     portfolio.source = holdings.source
-    portfolio._settings = None
-    portfolio._read = holdings._read
     return portfolio
+
+
+def _origin_of(portfolio: Portfolio) -> Origin:
+    return portfolio._origin
+
+
+def _with_origin(portfolio: _Kind, origin: Origin) -> _Kind:
+    changed = copy.copy(portfolio)
+    changed._origin = origin
+    return changed
+
+
+def _from_reader(kind: type[_Kind], source: str | None, read: Reader) -> _Kind:
+    portfolio = _with_origin(kind.__new__(kind), Origin(read))
+    portfolio.source = source
+    return portfolio
+
+
+def _file_reader(path: Path, options: HoldingsFile) -> Reader:
+    """It keeps the file's content as it is now."""
+    content = _content(path)
+    return lambda names, _, terms: _statement_of_file(path, content, options, names, terms)
 
 
 def _content(path: Path) -> bytes:

@@ -12,7 +12,7 @@ from netrisk.connectors.holdings.reader import Amounts, read_asset_names, read_t
 from netrisk.core.notes import emit
 from netrisk.core.percent import as_fraction
 from netrisk.core.portfolio.weights import Weights, checked_weights
-from netrisk.portfolio.portfolio import File, Table
+from netrisk.portfolio.portfolio import File, Table, configured_instruments
 from netrisk.settings.files import HoldingsFile
 from netrisk.settings.scenarios import as_move
 from netrisk.tables.sheets import Sheet, frame_sheet
@@ -67,7 +67,7 @@ def trades_in(given: File | Table | Weights, question: Question, aliases: File |
         options=_options(aliases),
         assets=view.names,
         valuation=view.market.valuation(question.forecast.as_of),
-        instruments=question.portfolio._instruments,
+        instruments=configured_instruments(question.portfolio),
     )
     emit(*read.notes)
     return read

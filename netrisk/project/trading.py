@@ -8,17 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from netrisk.analytics.optimisation import Aim, Optimum, optimise
+from netrisk.analytics.optimisation import Aim, Optimum, optimise, with_quotes
 from netrisk.analytics.question import Question, StoreView
 from netrisk.analytics.what_if import after_trades, has_shorts, warn_of_new_shorts
 from netrisk.core.percent import LIKELY_PERCENT, as_fraction
 from netrisk.core.portfolio.instruments import held_directly, overlay_of
 from netrisk.core.portfolio.weights import Weights
-from netrisk.core.risk import Risk
+from netrisk.core.portfolio.widening import widened_for
+from netrisk.core.risk import Risk, valued
 from netrisk.portfolio.portfolio import File, Table
 from netrisk.project.arguments import Bounds, Range, Size, as_cap, numbers_by_asset, trades_in
 from netrisk.settings.portfolios import Limits
 from netrisk.store.inputs import CHARACTERISTIC, DAILY_TRADED_VALUE
+from netrisk.store.reader import stored_series
 
 _MOST_LEVERAGE = 10  # a net or gross weight from here on lacks its percent sign
 _WHOLE_PORTFOLIO = math.nextafter(LIKELY_PERCENT, math.inf)  # selling all and buying anew is a turnover of 2
@@ -95,11 +97,11 @@ def optimum(
     )
     if is_long and long_only is None:
         warn_of_new_shorts(question.forecast, held, best.weights, "To prevent that, give --long-only.")
-    best = replace(best, risk=replace(best.risk, value=question.value, _instruments=instruments))
+    best = replace(best, risk=valued(best.risk, question.value, instruments))
     if question.value is None:
         return best
     prices = question.view.market.valuation(question.forecast.as_of).prices
-    return replace(best, _prices=prices, _volumes=_usual_volumes(question.view, question.forecast.period_end))
+    return with_quotes(best, prices, _usual_volumes(question.view, question.forecast.period_end))
 
 
 def before_and_after(
@@ -117,11 +119,11 @@ def before_and_after(
         traded = traded.add(overlay_of(held).filter(weights.index), fill_value=0.0)
     if read.instruments is not None:
         traded = traded.add(overlay_of(read.instruments), fill_value=0.0)
-    forecast = question.forecast._holding(weights.index.append(traded.index))
+    forecast = widened_for(question.forecast, weights.index.append(traded.index))
 
     def measured(book: pd.Series, instruments: pd.DataFrame | None) -> Risk:
         risk = forecast.risk(book, against, drop_uncovered=question.drop_uncovered)
-        return replace(risk, value=question.value, _instruments=instruments)
+        return valued(risk, question.value, instruments)
 
     return measured(weights, held), measured(traded, later)
 
@@ -136,7 +138,7 @@ def _usual_volumes(view: StoreView, period_end: pd.Timestamp) -> pd.Series:
     said = view.store.sql("SELECT value FROM _meta WHERE key = 'size' ORDER BY rowid DESC LIMIT 1")
     if said["value"].tolist() != [DAILY_TRADED_VALUE]:
         return pd.Series(dtype=float)
-    return view.store._series(CHARACTERISTIC + "size", view.known_at, period_end, period_end).max()
+    return stored_series(view.store, CHARACTERISTIC + "size", view.known_at, period_end, period_end).max()
 
 
 def _as_range(pair: Range, bare_below: float) -> object:

@@ -12,7 +12,8 @@ from netrisk.analytics.replays import Scenarios
 from netrisk.analytics.track_record import WeightsAt, constant, track
 from netrisk.connectors.holdings.statement import Holdings
 from netrisk.core.forecast import Forecast
-from netrisk.core.risk import Risk
+from netrisk.core.portfolio.composition import composition_of
+from netrisk.core.risk import Risk, measurement_of, risk_of_vectors
 from netrisk.settings.portfolios import Limits
 from netrisk.store.reader import Store, When
 
@@ -59,7 +60,8 @@ class Subject:
 
     @cached_property
     def benchmark_risk(self) -> Risk | None:
-        return None if self.risk._benchmark is None else Risk(self.forecast, self.risk._benchmark)
+        benchmark = measurement_of(self.risk).benchmark
+        return None if benchmark is None else risk_of_vectors(self.forecast, benchmark)
 
     @cached_property
     def drivers(self) -> pd.DataFrame:
@@ -114,7 +116,9 @@ def read_subject(question: Question, limits: Limits, scenarios: Scenarios, start
     def covered(weights: pd.Series | None) -> WeightsAt | None:
         if weights is None:
             return None
-        return constant(weights[risk.forecast._makeup(weights.index).shares.count_nonzero(axis=1) > 0])
+        return constant(
+            weights[composition_of(risk.forecast, weights.index).shares.count_nonzero(axis=1) > 0]
+        )
 
     # Cut at the forecast, so that a report on an earlier date knows nothing of what came next.
     returns = view.market.period_returns.loc[: forecast.as_of]

@@ -9,6 +9,7 @@ from netrisk.analytics.question import Question, StoreView
 from netrisk.analytics.replays import Scenarios
 from netrisk.core.errors import InputError, counted
 from netrisk.core.notes import Note, collected_notes
+from netrisk.core.risk import measurement_of
 from netrisk.portfolio.portfolio import File, PortfolioLike, as_portfolio, standing_portfolio
 from netrisk.report.appendix.backtest import risk_backtest
 from netrisk.report.appendix.model import inside_the_model
@@ -143,7 +144,7 @@ def _facts(subject: Subject) -> list[str]:
     facts = [f"Equal weights on all {counted(len(subject.forecast.assets), 'asset')}"]
     if subject.held is not None:
         worth = f" worth {subject.money(1)}" if subject.value else ""
-        facts = [counted(len(subject.risk._lines), "holding") + worth]
+        facts = [counted(len(measurement_of(subject.risk).holdings), "holding") + worth]
     if (period_end := subject.forecast.period_end) != subject.forecast.as_of:
         facts.append(
             f"Model of {day_text(period_end)}, brought up to the close of {day_text(subject.forecast.as_of)}"

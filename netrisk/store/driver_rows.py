@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from netrisk.core.arrays import Floats, Ints
+from netrisk.core.covariance_model import model_of
 from netrisk.core.forecast import Forecast
 
 Columns = dict[str, Any]  # NumPy or Arrow arrays of one length
@@ -17,11 +18,12 @@ def driver_rows(forecast: Forecast, asset_ids: Ints) -> dict[str, Columns]:
 
     A style's or a currency's exposures are the loadings on its factor, and are not kept twice.
     """
-    drivers = forecast._drivers
+    model = model_of(forecast)
+    drivers = model.drivers
     names, kinds, descriptions, factors = zip(*drivers.each, strict=True)
     has_no_factor = np.array([factor is None for factor in factors])
     positions, assets = np.nonzero(drivers.exposures.T * has_no_factor[:, None])
-    outcome = forecast._last_outcome
+    outcome = model.last_outcome
     return {
         "_drivers": {
             "position": np.arange(len(names), dtype=np.int32),
@@ -29,7 +31,7 @@ def driver_rows(forecast: Forecast, asset_ids: Ints) -> dict[str, Columns]:
             "kind": pa.array(kinds, pa.string()),
             "description": pa.array(descriptions, pa.string()),
             "factor": pa.array(factors, pa.string()),
-            "covariances": rows_as_lists(drivers.covariance(forecast._form)),
+            "covariances": rows_as_lists(drivers.covariance(model.form)),
         },
         "_driver_loadings": {
             "position": positions.astype(np.int32),

@@ -13,6 +13,7 @@ from typing import Any, cast
 import duckdb
 import numpy as np
 
+from netrisk.core.covariance_model import with_model
 from netrisk.core.errors import StoreError, listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
@@ -96,8 +97,8 @@ class Edition:
                         self.path, "the rows of a forecast do not fit together"
                     ) from None
             for row, forecast in zip(batch, part, strict=True):
-                yield replace(
-                    forecast, stand_ins=stand_ins, _references=references.get(row["estimate_id"], ())
+                yield with_model(
+                    replace(forecast, stand_ins=stand_ins), references=references.get(row["estimate_id"], ())
                 )
 
     @cached_property

@@ -11,6 +11,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from netrisk.core.arrays import Floats, Ints
+from netrisk.core.covariance_model import CovarianceModel, model_of
 from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
@@ -41,8 +42,9 @@ _READS = {
 
 def estimate_of(forecast: Forecast) -> dict[str, Any]:
     """The columns of `_estimates` that come from the forecast itself."""
-    term = forecast._term
-    market = forecast._market_variance
+    model = model_of(forecast)
+    term = model.term
+    market = model.market_variance
     return {name: getattr(forecast.estimate, name) for name in ESTIMATE_COLUMNS} | {
         "as_of": forecast.as_of.date(),
         "n_assets": len(forecast.assets),
@@ -52,26 +54,28 @@ def estimate_of(forecast: Forecast) -> dict[str, Any]:
         "surge_half_life": term and term.surge and term.surge.half_life,
         "market_variance": market and market.usual,
         "market_running": market and market.running.tolist(),
-        "seven_days": forecast._seven_days,
+        "seven_days": model.seven_days,
         "cash": [str(name) for name in forecast.cash],
     }
 
 
 def checksum(forecast: Forecast) -> int:
     """The bits of all its numbers, added up. Neither their order nor a zero left out changes it."""
-    form, term = forecast._form, forecast._term
+    model = model_of(forecast)
+    form, term = model.form, model.term
     parts = [form.dense_loadings, form.sparse_loadings.data, form.dense_covariance, form.sparse_variances]
     parts += [form.specific, *([term.dense_covariance, term.variances, term.seasons] if term else [])]
     if term and term.surge:
         parts.append(term.surge.covariance)
-    if market := forecast._market_variance:
+    if market := model.market_variance:
         parts += [market.weights, market.running, np.array([market.usual])]
     return int(np.sum([np.add(part, 0.0, dtype=float).view(np.int64).sum() for part in parts]))
 
 
 def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str, Columns]:
     """The columns that one forecast adds to each large table, without its estimate_id."""
-    form, term, k = forecast._form, forecast._term, forecast._form.n_dense
+    model = model_of(forecast)
+    form, term, k = model.form, model.term, model.form.n_dense
     asset_ids, factor_ids = assets.ids(forecast.assets.tolist()), names.ids(forecast.factors)
     p, g = len(asset_ids), len(factor_ids) - k
     loaded = form.sparse_loadings.tocsc().tocoo()
@@ -87,16 +91,16 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
     surge = pa.nulls(n_cells, pa.float64())
     if term is not None and term.surge is not None:
         surge = pa.concat_arrays([pa.array(term.surge.covariance[first, second]), surge[:g]])
-    regions = forecast._regions
-    market = forecast._market_variance
-    by_size = forecast._size_weights
+    regions = model.regions
+    market = model.market_variance
+    by_size = model.size_weights
     return {
         **driver_rows(forecast, asset_ids),
         "_members": {
             "asset_id": asset_ids,
             "variance": form.specific,
-            "history": forecast._history.astype(np.int32),
-            "group_id": names.ids(forecast._groups),
+            "history": model.history.astype(np.int32),
+            "group_id": names.ids(model.groups),
             "region_id": np.full(p, -1, np.int32) if regions is None else names.ids(regions),
             "long_run": long_run[n_cells:],
             "seasons": seasons[n_cells:],
@@ -122,13 +126,14 @@ def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str
 
 
 def _factor_rows(forecast: Forecast, names: Numbering) -> Columns:
-    returns = forecast._last_outcome.factor_returns
+    model = model_of(forecast)
+    returns = model.last_outcome.factor_returns
     factors = list(dict.fromkeys([*forecast.factors, *returns]))
     places = np.arange(len(factors), dtype=np.int32)
     return {
         "factor_id": names.ids(factors),
         "position": np.where(places < len(forecast.factors), places, _GONE),
-        "layer": np.where(places < forecast._form.n_dense, _DENSE, 0).astype(np.int32),
+        "layer": np.where(places < model.form.n_dense, _DENSE, 0).astype(np.int32),
         "factor_return": pa.array(map(returns.get, factors), pa.float64()),
     }
 
@@ -155,21 +160,23 @@ def read_forecasts(
         tuning: Any = {name: _frozen(estimate[name]) for name in ESTIMATE_COLUMNS}
         yield Forecast(
             as_of=pd.Timestamp(estimate["as_of"]),
-            assets=pd.Index(assets[members["asset_id"]], dtype="str"),
-            factors=tuple(names[factors["factor_id"]]),
             frequency=frequency,
             estimate=Estimate(**tuning),
-            _form=FactorForm(dense, omega, rest, variances, members["variance"]),
-            _history=members["history"],
-            _estimation_weights=members["estimation_weight"],
-            _size_weights=None if np.isnan(members["size_weight"]).any() else members["size_weight"],
-            _outcome=partial(_outcome, with_gone, tables["_driver_returns"][place], names),
-            _groups=names[members["group_id"]],
-            _regions=names[members["region_id"]] if (members["region_id"] >= 0).any() else None,
-            _term=None if estimate["fade"] is None else _term(estimate, members, cells, k, n_factors),
-            _market_variance=_market_variance(estimate, members),
-            _seven_days=bool(estimate["seven_days"]),
             cash=tuple(estimate["cash"] or ()),
+            _model=CovarianceModel(
+                assets=pd.Index(assets[members["asset_id"]], dtype="str"),
+                factors=tuple(names[factors["factor_id"]]),
+                form=FactorForm(dense, omega, rest, variances, members["variance"]),
+                history=members["history"],
+                estimation_weights=members["estimation_weight"],
+                size_weights=None if np.isnan(members["size_weight"]).any() else members["size_weight"],
+                measure_outcome=partial(_outcome, with_gone, tables["_driver_returns"][place], names),
+                groups=names[members["group_id"]],
+                regions=names[members["region_id"]] if (members["region_id"] >= 0).any() else None,
+                term=None if estimate["fade"] is None else _term(estimate, members, cells, k, n_factors),
+                market_variance=_market_variance(estimate, members),
+                seven_days=bool(estimate["seven_days"]),
+            ),
         )
 
 

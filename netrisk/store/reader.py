@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self, cast
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.calendar import DayLike
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.core.errors import InputError, StoreError
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
@@ -49,7 +49,8 @@ class Store:
     def unpublished(cls, writer: Writer) -> Self:
         """The store as it would be if the writer published now."""
         store = cls.__new__(cls)
-        store.path, store._open = writer.path, Edition(writer.path, writer.cursor)
+        store.path = writer.path
+        store._open = Edition(writer.path, writer.cursor)
         return store
 
     def __enter__(self) -> Self:
@@ -119,7 +120,7 @@ class Store:
 
     def returns(self, known_at: When = None) -> pd.DataFrame:
         """The simple returns that the models used, periods × assets, as fractions. NaN is a gap."""
-        return self._series(inputs.RETURNS, known_at)
+        return stored_series(self, inputs.RETURNS, known_at)
 
     def days(self, start: When = None, end: When = None, known_at: When = None) -> pd.DataFrame:
         """The finest returns that the models used, rows × assets: days, or periods where there were none.
@@ -127,12 +128,12 @@ class Store:
         NaN means no price, and the next return covers the time since the last one.
         """
         has_moves = inputs.MOVES in self._series_names(known_at)
-        return self._series(inputs.MOVES if has_moves else inputs.RETURNS, known_at, start, end)
+        return stored_series(self, inputs.MOVES if has_moves else inputs.RETURNS, known_at, start, end)
 
     def characteristics(self, known_at: When = None) -> dict[str, pd.DataFrame]:
         """Each characteristic by name, periods × assets, as known at each period's end."""
         return {
-            name.removeprefix(inputs.CHARACTERISTIC): self._series(name, known_at)
+            name.removeprefix(inputs.CHARACTERISTIC): stored_series(self, name, known_at)
             for name in self._series_names(known_at)
             if name.startswith(inputs.CHARACTERISTIC)
         }
@@ -146,7 +147,7 @@ class Store:
 
     def rate_moves(self, start: When = None, end: When = None, known_at: When = None) -> pd.DataFrame:
         """Each currency's return in the base one, on the rows of `days`."""
-        return self._series(inputs.RATE_MOVES, known_at, start, end)
+        return stored_series(self, inputs.RATE_MOVES, known_at, start, end)
 
     def valuation(self, date: When = None, known_at: When = None) -> Valuation:
         """The last prices and rates as of the latest period on or before `date`, in the base currency.
@@ -205,63 +206,70 @@ class Store:
             self._open = Published(self.path)  # the old one closes when its last lazy reader is done
         return self._open
 
-    def _known_days(self, start: When, end: When, known_at: When = None) -> Panel:
-        """The assets' rows of `market().moves` in a span, without the cost of reading all the others."""
-        limits = _day(start, datetime.min), _day(end, datetime.max)
-        with self._latest().reading() as connection:
-            return inputs.read_days(connection, *limits, as_moment(known_at))
-
-    def _replays(
-        self, start: pd.Timestamp, stop: pd.Timestamp, model: str | None, known_at: When
-    ) -> list[tuple[Forecast, Forecast]]:
-        """The forecasts from `start` to before `stop` that a later run made otherwise, each with that one."""
-        edition = self._latest()
-        moment = as_moment(known_at)
-        span = f"AND as_of >= DATE '{start.date()}' AND as_of < DATE '{stop.date()}'"
-        replays = edition.estimates(
-            f"FROM _estimates WHERE replay_of IN (SELECT estimate_id {edition.of(model, moment)} {span}) "
-            f"AND {known_at_filter(moment)} "
-            "QUALIFY estimate_id = max(estimate_id) OVER (PARTITION BY replay_of) ORDER BY as_of"
-        )
-        pairs = []
-        for replayed in edition.read(replays, moment):
-            published = self.forecast(replayed.as_of, model, known_at)
-            if published._references and replayed._drivers.names.equals(published._drivers.names):
-                replayed = replace(replayed, _references=published._references)
-            pairs.append((published, replayed))
-        return pairs
-
-    def _before_restatement(
-        self, earlier: pd.Timestamp, later: pd.Timestamp, model: str | None, known_at: When
-    ) -> datetime | None:
-        """The moment before the run that first published one forecast, if it restated the other."""
-        edition = self._latest()
-        days = f"(DATE '{earlier.date()}', DATE '{later.date()}')"
-        rows = edition.estimates(
-            f"{edition.of(model, as_moment(known_at))} AND as_of IN {days} ORDER BY as_of"
-        )
-        if earlier >= later or rows[0]["version"] == 1 or rows[1]["version"] > 1:
-            return None
-        if rows[0]["written_at"] != rows[1]["written_at"]:
-            return None
-        moment = cast(datetime, rows[0]["written_at"] - timedelta(microseconds=1))
-        return moment if earlier in self.dates(model, moment) else None
-
     def _series_names(self, known_at: When) -> list[str]:
         with self._latest().reading() as connection:
             return inputs.series_names(connection, as_moment(known_at))
 
-    def _series(self, name: str, known_at: When, start: When = None, end: When = None) -> pd.DataFrame:
-        limits = _day(start, datetime.min), _day(end, datetime.max)
-        with self._latest().reading() as connection:
-            table = inputs.read_series(connection, name, as_moment(known_at), *limits).to_frame()
-            if name not in inputs.BY_CURRENCY and (
-                listings := load_listings(connection, as_moment(known_at))
-            ):
-                table = table.loc[
-                    :, table.columns.isin(list(listings))
-                ]  # without what was renamed or withdrawn
-        return table if known_at is None or start or end else table.dropna(axis=1, how="all")
+
+def edition_of(store: Store) -> Edition:
+    """The newest published edition, for the package's own queries."""
+    return store._latest()
+
+
+def known_days(store: Store, start: When, end: When, known_at: When = None) -> Panel:
+    """The assets' rows of `market().moves` in a span, without the cost of reading all the others."""
+    limits = _day(start, datetime.min), _day(end, datetime.max)
+    with edition_of(store).reading() as connection:
+        return inputs.read_days(connection, *limits, as_moment(known_at))
+
+
+def replayed_pairs(
+    store: Store, start: pd.Timestamp, stop: pd.Timestamp, model: str | None, known_at: When
+) -> list[tuple[Forecast, Forecast]]:
+    """The forecasts from `start` to before `stop` that a later run made otherwise, each with that one."""
+    edition = edition_of(store)
+    moment = as_moment(known_at)
+    span = f"AND as_of >= DATE '{start.date()}' AND as_of < DATE '{stop.date()}'"
+    replays = edition.estimates(
+        f"FROM _estimates WHERE replay_of IN (SELECT estimate_id {edition.of(model, moment)} {span}) "
+        f"AND {known_at_filter(moment)} "
+        "QUALIFY estimate_id = max(estimate_id) OVER (PARTITION BY replay_of) ORDER BY as_of"
+    )
+    pairs = []
+    for replayed in edition.read(replays, moment):
+        published = store.forecast(replayed.as_of, model, known_at)
+        if model_of(published).references and model_of(replayed).drivers.names.equals(
+            model_of(published).drivers.names
+        ):
+            replayed = with_model(replayed, references=model_of(published).references)
+        pairs.append((published, replayed))
+    return pairs
+
+
+def moment_before_restatement(
+    store: Store, earlier: pd.Timestamp, later: pd.Timestamp, model: str | None, known_at: When
+) -> datetime | None:
+    """The moment before the run that first published one forecast, if it restated the other."""
+    edition = edition_of(store)
+    days = f"(DATE '{earlier.date()}', DATE '{later.date()}')"
+    rows = edition.estimates(f"{edition.of(model, as_moment(known_at))} AND as_of IN {days} ORDER BY as_of")
+    if earlier >= later or rows[0]["version"] == 1 or rows[1]["version"] > 1:
+        return None
+    if rows[0]["written_at"] != rows[1]["written_at"]:
+        return None
+    moment = cast(datetime, rows[0]["written_at"] - timedelta(microseconds=1))
+    return moment if earlier in store.dates(model, moment) else None
+
+
+def stored_series(
+    store: Store, name: str, known_at: When, start: When = None, end: When = None
+) -> pd.DataFrame:
+    limits = _day(start, datetime.min), _day(end, datetime.max)
+    with edition_of(store).reading() as connection:
+        table = inputs.read_series(connection, name, as_moment(known_at), *limits).to_frame()
+        if name not in inputs.BY_CURRENCY and (listings := load_listings(connection, as_moment(known_at))):
+            table = table.loc[:, table.columns.isin(list(listings))]  # without what was renamed or withdrawn
+    return table if known_at is None or start or end else table.dropna(axis=1, how="all")
 
 
 def _day(when: When, default: datetime) -> date:

@@ -1,7 +1,6 @@
 """Bring an older store up to today's format: its tables by SQL, and then the drivers that it never had."""
 
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.core.drivers import market_weights
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
@@ -108,10 +108,12 @@ def _add_driver_rows(
         estimate_id = row["estimate_id"]
         forecast = forecasts[estimate_id]
         if previous := forecasts.get(row["previous_id"]):
-            returns = _values(inputs[estimate_id], "returns", previous._names)
+            returns = _values(inputs[estimate_id], "returns", model_of(previous).names)
             rates = inputs[estimate_id].get("rate_moves", pd.Series()).to_dict()
-            forecast = replace(forecast, _outcome=previous._outcome_of(returns, rates).itself)
-        asset_ids = assets.get_indexer(forecast._names).astype(np.int32)
+            forecast = with_model(
+                forecast, measure_outcome=model_of(previous).outcome_of(returns, rates).itself
+            )
+        asset_ids = assets.get_indexer(model_of(forecast).names).astype(np.int32)
         for table, columns in driver_rows(forecast, asset_ids).items():
             tables[table][estimate_id] = columns
     for table, parts in tables.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import duckdb
 
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import StoreError
 from netrisk.store import format
 from netrisk.store.damage import find_damage, named_forecasts
@@ -98,6 +99,6 @@ def _bad_forecasts(edition: Edition) -> list[str]:
     changed = [
         f"{row['model']} {row['as_of']}"
         for row, forecast in zip(estimates, edition.read(estimates), strict=True)
-        if row["checksum"] not in (None, checksum(forecast)) or not forecast._form.is_sound()
+        if row["checksum"] not in (None, checksum(forecast)) or not model_of(forecast).form.is_sound()
     ]
     return named_forecasts(changed, "have other numbers than were published")

@@ -12,6 +12,7 @@ import netrisk
 from netrisk import NetriskError, NetriskWarning, adapters
 from netrisk.adapters.stamps import known_before
 from netrisk.analytics import minimum_variance
+from netrisk.core.covariance_model import with_model
 from netrisk.core.outcome import Outcome
 from netrisk.settings.model import ModelOptions
 from tests.answers import GONE, LATE, awkward_market, demo_folder, dense, forecasts, world
@@ -120,11 +121,9 @@ def test_no_cvxportfolio_row_gets_a_forecast_that_saw_a_day_of_it(frequency, own
     factors = pd.DataFrame(rng.normal(0, 0.01, (len(dates), 8)), dates)
     days = factors @ world().loadings.to_numpy().T + rng.normal(0, 0.01, (len(dates), 60))
     made = [
-        replace(
-            world(),
-            as_of=day,
-            frequency=frequency,
-            _outcome=Outcome(dict(zip(world().factors, row, strict=True))).itself,
+        with_model(
+            replace(world(), as_of=day, frequency=frequency),
+            measure_outcome=Outcome(dict(zip(world().factors, row, strict=True))).itself,
         )
         for day, row in factors.resample(own).sum().iterrows()
     ]

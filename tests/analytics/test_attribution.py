@@ -7,6 +7,7 @@ import pytest
 
 from netrisk import NetriskError, NetriskWarning
 from netrisk.analytics import attribute
+from netrisk.core.covariance_model import model_of, with_model
 from tests.answers import dense, dense_drivers, spread, world
 
 DAYS = pd.bdate_range("2024-01-01", "2024-02-23")
@@ -89,8 +90,8 @@ def test_one_week_matches_the_dense_split_and_the_risk_is_of_the_drifted_book():
 
 
 def test_later_forecasts_and_returns_change_nothing_before_them():
-    returns, form = returns_of(prices()), world()._form
-    other = replace(world(), _form=replace(form, dense_loadings=form.dense_loadings[::-1]))
+    returns, form = returns_of(prices()), model_of(world()).form
+    other = with_model(world(), form=replace(form, dense_loadings=form.dense_loadings[::-1]))
     usual = attribute(weekly(), returns, BOOK).cumulative
     changed = attribute(weekly()[:3] + weekly(other)[3:], returns, BOOK).cumulative  # from 26 January
     pd.testing.assert_frame_equal(usual[:"2024-01-26"], changed[:"2024-01-26"])

@@ -6,6 +6,7 @@ import pytest
 
 import netrisk
 from netrisk.analytics import bridge
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.core.factor_form import FactorForm
 from tests.answers import world
 from tests.operating import Site
@@ -22,13 +23,13 @@ def of_matrix(sigma):
 
 
 def with_earnings():
-    form, term = world()._form, world()._term
+    form, term = model_of(world()).form, model_of(world()).term
     seasons = np.ones((len(term.variances), 4))
     seasons[3:] = np.tile([[2.5, 0.5, 0.5, 0.5], [0.5, 2.5, 0.5, 0.5]], (30, 1))
-    return replace(
+    return with_model(
         world(),
-        _form=replace(form, specific=form.specific * seasons[3:, 0]),
-        _term=replace(term, seasons=seasons),
+        form=replace(form, specific=form.specific * seasons[3:, 0]),
+        term=replace(term, seasons=seasons),
     )
 
 

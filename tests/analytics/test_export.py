@@ -1,6 +1,5 @@
 import csv
 import importlib
-from dataclasses import replace
 
 import duckdb
 import numpy as np
@@ -11,6 +10,7 @@ from pyarrow import parquet
 
 from netrisk import NetriskError
 from netrisk.analytics import export
+from netrisk.core.covariance_model import with_model
 from tests.answers import AWKWARD, dense, forecasts
 
 
@@ -108,7 +108,7 @@ def test_bad_places(forecast, tmp_path, name, words):
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])
 def test_names_that_the_formats_use_themselves(forecast, tmp_path, suffix):
     names = ["asset", "<r>a & b</r>", 'a,"b"', "Société", *forecast.assets[4:]]
-    export(replace(forecast, assets=pd.Index(names)), tmp_path / f"out{suffix}")
+    export(with_model(forecast, assets=pd.Index(names)), tmp_path / f"out{suffix}")
     table = read_matrix(tmp_path / f"out{suffix}")
     assert list(table.index) == names
     assert list(table.columns)[1:] == names[1:]  # pandas renames a repeated heading

@@ -1,10 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from netrisk import NetriskError, NetriskWarning, analytics
+from netrisk.core.covariance_model import with_model
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.tails import value_at_risk
 from tests.answers import BOLD, GONE, HALTED, LATE, WEIGHTS, awkward_market, dense, forecasts, spread
@@ -63,7 +62,7 @@ def test_factors_are_described_by_what_they_lean_on():
     form = FactorForm.without_groups(
         loadings, np.diag([4e-4, 1e-4, 1e-4]), np.full(p, 1e-11)
     )  # so they show whole
-    made = replace(last, factors=("factor_1", "factor_2", "factor_3"), _form=form)
+    made = with_model(last, factors=("factor_1", "factor_2", "factor_3"), form=form)
     table = analytics.describe_factors(made)
     assert table["description"].tolist() == [
         "Part of the market: most in S1, least in S2",
@@ -72,7 +71,7 @@ def test_factors_are_described_by_what_they_lean_on():
     ]
     assert table["volatility"].tolist() == pytest.approx([0.02, 0.01, 0.01])
     assert analytics.sector_loadings(made).loc["S1"].tolist() == pytest.approx([1.3, -1, 0])
-    bare = replace(made, _groups=np.full(p, None))
+    bare = with_model(made, groups=np.full(p, None))
     assert analytics.describe_factors(bare)["description"].iloc[2] == "A010 against A013"
 
 

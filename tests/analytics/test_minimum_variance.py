@@ -1,5 +1,4 @@
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +7,7 @@ from scipy import optimize, sparse
 
 from netrisk import NetriskError
 from netrisk.analytics import changes, export, minimum_variance, shock
+from netrisk.core.covariance_model import with_model
 from netrisk.core.factor_form import FactorForm
 from tests.answers import dense, forecasts
 
@@ -68,13 +68,13 @@ def test_ten_thousand_assets_need_no_square_matrix(tmp_path):
         np.full(50, 1e-4),
         rng.uniform(4e-4, 2e-3, p),
     )
-    large = replace(
+    large = with_model(
         forecasts()[-1],
         assets=pd.Index([f"N{number}" for number in range(p)]),
         factors=("factor_1", "factor_2", *(f"group:{number}" for number in range(50))),
-        _estimation_weights=None,
-        _form=form,
-        _groups=ids[0].astype(str).astype(object),
+        estimation_weights=None,
+        form=form,
+        groups=ids[0].astype(str).astype(object),
     )
     tracemalloc.start()
     weights = minimum_variance(large, long_only=True, cap=0.02)

@@ -7,6 +7,7 @@ import pytest
 import netrisk
 from netrisk import Forecast, NetriskError, Network
 from netrisk.core import surge
+from netrisk.core.covariance_model import model_of
 from netrisk.core.surge import MarketVariance
 from tests.support import market
 
@@ -115,14 +116,16 @@ def test_weekend_rows_of_a_coin_leave_the_stocks_surge_as_it_is():
     network = Network.from_groups(pd.concat([LABELS["sector"], pd.Series({"COIN": "Coins"})]))
     *_, beside_a_coin = netrisk.forecasts(mixed, network, min_periods=len(days) - 1)
     *_, alone = netrisk.forecasts(stocks, Network.from_groups(LABELS), min_periods=len(stocks) - 1)
-    assert alone._market_variance.multiple > 2
-    assert beside_a_coin._market_variance.multiple == pytest.approx(alone._market_variance.multiple, rel=0.1)
+    assert model_of(alone).market_variance.multiple > 2
+    assert model_of(beside_a_coin).market_variance.multiple == pytest.approx(
+        model_of(alone).market_variance.multiple, rel=0.1
+    )
 
 
 def test_one_weekly_row_cannot_treble_the_variance_that_it_has_already_raised():
     weeks = WEEKS.iloc[:100].copy()
     weeks.iloc[-1] -= 0.4
-    assert 1.5 < last(weeks)._market_variance.multiple < 3
+    assert 1.5 < model_of(last(weeks)).market_variance.multiple < 3
 
 
 def test_the_markets_return_counts_its_extreme_parts_as_the_next_ones():

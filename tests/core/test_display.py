@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from netrisk import analytics
+from netrisk.core.covariance_model import with_model
 from netrisk.core.portfolio import display
 from tests.answers import SCRIPT, world
 
@@ -16,7 +17,7 @@ BOOK = {SCRIPT: 0.6, "W02": 0.4}
 
 @pytest.fixture(scope="module")
 def results():
-    forecast = replace(world(), assets=pd.Index([SCRIPT, *world().assets[1:]]))
+    forecast = with_model(world(), assets=pd.Index([SCRIPT, *world().assets[1:]]))
     days = pd.date_range("2024-01-05", periods=3, freq="7D")
     forecasts = [replace(forecast, as_of=day) for day in days]
     returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.02, (3, 60)), days, forecast.assets)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from netrisk import NetriskWarning
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.core.factor_form import FactorForm
 from tests.answers import dense, dense_drivers, world
 
@@ -59,7 +60,7 @@ def test_a_bet_is_named_for_what_it_is_whichever_factor_carries_it():
 def test_the_split_does_not_depend_on_how_the_factors_are_rotated():
     forecast, turn = world(), np.eye(5)
     turn[:3, :3] = np.random.default_rng(0).normal(size=(3, 3))
-    form, back = forecast._form, np.linalg.inv(turn)
+    form, back = model_of(forecast).form, np.linalg.inv(turn)
     turned = replace(
         form,
         dense_loadings=form.dense_loadings @ turn,
@@ -67,28 +68,28 @@ def test_the_split_does_not_depend_on_how_the_factors_are_rotated():
     )
     tables = (
         each.risk(random_book()).contributions("driver")
-        for each in (forecast, replace(forecast, _form=turned))
+        for each in (forecast, with_model(forecast, form=turned))
     )
     pd.testing.assert_frame_equal(*tables)
 
 
 def test_a_bill_fund_among_stocks_gets_no_large_parts_that_cancel():
     forecast = world()
-    form, scales = forecast._form, np.where(forecast.assets == "W03", 1e-2, 1.0)
+    form, scales = model_of(forecast).form, np.where(forecast.assets == "W03", 1e-2, 1.0)
     calm = replace(
         form,
         dense_loadings=form.dense_loadings * (scales == 1)[:, None],
         sparse_loadings=form.sparse_loadings.multiply(scales[:, None]).tocsr(),
         specific=form.specific * scales**2,
     )
-    assert replace(forecast, _form=calm).risk({"W03": 1}).contributions("source")["share"].abs().sum() < 1.5
+    assert with_model(forecast, form=calm).risk({"W03": 1}).contributions("source")["share"].abs().sum() < 1.5
 
 
 @pytest.mark.parametrize("count", [0, 2])
 def test_a_market_without_labels_has_the_four_rows_that_programs_know(count):
     form = FactorForm.without_groups(np.ones((60, count)), np.eye(count) * 1e-4, np.full(60, 1e-3))
     factors = ("factor_1", "unit")[:count]
-    bare = replace(world(), _form=form, factors=factors, _groups=np.full(60, None), _regions=None, _term=None)
+    bare = with_model(world(), form=form, factors=factors, groups=np.full(60, None), regions=None, term=None)
     shares = bare.risk({"W01": 1}).contributions("source")["share"]
     market = (count + 10 / 60) / (count + 10)  # the market holds a sixtieth of the asset
     expected = {"market": market, "other statistical": 0, "groups": 0, "specific": 1 - market}
@@ -96,9 +97,9 @@ def test_a_market_without_labels_has_the_four_rows_that_programs_know(count):
 
 
 def test_drivers_that_share_a_label_get_names_of_their_own():
-    labels = np.where(world()._groups == "Tech", "market", world()._groups)
-    regions = np.where(world()._regions == "Asia", "Banks", world()._regions)
-    names = replace(world(), _groups=labels, _regions=regions).drivers.index
+    labels = np.where(model_of(world()).groups == "Tech", "market", model_of(world()).groups)
+    regions = np.where(model_of(world()).regions == "Asia", "Banks", model_of(world()).regions)
+    names = with_model(world(), groups=labels, regions=regions).drivers.index
     assert names.is_unique and {"market", "market (sector)", "Banks", "Banks (region)"} <= set(names)
 
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from netrisk import NetriskError, adapters, analytics
+from netrisk.core.covariance_model import with_model
 from netrisk.core.factor_form import FactorForm
 from tests.answers import dense, spread, world
 
@@ -21,7 +22,7 @@ def three(volatilities, correlation=0.5):
     form = FactorForm.without_groups(
         weekly[:, None], np.array([[correlation]]), weekly**2 * (1 - correlation)
     )
-    return replace(world(), assets=pd.Index(list("ABC")), factors=("factor_1",), _form=form, _term=None)
+    return with_model(world(), assets=pd.Index(list("ABC")), factors=("factor_1",), form=form, term=None)
 
 
 @pytest.mark.parametrize(
@@ -34,7 +35,7 @@ def three(volatilities, correlation=0.5):
     ],
 )
 def test_times_become_periods(frequency, seven_days, periods):
-    forecast = replace(world(), frequency=frequency, _seven_days=seven_days)
+    forecast = with_model(replace(world(), frequency=frequency), seven_days=seven_days)
     assert [forecast.over(time).horizon for time in ("1d", "4w", "3M", "1y")] == pytest.approx(periods)
     risk = forecast.risk(BOOK)
     assert risk.annualised_volatility == pytest.approx(risk.volatility * periods[-1] ** 0.5)

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -9,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from netrisk import NetriskError, NetriskWarning
+from netrisk.core.covariance_model import with_model
 from netrisk.core.risk import Breakdown
 from netrisk.core.tails import RECOMMENDED_DOF
 from tests.answers import GONE, WEIGHTS, dense, forecasts, spread
@@ -77,7 +77,7 @@ def test_contributions_add_up(seed, by):
 
 
 def test_unlabelled_assets_keep_their_part(forecast):
-    bare = replace(forecast, _groups=np.full(len(forecast.assets), None))
+    bare = with_model(forecast, groups=np.full(len(forecast.assets), None))
     assert bare.risk(WEIGHTS).contributions("sector")["share"].to_dict() == pytest.approx({"(no label)": 1})
 
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import netrisk
 from netrisk import NetriskError, NetriskWarning, Network
 from netrisk.connectors.sources.simulated_days import simulate_days
+from netrisk.core.covariance_model import model_of
 from tests.support import market
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning", "error::RuntimeWarning")
@@ -72,7 +73,7 @@ def test_funds_keep_their_small_spread_risk_at_any_horizon():
         assert 0.0015 < one.risk({"FUND": 1, "DOWN": 1}).volatility * scale < 0.004
         assert one.risk({"COPY": 1, "A020": -1}).volatility < 0.01 * one.volatility["A020"]
     sigma = forecast.covariance().to_numpy()
-    assert sigma @ forecast._form.solve(np.ones(33)) == pytest.approx(1, abs=1e-4)
+    assert sigma @ model_of(forecast).form.solve(np.ones(33)) == pytest.approx(1, abs=1e-4)
 
 
 def test_a_new_share_class_is_recognised_in_mid_year():
@@ -261,9 +262,9 @@ def test_a_momentum_book_is_calibrated_and_a_useless_style_fades(styled):
         scores.append(returns.shift(-1).loc[forecast.as_of] @ book / forecast.risk(book).volatility)
     assert np.std(scores) == pytest.approx(1, abs=0.15)
     variances = pd.DataFrame(
-        [np.diag(one.factor_covariance)[: one._form.n_dense][-8:] for one in made]
+        [np.diag(one.factor_covariance)[: model_of(one).form.n_dense][-8:] for one in made]
     ).mean()
-    assert made[-1].factors[made[-1]._form.n_dense - 8 :][:8:7] == ("style:momentum", "style:luck")
+    assert made[-1].factors[model_of(made[-1]).form.n_dense - 8 :][:8:7] == ("style:momentum", "style:luck")
     assert variances[7] < 0.15 * variances[0]
     assert "style:momentum" in made[-1].factor_returns
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.engine import rolling
 from netrisk.engine.forecast_check import FREE_CHANGE
 from tests.operating import Site
@@ -17,8 +18,8 @@ def miscalculate(monkeypatch, since, multiple):
     def faulty(*arguments, **options):
         draft, forecast, state = step(*arguments, **options)
         if forecast.as_of >= since:
-            form = forecast._form.with_residuals_scaled(np.full(len(forecast.assets), multiple**2))
-            forecast = replace(forecast, _form=replace(form, dense_loadings=form.dense_loadings * multiple))
+            form = model_of(forecast).form.with_residuals_scaled(np.full(len(forecast.assets), multiple**2))
+            forecast = with_model(forecast, form=replace(form, dense_loadings=form.dense_loadings * multiple))
         return draft, forecast, state
 
     monkeypatch.setattr(rolling, "step", faulty)

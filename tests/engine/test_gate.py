@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import netrisk
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.core.errors import InputError
 from netrisk.engine import gate, rolling
 from tests.operating import Site, assert_same, identity
@@ -26,7 +27,9 @@ def test_prices_copied_from_the_period_before_are_thin():
 
 
 def spoilt(forecast, variance):
-    return replace(forecast, _form=replace(forecast._form, specific=np.full(len(forecast.assets), variance)))
+    return with_model(
+        forecast, form=replace(model_of(forecast).form, specific=np.full(len(forecast.assets), variance))
+    )
 
 
 @pytest.mark.parametrize("variance", [np.nan, np.inf, 0.0, -1e-4])

@@ -7,6 +7,7 @@ import pytest
 import netrisk
 from netrisk import Engine, NetriskError, Network
 from netrisk.connectors.sources.simulated_days import simulate_days
+from netrisk.engine.live.engine import stream_of
 from tests.support import market
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
@@ -79,7 +80,7 @@ def test_it_holds_only_its_window_and_forgets_departed_assets(days):
     returns, _, network = days
     engine = Engine(network, frequency="weekly", **SHORT)
     push(engine, returns)
-    assert engine._stream.moves.values.shape == (26 * 5 - 6, 13)
+    assert stream_of(engine).moves.values.shape == (26 * 5 - 6, 13)
 
 
 @pytest.mark.parametrize("stop", [3, 152, 155])

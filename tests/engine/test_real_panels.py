@@ -8,6 +8,7 @@ import pytest
 import netrisk
 from benchmarks.warm_tuning import agreement
 from netrisk.connectors import load_market
+from netrisk.core.covariance_model import model_of
 from netrisk.settings.sources import SourceSettings
 
 pytestmark = pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
@@ -36,7 +37,7 @@ def test_on_the_ragged_panel_forecasts_are_sound_and_newcomers_calibrated(shared
     outcomes.loc["2005-12-30", "CBS"] = np.nan  # a false jump of +176%, in its fourth week
     scores = []
     for forecast in netrisk.forecasts(returns, network):
-        assert forecast._form.is_sound()
+        assert model_of(forecast).form.is_sound()
         is_new = forecast.history <= 26
         scores += (outcomes.loc[forecast.as_of] / forecast.volatility[is_new]).dropna().tolist()
     assert len(scores) > 1500

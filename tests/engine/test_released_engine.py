@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from netrisk import Engine
+from netrisk.engine.live.engine import stream_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -42,7 +43,7 @@ def test_a_released_engine_with_currencies_and_sizes_carries_on(shared, tmp_path
         pd.read_csv(released / "inputs" / name, index_col=0, parse_dates=True)
         for name in ("days.csv", "rate_moves.csv")
     )
-    later = days[days.index > engine._stream.moves.last].iloc[:15]
+    later = days[days.index > stream_of(engine).moves.last].iloc[:15]
     made = [engine.update(day, row, currency_returns=rates.loc[day]) for day, row in later.iterrows()]
     forecasts = [one for one in made if one]
     assert len(forecasts) >= 2

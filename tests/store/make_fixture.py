@@ -16,6 +16,7 @@ import pandas as pd
 
 import netrisk
 from netrisk.connectors.sources.simulated import simulate_market
+from netrisk.core.covariance_model import model_of
 from netrisk.service.watching import watched_run
 from netrisk.settings.config import Config
 from netrisk.store.backtests import save_backtest
@@ -89,7 +90,7 @@ def main():
         )
         moments.append(pd.Timestamp.now("UTC").isoformat())
         with netrisk.open(config.store) as store:
-            assert (store.forecast()._term.seasons != 1).any()
+            assert (model_of(store.forecast()).term.seasons != 1).any()
             record = {
                 "settings": SETTINGS,
                 "covariances_known_at": {moment: held_at(store, moment, 1) for moment in moments},

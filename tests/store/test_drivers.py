@@ -9,6 +9,8 @@ import pytest
 
 import netrisk
 from netrisk import NetriskError, analytics
+from netrisk.core.covariance_model import model_of
+from netrisk.core.portfolio.widening import with_foreign_cash
 from netrisk.store.upkeep import verify
 from tests.operating import World
 from tests.store.test_format import unpack
@@ -95,10 +97,11 @@ def test_the_market_is_weighted_by_size_and_the_covariance_is_that_of_the_stored
     sizes = pd.Series(np.arange(1.0, 13), forecast.assets) * forecast.estimation_weights
     assert weights.to_dict() == pytest.approx((sizes / sizes.sum())[weights.index].to_dict())
     columns = [
-        forecast._outcome_of(move[:12], {"EUR": move[12]}).driver_returns for move in 1e-4 * np.eye(13)
+        model_of(forecast).outcome_of(move[:12], {"EUR": move[12]}).driver_returns
+        for move in 1e-4 * np.eye(13)
     ]
     measuring = pd.DataFrame(columns) / 1e-4
-    sigma = forecast._with_deposits.covariance().to_numpy()
+    sigma = with_foreign_cash(forecast).covariance().to_numpy()
     expected = measuring.T @ sigma @ measuring
     np.testing.assert_allclose(stored.loc[expected.index, expected.columns], expected, atol=1e-12)
     np.testing.assert_allclose(forecast.driver_covariance, expected, atol=1e-12)

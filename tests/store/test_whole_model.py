@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import netrisk
+from netrisk.core.covariance_model import model_of, with_model
 from netrisk.core.errors import InputError, StoreError
 from netrisk.core.horizon import TermStructure
 from netrisk.engine import joiners
@@ -20,7 +21,7 @@ FUNDS, PROXIES = {"FUND": {"A000": 0.5, "A001": 0.5}}, {"NEW": "A002"}
 
 def with_seasons(forecast):
     """A short history shows no seasons, so some are made up."""
-    form, rng = forecast._form, np.random.default_rng(0)
+    form, rng = model_of(forecast).form, np.random.default_rng(0)
     variances = np.r_[form.sparse_variances, form.specific]
     seasons = np.ones((len(variances), 5))
     seasons[::3] = rng.uniform(0.5, 2, seasons[::3].shape).astype(np.float32)
@@ -28,7 +29,7 @@ def with_seasons(forecast):
     term = TermStructure(
         0.8 ** np.arange(9), long_run, variances * rng.uniform(0.5, 2, len(variances)), seasons
     )
-    return replace(forecast, _term=term, _seven_days=True, cash=("BILLS",))
+    return with_model(replace(forecast, cash=("BILLS",)), term=term, seven_days=True)
 
 
 @pytest.fixture(scope="module")

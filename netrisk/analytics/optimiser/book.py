@@ -9,9 +9,11 @@ from scipy import sparse
 
 from netrisk.analytics.optimiser.programme import LinearLimit, Variance
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import collected_notes
 from netrisk.core.panel import names_of
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.risk import Risk
 
 
@@ -56,7 +58,9 @@ class Book:
 
     def annual_variance(self, forecast: Forecast, is_active: bool) -> Variance:
         """Under this book's forecast over some horizon."""
-        return Variance(forecast._form.scaled(forecast._year), self.shares, self.offset(is_active))
+        return Variance(
+            model_of(forecast).form.scaled(horizons_per_year(forecast)), self.shares, self.offset(is_active)
+        )
 
     def exposure_limit(
         self, words: str, exposures: Floats, ends: tuple[float, float], is_active: bool
@@ -84,4 +88,4 @@ class Book:
         return self._by_asset(pd.Series(dtype=float) if self.benchmark is None else self.benchmark)
 
     def _by_asset(self, weights: pd.Series) -> Floats:
-        return self.forecast._makeup(weights.index).shares.T @ weights.to_numpy()
+        return composition_of(self.forecast, weights.index).shares.T @ weights.to_numpy()

@@ -15,11 +15,12 @@ from netrisk.analytics.names import known
 from netrisk.analytics.optimiser.book import Book
 from netrisk.analytics.optimiser.programme import ConvexLimit, DistanceLimit, LinearLimit, RiskLimit
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError, SettingsError, listed, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.panel import names_of
 from netrisk.core.percent import LIKELY_PERCENT
-from netrisk.core.portfolio.sources import loadings_on, of_kind, sectors_of
+from netrisk.core.portfolio.sources import of_kind, sectors_of
 
 Range: TypeAlias = tuple[float | None, float | None]  # the least and the most; None is no bound
 Ranges: TypeAlias = Mapping[Any, Range] | Range | None  # by name, where "*" is every other; or one for all
@@ -172,7 +173,7 @@ def exposures_of(forecast: Forecast, kind: str) -> Iterator[tuple[str, Floats]]:
     """Each sector, region or style, with every asset's exposure to it."""
     if kind == "style":
         styles = of_kind(forecast, "style")
-        yield from zip(styles, loadings_on(forecast._form, list(styles.values())).T, strict=True)
+        yield from zip(styles, model_of(forecast).form.loadings_on(list(styles.values())).T, strict=True)
         return
     labels = sectors_of(forecast) if kind == "sector" else forecast.regions
     for name in sorted(labels.dropna().unique()):

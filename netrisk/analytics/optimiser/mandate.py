@@ -17,8 +17,10 @@ from netrisk.analytics.optimiser.search import CurvedLimit, Limit
 from netrisk.analytics.standing.limits import MEASURES
 from netrisk.core import tails
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import model_of
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.sources import sectors_of
-from netrisk.core.risk import Risk
+from netrisk.core.risk import risk_of_vectors
 from netrisk.settings.portfolios import EACH, Limits, LossLimit, Range
 
 _LEAST_MARGIN = 1e-6  # more than the solver may miss by
@@ -58,14 +60,14 @@ class Mandate:
         if limit := self.limits.value_at_risk:
             yield self._loss("value_at_risk", limit, limit.max)
         if limit := self.limits.relative_value_at_risk:
-            benchmark = Risk(self.book.forecast, self.book.offset(False) - self.book.offset(True))
+            benchmark = risk_of_vectors(self.book.forecast, self.book.offset(False) - self.book.offset(True))
             most = limit.max * benchmark.value_at_risk(limit.level, limit.horizon)
             yield self._loss("relative_value_at_risk", limit, most)
 
     def _loss(self, measure: str, limit: LossLimit, most: float) -> Limit:
         book = self.book
         forecast = book.forecast.over(limit.horizon)
-        variance = Variance(forecast._form, book.shares, book.offset(is_active=False))
+        variance = Variance(model_of(forecast).form, book.shares, book.offset(is_active=False))
         words = f"{MEASURES[measure]} at most {limit.max:g}"
         most *= 1 - self._margin(measure)
         if forecast.horizon <= 1:
@@ -73,7 +75,7 @@ class Mandate:
 
         def near(weights: Floats) -> tuple[Floats, Floats]:
             """A loss that compounds is close to a multiple of the volatility, and has its slopes."""
-            risk = Risk(forecast, book.shares.T @ weights + variance.offset)
+            risk = risk_of_vectors(forecast, book.shares.T @ weights + variance.offset)
             multiple = risk.value_at_risk(limit.level) / most
             slopes = multiple * variance.half_slopes(weights) / (risk.variance or math.inf)
             return np.array([multiple]), slopes[None]
@@ -82,8 +84,14 @@ class Mandate:
 
     def _betas(self) -> Floats:
         book = self.book
-        market = book.forecast._market if book.benchmark is None else book.offset(False) - book.offset(True)
-        return book.forecast._form.times(market) / (book.forecast._form.variance(market) or math.inf)
+        market = (
+            model_of(book.forecast).market
+            if book.benchmark is None
+            else book.offset(False) - book.offset(True)
+        )
+        return model_of(book.forecast).form.times(market) / (
+            model_of(book.forecast).form.variance(market) or math.inf
+        )
 
     def _styles(self, measure: str, bounds: Mapping[str, Range]) -> Iterator[Limit]:
         for style, exposures in exposures_of(self.book.forecast, "style"):
@@ -104,7 +112,7 @@ class Mandate:
         book = self.book
         names = book.names.append(book.fixed.index.difference(book.names, sort=False))
         lines = _Lines(
-            book.forecast._makeup(names).shares,
+            composition_of(book.forecast, names).shares,
             sparse.eye_array(len(names), len(book.names), format="csr"),
             book.fixed.reindex(names, fill_value=0.0).to_numpy(),
         )
@@ -132,7 +140,7 @@ class Mandate:
 
     def _shares_near(self, members: Any, lines: "_Lines", weights: Floats) -> tuple[Floats, Floats]:
         """A subject's share is the sum of its lines' weights times their covariances, over the variance."""
-        form = self.book.forecast._form
+        form = model_of(self.book.forecast).form
         sizes = lines.per_weight @ weights + lines.fixed
         by_asset = lines.shares.T @ sizes
         variance = form.variance(by_asset) or math.inf

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netrisk.analytics.performance.linking import LinkedStretches
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.performance.stretch import (
     CASH_ROW,
@@ -21,13 +22,16 @@ from netrisk.analytics.performance.stretch import (
 from netrisk.analytics.performance.walk import Walk
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import weekdays_between
+from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import InputError, listed
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import Note, emit
 from netrisk.core.panel import period_text
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.sources import NO_SECTOR, OTHER, REFERENCE_SECTOR, SPECIFIC
-from netrisk.core.risk import Risk
+from netrisk.core.portfolio.widening import widened_for
+from netrisk.core.risk import Risk, measurement_of, risk_of_vectors
 
 _HOLIDAYS = 3  # weekdays without a price that are no halt
 _ROUNDING = 1e-12  # of a weight
@@ -63,12 +67,13 @@ class Ledger:
         used = (*self.used, *(name for walk in self.walks for name in walk.used))
         emit(*earliest.stand_ins.notes(used), *self._warnings(stop, earliest))
         day_of = self.market.day_of
-        whole = Attribution(day_of(first), day_of(stop), (), tuple(self.stretches), earliest.periods_per_year)
-        to_date = {
-            name: replace(whole, start=day_of(self.openings[name]), _stretches=tuple(stretches))
-            for name, stretches in self.to_date.items()
-        }
-        return replace(whole, _to_date=to_date)
+
+        def since(close: int, stretches: list[Stretch]) -> Attribution:
+            linked = LinkedStretches(tuple(stretches), earliest.periods_per_year)
+            return Attribution(day_of(close), day_of(stop), (), linked)
+
+        to_date = {name: since(self.openings[name], stretches) for name, stretches in self.to_date.items()}
+        return replace(since(first, self.stretches), _to_date=to_date)
 
     def _watch_prices(self, since: int, until: int) -> None:
         market = self.market
@@ -98,7 +103,7 @@ class Ledger:
             return Stretch(figures, {(UNCOVERED, UNCOVERED): by_asset.sum()}, by_asset, by_sector)
 
         driver_returns = self._driver_returns(forecast, since, until)
-        forecast = forecast._holding(names)
+        forecast = widened_for(forecast, names)
         active = pd.Series(held[0] - held[1:].sum(axis=0), index=names)
         by_driver = split_by_driver(forecast, active, returns, driver_returns)
         figures["length"] = until - since
@@ -113,20 +118,21 @@ class Ledger:
 
     def _driver_returns(self, forecast: Forecast, since: int, until: int) -> Mapping[str, float]:
         """For a whole period they are those that a store keeps."""
+        model = model_of(forecast)
         market = self.market
         returns = np.append(market.comparable_returns(since, until), np.nan)
-        places = market.columns.get_indexer(forecast._names)
-        return forecast._outcome_of(
+        places = market.columns.get_indexer(model.names)
+        return model.outcome_of(
             returns[places], market.currency_returns(since, until).to_dict()
         ).driver_returns
 
     def _risk(self, forecast: Forecast, names: pd.Index, held: Floats) -> Risk:
-        makeup = forecast._makeup(names)
-        self.used |= dict.fromkeys(makeup.used)
+        composition = composition_of(forecast, names)
+        self.used |= dict.fromkeys(composition.used)
         self.uncovered |= {
-            title: None for row, title, _ in makeup.uncovered if names[row] not in self.unpriced
+            title: None for row, title, _ in composition.uncovered if names[row] not in self.unpriced
         }
-        return Risk(forecast, *(makeup.shares.T @ held.T).T)
+        return risk_of_vectors(forecast, *(composition.shares.T @ held.T).T)
 
     def _warnings(self, stop: int, earliest: Forecast) -> Iterator[Note]:
         market = self.market
@@ -168,18 +174,18 @@ def _with_cash(names: pd.Index, held: Floats, returns: Floats) -> pd.DataFrame:
 
 def _sectors(names: pd.Index, forecast: Forecast | None) -> np.ndarray:
     labels = np.full(len(names), NO_SECTOR, dtype=object)
-    places = np.full(len(names), -1) if forecast is None else forecast._names.get_indexer(names)
+    places = np.full(len(names), -1) if forecast is None else model_of(forecast).names.get_indexer(names)
     if forecast is not None:
-        groups = np.append(forecast._groups, np.full(1, None))[places]
+        groups = np.append(model_of(forecast).groups, np.full(1, None))[places]
         labels = np.where(pd.isna(groups), labels, groups)
-        labels[names.isin([reference.name for reference in forecast._references])] = REFERENCE_SECTOR
+        labels[names.isin([reference.name for reference in model_of(forecast).references])] = REFERENCE_SECTOR
     labels[names.isin([CASH_ROW, f"${CASH_ROW}"]) & (places < 0)] = CASH_ROW
     return labels
 
 
 def _variances_and_exposures(risk: Risk) -> tuple[ByDriver, ByDriver]:
     """The residual's two parts are one here, as its return is."""
-    table = risk._by_driver()
-    variances = (table["variance"] * risk.forecast._year).to_dict()
+    table = measurement_of(risk).by_driver()
+    variances = (table["variance"] * horizons_per_year(risk.forecast)).to_dict()
     variances[SELECTION, SELECTION] = variances.pop((OTHER, OTHER)) + variances.pop((SPECIFIC, SPECIFIC))
     return variances, table["exposure"].dropna().to_dict()

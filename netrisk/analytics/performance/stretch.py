@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats
+from netrisk.core.covariance_model import model_of
 from netrisk.core.forecast import Forecast
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.sources import SOURCE_OF_KIND
 
 SELECTION = "stock selection"  # the residual
@@ -36,18 +38,18 @@ def split_by_driver(
     forecast: Forecast, weights: pd.Series, returns: Floats, driver_returns: Mapping[str, float]
 ) -> ByDriver:
     """Exposures times the drivers' returns, and the residual. A holding with no price (NaN) adds 0."""
-    makeup = forecast._makeup(weights.index)
+    composition = composition_of(forecast, weights.index)
     priced = np.where(np.isnan(returns), 0.0, weights.to_numpy())
     earned = priced * np.nan_to_num(returns)
-    drivers = forecast._drivers
-    exposures = (makeup.shares.T @ priced) @ drivers.exposures
+    drivers = model_of(forecast).drivers
+    exposures = (composition.shares.T @ priced) @ drivers.exposures
     named = {
         (SOURCE_OF_KIND[driver.kind], driver.name): exposure * driver_returns[driver.name]
         for driver, exposure in zip(drivers.each, exposures, strict=True)
         if driver.name in driver_returns
     }
-    is_measured = np.diff(makeup.shares.indptr) > 0
-    is_unknown = ~is_measured & np.isin(np.arange(len(earned)), [row for row, *_ in makeup.uncovered])
+    is_measured = np.diff(composition.shares.indptr) > 0
+    is_unknown = ~is_measured & np.isin(np.arange(len(earned)), [row for row, *_ in composition.uncovered])
     rest = {
         SELECTION: earned[is_measured].sum() - sum(named.values()),
         UNCOVERED: earned[is_unknown].sum(),

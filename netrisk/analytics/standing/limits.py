@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Ints
+from netrisk.core.covariance_model import model_of, per_period
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
+from netrisk.core.notes import STAND_IN
 from netrisk.core.percent import LIKELY_PERCENT
+from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.sources import sectors_of
-from netrisk.core.risk import Risk
+from netrisk.core.risk import Risk, measurement_of, risk_of_vectors
 from netrisk.settings.portfolios import EACH, HorizonLimit, Limits, LossLimit, Range
 
 _SLACK = 1e-9  # a portfolio that was optimised onto a bound is within it
@@ -95,29 +98,32 @@ def checks(risk: Risk, limits: Limits, keep: Collection[tuple[str, str | None]] 
 
 
 def _totals(risk: Risk, limits: Limits) -> Iterator[tuple[str, float, float | Range]]:
-    per_period = replace(risk, forecast=risk.forecast._per_period())
+    one_period = risk
+    if risk.forecast.horizon != 1:
+        one_period = Risk(replace(measurement_of(risk), forecast=per_period(risk.forecast)))
 
     def over(limit: HorizonLimit) -> Risk:
         """A limit that names no horizon takes the risk as it is given."""
-        return per_period.over(limit.horizon) if "horizon" in limit.model_fields_set else risk
+        return one_period.over(limit.horizon) if "horizon" in limit.model_fields_set else risk
 
     if limit := limits.volatility:
         yield "volatility", over(limit).annualised_volatility, limit.max
     if limit := limits.tracking_error:
         yield "tracking_error", over(limit).active.annualised_volatility, limit.max
     if loss := limits.value_at_risk:
-        yield "value_at_risk", per_period.value_at_risk(loss.level, loss.horizon), loss.max
+        yield "value_at_risk", one_period.value_at_risk(loss.level, loss.horizon), loss.max
     if loss := limits.relative_value_at_risk:
-        yield "relative_value_at_risk", _relative_value_at_risk(per_period, loss), loss.max
+        yield "relative_value_at_risk", _relative_value_at_risk(one_period, loss), loss.max
     if limits.beta:
         yield "beta", risk.beta, limits.beta
 
 
 def _relative_value_at_risk(risk: Risk, limit: LossLimit) -> float:
-    if risk._benchmark is None:
+    measured = measurement_of(risk)
+    if measured.benchmark is None:
         raise InputError("A limit on relative_value_at_risk needs a benchmark. Give one.")
     own = risk.value_at_risk(limit.level, limit.horizon)
-    reference = Risk(risk.forecast, risk._benchmark).value_at_risk(limit.level, limit.horizon)
+    reference = risk_of_vectors(risk.forecast, measured.benchmark).value_at_risk(limit.level, limit.horizon)
     if reference <= 0:
         raise InputError(
             "The benchmark has no risk, so relative_value_at_risk has no value. Limit value_at_risk."
@@ -127,11 +133,12 @@ def _relative_value_at_risk(risk: Risk, limit: LossLimit) -> float:
 
 def _by_subject(risk: Risk, limits: Limits) -> Iterator[tuple[str, dict[str, float], Mapping[str, Any]]]:
     """On arrays, since a table for each limit would be most of the cost of a hundred portfolios."""
-    forecast, is_held = risk.forecast, risk._weights != 0
-    shares = (risk._weights * risk._covariances / (risk.variance or math.inf))[is_held]
+    measured = measurement_of(risk)
+    forecast, is_held = risk.forecast, measured.weights != 0
+    shares = (measured.weights * measured.covariances / (risk.variance or math.inf))[is_held]
     if bounds := limits.position_share:
-        values = dict(zip(forecast._names.to_numpy()[is_held], shares.tolist(), strict=True))
-        if risk._has_stand_ins:  # a fund is one position
+        values = dict(zip(model_of(forecast).names.to_numpy()[is_held], shares.tolist(), strict=True))
+        if any(note.kind == STAND_IN for note in risk.notes):  # a fund is one position
             values = risk.contributions("holding")["share"].fillna(0.0).to_dict()
         unheld = {name: 0.0 for name in bounds if name != EACH and _is_known(risk, name)}
         yield "position_share", unheld | values, bounds
@@ -152,7 +159,7 @@ def _sectors(forecast: Forecast) -> tuple[Ints, list[str]]:
 
 
 def _is_known(risk: Risk, name: str) -> bool:
-    return not risk.forecast._makeup(pd.Index([name], dtype=object)).uncovered
+    return not composition_of(risk.forecast, pd.Index([name], dtype=object)).uncovered
 
 
 def _ends(bound: float | Range) -> tuple[float, float]:

@@ -18,8 +18,8 @@ _MOST_ROWS = 30
 class Plottable(pd.DataFrame):
     """A DataFrame whose bare `.plot()` draws its main columns. What is derived from it is a plain one."""
 
-    _metadata = ["_chart"]  # noqa: RUF012
-    _chart: tuple[str, list[str]] = ("", [])
+    _metadata = ["main_chart"]  # noqa: RUF012
+    main_chart: tuple[str, list[str]] = ("", [])
 
     @property
     def plot(self) -> "_Plot":
@@ -28,7 +28,7 @@ class Plottable(pd.DataFrame):
 
 class _Plot(pd.plotting.PlotAccessor):
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        title, columns = self._parent._chart
+        title, columns = self._parent.main_chart
         if arguments or options.keys() - {"backend"} or not columns or set(columns) - set(self._parent):
             return super().__call__(*arguments, **options)
         return chart(self._parent[columns], title, **options)
@@ -36,7 +36,7 @@ class _Plot(pd.plotting.PlotAccessor):
 
 def plotted(table: pd.DataFrame, title: str, *columns: str) -> pd.DataFrame:
     result = Plottable(table)
-    result.attrs, result._chart = table.attrs, (title, [name for name in columns if name in table])
+    result.attrs, result.main_chart = table.attrs, (title, [name for name in columns if name in table])
     return result
 
 

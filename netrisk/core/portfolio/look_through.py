@@ -4,11 +4,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
-import pandas as pd
-from scipy import sparse
-
 from netrisk.core.errors import InputError, listed, warn
-from netrisk.core.factor_form import FactorForm
 from netrisk.core.notes import STAND_IN, Note
 from netrisk.core.panel import names_of
 from netrisk.core.portfolio.weights import Weights, checked_weights, is_base_cash
@@ -145,24 +141,3 @@ class LookThrough:
     def used(self) -> tuple[str, ...]:
         """The funds and proxied assets met so far."""
         return tuple(self._used)
-
-
-@dataclass(frozen=True, eq=False)
-class Makeup:
-    """What n names consist of."""
-
-    names: pd.Index
-    shares: sparse.csr_array  # n × p: the covered assets in one unit of each
-    uncovered: list[tuple[int, str, float]]  # the row, the member's title, and its share
-    used: tuple[str, ...]  # the funds and proxied assets on the way
-
-
-@dataclass(frozen=True, eq=False)
-class Selection:
-    """Some named assets, with their covariance."""
-
-    labels: pd.Index
-    form: FactorForm
-    factors: tuple[str, ...]
-    shares: sparse.csr_array  # as in Makeup
-    notes: tuple[Note, ...]

@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from netrisk.core.arrays import Floats
-from netrisk.core.factor_form import FactorForm
+from netrisk.core.covariance_model import model_of
 from netrisk.core.factor_names import places_of_kind
 
 if TYPE_CHECKING:
@@ -30,19 +29,13 @@ SOURCE_WORDS = {"groups": "sectors", "other statistical": OTHER}
 
 def sectors_of(forecast: "Forecast") -> pd.Series:
     """Each asset's top-level group, with a name for having none."""
+    model = model_of(forecast)
     sectors = forecast.groups.fillna(NO_SECTOR).rename("sector")
-    if not forecast._references:
+    if not model.references:
         return sectors
-    return sectors.mask(
-        forecast._names.isin([reference.name for reference in forecast._references]), REFERENCE_SECTOR
-    )
+    return sectors.mask(model.names.isin(model.reference_names), REFERENCE_SECTOR)
 
 
 def of_kind(forecast: "Forecast", kind: str) -> dict[str, int]:
     """The places of the factors of one kind, by their names without it: {"momentum": 7} for "style"."""
     return places_of_kind(forecast.factors, kind)
-
-
-def loadings_on(form: FactorForm, places: list[int]) -> Floats:
-    """Some columns of B."""
-    return form.loadings_on(places)

@@ -202,6 +202,15 @@ class Engine:
         return forecast.with_stand_ins(**self._stand_ins) if any(self._stand_ins.values()) else forecast
 
 
+def stream_of(engine: Engine) -> Stream:
+    return engine._stream
+
+
+def push_checked_row(engine: Engine, label: Any, returns: pd.Series) -> Forecast | None:
+    """As `Engine.update`, for a caller that has checked the whole table of returns already."""
+    return engine._push(label, returns, {}, pd.Series())
+
+
 def _label_of(date: DayLike | int) -> pd.Timestamp | int:
     """A whole number is read as it is in a table's index: 20171229 is a day, and 17 is a row's number."""
     if not isinstance(date, Integral | int):

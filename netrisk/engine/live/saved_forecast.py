@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints
+from netrisk.core.covariance_model import CovarianceModel, model_of
 from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.forecast import Forecast
@@ -19,34 +20,36 @@ from netrisk.engine.state_arrays import flattened, rebuilt
 
 @dataclass(frozen=True, eq=False)
 class _Numbers:
-    """The fields of a Forecast that hold numbers."""
+    """A forecast's estimate, and the fields of its model that hold numbers."""
 
     estimate: Estimate
-    _form: FactorForm
-    _term: TermStructure | None
-    _market_variance: MarketVariance | None
-    _history: Ints
-    _size_weights: Floats | None
-    _estimation_weights: Floats | None
+    form: FactorForm
+    term: TermStructure | None
+    market_variance: MarketVariance | None
+    history: Ints
+    size_weights: Floats | None
+    estimation_weights: Floats | None
 
 
-_NUMBERS = [field.name for field in fields(_Numbers)]
+_MODEL_FIELDS = [field.name for field in fields(_Numbers) if field.name != "estimate"]
 
 
 def forecast_arrays(forecast: Forecast) -> dict[str, np.ndarray]:
-    return flattened(_Numbers(**{name: getattr(forecast, name) for name in _NUMBERS}), "forecast")
+    of_model = {name: getattr(model_of(forecast), name) for name in _MODEL_FIELDS}
+    return flattened(_Numbers(forecast.estimate, **of_model), "forecast")
 
 
 def forecast_labels(forecast: Forecast) -> dict[str, Any]:
+    model = model_of(forecast)
     return {
-        "assets": forecast._names.tolist(),
+        "assets": model.names.tolist(),
         "factors": forecast.factors,
         "frequency": forecast.frequency,
-        "groups": forecast._groups.tolist(),
-        "regions": None if forecast._regions is None else forecast._regions.tolist(),
-        "seven_days": bool(forecast._seven_days),
+        "groups": model.groups.tolist(),
+        "regions": None if model.regions is None else model.regions.tolist(),
+        "seven_days": bool(model.seven_days),
         "cash": forecast.cash,
-        "outcome": asdict(forecast._last_outcome),
+        "outcome": asdict(model.last_outcome),
     }
 
 
@@ -57,15 +60,13 @@ def rebuilt_forecast(as_of: Any, labels: Mapping[str, Any], arrays: Mapping[str,
         eigenvalues=tuple(numbers.estimate.eigenvalues.tolist()),
         shrunk_eigenvalues=tuple(numbers.estimate.shrunk_eigenvalues.tolist()),
     )
-    return Forecast(
-        as_of=as_of,
+    model = CovarianceModel(
         assets=pd.Index(labels["assets"], dtype=object),
         factors=tuple(labels["factors"]),
-        frequency=labels["frequency"],
-        cash=tuple(labels["cash"]),
-        _groups=np.array(labels["groups"], dtype=object),
-        _regions=labels["regions"] and np.array(labels["regions"], dtype=object),
-        _seven_days=labels["seven_days"],
-        _outcome=Outcome(**labels["outcome"]).itself,
-        **vars(numbers) | {"estimate": estimate},
+        groups=np.array(labels["groups"], dtype=object),
+        regions=labels["regions"] and np.array(labels["regions"], dtype=object),
+        seven_days=labels["seven_days"],
+        measure_outcome=Outcome(**labels["outcome"]).itself,
+        **{name: getattr(numbers, name) for name in _MODEL_FIELDS},
     )
+    return Forecast(as_of, labels["frequency"], estimate, model, cash=tuple(labels["cash"]))

@@ -77,10 +77,10 @@ class Stream:
             characteristics={**self.characteristics, **carried},
         )
         if stream.spacing is None:
-            return stream._replayed() if len(stream.moves.waiting) == _ROWS_TO_TELL else (stream, None, [])
-        end = stream._end_of(label)
-        if end != stream.closed and (end == label or stream._calendar.is_over(label)):
-            return stream._close(end)
+            return stream.replayed() if len(stream.moves.waiting) == _ROWS_TO_TELL else (stream, None, [])
+        end = stream.end_of(label)
+        if end != stream.closed and (end == label or stream.calendar.is_over(label)):
+            return stream.close(end)
         return stream, forecast, findings
 
     def _with_stored_days_before(self, label: pd.Timestamp) -> "Stream":
@@ -115,7 +115,7 @@ class Stream:
                 f"{period_text(last)}. Keep to one kind of row, or start another engine."
             )
 
-    def _replayed(self) -> tuple["Stream", Forecast | None, list[Note]]:
+    def replayed(self) -> tuple["Stream", Forecast | None, list[Note]]:
         """Tell what a row is from those that have waited, and take them in."""
         rows = self.moves.waiting
         labels = pd.Index([label for label, _ in rows])
@@ -128,13 +128,13 @@ class Stream:
             stream, forecast, findings = stream.pushed(label, row, {}, rates)
         return stream, forecast, findings
 
-    def _end_of(self, label: Any) -> Any:
+    def end_of(self, label: Any) -> Any:
         if self.spacing == self.frequency or self.frequency is None:
             return label
         return Calendar(self.frequency, self.week_ends).end_of(label)
 
     @property
-    def _calendar(self) -> Calendar:
+    def calendar(self) -> Calendar:
         assert self.frequency is not None
         recent = [*self.moves.labels[-14:], *(label for label, _ in self.moves.waiting)]
         return Calendar(self.frequency, self.week_ends, any(day.day_of_week >= 5 for day in recent))
@@ -145,21 +145,21 @@ class Stream:
             return False
         days = moves.labels[~np.isnan(moves.values).all(axis=1)]
         is_earliest = self.closed is None or not len(self.moves.names)
-        return is_earliest and not self._calendar.is_first(days[0])
+        return is_earliest and not self.calendar.is_first(days[0])
 
     def _close_before(self, label: Any) -> tuple["Stream", Forecast | None, list[Note]]:
         """Periods that ended on a holiday, or had no row at all, are known to be over only now."""
         result: tuple[Stream, Forecast | None, list[Note]] = self, None, []
         if self.spacing in (None, self.frequency) or self.moves.last is None:
             return result
-        end = self._end_of(self.moves.last)
+        end = self.end_of(self.moves.last)
         while end < label:
             if end != self.closed:
-                result = result[0]._close(end)
-            end = self._end_of(end + pd.Timedelta(days=1))
+                result = result[0].close(end)
+            end = self.end_of(end + pd.Timedelta(days=1))
         return result
 
-    def _close(self, end: Any) -> tuple["Stream", Forecast | None, list[Note]]:
+    def close(self, end: Any) -> tuple["Stream", Forecast | None, list[Note]]:
         assert self.frequency is not None
         settings = self.options.resolved(self.frequency)
         periods = (*self.periods, end)
@@ -183,16 +183,16 @@ class Stream:
         if len(periods) < settings.min_periods:
             return stream, None, []
         window, network = (
-            stream._window(settings.risk_model == "paper"),
+            stream.window(settings.risk_model == "paper"),
             self.network and self.network.at(end),
         )
         is_cold = bool(cold_starts(window.returns.periods[-2:], self.n_closed - 1)[-1])
         draft, forecast, state = step(self.state, window, network, settings, cold=is_cold)
         if forecast is not None:
-            forecast = with_outcome_on_demand(forecast, self.forecast, stream._last_period(window))
+            forecast = with_outcome_on_demand(forecast, self.forecast, stream.last_period(window))
         return replace(stream, state=state, forecast=forecast), forecast, draft.findings if draft else []
 
-    def _last_period(self, window: Observations) -> Observations:
+    def last_period(self, window: Observations) -> Observations:
         """With its returns, which the window may lack. A move across an empty period is no one period's."""
         last = window.rows(len(window) - 1, len(window))
         days_before = window.rows(len(window) - 2, len(window) - 1).moves
@@ -201,7 +201,7 @@ class Stream:
         returns = np.where(np.isnan(compound(days_before.values)), np.nan, compound(last.moves.values))
         return replace(last, returns=replace(last.returns, values=returns[None]))
 
-    def _window(self, reads_periods: bool) -> Observations:
+    def window(self, reads_periods: bool) -> Observations:
         """Only the paper's model reads period returns where there are moves, so only it pays for them."""
         rows, periods = self.moves.panel(), pd.Index(self.periods)
         if not self.spans_gaps:

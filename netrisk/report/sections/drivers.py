@@ -3,6 +3,7 @@
 import pandas as pd
 
 from netrisk.analytics.driver_history import driver_history
+from netrisk.core.covariance_model import model_of
 from netrisk.core.drivers import REVERSALS, style_meaning
 from netrisk.core.portfolio.sources import NAMED, NO_SECTOR, OTHER, SOURCE_WORDS, SPECIFIC
 from netrisk.core.table import Column, number, tabled, with_total
@@ -123,7 +124,7 @@ def references(subject: Subject) -> Section | None:
     table = subject.risk.references
     if table.empty:
         return None
-    units = {reference.name: reference.units for reference in subject.forecast._references}
+    units = {reference.name: reference.units for reference in model_of(subject.forecast).references}
     table["move"] = [
         "A rise of one point" if units[name] == "points" else "A rise of 1%" for name in table.index
     ]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from netrisk.connectors.prices.suspicious import HEADINGS
 from netrisk.core.errors import counted
+from netrisk.core.risk import measurement_of
 from netrisk.report.blocks import Block, Section
 from netrisk.report.subject import Subject
 from netrisk.store.reader import as_moment
@@ -21,7 +22,7 @@ GROUP BY ALL ORDER BY max(date) DESC NULLS FIRST, message
 def data_warnings(subject: Subject) -> tuple[Section, Section | None]:
     known_at = as_moment(subject.question.view.known_at) or datetime.max
     found = subject.store.sql(_FINDINGS, [subject.forecast.as_of.date(), known_at])
-    is_held = found["asset"].isin([*subject.risk.weights.index, *subject.risk._lines.index])
+    is_held = found["asset"].isin([*subject.risk.weights.index, *measurement_of(subject.risk).holdings.index])
     is_general = found["asset"].isna()
     blocks = _by_kind(found[is_held]) or [
         Block("Nothing found", "The data of these holdings raised no warning.", is_wide=True)

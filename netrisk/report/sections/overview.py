@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from netrisk.core.covariance_model import model_of
+from netrisk.core.risk import measurement_of
 from netrisk.core.table import number, tabled
 from netrisk.report.blocks import MONEY, Answer, Block, Section
 from netrisk.report.subject import LEVEL, NEARLY_ALL, Subject
@@ -37,10 +39,11 @@ def how_risky(subject: Subject) -> Section:
         "year": ("Next year", ".1%"),
         "money": (f"{noun.capitalize()} in {subject.currency or 'money'}", MONEY),
     }
-    against = "the benchmark" if subject.benchmark else subject.forecast._market_words
+    measured = measurement_of(risk)
+    against = "the benchmark" if subject.benchmark else model_of(subject.forecast).market_description
     reading = (
         "Value at risk is the loss exceeded one time in 100, and expected shortfall the mean loss then. "
-        f"Net weight {number(risk._net_weight, 'z.1%')}, gross {risk._gross_weight:.1%}. "
+        f"Net weight {number(measured.net_weight, 'z.1%')}, gross {measured.gross_weight:.1%}. "
         f"Beta {number(risk.beta, 'z.2f')} against {against}."
     )
     block = Block("Risk", reading, table=tabled(table, columns))
