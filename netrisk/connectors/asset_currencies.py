@@ -30,7 +30,8 @@ class Currencies:
 def read_currencies(source: Path | Sheet, options: CurrencyFile, assets: Collection[str]) -> Currencies:
     stated = {key(name) for name in (options.asset_column, options.currency_column) if name}
     records = read_records(source, options, {*words.ASSET, *words.CURRENCY, *stated}, assets)
-    name, asset = records.sheet.name, records.asset_column(options.asset_column, assets)
+    name = records.sheet.name
+    asset = records.asset_column(options.asset_column, assets)
     if options.currency_column:
         column = named(records.names, options.currency_column, "currency_column", name)
     else:

@@ -18,9 +18,11 @@ _ONLY_NAMED = ("no_label", "no_asset")
 
 def describe(market: Market, frequency: Frequency, everything: bool = False) -> str:
     """How the input was read, its coverage, and its findings: the worst of each kind, or `everything`."""
-    returns, cadence = market.returns, CADENCES[frequency]
-    first, last = period_text(returns.periods[0]), period_text(returns.periods[-1])
-    topics = {"Source": market.source + (" (a simulated market)" if market.simulated else "")}
+    returns = market.returns
+    cadence = CADENCES[frequency]
+    first = period_text(returns.periods[0])
+    last = period_text(returns.periods[-1])
+    topics = {"Source": f"{market.source} (a simulated market)" if market.simulated else market.source}
     network = {
         topic: text for topic, text in market.reading.items() if topic in ("Labels", "Edges", "Across")
     }
@@ -45,7 +47,8 @@ def describe(market: Market, frequency: Frequency, everything: bool = False) -> 
 def _coverage(returns: Panel) -> dict[str, str]:
     given = ~np.isnan(returns.values)
     counts = given.sum(axis=0)
-    starts, ends = given.argmax(axis=0), len(given) - given[::-1].argmax(axis=0)
+    starts = given.argmax(axis=0)
+    ends = len(given) - given[::-1].argmax(axis=0)
     lacking = {
         "Late": (starts > 0, "starting late"),
         "Ended": (ends < len(given), "ending early"),
@@ -53,24 +56,27 @@ def _coverage(returns: Panel) -> dict[str, str]:
         "Empty": (counts == 0, "without a whole period"),
     }
     whole = int((counts == len(given)).sum())
-    return {"Coverage": f"{given.mean():.1%} of returns are present; assets with all of them: {whole:,}"} | {
-        topic: f"{which.sum():,} {words}: {listed(returns.names[which])}"
-        for topic, (which, words) in lacking.items()
-        if which.any()
-    }
+    topics = {"Coverage": f"{given.mean():.1%} of returns are present; assets with all of them: {whole:,}"}
+    for topic, (which, words) in lacking.items():
+        if which.any():
+            topics[topic] = f"{which.sum():,} {words}: {listed(returns.names[which])}"
+    return topics
 
 
 def _network(network: Network | None, returns: Panel) -> dict[str, str]:
     if network is None:
         return {"Network": "none; --groups or --edges gives one"}
-    current, names, parts = network.at(returns.periods[-1]), set(returns.names), []
+    current = network.at(returns.periods[-1])
+    names = set(returns.names)
+    parts = []
     if current.labels is not None:
         labels = current.labels[current.labels.index.isin(names)]
         parts.append(f"{len(labels):,} of {len(names):,} assets labelled")
         for depth, level in enumerate(current.levels, 1):
             groups = labels[current.levels[:depth]].dropna(subset=level).drop_duplicates()
             shown = f" ({listed(sorted(groups[level]), 3)})" if depth == 1 and len(groups) else ""
-            parts.append(f"{len(groups):,} group{'s' * (len(groups) != 1)} by {level}{shown}")
+            noun = "group" if len(groups) == 1 else "groups"
+            parts.append(f"{len(groups):,} {noun} by {level}{shown}")
     if current.edges is not None:
         edges = current.edges[current.edges["source"].isin(names) & current.edges["target"].isin(names)]
         parts.append(f"{len(edges):,} edges among {len({*edges['source'], *edges['target']}):,} assets")
@@ -88,8 +94,6 @@ def _section(kind: str, findings: list[Note], everything: bool) -> list[str]:
     lines = [finding.text for finding in findings[:most]]
     if len(findings) > most:
         lines.append(f"… and {len(findings) - most:,} more, which --all lists")
-    return (
-        [f"{HEADINGS[kind]} ({len(findings):,})", *(f"  {line}" for line in lines)]
-        if kind in HEADINGS
-        else lines
-    )
+    if kind not in HEADINGS:
+        return lines
+    return [f"{HEADINGS[kind]} ({len(findings):,})", *(f"  {line}" for line in lines)]

@@ -44,7 +44,8 @@ class Records:
     findings: list[Note]
 
     def keep(self, rows: Mask) -> None:
-        self.columns, self.row_numbers = [column[rows] for column in self.columns], self.row_numbers[rows]
+        self.columns = [column[rows] for column in self.columns]
+        self.row_numbers = self.row_numbers[rows]
 
     def n_filled(self) -> Ints:
         return np.sum([column != "" for column in self.columns], axis=0)
@@ -56,9 +57,10 @@ class Records:
         titled = find(self.names, words.ASSET)
         listings = Listings.of(assets)
 
-        for place in titled[:1]:
-            if all(cell in listings for cell in self.cells(place)) and self.cells(place):
-                return place
+        if titled:
+            cells = self.cells(titled[0])
+            if cells and all(cell in listings for cell in cells):
+                return titled[0]
 
         def n_known(place: int) -> tuple[int, int]:
             cells = set(self.columns[place])
@@ -74,7 +76,8 @@ class Records:
         return self.columns[place][self.columns[place] != ""].tolist()
 
     def is_dated(self, place: int) -> bool:
-        cells, dates = self.cells(place)[:200], DateReader(self.options, self.sheet.name)
+        cells = self.cells(place)[:200]
+        dates = DateReader(self.options, self.sheet.name)
         return sum(map(dates.is_date, cells)) > 0.6 * len(cells)
 
     def currency_columns(self, asset: int) -> list[int]:
@@ -95,11 +98,18 @@ class Records:
     def numbers(self, places: Sequence[int], decimal: str | None = None) -> tuple[Floats, NumberReader]:
         """Rows × places, with NaN for what is no number. A cell with a percent sign becomes a fraction."""
         reader = NumberReader(self.options, self.sheet)
-        reader.percent_as_fraction, reader.decimal = True, reader.decimal or decimal
+        reader.percent_as_fraction = True
+        reader.decimal = reader.decimal or decimal
         values, _ = reader.read(
             [pl.Series(self.columns[place].tolist(), dtype=pl.String) for place in places]
         )
         return values, reader
+
+
+def filled_down(cells: Texts) -> Texts:
+    """Each gap filled with the text above it, as for a heading or a merged cell."""
+    last_filled = np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))
+    return cells[last_filled]
 
 
 def read_records(
@@ -147,8 +157,10 @@ def records_of(
 
 def best_sheet(sheets: list[Sheet], known: Collection[str]) -> tuple[Sheet, list[Note]]:
     sheet = max(sheets, key=lambda one: max((known_names(row, known) for row in one.head[:40]), default=0))
+    if len(sheets) == 1:
+        return sheet, []
     message = f"Only {sheet.name} was read. Set `sheet` to read another, or to end this warning."
-    return sheet, [Note("other_tables", message)] * (len(sheets) > 1)
+    return sheet, [Note("other_tables", message)]
 
 
 def _columns(
@@ -156,12 +168,10 @@ def _columns(
 ) -> list[Texts]:
     """The cells of each column, and then of one more for whatever lies beyond the header."""
     parts: list[list[Texts]] = [[np.empty(0, dtype=object)] for _ in range(width + 1)]
-    blocks, n_rows = sheet.blocks(start, range(width), width), 0
+    blocks = sheet.blocks(start, range(width), width)
     first = list(islice(blocks, 2))
-    for block in sheet.blocks(start, [0], width) if len(first) > 1 else ():
-        n_rows += len(block)  # counted before any is kept
-        if n_rows > limits.MAX_RECORDS:
-            raise InputError(f"{sheet.name} is over the limit of {limits.MAX_RECORDS:,} rows. Keep fewer.")
+    if len(first) > 1:
+        _refuse_too_many_rows(sheet, start, width)
     for block in chain(first, blocks):
         beyond = [pl.Series(MISFIT, [""] * len(block), dtype=pl.String)] if block.width == width else []
         for part, column in zip(parts, [*block, *beyond], strict=True):
@@ -169,6 +179,15 @@ def _columns(
             texts = ["" if _is_blank(text, options, assets) else text for text in texts]
             part.append(np.array(texts, dtype=object)[places])
     return [np.concatenate(part) for part in parts]
+
+
+def _refuse_too_many_rows(sheet: Sheet, start: int, width: int) -> None:
+    """They are counted before any is kept."""
+    n_rows = 0
+    for block in sheet.blocks(start, [0], width):
+        n_rows += len(block)
+        if n_rows > limits.MAX_RECORDS:
+            raise InputError(f"{sheet.name} is over the limit of {limits.MAX_RECORDS:,} rows. Keep fewer.")
 
 
 def _is_note(cells: list[str], assets: Collection[str]) -> bool:
@@ -212,17 +231,21 @@ def _header(
         above = [one for one in range(row) if heads(head[one], head[row])]
         if above and any(map(looks_numeric, head[row])):  # some columns have no name
             return head[above[-1]], above[-1] + 1
-        below = [line for line in head[row + 1 :] if len(line) == len(head[row])]
-        is_data = head[row][0] in assets or (
-            head[row][0]
-            and (looks_numeric(head[row][-1]) or any(line[-1] == head[row][-1] for line in below))
-        )
-        if is_data:
+        if _is_data(head[row], head[row + 1 :], assets):
             return [f"column {place + 1}" for place in range(len(head[row]))], row
-    names, rest = head[row], [line for line in head[row + 1 :] if len(line) > 1]
+    names = head[row]
+    rest = [line for line in head[row + 1 :] if len(line) > 1]
     if rest and all(len(line) == len(names) + 1 and line[-1] for line in rest) and sheet.delimiter == " ":
         names = ["", *names]
     return names, row + 1
+
+
+def _is_data(row: list[str], below: list[list[str]], assets: Collection[str]) -> bool:
+    """Whether a first row names an asset, or ends in a number or in a label that comes again."""
+    if row[0] in assets:
+        return True
+    comes_again = any(len(line) == len(row) and line[-1] == row[-1] for line in below)
+    return bool(row[0]) and (looks_numeric(row[-1]) or comes_again)
 
 
 def _next_table(records: Records, keep: Mask, known: Collection[str]) -> int:

@@ -77,7 +77,8 @@ def read_listings(source: Path | Sheet, options: ListingFile, assets: Collection
         if cells.get("former"):
             renamed_on = dated.get("renamed_on")
             former = cells["former"]
-            former = former if former in assets else as_priced.get(spelt_plainly(former), former)
+            if former not in assets:
+                former = as_priced.get(spelt_plainly(former), former)
             aliases.append(Alias(former, valid_to=renamed_on - _DAY if renamed_on else date.max))
         if code := currency_code(cells.get("currency", "")):
             currencies[name] = code
@@ -133,7 +134,9 @@ def _last_returns(records: Records, place: int | None) -> list[float | None]:
     returns = records.numbers([place])[0][:, 0]
     # CRSP writes a letter for a return that is unknown.
     is_code = np.array([bool(re.fullmatch("[A-Z]?", cell)) for cell in cells], dtype=bool)
-    for row in np.flatnonzero(~(np.isfinite(returns) & (returns >= -1)) & ~is_code):
+    wrong = np.flatnonzero(~(np.isfinite(returns) & (returns >= -1)) & ~is_code)
+    if len(wrong):
+        row = wrong[0]
         raise InputError(
             f"Row {records.row_numbers[row]} of {records.sheet.name} has the last return "
             f"{quoted(cells[row])}. Write a loss of 90% as -0.9 or -90%."

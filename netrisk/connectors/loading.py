@@ -8,7 +8,6 @@ import pandas as pd
 
 from netrisk.connectors.currency_codes import major_unit
 from netrisk.connectors.listings import read_listings
-from netrisk.connectors.lives import follow_names, settle_lives
 from netrisk.connectors.mentions import assets_named
 from netrisk.connectors.networks.edges import read_edges
 from netrisk.connectors.networks.labels import read_across, read_labels
@@ -27,6 +26,7 @@ from netrisk.connectors.prices.units import clean_prices, clean_returns, drop_em
 from netrisk.connectors.sources.files import read_characteristic
 from netrisk.connectors.sources.gathering import Gathered, gather
 from netrisk.connectors.sources.simulated import is_simulated
+from netrisk.connectors.ticker_changes import follow_listings, follow_names
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.frequency import Frequency
 from netrisk.core.history import Closes, MarketHistory, Moves
@@ -134,7 +134,8 @@ def _market_of(
     # First, since resampling converts returns in place.
     unfinished = unfinished_period(found, timeline, conversion, base, settings, until)
     series = resample(history, timeline, conversion, settings)
-    returns, prices = series.returns, series.prices
+    returns = series.returns
+    prices = series.prices
     history.findings += check_periods(returns, settings.frequency)
 
     observed = Observations(
@@ -150,31 +151,31 @@ def _market_of(
     }
     if prices and found.scales:
         prices = replace(prices, values=prices.values * [found.scales[asset] for asset in history.assets])
-    rates = None
-    if found.rates:
-        codes = [code for code in found.rates.assets if code != base]
-        rates = Panel(
-            returns.periods, pd.Index(codes), rates_on(found.rates, codes, timeline.grid[timeline.first :])
-        )
+    rates = _period_end_rates(found.rates, base, timeline, returns) if found.rates else None
     has_traded_size = CHARACTERISTIC + "size" not in map(str.lower, found.tables)
     return Market(
-        observed,
-        network,
-        list(dict.fromkeys(history.findings + network_findings)),
-        is_simulated(history.assets),
-        history.source,
-        history.reading,
-        series.rounding,
-        series.move_rounding,
-        prices,
-        rates,
-        base,
-        unfinished,
-        listings,
-        first_prices,
+        observed=observed,
+        network=network,
+        findings=list(dict.fromkeys(history.findings + network_findings)),
+        simulated=is_simulated(history.assets),
+        source=history.source,
+        reading=history.reading,
+        rounding=series.rounding,
+        move_rounding=series.move_rounding,
+        prices=prices,
+        rates=rates,
+        base_currency=base,
+        unfinished=unfinished,
+        listings=listings,
+        first_prices=first_prices,
         has_traded_size=has_traded_size,
         has_daily_volumes=has_traded_size and spacing == "daily",
     )
+
+
+def _period_end_rates(rates: History, base: str | None, timeline: Timeline, returns: Panel) -> Panel:
+    codes = [code for code in rates.assets if code != base]
+    return Panel(returns.periods, pd.Index(codes), rates_on(rates, codes, timeline.grid[timeline.first :]))
 
 
 def _clean(history: History, options: PriceFile, frequency: Frequency) -> Frequency:
@@ -204,7 +205,7 @@ def _listings(found: Gathered, settings: SourceSettings) -> Listings:
         history.findings += table.findings
         if found.codes is None and found.rates and table.currencies:
             found.codes = table.currencies
-    listings = settle_lives(history, listings)
+    listings = follow_listings(history, listings)
     for by_asset in (found.codes or {}, found.scales):
         listings.hand_down(by_asset)
     by_currency = [
@@ -218,12 +219,15 @@ def _listings(found: Gathered, settings: SourceSettings) -> Listings:
 def _network(
     found: Gathered, settings: SourceSettings, listings: Listings
 ) -> tuple[Network | None, list[Note]]:
-    history, tables, findings = found.history, {}, []
+    history = found.history
+    tables = {}
+    findings = []
     for part, (topic, read) in _NETWORK.items():
         if part in found.tables:
-            one = read(found.tables[part], settings.options_of(part), listings.only(history.assets))
-            tables[part], history.reading[topic] = one.table, one.reading
-            findings += one.findings
+            network_table = read(found.tables[part], settings.options_of(part), listings.only(history.assets))
+            tables[part] = network_table.table
+            history.reading[topic] = network_table.reading
+            findings += network_table.findings
     if not tables:
         return None, []
     network = Network(tables.get("groups"), tables.get("edges"), across=tables.get("across"))
@@ -237,15 +241,16 @@ def _markets(found: Gathered, network: Network | None) -> Ints:
         latest = network.across[~network.across.index.duplicated(keep="last")]
         keys = latest.drop(columns=VALIDITY, errors="ignore").reindex(keys.index)
     codes = [(found.codes or {}).get(asset) for asset in keys.index]
-    return np.unique(
-        [str(key) for key in zip(codes, keys.to_numpy().tolist(), strict=True)], return_inverse=True
-    )[1]
+    markets = [str(key) for key in zip(codes, keys.to_numpy().tolist(), strict=True)]
+    _, market_of_asset = np.unique(markets, return_inverse=True)
+    return market_of_asset
 
 
 def _conversion(
     found: Gathered, timeline: Timeline, base: str | None
 ) -> tuple[str | None, Conversion | None]:
-    history, rates = found.history, found.rates
+    history = found.history
+    rates = found.rates
     if rates and base:
         history.findings += rates.findings
         span = f"{rates.days[0]} to {rates.days[-1]}"
@@ -273,7 +278,9 @@ def _characteristics(
     settings: SourceSettings,
     listings: Listings,
 ) -> dict[str, Panel]:
-    history, known, readings = found.history, {}, []
+    history = found.history
+    known = {}
+    readings = []
     for part, source in found.tables.items():
         if (name := part.removeprefix(CHARACTERISTIC)) != part:
             options = settings.characteristics.get(name, CharacteristicFile())

@@ -21,15 +21,18 @@ def _read_aliases(path: Path, assets: frozenset[str]) -> dict[str, str]:
     """One column names the assets: the one that matches them, or else the last. The others hold aliases."""
     records = read_records(path, TableFile(), ("alias", "from", "to", "asset", "ticker", "isin"), assets)
     places = range(len(records.names))
-    own = max(places, key=lambda place: (len(assets.intersection(records.columns[place])), place))
-    pairs = [(records.names[place], records.names[own]) for place in places if records.names[own] in assets]
-    pairs += [
-        pair for place in places for pair in zip(records.columns[place], records.columns[own], strict=True)
-    ]
-    meanings: dict[str, set[str]] = {}
+    asset_place = max(places, key=lambda place: (len(assets.intersection(records.columns[place])), place))
+    pairs = []
+    if records.names[asset_place] in assets:  # what was read as a header is the first row
+        pairs = [(name, records.names[asset_place]) for name in records.names]
+    for column in records.columns:
+        pairs += zip(column, records.columns[asset_place], strict=True)
+
+    assets_by_alias: dict[str, set[str]] = {}
     for alias, asset in pairs:
         if alias and asset:
-            meanings.setdefault(alias.upper(), set()).add(asset)
-    if len(places) == 2 and (unclear := [alias for alias, its in meanings.items() if len(its) > 1]):
+            assets_by_alias.setdefault(alias.upper(), set()).add(asset)
+    unclear = [alias for alias, meant in assets_by_alias.items() if len(meant) > 1]
+    if len(places) == 2 and unclear:
         raise InputError(f"{records.sheet.name} gives {unclear[0]} several assets. Keep one.")
-    return {alias: min(its) for alias, its in meanings.items() if len(its) == 1}
+    return {alias: min(meant) for alias, meant in assets_by_alias.items() if len(meant) == 1}

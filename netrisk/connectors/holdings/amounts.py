@@ -27,10 +27,13 @@ class Amount:
 
 def find_amount(columns: Columns) -> Amount:
     """What was stated comes first, then weights, market values and shares, and last any lone column."""
-    units, names, numeric = columns.options.units, columns.records.names, columns.numeric
+    units = columns.options.units
+    names = columns.records.names
+    numeric = columns.numeric
     kind: str | None = "weight" if units in ("fraction", "percent") else units
     price = columns.stated("price_column")
-    price = next(iter(columns.called(words.QUOTE, numeric)), None) if price is None else price
+    if price is None:
+        price = next(iter(columns.called(words.QUOTE, numeric)), None)
     if (place := columns.stated("amount_column")) is not None:
         by_name = {"shares": words.SHARES, "weight": words.WEIGHT, "value": words.MARKET_VALUE}
         kind = kind or next((one for one, known in by_name.items() if place in columns.called(known)), None)
@@ -40,24 +43,31 @@ def find_amount(columns: Columns) -> Amount:
     shares = _shares(columns, has_price=price is not None)
     if kind == "shares" or (columns.options.price_column and not kind):
         others = [place for place in numeric if place != price]
-        return Amount(_one(columns, shares or others, "numbers of shares"), "shares", price)
+        return Amount(_only_column(columns, shares or others, "numbers of shares"), "shares", price)
 
     values = _values(columns)
     if kind != "value" and (weights := _weights(columns, values)):
         return weights
     if values and (kind != "weight" or len(numeric) == 1):
-        return Amount(_one(columns, values, "market values"), "value" if len(numeric) > 1 else kind)
+        return Amount(_only_column(columns, values, "market values"), "value" if len(numeric) > 1 else kind)
     if shares and kind is None:
         return Amount(shares[0], "shares", price)
-    if len(numeric) > 1 and len(columns.shares_of_one) == 1 and not columns.products and price is None:
-        whole = np.nansum(np.abs(columns.numbers(columns.shares_of_one[0])))
-        if sum(1 / 3 < np.nansum(np.abs(columns.numbers(one))) / whole < 3 for one in numeric) == 1:
-            return Amount(columns.shares_of_one[0], "weight")  # no other could be weights too
-    place = _one(columns, numeric, "positions")
+    if price is None and _has_lone_weights(columns):
+        return Amount(columns.summing_to_one[0], "weight")
+    place = _only_column(columns, numeric, "positions")
     if kind is None and words.SAYS_NOT_VALUE.search(key(names[place])):
         source = columns.records.sheet.name
         raise InputError(f"{source} has no weights, market values or shares, but {names[place]}. {_CURE}")
     return Amount(place, kind)
+
+
+def _has_lone_weights(columns: Columns) -> bool:
+    """Whether one of several columns sums to a whole, and no other is of a size to be weights too."""
+    if len(columns.numeric) < 2 or len(columns.summing_to_one) != 1 or columns.products:
+        return False
+    gross = {place: np.nansum(np.abs(columns.numbers(place))) for place in columns.numeric}
+    whole = gross[columns.summing_to_one[0]]
+    return sum(1 / 3 < size / whole < 3 for size in gross.values()) == 1
 
 
 def _titled(columns: Columns, names: tuple[str, ...]) -> list[int]:
@@ -66,9 +76,12 @@ def _titled(columns: Columns, names: tuple[str, ...]) -> list[int]:
 
 
 def _shares(columns: Columns, has_price: bool) -> list[int]:
-    counts = [one for one in columns.numeric if words.SAYS_SHARES.search(key(columns.records.names[one]))]
-    titled = columns.called((*words.SHARES, *words.HOLDING * has_price), columns.numeric)
-    return titled[:1] or counts * (len(counts) == 1)
+    headings = (*words.SHARES, *words.HOLDING) if has_price else words.SHARES
+    if titled := columns.called(headings, columns.numeric):
+        return titled[:1]
+    names = columns.records.names
+    counts = [place for place in columns.numeric if words.SAYS_SHARES.search(key(names[place]))]
+    return counts if len(counts) == 1 else []
 
 
 def _weights(columns: Columns, values: list[int]) -> Amount | None:
@@ -78,68 +91,100 @@ def _weights(columns: Columns, values: list[int]) -> Amount | None:
     own = columns.numbers(titled[0])[columns.judged]
     agreeing = [one for one in values if are_proportional(own, columns.numbers(one)[columns.judged])]
     is_sure = values and any(product.result == values[0] for product in columns.products)
-    if is_sure and not agreeing and titled[0] not in columns.shares_of_one:
+    if is_sure and not agreeing and titled[0] not in columns.summing_to_one:
         return None
     return Amount(titled[0], "weight", exact=next(iter(agreeing), None))
 
 
-def _one(columns: Columns, places: list[int], what: str) -> int:
+def _only_column(columns: Columns, places: list[int], what: str) -> int:
     question = f"which column of {columns.records.sheet.name} holds the {what}"
     cure = _CURE if places else "Add a column named weight, market_value or shares."
     return the_one(places, columns.records.title, question, cure)
 
 
 def _values(columns: Columns) -> list[int]:
-    """The columns that stand as market values. Cost is a product too, but value is cost plus gain."""
-    names, sample = columns.records.names, columns.sample
-    results = {product.result for product in columns.products}
-    factors = {place for product in columns.products for place in product.factors} - results
-    titled, vague = _titled(columns, words.MARKET_VALUE), columns.called(words.AMOUNT)
-    has_price = bool(columns.called(words.QUOTE)) and not columns.called(words.SHARES)
-    sums = [places for places in arithmetic.sums(sample) if not factors.intersection(places)]
+    """The columns that stand as market values."""
+    sample = columns.sample
+    scores = _value_scores(columns)
+    best = standing({place: score for place, score in scores.items() if score >= 2}, 0.05)
+    if len(best) > 1 and sample and all(are_proportional(sample[best[0]], sample[place]) for place in best):
+        best = best[:1]
+    is_only_a_product = len(best) == 1 and scores[best[0]] == 2 and best[0] in columns.results
+    if is_only_a_product and _may_be_cost(columns, best[0]):
+        return []
+    return list(dict.fromkeys(_in_one_currency(columns, place, list(scores)) for place in best))
+
+
+def _value_scores(columns: Columns) -> dict[int, float]:
+    """How like market values each column is. Cost is a product too, but value is cost plus gain."""
+    factors = columns.factors
+    titled = _titled(columns, words.MARKET_VALUE)
+    # Beside a price, and without any column of shares, an "amount" is a number of shares.
+    amounts_are_shares = columns.called(words.QUOTE) and not columns.called(words.SHARES)
+    called_amount = [] if amounts_are_shares else columns.called(words.AMOUNT)
+    sums = [places for places in arithmetic.sums(columns.sample) if not factors.intersection(places)]
+
     scores: dict[int, float] = {}
     for place in dict.fromkeys([*titled, *columns.numeric]):
-        title = key(names[place])
-        if place == columns.asset or (place not in titled and words.SAYS_NOT_VALUE.search(title)):
+        title = key(columns.records.names[place])
+        if place == columns.asset or title in (*words.SHARES, *words.QUOTE):
             continue
-        if title in (*words.SHARES, *words.QUOTE) or (place in factors and place not in titled):
+        if place not in titled and (place in factors or words.SAYS_NOT_VALUE.search(title)):
             continue
-        score = 3 - titled.index(place) / 10 if place in titled else 2 * bool(words.SAYS_VALUE.search(title))
-        score += 2 * (place in vague and not has_price) + 2 * (place in results) - 3 * (place in factors)
-        scores[place] = score = score or _is_totalled(columns, place, sums)
-        if place in sample and score:
-            weights = [sample[other] for other in columns.shares_of_one if other != place]
-            scores[place] += 2 * any(are_proportional(one, sample[place]) for one in weights)
-            scores[place] += 2 * any(place == whole for whole, *_ in sums)
-            scores[place] -= 2 * any(place in parts for _, *parts in sums)
-    best = standing({place: score for place, score in scores.items() if score >= 2}, 0.05)
-    if len(best) > 1 and sample and all(are_proportional(sample[best[0]], sample[one]) for one in best):
-        best = best[:1]
-    is_only_a_product = len(best) == 1 and scores[best[0]] == 2 and best[0] in results
-    if is_only_a_product and _may_be_cost(columns, best[0], factors):
-        return []
-    return list(dict.fromkeys(_in_one_currency(columns, place, results, list(scores)) for place in best))
+        score = 0.0
+        if place in titled:
+            score = 3 - titled.index(place) / 10
+        elif words.SAYS_VALUE.search(title):
+            score = 2
+        if place in called_amount:
+            score += 2
+        if place in columns.results:
+            score += 2
+        if place in factors:
+            score -= 3
+        if not score and _is_totalled(columns, place, sums):
+            score = 1
+        if score and place in columns.sample:
+            score += _support_of_others(columns, place, sums)
+        scores[place] = score
+    return scores
+
+
+def _support_of_others(columns: Columns, place: int, sums: list[tuple[int, int, int]]) -> int:
+    """Market values are in proportion to the weights, and are the whole of a sum and not a part."""
+    weights = [columns.sample[other] for other in columns.summing_to_one if other != place]
+    support = 0
+    if any(are_proportional(column, columns.sample[place]) for column in weights):
+        support += 2
+    if any(place == whole for whole, *_ in sums):
+        support += 2
+    if any(place in parts for _, *parts in sums):
+        support -= 2
+    return support
 
 
 def _is_totalled(columns: Columns, place: int, sums: list[tuple[int, int, int]]) -> bool:
     """Whether it is cost plus gain, and has a total, as a price plus its change would not."""
-    totals, rest = columns.numbers(place)[columns.says_total], columns.numbers(place)[~columns.says_total]
-    return any(one[0] == place for one in sums) and bool(np.isclose(totals, np.nansum(rest), rtol=1e-3).any())
+    numbers = columns.numbers(place)
+    if not any(place == whole for whole, *_ in sums):
+        return False
+    sum_of_rows = np.nansum(numbers[~columns.says_total])
+    return bool(np.isclose(numbers[columns.says_total], sum_of_rows, rtol=1e-3).any())
 
 
-def _may_be_cost(columns: Columns, place: int, factors: set[int]) -> bool:
+def _may_be_cost(columns: Columns, place: int) -> bool:
     """Whether some other price, which has no product in the table, could be today's."""
     pair = next(product.factors for product in columns.products if product.result == place)
     with np.errstate(all="ignore"):
         logs = [
             np.abs(np.log(columns.sample[other] / columns.sample[factor]))
             for factor in pair
-            for other in columns.sample.keys() - {place, *factors}
+            for other in columns.sample.keys() - {place, *columns.factors}
         ]
     return any(np.isfinite(one).any() and 0 < np.median(one[np.isfinite(one)]) < 0.7 for one in logs)
 
 
-def _in_one_currency(columns: Columns, place: int, results: set[int], allowed: list[int]) -> int:
+def _in_one_currency(columns: Columns, place: int, allowed: list[int]) -> int:
     """Of a value and its conversion, the one that is not quantity times the local price."""
     names = columns.records.names
     twins = [other for one, other in columns.conversions if one == place and other in allowed]
@@ -150,6 +195,12 @@ def _in_one_currency(columns: Columns, place: int, results: set[int], allowed: l
     ]
     if columns.is_converted(place) or not twins:
         return place
-    local = {one: bool(words.SAYS_LOCAL.search(names[one])) + (one in results) / 2 for one in (place, *twins)}
-    local = {one: score - columns.is_converted(one) for one, score in local.items()}
-    return _one(columns, standing({one: -score for one, score in local.items()}), "values in one currency")
+    scores = dict.fromkeys((place, *twins), 0.0)
+    for candidate in scores:
+        if columns.is_converted(candidate):
+            scores[candidate] += 1
+        if words.SAYS_LOCAL.search(names[candidate]):
+            scores[candidate] -= 1
+        if candidate in columns.results:
+            scores[candidate] -= 0.5
+    return _only_column(columns, standing(scores), "values in one currency")

@@ -19,25 +19,26 @@ class Product:
 
 
 def products(numbers: Numbers) -> list[Product]:
-    """Some rows may be out by a power of ten: options, bonds and prices in pence."""
     found = []
-    for (one, a), (two, b) in combinations(numbers.items(), 2):
+    for first, second in combinations(numbers, 2):
         for place, result in numbers.items():
-            if place in (one, two):
-                continue
-            with np.errstate(all="ignore"):
-                orders = np.log10(np.abs(result / (a * b)))
-            orders = orders[np.isfinite(orders) & (np.abs(a) != 1) & (np.abs(b) != 1)]
-            fits = np.abs(orders - orders.round()) < 0.001
-            is_plain = len(orders) and (np.abs(orders) < 0.001).any()
-            is_scaled = len(orders) > 2 and np.ptp(orders) < 0.002 and round(orders[0]) in (-2, -3)
-            if (
-                (is_plain or is_scaled)
-                and fits.mean() > 0.6
-                and 2 * len(orders) >= np.sum(np.abs(result) > 0) - 2
-            ):
-                found.append(Product(place, (one, two)))
+            if place not in (first, second) and _is_product(result, numbers[first], numbers[second]):
+                found.append(Product(place, (first, second)))
     return found
+
+
+def _is_product(result: Floats, first: Floats, second: Floats) -> bool:
+    """Some rows may be out by a power of ten: options, bonds and prices in pence."""
+    with np.errstate(all="ignore"):
+        orders = np.log10(np.abs(result / (first * second)))
+    orders = orders[np.isfinite(orders) & (np.abs(first) != 1) & (np.abs(second) != 1)]
+    is_plain = (np.abs(orders) < 0.001).any()
+    is_scaled = len(orders) > 2 and np.ptp(orders) < 0.002 and round(orders[0]) in (-2, -3)
+    if not (is_plain or is_scaled):
+        return False
+    fits = np.abs(orders - orders.round()) < 0.001
+    has_enough_rows = 2 * len(orders) >= np.sum(np.abs(result) > 0) - 2
+    return bool(fits.mean() > 0.6 and has_enough_rows)
 
 
 def sums(numbers: Numbers) -> list[tuple[int, int, int]]:
@@ -45,10 +46,11 @@ def sums(numbers: Numbers) -> list[tuple[int, int, int]]:
     found = []
     for (one, a), (two, b) in combinations(numbers.items(), 2):
         known = (np.abs(a) > 0) & (np.abs(b) > 0)
-        for place, whole in numbers.items() if known.sum() > 1 else ():
-            errors = np.abs(whole - a - b)[known] / np.maximum(
-                0.021, 2e-3 * np.minimum(abs(a), abs(b))[known]
-            )
+        if known.sum() < 2:
+            continue
+        tolerance = np.maximum(0.021, 2e-3 * np.minimum(abs(a), abs(b))[known])
+        for place, whole in numbers.items():
+            errors = np.abs(whole - a - b)[known] / tolerance
             if place not in (one, two) and np.mean(errors <= 1) > 0.8:
                 found.append((place, one, two))
     return found
@@ -57,7 +59,8 @@ def sums(numbers: Numbers) -> list[tuple[int, int, int]]:
 def are_proportional(shares: Floats, amounts: Floats) -> bool:
     """Whether `shares` are `amounts` in other units, to the rounding of a printed weight."""
     known = np.isfinite(shares + amounts)
-    shares, amounts = shares[known], amounts[known]
+    shares = shares[known]
+    amounts = amounts[known]
     if len(shares) < 2 or not (shares.any() and amounts.any()):
         return False
     return bool(np.abs(shares / np.abs(shares).sum() - amounts / np.abs(amounts).sum()).max() < 1.5e-3)
@@ -85,5 +88,6 @@ def conversions(numbers: Numbers, currencies: np.ndarray | None) -> list[tuple[i
             has_home = any(abs(group[0]) < 1e-4 for group in groups)
             is_shown = has_home or (len(groups) < known.sum() and np.ptp(logs[known]) > 0.002)
             is_rate = is_shown and all(np.ptp(group) < 0.002 for group in groups)
-        found += [(one, two)] * bool(is_rate)
+        if is_rate:
+            found.append((one, two))
     return found

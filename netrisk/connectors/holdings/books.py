@@ -9,7 +9,7 @@ import pandas as pd
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.holdings.arithmetic import is_whole
 from netrisk.connectors.holdings.columns import Columns
-from netrisk.connectors.keyed_table import Texts
+from netrisk.connectors.keyed_table import Texts, filled_down
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.tables.cells import quoted
@@ -30,48 +30,56 @@ _LABELS = frozenset(
 
 def chosen_book(columns: Columns, names: Texts, amounts: Floats, kept: Mask, dated: int | None) -> Mask:
     """The rows of the book that was asked for. Several books are refused, unless `book` is "all"."""
-    records, wanted = columns.records, columns.options.book
-    stated, everything = columns.stated("book_column"), np.ones(len(names), dtype=bool)
+    records = columns.records
+    wanted = columns.options.book
+    stated = columns.stated("book_column")
+    everything = np.ones(len(names), dtype=bool)
     if wanted == "all":
         return everything
-    titled = [place for place in columns.called(words.BOOK) if place != columns.asset]
-    titled = [
-        place for place in titled if place in columns.texts or all(map(str.isdigit, records.cells(place)))
-    ]
-    places = [stated] if stated is not None else titled
+    book_columns = _titled_as_books(columns) if stated is None else [stated]
     if wanted is not None:
-        for place in places or columns.texts:
-            if (
-                rows := np.array(
-                    [cell.casefold() == wanted.casefold() for cell in _filled_down(columns, place)]
-                )
-            ).any():
-                return rows
-        known = [cell for place in places for cell in dict.fromkeys(records.cells(place))]
-        cure = f"It has {listed(known, 12)}." if known else "Name the column of books with --book-column."
-        raise InputError(f"{records.sheet.name} has no book {quoted(wanted)}. {cure}")
-
+        return _rows_of_book(columns, wanted, book_columns)
     if is_whole(amounts[kept]) and stated is None:
         return everything
+
     when = np.zeros(len(names), dtype=object) if dated is None else records.columns[dated]
-    for place in places or [
-        one for one in columns.texts if _splits_books(columns, one, names, when, amounts, kept)
-    ]:
-        books = list(dict.fromkeys(filter(None, _filled_down(columns, place)[kept])))
+    suspects = book_columns or [
+        place for place in columns.texts if _splits_books(columns, place, names, when, amounts, kept)
+    ]
+    for place in suspects:
+        books = list(dict.fromkeys(filter(None, filled_down(records.columns[place])[kept])))
         names_assets = len(books) == kept.sum() and "fund" in key(records.names[place])
         if len(books) > 1 and not names_assets:
+            holds = "holds" if book_columns else "may hold"
             raise InputError(
-                f"{records.sheet.name} {'holds' if places else 'may hold'} several portfolios, by its column "
-                f"{records.title(place)}: {listed(books, 12)}. Choose one with --book, or add them up with "
-                f"--book all."
+                f"{records.sheet.name} {holds} several portfolios, by its column {records.title(place)}: "
+                f"{listed(books, 12)}. Choose one with --book, or add them up with --book all."
             )
     return everything
 
 
-def _filled_down(columns: Columns, place: int) -> Texts:
+def _titled_as_books(columns: Columns) -> list[int]:
+    """Those that hold names or accounts' numbers."""
+    return [
+        place
+        for place in columns.called(words.BOOK)
+        if place != columns.asset
+        and (place in columns.texts or all(map(str.isdigit, columns.records.cells(place))))
+    ]
+
+
+def _rows_of_book(columns: Columns, wanted: str, book_columns: list[int]) -> Mask:
     """A report may name a book only on its first row."""
-    cells = columns.records.columns[place]
-    return cells[np.maximum.accumulate(np.where(cells != "", np.arange(len(cells)), 0))]
+    records = columns.records
+    for place in book_columns or columns.texts:
+        rows = np.array(
+            [cell.casefold() == wanted.casefold() for cell in filled_down(records.columns[place])]
+        )
+        if rows.any():
+            return rows
+    known = [cell for place in book_columns for cell in dict.fromkeys(records.cells(place))]
+    cure = f"It has {listed(known, 12)}." if known else "Name the column of books with --book-column."
+    raise InputError(f"{records.sheet.name} has no book {quoted(wanted)}. {cure}")
 
 
 def _splits_books(
@@ -107,12 +115,11 @@ def date_column(columns: Columns, names: Texts, kept: Mask) -> int | None:
     titled = [place for place in titled if re.match(r".{0,10}\d", records.cells(place)[0])]
     if titled and not (columns.called(words.QUOTE) and columns.called(words.SHARES)):
         return titled[0]
-    for place in [
-        *titled,
-        *(one for one in columns.filled if one != columns.asset and records.is_dated(one)),
-    ]:
+    dated = [place for place in columns.filled if place != columns.asset and records.is_dated(place)]
+    for place in [*titled, *dated]:
         table = pd.DataFrame({"day": records.columns[place], "name": names})[kept]
-        n_days, repeats = table["day"].nunique(), table.groupby("name")["day"].nunique() > 1
+        n_days = table["day"].nunique()
+        repeats = table.groupby("name")["day"].nunique() > 1
         if place in titled:
             return None if n_days > 1 and not repeats.any() else place
         is_of_lots = words.SAYS_NOT_VALUE.search(records.names[place]) or "trade" in key(records.names[place])
@@ -138,10 +145,8 @@ def publication_day(columns: Columns, dated: int | None, kept: Mask) -> str | No
 def days_in(columns: Columns, place: int, kept: Mask) -> Days | None:
     """None if all rows have one date, and its day cannot be told from its month."""
     records = columns.records
-    dates, cells = (
-        DateReader(records.options, records.sheet.name, serials=True),
-        _filled_down(columns, place)[kept],
-    )
+    dates = DateReader(records.options, records.sheet.name, serials=True)
+    cells = filled_down(records.columns[place])[kept]
     texts, places = np.unique(cells.astype(str), return_inverse=True)
     if wrong := [text for text in texts.tolist() if not dates.is_date(text)]:
         raise InputError(

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,16 @@ from netrisk.settings.instruments import Instruments
 from netrisk.tables.headers import find, is_unnamed, key, named
 
 UNITS_COLUMN = "weight_unit"  # in netrisk's own output, where the weights could be misread
-_JUDGED_ROWS, _JUDGED_COLUMNS = 300, 40
+_JUDGED_ROWS = 300
+_JUDGED_COLUMNS = 40
+
+
+class _ReadColumn(NamedTuple):
+    """A column's numbers, and how many of its cells have a percent sign or lack one."""
+
+    values: Floats
+    n_percent: int
+    n_bare: int
 
 
 @dataclass(eq=False)
@@ -29,7 +39,7 @@ class Columns:
     options: HoldingsFile
     listings: Listings
     terms: TermColumns  # of derivatives and bonds. `records` lacks their columns
-    _numbers: dict[int, tuple[Floats, int, int]] = field(default_factory=dict)
+    _read_columns: dict[int, _ReadColumn] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -78,7 +88,8 @@ class Columns:
     @cached_property
     def identifiers(self) -> list[int]:
         """The columns that may name a row, best first: by the assets they match, their name and look."""
-        records, titled = self.records, self.called(words.ASSET)
+        records = self.records
+        titled = self.called(words.ASSET)
         scores = {}
         for place in self.filled:
             cells = list(dict.fromkeys(records.cells(place)[:2000]))
@@ -90,14 +101,14 @@ class Columns:
             if place not in titled and not n_matched and records.is_dated(place):
                 continue
             is_varied = len(cells) > 1 and not all(map(currency_code, cells))
-            by_name = (
-                -titled.index(place) if place in titled and key(records.names[place]) in words.TICKER else -99
-            )
-            look = ticker_likeness(cells) * (2 * len(cells) > min(len(records.cells(place)), 20))
+            is_titled_ticker = place in titled and key(records.names[place]) in words.TICKER
+            by_name = -titled.index(place) if is_titled_ticker else -99
+            seldom_repeats = 2 * len(cells) > min(len(records.cells(place)), 20)
+            look = ticker_likeness(cells) if seldom_repeats else 0
             scores[place] = (n_matched, by_name, is_varied, look, place in titled, len(cells))
         ranked = sorted(scores, key=scores.__getitem__, reverse=True)
         stated = self.stated("asset_column")
-        return list(dict.fromkeys(([] if stated is None else [stated]) + ranked))
+        return ranked if stated is None else list(dict.fromkeys([stated, *ranked]))
 
     @property
     def asset(self) -> int:
@@ -105,44 +116,50 @@ class Columns:
 
     @cached_property
     def says_total(self) -> Mask:
-        firsts = [self.records.columns[place] for place in dict.fromkeys([self.asset, *self.texts])]
-        says = {cell for column in firsts for cell in set(column) if words.TOTAL.fullmatch(cell)}
-        if (
-            says
-            and len(cash := {cell for one in firsts for cell in set(one) if words.CASH.fullmatch(cell)}) == 1
-        ):
-            says -= cash  # where no other row is cash, "Total cash" is all that is said of it
-        has_name = firsts[0] != ""
-        return np.any([np.isin(one, list(says)) & (one is firsts[0] or ~has_name) for one in firsts], axis=0)
+        """The rows that are called a total: in the ticker's place or, where that is empty, in any text."""
+        tickers = self.records.columns[self.asset]
+        others = [self.records.columns[place] for place in self.texts if place != self.asset]
+        cells = set(tickers).union(*others)
+        totals = {cell for cell in cells if words.TOTAL.fullmatch(cell)}
+        if totals:
+            cash = {cell for cell in cells if words.CASH.fullmatch(cell)}
+            if len(cash) == 1:  # where no other row is cash, "Total cash" is all that is said of it
+                totals -= cash
+        says_total = np.isin(tickers, list(totals))
+        for column in others:
+            says_total |= np.isin(column, list(totals)) & (tickers == "")
+        return says_total
 
     def numbers(self, place: int) -> Floats:
         """A cell with a percent sign is a fraction."""
-        if place not in self._numbers:
-            cells = self.records.columns[place]
-            cells[[cell.startswith("<0") for cell in cells]] = "0"  # a fund's "<0.01%"
-            shows_mark = re.search(r"[.,](\d\d?|\d{4,})\b", "|".join(cells[:200]))
-            values, reader = self.records.numbers([place], None if shows_mark else self._decimal)
-            self._numbers[place] = (
-                np.where(np.isinf(values), np.nan, values)[:, 0],
-                reader.n_percent,
-                reader.n_bare,
-            )
-        return self._numbers[place][0]
+        return self._read(place).values
 
     def has_percent_signs(self, place: int) -> bool:
-        self.numbers(place)
-        _, n_percent, n_bare = self._numbers[place]
-        if n_percent and n_bare:
+        column = self._read(place)
+        if column.n_percent and column.n_bare:
             raise InputError(
                 f"Only some weights in {self.records.sheet.name} have a percent sign. Give it to all, or to "
                 f"none."
             )
-        return bool(n_percent)
+        return bool(column.n_percent)
+
+    def _read(self, place: int) -> _ReadColumn:
+        if place not in self._read_columns:
+            cells = self.records.columns[place]
+            cells[[cell.startswith("<0") for cell in cells]] = "0"  # a fund's "<0.01%"
+            shows_mark = re.search(r"[.,](\d\d?|\d{4,})\b", "|".join(cells[:200]))
+            values, reader = self.records.numbers([place], None if shows_mark else self._decimal)
+            finite = np.where(np.isinf(values), np.nan, values)[:, 0]
+            self._read_columns[place] = _ReadColumn(finite, reader.n_percent, reader.n_bare)
+        return self._read_columns[place]
 
     @cached_property
     def _decimal(self) -> str | None:
         """1.200 shares are told from 1.2 by the prices beside them."""
-        return self.records.numbers(self.numeric)[1].decimal if len(self.numeric) > 1 else None
+        if len(self.numeric) < 2:
+            return None
+        _, reader = self.records.numbers(self.numeric)
+        return reader.decimal
 
     @cached_property
     def numeric(self) -> list[int]:
@@ -173,7 +190,7 @@ class Columns:
         return {place: self.numbers(place)[self.judged] for place in self.numeric}
 
     @cached_property
-    def shares_of_one(self) -> list[int]:
+    def summing_to_one(self) -> list[int]:
         rows = ~self.says_total
         return [place for place in self.numeric if arithmetic.is_whole(self.numbers(place)[rows])]
 
@@ -183,9 +200,19 @@ class Columns:
         plain = {
             place: values
             for place, values in self.sample.items()
-            if not self._numbers[place][1] and "%" not in self.records.names[place]
+            if not self._read(place).n_percent and "%" not in self.records.names[place]
         }
         return arithmetic.products(plain)
+
+    @cached_property
+    def results(self) -> set[int]:
+        """The columns that are the product of two others."""
+        return {product.result for product in self.products}
+
+    @cached_property
+    def factors(self) -> set[int]:
+        """The columns that go into a product, and are none themselves."""
+        return {place for product in self.products for place in product.factors} - self.results
 
     @cached_property
     def currency(self) -> int | None:
@@ -200,8 +227,12 @@ class Columns:
     @cached_property
     def conversions(self) -> list[tuple[int, int]]:
         codes = None if self.currency is None else self.records.columns[self.currency][self.judged]
-        money = {place: one for place, one in self.sample.items() if place not in self.shares_of_one}
-        return arithmetic.conversions({p: one for p, one in money.items() if not self._numbers[p][1]}, codes)
+        money = {
+            place: values
+            for place, values in self.sample.items()
+            if place not in self.summing_to_one and not self._read(place).n_percent
+        }
+        return arithmetic.conversions(money, codes)
 
     def is_converted(self, place: int) -> bool:
         """Whether the column's name says that it is all in one currency."""

@@ -128,7 +128,9 @@ class Exposures:
 
     def _underlying_price(self, terms: Terms) -> float:
         """In the base currency. A future's own price is that of its underlying, but an option's is not."""
-        price = terms.underlying_price if terms.type == OPTION else terms.price or terms.underlying_price
+        price = terms.underlying_price
+        if terms.type != OPTION and terms.price:
+            price = terms.price
         if price:
             return price * self._own_rate(terms)
         market = self.valuation()

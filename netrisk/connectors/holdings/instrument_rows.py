@@ -45,26 +45,32 @@ def instrument_rows(
         kind = given.types[row]
         if kind in ("", UNTYPED):  # its symbol or its description may tell
             kind = type_called(kinds[row]) or kind
-        one = given.terms(row, named.written[row], kind) if kind else None
-        if one is None or not (one.underlying or given.types[row]):
+        if not kind:
             continue
+        position = given.terms(row, named.written[row], kind)
+        if not (position.underlying or given.types[row]):
+            continue
+        size = known(amounts[row])
         if are_counts:
-            one = replace(one, quantity=known(amounts[row]))
+            position = replace(position, quantity=size)
+        elif is_notional and kind == OPTION:
+            position = replace(position, notional=size, amount=None)
         elif is_notional and kind != BOND:
-            one = replace(one, notional=None, amount=known(amounts[row]))
-            one = one if kind != OPTION else replace(one, notional=one.amount, amount=None)
+            position = replace(position, notional=None, amount=size)
         else:
-            one = replace(one, amount=known(amounts[row]))
-        one = _with_premium(_signed(one, is_short[row]), is_money=amount.kind in ("value", "shares"))
-        one = replace(one, underlying=_underlying(columns, one, named.matched[row]))
-        if one.underlying_price is None and (quote := quotes.get((_day(columns, row), one.underlying))):
+            position = replace(position, amount=size)
+        position = _signed(position, is_short[row])
+        position = _with_premium(position, is_money=amount.kind in ("value", "shares"))
+        position = replace(position, underlying=_underlying(columns, position, named.matched[row]))
+        quote = quotes.get((_day(columns, row), position.underlying))
+        if position.underlying_price is None and quote:
             price, currency = quote
-            if one.currency in ("", currency):
-                one = replace(one, underlying_price=price, currency=currency)
-        if one.lack:
-            lacks[row] = one.lack
+            if position.currency in ("", currency):
+                position = replace(position, underlying_price=price, currency=currency)
+        if position.missing_term:
+            lacks[row] = position.missing_term
         else:
-            terms[row] = one
+            terms[row] = position
     return InstrumentRows(terms, lacks)
 
 

@@ -63,8 +63,10 @@ def in_base_currency(
 
 def _rates_of(codes: list[str], valuation: Valuation | None, source: str) -> Floats:
     """For balances of cash. Where no base currency is named, one currency alone is taken to be it."""
-    base = None if valuation is None else valuation.base_currency
-    rates = {codes[0]: 1.0} if valuation is None or base is None else {**valuation.rates.to_dict(), base: 1.0}
+    if valuation is None or valuation.base_currency is None:
+        rates = {codes[0]: 1.0}
+    else:
+        rates = {**valuation.rates.to_dict(), valuation.base_currency: 1.0}
     if lacking := sorted(set(codes) - set(rates)):
         raise InputError(
             f"{source} has cash in {listed(lacking, 12)}, for which there is no rate. Give its amount in the "
@@ -89,7 +91,8 @@ def _priced(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tup
 
 def _converted(rows: pd.DataFrame, valuation: Valuation | None, source: str) -> tuple[Floats, str]:
     """Values in one currency, which is the store's if it has the rates, and how they were made."""
-    amounts, codes = rows["amount"].to_numpy(), sorted(set(rows["currency"]) - {""})
+    amounts = rows["amount"].to_numpy()
+    codes = sorted(set(rows["currency"]) - {""})
     base = valuation and valuation.base_currency
     rates = {**valuation.rates.dropna().to_dict(), base: 1.0} if valuation and base else {}
     lacking = [code for code in codes if code not in rates]
@@ -111,7 +114,8 @@ def currencies_of(
     columns: Columns, amount: Amount, amounts: Floats, kept: Mask, used: list[str]
 ) -> tuple[Floats, Texts]:
     """The amounts in whole units, and each one's ISO code where it is known. `used` gets the columns read."""
-    records, stated = columns.records, columns.options.currency_column
+    records = columns.records
+    stated = columns.options.currency_column
     place = amount.place if amount.price is None else amount.price
     by_heading = np.full(len(amounts), currency_in(records.names[place]) or "", dtype=object)
     if (stated or "").lower() == "none":
@@ -123,7 +127,8 @@ def currencies_of(
     shown = set(signs[kept]) - {""}
     # A dollar sign does not say which dollar, though a column of currencies may.
     if (signs[kept] != "").mean() > 0.5 and (shown != {"$"} or columns.currency is None or not is_local):
-        return amounts, np.where(signs == "$", "USD" * (len(shown) > 1), signs)
+        dollar = "USD" if len(shown) > 1 else ""
+        return amounts, np.where(signs == "$", dollar, signs)
     is_twin = not is_local and any(one == place for one, _ in columns.conversions)
     if columns.currency is None or (not stated and (is_twin or columns.is_converted(place))):
         return amounts, by_heading
@@ -138,16 +143,20 @@ def currencies_of(
     if product:  # a price in pence often has its value in pounds
         quoted_value = np.prod([columns.numbers(one) for one in product.factors], axis=0)
         scale[np.abs(amounts) < 0.5 * np.abs(quoted_value)] = 1
-    for rate in columns.called(words.RATE_TO_BASE, columns.numeric):
-        used.append(f"rates in {records.title(rate)}")
-        return amounts * scale * columns.numbers(rate), by_heading
+    if rates := columns.called(words.RATE_TO_BASE, columns.numeric):
+        used.append(f"rates in {records.title(rates[0])}")
+        return amounts * scale * columns.numbers(rates[0]), by_heading
     return amounts * scale, np.array([units[text][0] for text in texts], dtype=object)
 
 
 def _sign_of(cell: str) -> str:
     if cell[:1] in "-0123456789" and cell[-1:].isdigit() and cell[1:2] in ".,0123456789":
         return ""
-    return currency_in(cell) or ("$" if "$" in cell else "JPY" if "¥" in cell else "")
+    if code := currency_in(cell):
+        return code
+    if "$" in cell:
+        return "$"
+    return "JPY" if "¥" in cell else ""
 
 
 def _is_converted_already(columns: Columns, place: int, currency: int, codes: list[str]) -> bool:

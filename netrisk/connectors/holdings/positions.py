@@ -13,9 +13,9 @@ from netrisk.connectors.holdings.amounts import Amount
 from netrisk.connectors.holdings.books import chosen_book, date_column, days_in, publication_day
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.instrument_rows import instrument_rows
-from netrisk.connectors.holdings.instruments import cash_rows, other_instruments, require_one_price
 from netrisk.connectors.holdings.money import cash_currencies, currencies_of
-from netrisk.connectors.holdings.names import names_in
+from netrisk.connectors.holdings.names import Names, names_in
+from netrisk.connectors.holdings.row_kinds import cash_rows, other_instruments, require_one_price
 from netrisk.connectors.holdings.terms import Terms, left_out_note
 from netrisk.connectors.holdings.totals import lot_rows, total_rows
 from netrisk.connectors.holdings.trades import dated_trades_column, trade_signs, trades_column
@@ -70,7 +70,7 @@ def with_configured_terms(rows: pd.DataFrame, instruments: Instruments) -> pd.Da
     for row, name in enumerate(rows["name"]):
         if name in instruments:
             terms[row] = Terms.configured(name, instruments[name], amounts[row])
-            if terms[row].lack:
+            if terms[row].missing_term:
                 raise InputError(
                     f"A weight does not tell the exposure of the option {name}. Give a table with its "
                     "quantity, or give its exposure as a weight on its underlying."
@@ -83,13 +83,89 @@ class NoPositionsError(InputError):
     """A table without any asset. `others` names what it holds instead."""
 
     def __init__(self, source: str, others: Sequence[str] = ()) -> None:
-        only = f" that can be modelled, but only {listed(others)}" * bool(others)
+        only = f" that can be modelled, but only {listed(others)}" if others else ""
         super().__init__(f"{source} has no positions{only}. Add a row for each asset.")
         self.others = list(others)
 
 
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """What each row of a table is, before any is left out."""
+
+    named: Names
+    names: Texts
+    amounts: Floats
+    terms: Texts  # of each derivative or bond that can be measured, and otherwise None
+    unmodelled: Texts  # the kind of each one that cannot, with the term that it lacks
+    has_terms: Mask
+    is_cash: Mask
+    is_total: Mask
+    is_lot: Mask
+    is_excluded: Mask
+    total_notes: list[str]
+
+    @property
+    def is_asset(self) -> Mask:
+        return ~self.is_cash & ~self.has_terms
+
+    @property
+    def may_be_position(self) -> Mask:
+        return ~(self.is_total | self.is_lot | self.is_excluded) & (self.unmodelled == "")
+
+    def unmodelled_among(self, rows: Mask) -> list[str]:
+        pairs = zip(self.names[rows], self.unmodelled[rows], strict=True)
+        return [f"{name} ({kind})" for name, kind in pairs if kind]
+
+
 def positions_in(columns: Columns, amount: Amount) -> Positions:
-    records, options = columns.records, columns.options
+    """Sort the rows into kinds, keep the positions of one book, and give them amounts and dates."""
+    records = columns.records
+    source = records.sheet.name
+    table = _classified(columns, amount)
+    is_watched = _watched_rows(columns, amount, table)
+    kept = _with_amounts(
+        columns, amount.place, table.names, table.amounts, table.may_be_position & ~is_watched
+    )
+    dated = date_column(columns, table.names, kept)
+    in_book = chosen_book(columns, table.names, table.amounts, kept, dated)
+    unmodelled = table.unmodelled_among(in_book)
+    kept = kept & in_book
+    if not kept.any():
+        raise NoPositionsError(source, unmodelled)
+
+    assets = kept & table.is_asset
+    _require_tickers(columns, table.names[assets])
+    naming_notes = table.named.notes(assets, source)
+    if published := publication_day(columns, dated, kept):
+        dated = None
+        naming_notes.append(_published_note(source, published))
+    if dated is None or len(set(records.columns[dated][kept])) < 2:
+        require_one_price(columns, table.names, assets)
+
+    positions = _sized_positions(columns, amount, table, kept)
+    positions.notes = [*records.findings, *(Note(ASSUMED, text) for text in table.total_notes)]
+    if dated is not None:
+        _add_dates(positions, columns, dated, kept)
+    if columns.options.book:
+        positions.used.append(f"book {columns.options.book}")
+    if unmodelled:
+        positions.notes.append(left_out_note(unmodelled))
+    positions.notes += naming_notes
+    positions.left_out = _left_out(table, in_book, is_watched)
+    positions.could_be_shares = _could_be_shares(columns, amount.place, positions)
+
+    trades = trades_column(columns)
+    if trades is None and dated is not None and "day" in positions.rows:
+        trades = dated_trades_column(columns, positions.rows, amount.place, dated)
+    if trades is not None:
+        positions.trades_column = records.title(trades)
+        signs = trade_signs(columns, trades)[kept & ~table.is_cash]
+        positions.has_other_events = bool(signs.any() and not signs.all())
+    return positions
+
+
+def _classified(columns: Columns, amount: Amount) -> _Table:
+    options = columns.options
     named = names_in(columns)
     is_known = np.array([name in columns.listings for name in named.matched], dtype=bool)
     is_cash = cash_rows(columns, named.written, is_known)
@@ -97,120 +173,136 @@ def positions_in(columns: Columns, amount: Amount) -> Positions:
         is_cash &= ~is_known
     is_cash &= ~columns.terms.are_instruments
     is_cash |= np.isin(named.matched, options.cash) | np.isin(named.written, options.cash)
+
     names = np.where(is_cash, named.written, named.matched)
     amounts = _signed(columns, amount.place)
-    is_total, assumptions = total_rows(
-        columns, names, amounts, is_known | is_cash | columns.terms.are_instruments
-    )
+    is_held = is_known | is_cash | columns.terms.are_instruments
+    is_total, total_notes = total_rows(columns, names, amounts, is_held)
     kinds = other_instruments(columns, names, amounts, amount.place)
-    kinds = np.where(is_total | is_cash, "", np.where(kinds == "", columns.terms.types, kinds))
+    kinds = np.where(kinds == "", columns.terms.types, kinds)
+    kinds[is_total | is_cash] = ""
     is_lot = lot_rows(columns, amounts, ~is_total)
-    is_excluded = np.isin(names, options.exclude) | np.isin(records.columns[columns.asset], options.exclude)
-    instruments = instrument_rows(
-        columns, amount, amounts, _is_short(columns), named, np.where(is_excluded, "", kinds)
-    )
-    has_terms = instruments.are_measured
-    kinds = np.where(
-        has_terms, "", np.where(instruments.lacks != "", kinds + ", no " + instruments.lacks, kinds)
-    )
-    names = np.where(has_terms, named.written, names)
-    amounts = np.where(has_terms, instruments.values, amounts)
-    kept = ~(is_total | is_lot | is_excluded) & (kinds == "")
-    is_asset = ~is_cash & ~has_terms
+    tickers = columns.records.columns[columns.asset]
+    is_excluded = np.isin(names, options.exclude) | np.isin(tickers, options.exclude)
 
-    price = None if amount.price is None else np.where(is_asset, columns.numbers(amount.price), 1)
+    wanted_kinds = np.where(is_excluded, "", kinds)
+    instruments = instrument_rows(columns, amount, amounts, _is_short(columns), named, wanted_kinds)
+    has_terms = instruments.are_measured
+    kinds = np.where(instruments.lacks != "", kinds + ", no " + instruments.lacks, kinds)
+    amounts = np.where(has_terms, instruments.values, amounts)
     if amount.price is not None:  # a balance may stand under either heading
         amounts = np.where(is_cash & np.isnan(amounts), columns.numbers(amount.price), amounts)
-    is_empty = kept & np.isnan(amounts) & (records.columns[amount.place] == "")
-    is_quoted = np.any([is_cash, *(np.isfinite(columns.numbers(one)) for one in columns.numeric)], axis=0)
-    is_watched = is_empty & (is_quoted if amount.kind == "shares" else is_cash)
-    kept = _with_amounts(columns, amount.place, names, amounts, kept & ~is_watched)
-    dated = date_column(columns, names, kept)
-    in_book = chosen_book(columns, names, amounts, kept, dated)
-    others = [f"{name} ({what})" for name, what in zip(names[in_book], kinds[in_book], strict=True) if what]
-    if not (kept := kept & in_book).any():
-        raise NoPositionsError(records.sheet.name, others)
+    return _Table(
+        named=named,
+        names=np.where(has_terms, named.written, names),
+        amounts=amounts,
+        terms=instruments.terms,
+        unmodelled=np.where(has_terms, "", kinds),
+        has_terms=has_terms,
+        is_cash=is_cash,
+        is_total=is_total,
+        is_lot=is_lot,
+        is_excluded=is_excluded,
+        total_notes=total_notes,
+    )
 
-    _require_tickers(columns, names[kept & is_asset])
-    naming = named.notes(kept & is_asset, records.sheet.name)
-    if published := publication_day(columns, dated, kept):
-        dated = None
-        text = (
-            f"{records.sheet.name} is a fund's or an index's list as published for {published}, and is "
-            "taken as it stands. To move it with prices since, name the column with --date-column."
-        )
-        naming.append(Note(ASSUMED, text))
-    if dated is None or len(set(records.columns[dated][kept])) < 2:
-        require_one_price(columns, names, kept & is_asset)
-    kind, title = amount.kind, records.title(amount.place)
-    if price is not None:
-        if (unpriced := kept & ~(price > 0)).any():
-            raise InputError(f"{records.sheet.name} has no price for {listed(names[unpriced])}. Add it.")
-        amounts, kind, title = amounts * price, "value", f"{title} × {records.title(amount.price or 0)}"
+
+def _watched_rows(columns: Columns, amount: Amount, table: _Table) -> Mask:
+    """The rows that rightly have no amount: empty cash, and shares that are quoted but not held."""
+    is_empty = table.may_be_position & np.isnan(table.amounts) & (columns.records.columns[amount.place] == "")
+    has_numbers = [np.isfinite(columns.numbers(place)) for place in columns.numeric]
+    is_quoted = np.any([table.is_cash, *has_numbers], axis=0)
+    return is_empty & (is_quoted if amount.kind == "shares" else table.is_cash)
+
+
+def _sized_positions(columns: Columns, amount: Amount, table: _Table, kept: Mask) -> Positions:
+    """The kept rows with their amounts and currencies. Shares that have a price beside them become values."""
+    records = columns.records
+    source = records.sheet.name
+    units = columns.options.units
+    amounts = table.amounts
+    kind = amount.kind
+    title = records.title(amount.place)
+    if amount.price is not None:
+        prices = np.where(table.is_asset, columns.numbers(amount.price), 1)
+        is_unpriced = kept & ~(prices > 0)
+        if is_unpriced.any():
+            raise InputError(f"{source} has no price for {listed(table.names[is_unpriced])}. Add it.")
+        amounts = amounts * prices
+        kind = "value"
+        title = f"{title} × {records.title(amount.price)}"
     if columns.has_percent_signs(amount.place):
-        if options.units in ("value", "shares"):
-            raise InputError(
-                f"{records.sheet.name} holds percentages, not market values. Leave the units unstated."
-            )
+        if units in ("value", "shares"):
+            raise InputError(f"{source} holds percentages, not market values. Leave the units unstated.")
         kind = "fraction"
-    rows = plain_rows(names, amounts, is_cash)
-    rows["cash_currency"] = cash_currencies(columns, names, is_cash)
+
+    rows = plain_rows(table.names, amounts, table.is_cash)
+    rows["cash_currency"] = cash_currencies(columns, table.names, table.is_cash)
     used = [f"assets in {records.title(columns.asset)}"]
     if kind in ("value", None):
         rows["amount"], rows["currency"] = currencies_of(columns, amount, amounts, kept, used)
-    if amount.kind == "shares" or options.units == "shares":  # a quantity of cash is so much of its currency
-        is_converted = price is not None and columns.currency is not None
-        rows["is_balance"] = (is_cash | np.isin(names, list(CODES))) & (not is_converted)
+    is_converted = amount.price is not None and columns.currency is not None
+    if "shares" in (amount.kind, units) and not is_converted:  # a quantity of cash is so much of its currency
+        rows["is_balance"] = table.is_cash | np.isin(table.names, list(CODES))
     if amount.exact is not None:
         rows["exact"] = _signed(columns, amount.exact)
-    if has_terms.any():
-        rows = _with_terms(rows, instruments.terms, is_counted=kind == "shares" or options.units == "shares")
-    rows = rows[kept]
-    days = None if dated is None else days_in(columns, dated, kept)
-    if dated is not None and days is not None:
-        rows = rows.assign(day=days)
-        used.append(f"dates in {records.title(dated)}")
-    elif dated is not None:
-        assumptions.append(
-            f"The date {records.cells(dated)[0]} could be day first or month first, so the holdings were "
-            "taken to have none. To have them drift from it, write it as YYYY-MM-DD."
+    if table.has_terms.any():
+        rows = _with_terms(rows, table.terms, is_counted="shares" in (kind, units))
+    stated_units = "fraction" if columns.are_our_own else None
+    return Positions(source, rows[kept], kind, title, used, stated_units=stated_units)
+
+
+def _add_dates(positions: Positions, columns: Columns, dated: int, kept: Mask) -> None:
+    days = days_in(columns, dated, kept)
+    if days is None:
+        text = (
+            f"The date {columns.records.cells(dated)[0]} could be day first or month first, so the holdings "
+            "were taken to have none. To have them drift from it, write it as YYYY-MM-DD."
         )
-        dated = None
-    used += [f"book {options.book}"] * bool(options.book)
+        positions.notes.append(Note(ASSUMED, text))
+    else:
+        positions.rows = positions.rows.assign(day=days)
+        positions.used.append(f"dates in {columns.records.title(dated)}")
 
-    left_out = [
-        _counted(is_total, "total"),
-        _counted(is_lot, "lot") and _counted(is_lot, "lot") + " within other rows",
-        _counted(~in_book & ~is_total, "row") and _counted(~in_book & ~is_total, "row") + " of other books",
-        listed(dict.fromkeys(others), 12),
-        listed(f"{name} (no amount)" for name in names[is_watched & in_book]),
-        listed(f"{name} (excluded)" for name in dict.fromkeys(names[is_excluded & in_book])),
+
+def _published_note(source: str, day: str) -> Note:
+    text = (
+        f"{source} is a fund's or an index's list as published for {day}, and is taken as it stands. "
+        "To move it with prices since, name the column with --date-column."
+    )
+    return Note(ASSUMED, text)
+
+
+def _left_out(table: _Table, in_book: Mask, is_watched: Mask) -> list[str]:
+    phrases = [
+        _counted(table.is_total, "total"),
+        _counted(table.is_lot, "lot", " within other rows"),
+        _counted(~in_book & ~table.is_total, "row", " of other books"),
+        listed(dict.fromkeys(table.unmodelled_among(in_book)), 12),
+        listed(f"{name} (no amount)" for name in table.names[is_watched & in_book]),
+        listed(f"{name} (excluded)" for name in dict.fromkeys(table.names[table.is_excluded & in_book])),
     ]
-    notes = [*records.findings, *(Note(ASSUMED, text) for text in assumptions)]
-    if others:
-        notes.append(left_out_note(others))
-    notes += naming
-    is_money = currency_in(title) or re.search(r"[$€£¥]|[.,]00\b", " ".join(records.cells(amount.place)[:50]))
-    is_named = columns.called(
-        (*words.MARKET_VALUE, *words.AMOUNT), [amount.place]
-    ) or words.SAYS_VALUE.search(title)
-    is_count = np.mean(rows["amount"] % 1 == 0) >= 0.5 or columns.called(words.SIDE, [amount.place])
-    could_be_shares = bool(is_count and not (is_money or is_named))
-    positions = Positions(records.sheet.name, rows, kind, title, used, list(filter(None, left_out)), notes)
-    positions.could_be_shares = could_be_shares
-    positions.stated_units = "fraction" if columns.are_our_own else None
-    trades = trades_column(columns)
-    if trades is None and dated is not None:
-        trades = dated_trades_column(columns, rows, amount.place, dated)
-    if trades is not None:
-        positions.trades_column = records.title(trades)
-        signs = trade_signs(columns, trades)[kept & ~is_cash]
-        positions.has_other_events = bool(signs.any() and not signs.all())
-    return positions
+    return [phrase for phrase in phrases if phrase]
 
 
-def _counted(rows: Mask, noun: str) -> str:
-    return f"{rows.sum():,} {noun}{'s' * int(rows.sum() > 1)}" if rows.any() else ""
+def _counted(rows: Mask, noun: str, where: str = "") -> str:
+    if not rows.any():
+        return ""
+    plural = "s" if rows.sum() > 1 else ""
+    return f"{rows.sum():,} {noun}{plural}{where}"
+
+
+def _could_be_shares(columns: Columns, place: int, positions: Positions) -> bool:
+    """Whether the amounts look like counts, and nothing says that they are money."""
+    cells = " ".join(columns.records.cells(place)[:50])
+    if currency_in(positions.title) or re.search(r"[$€£¥]|[.,]00\b", cells):
+        return False
+    if columns.called((*words.MARKET_VALUE, *words.AMOUNT), [place]) or words.SAYS_VALUE.search(
+        positions.title
+    ):
+        return False
+    are_mostly_whole = np.mean(positions.rows["amount"] % 1 == 0) >= 0.5
+    return bool(are_mostly_whole or columns.called(words.SIDE, [place]))
 
 
 def _require_tickers(columns: Columns, names: Texts) -> None:
@@ -254,8 +346,8 @@ def _is_short(columns: Columns) -> Mask:
         if {cell.lower() for cell in columns.records.cells(one)} in ({"long", "short"}, {"buy", "sell"})
         and "term" not in columns.records.names[one].lower()
     ]
-    for side in sides[:1]:
-        is_short |= [bool(words.SHORT.fullmatch(cell)) for cell in columns.records.columns[side]]
+    if sides:
+        is_short |= [bool(words.SHORT.fullmatch(cell)) for cell in columns.records.columns[sides[0]]]
     if (trades := trades_column(columns)) is not None:
         is_short |= trade_signs(columns, trades) < 0
     return is_short
@@ -263,10 +355,13 @@ def _is_short(columns: Columns) -> Mask:
 
 def _with_amounts(columns: Columns, place: int, names: Texts, amounts: Floats, kept: Mask) -> Mask:
     """Without notes. A row that is no note, and lacks its name or its number, is refused."""
-    records, has_amount = columns.records, np.isfinite(amounts)
-    tickers, cells = records.columns[columns.asset], records.columns[place]
+    records = columns.records
+    has_amount = np.isfinite(amounts)
+    tickers = records.columns[columns.asset]
+    cells = records.columns[place]
     for row in np.flatnonzero(kept & (~has_amount | (names == ""))):
-        where, ticker = f"Row {records.row_numbers[row]} of {records.sheet.name}", tickers[row]
+        where = f"Row {records.row_numbers[row]} of {records.sheet.name}"
+        ticker = tickers[row]
         if has_amount[row]:
             raise InputError(f"{where} has an amount but no ticker. Add it, or remove the row.")
         # Words where a ticker belongs are a heading, or a footer that its commas split.

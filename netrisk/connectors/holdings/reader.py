@@ -141,16 +141,17 @@ def _source(source: Path | str | Sheet) -> Path | Sheet:
 
 
 def _trades_column(columns: Columns) -> Amount:
-    titled = columns.called(words.TRADE, columns.numeric) * (columns.options.amount_column is None)
+    titled = columns.called(words.TRADE, columns.numeric) if columns.options.amount_column is None else []
     if titled or (len(columns.numeric) == 1 and not columns.called(words.SHARES)):
         return Amount((titled or columns.numeric)[0], None)
     return find_amount(columns)
 
 
 def _values_column(columns: Columns) -> Amount:
-    stated, name = columns.stated("amount_column"), columns.records.sheet.name
-    places = [stated] if stated is not None else columns.called(words.EXPECTATION)[:1] or columns.numeric
-    question = f"which column of {name} holds the values"
+    stated = columns.stated("amount_column")
+    likely = columns.called(words.EXPECTATION)[:1] or columns.numeric
+    places = likely if stated is None else [stated]
+    question = f"which column of {columns.records.sheet.name} holds the values"
     return Amount(the_one(places, columns.records.title, question, "Keep one column of numbers."), "number")
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from netrisk.connectors.holdings.aliases import with_aliases
 from netrisk.connectors.holdings.amounts import Amount, find_amount
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.positions import NoPositionsError, Positions, positions_in
-from netrisk.connectors.holdings.summary import add_cash, cash_left_out, lines_above
+from netrisk.connectors.holdings.summary_cash import add_cash, cash_left_out, lines_above
 from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import best_sheet, known_names, records_of
 from netrisk.core.errors import InputError, listed
@@ -73,12 +74,12 @@ def _positions(
     parts, left_out = _of_one_book(parts, options)
     if left_out:
         options = options.model_copy(update={"book": None})
-    tables, failures = [], []
+    tables = []
+    failures = []
     for part in parts:
         try:
-            tables.append(
-                Columns.of(records_of([part], options, known, listings), options, listings, instruments)
-            )
+            records = records_of([part], options, known, listings)
+            tables.append(Columns.of(records, options, listings, instruments))
         except InputError as error:
             failures.append(error)
     if not tables:
@@ -89,17 +90,20 @@ def _positions(
             "line end."
         )
 
-    main = max(tables, key=_merit) if len(tables) > 1 else tables[0]
+    main = max(tables, key=_likeness) if len(tables) > 1 else tables[0]
     positions = positions_in(main, choose(main))
     others = [table for table in tables if table is not main]
     unread = [table for table in others if not _add(positions, table, main, choose)]
     unread = [table for table in unread if not add_cash(positions, table)]
     summaries = [table for table in lines_above(sheet, main) if not add_cash(positions, table)]
     titles = [one.records.sheet.preamble or f"from row {one.records.sheet.skipped + 1}" for one in unread]
-    positions.left_out += left_out + [f"other tables ({listed(dict.fromkeys(titles), 4)})"] * bool(titles)
+    positions.left_out += left_out
+    if titles:
+        positions.left_out.append(f"other tables ({listed(dict.fromkeys(titles), 4)})")
     if not positions.rows["is_cash"].any():
         positions.notes += cash_left_out(unread + summaries)
-    findings += sheet.findings() * (parts != [sheet])
+    if parts != [sheet]:
+        findings += sheet.findings()
     positions.notes += findings
     return positions
 
@@ -124,22 +128,45 @@ def _is_of_trades(table: Columns) -> bool:
     return any(2 * sum(bool(_OF_TRADES.match(cell)) for cell in one) > len(one) for one in cells)
 
 
-def _merit(table: Columns) -> tuple[float, ...]:
-    """Positions name assets and give values. Unlike trades, they are not each dated."""
-    records, names = table.records, table.records.cells(table.asset)
-    n_known = table.n_known(names)
-    has_assets = bool(n_known) or (bool(table.identifiers) and ticker_likeness(names) > 1)
-    has_assets = (has_assets or bool(table.called(words.ASSET))) and table.asset != table.currency
+class _Likeness(NamedTuple):
+    """How like positions a table is. The weightiest sign comes first, so the greatest is the likeliest."""
+
+    has_assets: bool
+    has_no_trades: bool
+    has_amounts: bool
+    is_titled: bool
+    has_one_date: bool  # or none, whereas trades are each dated
+    has_known_assets: bool
+
+
+def _likeness(table: Columns) -> _Likeness:
+    records = table.records
+    names = records.cells(table.asset)
+    has_known_assets = table.n_known(names) > 0
+    has_tickers = bool(table.identifiers) and ticker_likeness(names) > 1
+    has_assets = has_known_assets or has_tickers or bool(table.called(words.ASSET))
     has_days = any(records.is_dated(place) and len(set(records.cells(place))) > 1 for place in table.filled)
-    has_amounts = table.called((*words.MARKET_VALUE, *words.WEIGHT)) or table.products
-    is_titled = bool(_OF_POSITIONS.search(records.sheet.preamble))
-    return has_assets, not _is_of_trades(table), bool(has_amounts), is_titled, not has_days, bool(n_known)
+    return _Likeness(
+        has_assets=has_assets and table.asset != table.currency,
+        has_no_trades=not _is_of_trades(table),
+        has_amounts=bool(table.called((*words.MARKET_VALUE, *words.WEIGHT)) or table.products),
+        is_titled=bool(_OF_POSITIONS.search(records.sheet.preamble)),
+        has_one_date=not has_days,
+        has_known_assets=has_known_assets,
+    )
+
+
+def _may_continue(table: Columns, main: Columns) -> bool:
+    likeness = _likeness(table)
+    if not (likeness.has_assets and likeness.has_no_trades and likeness.has_amounts):
+        return False
+    return likeness.has_one_date or not _likeness(main).has_one_date
 
 
 def _add(positions: Positions, table: Columns, main: Columns, choose: Callable[[Columns], Amount]) -> bool:
     """Take in a table that goes on with the positions: by its header, or by holding other assets."""
     is_same = table.records.names == main.records.names
-    if not is_same and (_merit(table)[:3] != (True, True, True) or _merit(table)[4] < _merit(main)[4]):
+    if not is_same and not _may_continue(table, main):
         return False
     try:
         more = positions_in(table, choose(table))

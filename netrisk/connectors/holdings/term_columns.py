@@ -52,13 +52,13 @@ class TermColumns:
         self._records = records
         self._instruments = instruments
         self._blank = np.full(len(records.row_numbers), "", dtype=object)
-        filled = [place for place, column in enumerate(records.columns) if (column != "").any()]
-        self._filled = filled
+        self._filled = [place for place, column in enumerate(records.columns) if (column != "").any()]
         self._places: dict[str, int] = {}
         for term, headings in _HEADINGS.items():
-            places = [place for place in find(records.names, headings) if place in filled]
-            is_text = term in ("underlying", "currency")
-            if places := [place for place in places if is_text or term in _OWN or records.is_numeric(place)]:
+            places = [place for place in find(records.names, headings) if place in self._filled]
+            if term != "currency" and term not in _OWN:
+                places = [place for place in places if records.is_numeric(place)]
+            if places:
                 self._places[term] = places[0]
         self._labels = find(records.names, (*words.ASSET_CLASS, "instrumenttype", "kind"))
 
@@ -93,7 +93,8 @@ class TermColumns:
             hidden = {self._places[term] for term in _OWN if term in self._places}
             others = [place for place in self._filled if place not in hidden and records.is_numeric(place)]
             theirs = [one for one in others if (records.columns[one][~self.are_instruments] == "").all()]
-            hidden.update(theirs if theirs != others else ())
+            if theirs != others:
+                hidden.update(theirs)
         elif "underlying" in self._places and find(records.names, words.ASSET):
             hidden = {self._places[term] for term in _OWN if term in self._places}
         kept = [one for one, name in enumerate(records.names) if one not in hidden or name in stated]
@@ -134,7 +135,9 @@ class TermColumns:
     def _configured(self) -> Texts:
         """By row, the name under which the config has it."""
         names = self._blank.copy()
-        for place in self._filled if self._instruments else ():
+        if not self._instruments:
+            return names
+        for place in self._filled:
             if place != self._places.get("underlying"):
                 column = self._records.columns[place]
                 names = np.where([cell in self._instruments for cell in column], column, names)

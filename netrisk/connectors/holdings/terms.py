@@ -62,7 +62,7 @@ class Terms:
         return (self.amount or 0.0) if is_paid_for else 0.0
 
     @property
-    def lack(self) -> str | None:
+    def missing_term(self) -> str | None:
         """The term without which it cannot be measured, if any."""
         if self.type == UNTYPED:
             return "type"

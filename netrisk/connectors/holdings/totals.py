@@ -19,35 +19,42 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
 
     Two positions may add up to a third by chance, so a total must also be named unlike a position.
     """
-    tickers, amounts = columns.records.columns[columns.asset], np.nan_to_num(amounts)
+    tickers = columns.records.columns[columns.asset]
+    amounts = np.nan_to_num(amounts)
     is_odd = _is_odd(tickers, is_held)
     could_be = ((tickers == "") | is_odd) & ~is_held | columns.says_total
-    is_total, notes = np.zeros(len(amounts), dtype=bool), []
-    is_last = np.arange(len(amounts)) == np.flatnonzero(np.r_[True, amounts != 0])[-1] - 1
+    is_total = np.zeros(len(amounts), dtype=bool)
+    notes = []
+    last_row = np.flatnonzero(np.r_[True, amounts != 0])[-1] - 1  # that has an amount
     for row in np.flatnonzero(could_be):
-        name, amount, says_so = names[row], amounts[row], columns.says_total[row]
+        amount = amounts[row]
+        says_so = columns.says_total[row]
+        # The sums of the nearest one, two, three… positions on each side.
         above = np.cumsum(amounts[:row][~is_total[:row]][::-1])
         below = np.cumsum(amounts[row + 1 :][~could_be[row + 1 :]])
-        is_all = len(above) > (not says_so) and abs(amount - above[-1]) <= 2e-3 * abs(amount)
+        fewest_above = 1 if says_so else 2
+        is_all = len(above) >= fewest_above and abs(amount - above[-1]) <= 2e-3 * abs(amount)
         shortest = 0 if says_so or not tickers[row] or is_total.any() else 1
         runs = np.r_[above[shortest:], below[shortest:]]
         is_sum = is_all or bool((np.abs(runs - amount) <= 2e-4 * abs(amount)).any())
-        # SUM could be a ticker, and Total SA is a company.
-        is_company = bool(tickers[row] and _COMPANY.fullmatch(name if " " not in name else name.lower()))
-        is_company = name in columns.listings or (is_company and name != "TOTAL")
-        is_total[row] = is_all if says_so and is_company else says_so or (is_sum and amount != 0)
-        if (
-            is_total[row]
-            and is_last[row]
-            and len(above)
-            and not is_sum
-            and abs(amount / above[-1] - 1) > 0.01
-        ):
+        if not says_so:
+            is_total[row] = is_sum and amount != 0
+        elif names[row] in columns.listings or (tickers[row] and _could_be_company(names[row])):
+            is_total[row] = is_all
+        else:
+            is_total[row] = True
+        is_grand_total = is_total[row] and row == last_row and len(above) > 0
+        if is_grand_total and not is_sum and abs(amount / above[-1] - 1) > 0.01:
             notes.append(
                 f"{columns.records.sheet.name} gives a total of {amount:,.6g}, but its rows sum to "
                 f"{above[-1]:,.6g}. Check that no position is missing."
             )
     return is_total, notes
+
+
+def _could_be_company(name: str) -> bool:
+    """SUM could be a ticker, and Total SA is a company."""
+    return name != "TOTAL" and bool(_COMPANY.fullmatch(name.lower() if " " in name else name))
 
 
 def _is_odd(tickers: Texts, is_held: Mask) -> Mask:
@@ -59,8 +66,10 @@ def _is_odd(tickers: Texts, is_held: Mask) -> Mask:
 
 def lot_rows(columns: Columns, amounts: Floats, kept: Mask) -> Mask:
     """Rows that only split up the position above them. A word marks them, or a date in the ticker's place."""
-    records, rows = columns.records, np.flatnonzero(kept & np.isfinite(amounts))
-    tickers, is_lot = records.columns[columns.asset][rows], np.zeros(len(kept), dtype=bool)
+    records = columns.records
+    rows = np.flatnonzero(kept & np.isfinite(amounts))
+    tickers = records.columns[columns.asset][rows]
+    is_lot = np.zeros(len(kept), dtype=bool)
     is_date = np.array([bool(_DATE.fullmatch(ticker)) for ticker in tickers], dtype=bool)
     if is_date.any():
         is_date |= tickers == ""  # a lot whose date is not known

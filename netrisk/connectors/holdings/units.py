@@ -12,13 +12,18 @@ from netrisk.tables.headers import key
 
 NOUNS = {"fraction": "weights", "percent": "weights (percent)", "value": "values", "shares": "shares"}
 MONEY = ("value", "shares")
+_SURE_KINDS = ("fraction", "value", "shares")  # of `Positions`, which no stated unit overrules
 _SAYS_PERCENT = re.compile("%|percent|pct", re.IGNORECASE)
 
 
 def holdings_units(positions: Positions, amounts: Floats, stated: str | None) -> str:
-    if positions.kind in ("fraction", "value", "shares") or stated:
-        return str(positions.kind if positions.kind in ("fraction", "value", "shares") else stated)
-    net, gross, largest = amounts.sum(), np.abs(amounts).sum(), np.abs(amounts).max()
+    if positions.kind in _SURE_KINDS:
+        return str(positions.kind)
+    if stated:
+        return stated
+    net = amounts.sum()
+    gross = np.abs(amounts).sum()
+    largest = np.abs(amounts).max()
     is_weight = positions.kind == "weight"
     if _SAYS_PERCENT.search(positions.title) and abs(net - 1) > 0.005:
         return "percent"
@@ -40,8 +45,10 @@ def holdings_units(positions: Positions, amounts: Floats, stated: str | None) ->
 
 def trade_units(positions: Positions, amounts: Floats, stated: str | None) -> str:
     """Trades have no sum to go by, so only their heading and small sizes can tell."""
-    if positions.kind in ("fraction", "value", "shares") or stated:
-        return str(positions.kind if positions.kind in ("fraction", "value", "shares") else stated)
+    if positions.kind in _SURE_KINDS:
+        return str(positions.kind)
+    if stated:
+        return stated
     if _SAYS_PERCENT.search(positions.title):
         return "percent"
     if _is_money(positions):

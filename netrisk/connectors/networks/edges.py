@@ -16,6 +16,7 @@ from netrisk.connectors.networks.network_table import (
     validity,
     validity_columns,
 )
+from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError
 from netrisk.core.network import Network
 from netrisk.settings.files import EdgeFile
@@ -36,7 +37,8 @@ _EDGE_NAMES = frozenset(
 def read_edges(source: Path | Sheet, options: EdgeFile, assets: Collection[str]) -> NetworkTable:
     stated = [name for name in (options.source_column, options.target_column, options.weight_column) if name]
     records = read_records(source, options, _EDGE_NAMES | set(map(key, stated)), assets)
-    names, name = records.names, records.sheet.name
+    names = records.names
+    name = records.sheet.name
     try:
         if matrix := _adjacency(records, assets):
             return NetworkTable(matrix.edges, f"{name}: an adjacency matrix", records.findings)
@@ -51,13 +53,7 @@ def read_edges(source: Path | Sheet, options: EdgeFile, assets: Collection[str])
         frame = pd.DataFrame({"source": source_names, "target": target_names} | validity(records, dates))
         frame[["source", "target"]] = frame[["source", "target"]].mask(frame[["source", "target"]] == "")
         if weight is not None and len(frame):
-            frame["weight"] = records.numbers([weight])[0][:, 0]
-            if frame["weight"].isna().any():
-                row = int(frame["weight"].isna().argmax())
-                raise InputError(
-                    f"Row {records.row_numbers[row]} has no number for its weight: "
-                    f"{quoted(records.columns[weight][row])}. Correct it."
-                )
+            frame["weight"] = _weights(records, weight)
         table = Network.from_edges(frame).edges
     except InputError as error:
         raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
@@ -66,8 +62,20 @@ def read_edges(source: Path | Sheet, options: EdgeFile, assets: Collection[str])
     return NetworkTable(table, reading + dated_by(names, dates), records.findings)
 
 
+def _weights(records: Records, place: int) -> Floats:
+    weights = records.numbers([place])[0][:, 0]
+    if np.isnan(weights).any():
+        row = int(np.isnan(weights).argmax())
+        raise InputError(
+            f"Row {records.row_numbers[row]} has no number for its weight: "
+            f"{quoted(records.columns[place][row])}. Correct it."
+        )
+    return weights
+
+
 def _ends(records: Records, options: EdgeFile) -> tuple[int, int]:
-    names, name = records.names, records.sheet.name
+    names = records.names
+    name = records.sheet.name
     if options.source_column or options.target_column:
         return (
             named(names, options.source_column or "source", "source_column", name),

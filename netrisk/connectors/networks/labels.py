@@ -44,22 +44,26 @@ def read_labels(
     source: Path | Sheet, options: GroupFile, assets: Collection[str], crossed: bool = False
 ) -> NetworkTable:
     stated = [name for name in (options.asset_column, *options.levels) if name]
-    records = read_records(
-        source, options, _LABEL_NAMES | {*map(key, stated), *words.REGION * crossed}, assets
-    )
-    names, name = records.names, records.sheet.name
+    headings = _LABEL_NAMES | set(map(key, stated))
+    if crossed:
+        headings |= set(words.REGION)
+    records = read_records(source, options, headings, assets)
+    names = records.names
+    name = records.sheet.name
     dates = validity_columns(records, ())
     asset = records.asset_column(options.asset_column, assets)
     filled_down = fill_headings(records, asset)
     levels = [named(names, level, "levels", name) for level in options.levels]
-    levels = levels or (crossed_levels if crossed else nested_levels)(records, [asset, *dates.values()])
-
+    if not levels:
+        find_levels = crossed_levels if crossed else nested_levels
+        levels = find_levels(records, [asset, *dates.values()])
     records.findings += [_filled_down(records, place) for place in levels if place in filled_down]
 
     is_cash = np.array([bool(_CASH.fullmatch(label)) for label in records.columns[levels[0]]])
     is_cash &= np.array([ticker not in assets for ticker in records.columns[asset]])
     has_label = np.any([records.columns[place] != "" for place in (*levels, *dates.values())], axis=0)
     records.keep((records.columns[asset] != "") & has_label & ~is_cash)
+
     titles = [names[place].lower() or f"level {n}" for n, place in enumerate(levels, 1)]
     if len(set(titles)) < len(titles):
         raise InputError(f"{name} has two columns of labels with one name. Rename one.")
@@ -69,17 +73,15 @@ def read_labels(
         mentions = [Mention(one.name, one.exchange) for one in mentions]
     tickers, doubts = assets_meant(mentions, assets, name, are_dated=bool(dates))
     records.findings += doubts
-    frame = pd.DataFrame(
-        {
-            title: _one_spelling(records.columns[place], records)
-            for title, place in zip(titles, levels, strict=True)
-        }
-        | validity(records, dates),
-        index=tickers,
-    )
+    labels = {
+        title: _one_spelling(records.columns[place], records)
+        for title, place in zip(titles, levels, strict=True)
+    }
+    frame = pd.DataFrame(labels | validity(records, dates), index=tickers)
     if not dates:  # a fund may hold two firms under one ticker, which matters only if it is one of ours
         frame = frame[~frame.index.duplicated() | frame.index.isin(list(assets))]
-        frame = _without_namesakes(frame, records) if is_fund(records) else frame
+        if is_fund(records):
+            frame = _without_namesakes(frame, records)
     frame = with_earlier_listings(frame, Listings.of(assets))
     try:
         table = Network.from_groups(frame).labels

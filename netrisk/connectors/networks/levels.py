@@ -8,7 +8,7 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code
-from netrisk.connectors.keyed_table import Records
+from netrisk.connectors.keyed_table import Records, filled_down
 from netrisk.core.errors import InputError, listed
 from netrisk.tables.choices import the_one
 from netrisk.tables.headers import find, is_unnamed, key
@@ -33,12 +33,10 @@ def fill_headings(records: Records, asset: int) -> list[int]:
             continue
         is_sparse = 2 * has_asset[tops].sum() <= len(members)
         # A second row of the header may stand above the first heading.
-        is_on_top = tops[0] <= members[0] + (not has_asset[tops[0]])
+        is_on_top = tops[0] <= (members[0] if has_asset[tops[0]] else members[0] + 1)
         is_each_once = len(set(column[tops])) == len(tops) or not has_asset[tops].any()
         if is_sparse and is_on_top and is_each_once:
-            records.columns[place] = column[
-                np.maximum.accumulate(np.where(column != "", np.arange(len(column)), 0))
-            ]
+            records.columns[place] = filled_down(column)
             filled.append(place)
     return filled
 
@@ -63,11 +61,9 @@ def nested_levels(records: Records, taken: list[int]) -> list[int]:
         )
     levels = _could_be_labels(records, taken)
     _require_a_table_of_labels(records, levels)
-    if (
-        len({re.sub(r"\d", "", key(names[place])) for place in levels}) == 1
-        and not names[levels[0]].isdigit()
-    ):
-        return _coarse_first(records, levels)  # level 1, level 2
+    stems = {re.sub(r"\d", "", key(names[place])) for place in levels}
+    if len(stems) == 1 and not names[levels[0]].isdigit():  # level 1, level 2
+        return _coarse_first(records, levels)
     if all(key(names[place]) in words.OTHER_LABELS for place in levels):
         return _coarse_first(records, levels)
     levels = [place for place in levels if any(word in key(names[place]) for word in _LEVEL_WORDS)] or levels
@@ -92,18 +88,28 @@ def _require_a_table_of_labels(records: Records, levels: list[int]) -> None:
         )
 
 
+def _may_hold_labels(records: Records, place: int) -> bool:
+    """By its heading and its kind of cell. Whole numbers may be codes of groups."""
+    heading = key(records.names[place])
+    cells = records.cells(place)
+    if (
+        not cells
+        or is_unnamed(records.names[place])
+        or heading in (*words.ASSET, *words.DATE, *words.NOT_LABELS)
+    ):
+        return False
+    if _NOT_LEVELS.fullmatch(heading) and not any(word in heading for word in _LEVEL_WORDS):
+        return False
+    if records.is_numeric(place):
+        return not re.search(r"\d[.,]\d", "|".join(cells[:200]))
+    return not records.is_dated(place)
+
+
 def _could_be_labels(records: Records, taken: list[int]) -> list[int]:
-    keys = [key(name) for name in records.names]
     levels = [
         place
-        for place, name in enumerate(keys)
-        if place not in taken
-        and records.cells(place)
-        and name not in (*words.ASSET, *words.DATE, *words.NOT_LABELS)
-        and (any(word in name for word in _LEVEL_WORDS) or not _NOT_LEVELS.fullmatch(name))
-        and not is_unnamed(records.names[place])
-        and not (records.is_numeric(place) and re.search(r"\d[.,]\d", "|".join(records.cells(place)[:200])))
-        and (records.is_numeric(place) or not records.is_dated(place))
+        for place in range(len(records.names))
+        if place not in taken and _may_hold_labels(records, place)
     ]
     distinct = {place: set(records.cells(place)) for place in levels}
     repeating = [

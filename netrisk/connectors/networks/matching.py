@@ -20,24 +20,20 @@ def match_findings(network: Network, assets: np.ndarray) -> list[Note]:
             part.require_match(assets)
         except InputError as error:
             message = str(error) if part.edges is None else str(error).replace("labels", "edges", 1)
-            hints = [
-                f" Is {name} meant to be {asset}?" for name, asset in near_misses(part.assets, assets).items()
-            ]
-            raise InputError(message + "".join(hints[:1])) from None
+            if misses := near_misses(part.assets, assets):
+                name, asset = next(iter(misses.items()))
+                message += f" Is {name} meant to be {asset}?"
+            raise InputError(message) from None
 
     labelled = set(assets if network.labels is None else network.labels.index)
     near = near_misses(unused, [asset for asset in assets if network.labels is None or asset not in labelled])
-    findings = [
-        Note(
-            "near_miss",
-            f"The network names {name}, and the data {asset}. If they are one, write {asset} in both.",
-            asset,
-        )
-        for name, asset in near.items()
-    ]
-    findings += [
-        Note("no_label", f"{asset} has no group label.", asset) for asset in assets if asset not in labelled
-    ]
-    return findings + [
-        Note("no_asset", f"{name} is in the network but not in the data.", name) for name in unused
-    ]
+    findings = []
+    for name, asset in near.items():
+        text = f"The network names {name}, and the data {asset}. If they are one, write {asset} in both."
+        findings.append(Note("near_miss", text, asset))
+    for asset in assets:
+        if asset not in labelled:
+            findings.append(Note("no_label", f"{asset} has no group label.", asset))
+    for name in unused:
+        findings.append(Note("no_asset", f"{name} is in the network but not in the data.", name))
+    return findings

@@ -4,7 +4,7 @@ from typing import get_args
 
 import numpy as np
 
-from netrisk.connectors.periods.calendars import weekdays
+from netrisk.connectors.periods.calendars import FRIDAY, MONDAY, SATURDAY, weekdays
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.calendar import Calendar, today
 from netrisk.core.frequency import CADENCES, Frequency
@@ -12,8 +12,6 @@ from netrisk.core.notes import Note
 from netrisk.settings.files import PriceFile
 from netrisk.settings.sources import SourceSettings, Weekday
 from netrisk.tables.dates import Days
-
-_MONDAY, _FRIDAY, _SATURDAY = 0, 4, 5
 
 
 def bar_ends(
@@ -26,7 +24,8 @@ def bar_ends(
     last_session = trading[np.searchsorted(trading, ends[-1], side="right") - 1]
 
     # Rows that are dated early in their period as a rule, as Yahoo's are, do not show when they were taken.
-    early, slack = (ends - days).astype(int), 0 if spacing == "weekly" else 4
+    early = (ends - days).astype(int)
+    slack = 0 if spacing == "weekly" else 4
     usually = int(np.median(early))
     is_alone = len(ends) < 2 or ends[-1] != ends[-2]
     is_as_usual = usually > slack and abs(early[-1] - usually) <= slack + 1 and is_alone
@@ -44,26 +43,27 @@ def bar_ends(
     if spacing != settings.frequency:
         message = f"{history.source} is weekly, so each month is made of the weeks that end in it."
         history.findings.append(Note("stamps", message))
-    return ends, ends[-1] - int(not is_complete)
+    return ends, ends[-1] if is_complete else ends[-1] - 1
 
 
 def _weekly_closes(history: History, options: PriceFile, settings: SourceSettings) -> Days:
     """The day whose close each row holds."""
-    days, stamped = history.days, options.stamped or history.stamped
+    days = history.days
+    stamped = options.stamped or history.stamped
     usual = int(np.bincount(weekdays(days)).argmax())
     if stamped is None and usual == get_args(Weekday).index(settings.week_ends):
         return days
-    if stamped is None and usual == _SATURDAY:  # the day after a close, and not the start of any usual week
+    if stamped is None and usual == SATURDAY:  # the day after a close, and not the start of any usual week
         stamped = "end"
         history.reading["Stamps"] = "rows are dated on Saturdays, and taken as the close of the day before"
-    if stamped is None and usual > _FRIDAY:
+    if stamped is None and usual > FRIDAY:
         message = (
             f"The weekly rows of {history.source} are dated on Sundays, and were taken to start their "
             "weeks. If they end them, as after pandas' resample('W'), set `stamped: end`, or else `start`."
         )
         history.findings.append(Note("stamps", message))
     if stamped == "end":
-        return days - np.maximum(weekdays(days) - _FRIDAY, 0)
-    if stamped == "start" or usual > _FRIDAY or usual == _MONDAY:
+        return days - np.maximum(weekdays(days) - FRIDAY, 0)
+    if stamped == "start" or usual > FRIDAY or usual == MONDAY:
         return Calendar("weekly", "friday").ends_of(days + (weekdays(days) == usual))
     return days

@@ -8,7 +8,10 @@ from netrisk.core.notes import Note
 from netrisk.settings.sources import SourceSettings
 from netrisk.tables.dates import Days
 
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+MONDAY = 0
+FRIDAY = 4
+SATURDAY = 5
+SUNDAY = 6
 _MARGIN = 45  # days, which covers the rest of any period
 _WEEKS_SEEN = 8  # from which the working week is told
 
@@ -44,12 +47,14 @@ def _working_days(days: Days) -> Days:
     week = (days - monday).astype(int) // 7
     weeks = monday + np.arange(7 * (week[-1] + _MARGIN // 7 + 2)).reshape(-1, 7)
     so_far = np.isin(weeks, days).cumsum(axis=0)
+    # Each week is judged by those up to the one before it, and the first few by all of those few.
     latest = np.minimum(np.maximum(np.arange(len(weeks)) - 1, week[0] + _WEEKS_SEEN - 1), week[-1])
     counts = so_far[latest] - so_far[np.maximum(latest - _WEEKS_SEEN, 0)]
     is_open = counts > 0.5 * counts.max(axis=1, keepdims=True)
     # Weekends count only in daily data that shows them; Sunday to Thursday is a working week too.
     is_open[is_open.sum(axis=1) < 5] = False
-    is_open[(is_open != [True, True, True, True, False, False, True]).any(axis=1), :SATURDAY] = True
+    is_sunday_to_thursday = (is_open == [True, True, True, True, False, False, True]).all(axis=1)
+    is_open[~is_sunday_to_thursday, :SATURDAY] = True
     return weeks[is_open]
 
 
@@ -65,7 +70,8 @@ def _sessions(name: str, usual: Days) -> tuple[Days, np.datetime64, np.datetime6
     known = {other.upper(): other for other in names}.get(name.upper())
     if known is None:
         raise SettingsError(f"The calendar '{name}' is unknown. Use a code such as XNYS, XLON, XETR or XTKS.")
-    first, last = usual[0], usual[-1]
+    first = usual[0]
+    last = usual[-1]
     try:
         calendar = exchanges.get_calendar(known, start=str(first), end=str(last))
     except ValueError:

@@ -8,6 +8,7 @@ from netrisk.connectors.periods.closes import carried, last_by_period
 from netrisk.connectors.periods.currencies import Conversion
 from netrisk.connectors.periods.timeline import Timeline
 from netrisk.connectors.prices.quotes import History
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
@@ -86,11 +87,14 @@ def traded_size(
     for part in history.chunks():
         traded = history.traded[: len(timeline.days), part] * (conversion.factors(part) if conversion else 1)
         given = ~np.isnan(traded)
-        running = (
-            np.pad(table.cumsum(axis=0), ((1, 0), (0, 0))) for table in (np.where(given, traded, 0), given)
-        )
-        total, count = (table[stops[whole]] - table[starts[whole]] for table in running)
-        sizes[whole, part] = np.where(
-            total > 0, total / np.maximum(count, 1), np.nan
-        )  # a fund may report zeros
+        total = _window_sums(np.where(given, traded, 0), starts[whole], stops[whole])
+        count = _window_sums(given, starts[whole], stops[whole])
+        # A fund may report zeros.
+        sizes[whole, part] = np.where(total > 0, total / np.maximum(count, 1), np.nan)
     return Panel(returns.periods, returns.assets, sizes) if np.isfinite(sizes).any() else None
+
+
+def _window_sums(table: Floats | Mask, starts: Ints, stops: Ints) -> Floats:
+    """Each column's sum over the rows from each start up to its stop."""
+    running = np.pad(table.cumsum(axis=0), ((1, 0), (0, 0)))
+    return running[stops] - running[starts]

@@ -45,7 +45,8 @@ def moves_between(closes: Floats, errors: Floats) -> tuple[Floats, Floats]:
 
 def half_ticks(closes: Floats) -> Floats:
     """Half the last decimal place that each asset's prices use, or 0 if they are not rounded."""
-    ticks, undecided = np.zeros(closes.shape[1]), np.arange(closes.shape[1])
+    ticks = np.zeros(closes.shape[1])
+    undecided = np.arange(closes.shape[1])
     for decimals in range(_MOST_DECIMALS + 1):
         scaled = closes[:, undecided] * 10**decimals
         has_more = (np.abs(scaled - scaled.round()) > 1e-7 * scaled).any(axis=0)  # room for float32

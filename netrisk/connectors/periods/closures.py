@@ -14,14 +14,14 @@ _ALIKE = 0.9
 
 def weekends(given: Mask, days: Days) -> Mask:
     """A Saturday or Sunday if the asset has traded on none yet; likewise a Friday, if it trades Sundays."""
-    weekday, off = weekdays(days), np.zeros_like(given)
+    weekday = weekdays(days)
+    off = np.zeros_like(given)
     if (weekday < SATURDAY).all():
         return off
     for day in (FRIDAY, SATURDAY, SUNDAY):
         off[weekday == day] = ~np.logical_or.accumulate(given[weekday == day])
-    off[weekday == FRIDAY] &= np.logical_or.accumulate(given & (weekday == SUNDAY)[:, None])[
-        weekday == FRIDAY
-    ]
+    has_traded_sundays = np.logical_or.accumulate(given & (weekday == SUNDAY)[:, None])
+    off[weekday == FRIDAY] &= has_traded_sundays[weekday == FRIDAY]
     return off
 
 
@@ -36,7 +36,8 @@ def is_made_of(assets: Mask, others: Mask) -> bool:
 
     Assets that have been absent together before share a market, and its holidays.
     """
-    sizes, inside = others.sum(axis=1), others[:, assets].sum(axis=1)
+    sizes = others.sum(axis=1)
+    inside = others[:, assets].sum(axis=1)
     is_part = (inside >= _ALIKE * sizes) & (inside >= 0.1 * assets.sum())
     return bool(others[is_part][:, assets].any(axis=0).sum() >= _ALIKE * assets.sum())
 

@@ -6,7 +6,8 @@ from netrisk.connectors.periods.closes import carried
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.notes import Note
 
-_RUN, _STEP = 16, 32  # runs of rows that are compared, and how far apart
+_RUN = 16  # rows that are compared together
+_STEP = 32  # rows from one run to the next
 _FEWEST_VALUES = 6  # distinct ones in a run, since cash and stale prices agree by nature
 
 
@@ -20,7 +21,8 @@ def copied_pairs(history: History) -> list[tuple[int, int]]:
     for stop in range(len(history.days), 0, -_STEP):
         run = history.values[max(stop - _RUN, 0) : stop]
         with np.errstate(over="ignore", invalid="ignore"):
-            run = run[1:] / carried(run[:-1]) - 1 if history.kind == "prices" else run
+            if history.kind == "prices":
+                run = run[1:] / carried(run[:-1]) - 1
             gapless = np.nan_to_num(run)
             marks = weights[: len(run)] @ gapless
             order = np.argsort(marks)

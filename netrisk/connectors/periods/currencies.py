@@ -14,6 +14,7 @@ from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Floats, Ints
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.panel import Panel
+from netrisk.tables.dates import Days
 
 LONGEST_CLOSURE = 14  # days; after a longer gap, a daily return is taken to cover one day
 
@@ -92,22 +93,27 @@ def conversion_of(
             f"Give {base} per unit, by date, with --rates or `rates`."
         )
     column = pd.Index([*foreign, base]).get_indexer(list(majors))
-    at_close, at_start = (np.ones((len(timeline.days), len(foreign) + 1)) for _ in range(2))
+    at_close = np.ones((len(timeline.days), len(foreign) + 1))
+    at_start = np.ones_like(at_close)
     if rates is not None and foreign:
-        is_used = np.zeros(at_close.shape, dtype=bool)
-        for part in history.chunks():
-            given = ~np.isnan(history.values[: len(timeline.days), part])
-            for place in np.unique(column[part]):
-                is_used[:, place] |= given[:, column[part] == place].any(axis=1)
-        needed = {}
-        for place, code in enumerate(foreign):
-            rows = np.flatnonzero(is_used[:, place])
-            opening = rows[rows < timeline.first_row]
-            rows = rows[rows >= timeline.first_row]
-            starts = timeline.days[opening[-1:]] if history.kind == "prices" else timeline.starts[rows]
-            needed[code] = np.union1d(starts, timeline.days[rows])
-        history.findings += require_rates(rates, needed)
-        at_close[:, :-1], at_start[:, :-1] = (
-            rates_on(rates, foreign, days) for days in (timeline.days, timeline.starts)
-        )
+        history.findings += require_rates(rates, _days_needed(history, timeline, foreign, column))
+        at_close[:, :-1] = rates_on(rates, foreign, timeline.days)
+        at_start[:, :-1] = rates_on(rates, foreign, timeline.starts)
     return Conversion(foreign, column, np.array(units), at_close, at_start, timeline)
+
+
+def _days_needed(history: History, timeline: Timeline, foreign: list[str], column: Ints) -> dict[str, Days]:
+    """By currency, the days on which the return of some asset that is quoted in it starts or ends."""
+    is_used = np.zeros((len(timeline.days), len(foreign) + 1), dtype=bool)
+    for part in history.chunks():
+        given = ~np.isnan(history.values[: len(timeline.days), part])
+        for place in np.unique(column[part]):
+            is_used[:, place] |= given[:, column[part] == place].any(axis=1)
+    needed = {}
+    for place, code in enumerate(foreign):
+        rows = np.flatnonzero(is_used[:, place])
+        opening = rows[rows < timeline.first_row]
+        rows = rows[rows >= timeline.first_row]
+        starts = timeline.days[opening[-1:]] if history.kind == "prices" else timeline.starts[rows]
+        needed[code] = np.union1d(starts, timeline.days[rows])
+    return needed

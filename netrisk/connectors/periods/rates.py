@@ -32,7 +32,8 @@ def require_rates(rates: History, needed: Mapping[str, Days]) -> list[Note]:
     for code, days in needed.items():
         first, last = _series(rates, code)[0][[0, -1]]
         # A history may open on a holiday, such as 1 January. That price then starts no return.
-        days = days[1:] if len(days) and first - _MOST_CARRIED <= days[0] < first else days
+        if len(days) and first - _MOST_CARRIED <= days[0] < first:
+            days = days[1:]
         n_late = np.busday_count(last + 1, days + 1)
         lacking = days[np.isnan(rates_on(rates, [code], days)[:, 0]) | (n_late > _MOST_LATE)]
         if len(lacking) > 1:

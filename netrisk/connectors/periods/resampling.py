@@ -16,8 +16,8 @@ from netrisk.tables.dates import Days
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """As in `Market`."""
+class Resampled:
+    """The series of complete periods, as in `Market`."""
 
     returns: Panel
     moves: Panel | None
@@ -29,7 +29,7 @@ class Series:
 
 def resample(
     history: History, timeline: Timeline, conversion: Conversion | None, settings: SourceSettings
-) -> Series:
+) -> Resampled:
     """In the base currency. Returns are converted in `history` itself."""
     is_finer = timeline.spacing != settings.frequency and (settings.use_days or timeline.spacing != "daily")
     # The rows of the moves, from those of the opening period on.
@@ -41,16 +41,20 @@ def resample(
     return _from_returns(history, timeline, is_finer)
 
 
-def _from_prices(history: History, timeline: Timeline, conversion: Conversion | None, rows: Days) -> Series:
+def _from_prices(
+    history: History, timeline: Timeline, conversion: Conversion | None, rows: Days
+) -> Resampled:
     # The closes begin with an opening period, which is an empty one if the first period is to have a return.
     n_empty = 1 - timeline.first
     n_closes = len(timeline.grid) + n_empty
     n_opening = n_empty or int(np.searchsorted(rows, timeline.grid[0], side="right"))
     labels = as_labels(rows[n_opening - n_empty :])
     row_of = np.searchsorted(rows, timeline.days) + n_empty
-    prices, returns = (np.empty((n_closes - 1, len(history.assets)), order="F") for _ in range(2))
+    prices = np.empty((n_closes - 1, len(history.assets)), order="F")
+    returns = np.empty((n_closes - 1, len(history.assets)), order="F")
     moves = np.empty((len(labels), len(history.assets)), order="F")
-    rounding, move_rounding = (np.empty_like(table, dtype=np.float32) for table in (returns, moves))
+    rounding = np.empty_like(returns, dtype=np.float32)
+    move_rounding = np.empty_like(moves, dtype=np.float32)
     first_prices = {}
 
     def closes_and_finest(table: Floats) -> tuple[Floats, Floats]:
@@ -62,21 +66,24 @@ def _from_prices(history: History, timeline: Timeline, conversion: Conversion | 
             quoted = history.values[: len(row_of), part]
             closes, finest = closes_and_finest(quoted)
             half_tick = half_ticks(closes)
-            error, finest_error = half_tick / closes, half_tick / finest
+            error = half_tick / closes
+            finest_error = half_tick / finest
             if conversion:
                 closes, finest = closes_and_finest(quoted * conversion.factors(part))
             growth = closes[1:] / closes[:-1]
-            prices[:, part], returns[:, part] = closes[1:], growth - 1
+            prices[:, part] = closes[1:]
+            returns[:, part] = growth - 1
             rounding[:, part] = growth * (error[1:] + error[:-1])
             steps, slack = moves_between(finest, finest_error)
-            moves[:, part], move_rounding[:, part] = steps[n_opening - 1 :] - 1, slack[n_opening - 1 :]
+            moves[:, part] = steps[n_opening - 1 :] - 1
+            move_rounding[:, part] = slack[n_opening - 1 :]
             for place in np.flatnonzero(np.isnan(closes[0])):
-                for row in np.flatnonzero(~np.isnan(finest[n_opening:, place]))[:1]:
-                    first_prices[history.assets[part.start + place]] = (
-                        labels[row],
-                        finest[n_opening + row, place],
-                    )
-    return Series(
+                rows_priced = np.flatnonzero(~np.isnan(finest[n_opening:, place]))
+                if len(rows_priced):
+                    row = rows_priced[0]
+                    asset = history.assets[part.start + place]
+                    first_prices[asset] = (labels[row], finest[n_opening + row, place])
+    return Resampled(
         _panel(history, timeline.periods, returns),
         _panel(history, labels, moves),
         _panel(history, timeline.periods, prices),
@@ -86,7 +93,7 @@ def _from_prices(history: History, timeline: Timeline, conversion: Conversion | 
     )
 
 
-def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Series:
+def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Resampled:
     """Compounded returns. An asset that lacks a row on which its market traded has none for that period."""
     period = timeline.period
     returns = np.full((len(timeline.grid), len(history.assets)), np.nan, order="F")
@@ -109,7 +116,7 @@ def _from_returns(history: History, timeline: Timeline, is_finer: bool) -> Serie
     if is_finer and timeline.spacing == "daily":
         rows = slice(timeline.first_row, len(period))
         moves = _panel(history, as_labels(timeline.days[rows]), np.asfortranarray(history.values[rows]))
-    return Series(_panel(history, timeline.periods, returns[timeline.first :]), moves)
+    return Resampled(_panel(history, timeline.periods, returns[timeline.first :]), moves)
 
 
 def _panel(history: History, labels: pd.DatetimeIndex, values: Floats) -> Panel:

@@ -97,19 +97,22 @@ def timeline_of(
 
     A store that has prices up to `stored_until` can give the close before the source's first period.
     """
-    frequency, noun = settings.frequency, CADENCES[settings.frequency].noun
+    frequency = settings.frequency
+    noun = CADENCES[settings.frequency].noun
     _refuse_stray_future(history)
     trading, findings = trading_days(history.days, settings)
     history.findings += findings
     is_sparse, is_holiday = _thin_days(history, markets)
     if spacing == "daily":
-        days, reached = history.days, _last_full_day(history, settings)
+        days = history.days
+        reached = _last_full_day(history, settings)
         expected = _expected_days(days, trading, settings)
-        if frequency != "daily":
-            expected = expected if settings.calendar else days
+        if frequency != "daily" and not settings.calendar:
+            expected = days
     else:
         days, reached = bar_ends(history, spacing, options, settings, trading)
-        expected = trading = _grid(days[0] - 40, days[-1] + 40, spacing, settings)
+        trading = _grid(days[0] - 40, days[-1] + 40, spacing, settings)
+        expected = trading
 
     grid = expected if frequency == "daily" else _grid(days[0], days[-1], frequency, settings)
     # A period is complete once no trading day is left in it.
@@ -136,7 +139,8 @@ def timeline_of(
     if spacing == "daily":
         _note_lagging(history, int(np.searchsorted(period, len(grid) - 1)), n_rows, noun)
     absent = np.searchsorted(grid, expected[(expected > days[0]) & ~np.isin(expected, days)])
-    absent, is_shut = absent[absent < len(grid)], (is_holiday | is_sparse[:, None])[:n_rows]
+    absent = absent[absent < len(grid)]
+    is_shut = (is_holiday | is_sparse[:, None])[:n_rows]
     days = days[:n_rows]
     starts = np.r_[before, days[:-1]] if spacing == "daily" else trading[np.searchsorted(trading, days) - 1]
     return Timeline(spacing, days, starts, period[:n_rows], grid, first, absent, markets, is_shut)
@@ -198,7 +202,7 @@ def _last_full_day(history: History, settings: SourceSettings) -> np.datetime64:
     _, share, are_markets = _lagging(history, len(days) - n_rows, len(days))
     is_running = np.datetime64(datetime.now(UTC).replace(tzinfo=None)) < days[-1] + _LAST_CLOSE
     is_early = (share > 0.5 and (are_markets or not is_daily)) or (are_markets and is_running)
-    return days[-1] - int(is_early)
+    return days[-1] - 1 if is_early else days[-1]
 
 
 def _expected_days(days: Days, trading: Days, settings: SourceSettings) -> Days:

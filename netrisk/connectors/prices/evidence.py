@@ -275,7 +275,8 @@ class Series:
 
     def adjusted(self, family: list[int]) -> int:
         """The first, or its twin that is free of splits and dividends. A market value is no such twin."""
-        close = best = family[0]
+        close = family[0]
+        best = close
         for other in family[1:]:
             if abs(self._level(other) - self._level(close)) > np.log(500):
                 continue

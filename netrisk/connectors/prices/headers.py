@@ -234,7 +234,8 @@ def _two_rows(head: list[list[str]], above: list[int], date_column: int) -> list
         is_merged = len(set(bottom)) < len(bottom) - bottom.count("") and _filled(top, date_column) > 1
         if not (any(says_so) or is_merged or 1 < _filled(top, date_column) == _filled(bottom, date_column)):
             continue
-        top[date_column] = bottom[date_column] = ""
+        top[date_column] = ""
+        bottom[date_column] = ""
         for place in range(1, width):  # merged cells are filled in only once
             top[place] = top[place] or (top[place - 1] if bottom[place] else "")
         shares = [sum(key(cell) in words.FIELDS for cell in row) for row in (top, bottom)]

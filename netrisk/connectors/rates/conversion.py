@@ -109,7 +109,8 @@ def _quoted_against(history: History, columns: list[RateSeries], base: str) -> s
     misfits = {}
     for code in {*_PUBLISHERS, base} - bare.keys():
         evidence = [column.against(code) for column in bare.values()]
-        if len(known := [one.least_misfit for one in evidence if one.doubt < _ODD]) > 1:
+        known = [one.least_misfit for one in evidence if one.doubt < _ODD]
+        if len(known) > 1:
             misfits[code] = float(np.mean(known))
     ranked = sorted(misfits, key=misfits.__getitem__)
     stands_out = len(ranked) > 1 and misfits[ranked[0]] < min(_CLOSE, misfits[ranked[1]] / 2)
@@ -161,19 +162,26 @@ def _directions(
         else:
             open_columns.append(column)
 
-    # A publisher writes all its rates one way, so those near 1 follow the rest.
-    told = {column: turned for column in open_columns if (turned := evidence[column].is_turned) is not None}
+    open_evidence = {column: evidence[column] for column in open_columns}
+    return is_turned | _directions_by_level(history, open_evidence, against)
+
+
+def _directions_by_level(
+    history: History, evidence: dict[RateSeries, Evidence], against: str
+) -> dict[RateSeries, bool]:
+    """Of columns that name one currency. A publisher writes all one way, so those near 1 follow the rest."""
+    told = {column: turned for column in evidence if (turned := evidence[column].is_turned) is not None}
     ways = set(told.values())
     if len(ways) == 1:
         way = ways.pop()
-        told |= {column: way for column in open_columns if not evidence[column].leans_against(way)}
+        told |= {column: way for column in evidence if not evidence[column].leans_against(way)}
     if turned_round := [column.name for column in told if told[column]]:
         _warn(
             history,
             f"By their levels, {listed(turned_round)} in {history.source} are units per {against}, "
             "and were turned round. Set `direction` under `rates` to confirm or change that.",
         )
-    elif against == "USD" and (untold := [one for one in open_columns if one not in told]):
+    elif against == "USD" and (untold := [one for one in evidence if one not in told]):
         # Dollars per unit is what every release has asked for, so such a config must keep working.
         told |= dict.fromkeys(untold, False)
         _warn(
@@ -182,7 +190,7 @@ def _directions(
             f"{listed(one.name for one in untold)}. A bare code means {against} per unit, and was read so. "
             f"{_SET_DIRECTION}",
         )
-    return is_turned | told
+    return told
 
 
 def _in_base(history: History, rates: list[Rate], base: str) -> dict[str, Floats]:
@@ -207,9 +215,8 @@ def _in_base(history: History, rates: list[Rate], base: str) -> dict[str, Floats
         )
     if apart := sorted({rate.priced for rate in rates} - known.keys()):
         _warn(history, f"No rate in {history.source} leads from {listed(apart)} to {base}.")
-    return {
-        code: prices for code, prices in known.items() if code != base and np.isfinite(prices).any()
-    } or known
+    foreign = {code: prices for code, prices in known.items() if code != base and np.isfinite(prices).any()}
+    return foreign or known
 
 
 def _warn(history: History, text: str) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netrisk.connectors.rates.names import Quote
-from netrisk.connectors.rates.usual import usual_worth
+from netrisk.connectors.rates.usual_levels import usual_worth
 from netrisk.core.arrays import Floats
 from netrisk.tables.dates import Days
 

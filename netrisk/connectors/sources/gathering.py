@@ -45,7 +45,8 @@ def gather(settings: SourceSettings, at_hand: Mapping[str, Sheet]) -> Gathered:
         read = read_currencies(
             tables["currencies"], settings.options_of("currencies"), frozenset(history.assets)
         )
-        found.codes, history.reading["Currency"] = read.codes, read.reading
+        found.codes = read.codes
+        history.reading["Currency"] = read.reading
         history.findings += read.findings
     codes = found.codes or {}
     quoted_in = {major_unit(codes[asset])[0] for asset in history.assets if asset in codes}

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from netrisk.connectors.lives import renamed_note, reused_note
+from netrisk.connectors.ticker_changes import renamed_note, reused_note
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.errors import listed
 from netrisk.core.listings import NO_PRICES, Alias, Listing, Listings, earlier_name

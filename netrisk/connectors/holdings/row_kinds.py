@@ -73,29 +73,31 @@ def cash_rows(columns: Columns, names: Texts, is_known: Mask) -> Mask:
 
 def _is_at_par(columns: Columns) -> Mask:
     """Rows that are worth just as much as their quantity."""
-    quantities = columns.called(words.SHARES, columns.numeric)[:1]
-    values = columns.called(words.MARKET_VALUE, columns.numeric)[:1]
-    for quantity, value in zip(quantities, values, strict=False):
-        return np.isclose(columns.numbers(quantity), columns.numbers(value), rtol=1e-5)
-    return np.zeros(len(columns.says_total), dtype=bool)
+    quantities = columns.called(words.SHARES, columns.numeric)
+    values = columns.called(words.MARKET_VALUE, columns.numeric)
+    if not (quantities and values):
+        return np.zeros(len(columns.says_total), dtype=bool)
+    return np.isclose(columns.numbers(quantities[0]), columns.numbers(values[0]), rtol=1e-5)
 
 
 def _is_priced(columns: Columns) -> Mask:
     """Rows with a quantity and a price, neither of which is 1."""
-    pairs = [product.factors for product in columns.products][:1]
-    quantity, price = (
-        columns.called(words.SHARES, columns.numeric),
-        columns.called(words.QUOTE, columns.numeric),
-    )
-    for one, other in [*zip(quantity[:1], price[:1], strict=False), *pairs][:1]:
-        sizes = np.abs([columns.numbers(one), columns.numbers(other)])
-        return ((sizes > 0) & (sizes != 1)).all(axis=0)
-    return np.zeros(len(columns.says_total), dtype=bool)
+    quantities = columns.called(words.SHARES, columns.numeric)
+    prices = columns.called(words.QUOTE, columns.numeric)
+    if quantities and prices:
+        pair = (quantities[0], prices[0])
+    elif columns.products:
+        pair = columns.products[0].factors
+    else:
+        return np.zeros(len(columns.says_total), dtype=bool)
+    sizes = np.abs([columns.numbers(place) for place in pair])
+    return ((sizes > 0) & (sizes != 1)).all(axis=0)
 
 
 def other_instruments(columns: Columns, names: Texts, values: Floats, place: int) -> Texts:
     """What each row is if it is no share, though it may bear a share's ticker: a put, say, or a bond."""
-    records, kinds = columns.records, np.full(len(names), "", dtype=object)
+    records = columns.records
+    kinds = np.full(len(names), "", dtype=object)
     labels = [one for one in columns.texts if one != columns.asset]
     tickers = columns.called(words.TICKER)
     is_bond = _anywhere(columns, _BOND_CLASS, labels)
@@ -106,33 +108,37 @@ def other_instruments(columns: Columns, names: Texts, values: Floats, place: int
 
     kinds[_anywhere(columns, _FUTURE, columns.texts)] = "future"
     kinds[_anywhere(columns, _CONTRACT, columns.texts)] = "option"
-    for product in [product for product in columns.products if product.result == place][:1]:
+    if product := next((product for product in columns.products if product.result == place), None):
         with np.errstate(all="ignore"):
             sizes = np.abs(values / np.prod([columns.numbers(one) for one in product.factors], axis=0))
         if np.nanmedian(np.r_[sizes, 1]) < 2 and columns.currency not in _varied(columns):
             kinds[np.abs(sizes - 100) < 0.5] = "option"  # a contract is for a hundred shares
-    for one in labels:
-        if set(records.cells(one)) == {"C", "P"} and "" in records.columns[one]:
-            kinds[records.columns[one] != ""] = "option"
-    for one in columns.called(words.OPTION_TERMS):
-        kinds[~np.isin(records.columns[one], ("", "0", "0.0", "0.00", "?"))] = "option"
-    for one in labels:
-        says_so = _matching(records.columns[one], words.DERIVATIVE) & (records.columns[one] != names)
-        says_so &= records.columns[one] != records.columns[columns.asset]
-        kinds[says_so] = [cell.lower() for cell in records.columns[one][says_so]]
+    for column in labels:
+        if set(records.cells(column)) == {"C", "P"} and "" in records.columns[column]:
+            kinds[records.columns[column] != ""] = "option"
+    for column in columns.called(words.OPTION_TERMS):
+        kinds[~np.isin(records.columns[column], ("", "0", "0.0", "0.00", "?"))] = "option"
+    for column in labels:
+        says_so = _matching(records.columns[column], words.DERIVATIVE) & (records.columns[column] != names)
+        says_so &= records.columns[column] != records.columns[columns.asset]
+        kinds[says_so] = [cell.lower() for cell in records.columns[column][says_so]]
     return kinds
 
 
 def require_one_price(columns: Columns, names: Texts, kept: Mask) -> None:
     """One ticker at two prices is two instruments, whatever the file calls them."""
-    for place in columns.called(words.QUOTE, columns.numeric)[:1]:
-        prices = pd.Series(columns.numbers(place)[kept]).groupby(names[kept])
-        if len(unlike := (ratios := prices.max() / prices.min())[ratios > 3].index):
-            raise InputError(
-                f"{columns.records.sheet.name} gives {listed(unlike)} at very different prices, so some of "
-                f"its rows may be options or bonds. Remove those rows, or write option or bond in a column "
-                f"beside them."
-            )
+    price_columns = columns.called(words.QUOTE, columns.numeric)
+    if not price_columns:
+        return
+    prices = pd.Series(columns.numbers(price_columns[0])[kept]).groupby(names[kept])
+    ratios = prices.max() / prices.min()
+    unlike = ratios.index[ratios > 3]
+    if len(unlike):
+        raise InputError(
+            f"{columns.records.sheet.name} gives {listed(unlike)} at very different prices, so some of its "
+            "rows may be options or bonds. Remove those rows, or write option or bond in a column beside "
+            "them."
+        )
 
 
 def _varied(columns: Columns) -> list[int]:

@@ -41,7 +41,9 @@ def add_cash(positions: Positions, table: Columns) -> bool:
     is_cash = _cash_rows(table)
     if positions.kind != "value" or rows["is_cash"].any() or rows["currency"].nunique() > 1:
         return False
-    for place in reversed(table.numeric) if is_cash.sum() == 1 else ():
+    if is_cash.sum() != 1:
+        return False
+    for place in reversed(table.numeric):
         amounts = table.numbers(place)
         cash = amounts[is_cash][0]
         sums = rows["amount"].sum() + np.array([[0], [cash]])

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,15 @@ _SHARED_GAP = 0.1  # of the assets; a gap that so many share is in the data, and
 _SAME_SCALE = 0.05  # a dividend may lie between two sets of prices
 
 
-def settle_lives(history: History, listings: Listings) -> Listings:
+class _Gap(NamedTuple):
+    """A column, its last row with a value before a gap, and its first after."""
+
+    place: int
+    last: int
+    first: int
+
+
+def follow_listings(history: History, listings: Listings) -> Listings:
     """Join the columns of one firm, part those of two, and end what has ended. `history` is changed.
 
     The listings that come back have what was inferred on the way, and every asset of the history.
@@ -48,14 +57,15 @@ def _join_copies(history: History, listings: Listings) -> Listings:
     for pair in copied_pairs(history):
         stops = {place: _given(history, place)[-1] for place in pair}
         old, new = sorted(pair, key=stops.__getitem__)
-        names = history.assets[old], history.assets[new]
-        is_stated = listings[names[0]].last_day is not None
+        old_name = history.assets[old]
+        new_name = history.assets[new]
+        is_stated = listings[old_name].last_day is not None
         if is_stated or stops[old] == stops[new] or not ends_as_copy(history, old, new):
             history.findings.append(copy_note(history, *pair))
             continue
-        alias = Alias(names[0], valid_to=history.days[stops[old]].item(), is_inferred=True)
-        moves.append((alias, names[1]))
-        history.findings.append(renamed_note(*names))
+        alias = Alias(old_name, valid_to=history.days[stops[old]].item(), is_inferred=True)
+        moves.append((alias, new_name))
+        history.findings.append(renamed_note(old_name, new_name))
     _move(history, moves)
     for alias, asset in moves:
         listings = listings.renamed(alias, asset)
@@ -78,24 +88,27 @@ def reused_note(asset: str, last: date, first: date) -> Note:
 
 def _part_reused_tickers(history: History, listings: Listings) -> Listings:
     """At a stated first day or else, where there is none, after each long gap."""
-    breaks = [one for one in _long_gaps(history) if listings[history.assets[one[0]]].first_day is None]
-    history.findings += [
-        reused_note(history.assets[place], history.days[last].item(), history.days[first].item())
-        for place, last, first in breaks
-    ]
-    ends = [(history.assets[place], history.days[last].item()) for place, last, _ in breaks]
+    ends = []
+    for gap in _long_gaps(history):
+        asset = history.assets[gap.place]
+        if listings[asset].first_day is None:
+            last_day = history.days[gap.last].item()
+            history.findings.append(reused_note(asset, last_day, history.days[gap.first].item()))
+            ends.append((asset, last_day))
     for place, asset in enumerate(history.assets):
         if first_day := listings[asset].first_day:
-            earlier = history.days[_given(history, place)]
-            ends += [(asset, day) for day in earlier[earlier < np.datetime64(first_day)][-1:].tolist()]
+            days = history.days[_given(history, place)]
+            earlier = days[days < np.datetime64(first_day)]
+            if len(earlier):
+                ends.append((asset, earlier[-1].item()))
     for asset, last_day in ends:
         listings = listings.parted(asset, last_day)
     _move(history, [(Alias(asset, valid_to=day), earlier_name(asset, day)) for asset, day in ends])
     return listings
 
 
-def _long_gaps(history: History) -> list[tuple[int, int, int]]:
-    """The column, and the rows before and after, of each gap that a new listing ends."""
+def _long_gaps(history: History) -> list[_Gap]:
+    """The gaps that a new listing ends."""
     days = history.days.astype(int)
     found = []
     for part in history.chunks():
@@ -108,9 +121,10 @@ def _long_gaps(history: History) -> list[tuple[int, int, int]]:
                 before, after = history.values[[last, first], place]
                 growth = after / before if history.kind == "prices" else 1 + after
                 if is_new_listing(days[first] - days[last], growth):
-                    found.append((int(place), int(last), int(first)))
-    n_alike = Counter(one[1:] for one in found)
-    return [one for one in found if n_alike[one[1:]] <= max(2, _SHARED_GAP * len(history.assets))]
+                    found.append(_Gap(int(place), int(last), int(first)))
+    n_alike = Counter((gap.last, gap.first) for gap in found)
+    most_alike = max(2, _SHARED_GAP * len(history.assets))
+    return [gap for gap in found if n_alike[gap.last, gap.first] <= most_alike]
 
 
 def _end_as_stated(history: History, listings: Listings) -> None:
@@ -151,7 +165,8 @@ def _move(history: History, moves: list[tuple[Alias, str]]) -> None:
     tables = [_widened(table, len(new)) for table in (history.values, *history.beside.values())]
     # Where one ticker served several firms in turn, the earliest takes its share first.
     for alias, asset in sorted(moves, key=lambda move: move[0].valid_to or date.max):
-        source, target = places[alias.name], places[asset]
+        source = places[alias.name]
+        target = places[asset]
         is_moved = history.days <= np.datetime64(alias.valid_to or date.max)
         is_moved &= history.days >= np.datetime64(alias.valid_from or date.min)
         is_moved &= ~np.isnan(tables[0][:, source])
