@@ -29,9 +29,48 @@ except ModuleNotFoundError as error:
 class NetworkCovariance(BaseCovariance):
     """The covariance of the row after the last, from a `netrisk.Engine` that has been given them all.
 
-    `fit` starts a new engine, and `partial_fit` carries it on. With daily rows and `frequency="weekly"` it
-    is a day's share of the latest weekly forecast. Settings that are None have their usual defaults. After
-    a fit, `forecast_` is the Forecast, and `covariance_` has NaN for assets that it does not cover.
+    `fit` starts a new engine, and `partial_fit` carries it on. With daily rows and `frequency="weekly"` it is
+    a day's share of the latest weekly forecast. Settings that are None have their usual defaults.
+
+    Parameters
+    ----------
+    network : Network, optional
+        The assets' sectors or links, which are matched by name.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        The length of a forecast's period. By default it is that of the rows.
+    window : int, optional
+        The longest history used, in periods.
+    min_periods : int, optional
+        The history that the first forecast needs, in periods.
+    max_gap : int, optional
+        An asset with no return for more periods than this leaves the universe.
+    penalty : {"none", "laplacian", "projection", "combined"}, optional
+        How the loadings are shrunk along the network.
+    n_factors : int or {"auto", "ratio", "one-step"}, optional
+        The number of statistical factors, or the rule that chooses it.
+    alpha : float or "auto", optional
+        The penalty's strength.
+    m : int or "auto", optional
+        The number of graph eigenvectors that the penalty spares.
+    risk_model : {"full", "paper"}, optional
+        The whole model, or the paper's factors alone.
+    seasonality : bool, optional
+        Whether variances follow each asset's earnings season.
+    trust : str or list of str, optional
+        Moves that are real though they look like faults: "ASSET", "ASSET DATE" or "all".
+    estimation_universe : str or list of str, optional
+        The assets that shared risk is learnt from: "auto", "all" or their names.
+
+    Attributes
+    ----------
+    covariance_ : numpy.ndarray
+        Assets × assets, for one row's returns. It has NaN for assets that the forecast does not cover.
+    forecast_ : Forecast
+        The forecast behind it.
+
+    Examples
+    --------
+    >>> adapters.NetworkCovariance(network).fit(weekly_returns.tail(53)).forecast_
     """
 
     # skfolio then passes its universe on, as it does to its own estimators.
@@ -69,19 +108,21 @@ class NetworkCovariance(BaseCovariance):
 
         Parameters
         ----------
-        X : DataFrame or array, rows × assets
-            Simple returns as fractions, with NaN for gaps. Columns are matched to the network by name.
-        y : None
+        X : DataFrame or array
+            Rows × assets: simple returns as fractions, with NaN for gaps. Columns are matched to the network
+            by name.
+        y : None, optional
             Not used.
-        active_mask : array of bool, rows × assets, optional
-            False where an asset is outside the universe. Those returns are not read, and an asset that is
-            inactive in the last row has NaN in `covariance_`.
+        active_mask : array of bool, optional
+            Rows × assets: False where an asset is outside the universe. Those returns are not read, and an
+            asset that is inactive in the last row has NaN in `covariance_`.
         sample_weight : array, optional
             Refused unless all are equal, since the model weights its rows by their age.
 
         Examples
         --------
-        >>> NetworkCovariance().fit(returns, active_mask=returns.notna().cummax()).covariance_
+        >>> returns = weekly_returns.tail(53)
+        >>> adapters.NetworkCovariance().fit(returns, active_mask=returns.notna().cummax()).covariance_
         """
         _refuse_weights(sample_weight)
         validate_data(self, X, skip_check_array=True)
@@ -95,7 +136,20 @@ class NetworkCovariance(BaseCovariance):
     def partial_fit(
         self, X: Any, y: None = None, *, active_mask: Any = None, sample_weight: Any = None, **_: Any
     ) -> Self:
-        """Go on with the rows after those already seen, given as to `fit`. The calibration carries on."""
+        """Go on with the rows after those already seen. The calibration carries on.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            The later rows × the same assets.
+        y, active_mask, sample_weight : as for `fit`, optional
+            They are about the new rows alone.
+
+        Examples
+        --------
+        >>> estimator = adapters.NetworkCovariance().fit(weekly_returns[:52])
+        >>> estimator.partial_fit(weekly_returns[52:53]).covariance_
+        """
         _refuse_weights(sample_weight)
         if not hasattr(self, "forecast_"):
             return self.fit(X, active_mask=active_mask)

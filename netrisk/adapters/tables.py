@@ -23,9 +23,26 @@ from netrisk.core.portfolio.display import noted
 def pypfopt_covariance(
     forecast: Forecast, assets: Iterable[Any] | pd.Series | None = None, *, horizon: Horizon = 1
 ) -> pd.DataFrame:
-    """The covariance over `horizon`, annualised and labelled, in the order of `assets`.
+    """The annualised covariance matrix, for PyPortfolioOpt.
 
-    PyPortfolioOpt matches by position, so pass its Series of expected returns as `assets`.
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+    assets : list of names or pandas.Series, optional
+        The assets, in the order wanted. PyPortfolioOpt matches by position, so give its Series of expected
+        returns. By default they are all.
+    horizon : float or str, default 1
+        The time ahead that the annualised figures are for: a number of periods, or a time such as "3m".
+
+    Returns
+    -------
+    pandas.DataFrame
+        Assets × assets, in squared fractions a year.
+
+    Examples
+    --------
+    >>> adapters.pypfopt_covariance(forecast, views, horizon="3m")
     """
     names = assets.index if isinstance(assets, pd.Series) else assets
     forecast = for_horizon(forecast, horizon)
@@ -35,12 +52,32 @@ def pypfopt_covariance(
 def cvxportfolio_inputs(
     forecasts: Iterable[Forecast], returns: pd.DataFrame, *, horizon: Horizon = 1
 ) -> dict[str, pd.DataFrame]:
-    """`F` and `d` for `cvxportfolio.FactorModelCovariance(**inputs)`: per period, averaged over `horizon`.
+    """The inputs of `cvxportfolio.FactorModelCovariance`.
 
-    `returns` gives only the times and the assets: pass cvxportfolio's returns without the cash column. Each
-    time gets the latest forecast that cannot have seen its return, however it is stamped. Times before the
-    first forecast are left out. Ω is folded into `F`, which is padded with zeros to a constant number of
-    factors. An asset is NaN while not covered, so cvxportfolio refuses to trade it.
+    Each time gets the latest forecast that cannot have seen its return, however it is stamped. Times before
+    the first forecast are left out.
+
+    Parameters
+    ----------
+    forecasts : iterable of Forecast
+        Those of one model, oldest first.
+    returns : pandas.DataFrame
+        cvxportfolio's returns without the cash column. Only its times and assets are used.
+    horizon : float or str, default 1
+        The time that each period's figures are averaged over: a number of periods, or a time such as "3m".
+
+    Returns
+    -------
+    dict
+        `F` is (time, factor) × assets, with Ω folded in, and padded with zeros to a constant number of
+        factors. `d` is times × assets of specific variances. Both are per period. An asset is NaN while it is
+        not covered, so cvxportfolio refuses to trade it.
+
+    Examples
+    --------
+    >>> inputs = adapters.cvxportfolio_inputs(store.forecasts(), weekly_returns)
+    >>> sorted(inputs)
+    ['F', 'd']
     """
     times = returns.index
     if not isinstance(times, pd.DatetimeIndex) or not (times.is_monotonic_increasing and times.is_unique):

@@ -75,17 +75,42 @@ class Bridge:
         return f"Bridge({self._title}, mostly {self.main_cause()})"
 
     def main_cause(self, measure: str = "volatility") -> str:
-        """The largest step in the direction in which the "volatility" or the "tracking_error" went."""
+        """The name of the largest step in the direction in which the risk went.
+
+        Parameters
+        ----------
+        measure : {"volatility", "tracking_error"}, default "volatility"
+            Which risk.
+
+        Examples
+        --------
+        >>> project.bridge("2025-06-20", "2025-06-27", "growth").main_cause("tracking_error")
+        """
         direction = 1.0 if self.after[measure] >= self.before[measure] else -1.0
         return str((self.steps[measure] * direction).idxmax())
 
     def table(self) -> pd.DataFrame:
-        """`steps`, between the rows "before" and "after"."""
+        """`steps`, between the rows "before" and "after". Figures are annualised fractions.
+
+        Examples
+        --------
+        >>> project.bridge("2025-06-20", "2025-06-27", "growth").table()
+        """
         ends = pd.DataFrame({"before": self.before, "after": self.after}).T
         return pd.concat([ends[:1], self.steps, ends[1:]]).rename_axis("step")
 
     def plot(self, backend: str | None = None) -> Any:
-        """A bar for each step."""
+        """A bar for each step, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = project.bridge("2025-06-20", "2025-06-27", "growth").plot()
+        """
         return chart(self.steps, self._title, backend)
 
     def _repr_html_(self) -> str:
@@ -115,11 +140,18 @@ def bridge(before: Risk, after: Risk, *, horizon: Horizon = 1) -> Bridge:
     ----------
     before, after : Risk
         Under two forecasts, both with a benchmark or both without.
-    horizon : float or str
+    horizon : float or str, default 1
         The time ahead that the annualised figures are for.
+
+    Returns
+    -------
+    Bridge
+        Steps that add up to the change, in annualised fractions.
 
     Examples
     --------
+    >>> last_week = store.forecast("2025-06-20")
+    >>> this_week = store.forecast("2025-06-27")
     >>> analytics.bridge(last_week.risk(weights), this_week.risk(weights)).steps
     """
     return bridge_through(before, None, after, (), horizon)

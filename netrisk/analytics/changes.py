@@ -24,12 +24,32 @@ def changes(
     *,
     drop_uncovered: bool = False,
 ) -> pd.DataFrame:
-    """Rows of `measure`, `name`, `before`, `after` and `change`, the largest change of each measure first.
+    """What differs between two forecasts, for a portfolio and for its assets, drivers and factors.
 
-    The portfolio has the same weights at both dates: those given, or equal ones, on the assets that both
-    forecasts cover. Volatilities and contributions are annualised, and the contributions by source and by
-    sector each add up to the portfolio's row. An asset that entered or left has one side missing. With a
-    benchmark, the portfolio is the weights less the benchmark's.
+    The portfolio has the same weights at both dates, on the assets that both forecasts cover.
+
+    Parameters
+    ----------
+    before, after : Forecast
+        The earlier forecast and the later one.
+    weights : mapping or pandas.Series, optional
+        Fractions of the portfolio's value, by asset. By default they are equal.
+    benchmark : mapping or pandas.Series, optional
+        Weights to subtract from the portfolio's.
+    drop_uncovered : bool, default False
+        Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Rows of `measure`, `name`, `before`, `after` and `change`, the largest change of each measure first.
+        Volatilities and contributions are annualised, and the contributions by source and by sector each add
+        up to the portfolio's row. An asset that entered or left has one side missing.
+
+    Examples
+    --------
+    >>> table = analytics.changes(store.forecast("2025-03-28"), store.forecast("2025-06-27"), weights)
+    >>> table.query("measure == 'sector_contribution'")
     """
     notes: tuple[Note, ...] = ()
     if weights is None and benchmark is not None:

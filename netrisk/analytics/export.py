@@ -35,12 +35,32 @@ def export(
     assets: Iterable[Any] | None = None,
     annualised: bool = False,
 ) -> str:
-    """Write a .csv, .parquet or .xlsx file, and return the statement of units that it carries.
+    """Write a forecast to a file that states its own units. For a horizon, give `forecast.over(horizon)`.
 
-    The form "factors" is B, Ω and d of B Ω Bᵀ + diag(d): three sheets in Excel, and otherwise one long table
-    of `part`, `row`, `column` and `value` without the zeros. It never builds a p × p matrix. The form
-    "drivers" is laid out likewise, with the assets' `driver_exposures` and the `driver_covariance`.
-    For a horizon, export `forecast.over(horizon)`.
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+    path : path
+        Its name ends in .csv, .parquet or .xlsx.
+    form : {"covariance", "correlation", "factors", "drivers"}, default "covariance"
+        The first two are p × p. "factors" is B, Ω and d of B Ω Bᵀ + diag(d): three sheets in Excel, and
+        otherwise one long table of `part`, `row`, `column` and `value` without the zeros. It never builds a p
+        × p matrix. "drivers" is laid out likewise, with the assets' `driver_exposures` and the
+        `driver_covariance`.
+    assets : list of names, optional
+        The assets, in the order wanted. By default they are all that the forecast covers.
+    annualised : bool, default False
+        Write variances at a yearly rate, and not over the forecast's horizon.
+
+    Returns
+    -------
+    str
+        The statement of units that the file carries.
+
+    Examples
+    --------
+    >>> analytics.export(forecast.over("3m"), "model.parquet", "factors")
     """
     target = Path(path).expanduser()
     suffix = target.suffix.lower()

@@ -19,14 +19,42 @@ _SECTORAL = 0.25  # the share of the loadings' sum of squares that the sector me
 
 
 def sector_loadings(forecast: Forecast) -> pd.DataFrame:
-    """The mean loading of each sector's assets on each statistical factor: sectors × factors."""
+    """The mean loading of each sector's assets on each statistical factor.
+
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Sectors × factors: an asset's return per unit of the factor's.
+
+    Examples
+    --------
+    >>> analytics.sector_loadings(forecast).loc["Energy"]
+    """
     return statistical_loadings(forecast).groupby(sectors_of(forecast)).mean()
 
 
 def describe_factors(forecast: Forecast) -> pd.DataFrame:
-    """By statistical factor: its volatility per period and annualised, and what it leans on.
+    """Each statistical factor's volatility, and the sectors that it leans on.
 
-    The volatility forecasts the factor's next return, as `Forecast.factor_returns` will give it.
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By factor: `volatility` per period and `annualised_volatility` as fractions, and a `description`. The
+        volatility forecasts the factor's next return, as `Forecast.factor_returns` will give it.
+
+    Examples
+    --------
+    >>> analytics.describe_factors(forecast)["description"]
     """
     words = descriptions(forecast)
     volatility = volatilities_of(forecast, list(words))

@@ -28,10 +28,25 @@ Forecasts: TypeAlias = Iterable[Forecast] | Store  # a store stands for all of i
 
 
 def asset_history(forecasts: Forecasts, asset: Any) -> pd.DataFrame:
-    """By `as_of`, wherever the asset is covered: its volatility, beta and loadings.
+    """One asset's volatility, beta and loadings, in each forecast that covers it.
 
-    Volatilities are per period unless named annualised. Beta is against the market portfolio.
-    A loading is missing while its factor does not exist. Patterns, which do not last, are left out.
+    Parameters
+    ----------
+    forecasts : Store or iterable of Forecast
+        The forecasts, oldest first. A store stands for all of its own.
+    asset : str
+        An asset's name, or a fund's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `as_of`. Volatilities are fractions, per period unless named annualised. Beta is against the market
+        portfolio. A loading is missing while its factor does not exist. Patterns, which do not last, are left
+        out.
+
+    Examples
+    --------
+    >>> analytics.asset_history(store, "AAPL")[["annualised_volatility", "beta"]]
     """
     rows, notes = [], list[Note]()
     for forecast, composition in _covering(forecasts, [asset]):
@@ -53,7 +68,24 @@ def asset_history(forecasts: Forecasts, asset: Any) -> pd.DataFrame:
 
 
 def pair_history(forecasts: Forecasts, first: Any, second: Any) -> pd.DataFrame:
-    """By `as_of`, wherever both are covered: their correlation, and their covariance per period."""
+    """Two assets' correlation, in each forecast that covers both.
+
+    Parameters
+    ----------
+    forecasts : Store or iterable of Forecast
+        The forecasts, oldest first. A store stands for all of its own.
+    first, second : str
+        The names of two assets or funds.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `as_of`: their `correlation`, and their `covariance` per period.
+
+    Examples
+    --------
+    >>> analytics.pair_history(store, "AAPL", "XOM")["correlation"]
+    """
     rows, notes = [], list[Note]()
     for forecast, composition in _covering(forecasts, [first, second]):
         sigma = composition.shares @ model_of(forecast).form.times(composition.shares.toarray().T)
@@ -64,10 +96,21 @@ def pair_history(forecasts: Forecasts, first: Any, second: Any) -> pd.DataFrame:
 
 
 def factor_history(forecasts: Forecasts, factor: str | None = None) -> pd.DataFrame:
-    """By `as_of`, a row for each statistical factor, or for the one factor or driver that is named.
+    """The return and the forecast volatility of each statistical factor, or of one factor or driver.
 
-    `factor_return` is that of the period `as_of`, and the volatility forecasts the next one. A style's or a
-    currency's factor, such as "style:momentum", stands for its driver.
+    Parameters
+    ----------
+    forecasts : Store or iterable of Forecast
+        The forecasts, oldest first. A store stands for all of its own.
+    factor : str, optional
+        A factor's or a driver's name. A style's or a currency's factor, such as "style:momentum", stands for
+        its driver.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `as_of`, a row for each `factor`, in fractions. `factor_return` is that of the period `as_of`, and
+        `volatility` and `annualised_volatility` forecast the next one.
 
     Examples
     --------
@@ -111,7 +154,23 @@ def _factor_figures(forecast: Forecast, factor: str | None) -> dict[str, tuple[f
 
 
 def tuning_history(forecasts: Forecasts) -> pd.DataFrame:
-    """By `as_of`: the number of assets and of factors, α, m, the adjusted error and the regime multiplier."""
+    """How each forecast's statistical factors were tuned.
+
+    Parameters
+    ----------
+    forecasts : Store or iterable of Forecast
+        The forecasts, oldest first. A store stands for all of its own.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `as_of`: `n_assets`, `penalty`, `n_factors`, `alpha`, `m`, `adjusted_error` and the `regime`
+        multiplier of the market's variance.
+
+    Examples
+    --------
+    >>> analytics.tuning_history(store)[["n_factors", "alpha"]]
+    """
     table = by_date(list(map(tuning_of, each_of(forecasts)))).astype({"m": "Int64"})
     return plotted(table, "Tuning", "n_factors", "regime")
 

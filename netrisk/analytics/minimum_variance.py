@@ -25,9 +25,31 @@ def minimum_variance(
     horizon: Horizon = 1,
     ended: Collection[str] = (),
 ) -> pd.Series:
-    """Weights by asset that add up to 1, among `assets` or all. `cap` bounds each weight, long or short.
+    """The fully invested weights of least variance.
 
-    The assets in `ended` are left out, with a warning.
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+    assets : list of names, optional
+        The candidates. By default they are all that the forecast covers.
+    long_only : bool, default False
+        Allow no shorts.
+    cap : float, optional
+        The largest weight, long or short, as a fraction.
+    horizon : float or str, default 1
+        A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+    ended : list of names, optional
+        Assets that cannot be traded, as from `MarketHistory.ended`. They are left out, with a warning.
+
+    Returns
+    -------
+    pandas.Series
+        Fractions by asset, which add up to 1.
+
+    Examples
+    --------
+    >>> analytics.minimum_variance(forecast, long_only=True, cap=0.2).nlargest(3)
     """
     forecast = for_horizon(forecast, horizon)
     chosen, highest = candidates(forecast, assets, ended), checked_cap(cap)

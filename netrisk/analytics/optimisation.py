@@ -96,7 +96,12 @@ class Optimum:
         return f"Optimum({(self.weights != 0).sum()} holdings, {self.risk!r})"
 
     def summary(self) -> pd.Series:
-        """The annualised risk and return, the turnover (purchases plus sales), and its cost."""
+        """The annualised risk and return, the turnover (purchases plus sales), and its cost, as fractions.
+
+        Examples
+        --------
+        >>> project.optimise("growth").summary()["turnover"]
+        """
         figures = {"annualised_volatility": self.risk.annualised_volatility}
         if measurement_of(self.risk).benchmark is not None:
             figures["annualised_tracking_error"] = self.risk.active.annualised_volatility
@@ -124,13 +129,19 @@ class Optimum:
         value : float, optional
             The portfolio's value in the base currency. By default it is that of a project's holdings.
         prices, volumes : mapping or pandas.Series, optional
-            By asset, in the base currency: a share's price, and the value that usually trades in a day.
-            By default they are those of the project's store.
-        volume_share : float
+            By asset, in the base currency: a share's price, and the value that usually trades in a day. By
+            default they are those of the project's store.
+        volume_share : float, default 0.1
             The fraction of that volume which an order may take each day.
+
+        Returns
+        -------
+        Orders
+            The shares to trade, and the weights and the risk that they leave.
 
         Examples
         --------
+        >>> best = analytics.optimise(forecast, ["AAPL", "XOM"], holdings={"AAPL": 0.9, "XOM": 0.1})
         >>> best.orders(value=5e6, prices={"AAPL": 201.1, "XOM": 109.4}).table
         """
         value = self.risk.value if value is None else value
@@ -157,7 +168,17 @@ class Optimum:
         return Orders(noted(table, risk.notes), held[held != 0], risk)
 
     def plot(self, backend: str | None = None) -> Any:
-        """Bars of the largest weights."""
+        """Bars of the largest weights, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = analytics.optimise(forecast, long_only=True).plot()
+        """
         return chart(largest_weights(self), "Optimal weights", backend)
 
     def _repr_html_(self) -> str:
@@ -222,17 +243,31 @@ def optimise(
 
     Parameters
     ----------
+    forecast : Forecast
+        The covariance forecast to use.
     assets : list of names, optional
         The candidates. By default they are those with expected returns or risk budgets, or else all.
+    benchmark : mapping or pandas.Series, optional
+        The benchmark's weights, as fractions by asset.
     expected_returns : mapping or pandas.Series, optional
         μ, a year. By default it is 0.
-    long_only, cap, positions
-        Bounds on each weight. `cap` holds long and short, and `positions` is as `sectors` is.
+    risk_aversion : float, default 2.0
+        How much variance counts against expected return.
+    horizon : float or str, default 1
+        A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+    long_only : bool, default False
+        Allow no shorts.
+    cap : float, optional
+        The largest weight, long or short.
+    positions : (least, most), or such pairs by name, optional
+        Bounds on each weight. None is no bound, and "*" is any other name.
     sectors, regions, styles : (least, most), or such pairs by name, optional
         Bounds on exposures, less the benchmark's if there is one. None is no bound, and "*" any other name.
-    holdings, turnover
-        The weights to start from, and the most purchases plus sales.
-    net : float, (least, most) or None
+    holdings : mapping or pandas.Series, optional
+        The weights to start from.
+    turnover : float, optional
+        The most purchases plus sales.
+    net : float, (least, most) or None, default 1.0
         What the weights add up to. None keeps that of the holdings.
     gross, tracking_error : float, optional
         The most that the weights' sizes add up to, and the most annualised tracking error over `horizon`.
@@ -242,18 +277,26 @@ def optimise(
         Find instead the long portfolio whose shares of risk are in these proportions.
     limits : mapping, optional
         Limits to obey, as in the config and in `check_limits`.
-    minimise : {"risk", "trading"}
+    minimise : {"risk", "trading"}, default "risk"
         With "trading", find instead the least trading that brings the holdings within all the limits.
         Holdings that are no candidates are then kept, where otherwise they are sold.
     overlay : mapping or pandas.Series, optional
         Exposures that count in the risk and are not traded, such as those of futures.
     ended : list of names, optional
         Assets that cannot be traded, as from `MarketHistory.ended`. A holding of one stays as it is.
+    drop_uncovered : bool, default False
+        Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+    Returns
+    -------
+    Optimum
+        The weights, their risk, the trades and the limits that bind.
 
     Examples
     --------
-    >>> optimise(forecast, benchmark=index, expected_returns=views, gross=1.6, tracking_error=0.03).weights
-    >>> optimise(forecast, holdings=held, limits={"sector_share": 0.3}, minimise="trading", net=None).trades
+    >>> analytics.optimise(forecast, benchmark=index, expected_returns=views, tracking_error=0.03).weights
+    >>> limits = {"sector_share": 0.4}
+    >>> analytics.optimise(forecast, holdings=weights, limits=limits, minimise="trading", net=None).trades
     """
     periods = for_horizon(forecast, horizon).horizon
     _check_aim(minimise, holdings, expected_returns, risk_budgets, costs)

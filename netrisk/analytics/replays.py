@@ -40,12 +40,31 @@ def replay(
     *,
     days: Returns | MarketHistory | None = None,
 ) -> Scenario:
-    """Compound the returns of the periods labelled `start` to `end`, both included.
+    """What the assets would do if some past periods happened again.
 
-    Without `end` it is the one period that holds the day `start`. `returns` is periods × assets, such as
-    `store.returns()`. With `days`, which is `store.market()` or a table of days × assets, a stretch runs
-    between its exact days. A missing return becomes its expectation under `forecast`, given that row's
-    others.
+    A missing return becomes its expectation under the forecast, given the other returns of its row.
+
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+    returns : DataFrame
+        Periods × assets, as fractions, such as `store.returns()`.
+    start, end : date or str
+        The periods labelled from one to the other are compounded, both included. Without `end` it is the one
+        period that holds the day `start`.
+    days : MarketHistory or DataFrame, optional
+        `store.market()`, or returns of days × assets. With it, a replay runs between its exact days.
+
+    Returns
+    -------
+    Scenario
+        Each asset's return. Its `impact` gives a portfolio's.
+
+    Examples
+    --------
+    >>> april = analytics.replay(forecast, store.returns(), "2025-04-03", "2025-04-08", days=store.market())
+    >>> april.impact(weights)
     """
     forecast = with_reference_series(forecast)
     market = days if days is None or isinstance(days, MarketHistory) else MarketHistory.from_returns(days)
@@ -78,7 +97,34 @@ def scenario(
     scenarios: Scenarios | None = None,
     horizon: Horizon = 1,
 ) -> Scenario:
-    """One of `scenarios`, written as in the config, or one of `CRISES`. A replay needs `returns`."""
+    """A shock or a replay that has a name.
+
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+    name : str
+        One of `scenarios`, or a crisis: "lehman-2008", "downgrade-2011", "china-2015", "autumn-2018",
+        "covid-2020" or "rates-2022".
+    returns : DataFrame, optional
+        Periods × assets, as fractions, such as `store.returns()`. A replay needs them.
+    days : MarketHistory or DataFrame, optional
+        `store.market()`, or returns of days × assets. With it, a replay runs between its exact days.
+    scenarios : mapping, optional
+        Your own by name, written as in the config.
+    horizon : float or str, default 1
+        The time in which a shock happens: a number of periods, or a time such as "1m".
+
+    Returns
+    -------
+    Scenario
+        Each asset's return. Its `impact` gives a portfolio's.
+
+    Examples
+    --------
+    >>> mine = {"oil crash": {"sectors": {"Energy": "-20%"}}}
+    >>> analytics.scenario(forecast, "oil crash", scenarios=mine).impact(weights)
+    """
     named = named_scenarios(scenarios)
     chosen = named[known(name, named, "scenario", "There is")]
     if chosen.replay is None:

@@ -41,6 +41,13 @@ class HistoricalRisk:
     were, and "filtered" rescales them from the volatility of their time to today's forecast. Where the
     history is too short, `stretches` is 0, the figures are NaN, and `notes` say why.
 
+    Attributes
+    ----------
+    level : float
+        The share of stretches that lose no more than the VaR.
+    notes : tuple of Note
+        All that should be known about the answer, such as the days that it rests on.
+
     Examples
     --------
     >>> past = project.historical_risk("broker.csv", horizon="1d")
@@ -62,15 +69,50 @@ class HistoricalRisk:
         return len(self._losses["historical"])
 
     def value_at_risk(self, method: Method = "historical") -> float:
-        """Of n stretches, the k-th largest loss, where k is n × (1 − level) rounded up."""
+        """Of n stretches, the k-th largest loss, where k is n × (1 − level) rounded up.
+
+        Parameters
+        ----------
+        method : {"historical", "filtered"}, default "historical"
+            Take the moves as they were, or rescaled to today's volatility.
+
+        Returns
+        -------
+        float
+            A positive fraction of the portfolio's value.
+
+        Examples
+        --------
+        >>> analytics.historical_risk(risk, daily, horizon="1d").value_at_risk("filtered")
+        """
         return float(self._parts(method)["value_at_risk"].sum(min_count=1))
 
     def expected_shortfall(self, method: Method = "historical") -> float:
-        """The mean of those k largest losses."""
+        """The mean of the losses from the value at risk up.
+
+        Parameters
+        ----------
+        method : {"historical", "filtered"}, default "historical"
+            Take the moves as they were, or rescaled to today's volatility.
+
+        Returns
+        -------
+        float
+            A positive fraction of the portfolio's value.
+
+        Examples
+        --------
+        >>> analytics.historical_risk(risk, daily, horizon="1d").expected_shortfall()
+        """
         return float(self._parts(method)["expected_shortfall"].sum(min_count=1))
 
     def summary(self) -> pd.Series:
-        """The four figures, named like `filtered_value_at_risk`."""
+        """The four figures as fractions, named like `filtered_value_at_risk`.
+
+        Examples
+        --------
+        >>> analytics.historical_risk(risk, daily, horizon="1d").summary()
+        """
         figures = {f"{method}_{name}": getattr(self, name)(method) for method in METHODS for name in MEASURES}
         return noted(pd.Series(figures, name="value"), self.notes)
 
@@ -78,6 +120,15 @@ class HistoricalRisk:
         """By holding: its `weight`, and its parts of `value_at_risk` and `expected_shortfall`, which add up.
 
         A part of the VaR is the holding's loss in one stretch, so the shortfall's parts are the steadier.
+
+        Parameters
+        ----------
+        method : {"historical", "filtered"}, default "historical"
+            Take the moves as they were, or rescaled to today's volatility.
+
+        Examples
+        --------
+        >>> analytics.historical_risk(risk, daily, horizon="1d").contributions("filtered")
         """
         table = self._parts(method)
         table.insert(0, "weight", self._weights)
@@ -85,7 +136,19 @@ class HistoricalRisk:
         return noted(table.rename_axis("holding"), self.notes)
 
     def worst(self, method: Method = "historical", count: int = 5) -> pd.DataFrame:
-        """The `count` worst stretches that share no day: their `first` and `last` row, and their `loss`."""
+        """The `count` worst stretches that share no day: their `first` and `last` row, and their `loss`.
+
+        Parameters
+        ----------
+        method : {"historical", "filtered"}, default "historical"
+            Take the moves as they were, or rescaled to today's volatility.
+        count : int, default 5
+            The most stretches to give.
+
+        Examples
+        --------
+        >>> analytics.historical_risk(risk, daily, horizon="1d").worst(count=3)
+        """
         remaining = self._ranked(method).sum(axis=1).rename("loss").reset_index()
         chosen: list[int] = []
         table = remaining
@@ -122,10 +185,15 @@ def historical_risk(
     history : MarketHistory or DataFrame
         `store.market()`, or dates × assets of simple returns, as fractions. No row after the forecast's
         `as_of` is used.
-    level : float
+    level : float, default 0.99
         The share of stretches that lose no more than the VaR.
-    horizon : float or str
+    horizon : float or str, default 1
         A number of the forecast's periods, or a time such as "1d" or "2w".
+
+    Returns
+    -------
+    HistoricalRisk
+        Losses as fractions of the portfolio's value, with each holding's part and the worst days.
 
     Examples
     --------

@@ -68,7 +68,22 @@ class AssetMoves:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """What every asset does in a shock or a replay. `event` says what happens, and `notes` what to know."""
+    """What every asset does in a shock or a replay, from `analytics.shock`, `replay` or `scenario`.
+
+    Attributes
+    ----------
+    event : str
+        What happens, in words.
+    notes : tuple of Note
+        All that should be known about it.
+    name : str or None
+        The name of a named scenario.
+
+    Examples
+    --------
+    >>> crash = analytics.shock(forecast, market=-0.1)
+    >>> crash.moves.nsmallest(3), crash.driver_moves
+    """
 
     event: str
     _moves: AssetMoves
@@ -96,9 +111,27 @@ class Scenario:
     def impact(
         self, weights: Weights, benchmark: Weights | None = None, *, drop_uncovered: bool = False
     ) -> pd.DataFrame:
-        """By holding, worst first. `contribution` adds up to the portfolio's return, without rebalancing.
+        """What a portfolio would earn in this scenario, without rebalancing.
 
-        With a benchmark, its assets have rows too, and `active_contribution` adds up to the difference.
+        Parameters
+        ----------
+        weights : mapping or pandas.Series
+            Fractions of the portfolio's value, by asset.
+        benchmark : mapping or pandas.Series, optional
+            The benchmark's weights, as fractions by asset.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By asset, worst first, in fractions: its `weight`, `move` and `contribution`, which adds up to the
+            portfolio's return. With a benchmark, its assets have rows too, and `active_contribution` adds up
+            to the difference.
+
+        Examples
+        --------
+        >>> analytics.shock(forecast, market=-0.1).impact(weights)["contribution"].sum()
         """
         risk = self._moves.forecast.risk(weights, benchmark, drop_uncovered=drop_uncovered)
         measured = measurement_of(risk)
@@ -126,7 +159,17 @@ class Scenario:
         return plotted(table, self.description, "contribution", "active_contribution")
 
     def plot(self, backend: str | None = None) -> Any:
-        """Bars of each sector's mean move."""
+        """Bars of each sector's mean move, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = analytics.shock(forecast, market=-0.1).plot()
+        """
         return chart(self._by_sector(), self.description, backend)
 
     def _repr_html_(self) -> str:
@@ -232,22 +275,29 @@ def shock(
 
     Parameters
     ----------
+    forecast : Forecast
+        The covariance forecast to use.
     market : float, optional
         The return of the market portfolio, as a fraction.
+    factors : mapping, optional
+        By name, a stored factor's return. A style's or a driver's name stands for that driver.
     sectors, regions : mapping, optional
         By name, the plain mean of the members' whole returns: {"Energy": -0.2}.
     currencies, assets : mapping, optional
         By name, a return in the base currency.
     drivers : mapping, optional
         By name, a driver's return: {"momentum": -0.02}. A sector's is relative to the market.
-    factors : mapping, optional
-        By name, a stored factor's return. A style's or a driver's name stands for that driver.
     references : mapping, optional
         By name, in the series' own units: a price's return, or a yield's change in points or as "25bp".
-    isolated : bool
+    isolated : bool, default False
         Move the drivers of these names alone, and hold the other drivers and the residuals at 0.
-    horizon : float or str
+    horizon : float or str, default 1
         The time in which it happens. This changes how rare it is, and little else.
+
+    Returns
+    -------
+    Scenario
+        Each asset's return. Its `impact` gives a portfolio's.
 
     Examples
     --------

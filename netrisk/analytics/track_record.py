@@ -31,13 +31,37 @@ def portfolio_history(
     level: float = 0.99,
     drop_uncovered: bool = False,
 ) -> pd.DataFrame:
-    """By `as_of`: the forecast for constant weights, and the return of the next period, which ends on `date`.
+    """The forecast risk of constant weights through time, beside the return that followed.
 
-    Without weights, the portfolio holds all covered assets equally. `returns` is periods × assets, such as
-    `store.returns()`. A holding that lacks a forecast or a return is left out of both sides of that row, and
-    `coverage` is the share of the gross weight that remains. A holding that no forecast covers is an error
-    unless `drop_uncovered`. `z` is the return over its forecast volatility, and `breach` a loss beyond VaR.
-    A benchmark adds the tracking error, beta, `active_return`, `active_z` and `benchmark_coverage`.
+    A holding that lacks a forecast or a return is left out of both sides of that row.
+
+    Parameters
+    ----------
+    forecasts : Store or iterable of Forecast
+        The forecasts, oldest first. A store stands for all of its own.
+    returns : DataFrame
+        Periods × assets, as fractions, such as `store.returns()`.
+    weights : mapping or pandas.Series, optional
+        Fractions of the portfolio's value, by asset. By default all covered assets are held equally.
+    benchmark : mapping or pandas.Series, optional
+        The benchmark's weights, as fractions by asset.
+    level : float, default 0.99
+        The confidence level of VaR and expected shortfall, as a fraction.
+    drop_uncovered : bool, default False
+        Leave out, with a warning, the holdings that no forecast covers. Otherwise they are an error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By `as_of`: the forecast, and the `realised_return` of the next period, which ends on `date`. `z` is
+        that return over its forecast volatility, `breach` is a loss beyond VaR, and `coverage` is the share
+        of the gross weight that was measured. A benchmark adds the tracking error, beta, `active_return`,
+        `active_z` and `benchmark_coverage`.
+
+    Examples
+    --------
+    >>> record = analytics.portfolio_history(store, store.returns(), weights)
+    >>> record["z"].std()  # near 1 if the forecasts were right
     """
     held = None if weights is None else constant(weights)
     against = None if benchmark is None else constant(benchmark, " in the benchmark")

@@ -32,7 +32,18 @@ _DUST = 1e-6  # of the portfolio: what rounded prices may leave of a holding tha
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WhatIf:
-    """The risk of a portfolio before and after some trades."""
+    """The risk of a portfolio before and after some trades.
+
+    Attributes
+    ----------
+    before, after : Risk
+        Of the holdings without the trades, and with them.
+
+    Examples
+    --------
+    >>> trial = project.what_if("growth", {"AAPL": -0.02, "XOM": 0.02})
+    >>> trial.after.annualised_volatility - trial.before.annualised_volatility
+    """
 
     before: Risk
     after: Risk
@@ -45,6 +56,7 @@ class WhatIf:
 
     @property
     def notes(self) -> tuple[Note, ...]:
+        """All that should be known about either side."""
         return tuple(dict.fromkeys(self.before.notes + self.after.notes))
 
     @property
@@ -53,13 +65,35 @@ class WhatIf:
         return WhatIf(self.before.active, self.after.active)
 
     def summary(self, horizon: Horizon = 1, level: float = 0.99) -> pd.DataFrame:
-        """`before`, `after` and `change` of each figure of `Risk.summary`."""
+        """`before`, `after` and `change` of each figure of `Risk.summary`.
+
+        Parameters
+        ----------
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+        level : float, default 0.99
+            The confidence level of VaR and expected shortfall, as a fraction.
+
+        Examples
+        --------
+        >>> analytics.what_if(forecast, weights, {"AAPL": -0.1}).summary().loc["value_at_risk"]
+        """
         return self._compared(
             self.before.summary(horizon, level), self.after.summary(horizon, level), "measure"
         )
 
     def contributions(self, by: Breakdown = "source") -> pd.DataFrame:
-        """`before`, `after` and `change` of the annualised contributions. Sources are in people's words."""
+        """`before`, `after` and `change` of the annualised contributions, as fractions.
+
+        Parameters
+        ----------
+        by : str, default "source"
+            What to split the risk by, as in `Risk.contributions`.
+
+        Examples
+        --------
+        >>> analytics.what_if(forecast, weights, {"AAPL": -0.1}).contributions("sector")
+        """
         parts = (
             worded_contributions(risk, by)["annualised_contribution"] for risk in (self.before, self.after)
         )
@@ -82,7 +116,19 @@ class WhatIf:
         return plotted(noted(table, self.notes), "Weights", "weight_before", "weight_after")
 
     def plot(self, by: Breakdown = "source", backend: str | None = None) -> Any:
-        """Bars of the annualised contributions, before and after."""
+        """Bars of the annualised contributions before and after, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        by : str, default "source"
+            What to split the risk by, as in `Risk.contributions`.
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = analytics.what_if(forecast, weights, {"AAPL": -0.1}).plot()
+        """
         return chart(self.contributions(by)[["before", "after"]], f"Annualised risk, by {by}", backend)
 
     def _repr_html_(self) -> str:
@@ -107,14 +153,25 @@ def what_if(
 
     Parameters
     ----------
-    weights, benchmark, drop_uncovered
-        As for `Forecast.risk`.
+    forecast : Forecast
+        The covariance forecast to use.
+    weights : mapping or pandas.Series
+        Fractions of the portfolio's value, by asset.
     trades : mapping or pandas.Series
         Changes of weight by asset, paid for from cash: −0.02 sells 2% of the portfolio.
+    benchmark : mapping or pandas.Series, optional
+        The benchmark's weights, as fractions by asset.
+    drop_uncovered : bool, default False
+        Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+    Returns
+    -------
+    WhatIf
+        The `Risk` on each side of the trades.
 
     Examples
     --------
-    >>> what_if(forecast, {"AAPL": 0.6, "XOM": 0.4}, {"AAPL": -0.1}).summary()
+    >>> analytics.what_if(forecast, {"AAPL": 0.6, "XOM": 0.4}, {"AAPL": -0.1}).summary()
     """
     held = checked_weights(weights)
     traded = after_trades(forecast, held, checked_weights(trades))
@@ -142,11 +199,15 @@ def hedges(
 
     Parameters
     ----------
-    long_only : bool
+    risk : Risk
+        The portfolio under a forecast.
+    assets : list of names, optional
+        What may be traded. By default it is all that the forecast covers.
+    long_only : bool, default False
         Sell no more of anything than is held.
     largest : float, optional
         The largest trade, as a fraction of the portfolio's value. By default it is the gross weight.
-    active : bool
+    active : bool, default False
         Cut the tracking error.
 
     Returns
@@ -156,7 +217,7 @@ def hedges(
 
     Examples
     --------
-    >>> hedges(forecast.risk(weights, index), long_only=True, largest=0.05, active=True).head()
+    >>> analytics.hedges(forecast.risk(weights, index), long_only=True, largest=0.05, active=True).head()
     """
     if largest is not None and not largest > 0:
         raise SettingsError(f"The largest hedge is {largest}. Give a fraction above 0, such as 0.05.")

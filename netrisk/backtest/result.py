@@ -17,9 +17,29 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
-    """`summary` has a row per model, and `series` a row per `date` and `model`.
+    """The scores of an out-of-sample test, from `backtest_risk`, `backtest_factors` or `Project.backtest`.
 
-    `notes` say what was scored and what was left out. `settings` say how, in plain JSON types.
+    Attributes
+    ----------
+    kind : {"factors", "risk"}
+        Which of the two tests it is.
+    summary : pandas.DataFrame
+        A row of scores for each model.
+    series : pandas.DataFrame
+        A row for each `date` and `model`.
+    verdict : str
+        What the scores show, in words.
+    notes : list of Note
+        What was scored, and what was left out.
+    settings : dict
+        How it was run, in plain JSON types.
+    simulated : bool
+        True if the data is of the simulated market.
+
+    Examples
+    --------
+    >>> result = netrisk.backtest_factors(weekly_returns, network, start="2025-03-01", workers=1)
+    >>> print(result.conclusion)
     """
 
     kind: Literal["factors", "risk"]
@@ -40,7 +60,18 @@ class Backtest:
         return mark + self.verdict
 
     def save(self, store: str | PathLike[str]) -> None:
-        """Add the result to a store, which is created if need be."""
+        """Add the result to a store, which is created if need be.
+
+        Parameters
+        ----------
+        store : path
+            The store's file.
+
+        Examples
+        --------
+        >>> result = netrisk.backtest_factors(weekly_returns, network, start="2025-03-01", workers=1)
+        >>> result.save("backtests.duckdb")
+        """
         from netrisk.store.backtests import save_backtest
 
         if self.series["date"].dtype.kind != "M":

@@ -23,8 +23,32 @@ def in_base_currency(
 ) -> Observations:
     """Returns in the base currency, to give to `forecasts`, which then has a factor for each currency.
 
-    `prices` is dates × assets, in the assets' own currencies. `currencies` is a Series or mapping of codes by
-    asset ("GBp" is pence). `rates` is dates × codes, in base currency per unit. All are checked as files are.
+    The tables are checked as files are.
+
+    Parameters
+    ----------
+    prices : pandas.DataFrame
+        Dates × assets, in the assets' own currencies.
+    currencies : mapping, pandas.Series or DataFrame
+        ISO codes by asset. "GBp" is pence.
+    rates : pandas.DataFrame
+        Dates × ISO codes, in base currency per unit.
+    base_currency : str
+        The ISO code of the currency to convert to.
+    frequency : {"daily", "weekly", "monthly"}, default "weekly"
+        The length of a forecast's period.
+
+    Returns
+    -------
+    Observations
+        To give to `forecasts` or `backtest_risk` in place of a table of returns.
+
+    Examples
+    --------
+    >>> prices = pd.read_csv("prices.csv", index_col="date", parse_dates=True)
+    >>> rates = pd.read_csv("rates.csv", index_col="date", parse_dates=True)
+    >>> in_dollars = netrisk.in_base_currency(prices, {"7203.T": "JPY"}, rates, "USD")
+    >>> next(netrisk.forecasts(in_dollars)).driver_exposures["JPY"]
     """
     if isinstance(currencies, Mapping | pd.Series):
         currencies = pd.Series(currencies, name="currency").rename_axis("ticker")

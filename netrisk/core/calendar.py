@@ -58,10 +58,8 @@ class Calendar:
 
     Examples
     --------
-    >>> Calendar("weekly").end_of(pd.Timestamp("2025-06-24"))
+    >>> netrisk.Calendar("weekly").end_of(pd.Timestamp("2025-06-24"))
     Timestamp('2025-06-27 00:00:00')
-    >>> Calendar("weekly").periods_in("3m")
-    13
     """
 
     frequency: Frequency = "weekly"
@@ -78,7 +76,22 @@ class Calendar:
 
     @classmethod
     def of_row(cls, labels: pd.Index, row: int, default: Frequency = "weekly") -> "Calendar":
-        """The calendar that the rows around one of `labels` keep. A table may have weeks, and later days."""
+        """The calendar that the rows around one of `labels` keep. A table may have weeks, and later days.
+
+        Parameters
+        ----------
+        labels : pandas.DatetimeIndex
+            The dates of a table's rows, oldest first.
+        row : int
+            The position of one of them.
+        default : {"daily", "weekly", "monthly"}, default "weekly"
+            The frequency to assume if the dates do not show one.
+
+        Examples
+        --------
+        >>> netrisk.Calendar.of_row(weekly_returns.index, 0).frequency
+        'weekly'
+        """
         first = max(min(row - 2, len(labels) - 6), 0)  # six rows, at the end too, so a holiday is outvoted
         nearby = labels[first : first + 6]
         frequency = frequency_of(nearby) or frequency_of(labels) or default
@@ -98,7 +111,18 @@ class Calendar:
         return CADENCES[self.frequency].periods_per_year
 
     def ends_of(self, days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
-        """The label of the period that each day belongs to. Both are arrays of `datetime64[D]`."""
+        """The label of the period that each day belongs to.
+
+        Parameters
+        ----------
+        days : numpy.ndarray
+            Days, as `datetime64[D]`. The result has the same type and shape.
+
+        Examples
+        --------
+        >>> netrisk.Calendar("monthly").ends_of(np.array(["2025-06-24"], dtype="datetime64[D]"))
+        array(['2025-06-30'], dtype='datetime64[D]')
+        """
         if self.frequency == "weekly":
             weekday = (days.astype("int64") + 3) % 7  # 1970 began on a Thursday
             return days + (WEEKDAYS.index(self.week_ends) - weekday) % 7
@@ -107,22 +131,65 @@ class Calendar:
         return days
 
     def labels_of(self, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """As `ends_of`, for an index of days without a time zone."""
+        """As `ends_of`, for an index of days.
+
+        Parameters
+        ----------
+        days : pandas.DatetimeIndex
+            Days without a time zone.
+
+        Examples
+        --------
+        >>> weeks = netrisk.Calendar("weekly").labels_of(daily.index)
+        """
         plain = days.to_numpy().astype("datetime64[D]")
         return days + (self.ends_of(plain) - plain)
 
     def end_of(self, day: pd.Timestamp) -> pd.Timestamp:
-        """The label of the period that a day belongs to."""
+        """The label of the period that a day belongs to.
+
+        Parameters
+        ----------
+        day : pandas.Timestamp
+            Any calendar day.
+
+        Examples
+        --------
+        >>> netrisk.Calendar("monthly").end_of(pd.Timestamp("2025-06-24"))
+        Timestamp('2025-06-30 00:00:00')
+        """
         return self.labels_of(pd.DatetimeIndex([day]))[0]
 
     def next_end(self, day: pd.Timestamp) -> pd.Timestamp:
-        """The label of the period after the one that a day belongs to."""
+        """The label of the period after the one that a day belongs to.
+
+        Parameters
+        ----------
+        day : pandas.Timestamp
+            Any calendar day.
+
+        Examples
+        --------
+        >>> netrisk.Calendar("weekly").next_end(pd.Timestamp("2025-06-24"))
+        Timestamp('2025-07-04 00:00:00')
+        """
         if self.frequency == "daily":
             return day + self._trading_day
         return self.end_of(self.end_of(day) + _DAY)
 
     def previous_end(self, day: pd.Timestamp) -> pd.Timestamp:
-        """The label of the period before the one that a day belongs to."""
+        """The label of the period before the one that a day belongs to.
+
+        Parameters
+        ----------
+        day : pandas.Timestamp
+            Any calendar day.
+
+        Examples
+        --------
+        >>> netrisk.Calendar("weekly").previous_end(pd.Timestamp("2025-06-24"))
+        Timestamp('2025-06-20 00:00:00')
+        """
         if self.frequency == "daily":
             return day - self._trading_day
         if self.frequency == "weekly":
@@ -130,15 +197,48 @@ class Calendar:
         return day - day.day * _DAY
 
     def is_over(self, day: pd.Timestamp) -> bool:
-        """True if no trading day is left after `day` in its period."""
+        """True if no trading day is left after `day` in its period.
+
+        Parameters
+        ----------
+        day : pandas.Timestamp
+            Any calendar day.
+
+        Examples
+        --------
+        >>> netrisk.Calendar("monthly").is_over(pd.Timestamp("2025-05-30"))  # a Friday
+        True
+        """
         return bool(day + self._trading_day > self.end_of(day))
 
     def is_first(self, day: pd.Timestamp) -> bool:
-        """True if no trading day comes before `day` in its period."""
+        """True if no trading day comes before `day` in its period.
+
+        Parameters
+        ----------
+        day : pandas.Timestamp
+            Any calendar day.
+
+        Examples
+        --------
+        >>> netrisk.Calendar("monthly").is_first(pd.Timestamp("2025-06-02"))  # a Monday
+        True
+        """
         return bool(day - self._trading_day <= self.previous_end(day))
 
     def periods_in(self, horizon: Horizon) -> float:
-        """A horizon as a number of periods. In "1d", "4w", "3m" or "1y", a day is a trading day."""
+        """A horizon as a number of periods.
+
+        Parameters
+        ----------
+        horizon : float or str
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+
+        Examples
+        --------
+        >>> netrisk.Calendar("weekly").periods_in("3m")
+        13
+        """
         count: object = horizon
         if isinstance(horizon, str) and (parts := _HORIZON.fullmatch(horizon.lower())):
             count = round(float(parts[1]) * self._periods_per_unit()[parts[2]], 12)
@@ -150,7 +250,18 @@ class Calendar:
         return int(float(count)) if float(count).is_integer() else float(count)
 
     def periods_between(self, after: pd.Timestamp, until: pd.Timestamp) -> float:
-        """The trading time from the close of one day to that of another, in periods. It is a day at least."""
+        """The trading time from the close of one day to that of another, in periods. It is a day at least.
+
+        Parameters
+        ----------
+        after, until : pandas.Timestamp
+            The earlier day and the later one.
+
+        Examples
+        --------
+        >>> netrisk.Calendar("weekly").periods_between(pd.Timestamp("2025-06-20"), pd.Timestamp("2025-06-24"))
+        0.4
+        """
         if self.has_weekends:
             return max((until - after).days, 1) * self._periods_per_unit()["d"]
         weekdays_a_period = {"daily": 1, "weekly": 5, "monthly": _WEEKDAYS_A_MONTH}[self.frequency]

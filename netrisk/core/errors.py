@@ -6,7 +6,16 @@ from netrisk.core.notes import Note, emit
 
 
 class NetriskError(Exception):
-    """Any mistake in input, settings or use. The command line prints it and exits with code 2."""
+    """Any mistake in input, settings or use. The command line prints it and exits with code 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     forecast.over("soon")
+    ... except netrisk.NetriskError as error:
+    ...     print(error)
+    The horizon is soon. Give a positive number of periods, or a time such as 1d, 4w, 3m or 1y.
+    """
 
 
 class InputError(NetriskError, ValueError):

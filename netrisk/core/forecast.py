@@ -53,9 +53,22 @@ class Forecast:
     momentum, `across:…` belongs to a crossed group such as a region, and `currency:…` is a currency's return.
     `small` and `small:…` are what assets outside the estimation universe share.
 
+    Attributes
+    ----------
+    as_of : pandas.Timestamp
+        The last close that it rests on, or the row's own label if the returns had no dates.
+    frequency : {"daily", "weekly", "monthly"}
+        The length of one period.
+    estimate : Estimate
+        How the statistical factors were estimated: `penalty`, `n_factors`, `alpha`, `m` and more.
+    cash : tuple of str
+        The columns whose return never varies. They are not in `assets`.
+    stand_ins : StandIns
+        The `funds` that it looks through, and its `proxies`. See `with_stand_ins`.
+
     Examples
     --------
-    >>> forecast = netrisk.open("risk.duckdb").forecast()
+    >>> forecast = netrisk.Project("config.yaml").forecast()
     >>> forecast.risk({"AAPL": 0.6, "XOM": 0.4}).annualised_volatility
     >>> forecast.over("3m").covariance(["AAPL", "XOM"])
     """
@@ -89,6 +102,11 @@ class Forecast:
             The last day of the data that it was made from.
         groups : mapping or pandas.Series, optional
             Each asset's sector, for breakdowns, shocks and limits.
+
+        Returns
+        -------
+        Forecast
+            For one period. Its `covariance()` is the matrix given.
 
         Examples
         --------
@@ -228,7 +246,9 @@ class Forecast:
 
         Examples
         --------
-        >>> residuals = returns - before.driver_exposures @ after.driver_returns
+        >>> before = store.forecast("2025-06-20")
+        >>> after = store.forecast("2025-06-27")
+        >>> residuals = store.returns().loc["2025-06-27"] - before.driver_exposures @ after.driver_returns
         """
         return pd.DataFrame(
             self._model.drivers.exposures, index=self.assets, columns=self._model.drivers.names, copy=True
@@ -264,7 +284,23 @@ class Forecast:
         return pd.Series(self._model.market, index=self.assets, name="market_weight")
 
     def covariance(self, assets: Iterable[Any] | None = None) -> pd.DataFrame:
-        """The labelled p × p matrix, per period, of all assets or of those named, which may be funds."""
+        """The covariance matrix of simple returns, per period.
+
+        Parameters
+        ----------
+        assets : list of names, optional
+            The assets, in the order wanted, which may be funds. By default they are all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Assets × assets, in squared fractions.
+
+        Examples
+        --------
+        >>> forecast.covariance(["AAPL", "XOM"]).shape
+        (2, 2)
+        """
         chosen = selection_of(self, assets)
         matrix = pd.DataFrame(chosen.form.matrix(), index=chosen.labels, columns=chosen.labels)
         return noted(matrix, chosen.notes)
@@ -278,6 +314,11 @@ class Forecast:
         ----------
         horizon : float or str
             A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+
+        Returns
+        -------
+        Forecast
+            Its "per period" figures are those of the whole return over the horizon.
 
         Examples
         --------
@@ -309,6 +350,7 @@ class Forecast:
 
         Examples
         --------
+        >>> friday = store.forecast("2025-06-27")
         >>> tuesday = friday.after(daily.loc[:"2025-07-01"])
         >>> tuesday.risk({"AAPL": 0.6, "XOM": 0.4}).value_at_risk(0.99, "1d")
         """
@@ -347,6 +389,8 @@ class Forecast:
     ) -> Self:
         """This forecast, looking through funds and using proxies. Either may lead to another of either.
 
+        If only one of the two is given, the other stays as it is. With neither, both are taken away.
+
         Parameters
         ----------
         funds : mapping, optional
@@ -355,7 +399,10 @@ class Forecast:
         proxies : mapping, optional
             For each asset, the one that stands in while the forecast does not cover it.
 
-        If only one of the two is given, the other stays as it is. With neither, both are taken away.
+        Returns
+        -------
+        Forecast
+            With the same covariance.
 
         Examples
         --------
@@ -374,13 +421,18 @@ class Forecast:
         ----------
         weights : mapping or pandas.Series
             Fractions of the portfolio's value, by asset. Assets left out have weight 0. CASH is cash, and a
-            currency's code, such as JPY, is cash in that currency if the forecast has a factor for it.
-            A reference series may be named too: its weight is the return per unit of its move.
+            currency's code, such as JPY, is cash in that currency if the forecast has a factor for it. A
+            reference series may be named too: its weight is the return per unit of its move.
         benchmark : mapping or pandas.Series, optional
-            Likewise.
-        drop_uncovered : bool
-            Leave out, with a warning, what the forecast does not cover. Otherwise that is an error. The
-            other weights stay as they are, and `Risk.rescaled` raises them.
+            The benchmark's weights, in the same form.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, what the forecast does not cover. Otherwise that is an error. The other
+            weights stay as they are, and `Risk.rescaled` raises them.
+
+        Returns
+        -------
+        Risk
+            Its figures are fractions of the portfolio's value, over the forecast's horizon.
 
         Examples
         --------
@@ -404,7 +456,17 @@ class Forecast:
         )
 
     def plot(self, backend: str | None = None) -> Any:
-        """Bars of the most volatile assets, as the plotting backend's own figure."""
+        """Bars of the most volatile assets, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = forecast.plot(backend="plotly")
+        """
         return chart(self._by_asset()[["annualised_volatility"]], "Annualised volatility", backend)
 
     def _repr_html_(self) -> str:

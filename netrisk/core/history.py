@@ -76,15 +76,23 @@ class Closes:
 class MarketHistory:
     """Returns and prices through time. It comes from `Project.market`, `Store.market` or `from_returns`.
 
-    It knows a market that was shut, whose move comes with the next price, from a return that is unknown.
-    Its columns are the assets, the reference series and cash in each foreign currency. Tables are read when
-    first needed.
+    It knows a market that was shut, whose move comes with the next price, from a return that is unknown. Its
+    columns are the assets, the reference series and cash in each foreign currency. Tables are read when first
+    needed.
 
-    Within netrisk a moment is a *close*: close n lies after n rows of returns.
+    Some methods count time in closes: close n lies after n rows of returns. `close_at` and `day_of` convert
+    between closes and days.
+
+    Attributes
+    ----------
+    assets : pandas.Index
+        The assets' names.
+    base_currency : str or None
+        The ISO code of the currency that all returns and prices are in.
 
     Examples
     --------
-    >>> market = project.market(known_at="2025-07-01")
+    >>> market = project.market()
     >>> market.returns_between("2025-01-31", "2025-06-24")["AAPL"]
     >>> market.valuation("2025-06-24").prices["AAPL"]
     """
@@ -132,8 +140,20 @@ class MarketHistory:
     def returns_between(self, start: DayLike, end: DayLike) -> pd.Series:
         """Each asset's return from the close of `start` to that of `end`, as a fraction.
 
-        It is NaN for an asset that had no price in between, or whose return is partly unknown. The faults
-        that the span crosses are in `attrs["notes"]`.
+        Parameters
+        ----------
+        start, end : date or str
+            The two days.
+
+        Returns
+        -------
+        pandas.Series
+            By column. It is NaN for an asset that had no price in between, or whose return is partly unknown.
+            The faults that the span crosses are in `attrs["notes"]`.
+
+        Examples
+        --------
+        >>> market.returns_between("2025-01-31", "2025-06-24").nlargest(3)
         """
         first = self.close_at(as_day(start))
         stop = self.close_at(as_day(end))
@@ -149,6 +169,20 @@ class MarketHistory:
 
         A price is on the basis that the source used when that day's period was first stored, so a later
         split does not change it. After the last stored day, it is the last one known.
+
+        Parameters
+        ----------
+        day : date or str
+            The day.
+
+        Returns
+        -------
+        Valuation
+            `prices` by asset, and `rates` by ISO code in base currency per unit.
+
+        Examples
+        --------
+        >>> market.valuation("2025-06-24").rates["JPY"]
         """
         day = as_day(day)
         closes = self._closes
@@ -173,6 +207,16 @@ class MarketHistory:
 
         These are the listings that have ended, and the assets without a price for a week in which their
         market traded, as in a halt.
+
+        Parameters
+        ----------
+        day : date or str
+            The day.
+
+        Returns
+        -------
+        pandas.Series
+            The last day, by asset.
 
         Examples
         --------
@@ -215,6 +259,7 @@ class MarketHistory:
 
     @cached_property
     def columns(self) -> pd.Index:
+        """The names of the assets, then of the reference series, and then of foreign cash."""
         return pd.Index(self.moves.names, dtype=object)
 
     @cached_property
@@ -253,14 +298,39 @@ class MarketHistory:
 
     @property
     def last_close(self) -> int:
+        """The number of the last close, which is the number of rows of `moves`."""
         return len(self.moves)
 
     def day_of(self, close: int) -> pd.Timestamp:
+        """The day of a close.
+
+        Parameters
+        ----------
+        close : int
+            From 0, which is before the first return, to `last_close`.
+
+        Examples
+        --------
+        >>> market.day_of(market.last_close)
+        """
         rows = self.moves.periods
         return rows[close - 1] if close else Calendar.of_row(rows, 0).previous_end(rows[0])
 
     def close_at(self, day: pd.Timestamp) -> int:
-        """A day inside a longer row counts as that row's end, so nothing is held before it is bought."""
+        """The number of a day's close.
+
+        A day inside a longer row counts as that row's end, so nothing is held before it is bought.
+
+        Parameters
+        ----------
+        day : pandas.Timestamp
+            The day. After the last one stored, it is the last close.
+
+        Examples
+        --------
+        >>> market.close_at(pd.Timestamp("2025-06-24")) - market.close_at(pd.Timestamp("2025-06-20"))
+        2
+        """
         if day < self.day_of(0):
             raise InputError(
                 f"The returns start after {period_text(self.day_of(0))}, so nothing is known of "
@@ -273,16 +343,52 @@ class MarketHistory:
         return close if is_holiday else close + 1
 
     def growth(self, first: int, stop: int) -> Floats:
-        """By column, what 1 at one close is worth at another. No price and no knowledge are no change."""
+        """By column, what 1 at one close is worth at another. No price and no knowledge are no change.
+
+        Parameters
+        ----------
+        first : int
+            The earlier close, as `close_at` gives it.
+        stop : int
+            The later close.
+
+        Examples
+        --------
+        >>> growth = pd.Series(market.growth(0, market.last_close), market.columns)
+        """
         return self._levels[stop] / self._levels[first]
 
     def earned(self, first: int, stop: int) -> Floats:
-        """By column, the return between two closes, or NaN if there was no price."""
+        """By column, the return between two closes as a fraction, or NaN if there was no price.
+
+        Parameters
+        ----------
+        first : int
+            The earlier close, as `close_at` gives it.
+        stop : int
+            The later close.
+
+        Examples
+        --------
+        >>> last_day = market.earned(market.last_close - 1, market.last_close)
+        """
         has_no_price = np.isnan(self.moves.values[first:stop]).all(axis=0) & (stop > first)
         return np.where(has_no_price, np.nan, self.growth(first, stop) - 1)
 
     def comparable_returns(self, first: int, stop: int) -> Floats:
-        """As `earned`, but NaN too where the period has no return, as after a period without a price."""
+        """As `earned`, but NaN too where the period has no return, as after a period without a price.
+
+        Parameters
+        ----------
+        first : int
+            The earlier close, as `close_at` gives it.
+        stop : int
+            The later close.
+
+        Examples
+        --------
+        >>> last_day = market.comparable_returns(market.last_close - 1, market.last_close)
+        """
         periods = self._closes.returns
         row = int(periods.periods.searchsorted(self.day_of(stop)))
         returns = self.earned(first, stop)
@@ -292,7 +398,19 @@ class MarketHistory:
         return returns
 
     def currency_returns(self, first: int, stop: int) -> pd.Series:
-        """By ISO code, the return between two closes of each currency that was quoted."""
+        """By ISO code, the return between two closes of each currency that was quoted.
+
+        Parameters
+        ----------
+        first : int
+            The earlier close, as `close_at` gives it.
+        stop : int
+            The later close.
+
+        Examples
+        --------
+        >>> market.currency_returns(market.last_close - 5, market.last_close)["JPY"]
+        """
         codes = self._moves.currencies.names
         returns = self.earned(first, stop)[len(self.columns) - len(codes) :]
         return pd.Series(returns, index=codes, dtype=float).dropna()
@@ -300,7 +418,22 @@ class MarketHistory:
     # What should be known.
 
     def notes(self, names: Collection[str], first: int, stop: int) -> list[Note]:
-        """The set-aside periods, unknown returns and suspect moves of these columns between two closes."""
+        """The set-aside periods, unknown returns and suspect moves of these columns between two closes.
+
+        Parameters
+        ----------
+        names : collection of str
+            The columns to ask about.
+        first : int
+            The earlier close, as `close_at` gives it.
+        stop : int
+            The later close.
+
+        Examples
+        --------
+        >>> market.notes(["AAPL", "XOM"], 1, market.last_close)
+        []
+        """
         places = self.columns.get_indexer(pd.Index(list(names), dtype=object))
         places = places[places >= 0]
         if stop <= first or not len(places):
@@ -322,7 +455,18 @@ class MarketHistory:
         return notes
 
     def notes_on_dates(self, days: Iterable[pd.Timestamp]) -> list[Note]:
-        """A note if some of these days fall inside longer rows, and so have no close of their own."""
+        """A note if some of these days fall inside longer rows, and so have no close of their own.
+
+        Parameters
+        ----------
+        days : iterable of pandas.Timestamp
+            The days to ask about.
+
+        Examples
+        --------
+        >>> market.notes_on_dates([pd.Timestamp("2025-06-24")])
+        []
+        """
         inside = sorted({day for day in days if weekdays_between(day, self.day_of(self.close_at(day))) > 0})
         if not inside:
             return []
@@ -333,7 +477,20 @@ class MarketHistory:
         return [Note("no_close", text, date=inside[0].date())]
 
     def adjusted_since(self, assets: Iterable[str], day: pd.Timestamp) -> list[str]:
-        """Those whose prices of a day were first seen in a later period, which may have adjusted them."""
+        """Those whose prices of a day were first seen in a later period, which may have adjusted them.
+
+        Parameters
+        ----------
+        assets : iterable of str
+            The assets to ask about.
+        day : pandas.Timestamp
+            The day of the prices.
+
+        Examples
+        --------
+        >>> market.adjusted_since(["AAPL"], pd.Timestamp("2025-01-31"))
+        ['AAPL']
+        """
         closes = self._closes
         periods = closes.returns.periods[: len(closes.returns) - closes.n_unfinished]
         row = int(periods.searchsorted(day))

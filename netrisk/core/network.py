@@ -22,9 +22,22 @@ _DAY = pd.Timedelta(days=1)
 class Network:
     """A graph over named assets. Build one with `from_groups`, `from_edges` or `from_adjacency`.
 
-    `labels` is indexed by asset and has one column per level, coarse to fine. `edges` has the columns
-    source, target and weight. Either has `valid_from` and `valid_to` (both inclusive) if it is dated.
-    `across` is like `labels`, but each of its columns is a grouping of its own, crossed with the rest.
+    A dated table also has the columns `valid_from` and `valid_to`, which are both inclusive.
+
+    Attributes
+    ----------
+    labels : pandas.DataFrame or None
+        By asset, with a column for each level of groups, coarse to fine.
+    edges : pandas.DataFrame or None
+        The columns `source`, `target` and `weight`.
+    across : pandas.DataFrame or None
+        Like `labels`, but each column is a grouping of its own, crossed with the rest.
+
+    Examples
+    --------
+    >>> network = netrisk.Network.from_groups({"AAPL": "Tech", "MSFT": "Tech", "XOM": "Energy"})
+    >>> sorted(network.assets)
+    ['AAPL', 'MSFT', 'XOM']
     """
 
     labels: pd.DataFrame | None = None
@@ -37,10 +50,19 @@ class Network:
     def from_groups(cls, labels: Any, across: Any = None) -> "Network":
         """Link assets that share a label; an edge weighs the number of levels shared.
 
-        `labels` is a Series or mapping by asset, or a DataFrame indexed by asset with levels coarse to fine
-        (or with the assets as its first column). Levels nest: one industry name under two sectors
-        is two groups. Optional `valid_from` and `valid_to` columns date each row.
-        `across` has the same form, and holds groups that cross the others, such as regions.
+        Parameters
+        ----------
+        labels : mapping, pandas.Series or DataFrame
+            A label by asset, or a table with a column for each level, coarse to fine. The assets are its
+            index or its first column. Levels nest: one industry name under two sectors is two groups.
+            Optional `valid_from` and `valid_to` columns date each row.
+        across : mapping, pandas.Series or DataFrame, optional
+            Groups that cross the others, such as regions, in the same form.
+
+        Examples
+        --------
+        >>> netrisk.Network.from_groups(pd.read_csv("sectors.csv", index_col="ticker")).levels
+        ['sector']
         """
         if across is not None:
             return cls(cls.from_groups(labels).labels, across=cls.from_groups(across).labels)
@@ -60,9 +82,18 @@ class Network:
 
     @classmethod
     def from_edges(cls, frame: Any) -> "Network":
-        """Undirected edges from a table with the columns source, target and, optionally, weight (≥ 0).
+        """Link assets by a list of undirected edges.
 
-        An edge may be listed in both directions. Optional `valid_from` and `valid_to` columns date each row.
+        Parameters
+        ----------
+        frame : DataFrame or mapping of columns
+            `source`, `target` and, optionally, `weight` (0 or more). An edge may be listed in both
+            directions. Optional `valid_from` and `valid_to` columns date each row.
+
+        Examples
+        --------
+        >>> links = pd.DataFrame({"source": ["AAPL", "XOM"], "target": ["MSFT", "CVX"], "weight": [1, 2]})
+        >>> netrisk.Network.from_edges(links).edges
         """
         _refuse_path(frame)
         frame = pd.DataFrame(from_polars(frame)).rename(columns=lambda name: str(name).strip().lower())
@@ -86,9 +117,18 @@ class Network:
 
     @classmethod
     def from_adjacency(cls, matrix: Any, assets: Sequence[Any] | None = None) -> "Network":
-        """Edges from a symmetric p × p DataFrame, ndarray or scipy.sparse matrix. The diagonal is ignored.
+        """Link assets by a symmetric matrix of edge weights. The diagonal is ignored.
 
-        A DataFrame names its assets. Otherwise `assets` does, and without it they are 0 … p − 1.
+        Parameters
+        ----------
+        matrix : DataFrame, numpy.ndarray or sparse matrix
+            p × p. A DataFrame names its assets.
+        assets : list of names, optional
+            The p names, for a matrix that has none. By default they are 0 … p − 1.
+
+        Examples
+        --------
+        >>> netrisk.Network.from_adjacency(np.array([[0, 1], [1, 0]]), ["AAPL", "MSFT"]).edges
         """
         from scipy import sparse
 
@@ -153,10 +193,22 @@ class Network:
 
     @property
     def is_dated(self) -> bool:
+        """True if some label or edge holds for a limited time."""
         return len(self._changes) > 0
 
     def at(self, day: Any) -> "Network":
-        """The undated network that is valid on `day`."""
+        """The undated network that is valid on `day`.
+
+        Parameters
+        ----------
+        day : date or str
+            Any day.
+
+        Examples
+        --------
+        >>> network.at("2025-06-27").is_dated
+        False
+        """
         if not self.is_dated:
             return self
         if not isinstance(day, date | str | np.datetime64):
@@ -172,7 +224,17 @@ class Network:
         return self._epochs[epoch]
 
     def require_match(self, names: np.ndarray) -> None:
-        """Refuse a network that names none of these assets."""
+        """Refuse a network that names none of these assets.
+
+        Parameters
+        ----------
+        names : array of str
+            The assets' names, as in the returns.
+
+        Examples
+        --------
+        >>> network.require_match(np.array(["AAPL", "XOM"]))
+        """
         # Unnamed rows are positions, which mean nothing beside other columns, even where some numbers agree.
         if self._numbered and set(names) != set(names_of(range(self._numbered))):
             raise InputError(

@@ -18,7 +18,17 @@ _REMARKS = frozenset({READING, LEFT_OUT, ASSUMED, STAND_IN, DRIFT, SCOPE})
 
 
 class NetriskWarning(UserWarning):
-    """Something was set aside or assumed, and the work went on. `args[0]` is its `Note`."""
+    """Something was set aside or assumed, and the work went on. `args[0]` is its `Note`.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", netrisk.NetriskWarning)
+    ...     risk = forecast.risk({"AAPL": 0.6, "NEWCO": 0.4}, drop_uncovered=True)
+    >>> caught[0].message.args[0].kind
+    'uncovered'
+    """
 
 
 class Note(str):
@@ -37,8 +47,9 @@ class Note(str):
 
     Examples
     --------
-    >>> [note.asset for note in project.attribution(book).notes if note.kind == "fault"]
-    ['EVHC']
+    >>> risk = project.risk({"AAPL": 0.6, "NEWCO": 0.4}, drop_uncovered=True)
+    >>> "uncovered" in [note.kind for note in risk.notes if note.is_warning]
+    True
     """
 
     kind: str

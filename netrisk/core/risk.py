@@ -32,11 +32,17 @@ Breakdown = Literal["asset", "holding", "sector", "region", "factor", "source", 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk:
-    """Figures are fractions of the portfolio's value, per period unless their name says otherwise.
+    """The risk of one portfolio under one forecast, from `Forecast.risk` or `Project.risk`.
 
-    What the weights leave of 1 is cash, which has no risk. A horizon is in periods, or a time such as "3m".
-    `notes` has all that should be known about the answer, such as the funds that were looked through. `value`
-    is the portfolio's value in the base currency, if its holdings gave one.
+    Figures are fractions of the portfolio's value, per period unless their name says otherwise. What the
+    weights leave of 1 is cash, which has no risk.
+
+    Attributes
+    ----------
+    notes : tuple of Note
+        All that should be known about the answer, such as the funds that were looked through.
+    value : float or None
+        The portfolio's value in the base currency, if its holdings gave one.
 
     Examples
     --------
@@ -83,7 +89,22 @@ class Risk:
         return math.sqrt(self.variance * horizons_per_year(self.forecast))
 
     def over(self, horizon: Horizon) -> "Risk":
-        """The same portfolio under `forecast.over(horizon)`."""
+        """The same portfolio under `forecast.over(horizon)`.
+
+        Parameters
+        ----------
+        horizon : float or str
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+
+        Returns
+        -------
+        Risk
+            Its volatility, VaR and contributions are those of the whole return over the horizon.
+
+        Examples
+        --------
+        >>> risk.over("3m").contributions("sector")
+        """
         forecast = for_horizon(self.forecast, horizon)
         if forecast is self.forecast:
             return self
@@ -94,6 +115,11 @@ class Risk:
 
         Otherwise it counts as cash, and a benchmark that lacks 15% seems 15% calmer than it is.
 
+        Returns
+        -------
+        Risk
+            Of the rescaled weights and benchmark.
+
         Examples
         --------
         >>> forecast.risk(weights, index, drop_uncovered=True).rescaled().beta
@@ -101,7 +127,22 @@ class Risk:
         return replace(self, _measurement=self._measurement.rescaled())
 
     def volatility_over(self, horizon: Horizon) -> float:
-        """The volatility of the whole return over a number of periods, or a time such as "3m"."""
+        """The volatility of the whole return over a horizon.
+
+        Parameters
+        ----------
+        horizon : float or str
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+
+        Returns
+        -------
+        float
+            A fraction of the portfolio's value. It is not annualised.
+
+        Examples
+        --------
+        >>> risk.volatility_over("1y")
+        """
         return self.over(horizon).volatility
 
     @cached_property
@@ -111,7 +152,7 @@ class Risk:
 
     @property
     def tracking_error(self) -> float:
-        """The volatility of the portfolio's return less the benchmark's."""
+        """The volatility of the portfolio's return less the benchmark's, as a fraction per period."""
         return self.active.volatility
 
     @property
@@ -128,16 +169,54 @@ class Risk:
     def value_at_risk(
         self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
     ) -> float:
-        """The loss exceeded with probability 1 − level: under Student's t, or the normal if `dof` is None.
+        """The loss that is exceeded with probability 1 − `level`.
 
         Over several periods the holdings are left alone and compound, and the figure is simulated.
+
+        Parameters
+        ----------
+        level : float, default 0.99
+            The confidence level of VaR and expected shortfall, as a fraction.
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+        dof : float or None, optional
+            The degrees of freedom of Student's t. None is the normal distribution.
+
+        Returns
+        -------
+        float
+            A positive fraction of the portfolio's value.
+
+        Examples
+        --------
+        >>> risk.value_at_risk(0.99, "1d")
         """
         return measurement_of(self.over(horizon)).tail(level, dof).value_at_risk
 
     def expected_shortfall(
         self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
     ) -> float:
-        """The mean of the losses that exceed the value at risk."""
+        """The mean of the losses that exceed the value at risk.
+
+        Parameters
+        ----------
+        level : float, default 0.99
+            The confidence level of VaR and expected shortfall, as a fraction.
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+        dof : float or None, optional
+            The degrees of freedom of Student's t. None is the normal distribution.
+
+        Returns
+        -------
+        float
+            A positive fraction of the portfolio's value.
+
+        Examples
+        --------
+        >>> risk.expected_shortfall(0.975) > risk.value_at_risk(0.975)
+        True
+        """
         return measurement_of(self.over(horizon)).tail(level, dof).expected_shortfall
 
     @property
@@ -227,10 +306,23 @@ class Risk:
     def contributions(self, by: Breakdown = "asset") -> pd.DataFrame:
         """Euler's split of the volatility, largest first. A hedge has a negative part.
 
-        `contribution` adds up to `volatility`, `annualised_contribution` to `annualised_volatility`, and
-        `share` to 1. A "holding" is a line as given, where "asset" looks through funds. A "factor" is a
-        stored one. A "driver" is the market or one sector, region, style or currency, and "source" adds those
-        up.
+        Parameters
+        ----------
+        by : {"asset", "holding", "sector", "region", "factor", "source", "driver"}, default "asset"
+            A "holding" is a line as given, where "asset" looks through funds. A "factor" is a stored one. A
+            "driver" is the market or one sector, region, style or currency, and "source" adds those up.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each part. `contribution` adds up to `volatility`, `annualised_contribution` to
+            `annualised_volatility`, and `share` to 1.
+
+        Examples
+        --------
+        >>> shares = risk.contributions("sector")["share"]
+        >>> print(f"{shares.sum():.0%}")
+        100%
         """
         if by not in get_args(Breakdown):
             raise SettingsError(
@@ -247,7 +339,25 @@ class Risk:
         return plotted(table, f"Annualised risk, by {by}", "annualised_contribution")
 
     def summary(self, horizon: Horizon = 1, level: float = 0.99) -> pd.Series:
-        """The main figures by name. Those that start with `horizon_` are over the horizon."""
+        """The main figures, by name.
+
+        Parameters
+        ----------
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+        level : float, default 0.99
+            The confidence level of VaR and expected shortfall, as a fraction.
+
+        Returns
+        -------
+        pandas.Series
+            Volatility, tracking error, VaR and expected shortfall as fractions, then beta and the net and
+            gross weights. Those that start with `horizon_` are over the horizon.
+
+        Examples
+        --------
+        >>> risk.summary("3m")[["annualised_volatility", "horizon_value_at_risk"]]
+        """
         figures, year = self._measurement.figures(level), math.sqrt(horizons_per_year(self.forecast))
         spreads = [name for name in ("volatility", "tracking_error") if name in figures]
         annualised = {f"annualised_{name}": figures[name] * year for name in spreads}
@@ -263,7 +373,19 @@ class Risk:
         return noted(pd.Series(figures | annualised | longer | rest, name="value"), self.notes)
 
     def plot(self, by: Breakdown = "source", backend: str | None = None) -> Any:
-        """Bars of the annualised contributions."""
+        """Bars of the annualised contributions, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        by : str, default "source"
+            What to split the risk by, as in `contributions`.
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = risk.plot("sector")
+        """
         return chart(
             worded_contributions(self, by)[["annualised_contribution"]], f"Annualised risk, by {by}", backend
         )

@@ -50,12 +50,37 @@ def forecasts(
 ) -> Iterator[Forecast]:
     """One covariance forecast per period, lazily, each made from the rows up to its `as_of` alone.
 
-    `returns` holds simple returns as fractions, rows × assets, with NaN for gaps: pandas, polars or NumPy.
-    `frequency` is that of the forecasts, and by default that of the rows (weekly if they have no dates).
-    Give daily rows with "weekly" or "monthly" if you have them. Among daily rows NaN means no price, and the
-    next return covers the time since the last one. `characteristics` holds tables of dates × assets by name,
-    with values as known on each date, and each becomes a style. `funds` and `proxies` are as in
-    `Forecast.with_stand_ins`. Other keywords are the model's settings, such as `window` and `penalty`.
+    Parameters
+    ----------
+    returns : DataFrame or array
+        Rows × assets: simple returns as fractions, from pandas, polars, NumPy or `in_base_currency`. NaN is a
+        gap. Among daily rows it means no price, and the next return covers the time since the last one.
+    network : Network, optional
+        The assets' sectors or links, which are matched by name.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        The length of a forecast's period. By default it is that of the rows, or weekly if they have no dates.
+        Give daily rows with "weekly" or "monthly" if you have them.
+    characteristics : mapping, optional
+        For each style of your own, a table of dates × assets with the values as known on each date.
+    week_ends : str, default "friday"
+        The last day of a week.
+    funds : mapping, optional
+        Each fund's members' weights, as in `Forecast.with_stand_ins`.
+    proxies : mapping, optional
+        For each asset, the one that stands in while it has no forecast.
+    **settings
+        The model's settings, as in the config: `window`, `min_periods`, `penalty`, `n_factors` and others.
+
+    Returns
+    -------
+    iterator of Forecast
+        Oldest first, from the first period that has enough history.
+
+    Examples
+    --------
+    >>> daily = netrisk.read_returns("prices.csv").loc[:"2024-06-30"]
+    >>> *_, forecast = netrisk.forecasts(daily, network, frequency="weekly")
+    >>> forecast.risk({"AAPL": 0.6, "XOM": 0.4}).annualised_volatility
     """
     observed, frequency = observe(returns, frequency, characteristics, week_ends)
     panel, resolved = observed.returns, ModelOptions.checked(settings).resolved(frequency)

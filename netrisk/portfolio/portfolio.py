@@ -70,8 +70,16 @@ class Portfolio:
     ----------
     source : str or None
         The file or query that it was read from.
-    name, benchmark, limits, model, drop_uncovered
-        What the config says of a standing portfolio, which `Project.portfolio` gives.
+    name : str or None
+        The name of a standing portfolio, as `Project.portfolio` gives one.
+    benchmark : Portfolio or None
+        A standing portfolio's benchmark.
+    limits : Limits
+        A standing portfolio's limits, as in the config.
+    model : str or None
+        The model that a standing portfolio is measured with.
+    drop_uncovered : bool
+        Whether a standing portfolio leaves out the holdings that have no forecast.
 
     Examples
     --------

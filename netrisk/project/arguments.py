@@ -1,6 +1,6 @@
 """A project's arguments, which may be files or percentages, as the plain numbers that analytics takes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +12,7 @@ from netrisk.connectors.holdings.reader import Amounts, read_asset_names, read_t
 from netrisk.core.notes import emit
 from netrisk.core.percent import as_fraction
 from netrisk.core.portfolio.weights import Weights, checked_weights
-from netrisk.portfolio.portfolio import File, Table, configured_instruments
+from netrisk.portfolio.portfolio import File, PortfolioLike, Table, configured_instruments
 from netrisk.settings.files import HoldingsFile
 from netrisk.settings.scenarios import as_move
 from netrisk.tables.sheets import Sheet, frame_sheet
@@ -22,13 +22,23 @@ Range: TypeAlias = tuple[Size | None, Size | None]
 Bounds: TypeAlias = Mapping[str, Range] | Range | None
 
 
-def as_shocks(market: Size | None, named: Mapping[str, Mapping[str, Size] | None]) -> dict[str, Any]:
+def as_shocks(
+    market: Size | None, references: Mapping[str, Size] | None, **returns: Mapping[str, Size] | None
+) -> dict[str, Any]:
     """The keywords of `analytics.shock`, without those that are empty."""
     shocks: dict[str, Any] = {} if market is None else {"market": as_move(market)}
-    for kind, moves in named.items():
+    for kind, moves in returns.items():
         if moves is not None and len(moves):
             shocks[kind] = {name: as_move(move) for name, move in moves.items()}
+    if references:
+        shocks["references"] = references  # each in its own units, which the forecast knows
     return shocks
+
+
+def each_portfolio(given: PortfolioLike | Sequence[PortfolioLike] | None) -> Sequence[PortfolioLike]:
+    if given is None:
+        return []
+    return given if isinstance(given, list | tuple) else [given]
 
 
 def as_cap(cap: Size | None) -> float | None:

@@ -1,7 +1,8 @@
 """The backtests of a config's models, on its source."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
 import pandas as pd
@@ -14,7 +15,7 @@ from netrisk.backtest.risk import reference_of, score_risk
 from netrisk.connectors import Market
 from netrisk.connectors.holdings.stand_ins import read_stand_ins
 from netrisk.core import calendar
-from netrisk.core.errors import listed, warn
+from netrisk.core.errors import SettingsError, listed, warn
 from netrisk.core.notes import emit
 from netrisk.core.portfolio.look_through import LookThrough
 from netrisk.engine.cluster import open_cores
@@ -45,7 +46,20 @@ def run_backtests(
     return {result.kind: replace(result, simulated=market.simulated) for result in reversed(results)}
 
 
-def last_weights(portfolio: Portfolio, config: Config, market: Market) -> pd.Series:
+def holdings_to_score(
+    portfolios: Iterable[Portfolio], config: Config, market: Market
+) -> pd.Series | dict[str, pd.Series] | None:
+    """The weights of one portfolio, or those of several by name."""
+    weights = {}
+    for number, portfolio in enumerate(portfolios, 1):
+        name = portfolio.name or (Path(portfolio.source).stem if portfolio.source else str(number))
+        if name in weights:
+            raise SettingsError(f"Two holdings files are named {name}. Rename one.")
+        weights[name] = _last_weights(portfolio, config, market)
+    return weights if len(weights) > 1 else next(iter(weights.values()), None)
+
+
+def _last_weights(portfolio: Portfolio, config: Config, market: Market) -> pd.Series:
     """On the assets themselves, at the source's last close."""
     names = list(market.returns.names)
     stand_ins = read_stand_ins(config, names)
@@ -56,7 +70,7 @@ def last_weights(portfolio: Portfolio, config: Config, market: Market) -> pd.Ser
     emit(*held.notes)
     if held.foreign_cash:
         warn(f"A backtest scores assets alone, so it leaves out {listed(held.foreign_cash)}.", "uncovered")
-    walk = LookThrough(stand_ins, set(names))
-    weights = looked_through(held.weights.drop(list(held.foreign_cash)), walk)
-    emit(*stand_ins.notes(walk.used))
+    look_through = LookThrough(stand_ins, set(names))
+    weights = looked_through(held.weights.drop(list(held.foreign_cash)), look_through)
+    emit(*stand_ins.notes(look_through.used))
     return weights

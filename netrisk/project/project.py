@@ -24,11 +24,11 @@ from netrisk.backtest.result import Backtest, Progress
 from netrisk.connectors import Market, load_market, summarise
 from netrisk.connectors.holdings.statement import Holdings
 from netrisk.core.calendar import DayLike, Horizon
-from netrisk.core.errors import InputError, SettingsError, warn
+from netrisk.core.errors import InputError, SettingsError
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import collected_notes, emit
-from netrisk.core.panel import as_day, is_polars
+from netrisk.core.panel import as_day
 from netrisk.core.portfolio.display import noted
 from netrisk.core.portfolio.weights import Weights
 from netrisk.core.risk import Risk
@@ -39,17 +39,13 @@ from netrisk.portfolio.portfolio import (
     PortfolioLike,
     Table,
     account_of,
-    as_portfolio,
     holdings_without_a_market,
-    is_as_configured,
-    reference_portfolio,
     standing_portfolio,
-    with_instruments,
 )
-from netrisk.portfolio.records import recorded_portfolio
-from netrisk.project import answers, arguments, trading
+from netrisk.project import arguments, histories, stress_tests, trading
 from netrisk.project.arguments import Bounds, Range, Size
 from netrisk.project.config import beside_tables, build_config, default_file, is_about, split_tables
+from netrisk.project.portfolios import resolved_portfolio
 from netrisk.service.status import Status, read_status
 from netrisk.settings.backtest import BacktestSettings
 from netrisk.settings.config import Config
@@ -80,26 +76,22 @@ class Project:
     **settings
         Any other setting of config.yaml, such as `frequency`, `base_currency`, `window` or `funds`.
 
+    Attributes
+    ----------
+    config : Config
+        The settings in force.
+
     Notes
     -----
-    The questions about a portfolio share these parameters.
-
-    portfolio, benchmark
-        A `Portfolio`, a file, a table, weights by asset, or the name of a standing portfolio. That brings
-        its benchmark, model and `drop_uncovered` with it. A reference series' name will do as well.
-    date
-        Answer as of the last close on or before this day, with the holdings that were in force then.
-    known_at
-        Read the store as it was at this time (UTC), and a standing portfolio as it was then recorded.
-    drop_uncovered
-        Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+    Wherever a method takes a portfolio, the name of a standing portfolio brings its benchmark, its model and
+    its `drop_uncovered` with it. A `date` selects the holdings that were in force then as well as the
+    forecast, and `known_at` gives a standing portfolio as it was recorded at that time.
 
     Examples
     --------
-    >>> project = netrisk.Project(prices="prices.csv", groups="sectors.csv", store="risk.duckdb")
-    >>> project.run()
-    >>> book = netrisk.Portfolio.read("broker.csv")
-    >>> project.risk(book, benchmark="index.csv").tracking_error
+    >>> project = netrisk.Project(prices="prices.csv", groups="sectors.csv", store="mine.duckdb")
+    >>> project.run(until="2024-06-30")
+    >>> project.risk({"AAPL": 0.6, "XOM": 0.4}, benchmark="index.csv").tracking_error
     """
 
     def __init__(
@@ -156,7 +148,12 @@ class Project:
         return self._store
 
     def close(self) -> None:
-        """Let go of the store's file. It is opened again when it is needed."""
+        """Let go of the store's file. It is opened again when it is needed.
+
+        Examples
+        --------
+        >>> project.close()
+        """
         if self._store is not None:
             self._store.close()
 
@@ -165,7 +162,16 @@ class Project:
     def inspect(self) -> Market:
         """Read and check the data, and store nothing.
 
-        The result has `returns`, its `findings`, and `reading`, which says how each table was understood.
+        Returns
+        -------
+        Market
+            It has the `returns`, the `findings` about them, and `reading`, which says how each table was
+            understood.
+
+        Examples
+        --------
+        >>> found = project.inspect()
+        >>> found.reading, found.findings
         """
         return load_market(self.config, self._tables)
 
@@ -185,7 +191,7 @@ class Project:
             Use no data after this day.
         restate_from : date, optional
             Write new versions from this day on. The old ones stay readable with `known_at`.
-        force : bool
+        force : bool, default False
             Publish what the gate holds back as incomplete or implausible.
         progress : callable, optional
             Called with a model's name, the periods done and the periods to do.
@@ -232,6 +238,8 @@ class Project:
             Run one of the two backtests.
         save : bool, optional
             Keep the results in the store, for the report. By default they are kept if a store was named.
+        progress : callable, optional
+            Called with a model's name, the periods done and the periods to do.
         **settings
             As under `backtest` in the config: `start`, `baselines`, `sweep`, `standardize`, `placebo`.
 
@@ -242,26 +250,19 @@ class Project:
 
         Examples
         --------
-        >>> print(project.backtest(only="risk", start="2024-01-01")["risk"].verdict)
+        >>> results = project.backtest(only="risk", start="2025-03-01", baselines=["sample"], save=False)
+        >>> print(results["risk"].verdict)
         """
-        from netrisk.project.backtesting import last_weights, run_backtests
+        from netrisk.project.backtesting import holdings_to_score, run_backtests
 
         if only not in (None, "factors", "risk"):
             raise SettingsError(f"There is no backtest {only!r}. Choose 'factors' or 'risk'.")
         block = BacktestSettings.checked(self.config.backtest.model_dump() | settings)
         config = self.config.model_copy(update={"backtest": block})
         market = self.inspect()
-        given = [] if holdings is None else holdings if isinstance(holdings, list | tuple) else [holdings]
-        weights = {}
-        for number, one in enumerate(given, 1):
-            portfolio = self._resolved(one)
-            name = portfolio.name or (Path(portfolio.source).stem if portfolio.source else str(number))
-            if name in weights:
-                raise SettingsError(f"Two holdings files are named {name}. Rename one.")
-            weights[name] = last_weights(portfolio, config, market)
+        weights = holdings_to_score(map(self._resolved, arguments.each_portfolio(holdings)), config, market)
         emit(*summarise(market.findings))
-        own = weights if len(weights) > 1 else next(iter(weights.values()), None)
-        results = run_backtests(config, market, only, progress, own)
+        results = run_backtests(config, market, only, progress, weights)
         if self.config.names_a_store if save is None else save:
             self._store = None
             for result in results.values():
@@ -271,7 +272,15 @@ class Project:
     def status(self, *, grace_days: int | None = None) -> Status:
         """How fresh each model is, how the standing portfolios stand, and how the last runs went.
 
-        `grace_days` is how overdue a period may be before its model is stale.
+        Parameters
+        ----------
+        grace_days : int, optional
+            How overdue a period may be before its model is stale.
+
+        Returns
+        -------
+        Status
+            A row for each model and for each standing portfolio.
 
         Examples
         --------
@@ -281,16 +290,47 @@ class Project:
         return read_status(self.store, self.config, self._model, grace_days)
 
     def verify(self) -> list[str]:
-        """Check every byte and every forecast of the store. It gives a sentence for each fault, or none."""
+        """Check every byte and every forecast of the store.
+
+        Returns
+        -------
+        list of str
+            A sentence for each fault.
+
+        Examples
+        --------
+        >>> project.verify()
+        []
+        """
         return upkeep.verify(self.config.store)
 
     def restore(self) -> Path | None:
-        """Put back the store from before the last run that wrote, and give the replaced file's new path."""
+        """Put back the store from before the last run that wrote.
+
+        Returns
+        -------
+        pathlib.Path or None
+            Where the replaced file is kept, if there was one.
+
+        Examples
+        --------
+        >>> kept = project.restore()
+        """
         self._store = None
         return upkeep.restore(self.config.store)
 
     def compact(self) -> tuple[int, int]:
-        """Write the store anew without its unused space. It gives the sizes in bytes, before and after."""
+        """Write the store anew without its unused space.
+
+        Returns
+        -------
+        tuple of int
+            Its sizes in bytes, before and after.
+
+        Examples
+        --------
+        >>> before, after = project.compact()
+        """
         self._store = None
         return upkeep.compact(self.config.store)
 
@@ -299,19 +339,78 @@ class Project:
     def query(
         self, sql: str, parameters: Sequence[object] | None = None, *, known_at: When = None
     ) -> pd.DataFrame:
-        """Run one SELECT on the store as it is, or as it was at `known_at`, with a parameter for each `?`."""
+        """Run one SELECT on the store.
+
+        Parameters
+        ----------
+        sql : str
+            The query.
+        parameters : sequence, optional
+            A value for each `?` in it.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows found.
+
+        Examples
+        --------
+        >>> project.query("SELECT as_of, driver_return FROM driver_returns WHERE driver = ?", ["market"])
+        """
         return self.store.sql(sql, parameters, known_at)
 
     def forecast(self, date: When = None, *, model: str | None = None, known_at: When = None) -> Forecast:
-        """The forecast as of the last close on or before `date`, with the config's funds and proxies."""
+        """The forecast of one close, with the config's funds and proxies.
+
+        Parameters
+        ----------
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        Forecast
+            For one period. Within a period, its level of risk is brought up to that close.
+
+        Examples
+        --------
+        >>> project.forecast("2025-06-24").as_of
+        Timestamp('2025-06-24 00:00:00')
+        """
         return self._view(model, known_at).forecast(date)
 
     def market(self, known_at: When = None) -> MarketHistory:
-        """The stored returns, prices and rates, as they are known now or were at an earlier time."""
+        """The stored returns, prices and rates, as they are known now or were at an earlier time.
+
+        Parameters
+        ----------
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        MarketHistory
+            In the base currency.
+
+        Examples
+        --------
+        >>> project.market().returns_between("2025-01-31", "2025-06-24")
+        """
         return self.store.market(known_at)
 
     def portfolio(self, name: str) -> Portfolio:
         """One of the config's standing portfolios, with its benchmark and limits.
+
+        Parameters
+        ----------
+        name : str
+            Its name under `portfolios` in the config.
 
         Examples
         --------
@@ -325,6 +424,22 @@ class Project:
         """The weights and the value that every question about that day starts from.
 
         Before there is a store, it gives the newest holdings as they were stated.
+
+        Parameters
+        ----------
+        portfolio : Portfolio, path, DataFrame, mapping or str
+            The holdings, or the name of a standing portfolio or of a reference series.
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        Holdings
+            The weights as fractions, and the value in the base currency if it is known.
 
         Examples
         --------
@@ -349,6 +464,21 @@ class Project:
         drop_uncovered: bool = False,
     ) -> Risk:
         """A portfolio's volatility, beta, VaR and expected shortfall, and what contributes to them.
+
+        Parameters
+        ----------
+        portfolio : Portfolio, path, DataFrame, mapping or str
+            The holdings, or the name of a standing portfolio or of a reference series.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
 
         Returns
         -------
@@ -379,10 +509,20 @@ class Project:
 
         Parameters
         ----------
-        level : float
+        portfolio : Portfolio, path, DataFrame, mapping or str
+            The holdings, or the name of a standing portfolio or of a reference series.
+        level : float, default 0.99
             The share of past stretches that lose no more than the VaR.
-        horizon : float or str
+        horizon : float or str, default 1
             A number of periods, or a time such as "1d" or "2w".
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
 
         Returns
         -------
@@ -408,7 +548,23 @@ class Project:
         model: str | None = None,
         known_at: When = None,
     ) -> pd.DataFrame:
-        """A standing portfolio against its limits: `measure`, `subject`, `value`, `bound` and `breached`.
+        """A standing portfolio against its limits.
+
+        Parameters
+        ----------
+        portfolio : str or Portfolio
+            A standing portfolio, or its name.
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `measure`, `subject`, `value`, `bound` and `breached`, as in `analytics.check_limits`.
 
         Examples
         --------
@@ -441,10 +597,27 @@ class Project:
 
         Parameters
         ----------
+        portfolio : Portfolio, path, DataFrame, mapping or str
+            The holdings, or the name of a standing portfolio or of a reference series.
         trades : path, DataFrame or mapping
             Signed weights, values or shares, paid for from cash. A mapping holds changes of weight.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
         aliases : path, optional
             A file of other names of the assets, for the trades.
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        WhatIf
+            The `Risk` on each side of the trades.
 
         Examples
         --------
@@ -470,9 +643,24 @@ class Project:
 
         Parameters
         ----------
+        portfolio : Portfolio, path, DataFrame, mapping or str
+            The holdings, or the name of a standing portfolio or of a reference series.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
         start, end : date, optional
-            From the close of one day to that of another. By default it runs from the holdings' first date
-            to the store's last. Holdings without a date are bought at the start.
+            From the close of one day to that of another. By default it runs from the holdings' first date to
+            the store's last. Holdings without a date are bought at the start.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        Attribution
+            Its contributions are fractions, and add up to the compounded return.
 
         Examples
         --------
@@ -551,49 +739,68 @@ class Project:
 
         Parameters
         ----------
-        market, sectors, regions, currencies, assets, factors, drivers : optional
-            Returns that happen together within `horizon`, as -0.1 or "-10%", by name but for the market.
+        portfolio : Portfolio, path, DataFrame, mapping or str, optional
+            The holdings, or the name of a standing portfolio or of a reference series.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
+        market : float or str, optional
+            The market's return within `horizon`, as -0.1 or "-10%".
+        sectors, regions, currencies, assets, factors, drivers : mapping, optional
+            By name, returns in the same form. All that are given happen together. See `analytics.shock`.
         references : mapping, optional
             Moves of reference series in their own units: "-20%" for a price, 0.5 or "50bp" for a yield.
-        isolated : bool
+        isolated : bool, default False
             Move the drivers that are named, and nothing else.
         replay : date or (date, date), optional
             The period of one day, or the days from one to another, both included.
         scenario : str, optional
             One of the config's, or a crisis such as "covid-2020". With "all" the answer is a table, with the
             `return` in each that the store covers.
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        StressTest or pandas.DataFrame
+            Returns as fractions. It is a table for `scenario="all"` alone.
 
         Examples
         --------
         >>> project.stress("growth", market="-10%", sectors={"Energy": "-25%"}).total
         >>> project.stress("growth", replay=("2025-04-03", "2025-04-08")).impact
         """
-        named = {"sectors": sectors, "regions": regions, "currencies": currencies}
         shocks = arguments.as_shocks(
-            market, named | {"assets": assets, "factors": factors, "drivers": drivers}
+            market,
+            references,
+            sectors=sectors,
+            regions=regions,
+            currencies=currencies,
+            assets=assets,
+            factors=factors,
+            drivers=drivers,
         )
-        if references:
-            shocks["references"] = references
-        if isolated and not shocks:
-            raise InputError("--isolated goes with shocks, such as --driver momentum=-2%. Give some.")
-        if sum(map(bool, (shocks, replay, scenario))) != 1:
-            raise InputError(
-                "Give either shocks, such as --sector Energy=-20%, or a replay, "
-                "such as --replay 2020-02-20:2020-03-23, or a --scenario."
-            )
+        stress_tests.check_request(shocks, isolated, replay, scenario)
         if portfolio is None and scenario == "all":
             raise InputError("--scenario all needs holdings. Give their file.")
         with collected_notes() as notes:
             question = self._question(portfolio, benchmark, date, model, known_at, drop_uncovered)
             if scenario == "all":
-                return noted(answers.all_scenarios(question, self.config.scenarios, horizon), notes)
+                return noted(stress_tests.all_scenarios(question, self.config.scenarios, horizon), notes)
             if scenario:
-                found = answers.named(question, scenario, self.config.scenarios, horizon)
+                found = stress_tests.named(question, scenario, self.config.scenarios, horizon)
             elif replay:
-                found = answers.replayed(question, replay, horizon)
+                found = stress_tests.replayed(question, replay, horizon)
             else:
-                found = answers.shocked(question, shocks | {"isolated": isolated}, horizon)
-            test = answers.stress_test(question, found)
+                found = analytics.shock(question.forecast.over(horizon), **shocks, isolated=isolated)
+            test = stress_tests.stress_test(question, found)
         return replace(test, notes=tuple(notes))
 
     def optimise(
@@ -628,27 +835,48 @@ class Project:
 
         Parameters
         ----------
-        portfolio : optional
+        portfolio : Portfolio, path, DataFrame, mapping or str, optional
             The holdings to start from. A standing portfolio's limits are obeyed.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
         expected_returns : path, DataFrame or mapping, optional
             By asset, a year. It maximises the expected return less `risk_aversion` × the variance / 2.
+        risk_aversion : float, default 2.0
+            How much variance counts against expected return.
         assets : list of names, or a holdings file, optional
             The candidates. By default they are those with expected returns or risk budgets, or else all.
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
         minimise : {"risk", "trading"}, optional
             By default it is trading for a standing portfolio that has limits, so that its breaches are cured.
-        costs : optional
+        costs : float, str, path, DataFrame or mapping, optional
             Of trading, as a fraction of the value traded: one size such as "0.1%", or one for each asset.
         risk_budgets : "equal", or a number for each asset, optional
             Find the long portfolio whose shares of risk are in these proportions.
         long_only : bool, optional
             By default shorts are allowed, but the least trading opens none in a book that has none.
-        cap, turnover, gross, tracking_error : optional
+        cap, turnover, gross, tracking_error : float or str, optional
             The most for a weight, purchases plus sales, the weights' sizes together, and the annualised
             tracking error: 0.05 or "5%".
         net : size or (least, most), optional
             The weights' sum. By default it is 1 or, for the least trading, what it is now.
         positions, sectors, regions, styles : (least, most), or such pairs by name, optional
             None is no bound. All but `positions` are relative to the benchmark, if there is one.
+        aliases : path, optional
+            A file of other names of the assets.
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        Optimum
+            The weights, their risk, the trades and the limits that bind.
 
         Examples
         --------
@@ -678,7 +906,34 @@ class Project:
         model: str | None = None,
         known_at: When = None,
     ) -> pd.Series:
-        """The fully invested weights of least variance, by asset. The parameters are as for `optimise`."""
+        """The fully invested weights of least variance.
+
+        Parameters
+        ----------
+        assets : list of names, or a holdings file, optional
+            The candidates. By default they are all the assets that still trade.
+        long_only : bool, default False
+            Allow no shorts.
+        cap : float or str, optional
+            The largest weight, long or short: 0.05 or "5%".
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        pandas.Series
+            Fractions by asset, which add up to 1.
+
+        Examples
+        --------
+        >>> project.minvar(long_only=True, cap="20%").nlargest(3)
+        """
         question = self._question(None, None, date, model, known_at, False)
         largest = arguments.as_cap(cap)
         forecast = question.forecast.over(horizon)
@@ -704,14 +959,38 @@ class Project:
     ) -> pd.DataFrame:
         """One subject through time, with a row for each forecast from `start` to `end`.
 
+        With no subject at all, it gives the model's tuning.
+
         Parameters
         ----------
-        portfolio : optional
-            Its forecast risk, beside the next period's return. Dated holdings are taken as they were held,
-            and others have the same weights throughout.
-        asset, pair, factors, factor : optional
-            An asset's volatility and loadings, two assets' correlation, all statistical factors, or one
-            factor or driver. With no subject at all, it gives the model's tuning.
+        portfolio : Portfolio, path, DataFrame, mapping or str, optional
+            Give its forecast risk, beside the next period's return. Dated holdings are taken as they were
+            held, and others have the same weights throughout.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
+        asset : str, optional
+            Give its volatility, beta and loadings.
+        pair : (str, str), optional
+            Give the two assets' correlation and covariance.
+        factors : bool, default False
+            Give the return and the volatility of each statistical factor.
+        factor : str, optional
+            Give those of one factor or driver.
+        start : date or str, optional
+            The first date. By default it is the earliest.
+        end : date or str, optional
+            The last date, which is included. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By `as_of`, as from the matching function of `analytics`, such as `portfolio_history`.
 
         Examples
         --------
@@ -721,20 +1000,29 @@ class Project:
             raise InputError("Give one of --asset, --pair, --factors, --factor and --holdings or --changes.")
         question = self._question(portfolio, benchmark, end, model, known_at, drop_uncovered)
         if portfolio is not None or benchmark is not None:
-            return answers.portfolio_history(question, start, end)
-        forecasts = question.view.forecasts(start, end)
-        if asset is not None:
-            return analytics.asset_history(forecasts, asset)
-        if pair:
-            return analytics.pair_history(forecasts, *pair)
-        if factors or factor is not None:
-            return analytics.factor_history(forecasts, factor)
-        return analytics.tuning_history(forecasts)
+            return histories.portfolio_history(question, start, end)
+        return histories.model_history(question.view.forecasts(start, end), asset, pair, factors, factor)
 
     def drivers(
         self, *, start: When = None, end: When = None, model: str | None = None, known_at: When = None
     ) -> DriverHistory:
         """The drivers' returns, volatilities, correlations and t-statistics, from `start` to `end`.
+
+        Parameters
+        ----------
+        start : date or str, optional
+            The first date. By default it is the earliest.
+        end : date or str, optional
+            The last date, which is included. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        DriverHistory
+            Tables of dates × drivers.
 
         Examples
         --------
@@ -759,12 +1047,34 @@ class Project:
 
         A reference series' column has the beta to it.
 
+        Parameters
+        ----------
+        portfolio : Portfolio, path, DataFrame, mapping or str
+            The holdings, or the name of a standing portfolio or of a reference series.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
+        start : date or str, optional
+            The first date. By default it is the earliest.
+        end : date or str, optional
+            The last date, which is included. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The portfolio's return per unit of each driver's, in the period after each date.
+
         Examples
         --------
         >>> project.exposures("growth")[["momentum", "size"]].plot()
         """
         question = self._question(portfolio, benchmark, end, model, known_at, drop_uncovered)
-        return answers.exposure_history(question, start, end)
+        return histories.exposure_history(question, start, end)
 
     def bridge(
         self,
@@ -784,8 +1094,18 @@ class Project:
         ----------
         before, after : date
             The two days. `after` is the latest by default.
-        horizon : float or str
+        portfolio : Portfolio, path, DataFrame, mapping or str, optional
+            The holdings, or the name of a standing portfolio or of a reference series.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
+        horizon : float or str, default 1
             The time ahead that the annualised figures are for.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
 
         Returns
         -------
@@ -815,12 +1135,34 @@ class Project:
     ) -> pd.DataFrame:
         """What differs between the forecasts of two days, for the holdings of the second or equal weights.
 
-        It is the table of `analytics.changes`, as `netrisk history --changes` prints it. The steps of
-        `bridge` follow, as the measures `volatility_bridge` and `tracking_error_bridge`.
+        Parameters
+        ----------
+        before, after : date or str
+            The two days.
+        portfolio : Portfolio, path, DataFrame, mapping or str, optional
+            The holdings, or the name of a standing portfolio or of a reference series.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The table of `analytics.changes`, as `netrisk history --changes` prints it. The steps of `bridge`
+            follow, as the measures `volatility_bridge` and `tracking_error_bridge`.
+
+        Examples
+        --------
+        >>> project.changes("2025-06-20", "2025-06-27", "growth").query("measure == 'volatility_bridge'")
         """
         with collected_notes() as notes:
             question = self._question(portfolio, benchmark, after, model, known_at, drop_uncovered)
-            table = answers.changes(question, before)
+            table = histories.changes(question, before)
         return noted(table, [*notes, *table.attrs.get("notes", ())])
 
     def export(
@@ -835,9 +1177,35 @@ class Project:
         model: str | None = None,
         known_at: When = None,
     ) -> str:
-        """Write a forecast as .csv, .parquet or .xlsx, and give the statement of units that the file carries.
+        """Write a forecast to a file.
 
-        `form` is "covariance", "correlation", "factors" or "drivers".
+        Parameters
+        ----------
+        output : path
+            Its name ends in .csv, .parquet or .xlsx.
+        form : {"covariance", "correlation", "factors", "drivers"}, default "covariance"
+            What to write. See `analytics.export`.
+        assets : list of names, or a holdings file, optional
+            The assets to write. By default they are all.
+        annualised : bool, default False
+            Write variances at a yearly rate, and not over the horizon.
+        horizon : float or str, default 1
+            A number of periods, or a time: "1d" (a trading day), "4w", "3m" or "1y".
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        str
+            The statement of units that the file carries.
+
+        Examples
+        --------
+        >>> project.export("covariance.csv", annualised=True)
         """
         question = self._question(None, None, date, model, known_at, False)
         forecast = question.forecast.over(horizon)
@@ -861,10 +1229,22 @@ class Project:
 
         Parameters
         ----------
-        output : path or list of paths
+        portfolio : Portfolio, path, DataFrame, mapping or str, optional
+            The holdings, or the name of a standing portfolio or of a reference series.
+        output : path or list of paths, default "report.html"
             A page that needs no network (.html), a workbook (.xlsx), or several.
+        benchmark : as `portfolio`, optional
+            What it is compared with. By default it is a standing portfolio's own benchmark.
         start : date, optional
             Attribute the return from this day. By default that is the holdings' first date.
+        date : date or str, optional
+            Answer as of the last close on or before this day. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+        drop_uncovered : bool, default False
+            Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
 
         Examples
         --------
@@ -897,29 +1277,4 @@ class Project:
         return Question.about(self._view(model, known_at), book, against, date, drop_uncovered)
 
     def _resolved(self, given: PortfolioLike, known_at: When = None) -> Portfolio:
-        if isinstance(given, str) and given in self.config.portfolios:
-            return standing_portfolio(self.config, given, self._recorded(given, known_at))
-        if isinstance(given, str) and (reference := reference_portfolio(self.config, given)):
-            return reference
-        if isinstance(given, Portfolio) and known_at is not None and is_as_configured(given, self.config):
-            return self._resolved(str(given.name), known_at)
-        if (
-            isinstance(given, str)
-            and self.config.portfolios
-            and not Path(given).suffix
-            and not Path(given).exists()
-        ):
-            return self.portfolio(given)  # refuses it, and names those that there are
-        if isinstance(given, pd.DataFrame) or is_polars(given):
-            given = Portfolio.read(given)
-        return with_instruments(as_portfolio(given), self.config.instruments)
-
-    def _recorded(self, name: str, known_at: When) -> dict[str, Portfolio]:
-        """By role, what the store had of a standing portfolio at an earlier time."""
-        if known_at is None:
-            return {}
-        rows = self.store.positions(name, known_at)
-        if rows.empty:
-            warn(f"The store had no positions of {name} at {known_at}, so today's are used.", "not_recorded")
-        title = f"the positions of {name} as stored at {known_at}"
-        return {str(role): recorded_portfolio(part, title) for role, part in rows.groupby("role")}
+        return resolved_portfolio(given, self.config, known_at, lambda: self.store)

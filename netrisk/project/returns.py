@@ -31,10 +31,14 @@ def read_returns(
     ----------
     source : path or DataFrame
         A file, a folder with a file for each ticker, or a table, in any layout that `run` reads.
-    kind : {"prices", "returns"}
+    kind : {"prices", "returns"}, default "prices"
         What the source holds.
-    currencies, rates, base_currency : optional
-        Each asset's currency, the exchange rates by date, and the currency to convert to.
+    currencies : path, DataFrame or pandas.Series, optional
+        Each asset's currency, as an ISO code.
+    rates : path or DataFrame, optional
+        The exchange rates by date.
+    base_currency : str, optional
+        The ISO code of the currency to convert to.
     **options
         Overrides of what is detected, as under `prices` in the config: `value_column`, `day_first`…
 
@@ -47,7 +51,7 @@ def read_returns(
     Examples
     --------
     >>> daily = netrisk.read_returns("prices.csv")
-    >>> *_, forecast = netrisk.forecasts(daily, frequency="weekly")
+    >>> daily.loc["2025-06", ["AAPL", "XOM"]].std()
     """
     if kind not in ("prices", "returns"):
         raise SettingsError(f"A source cannot hold {kind!r}. Say 'prices' or 'returns'.")

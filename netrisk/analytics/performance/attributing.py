@@ -35,12 +35,37 @@ def attribution(
     proxies: Mapping[str, str] | None = None,
     drop_uncovered: bool = False,
 ) -> Attribution:
-    """The realised return of `holdings` by source, less that of `benchmark` if there is one.
+    """The realised return of some holdings by source, less that of a benchmark if there is one.
 
-    Each is a `Portfolio`, or anything that makes one, such as {date: weights}. Weights are set at their
-    date's close and then drift; plain weights are set at the start. It runs from the close of `start`, or of
-    the first date, to that of `end`, or the end of the store. `funds` and `proxies` take the place of the
-    store's.
+    Parameters
+    ----------
+    store : Store
+        An open store.
+    holdings : Portfolio, path, DataFrame or mapping
+        Anything that makes a `Portfolio`, such as {date: weights}. Weights are set at their date's close and
+        then drift. Those without a date are set at the start.
+    benchmark : as `holdings`, optional
+        What the return is compared with.
+    start, end : date or str, optional
+        From the close of one day to that of another. By default it runs from the holdings' first date to the
+        store's last.
+    model : str, optional
+        The model's name, where the store has several.
+    known_at : date or time, optional
+        Read the store as it was at this time. It is in UTC unless it has a zone.
+    funds, proxies : mapping, optional
+        As in `Forecast.with_stand_ins`. Each takes the place of the store's.
+    drop_uncovered : bool, default False
+        Count as cash, with a warning, the holdings that have no returns. Otherwise they are an error.
+
+    Returns
+    -------
+    Attribution
+        Its contributions are fractions, and add up to the compounded return.
+
+    Examples
+    --------
+    >>> analytics.attribution(store, weights, index, start="2025-05-30").contributions()
     """
     view = StoreView(store, model, known_at)
     stand_ins = view.stand_ins.replaced(funds, proxies)
@@ -59,9 +84,35 @@ def attribute(
     rate_moves: pd.DataFrame | None = None,
     drop_uncovered: bool = False,
 ) -> Attribution:
-    """`attribution` without a store. `returns` is days or periods × assets: NaN means no price, and the next
-    return covers the gap. `rate_moves` is each currency's return on the same rows; without it, it is
-    estimated.
+    """As `attribution`, from forecasts and returns in place of a store.
+
+    Parameters
+    ----------
+    forecasts : iterable of Forecast
+        One-period forecasts of one model, oldest first.
+    returns : DataFrame or MarketHistory
+        Days or periods × assets, as fractions. NaN is no price, and the next return covers the gap.
+    holdings : Portfolio, path, DataFrame or mapping
+        Anything that makes a `Portfolio`, such as {date: weights}. Weights are set at their date's close and
+        then drift. Those without a date are set at the start.
+    benchmark : as `holdings`, optional
+        What the return is compared with.
+    start, end : date or str, optional
+        From the close of one day to that of another. By default it runs from the holdings' first date to the
+        last return.
+    rate_moves : pandas.DataFrame, optional
+        The same rows × ISO codes: each currency's return. Without it, that is estimated.
+    drop_uncovered : bool, default False
+        Count as cash, with a warning, the holdings that have no returns. Otherwise they are an error.
+
+    Returns
+    -------
+    Attribution
+        Its contributions are fractions, and add up to the compounded return.
+
+    Examples
+    --------
+    >>> analytics.attribute(store.forecasts(), daily, {"2025-05-30": weights}).total
     """
     market = (
         returns if isinstance(returns, MarketHistory) else MarketHistory.from_returns(returns, rate_moves)

@@ -16,9 +16,22 @@ from netrisk.core.portfolio.display import chart, noted, page, plotted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Attribution:
-    """The return from the close of `start` to that of `end`, less the benchmark's if there is one.
+    """A realised return, less the benchmark's if there is one, and what it came from.
 
-    `notes` has all that should be known about it, such as the funds that were looked through.
+    Returns are fractions. A part of one period is linked to the others, so that the parts add up to the
+    compounded return.
+
+    Attributes
+    ----------
+    start, end : pandas.Timestamp
+        The two closes that the return lies between.
+    notes : tuple of Note
+        All that should be known about it, such as the funds that were looked through.
+
+    Examples
+    --------
+    >>> result = project.attribution("growth")
+    >>> result.total, result.contributions("source")
     """
 
     start: pd.Timestamp
@@ -44,8 +57,10 @@ class Attribution:
 
     @property
     def periods(self) -> pd.DataFrame:
-        """By the last day of each stretch between forecasts and rebalances: its return and `length` in
-        periods, and the annualised risk that the forecast `as_of` gave the book as it then stood.
+        """A row for each stretch between forecasts and rebalances, by its last day.
+
+        It has the stretch's `return`, its `length` in periods, and the annualised risk that the forecast
+        `as_of` gave the book as it then stood.
         """
         columns = ("annualised_volatility", "annualised_tracking_error")
         return plotted(
@@ -74,15 +89,20 @@ class Attribution:
 
         Parameters
         ----------
-        by : {"source", "driver", "sector", "asset"}
+        by : {"source", "driver", "sector", "asset"}, default "source"
             A "driver" is the market or one sector, region, style or currency, with its mean `exposure`, and
             "source" adds those up. Their `annualised_risk` adds up to the mean forecast risk. An "asset"
-            contributes its active weight times its return less the benchmark's. A "sector" adds up its
-            assets and, against a benchmark with sectors, splits that into `allocation` and `selection`.
+            contributes its active weight times its return less the benchmark's. A "sector" adds up its assets
+            and, against a benchmark with sectors, splits that into `allocation` and `selection`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each part.
 
         Examples
         --------
-        >>> result.contributions("sector")[["allocation", "selection"]].sum()
+        >>> attribution.contributions("sector")[["allocation", "selection"]].sum()
         """
         if by == "asset":
             table = (
@@ -103,17 +123,41 @@ class Attribution:
         return plotted(noted(table, self.notes), f"Return by {by}", "contribution")
 
     def contributors(self, count: int = 5) -> pd.DataFrame:
-        """The assets that added most, best first, as in `contributions("asset")`."""
+        """The assets that added most, best first, as in `contributions("asset")`.
+
+        Parameters
+        ----------
+        count : int, default 5
+            The most assets to give.
+
+        Examples
+        --------
+        >>> attribution.contributors(3)
+        """
         return self.contributions("asset").query("contribution > 0").head(count)
 
     def detractors(self, count: int = 5) -> pd.DataFrame:
-        """The assets that cost most, worst first."""
+        """The assets that cost most, worst first.
+
+        Parameters
+        ----------
+        count : int, default 5
+            The most assets to give.
+
+        Examples
+        --------
+        >>> attribution.detractors(3)
+        """
         return self.contributions("asset").query("contribution < 0").iloc[::-1].head(count)
 
     def to_date(self) -> pd.DataFrame:
         """By source, the contributions of the `month` and the `year` to date, and of the `whole` span.
 
         A column is left out if the span starts later than it would.
+
+        Examples
+        --------
+        >>> attribution.to_date()["month"]
         """
         spans = {**self._to_date, "whole": self}
         columns = {name: span.contributions()["contribution"] for name, span in spans.items()}
@@ -122,7 +166,12 @@ class Attribution:
         return plotted(noted(table, self.notes), "Return by source", *order)
 
     def summary(self) -> pd.Series:
-        """The compounded returns, and the annualised risk as forecast and as realised (root mean squares)."""
+        """The compounded returns, and the annualised risk as forecast and as realised (root mean squares).
+
+        Examples
+        --------
+        >>> attribution.summary()[["forecast_volatility", "realised_volatility"]]
+        """
         rows = self._linked.periods
         figures = {"return": self._linked.growth("return")[-1] - 1}
         moves = {"volatility": rows["return"]}
@@ -142,7 +191,17 @@ class Attribution:
         return noted(pd.Series(figures, name="value"), self.notes)
 
     def plot(self, backend: str | None = None) -> Any:
-        """Each source's contribution through time."""
+        """Lines of each source's contribution through time, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = attribution.plot()
+        """
         table = self.cumulative
         return chart(table.loc[:, table.any()].assign(total=table.sum(axis=1)), self._title, backend)
 

@@ -61,12 +61,26 @@ class Check(NamedTuple):
 
 
 def check_limits(risk: Risk, limits: Limits | Mapping[str, Any]) -> pd.DataFrame:
-    """A row for each limit: `measure`, `subject`, `value`, `bound` and `breached`.
+    """A portfolio's risk against some limits.
 
-    `limits` is as in the config: {"volatility": 0.2, "beta": [0.9, 1.1]}. Volatility and tracking error are
-    annualised, over the limit's `horizon` if it has one: {"volatility": {"max": 0.2, "horizon": "3m"}}.
-    A limit on every position, sector or style gives a row for each breach, or else for the one
-    nearest to it. `value` is NaN for a sector or style that the forecast does not have.
+    Parameters
+    ----------
+    risk : Risk
+        The portfolio under a forecast, with its benchmark if a limit needs one.
+    limits : mapping
+        As in the config: {"volatility": 0.2, "beta": [0.9, 1.1]}. Volatility and tracking error are
+        annualised, over the limit's `horizon` if it has one: {"volatility": {"max": 0.2, "horizon": "3m"}}.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each limit: `measure`, `subject`, `value`, `bound` and `breached`. A limit on every
+        position, sector or style gives a row for each breach, or else for the one nearest to it. `value` is
+        NaN for a sector or style that the forecast does not have.
+
+    Examples
+    --------
+    >>> analytics.check_limits(risk, {"volatility": 0.2, "sector_share": 0.4}).query("breached")
     """
     rows = checks(risk, limits if isinstance(limits, Limits) else Limits.checked(limits))
     return pd.DataFrame(rows, columns=Check._fields).astype(

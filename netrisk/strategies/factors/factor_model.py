@@ -36,12 +36,35 @@ class Rotated(NamedTuple):
 class NetworkFactorModel:
     """X ≈ F Bᵀ, with the loadings B shrunk along a network of the assets.
 
-    `penalty` is none (PCA), laplacian, projection or combined. `n_factors` is a number, "ratio" or
-    "one-step". `alpha` is the penalty's strength and `m` the number of graph eigenvectors that it spares;
-    "auto" tunes them by C_L. `standardize` gives each asset mean 0 and variance 1 first.
+    Parameters
+    ----------
+    penalty : {"none", "laplacian", "projection", "combined"}, default "laplacian"
+        How the loadings are shrunk. "none" is PCA.
+    n_factors : int or {"ratio", "one-step"}, default 5
+        The number of factors r, or the rule that chooses it.
+    alpha : float or "auto", default "auto"
+        The penalty's strength. "auto" tunes it by the criterion C_L.
+    m : int or "auto", default "auto"
+        The number of graph eigenvectors that the penalty spares, tuned likewise.
+    standardize : bool, default True
+        Give each asset mean 0 and variance 1 first.
 
-    `fit` sets `loadings_` (p × r) and `factors_` (T × r, with FᵀF / T = I), `alpha_`, `m_`, `n_factors_`,
-    `adjusted_error_`, and `excluded_`: why each asset that was left out was.
+    Attributes
+    ----------
+    loadings_ : pandas.DataFrame
+        B, p assets × r factors. `fit` sets this and the others.
+    factors_ : pandas.DataFrame
+        F, T periods × r factors, with FᵀF / T = I.
+    alpha_, m_, n_factors_ : number
+        The values that were used.
+    adjusted_error_ : float
+        The criterion at those values, per observation.
+    excluded_ : pandas.Series
+        By asset, why it was left out.
+
+    Examples
+    --------
+    >>> netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network).loadings_
     """
 
     def __init__(
@@ -59,9 +82,33 @@ class NetworkFactorModel:
         self.standardize = standardize
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments by name, as scikit-learn asks for them.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Not used, since the model holds no other estimator.
+
+        Examples
+        --------
+        >>> netrisk.NetworkFactorModel().get_params()["penalty"]
+        'laplacian'
+        """
         return {name: getattr(self, name) for name in _PARAMETERS}
 
     def set_params(self, **parameters: Any) -> Self:
+        """Change some of the constructor's arguments, and return the model.
+
+        Parameters
+        ----------
+        **parameters
+            The new values, which hold from the next `fit` on.
+
+        Examples
+        --------
+        >>> netrisk.NetworkFactorModel().set_params(n_factors=3)
+        NetworkFactorModel(n_factors=3)
+        """
         if unknown := parameters.keys() - _PARAMETERS:
             raise SettingsError(f"Unknown parameter {listed(sorted(unknown))}. Known: {listed(_PARAMETERS)}.")
         vars(self).update(parameters)
@@ -88,10 +135,21 @@ class NetworkFactorModel:
         return Tags(None, TargetTags(required=False), TransformerTags())
 
     def fit(self, returns: Any, network: Network | None = None) -> Self:
-        """Fit to returns (T periods × p assets: pandas, polars or NumPy), matched to the network by name.
+        """Estimate the factors and the loadings, and return the model.
 
         Periods with no returns are dropped. Assets that are constant or have gaps are left out, with a
         warning. A dated network is taken as of the last period.
+
+        Parameters
+        ----------
+        returns : DataFrame or array
+            T periods × p assets, from pandas, polars or NumPy.
+        network : Network, optional
+            The assets' sectors or links, which are matched by name.
+
+        Examples
+        --------
+        >>> netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network).alpha_
         """
         settings = EstimatorSettings.checked({name: getattr(self, name) for name in _PARAMETERS[:-1]})
         if not isinstance(self.standardize, bool | np.bool_):
@@ -133,6 +191,17 @@ class NetworkFactorModel:
 
         On the fitted periods they equal `factors_`. A period with gaps is scored from the assets observed,
         and is NaN if they are too few. Other assets are ignored.
+
+        Parameters
+        ----------
+        returns : DataFrame or array
+            T periods × p assets, from pandas, polars or NumPy.
+
+        Examples
+        --------
+        >>> model = netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns[:-4], network)
+        >>> model.transform(weekly_returns[-4:]).shape
+        (4, 2)
         """
         loadings, panel = self.loadings_.to_numpy(), as_panel(returns)
         fitted = names_of(self.loadings_.index)
@@ -154,23 +223,63 @@ class NetworkFactorModel:
         return pd.DataFrame(scores, index=panel.periods, columns=self.loadings_.columns)
 
     def fit_transform(self, returns: Any, network: Network | None = None) -> pd.DataFrame:
+        """`fit`, and then the factor scores of the same returns: T periods × r factors.
+
+        Parameters
+        ----------
+        returns : DataFrame or array
+            T periods × p assets, from pandas, polars or NumPy.
+        network : Network, optional
+            The assets' sectors or links, which are matched by name.
+
+        Examples
+        --------
+        >>> scores = netrisk.NetworkFactorModel(n_factors=2).fit_transform(weekly_returns, network)
+        """
         return self.fit(returns, network).transform(returns)
 
     def loading_intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """estimate, standard_error, lower and upper, by asset and factor.
+        """Each loading's `estimate`, `standard_error`, `lower` and `upper`, by asset and factor.
 
-        The intervals are for the shrunk loadings D⁻¹B, up to the factors' rotation. They leave out the
-        bias that shrinkage brings, and take α, m and each asset's scale as given.
+        The intervals are for the shrunk loadings D⁻¹B, up to the factors' rotation. They leave out the bias
+        that shrinkage brings, and take α, m and each asset's scale as given.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The share of cases that an interval is meant to cover.
+
+        Examples
+        --------
+        >>> model = netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network)
+        >>> model.loading_intervals(0.9).loc["AAPL"]
         """
         errors, dof = self._errors()[0][self._layout.unsort], len(self.factors_) - self.n_factors_ - 1
         return _intervals(self.loadings_, errors, level, dof, "asset")
 
     def factor_intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """estimate, standard_error, lower and upper, by period and factor, up to the factors' rotation."""
+        """Each score's `estimate`, `standard_error`, `lower` and `upper`, by period and factor.
+
+        The intervals hold up to the factors' rotation.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The share of cases that an interval is meant to cover.
+
+        Examples
+        --------
+        >>> netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network).factor_intervals()
+        """
         return _intervals(self.factors_, self._errors()[1], level, np.inf, "period")
 
     def explained_variance(self) -> pd.DataFrame:
-        """The eigenvalues of X Xᵀ / (pT) and, as `shrunk_…`, of X D⁻¹ Xᵀ / (pT), with their shares."""
+        """The eigenvalues of X Xᵀ / (pT) and, as `shrunk_…`, of X D⁻¹ Xᵀ / (pT), with their shares.
+
+        Examples
+        --------
+        >>> netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network).explained_variance()
+        """
         count = min(len(self.factors_), len(self.loadings_))
         # With more periods than assets, a p × p square root of XᵀX has the same eigenvalues.
         root = self._data if self._data.shape[1] == count else np.linalg.qr(self._data.T)[1].T
@@ -182,7 +291,17 @@ class NetworkFactorModel:
         return pd.DataFrame(table, index=pd.RangeIndex(1, count + 1, name="component"))
 
     def varimax(self) -> Rotated:
-        """The same fit, turned so that each asset loads on few factors. F Bᵀ and the model are unchanged."""
+        """The same fit, turned so that each asset loads on few factors. F Bᵀ and the model are unchanged.
+
+        Returns
+        -------
+        Rotated
+            The turned `loadings` (p × r) and `factors` (T × r), and the r × r `rotation`.
+
+        Examples
+        --------
+        >>> netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network).varimax().loadings
+        """
         names = self.loadings_.columns
         rotation = pd.DataFrame(varimax(self.loadings_.to_numpy()), index=names, columns=names)
         return Rotated(self.loadings_ @ rotation, self.factors_ @ rotation, rotation)

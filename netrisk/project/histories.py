@@ -1,22 +1,19 @@
-"""The answers that take more than one call of analytics."""
+"""A project's answers through time: its holdings as they were held, and what changed between two days."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import pandas as pd
 
 import netrisk.analytics as analytics
 from netrisk.analytics.driver_history import exposures_through_time
 from netrisk.analytics.question import Question
-from netrisk.analytics.replays import Scenarios, named_scenarios, replay, scenario
 from netrisk.analytics.stored_bridge import stored_bridge
-from netrisk.analytics.stress import Scenario, StressTest, moves_by_asset, shock
 from netrisk.analytics.track_record import WeightsAt, constant, track
-from netrisk.core.calendar import DayLike, Horizon
-from netrisk.core.errors import InputError, listed, warn
+from netrisk.core.calendar import DayLike
+from netrisk.core.errors import warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
-from netrisk.core.notes import DRIFT, SCOPE, Note, collected_notes, emit
+from netrisk.core.notes import DRIFT, Note, collected_notes, emit
 from netrisk.core.panel import as_day
 from netrisk.core.portfolio.display import noted
 from netrisk.core.risk import Risk
@@ -26,59 +23,21 @@ from netrisk.store.reader import When
 _LEVEL = 0.99
 
 
-def shocked(question: Question, shocks: Mapping[str, Any], horizon: Horizon) -> Scenario:
-    return shock(question.forecast.over(horizon), **shocks)
-
-
-def replayed(question: Question, span: DayLike | tuple[DayLike, DayLike], horizon: Horizon) -> Scenario:
-    """`span` is one day, two, or the text FIRST:LAST."""
-    days = span.split(":", 1) if isinstance(span, str) else span if isinstance(span, tuple | list) else [span]
-    market = question.view.market
-    return replay(question.forecast.over(horizon), market.period_returns, *days, days=market)
-
-
-def named(question: Question, name: str, scenarios: Scenarios, horizon: Horizon) -> Scenario:
-    market = question.view.market
-    return scenario(
-        question.forecast.over(horizon), name, market.period_returns, days=market, scenarios=scenarios
-    )
-
-
-def stress_test(question: Question, found: Scenario) -> StressTest:
-    """Its notes are given, and not yet on the result."""
-    question.require_a_portfolio_for_a_benchmark()
-    held, against = question.weights
-    if held is None:
-        emit(*found.notes)
-        return StressTest(found, moves_by_asset(found), None, ())
-    impact = found.impact(held, against, drop_uncovered=question.drop_uncovered)
-    emit(*impact.attrs.get("notes", ()))
-    return StressTest(found, impact, question.value, ())
-
-
-def all_scenarios(question: Question, scenarios: Scenarios, horizon: Horizon) -> pd.DataFrame:
-    """A row for each of the user's own, and for each crisis that the store covers."""
-    rows = []
-    outside = []
-    for name in named_scenarios(scenarios):
-        try:
-            found = named(question, name, scenarios, horizon)
-        except InputError:
-            if name in scenarios:
-                raise
-            outside.append(name)
-            continue
-        test = stress_test(question, found)
-        row = {"scenario": name, "return": test.total}
-        if question.benchmark is not None:
-            row["active_return"] = test.active
-        rows.append(row | {"description": found.event, "as_of": question.forecast.as_of})
-    skipped = f"The store's returns do not cover {listed(outside, 10)}."
-    if not rows:
-        raise InputError(f"{skipped} Name your own under `scenarios` in the config.")
-    if outside:
-        emit(Note(SCOPE, skipped))
-    return pd.DataFrame(rows)
+def model_history(
+    forecasts: Iterable[Forecast],
+    asset: str | None,
+    pair: tuple[str, str] | None,
+    factors: bool,
+    factor: str | None,
+) -> pd.DataFrame:
+    """Of the one subject that is given, or else of the tuning."""
+    if asset is not None:
+        return analytics.asset_history(forecasts, asset)
+    if pair:
+        return analytics.pair_history(forecasts, *pair)
+    if factors or factor is not None:
+        return analytics.factor_history(forecasts, factor)
+    return analytics.tuning_history(forecasts)
 
 
 def changes(question: Question, before: DayLike) -> pd.DataFrame:
