@@ -47,7 +47,8 @@ def in_base_currency(
     --------
     >>> prices = pd.read_csv("prices.csv", index_col="date", parse_dates=True)
     >>> rates = pd.read_csv("rates.csv", index_col="date", parse_dates=True)
-    >>> in_dollars = netrisk.in_base_currency(prices, {"7203.T": "JPY"}, rates, "USD")
+    >>> currencies = dict.fromkeys(prices.columns, "USD") | {"7203.T": "JPY"}
+    >>> in_dollars = netrisk.in_base_currency(prices, currencies, rates, "USD")
     >>> next(netrisk.forecasts(in_dollars)).driver_exposures["JPY"]
     """
     if isinstance(currencies, Mapping | pd.Series):

@@ -26,11 +26,12 @@ def check_request(shocks: Mapping[str, Any], isolated: bool, span: object, name:
 
 def replayed(question: Question, span: DayLike | tuple[DayLike, DayLike], horizon: Horizon) -> Scenario:
     """`span` is one day, two, or the text FIRST:LAST."""
-    days: Sequence[DayLike]
     if isinstance(span, str):
-        days = span.split(":", 1)
+        days: Sequence[DayLike] = span.split(":", 1)
+    elif isinstance(span, tuple | list):
+        days = span
     else:
-        days = span if isinstance(span, tuple | list) else [span]
+        days = [span]
     market = question.view.market
     return replay(question.forecast.over(horizon), market.period_returns, *days, days=market)
 
