@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from netrisk.core.arrays import Mask
 from netrisk.core.covariance_model import model_of, with_model
@@ -14,7 +15,7 @@ from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
-from netrisk.core.panel import Panel, as_day, as_panel
+from netrisk.core.panel import Panel, Returns, as_day, as_panel
 from netrisk.engine.live.engine import Engine, push_checked_row, stream_of
 from netrisk.engine.observing import observe
 from netrisk.engine.rolling import check_inputs
@@ -95,14 +96,28 @@ class NetworkCovariance(BaseCovariance):
         estimation_universe: str | list[str] | None = None,
     ) -> None:
         super().__init__(assume_centered=True, nearest=False)  # positive definite by construction
-        self.network, self.frequency = network, frequency
-        self.window, self.min_periods, self.max_gap = window, min_periods, max_gap
-        self.penalty, self.n_factors, self.alpha, self.m = penalty, n_factors, alpha, m
-        self.risk_model, self.seasonality, self.trust = risk_model, seasonality, trust
+        self.network = network
+        self.frequency = frequency
+        self.window = window
+        self.min_periods = min_periods
+        self.max_gap = max_gap
+        self.penalty = penalty
+        self.n_factors = n_factors
+        self.alpha = alpha
+        self.m = m
+        self.risk_model = risk_model
+        self.seasonality = seasonality
+        self.trust = trust
         self.estimation_universe = estimation_universe
 
     def fit(
-        self, X: Any, y: None = None, *, active_mask: Any = None, sample_weight: Any = None, **_: Any
+        self,
+        X: Returns,
+        y: None = None,
+        *,
+        active_mask: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **_: Any,
     ) -> Self:
         """Start a new engine, and give it every row.
 
@@ -134,7 +149,13 @@ class NetworkCovariance(BaseCovariance):
         return self._push(engine, panel, is_active, None)
 
     def partial_fit(
-        self, X: Any, y: None = None, *, active_mask: Any = None, sample_weight: Any = None, **_: Any
+        self,
+        X: Returns,
+        y: None = None,
+        *,
+        active_mask: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **_: Any,
     ) -> Self:
         """Go on with the rows after those already seen. The calibration carries on.
 
@@ -166,7 +187,8 @@ class NetworkCovariance(BaseCovariance):
         return self._push(copy(self._engine), panel, is_active, self.forecast_)
 
     def _push(self, engine: Engine, panel: Panel, is_active: Mask, forecast: Forecast | None) -> Self:
-        last, names = stream_of(engine).moves.last, pd.Index(panel.names, dtype=object)
+        last = stream_of(engine).moves.last
+        names = pd.Index(panel.names, dtype=object)
         labels: Any = map(as_day, panel.periods)
         if not isinstance(panel.periods, pd.DatetimeIndex):
             labels = count(0 if last is None else last + 1)
@@ -188,7 +210,9 @@ class NetworkCovariance(BaseCovariance):
         self.forecast_ = with_model(
             forecast, assets=panel.assets[names.get_indexer(model_of(forecast).names)]
         )
-        self._engine, self._assets, self.location_ = engine, panel.assets, np.zeros(len(names))
+        self._engine = engine
+        self._assets = panel.assets
+        self.location_ = np.zeros(len(names))
         return self
 
 

@@ -21,7 +21,8 @@ def known_before(forecasts: Iterable[Forecast], returns: pd.DataFrame) -> list[F
     kept = _in_reach(forecasts, days)
     if not kept:
         return []
-    frequency, dates = kept[0].frequency, pd.DatetimeIndex([_day_of(each) for each in kept])
+    frequency = kept[0].frequency
+    dates = pd.DatetimeIndex([_day_of(each) for each in kept])
     if (spacing := frequency_of(returns.index)) not in (None, frequency):
         raise InputError(
             f"The returns are {spacing}, but the forecasts are {frequency}. Resample the returns."
@@ -65,7 +66,8 @@ def _in_reach(forecasts: Iterable[Forecast], days: pd.DatetimeIndex) -> list[For
 
 def _overlap(forecasts: list[Forecast], returns: pd.DataFrame) -> bool:
     """Whether the rows look like what the factors did in the periods that the forecasts have seen."""
-    names, likeness = names_of(returns.columns), []
+    names = names_of(returns.columns)
+    likeness = []
     for forecast, row in zip(forecasts, returns.to_numpy(dtype=float, na_value=np.nan), strict=True):
         places = model_of(forecast).names.get_indexer(names)
         lasting = forecast.factor_returns.filter(regex="^(?!pattern:)")

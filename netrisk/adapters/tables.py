@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from netrisk.adapters.stamps import known_before
-from netrisk.analytics.age import staleness
+from netrisk.analytics.staleness import staleness
 from netrisk.core.calendar import Horizon
 from netrisk.core.covariance_model import for_horizon, horizons_per_year
 from netrisk.core.errors import InputError, listed, warn
@@ -84,21 +84,27 @@ def cvxportfolio_inputs(
         raise InputError(
             "The returns need dates as their index, oldest first and each once. Sort them by date."
         )
-    names, days = pd.Index(names_of(returns.columns), dtype=object), times.tz_localize(None).normalize()
+    names = pd.Index(names_of(returns.columns), dtype=object)
+    days = times.tz_localize(None).normalize()
     matched = known_before(forecasts, returns) if len(times) else []
     if not matched:
         raise InputError(
             "No forecast is older than any of these returns. Give earlier forecasts or later returns."
         )
-    times, days = times[-len(matched) :], days[-len(matched) :]
-    if note := next(filter(None, map(staleness, matched, days)), ""):
-        warn(note)
+    times = times[-len(matched) :]
+    days = days[-len(matched) :]
+    for forecast, day in zip(matched, days, strict=True):
+        if note := staleness(forecast, day):
+            warn(note)
+            break
 
-    roots, specific, notes = [], np.full((len(times), len(names)), np.nan), list[Note]()
+    roots = []
+    specific = np.full((len(times), len(names)), np.nan)
+    notes: list[Note] = []
     for row, forecast in enumerate(matched):
-        composition, longer = composition_of(forecast, names), for_horizon(forecast, horizon)
-        is_covered = np.diff(composition.shares.indptr) > 0
-        is_covered[[place for place, *_ in composition.uncovered]] = False
+        composition = composition_of(forecast, names)
+        longer = for_horizon(forecast, horizon)
+        is_covered = composition.has_covered & ~composition.has_uncovered
         chosen = selection_of(longer, names[is_covered] if is_covered.any() else None)
         form = chosen.form.take(np.arange(is_covered.sum())).scaled(1 / longer.horizon)
         roots.append(_root_loadings(form))
@@ -110,7 +116,8 @@ def cvxportfolio_inputs(
         )
     exposures = np.zeros((len(times), max(root.shape[0] for root in roots), len(names)))
     for block, root, is_missing in zip(exposures, roots, np.isnan(specific), strict=True):
-        block[: root.shape[0], ~is_missing], block[:, is_missing] = root.toarray(), np.nan
+        block[: root.shape[0], ~is_missing] = root.toarray()
+        block[:, is_missing] = np.nan
     index = pd.MultiIndex.from_product([times, range(exposures.shape[1])], names=["time", "factor"])
     return {
         "F": pd.DataFrame(
@@ -120,7 +127,7 @@ def cvxportfolio_inputs(
     }
 
 
-def _root_loadings(form: FactorForm) -> Any:
+def _root_loadings(form: FactorForm) -> sparse.csr_array:
     """F, sparse and factors × p, such that FᵀF + diag(specific) is the covariance."""
     values, vectors = np.linalg.eigh(form.dense_covariance)
     dense = form.dense_loadings @ (vectors * np.sqrt(np.maximum(values, 0)))

@@ -10,9 +10,9 @@ from netrisk.analytics.minimum_variance import minimum_variance
 from netrisk.analytics.optimisation import optimise
 from netrisk.analytics.performance.attributing import attribute, attribution
 from netrisk.analytics.replays import replay, scenario
+from netrisk.analytics.shocks import shock
 from netrisk.analytics.simulation import historical_risk
 from netrisk.analytics.standing.limits import check_limits
-from netrisk.analytics.stress import shock
 from netrisk.analytics.track_record import portfolio_history
 from netrisk.analytics.what_if import hedges, what_if
 

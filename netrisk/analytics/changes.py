@@ -63,7 +63,8 @@ def changes(
         before = widened_for(before, model_of(after).names[model_of(after).is_added])
         shared = model_of(after).names.intersection(model_of(before).names)
         risk = risk if benchmark is None else risk.active
-        held, notes = checked_weights(risk.weights), risk.notes
+        held = checked_weights(risk.weights)
+        notes = risk.notes
     if held.empty and weights is not None:
         raise InputError("The portfolio has no risk to compare: it is all cash, or equals its benchmark.")
     is_new = ~held.index.isin(shared)

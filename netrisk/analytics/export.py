@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from netrisk.analytics.files import replacing
 from netrisk.connectors.sources.simulated import is_simulated
@@ -20,7 +21,9 @@ from netrisk.core.portfolio.composition import Selection, selection_of
 from netrisk.tables.printing import as_csv
 
 Form = Literal["covariance", "correlation", "factors", "drivers"]
-_EXCEL_ROWS, _EXCEL_COLUMNS, _EXCEL_TEXT = 1_048_576, 16_384, 32_767
+_EXCEL_ROWS = 1_048_576
+_EXCEL_COLUMNS = 16_384
+_EXCEL_TEXT = 32_767
 _EXCEL_CELLS = 25_000_000  # past this a sheet's XML nears the 2 GB that a plain workbook can hold
 _CELLS_AT_ONCE = 1_000_000
 _LOADING_UNITS = "asset return per unit of factor return"
@@ -82,13 +85,10 @@ def export(
     with replacing(target) as draft:
         if form == "drivers":
             _write_parts(draft, suffix, _driver_parts(forecast, chosen, annualised), about, forecast)
+        elif suffix == ".xlsx" and form == "factors":
+            _write_excel(draft, _sheets(model, names, factors), about)
         elif suffix == ".xlsx":
-            sheets = (
-                _sheets(model, names, factors)
-                if form == "factors"
-                else {str(form): _matrix(model, names, form)}
-            )
-            _write_excel(draft, sheets, about)
+            _write_excel(draft, {form: _matrix(model, names, form)}, about)
         elif form == "factors":
             _write_long(draft, suffix, _long(model, names, factors, about), about, forecast)
         elif suffix == ".csv":
@@ -110,8 +110,11 @@ def _about(forecast: Forecast, form: Form, annualised: bool) -> dict[str, str]:
         "units": "no units" if form == "correlation" else f"squared fractions {scale}",
         "forecast": f"as of {period_text(forecast.as_of)}",
     }
-    about |= {"horizon": span} if forecast.horizon != 1 and (annualised or form == "correlation") else {}
-    return about | ({"data": "SIMULATED"} if is_simulated(model_of(forecast).names) else {})
+    if forecast.horizon != 1 and (annualised or form == "correlation"):
+        about["horizon"] = span
+    if is_simulated(model_of(forecast).names):
+        about["data"] = "SIMULATED"
+    return about
 
 
 def _driver_parts(forecast: Forecast, chosen: Selection, annualised: bool) -> dict[str, pd.DataFrame]:
@@ -164,8 +167,6 @@ def _sheets(model: FactorForm, names: pd.Index, factors: pd.Index) -> dict[str, 
 
 
 def _long(model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str, str]) -> pd.DataFrame:
-    from scipy import sparse
-
     omega = [model.dense_covariance, sparse.diags_array(model.sparse_variances)]
     matrices = {
         "loadings": (
@@ -187,7 +188,8 @@ def _long(model: FactorForm, names: pd.Index, factors: pd.Index, about: dict[str
 
 
 def _write_csv(path: Path, table: pd.DataFrame) -> None:
-    header, step = as_csv(table.iloc[:0]), max(_CELLS_AT_ONCE // table.shape[1], 1)
+    header = as_csv(table.iloc[:0])
+    step = max(_CELLS_AT_ONCE // table.shape[1], 1)
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(header)
         for first in range(0, len(table), step):

@@ -1,7 +1,5 @@
 """Statistical factors in words, by the sectors that they lean on."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -98,11 +96,12 @@ def _statistical(forecast: Forecast) -> list[str]:
     return [name for name in forecast.factors if name.startswith("factor_")]
 
 
-def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: Any) -> str:
+def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: np.ndarray) -> str:
     if not loadings.any():
         return "No asset loads on it"
     loadings = loadings / np.sqrt(np.mean(loadings**2))
-    means, has_sectors = np.bincount(member_of, loadings) / np.bincount(member_of), len(sectors) > 1
+    means = np.bincount(member_of, loadings) / np.bincount(member_of)
+    has_sectors = len(sectors) > 1
     if max((loadings > 0).mean(), (loadings < 0).mean()) >= _ONE_SIDED:
         sign = np.sign(loadings.mean())
         leans, names = (sign * means, sectors) if has_sectors else (sign * loadings, assets)
@@ -110,14 +109,16 @@ def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: Any
         return f"{market}: most in {names[leans.argmax()]}, least in {names[leans.argmin()]}"
     if has_sectors and np.mean(means[member_of] ** 2) >= _SECTORAL:
         return _sides(means, sectors)
-    return "Cuts across sectors: " * has_sectors + _sides(loadings, assets)
+    by_assets = _sides(loadings, assets)
+    return f"Cuts across sectors: {by_assets}" if has_sectors else by_assets
 
 
-def _sides(leans: Floats, names: Any) -> str:
+def _sides(leans: Floats, names: np.ndarray | pd.Index) -> str:
     """'A and B against C', leaving out what is small in itself or beside the largest."""
     least = max(_LEAN, np.abs(leans).max() / 3)
-    up, down = (
-        " and ".join(names[place] for place in np.argsort(-side)[:2] if side[place] >= least)
-        for side in (leans, -leans)
-    )
-    return f"{up or 'the rest'} against {down or 'the rest'}"
+
+    def largest(side: Floats) -> str:
+        chosen = [names[place] for place in np.argsort(-side)[:2] if side[place] >= least]
+        return " and ".join(chosen) or "the rest"
+
+    return f"{largest(leans)} against {largest(-leans)}"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from netrisk.analytics.factors import descriptions, volatilities_of
 from netrisk.analytics.names import known
+from netrisk.core.arrays import Floats
 from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import InputError
 from netrisk.core.factor_names import factor_description
@@ -27,7 +28,7 @@ _TUNING = ("penalty", "n_factors", "alpha", "m", "adjusted_error", "regime")
 Forecasts: TypeAlias = Iterable[Forecast] | Store  # a store stands for all of its forecasts
 
 
-def asset_history(forecasts: Forecasts, asset: Any) -> pd.DataFrame:
+def asset_history(forecasts: Forecasts, asset: str | int) -> pd.DataFrame:
     """One asset's volatility, beta and loadings, in each forecast that covers it.
 
     Parameters
@@ -48,26 +49,37 @@ def asset_history(forecasts: Forecasts, asset: Any) -> pd.DataFrame:
     --------
     >>> analytics.asset_history(store, "AAPL")[["annualised_volatility", "beta"]]
     """
-    rows, notes = [], list[Note]()
+    rows = []
+    notes: list[Note] = []
     for forecast, composition in _covering(forecasts, [asset]):
-        (alone,) = composition.shares.toarray()
+        (weights,) = composition.shares.toarray()
+        rows.append(_asset_figures(forecast, weights))
         notes += forecast.stand_ins.notes(composition.used)
-        risk, loadings = risk_of_vectors(forecast, alone), model_of(forecast).form.exposures(alone)
-        form, twins = model_of(forecast).form, list(of_kind(forecast, "twins").values())
-        shared = loadings[twins] @ form.factor_covariance_times(loadings)[twins]  # its own move all the same
-        row = {
-            "as_of": forecast.as_of,
-            "volatility": risk.volatility,
-            "annualised_volatility": risk.annualised_volatility,
-            "specific_volatility": math.sqrt(alone**2 @ form.specific + shared),
-            "beta": risk.beta,
-        }
-        named = ((forecast.factors[factor], loadings[factor]) for factor in np.flatnonzero(loadings))
-        rows.append(row | {name: loading for name, loading in named if not name.startswith("pattern:")})
     return plotted(noted(by_date(rows), notes), str(asset), "annualised_volatility")
 
 
-def pair_history(forecasts: Forecasts, first: Any, second: Any) -> pd.DataFrame:
+def _asset_figures(forecast: Forecast, weights: Floats) -> dict[str, Any]:
+    """`weights` has the covered assets in one unit of it."""
+    form = model_of(forecast).form
+    risk = risk_of_vectors(forecast, weights)
+    loadings = form.exposures(weights)
+    # What it shares with its other share classes and its funds is its own move all the same.
+    twins = list(of_kind(forecast, "twins").values())
+    twins_variance = loadings[twins] @ form.factor_covariance_times(loadings)[twins]
+    figures = {
+        "as_of": forecast.as_of,
+        "volatility": risk.volatility,
+        "annualised_volatility": risk.annualised_volatility,
+        "specific_volatility": math.sqrt(weights**2 @ form.specific + twins_variance),
+        "beta": risk.beta,
+    }
+    for place in np.flatnonzero(loadings):
+        if not forecast.factors[place].startswith("pattern:"):
+            figures[forecast.factors[place]] = loadings[place]
+    return figures
+
+
+def pair_history(forecasts: Forecasts, first: str | int, second: str | int) -> pd.DataFrame:
     """Two assets' correlation, in each forecast that covers both.
 
     Parameters
@@ -86,7 +98,8 @@ def pair_history(forecasts: Forecasts, first: Any, second: Any) -> pd.DataFrame:
     --------
     >>> analytics.pair_history(store, "AAPL", "XOM")["correlation"]
     """
-    rows, notes = [], list[Note]()
+    rows = []
+    notes: list[Note] = []
     for forecast, composition in _covering(forecasts, [first, second]):
         sigma = composition.shares @ model_of(forecast).form.times(composition.shares.toarray().T)
         correlation = sigma[0, 1] / (math.sqrt(sigma[0, 0] * sigma[1, 1]) or math.nan)
@@ -119,7 +132,8 @@ def factor_history(forecasts: Forecasts, factor: str | None = None) -> pd.DataFr
     rows = []
     names: dict[str, None] = {}
     for forecast in each_of(forecasts):
-        names |= dict.fromkeys([*forecast.factors, *model_of(forecast).drivers.names] if factor else ())
+        if factor:
+            names |= dict.fromkeys([*forecast.factors, *model_of(forecast).drivers.names])
         for name, (move, volatility, description) in _factor_figures(forecast, factor).items():
             row = {"as_of": forecast.as_of, "factor": name, "factor_return": move, "volatility": volatility}
             row["annualised_volatility"] = volatility * math.sqrt(horizons_per_year(forecast))
@@ -142,9 +156,9 @@ def _factor_figures(forecast: Forecast, factor: str | None) -> dict[str, tuple[f
         return {factor: (move, volatility, drivers.each[place].description)}
     words = descriptions(forecast)
     if factor is not None:
-        words = (
-            {factor: words.get(factor) or factor_description(factor)} if factor in forecast.factors else {}
-        )
+        if factor not in forecast.factors:
+            return {}
+        words = {factor: words.get(factor) or factor_description(factor)}
     returns = forecast.factor_returns
     volatilities = volatilities_of(forecast, list(words)) if words else np.zeros(0)
     return {
@@ -193,9 +207,11 @@ def by_date(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows).set_index("as_of")
 
 
-def _covering(forecasts: Forecasts, assets: list[Any]) -> Iterator[tuple[Forecast, Composition]]:
+def _covering(forecasts: Forecasts, assets: list[str | int]) -> Iterator[tuple[Forecast, Composition]]:
     """The forecasts that cover all the assets, with what those consist of. It is an error if none does."""
-    names, forecast, is_found = pd.Index(names_of(assets), dtype=object), None, False
+    names = pd.Index(names_of(assets), dtype=object)
+    forecast = None
+    is_found = False
     for forecast in each_of(forecasts):
         forecast = widened_for(forecast, names)
         composition = composition_of(forecast, names)

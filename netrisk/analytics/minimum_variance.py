@@ -52,7 +52,8 @@ def minimum_variance(
     >>> analytics.minimum_variance(forecast, long_only=True, cap=0.2).nlargest(3)
     """
     forecast = for_horizon(forecast, horizon)
-    chosen, highest = candidates(forecast, assets, ended), checked_cap(cap)
+    chosen = candidates(forecast, assets, ended)
+    highest = checked_cap(cap)
     if highest * (count := len(chosen.labels)) < 1 - 1e-12:
         raise SettingsError(
             f"{count} assets capped at {cap:g} cannot add up to 1. "

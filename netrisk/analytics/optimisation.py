@@ -45,7 +45,7 @@ _NOTHING = pd.Series(index=pd.Index([], dtype=object), dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SolvedProblem:
     """What an Optimum keeps in order to turn its trades into orders."""
 
     problem: Problem
@@ -85,7 +85,7 @@ class Optimum:
     expected_return: float | None
     trades: pd.Series | None
     cost: float | None
-    _solution: Solution
+    _solution: SolvedProblem
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -159,7 +159,7 @@ class Optimum:
             weights = rounded_weights(
                 self._solution.problem, self.weights.to_numpy()[: len(book.names)], quotes, value
             )
-            table = order_table(_trades(book, weights), quotes, value, volumes, volume_share)
+            table = order_table(book.trades(weights), quotes, value, volumes, volume_share)
         held = book.held(weights).rename("weight").rename_axis("asset")
         risk = book.risk(held).over(self.risk.forecast.horizon)
         risk = valued(
@@ -191,7 +191,7 @@ class Optimum:
         return page(title, {name: table for name, table in tables.items() if len(table)}, self.risk.notes)
 
 
-def solution_of(best: Optimum) -> Solution:
+def solution_of(best: Optimum) -> SolvedProblem:
     return best._solution
 
 
@@ -327,18 +327,18 @@ def optimise(
     zeros = np.zeros(len(book.names))
     means = zeros if views is None else objectives.expected(views, book.names)
     rates = None if costs is None else objectives.trading_costs(costs, book)
-    prices = zeros if rates is None else rates[book.names].to_numpy()
+    unit_costs = zeros if rates is None else rates[book.names].to_numpy()
     objective: Objective
     ideal = None
     if minimise == "trading":
-        objective = objectives.least_trading(book, forecast, prices)
+        objective = objectives.least_trading(book, forecast, unit_costs)
         ideal = book.origin
     elif risk_budgets is not None:
         bounds.require_one_positive_total()
         objective = objectives.risk_budgeting(book, forecast, budgets)
     else:
-        objective = objectives.trade_off(book, forecast, means, risk_aversion, prices)
-        ideal = None if means.any() or prices.any() else _copy_of_the_benchmark(book)
+        objective = objectives.trade_off(book, forecast, means, risk_aversion, unit_costs)
+        ideal = None if means.any() or unit_costs.any() else _copy_of_the_benchmark(book)
     problem = Problem(objective, bounds, standing, ideal)
     found = problem.solved()
 
@@ -346,15 +346,15 @@ def optimise(
     risk = replace(risk, notes=(*risk.notes, *_remarks(problem, found)))
     weights = book.held(found).rename("weight")
     weights.index = book.labels.append(book.kept.index) if len(book.kept) else book.labels
-    trades = None if book.holdings is None else _trades(book, found)
+    trades = None if book.holdings is None else book.trades(found)
     return Optimum(
-        noted(weights.rename_axis("asset"), risk.notes),
-        risk,
-        _limit_table(problem, found),
-        None if views is None else float(means @ found),
-        trades,
-        None if rates is None or trades is None else float(trades.abs() @ rates[trades.index]),
-        Solution(problem, minimise),
+        weights=noted(weights.rename_axis("asset"), risk.notes),
+        risk=risk,
+        limits=_limit_table(problem, found),
+        expected_return=None if views is None else float(means @ found),
+        trades=trades,
+        cost=None if rates is None or trades is None else float(trades.abs() @ rates[trades.index]),
+        _solution=SolvedProblem(problem, minimise),
     )
 
 
@@ -439,7 +439,7 @@ def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool,
         _, composition = weight_vector(forecast, current, drop_uncovered)
     emit(*(note for note in notes if note.kind != "uncovered" or not is_sold))
     if composition.uncovered and is_sold:
-        missing = pd.Series({title: current.iloc[row] * share for row, title, share in composition.uncovered})
+        missing = pd.Series(composition.uncovered_weights(current.to_numpy()))
         warn(
             f"The forecast of {period_text(forecast.as_of)} does not cover {with_weights(missing)}. That is "
             "no candidate, so it is sold, and the money goes to the others. To keep it, take it out of the "
@@ -450,8 +450,8 @@ def _check_covered(forecast: Forecast, current: pd.Series, drop_uncovered: bool,
 
 def _without_cash(forecast: Forecast, holdings: pd.Series) -> pd.Series:
     warn_of_percentages(holdings)
-    walk = LookThrough(forecast.stand_ins, model_of(forecast).names, forecast.cash)
-    return holdings[np.array([bool(walk.members(name)) for name in holdings.index], dtype=bool)]
+    look_through = LookThrough(forecast.stand_ins, model_of(forecast).names, forecast.cash)
+    return holdings[np.array([bool(look_through.members(name)) for name in holdings.index], dtype=bool)]
 
 
 def _copy_of_the_benchmark(book: Book) -> Floats | None:
@@ -459,11 +459,6 @@ def _copy_of_the_benchmark(book: Book) -> Floats | None:
     wanted = -book.offset(is_active=True)
     weights = np.append(wanted, 0.0)[model_of(book.forecast).names.get_indexer(book.names)]
     return weights if np.array_equal(book.shares.T @ weights, wanted) else None
-
-
-def _trades(book: Book, weights: Floats) -> pd.Series:
-    trades = book.held(weights).sub(book.holdings, fill_value=0.0)
-    return trades[trades != 0].rename("trade").rename_axis("asset")
 
 
 def _remarks(problem: Problem, weights: Floats) -> list[Note]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from netrisk.analytics.age import staleness
+from netrisk.analytics.staleness import staleness
 from netrisk.connectors.holdings.stand_ins import read_stand_ins
 from netrisk.connectors.holdings.statement import Holdings
 from netrisk.core import calendar

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.names import known
-from netrisk.analytics.stress import AssetMoves, Scenario, shock
+from netrisk.analytics.shocks import shock
+from netrisk.analytics.stress import AssetMoves, Scenario
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.calendar import Calendar, DayLike, Horizon
 from netrisk.core.covariance_model import model_of

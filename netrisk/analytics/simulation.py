@@ -212,7 +212,8 @@ def historical_risk(
     losses, notes = _simulated(risk.over(horizon), market, level)
     emit(*notes)
     if not losses:
-        no_dates = pd.MultiIndex.from_arrays([pd.DatetimeIndex([])] * 2, names=["first", "last"])
+        no_days = pd.DatetimeIndex([])
+        no_dates = pd.MultiIndex.from_arrays([no_days, no_days], names=["first", "last"])
         losses = dict.fromkeys(
             METHODS, pd.DataFrame(index=no_dates, columns=measured.holdings.index, dtype=float)
         )

@@ -12,7 +12,7 @@ from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import frequency_of
-from netrisk.core.panel import Returns, as_panel, period_text
+from netrisk.core.panel import Panel, Returns, as_panel, period_text
 from netrisk.core.portfolio.composition import composition_of
 from netrisk.core.portfolio.display import noted, plotted
 from netrisk.core.portfolio.weights import Weights, checked_weights, warn_of_percentages, with_weights
@@ -88,7 +88,8 @@ def track(
 ) -> tuple[pd.DataFrame, str]:
     """The table of `portfolio_history`, and what was left out of it."""
     panel = as_panel(returns)
-    columns, frequency = pd.Index(panel.names, dtype=object), frequency_of(panel.periods)
+    columns = pd.Index(panel.names, dtype=object)
+    frequency = frequency_of(panel.periods)
     book = _Side(weights)
     books = [book] if benchmark is None else [book, _Side(benchmark, " in the benchmark")]
     rows = []
@@ -102,21 +103,12 @@ def track(
                 f"The returns have no {forecast.frequency} period {period_text(forecast.as_of)}. "
                 "Give the returns that the forecasts were made from, such as store.returns()."
             )
-        following, realised = panel.periods.get_loc(forecast.as_of) + 1, np.full(len(forecast.assets), np.nan)
-        if following < len(panel):
-            realised = np.append(panel.values[following], np.nan)[
-                columns.get_indexer(model_of(forecast).names)
-            ]
+        date, realised = _next_period(panel, columns, forecast)
         vectors = [side.vector(each, forecast, realised) for side, each in zip(books, held, strict=True)]
-        risk = risk_of_vectors(forecast, vectors[0], None if benchmark is None else vectors[1])
-        dates = {
-            "as_of": forecast.as_of,
-            "date": panel.periods[following] if following < len(panel) else None,
-        }
-        figures = _figures(risk, realised, level)
-        rows.append(
-            dates | (figures if measurement_of(risk).weights.any() else dict.fromkeys(figures, np.nan))
-        )
+        figures = _figures(risk_of_vectors(forecast, *vectors), realised, level)
+        if not vectors[0].any():
+            figures = dict.fromkeys(figures, np.nan)
+        rows.append({"as_of": forecast.as_of, "date": date} | figures)
     table = by_date(rows)
     for side in books:
         side.require_risk()
@@ -130,6 +122,15 @@ def track(
     note = " ".join(filter(None, (each.absence(drop_uncovered) for each in books)))
     table = noted(table, forecast.stand_ins.notes(tuple(name for each in books for name in each.used)))
     return plotted(table, "Forecast risk", "annualised_volatility", "annualised_tracking_error"), note
+
+
+def _next_period(panel: Panel, columns: pd.Index, forecast: Forecast) -> tuple[pd.Timestamp | None, Floats]:
+    """Its label, and the returns of the forecast's assets in it. After the last period there are none."""
+    row = panel.periods.get_loc(forecast.as_of) + 1
+    if row == len(panel):
+        return None, np.full(len(forecast.assets), np.nan)
+    places = columns.get_indexer(model_of(forecast).names)
+    return panel.periods[row], np.append(panel.values[row], np.nan)[places]
 
 
 def _figures(risk: Risk, realised: Floats, level: float) -> dict[str, float]:
@@ -179,7 +180,7 @@ class _Side:
             composition = composition_of(forecast, held.index)
             amounts = held.to_numpy()
             vector = composition.shares.T @ amounts
-            uncovered = {title: amounts[row] * share for row, title, share in composition.uncovered}
+            uncovered = composition.uncovered_weights(amounts)
             self.used |= dict.fromkeys(composition.used)
         gross = np.abs(vector).sum() + sum(map(abs, uncovered.values()))
         self.has_risk |= bool(gross)
@@ -206,7 +207,6 @@ class _Side:
         return (
             f"In {sum(share < 1 for share in self.coverage)} of {len(self.coverage)} periods a forecast or a "
             f"return is missing for {with_weights(pd.Series(self.absent), 10)}{self.where}. "
-            "There they are left "
-            "out of both the forecast and the realised return, without rescaling the rest; coverage falls as "
-            f"low as {min(self.coverage):.1%} of the gross weight."
+            "There they are left out of both the forecast and the realised return, without rescaling the "
+            f"rest; coverage falls as low as {min(self.coverage):.1%} of the gross weight."
         )

@@ -94,10 +94,9 @@ class WhatIf:
         --------
         >>> analytics.what_if(forecast, weights, {"AAPL": -0.1}).contributions("sector")
         """
-        parts = (
-            worded_contributions(risk, by)["annualised_contribution"] for risk in (self.before, self.after)
-        )
-        before, after = next(parts).align(next(parts), fill_value=0.0)
+        before = worded_contributions(self.before, by)["annualised_contribution"]
+        after = worded_contributions(self.after, by)["annualised_contribution"]
+        before, after = before.align(after, fill_value=0.0)
         table = self._compared(before, after, None).sort_values("after", ascending=False, kind="stable")
         return plotted(table, f"Annualised risk, by {by}", "before", "after")
 
@@ -225,7 +224,7 @@ def hedges(
     held = measurement_of(risk).direct_holdings
     if assets is None and long_only:  # the members of a fund cannot be sold, but the fund can
         funds = held.index.intersection(forecast.stand_ins.names)
-        funds = funds.delete([row for row, _, _ in composition_of(forecast, funds).uncovered])
+        funds = funds[~composition_of(forecast, funds).has_uncovered]
         assets = candidates(forecast, None).labels.union(funds, sort=False)
     chosen = candidates(forecast, assets)
     hedged = risk.active if active else risk
@@ -233,9 +232,10 @@ def hedges(
     most_sold = held.reindex(names_of(chosen.labels), fill_value=0.0).clip(0, most) if long_only else most
     covariances = chosen.shares @ measurement_of(hedged).covariances
     variances = chosen.form.diagonal()
-    trades = np.clip(-covariances / np.where(variances > 0, variances, np.inf), -np.asarray(most_sold), most)
-    left = np.maximum(hedged.variance + trades * (2 * covariances + trades * variances), 0)
-    after = np.sqrt(left * horizons_per_year(forecast))
+    unbounded = -covariances / np.where(variances > 0, variances, np.inf)
+    trades = np.clip(unbounded, -np.asarray(most_sold), most)
+    variances_after = np.maximum(hedged.variance + trades * (2 * covariances + trades * variances), 0)
+    after = np.sqrt(variances_after * horizons_per_year(forecast))
     columns = {
         "trade": trades,
         "annualised_volatility": after,

@@ -111,7 +111,8 @@ def _from_numbers(numbers: list[str]) -> Readings | None:
         return _one(*map(int, numbers))
     if len(numbers[0]) == 3 and numbers[0][0] == "1":  # Taiwan counts its years from 1912
         return _one(1911 + int(numbers[0]), int(numbers[1]), int(numbers[2]))
-    first, second = int(numbers[0]), int(numbers[1])
+    first = int(numbers[0])
+    second = int(numbers[1])
     last = _year(numbers[2])
     year_first = _day(_year(numbers[0]), second, int(numbers[2])) if len(numbers[0]) == 2 else np.nan
     ways = (_day(last, second, first), _day(last, first, second), year_first)

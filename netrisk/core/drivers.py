@@ -97,11 +97,6 @@ class Drivers:
         specific = (self.portfolios.T * form.specific) @ self.portfolios
         return (common + common.T + specific + specific.T) / 2
 
-    def covariance_with_assets(self, form: FactorForm) -> Floats:
-        """Σ H, p × m."""
-        moves = form.factor_covariance_times(self.factor_exposures(form))
-        return form.asset_moves(moves) + self.portfolios * form.specific[:, None]
-
     def with_others(self, exposures: Floats) -> Self:
         """For n more things that can be held, with these exposures (n × m). They measure nothing."""
         return replace(

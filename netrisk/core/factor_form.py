@@ -56,17 +56,20 @@ class FactorForm:
 
     def with_residuals_scaled(self, multipliers: Floats) -> "FactorForm":
         """Multiply each asset's variance beyond the dense factors (p). Correlations there stay."""
-        rest = self.sparse_loadings
-        entries = rest.data * np.sqrt(multipliers).repeat(np.diff(rest.indptr))
+        groups = self.sparse_loadings
+        entries = groups.data * np.sqrt(multipliers).repeat(np.diff(groups.indptr))
         return replace(
-            self, sparse_loadings=with_entries(rest, entries), specific=self.specific * multipliers
+            self, sparse_loadings=with_entries(groups, entries), specific=self.specific * multipliers
         )
 
     def with_sparse_in_return_units(self) -> "FactorForm":
         """Give each sparse factor's loadings a root mean square of 1: its return reads as an asset's."""
-        rest, count = self.sparse_loadings, len(self.sparse_variances)
-        squares = np.bincount(rest.indices, rest.data**2, count) / np.bincount(rest.indices, minlength=count)
-        loadings = with_entries(rest, rest.data / np.sqrt(squares)[rest.indices])
+        groups = self.sparse_loadings
+        count = len(self.sparse_variances)
+        squares = np.bincount(groups.indices, groups.data**2, count) / np.bincount(
+            groups.indices, minlength=count
+        )
+        loadings = with_entries(groups, groups.data / np.sqrt(squares)[groups.indices])
         return replace(self, sparse_loadings=loadings, sparse_variances=self.sparse_variances * squares)
 
     def without_factors(self, places: Ints | Sequence[int]) -> "FactorForm":
@@ -104,7 +107,8 @@ class FactorForm:
 
     def factor_covariance_times(self, exposures: Floats) -> Floats:
         """Ω e, for exposures of shape k + g or (k + g) × n."""
-        dense, rest = exposures[: self.n_dense], exposures[self.n_dense :]
+        dense = exposures[: self.n_dense]
+        rest = exposures[self.n_dense :]
         return np.concatenate([self.dense_covariance @ dense, (rest.T * self.sparse_variances).T])
 
     def times(self, weights: Floats) -> Floats:
@@ -140,8 +144,8 @@ class FactorForm:
 
     def residual_variances(self) -> Floats:
         """Each asset's variance beyond the dense factors."""
-        rest = self.sparse_loadings
-        parts = rest.data**2 * self.sparse_variances[rest.indices]
+        groups = self.sparse_loadings
+        parts = groups.data**2 * self.sparse_variances[groups.indices]
         return np.bincount(self._entry_assets, parts, len(self.specific)) + self.specific
 
     @cached_property
@@ -179,7 +183,8 @@ class FactorForm:
 
     def given(self, returns: Floats, seen: Mask) -> Floats:
         """The returns (p), with each that was not seen at its expectation given the rest."""
-        missing, known = np.flatnonzero(~seen), np.where(seen, returns, 0.0)
+        missing = np.flatnonzero(~seen)
+        known = np.where(seen, returns, 0.0)
         if len(missing) > _FEW:
             return np.where(seen, returns, self.implied_by(returns, seen))
         if len(missing):

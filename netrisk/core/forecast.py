@@ -15,8 +15,8 @@ from netrisk.core.covariance_model import CovarianceModel, horizons_per_year, pe
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.estimate import Estimate
 from netrisk.core.frequency import Frequency, frequency_of
+from netrisk.core.given_covariance import as_factor_form
 from netrisk.core.horizon import flat, with_surge, without_surge
-from netrisk.core.matrices import as_factor_form
 from netrisk.core.outcome import Outcome
 from netrisk.core.panel import Returns, as_day, as_panel, look_like_prices, names_of, period_text
 from netrisk.core.portfolio.composition import selection_of, weight_vector
@@ -115,8 +115,8 @@ class Forecast:
         """
         form = as_factor_form(covariance)
         names = names_of(covariance.index)
-        given = {} if groups is None else pd.Series(groups).dropna()
-        sectors = dict(zip(names_of(given.keys()), map(str, dict(given).values()), strict=True))
+        labels = {} if groups is None else dict(pd.Series(groups).dropna())
+        sectors = dict(zip(names_of(labels), map(str, labels.values()), strict=True))
         model = CovarianceModel(
             assets=covariance.index,
             factors=tuple(f"factor_{number + 1}" for number in range(form.n_dense)),

@@ -42,7 +42,8 @@ class Inverse:
     """Σ⁻¹, for Σ = B Ω Bᵀ + S with a dense B (p × k)."""
 
     def __init__(self, loadings: Floats, covariance: Floats, rest: SparseInverse) -> None:
-        self._rest, self._solved = rest, rest.times(loadings)
+        self._rest = rest
+        self._solved = rest.times(loadings)
         # I + Ω BᵀS⁻¹B needs no inverse of Ω, which may be singular.
         self._capacitance = np.eye(len(covariance)) + covariance @ (loadings.T @ self._solved)
         # That of the dense factors once the returns are known.

@@ -130,9 +130,8 @@ def _lookup(text: str, *kinds: str) -> Markets:
 
 
 def _markets_of_suffix(separator: str, code: str) -> Markets:
-    if (
-        separator == "."
-    ):  # .SA is Yahoo's Brazil before it is ISO's Saudi Arabia, and REI.UN is a trust's unit
+    if separator == ".":
+        # .SA is Yahoo's Brazil before it is ISO's Saudi Arabia, and REI.UN is a trust's unit
         kinds = ("suffix", "iso", "code") if code.startswith("U") else ("suffix", "iso", "code", "bloomberg")
         return next(filter(None, (_lookup(code, kind) for kind in kinds)), UNKNOWN)
     if separator == "-":  # BAC-PL is a preferred share, and not Polish

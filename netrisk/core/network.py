@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError, listed
-from netrisk.core.panel import from_polars, is_polars, names_of
+from netrisk.core.panel import PolarsTable, from_polars, is_polars, names_of
 
+Labels: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | PolarsTable | np.ndarray
 VALIDITY = ["valid_from", "valid_to"]
 _DAY = pd.Timedelta(days=1)
 
@@ -47,7 +49,7 @@ class Network:
     _epochs: dict[int, "Network"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def from_groups(cls, labels: Any, across: Any = None) -> "Network":
+    def from_groups(cls, labels: Labels, across: Labels | None = None) -> "Network":
         """Link assets that share a label; an edge weighs the number of levels shared.
 
         Parameters
@@ -81,7 +83,7 @@ class Network:
         return cls(labels=table.set_index("").rename_axis("asset").sort_index(kind="stable"))
 
     @classmethod
-    def from_edges(cls, frame: Any) -> "Network":
+    def from_edges(cls, frame: pd.DataFrame | PolarsTable | Mapping[str, Any]) -> "Network":
         """Link assets by a list of undirected edges.
 
         Parameters
@@ -104,7 +106,8 @@ class Network:
             )
         if frame[["source", "target"]].isna().any(axis=None):
             raise InputError("An edge lacks its source or its target. Fill it in, or remove the row.")
-        source, target = names_of(frame["source"]), names_of(frame["target"])
+        source = names_of(frame["source"])
+        target = names_of(frame["target"])
         ends = {"source": np.minimum(source, target), "target": np.maximum(source, target)}
         table = pd.DataFrame(ends | {"weight": _weights(frame)} | _validity(frame))
         table = table[(table["source"] != table["target"]) & (table["weight"] > 0)].drop_duplicates()
@@ -143,7 +146,8 @@ class Network:
                 raise InputError(
                     "The adjacency matrix must name each asset once in its rows and its columns."
                 )
-            assets, matrix = matrix.index, matrix[matrix.index].to_numpy()
+            assets = matrix.index
+            matrix = matrix[matrix.index].to_numpy()
         if np.ndim(matrix) != 2 or np.shape(matrix)[0] != np.shape(matrix)[1]:
             raise InputError(f"The adjacency matrix must be square, but its shape is {np.shape(matrix)}.")
         try:
@@ -185,10 +189,9 @@ class Network:
         """A digest of the content, the same whatever order the rows came in."""
         digest = hashlib.sha256()
         crossed = [] if self.across is None else [(self.across, True)]
-        for table, indexed in ((self.labels, True), (self.edges, False), *crossed):
-            digest.update(
-                b"-" if table is None else table.to_csv(index=indexed, lineterminator="\n").encode()
-            )
+        for table, has_index in ((self.labels, True), (self.edges, False), *crossed):
+            text = "-" if table is None else table.to_csv(index=has_index, lineterminator="\n")
+            digest.update(text.encode())
         return digest.hexdigest()[:16]
 
     @property
@@ -196,7 +199,7 @@ class Network:
         """True if some label or edge holds for a limited time."""
         return len(self._changes) > 0
 
-    def at(self, day: Any) -> "Network":
+    def at(self, day: DayLike | int) -> "Network":
         """The undated network that is valid on `day`.
 
         Parameters
@@ -273,7 +276,8 @@ def _refuse_path(given: Any) -> None:
 
 def _label_frame(labels: Any) -> pd.DataFrame:
     _refuse_path(labels)
-    has_no_index, labels = is_polars(labels), from_polars(labels)
+    has_no_index = is_polars(labels)
+    labels = from_polars(labels)
     if isinstance(labels, pd.DataFrame):
         if isinstance(labels.index, pd.RangeIndex) and labels.shape[1] > 1:
             # A coarsest level that gave every row a group of its own would link nothing: those are assets.

@@ -68,7 +68,8 @@ def with_references(
     ]
 
     def widened(variances: Floats) -> Floats:
-        shared, specific = variances[:n_sparse], variances[n_sparse:]
+        shared = variances[:n_sparse]
+        specific = variances[n_sparse:]
         parts = [shared, specific * (1 - _STAYS_SPECIFIC), specific * _STAYS_SPECIFIC, own_variances]
         return np.concatenate(parts)
 

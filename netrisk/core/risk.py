@@ -358,7 +358,8 @@ class Risk:
         --------
         >>> risk.summary("3m")[["annualised_volatility", "horizon_value_at_risk"]]
         """
-        figures, year = self._measurement.figures(level), math.sqrt(horizons_per_year(self.forecast))
+        figures = self._measurement.figures(level)
+        year = math.sqrt(horizons_per_year(self.forecast))
         spreads = [name for name in ("volatility", "tracking_error") if name in figures]
         annualised = {f"annualised_{name}": figures[name] * year for name in spreads}
         longer = {

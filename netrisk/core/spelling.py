@@ -38,9 +38,8 @@ def alike_labels(labels: Iterable[str]) -> list[list[str]]:
     by_form: dict[str, list[str]] = {}
     for label in dict.fromkeys(labels):
         is_code = re.fullmatch(r"[A-D]{1,3}-|[-\d.]+", label)
-        by_form.setdefault(label if is_code else re.sub(r"[\s_.‐‑–—-]", "", label.casefold()), []).append(
-            label
-        )
+        form = label if is_code else re.sub(r"[\s_.‐‑–—-]", "", label.casefold())
+        by_form.setdefault(form, []).append(label)
     return [alike for alike in by_form.values() if len(alike) > 1]
 
 

@@ -22,7 +22,9 @@ class Cell:
     @property
     def plain(self) -> str:
         """With a hyphen for a minus, as a terminal needs it."""
-        return "" if self.value is None else format(self.value, self.spec) if self.spec else str(self.value)
+        if self.value is None:
+            return ""
+        return format(self.value, self.spec) if self.spec else str(self.value)
 
     @property
     def text(self) -> str:
@@ -65,12 +67,15 @@ def tabled(
     columns = {name: column for name, column in columns.items() if name in frame}
     cells = [_cells(frame[name], spec) for name, (_, spec) in columns.items()]
     sizes = frame[bars].fillna(0.0).tolist() if bars else [0.0] * len(frame)
-    low, high = min([*sizes, 0]), max([*sizes, 0])
+    low = min([*sizes, 0])
+    high = max([*sizes, 0])
     scale = 100 / ((high - low) or 1)
-    rows = [
-        Row(list(own), kind, ((min(size, 0) - low) * scale, abs(size) * scale) if bars else None, size < 0)
-        for *own, kind, size in zip(*cells, [""] * len(frame) if kinds is None else kinds, sizes, strict=True)
-    ]
+    kinds = [""] * len(frame) if kinds is None else kinds
+    rows = []
+    for *row_cells, kind, size in zip(*cells, kinds, sizes, strict=True):
+        bar_start = (min(size, 0) - low) * scale
+        bar = (bar_start, abs(size) * scale) if bars else None
+        rows.append(Row(list(row_cells), kind, bar, is_negative=size < 0))
     return Table([heading for heading, _ in columns.values()], rows, bool(bars))
 
 

@@ -73,6 +73,11 @@ class Book:
         """The holdings after the trades, by name."""
         return pd.concat([pd.Series(weights, index=self.names), self.kept])
 
+    def trades(self, weights: Floats) -> pd.Series:
+        """The changes of weight from the holdings, without the zeros."""
+        trades = self.held(weights).sub(self.holdings, fill_value=0.0)
+        return trades[trades != 0].rename("trade").rename_axis("asset")
+
     def risk(self, holdings: pd.Series) -> Risk:
         """Of any holdings, with the overlay. It gives no notes, and leaves out what is not covered."""
         with collected_notes(quietly=True):

@@ -82,7 +82,8 @@ class LinkedStretches:
 
     def linked(self, parts: pd.DataFrame) -> pd.DataFrame:
         """Running totals. A part grows with the portfolio before its time, and with the benchmark after."""
-        before, benchmark = np.append(1.0, self.growth("return")[:-1]), self.growth("benchmark_return")
+        before = np.append(1.0, self.growth("return")[:-1])
+        benchmark = self.growth("benchmark_return")
         return parts.mul(before / benchmark, axis=0).cumsum().mul(benchmark, axis=0)
 
     def mean(self, table: pd.DataFrame) -> pd.Series:

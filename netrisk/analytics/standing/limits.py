@@ -54,9 +54,16 @@ class Check(NamedTuple):
         if math.isnan(self.value):
             return f"{self.name} is not known"
         kind = "%" if self.is_fraction else "f"
-        pairs = [[f"{size:.{digits}{kind}}" for size in (self.value, self.bound)] for digits in range(2, 9)]
-        value, bound = next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
-        place = "within" if not self.breached else "above" if self.value > self.bound else "below"
+        for digits in range(2, 9):  # as many as it takes to tell the two apart
+            if f"{self.value:.{digits}{kind}}" != f"{self.bound:.{digits}{kind}}":
+                break
+        else:
+            digits = 2
+        place = "within"
+        if self.breached:
+            place = "above" if self.value > self.bound else "below"
+        value = f"{self.value:.{digits}{kind}}"
+        bound = f"{self.bound:.{digits}{kind}}"
         return f"{self.name} is {value}, {place} its limit of {bound}"
 
 
@@ -94,16 +101,15 @@ def checks(risk: Risk, limits: Limits, keep: Collection[tuple[str, str | None]] 
     for measure, values, bounds in _by_subject(risk, limits):
         named = {name: bound for name, bound in bounds.items() if name != EACH}
         found += [_check(measure, name, values.get(name, math.nan), bound) for name, bound in named.items()]
-        if EACH in bounds:
-            low, high = _ends(bounds[EACH])
-            excess = {
-                name: max(low - size, size - high) for name, size in values.items() if name not in named
-            }
-            found += [
-                _check(measure, name, values[name], bounds[EACH])
-                for rank, name in enumerate(sorted(excess, key=excess.__getitem__, reverse=True))
-                if rank == 0 or excess[name] > _SLACK or (measure, name) in keep
-            ] or [_check(measure, "any style", math.nan, high)] * ("style" in measure and not values)
+        if EACH not in bounds:
+            continue
+        low, high = _ends(bounds[EACH])
+        if "style" in measure and not values:
+            found.append(_check(measure, "any style", math.nan, high))
+        excess = {name: max(low - size, size - high) for name, size in values.items() if name not in named}
+        for rank, name in enumerate(sorted(excess, key=excess.__getitem__, reverse=True)):
+            if rank == 0 or excess[name] > _SLACK or (measure, name) in keep:
+                found.append(_check(measure, name, values[name], bounds[EACH]))
     for check in found:
         if check.is_fraction and check.bound >= LIKELY_PERCENT:
             cure = f"For {check.bound:g}%, write the percent sign."
@@ -148,7 +154,8 @@ def _relative_value_at_risk(risk: Risk, limit: LossLimit) -> float:
 def _by_subject(risk: Risk, limits: Limits) -> Iterator[tuple[str, dict[str, float], Mapping[str, Any]]]:
     """On arrays, since a table for each limit would be most of the cost of a hundred portfolios."""
     measured = measurement_of(risk)
-    forecast, is_held = risk.forecast, measured.weights != 0
+    forecast = risk.forecast
+    is_held = measured.is_held
     shares = (measured.weights * measured.covariances / (risk.variance or math.inf))[is_held]
     if bounds := limits.position_share:
         values = dict(zip(model_of(forecast).names.to_numpy()[is_held], shares.tolist(), strict=True))

@@ -12,8 +12,8 @@ import pandas as pd
 from netrisk.analytics.question import StoreView
 from netrisk.analytics.standing.limits import Check, checks
 from netrisk.analytics.standing.parts import parts_of
+from netrisk.analytics.standing.recorded import RecordedPortfolio
 from netrisk.analytics.standing.var_record import VarRecord
-from netrisk.analytics.standing.watched import Watched
 from netrisk.connectors.holdings.statement import Holdings
 from netrisk.core import calendar
 from netrisk.core.errors import InputError, NetriskError
@@ -96,21 +96,23 @@ class Measuring:
         record = VarRecord(store, market, latest, model, dict(versions))
         latest_version = versions.pop(latest.as_of)
         current = StoreView(store, model).last_forecast()
-        readable: list[tuple[Watched, Standing]] = []
+        readable: list[tuple[RecordedPortfolio, Standing]] = []
         for name, settings in self._config.portfolios.items():
             if settings.model not in (None, model):
                 continue
             standing = Standing(model, name, current.as_of)
             self.standings.append(standing)
             with _contained() as problems, collected_notes(quietly=True) as notes:
-                watched = Watched(name, settings, self._read(name, market, latest.stand_ins), store)
-                readable.append((watched, standing))
+                portfolio = RecordedPortfolio(
+                    name, settings, self._read(name, market, latest.stand_ins), store
+                )
+                readable.append((portfolio, standing))
                 day = max(self._until, current.as_of)
                 if current.as_of != latest.as_of:  # the period has figures of its own, which alert nobody
                     with collected_notes(quietly=True):
-                        self._measure(watched, watched.accounts, model, latest, day, latest_version)
+                        self._measure(portfolio, portfolio.accounts, model, latest, day, latest_version)
                 standing.checks = self._measure(
-                    watched, watched.accounts, model, current, day, latest_version
+                    portfolio, portfolio.accounts, model, current, day, latest_version
                 )
             standing.notes += [note for note in notes if note.kind not in (READING, DRIFT)]
             standing.problem = next(iter(problems), None)
@@ -118,25 +120,25 @@ class Measuring:
         self._fill_var_record(model, record, readable)
 
     def _fill_var_record(
-        self, model: str, record: VarRecord, readable: list[tuple[Watched, Standing]]
+        self, model: str, record: VarRecord, readable: list[tuple[RecordedPortfolio, Standing]]
     ) -> None:
         """A day is measured again if what it was made from changed. One that cannot be is withdrawn."""
-        outdated = {watched.name: record.stored(watched.name) for watched, _ in readable}
+        outdated = {portfolio.name: record.stored(portfolio.name) for portfolio, _ in readable}
         missed: dict[str, list[str]] = {name: [] for name in outdated}
         for day in record.days if readable else ():
-            for watched, _ in readable:
-                stored = outdated[watched.name]
-                with _contained(missed[watched.name]), collected_notes(quietly=True):
-                    was_held = watched.has_holdings_on(day.as_of)
-                    if not was_held or stored.get(day.as_of) == day.made_from(watched):
+            for portfolio, _ in readable:
+                stored = outdated[portfolio.name]
+                with _contained(missed[portfolio.name]), collected_notes(quietly=True):
+                    was_held = portfolio.has_holdings_on(day.as_of)
+                    if not was_held or stored.get(day.as_of) == day.made_from(portfolio):
                         stored.pop(day.as_of, None)
                     else:
-                        self._var_days.append(record.measure(watched, day))
-        for watched, standing in readable:
-            self._ended_var_days += [(model, watched.name, day.date()) for day in outdated[watched.name]]
+                        self._var_days.append(record.measure(portfolio, day))
+        for portfolio, standing in readable:
+            self._ended_var_days += [(model, portfolio.name, day.date()) for day in outdated[portfolio.name]]
             # Today's undated holdings were not held on earlier days, so a gap there is nobody's fault.
-            is_dated = bool(watched.accounts["holdings"].dates)
-            if (problems := missed[watched.name]) and is_dated and not standing.problem:
+            is_dated = bool(portfolio.accounts["holdings"].dates)
+            if (problems := missed[portfolio.name]) and is_dated and not standing.problem:
                 text = f"The record of its value at risk lacks {len(problems)} days. {problems[0]}"
                 standing.notes.append(Note("not_measured", text))
 
@@ -166,7 +168,7 @@ class Measuring:
         self,
         model: str,
         store: Store,
-        readable: list[tuple[Watched, Standing]],
+        readable: list[tuple[RecordedPortfolio, Standing]],
         versions: dict[pd.Timestamp, int],
     ) -> None:
         """An earlier period is measured again if what it was made from changed, but not for new limits."""
@@ -176,49 +178,49 @@ class Measuring:
             for name, day, made_from, has_todays_stand_ins in rows
         }
 
-        def is_up_to_date(watched: Watched, day: pd.Timestamp) -> bool:
+        def is_up_to_date(portfolio: RecordedPortfolio, day: pd.Timestamp) -> bool:
             # Earlier releases kept no digest of the stand-ins. Their rows stand until those change.
-            plain = watched.made_from(day, versions[day], with_stand_ins=False)
-            whole = watched.made_from(day, versions[day])
-            return (watched.name, day, whole) in stored or stored.get((watched.name, day, plain), False)
+            plain = portfolio.made_from(day, versions[day], with_stand_ins=False)
+            whole = portfolio.made_from(day, versions[day])
+            return (portfolio.name, day, whole) in stored or stored.get((portfolio.name, day, plain), False)
 
         with_parts = set(store.sql(_WITH_PARTS, [model]).itertuples(index=False, name=None))
-        owed: dict[pd.Timestamp, list[tuple[Watched, bool]]] = {}
+        owed: dict[pd.Timestamp, list[tuple[RecordedPortfolio, bool]]] = {}
         missed: dict[str, list[str]] = {}
-        for watched, _ in readable:
-            for day in filter(watched.is_known_on, versions):
-                with _contained(missed.setdefault(watched.name, [])):
-                    is_measured = is_up_to_date(watched, day)
-                    if not is_measured or (watched.name, day) not in with_parts:
-                        owed.setdefault(day, []).append((watched, is_measured))
+        for portfolio, _ in readable:
+            for day in filter(portfolio.is_known_on, versions):
+                with _contained(missed.setdefault(portfolio.name, [])):
+                    is_measured = is_up_to_date(portfolio, day)
+                    if not is_measured or (portfolio.name, day) not in with_parts:
+                        owed.setdefault(day, []).append((portfolio, is_measured))
         for forecast in store.forecasts(min(owed), max(owed), model) if owed else ():
             day = forecast.as_of
-            for watched, is_measured in owed.get(day, ()):
-                with _contained(missed[watched.name]), collected_notes(quietly=True):
-                    accounts = watched.accounts_on(day)
+            for portfolio, is_measured in owed.get(day, ()):
+                with _contained(missed[portfolio.name]), collected_notes(quietly=True):
+                    accounts = portfolio.accounts_on(day)
                     if is_measured:  # by an earlier release, whose figures stay
-                        _, risk = _held_and_risk(watched, accounts, forecast, day)
-                        self._parts[model, watched.name, day.date()] = parts_of(risk)
+                        _, risk = _held_and_risk(portfolio, accounts, forecast, day)
+                        self._parts[model, portfolio.name, day.date()] = parts_of(risk)
                     else:
-                        self._measure(watched, accounts, model, forecast, day, versions[day])
-        for watched, standing in readable:
-            if (problems := missed.get(watched.name)) and not standing.problem:
+                        self._measure(portfolio, accounts, model, forecast, day, versions[day])
+        for portfolio, standing in readable:
+            if (problems := missed.get(portfolio.name)) and not standing.problem:
                 text = f"It was not measured in {len(problems)} earlier periods. {problems[0]}"
                 standing.notes.append(Note("not_measured", text))
 
     def _measure(
         self,
-        watched: Watched,
+        portfolio: RecordedPortfolio,
         accounts: dict[str, Account],
         model: str,
         forecast: Forecast,
         day: pd.Timestamp,
         version: int,
     ) -> list[Check]:
-        held, risk = _held_and_risk(watched, accounts, forecast, day)
-        found = checks(risk, watched.settings.limits, self._in_breach.get((model, watched.name), ()))
+        held, risk = _held_and_risk(portfolio, accounts, forecast, day)
+        found = checks(risk, portfolio.settings.limits, self._in_breach.get((model, portfolio.name), ()))
         is_whole_period = forecast.as_of == forecast.period_end
-        key = model, watched.name, forecast.as_of, None if is_whole_period else forecast.period_end.date()
+        key = model, portfolio.name, forecast.as_of, None if is_whole_period else forecast.period_end.date()
         figures = {
             "volatility": risk.volatility,
             "tracking_error": risk.tracking_error if "benchmark" in held else math.nan,
@@ -227,11 +229,11 @@ class Measuring:
             "expected_shortfall": risk.expected_shortfall(),
             "value": risk.value,
             "n_holdings": int((held["holdings"].weights.to_numpy() != 0).sum()),
-            "made_from": watched.made_from(day, version),
+            "made_from": portfolio.made_from(day, version),
         }
         self._risk.append(dict(zip(_KEYS, key, strict=True)) | figures)
         if is_whole_period:
-            self._parts[model, watched.name, forecast.as_of.date()] = parts_of(risk)
+            self._parts[model, portfolio.name, forecast.as_of.date()] = parts_of(risk)
         self._breaches += [
             (*key, check.measure, check.subject, check.value, check.bound)
             for check in found
@@ -239,17 +241,17 @@ class Measuring:
         ]
         for role, account in accounts.items():
             if is_whole_period and not account.dates:
-                self._record(watched.name, role, forecast.as_of, held[role], is_dated=False)
+                self._record(portfolio.name, role, forecast.as_of, held[role], is_dated=False)
         return found
 
 
 def _held_and_risk(
-    watched: Watched, accounts: dict[str, Account], forecast: Forecast, day: pd.Timestamp
+    portfolio: RecordedPortfolio, accounts: dict[str, Account], forecast: Forecast, day: pd.Timestamp
 ) -> tuple[dict[str, Holdings], Risk]:
     held = {role: account.on(day, forecast.as_of) for role, account in accounts.items()}
     for holdings in held.values():
         emit(*holdings.notes)
-    risk = risk_of(forecast, held["holdings"], held.get("benchmark"), watched.settings.drop_uncovered)
+    risk = risk_of(forecast, held["holdings"], held.get("benchmark"), portfolio.settings.drop_uncovered)
     emit(*risk.notes)
     return held, risk
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.standing.watched import Watched
+from netrisk.analytics.standing.recorded import RecordedPortfolio
 from netrisk.core.calendar import Calendar
 from netrisk.core.errors import InputError, listed
 from netrisk.core.forecast import Forecast
@@ -34,9 +34,9 @@ class Day:
     version: int  # of that forecast
     digest: str  # of the returns from `period_end` to `date`
 
-    def made_from(self, watched: Watched) -> str:
+    def made_from(self, portfolio: RecordedPortfolio) -> str:
         """Changes with the forecast, the dated holdings, the stand-ins or the returns."""
-        return f"{watched.made_from(self.as_of, self.version, roles=['holdings'])}, returns {self.digest}"
+        return f"{portfolio.made_from(self.as_of, self.version, roles=['holdings'])}, returns {self.digest}"
 
 
 class VarRecord:
@@ -87,15 +87,16 @@ class VarRecord:
         rows = self._store.sql(query, [self._model, portfolio, self.days[0].as_of.date()])
         return dict(zip(rows["as_of"], rows["made_from"], strict=True))
 
-    def measure(self, watched: Watched, day: Day) -> VarDay:
+    def measure(self, portfolio: RecordedPortfolio, day: Day) -> VarDay:
         """What was held at the day's start is held through it, so no trade counts as a return."""
-        account = watched.account_on("holdings", day.as_of, day.period_end)
+        account = portfolio.account_on("holdings", day.as_of, day.period_end)
         held = account.on(day.as_of, day.as_of)
-        risk = risk_of(self._at_close(day), held, None, watched.settings.drop_uncovered)
+        risk = risk_of(self._at_close(day), held, None, portfolio.settings.drop_uncovered)
 
         # What the forecast leaves out earns nothing here, so that both figures are of one portfolio.
         weights = risk.weights
-        first, stop = self._market.close_at(day.as_of), self._market.close_at(day.date)
+        first = self._market.close_at(day.as_of)
+        stop = self._market.close_at(day.date)
         places = self._market.columns.get_indexer(weights.index)
         is_unknown = (places < 0) | self._market.is_unknown[first:stop, places].any(axis=0)
         if is_unknown.any():
@@ -105,12 +106,12 @@ class VarRecord:
             )
         return VarDay(
             self._model,
-            watched.name,
+            portfolio.name,
             day.as_of.date(),
             day.date.date(),
             risk.value_at_risk(LEVEL, "1d"),
             float(weights.to_numpy() @ (self._market.growth(first, stop)[places] - 1)),
-            day.made_from(watched),
+            day.made_from(portfolio),
         )
 
     def _closes(self) -> Iterator[int]:

@@ -36,7 +36,8 @@ class _Plot(pd.plotting.PlotAccessor):
 
 def plotted(table: pd.DataFrame, title: str, *columns: str) -> pd.DataFrame:
     result = Plottable(table)
-    result.attrs, result.main_chart = table.attrs, (title, [name for name in columns if name in table])
+    result.attrs = table.attrs
+    result.main_chart = (title, [name for name in columns if name in table])
     return result
 
 
@@ -50,7 +51,8 @@ def chart(table: pd.DataFrame, title: str, backend: str | None = None) -> Any:
     table = pd.DataFrame(table, dtype=float)
     if not is_dated:
         ranks = table.abs().max(axis=1).rank(ascending=False, method="first")
-        title += f" (the largest {_MOST_BARS} of {len(table)})" * (len(table) > _MOST_BARS)
+        if len(table) > _MOST_BARS:
+            title += f" (the largest {_MOST_BARS} of {len(table)})"
         table = table[ranks.to_numpy() <= _MOST_BARS].iloc[::-1]
         table.index = pd.Index([_text(row, backend) for row in table.index])
     table.columns = pd.Index([_text(str(name).replace("_", " "), backend) for name in table.columns])

@@ -10,7 +10,6 @@ import pandas as pd
 
 from netrisk.core import tails
 from netrisk.core.arrays import Floats, Mask
-from netrisk.core.compounding import Tail, compounded_tail, linear_tail
 from netrisk.core.covariance_model import CovarianceModel, model_of
 from netrisk.core.errors import InputError
 from netrisk.core.portfolio.composition import composition_of
@@ -24,6 +23,7 @@ from netrisk.core.portfolio.sources import (
     sectors_of,
 )
 from netrisk.core.portfolio.weights import checked_weights
+from netrisk.core.tails import Tail, compounded_tail, linear_tail
 
 if TYPE_CHECKING:
     from netrisk.core.forecast import Forecast

@@ -50,7 +50,8 @@ def numbers_by_name(numbers: Any, what: str) -> pd.Series:
 
 
 def warn_of_percentages(weights: pd.Series, where: str = "") -> None:
-    sizes, net = np.abs(weights.to_numpy()), weights.to_numpy().sum()
+    sizes = np.abs(weights.to_numpy())
+    net = weights.to_numpy().sum()
     if _PERCENT_GROSS[0] <= sizes.sum() <= _PERCENT_GROSS[1] and sizes.max() > 1.5 and abs(net - 1) > 0.02:
         warn(
             f"The weights{where} look like percentages: their sizes add up to {sizes.sum():.4g}. They were "

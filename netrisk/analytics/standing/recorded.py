@@ -17,7 +17,7 @@ from netrisk.store.reader import Store
 
 
 @dataclass(eq=False)
-class Watched:
+class RecordedPortfolio:
     """A standing portfolio as its sources state it now, and as the store recorded it earlier.
 
     A source decides from its first date on. Before that, or if it has no dates, the record does.
