@@ -20,7 +20,7 @@ from netrisk.core.observations import Observations
 from netrisk.engine import gate, provenance
 from netrisk.engine.cluster import Cluster, open_cluster
 from netrisk.engine.feed.digests import Digests
-from netrisk.engine.feed.intake import Intake, Request
+from netrisk.engine.feed.merged_input import MergedInput, Request
 from netrisk.engine.feed.unfinished import take_days
 from netrisk.engine.forecast_check import unexplained_jump
 from netrisk.engine.outcomes import with_outcome
@@ -61,7 +61,9 @@ def run(
     """
     models = config.model_settings()
     request = Request(
-        pd.Timestamp(until or pd.Timestamp.max.date()), restate_from and pd.Timestamp(restate_from), force
+        until=pd.Timestamp(until or pd.Timestamp.max.date()),
+        restate_from=restate_from and pd.Timestamp(restate_from),
+        force=force,
     )
     with writing(config.store) as writer:
         stored_until = last_period(writer.connection, date.max, None, PRICES)
@@ -74,40 +76,46 @@ def run(
             # Started on first use, as most scheduled runs have nothing to do.
             cluster = cache(lambda: stack.enter_context(open_cluster(config.workers, config.scheduler)))
             reports = [job.update(name, settings, cluster, progress) for name, settings in models.items()]
-        references = References(config.references, tables or {}, job.intake.observed)
+        references = References(config.references, tables or {}, job.merged.observed)
         return job.finish(reports, references, watch)
 
 
 class _Run:
+    """The stages of a run, in order: `check` each model, `begin`, `update` each model, and `finish`."""
+
     def __init__(self, writer: Writer, config: Config, market: Market, request: Request) -> None:
-        self.writer, self.config, self.market, self.request = writer, config, market, request
+        self.writer = writer
+        self.config = config
+        self.market = market
+        self.request = request
         first = request.restate_from
         record = {"source": market.source, "restated_from": first and first.date(), "forced": request.force}
         self.recorder = Recorder(writer, record | {"started_at": now()})
         self.new_meta = _new_meta(read_meta(writer.connection), config, market)
-        self.intake = Intake(writer.connection, market, config, request)
-        self.suspect, returns = self.intake.suspect, self.intake.observed.returns
+        self.merged = MergedInput(writer.connection, market, config, request)
+        self.suspect = self.merged.suspect
+        returns = self.merged.observed.returns
         if first and first > returns.periods[-1]:
             raise SettingsError(
                 f"There is nothing to restate from {first:%Y-%m-%d}: the last period is "
                 f"{returns.periods[-1]:%Y-%m-%d}. Give an earlier --restate-from."
             )
-        self.observed = self.intake.observed.rows(0, len(returns.until(request.until)))
+        self.observed = self.merged.observed.rows(0, len(returns.until(request.until)))
         self.days = self.observed.returns.periods
         self.networks: dict[str, Network | None] = {}
-        self.findings = [one for one in market.findings if self.intake.is_used(one.date)]
-        self.findings += self.intake.findings
+        self.findings = [one for one in market.findings if self.merged.is_used(one.date)]
+        self.findings += self.merged.findings
         self.first_held: set[pd.Timestamp] = set()
         self._next_publish = time.monotonic() + config.publish_seconds
 
     @cached_property
     def digests(self) -> Digests:
-        return Digests(self.observed, self.intake.listings.joined_after)
+        return Digests(self.observed, self.merged.listings.joined_after)
 
     def check(self, name: str, settings: ModelSettings) -> None:
         """Refuse what would fail, and judge the model's network, before any model is written."""
         stored, request = self.recorder.models.get(name), self.request
-        departed = self.intake.listings.only(self.intake.departed)
+        departed = self.merged.listings.only(self.merged.departed)
         network = self.market.network and provenance.with_inherited_labels(self.market.network, departed)
         self.networks[name] = network
         if stored is None or stored.latest is None:
@@ -125,29 +133,37 @@ class _Run:
                 f"A restatement runs through to the latest forecast ({stored.latest:%Y-%m-%d}), because each "
                 "period builds on the one before. Leave out --until."
             )
-        if (last_used := stored.origins[stored.latest].network_id) is None:
+        last_used = stored.origins[stored.latest].network_id
+        if last_used is None:
             return
-        if network and network.fingerprint == self.recorder.snapshots[last_used].fingerprint:
-            return
-        connection, day = self.writer.connection, stored.latest
-        earlier = read_network(connection, last_used)
+        if network is None or network.fingerprint != self.recorder.snapshots[last_used].fingerprint:
+            earlier = read_network(self.writer.connection, last_used)
+            self._judge_changed_network(name, settings, stored, earlier)
+
+    def _judge_changed_network(
+        self, name: str, settings: ModelSettings, stored: StoredModel, earlier: Network
+    ) -> None:
+        day = stored.latest
+        network = self.networks[name]
         if network is not None:
-            network = self.networks[name] = provenance.with_departed(network, earlier, self.intake.departed)
+            network = provenance.with_departed(network, earlier, self.merged.departed)
+            self.networks[name] = network
             if network.fingerprint == earlier.fingerprint:
                 return
             self.findings += provenance.network_changes(
-                stored, earlier, network, self.intake.listings_until(day), request.restate_from
+                stored, earlier, network, self.merged.listings_until(day), self.request.restate_from
             )
-        if not (request.force or self.suspect):
-            returns, given = self.intake.observed.returns, (network or Network()).at(day)
+        if not (self.request.force or self.suspect):
+            returns = self.merged.observed.returns
+            given = (network or Network()).at(day)
             listed = returns.names[~np.isnan(returns.values[-settings.max_gap - 1 :]).all(axis=0)]
             self.suspect = gate.lost_links(earlier.at(day), given, listed, self.config.max_missing)
 
     def begin(self) -> None:
-        recorder, intake = self.recorder, self.intake
+        recorder, merged = self.recorder, self.merged
         try:
-            stand_ins = read_stand_ins(self.config, intake.listings.including(self.observed.returns.names))
-            recorder.stand_ins = replace(stand_ins, proxies={**intake.former_names(), **stand_ins.proxies})
+            stand_ins = read_stand_ins(self.config, merged.listings.including(self.observed.returns.names))
+            recorder.stand_ins = replace(stand_ins, proxies={**merged.former_names(), **stand_ins.proxies})
         except InputError as error:
             self.findings.append(Note("stand_ins", f"{error} The stored funds and proxies stay."))
         if self.suspect:
@@ -155,12 +171,12 @@ class _Run:
             recorder.add_findings([Note("held", f"The input was held back: {self.suspect}.")])
             return
         recorder.add_meta(self.new_meta)
-        recorder.add_inputs(intake.changes, intake.currencies)
-        recorder.listings = intake.listings_until(recorder.latest or self.days[0])
-        recorder.add_findings(revision_findings(intake.revised) + self.findings)
-        for day, reason in intake.set_aside.items():
+        recorder.add_inputs(merged.changes, merged.currencies)
+        recorder.listings = merged.listings_until(recorder.latest or self.days[0])
+        recorder.add_findings(revision_findings(merged.revised) + self.findings)
+        for day, reason in merged.set_aside.items():
             self._note_held(day, reason)
-        recorder.withdraw_after(intake.observed.returns.periods[-1])
+        recorder.withdraw_after(merged.observed.returns.periods[-1])
 
     def update(
         self,
@@ -173,15 +189,18 @@ class _Run:
         report = ModelReport(name, latest=stored.latest, is_blocked=bool(self.suspect))
         if self.suspect:
             return report
-        days, known, network = self.days, set(stored.origins), self.networks[name]
-        first = int(days.searchsorted(stored.latest, side="right")) if stored.latest else 0
-        if again_from := self.request.restate_from or self.intake.completed:
-            first = min(first, int(days.searchsorted(again_from)))
+        days = self.days
+        network = self.networks[name]
+        known = set(stored.origins)  # the periods that had a forecast before this run
+        first = self._first_row_due(stored)
+        # The last stored forecast that stays.
         before = max((day for day in known if first == len(days) or day < days[first]), default=None)
-        is_other = before is not None and provenance.has_other_method(stored.origins[before])
+        has_other_method = before is not None and provenance.has_other_method(stored.origins[before])
         if first == len(days):
-            self.findings += [provenance.method_finding(name, stored, before, None)] if is_other else []
+            if has_other_method:
+                self.findings.append(provenance.method_finding(name, stored, before, None))
             return report
+
         edition = Edition(self.writer.path, self.writer.cursor)
         replay = Replay(edition, stored, self.observed, self.digests, network, settings)
         last_good = days.get_loc(before) if before else max(first, replay.start) - 1
@@ -193,27 +212,29 @@ class _Run:
         previous = None if before is None else edition.estimate(stored.estimate_ids[before])
 
         for period in replay.periods(first, cluster()):
-            row, day = period.row, days[period.row]
-            reason = self._objection(period, last_good, published, day in known) if row >= first else None
+            row = period.row
+            day = days[row]
+            is_due = row >= first  # the others are replayed only for their state
+            reason = self._objection(period, last_good, published, day in known) if is_due else None
             if reason:
                 report.held[day] = reason
                 self._note_held(day, reason)
-            elif row >= first and period.forecast:
-                if (is_other or replay.has_drifted) and before and not (report.added or report.restated):
+            elif is_due and period.forecast:
+                is_first_written = not (report.added or report.restated)
+                if (has_other_method or replay.has_drifted) and before and is_first_written:
                     self._note([provenance.method_finding(name, stored, before, day)])
                 self._note(period.findings)
                 if previous and previous.as_of == before and published and not is_same(published, previous):
                     self.recorder.add_replay(name, with_outcome(published, None, self._period(before)))
                 previous = with_outcome(period.forecast, previous, self._period(day))
-                self.recorder.add_forecast(
-                    name,
-                    previous,
-                    replay.origin(row, self.recorder.network_id(network, applies_from) if network else None),
-                    self.digests.of_window(row, settings.window, network and network.at(day)),
-                    replay.checkpoints(),
-                )
-                (report.restated if day in known else report.added).append(day)
-                last_good, report.latest, report.n_assets = row, day, len(period.forecast.assets)
+                network_id = self.recorder.network_id(network, applies_from) if network else None
+                digest = self.digests.of_window(row, settings.window, network and network.at(day))
+                self.recorder.add_forecast(name, previous, replay.origin(row, network_id), digest, replay.checkpoints())
+                written = report.restated if day in known else report.added
+                written.append(day)
+                report.latest = day
+                report.n_assets = len(period.forecast.assets)
+                last_good = row
                 self._publish_if_due()
             if row == last_good:
                 published = period.forecast
@@ -222,43 +243,49 @@ class _Run:
         return report
 
     def finish(self, reports: list[ModelReport], references: References, watch: Watch | None) -> RunReport:
-        intake = self.intake
+        merged = self.merged
         last_close = self._keep_unfinished_days()
         if self.recorder.latest and not self.suspect:
-            self.recorder.listings = intake.listings_until(self.recorder.latest)
+            self.recorder.listings = merged.listings_until(self.recorder.latest)
         follow_up = None if self.suspect else partial(self._save_references, references, last_close)
         self.recorder.publish(watch, follow_up)
         latest = max((one.latest for one in reports if one.latest), default=pd.Timestamp.min)
         return RunReport(
-            reports,
-            list(dict.fromkeys(self.findings)),
-            intake.revised.head(0) if self.suspect else intake.revised,
-            self.market.simulated,
-            self.suspect,
-            intake.future,
-            {} if self.suspect else intake.set_aside,
-            any(day < latest for day in self.first_held),
+            models=reports,
+            findings=list(dict.fromkeys(self.findings)),
+            revised=merged.revised.head(0) if self.suspect else merged.revised,
+            simulated=self.market.simulated,
+            suspect=self.suspect,
+            future=merged.future,
+            set_aside={} if self.suspect else merged.set_aside,
+            newly_skipped=any(day < latest for day in self.first_held),
             last_close=last_close,
             repeated=frozenset(filter(self.recorder.is_repeated, self.findings)),
         )
 
+    def _first_row_due(self, stored: StoredModel) -> int:
+        """That of the first period which lacks a forecast, or is to get a new version of one."""
+        first = int(self.days.searchsorted(stored.latest, side="right")) if stored.latest else 0
+        if again_from := self.request.restate_from or self.merged.completed:
+            return min(first, int(self.days.searchsorted(again_from)))
+        return first
+
     def _save_references(
         self, references: References, last_close: pd.Timestamp | None, writer: Writer, written_at: datetime
     ) -> list[Note]:
-        findings = references.findings + references.save(
-            writer, last_close or self.recorder.latest, written_at
-        )
+        saving = references.save(writer, last_close or self.recorder.latest, written_at)
+        findings = references.findings + saving
         self.findings += findings
         return findings
 
     def _keep_unfinished_days(self) -> pd.Timestamp | None:
         """Gives the last of them."""
-        latest, observed = self.recorder.latest, self.intake.observed
+        latest, observed = self.recorder.latest, self.merged.observed
         if self.suspect or latest is None:
             return None
         changes, held = take_days(
             self.writer.connection,
-            self.intake.unfinished,
+            self.merged.unfinished,
             observed.rows(0, len(observed.returns.until(latest))),
             self.config.revision_tolerance,
             self.request.force,
@@ -271,7 +298,7 @@ class _Run:
         self, period: Period, last_good: int, published: Forecast | None, is_stored: bool
     ) -> str | None:
         day = self.days[period.row]
-        reason = self.intake.set_aside.get(day) or gate.unsound(period.forecast)
+        reason = self.merged.set_aside.get(day) or gate.unsound(period.forecast)
         if reason and is_stored:
             raise InputError(
                 f"Nothing was restated, because as of {day:%Y-%m-%d} {reason}. Correct the data."
@@ -310,7 +337,8 @@ class _Run:
 def _new_meta(stored: dict[str, str], config: Config, market: Market) -> dict[str, str]:
     """What all models of a store share, and it does not say yet. A difference is refused."""
     meta = {"frequency": config.frequency, "simulated": str(market.simulated).lower()}
-    meta |= {"week_ends": config.week_ends} if config.frequency == "weekly" else {}
+    if config.frequency == "weekly":
+        meta["week_ends"] = config.week_ends
     if market.base_currency or "base_currency" in stored:
         meta["base_currency"] = market.base_currency or "none"
     cure = "Restore the stored values, or name another store with --store."

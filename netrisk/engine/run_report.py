@@ -1,5 +1,6 @@
 """What a run did, in figures and in words."""
 
+from collections.abc import Sized
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -34,12 +35,12 @@ class ModelReport:
 
     def describe(self, frequency: str) -> str:
         """What the run did for this model."""
-        parts = [
-            f"{verb} {len(days)} {frequency} forecast{'s' * (len(days) > 1)}, {days[0]:%Y-%m-%d}"
-            + f" to {days[-1]:%Y-%m-%d}" * (len(days) > 1)
-            for verb, days in (("restated", self.restated), ("stored", self.added))
-            if days
-        ]
+        parts = []
+        for verb, days in (("restated", self.restated), ("stored", self.added)):
+            if len(days) == 1:
+                parts.append(f"{verb} 1 {frequency} forecast, {days[0]:%Y-%m-%d}")
+            elif days:
+                parts.append(f"{verb} {len(days)} {frequency} forecasts, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
         if parts:
             return f"{'; '.join(parts)}. The latest covers {self.n_assets} assets."
         if self.latest is None:
@@ -53,11 +54,9 @@ class ModelReport:
         skipped = {day: reason for day, reason in self.held.items() if day not in waiting}
         for periods, cure in ((skipped, _IF_SKIPPED), (waiting, _IF_WAITING)):
             if periods:
-                day, more = min(periods), f" and {len(periods) - 1} more" * (len(periods) > 1)
-                lines.append(
-                    f"Held back {day:%Y-%m-%d}{more} for '{self.name}': {periods[day]}. "
-                    + cure.format(day=day)
-                )
+                day = min(periods)
+                advice = cure.format(day=day)
+                lines.append(f"Held back {day:%Y-%m-%d}{_and_more(periods)} for '{self.name}': {periods[day]}. {advice}")
         return lines
 
 
@@ -104,9 +103,16 @@ class RunReport:
         lines += [line for model in self.models for line in model.describe_held()]
         earlier = [day for day in self.set_aside if not any(day in model.held for model in self.models)]
         if earlier:
-            day, more = earlier[0], f" and {len(earlier) - 1} more" * (len(earlier) > 1)
+            day = earlier[0]
             lines.append(
-                f"The returns of {day:%Y-%m-%d}{more} are set aside: {self.set_aside[day]}. Correct them or, "
-                f"if they are right, run with --restate-from {day:%Y-%m-%d} --force."
+                f"The returns of {day:%Y-%m-%d}{_and_more(earlier)} are set aside: {self.set_aside[day]}. "
+                f"Correct them or, if they are right, run with --restate-from {day:%Y-%m-%d} --force."
             )
-        return lines + ([f"Held back {self.future}."] if self.future else [])
+        if self.future:
+            lines.append(f"Held back {self.future}.")
+        return lines
+
+
+def _and_more(periods: Sized) -> str:
+    """What follows the first of them."""
+    return f" and {len(periods) - 1} more" if len(periods) > 1 else ""

@@ -42,6 +42,16 @@ class Change:
     unsaved: Mask
 
 
+def is_by_asset(series: str) -> bool:
+    """True for the series of whole periods that have a column for each asset."""
+    return series in (RETURNS, MOVES, PRICES) or series.startswith(CHARACTERISTIC)
+
+
+def finest(series: Mapping[str, Panel]) -> Panel:
+    """The assets' days or, where there are none, their periods."""
+    return series.get(MOVES, series[RETURNS])
+
+
 def as_series(observed: Observations) -> dict[str, Panel]:
     named = {RETURNS: observed.returns, MOVES: observed.moves, RATE_MOVES: observed.rate_moves}
     named |= {CHARACTERISTIC + name: known for name, known in observed.characteristics.items()}

@@ -14,7 +14,7 @@ from netrisk.connectors.periods.unfinished import UnfinishedPeriod
 from netrisk.core.lives import is_new_listing
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, compound, period_text
-from netrisk.store.inputs import MOVES, RATE_MOVES, RATES, RETURNS
+from netrisk.store.inputs import MOVES, RATE_MOVES, RATES, RETURNS, finest
 
 _LARGE = np.log(1.15)  # a dividend moves a price by less, and a split by more
 
@@ -42,10 +42,12 @@ def links_to(
     links = []
     for asset, column in zip(first_prices, stored.assets.get_indexer(list(first_prices)), strict=True):
         day, price = first_prices[asset]
-        earlier = stored.values[: stored.periods.searchsorted(day), column] if column >= 0 else np.empty(0)
-        for row in np.flatnonzero(~np.isnan(earlier))[-1:]:
-            if stored.periods[row] < before:
-                links.append(Link(asset, stored.periods[row], day, price / earlier[row]))
+        if column < 0:
+            continue
+        earlier = stored.values[: stored.periods.searchsorted(day), column]
+        priced = np.flatnonzero(~np.isnan(earlier))
+        if len(priced) and stored.periods[priced[-1]] < before:
+            links.append(Link(asset, stored.periods[priced[-1]], day, price / earlier[priced[-1]]))
     return links
 
 
@@ -53,9 +55,10 @@ def chain(source: dict[str, Panel], stored: Mapping[str, Panel], links: list[Lin
     """Give `source` the moves and period returns that the links make known."""
     if not links:
         return []
-    moves, returns = (_writable(source, name) for name in (MOVES, RETURNS))
+    moves = _writable(source, MOVES)
+    returns = _writable(source, RETURNS)
     names = pd.Index([link.asset for link in links])
-    known = stored.get(MOVES, stored[RETURNS]).on(moves.periods, names).values
+    known = finest(stored).on(moves.periods, names).values
     periods = stored[RETURNS].periods.union(returns.periods)
     period_of = returns.periods.searchsorted(moves.periods)
     made = []
@@ -80,8 +83,9 @@ def chain_unfinished(days: UnfinishedPeriod, stored: Panel | None, priced: pd.In
     prices = days.prices
     first_prices = {}
     for column in np.flatnonzero(~prices.assets.isin(priced)):
-        for row in np.flatnonzero(~np.isnan(prices.values[:, column]))[:1]:
-            first_prices[prices.names[column]] = prices.periods[row], prices.values[row, column]
+        rows = np.flatnonzero(~np.isnan(prices.values[:, column]))
+        if len(rows):
+            first_prices[prices.names[column]] = (prices.periods[rows[0]], prices.values[rows[0], column])
     moves = days.moves.values.copy()
     for link in links_to(first_prices, stored, pd.Timestamp.max):
         cell = days.moves.periods.get_loc(link.day), days.moves.assets.get_loc(link.asset)

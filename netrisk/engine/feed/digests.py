@@ -10,9 +10,8 @@ import pandas as pd
 from netrisk.core.network import VALIDITY, Network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
-from netrisk.engine.feed.lives import is_by_asset
 from netrisk.engine.feed.merging import column_chunks
-from netrisk.store.inputs import as_series
+from netrisk.store.inputs import as_series, is_by_asset
 
 _DAY = pd.Timedelta(days=1)
 
@@ -25,7 +24,8 @@ class Digests:
     """
 
     def __init__(self, observed: Observations, joined_after: Mapping[str, date]) -> None:
-        self._periods, self._salt = observed.returns.periods, repr(sorted(observed.characteristics))
+        self._periods = observed.returns.periods
+        self._salt = repr(sorted(observed.characteristics))
         self._sums = _mixed(_day_numbers(self._periods))
         self.known_from = {
             asset: int(self._periods.searchsorted(pd.Timestamp(day), side="right"))
@@ -33,13 +33,7 @@ class Digests:
         }
         for name, panel in as_series(observed).items():
             self._add_series(name, panel)
-        finest = observed.returns if observed.moves is None else observed.moves
-        seen = ~np.isnan(finest.values)
-        first = np.r_[self._periods.searchsorted(finest.periods), len(self._periods)]
-        rows = np.where(seen.any(axis=0), seen.argmax(axis=0), -1) if len(finest) else -1
-        self._listed = pd.Series(first[rows], index=pd.Index(finest.names, dtype=object))
-        joined = pd.Series(self.known_from, dtype=int).reindex(self._listed.index, fill_value=0)
-        self._listed = np.maximum(self._listed, joined)
+        self._listed = self._listing_periods(observed.returns if observed.moves is None else observed.moves)
         codes = observed.currencies
         self._add(self._sums, self._listing(list(codes)), _tags([repr(pair) for pair in codes.items()]))
 
@@ -59,6 +53,15 @@ class Digests:
             digests.append(running.hexdigest()[:16])
         return digests
 
+    def _listing_periods(self, moves: Panel) -> pd.Series:
+        """By asset, the period from which it is known. One without any value gets the one after the last."""
+        seen = ~np.isnan(moves.values)
+        period_of = np.r_[self._periods.searchsorted(moves.periods), len(self._periods)]
+        first_rows = np.where(seen.any(axis=0), seen.argmax(axis=0), -1) if len(moves) else -1
+        listed = pd.Series(period_of[first_rows], index=pd.Index(moves.names, dtype=object))
+        joined = pd.Series(self.known_from, dtype=int).reindex(listed.index, fill_value=0)
+        return np.maximum(listed, joined)
+
     def _add_series(self, name: str, panel: Panel) -> None:
         period_of = self._periods.searchsorted(panel.periods)
         tags = _tags([f"{name}/{column}" for column in panel.names])
@@ -66,7 +69,8 @@ class Digests:
         sums = np.zeros(len(panel), np.uint64)
         for part in column_chunks(panel.values):
             sums += _cell_digests(panel.values[:, part], tags[part]).sum(axis=1)
-        for column in np.flatnonzero(panel.assets.isin(list(self.known_from))) if is_by_asset(name) else ():
+        joiners = list(self.known_from) if is_by_asset(name) else []
+        for column in np.flatnonzero(panel.assets.isin(joiners)):
             known_from = self.known_from[panel.names[column]]
             n_early = int(np.searchsorted(period_of, known_from))
             cells = _cell_digests(panel.values[:n_early, column], tags[column])

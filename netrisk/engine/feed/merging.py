@@ -8,7 +8,7 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Mask
 from netrisk.core.panel import Panel, while_listed
-from netrisk.store.inputs import BY_CURRENCY, MOVES, RATE_MOVES, RETURNS, Change
+from netrisk.store.inputs import BY_CURRENCY, MOVES, RATE_MOVES, RETURNS, Change, finest
 
 _CELLS_AT_ONCE = 1_000_000
 _FEWEST_REBASED = 3  # one corrected price changes two returns
@@ -18,16 +18,16 @@ _NOISE = 1e-9  # a relative change in a level that is no change
 
 
 @dataclass(frozen=True)
-class Leeway:
+class Tolerances:
     """How far a return may differ from the stored one and still be the same, as when prices are re-based.
 
-    `rounding` has, by series, the error that rounded prices allow in each value of the source, and `rebased`
-    the assets whose prices are known to be rounded afresh. The series in `drifting` are made of adjusted
-    prices, and keep their stored values. From `exact_from` on there is no leeway, and from `whole_from` on a
-    gap in the source withdraws the stored value.
+    Any may differ by `absolute`. `rounding` has, by series, the error that rounded prices allow in each value
+    of the source, and `rebased` the assets whose prices are known to be rounded afresh. The series in
+    `drifting` are made of adjusted prices, and keep their stored values. From `exact_from` on nothing is
+    tolerated, and from `whole_from` on a gap in the source withdraws the stored value.
     """
 
-    tolerance: float
+    absolute: float
     rounding: Mapping[str, Floats | None]
     rebased: Collection[str] = ()
     drifting: Collection[str] = ()
@@ -36,7 +36,7 @@ class Leeway:
 
 
 def merge(
-    stored: Mapping[str, Panel], source: Mapping[str, Panel], periods: pd.Index, leeway: Leeway
+    stored: Mapping[str, Panel], source: Mapping[str, Panel], periods: pd.Index, tolerances: Tolerances
 ) -> dict[str, Change]:
     """The source decides from each column's first value in it to its last. Outside, the stored values stay.
 
@@ -45,14 +45,17 @@ def merge(
     assets = _joined(stored[RETURNS], source[RETURNS])
     nothing = Panel(periods[:0], assets[:0], np.empty((0, 0)))
     changes: dict[str, Change] = {}
-    for name in dict.fromkeys([RETURNS, *[MOVES] * (MOVES in stored or MOVES in source), *source, *stored]):
-        old, new = stored.get(name, nothing), source.get(name, nothing)
+    # The rates' moves take their rows from the assets' moves, so those come first.
+    first = [RETURNS, MOVES] if MOVES in stored or MOVES in source else [RETURNS]
+    for name in dict.fromkeys([*first, *source, *stored]):
+        old = stored.get(name, nothing)
+        new = source.get(name, nothing)
         if name == MOVES:
-            changes[name] = _moves(stored, source, periods, assets, leeway)
+            changes[name] = _moves(stored, source, periods, assets, tolerances)
             continue
         rows = changes.get(MOVES, changes[RETURNS]).panel.periods if name == RATE_MOVES else periods
         columns = _joined(old, new).sort_values() if name in BY_CURRENCY else assets
-        changes[name] = _overlaid(old, new, rows, columns, name, leeway)
+        changes[name] = _overlaid(old, new, rows, columns, name, tolerances)
     return changes
 
 
@@ -79,7 +82,8 @@ def rebased_assets(stored: Panel | None, source: Panel | None) -> pd.Index:
     if stored is None or source is None:
         return pd.Index([])
     rows = stored.periods.intersection(source.periods)[:_FEWEST_REBASED]
-    old, new = (pd.DataFrame(side.on(rows, source.assets).values) for side in (stored, source))
+    old = pd.DataFrame(stored.on(rows, source.assets).values)
+    new = pd.DataFrame(source.on(rows, source.assets).values)
     change = (new / old - 1).abs().bfill().head(1).max().to_numpy()
     return source.assets[change > _NOISE]
 
@@ -106,13 +110,14 @@ def _moves(
     source: Mapping[str, Panel],
     periods: pd.Index,
     assets: pd.Index,
-    leeway: Leeway,
+    tolerances: Tolerances,
 ) -> Change:
     """Where one side has nothing finer, its periods are its moves."""
-    old, new = (side.get(MOVES, side[RETURNS]) for side in (stored, source))
+    old = finest(stored)
+    new = finest(source)
     rows = old.periods.union(new.periods) if len(old) else new.periods
     name = MOVES if MOVES in source else RETURNS
-    change = _overlaid(old, new, rows, assets, name, leeway, (source[RETURNS], periods))
+    change = _overlaid(old, new, rows, assets, name, tolerances, (source[RETURNS], periods))
     values, unsaved = (
         change.panel.values,
         change.unsaved if MOVES in stored else ~np.isnan(change.panel.values),
@@ -121,7 +126,8 @@ def _moves(
     is_gone = _is_covered(rows, (source[RETURNS], periods)) & ~rows.isin(new.periods)
     is_gone[is_gone] = np.isnan(values[is_gone]).all(axis=1)
     if is_gone.any():
-        values, unsaved = values.T.compress(~is_gone, axis=1).T, unsaved[~is_gone]
+        values = values.T.compress(~is_gone, axis=1).T  # which keeps the columns contiguous
+        unsaved = unsaved[~is_gone]
     return Change(Panel(rows[~is_gone], assets, values), unsaved)
 
 
@@ -131,7 +137,7 @@ def _overlaid(
     rows: pd.Index,
     columns: pd.Index,
     name: str,
-    leeway: Leeway,
+    tolerances: Tolerances,
     whole: tuple[Panel, pd.Index] | None = None,
 ) -> Change:
     """`whole` is the source's period returns, and all periods. In their span it decides whole periods."""
@@ -139,8 +145,8 @@ def _overlaid(
         return Change(Panel(rows, columns, new.values), ~np.isnan(new.values))  # a backfill copies nothing
     merged = np.empty((len(rows), len(columns)), order="F")
     unsaved = np.empty_like(merged, dtype=bool)
-    has_leeway = (rows < leeway.exact_from)[:, None]
-    is_whole = rows >= leeway.whole_from
+    is_tolerated = (rows < tolerances.exact_from)[:, None]
+    is_whole = rows >= tolerances.whole_from
     if is_whole.any():  # a row that the source cannot fill at all, such as its first sizes, says nothing
         is_whole &= rows.isin(new.periods[~np.isnan(new.values).all(axis=1)]) | _is_covered(rows, whole)
     for part in column_chunks(merged):
@@ -152,16 +158,16 @@ def _overlaid(
         is_inside |= is_whole[:, None] & columns[part].isin(new.names)
         change = np.abs(values - before)
         if name in (RETURNS, MOVES, RATE_MOVES):
-            is_same = change <= leeway.tolerance
-            errors = leeway.rounding.get(name) if leeway.tolerance else None
-            if errors is not None and (change > leeway.tolerance).any():
+            is_same = change <= tolerances.absolute
+            errors = tolerances.rounding.get(name) if tolerances.absolute else None
+            if errors is not None and (change > tolerances.absolute).any():
                 rounding = Panel(new.periods, new.assets, errors[: len(new)]).on(rows, columns[part]).values
-                is_same |= _is_rebased(change, rounding, columns[part].isin(leeway.rebased))
-            is_same &= has_leeway | (change < _FLOAT_NOISE)
+                is_same |= _is_rebased(change, rounding, columns[part].isin(tolerances.rebased))
+            is_same &= is_tolerated | (change < _FLOAT_NOISE)
         else:
             is_same = change <= _NOISE * np.abs(before)
-            if name in leeway.drifting:
-                is_same |= has_leeway & ~np.isnan(change)
+            if name in tolerances.drifting:
+                is_same |= is_tolerated & ~np.isnan(change)
         np.copyto(values, before, where=~is_inside | is_same)
         merged[:, part] = values
         unsaved[:, part] = (values != before) & ~(np.isnan(values) & np.isnan(before))

@@ -37,17 +37,16 @@ def implausible_rows(panel: Panel) -> Iterator[tuple[pd.Timestamp, str]]:
         if (size > _JUMP).sum() < 2 and np.median(size) < _NOTABLE:
             continue
         past = _logs(panel.values[np.flatnonzero(is_sound[:row])[-_SCALE_ROWS:]][:, seen])
-        n_past = (np.abs(past) > 0).sum(
-            axis=0
-        )  # a price that stood still says nothing of how far it can move
+        # A price that stood still says nothing of how far it can move.
+        n_past = (np.abs(past) > 0).sum(axis=0)
         scale = np.sqrt(np.nansum(past**2, axis=0) / np.maximum(n_past, 1))
         scale = np.where(n_past < _FEWEST_COMPARED, _UNKNOWN_SCALE, np.maximum(scale, _LEAST_SCALE))
-        if reason := _sign(moves[seen], scale, panel.names[seen]):
+        if reason := _why_implausible(moves[seen], scale, panel.names[seen]):
             is_sound[row] = False
             yield panel.periods[row], reason
 
 
-def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
+def _why_implausible(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
     n, is_wild = len(moves), np.abs(moves) > np.maximum(_JUMP, _WILD * scale)
     rose, fell = is_wild & (moves > 0), is_wild & (moves < 0)
 
@@ -63,11 +62,14 @@ def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
     for side in (rose, fell & (moves < -_LEAP)):
         if side.sum() > max(1, n / 2):
             return f"{some(side)} moved by {np.expm1(np.median(moves[side])):+.0%} or so, as no market does"
-    if (is_ruined := moves <= np.log(_LEAST_GROWTH)).sum() >= max(_FEWEST, 0.1 * n):
+    is_ruined = moves <= np.log(_LEAST_GROWTH)
+    if is_ruined.sum() >= max(_FEWEST, 0.1 * n):
         return f"{some(is_ruined)} fell by 100% or more, as if returns were in percent"
     apart = np.abs(np.exp(moves) - np.exp(np.median(moves)))
-    if n >= _FEWEST and np.median(apart) > _NOTABLE and (times := np.median(apart / scale)) > 2 * _WILD:
-        return f"the returns scatter {times:.0f} times as widely as usual, as if in percent or mixed up"
+    if n >= _FEWEST and np.median(apart) > _NOTABLE:
+        times = np.median(apart / scale)
+        if times > 2 * _WILD:
+            return f"the returns scatter {times:.0f} times as widely as usual, as if in percent or mixed up"
     return None
 
 

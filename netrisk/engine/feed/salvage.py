@@ -23,7 +23,7 @@ def salvaged(series: Mapping[str, Panel], set_aside: Collection[pd.Timestamp]) -
     if not set_aside:
         return {}
     periods = series[inputs.RETURNS].periods
-    moves = series.get(inputs.MOVES, series[inputs.RETURNS])
+    moves = inputs.finest(series)
     period_of = periods[periods.searchsorted(moves.periods)]
     is_faulty = moves.periods.isin([day for day, _ in implausible_rows(moves)])
     # If only a whole period's return gave the fault away, no day of it is above suspicion.

@@ -68,9 +68,8 @@ def _sound_days(days: Panel, whole: Observations, force: bool) -> tuple[int, str
     before = recent.moves or recent.returns
     rows = before.periods.append(days.periods)
     values = np.vstack([before.on(before.periods, days.assets).values, days.values])
-    was_quoted = (
-        np.isfinite(recent.returns.on(recent.returns.periods[-2:], days.assets).values).sum(axis=0) > 0
-    )
+    last_two = recent.returns.on(recent.returns.periods[-2:], days.assets)
+    was_quoted = np.isfinite(last_two.values).any(axis=0)
     implausible = {} if force else dict(implausible_rows(Panel(rows, days.assets, values)))
 
     count = 0

@@ -16,15 +16,15 @@ from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.engine import gate
 from netrisk.engine.feed.chaining import chain, chain_unfinished, links_to
-from netrisk.engine.feed.lives import Lives, as_of, finest, with_values
-from netrisk.engine.feed.merging import Leeway, keep_prices, merge, rebased_assets
+from netrisk.engine.feed.merging import Tolerances, keep_prices, merge, rebased_assets
+from netrisk.engine.feed.ticker_changes import TickerChanges, listings_as_of, with_values
 from netrisk.engine.feed.plausibility import implausible_rows, replaced_history
 from netrisk.engine.feed.salvage import salvage_change, salvaged
 from netrisk.engine.revisions import completed_period, joined_periods, other_revisions, revised_cells
 from netrisk.settings.config import Config
 from netrisk.store import inputs
 from netrisk.store.format import Connection
-from netrisk.store.inputs import CHARACTERISTIC, MOVES, PRICES, RATES, RETURNS, Change
+from netrisk.store.inputs import CHARACTERISTIC, MOVES, PRICES, RATES, RETURNS, Change, finest
 from netrisk.store.listings import load_listings
 
 _SIZE = CHARACTERISTIC + "size"
@@ -40,88 +40,80 @@ class Request:
     force: bool
 
 
-class Intake:
-    """`suspect` says why none of it may be stored. `set_aside` has the periods that are left out, and why.
+class MergedInput:
+    """The source's series laid over the store's.
 
-    `completed` is the newest stored period, if its own data has come since.
+    Attributes
+    ----------
+    observed : what the models read.
+    changes : by series, what the store should hold.
+    suspect : why none of it may be stored, if there is a reason.
+    future : why the source's last periods were not taken, if they are not over.
+    set_aside : the periods that are left out, and why.
+    revised : the date, asset, old and new value of each stored return that the source has changed.
+    completed : the newest stored period, if its own data has come since.
+    departed : the assets that have stored returns, and have left the source.
     """
 
     def __init__(self, connection: Connection, market: Market, config: Config, request: Request) -> None:
         self._request = request
         self.future: str | None = None
         self.set_aside: dict[pd.Timestamp, str] = {}
+
+        # Bring both sides to the same assets and periods.
         source = self._source(market)
+        source_ends = source[RETURNS].periods[-1]
         self._source_assets = source[RETURNS].assets
-        self._lives = Lives(
-            self._stored(connection, source[RETURNS].periods[-1]), load_listings(connection), market.listings
+        self._tickers = TickerChanges(
+            self._stored(connection, source_ends), load_listings(connection), market.listings
         )
-        chained = self._follow_lives(source, market, config)
-        stored = self._lives.stored
+        chained = self._follow_listings(source, market, config)
+        stored = self._tickers.stored
         self._periods, self.findings = joined_periods(
             stored[RETURNS], source[RETURNS], config.frequency, request.force
         )
-        self.findings += [*self._lives.findings, *chained]
-        self.findings += _stored_future(self._periods[-1], source[RETURNS].periods[-1])
+        self.findings += [*self._tickers.findings, *chained]
+        self.findings += _stored_future(self._periods[-1], source_ends)
         self.unfinished = market.unfinished and chain_unfinished(
             market.unfinished, stored.get(PRICES), with_values(source.get(PRICES, source[RETURNS]))
         )
         self._carry_size(stored, source)
-        lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
-        self._leeway = Leeway(
-            tolerance=config.revision_tolerance,
-            rounding={RETURNS: market.rounding, MOVES: market.move_rounding},
-            rebased=rebased_assets(stored.get(PRICES), source.get(PRICES)),
-            drifting=[_SIZE] if market.has_traded_size and _have_one_scale(stored, source) else [],
-            whole_from=request.restate_from or pd.Timestamp.max,
-        )
-        self.changes = merge(stored, source, self._periods, self._leeway)
 
+        # Merge them, and judge the result.
+        self._tolerances = _tolerances(stored, source, market, config, request)
+        self.changes = merge(stored, source, self._periods, self._tolerances)
         doubts = self._judge(stored)
         salvage = salvaged({name: change.panel for name, change in self.changes.items()}, self.set_aside)
         self._leave_out()
         self.revised = revised_cells(stored[RETURNS], self.changes[RETURNS])
-        doubts += [one.text.rstrip(".") for one in market.findings if one.kind == "cut_short"]
-        replaced = replaced_history(
-            stored[RETURNS], self.changes[RETURNS].panel, source[RETURNS], self.revised
-        )
-        if replaced and not self._is_undoing(connection):
-            doubts.insert(0, replaced)
-        if lost:
-            named = listed(name.removeprefix(CHARACTERISTIC) for name in lost)
-            doubts.append(f"it no longer gives the characteristic {named}, which the forecasts have used")
-        self.suspect = None if request.force else next(iter(doubts), None)
+        lost = [name for name in stored if name.startswith(CHARACTERISTIC) and name not in source]
+        doubts = self._replacement_doubts(connection, stored, source) + doubts + _source_doubts(market, lost)
+        self.suspect = doubts[0] if doubts and not request.force else None
 
-        of_source = {name: self.changes[name] for name in source}
-        self.completed = None if request.restate_from else completed_period(stored, of_source)
-        self.revised = self.revised[self.revised["date"] != self.completed]
-        others = other_revisions(stored, of_source, self.completed, request.restate_from)
-        self.findings += others if self.revised.empty else []
-        days = [*self.revised["date"].nsmallest(1), *(one.date for one in others), self.completed]
-        self._settle(stored, source, list(filter(None, days)))
-        self._lives.mark_unsaved(self.changes)
+        # Say what is to be stored, and what the models are to read.
+        self.completed: pd.Timestamp | None = None
+        self._settle(stored, source, self._note_revisions(stored, source))
+        self._tickers.mark_unsaved(self.changes)
         series = {name: change.panel for name, change in self.changes.items() if name not in lost}
         self.changes |= {name: Change(stored[name].rows(0, 0), np.zeros((0, 0), dtype=bool)) for name in lost}
         self.departed = with_values(finest(series)).difference(source[RETURNS].names)
-        codes = inputs.read_currencies(connection)
-        self.listings.hand_down(codes)
-        self.currencies = {name: codes[name] for name in self.departed if name in codes}
-        self.currencies |= market.observed.currencies
+        self.currencies = self._departed_currencies(connection) | dict(market.observed.currencies)
         self.observed = inputs.as_observations(series, self.currencies)
         for name, found in salvage.items():
             self.changes[name] = salvage_change(inputs.read_series(connection, name), found)
 
     @property
     def listings(self) -> Listings:
-        return self._lives.listings
+        return self._tickers.listings
 
     def listings_until(self, last: pd.Timestamp) -> Listings:
         """As they should be stored with the periods up to this one."""
         moves = self.observed.moves or self.observed.returns
-        return as_of(self.listings, moves.until(last), [*self._source_assets, *self.departed])
+        return listings_as_of(self.listings, moves.until(last), [*self._source_assets, *self.departed])
 
     def former_names(self) -> dict[str, str]:
         """By renamed asset, its name in the forecasts that were stored before."""
-        return self._lives.proxies({*self._source_assets, *self.departed})
+        return self._tickers.proxies({*self._source_assets, *self.departed})
 
     def is_used(self, day: date | None) -> bool:
         """False for a day beyond the periods taken, or in one that is set aside."""
@@ -139,40 +131,61 @@ class Intake:
         last = max(calendar.today(), source_ends.date()) if self._request.restate_from else date.max
         return {name: inputs.read_series(connection, name, end=last) for name in names}
 
-    def _follow_lives(self, source: dict[str, Panel], market: Market, config: Config) -> list[Note]:
+    def _follow_listings(self, source: dict[str, Panel], market: Market, config: Config) -> list[Note]:
         """Let the store's columns follow the firms, and chain the source's first prices to them."""
-        lives = self._lives
+        tickers = self._tickers
         restate_from = self._request.restate_from
-        lives.follow_moved_histories(finest(source))
+        tickers.follow_moved_histories(finest(source))
         periods = source[RETURNS].periods
         first_prices = {asset: one for asset, one in market.first_prices.items() if one[0] <= periods[-1]}
         # A restatement withdraws the stored prices that the source could have given, and does not.
         before = max(restate_from, periods[0]) if restate_from else pd.Timestamp.max
-        links = lives.part_reused_tickers(links_to(first_prices, lives.stored.get(PRICES), before))
-        notes = chain(source, lives.stored, links)
+        links = tickers.part_reused_tickers(links_to(first_prices, tickers.stored.get(PRICES), before))
+        notes = chain(source, tickers.stored, links)
         if restate_from:
-            lives.withdraw({*config.options_of("prices").exclude, *config.options_of("returns").exclude})
-            lives.forget_joiners()
+            tickers.withdraw({*config.options_of("prices").exclude, *config.options_of("returns").exclude})
+            tickers.forget_joiners()
         else:
-            lives.note_joiners(finest(source))
+            tickers.note_joiners(finest(source))
         return notes
 
     def _carry_size(self, stored: dict[str, Panel], source: dict[str, Panel]) -> None:
         """A source of a few days cannot say how much an asset trades, which is no reason to hold it."""
-        name = _SIZE
-        if (
-            name in source
-            or name not in stored
-            or len(source.get(MOVES, source[RETURNS])) > SIZE_ROWS["daily"]
-        ):
+        is_short = len(finest(source)) <= SIZE_ROWS["daily"]
+        if _SIZE in source or _SIZE not in stored or not is_short:
             return
-        known = stored[name]
+        known = stored[_SIZE]
         rows = self._periods[self._periods >= known.periods[-1]]
-        source[name] = Panel(rows, known.assets, np.tile(known.values[-1], (len(rows), 1)))
+        source[_SIZE] = Panel(rows, known.assets, np.tile(known.values[-1], (len(rows), 1)))
         message = (
             "The source is too short to give sizes, so the stored ones stay. Give it four months of data."
         )
         self.findings.append(Note("stale_size", message))
+
+    def _replacement_doubts(
+        self, connection: Connection, stored: dict[str, Panel], source: dict[str, Panel]
+    ) -> list[str]:
+        merged = self.changes[RETURNS].panel
+        reason = replaced_history(stored[RETURNS], merged, source[RETURNS], self.revised)
+        return [reason] if reason and not self._is_undoing(connection) else []
+
+    def _note_revisions(self, stored: dict[str, Panel], source: dict[str, Panel]) -> list[Any]:
+        """Tell the newest period's late data from revisions. Gives the first day of each kind of change."""
+        restate_from = self._request.restate_from
+        changes = {name: self.changes[name] for name in source}
+        if not restate_from:
+            self.completed = completed_period(stored, changes)
+        self.revised = self.revised[self.revised["date"] != self.completed]
+        others = other_revisions(stored, changes, self.completed, restate_from)
+        if self.revised.empty:
+            self.findings += others
+        days = [*self.revised["date"].nsmallest(1), *(note.date for note in others), self.completed]
+        return [day for day in days if day]
+
+    def _departed_currencies(self, connection: Connection) -> dict[str, str]:
+        codes = inputs.read_currencies(connection)
+        self.listings.hand_down(codes)
+        return {name: codes[name] for name in self.departed if name in codes}
 
     def _settle(self, stored: dict[str, Panel], source: dict[str, Panel], revised: list[Any]) -> None:
         """What is replayed anyway takes the source's very values, so that it equals a fresh run."""
@@ -183,7 +196,8 @@ class Intake:
             earlier = self._periods[self._periods < start]
             exact_from = earlier[-1] + pd.Timedelta(days=1) if len(earlier) else pd.Timestamp.min
             self.changes.clear()  # before its successor takes as much memory again
-            self.changes = merge(stored, source, self._periods, replace(self._leeway, exact_from=exact_from))
+            tolerances = replace(self._tolerances, exact_from=exact_from)
+            self.changes = merge(stored, source, self._periods, tolerances)
             self._leave_out()
         if PRICES in stored:
             keep_prices(self.changes[PRICES], stored[PRICES], self.changes[RETURNS].panel, is_revised)
@@ -195,10 +209,10 @@ class Intake:
         if not wanted:
             raise InputError(f"The data has no complete period up to {until:%Y-%m-%d}. Give a later --until.")
         if wanted > over:
+            later = " and later periods" if wanted > over + 1 else ""
             self.future = (
-                f"{periods[over]:%Y-%m-%d}{' and later periods' * (wanted > over + 1)}: today is only "
-                f"{calendar.today()}. Correct the source's dates, or the clock. --force does not "
-                "overrule this"
+                f"{periods[over]:%Y-%m-%d}{later}: today is only {calendar.today()}. Correct the source's "
+                "dates, or the clock. --force does not overrule this"
             )
             if not over:
                 raise InputError(f"Every period of the source is in the future. Held back {self.future}.")
@@ -211,9 +225,13 @@ class Intake:
         found = _implausible({name: change.panel for name, change in self.changes.items()})
         if not found:
             return []
-        accepted, old, doubts = _implausible(stored), stored.get(MOVES, stored[RETURNS]), []
-        periods, request = self._periods, self._request
-        has_values = set(periods[periods.searchsorted(old.periods[~np.isnan(old.values).all(axis=1)])])
+        accepted = _implausible(stored)
+        periods = self._periods
+        request = self._request
+        old = finest(stored)
+        filled_rows = old.periods[~np.isnan(old.values).all(axis=1)]
+        has_values = set(periods[periods.searchsorted(filled_rows)])
+        doubts = []
         for day, reason in found.items():
             is_new = not len(stored[RETURNS]) or day > stored[RETURNS].periods[-1]
             is_written = is_new or day >= (request.restate_from or pd.Timestamp.max)
@@ -226,12 +244,16 @@ class Intake:
         return doubts
 
     def _leave_out(self) -> None:
+        if not self.set_aside:
+            return
         periods = self._periods
-        for name, change in self.changes.items() if self.set_aside else ():
+        for name, change in self.changes.items():
             rows = periods[periods.searchsorted(change.panel.periods)].isin(list(self.set_aside))
             values = change.panel.values
-            values = values if values.flags.writeable else values.copy(order="F")
-            values[rows], change.unsaved[rows] = np.nan, False
+            if not values.flags.writeable:
+                values = values.copy(order="F")
+            values[rows] = np.nan
+            change.unsaved[rows] = False
             self.changes[name] = Change(replace(change.panel, values=values), change.unsaved)
 
     def _is_undoing(self, connection: Connection) -> bool:
@@ -242,6 +264,26 @@ class Intake:
         ).df()
         both = self.revised.merge(first.astype(self.revised[["date", "asset"]].dtypes.to_dict()))
         return bool(((both["new"] - both["first"]).abs() < 1e-4).sum() > len(self.revised) / 2)
+
+
+def _tolerances(
+    stored: dict[str, Panel], source: dict[str, Panel], market: Market, config: Config, request: Request
+) -> Tolerances:
+    return Tolerances(
+        absolute=config.revision_tolerance,
+        rounding={RETURNS: market.rounding, MOVES: market.move_rounding},
+        rebased=rebased_assets(stored.get(PRICES), source.get(PRICES)),
+        drifting=[_SIZE] if market.has_traded_size and _have_one_scale(stored, source) else [],
+        whole_from=request.restate_from or pd.Timestamp.max,
+    )
+
+
+def _source_doubts(market: Market, lost_characteristics: list[str]) -> list[str]:
+    doubts = [note.text.rstrip(".") for note in market.findings if note.kind == "cut_short"]
+    if lost_characteristics:
+        named = listed(name.removeprefix(CHARACTERISTIC) for name in lost_characteristics)
+        doubts.append(f"it no longer gives the characteristic {named}, which the forecasts have used")
+    return doubts
 
 
 def _have_one_scale(stored: dict[str, Panel], source: dict[str, Panel]) -> bool:
@@ -269,7 +311,9 @@ def _implausible(series: dict[str, Panel]) -> dict[pd.Timestamp, str]:
     periods = series[RETURNS].periods
     found: dict[pd.Timestamp, str] = {}
     for name in (MOVES, RETURNS):
-        for day, reason in implausible_rows(series[name]) if name in series else ():
+        if name not in series:
+            continue
+        for day, reason in implausible_rows(series[name]):
             when = f"on {day:%Y-%m-%d}" if name == MOVES else f"in the period to {day:%Y-%m-%d}"
             found.setdefault(periods[periods.searchsorted(day)], f"{when}, {reason}")
     return dict(sorted(found.items()))

@@ -15,26 +15,18 @@ from netrisk.core.lives import last_days
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.engine.feed.chaining import Link
-from netrisk.store.inputs import CHARACTERISTIC, MOVES, PRICES, RETURNS, Change
+from netrisk.store.inputs import RETURNS, Change, finest, is_by_asset
 
 _SAME_RETURN = 1e-4
 _FEWEST_SAME = 8  # returns that are far from zero, since cash and stale prices agree by nature
 _MOSTLY = 0.9
 
 
-def is_by_asset(series: str) -> bool:
-    return series in (RETURNS, MOVES, PRICES) or series.startswith(CHARACTERISTIC)
-
-
-def finest(series: Mapping[str, Panel]) -> Panel:
-    return series.get(MOVES, series[RETURNS])
-
-
 def with_values(panel: Panel) -> pd.Index:
     return panel.assets[~np.isnan(panel.values).all(axis=0)]
 
 
-class Lives:
+class TickerChanges:
     """`stored` is the store's series as they would be had today's names always been used.
 
     So a history that only changes its name is no revision.
@@ -71,7 +63,8 @@ class Lives:
         kept = []
         for link in links:
             first_day = self._given[link.asset].first_day
-            if not (link.since.date() < first_day if first_day else link.is_to_another_firm):
+            is_another_firm = link.since.date() < first_day if first_day else link.is_to_another_firm
+            if not is_another_firm:
                 kept.append(link)
                 continue
             stored = finest(self.stored).until(link.since)
@@ -96,13 +89,14 @@ class Lives:
 
     def mark_unsaved(self, changes: Mapping[str, Change]) -> None:
         """Changes are found against `stored`, but in the columns that moved the store holds other values."""
-        for name in filter(is_by_asset, changes.keys() & self._as_stored.keys()) if self._changed else ():
+        if not self._changed:
+            return
+        for name in filter(is_by_asset, changes.keys() & self._as_stored.keys()):
             panel = changes[name].panel
             places = np.flatnonzero(panel.assets.isin(list(self._changed)))
             before = self._as_stored[name].on(panel.periods, panel.assets[places]).values
-            changes[name].unsaved[:, places] = ~np.isclose(
-                panel.values[:, places], before, 0, 0, equal_nan=True
-            )
+            is_same = np.isclose(panel.values[:, places], before, rtol=0, atol=0, equal_nan=True)
+            changes[name].unsaved[:, places] = ~is_same
 
     def note_joiners(self, source: Panel) -> None:
         """The history that an asset comes with was not known in the periods that are stored."""
@@ -133,7 +127,8 @@ class Lives:
             return
         for name in filter(is_by_asset, self.stored):
             panel = self._own_copy(name, [asset])
-            old, new = (panel.values[:, panel.assets.get_loc(one)] for one in (alias.name, asset))
+            old = panel.values[:, panel.assets.get_loc(alias.name)]
+            new = panel.values[:, panel.assets.get_loc(asset)]
             is_moved = self._rows_of(alias, panel)
             np.copyto(new, old, where=is_moved & np.isnan(new))
             old[is_moved] = np.nan
@@ -143,9 +138,8 @@ class Lives:
         """Those of the periods in which a name held."""
         periods = self.stored[RETURNS].periods
         days = periods.to_numpy("datetime64[D]")
-        first, last = np.searchsorted(
-            days, np.array([alias.valid_from or date.min, alias.valid_to], days.dtype)
-        )
+        span = np.array([alias.valid_from or date.min, alias.valid_to], days.dtype)
+        first, last = np.searchsorted(days, span)
         period_of = periods.searchsorted(panel.periods)
         return np.asarray((period_of >= first) & (period_of <= last))
 
@@ -154,7 +148,8 @@ class Lives:
         panel = self.stored[name]
         new = pd.Index(assets, dtype="str").difference(panel.assets)
         if len(new) or panel is self._as_stored[name]:
-            panel = self.stored[name] = panel.on(panel.periods, panel.assets.append(new))
+            panel = panel.on(panel.periods, panel.assets.append(new))
+            self.stored[name] = panel
         return panel
 
 
@@ -171,15 +166,14 @@ def _sole_copy(returns: Floats, source: Panel) -> str | None:
     if len(rows) < _FEWEST_SAME:
         return None
     last = rows[-3:]
-    likely = np.flatnonzero(
-        (np.abs(source.values[last] - returns[last, None]) <= _SAME_RETURN).sum(axis=0) >= 2
-    )
+    agrees_of_late = np.abs(source.values[last] - returns[last, None]) <= _SAME_RETURN
+    likely = np.flatnonzero(agrees_of_late.sum(axis=0) >= 2)
     is_same = np.abs(source.values[np.ix_(rows, likely)] - returns[rows, None]) <= _SAME_RETURN
     copies = source.names[likely[is_same.sum(axis=0) >= max(_MOSTLY * (len(rows) - 1), _FEWEST_SAME)]]
     return str(copies[0]) if len(copies) == 1 else None
 
 
-def as_of(listings: Listings, moves: Panel, kept: Collection[str]) -> Listings:
+def listings_as_of(listings: Listings, moves: Panel, kept: Collection[str]) -> Listings:
     """The listings of the assets that have returns or are `kept`, with the days that those returns show."""
     priced = with_values(moves)
     first_rows = pd.Series((~np.isnan(moves.values)).argmax(axis=0), moves.names)[priced]
