@@ -23,14 +23,17 @@ def observe(
 ) -> tuple[Observations, Frequency]:
     """Rows finer than `frequency` are gathered into periods, and a last one that is not over is left out."""
     if isinstance(returns, Observations):
-        observed, (spacing, frequency) = returns, spacing_and_frequency(returns.returns.periods, frequency)
+        observed = returns
+        (spacing, frequency) = spacing_and_frequency(returns.returns.periods, frequency)
         if spacing != frequency:
             raise SettingsError(f"The returns were made {spacing}. Make them with frequency={frequency!r}.")
     else:
         rows = as_panel(returns)
         spacing, frequency = spacing_and_frequency(rows.periods, frequency)
-        observed = Observations(rows, rows if spacing == "daily" and _is_dated(rows) else None)
-        observed = observed if spacing == frequency else gathered(rows, frequency, week_ends)
+        if spacing == frequency:
+            observed = Observations(rows, rows if spacing == "daily" and _is_dated(rows) else None)
+        else:
+            observed = gathered(rows, frequency, week_ends)
     if characteristics is not None and not isinstance(characteristics, Mapping):
         raise InputError("Give the characteristics by name, as in characteristics={'size': table}.")
     known = {
@@ -85,12 +88,18 @@ def compounded(moves: Panel, ends: pd.Index) -> np.ndarray:
         part = moves.values[start:stop]
         is_seen = ~np.isnan(part).all(axis=0)
         values[row] = np.where(is_seen & (was_seen | ~was_listed), np.nanprod(1 + part, axis=0) - 1, np.nan)
-        was_seen, was_listed = is_seen, was_listed | is_seen
+        was_seen = is_seen
+        was_listed = was_listed | is_seen
     return values
 
 
 def _is_dated(panel: Panel) -> bool:
     return isinstance(panel.periods, pd.DatetimeIndex)
+
+
+def _plain_labels(panel: Panel) -> pd.Index:
+    """Without a zone or a time of day."""
+    return panel.periods.tz_localize(None).normalize() if _is_dated(panel) else panel.periods
 
 
 def _as_known(name: str, table: Any, returns: Panel) -> Panel:
@@ -112,11 +121,7 @@ def _as_known(name: str, table: Any, returns: Panel) -> Panel:
         )
     if (places < 0).any():
         warn(f"The characteristic {name!r} lacks {listed(returns.names[places < 0])}. They borrow a value.")
-    dates, ends = (
-        one.periods.tz_localize(None).normalize() if _is_dated(one) else one.periods
-        for one in (given, returns)
-    )
-    carried = pd.DataFrame(given.values).set_axis(dates).sort_index(kind="stable").ffill()
-    rows = carried.index.searchsorted(ends, side="right") - 1
+    carried = pd.DataFrame(given.values).set_axis(_plain_labels(given)).sort_index(kind="stable").ffill()
+    rows = carried.index.searchsorted(_plain_labels(returns), side="right") - 1
     values = np.where((rows >= 0)[:, None] & (places >= 0), carried.to_numpy()[np.ix_(rows, places)], np.nan)
     return Panel(returns.periods, returns.assets, values)

@@ -33,11 +33,8 @@ def require_same(what: str, stored: dict[str, Any], given: dict[str, Any], ways_
         if stored.get(key, value) != value and key not in _FREE
     ]
     if changes:
-        raise SettingsError(
-            "\n".join(
-                [f"{what} was made with other settings, and the two must not mix:", *changes, ways_forward]
-            )
-        )
+        heading = f"{what} was made with other settings, and the two must not mix:"
+        raise SettingsError("\n".join([heading, *changes, ways_forward]))
 
 
 def has_other_method(origin: Origin) -> bool:
@@ -54,10 +51,10 @@ def method_finding(name: str, stored: StoredModel, last: pd.Timestamp, first: pd
         cause = (
             f"were made by netrisk {origin.package_version}, whose method may differ from that of {VERSION}"
         )
+    since = f"{first:%Y-%m-%d}" if first else "the next period"
     message = (
-        f"The forecasts of '{name}' up to {last:%Y-%m-%d} {cause}. From "
-        f"{f'{first:%Y-%m-%d}' if first else 'the next period'} on the model is the newer one, and figures "
-        "may step there. To make them one series: "
+        f"The forecasts of '{name}' up to {last:%Y-%m-%d} {cause}. From {since} on the model is the newer "
+        "one, and figures may step there. To make them one series: "
         f"netrisk run --restate-from {min(stored.origins):%Y-%m-%d}"
     )
     return Note("method_changed", message, date=(first or last).date())
@@ -102,7 +99,8 @@ def network_changes(
     if not staying:
         return []
     assets = _known_by(staying[-1].date(), listings)
-    used, given = _among(earlier, assets), _among(network, assets)
+    used = _among(earlier, assets)
+    given = _among(network, assets)
     for day in staying:
         if used.at(day).fingerprint == given.at(day).fingerprint:
             continue

@@ -24,7 +24,8 @@ def joined_periods(
     stored: Panel, source: Panel, frequency: Frequency, force: bool
 ) -> tuple[pd.Index, list[Note]]:
     """The periods of both. A source that does not follow on from the store is refused."""
-    periods, assets = source.periods, pd.Index(source.names, dtype="str")
+    periods = source.periods
+    assets = pd.Index(source.names, dtype="str")
     if not len(stored):
         return periods, []
     if not force and not stored.assets.isin(assets).any():
@@ -57,12 +58,14 @@ def revised_cells(stored: Panel, change: Change) -> pd.DataFrame:
     New rows, and the history that a new asset brings, change nothing that was known.
     """
     panel = change.panel
-    row_of, column_of = stored.periods.get_indexer(panel.periods), stored.assets.get_indexer(panel.assets)
+    row_of = stored.periods.get_indexer(panel.periods)
+    column_of = stored.assets.get_indexer(panel.assets)
     is_known = np.r_[~np.isnan(stored.values).all(axis=0), False][column_of]
     changed = np.flatnonzero((row_of >= 0) & change.unsaved.any(axis=1))
     rows, columns = np.nonzero(change.unsaved[changed] & is_known)
     rows = changed[rows]
-    old, new = stored.values[row_of[rows], column_of[columns]], panel.values[rows, columns]
+    old = stored.values[row_of[rows], column_of[columns]]
+    new = panel.values[rows, columns]
     order = np.argsort(-np.abs(np.nan_to_num(new) - np.nan_to_num(old)), kind="stable")
     table = {"date": panel.periods[rows], "asset": panel.assets[columns], "old": old, "new": new}
     return pd.DataFrame(table).iloc[order]
@@ -130,15 +133,17 @@ def revision_findings(revised: pd.DataFrame) -> list[Note]:
 
 def describe_revisions(revised: pd.DataFrame, is_restated: bool, most: int = 5) -> str:
     """Which returns changed and by how much, the largest first."""
-    count, n_assets = len(revised), revised["asset"].nunique()
-    changes = [f"  {_change(row)}" for row in revised.head(most).to_dict("records")]
-    more = [f"  and {count - most} more; the view returns_versions has them all"] if count > most else []
-    heading = (
-        f"The source revised {count} past return{'s' * (count > 1)} "
-        f"of {n_assets} asset{'s' * (n_assets > 1)}:"
-    )
-    cure = _CURE.format(what="returns", day=revised["date"].min())
-    return "\n".join([heading, *changes, *more, *[cure] * (not is_restated)])
+    count = len(revised)
+    n_assets = revised["asset"].nunique()
+    noun = "return" if count == 1 else "returns"
+    assets = "asset" if n_assets == 1 else "assets"
+    lines = [f"The source revised {count} past {noun} of {n_assets} {assets}:"]
+    lines += [f"  {_change(row)}" for row in revised.head(most).to_dict("records")]
+    if count > most:
+        lines.append(f"  and {count - most} more; the view returns_versions has them all")
+    if not is_restated:
+        lines.append(_CURE.format(what="returns", day=revised["date"].min()))
+    return "\n".join(lines)
 
 
 def _dropped(stored: Panel, assets: pd.Index) -> list[Note]:
@@ -154,7 +159,8 @@ def _dropped(stored: Panel, assets: pd.Index) -> list[Note]:
 
 def _change(row: dict) -> str:
     old, new = ("missing" if np.isnan(row[key]) else f"{row[key]:+.2%}" for key in ("old", "new"))
-    size = "" if np.isnan(change := row["new"] - row["old"]) else f" (by {100 * change:+.3g} points)"
+    change = row["new"] - row["old"]
+    size = "" if np.isnan(change) else f" (by {100 * change:+.3g} points)"
     return f"{row['asset']} on {row['date']:%Y-%m-%d} was {old} and is now {new}{size}"
 
 

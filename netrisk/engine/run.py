@@ -114,7 +114,8 @@ class _Run:
 
     def check(self, name: str, settings: ModelSettings) -> None:
         """Refuse what would fail, and judge the model's network, before any model is written."""
-        stored, request = self.recorder.models.get(name), self.request
+        stored = self.recorder.models.get(name)
+        request = self.request
         departed = self.merged.listings.only(self.merged.departed)
         network = self.market.network and provenance.with_inherited_labels(self.market.network, departed)
         self.networks[name] = network
@@ -160,7 +161,8 @@ class _Run:
             self.suspect = gate.lost_links(earlier.at(day), given, listed, self.config.max_missing)
 
     def begin(self) -> None:
-        recorder, merged = self.recorder, self.merged
+        recorder = self.recorder
+        merged = self.merged
         try:
             stand_ins = read_stand_ins(self.config, merged.listings.including(self.observed.returns.names))
             recorder.stand_ins = replace(stand_ins, proxies={**merged.former_names(), **stand_ins.proxies})
@@ -229,7 +231,9 @@ class _Run:
                 previous = with_outcome(period.forecast, previous, self._period(day))
                 network_id = self.recorder.network_id(network, applies_from) if network else None
                 digest = self.digests.of_window(row, settings.window, network and network.at(day))
-                self.recorder.add_forecast(name, previous, replay.origin(row, network_id), digest, replay.checkpoints())
+                self.recorder.add_forecast(
+                    name, previous, replay.origin(row, network_id), digest, replay.checkpoints()
+                )
                 written = report.restated if day in known else report.added
                 written.append(day)
                 report.latest = day
@@ -280,7 +284,8 @@ class _Run:
 
     def _keep_unfinished_days(self) -> pd.Timestamp | None:
         """Gives the last of them."""
-        latest, observed = self.recorder.latest, self.merged.observed
+        latest = self.recorder.latest
+        observed = self.merged.observed
         if self.suspect or latest is None:
             return None
         changes, held = take_days(
@@ -329,7 +334,8 @@ class _Run:
         if self.request.restate_from or started < self._next_publish:
             return
         self.recorder.publish()
-        done, seconds = time.monotonic(), self.config.publish_seconds
+        done = time.monotonic()
+        seconds = self.config.publish_seconds
         # Copying a large store takes a while, and should stay a small part of the run.
         self._next_publish = done + (seconds and max(seconds, 10 * (done - started)))
 

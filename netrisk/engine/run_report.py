@@ -40,7 +40,9 @@ class ModelReport:
             if len(days) == 1:
                 parts.append(f"{verb} 1 {frequency} forecast, {days[0]:%Y-%m-%d}")
             elif days:
-                parts.append(f"{verb} {len(days)} {frequency} forecasts, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}")
+                parts.append(
+                    f"{verb} {len(days)} {frequency} forecasts, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
+                )
         if parts:
             return f"{'; '.join(parts)}. The latest covers {self.n_assets} assets."
         if self.latest is None:
@@ -50,13 +52,15 @@ class ModelReport:
 
     def describe_held(self) -> list[str]:
         """A warning for the periods that were skipped, and one for those that wait."""
-        waiting, lines = self.waiting, []
+        waiting = self.waiting
+        lines = []
         skipped = {day: reason for day, reason in self.held.items() if day not in waiting}
         for periods, cure in ((skipped, _IF_SKIPPED), (waiting, _IF_WAITING)):
             if periods:
                 day = min(periods)
                 advice = cure.format(day=day)
-                lines.append(f"Held back {day:%Y-%m-%d}{_and_more(periods)} for '{self.name}': {periods[day]}. {advice}")
+                held = f"{day:%Y-%m-%d}{_and_more(periods)}"
+                lines.append(f"Held back {held} for '{self.name}': {periods[day]}. {advice}")
         return lines
 
 

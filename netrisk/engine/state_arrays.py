@@ -44,9 +44,10 @@ def flattened(part: Any, name: str) -> dict[str, np.ndarray]:
         if array.dtype.kind in "iub":  # the name says so, since a store keeps every number as a float
             return {f"{name}#": array.astype(np.int64)}
         return {name: array.astype(object) if array.dtype.kind == "U" else array}
-    return {
-        key: leaf for field, one in inner.items() for key, leaf in flattened(one, f"{name}.{field}").items()
-    }
+    arrays = {}
+    for field, value in inner.items():
+        arrays |= flattened(value, f"{name}.{field}")
+    return arrays
 
 
 def rebuilt(kind: Any, name: str, saved: Mapping[str, np.ndarray]) -> Any:

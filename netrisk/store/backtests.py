@@ -90,9 +90,11 @@ def read_backtest(connection: Connection, kind: str, known_at: datetime | None) 
         "SELECT model, metric, value, text FROM _backtest_scores WHERE backtest_id = ? ORDER BY position",
         [number],
     ).fetchall():
-        rows.setdefault(model, {"model": model})[metric] = (
-            text if text is not None else np.nan if value is None else value
-        )
+        row = rows.setdefault(model, {"model": model})
+        if text is not None:
+            row[metric] = text
+        else:
+            row[metric] = np.nan if value is None else value
     points = connection.execute("FROM _backtest_series WHERE backtest_id = ?", [number]).df()
     series = points.pivot(index=["date", "model"], columns="metric", values="value").rename_axis(columns=None)
     return StoredBacktest(

@@ -9,8 +9,11 @@ from netrisk.store import format
 from netrisk.store.format import Connection
 
 # DuckDB's file has three headers and then blocks. Each begins with a checksum of its other 8-byte words.
-_HEADER, _N_HEADERS, _BLOCK = 4096, 3, 262_144
-_SEED, _MULTIPLIER = np.uint64(5381), np.uint64(0xBF58476D1CE4E5B9)
+_HEADER = 4096
+_N_HEADERS = 3
+_BLOCK = 262_144
+_SEED = np.uint64(5381)
+_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 _BLOCKS_AT_ONCE = 16
 _FORECAST = "SELECT model || ' ' || as_of FROM _estimates JOIN _models USING (model_id)"
 _RULES = {
@@ -44,7 +47,7 @@ def find_damage(path: Path) -> list[str]:
 
 
 def named_forecasts(names: list[str], problem: str) -> list[str]:
-    shown = ", ".join(names[:3]) + ", …" * (len(names) > 3)
+    shown = ", ".join(names if len(names) <= 3 else [*names[:3], "…"])
     return [f"{len(names)} of its forecasts {problem} ({shown})"] if names else []
 
 
@@ -58,7 +61,8 @@ def _bad_blocks(path: Path) -> int | None:
                 return None
             blocks = words.reshape(-1, _BLOCK // 8)
             is_blank = ~blocks[~_match(blocks)].any(axis=1)  # never written, or wiped
-            n_bad, has_blanks = n_bad + int((~is_blank).sum()), has_blanks or bool(is_blank.any())
+            n_bad += int((~is_blank).sum())
+            has_blanks |= bool(is_blank.any())
     return None if has_blanks and not n_bad else n_bad
 
 
@@ -81,12 +85,11 @@ def _unreadable(path: Path) -> list[str]:
 
 
 def _broken_rules(connection: Connection) -> list[str]:
+    faults = []
     try:
-        found = {
-            problem: connection.execute(f"{query} ORDER BY 1").fetchall() for problem, query in _RULES.items()
-        }
+        for problem, query in _RULES.items():
+            rows = connection.execute(f"{query} ORDER BY 1").fetchall()
+            faults += named_forecasts([name for (name,) in rows], problem)
     except duckdb.Error as error:
         return [str(error).splitlines()[0]]
-    return [
-        line for problem, rows in found.items() for line in named_forecasts([row[0] for row in rows], problem)
-    ]
+    return faults

@@ -99,18 +99,23 @@ class _Tables:
         )
 
     @cached_property
+    def _unfinished_moves(self) -> Panel:
+        return self._series(inputs.UNFINISHED_MOVES)
+
+    @cached_property
     def _unfinished_days(self) -> pd.Index:
         periods = self._whole_periods.returns.periods
         if inputs.UNFINISHED_MOVES not in self._names:
             return periods[:0]
-        days = self._series(inputs.UNFINISHED_MOVES).periods
+        days = self._unfinished_moves.periods
         return days[days > periods[-1]]  # a backfill publishes periods before it withdraws their days
 
     def _with_unfinished(self, whole: Panel, series: str) -> Panel:
         days = self._unfinished_days
         if days.empty:
             return whole
-        later = self._series(series).on(days, whole.assets).values
+        stored = self._unfinished_moves if series == inputs.UNFINISHED_MOVES else self._series(series)
+        later = stored.on(days, whole.assets).values
         return Panel(whole.periods.append(days), whole.assets, np.vstack([whole.values, later]))
 
     @cached_property

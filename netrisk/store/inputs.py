@@ -103,9 +103,8 @@ def read_series(
     place_of = np.zeros(len(columns), dtype=int)
     place_of[ids] = np.arange(len(ids))
     values = np.full((len(days), len(ids)), np.nan, order="F")
-    for batch in connection.sql(f"SELECT period, column_id, value FROM _cells {where}").to_arrow_reader(
-        _BATCH
-    ):
+    cells = connection.sql(f"SELECT period, column_id, value FROM _cells {where}")
+    for batch in cells.to_arrow_reader(_BATCH):
         period, column, value = (part.to_numpy(zero_copy_only=False) for part in batch.columns)
         values[np.searchsorted(days, period), place_of[column]] = value
     labels = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")

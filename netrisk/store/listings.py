@@ -23,26 +23,26 @@ def load_listings(connection: Connection, known_at: datetime | None = None) -> L
     for asset, *alias in _rows(connection, "_aliases", known_at):
         aliases[asset].append(Alias(*alias))
     return Listings(
-        Listing(asset, frozenset((market or "").split()), tuple(aliases[asset]), *life)
-        for asset, market, *life in _rows(connection, "_listings", known_at)
+        Listing(asset, frozenset((market or "").split()), tuple(aliases[asset]), *details)
+        for asset, market, *details in _rows(connection, "_listings", known_at)
     )
 
 
 def save_listings(writer: Writer, listings: Listings, written_at: datetime) -> None:
     given = listings.by_asset.values()
-    lives = [
+    rows = [
         (
-            one.asset,
-            " ".join(sorted(one.markets)) or None,
-            one.first_day,
-            one.last_day,
-            one.end_reason,
-            one.last_return,
-            one.joined_after,
+            listing.asset,
+            " ".join(sorted(listing.markets)) or None,
+            listing.first_day,
+            listing.last_day,
+            listing.end_reason,
+            listing.last_return,
+            listing.joined_after,
         )
-        for one in given
+        for listing in given
     ]
-    _save(writer, "_listings", lives, written_at)
+    _save(writer, "_listings", rows, written_at)
     _save(writer, "_aliases", [(one.asset, *alias) for one in given for alias in one.aliases], written_at)
 
 

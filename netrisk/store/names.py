@@ -22,7 +22,8 @@ class Numbering:
     """Gives each name a lasting id, in order of first appearance."""
 
     def __init__(self, writer: "Writer", table: str) -> None:
-        self._writer, self._table = writer, table
+        self._writer = writer
+        self._table = table
         self._ids: dict[str | None, int] = {None: -1}
         self._ids |= {name: number for number, name in enumerate(read_names(writer.connection, table)[:-1])}
         self._saved = len(self._ids)

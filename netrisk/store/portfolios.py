@@ -137,8 +137,10 @@ def _save_risk(writer: Writer, given: PortfolioRows, written_at: datetime) -> No
             [min(day for *_, day in wanted)],
         )
         names = [column[0] for column in found.description]
-        old, new = Counter(row for row in found.fetchall() if row[:3] in wanted), _rows(frame, names)
-        changed |= {row[:3] for row in (old - Counter(new)) + (Counter(new) - old)}
+        old = Counter(row for row in found.fetchall() if row[:3] in wanted)
+        new = _rows(frame, names)
+        differing = (old - Counter(new)) + (Counter(new) - old)
+        changed |= {row[:3] for row in differing}
         tables[table] = names, new
     for table, (names, new) in tables.items():
         if changed:

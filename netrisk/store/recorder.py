@@ -33,10 +33,11 @@ _ROWS_HELD = 1_000_000  # loadings kept in memory before they go into the privat
 
 class Recorder:
     def __init__(self, writer: Writer, run: Mapping[str, Any]) -> None:
-        self._writer, self.models = writer, read_models(writer.connection)
-        self._assets, self._names, self._series = (
-            Numbering(writer, table) for table in ("_assets", "_names", "_series")
-        )
+        self._writer = writer
+        self.models = read_models(writer.connection)
+        self._assets = Numbering(writer, "_assets")
+        self._names = Numbering(writer, "_names")
+        self._series = Numbering(writer, "_series")
         self._run_id = writer.next_id("_runs", "run_id")
         self._estimate_id = writer.next_id("_estimates", "estimate_id")
         self._known = set(writer.query("SELECT kind, message, asset, day FROM _findings").fetchall())
@@ -62,7 +63,8 @@ class Recorder:
 
     def add_inputs(self, changes: Mapping[str, inputs.Change], currencies: Mapping[str, str]) -> None:
         """They are saved up to the latest forecast. Later rows, such as a held period's, may yet change."""
-        self._changes, self._currencies = changes, currencies
+        self._changes = changes
+        self._currencies = currencies
         self._assets.ids(changes[inputs.RETURNS].panel.names)
 
     def add_unfinished(self, changes: Mapping[str, inputs.Change]) -> None:
@@ -110,7 +112,8 @@ class Recorder:
             self._inserts.append(("_models", row))
         model, day = self.models[name], forecast.as_of
         self._withdraw(model, day)
-        model.origins[day], model.versions[day] = origin, model.versions.get(day, 0) + 1
+        model.origins[day] = origin
+        model.versions[day] = model.versions.get(day, 0) + 1
         previous = max((earlier for earlier in model.estimate_ids if earlier < day), default=None)
         model.estimate_ids[day] = self._estimate_id
         self._states[model.model_id] = states
@@ -181,8 +184,8 @@ class Recorder:
 
     def _write_estimates(self, written_at: datetime) -> None:
         keys = {
-            "model_id": [key[0] for key in self._replaced],
-            "as_of": [key[1].date() for key in self._replaced],
+            "model_id": [model_id for model_id, _ in self._replaced],
+            "as_of": [day.date() for _, day in self._replaced],
         }
         supersede(self._writer, "_estimates", keys, written_at)
         if self._estimates:
@@ -197,7 +200,8 @@ class Recorder:
 
     def _write_inputs(self, latest: pd.Timestamp, written_at: datetime) -> None:
         for name, change in self._changes.items():
-            column_ids = (self._names if name in inputs.BY_CURRENCY else self._assets).ids(change.panel.names)
+            numbering = self._names if name in inputs.BY_CURRENCY else self._assets
+            column_ids = numbering.ids(change.panel.names)
             series_id = int(self._series.ids([name])[0])
             last = pd.Timestamp(date.max) if name in inputs.UNFINISHED else latest
             inputs.write_series(self._writer, series_id, change, column_ids, last, written_at)

@@ -50,7 +50,8 @@ def save_series(writer: Writer, wanted: Mapping[str, ReferenceSeries], written_a
         new = series.table
         old = new[:0] if name in gone or name not in stored else stored[name].table
         shared = old.index.intersection(new.index)
-        is_same = np.isclose(old["move"][shared], new["move"][shared], 0, _SAME_MOVE[series.units], True)
+        tolerance = _SAME_MOVE[series.units]
+        is_same = np.isclose(old["move"][shared], new["move"][shared], rtol=0, atol=tolerance, equal_nan=True)
         ended = old.index.difference(shared[is_same])
         supersede(writer, "_reference_moves", {"reference": [name] * len(ended), "date": ended}, written_at)
         added = new.drop(shared[is_same])

@@ -109,7 +109,8 @@ class Writer:
         self.path = path
         self._copy = side_file(path, ".next")
         self._connection: Connection | None = None
-        self.has_changes, self._bytes_held = False, 0
+        self.has_changes = False
+        self._bytes_held = 0
         self._has_published = False
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> Connection:
@@ -152,9 +153,12 @@ class Writer:
         if rows and not len(next(iter(rows.values()))):
             return
         fixed = {name: value for name, value in columns.items() if name not in rows}
-        selected = ", ".join([*(["*"] if rows else []), *(f'? AS "{name}"' for name in fixed)])
-        sql = f"INSERT INTO {table} BY NAME SELECT {selected}" + (" FROM given" if rows else "")
-        self.change(sql, rows or None, list(fixed.values()))
+        selected = [f'? AS "{name}"' for name in fixed]
+        if rows:
+            query = f"SELECT {', '.join(['*', *selected])} FROM given"
+        else:
+            query = f"SELECT {', '.join(selected)}"
+        self.change(f"INSERT INTO {table} BY NAME {query}", rows or None, list(fixed.values()))
 
     def next_id(self, table: str, column: str) -> int:
         return int(self.query(f"SELECT coalesce(max({column}) + 1, 0) FROM {table}").fetchall()[0][0])
@@ -203,7 +207,8 @@ class Writer:
             if not is_new:
                 self._copy.touch(mode=0o600)  # no wider than the store, even for a moment
                 shutil.copyfile(self.path, self._copy)
-            connection = self._connection = format.attach(self._copy, writable=True)
+            connection = format.attach(self._copy, writable=True)
+            self._connection = connection
             self.has_changes = True
             format.limit_memory(connection, self._copy)
             connection.execute("BEGIN")
@@ -229,7 +234,9 @@ class Writer:
             raise StoreError(f"The store {self.path} is read-only. Allow writing, or name another store.")
 
     def _close(self) -> None:
-        connection, self._connection, self.has_changes = self._connection, None, False
+        connection = self._connection
+        self._connection = None
+        self.has_changes = False
         if connection is not None:
             connection.close()
 

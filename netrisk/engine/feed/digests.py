@@ -47,7 +47,8 @@ class Digests:
         for part in ("labels", "edges", "across"):
             if (table := getattr(network, part, None)) is not None:
                 self._add_table(sums, part, table)
-        running, digests = hashlib.sha256((method + self._salt).encode()), []
+        running = hashlib.sha256((method + self._salt).encode())
+        digests = []
         for one in sums:
             running.update(one.tobytes())
             digests.append(running.hexdigest()[:16])
@@ -85,9 +86,11 @@ class Digests:
         tags = pd.util.hash_pandas_object(rows, index=part != "edges").to_numpy()
         tags = tags ^ _tags([repr([part, *rows.columns])])
         if "valid_from" in table:
-            start, stop = table["valid_from"], (table["valid_to"] + _DAY).dropna()
+            start = table["valid_from"]
+            stop = (table["valid_to"] + _DAY).dropna()
             begun = np.where(start.isna(), 0, self._periods.searchsorted(start.fillna(self._periods[0])))
-            listed, has_end = np.maximum(listed, begun), table["valid_to"].notna().to_numpy()
+            listed = np.maximum(listed, begun)
+            has_end = table["valid_to"].notna().to_numpy()
             self._add(sums, np.maximum(listed[has_end], self._periods.searchsorted(stop)), tags[has_end])
         self._add(sums, listed, _mixed(tags))
 

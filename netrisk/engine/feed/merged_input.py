@@ -17,9 +17,9 @@ from netrisk.core.panel import Panel
 from netrisk.engine import gate
 from netrisk.engine.feed.chaining import chain, chain_unfinished, links_to
 from netrisk.engine.feed.merging import Tolerances, keep_prices, merge, rebased_assets
-from netrisk.engine.feed.ticker_changes import TickerChanges, listings_as_of, with_values
 from netrisk.engine.feed.plausibility import implausible_rows, replaced_history
 from netrisk.engine.feed.salvage import salvage_change, salvaged
+from netrisk.engine.feed.ticker_changes import TickerChanges, listings_as_of, with_values
 from netrisk.engine.revisions import completed_period, joined_periods, other_revisions, revised_cells
 from netrisk.settings.config import Config
 from netrisk.store import inputs
@@ -204,8 +204,10 @@ class MergedInput:
 
     def _source(self, market: Market) -> dict[str, Panel]:
         """The periods that were asked for, and are over."""
-        periods, until = market.returns.periods, self._request.until
-        wanted, over = int(periods.searchsorted(until, side="right")), gate.periods_over(market.observed)
+        periods = market.returns.periods
+        until = self._request.until
+        wanted = int(periods.searchsorted(until, side="right"))
+        over = gate.periods_over(market.observed)
         if not wanted:
             raise InputError(f"The data has no complete period up to {until:%Y-%m-%d}. Give a later --until.")
         if wanted > over:

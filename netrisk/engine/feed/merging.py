@@ -118,10 +118,8 @@ def _moves(
     rows = old.periods.union(new.periods) if len(old) else new.periods
     name = MOVES if MOVES in source else RETURNS
     change = _overlaid(old, new, rows, assets, name, tolerances, (source[RETURNS], periods))
-    values, unsaved = (
-        change.panel.values,
-        change.unsaved if MOVES in stored else ~np.isnan(change.panel.values),
-    )
+    values = change.panel.values
+    unsaved = change.unsaved if MOVES in stored else ~np.isnan(change.panel.values)
     # A row that the source has since removed, such as a holiday, or a period's own now that it has days.
     is_gone = _is_covered(rows, (source[RETURNS], periods)) & ~rows.isin(new.periods)
     is_gone[is_gone] = np.isnan(values[is_gone]).all(axis=1)
@@ -150,7 +148,8 @@ def _overlaid(
     if is_whole.any():  # a row that the source cannot fill at all, such as its first sizes, says nothing
         is_whole &= rows.isin(new.periods[~np.isnan(new.values).all(axis=1)]) | _is_covered(rows, whole)
     for part in column_chunks(merged):
-        before, values = old.on(rows, columns[part]).values, new.on(rows, columns[part]).values
+        before = old.on(rows, columns[part]).values
+        values = new.on(rows, columns[part]).values
         is_inside = while_listed(values)
         if whole:
             returns, periods = whole

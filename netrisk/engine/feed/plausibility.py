@@ -15,8 +15,11 @@ from netrisk.engine.feed.merging import column_chunks
 
 # Moves are logarithms of growth. A wild one is also this many times the asset's recent volatility.
 _WILD = 10
-_JUMP, _LEAP = np.log(1.65), np.log(5)
-_SCALE_ROWS, _LEAST_SCALE, _UNKNOWN_SCALE = 60, 0.001, 0.05
+_JUMP = np.log(1.65)
+_LEAP = np.log(5)
+_SCALE_ROWS = 60
+_LEAST_SCALE = 0.001
+_UNKNOWN_SCALE = 0.05
 _NOTABLE = 0.1  # a row with fewer than two moves of this size is not looked at
 _TIGHT = 0.07  # the scatter of moves that are alike, as a share of their size
 _FEWEST = 3  # two assets can be one company's
@@ -47,8 +50,10 @@ def implausible_rows(panel: Panel) -> Iterator[tuple[pd.Timestamp, str]]:
 
 
 def _why_implausible(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
-    n, is_wild = len(moves), np.abs(moves) > np.maximum(_JUMP, _WILD * scale)
-    rose, fell = is_wild & (moves > 0), is_wild & (moves < 0)
+    n = len(moves)
+    is_wild = np.abs(moves) > np.maximum(_JUMP, _WILD * scale)
+    rose = is_wild & (moves > 0)
+    fell = is_wild & (moves < 0)
 
     def some(which: np.ndarray) -> str:
         return f"{which.sum()} of {n} prices ({listed(names[which], 3)})"
@@ -75,7 +80,8 @@ def _why_implausible(moves: Floats, scale: Floats, names: np.ndarray) -> str | N
 
 def _is_one_factor(moves: Floats, scale: Floats, side: np.ndarray) -> bool:
     """An error moves its assets alike. So do a devaluation and a crash of coins, but by no round factor."""
-    centre, n = np.median(moves[side]), len(moves)
+    centre = np.median(moves[side])
+    n = len(moves)
     if abs(centre) > _LEAP:
         is_tight = np.median(np.abs(moves[side] / centre - 1)) < _TIGHT
         return bool(is_tight and side.sum() >= max(min(n, _FEWEST), 0.05 * n))
@@ -97,7 +103,8 @@ def replaced_history(stored: Panel, merged: Panel, source: Panel, revised: pd.Da
     rows = stored.periods.intersection(source.periods)
     if len(names) < 2 or not len(rows):
         return None
-    old, new = stored.on(rows, names).values, merged.on(rows, names).values
+    old = stored.on(rows, names).values
+    new = merged.on(rows, names).values
     n_compared = (~np.isnan(old) & ~np.isnan(new)).sum(axis=0)
     is_replaced = (np.abs(new - old) > 0.1 * np.abs(old) + 1e-9).sum(axis=0) > n_compared / 2
     if is_replaced.sum() < 2:
