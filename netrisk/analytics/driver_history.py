@@ -16,7 +16,7 @@ from netrisk.core.panel import as_day, period_text
 from netrisk.core.portfolio.display import noted, page, plotted
 from netrisk.core.portfolio.weights import Weights
 from netrisk.core.risk import Risk, measurement_of
-from netrisk.store.reader import Store, When, edition_of
+from netrisk.store.reader import Store, When, snapshot_of
 
 _SIGNIFICANT = 2  # a t-statistic's size
 _SPAN = "WHERE model = ? AND as_of BETWEEN ? AND ?"
@@ -119,7 +119,7 @@ def driver_history(
     dates = dates[dates.slice_indexer(start and as_day(start), end and as_day(end))]
     if dates.empty:
         raise InputError("There is no forecast between those dates. Widen them.")
-    name = edition_of(store).model_name(model)
+    name = snapshot_of(store).model_name(model)
     span = [name, dates[0], dates[-1]]
     covariances = store.sql(f"SELECT * EXCLUDE (model) FROM driver_covariance {_SPAN}", span, known_at)
     returns = store.sql(f"FROM driver_returns {_SPAN}", span, known_at)

@@ -6,6 +6,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from netrisk.backtest.factor_validation import Candidate, has_room, movement, validate_stretch
 from netrisk.backtest.periods import (
     WARM_UP_YEARS,
     completed,
@@ -15,7 +16,6 @@ from netrisk.backtest.periods import (
     workers_for,
 )
 from netrisk.backtest.result import Backtest, Progress
-from netrisk.backtest.validation import Candidate, has_room, movement, validate_stretch
 from netrisk.backtest.verdicts import factors_verdict
 from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats
@@ -93,15 +93,17 @@ def validate_factors(
         )
         for rows in years(panel.periods, first)
     )
-    records, previous = [], None
+    records = []
+    previous = None
     scored = np.zeros((len(panel) - first, len(panel.assets)), dtype=bool)
     for stretch in in_order(cluster, validate_stretch, tasks):
         for period in stretch:
             scored[period.row - first, period.scored] = True
-            shared = {"date": panel.periods[period.row]}
             for name, scores in period.scores.items():
-                moved = movement(name, period, previous)
-                records.append(shared | {"model": name} | scores | moved | {"n_assets": len(period.scored)})
+                record = {"date": panel.periods[period.row], "model": name}
+                record |= scores | movement(name, period, previous)
+                record["n_assets"] = len(period.scored)
+                records.append(record)
             previous = period
         if progress and previous:
             progress("Factors backtest", previous.row + 1 - first, len(scored))
@@ -122,9 +124,8 @@ def validate_factors(
     used |= {"standardize": options.standardize, "placebo": options.placebo}
     used["start"] = period_text(panel.periods[first])
     used["assets"] = list(panel.names)
-    verdict = factors_verdict(
-        summary, series, candidates["placebo"].settings.penalty if options.placebo else None
-    )
+    shuffled = candidates["placebo"].settings.penalty if options.placebo else None
+    verdict = factors_verdict(summary, series, shuffled)
     return Backtest(
         "factors",
         summary,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from netrisk.backtest.bets import STYLES
+from netrisk.backtest.portfolios import STYLES
 
 QUARTER = "quarter_"  # begins the name of a score or a family at the longer horizon
 _WORDS = {

@@ -81,10 +81,13 @@ def completed(window: Floats) -> Floats:
     if not missing.any():
         return window
     kept = ~missing.all(axis=1)
-    window, missing = window[kept], missing[kept]
+    window = window[kept]
+    missing = missing[kept]
     ragged = missing.any(axis=0)
-    seen, own = ~missing[:, ragged], window[:, ragged]
-    counts, means = seen.sum(axis=0), np.nanmean(own, axis=0)
+    seen = ~missing[:, ragged]
+    own = window[:, ragged]
+    counts = seen.sum(axis=0)
+    means = np.nanmean(own, axis=0)
     market = np.nanmean(window, axis=1)
     moves = market[:, None] - market @ seen / counts
     spread = np.maximum((seen * moves**2).sum(axis=0), np.finfo(float).tiny)
@@ -95,14 +98,15 @@ def completed(window: Floats) -> Floats:
 
 def coverage_notes(panel: Panel, first: int, scored: Mask, noun: str, reason: str) -> list[str]:
     """What was scored and what was not. `scored` is (periods from `first` on) × assets."""
-    periods, observed = panel.periods[first:], ~np.isnan(panel.values[first:])
+    periods = panel.periods[first:]
+    observed = ~np.isnan(panel.values[first:])
     counts = scored.sum(axis=1)
-    used, low, high = periods[counts > 0], counts[counts > 0].min(), counts.max()
+    used = periods[counts > 0]
+    fewest = counts[counts > 0].min()
+    n_assets = str(fewest) if fewest == counts.max() else f"{fewest} to {counts.max()}"
+    nouns = f"{noun}s" if len(used) > 1 else noun
     span = f"{period_text(used[0])} to {period_text(used[-1])}"
-    notes = [
-        f"Scored {len(used)} {noun}{'s' * (len(used) > 1)}, {span}, "
-        f"on {low if low == high else f'{low} to {high}'} of {len(panel.assets)} assets."
-    ]
+    notes = [f"Scored {len(used)} {nouns}, {span}, on {n_assets} of {len(panel.assets)} assets."]
     left_out = (observed & ~scored)[counts > 0]
     if left_out.any():
         worst_first = np.argsort(-left_out.sum(axis=0), kind="stable")[: left_out.any(axis=0).sum()]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netrisk.backtest.falls import VarScores, falls_verdict
 from netrisk.backtest.families import QUARTER, families_in
 from netrisk.backtest.periods import (
     WARM_UP_YEARS,
@@ -23,6 +22,7 @@ from netrisk.backtest.result import Backtest, Progress
 from netrisk.backtest.risk_summary import bias_tests, summarise_risk
 from netrisk.backtest.rivals import Estimator, Rival, has_days, rivals_for
 from netrisk.backtest.scoring import Scored, Trial, score_batch
+from netrisk.backtest.var_after_falls import VarScores, falls_verdict
 from netrisk.backtest.verdicts import risk_verdict
 from netrisk.connectors.sources.simulated import is_simulated
 from netrisk.core.arrays import Floats, Mask
@@ -128,16 +128,9 @@ def score_risk(
     reference = reference_of(models)
     settings = models[reference]
     variants = swept(settings, options.sweep)
-    models = (
-        {reference: settings} | models | {name: each for name, each in variants.items() if each != settings}
-    )
-    baselines = [name for name in options.baselines if name != "daily" or has_days(observed)]
-    if options.baselines == BASELINES and "daily" in {
-        *models,
-        *(estimators or {}),
-        *(daily_estimators or {}),
-    }:
-        baselines = [name for name in baselines if name != "daily"]  # the user had the name first
+    models = {reference: settings} | models  # so that it comes first
+    models |= {name: variant for name, variant in variants.items() if variant != settings}
+    baselines = _baselines(observed, options, {*models, *(estimators or {}), *(daily_estimators or {})})
     rivals = rivals_for(baselines, estimators or {}, daily_estimators or {}, settings)
     if clashes := models.keys() & rivals.keys():
         raise SettingsError(f"The model {listed(sorted(clashes))} has the name of a baseline. Rename it.")
@@ -154,26 +147,12 @@ def score_risk(
         progress(_LABEL, 0, len(panel) - first)
     var_scores = VarScores(observed, portfolios.own, settings.cadence.noun)
     trials = _trials(observed, network, models, rivals, first, cluster, var_scores)
-    scored = np.zeros((len(panel) - first, len(panel.assets)), dtype=bool)
-    records: list[dict[str, Any]] = []
-    last_weights: dict[str, dict[str, Floats]] = {}
-    for batch in in_order(cluster, score_batch, _batches(observed, trials, rivals, portfolios, year)):
-        for each_score in batch:
-            scored[each_score.row - first, each_score.columns] = True
-            records.append(_record(panel, each_score, last_weights))
-        if progress:
-            progress(_LABEL, batch[-1].row + 1 - first, len(scored))
-    if not records:
-        raise InputError(
-            "No period has two assets that every model and baseline can forecast. "
-            "Shorten the window, leave out the baselines, or mend the gaps in the data."
-        )
-
-    series = pd.DataFrame(records)
-    series = series.reindex(columns=_COLUMNS + [f"z2_{name}" for name in families_in(series.columns, "z2_")])
+    batches = in_order(cluster, score_batch, _batches(observed, trials, rivals, portfolios, year))
+    series, scored = _collected(batches, panel, first, progress)
     summary = summarise_risk(series, reference, year).join(var_scores.scores(reference), on="model")
     verdict = risk_verdict(summary, bias_tests(series[series["model"] == reference], year))
     verdict = "\n".join([verdict, *falls_verdict(summary, var_scores.noun)])
+
     reason = "an asset was new or constant"
     if rivals:
         reason += ", or had returns in under 90% of the window, too few for the baselines"
@@ -206,6 +185,37 @@ def score_risk(
     )
 
 
+def _baselines(observed: Observations, options: BacktestSettings, taken_names: set[str]) -> list[str]:
+    """Those asked for. `daily` needs days and, unless it was chosen, yields to a user's model of its name."""
+    yields = options.baselines == BASELINES and "daily" in taken_names
+    if yields or not has_days(observed):
+        return [name for name in options.baselines if name != "daily"]
+    return list(options.baselines)
+
+
+def _collected(
+    batches: Iterable[list[Scored]], panel: Panel, first: int, progress: Progress | None
+) -> tuple[pd.DataFrame, Mask]:
+    """The backtest's series, and which assets were scored in each period from the row `first` on."""
+    is_scored = np.zeros((len(panel) - first, len(panel.assets)), dtype=bool)
+    records: list[dict[str, Any]] = []
+    last_weights: dict[str, dict[str, Floats]] = {}
+    for batch in batches:
+        for scored in batch:
+            is_scored[scored.row - first, scored.columns] = True
+            records.append(_record(panel, scored, last_weights))
+        if progress:
+            progress(_LABEL, batch[-1].row + 1 - first, len(is_scored))
+    if not records:
+        raise InputError(
+            "No period has two assets that every model and baseline can forecast. "
+            "Shorten the window, leave out the baselines, or mend the gaps in the data."
+        )
+    series = pd.DataFrame(records)
+    by_family = [f"z2_{name}" for name in families_in(series.columns, "z2_")]
+    return series.reindex(columns=_COLUMNS + by_family), is_scored
+
+
 def _trials(
     observed: Observations,
     network: Network | None,
@@ -219,7 +229,8 @@ def _trials(
 
     Only here are the whole forecasts at hand, so each trial's are added to `var_scores` on the way.
     """
-    panel, past = observed.returns, observed.rows(0, len(observed) - 1)
+    panel = observed.returns
+    past = observed.rows(0, len(observed) - 1)
     lengths = {rival.window for rival in rivals.values()}
     quarter = quarter_of(next(iter(models.values())).cadence.periods_per_year)
     streams = [_by_row(past.returns, roll(past, network, settings, cluster)) for settings in models.values()]
@@ -242,7 +253,8 @@ def _trials(
                 )
                 for name, forecast, own in zip(models, forecasts, places, strict=True)
             }
-            groups, regions = model_of(forecasts[0]).groups, model_of(forecasts[0]).regions
+            groups = model_of(forecasts[0]).groups
+            regions = model_of(forecasts[0]).regions
             regions = np.full(len(groups), None) if regions is None else regions
             yield Trial(row, columns, groups[places[0]], regions[places[0]], forms)
 
@@ -267,14 +279,16 @@ def _batches(
 ) -> Iterator[tuple[Any, ...]]:
     longest = max([year, *(rival.window for rival in rivals.values())])
     while batch := list(islice(trials, _BATCH)):
-        offset, stop = max(0, batch[0].row - longest), min(batch[-1].row + quarter_of(year), len(observed))
+        offset = max(0, batch[0].row - longest)
+        stop = min(batch[-1].row + quarter_of(year), len(observed))
         yield observed.rows(offset, stop), offset, batch, rivals, portfolios, year
 
 
 def _record(panel: Panel, scored: Scored, last_weights: dict[str, dict[str, Floats]]) -> dict[str, Any]:
     """One row of the series. Keeps the minimum-variance weights for the next period's turnover."""
     record = {"date": panel.periods[scored.row], "model": scored.model, "n_assets": len(scored.columns)}
-    previous, last_weights[scored.model] = last_weights.get(scored.model, {}), scored.minvar
+    previous = last_weights.get(scored.model, {})
+    last_weights[scored.model] = scored.minvar
     for prefix in previous.keys() & scored.minvar.keys():
         record[f"{prefix}minvar_turnover"] = np.abs(scored.minvar[prefix] - previous[prefix]).sum()
     return record | scored.scores

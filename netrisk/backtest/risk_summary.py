@@ -14,7 +14,8 @@ from netrisk.strategies.significance import bias_p_value, christoffersen, diebol
 def summarise_risk(series: pd.DataFrame, reference: str, year: int) -> pd.DataFrame:
     """A score that needs an inverse is over the periods that have one, and is compared on just those."""
     by_model = {name: own.reset_index(drop=True) for name, own in series.groupby("model", sort=False)}
-    families, rows = families_in(series.columns, "z2_"), []
+    families = families_in(series.columns, "z2_")
+    rows = []
     for name, own in by_model.items():
         singular = int(own["loss"].isna().sum())
         row = {"model": name, "status": "singular" if singular else "ok", "singular_periods": singular}
@@ -43,27 +44,38 @@ def _overlap(name: str, year: int) -> int:
 
 
 def _accuracy(own: pd.DataFrame, reference: pd.DataFrame | None, prefix: str, year: int) -> dict[str, Any]:
+    """`reference` is the series of the model to compare with. `prefix` names the horizon."""
     names = ["loss", "loss_difference", "dm_statistic", "dm_p_value"]
     names += ["minvar_volatility", "minvar_ratio", "minvar_p_value", "minvar_turnover"]
-    scores, loss = dict.fromkeys(names, np.nan), f"{prefix}loss"
+    scores = dict.fromkeys(names, np.nan)
+    loss = f"{prefix}loss"
     solved = own[own[loss].notna()]
-    scores["loss"], scores["minvar_turnover"] = solved[loss].mean(), solved[f"{prefix}minvar_turnover"].mean()
+    scores["loss"] = solved[loss].mean()
+    scores["minvar_turnover"] = solved[f"{prefix}minvar_turnover"].mean()
     if len(solved) > 1:
         scores["minvar_volatility"] = np.sqrt(_minvar_squares(solved, prefix).mean() * year)
-    shared = solved.index[:0] if reference is None else solved.index[reference[loss][solved.index].notna()]
-    if reference is None or len(shared) < 2:
+    if reference is None:
         return scores
-    pair, overlap = (own.loc[shared], reference.loc[shared]), _overlap(prefix, year)
-    ours, theirs = (each[loss].to_numpy() for each in pair)
+    shared = solved.index[reference[loss][solved.index].notna()]
+    if len(shared) < 2:
+        return scores
+
+    overlap = _overlap(prefix, year)
+    ours = own.loc[shared, loss].to_numpy()
+    theirs = reference.loc[shared, loss].to_numpy()
     scores["loss_difference"] = (ours - theirs).mean()
     wins = np.sign(ours - theirs)
     if own["loss"].isna().any() and wins.mean() * scores["loss_difference"] > 0:
         # Near singularity a few huge losses swamp the mean's variance, so the periods won are counted.
-        ours, theirs = wins, -wins
+        ours = wins
+        theirs = -wins
     scores["dm_statistic"], scores["dm_p_value"] = diebold_mariano(ours, theirs, overlap)
-    ours, theirs = (_minvar_squares(each, prefix) for each in pair)
-    scores["minvar_ratio"] = np.sqrt(ours.mean() / theirs.mean()) if theirs.any() else np.nan
-    scores["minvar_p_value"] = diebold_mariano(ours, theirs, overlap)[1]
+
+    our_squares = _minvar_squares(own.loc[shared], prefix)
+    their_squares = _minvar_squares(reference.loc[shared], prefix)
+    if their_squares.any():
+        scores["minvar_ratio"] = np.sqrt(our_squares.mean() / their_squares.mean())
+    _, scores["minvar_p_value"] = diebold_mariano(our_squares, their_squares, overlap)
     return scores
 
 

@@ -128,7 +128,8 @@ def _pca(returns: Floats, n_factors: int | None) -> Covariance:
 def _fitted(name: str, estimator: Estimator, reads_days: bool, history: Window) -> Covariance:
     """A fresh copy each period, so that no state leaks and a cluster gives the same result."""
     window = history.days if reads_days else history.complete
-    fresh, p = deepcopy(estimator), len(window.assets)
+    fresh = deepcopy(estimator)
+    p = len(window.assets)
     try:
         fresh.fit(window.to_frame().copy())
         found = fresh.covariance_
@@ -140,11 +141,8 @@ def _fitted(name: str, estimator: Estimator, reads_days: bool, history: Window) 
             f"The estimator {name!r} failed on the window ending {period_text(window.periods[-1])} "
             f"({type(error).__name__}: {error}). Its fit(returns) must set covariance_."
         ) from error
-    if (
-        sigma.shape != (p, p)
-        or not np.isfinite(sigma).all()
-        or abs(sigma - sigma.T).max() > 1e-6 * sigma.max()
-    ):
+    is_sound = sigma.shape == (p, p) and np.isfinite(sigma).all()
+    if not is_sound or abs(sigma - sigma.T).max() > 1e-6 * sigma.max():
         raise InputError(
             f"The estimator {name!r} gave no finite, symmetric {p} × {p} covariance_ for the window ending "
             f"{period_text(window.periods[-1])}. Mend it, or leave it out."

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from netrisk.backtest.bets import members, overweights, price_styles, tilts
 from netrisk.backtest.families import QUARTER, is_own, tilt_name
 from netrisk.backtest.periods import LEAST_COVERAGE, quarter_of
-from netrisk.backtest.portfolios import Portfolios
+from netrisk.backtest.portfolios import Portfolios, members, overweights, price_styles, tilts
 from netrisk.backtest.rivals import Rival, Window
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.factor_form import FactorForm
@@ -67,7 +66,8 @@ def score_batch(
     """`part` begins at the panel's row `offset`, and holds each trial's history and the quarter after it."""
     scored = []
     for trial in trials:
-        place, columns = trial.row - offset, trial.columns
+        place = trial.row - offset
+        columns = trial.columns
         outcomes = _outcomes(part, place, trial, portfolios, year)
         lengths = {rival.window for rival in rivals.values()}
         windows = {length: Window(part.rows(max(0, place - length), place), columns) for length in lengths}
@@ -90,7 +90,8 @@ def score_batch(
 def _outcomes(
     part: Observations, place: int, trial: Trial, portfolios: Portfolios, year: int
 ) -> tuple[_Outcome, _Outcome]:
-    values, columns = part.returns.values, trial.columns
+    values = part.returns.values
+    columns = trial.columns
     styles = price_styles(values[max(0, place - year) : place, columns], round(year / _MONTHS))
     for name, known in part.characteristics.items():
         styles[tilt_name(name)] = known.values[place - 1, columns]
@@ -101,7 +102,8 @@ def _outcomes(
     }
     fixed = portfolios.fixed(columns)
     subsets = [np.flatnonzero(subset) for subset in portfolios.subsets[columns].T if subset.any()]
-    signals, everything = portfolios.signals[columns], np.ones(len(columns), dtype=bool)
+    signals = portfolios.signals[columns]
+    everything = np.ones(len(columns), dtype=bool)
     families = _not_empty(fixed | bets | tilts(styles))
     period = _Outcome("", everything, values[place : place + 1, columns], families, signals, subsets)
 
@@ -135,7 +137,8 @@ def _fixed_scores(form: Covariance, outcome: _Outcome) -> dict[str, float]:
     if not outcome.families:
         return {}
     weights = np.hstack(list(outcome.families.values()))
-    variances, realised = (weights * form.times(weights)).sum(axis=0), outcome.returns @ weights
+    variances = (weights * form.times(weights)).sum(axis=0)
+    realised = outcome.returns @ weights
     variances[variances <= 0] = np.nan
     sizes = np.array([family.shape[1] for family in outcome.families.values()])
     squares = np.add.reduceat((realised**2).mean(axis=0) / variances, sizes.cumsum() - sizes) / sizes
@@ -154,12 +157,13 @@ def _optimised_scores(form: Covariance, outcome: _Outcome) -> tuple[dict[str, fl
     """The scores that need Σ⁻¹. The portfolio Σ⁻¹s has the forecast variance sᵀΣ⁻¹s."""
     if isinstance(form, FactorForm) and not form.specific.all():  # of low rank, with no diagonal to lift it
         return {}, None
-    returns, subsets = outcome.returns, outcome.subsets
+    returns = outcome.returns
+    subsets = outcome.subsets
     n, p = returns.shape
     right = np.column_stack([returns.T, np.ones(p), outcome.signals])
     try:
         solved, log_det = form.solve_with_log_det(right)
-        within = [form.take(each).solve_with_log_det(np.ones((len(each), 1)))[0][:, 0] for each in subsets]
+        within = [_unscaled_minvar(form.take(subset), len(subset)) for subset in subsets]
     except LinAlgError:
         return {}, None
     variances = (right * solved).sum(axis=0)
@@ -172,8 +176,13 @@ def _optimised_scores(form: Covariance, outcome: _Outcome) -> tuple[dict[str, fl
     if outcome.prefix:
         return scores | {f"{QUARTER}minvar_variance": float(np.mean((returns @ minvar) ** 2))}, minvar
     parts = [(returns[0, each] @ held) ** 2 / held.sum() for each, held in zip(subsets, within, strict=True)]
-    return scores | {
-        "minvar_return": float(returns[0] @ minvar),
-        "z2_sub_minvar": float(np.mean(parts)) if parts else np.nan,
-        "z2_signal": float(squares[1:].mean()),
-    }, minvar
+    scores["minvar_return"] = float(returns[0] @ minvar)
+    scores["z2_sub_minvar"] = float(np.mean(parts)) if parts else np.nan
+    scores["z2_signal"] = float(squares[1:].mean())
+    return scores, minvar
+
+
+def _unscaled_minvar(form: Covariance, n_assets: int) -> Floats:
+    """Σ⁻¹1, whose sum is its own forecast variance."""
+    solved, _ = form.solve_with_log_det(np.ones((n_assets, 1)))
+    return solved[:, 0]

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from netrisk.backtest.falls import FALL, falls_table
 from netrisk.backtest.families import QUARTER, families_in
 from netrisk.backtest.result import Backtest
+from netrisk.backtest.var_after_falls import FALL, falls_table
 from netrisk.backtest.verdicts import with_band
 
 _ACCURACY = [
@@ -22,7 +22,7 @@ def tables_of(result: Backtest) -> dict[str, pd.DataFrame]:
     """By title."""
     summary = result.summary.copy()
     for name in summary.filter(regex="p_value$"):
-        summary[name] = ["" if pd.isna(p) else "<0.001" if p < 0.001 else f" {p:.3f}" for p in summary[name]]
+        summary[name] = [_p_cell(p_value) for p_value in summary[name]]
     if result.kind == "factors":
         title = "Factors: error on the next period's standardised returns"
         return {title: summary.drop(columns="dm_statistic")}
@@ -38,6 +38,12 @@ def tables_of(result: Backtest) -> dict[str, pd.DataFrame]:
         "The same, a quarter ahead": quarter.set_axis(["model", *_ACCURACY], axis=1),
         "99% VaR of the equal-weight portfolio": summary[["model", *_BREACHES]],
     } | _after_falls(result)
+
+
+def _p_cell(p_value: float) -> str:
+    if pd.isna(p_value):
+        return ""
+    return "<0.001" if p_value < 0.001 else f" {p_value:.3f}"
 
 
 def _after_falls(result: Backtest) -> dict[str, pd.DataFrame]:

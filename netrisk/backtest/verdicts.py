@@ -11,7 +11,9 @@ from netrisk.core.errors import listed
 from netrisk.strategies.significance import FEWEST_PERIODS, diebold_mariano
 
 _TOO_SHORT = f"There are too few periods to tell the models apart: a test needs {FEWEST_PERIODS} or more."
-TOLERATED, _BAD = 1.1, 1.25  # ratios between realised and forecast volatility, either way round
+# Ratios between realised and forecast volatility, either way round.
+TOLERATED = 1.1
+_BAD = 1.25
 _ALL = 100  # names in a list
 
 
@@ -30,9 +32,12 @@ def factors_verdict(summary: pd.DataFrame, series: pd.DataFrame, shuffled: str |
         "Not significantly different from PCA": ~is_clear,
         "Significantly worse than PCA": is_clear & (penalties["gain"] <= 0),
     }
-    better, _, worse = (which.any() for which in outcomes.values())
-    effect = "clearly improves" if better else "harms" if worse else "makes no clear difference to"
-    effect += " some of" * bool(better and worse)
+    is_better = (is_clear & (penalties["gain"] > 0)).any()
+    is_worse = (is_clear & (penalties["gain"] <= 0)).any()
+    if is_better:
+        effect = "clearly improves some of" if is_worse else "clearly improves"
+    else:
+        effect = "harms" if is_worse else "makes no clear difference to"
     lines = [f"In short: shrinking toward the network {effect} the estimates of the factors."]
     lines += [
         f"{outcome}: {', '.join(map(_change, penalties[which].itertuples()))}."
@@ -40,20 +45,23 @@ def factors_verdict(summary: pd.DataFrame, series: pd.DataFrame, shuffled: str |
         if which.any()
     ]
     if shuffled:
-        real, placebo = (
-            series.loc[series["model"] == name, "mse"].to_numpy() for name in (shuffled, "placebo")
-        )
-        statistic, p_value = diebold_mariano(real, placebo)
-        if statistic < 0 and p_value < SIGNIFICANCE:
-            finding = f"The network carries information: {shuffled} does better on it than on shuffled labels"
-        else:
-            finding = (
-                f"The network is not shown to carry information: {shuffled} does not clearly beat its placebo"
-            )
-        lines.append(f"{finding} ({p_text(p_value)}).")
+        lines.append(_placebo_verdict(series, shuffled))
     if series.groupby("date")["n_factors"].nunique().max() > 1:
         lines.append("The models chose different numbers of factors, and more factors always explain more.")
     return "\n".join(lines)
+
+
+def _placebo_verdict(series: pd.DataFrame, penalty: str) -> str:
+    real = series.loc[series["model"] == penalty, "mse"].to_numpy()
+    placebo = series.loc[series["model"] == "placebo", "mse"].to_numpy()
+    statistic, p_value = diebold_mariano(real, placebo)
+    if statistic < 0 and p_value < SIGNIFICANCE:
+        finding = f"The network carries information: {penalty} does better on it than on shuffled labels"
+    else:
+        finding = (
+            f"The network is not shown to carry information: {penalty} does not clearly beat its placebo"
+        )
+    return f"{finding} ({p_text(p_value)})."
 
 
 def _change(row: Any) -> str:
@@ -62,7 +70,8 @@ def _change(row: Any) -> str:
 
 def risk_verdict(summary: pd.DataFrame, bias_tests: Mapping[str, float]) -> str:
     """The first row is the model that the others were tested against. `bias_tests` are its p-values."""
-    own, rivals = summary.iloc[0], summary.iloc[1:]
+    own = summary.iloc[0]
+    rivals = summary.iloc[1:]
     lines = [_TOO_SHORT]
     if own["periods"] >= FEWEST_PERIODS:
         bias = {family: own[f"bias_{family}"] for family in bias_tests if own[f"bias_{family}"] > 0}
@@ -95,11 +104,13 @@ def _in_short(
                 for family in worst_first
                 if (bias[family] > 1) == is_above
             ]
-            sentences += [f"{name} {word} the risk of {listed(cases, 3)}."] * bool(cases)
+            if cases:
+                sentences.append(f"{name} {word} the risk of {listed(cases, 3)}.")
     elif bias:
         count = f"{len(bias) - len(off)} of {len(bias)}" if off else f"all {len(bias)}"
         sentences.append(f"{name} had the risk right to within 10% for {count} kinds of portfolio.")
-        sentences += [f"It missed on {listed(map(spoken, off), 3)}, which could be chance."] * bool(off)
+        if off:
+            sentences.append(f"It missed on {listed(map(spoken, off), 3)}, which could be chance.")
     wins, close, level, losses = _outcomes(rivals, rivals["loss_difference"], "dm_p_value").values()
     *_, later = _outcomes(rivals, rivals[f"{QUARTER}loss_difference"], f"{QUARTER}dm_p_value").values()
     findings = {
@@ -114,7 +125,9 @@ def _in_short(
 
 def _outcomes(rivals: pd.DataFrame, lead: pd.Series, test: str) -> dict[str, list[str]]:
     """`lead` is positive where the reference did better, over the periods that both could be scored on."""
-    is_clear, is_better, is_known = rivals[test] < SIGNIFICANCE, lead > 0, rivals[test].notna()
+    is_clear = rivals[test] < SIGNIFICANCE
+    is_better = lead > 0
+    is_known = rivals[test].notna()
     outcomes = {
         "significantly better than": is_clear & is_better,
         "better, but not significantly, than": ~is_clear & is_better,
@@ -155,34 +168,36 @@ def _calibration(own: pd.Series, bias: dict[str, float], off: list[str], clear: 
 
 
 def with_band(bias: float, band: float) -> str:
-    return "" if pd.isna(bias) else f"{bias:.2f}" + f" ± {band:.2f}" * pd.notna(band)
+    if pd.isna(bias):
+        return ""
+    return f"{bias:.2f}" if pd.isna(band) else f"{bias:.2f} ± {band:.2f}"
 
 
 def _singular(rivals: pd.DataFrame) -> list[str]:
     singular = rivals[rivals["status"] == "singular"]
     is_compared = singular["dm_p_value"].notna()
     fates = {"compared on the other periods": is_compared, "not compared on likelihood": ~is_compared}
-    counts = singular["singular_periods"].astype(str) + " of " + singular["periods"].astype(str)
-    return [
-        f"Singular, so {fate}: "
-        + ", ".join(
-            f"{name} ({count} periods)"
-            for name, count in zip(singular["model"][which], counts[which], strict=True)
-        )
-        + "."
-        for fate, which in fates.items()
-        if which.any()
-    ]
+    lines = []
+    for fate, which in fates.items():
+        cases = [
+            f"{row.model} ({row.singular_periods} of {row.periods} periods)"
+            for row in singular[which].itertuples()
+        ]
+        if cases:
+            lines.append(f"Singular, so {fate}: {', '.join(cases)}.")
+    return lines
 
 
 def _value_at_risk(own: pd.Series) -> str:
-    count, expected = own["var_breaches"], own["var_expected"]
+    count = own["var_breaches"]
+    expected = own["var_expected"]
     rate = "consistent with its level"
     if own["kupiec_p_value"] < SIGNIFICANCE:
         rate = f"too {'many' if count > expected else 'few'} (Kupiec {p_text(own['kupiec_p_value'])})"
     if own["christoffersen_p_value"] < SIGNIFICANCE:
         rate += f"; the breaches cluster (Christoffersen {p_text(own['christoffersen_p_value'])})"
+    breaches = "breach" if count == 1 else "breaches"
     return (
-        f"99% VaR of the equal-weight portfolio: {count} breach{'es' * int(count != 1)} where {expected:.1f} "
-        f"were expected, which is {rate}."
+        f"99% VaR of the equal-weight portfolio: {count} {breaches} where {expected:.1f} were expected, "
+        f"which is {rate}."
     )

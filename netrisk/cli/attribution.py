@@ -8,7 +8,7 @@ from netrisk.cli import options, portfolios
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, remarks_for
-from netrisk.cli.portfolios import print_largest, print_section
+from netrisk.cli.printing import print_largest, print_section, remarks
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -48,20 +48,20 @@ def attribution(
     ] = False,
     style: options.Style = Format.table,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
     reading: HoldingsFlags,
 ) -> None:
     """The realised return of dated holdings by source, beside their forecast risk."""
     path = portfolios.one_file(file, holdings)
     if path is None and portfolio is None:
         raise InputError("There are no holdings. Give a file of them by date, or --portfolio NAME.")
-    with portfolios.consulting(**where) as project:
-        held, index = portfolios.chosen(project, path, portfolio, benchmark, reading)
+    with portfolios.open_project(**where) as project:
+        held, index = portfolios.portfolio_and_benchmark(project, path, portfolio, benchmark, reading)
         assert held is not None
         result = project.attribution(
             held, index, start=start, end=end, known_at=where.get("known_at"), drop_uncovered=drop_uncovered
         )
-    remarks_for(style)("\n".join([*_outcome(result), *portfolios.remarks(result.notes)]))
+    remarks_for(style)("\n".join([*_outcome(result), *remarks(result.notes)]))
     if by == Split.period:
         parts = sources_by_period(result)
         print_table(result.periods.join(parts).reset_index(), style)
@@ -78,12 +78,14 @@ def _outcome(result: "Attribution") -> list[str]:
     line += f"return {figures['return']:+.2%}"
     if "benchmark_return" in figures:
         line += f", benchmark {figures['benchmark_return']:+.2%}, difference {result.total:+z.2%}"
-    return [f"{line}."] + [
-        f"Annualised {name.replace('_', ' ')} as held: forecast {figures[f'forecast_{name}']:.2%}, "
-        f"realised {figures[f'realised_{name}']:.2%}."
-        for name in ("volatility", "tracking_error")
-        if f"forecast_{name}" in figures
-    ]
+    lines = [f"{line}."]
+    for name in ("volatility", "tracking_error"):
+        if f"forecast_{name}" in figures:
+            lines.append(
+                f"Annualised {name.replace('_', ' ')} as held: forecast {figures[f'forecast_{name}']:.2%}, "
+                f"realised {figures[f'realised_{name}']:.2%}."
+            )
+    return lines
 
 
 def _print_text(result: "Attribution", only: Split | None) -> None:

@@ -13,7 +13,7 @@ from netrisk.cli import options
 from netrisk.cli.holdings_flags import HoldingsFlags, read_portfolio
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, progress_bar, tell
-from netrisk.cli.portfolios import remarks
+from netrisk.cli.printing import remarks
 from netrisk.core.errors import SettingsError
 from netrisk.core.notes import collected_notes
 
@@ -60,7 +60,7 @@ def backtest(
         "start": start,
         "standardize": standardize,
         "placebo": placebo or None,
-        "baselines": None if baselines is None else [] if baselines == "none" else _split(baselines),
+        "baselines": _baselines(baselines),
         "sweep": _sweep(sweep) if sweep else None,
     }
     given = {name: value for name, value in flags.items() if value is not None}
@@ -78,7 +78,8 @@ def backtest(
     for note in remarks(notes):
         tell(note)
     # Printed before saving, so that a store that cannot be written does not cost a long run.
-    (_print_text if style == Format.table else _print_rows)(list(results.values()), series, style)
+    print_results = _print_text if style == Format.table else _print_rows
+    print_results(list(results.values()), series, style)
     if project.config.names_a_store:
         for result in results.values():
             result.save(project.config.store)
@@ -87,7 +88,8 @@ def backtest(
 
 def _in_lines() -> Callable[[str, int, int], None]:
     """Progress for a log file: a line for each tenth of a part that is done."""
-    began, shown = time.monotonic(), dict[str, int]()
+    began = time.monotonic()
+    shown: dict[str, int] = {}
 
     def report(label: str, done: int, total: int) -> None:
         if (tenths := 10 * done // total) > shown.get(label, -1):
@@ -95,6 +97,12 @@ def _in_lines() -> Callable[[str, int, int], None]:
             tell(f"{label}: {done} of {total} periods, {time.monotonic() - began:.0f} s")
 
     return report
+
+
+def _baselines(text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    return [] if text == "none" else _split(text)
 
 
 def _split(text: str) -> list[str]:
@@ -146,7 +154,9 @@ def _print_text(results: list["Backtest"], series: bool, style: Format) -> None:
     print(results[0].conclusion, *(result.verdict for result in results[1:]), sep="\n\n")
     for result in results:
         by_period = {f"{result.kind.capitalize()}: scores by period": result.series}
-        for title, table in (by_period if series else tables_of(result)).items():
-            print("\n" + title + " (simulated data)" * result.simulated)
+        tables = by_period if series else tables_of(result)
+        mark = " (simulated data)" if result.simulated else ""
+        for title, table in tables.items():
+            print(f"\n{title}{mark}")
             print_table(table, style)
         print("", *result.notes, sep="\n")

@@ -27,10 +27,10 @@ def export(
     horizon: portfolios.Horizon = "1",
     date: portfolios.Day = None,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
 ) -> None:
     """Write the covariance, or its factor form, as CSV, Parquet or Excel, with the units stated."""
-    with portfolios.consulting(**where) as project:
+    with portfolios.open_project(**where) as project:
         statement = project.export(
             output,
             form.value,

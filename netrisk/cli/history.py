@@ -7,13 +7,14 @@ from netrisk.cli import options, portfolios
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, remarks_for, tell
-from netrisk.cli.portfolios import SHOWN, print_section
+from netrisk.cli.printing import SHOWN, print_section, remarks
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from netrisk.analytics.driver_history import DriverHistory
+    from netrisk.project.project import Project
 
 
 def _subject(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -45,19 +46,13 @@ def history(
     drop_uncovered: portfolios.Drop = False,
     style: options.Style = Format.table,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
     reading: HoldingsFlags,
 ) -> None:
     """An asset, a pair, the factors, the tuning or a portfolio through time; or what changed."""
     has_holdings = holdings is not None or portfolio is not None
-    if (
-        sum(
-            map(
-                bool, (asset is not None, pair, factors, factor is not None, drivers, has_holdings or changes)
-            )
-        )
-        > 1
-    ):
+    subjects = (asset is not None, pair, factors, factor is not None, drivers, has_holdings or changes)
+    if sum(map(bool, subjects)) > 1:
         raise InputError(
             "Give one of --asset, --pair, --factors, --factor, --drivers and --holdings or --changes."
         )
@@ -68,10 +63,9 @@ def history(
     if exposures and (changes or not has_holdings):
         raise InputError("--exposures goes with --holdings or --portfolio alone.")
     asked: dict[str, Any] = {"known_at": where.get("known_at"), "drop_uncovered": drop_uncovered}
-    with portfolios.consulting(**where) as project:
-        held, index = portfolios.chosen(project, holdings, portfolio, benchmark, reading)
+    with portfolios.open_project(**where) as project:
+        held, index = portfolios.portfolio_and_benchmark(project, holdings, portfolio, benchmark, reading)
         standing = None if portfolio is None else project.config.portfolios[portfolio]
-        model = where.get("model") or (None if standing is None else standing.model)
         if changes:
             table = project.changes(*changes, held, index, **asked)
             is_active = bool(index or (standing and standing.benchmark))
@@ -87,7 +81,7 @@ def history(
         table = project.history(
             held, index, asset=asset, pair=pair, factors=factors, factor=factor, start=start, end=end, **asked
         )
-        noun = project.store.forecast(None, model, asked["known_at"]).calendar.noun
+        noun = _period_noun(project)
     print_table(table.reset_index(), style)
     note = f"Fractions per {noun}, unless annualised."
     if asset is not None:
@@ -96,19 +90,30 @@ def history(
         note += _record(table)
     elif not (pair or factors or factor is not None):
         return
-    tell(" ".join([note, *portfolios.remarks(table.attrs.get("notes", ()))]))
+    tell(" ".join([note, *remarks(table.attrs.get("notes", ()))]))
+
+
+def _period_noun(project: "Project") -> str:
+    """Such as "week". All the models of a store share it."""
+    from netrisk.core.frequency import CADENCES
+    from netrisk.store.reader import snapshot_of
+
+    return CADENCES[snapshot_of(project.store).frequency].noun
 
 
 def _record(table: "pd.DataFrame") -> str:
     scored = table.dropna(subset="z")
     if scored.empty:
         return ""
-    active: Any = table["active_z"].dropna() if "active_z" in table else []
-    return (
-        f" Over {len(scored):,} periods, realised over forecast volatility is "
-        f"{(scored['z'] ** 2).mean() ** 0.5:.2f}. "
+    bias = (scored["z"] ** 2).mean() ** 0.5
+    text = (
+        f" Over {len(scored):,} periods, realised over forecast volatility is {bias:.2f}. "
         f"Breaches of the 99% VaR: {scored['breach'].sum()}, where {len(scored) / 100:.1f} are expected."
-    ) + (f" Realised over forecast tracking error is {(active**2).mean() ** 0.5:.2f}." if len(active) else "")
+    )
+    if "active_z" in table and table["active_z"].notna().any():
+        active_bias = (table["active_z"].dropna() ** 2).mean() ** 0.5
+        text += f" Realised over forecast tracking error is {active_bias:.2f}."
+    return text
 
 
 def _print_drivers(history: "DriverHistory", style: Format) -> None:
@@ -152,14 +157,15 @@ def _print_changes(table: "pd.DataFrame", has_holdings: bool, is_active: bool, s
         said.append(
             "There the portfolio is the holdings less the benchmark, so its volatility is the tracking error."
         )
-    remarks_for(style)(" ".join([*said, *portfolios.remarks(table.attrs.get("notes", ()))]))
+    remarks_for(style)(" ".join([*said, *remarks(table.attrs.get("notes", ()))]))
     if style != Format.table:
         print_table(table, style)
         return
     is_bridge = table["measure"].str.endswith("_bridge")
     _print_bridge(table[is_bridge])
     for measure, rows in table[~is_bridge].set_index("measure").groupby("measure", sort=False):
-        title, spec = str(measure).replace("_", " ").capitalize(), "g" if measure == "tuning" else ".2%"
+        title = str(measure).replace("_", " ").capitalize()
+        spec = "g" if measure == "tuning" else ".2%"
         formats = {"before": spec, "after": spec, "change": f"+{spec}"}
         if measure == "source_contribution":
             rows = rows.replace({"name": SOURCE_WORDS})

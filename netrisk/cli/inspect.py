@@ -8,6 +8,7 @@ import typer
 from netrisk.cli import options, portfolios
 from netrisk.cli.holdings_flags import HoldingsFlags, read_portfolio
 from netrisk.cli.output import Format, print_table, tell
+from netrisk.cli.printing import print_section
 from netrisk.core.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def inspect(
         if data:
             raise InputError("Inspect the holdings and the market's data one at a time.")
         with Project(config, store=store, model=model) as project:
-            held, _ = portfolios.chosen(project, holdings, portfolio, None, reading)
+            held, _ = portfolios.portfolio_and_benchmark(project, holdings, portfolio, None, reading)
             assert held is not None
             _print_holdings(project.holdings(held, date=date, known_at=known_at), project, style)
         return
@@ -82,4 +83,4 @@ def _print_holdings(held: "Holdings", project: "Project", style: Format) -> None
     print_table(table if held.value is None else table.assign(value=table["weight"] * held.value), style)
     if held.instruments is not None and style is Format.table:
         title = f"The weights count these exposures, and the cash offsets them. True cash is {held.cash:z.2%}"
-        portfolios.print_section(title, held.instruments, dict.fromkeys(("weight", "exposure"), "z.2%"))
+        print_section(title, held.instruments, dict.fromkeys(("weight", "exposure"), "z.2%"))

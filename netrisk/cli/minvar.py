@@ -5,6 +5,7 @@ from typing import Annotated
 from netrisk.cli import options, portfolios
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format
+from netrisk.cli.printing import announce, print_section, print_weights
 from netrisk.core.notes import collected_notes
 
 
@@ -16,11 +17,11 @@ def minvar(
     date: portfolios.Day = None,
     style: options.Style = Format.table,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
 ) -> None:
     """The fully invested portfolio of least variance. As CSV it is a holdings file."""
     known_at = where.get("known_at")
-    with portfolios.consulting(**where) as project, collected_notes():  # which gives each note once
+    with portfolios.open_project(**where) as project, collected_notes():  # which gives each note once
         forecast = project.forecast(date, known_at=known_at).over(horizon)
         weights = project.minvar(
             assets=portfolios.asset_names(assets),
@@ -35,8 +36,8 @@ def minvar(
             f"{len(table):,} of {len(weights):,} assets held, gross {weights.abs().sum():.1%}. "
             f"Annualised volatility {forecast.risk(weights).annualised_volatility:.2%}."
         )
-        portfolios.announce(forecast, style, outcome, *weights.attrs.get("notes", ()))
+        announce(forecast, style, outcome, *weights.attrs.get("notes", ()))
         if style == Format.table:
-            portfolios.print_section("Minimum-variance weights", table, {"weight": ".2%"})
+            print_section("Minimum-variance weights", table, {"weight": ".2%"})
         else:
-            portfolios.print_weights(table, "weight", project, style)
+            print_weights(table, "weight", project, style)

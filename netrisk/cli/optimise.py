@@ -10,7 +10,7 @@ from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, remarks_for
-from netrisk.cli.portfolios import print_section
+from netrisk.cli.printing import announce, print_section, print_weights, remarks
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def optimise(
     drop_uncovered: portfolios.Drop = False,
     style: options.Style = Format.table,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
     ceilings: Ceilings,
     bounds: Bounds,
     reading: HoldingsFlags,
@@ -128,15 +128,14 @@ def optimise(
     if path is None and portfolio is None and (as_trades or as_orders):
         asked = "--as-trades" if as_trades else "--as-orders"
         raise InputError(f"{asked} needs the holdings to start from. Give their file.")
-    if (as_trades and as_orders) or (long_only and allow_shorts):
-        pair = (
-            "--long-only and --allow-shorts" if long_only and allow_shorts else "--as-trades and --as-orders"
-        )
-        raise InputError(f"{pair} exclude each other. Give one.")
+    if long_only and allow_shorts:
+        raise InputError("--long-only and --allow-shorts exclude each other. Give one.")
+    if as_trades and as_orders:
+        raise InputError("--as-trades and --as-orders exclude each other. Give one.")
     share = as_fraction(volume_share, "share of volume")
     ranges: dict[str, Any] = {kind: _ranges(entries) for kind, entries in bounds.items() if entries}
-    with portfolios.consulting(**where) as project:
-        held, index = portfolios.chosen(project, path, portfolio, benchmark, reading)
+    with portfolios.open_project(**where) as project:
+        held, index = portfolios.portfolio_and_benchmark(project, path, portfolio, benchmark, reading)
         best = project.optimise(
             held,
             index,
@@ -156,7 +155,7 @@ def optimise(
             **ceilings,
             **ranges,
         )
-        portfolios.announce(best.risk.forecast, style, _outcome(best), *portfolios.remarks(best.notes))
+        announce(best.risk.forecast, style, _outcome(best), *remarks(best.notes))
         if style == Format.table:
             _print_limits(best)
             if solution_of(best).aim == "trading" and not as_trades:  # people want to know what to do
@@ -168,7 +167,7 @@ def optimise(
             return
         table = _table(best, as_trades)
         if style != Format.table:
-            portfolios.print_weights(table, table.columns[1], project, style, are_trades=as_trades)
+            print_weights(table, table.columns[1], project, style, are_trades=as_trades)
         elif len(table):
             print_section(
                 "Trades" if as_trades else "Weights", table, {"weight": ".2%", "weight_change": "+.2%"}
@@ -191,12 +190,12 @@ def _print_orders(orders: "Orders", best: "Optimum", volume_share: float, style:
     days = "There are no volumes to give the days. Give them with --volumes."
     if table["days"].notna().any():
         days = f"Days are at {100 * volume_share:g}% of the usual volume."
-    remarks = [note for note in portfolios.remarks(risk.notes) if note not in best.notes]
+    new_remarks = [note for note in remarks(risk.notes) if note not in best.notes]
     if style != Format.table:
         print_table(table, style)
     elif len(table):
         print_section("Orders", table, _ORDER_FORMATS)
-    words = [f"{said}.", days, *remarks] if len(table) else ["There is nothing to order."]
+    words = [f"{said}.", days, *new_remarks] if len(table) else ["There is nothing to order."]
     remarks_for(style)("\n".join(["", *words] if style == Format.table else words))
 
 
@@ -209,7 +208,8 @@ def _table(best: "Optimum", as_trades: bool) -> "pd.DataFrame":
 def _outcome(best: "Optimum") -> str:
     figures = best.summary()
     said = ", ".join(f"{words} {figures[name]:z.2%}" for name, words in _FIGURES.items() if name in figures)
-    count, gross = (best.weights != 0).sum(), figures["gross_weight"]
+    count = (best.weights != 0).sum()
+    gross = figures["gross_weight"]
     return f"{count:,} of {len(best.weights):,} assets held, gross {gross:.1%}. {said}."
 
 

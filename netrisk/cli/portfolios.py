@@ -1,6 +1,6 @@
-"""What the commands that read a forecast or a portfolio share: flags, loading and printing."""
+"""What the commands that read a forecast or a portfolio share: flags, and what they name."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,14 +11,9 @@ from netrisk.cli import options
 from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.holdings_flags import read_portfolio
 from netrisk.cli.options import flag
-from netrisk.cli.output import Format, print_table, remarks_for
 from netrisk.core.errors import InputError
-from netrisk.core.notes import SCOPE, STAND_IN, Note
 
 if TYPE_CHECKING:
-    import pandas as pd
-
-    from netrisk.core.forecast import Forecast
     from netrisk.portfolio.portfolio import Portfolio
     from netrisk.project.project import Project
 
@@ -51,31 +46,30 @@ Horizon = Annotated[
     str, flag("A number of periods, or a time: 1d, 4w, 3m, 1y. Default: 1.", "--horizon", metavar="TIME")
 ]
 KnownAt = Annotated[str | None, flag("Read the store as it was then (UTC).", "--known-at", metavar="TIME")]
-Where = Annotated[
+StoreFlags = Annotated[
     dict[str, Any],
     FlagGroup(config=options.ConfigFile, store=options.StoreFile, model=options.ModelName, known_at=KnownAt),
 ]
 Assets = Annotated[
     str | None, flag("Only these assets: names by comma, or a holdings file.", "--assets", metavar="NAMES")
 ]
-SHOWN = 10  # rows of a long table that are printed for people
 
 
 @contextmanager
-def consulting(
+def open_project(
     config: Path | None = None,
     store: Path | None = None,
     model: str | None = None,
     known_at: str | None = None,
 ) -> Iterator["Project"]:
-    """The project that the flags of `Where` name. `known_at` belongs to each question, and not to it."""
+    """The project that the flags of `StoreFlags` name. `known_at` belongs to each question, and not to it."""
     from netrisk.cli.config import reading
 
     with reading(config, store, model) as project:
         yield project
 
 
-def chosen(
+def portfolio_and_benchmark(
     project: "Project", path: Path | None, name: str | None, benchmark: Path | None, flags: dict[str, Any]
 ) -> tuple["Portfolio | str | None", "Portfolio | None"]:
     """The portfolio and the benchmark that the flags name. A file displaces a standing portfolio's own."""
@@ -105,21 +99,6 @@ def asset_names(given: str | None) -> Path | list[str] | None:
     return [name.strip() for name in given.split(",") if name.strip()]
 
 
-def remarks(notes: Iterable[Note]) -> list[Note]:
-    """The notes that are printed with the answer. The others were shown as they came."""
-    return [note for note in dict.fromkeys(notes) if note.kind in (STAND_IN, SCOPE)]
-
-
-def print_weights(
-    table: "pd.DataFrame", amounts: str, project: "Project", style: Format, are_trades: bool = False
-) -> None:
-    """For programs, in a form that netrisk reads back as the same weights."""
-    from netrisk.connectors.holdings.reader import readable
-
-    names = [*project.market().assets, *project.config.funds, *project.config.proxies]
-    print_table(readable(table, amounts, dict.fromkeys(names).keys(), are_trades=are_trades), style)
-
-
 def named_entries(entries: list[str] | None, what: str, example: str) -> dict[str, str]:
     """The values of a flag that is given as NAME=TEXT, perhaps several times."""
     named: dict[str, str] = {}
@@ -131,35 +110,3 @@ def named_entries(entries: list[str] | None, what: str, example: str) -> dict[st
             raise InputError(f"{name} is named twice. Give it one {what}.")
         named[name] = text
     return named
-
-
-def announce(forecast: "Forecast", style: Format, *more: str) -> None:
-    """Say which forecast was used."""
-    span = span_of(forecast) if forecast.horizon != 1 else forecast.calendar.noun
-    said = f"Forecast as of {forecast.as_of:%Y-%m-%d}, for the {span} after it."
-    if forecast.as_of != forecast.period_end:
-        said += f" It is the model of {forecast.period_end:%Y-%m-%d}, brought up to that close."
-    remarks_for(style)("\n".join([said, *more]))
-
-
-def span_of(forecast: "Forecast") -> str:
-    count, noun = forecast.horizon, forecast.calendar.noun
-    if count < 1:
-        count, noun = round(count / forecast.calendar.periods_in("1d"), 9), "day"
-    return f"1 {noun}" if count == 1 else f"{count:.4g} {noun}s"
-
-
-def print_largest(
-    title: str, table: "pd.DataFrame", key: str, formats: dict[str, str], most: int = SHOWN
-) -> None:
-    """The rows with the largest `key`, up or down, in their own order and with their index."""
-    ranks = table[key].abs().rank(ascending=False, method="first")
-    print_section(title, table[ranks <= most].reset_index(), formats, len(table))
-
-
-def print_section(title: str, table: "pd.DataFrame", formats: dict[str, str], total: int = 0) -> None:
-    """A titled table for people. `formats` maps columns to format specs; `total` counts the unshown too."""
-    from netrisk.tables.printing import as_text
-
-    print(f"\n{title} ({len(table)} of {total})" if total > len(table) else f"\n{title}")
-    print(as_text(table, formats))

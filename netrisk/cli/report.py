@@ -25,12 +25,12 @@ def report(
     ] = None,
     drop_uncovered: portfolios.Drop = False,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
     reading: HoldingsFlags,
 ) -> None:
     """Write the report on a portfolio, or else on equal weights."""
-    with portfolios.consulting(**where) as project:
-        held, index = portfolios.chosen(
+    with portfolios.open_project(**where) as project:
+        held, index = portfolios.portfolio_and_benchmark(
             project, portfolios.one_file(file, holdings), portfolio, benchmark, reading
         )
         paths = project.report(

@@ -14,7 +14,7 @@ def restore(config: options.ConfigFile = None, store: options.StoreFile = None) 
     print(f"{path} is back as it was before the last run that wrote to it. `netrisk run` catches up.")
     with project.store as restored:
         for model in restored.models():
-            for day in restored.dates(model)[-1:]:
-                print(f"  {model}: the latest forecast is as of {day:%Y-%m-%d}.")
+            if days := restored.dates(model):
+                print(f"  {model}: the latest forecast is as of {days[-1]:%Y-%m-%d}.")
     if replaced:
         print(f"The file that it replaced is kept as {replaced}. Delete it when you no longer need it.")

@@ -2,14 +2,21 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from netrisk.cli import options, portfolios
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, tell
+from netrisk.cli.printing import announce, print_weights, remarks
 from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
+
+if TYPE_CHECKING:
+    from netrisk.analytics.what_if import WhatIf
+    from netrisk.cli.risk_tables import RiskTables
+    from netrisk.core.risk import Risk
+    from netrisk.project.project import Project
 from netrisk.core.risk import measurement_of
 
 
@@ -50,14 +57,14 @@ def risk(
     ] = False,
     style: options.Style = Format.table,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
     reading: HoldingsFlags,
 ) -> None:
     """A portfolio's volatility, beta, VaR and expected shortfall, and what contributes to them."""
     import pandas as pd
 
     from netrisk.analytics.what_if import has_shorts
-    from netrisk.cli.risk_tables import View
+    from netrisk.cli.risk_tables import RiskTables
     from netrisk.core.percent import as_fraction
 
     path = portfolios.one_file(file, holdings)
@@ -70,8 +77,8 @@ def risk(
     largest = as_fraction(largest_hedge, "largest hedge")
     if largest <= 0:
         raise InputError(f"The largest hedge is {largest_hedge}. Give a size above 0, such as 5%.")
-    with portfolios.consulting(**where) as project:
-        held, index = portfolios.chosen(project, path, portfolio, benchmark, reading)
+    with portfolios.open_project(**where) as project:
+        held, index = portfolios.portfolio_and_benchmark(project, path, portfolio, benchmark, reading)
         assert held is not None
         standing = portfolio and project.config.portfolios[portfolio].benchmark
         against = benchmark or (standing and (standing.path or f"the benchmark of {portfolio}"))
@@ -85,46 +92,56 @@ def risk(
         tried = None
         if trades is None:
             before = project.risk(held, index, **asked)
-            before = before.rescaled() if rescale else before
+            if rescale:
+                before = before.rescaled()
         elif rescale:
             raise InputError("Trades are tried on the weights as they are. Leave out --rescale.")
         else:
             tried = project.what_if(held, trades, index, aliases=reading.get("aliases"), **asked)
             before = tried.before
         forecast = before.forecast
-        view = View(
-            forecast.calendar.periods_in(horizon),
-            confidence,
-            active,
-            before.value,
-            str(against or model_of(forecast).market_description),
-            project.market(asked["known_at"]),
-            not (allow_shorts or has_shorts(forecast, measurement_of(before).direct_holdings)),
-            largest,
+        tables = RiskTables(
+            horizon=forecast.calendar.periods_in(horizon),
+            level=confidence,
+            is_active=active,
+            value=before.value,
+            against=str(against or model_of(forecast).market_description),
+            market=project.market(asked["known_at"]),
+            is_long_only=not (allow_shorts or has_shorts(forecast, measurement_of(before).direct_holdings)),
+            largest_hedge=largest,
         )
-        portfolios.announce(
-            forecast, style, view.holdings_line(before), *portfolios.remarks((tried or before).notes)
-        )
+        announce(forecast, style, tables.holdings_line(before), *remarks((tried or before).notes))
 
         if style == Format.table and tried is None:
-            view.print_risk(before, by and by.value)
+            tables.print_risk(before, by and by.value)
         elif style == Format.table and tried is not None:
-            view.print_trades(tried, by and by.value)
+            tables.print_trades(tried, by and by.value)
         elif by is not None:
-            units = (
-                "annualised fractions"
-                if tried
-                else f"fractions per {forecast.calendar.noun} unless annualised"
-            )
-            tell(f"Contributions to the {view.measure}, as {units}.")
-            table = view.split(tried or before, by.value)
-            if by in (Split.asset, Split.holding) and tried is None:
-                portfolios.print_weights(table, "weight", project, style)
-            else:
-                print_table(table, style)
+            _print_split(tables, tried or before, by, project, style)
         else:
             is_simulated = project.store.is_simulated
-            rows = [view.row(before, is_simulated)]
+            rows = [tables.row(before, is_simulated)]
             if tried is not None:
-                rows = [{"when": "before"} | rows[0], {"when": "after"} | view.row(tried.after, is_simulated)]
+                rows = [
+                    {"when": "before"} | rows[0],
+                    {"when": "after"} | tables.row(tried.after, is_simulated),
+                ]
             print_table(pd.DataFrame(rows), style)
+
+
+def _print_split(
+    tables: "RiskTables", result: "Risk | WhatIf", by: Split, project: "Project", style: Format
+) -> None:
+    """One table of contributions, for programs."""
+    from netrisk.core.risk import Risk
+
+    if isinstance(result, Risk):
+        units = f"fractions per {result.forecast.calendar.noun} unless annualised"
+    else:
+        units = "annualised fractions"
+    tell(f"Contributions to the {tables.measure}, as {units}.")
+    table = tables.split(result, by.value)
+    if isinstance(result, Risk) and by in (Split.asset, Split.holding):
+        print_weights(table, "weight", project, style)
+    else:
+        print_table(table, style)

@@ -9,8 +9,9 @@ from netrisk.analytics import hedges
 from netrisk.analytics.factors import every_description
 from netrisk.analytics.simulation import MEASURES, METHODS, HistoricalRisk, historical_risk
 from netrisk.analytics.what_if import WhatIf
-from netrisk.cli.portfolios import SHOWN, print_largest, print_section, remarks, span_of
+from netrisk.cli.printing import SHOWN, print_largest, print_section, remarks, span_of
 from netrisk.core.covariance_model import horizons_per_year, model_of
+from netrisk.core.errors import counted
 from netrisk.core.history import MarketHistory
 from netrisk.core.notes import Note, collected_notes, emit
 from netrisk.core.portfolio.composition import composition_of
@@ -25,7 +26,9 @@ _FORMATS |= {f"{name} {when}": "z.2%" for name in ("weight", "marginal") for whe
 
 
 @dataclass(frozen=True)
-class View:
+class RiskTables:
+    """The choices of one `netrisk risk`, by which each of its tables is made."""
+
     horizon: float
     level: float
     is_active: bool
@@ -44,11 +47,12 @@ class View:
         count = len(measured.direct_holdings) + risk.instruments["position"].nunique()
         worth = f", worth {self.value:,.0f}" if self.value else ""
         sizes = f"net {measured.net_weight:z.1%}, gross {measured.gross_weight:.1%}, cash {_cash(risk):z.1%}"
-        return f"{count:,} holding{'s' * (count != 1)}{worth}: {sizes}."
+        return f"{counted(count, 'holding')}{worth}: {sizes}."
 
     def row(self, risk: Risk, is_simulated: bool) -> dict[str, Any]:
         """Every figure, for programs."""
-        forecast, shares = risk.forecast, self._part(risk).contributions("source")["share"]
+        forecast = risk.forecast
+        shares = self._part(risk).contributions("source")["share"]
         row = {
             "as_of": forecast.as_of,
             "period": forecast.calendar.noun,
@@ -105,7 +109,8 @@ class View:
             self._print_figures(risk, past)
             print("", *notes, sep="\n")
             print(f"\nBeta {risk.beta:.2f}, against {self.against}.")
-        part, forecast = self._part(risk), risk.forecast
+        part = self._part(risk)
+        forecast = risk.forecast
         regions = ["region"] if forecast.regions.nunique() > 1 else []
         usual = ["source", "driver", "sector", *regions, "holding"]
         if remarks(risk.notes):
@@ -188,7 +193,8 @@ class View:
         print_section(f"Worst losses of today's holdings over {span}", worst, {"loss": "z.2%"})
 
     def _titles(self) -> dict[str, str]:
-        percent, fat = f"{100 * self.level:g}%", f"Student's t({RECOMMENDED_DOF:g})"
+        percent = f"{100 * self.level:g}%"
+        fat = f"Student's t({RECOMMENDED_DOF:g})"
         return {
             "volatility": "Volatility",
             "tracking_error": "Tracking error",
@@ -213,7 +219,8 @@ class View:
         return next(heading for heading, periods in self._spans(risk).items() if periods == self.horizon)
 
     def _print_figures(self, risk: Risk, past: HistoricalRisk) -> None:
-        spans, figures = self._spans(risk), risk.summary(1, self.level)
+        spans = self._spans(risk)
+        figures = risk.summary(1, self.level)
         table = pd.DataFrame(
             {heading: measurement_of(risk.over(h)).figures(self.level) for heading, h in spans.items()}
         )
@@ -225,12 +232,14 @@ class View:
         if past.stretches:
             table = pd.concat([table, past.summary().to_frame(span)])
         if self.value:
-            table[f"money, {span}"], formats[f"money, {span}"] = table[span] * self.value, ",.0f"
+            table[f"money, {span}"] = table[span] * self.value
+            formats[f"money, {span}"] = ",.0f"
         table = table.reindex([name for name in self._titles() if name in table.index])
         print_section("Risk", table.rename(self._titles()).rename_axis("measure").reset_index(), formats)
 
     def _print_changed_figures(self, tried: WhatIf) -> None:
-        titles, rows = self._titles(), {}
+        titles = self._titles()
+        rows = {}
         figures = tried.summary(1, self.level)
         for name in ("volatility", "tracking_error"):
             if name in figures.index:

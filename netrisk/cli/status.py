@@ -113,10 +113,8 @@ def _show_activity(store: Path, attempts: "list[Attempt]", count: int, say: Call
 
     state, beat = service_state(store)
     details = f" (process {beat.pid} on {beat.host}, last heard at {beat.time})" if beat else ""
-    say(
-        f"\nService: {state}{details}."
-        + (f" Next run: {beat.next_run}." if beat and state == "alive" else "")
-    )
+    upcoming = f" Next run: {beat.next_run}." if beat and state == "alive" else ""
+    say(f"\nService: {state}{details}.{upcoming}")
     if unsent := read_outbox(store).unsent:
         say(f"Alerts that have not reached the webhook: {len(unsent)}, since {unsent[0].time}.")
     for alert in unsent[:_ALERTS_SHOWN]:

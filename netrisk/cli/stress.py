@@ -7,7 +7,7 @@ from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table
-from netrisk.cli.portfolios import print_largest, print_section
+from netrisk.cli.printing import announce, print_largest, print_section, remarks
 from netrisk.core.errors import InputError
 from netrisk.core.notes import collected_notes
 
@@ -22,7 +22,8 @@ _FORMATS |= dict.fromkeys(("move", "contribution", "active", "return", "active_r
 
 
 def _shock(name: str, example: str, *other_names: str) -> Any:
-    text = f"Shock a{'n' * (name == 'asset')} {name}: {example}."
+    article = "an" if name == "asset" else "a"
+    text = f"Shock {article} {name}: {example}."
     return Annotated[
         list[str] | None, flag(text, f"--{name}", *other_names, metavar="NAME=MOVE", panel="Scenario")
     ]
@@ -70,7 +71,7 @@ def stress(
     drop_uncovered: portfolios.Drop = False,
     style: options.Style = Format.table,
     *,
-    where: portfolios.Where,
+    where: portfolios.StoreFlags,
     shocks: Shocks,
     reading: HoldingsFlags,
 ) -> None:
@@ -89,8 +90,10 @@ def stress(
         "isolated": isolated,
     }
     asked |= {"date": date, "known_at": where.get("known_at"), "drop_uncovered": drop_uncovered}
-    with portfolios.consulting(**where) as project, collected_notes():  # which gives each note once
-        answer = project.stress(*portfolios.chosen(project, path, portfolio, benchmark, reading), **asked)
+    with portfolios.open_project(**where) as project, collected_notes():  # which gives each note once
+        answer = project.stress(
+            *portfolios.portfolio_and_benchmark(project, path, portfolio, benchmark, reading), **asked
+        )
         if scenario == "all":
             model = where.get("model") or (portfolio and project.config.portfolios[portfolio].model)
             forecast = project.forecast(date, model=model, known_at=asked["known_at"])
@@ -100,7 +103,7 @@ def stress(
 
 
 def _print_one(test: "StressTest", style: Format) -> None:
-    portfolios.announce(test.forecast, style, *_outcome(test), *portfolios.remarks(test.notes))
+    announce(test.forecast, style, *_outcome(test), *remarks(test.notes))
     if style == Format.table:
         _print_text(test.impact)
     else:
@@ -127,7 +130,7 @@ def _outcome(test: "StressTest") -> list[str]:
 
 
 def _print_all(table: "pd.DataFrame", forecast: "Forecast", style: Format) -> None:
-    portfolios.announce(forecast, style, *portfolios.remarks(table.attrs.get("notes", ())))
+    announce(forecast, style, *remarks(table.attrs.get("notes", ())))
     if style == Format.table:
         print_section("Scenarios", table.drop(columns="as_of"), _FORMATS)
     else:
@@ -137,10 +140,8 @@ def _print_all(table: "pd.DataFrame", forecast: "Forecast", style: Format) -> No
 def _print_text(table: "pd.DataFrame") -> None:
     table = table.rename(columns={"benchmark_weight": "benchmark", "active_contribution": "active"})
     key = next(name for name in ("active", "contribution", "move") if name in table)
-    sectors, sums = (
-        table.groupby("sector"),
-        table.columns.intersection(["weight", "contribution", "benchmark", "active"]),
-    )
+    sectors = table.groupby("sector")
+    sums = table.columns.intersection(["weight", "contribution", "benchmark", "active"])
     summed = sectors[["move"]].mean() if key == "move" else sectors[list(sums)].sum()
     print_section("By sector", summed.sort_values(key).reset_index(), _FORMATS)
     print_largest("By asset, the largest", table.sort_values(key, kind="stable"), key, _FORMATS)

@@ -27,27 +27,35 @@ def unsound(forecast: Forecast | None) -> str | None:
 
 def periods_over(observed: Observations) -> int:
     """How many periods have ended. The last may lack a weekend, or a holiday that the source knows of."""
-    periods, now = observed.returns.periods, pd.Timestamp(calendar.today())
+    periods = observed.returns.periods
+    now = pd.Timestamp(calendar.today())
     count = int(periods.searchsorted(now, side="right"))
     if count == len(periods):
         return count
     days = periods if observed.moves is None else observed.moves.periods
     left = pd.bdate_range(now, periods[count], inclusive="right")
     is_last = count + 1 == len(periods)
-    return count + (is_last and (days[-1] <= now or not len(left)) and periods[count] - now < EARLY_CLOSE)
+    has_no_day_to_come = days[-1] <= now or not len(left)
+    closed_early = is_last and has_no_day_to_come and periods[count] - now < EARLY_CLOSE
+    return count + 1 if closed_early else count
 
 
 def is_shut(source: Observations, day: pd.Timestamp) -> bool:
     """True if the source has no price at all in that period, and goes on soon after it."""
     periods = source.returns.periods
-    row, stop = periods.searchsorted(day), periods.searchsorted(day + _LONGEST_HOLIDAY, side="right")
-    has_data = (not np.isnan(_latest_values(source, one)).all() for one in range(row, stop))
-    return day in periods and not next(has_data) and any(has_data)
+    if day not in periods:
+        return False
+    row = periods.searchsorted(day)
+    if _has_data(source, row):
+        return False
+    stop = periods.searchsorted(day + _LONGEST_HOLIDAY, side="right")
+    return any(_has_data(source, later) for later in range(row + 1, stop))
 
 
 def incomplete(observed: Observations, row: int, last_good: int, max_missing: float) -> str | None:
     """Why a period looks incomplete beside the last published one. A market's holiday is no reason."""
-    before, now = (_latest_values(observed, one) for one in (last_good, row))
+    before = _latest_values(observed, last_good)
+    now = _latest_values(observed, row)
     while last_good and np.isnan(before).all():
         last_good -= 1
         before = _latest_values(observed, last_good)
@@ -60,8 +68,10 @@ def incomplete(observed: Observations, row: int, last_good: int, max_missing: fl
 
 def thin_data(returns: Floats, last_published: Floats, max_missing: float) -> str | None:
     """Why a period's returns (p) look incomplete beside those of the last published period, if they do."""
-    expected, seen = ~np.isnan(last_published), ~np.isnan(returns)
-    n_expected, n_lost = int(expected.sum()), int((expected & ~seen).sum())
+    expected = ~np.isnan(last_published)
+    seen = ~np.isnan(returns)
+    n_expected = int(expected.sum())
+    n_lost = int((expected & ~seen).sum())
     if _is_many(n_lost, n_expected, max_missing):
         return f"{n_lost} of {n_expected} assets suddenly have no data"
     if stood_still(returns):
@@ -98,6 +108,10 @@ def _linked(table: pd.DataFrame | None) -> pd.Index:
     return pd.Index(names, dtype=object).unique()
 
 
+def _has_data(observed: Observations, row: int) -> bool:
+    return not np.isnan(_latest_values(observed, row)).all()
+
+
 def _latest_values(observed: Observations, row: int) -> Floats:
     """The period's returns or, after a gap, where there is none, the moves that bridge it."""
     returns: Floats = observed.returns.values[row].copy()
@@ -124,13 +138,13 @@ def _on_holiday(observed: Observations, row: int, returns: Floats) -> Mask:
     calendars = np.where(gaps[:5].all(axis=0), 0, weights @ gaps)  # a new listing's gaps are no holidays
     markets = [calendars]
     if observed.currencies:
-        markets.append(
-            1 + pd.factorize(np.array([observed.currencies.get(name, "") for name in moves.names]))[0]
-        )
+        codes = np.array([observed.currencies.get(name, "") for name in moves.names])
+        markets.append(1 + pd.factorize(codes)[0])
     is_shut = np.zeros_like(is_absent)
     for market in markets:
         place = np.unique(market, return_inverse=True)[1]
-        size, n_absent = np.bincount(place, is_recent), np.bincount(place, is_recent & is_absent)
+        size = np.bincount(place, is_recent)
+        n_absent = np.bincount(place, is_recent & is_absent)
         is_shut |= (market > 0) & ((n_absent >= np.maximum(0.9 * size, _FEWEST_LOST))[place])
     # With every market shut at once, only later prices can tell a holiday from a failed feed.
     return is_shut & is_recent & is_absent & (not is_absent.all())

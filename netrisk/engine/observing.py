@@ -24,7 +24,7 @@ def observe(
     """Rows finer than `frequency` are gathered into periods, and a last one that is not over is left out."""
     if isinstance(returns, Observations):
         observed = returns
-        (spacing, frequency) = spacing_and_frequency(returns.returns.periods, frequency)
+        spacing, frequency = spacing_and_frequency(observed.returns.periods, frequency)
         if spacing != frequency:
             raise SettingsError(f"The returns were made {spacing}. Make them with frequency={frequency!r}.")
     else:

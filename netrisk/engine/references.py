@@ -23,8 +23,8 @@ from netrisk.core.reference_series import ReferenceSeries
 from netrisk.core.references import Reference, covariance_with_references
 from netrisk.settings.references import REFERENCE, ReferenceFile
 from netrisk.store import references as stored_references
-from netrisk.store.edition import Edition
 from netrisk.store.references import Fit
+from netrisk.store.snapshot import Snapshot
 from netrisk.store.writer import Writer
 from netrisk.strategies.references import FEWEST_SPANS, YEARS, fit_reference
 from netrisk.tables.sheets import Sheet
@@ -66,13 +66,15 @@ class References:
                 digests[estimate_id] = digest
         if not digests:
             return []
-        edition = Edition(writer.path, writer.cursor)
+        snapshot = Snapshot(writer.path, writer.cursor)
         wanted = ", ".join(map(str, digests))
-        estimates = edition.estimates(f"FROM _estimates WHERE estimate_id IN ({wanted}) ORDER BY estimate_id")
+        estimates = snapshot.estimates(
+            f"FROM _estimates WHERE estimate_id IN ({wanted}) ORDER BY estimate_id"
+        )
         fitter = _Fitter(self._observed, every)
         fits = {
             row["estimate_id"]: fitter.fits(forecast)
-            for row, forecast in zip(estimates, edition.read(estimates), strict=True)
+            for row, forecast in zip(estimates, snapshot.read(estimates), strict=True)
         }
         stored_references.save_fits(writer, fits, digests, written_at)
         newest = max(estimates, key=lambda row: row["as_of"])

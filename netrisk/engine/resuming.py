@@ -26,7 +26,6 @@ from netrisk.engine.rolling import Period, first_row
 from netrisk.engine.state_arrays import from_arrays, to_arrays
 from netrisk.engine.step import State
 from netrisk.settings.model import ModelSettings
-from netrisk.store.edition import Edition
 from netrisk.store.inputs import UNFINISHED_MOVES, UNFINISHED_RATE_MOVES, read_observations, read_series
 from netrisk.store.listings import load_listings
 from netrisk.store.models import (
@@ -40,7 +39,8 @@ from netrisk.store.models import (
     read_models,
 )
 from netrisk.store.networks import read_network
-from netrisk.store.reader import Store, edition_of
+from netrisk.store.reader import Store, snapshot_of
+from netrisk.store.snapshot import Snapshot
 from netrisk.store.stand_ins import load_stand_ins
 from netrisk.strategies.risk_model import constants
 
@@ -54,19 +54,23 @@ class Replay:
 
     def __init__(
         self,
-        edition: Edition,
+        snapshot: Snapshot,
         stored: StoredModel,
         observed: Observations,
         digests: Digests,
         network: Network | None,
         settings: ModelSettings,
     ) -> None:
-        self._edition, self._stored, self._observed = edition, stored, observed
-        self._network, self._settings, self._days = network, settings, observed.returns.periods
+        self._snapshot = snapshot
+        self._stored = stored
+        self._observed = observed
+        self._network = network
+        self._settings = settings
+        self._days = observed.returns.periods
         self._described = json.dumps(described(settings, network))
         self._known_from = digests.known_from
         self._histories = digests.histories(self._described + VERSION + constants.fingerprint(), network)
-        with edition.reading() as connection:
+        with snapshot.reading() as connection:
             saved = set(read_checkpoints(connection, stored.model_id))
         self._kept: dict[int, Callable[[], Arrays] | None] = {
             row: None for row in range(len(observed)) if saved and self._checkpoint(row) in saved
@@ -85,13 +89,15 @@ class Replay:
 
         The stored forecast before it is made once more, which shows any change in the code.
         """
-        witness, origin = self._witness(first), self.start
+        witness = self._witness(first)
+        beginning = self.start
         state = self._resume(first if witness is None else witness)
         for period in self._advance(state, cluster):
             if period.row == witness and not self._is_as_stored(period):
                 self.has_drifted = True
-                if self.start > origin:
-                    self.start, self._kept = origin, {}
+                if self.start > beginning:  # the saved state is from other code too
+                    self.start = beginning
+                    self._kept = {}
                     yield from self._advance(State(), cluster)
                     return
             yield period
@@ -118,7 +124,7 @@ class Replay:
     def _resume(self, before: int) -> State:
         row = max((row for row in self._kept if row < before), default=None)
         if row is not None:
-            with self._edition.reading() as connection:
+            with self._snapshot.reading() as connection:
                 state = from_arrays(load_state(connection, self._stored.model_id, self._checkpoint(row)))
             if state is not None:
                 self.start = row + 1
@@ -137,8 +143,8 @@ class Replay:
 
     def _is_as_stored(self, period: Period) -> bool:
         where = f"model_id = {self._stored.model_id} AND history = '{self._histories[period.row]}'"
-        found = self._edition.estimates(f"FROM _estimates WHERE {where} AND superseded_at IS NULL")
-        return period.forecast is not None and is_same(period.forecast, next(self._edition.read(found)))
+        found = self._snapshot.estimates(f"FROM _estimates WHERE {where} AND superseded_at IS NULL")
+        return period.forecast is not None and is_same(period.forecast, next(self._snapshot.read(found)))
 
     def _checkpoint(self, row: int) -> Checkpoint:
         return Checkpoint(self._days[row].date(), self._histories[row])
@@ -153,7 +159,8 @@ def is_same(made: Forecast, stored: Forecast) -> bool:
 def _figures(forecast: Forecast) -> np.ndarray:
     """Each asset's variance and that of their sum, over the next period and the next year."""
     model = model_of(forecast)
-    order, ones = np.argsort(model.names), np.ones(len(forecast.assets))
+    order = np.argsort(model.names)
+    ones = np.ones(len(forecast.assets))
     forms = (model.form, model_of(forecast.over(forecast.periods_per_year)).form)
     return np.concatenate([np.r_[form.diagonal()[order], form.variance(ones)] for form in forms])
 
@@ -175,33 +182,37 @@ class ResumePoint:
 
 
 def resume_point(store: Store, model: str | None = None) -> ResumePoint:
-    edition = edition_of(store)
-    with edition.reading() as connection:
-        stored = read_models(connection)[edition.model_name(model)]
-        latest, observed = max(stored.origins), read_observations(connection)
+    snapshot = snapshot_of(store)
+    with snapshot.reading() as connection:
+        stored = read_models(connection)[snapshot.model_name(model)]
+        latest = max(stored.origins)
+        observed = read_observations(connection)
         network_id = stored.origins[latest].network_id
         network = None if network_id is None else read_network(connection, network_id)
         stand_ins = load_stand_ins(connection)
         joined_after = load_listings(connection).joined_after
-        (forecast,) = edition.read(
-            edition.estimates(f"{edition.of(model, None)} ORDER BY as_of DESC LIMIT 1")
+        (forecast,) = snapshot.read(
+            snapshot.estimates(f"{snapshot.from_clause(model, None)} ORDER BY as_of DESC LIMIT 1")
         )
-        span = (latest + pd.Timedelta(days=1)).date(), forecast.calendar.next_end(latest).date()
-        later_moves = read_series(connection, UNFINISHED_MOVES, None, *span)
-        later_rate_moves = read_series(connection, UNFINISHED_RATE_MOVES, None, *span).on(later_moves.periods)
+        first_day = (latest + pd.Timedelta(days=1)).date()
+        last_day = forecast.calendar.next_end(latest).date()
+        later_moves = read_series(connection, UNFINISHED_MOVES, start=first_day, end=last_day)
+        later_rate_moves = read_series(connection, UNFINISHED_RATE_MOVES, start=first_day, end=last_day)
     observed = observed.rows(0, len(observed.returns.until(latest)))
     known = {key: value for key, value in stored.settings.items() if key in ModelSettings.model_fields}
     settings = ModelSettings.checked(known)
-    state = Replay(edition, stored, observed, Digests(observed, joined_after), network, settings).last_state()
+    state = Replay(
+        snapshot, stored, observed, Digests(observed, joined_after), network, settings
+    ).last_state()
     return ResumePoint(
-        settings,
-        state,
-        observed,
-        edition.meta.get("week_ends", "friday"),
-        network,
-        stand_ins.funds,
-        stand_ins.proxies,
-        forecast,
-        later_moves,
-        later_rate_moves,
+        settings=settings,
+        state=state,
+        observed=observed,
+        week_ends=snapshot.meta.get("week_ends", "friday"),
+        network=network,
+        funds=stand_ins.funds,
+        proxies=stand_ins.proxies,
+        forecast=forecast,
+        later_moves=later_moves,
+        later_rate_moves=later_rate_moves.on(later_moves.periods),
     )

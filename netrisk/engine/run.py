@@ -31,12 +31,12 @@ from netrisk.engine.rolling import Period, check_inputs
 from netrisk.engine.run_report import ModelReport, RunReport
 from netrisk.settings.config import Config
 from netrisk.settings.model import ModelSettings
-from netrisk.store.edition import Edition
 from netrisk.store.format import read_meta
 from netrisk.store.inputs import DAILY_TRADED_VALUE, PRICES, last_period
 from netrisk.store.models import StoredModel
 from netrisk.store.networks import read_network
 from netrisk.store.recorder import Recorder, Watch
+from netrisk.store.snapshot import Snapshot
 from netrisk.store.writer import Writer, now, writing
 from netrisk.tables.sheets import Sheet
 
@@ -137,7 +137,7 @@ class _Run:
         last_used = stored.origins[stored.latest].network_id
         if last_used is None:
             return
-        if network is None or network.fingerprint != self.recorder.snapshots[last_used].fingerprint:
+        if network is None or network.fingerprint != self.recorder.networks[last_used].fingerprint:
             earlier = read_network(self.writer.connection, last_used)
             self._judge_changed_network(name, settings, stored, earlier)
 
@@ -203,15 +203,15 @@ class _Run:
                 self.findings.append(provenance.method_finding(name, stored, before, None))
             return report
 
-        edition = Edition(self.writer.path, self.writer.cursor)
-        replay = Replay(edition, stored, self.observed, self.digests, network, settings)
+        snapshot = Snapshot(self.writer.path, self.writer.cursor)
+        replay = Replay(snapshot, stored, self.observed, self.digests, network, settings)
         last_good = days.get_loc(before) if before else max(first, replay.start) - 1
         applies_from = before + pd.Timedelta(days=1) if before and network and not network.is_dated else None
 
         # The last published forecast, as today's input and method give it: a correction is no jump.
         published: Forecast | None = None
         # The same as it is stored, by which the next period's returns are split.
-        previous = None if before is None else edition.estimate(stored.estimate_ids[before])
+        previous = None if before is None else snapshot.estimate(stored.estimate_ids[before])
 
         for period in replay.periods(first, cluster()):
             row = period.row

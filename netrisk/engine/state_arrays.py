@@ -44,7 +44,7 @@ def flattened(part: Any, name: str) -> dict[str, np.ndarray]:
         if array.dtype.kind in "iub":  # the name says so, since a store keeps every number as a float
             return {f"{name}#": array.astype(np.int64)}
         return {name: array.astype(object) if array.dtype.kind == "U" else array}
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for field, value in inner.items():
         arrays |= flattened(value, f"{name}.{field}")
     return arrays

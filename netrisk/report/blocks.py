@@ -8,7 +8,13 @@ import pandas as pd
 
 from netrisk.core.table import Table, whole_frame
 
-WEIGHT, TILT, SHARE, PART, GAIN, MONEY = "z.1%", "+z.1%", "z.1%", "z.2%", "+z.2%", "z,.0f"
+# Format specs.
+WEIGHT = "z.1%"
+TILT = "+z.1%"  # a weight or a return that has a side
+SHARE = "z.1%"  # of the risk
+PART = "z.2%"  # a contribution to it
+GAIN = "+z.2%"
+MONEY = "z,.0f"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,12 @@ from typing import Any
 import pandas as pd
 
 Json = dict[str, Any]
-BLUE, ORANGE, GREY, RED, GREEN, PURPLE = "#1f5fa8", "#d9822b", "#9aa5b1", "#c23b32", "#2a8a6b", "#7d5ba6"
+BLUE = "#1f5fa8"
+ORANGE = "#d9822b"
+GREY = "#9aa5b1"
+RED = "#c23b32"
+GREEN = "#2a8a6b"
+PURPLE = "#7d5ba6"
 INK = "#1b2530"
 COLOURS = (BLUE, ORANGE, GREEN, PURPLE, RED, "#2aa7c4", "#b59a1f", GREY, "#d46aa3")
 _FEW = 12  # a line of so few points gets markers, or a single one would not show

@@ -15,7 +15,9 @@ from netrisk.core.table import Table
 from netrisk.report.blocks import Block, Report
 
 _AUTHOR = "netrisk report"
-_WIDEST, _PROSE = 60, 110  # characters
+# Widths, in characters.
+_WIDEST = 60
+_PROSE = 110
 _KINDS: dict[str, dict[str, Any]] = {
     "total": {"bold": True, "top": 1},
     "bad": {"bold": True, "font_color": "#b5352d"},
@@ -41,10 +43,11 @@ def write_workbook(report: Report, path: Path) -> None:
             _table(sheet, block.table, style)
             if block.is_sortable:
                 sheet.autofilter(0, 0, len(block.table.rows), len(block.table.headings) - 1)
+    mark = "SIMULATED" if report.is_simulated else ""
     for sheet in book.worksheets():
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
-        sheet.set_header("&L&A&C" + "SIMULATED" * report.is_simulated + f"&RAs of {report.as_of}")
+        sheet.set_header(f"&L&A&C{mark}&RAs of {report.as_of}")
     try:
         book.close()
     except xlsxwriter.exceptions.FileCreateError as error:
@@ -63,7 +66,8 @@ def is_our_workbook(path: Path) -> bool:
 def _summary(sheet: Any, report: Report, blocks: list[Block], style: Style) -> None:
     answers = [(each.question, each.answer) for each in (report.overview, *report.sections) if each.answer]
     rows = [(report.title, f"As of {report.as_of}. {'. '.join(report.facts)}.")]
-    rows += [("SIMULATED", "These are not real prices.")] * report.is_simulated
+    if report.is_simulated:
+        rows.append(("SIMULATED", "These are not real prices."))
     rows += [("Note", notice) for notice in report.notices]
     rows += [(question, f"{answer.headline}. {answer.detail}") for question, answer in answers]
     rows += [("How it was read", line) for line in report.reading] + [("", "")]
@@ -105,7 +109,13 @@ def _table(sheet: Any, table: Table, style: Style) -> None:
 
 def _excel(spec: str) -> str:
     """Excel's spelling of a format spec."""
-    if not (parts := re.search(r"(,?)\.(\d)([f%])", spec)):
+    parts = re.search(r"(,?)\.(\d)([f%])", spec)
+    if not parts:
         return "General"
-    body = "#,##" * bool(parts[1]) + f"0.{'0' * int(parts[2])}".rstrip(".") + parts[3].strip("f")
+    comma, decimals, kind = parts.groups()
+    body = "#,##0" if comma else "0"
+    if int(decimals):
+        body += "." + "0" * int(decimals)
+    if kind == "%":
+        body += "%"
     return f"+{body};-{body};{body}" if spec.startswith("+") else body

@@ -15,12 +15,12 @@ from netrisk.report.appendix.backtest import risk_backtest
 from netrisk.report.appendix.model import inside_the_model
 from netrisk.report.appendix.network import does_the_network_help
 from netrisk.report.blocks import Report, day_text
+from netrisk.report.data import ReportData, read_report_data
 from netrisk.report.page import write_page
 from netrisk.report.sections import changes, drivers, findings, holdings, limits, overview, performance
 from netrisk.report.sections.record import has_it_been_right
 from netrisk.report.sections.simulation import value_at_risk
 from netrisk.report.sections.stress import stress
-from netrisk.report.subject import Subject, read_subject
 from netrisk.report.workbook import is_our_workbook, write_workbook
 from netrisk.settings.config import Config
 from netrisk.settings.portfolios import Limits
@@ -81,7 +81,8 @@ def write(
     report = _assembled(question, limits, scenarios, start)
     for target in targets:
         with replacing(target) as draft:
-            (write_workbook if target.suffix.lower() == ".xlsx" else write_page)(report, draft)
+            write_file = write_workbook if target.suffix.lower() == ".xlsx" else write_page
+            write_file(report, draft)
     return targets
 
 
@@ -97,65 +98,65 @@ def _refuse_to_lose(target: Path) -> None:
 
 def _assembled(question: Question, bounds: Limits, scenarios: Scenarios, start: When) -> Report:
     with collected_notes() as notes:  # whoever gets the report must see them, and not only its maker
-        subject = read_subject(question, bounds, scenarios, start)
-        against_limits = limits.against_limits(subject)
+        data = read_report_data(question, bounds, scenarios, start)
+        against_limits = limits.against_limits(data)
     notes = [_without_folders(note, question) for note in notes]
-    store = subject.store
+    store = data.store
     known_at = question.view.known_at
     sections = [
         against_limits,
-        holdings.all_holdings(subject),
-        drivers.what_drives_it(subject),
-        drivers.active_bets(subject),
-        drivers.styles(subject),
-        drivers.currencies(subject),
-        drivers.references(subject),
-        performance.attribution(subject),
-        value_at_risk(subject),
-        stress(subject),
-        changes.what_changed(subject),
-        has_it_been_right(subject),
+        holdings.all_holdings(data),
+        drivers.what_drives_it(data),
+        drivers.active_bets(data),
+        drivers.styles(data),
+        drivers.currencies(data),
+        drivers.references(data),
+        performance.attribution(data),
+        value_at_risk(data),
+        stress(data),
+        changes.what_changed(data),
+        has_it_been_right(data),
     ]
-    own_warnings, other_warnings = findings.data_warnings(subject)
+    own_warnings, other_warnings = findings.data_warnings(data)
     appendix = [
-        inside_the_model(subject),
-        risk_backtest(subject, store.backtest("risk", known_at)),
-        does_the_network_help(subject, store.backtest("factors", known_at)),
+        inside_the_model(data),
+        risk_backtest(data, store.backtest("risk", known_at)),
+        does_the_network_help(data, store.backtest("factors", known_at)),
         other_warnings,
     ]
-    as_of = subject.forecast.as_of
+    as_of = data.forecast.as_of
     name = question.portfolio and question.portfolio.name
     return Report(
-        f"Risk report: {name}" if name else "Risk report",
-        f"{as_of.day} {as_of:%B %Y}",
-        _facts(subject),
-        store.is_simulated,
-        [*(note for note in notes if note.is_warning), *subject.risk.notes],
-        [note for note in notes if not note.is_warning],
-        overview.how_risky(subject),
-        [*filter(None, sections), own_warnings],
-        list(filter(None, appendix)),
-        drivers.time_series_sheets(subject),
+        title=f"Risk report: {name}" if name else "Risk report",
+        as_of=f"{as_of.day} {as_of:%B %Y}",
+        facts=_facts(data),
+        is_simulated=store.is_simulated,
+        notices=[*(note for note in notes if note.is_warning), *data.risk.notes],
+        reading=[note for note in notes if not note.is_warning],
+        overview=overview.how_risky(data),
+        sections=[*filter(None, sections), own_warnings],
+        appendix=list(filter(None, appendix)),
+        further_sheets=drivers.time_series_sheets(data),
     )
 
 
-def _facts(subject: Subject) -> list[str]:
-    view = subject.question.view
-    facts = [f"Equal weights on all {counted(len(subject.forecast.assets), 'asset')}"]
-    if subject.held is not None:
-        worth = f" worth {subject.money(1)}" if subject.value else ""
-        facts = [counted(len(measurement_of(subject.risk).holdings), "holding") + worth]
-    if (period_end := subject.forecast.period_end) != subject.forecast.as_of:
+def _facts(data: ReportData) -> list[str]:
+    view = data.question.view
+    facts = [f"Equal weights on all {counted(len(data.forecast.assets), 'asset')}"]
+    if data.held is not None:
+        worth = f" worth {data.money(1)}" if data.value else ""
+        facts = [counted(len(measurement_of(data.risk).holdings), "holding") + worth]
+    if (period_end := data.forecast.period_end) != data.forecast.as_of:
         facts.append(
-            f"Model of {day_text(period_end)}, brought up to the close of {day_text(subject.forecast.as_of)}"
+            f"Model of {day_text(period_end)}, brought up to the close of {day_text(data.forecast.as_of)}"
         )
-    benchmark = subject.question.benchmark
-    if benchmark is not None and subject.benchmark_risk is not None:
+    benchmark = data.question.benchmark
+    if benchmark is not None and data.benchmark_risk is not None:
         title = f"Benchmark: {Path(benchmark.source).name}" if benchmark.source else "Benchmark"
-        facts.append(f"{title} ({counted(len(subject.benchmark_risk.weights), 'asset')})")
-    forecasts = f"{subject.forecast.frequency.capitalize()} forecasts"
-    facts.append(f"{forecasts} in {subject.currency}" if subject.currency else forecasts)
-    if view.model or len(subject.store.models()) > 1:
+        facts.append(f"{title} ({counted(len(data.benchmark_risk.weights), 'asset')})")
+    forecasts = f"{data.forecast.frequency.capitalize()} forecasts"
+    facts.append(f"{forecasts} in {data.currency}" if data.currency else forecasts)
+    if view.model or len(data.store.models()) > 1:
         facts.append(f"Model: {view.model or 'default'}")
     if view.known_at is not None:
         facts.append(f"As known at {view.known_at}")

@@ -14,7 +14,7 @@ from netrisk.service.journal import Attempt, replace_file, stamp
 from netrisk.settings.config import Config
 from netrisk.store.writer import side_file
 
-TROUBLE = "unchecked"  # as a matter's measure, an alert's outcome and a portfolio's state
+TROUBLE = "unchecked"  # as an incident's measure, an alert's outcome and a portfolio's state
 _SUFFIX = ".alerts.json"
 _LOCK_SECONDS = 30.0
 _MOST_UNSENT = 2000  # beyond that the oldest go
@@ -23,7 +23,7 @@ _MOST_REJECTIONS = 30  # of one alert
 
 
 @dataclass
-class Matter:
+class Incident:
     """A breach, or a trouble that keeps a portfolio from being checked, for as long as it lasts."""
 
     model: str
@@ -40,7 +40,7 @@ class Matter:
 
 @dataclass
 class Outbox:
-    open: list[Matter] = field(default_factory=list)
+    open: list[Incident] = field(default_factory=list)
     unsent: list[Alert] = field(default_factory=list)  # oldest first
     paused_until: float = 0.0  # the Unix time before which the receiver wants nothing
 
@@ -50,7 +50,7 @@ def read_outbox(store: Path) -> Outbox:
     try:
         saved = json.loads(path.read_bytes())
         return Outbox(
-            [Matter(**one) for one in saved["open"]],
+            [Incident(**one) for one in saved["open"]],
             [Alert(**one) for one in saved["unsent"]],
             float(saved.get("paused_until", 0)),
         )

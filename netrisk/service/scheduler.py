@@ -40,7 +40,8 @@ class Service:
         )
         self._due = threading.Event()
         self._beating = threading.Lock()
-        self._is_stopping = self._is_running = False
+        self._is_stopping = False
+        self._is_running = False
         self._retry_seconds = 0.0
         self._retry_at: datetime | None = None
         self._alerted: dict[str, float] = {}  # when each current trouble was last sent

@@ -151,9 +151,9 @@ def portfolio_states(
     for model, name, day, *check in store.sql(_BREACHES).itertuples(index=False, name=None):
         if day == rows[model, name]["as_of"]:
             breaches[model, name].append(Check._make([*check, True]).describe())
-    for matter in read_outbox(store.path).open:
-        if matter.measure == TROUBLE:
-            troubles[matter.model, matter.portfolio].append(matter.text)
+    for incident in read_outbox(store.path).open:
+        if incident.measure == TROUBLE:
+            troubles[incident.model, incident.portfolio].append(incident.text)
     keys = {key for key, row in rows.items() if row["is_latest"]} | set(troubles)
     if wanted:
         keys = {key for key in keys if key[1] in wanted and key[0] in models}

@@ -12,7 +12,7 @@ from netrisk.core.notes import Note, collected_notes, emit
 from netrisk.engine.run import run
 from netrisk.engine.run_report import RunReport
 from netrisk.service.alerts import Alert, redacted
-from netrisk.service.outbox import TROUBLE, Matter, Outbox, change_outbox, read_outbox
+from netrisk.service.outbox import TROUBLE, Incident, Outbox, change_outbox, read_outbox
 from netrisk.settings.config import Config
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ def watched_run(config: Config, until: date | None = None, **options: Any) -> Ru
         from netrisk.analytics.standing.measuring import Measuring
 
         in_breach = defaultdict(set)
-        for matter in read_outbox(config.store).open:
-            in_breach[matter.model, matter.portfolio].add((matter.measure, matter.subject))
+        for incident in read_outbox(config.store).open:
+            in_breach[incident.model, incident.portfolio].add((incident.measure, incident.subject))
         measuring = Measuring(config, until, in_breach)
         report = run(config, until=until, watch=measuring, **options)
         change_outbox(config.store, partial(_note_changes, config, measuring.standings))
@@ -47,14 +47,16 @@ def watched_run(config: Config, until: date | None = None, **options: Any) -> Ru
     return report
 
 
-def _matters(standing: "Standing", config: Config) -> Iterator[Matter]:
-    matter = partial(Matter, standing.model, standing.portfolio)
+def _incidents(standing: "Standing", config: Config) -> Iterator[Incident]:
+    incident = partial(Incident, standing.model, standing.portfolio)
     if standing.problem:
-        yield matter(TROUBLE, "holdings", redacted(standing.problem, config).rstrip("."))
+        yield incident(TROUBLE, "holdings", redacted(standing.problem, config).rstrip("."))
     if unknown := [check.name for check in standing.checks if math.isnan(check.value)]:
         text = f"the forecast does not give the {listed(unknown)}. Check the names under its limits"
-        yield matter(TROUBLE, "limits", text)
-    yield from (matter(one.measure, one.subject, one.describe()) for one in standing.checks if one.breached)
+        yield incident(TROUBLE, "limits", text)
+    for check in standing.checks:
+        if check.breached:
+            yield incident(check.measure, check.subject, check.describe())
 
 
 def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -> None:
@@ -66,7 +68,7 @@ def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -
     is_open = dict(was_open)
     news: dict[tuple[str, str], list[tuple[Standing, str]]] = defaultdict(list)
     for standing in standings:
-        now = {matter.key: matter for matter in _matters(standing, config)}
+        now = {incident.key: incident for incident in _incidents(standing, config)}
         checks = {(check.measure, check.subject): check for check in standing.checks}
         for key, old in was_open.items():
             if key[:2] != (standing.model, standing.portfolio) or key in now:
@@ -80,12 +82,12 @@ def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -
                     check.describe() if check else f"the position or the limit is gone (before: {old.text})"
                 )
                 news[old.portfolio, "breach_ended"].append((standing, text))
-        for key, matter in now.items():
-            matter.is_told = key in was_open and was_open[key].is_told
-            if config.schedule.webhook and not matter.is_told:
-                matter.is_told = True
-                outcome = TROUBLE if matter.measure == TROUBLE else "breach"
-                news[matter.portfolio, outcome].append((standing, matter.text))
+        for key, incident in now.items():
+            incident.is_told = key in was_open and was_open[key].is_told
+            if config.schedule.webhook and not incident.is_told:
+                incident.is_told = True
+                outcome = TROUBLE if incident.measure == TROUBLE else "breach"
+                news[incident.portfolio, outcome].append((standing, incident.text))
         is_open |= now
     outbox.open = list(is_open.values())
     for (portfolio, outcome), items in news.items():
@@ -115,8 +117,8 @@ def _warn_of(standings: "list[Standing]", config: Config) -> None:
         emit(Note(note.kind if note.is_warning else "portfolio", text, note.asset, note.date))
     for standing in standings:
         items = defaultdict(list)
-        for matter in _matters(standing, config):
-            items[TROUBLE if matter.measure == TROUBLE else "breach"].append((standing, matter.text))
+        for incident in _incidents(standing, config):
+            items[TROUBLE if incident.measure == TROUBLE else "breach"].append((standing, incident.text))
         for outcome, found in items.items():
             warn(_sentence(outcome, found, config), outcome)
 

@@ -55,7 +55,8 @@ def _bad_blocks(path: Path) -> int | None:
     """How many blocks are not as written. None if the checksums cannot tell, so that only reading can."""
     with path.open("rb") as file:
         headers = np.fromfile(file, np.uint64, _N_HEADERS * _HEADER // 8).reshape(_N_HEADERS, -1)
-        n_bad, has_blanks = int((~_match(headers)).sum()), False
+        n_bad = int((~_match(headers)).sum())
+        has_blanks = False
         while len(words := np.fromfile(file, np.uint64, _BLOCKS_AT_ONCE * _BLOCK // 8)):
             if len(words) % (_BLOCK // 8):
                 return None

@@ -62,9 +62,12 @@ def estimate_of(forecast: Forecast) -> dict[str, Any]:
 def checksum(forecast: Forecast) -> int:
     """The bits of all its numbers, added up. Neither their order nor a zero left out changes it."""
     model = model_of(forecast)
-    form, term = model.form, model.term
+    form = model.form
+    term = model.term
     parts = [form.dense_loadings, form.sparse_loadings.data, form.dense_covariance, form.sparse_variances]
-    parts += [form.specific, *([term.dense_covariance, term.variances, term.seasons] if term else [])]
+    parts.append(form.specific)
+    if term:
+        parts += [term.dense_covariance, term.variances, term.seasons]
     if term and term.surge:
         parts.append(term.surge.covariance)
     if market := model.market_variance:
@@ -75,22 +78,28 @@ def checksum(forecast: Forecast) -> int:
 def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str, Columns]:
     """The columns that one forecast adds to each large table, without its estimate_id."""
     model = model_of(forecast)
-    form, term, k = model.form, model.term, model.form.n_dense
-    asset_ids, factor_ids = assets.ids(forecast.assets.tolist()), names.ids(forecast.factors)
-    p, g = len(asset_ids), len(factor_ids) - k
+    form = model.form
+    term = model.term
+    k = form.n_dense
+    asset_ids = assets.ids(forecast.assets.tolist())
+    factor_ids = names.ids(forecast.factors)
+    p = len(asset_ids)
+    n_sparse = len(factor_ids) - k
     loaded = form.sparse_loadings.tocsc().tocoo()
-    first, second = np.nonzero(
-        (form.dense_covariance != 0) | (term is not None and term.dense_covariance != 0)
-    )
+    is_stored = form.dense_covariance != 0
+    if term is not None:
+        is_stored |= term.dense_covariance != 0
+    first, second = np.nonzero(is_stored)
     # Dense cells, sparse factors and assets, in that order.
-    n_cells = len(first) + g
-    long_run, seasons = pa.nulls(n_cells + p, pa.float64()), pa.nulls(n_cells + p, pa.list_(pa.float32()))
+    n_cells = len(first) + n_sparse
+    long_run = pa.nulls(n_cells + p, pa.float64())
+    seasons = pa.nulls(n_cells + p, pa.list_(pa.float32()))
     if term is not None:
         long_run = pa.array(np.concatenate([term.dense_covariance[first, second], term.variances]))
         seasons = pa.concat_arrays([seasons[: len(first)], _lists(term.seasons)])
     surge = pa.nulls(n_cells, pa.float64())
     if term is not None and term.surge is not None:
-        surge = pa.concat_arrays([pa.array(term.surge.covariance[first, second]), surge[:g]])
+        surge = pa.concat_arrays([pa.array(term.surge.covariance[first, second]), surge[:n_sparse]])
     regions = model.regions
     market = model.market_variance
     by_size = model.size_weights
@@ -152,9 +161,11 @@ def read_forecasts(
         members = _sorted_by(tables["_members"][place], "asset_id")
         with_gone = _sorted_by(tables["_factors"][place], "position")
         factors = {name: column[with_gone["position"] != _GONE] for name, column in with_gone.items()}
-        cells, position_of = tables["_factor_covariance"][place], _places(factors["factor_id"])
+        cells = tables["_factor_covariance"][place]
+        position_of = _places(factors["factor_id"])
         cells |= {"first": position_of[cells["factor_a"]], "second": position_of[cells["factor_b"]]}
-        k, n_factors = int((factors["layer"] == _DENSE).sum()), len(factors["layer"])
+        k = int((factors["layer"] == _DENSE).sum())
+        n_factors = len(factors["layer"])
         dense, rest = _loadings(tables["_loadings"][place], members, position_of, k, n_factors)
         omega, variances = _omega(cells, "covariance", k, n_factors)
         tuning: Any = {name: _frozen(estimate[name]) for name in ESTIMATE_COLUMNS}
@@ -242,8 +253,10 @@ def _places(ids: Ints) -> Ints:
 def _loadings(
     rows: Columns, members: Columns, position_of: Ints, k: int, n_factors: int
 ) -> tuple[Floats, sparse.csr_array]:
-    asset, factor = _places(members["asset_id"])[rows["asset_id"]], position_of[rows["factor_id"]]
-    dense, is_dense = np.zeros((len(members["asset_id"]), k)), factor < k
+    asset = _places(members["asset_id"])[rows["asset_id"]]
+    factor = position_of[rows["factor_id"]]
+    dense = np.zeros((len(members["asset_id"]), k))
+    is_dense = factor < k
     dense[asset[is_dense], factor[is_dense]] = rows["loading"][is_dense]
     cells = asset[~is_dense], factor[~is_dense] - k
     return dense, sparse.csr_array((rows["loading"][~is_dense], cells), shape=(len(dense), n_factors - k))
@@ -252,7 +265,8 @@ def _loadings(
 def _omega(cells: Columns, column: str, k: int, n_factors: int) -> tuple[Floats, Floats]:
     """The dense factors' covariance, and the sparse factors' variances."""
     is_dense = cells["first"] < k
-    omega, variances = np.zeros((k, k)), np.zeros(n_factors - k)
+    omega = np.zeros((k, k))
+    variances = np.zeros(n_factors - k)
     omega[cells["first"][is_dense], cells["second"][is_dense]] = cells[column][is_dense]
     variances[cells["first"][~is_dense] - k] = cells[column][~is_dense]
     return omega, variances

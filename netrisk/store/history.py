@@ -15,30 +15,30 @@ from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, period_text, while_listed
 from netrisk.core.reference_series import ReferenceSeries
 from netrisk.store import inputs, references
-from netrisk.store.edition import Edition
 from netrisk.store.listings import load_listings
 from netrisk.store.names import read_names
+from netrisk.store.snapshot import Snapshot
 
 _FAULTS = ("fault", "suspected_split", "spike")  # the kinds of finding that doubt one move of one asset
 
 
-def read_history(edition: Edition, known_at: datetime | None) -> MarketHistory:
-    with edition.reading() as connection:
+def read_history(snapshot: Snapshot, known_at: datetime | None) -> MarketHistory:
+    with snapshot.reading() as connection:
         assets = read_names(connection, "_assets")[:-1]
-    tables = _Tables(edition, known_at)
-    base_currency = edition.meta.get("base_currency")
+    tables = _Tables(snapshot, known_at)
+    base_currency = snapshot.meta.get("base_currency")
     return MarketHistory(assets, tables.moves, lambda: tables.closes, base_currency, tables.listings)
 
 
 @dataclass
 class _Tables:
-    edition: Edition
+    snapshot: Snapshot
     known_at: datetime | None
 
     @cached_property
     def closes(self) -> Closes:
         whole = self._whole_periods
-        with self.edition.reading() as connection:
+        with self.snapshot.reading() as connection:
             currencies = inputs.read_currencies(connection, self.known_at)
         return Closes(
             self._with_unfinished(whole.returns, inputs.UNFINISHED_MOVES),
@@ -52,11 +52,11 @@ class _Tables:
         )
 
     def listings(self) -> Listings:
-        with self.edition.reading() as connection:
+        with self.snapshot.reading() as connection:
             return load_listings(connection, self.known_at)
 
     def _adjusted_to(self, periods: pd.Index) -> pd.Index:
-        with self.edition.reading() as connection:
+        with self.snapshot.reading() as connection:
             newest = inputs.newest_when_stored(connection, inputs.PRICES, self.known_at)
         return pd.DatetimeIndex(newest.reindex(periods).fillna(periods.to_series()))
 
@@ -120,12 +120,12 @@ class _Tables:
 
     @cached_property
     def _names(self) -> list[str]:
-        with self.edition.reading() as connection:
+        with self.snapshot.reading() as connection:
             return inputs.series_names(connection, self.known_at)
 
     @cached_property
     def _references(self) -> dict[str, ReferenceSeries]:
-        with self.edition.reading() as connection:
+        with self.snapshot.reading() as connection:
             return references.read_series(connection, self.known_at)
 
     def _references_on(
@@ -137,7 +137,7 @@ class _Tables:
         return Panel(rows, pd.Index(list(self._references), dtype="str"), np.column_stack(columns))
 
     def _series(self, name: str) -> Panel:
-        with self.edition.reading() as connection:
+        with self.snapshot.reading() as connection:
             return inputs.read_series(connection, name, self.known_at)
 
     def _findings(self, *kinds: str) -> list[Note]:
@@ -145,7 +145,7 @@ class _Tables:
             "SELECT kind, message, asset, day FROM _findings "
             "WHERE list_contains(?, kind) AND day IS NOT NULL AND written_at <= ? ORDER BY day, asset"
         )
-        with self.edition.reading() as connection:
+        with self.snapshot.reading() as connection:
             rows = connection.execute(query, [list(kinds), self.known_at or datetime.max]).fetchall()
         return [Note(*row) for row in rows]
 

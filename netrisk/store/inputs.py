@@ -16,7 +16,11 @@ from netrisk.store.names import read_names
 from netrisk.store.versions import known_at_filter, supersede
 from netrisk.store.writer import Writer
 
-RETURNS, MOVES, RATE_MOVES, PRICES, RATES = "returns", "moves", "rate_moves", "prices", "rates"
+RETURNS = "returns"
+MOVES = "moves"
+RATE_MOVES = "rate_moves"
+PRICES = "prices"
+RATES = "rates"
 CHARACTERISTIC = "characteristic:"  # and then its name
 DAILY_TRADED_VALUE = "daily traded value"  # the meta entry `size`, if sizes were made from daily volumes
 # What is known of the periods that the gate set aside. No model reads it.
@@ -156,10 +160,8 @@ def write_series(
 ) -> None:
     """Record the unsaved cells up to `last`. A NaN withdraws a value, and so does a row that has gone."""
     panel = change.panel.until(last)
-    days, current = (
-        panel.periods.to_numpy("datetime64[D]"),
-        f"series_id = {series_id} AND superseded_at IS NULL",
-    )
+    days = panel.periods.to_numpy("datetime64[D]")
+    current = f"series_id = {series_id} AND superseded_at IS NULL"
     stored = writer.query(f"SELECT period FROM _rows WHERE {current}").fetchnumpy()["period"]
     stored = stored.astype("datetime64[D]")
     if len(gone := np.setdiff1d(stored, days)):
@@ -169,14 +171,17 @@ def write_series(
     fixed: dict[str, Any] = {"series_id": series_id, "written_at": written_at}
     writer.insert("_rows", period=np.setdiff1d(days, stored), **fixed)
 
-    cells, is_stored = change.unsaved[: len(panel)], np.isin(days, stored)
+    cells = change.unsaved[: len(panel)]
+    is_stored = np.isin(days, stored)
     changed = np.flatnonzero(cells.any(axis=1))
     step = max(_BATCH // max(len(column_ids), 1), 1)
     for first in range(0, len(changed), step):
         part = changed[first : first + step]
         rows, columns = np.nonzero(cells[part])
         rows = part[rows]
-        period, column_id, values = days[rows], column_ids[columns], panel.values[rows, columns]
+        period = days[rows]
+        column_id = column_ids[columns]
+        values = panel.values[rows, columns]
         if (old := is_stored[rows]).any():
             writer.change(
                 f"UPDATE _cells c SET superseded_at = ? FROM given g WHERE {current} "

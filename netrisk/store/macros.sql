@@ -48,21 +48,24 @@ CREATE OR REPLACE MACRO _common(omega, x, y) AS
 list_sum(list_transform(omega, lambda _t: x['_loadings'][_t['_a']] * _t['_covariance'] * y['_loadings'][_t['_b']]));
 
 CREATE OR REPLACE MACRO _pair(asset_a, asset_b, on_date, model_name, horizon, scaled) AS (
-    SELECT (_common(_o, _x, _y) + CASE WHEN asset_a = asset_b THEN _dx ELSE 0 END)
-        / CASE WHEN scaled THEN sqrt((_common(_o, _x, _x) + _dx) * (_common(_o, _y, _y) + _dy)) ELSE 1 END
-    FROM (
+    WITH _estimate AS (SELECT _estimate_at(on_date, model_name) AS _chosen),
+    _stored AS (
+        SELECT _row_of(_chosen, asset_a) AS _x, _row_of(_chosen, asset_b) AS _y, horizon::DOUBLE AS _h,
+               (SELECT _term FROM _terms WHERE _id = _chosen) AS _its_term,
+               (SELECT list(_cell) FROM _omega WHERE _id = _chosen) AS _cells
+        FROM _estimate
+    ),
+    _fading AS (SELECT *, _faded(_its_term, _h) AS _weights, _its_term['_cycle'] AS _n FROM _stored),
+    _by_season AS (SELECT *, _kept_of(_weights, _n) AS _kept FROM _fading),
+    _ahead AS (SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_its_term, _kept, _h) AS _more FROM _by_season),
+    _at_horizon AS (
         SELECT _x, _y, _over(_x['_own'], _kept, _rest, _more) AS _dx, _over(_y['_own'], _kept, _rest, _more) AS _dy,
                list_transform(_cells, lambda _c: {_a: _c['_a'], _b: _c['_b'], _covariance: _over(_c, _kept, _rest, _more)}) AS _o
-        FROM (SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_its_term, _kept, _h) AS _more
-        FROM (SELECT *, _kept_of(_weights, _n) AS _kept
-        FROM (SELECT *, _faded(_its_term, _h) AS _weights, _its_term['_cycle'] AS _n
-        FROM (
-            SELECT _row_of(_chosen, asset_a) AS _x, _row_of(_chosen, asset_b) AS _y, horizon::DOUBLE AS _h,
-                   (SELECT _term FROM _terms WHERE _id = _chosen) AS _its_term,
-                   (SELECT list(_cell) FROM _omega WHERE _id = _chosen) AS _cells
-            FROM (SELECT _estimate_at(on_date, model_name) AS _chosen)
-        ))))
+        FROM _ahead
     )
+    SELECT (_common(_o, _x, _y) + CASE WHEN asset_a = asset_b THEN _dx ELSE 0 END)
+        / CASE WHEN scaled THEN sqrt((_common(_o, _x, _x) + _dx) * (_common(_o, _y, _y) + _dy)) ELSE 1 END
+    FROM _at_horizon
 );
 CREATE OR REPLACE MACRO covariance(asset_a, asset_b, on_date := NULL, model_name := NULL, horizon := 1) AS
 _pair(asset_a, asset_b, on_date, model_name, horizon, false);
@@ -70,10 +73,10 @@ CREATE OR REPLACE MACRO correlation(asset_a, asset_b, on_date := NULL, model_nam
 _pair(asset_a, asset_b, on_date, model_name, horizon, true);
 
 CREATE OR REPLACE MACRO _horizon_of(on_date, model_name, horizon) AS TABLE
-SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_term, _kept, _h) AS _more
-FROM (SELECT *, _kept_of(_weights, _n) AS _kept
-FROM (SELECT *, _faded(_term, _h) AS _weights, _term['_cycle'] AS _n
-FROM (SELECT _term, horizon::DOUBLE AS _h FROM _terms WHERE _id = _estimate_at(on_date, model_name))));
+WITH _stored AS (SELECT _term, horizon::DOUBLE AS _h FROM _terms WHERE _id = _estimate_at(on_date, model_name)),
+_fading AS (SELECT *, _faded(_term, _h) AS _weights, _term['_cycle'] AS _n FROM _stored),
+_by_season AS (SELECT *, _kept_of(_weights, _n) AS _kept FROM _fading)
+SELECT *, _rest_of(_kept, _n, _h) AS _rest, _surge_of(_term, _kept, _h) AS _more FROM _by_season;
 
 CREATE OR REPLACE MACRO covariance_matrix(on_date := NULL, model_name := NULL, horizon := 1) AS TABLE
 WITH _b AS MATERIALIZED (FROM _exposures WHERE _id = _estimate_at(on_date, model_name)),

@@ -14,27 +14,29 @@ from netrisk.store.writer import Writer
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class StoredNetwork:
     network_id: int
     fingerprint: str
     applies_from: pd.Timestamp | None  # None: from the start
 
 
-def read_snapshots(connection: Connection) -> list[Snapshot]:
+def read_stored_networks(connection: Connection) -> list[StoredNetwork]:
     """Oldest first, so that an id is a position."""
     rows = connection.execute(
         "SELECT network_id, fingerprint, applies_from FROM _networks ORDER BY 1"
     ).fetchall()
-    return [Snapshot(number, fingerprint, day and pd.Timestamp(day)) for number, fingerprint, day in rows]
+    return [
+        StoredNetwork(number, fingerprint, day and pd.Timestamp(day)) for number, fingerprint, day in rows
+    ]
 
 
-def write_network(writer: Writer, network: Network, snapshot: Snapshot, written_at: datetime) -> None:
-    number = snapshot.network_id
+def write_network(writer: Writer, network: Network, stored: StoredNetwork, written_at: datetime) -> None:
+    number = stored.network_id
     writer.insert(
         "_networks",
         network_id=number,
-        fingerprint=snapshot.fingerprint,
-        applies_from=snapshot.applies_from and snapshot.applies_from.date(),
+        fingerprint=stored.fingerprint,
+        applies_from=stored.applies_from and stored.applies_from.date(),
         written_at=written_at,
     )
     if network.edges is not None:

@@ -18,11 +18,11 @@ from netrisk.core.observations import Valuation
 from netrisk.core.panel import Panel, as_day
 from netrisk.store import inputs, sandbox
 from netrisk.store.backtests import StoredBacktest, read_backtest
-from netrisk.store.edition import CLOSED, Edition, Published
 from netrisk.store.format import KNOWN_AT
 from netrisk.store.history import read_history
 from netrisk.store.listings import load_listings
 from netrisk.store.portfolios import read_positions
+from netrisk.store.snapshot import CLOSED, PublishedSnapshot, Snapshot
 from netrisk.store.versions import known_at_filter
 from netrisk.store.writer import Writer
 
@@ -43,14 +43,14 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
-        self._open: Edition | None = Published(self.path)
+        self._open: Snapshot | None = PublishedSnapshot(self.path)
 
     @classmethod
     def unpublished(cls, writer: Writer) -> Self:
         """The store as it would be if the writer published now."""
         store = cls.__new__(cls)
         store.path = writer.path
-        store._open = Edition(writer.path, writer.cursor)
+        store._open = Snapshot(writer.path, writer.cursor)
         return store
 
     def __enter__(self) -> Self:
@@ -86,23 +86,24 @@ class Store:
 
     def dates(self, model: str | None = None, known_at: When = None) -> list[pd.Timestamp]:
         """The `as_of` of every forecast, oldest first."""
-        edition = self._latest()
-        if model is None and not edition.models:
+        snapshot = self._latest()
+        if model is None and not snapshot.models:
             return []
-        with edition.reading() as connection:
+        with snapshot.reading() as connection:
             rows = connection.execute(
-                f"SELECT as_of {edition.of(model, as_moment(known_at))} ORDER BY 1"
+                f"SELECT as_of {snapshot.from_clause(model, as_moment(known_at))} ORDER BY 1"
             ).fetchall()
         return [pd.Timestamp(day) for (day,) in rows]
 
     def forecast(self, date: When = None, model: str | None = None, known_at: When = None) -> Forecast:
         """The latest forecast whose `as_of` is on or before `date`; without a date, the latest of all."""
-        edition, moment = self._latest(), as_moment(known_at)
-        found = edition.estimates(
-            f"{edition.of(model, moment)} {_between(None, date)} ORDER BY as_of DESC LIMIT 1"
+        snapshot = self._latest()
+        moment = as_moment(known_at)
+        found = snapshot.estimates(
+            f"{snapshot.from_clause(model, moment)} {_between(None, date)} ORDER BY as_of DESC LIMIT 1"
         )
         if found:
-            return next(edition.read(found, moment))
+            return snapshot.read_one(found[0], moment)
         if dates := self.dates(model, known_at):
             raise StoreError(
                 f"There is no forecast on or before {as_day(date):%Y-%m-%d}. The first is as of "
@@ -114,9 +115,12 @@ class Store:
         self, start: When = None, end: When = None, model: str | None = None, known_at: When = None
     ) -> Iterator[Forecast]:
         """The forecasts with `as_of` from `start` to `end`, both included: oldest first, read lazily."""
-        edition, moment = self._latest(), as_moment(known_at)
-        found = edition.estimates(f"{edition.of(model, moment)} {_between(start, end)} ORDER BY as_of")
-        return edition.read(found, moment)
+        snapshot = self._latest()
+        moment = as_moment(known_at)
+        found = snapshot.estimates(
+            f"{snapshot.from_clause(model, moment)} {_between(start, end)} ORDER BY as_of"
+        )
+        return snapshot.read(found, moment)
 
     def returns(self, known_at: When = None) -> pd.DataFrame:
         """The simple returns that the models used, periods × assets, as fractions. NaN is a gap."""
@@ -154,15 +158,15 @@ class Store:
 
         There are no prices if the source gave returns.
         """
-        edition, moment = self._latest(), as_moment(known_at)
-        with edition.reading() as connection:
+        snapshot = self._latest()
+        moment = as_moment(known_at)
+        with snapshot.reading() as connection:
             day = inputs.last_period(connection, _day(date, datetime.max), moment)
             if day is None:
                 raise StoreError("The store has no period on or before that date. Ask for a later one.")
-            prices, rates = (
-                inputs.read_latest(connection, name, day, moment) for name in (inputs.PRICES, inputs.RATES)
-            )
-        return Valuation(pd.Timestamp(day), prices, rates, edition.meta.get("base_currency"))
+            prices = inputs.read_latest(connection, inputs.PRICES, day, moment)
+            rates = inputs.read_latest(connection, inputs.RATES, day, moment)
+        return Valuation(pd.Timestamp(day), prices, rates, snapshot.meta.get("base_currency"))
 
     def market(self, known_at: When = None) -> MarketHistory:
         """The returns, prices and rates, with all that the runs found out about them.
@@ -199,11 +203,11 @@ class Store:
                 connection.execute(f"SET VARIABLE {KNOWN_AT} = TIMESTAMP '{moment.isoformat()}'")
             return sandbox.select(connection, query, parameters)
 
-    def _latest(self) -> Edition:
+    def _latest(self) -> Snapshot:
         if self._open is None:
             raise StoreError(CLOSED)
         if not self._open.is_latest:
-            self._open = Published(self.path)  # the old one closes when its last lazy reader is done
+            self._open = PublishedSnapshot(self.path)  # the old one closes when its last lazy reader is done
         return self._open
 
     def _series_names(self, known_at: When) -> list[str]:
@@ -211,15 +215,15 @@ class Store:
             return inputs.series_names(connection, as_moment(known_at))
 
 
-def edition_of(store: Store) -> Edition:
-    """The newest published edition, for the package's own queries."""
+def snapshot_of(store: Store) -> Snapshot:
+    """The newest published snapshot, for the package's own queries."""
     return store._latest()
 
 
 def known_days(store: Store, start: When, end: When, known_at: When = None) -> Panel:
     """The assets' rows of `market().moves` in a span, without the cost of reading all the others."""
     limits = _day(start, datetime.min), _day(end, datetime.max)
-    with edition_of(store).reading() as connection:
+    with snapshot_of(store).reading() as connection:
         return inputs.read_days(connection, *limits, as_moment(known_at))
 
 
@@ -227,21 +231,20 @@ def replayed_pairs(
     store: Store, start: pd.Timestamp, stop: pd.Timestamp, model: str | None, known_at: When
 ) -> list[tuple[Forecast, Forecast]]:
     """The forecasts from `start` to before `stop` that a later run made otherwise, each with that one."""
-    edition = edition_of(store)
+    snapshot = snapshot_of(store)
     moment = as_moment(known_at)
     span = f"AND as_of >= DATE '{start.date()}' AND as_of < DATE '{stop.date()}'"
-    replays = edition.estimates(
-        f"FROM _estimates WHERE replay_of IN (SELECT estimate_id {edition.of(model, moment)} {span}) "
-        f"AND {known_at_filter(moment)} "
+    published_ids = f"SELECT estimate_id {snapshot.from_clause(model, moment)} {span}"
+    replays = snapshot.estimates(
+        f"FROM _estimates WHERE replay_of IN ({published_ids}) AND {known_at_filter(moment)} "
         "QUALIFY estimate_id = max(estimate_id) OVER (PARTITION BY replay_of) ORDER BY as_of"
     )
     pairs = []
-    for replayed in edition.read(replays, moment):
+    for replayed in snapshot.read(replays, moment):
         published = store.forecast(replayed.as_of, model, known_at)
-        if model_of(published).references and model_of(replayed).drivers.names.equals(
-            model_of(published).drivers.names
-        ):
-            replayed = with_model(replayed, references=model_of(published).references)
+        original = model_of(published)
+        if original.references and model_of(replayed).drivers.names.equals(original.drivers.names):
+            replayed = with_model(replayed, references=original.references)
         pairs.append((published, replayed))
     return pairs
 
@@ -250,9 +253,11 @@ def moment_before_restatement(
     store: Store, earlier: pd.Timestamp, later: pd.Timestamp, model: str | None, known_at: When
 ) -> datetime | None:
     """The moment before the run that first published one forecast, if it restated the other."""
-    edition = edition_of(store)
+    snapshot = snapshot_of(store)
     days = f"(DATE '{earlier.date()}', DATE '{later.date()}')"
-    rows = edition.estimates(f"{edition.of(model, as_moment(known_at))} AND as_of IN {days} ORDER BY as_of")
+    rows = snapshot.estimates(
+        f"{snapshot.from_clause(model, as_moment(known_at))} AND as_of IN {days} ORDER BY as_of"
+    )
     if earlier >= later or rows[0]["version"] == 1 or rows[1]["version"] > 1:
         return None
     if rows[0]["written_at"] != rows[1]["written_at"]:
@@ -265,11 +270,13 @@ def stored_series(
     store: Store, name: str, known_at: When, start: When = None, end: When = None
 ) -> pd.DataFrame:
     limits = _day(start, datetime.min), _day(end, datetime.max)
-    with edition_of(store).reading() as connection:
+    with snapshot_of(store).reading() as connection:
         table = inputs.read_series(connection, name, as_moment(known_at), *limits).to_frame()
         if name not in inputs.BY_CURRENCY and (listings := load_listings(connection, as_moment(known_at))):
             table = table.loc[:, table.columns.isin(list(listings))]  # without what was renamed or withdrawn
-    return table if known_at is None or start or end else table.dropna(axis=1, how="all")
+    if known_at is None or start or end:
+        return table
+    return table.dropna(axis=1, how="all")
 
 
 def _day(when: When, default: datetime) -> date:

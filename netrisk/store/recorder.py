@@ -19,7 +19,7 @@ from netrisk.store.forecast_rows import estimate_of, rows_of
 from netrisk.store.listings import save_listings
 from netrisk.store.models import Checkpoints, Origin, StoredModel, read_models, save_states
 from netrisk.store.names import Numbering
-from netrisk.store.networks import Snapshot, read_snapshots, write_network
+from netrisk.store.networks import StoredNetwork, read_stored_networks, write_network
 from netrisk.store.portfolios import PortfolioRows, save_portfolios, withdraw_outdated
 from netrisk.store.reader import Store
 from netrisk.store.stand_ins import save_stand_ins
@@ -45,8 +45,8 @@ class Recorder:
         self._inserts: list[tuple[str, Mapping[str, Any]]] = [
             ("_runs", {"run_id": self._run_id, "package_version": VERSION, **run})
         ]
-        self.snapshots = read_snapshots(writer.connection)
-        self._networks: list[tuple[Network, Snapshot]] = []
+        self.networks = read_stored_networks(writer.connection)
+        self._unsaved_networks: list[tuple[Network, StoredNetwork]] = []
         self._findings: list[Note] = []
         self._changes: Mapping[str, inputs.Change] = {}
         self._currencies: Mapping[str, str] | None = None
@@ -77,12 +77,12 @@ class Recorder:
         return max((day for model in self.models.values() if (day := model.latest)), default=None)
 
     def network_id(self, network: Network, applies_from: pd.Timestamp | None) -> int:
-        for snapshot in reversed(self.snapshots):
-            if snapshot.fingerprint == network.fingerprint:
-                return snapshot.network_id
-        self.snapshots.append(Snapshot(len(self.snapshots), network.fingerprint, applies_from))
-        self._networks.append((network, self.snapshots[-1]))
-        return self.snapshots[-1].network_id
+        for stored in reversed(self.networks):
+            if stored.fingerprint == network.fingerprint:
+                return stored.network_id
+        self.networks.append(StoredNetwork(len(self.networks), network.fingerprint, applies_from))
+        self._unsaved_networks.append((network, self.networks[-1]))
+        return self.networks[-1].network_id
 
     def add_findings(self, findings: Iterable[Note]) -> bool:
         """True if the store did not have them all."""
@@ -110,7 +110,8 @@ class Recorder:
             self.models[name] = StoredModel(len(self.models))
             row = {"model_id": self.models[name].model_id, "model": name, "settings": origin.settings}
             self._inserts.append(("_models", row))
-        model, day = self.models[name], forecast.as_of
+        model = self.models[name]
+        day = forecast.as_of
         self._withdraw(model, day)
         model.origins[day] = origin
         model.versions[day] = model.versions.get(day, 0) + 1
@@ -152,7 +153,8 @@ class Recorder:
         if latest is None:
             return
         self._write_held()
-        writer, written_at = self._writer, now()
+        writer = self._writer
+        written_at = now()
         self._write_estimates(written_at)
         self._write_inputs(latest, written_at)
         if self.listings is not None:
@@ -196,7 +198,9 @@ class Recorder:
             withdraw_outdated(self._writer, written_at)
         for model_id, states in self._states.items():
             save_states(self._writer, model_id, states)
-        self._estimates, self._replaced, self._states = [], [], {}
+        self._estimates = []
+        self._replaced = []
+        self._states = {}
 
     def _write_inputs(self, latest: pd.Timestamp, written_at: datetime) -> None:
         for name, change in self._changes.items():
@@ -213,9 +217,11 @@ class Recorder:
             self._writer.insert(table, **row)
         for numbering in (self._assets, self._names, self._series):
             numbering.save()
-        for network, snapshot in self._networks:
-            write_network(self._writer, network, snapshot, written_at)
+        for network, stored in self._unsaved_networks:
+            write_network(self._writer, network, stored, written_at)
         fields = {"kind": "kind", "asset": "asset", "day": "date", "message": "text"}
         columns = {name: [getattr(note, field) for note in self._findings] for name, field in fields.items()}
         self._writer.insert("_findings", run_id=self._run_id, written_at=written_at, **columns)
-        self._inserts, self._findings, self._networks = [], [], []
+        self._inserts = []
+        self._findings = []
+        self._unsaved_networks = []

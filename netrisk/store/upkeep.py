@@ -10,9 +10,9 @@ from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import StoreError
 from netrisk.store import format
 from netrisk.store.damage import find_damage, named_forecasts
-from netrisk.store.edition import Edition, Published
 from netrisk.store.forecast_rows import checksum
 from netrisk.store.format import PREVIOUS, DamagedStore
+from netrisk.store.snapshot import PublishedSnapshot, Snapshot
 from netrisk.store.writer import side_file, writing
 
 REPLACED = ".replaced"
@@ -31,11 +31,11 @@ def verify(path: Path) -> list[str]:
     try:
         if faults := find_damage(path):
             return faults
-        edition = Published(path)
+        snapshot = PublishedSnapshot(path)
         try:
-            return _bad_inputs(edition) + _bad_forecasts(edition)
+            return _bad_inputs(snapshot) + _bad_forecasts(snapshot)
         finally:
-            edition.close()
+            snapshot.close()
     except DamagedStore as error:
         return [error.cause]
 
@@ -77,8 +77,8 @@ def compact(path: Path) -> tuple[int, int]:
         return before, writer.path.stat().st_size
 
 
-def _bad_inputs(edition: Edition) -> list[str]:
-    with edition.reading() as connection:
+def _bad_inputs(snapshot: Snapshot) -> list[str]:
+    with snapshot.reading() as connection:
         (most,) = connection.execute("SELECT coalesce(max(column_id), 0) FROM _cells").fetchall()[0]
         faults = [
             f"{count} dates of its {name} have values that are repeated, stray or not finite"
@@ -94,11 +94,11 @@ def _bad_inputs(edition: Edition) -> list[str]:
     return faults
 
 
-def _bad_forecasts(edition: Edition) -> list[str]:
-    estimates = edition.estimates("FROM _estimates JOIN _models USING (model_id) ORDER BY estimate_id")
+def _bad_forecasts(snapshot: Snapshot) -> list[str]:
+    estimates = snapshot.estimates("FROM _estimates JOIN _models USING (model_id) ORDER BY estimate_id")
     changed = [
         f"{row['model']} {row['as_of']}"
-        for row, forecast in zip(estimates, edition.read(estimates), strict=True)
+        for row, forecast in zip(estimates, snapshot.read(estimates), strict=True)
         if row["checksum"] not in (None, checksum(forecast)) or not model_of(forecast).form.is_sound()
     ]
     return named_forecasts(changed, "have other numbers than were published")

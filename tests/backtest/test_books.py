@@ -12,8 +12,8 @@ from scipy import stats
 
 import netrisk
 from netrisk import Network, backtest_factors, backtest_risk
-from netrisk.backtest.bets import tilts
 from netrisk.backtest.families import families_in, tilt_name
+from netrisk.backtest.portfolios import tilts
 from netrisk.backtest.risk_summary import bias_tests, summarise_risk
 from netrisk.backtest.verdicts import risk_verdict
 from netrisk.connectors.sources.simulated_days import simulate_days

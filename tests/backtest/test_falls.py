@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import netrisk
-from netrisk.backtest.falls import falls_table
+from netrisk.backtest.var_after_falls import falls_table
 from tests.support import market
 
 pytestmark = pytest.mark.filterwarnings("ignore:No edges")

@@ -10,8 +10,8 @@ import netrisk
 from netrisk import NetriskError
 from netrisk.analytics.question import Question, StoreView
 from netrisk.report import write_report
+from netrisk.report.data import ReportData
 from netrisk.report.sections.drivers import currencies
-from netrisk.report.subject import Subject
 from tests.answers import AWKWARD, BOLD, WEIGHTS, awkward_store, command, dense, make_store, spread, world
 from tests.report.standing import BENCHMARK, FIRST, FUND, HELD, standing_reports
 from tests.support import market
@@ -133,8 +133,8 @@ def test_only_the_warnings_on_the_books_assets_are_shown(tmp_path):
 def test_a_currency_shows_its_share_of_the_value(store):
     forecast = world()
     held, benchmark = {"W00": 0.3, "W01": 0.7}, {"W01": 0.2, "W02": 0.8}  # W01 is in euros
-    subject = Subject(Question(StoreView(store)), None, {}, None, forecast.risk(held, benchmark), *[None] * 7)
-    euro = currencies(subject).blocks[0].table.rows[0]
+    data = ReportData(Question(StoreView(store)), None, {}, None, forecast.risk(held, benchmark), *[None] * 7)
+    euro = currencies(data).blocks[0].table.rows[0]
     assert [cell.text for cell in euro.cells[:4]] == ["EUR", "70.0%", "20.0%", "+50.0%"]
 
 

@@ -69,7 +69,7 @@ def _sound_days(days: Panel, whole: Observations, force: bool) -> tuple[int, str
     rows = before.periods.append(days.periods)
     values = np.vstack([before.on(before.periods, days.assets).values, days.values])
     last_two = recent.returns.on(recent.returns.periods[-2:], days.assets)
-    was_quoted = np.isfinite(last_two.values).any(axis=0)
+    was_quoted = np.isfinite(last_two.values).sum(axis=0) > 0
     implausible = {} if force else dict(implausible_rows(Panel(rows, days.assets, values)))
 
     count = 0

@@ -44,14 +44,14 @@ class Engine:
         proxies: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> None:
-        options, (_, assumed) = ModelOptions.checked(settings), spacing_and_frequency(pd.Index([]), frequency)
+        options = ModelOptions.checked(settings)
+        _, assumed = spacing_and_frequency(pd.Index([]), frequency)
         options.resolved(assumed)
         Calendar(assumed, week_ends)  # refuses a day that is none
         members = {str(fund): checked_row(held, "weights").to_dict() for fund, held in (funds or {}).items()}
         self._stand_ins: dict[str, Any] = {"funds": members, "proxies": dict(proxies or {})}
-        self._stream = Stream(
-            options, None, frequency, week_ends, {} if currencies is None else dict(currencies)
-        )
+        codes = {} if currencies is None else dict(currencies)
+        self._stream = Stream(options, None, frequency, week_ends, codes)
         self._warned: set[Note] = set()
         self.network = network
 
@@ -144,7 +144,8 @@ class Engine:
             with Store(store) as opened:
                 return cls.from_store(opened, model)
         point = resume_point(store, model)
-        settings, observed = point.settings, point.observed
+        settings = point.settings
+        observed = point.observed
         window = observed.rows(max(len(observed) - settings.window, 0), len(observed))
         rows = window.returns if window.moves is None else window.moves
         engine = cls(funds=point.funds, proxies=point.proxies)
@@ -176,11 +177,9 @@ class Engine:
         rates = checked_row({} if given is None else given, "currency returns")
         if len(rates) and not currencies:
             raise InputError("No asset has a currency. Give them first: Engine(network, currencies={...}).")
-        needed = (
-            {currencies[name] for name in row.index[row.notna()] if name in currencies}
-            if currencies
-            else set()
-        )
+        needed = set()
+        if currencies:
+            needed = {currencies[name] for name in row.index[row.notna()] if name in currencies}
         if lacking := sorted(needed - set(rates.index[~np.isnan(rates)])):
             raise InputError(f"The return of {listed(lacking)} is missing. Give it in currency_returns.")
         return rates

@@ -16,18 +16,20 @@ Row = tuple[Any, pd.Series]  # a date, and numbers by name
 
 def checked_row(given: Any, what: str) -> pd.Series:
     """Numbers by name, with NaN for gaps, from a mapping, a Series or a table of one row."""
-    given = from_polars(given) if hasattr(given, "columns") else given
+    if hasattr(given, "columns"):
+        given = from_polars(given)
     if isinstance(given, pd.DataFrame) and len(given) == 1:
         given = given.iloc[0]
     if not isinstance(given, Mapping | pd.Series):
         raise InputError(f"The {what} are matched by name, never by position. Give a mapping or a Series.")
     row = given if isinstance(given, pd.Series) else pd.Series(dict(given), dtype=object)
     names = pd.Index(names_of(row.index), dtype=object)
-    numbers = (
-        pd.to_numeric(row, errors="coerce") if row.dtype.kind in "Ofiu" else pd.Series(np.inf, row.index)
-    )
-    values = numbers.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    if (is_bad := np.isinf(values) | (np.isnan(values) & row.notna().to_numpy())).any():
+    if row.dtype.kind in "Ofiu":
+        values = pd.to_numeric(row, errors="coerce").to_numpy(dtype=float, na_value=np.nan, copy=True)
+    else:  # dates or truth values, of which none may pass
+        values = np.full(len(row), np.inf)
+    is_bad = np.isinf(values) | (np.isnan(values) & row.notna().to_numpy())
+    if is_bad.any():
         raise InputError(f"The {what} of {listed(names[is_bad])} are not numbers. Correct them, or give NaN.")
     if names.has_duplicates:
         raise InputError(f"The {what} name {listed(names[names.duplicated()])} twice. Give each once.")
@@ -45,9 +47,9 @@ class Rows:
 
     @classmethod
     def of(cls, panel: Panel | None) -> "Rows":
-        return (
-            cls() if panel is None else cls(panel.periods, pd.Index(panel.names, dtype=object), panel.values)
-        )
+        if panel is None:
+            return cls()
+        return cls(panel.periods, pd.Index(panel.names, dtype=object), panel.values)
 
     @classmethod
     def waiting_from(cls, table: pd.DataFrame) -> "Rows":
@@ -56,29 +58,33 @@ class Rows:
 
     @property
     def last(self) -> Any:
-        return self.waiting[-1][0] if self.waiting else self.labels[-1] if len(self.labels) else None
+        if self.waiting:
+            label, _ = self.waiting[-1]
+            return label
+        return self.labels[-1] if len(self.labels) else None
 
     def plus(self, label: Any, row: pd.Series) -> "Rows":
         return replace(self, waiting=(*self.waiting, (label, row)))
 
     def settled(self, after: Any = None) -> "Rows":
         """With the waiting rows in the table, and without those up to `after`."""
-        names, first = self.names, 0 if after is None or not len(self.labels) else self._count(after)
+        names = self.names
         for _, row in self.waiting:
-            names = (
-                names if row.index.equals(names) else names.append(row.index.difference(names, sort=False))
-            )
+            if not row.index.equals(names):
+                names = names.append(row.index.difference(names, sort=False))
+        first = 0 if after is None or not len(self.labels) else self._count(after)
         kept = len(self.labels) - first
         values = np.empty((kept + len(self.waiting), len(names)), order="F")
         values[:kept, : len(self.names)] = self.values[first:]
-        values[:kept, len(self.names) :] = values[kept:] = np.nan
+        values[:kept, len(self.names) :] = np.nan
+        values[kept:] = np.nan
         for place, (_, row) in enumerate(self.waiting, kept):
             values[place, names.get_indexer(row.index)] = row.to_numpy()
         added = pd.Index([label for label, _ in self.waiting])
-        labels = (
-            added if not kept else self.labels[first:].append(added) if len(added) else self.labels[first:]
-        )
-        return Rows(labels, names, values)
+        if not kept:
+            return Rows(added, names, values)
+        labels = self.labels[first:]
+        return Rows(labels.append(added) if len(added) else labels, names, values)
 
     def without_departed(self) -> "Rows":
         """Without the columns that have no value left."""

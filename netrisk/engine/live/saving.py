@@ -29,7 +29,9 @@ def save(path: Path, stream: Stream, stand_ins: dict[str, Any]) -> None:
     """Whole or not at all, and never over a file that is not a saved engine."""
     if path.exists() and path.stat().st_size and not _is_saved_engine(path):
         raise InputError(f"{path} is not a saved engine, so it was left alone. Name another file.")
-    state = to_arrays(stream.state) | (forecast_arrays(stream.forecast) if stream.forecast else {})
+    state = to_arrays(stream.state)
+    if stream.forecast:
+        state |= forecast_arrays(stream.forecast)
     tables = {name: getattr(stream, name) for name in _TABLES}
     described = {name: getattr(stream, name) for name in _PLAIN} | {
         "format": _FORMAT,
@@ -48,9 +50,14 @@ def save(path: Path, stream: Stream, stand_ins: dict[str, Any]) -> None:
     arrays: dict[str, Any] = {_STATE + name: array for name, array in state.items() if array.dtype != object}
     arrays |= {name: rows.values for name, rows in tables.items()}
     arrays["engine"] = np.frombuffer(json.dumps(described, default=period_text).encode(), dtype=np.uint8)
+    _write_whole(path, arrays)
+
+
+def _write_whole(path: Path, arrays: dict[str, Any]) -> None:
     try:
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".netrisk-") as folder:
-            with (draft := Path(folder) / "engine").open("wb") as file:
+            draft = Path(folder) / "engine"
+            with draft.open("wb") as file:
                 np.savez(file, allow_pickle=False, **arrays)
                 file.flush()
                 os.fsync(file.fileno())
@@ -142,7 +149,6 @@ def _network(described: dict[str, Any]) -> Network:
     for name, parts in described.items():
         table = pd.DataFrame(**parts)
         dates = {column: pd.to_datetime(table[column]) for column in VALIDITY if column in table}
-        tables[name] = (
-            table.assign(**dates) if name == "edges" else table.assign(**dates).rename_axis("asset")
-        )
+        table = table.assign(**dates)
+        tables[name] = table if name == "edges" else table.rename_axis("asset")
     return Network(**tables)

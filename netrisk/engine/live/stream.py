@@ -105,11 +105,9 @@ class Stream:
                 f"The row of {period_text(label)} {problem}. Rows come once each, oldest first. To change "
                 "the past, load an engine that was saved before it, or keep a store and restate."
             )
-        if (
-            self.spacing
-            and isinstance(label, pd.Timestamp)
-            and (label - last).days < _FEWEST_DAYS[self.spacing]
-        ):
+        if not (self.spacing and isinstance(label, pd.Timestamp)):
+            return
+        if (label - last).days < _FEWEST_DAYS[self.spacing]:
             raise InputError(
                 f"The rows so far were {self.spacing}, but {period_text(label)} is right after "
                 f"{period_text(last)}. Keep to one kind of row, or start another engine."
@@ -163,9 +161,14 @@ class Stream:
         assert self.frequency is not None
         settings = self.options.resolved(self.frequency)
         periods = (*self.periods, end)
-        before = periods[-settings.window - 1] if len(periods) > settings.window else None
-        before = before if self.periods else self.closed
-        moves, rates = self.moves.settled(before).without_departed(), self.rates.settled(before)
+        # The window's rows are those after this.
+        before = None
+        if not self.periods:
+            before = self.closed
+        elif len(periods) > settings.window:
+            before = periods[-settings.window - 1]
+        moves = self.moves.settled(before).without_departed()
+        rates = self.rates.settled(before)
         has_begun = len(moves.names) and not self._began_within_a_period(moves)
         periods = periods[-settings.window :] if has_begun else ()
         gone = self.moves.names.difference(moves.names)
@@ -182,10 +185,8 @@ class Stream:
         )
         if len(periods) < settings.min_periods:
             return stream, None, []
-        window, network = (
-            stream.window(settings.risk_model == "paper"),
-            self.network and self.network.at(end),
-        )
+        window = stream.window(settings.risk_model == "paper")
+        network = self.network and self.network.at(end)
         is_cold = bool(cold_starts(window.returns.periods[-2:], self.n_closed - 1)[-1])
         draft, forecast, state = step(self.state, window, network, settings, cold=is_cold)
         if forecast is not None:
@@ -203,7 +204,8 @@ class Stream:
 
     def window(self, reads_periods: bool) -> Observations:
         """Only the paper's model reads period returns where there are moves, so only it pays for them."""
-        rows, periods = self.moves.panel(), pd.Index(self.periods)
+        rows = self.moves.panel()
+        periods = pd.Index(self.periods)
         if not self.spans_gaps:
             returns = rows.values
         elif reads_periods:

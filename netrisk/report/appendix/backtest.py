@@ -1,11 +1,11 @@
 """The saved backtest of the forecasts."""
 
-from netrisk.backtest.falls import FALL, falls_table
+from netrisk.backtest.var_after_falls import FALL, falls_table
 from netrisk.core.errors import counted, listed
 from netrisk.core.table import tabled
 from netrisk.report.blocks import Block, Section
+from netrisk.report.data import ReportData
 from netrisk.report.sections.record import bias_chart
-from netrisk.report.subject import Subject
 from netrisk.store.backtests import StoredBacktest
 
 _FAMILIES = {"long": "Random long", "momentum": "Momentum", "minvar": "Minimum variance"}
@@ -29,22 +29,23 @@ _FALL_COLUMNS = {
 }
 
 
-def risk_backtest(subject: Subject, backtest: StoredBacktest | None) -> Section | None:
+def risk_backtest(data: ReportData, backtest: StoredBacktest | None) -> Section | None:
     if backtest is None:
         return None
-    summary, series = backtest.summary, backtest.series
+    summary = backtest.summary
+    series = backtest.series
     reference = summary["model"].iloc[0]
     own = series[series["model"] == reference].set_index("date")
     families = {title: own[f"z2_{name}"] for name, title in _FAMILIES.items() if f"z2_{name}" in own}
     reading = (
-        f"Out of sample, {span_of(backtest, subject)}. A lower loss (negative log-likelihood) and a calmer "
+        f"Out of sample, {span_of(backtest, data)}. A lower loss (negative log-likelihood) and a calmer "
         "minimum-variance portfolio are better; bias should be 1."
     )
     if "singular_periods" in summary and summary["singular_periods"].any():
         reading += " An estimator that was singular at times is scored on its other periods."
     blocks = [
         Block("Against other estimators", reading, table=tabled(summary, _COLUMNS)),
-        *bias_chart(f"Backtest: rolling bias of {reference}", families, subject),
+        *bias_chart(f"Backtest: rolling bias of {reference}", families, data),
         *_after_falls(backtest),
         in_words("The risk backtest in words", backtest),
     ]
@@ -63,11 +64,12 @@ def _after_falls(backtest: StoredBacktest) -> list[Block]:
 
 
 def in_words(title: str, backtest: StoredBacktest) -> Block:
-    reading = f"Saved on {backtest.written_at:%Y-%m-%d}{', on simulated data' * backtest.simulated}."
+    mark = ", on simulated data" if backtest.simulated else ""
+    reading = f"Saved on {backtest.written_at:%Y-%m-%d}{mark}."
     return Block(title, reading, lines=backtest.verdict.splitlines(), is_wide=True)
 
 
-def span_of(backtest: StoredBacktest, subject: Subject) -> str:
+def span_of(backtest: StoredBacktest, data: ReportData) -> str:
     """The days and the assets that it scored, which need not be the store's."""
     dates = backtest.series["date"]
     span = f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
@@ -75,7 +77,7 @@ def span_of(backtest: StoredBacktest, subject: Subject) -> str:
     if assets is None:
         return span
     span += f", on {counted(len(assets), 'asset')}"
-    known = set(subject.question.view.market.assets)
+    known = set(data.question.view.market.assets)
     if others := [asset for asset in assets if asset not in known]:
         return f"{span}. That is OTHER DATA than this store's, which lacks {listed(others)}"
     return span if len(assets) == len(known) else f"{span} of this store's {len(known):,} ({listed(assets)})"

@@ -8,14 +8,14 @@ from netrisk.core.portfolio.sources import sectors_of
 from netrisk.core.table import tabled
 from netrisk.report import charts
 from netrisk.report.blocks import Block, Section, some_of
-from netrisk.report.subject import Subject
+from netrisk.report.data import ReportData
 
 _MOST_ROWS = 25
 _MOST_FACTORS = 10
 
 
-def inside_the_model(subject: Subject) -> Section:
-    factors = describe_factors(subject.forecast)
+def inside_the_model(data: ReportData) -> Section:
+    factors = describe_factors(data.forecast)
     factors["number"] = factors.index.str.removeprefix("factor_")
     columns = {
         "number": ("Factor", ""),
@@ -27,43 +27,40 @@ def inside_the_model(subject: Subject) -> Section:
         "A factor's volatility is the annualised forecast of its stored return."
     ) + some_of(_MOST_FACTORS, len(factors))
     blocks = [
-        _loadings(subject),
+        _loadings(data),
         Block(
             "The statistical factors",
             reading,
             table=tabled(factors.head(_MOST_FACTORS), columns),
             whole=tabled(factors, columns),
         ),
-        _eigenvalues(subject),
-        *_tuning(subject),
+        _eigenvalues(data),
+        *_tuning(data),
     ]
     return Section("model", "Inside the model", blocks)
 
 
-def _loadings(subject: Subject) -> Block:
-    sizes = sectors_of(subject.forecast).value_counts()
+def _loadings(data: ReportData) -> Block:
+    sizes = sectors_of(data.forecast).value_counts()
     if len(sizes) > 1:
-        table = sector_loadings(subject.forecast)
-        title, table = "Loadings by sector", table[table.index.isin(sizes.index[:_MOST_ROWS])]
-        reading = "Each cell is a sector's mean loading." + f" These are the {_MOST_ROWS} largest." * (
-            len(sizes) > _MOST_ROWS
-        )
+        title = "Loadings by sector"
+        table = sector_loadings(data.forecast)
+        table = table[table.index.isin(sizes.index[:_MOST_ROWS])]
+        reading = "Each cell is a sector's mean loading."
+        if len(sizes) > _MOST_ROWS:
+            reading += f" These are the {_MOST_ROWS} largest."
     else:
-        title, table = "Loadings by holding", statistical_loadings(subject.forecast)
-        table = table.loc[subject.risk.contributions().index[: _MOST_ROWS // 2]]
+        title = "Loadings by holding"
+        riskiest = data.risk.contributions().index[: _MOST_ROWS // 2]
+        table = statistical_loadings(data.forecast).loc[riskiest]
         reading = "With no sectors to compare, these are the holdings that contribute most to the risk."
     reading += " When a factor rises, blue rows rise with it and orange rows fall."
-    return Block(
-        title,
-        reading,
-        charts.heat_map(
-            table.iloc[:, :_MOST_FACTORS].rename(columns=lambda name: name.removeprefix("factor_")), "Factor"
-        ),
-    )
+    shown = table.iloc[:, :_MOST_FACTORS].rename(columns=lambda name: name.removeprefix("factor_"))
+    return Block(title, reading, charts.heat_map(shown, "Factor"))
 
 
-def _eigenvalues(subject: Subject) -> Block:
-    estimate = subject.forecast.estimate
+def _eigenvalues(data: ReportData) -> Block:
+    estimate = data.forecast.estimate
     columns = {"Before shrinkage": estimate.eigenvalues, "After": estimate.shrunk_eigenvalues}
     table = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()}).iloc[:12]
     reading = (
@@ -75,8 +72,8 @@ def _eigenvalues(subject: Subject) -> Block:
     return Block("Eigenvalues before and after shrinkage", reading, figure)
 
 
-def _tuning(subject: Subject) -> list[Block]:
-    tuning = subject.tuning
+def _tuning(data: ReportData) -> list[Block]:
+    tuning = data.tuning
     alpha = tuning["alpha"].astype(float)
     is_wide = alpha.min() > 0 and alpha.max() > 20 * alpha.min()
     scale = {"type": "log", "dtick": "D2"} if is_wide else {"rangemode": "tozero"}
@@ -90,7 +87,7 @@ def _tuning(subject: Subject) -> list[Block]:
         Block(
             "Tuning through time: α",
             "How hard loadings are pulled toward their neighbours' (penalty: "
-            f"{subject.forecast.estimate.penalty}). "
+            f"{data.forecast.estimate.penalty}). "
             "At 0 the model is plain PCA; α tends to fall as history grows.",
             charts.through_time(
                 [charts.line(alpha, "α", charts.BLUE, shape="hv")], "α", "~r", ".3~r", **scale

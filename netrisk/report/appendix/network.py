@@ -6,7 +6,7 @@ from netrisk.core.table import tabled
 from netrisk.report import charts
 from netrisk.report.appendix.backtest import in_words, span_of
 from netrisk.report.blocks import Block, Section
-from netrisk.report.subject import Subject
+from netrisk.report.data import ReportData
 from netrisk.store.backtests import StoredBacktest
 
 _TITLE = "Does the network help?"
@@ -19,15 +19,17 @@ _COLUMNS = {
 }
 
 
-def does_the_network_help(subject: Subject, backtest: StoredBacktest | None) -> Section:
+def does_the_network_help(data: ReportData, backtest: StoredBacktest | None) -> Section:
     if backtest is None:
         reading = "Run netrisk backtest on this store to test the loadings against PCA, out of sample."
         return Section("network", _TITLE, [Block("No backtest of the factors is saved", reading)])
-    noun, span = subject.noun, max(subject.forecast.periods_per_year // 2, 6)
+    noun = data.noun
+    span = max(data.forecast.periods_per_year // 2, 6)
     titles = {name: "PCA" if name == "none" else name.capitalize() for name in backtest.summary["model"]}
     colours = dict(zip(titles.values(), (charts.GREY, *charts.COLOURS), strict=False))
     series = backtest.series.reindex(columns=["date", "model", "r2", "var_b"]).replace({"model": titles})
-    r2, var_b = (series.pivot(index="date", columns="model", values=metric) for metric in ("r2", "var_b"))
+    r2 = series.pivot(index="date", columns="model", values="r2")
+    var_b = series.pivot(index="date", columns="model", values="var_b")
 
     def lines(table: pd.DataFrame) -> list[charts.Json]:
         # Combined often coincides with another penalty, which a solid line would hide.
@@ -42,7 +44,7 @@ def does_the_network_help(subject: Subject, backtest: StoredBacktest | None) -> 
     def means(table: pd.DataFrame) -> pd.DataFrame:
         return table.rolling(span, min_periods=span if len(table) > 2 * span else 1).mean()
 
-    own = titles.get(subject.forecast.estimate.penalty, "PCA")
+    own = titles.get(data.forecast.estimate.penalty, "PCA")
     each = [
         charts.dots(r2[own], f"Each {noun}", "#a9c1dd", 3.5),
         charts.line(means(r2)[own], "Mean", charts.BLUE),
@@ -64,7 +66,7 @@ def does_the_network_help(subject: Subject, backtest: StoredBacktest | None) -> 
     figure = charts.through_time(lines(means(var_b)), "Var_B", "~r", ".3~r", rangemode="tozero")
     blocks.append(Block("Stability of the loadings (Var_B)", reading, figure))
     reading = (
-        f"Out of sample, {span_of(backtest, subject)}. The error saved is against PCA's mean squared "
+        f"Out of sample, {span_of(backtest, data)}. The error saved is against PCA's mean squared "
         "error; with a p-value under 0.05, it is unlikely to be chance."
     )
     table = backtest.summary.replace({"model": titles}).reindex(columns=list(_COLUMNS))

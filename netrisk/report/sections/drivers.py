@@ -21,7 +21,7 @@ from netrisk.report.blocks import (
     some_of,
     time_series,
 )
-from netrisk.report.subject import Subject
+from netrisk.report.data import ReportData
 
 _ROWS = 12
 _TOTAL = {"adds": ("Adds", PART), "share": ("Share of risk", SHARE)}
@@ -34,10 +34,11 @@ def source_title(source: str) -> str:
     return {"market": "The market", SPECIFIC: "Asset-specific"}.get(words, capital(words))
 
 
-def what_drives_it(subject: Subject) -> Section:
-    sources, groups = _sources(subject, "adds"), _groups(subject)
+def what_drives_it(data: ReportData) -> Section:
+    sources = _sources(data, "adds")
+    groups = _groups(data)
     reading = (
-        f"What each source adds to the annualised volatility of {subject.risk.annualised_volatility:.2%}. "
+        f"What each source adds to the annualised volatility of {data.risk.annualised_volatility:.2%}. "
         "Sectors and regions count only for how they differ from the market."
     )
     blocks = [Block("Risk by source", reading, table=with_total(sources, _named("Source") | _TOTAL, "share"))]
@@ -45,7 +46,7 @@ def what_drives_it(subject: Subject) -> Section:
         columns = _named(capital(by)) | {"weight": ("Weight", WEIGHT)} | _TOTAL
         shown = with_total(table[table["weight"].astype(bool) | table["adds"].astype(bool)], columns, "share")
         blocks.append(Block(f"Risk by {by}", f"All the risk of each {by}'s holdings.", table=shown))
-    top = subject.risk.contributions("holding").iloc[0]
+    top = data.risk.contributions("holding").iloc[0]
     detail = f"The largest holding by risk is {top.name}, with {top['share']:.1%}."
     if "sector" in groups:
         top = groups["sector"].iloc[0]
@@ -55,19 +56,21 @@ def what_drives_it(subject: Subject) -> Section:
     return Section("drivers", "Sources of risk", blocks, answer, "What drives it?")
 
 
-def active_bets(subject: Subject) -> Section | None:
-    if subject.benchmark is None:
+def active_bets(data: ReportData) -> Section | None:
+    if data.benchmark is None:
         return None
-    active, question = subject.risk.active, "How far from its benchmark?"
+    active = data.risk.active
+    question = "How far from its benchmark?"
     if not active.variance:
         return Section("active", "Active bets", [], Answer("No bets", "It holds the benchmark."), question)
-    sources, assets = _sources(subject, "active_adds"), subject.beside_the_benchmark("asset")
+    sources = _sources(data, "active_adds")
+    assets = data.beside_the_benchmark("asset")
     reading = f"What each source adds to the annualised tracking error of {active.annualised_volatility:.2%}."
     table = with_total(sources, _named("Source") | _ACTIVE, "active_share")
     blocks = [Block("Tracking error by source", reading, table=table)]
     weights = {"weight": ("Weight", WEIGHT), "benchmark": ("Benchmark", WEIGHT), "active": ("Active", TILT)}
     share = {"active_share": ("Share", SHARE)}
-    for by, bets in _groups(subject).items():
+    for by, bets in _groups(data).items():
         table = with_total(
             bets.sort_values("active", ascending=False), _named(capital(by)) | weights | share, "active_share"
         )
@@ -92,8 +95,8 @@ def active_bets(subject: Subject) -> Section | None:
     return Section("active", "Active bets", blocks, answer, question)
 
 
-def styles(subject: Subject) -> Section | None:
-    table = _of_source(subject, "styles")
+def styles(data: ReportData) -> Section | None:
+    table = _of_source(data, "styles")
     if table.empty:
         return None
     table["meaning"] = [capital(style_meaning(name)) for name in table.index]
@@ -107,24 +110,24 @@ def styles(subject: Subject) -> Section | None:
     return Section("styles", "Styles", [block])
 
 
-def currencies(subject: Subject) -> Section | None:
-    table = _of_source(subject, "currencies")
+def currencies(data: ReportData) -> Section | None:
+    table = _of_source(data, "currencies")
     table = table[table.any(axis=1)]
     if table.empty:
         return None
     reading = (
-        f"The value that is quoted in each currency other than {subject.currency or 'the base one'}, with no "
+        f"The value that is quoted in each currency other than {data.currency or 'the base one'}, with no "
         "hedge. A currency that rises when the holdings fall takes risk away."
     )
     table = with_total(table, _named("Currency") | _exposures(WEIGHT, TILT) | _BOTH, _bet(table))
     return Section("currencies", "Currencies", [Block("Currencies", reading, table=table)])
 
 
-def references(subject: Subject) -> Section | None:
-    table = subject.risk.references
+def references(data: ReportData) -> Section | None:
+    table = data.risk.references
     if table.empty:
         return None
-    units = {reference.name: reference.units for reference in model_of(subject.forecast).references}
+    units = {reference.name: reference.units for reference in model_of(data.forecast).references}
     table["move"] = [
         "A rise of one point" if units[name] == "points" else "A rise of 1%" for name in table.index
     ]
@@ -136,9 +139,9 @@ def references(subject: Subject) -> Section | None:
     return Section("references", "Reference series", [block])
 
 
-def time_series_sheets(subject: Subject) -> list[Block]:
-    view = subject.question.view
-    history = driver_history(view.store, end=subject.forecast.as_of, model=view.model, known_at=view.known_at)
+def time_series_sheets(data: ReportData) -> list[Block]:
+    view = data.question.view
+    history = driver_history(view.store, end=data.forecast.as_of, model=view.model, known_at=view.known_at)
     returns = time_series(history.returns, GAIN)
     volatilities = time_series(history.volatilities, PART)
     return [
@@ -161,17 +164,17 @@ def _exposures(spec: str, signed: str) -> dict[str, Column]:
     return {"weight": ("Exposure", spec), "benchmark": ("Benchmark", spec), "active": ("Active", signed)}
 
 
-def _of_source(subject: Subject, source: str) -> pd.DataFrame:
-    table = subject.drivers[subject.drivers.index.get_level_values("source") == source].droplevel("source")
+def _of_source(data: ReportData, source: str) -> pd.DataFrame:
+    table = data.drivers[data.drivers.index.get_level_values("source") == source].droplevel("source")
     return table.sort_values(_bet(table), ascending=False)
 
 
-def _sources(subject: Subject, column: str) -> pd.DataFrame:
+def _sources(data: ReportData, column: str) -> pd.DataFrame:
     """Always in one order, so that reports can be compared."""
-    table = subject.drivers.groupby(level="source").sum().reindex([*NAMED, OTHER, SPECIFIC]).dropna()
+    table = data.drivers.groupby(level="source").sum().reindex([*NAMED, OTHER, SPECIFIC]).dropna()
     return table[table[column] != 0].rename(index=source_title)
 
 
-def _groups(subject: Subject) -> dict[str, pd.DataFrame]:
-    tables = {by: subject.beside_the_benchmark(by) for by in ("region", "sector")}
+def _groups(data: ReportData) -> dict[str, pd.DataFrame]:
+    tables = {by: data.beside_the_benchmark(by) for by in ("region", "sector")}
     return {by: table for by, table in tables.items() if list(table.index) != [NO_SECTOR]}

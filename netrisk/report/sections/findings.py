@@ -8,10 +8,12 @@ from netrisk.connectors.prices.suspicious import HEADINGS
 from netrisk.core.errors import counted
 from netrisk.core.risk import measurement_of
 from netrisk.report.blocks import Block, Section
-from netrisk.report.subject import Subject
+from netrisk.report.data import ReportData
 from netrisk.store.reader import as_moment
 
-_FEW, _MOST = 8, 50  # of one kind: shown at once, and shown at all
+# Warnings of one kind.
+_FEW = 8  # shown at once
+_MOST = 50  # shown at all
 _HEADINGS = {"fault": "Moves that the model set aside", "held": "Data that was held back"} | HEADINGS
 _FINDINGS = """
 SELECT kind, asset, message FROM warnings WHERE (date IS NULL OR date <= ?) AND written_at <= ?
@@ -19,10 +21,10 @@ GROUP BY ALL ORDER BY max(date) DESC NULLS FIRST, message
 """
 
 
-def data_warnings(subject: Subject) -> tuple[Section, Section | None]:
-    known_at = as_moment(subject.question.view.known_at) or datetime.max
-    found = subject.store.sql(_FINDINGS, [subject.forecast.as_of.date(), known_at])
-    is_held = found["asset"].isin([*subject.risk.weights.index, *measurement_of(subject.risk).holdings.index])
+def data_warnings(data: ReportData) -> tuple[Section, Section | None]:
+    known_at = as_moment(data.question.view.known_at) or datetime.max
+    found = data.store.sql(_FINDINGS, [data.forecast.as_of.date(), known_at])
+    is_held = found["asset"].isin([*data.risk.weights.index, *measurement_of(data.risk).holdings.index])
     is_general = found["asset"].isna()
     blocks = _by_kind(found[is_held]) or [
         Block("Nothing found", "The data of these holdings raised no warning.", is_wide=True)
@@ -40,7 +42,8 @@ def _by_kind(found: pd.DataFrame) -> list[Block]:
     for kind, alike in found.groupby("kind", sort=False):
         title = _HEADINGS.get(str(kind), str(kind).replace("_", " ").capitalize())
         lines = alike["message"].head(_MOST).tolist()
-        lines += [f"{len(alike) - _MOST:,} more are in the store's warnings view."] * (len(alike) > _MOST)
+        if len(alike) > _MOST:
+            lines.append(f"{len(alike) - _MOST:,} more are in the store's warnings view.")
         reading = counted(len(alike), "warning")
         blocks.append(Block(title, reading, lines=lines, is_folded=len(lines) > _FEW))
     return blocks

@@ -8,20 +8,22 @@ from netrisk.analytics.standing.limits import Check, checks
 from netrisk.core.errors import counted
 from netrisk.core.table import tabled
 from netrisk.report.blocks import Answer, Block, Section, capital
-from netrisk.report.subject import Subject
+from netrisk.report.data import ReportData
 from netrisk.settings.portfolios import HorizonLimit, LossLimit
 
-_BREACH, _UNKNOWN, _WITHIN = "Breached", "Not checked", "Within"
+_BREACH = "Breached"
+_UNKNOWN = "Not checked"
+_WITHIN = "Within"
 
 
-def against_limits(subject: Subject) -> Section | None:
-    found = checks(subject.risk, subject.limits)
+def against_limits(data: ReportData) -> Section | None:
+    found = checks(data.risk, data.limits)
     if not found:
         return None
     found.sort(key=lambda check: (_BREACH, _UNKNOWN, _WITHIN).index(_status(check)))
     table = pd.DataFrame(
         {
-            "name": [capital(_name(check, subject)) for check in found],
+            "name": [capital(_name(check, data)) for check in found],
             "status": list(map(_status, found)),
             "value": [check.value for check in found],
             "bound": [check.bound for check in found],
@@ -36,24 +38,25 @@ def against_limits(subject: Subject) -> Section | None:
         "the one that is closest."
     )
     kinds = ["" if status == _WITHIN else "bad" for status in table["status"]]
-    reading += " A sector or style that the forecast lacks cannot be checked: look at its spelling." * (
-        _UNKNOWN in set(table["status"])
-    )
+    if _UNKNOWN in set(table["status"]):
+        reading += " A sector or style that the forecast lacks cannot be checked: look at its spelling."
     block = Block("Limits", reading, table=tabled(table, {**columns, **figures}, kinds=kinds), is_wide=True)
     return Section("limits", "Limits", [block], _answer(found), "Is it within its limits?")
 
 
 def _status(check: Check) -> str:
-    return _BREACH if check.breached else _UNKNOWN if math.isnan(check.value) else _WITHIN
+    if check.breached:
+        return _BREACH
+    return _UNKNOWN if math.isnan(check.value) else _WITHIN
 
 
-def _name(check: Check, subject: Subject) -> str:
-    limit = getattr(subject.limits, check.measure)
+def _name(check: Check, data: ReportData) -> str:
+    limit = getattr(data.limits, check.measure)
     is_loss = isinstance(limit, LossLimit)
     if not is_loss and not (isinstance(limit, HorizonLimit) and limit.horizon != "1"):
         is_floor = not math.isnan(check.value) and (check.value < check.bound) == check.breached
-        return check.name + " (lower limit)" * is_floor
-    span = counted(int(limit.horizon), subject.noun) if limit.horizon.isdigit() else limit.horizon
+        return f"{check.name} (lower limit)" if is_floor else check.name
+    span = counted(int(limit.horizon), data.noun) if limit.horizon.isdigit() else limit.horizon
     level = f"{100 * limit.level:g}% " if is_loss else ""
     return f"{level}{check.name} over {span}"
 
@@ -64,5 +67,6 @@ def _answer(found: list[Check]) -> Answer:
         return Answer("Yes", f"No breach in {counted(len(found), 'check')}.", "good")
     breaches = sum(check.breached for check in found)
     detail = " ".join(f"{capital(check.describe())}." for check in troubles[:2])
-    detail += f" {len(troubles) - 2} more below." * (len(troubles) > 2)
+    if len(troubles) > 2:
+        detail += f" {len(troubles) - 2} more below."
     return Answer(f"No: {counted(breaches, 'breach')}" if breaches else "Not all were checked", detail, "bad")

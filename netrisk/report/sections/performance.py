@@ -23,18 +23,18 @@ from netrisk.report.blocks import (
     some_of,
     time_series,
 )
+from netrisk.report.data import ReportData
 from netrisk.report.sections.drivers import source_title
-from netrisk.report.subject import Subject
 
 _ROWS = 10
 
 
-def attribution(subject: Subject) -> Section | None:
-    question = subject.question
+def attribution(data: ReportData) -> Section | None:
+    question = data.question
     held, benchmark = question.accounts
     if held is None:
         return None
-    start = subject.start or common_start(held, benchmark)
+    start = data.start or common_start(held, benchmark)
     if start is None:
         return _missing("The holdings have no dates. Add a column `date`, or give --start.")
     try:
@@ -44,11 +44,11 @@ def attribution(subject: Subject) -> Section | None:
                 held,
                 benchmark,
                 start=start,
-                end=subject.forecast.as_of,
+                end=data.forecast.as_of,
                 drop_uncovered=question.drop_uncovered,
             )
     except InputError as error:
-        if subject.start is not None:
+        if data.start is not None:
             raise
         return _missing(str(error))  # today's risk is still wanted
     lines = [
@@ -76,7 +76,8 @@ def _missing(reason: str) -> Section:
 
 
 def _answer(result: Attribution) -> Answer:
-    figures, parts = result.summary(), result.contributions()["contribution"]
+    figures = result.summary()
+    parts = result.contributions()["contribution"]
     headline = f"{number(figures['return'], '+z.1%')} since {day_text(result.start)}"
     top = parts.abs().idxmax()
     detail = f"Largest part: {source_title(top).lower()}, {number(100 * parts[top], '+z.1f')} points."
@@ -91,7 +92,8 @@ def _answer(result: Attribution) -> Answer:
 def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
     figures = result.summary()
     is_active = "benchmark_return" in figures
-    what, risk = ("return less the benchmark's", "tracking_error") if is_active else ("return", "volatility")
+    what = "return less the benchmark's" if is_active else "return"
+    risk = "tracking_error" if is_active else "volatility"
     sources = pd.DataFrame(result.contributions())
     sources = sources.join(result.to_date().drop(columns="whole"))
     sources = sources[sources["contribution"] != 0].rename(index=source_title)
@@ -114,20 +116,23 @@ def _blocks(result: Attribution, lines: list[str]) -> list[Block]:
     figure = charts.through_time(traces, "Contribution", "~%", ".2%")
     series = time_series(paths.assign(Total=paths.sum(axis=1)), GAIN)
     blocks.append(Block("Return through time", f"The {what}, added up from the start.", figure, whole=series))
+    return [*blocks, *_by_bet(result), _by_asset(result, is_active), *_by_sector(result)]
 
+
+def _by_bet(result: Attribution) -> list[Block]:
     drivers = pd.DataFrame(result.contributions("driver")).dropna(subset="exposure")
     drivers = drivers[drivers.index.get_level_values("source") != "market"].reset_index()
+    if not len(drivers):
+        return []
     drivers["name"] = [
         capital(name.replace("_", " ")) if source == "styles" else name
         for source, name in zip(drivers["source"], drivers["driver"], strict=True)
     ]
     drivers["source"] = drivers["source"].map(source_title)
-    if len(drivers):
-        reading = "Single sectors, regions, styles and currencies." + some_of(_ROWS, len(drivers))
-        columns = {"name": ("Bet", ""), "source": ("Among", "")} | gain
-        table = tabled(largest(drivers, "contribution", _ROWS), columns, "contribution")
-        blocks.append(Block("Return by bet", reading, table=table, whole=tabled(drivers, columns)))
-    return [*blocks, _by_asset(result, is_active), *_by_sector(result)]
+    reading = "Single sectors, regions, styles and currencies." + some_of(_ROWS, len(drivers))
+    columns = {"name": ("Bet", ""), "source": ("Among", ""), "contribution": ("Contribution", GAIN)}
+    table = tabled(largest(drivers, "contribution", _ROWS), columns, "contribution")
+    return [Block("Return by bet", reading, table=table, whole=tabled(drivers, columns))]
 
 
 def _by_sector(result: Attribution) -> list[Block]:

@@ -11,25 +11,25 @@ from netrisk.core.arrays import Floats
 from netrisk.core.errors import counted
 from netrisk.report import charts
 from netrisk.report.blocks import Answer, Block, Section
-from netrisk.report.subject import LEVEL, Subject
+from netrisk.report.data import LEVEL, ReportData
 from netrisk.strategies.significance import christoffersen, kupiec, margin
 
 _FEWEST = 24  # periods, below which there is no verdict
 
 
-def has_it_been_right(subject: Subject) -> Section:
-    scored = subject.record.dropna(subset="z").set_index("date")
+def has_it_been_right(data: ReportData) -> Section:
+    scored = data.record.dropna(subset="z").set_index("date")
     squares = {"Portfolio": scored["z"] ** 2}
     active = scored["active_z"].dropna() ** 2 if "active_z" in scored else pd.Series(dtype=float)
     if len(active) >= _FEWEST:
         squares["Against the benchmark"] = active
-    answer = verdict(scored, subject.noun, active.to_numpy() if len(active) >= _FEWEST else None)
-    answer = with_the_last_year(answer, squares, _span(subject), subject.noun)
-    blocks = [_breaches(scored, subject)] if len(scored) else []
-    blocks += bias_chart("Rolling bias of this portfolio", squares, subject)
-    if subject.left_out:
+    answer = verdict(scored, data.noun, active.to_numpy() if len(active) >= _FEWEST else None)
+    answer = with_the_last_year(answer, squares, _span(data), data.noun)
+    blocks = [_breaches(scored, data)] if len(scored) else []
+    blocks += bias_chart("Rolling bias of this portfolio", squares, data)
+    if data.left_out:
         reading = "Some assets lack data in some periods."
-        blocks.append(Block("What the record leaves out", reading, lines=[subject.left_out], is_folded=True))
+        blocks.append(Block("What the record leaves out", reading, lines=[data.left_out], is_folded=True))
     return Section("record", "Track record", blocks, answer, "Has the model been right?")
 
 
@@ -59,9 +59,9 @@ def with_the_last_year(answer: Answer, squares: dict[str, pd.Series], span: int,
     return Answer("Not lately: risk was overstated", detail)
 
 
-def _span(subject: Subject) -> int:
+def _span(data: ReportData) -> int:
     """The periods in a rolling bias: a year, or two of months."""
-    return max(subject.forecast.periods_per_year, _FEWEST)
+    return max(data.forecast.periods_per_year, _FEWEST)
 
 
 def _reach(span: int) -> float:
@@ -89,8 +89,10 @@ def _verdict_on_the_total(scored: pd.DataFrame, noun: str, on_the_bets: str) -> 
     if len(scored) < _FEWEST:
         known = f"Outcomes are known for {counted(len(scored), noun)}, and a verdict needs {_FEWEST}."
         return Answer("Too early to say", known)
-    squares, breaches = scored["z"].to_numpy() ** 2, scored["breach"].to_numpy(dtype=bool)
-    bias, expected = math.sqrt(squares.mean()), len(scored) * (1 - LEVEL)
+    squares = scored["z"].to_numpy() ** 2
+    breaches = scored["breach"].to_numpy(dtype=bool)
+    bias = math.sqrt(squares.mean())
+    expected = len(scored) * (1 - LEVEL)
     detail = (
         f"Over {counted(len(scored), noun)}, these weights' volatility was {bias:.2f} times the forecast"
         f"{on_the_bets}. Its 99% VaR had {counted(int(breaches.sum()), 'breach')}, where "
@@ -108,7 +110,7 @@ def _verdict_on_the_total(scored: pd.DataFrame, noun: str, on_the_bets: str) -> 
     return Answer("Yes, so far", detail, "good")
 
 
-def _breaches(scored: pd.DataFrame, subject: Subject) -> Block:
+def _breaches(scored: pd.DataFrame, data: ReportData) -> Block:
     returns = scored["realised_return"]
     traces = [
         charts.dots(returns, "Return", charts.GREY, 4 if len(scored) < 1000 else 2.5),
@@ -116,16 +118,16 @@ def _breaches(scored: pd.DataFrame, subject: Subject) -> Block:
         charts.dots(returns[scored["breach"].astype(bool)], "Breach", charts.RED, 8),
     ]
     reading = (
-        f"Each dot is a {subject.noun}'s return, and the line the VaR forecast before it. "
+        f"Each dot is a {data.noun}'s return, and the line the VaR forecast before it. "
         "About one dot in 100 should fall below the line, and not in clusters."
     )
-    figure = charts.through_time(traces, f"Return per {subject.noun}", ".0%", ".2%")
+    figure = charts.through_time(traces, f"Return per {data.noun}", ".0%", ".2%")
     figure["layout"]["hovermode"] = "closest"
     return Block("Returns against value at risk", reading, figure)
 
 
-def bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> list[Block]:
-    span = _span(subject)
+def bias_chart(title: str, squares: dict[str, pd.Series], data: ReportData) -> list[Block]:
+    span = _span(data)
     rolled = {name: series.dropna().rolling(span).mean().dropna() ** 0.5 for name, series in squares.items()}
     traces = [
         charts.line(series, name, colour)
@@ -141,7 +143,7 @@ def bias_chart(title: str, squares: dict[str, pd.Series], subject: Subject) -> l
     )
     figure = charts.with_level(figure, 1, reach)
     reading = (
-        f"Realised over forecast volatility in the last {span} {subject.noun}s: above 1, risk was "
+        f"Realised over forecast volatility in the last {span} {data.noun}s: above 1, risk was "
         "understated. With normal returns, a perfect forecast stays in the band 95% of the time."
     )
     return [Block(title, reading, figure)]

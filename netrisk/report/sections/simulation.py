@@ -6,21 +6,21 @@ from netrisk.analytics.simulation import METHODS, HistoricalRisk, historical_ris
 from netrisk.core.notes import collected_notes
 from netrisk.core.table import Table, tabled, with_total
 from netrisk.report.blocks import MONEY, PART, WEIGHT, Block, Section, day_text
-from netrisk.report.subject import LEVEL, Subject
+from netrisk.report.data import LEVEL, ReportData
 
 _TITLES = {"historical": "Historical", "filtered": "Filtered"}
 
 
-def value_at_risk(subject: Subject) -> Section:
+def value_at_risk(data: ReportData) -> Section:
     with collected_notes(quietly=True) as notes:  # they bear on this section alone, so they stand in it
-        past = historical_risk(subject.risk, subject.question.view.market, level=LEVEL)
+        past = historical_risk(data.risk, data.question.view.market, level=LEVEL)
     reading = (
-        f"Losses over a {subject.noun}. Historical puts today's weights through past moves as they were. "
+        f"Losses over a {data.noun}. Historical puts today's weights through past moves as they were. "
         "Filtered first rescales each move from the volatility of its time to today's forecast."
     )
-    blocks = [Block("VaR by method", reading, table=_by_method(subject, past), lines=list(notes))]
+    blocks = [Block("VaR by method", reading, table=_by_method(data, past), lines=list(notes))]
     if past.stretches:
-        worst = f"What today's holdings would have lost in a {subject.noun}. No two of a method share a day."
+        worst = f"What today's holdings would have lost in a {data.noun}. No two of a method share a day."
         parts = "Each column adds up. A part of the VaR rests on one stretch, so the shortfall's is steadier."
         blocks += [
             Block("Worst stretches", worst, table=_worst(past)),
@@ -29,18 +29,18 @@ def value_at_risk(subject: Subject) -> Section:
     return Section("var", "Value at risk", blocks)
 
 
-def _by_method(subject: Subject, past: HistoricalRisk) -> Table:
-    rows = {"Model": (subject.risk.value_at_risk(LEVEL), subject.risk.expected_shortfall(LEVEL))}
+def _by_method(data: ReportData, past: HistoricalRisk) -> Table:
+    rows = {"Model": (data.risk.value_at_risk(LEVEL), data.risk.expected_shortfall(LEVEL))}
     if past.stretches:
         rows |= {_TITLES[each]: (past.value_at_risk(each), past.expected_shortfall(each)) for each in METHODS}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["var", "shortfall"])
-    if subject.value:
-        table["money"] = table["var"] * subject.value
+    if data.value:
+        table["money"] = table["var"] * data.value
     columns = {
         "name": ("Method", ""),
         "var": ("99% VaR", PART),
         "shortfall": ("Expected shortfall", PART),
-        "money": (f"VaR in {subject.currency or 'money'}", MONEY),
+        "money": (f"VaR in {data.currency or 'money'}", MONEY),
     }
     return tabled(table, columns)
 

@@ -11,32 +11,32 @@ from netrisk.core.notes import collected_notes
 from netrisk.core.portfolio.sources import NO_SECTOR, REFERENCE_SECTOR, of_kind
 from netrisk.core.table import tabled
 from netrisk.report.blocks import MONEY, TILT, Block, Section, capital
-from netrisk.report.subject import Subject
+from netrisk.report.data import ReportData
 
 
-def stress(subject: Subject) -> Section:
-    own = subject.scenarios
-    market = subject.question.view.market
-    days = market.moves.until(subject.forecast.as_of).periods
-    wanted = dict(own) | {name: each for name, each in _usual(subject, days).items() if name not in own}
+def stress(data: ReportData) -> Section:
+    own = data.scenarios
+    market = data.question.view.market
+    days = market.moves.until(data.forecast.as_of).periods
+    wanted = dict(own) | {name: each for name, each in _usual(data, days).items() if name not in own}
     named_scenarios(own)  # a badly written one is an error, not a line
-    risk, rows, lines = subject.risk, {}, []
-    against = None if subject.benchmark_risk is None else subject.benchmark_risk.weights
+    risk = data.risk
+    rows = {}
+    lines = []
+    against = None if data.benchmark_risk is None else data.benchmark_risk.weights
     for name, settings in wanted.items():
         try:
             with collected_notes(quietly=True) as warned:
-                _refuse_the_future(name, settings, subject)
-                found = scenario(
-                    subject.forecast, name, subject.returns, days=market, scenarios={name: settings}
-                )
+                _refuse_the_future(name, settings, data)
+                found = scenario(data.forecast, name, data.returns, days=market, scenarios={name: settings})
                 impact = found.impact(risk.weights, against)
         except InputError as error:
             lines.append(f"{name} could not be tested. {error}")
             continue
         lines += [f"{name}: {warning}" for warning in warned]
         rows[name] = {"portfolio": impact["contribution"].sum()}
-        if subject.value:
-            rows[name]["money"] = rows[name]["portfolio"] * subject.value
+        if data.value:
+            rows[name]["money"] = rows[name]["portfolio"] * data.value
         if against is not None:
             active = impact["active_contribution"].sum()
             rows[name] |= {"benchmark": rows[name]["portfolio"] - active, "active": active}
@@ -46,7 +46,7 @@ def stress(subject: Subject) -> Section:
         "portfolio": ("Portfolio", TILT),
         "benchmark": ("Benchmark", TILT),
         "active": ("Difference", TILT),
-        "money": (f"In {subject.currency or 'money'}", MONEY),
+        "money": (f"In {data.currency or 'money'}", MONEY),
         "what": ("What happens", ""),
     }
     reading = (
@@ -57,33 +57,35 @@ def stress(subject: Subject) -> Section:
     return Section("stress", "Stress", [Block("Stress", reading, table=table, lines=lines, is_wide=True)])
 
 
-def _refuse_the_future(name: str, settings: Any, subject: Subject) -> None:
+def _refuse_the_future(name: str, settings: Any, data: ReportData) -> None:
     """A report on an earlier date knows nothing of what came next."""
     span = named_scenarios({name: settings})[name].replay
-    as_of = subject.forecast.as_of
+    as_of = data.forecast.as_of
     if span and weekdays_between(as_of, span[1]) > 0:
         raise InputError(f"It ends on {span[1]}, and the returns run to {as_of:%Y-%m-%d}.")
 
 
-def _usual(subject: Subject, days: pd.DatetimeIndex) -> dict[str, dict[str, Any]]:
+def _usual(data: ReportData, days: pd.DatetimeIndex) -> dict[str, dict[str, Any]]:
     """Shocks to what the book holds most, its worst period, and the crises that the store covers."""
     usual: dict[str, dict[str, Any]] = {"Fall in the market": {"market": -0.1}}
-    sectors = subject.risk.contributions("sector")
-    if (sector := sectors.index[0]) not in (NO_SECTOR, REFERENCE_SECTOR):
+    sectors = data.risk.contributions("sector")
+    sector = sectors.index[0]
+    if sector not in (NO_SECTOR, REFERENCE_SECTOR):
         usual[f"Fall in {sector}"] = {"sectors": {sector: -0.1}}
-    exposures = subject.risk.exposures.to_numpy()
-    foreign = {name: abs(exposures[place]) for name, place in of_kind(subject.forecast, "currency").items()}
+    exposures = data.risk.exposures.to_numpy()
+    foreign = {name: abs(exposures[place]) for name, place in of_kind(data.forecast, "currency").items()}
     if any(foreign.values()):
         currency = max(foreign, key=foreign.__getitem__)
         usual[f"Fall in {currency}"] = {"currencies": {currency: -0.05}}
-    weights, periods = subject.risk.weights, subject.returns.index
-    earned = subject.returns[weights.index].mul(weights).sum(axis=1, min_count=1).iloc[1:].dropna()
+    weights = data.risk.weights
+    periods = data.returns.index
+    earned = data.returns[weights.index].mul(weights).sum(axis=1, min_count=1).iloc[1:].dropna()
     if len(earned):
         worst = periods.get_loc(earned.idxmin())
         inside = days[(days > periods[worst - 1]) & (days <= periods[worst])]
-        usual[f"Worst {subject.noun} on record"] = {"replay": (inside[0].date(), inside[-1].date())}
+        usual[f"Worst {data.noun} on record"] = {"replay": (inside[0].date(), inside[-1].date())}
     for name, (first, last) in CRISES.items():
         is_covered = days[0] <= pd.Timestamp(first) and pd.Timestamp(last) <= days[-1]
-        if is_covered and not subject.store.is_simulated:
+        if is_covered and not data.store.is_simulated:
             usual[name] = {"replay": (first, last)}
     return usual

@@ -58,20 +58,24 @@ def validate_stretch(
     for place, (row, network) in enumerate(zip(rows, networks, strict=True), len(part) - len(rows)):
         history = part.values[max(0, place - settings.window) : place]
         columns = np.flatnonzero(usable(history))
-        window, target = completed(history[:, columns]), part.values[place, columns]
+        window = completed(history[:, columns])
+        target = part.values[place, columns]
         seen = ~np.isnan(target)
         if not has_room(len(window), int(seen.sum()), settings):
             warm = {}
             continue
         if within_window:
-            mean, scale = window.mean(axis=0), window.std(axis=0, ddof=1)
-            window, target = (window - mean) / scale, (target - mean) / scale
+            mean = window.mean(axis=0)
+            scale = window.std(axis=0, ddof=1)
+            window = (window - mean) / scale
+            target = (target - mean) / scale
         period = Validated(row, columns, columns[seen], {}, {})
         for name, candidate in candidates.items():
             can_roll = name in warm and len(warm[name].vectors) + 1 >= len(window)
             start = warm[name].rolled(len(window)) if can_roll else None
             fit, loadings = candidate.fit(window, columns, network, start)
-            warm[name], period.loadings[name] = fit.warm_start, loadings
+            warm[name] = fit.warm_start
+            period.loadings[name] = loadings
             period.scores[name] = explained(loadings[seen], target[seen]) | {
                 "alpha": fit.shrinkage.alpha,
                 "m": fit.shrinkage.m or np.nan,
@@ -89,7 +93,8 @@ def has_room(n_periods: int, n_assets: int, settings: ModelSettings) -> bool:
 def explained(loadings: Floats, returns: Floats) -> dict[str, float]:
     """The mean squared residual and centred R² of one period's returns (p), regressed on loadings (p × r)."""
     residuals = returns - loadings @ np.linalg.lstsq(loadings, returns)[0]
-    mse, spread = float(np.mean(residuals**2)), float(returns.var())
+    mse = float(np.mean(residuals**2))
+    spread = float(returns.var())
     return {"mse": mse, "r2": 1 - mse / spread if spread else np.nan}
 
 
@@ -98,9 +103,11 @@ def movement(name: str, current: Validated, previous: Validated | None) -> dict[
     if previous is None or previous.row != current.row - 1:
         return {"var_b": np.nan, "var_b_sign": np.nan}
     kept: Mask = np.isin(current.fitted, previous.fitted)
-    new, old = current.loadings[name][kept], previous.loadings[name][np.isin(previous.fitted, current.fitted)]
+    new = current.loadings[name][kept]
+    old = previous.loadings[name][np.isin(previous.fitted, current.fitted)]
     shared = min(new.shape[1], old.shape[1])
-    new, old = new[:, :shared], old[:, :shared]
+    new = new[:, :shared]
+    old = old[:, :shared]
     signs = np.where((new * old).sum(axis=0) < 0, -1.0, 1.0)
     return {
         "var_b": float(np.mean((new @ procrustes(new, old) - old) ** 2)),

@@ -1,4 +1,4 @@
-"""One state of a store, which never changes. A call that stays with one edition never mixes two."""
+"""One state of a store, which never changes. A call that stays with one snapshot never mixes two."""
 
 import shutil
 import tempfile
@@ -28,11 +28,14 @@ from netrisk.store.versions import known_at_filter
 
 CLOSED = "This store has been closed. Read it inside its `with` block, or open it again with netrisk.open."
 _ASSETS_AT_ONCE = 20_000  # summed over the forecasts that one query reads
+_FORECASTS_KEPT = 3  # two that are compared, and the newest
 
 
-class Edition:
+class Snapshot:
     def __init__(self, path: Path, cursor: Callable[[], Connection]) -> None:
-        self.path, self._cursor = path, cursor
+        self.path = path
+        self._cursor = cursor
+        self._recent: dict[tuple[int, datetime | None], Forecast] = {}  # by estimate_id and known_at
         with self.reading() as connection:
             self.meta = format.read_meta(connection)
             self.models = dict(
@@ -40,11 +43,15 @@ class Edition:
             )
 
     @property
+    def frequency(self) -> Frequency:
+        return cast(Frequency, self.meta["frequency"])
+
+    @property
     def is_latest(self) -> bool:
         return True
 
     def close(self) -> None:
-        """Let go of the file, if this edition holds one."""
+        """Let go of the file, if this snapshot holds one."""
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -62,13 +69,18 @@ class Edition:
     def model_name(self, model: str | None) -> str:
         if not self.models:
             raise StoreError(f"{self.path} holds no forecasts yet. Add them with `netrisk run`.")
-        name = model if model is not None else next(iter(self.models)) if len(self.models) == 1 else "default"
+        if model is not None:
+            name = model
+        elif len(self.models) == 1:
+            (name,) = self.models
+        else:
+            name = "default"
         if name not in self.models:
             problem = "several models" if model is None else f"no model named {model!r}"
             raise StoreError(f"The store has {problem}. Name one of: {listed(self.models, 20)}.")
         return name
 
-    def of(self, model: str | None, known_at: datetime | None) -> str:
+    def from_clause(self, model: str | None, known_at: datetime | None) -> str:
         """The FROM and WHERE clauses for one model's estimates."""
         model_id = self.models[self.model_name(model)]
         return f"FROM _estimates WHERE model_id = {model_id} AND {known_at_filter(known_at)}"
@@ -82,16 +94,25 @@ class Edition:
     def estimate(self, estimate_id: int) -> Forecast:
         return next(self.read(self.estimates(f"FROM _estimates WHERE estimate_id = {estimate_id}")))
 
+    def read_one(self, estimate: dict[str, Any], known_at: datetime | None) -> Forecast:
+        """The last few are kept, since the parts of one answer often ask for the same."""
+        key = (estimate["estimate_id"], known_at)
+        recent = self._recent  # replaced and never changed, so that threads can share it
+        if key not in recent:
+            recent = dict(list(recent.items())[1 - _FORECASTS_KEPT :])
+            recent[key] = next(self.read([estimate], known_at))
+            self._recent = recent
+        return with_model(recent[key])  # a new object, so that callers share none of the tables that it gives
+
     def read(self, estimates: list[dict[str, Any]], known_at: datetime | None = None) -> Iterator[Forecast]:
         step = max(_ASSETS_AT_ONCE // max((row["n_assets"] for row in estimates), default=1), 1)
-        frequency = cast(Frequency, self.meta["frequency"])
         for first in range(0, len(estimates), step):
             with self.reading() as connection:
                 stand_ins = load_stand_ins(connection, known_at)
                 batch = estimates[first : first + step]
                 references = read_fits(connection, [row["estimate_id"] for row in batch], known_at)
                 try:
-                    part = list(read_forecasts(connection, batch, *self._names, frequency))
+                    part = list(read_forecasts(connection, batch, *self._names, self.frequency))
                 except (IndexError, ValueError):
                     raise format.DamagedStore(
                         self.path, "the rows of a forecast do not fit together"
@@ -107,7 +128,7 @@ class Edition:
             return read_names(connection, "_assets"), read_names(connection, "_names")
 
 
-class Published(Edition):
+class PublishedSnapshot(Snapshot):
     """The file that was at `path` when this was opened."""
 
     def __init__(self, path: Path) -> None:

@@ -22,7 +22,7 @@ NEARLY_ALL = 0.95  # of the gross weight; a period with less is not comparable w
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class ReportData:
     """`held` is None for equal weights. `earlier` is the forecast of a quarter before, or the first."""
 
     question: Question
@@ -97,7 +97,7 @@ class Subject:
         return pd.concat(parts, axis=1).fillna(0.0)  # what one side does not hold has no weight or risk there
 
 
-def read_subject(question: Question, limits: Limits, scenarios: Scenarios, start: When) -> Subject:
+def read_report_data(question: Question, limits: Limits, scenarios: Scenarios, start: When) -> ReportData:
     question.require_a_portfolio_for_a_benchmark()
     view = question.view
     forecast = question.forecast
@@ -126,17 +126,17 @@ def read_subject(question: Question, limits: Limits, scenarios: Scenarios, start
     record, left_out = track(noting_the_tuning(), returns, weights, LEVEL, True, against)
     past = record["volatility"].dropna().index[:-1][-(forecast.periods_per_year // 4) :]
     earlier = view.last_forecast(past[0]).with_stand_ins() if len(past) else None
-    return Subject(
-        question,
-        limits,
-        scenarios,
-        start,
-        risk,
-        held,
-        benchmark,
-        returns,
-        earlier,
-        record,
-        left_out,
-        by_date(tuning),
+    return ReportData(
+        question=question,
+        limits=limits,
+        scenarios=scenarios,
+        start=start,
+        risk=risk,
+        held=held,
+        benchmark=benchmark,
+        returns=returns,
+        earlier=earlier,
+        record=record,
+        left_out=left_out,
+        tuning=by_date(tuning),
     )
