@@ -10,9 +10,8 @@ import pandas as pd
 from netrisk.core.network import VALIDITY, Network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
-from netrisk.engine.feed.lives import is_by_asset
 from netrisk.engine.feed.merging import column_chunks
-from netrisk.store.inputs import as_series
+from netrisk.store.inputs import as_series, is_by_asset
 
 _DAY = pd.Timedelta(days=1)
 
@@ -25,7 +24,8 @@ class Digests:
     """
 
     def __init__(self, observed: Observations, joined_after: Mapping[str, date]) -> None:
-        self._periods, self._salt = observed.returns.periods, repr(sorted(observed.characteristics))
+        self._periods = observed.returns.periods
+        self._salt = repr(sorted(observed.characteristics))
         self._sums = _mixed(_day_numbers(self._periods))
         self.known_from = {
             asset: int(self._periods.searchsorted(pd.Timestamp(day), side="right"))
@@ -33,13 +33,7 @@ class Digests:
         }
         for name, panel in as_series(observed).items():
             self._add_series(name, panel)
-        finest = observed.returns if observed.moves is None else observed.moves
-        seen = ~np.isnan(finest.values)
-        first = np.r_[self._periods.searchsorted(finest.periods), len(self._periods)]
-        rows = np.where(seen.any(axis=0), seen.argmax(axis=0), -1) if len(finest) else -1
-        self._listed = pd.Series(first[rows], index=pd.Index(finest.names, dtype=object))
-        joined = pd.Series(self.known_from, dtype=int).reindex(self._listed.index, fill_value=0)
-        self._listed = np.maximum(self._listed, joined)
+        self._listed = self._listing_periods(observed.returns if observed.moves is None else observed.moves)
         codes = observed.currencies
         self._add(self._sums, self._listing(list(codes)), _tags([repr(pair) for pair in codes.items()]))
 
@@ -53,11 +47,21 @@ class Digests:
         for part in ("labels", "edges", "across"):
             if (table := getattr(network, part, None)) is not None:
                 self._add_table(sums, part, table)
-        running, digests = hashlib.sha256((method + self._salt).encode()), []
+        running = hashlib.sha256((method + self._salt).encode())
+        digests = []
         for one in sums:
             running.update(one.tobytes())
             digests.append(running.hexdigest()[:16])
         return digests
+
+    def _listing_periods(self, moves: Panel) -> pd.Series:
+        """By asset, the period from which it is known. One without any value gets the one after the last."""
+        seen = ~np.isnan(moves.values)
+        period_of = np.r_[self._periods.searchsorted(moves.periods), len(self._periods)]
+        first_rows = np.where(seen.any(axis=0), seen.argmax(axis=0), -1) if len(moves) else -1
+        listed = pd.Series(period_of[first_rows], index=pd.Index(moves.names, dtype=object))
+        joined = pd.Series(self.known_from, dtype=int).reindex(listed.index, fill_value=0)
+        return np.maximum(listed, joined)
 
     def _add_series(self, name: str, panel: Panel) -> None:
         period_of = self._periods.searchsorted(panel.periods)
@@ -66,7 +70,8 @@ class Digests:
         sums = np.zeros(len(panel), np.uint64)
         for part in column_chunks(panel.values):
             sums += _cell_digests(panel.values[:, part], tags[part]).sum(axis=1)
-        for column in np.flatnonzero(panel.assets.isin(list(self.known_from))) if is_by_asset(name) else ():
+        joiners = list(self.known_from) if is_by_asset(name) else []
+        for column in np.flatnonzero(panel.assets.isin(joiners)):
             known_from = self.known_from[panel.names[column]]
             n_early = int(np.searchsorted(period_of, known_from))
             cells = _cell_digests(panel.values[:n_early, column], tags[column])
@@ -81,9 +86,11 @@ class Digests:
         tags = pd.util.hash_pandas_object(rows, index=part != "edges").to_numpy()
         tags = tags ^ _tags([repr([part, *rows.columns])])
         if "valid_from" in table:
-            start, stop = table["valid_from"], (table["valid_to"] + _DAY).dropna()
+            start = table["valid_from"]
+            stop = (table["valid_to"] + _DAY).dropna()
             begun = np.where(start.isna(), 0, self._periods.searchsorted(start.fillna(self._periods[0])))
-            listed, has_end = np.maximum(listed, begun), table["valid_to"].notna().to_numpy()
+            listed = np.maximum(listed, begun)
+            has_end = table["valid_to"].notna().to_numpy()
             self._add(sums, np.maximum(listed[has_end], self._periods.searchsorted(stop)), tags[has_end])
         self._add(sums, listed, _mixed(tags))
 
