@@ -67,7 +67,22 @@ class DriverHistory:
         return _wide(np.sqrt(self._variances * self._periods_per_year), "Annualised forecast volatility")
 
     def correlations(self, driver: str = "market") -> pd.DataFrame:
-        """Each date's forecast of one driver's correlation with each of the others."""
+        """Each date's forecast of one driver's correlation with each of the others.
+
+        Parameters
+        ----------
+        driver : str, default "market"
+            The driver that the others are compared with.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Dates × the other drivers.
+
+        Examples
+        --------
+        >>> project.drivers().correlations("market")["Energy"]
+        """
         known(driver, list(self.drivers.index), "driver", "The history has")
         variances = self._variances
         covariances = self._covariances.xs(driver, level="driver_a").unstack().reindex_like(variances)
@@ -75,9 +90,18 @@ class DriverHistory:
         return _wide(correlations.drop(columns=driver), f"Forecast correlation with {driver}")
 
     def summary(self) -> pd.DataFrame:
-        """By driver: its compounded `return`, its realised and its latest forecast volatility (annualised),
-        the `bias` of the forecasts (realised over forecast), the t-statistic of its mean return, and the
-        share of periods in which its return was `significant`.
+        """How each driver did, and how well it was forecast.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By driver: its `kind`, its compounded `return`, its annualised `realised_volatility` and latest
+            `forecast_volatility`, the `bias` of the forecasts (realised over forecast), the `t_statistic` of
+            its mean return, and the share of periods in which its return was `significant`.
+
+        Examples
+        --------
+        >>> project.drivers().summary()[["return", "bias"]]
         """
         returns = self.returns
         scores = returns / np.sqrt(self._variances.shift())
@@ -93,7 +117,17 @@ class DriverHistory:
         return plotted(pd.DataFrame(columns, index=self.drivers.index), "Compounded return", "return")
 
     def plot(self, backend: str | None = None) -> Any:
-        """The drivers' cumulative returns."""
+        """Lines of the drivers' cumulative returns, as the plotting backend's own figure.
+
+        Parameters
+        ----------
+        backend : str, optional
+            A plotting backend of pandas, such as "plotly". By default it is pandas' own choice.
+
+        Examples
+        --------
+        >>> figure = project.drivers().plot()
+        """
         return self.cumulative.plot(backend=backend)
 
     def _repr_html_(self) -> str:
@@ -110,6 +144,24 @@ def driver_history(
     store: Store, *, start: When = None, end: When = None, model: str | None = None, known_at: When = None
 ) -> DriverHistory:
     """The drivers' and the reference series' stored returns and forecasts, for the dates `start` to `end`.
+
+    Parameters
+    ----------
+    store : Store
+        An open store.
+    start : date or str, optional
+        The first date. By default it is the earliest.
+    end : date or str, optional
+        The last date, which is included. By default it is the latest.
+    model : str, optional
+        The model's name, where the store has several.
+    known_at : date or time, optional
+        Read the store as it was at this time. It is in UTC unless it has a zone.
+
+    Returns
+    -------
+    DriverHistory
+        Tables of dates × drivers, in fractions.
 
     Examples
     --------
@@ -144,6 +196,22 @@ def exposure_history(
     """Dates × drivers: the exposures of constant weights, less the benchmark's if there is one.
 
     A reference series' column has the beta to it. `Project.exposures` takes dated holdings as they were held.
+
+    Parameters
+    ----------
+    forecasts : Store or iterable of Forecast
+        The forecasts, oldest first. A store stands for all of its own.
+    weights : mapping or pandas.Series
+        Fractions of the portfolio's value, by asset.
+    benchmark : mapping or pandas.Series, optional
+        The benchmark's weights, as fractions by asset.
+    drop_uncovered : bool, default False
+        Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The portfolio's return per unit of each driver's, in the period after each date.
 
     Examples
     --------

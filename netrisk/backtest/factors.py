@@ -51,10 +51,39 @@ def backtest_factors(
 ) -> Backtest:
     """Compare PCA and each penalty by how well loadings from a window explain the period after it.
 
-    `returns` is periods × assets, with NaN for gaps. `standardize` is "window" or, as in the paper and with
-    look-ahead, "full-sample". `placebo` adds the model on shuffled labels. `start` is the first period
-    scored. Days are compounded to `frequency`. `workers` is the number of processes, by default one a core.
-    Other keywords are model settings, such as `window`, `n_factors`, `alpha` and `m`.
+    Parameters
+    ----------
+    returns : DataFrame or array
+        Rows × assets: simple returns as fractions, with NaN for gaps. Days are compounded to `frequency`.
+    network : Network, optional
+        The assets' sectors or links, which are matched by name.
+    standardize : {"window", "full-sample"}, default "window"
+        Where each asset's mean and scale come from. "full-sample" is as in the paper, and looks ahead.
+    placebo : bool, default False
+        Also score the model on shuffled labels.
+    start : date, str or int, optional
+        The first period scored.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        The length of a forecast's period. By default it is that of the rows.
+    week_ends : str, default "friday"
+        The last day of a week.
+    store : path, optional
+        A store to save the result in.
+    workers : int, optional
+        The number of processes. By default there is one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, to work on its cluster.
+    **settings
+        The model's settings, as in the config: `window`, `min_periods`, `penalty`, `n_factors` and others.
+
+    Returns
+    -------
+    Backtest
+        A row of scores for PCA and for each penalty.
+
+    Examples
+    --------
+    >>> netrisk.backtest_factors(weekly_returns, network, start="2025-03-01", workers=1).summary
     """
     observed, frequency = observe(returns, frequency, None, week_ends)
     model = ModelOptions.checked(settings).resolved(frequency)

@@ -71,14 +71,55 @@ def backtest_risk(
 ) -> Backtest:
     """Score covariance forecasts out of sample, a period and a quarter ahead.
 
-    `returns`, `frequency` and `characteristics` are as for `forecasts`. Other keywords are settings for every
-    model; `models` maps names to their own, and `sweep` maps settings to values to try. All are tested
-    against the model named "default", or else the first. `estimators` maps names to objects with
-    scikit-learn's `fit` and `covariance_`, which are given the periods' returns. `daily_estimators` are given
-    the days' instead, as netrisk is, and their covariance is multiplied by the days in a period. `holdings`
-    is weights by asset, or several sets by name. `start` is the first period scored; by default three years
-    go unscored, or as much as leaves one year. `workers` is the number of processes: by default one a core,
-    but your own estimators stay in this one.
+    All are tested against the model named "default", or else the first.
+
+    Parameters
+    ----------
+    returns : DataFrame or array
+        Rows × assets: simple returns as fractions, as for `forecasts`.
+    network : Network, optional
+        The assets' sectors or links, which are matched by name.
+    models : mapping, optional
+        Each model's own settings, by its name.
+    sweep : mapping, optional
+        For each setting, the values to try.
+    baselines : list of str, optional
+        The usual estimators to compare with: "pca", "sample", "ewma", "ledoit_wolf", "nonlinear_shrinkage"
+        and "daily". By default they are all.
+    estimators : mapping, optional
+        By name, objects with scikit-learn's `fit` and `covariance_`. They are given the periods' returns.
+    daily_estimators : mapping, optional
+        Likewise, but given the days' returns, as netrisk is. Their covariance is multiplied by the days in a
+        period.
+    holdings : mapping or pandas.Series, optional
+        Weights by asset to score as well, or several sets by name.
+    start : date, str or int, optional
+        The first period scored. By default three years go unscored, or as much as leaves one year.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        The length of a forecast's period. By default it is that of the rows.
+    characteristics : mapping, optional
+        For each style of your own, a table of dates × assets with the values as known on each date.
+    week_ends : str, default "friday"
+        The last day of a week.
+    store : path, optional
+        A store to save the result in.
+    workers : int, optional
+        The number of processes. By default there is one for each core, but your own estimators stay in this
+        one.
+    scheduler : str, optional
+        The address of a Dask scheduler, to work on its cluster.
+    **settings
+        Settings for every model, as in the config: `window`, `penalty` and others.
+
+    Returns
+    -------
+    Backtest
+        A row of scores for each model and estimator.
+
+    Examples
+    --------
+    >>> result = netrisk.backtest_risk(weekly_returns[:70], network, baselines=["sample"], workers=1)
+    >>> print(result.verdict)
     """
     observed, frequency = observe(returns, frequency, characteristics, week_ends)
     by_name = {

@@ -73,11 +73,11 @@ class Forecast:
     >>> forecast.over("3m").covariance(["AAPL", "XOM"])
     """
 
-    as_of: Any  # a pandas.Timestamp, or the row's own label if the returns had no dates
+    as_of: Any
     frequency: Frequency
     estimate: Estimate
     _model: CovarianceModel
-    cash: tuple[str, ...] = ()  # columns whose return never varies. They are not in `assets`
+    cash: tuple[str, ...] = ()
     stand_ins: StandIns = field(default_factory=StandIns)
 
     @classmethod
@@ -352,7 +352,8 @@ class Forecast:
         --------
         >>> friday = store.forecast("2025-06-27")
         >>> tuesday = friday.after(daily.loc[:"2025-07-01"])
-        >>> tuesday.risk({"AAPL": 0.6, "XOM": 0.4}).value_at_risk(0.99, "1d")
+        >>> tuesday.as_of
+        Timestamp('2025-07-01 00:00:00')
         """
         if self.horizon != 1:
             return cast(Self, per_period(self).after(days).over(self.horizon))

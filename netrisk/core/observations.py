@@ -61,12 +61,30 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """What turns shares and foreign amounts into the base currency, on one day."""
+    """What turns shares and foreign amounts into the base currency, on one day.
+
+    Attributes
+    ----------
+    day : pandas.Timestamp
+        The close.
+    prices : pandas.Series
+        By asset, the last price in the base currency.
+    rates : pandas.Series
+        By ISO code, base currency per unit.
+    base_currency : str or None
+        Its ISO code.
+    currencies : mapping
+        The ISO code of each asset that is not quoted in it.
+    levels : mapping
+        The level of each reference series that is a price.
+    yields : collection of str
+        The other reference series.
+    """
 
     day: pd.Timestamp
-    prices: pd.Series  # by asset: the last close, in the base currency
-    rates: pd.Series  # by ISO code: base currency per unit
+    prices: pd.Series
+    rates: pd.Series
     base_currency: str | None
-    currencies: Mapping[str, str] = field(default_factory=dict)  # of the assets not in the base one
-    levels: Mapping[str, float] = field(default_factory=dict)  # of the reference series that are prices
-    yields: Collection[str] = ()  # the other reference series
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    levels: Mapping[str, float] = field(default_factory=dict)
+    yields: Collection[str] = ()

@@ -20,13 +20,31 @@ _IF_SUSPECT = "Nothing was stored from it. Correct the input or, if it is right,
 
 @dataclass
 class ModelReport:
+    """What a run did for one model.
+
+    Attributes
+    ----------
+    name : str
+        The model's name.
+    added, restated : list of pandas.Timestamp
+        The periods that got their first forecast, and those that got a new version.
+    held : dict
+        By period, why it was held back.
+    latest : pandas.Timestamp or None
+        The newest forecast in the store.
+    n_assets : int
+        The assets in the last forecast written.
+    is_blocked : bool
+        True if the whole input was held back.
+    """
+
     name: str
     added: list[pd.Timestamp] = field(default_factory=list)
     restated: list[pd.Timestamp] = field(default_factory=list)
-    held: dict[pd.Timestamp, str] = field(default_factory=dict)  # the reason, by period
-    latest: pd.Timestamp | None = None  # the newest forecast in the store
-    n_assets: int = 0  # in the last forecast written
-    is_blocked: bool = False  # the whole input was held
+    held: dict[pd.Timestamp, str] = field(default_factory=dict)
+    latest: pd.Timestamp | None = None
+    n_assets: int = 0
+    is_blocked: bool = False
 
     @property
     def waiting(self) -> dict[pd.Timestamp, str]:
@@ -66,19 +84,52 @@ class ModelReport:
 
 @dataclass(repr=False)
 class RunReport:
-    """What a run did. `models` has what each stored, and `notes` all that was warned of."""
+    """What a run did, from `Project.run`.
+
+    Attributes
+    ----------
+    models : list of ModelReport
+        For each model: its `name`, the periods `added`, `restated` and `held` back, and its `latest`
+        forecast.
+    findings : list of Note
+        About the data as it is now, whether or not an earlier run saw them.
+    revised : pandas.DataFrame
+        The stored returns that the source now gives otherwise: `date`, `asset`, `old` and `new`.
+    simulated : bool
+        True if the data is of the simulated market.
+    suspect : str or None
+        Why the whole input was held back.
+    future : str or None
+        Why the source's last periods were held back, which nothing overrules.
+    set_aside : dict
+        By period, why its returns are not used.
+    newly_skipped : bool
+        True if a period was held back for the first time, and later ones passed.
+    notes : tuple of Note
+        All that was warned of.
+    last_close : pandas.Timestamp or None
+        The last stored day of a period that is not over.
+    repeated : frozenset of Note
+        The findings that an earlier run had too.
+
+    Examples
+    --------
+    >>> report = project.run()
+    >>> report.models[0].added, report.is_waiting
+    ([], False)
+    """
 
     models: list[ModelReport]
-    findings: list[Note]  # about the data as it is now, whether or not an earlier run saw them
-    revised: pd.DataFrame  # date, asset, old, new
+    findings: list[Note]
+    revised: pd.DataFrame
     simulated: bool
-    suspect: str | None = None  # why the whole input was held
-    future: str | None = None  # why the source's last periods were, which nothing overrules
-    set_aside: dict[pd.Timestamp, str] = field(default_factory=dict)  # periods whose returns are not used
-    newly_skipped: bool = False  # a period was held for the first time, and later ones passed
+    suspect: str | None = None
+    future: str | None = None
+    set_aside: dict[pd.Timestamp, str] = field(default_factory=dict)
+    newly_skipped: bool = False
     notes: tuple[Note, ...] = ()
-    last_close: pd.Timestamp | None = None  # the last stored day of a period that is not over
-    repeated: frozenset[Note] = frozenset()  # the findings that an earlier run had too
+    last_close: pd.Timestamp | None = None
+    repeated: frozenset[Note] = frozenset()
 
     def __repr__(self) -> str:
         outcomes = [
@@ -94,7 +145,18 @@ class RunReport:
         return bool(self.suspect or self.future or any(model.waiting for model in self.models))
 
     def describe_warnings(self, restated_from: date | None) -> list[Note]:
-        """The new findings in short, the revisions, and all that was held."""
+        """The new findings in short, the revisions, and all that was held.
+
+        Parameters
+        ----------
+        restated_from : datetime.date or None
+            The day from which the run restated, if it did.
+
+        Examples
+        --------
+        >>> for note in project.run().describe_warnings(None):
+        ...     print(note.kind, note)
+        """
         notes = summarise(one for one in self.findings if one not in self.repeated or one.kind == "day_held")
         if len(self.revised):
             is_restated = bool(restated_from and (self.revised["date"].dt.date >= restated_from).all())
@@ -102,7 +164,13 @@ class RunReport:
         return notes + [Note("held", line) for line in self.describe_held()]
 
     def describe_held(self) -> list[str]:
-        """What was held, what to look at, and how to overrule it."""
+        """What was held, what to look at, and how to overrule it.
+
+        Examples
+        --------
+        >>> project.run().describe_held()
+        []
+        """
         lines = [f"Held back the input: {self.suspect}. {_IF_SUSPECT}"] if self.suspect else []
         lines += [line for model in self.models for line in model.describe_held()]
         earlier = [day for day in self.set_aside if not any(day in model.held for model in self.models)]

@@ -250,7 +250,7 @@ class Project:
 
         Examples
         --------
-        >>> results = project.backtest(only="risk", start="2025-03-01", baselines=["sample"], save=False)
+        >>> results = project.backtest(only="risk", start="2025-03-21", baselines=["sample"], save=False)
         >>> print(results["risk"].verdict)
         """
         from netrisk.project.backtesting import holdings_to_score, run_backtests

@@ -40,12 +40,41 @@ def write_report(
     scenarios: Scenarios | None = None,
     start: When = None,
 ) -> Path:
-    """Write one HTML page that needs no network, or a workbook if `path` ends in .xlsx, and return its path.
+    """Write the report on a portfolio. `Project.report` does the same from a config.
 
-    `holdings` and `benchmark` are portfolios, files, weights by asset, or {date: weights}; without holdings
-    it is about equal weights on all assets. `limits` and `scenarios` are as in the config. Attribution runs
-    from `start`, or the first date of the holdings. The report is as of the last close on or before
-    `date`. Saved backtests are shown whatever their dates. `Project.report` does the same from a config.
+    Saved backtests are shown whatever their dates.
+
+    Parameters
+    ----------
+    store : Store or path
+        The store.
+    path : path
+        A page that needs no network (.html), or a workbook (.xlsx).
+    holdings : Portfolio, path, DataFrame or mapping, optional
+        Weights by asset, {date: weights}, or anything else that makes a `Portfolio`. By default it is equal
+        weights on all assets.
+    model : str, optional
+        The model's name, where the store has several.
+    date : date or str, optional
+        Report as of the last close on or before this day. By default it is the latest.
+    drop_uncovered : bool, default False
+        Leave out, with a warning, the holdings that have no forecast. Otherwise they are an error.
+    benchmark : as `holdings`, optional
+        What the portfolio is compared with.
+    limits, scenarios : mapping, optional
+        As in the config.
+    start : date or str, optional
+        Attribute the return from this day. By default that is the holdings' first date.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
+
+    Examples
+    --------
+    >>> from netrisk.report import write_report
+    >>> write_report(store, "report.html", weights, benchmark=index, limits={"volatility": 0.2})
     """
     checked = None if limits is None else Limits.checked(limits)
     portfolio, against = (None if given is None else as_portfolio(given) for given in (holdings, benchmark))
@@ -57,7 +86,29 @@ def write_report(
 def write_portfolio_report(
     config: Config, name: str, paths: Iterable[File], model: str | None = None
 ) -> list[Path]:
-    """Write the report on one of a config's standing portfolios to each path. `Project.config` gives one."""
+    """Write the report on one of a config's standing portfolios.
+
+    Parameters
+    ----------
+    config : Config
+        The settings, as `Project.config` gives them.
+    name : str
+        The portfolio's name under `portfolios`.
+    paths : list of paths
+        Pages (.html), workbooks (.xlsx), or both.
+    model : str, optional
+        The model's name, where the store has several.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written.
+
+    Examples
+    --------
+    >>> from netrisk.report import write_portfolio_report
+    >>> write_portfolio_report(project.config, "growth", ["growth.html"])
+    """
     with Store(config.store) as store:
         view = StoreView(store, model, settings=config)
         question = Question.about(view, standing_portfolio(config, name), None, None, False)

@@ -72,6 +72,11 @@ class Status:
     unsent_alerts : list
         The alerts that have not reached the webhook, oldest first, each with `time`, `outcome`, `message`,
         and the `problem` of its last try.
+
+    Examples
+    --------
+    >>> status = project.status()
+    >>> status.is_stale, status.models[["model", "state"]]
     """
 
     models: pd.DataFrame

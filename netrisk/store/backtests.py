@@ -18,7 +18,23 @@ from netrisk.store.writer import now, writing
 
 @dataclass(frozen=True, eq=False)
 class StoredBacktest:
-    """`summary` has a row per model. `series` has a row per model and date, the period that was forecast."""
+    """A saved backtest, from `Store.backtest`.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row of scores for each model.
+    series : pandas.DataFrame
+        A row for each model and date, which is the period that was forecast.
+    verdict : str
+        What the scores show, in words, and then the notes.
+    settings : dict
+        How it was run.
+    simulated : bool
+        True if the data was of the simulated market.
+    written_at : pandas.Timestamp
+        When it was saved, in UTC.
+    """
 
     summary: pd.DataFrame
     series: pd.DataFrame

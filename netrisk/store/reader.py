@@ -30,15 +30,41 @@ When = DayLike | None
 
 
 def open(path: str | os.PathLike[str]) -> "Store":
-    """Open a store for reading. Use it in a `with` block, or call `close`."""
+    """Open a store for reading. Use it in a `with` block, or call `close`.
+
+    Parameters
+    ----------
+    path : path
+        The store's DuckDB file.
+
+    Returns
+    -------
+    Store
+        It never blocks a run that writes.
+
+    Examples
+    --------
+    >>> with netrisk.open("risk.duckdb") as store:
+    ...     forecast = store.forecast()
+    """
     return Store(path)
 
 
 class Store:
-    """The stored history.
+    """The stored forecasts, with the returns and prices behind them. `netrisk.open` gives one.
 
-    `model` may be left out if there is one model, or one named "default". `known_at` asks for what the
-    store held at an earlier time: UTC unless it has a zone, and a bare date means the end of that day.
+    `model` may be left out if there is one model, or one named "default". `known_at` asks for what the store
+    held at an earlier time: UTC unless it has a zone, and a bare date means the end of that day.
+
+    Parameters
+    ----------
+    path : path
+        The store's DuckDB file.
+
+    Examples
+    --------
+    >>> with netrisk.Store("risk.duckdb") as store:
+    ...     store.forecast("2025-06-27").risk(weights).annualised_volatility
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -63,12 +89,20 @@ class Store:
         return f"Store({str(self.path)!r})"
 
     def close(self) -> None:
+        """Let go of the file. The store cannot be read after that.
+
+        Examples
+        --------
+        >>> store = netrisk.open("risk.duckdb")
+        >>> store.close()
+        """
         if self._open is not None:
             self._open.close()
         self._open = None
 
     @property
     def is_closed(self) -> bool:
+        """True once `close` has been called."""
         return self._open is None
 
     @property
@@ -82,10 +116,30 @@ class Store:
         return self._latest().meta.get("base_currency")
 
     def models(self) -> list[str]:
+        """The names of the stored models.
+
+        Examples
+        --------
+        >>> store.models()
+        ['default']
+        """
         return list(self._latest().models)
 
     def dates(self, model: str | None = None, known_at: When = None) -> list[pd.Timestamp]:
-        """The `as_of` of every forecast, oldest first."""
+        """The `as_of` of every forecast, oldest first.
+
+        Parameters
+        ----------
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.dates()[-1]
+        Timestamp('2025-06-27 00:00:00')
+        """
         snapshot = self._latest()
         if model is None and not snapshot.models:
             return []
@@ -96,7 +150,23 @@ class Store:
         return [pd.Timestamp(day) for (day,) in rows]
 
     def forecast(self, date: When = None, model: str | None = None, known_at: When = None) -> Forecast:
-        """The latest forecast whose `as_of` is on or before `date`; without a date, the latest of all."""
+        """The forecast of one whole period. `Project.forecast` also takes in the days since.
+
+        Parameters
+        ----------
+        date : date or str, optional
+            Give the latest forecast whose `as_of` is on or before this day. By default it is the latest of
+            all.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.forecast("2025-06-24").as_of
+        Timestamp('2025-06-20 00:00:00')
+        """
         snapshot = self._latest()
         moment = as_moment(known_at)
         found = snapshot.estimates(
@@ -114,7 +184,23 @@ class Store:
     def forecasts(
         self, start: When = None, end: When = None, model: str | None = None, known_at: When = None
     ) -> Iterator[Forecast]:
-        """The forecasts with `as_of` from `start` to `end`, both included: oldest first, read lazily."""
+        """The forecasts with `as_of` from `start` to `end`, both included: oldest first, read lazily.
+
+        Parameters
+        ----------
+        start : date or str, optional
+            The first date. By default it is the earliest.
+        end : date or str, optional
+            The last date, which is included. By default it is the latest.
+        model : str, optional
+            The model's name, where the store has several.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> [forecast.risk(weights).annualised_volatility for forecast in store.forecasts("2025-06-01")]
+        """
         snapshot = self._latest()
         moment = as_moment(known_at)
         found = snapshot.estimates(
@@ -123,19 +209,52 @@ class Store:
         return snapshot.read(found, moment)
 
     def returns(self, known_at: When = None) -> pd.DataFrame:
-        """The simple returns that the models used, periods × assets, as fractions. NaN is a gap."""
+        """The simple returns that the models used, periods × assets, as fractions. NaN is a gap.
+
+        Parameters
+        ----------
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.returns()[["AAPL", "XOM"]].corr()
+        """
         return stored_series(self, inputs.RETURNS, known_at)
 
     def days(self, start: When = None, end: When = None, known_at: When = None) -> pd.DataFrame:
         """The finest returns that the models used, rows × assets: days, or periods where there were none.
 
         NaN means no price, and the next return covers the time since the last one.
+
+        Parameters
+        ----------
+        start : date or str, optional
+            The first date. By default it is the earliest.
+        end : date or str, optional
+            The last date, which is included. By default it is the latest.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.days("2025-06-23", "2025-06-27")["AAPL"]
         """
         has_moves = inputs.MOVES in self._series_names(known_at)
         return stored_series(self, inputs.MOVES if has_moves else inputs.RETURNS, known_at, start, end)
 
     def characteristics(self, known_at: When = None) -> dict[str, pd.DataFrame]:
-        """Each characteristic by name, periods × assets, as known at each period's end."""
+        """Each characteristic by name, periods × assets, as known at each period's end.
+
+        Parameters
+        ----------
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.characteristics()["size"].iloc[-1]
+        """
         return {
             name.removeprefix(inputs.CHARACTERISTIC): stored_series(self, name, known_at)
             for name in self._series_names(known_at)
@@ -143,20 +262,61 @@ class Store:
         }
 
     def currencies(self, known_at: When = None) -> pd.Series:
-        """The ISO code of each asset that is not quoted in the base currency."""
+        """The ISO code of each asset that is not quoted in the base currency.
+
+        Parameters
+        ----------
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.currencies().to_dict()
+        {'7203.T': 'JPY'}
+        """
         with self._latest().reading() as connection:
             return pd.Series(
                 inputs.read_currencies(connection, as_moment(known_at)), name="currency", dtype="str"
             )
 
     def rate_moves(self, start: When = None, end: When = None, known_at: When = None) -> pd.DataFrame:
-        """Each currency's return in the base one, on the rows of `days`."""
+        """Each currency's return in the base one, as a fraction: the rows of `days` × ISO codes.
+
+        Parameters
+        ----------
+        start : date or str, optional
+            The first date. By default it is the earliest.
+        end : date or str, optional
+            The last date, which is included. By default it is the latest.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.rate_moves("2025-06-23")["JPY"]
+        """
         return stored_series(self, inputs.RATE_MOVES, known_at, start, end)
 
     def valuation(self, date: When = None, known_at: When = None) -> Valuation:
         """The last prices and rates as of the latest period on or before `date`, in the base currency.
 
         There are no prices if the source gave returns.
+
+        Parameters
+        ----------
+        date : date or str, optional
+            The day. By default it is the latest.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        Valuation
+            `prices` by asset, and `rates` by ISO code in base currency per unit.
+
+        Examples
+        --------
+        >>> store.valuation("2025-06-27").prices["AAPL"]
         """
         snapshot = self._latest()
         moment = as_moment(known_at)
@@ -174,6 +334,11 @@ class Store:
         Unlike the plain table of `days`, it can tell a holiday from a period that was set aside, and it has
         the days of an unfinished period. It reads the store as it needs to, so use it before closing that.
 
+        Parameters
+        ----------
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
         Examples
         --------
         >>> store.market().returns_between("2025-01-31", "2025-06-24")
@@ -181,21 +346,68 @@ class Store:
         return read_history(self._latest(), as_moment(known_at))
 
     def positions(self, portfolio: str, known_at: When = None) -> pd.DataFrame:
-        """A standing portfolio's rows of the view `positions`, as they are or as they were known."""
+        """A standing portfolio's rows of the view `positions`, as they are or as they were known.
+
+        Parameters
+        ----------
+        portfolio : str
+            The standing portfolio's name.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Examples
+        --------
+        >>> store.positions("growth").query("role == 'holdings'")
+        """
         with self._latest().reading() as connection:
             return read_positions(connection, portfolio, as_moment(known_at))
 
     def backtest(self, kind: str, known_at: When = None) -> StoredBacktest | None:
-        """The latest saved backtest of a kind, "factors" or "risk", if there is one."""
+        """The latest saved backtest of one kind.
+
+        Parameters
+        ----------
+        kind : {"factors", "risk"}
+            Which of the two tests.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        StoredBacktest or None
+            Its `summary`, `series`, `verdict` and `settings`, and when it was `written_at`. None if none was
+            saved.
+
+        Examples
+        --------
+        >>> if saved := store.backtest("risk"):
+        ...     print(saved.verdict)
+        """
         if kind not in ("factors", "risk"):
             raise InputError(f"There is no backtest of the kind {kind!r}. Ask for 'factors' or 'risk'.")
         with self._latest().reading() as connection:
             return read_backtest(connection, kind, as_moment(known_at))
 
     def sql(self, query: str, parameters: Sequence[Any] | None = None, known_at: When = None) -> pd.DataFrame:
-        """Run one SELECT, with a parameter for each `?`. It cannot write, or read any other file.
+        """Run one SELECT. It cannot write, or read any other file.
 
-        With `known_at`, the views and macros show what the store held then.
+        Parameters
+        ----------
+        query : str
+            The query, on the store's views and macros.
+        parameters : sequence, optional
+            A value for each `?` in it.
+        known_at : date or time, optional
+            Read the store as it was at this time. It is in UTC unless it has a zone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows found.
+
+        Examples
+        --------
+        >>> store.sql("SELECT as_of, driver_return FROM driver_returns WHERE driver = ?", ["market"])
         """
         moment = as_moment(known_at)
         with self._latest().reading() as connection:

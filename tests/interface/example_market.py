@@ -25,7 +25,7 @@ rates: rates.csv
 base_currency: USD
 characteristics: {size: sizes.csv}
 store: risk.duckdb
-min_periods: 90
+min_periods: 93
 workers: 1
 references:
   oil: {path: macro.csv, column: oil}
@@ -102,7 +102,7 @@ class Names:
 
     @cached_property
     def daily(self):
-        return self.store.days()
+        return netrisk.read_returns("prices.csv")
 
     @cached_property
     def weekly_returns(self):

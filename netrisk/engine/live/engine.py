@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -25,12 +25,37 @@ from netrisk.engine.live.stream import Stream
 from netrisk.engine.observing import spacing_and_frequency
 from netrisk.settings.model import ModelOptions
 
+if TYPE_CHECKING:
+    from netrisk.store.reader import Store
+
 
 class Engine:
     """Takes one row at a time, holds only its window, and forecasts as `netrisk.forecasts` would.
 
-    The arguments are those of `forecasts`. `currencies` gives the ISO code of each asset that is not in the
-    base currency, if currencies are to get factors of their own.
+    Parameters
+    ----------
+    network : Network, optional
+        The assets' sectors or links, which are matched by name.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        The length of a forecast's period. By default it is that of the rows.
+    week_ends : str, default "friday"
+        The last day of a week.
+    currencies : mapping, optional
+        The ISO code of each asset that is not in the base currency, if currencies are to get factors of their
+        own.
+    funds : mapping, optional
+        Each fund's members' weights, as in `Forecast.with_stand_ins`.
+    proxies : mapping, optional
+        For each asset, the one that stands in while it has no forecast.
+    **settings
+        The model's settings, as in the config: `window`, `min_periods`, `penalty`, `n_factors` and others.
+
+    Examples
+    --------
+    >>> engine = netrisk.Engine(network, frequency="weekly")
+    >>> for day, returns in weekly_returns[:53].iterrows():
+    ...     forecast = engine.update(day, returns)
+    >>> forecast.risk(weights).annualised_volatility
     """
 
     def __init__(
@@ -79,7 +104,7 @@ class Engine:
 
         Examples
         --------
-        >>> engine.update("2025-06-30", monday)  # None, since the week is not over
+        >>> engine.update("2025-06-30", daily.loc["2025-06-30"])  # None, since the week is not over
         >>> engine.forecast.as_of
         Timestamp('2025-06-30 00:00:00')
         """
@@ -94,12 +119,30 @@ class Engine:
         characteristics: Mapping[str, Weights] | None = None,
         currency_returns: Weights | None = None,
     ) -> Forecast | None:
-        """Take one day's or period's simple returns, as fractions by asset. None unless a forecast is due.
+        """Take one day's or one period's returns. A row that is refused changes nothing.
 
-        An asset that is absent or NaN has no price. One that is new joins. A week is due with its last day
-        or, if that was a holiday, with the next row. `characteristics` holds values by asset for each name,
-        and they stand until others come. `currency_returns` holds each currency's return in the base one.
-        A row that is refused changes nothing.
+        Parameters
+        ----------
+        date : date, str or int
+            The row's date, or its number if the rows have no dates. Rows come oldest first.
+        returns : mapping or pandas.Series
+            Simple returns by asset, as fractions. An asset that is absent or NaN has no price, and a new one
+            joins.
+        characteristics : mapping, optional
+            For each style of your own, the values by asset. They stand until others come.
+        currency_returns : mapping or pandas.Series, optional
+            Each currency's return in the base one, by ISO code.
+
+        Returns
+        -------
+        Forecast or None
+            None unless a forecast is due. A week is due with its last day or, if that was a holiday, with the
+            next row.
+
+        Examples
+        --------
+        >>> engine.update("2025-06-30", daily.loc["2025-06-30"]) is None  # a Monday
+        True
         """
         label = _label_of(date)
         row = checked_row(returns, "returns")
@@ -120,22 +163,56 @@ class Engine:
         return self._push(label, row, known, self._rates(currency_returns, row))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write all that the engine holds to one file, whole or not at all."""
+        """Write all that the engine holds to one file, whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+
+        Examples
+        --------
+        >>> engine.save("engine.npz")
+        """
         saving.save(Path(path), self._stream, self._stand_ins)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """An engine that goes on exactly where the saved one stood."""
+        """An engine that goes on exactly where the saved one stood.
+
+        Parameters
+        ----------
+        path : path
+            A file that `save` wrote.
+
+        Examples
+        --------
+        >>> engine.save("engine.npz")
+        >>> netrisk.Engine.load("engine.npz")
+        Engine(last row 2025-06-27)
+        """
         engine = cls()
         engine._stream, engine._stand_ins = saving.load(Path(path))
         return engine
 
     @classmethod
-    def from_store(cls, store: Any, model: str | None = None) -> Self:
-        """An engine that goes on from a model's latest forecast. `store` is a path or an open store.
+    def from_store(cls, store: "Store | str | os.PathLike[str]", model: str | None = None) -> Self:
+        """An engine that goes on from a model's latest forecast.
 
         It has the model's settings, network and characteristics, and never writes to the store. It also has
         the stored days of an unfinished period: go on after them, or give them again.
+
+        Parameters
+        ----------
+        store : Store or path
+            The store.
+        model : str, optional
+            The model's name, where the store has several.
+
+        Examples
+        --------
+        >>> netrisk.Engine.from_store("risk.duckdb").forecast.as_of
+        Timestamp('2025-07-01 00:00:00')
         """
         from netrisk.engine.resuming import resume_point
         from netrisk.store.reader import Store

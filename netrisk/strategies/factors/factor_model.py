@@ -8,7 +8,7 @@ import pandas as pd
 from netrisk.core.arrays import Floats
 from netrisk.core.errors import InputError, NetriskError, SettingsError, listed, warn
 from netrisk.core.network import Network, check_network
-from netrisk.core.panel import Panel, as_panel, names_of, period_text
+from netrisk.core.panel import Panel, Returns, as_panel, names_of, period_text
 from netrisk.settings.model import EstimatorSettings
 from netrisk.strategies.factors.estimator import fit_factors
 from netrisk.strategies.factors.inference import standard_errors
@@ -134,7 +134,7 @@ class NetworkFactorModel:
 
         return Tags(None, TargetTags(required=False), TransformerTags())
 
-    def fit(self, returns: Any, network: Network | None = None) -> Self:
+    def fit(self, returns: Returns, network: Network | None = None) -> Self:
         """Estimate the factors and the loadings, and return the model.
 
         Periods with no returns are dropped. Assets that are constant or have gaps are left out, with a
@@ -186,7 +186,7 @@ class NetworkFactorModel:
         self.adjusted_error_, self.excluded_ = fit.adjusted_error, excluded
         return self
 
-    def transform(self, returns: Any) -> pd.DataFrame:
+    def transform(self, returns: Returns) -> pd.DataFrame:
         """Factor scores (periods × r) for any returns of the fitted assets, in any order.
 
         On the fitted periods they equal `factors_`. A period with gaps is scored from the assets observed,
@@ -222,7 +222,7 @@ class NetworkFactorModel:
         scores[solvable] = np.linalg.solve(systems[solvable], sums[solvable, :, None])[:, :, 0]
         return pd.DataFrame(scores, index=panel.periods, columns=self.loadings_.columns)
 
-    def fit_transform(self, returns: Any, network: Network | None = None) -> pd.DataFrame:
+    def fit_transform(self, returns: Returns, network: Network | None = None) -> pd.DataFrame:
         """`fit`, and then the factor scores of the same returns: T periods × r factors.
 
         Parameters
