@@ -1,13 +1,22 @@
 # Needs only Python 3.11+ and make. Everything is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test test-pandas2 lint install install-dev
+.PHONY: demo docs docs-output test test-pandas2 lint install install-dev
 
 demo: install
 	$(BIN)/netrisk demo
-	@echo "To put netrisk on your path first: source $(BIN)/activate"
+	@echo "Before those commands, put netrisk on your path: source $(BIN)/activate"
+
+# The manual as a site that needs no network. Any warning fails the build.
+docs: install-dev
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet --conf-dir docs/site --doctree-dir site/.doctrees . site
+	@echo "Open site/index.html"
+
+# Renews the output and the pictures that the manual shows. Needs Chromium.
+docs-output: install-dev
+	$(BIN)/python scripts/manual.py
 
 test: install-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
@@ -27,6 +36,7 @@ install: .venv/installed
 install-dev: .venv/installed-dev
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing netrisk and its libraries into .venv. This happens once, and takes a few minutes."
 	$(INSTALL) -e .
 	touch $@
 

@@ -1,4 +1,4 @@
-"""The built wheel runs the demo, and every bash and python block of the manual runs in the demo's folder."""
+"""The built wheel runs the demo, the manual's examples run, and the output that it shows is true."""
 
 import os
 import re
@@ -6,20 +6,35 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pytest
 from filelock import FileLock
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from scripts.manual import (
+    PAGES,
+    README,
+    ROOT,
+    TUTORIAL,
+    agrees_to_rounding,
+    has_examples,
+    run_page,
+    run_shell,
+)
+
+GUIDES = [page for page in PAGES if has_examples(page) and page not in (README, TUTORIAL)]
 
 
 def run(*command, folder, **variables):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path} | variables
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, f"{command[-1]}\n{done.stdout[-2000:]}\n{done.stderr[-2000:]}"
+    done = subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | variables,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == 0, done.stdout[-4000:]
     return done.stdout
 
 
@@ -49,19 +64,72 @@ def test_the_wheel_runs_the_demo(demo):
     assert "SIMULATED" in (demo / "report.html").read_text()
 
 
-def blocks(page, language):
-    return re.findall(
-        rf"^```(?:{language})\n(.*?)^```$", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
-    )
+def test_the_demo_leads_with_the_answer_and_warns_of_nothing(demo):
+    printed = (demo.parent / "printed.txt").read_text()
+    story = [
+        "Its volatility is",
+        "momentum",
+        "above its limit",
+        "Sell",
+        "every limit holds",
+        "Open the report",
+    ]
+    places = [printed.index(words) for words in story]
+    assert places == sorted(places)
+    assert "Warning" not in printed
+
+
+def test_every_command_that_the_demo_suggests_succeeds(demo, tmp_path, monkeypatch):
+    printed = (demo.parent / "printed.txt").read_text()
+    change_folder, *commands = printed.partition("Then try:\n")[2].splitlines()
+    assert change_folder.split() == ["cd", demo.name]
+    assert commands
+    monkeypatch.chdir(shutil.copytree(demo, tmp_path / "demo"))
+    for command in commands:
+        assert run_shell(f"{command.strip()}\n"), command
+
+
+def check_examples(page, folder):
+    shown = page.read_text(encoding="utf-8")
+    printed = run_page(shown, folder)
+    if not agrees_to_rounding(shown, printed):
+        assert shown == printed, f"The output in {page.name} is out of date. Run: make docs-output"
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+def test_a_guide_runs_in_the_demos_folder(page, demo, tmp_path):
+    check_examples(page, shutil.copytree(demo, tmp_path / "demo"))
+
+
+def test_the_tutorial_and_the_readme_run_on_real_daily_prices(tmp_path):
+    check_examples(TUTORIAL, tmp_path)
+    check_examples(README, tmp_path)
+
+
+@pytest.mark.parametrize("page", [README, TUTORIAL], ids=lambda page: page.name)
+def test_figures_in_bold_are_from_the_tutorials_output(page):
+    outputs = "".join(re.findall(r"```text\n(.*?)```", TUTORIAL.read_text(encoding="utf-8"), re.DOTALL))
+    printed = re.findall(r"(\d+\.\d+)(%?)", outputs)
+    quoted = re.findall(r"\*\*([\d.]+)(%?)\*\*", page.read_text(encoding="utf-8"))
+    assert quoted
+    for figure, unit in quoted:
+        decimals = len(figure.partition(".")[2])
+        assert (figure, unit) in {(f"{float(number):.{decimals}f}", sign) for number, sign in printed}
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "bash|python")], ids=lambda page: page.name
+    ("printed", "agrees"),
+    [
+        ("AMD  3.12% of 311,335 on 2022-12-23", True),
+        ("AMD 3.13% of 311,331 on 2022-12-23", False),
+        ("AMD -3.11% of 311,331 on 2022-12-23", False),
+        ("AMD 3.11% of 311,431 on 2022-12-23", False),
+        ("AMD 3.11% of 311,331 on 2022-12-22", False),
+        ("XOM 3.11% of 311,331 on 2022-12-23", False),
+    ],
 )
-def test_the_snippets_run(page, demo, tmp_path):
-    folder = shutil.copytree(demo, tmp_path / "demo")
-    run("bash", "-euo", "pipefail", "-c", "\n".join(blocks(page, "bash")), folder=folder)
-    run(sys.executable, "-c", "\n".join(blocks(page, "python")), folder=folder)
+def test_only_rounding_is_forgiven(printed, agrees):
+    assert agrees_to_rounding("AMD 3.11% of 311,331 on 2022-12-23", printed) == agrees
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -10,10 +10,15 @@ _QUARTERS = 4
 _WEEKS = 13
 _INVESTED = 9_600_000
 _CASH = 400_000
+_INDEX = "SIM100"
+_YIELD = "SIM10Y"
 
 
 def demo_files() -> dict[str, str]:
-    """Each file's text, by name. holdings.csv, broker.csv and the last date of positions.csv are one book."""
+    """Each file's text, by name.
+
+    holdings.csv, broker.csv and the last date of positions.csv are one book. hedged.csv adds two hedges.
+    """
     market = _lasting_first(simulate_days())
     rng = np.random.default_rng(1)
     closes = market.prices.round(4).resample("W-FRI").last()
@@ -37,6 +42,7 @@ def demo_files() -> dict[str, str]:
 
     stocks = values[held].sort_values()
     swap = [stocks.index[-1], lasting.difference(held)[0]]
+    references = _references(market)
     tables = {
         "days.csv": market.long().round({"adj_close": 4}).astype({"volume": int}),
         "prices.csv": closes.reset_index(),
@@ -46,6 +52,8 @@ def demo_files() -> dict[str, str]:
         "benchmark.csv": pd.concat(index).query("date == date.max()").drop(columns="date"),
         "index.csv": pd.concat(index),
         "trades.csv": pd.DataFrame({"ticker": swap, "market_value": [-300_000, 300_000]}),
+        "references.csv": references.reset_index(),
+        "hedged.csv": _hedged(shares, prices, references[_INDEX].iloc[-1]),
     }
     files = {name: table.to_csv(index=False, lineterminator="\n") for name, table in tables.items()}
     return files | {"broker.csv": _statement(day, shares, prices, values)}
@@ -58,6 +66,44 @@ def _lasting_first(market: SimulatedDays) -> SimulatedDays:
         each.iloc[:, order].set_axis(each.columns, axis=1) for each in (market.prices, market.volumes)
     )
     return SimulatedDays(prices, volumes, market.labels.iloc[order].set_axis(market.labels.index))
+
+
+def _references(market: SimulatedDays) -> pd.DataFrame:
+    """The price of an index of the market, and a yield in percent that tends to rise and fall with it."""
+    returns = market.returns
+    weights = (market.size.shift() ** 0.5).reindex_like(returns).where(returns.notna())
+    index_returns = (returns * weights).sum(axis=1) / weights.sum(axis=1)
+    news = np.random.default_rng(2).normal(0, 0.04, len(returns))
+    yields = 4 + (news + 1.5 * index_returns).cumsum()
+    return pd.DataFrame({_INDEX: 1000 * (1 + index_returns).cumprod(), _YIELD: yields}).round(3)
+
+
+def _hedged(shares: pd.Series, prices: pd.Series, index_level: float) -> pd.DataFrame:
+    """The book, with index futures sold against half of it and puts on its largest holding."""
+    largest = (shares * prices[shares.index]).idxmax()
+    rows = [
+        {"ticker": name, "type": "stock", "quantity": count, "price": prices[name]}
+        for name, count in shares.items()
+    ]
+    future = {
+        "ticker": "FUTURE",
+        "type": "future",
+        "quantity": -round(_INVESTED / 2 / (50 * index_level)),
+        "price": index_level,
+        "underlying": _INDEX,
+        "multiplier": 50,
+    }
+    put = {
+        "ticker": "PUT",
+        "type": "option",
+        "quantity": round(shares[largest] / 100),
+        "price": round(0.04 * prices[largest], 2),
+        "underlying": largest,
+        "multiplier": 100,
+        "delta": -0.4,
+    }
+    cash = {"ticker": "CASH", "type": "cash", "quantity": _CASH, "price": 1}
+    return pd.DataFrame([*rows, future, put, cash]).convert_dtypes()
 
 
 def _statement(day: pd.Timestamp, shares: pd.Series, prices: pd.Series, values: pd.Series) -> str:
