@@ -34,25 +34,14 @@ def command_reference() -> str:
         lines += [f"## netrisk {name}", "", inspect.cleandoc(command.help), ""]
         groups = defaultdict(list)
         for parameter in command.params:
-            if not parameter.hidden:
-                groups[parameter.rich_help_panel or "Arguments and options"].append(parameter)
-        for title, parameters in groups.items():
-            lines += [f"| {title} | Meaning |", "|---|---|", *map(_flag_row, parameters), ""]
+            if record := parameter.get_help_record(typer.Context(command)):
+                groups[parameter.rich_help_panel or "Arguments and options"].append(_flag_row(*record))
+        for title, rows in groups.items():
+            lines += [f"| {title} | Meaning |", "|---|---|", *rows, ""]
     return "\n".join(lines)
 
 
-def _flag_row(parameter: Any) -> str:
-    choices = getattr(parameter.type, "choices", ())
-    value = parameter.metavar or ("CHOICE" if choices else parameter.type.name.upper())
-    if parameter.param_type_name == "argument":
-        usage = value
-    elif parameter.is_flag:
-        usage = ", ".join(parameter.opts + parameter.secondary_opts)
-    else:
-        usage = f"{', '.join(parameter.opts)} {value}"
-    meaning = parameter.help or ""
-    if choices:
-        meaning += " One of " + ", ".join(f"`{choice}`" for choice in choices) + "."
+def _flag_row(usage: str, meaning: str) -> str:
     cells = [f"`{usage}`", meaning]
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
