@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from netrisk.core.arrays import Mask
 from netrisk.core.covariance_model import model_of, with_model
@@ -14,7 +15,7 @@ from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.frequency import Frequency
 from netrisk.core.network import Network
-from netrisk.core.panel import Panel, as_day, as_panel
+from netrisk.core.panel import Panel, Returns, as_day, as_panel
 from netrisk.engine.live.engine import Engine, push_checked_row, stream_of
 from netrisk.engine.observing import observe
 from netrisk.engine.rolling import check_inputs
@@ -29,9 +30,48 @@ except ModuleNotFoundError as error:
 class NetworkCovariance(BaseCovariance):
     """The covariance of the row after the last, from a `netrisk.Engine` that has been given them all.
 
-    `fit` starts a new engine, and `partial_fit` carries it on. With daily rows and `frequency="weekly"` it
-    is a day's share of the latest weekly forecast. Settings that are None have their usual defaults. After
-    a fit, `forecast_` is the Forecast, and `covariance_` has NaN for assets that it does not cover.
+    `fit` starts a new engine, and `partial_fit` carries it on. With daily rows and `frequency="weekly"` it is
+    a day's share of the latest weekly forecast. Settings that are None have their usual defaults.
+
+    Parameters
+    ----------
+    network : Network, optional
+        The assets' sectors or links, which are matched by name.
+    frequency : {"daily", "weekly", "monthly"}, optional
+        The length of a forecast's period. By default it is that of the rows.
+    window : int, optional
+        The longest history used, in periods.
+    min_periods : int, optional
+        The history that the first forecast needs, in periods.
+    max_gap : int, optional
+        An asset with no return for more periods than this leaves the universe.
+    penalty : {"none", "laplacian", "projection", "combined"}, optional
+        How the loadings are shrunk along the network.
+    n_factors : int or {"auto", "ratio", "one-step"}, optional
+        The number of statistical factors, or the rule that chooses it.
+    alpha : float or "auto", optional
+        The penalty's strength.
+    m : int or "auto", optional
+        The number of graph eigenvectors that the penalty spares.
+    risk_model : {"full", "paper"}, optional
+        The whole model, or the paper's factors alone.
+    seasonality : bool, optional
+        Whether variances follow each asset's earnings season.
+    trust : str or list of str, optional
+        Moves that are real though they look like faults: "ASSET", "ASSET DATE" or "all".
+    estimation_universe : str or list of str, optional
+        The assets that shared risk is learnt from: "auto", "all" or their names.
+
+    Attributes
+    ----------
+    covariance_ : numpy.ndarray
+        Assets × assets, for one row's returns. It has NaN for assets that the forecast does not cover.
+    forecast_ : Forecast
+        The forecast behind it.
+
+    Examples
+    --------
+    >>> adapters.NetworkCovariance(network).fit(weekly_returns.tail(53)).forecast_
     """
 
     # skfolio then passes its universe on, as it does to its own estimators.
@@ -56,32 +96,48 @@ class NetworkCovariance(BaseCovariance):
         estimation_universe: str | list[str] | None = None,
     ) -> None:
         super().__init__(assume_centered=True, nearest=False)  # positive definite by construction
-        self.network, self.frequency = network, frequency
-        self.window, self.min_periods, self.max_gap = window, min_periods, max_gap
-        self.penalty, self.n_factors, self.alpha, self.m = penalty, n_factors, alpha, m
-        self.risk_model, self.seasonality, self.trust = risk_model, seasonality, trust
+        self.network = network
+        self.frequency = frequency
+        self.window = window
+        self.min_periods = min_periods
+        self.max_gap = max_gap
+        self.penalty = penalty
+        self.n_factors = n_factors
+        self.alpha = alpha
+        self.m = m
+        self.risk_model = risk_model
+        self.seasonality = seasonality
+        self.trust = trust
         self.estimation_universe = estimation_universe
 
     def fit(
-        self, X: Any, y: None = None, *, active_mask: Any = None, sample_weight: Any = None, **_: Any
+        self,
+        X: Returns,
+        y: None = None,
+        *,
+        active_mask: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **_: Any,
     ) -> Self:
         """Start a new engine, and give it every row.
 
         Parameters
         ----------
-        X : DataFrame or array, rows × assets
-            Simple returns as fractions, with NaN for gaps. Columns are matched to the network by name.
-        y : None
+        X : DataFrame or array
+            Rows × assets: simple returns as fractions, with NaN for gaps. Columns are matched to the network
+            by name.
+        y : None, optional
             Not used.
-        active_mask : array of bool, rows × assets, optional
-            False where an asset is outside the universe. Those returns are not read, and an asset that is
-            inactive in the last row has NaN in `covariance_`.
+        active_mask : array of bool, optional
+            Rows × assets: False where an asset is outside the universe. Those returns are not read, and an
+            asset that is inactive in the last row has NaN in `covariance_`.
         sample_weight : array, optional
             Refused unless all are equal, since the model weights its rows by their age.
 
         Examples
         --------
-        >>> NetworkCovariance().fit(returns, active_mask=returns.notna().cummax()).covariance_
+        >>> returns = weekly_returns.tail(53)
+        >>> adapters.NetworkCovariance().fit(returns, active_mask=returns.notna().cummax()).covariance_
         """
         _refuse_weights(sample_weight)
         validate_data(self, X, skip_check_array=True)
@@ -93,9 +149,28 @@ class NetworkCovariance(BaseCovariance):
         return self._push(engine, panel, is_active, None)
 
     def partial_fit(
-        self, X: Any, y: None = None, *, active_mask: Any = None, sample_weight: Any = None, **_: Any
+        self,
+        X: Returns,
+        y: None = None,
+        *,
+        active_mask: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **_: Any,
     ) -> Self:
-        """Go on with the rows after those already seen, given as to `fit`. The calibration carries on."""
+        """Go on with the rows after those already seen. The calibration carries on.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            The later rows × the same assets.
+        y, active_mask, sample_weight : as for `fit`, optional
+            They are about the new rows alone.
+
+        Examples
+        --------
+        >>> estimator = adapters.NetworkCovariance().fit(weekly_returns[:52])
+        >>> estimator.partial_fit(weekly_returns[52:53]).covariance_
+        """
         _refuse_weights(sample_weight)
         if not hasattr(self, "forecast_"):
             return self.fit(X, active_mask=active_mask)
@@ -112,7 +187,8 @@ class NetworkCovariance(BaseCovariance):
         return self._push(copy(self._engine), panel, is_active, self.forecast_)
 
     def _push(self, engine: Engine, panel: Panel, is_active: Mask, forecast: Forecast | None) -> Self:
-        last, names = stream_of(engine).moves.last, pd.Index(panel.names, dtype=object)
+        last = stream_of(engine).moves.last
+        names = pd.Index(panel.names, dtype=object)
         labels: Any = map(as_day, panel.periods)
         if not isinstance(panel.periods, pd.DatetimeIndex):
             labels = count(0 if last is None else last + 1)
@@ -134,7 +210,9 @@ class NetworkCovariance(BaseCovariance):
         self.forecast_ = with_model(
             forecast, assets=panel.assets[names.get_indexer(model_of(forecast).names)]
         )
-        self._engine, self._assets, self.location_ = engine, panel.assets, np.zeros(len(names))
+        self._engine = engine
+        self._assets = panel.assets
+        self.location_ = np.zeros(len(names))
         return self
 
 

@@ -1,7 +1,5 @@
 """Statistical factors in words, by the sectors that they lean on."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -19,14 +17,42 @@ _SECTORAL = 0.25  # the share of the loadings' sum of squares that the sector me
 
 
 def sector_loadings(forecast: Forecast) -> pd.DataFrame:
-    """The mean loading of each sector's assets on each statistical factor: sectors × factors."""
+    """The mean loading of each sector's assets on each statistical factor.
+
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Sectors × factors: an asset's return per unit of the factor's.
+
+    Examples
+    --------
+    >>> analytics.sector_loadings(forecast).loc["Energy"]
+    """
     return statistical_loadings(forecast).groupby(sectors_of(forecast)).mean()
 
 
 def describe_factors(forecast: Forecast) -> pd.DataFrame:
-    """By statistical factor: its volatility per period and annualised, and what it leans on.
+    """Each statistical factor's volatility, and the sectors that it leans on.
 
-    The volatility forecasts the factor's next return, as `Forecast.factor_returns` will give it.
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By factor: `volatility` per period and `annualised_volatility` as fractions, and a `description`. The
+        volatility forecasts the factor's next return, as `Forecast.factor_returns` will give it.
+
+    Examples
+    --------
+    >>> analytics.describe_factors(forecast)["description"]
     """
     words = descriptions(forecast)
     volatility = volatilities_of(forecast, list(words))
@@ -70,11 +96,12 @@ def _statistical(forecast: Forecast) -> list[str]:
     return [name for name in forecast.factors if name.startswith("factor_")]
 
 
-def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: Any) -> str:
+def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: np.ndarray) -> str:
     if not loadings.any():
         return "No asset loads on it"
     loadings = loadings / np.sqrt(np.mean(loadings**2))
-    means, has_sectors = np.bincount(member_of, loadings) / np.bincount(member_of), len(sectors) > 1
+    means = np.bincount(member_of, loadings) / np.bincount(member_of)
+    has_sectors = len(sectors) > 1
     if max((loadings > 0).mean(), (loadings < 0).mean()) >= _ONE_SIDED:
         sign = np.sign(loadings.mean())
         leans, names = (sign * means, sectors) if has_sectors else (sign * loadings, assets)
@@ -82,14 +109,16 @@ def _described(loadings: Floats, assets: pd.Index, member_of: Ints, sectors: Any
         return f"{market}: most in {names[leans.argmax()]}, least in {names[leans.argmin()]}"
     if has_sectors and np.mean(means[member_of] ** 2) >= _SECTORAL:
         return _sides(means, sectors)
-    return "Cuts across sectors: " * has_sectors + _sides(loadings, assets)
+    by_assets = _sides(loadings, assets)
+    return f"Cuts across sectors: {by_assets}" if has_sectors else by_assets
 
 
-def _sides(leans: Floats, names: Any) -> str:
+def _sides(leans: Floats, names: np.ndarray | pd.Index) -> str:
     """'A and B against C', leaving out what is small in itself or beside the largest."""
     least = max(_LEAN, np.abs(leans).max() / 3)
-    up, down = (
-        " and ".join(names[place] for place in np.argsort(-side)[:2] if side[place] >= least)
-        for side in (leans, -leans)
-    )
-    return f"{up or 'the rest'} against {down or 'the rest'}"
+
+    def largest(side: Floats) -> str:
+        chosen = [names[place] for place in np.argsort(-side)[:2] if side[place] >= least]
+        return " and ".join(chosen) or "the rest"
+
+    return f"{largest(leans)} against {largest(-leans)}"

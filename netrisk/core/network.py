@@ -6,14 +6,16 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError, listed
-from netrisk.core.panel import from_polars, is_polars, names_of
+from netrisk.core.panel import PolarsTable, from_polars, is_polars, names_of
 
+Labels: TypeAlias = Mapping[Any, Any] | pd.Series | pd.DataFrame | PolarsTable | np.ndarray
 VALIDITY = ["valid_from", "valid_to"]
 _DAY = pd.Timedelta(days=1)
 
@@ -22,9 +24,22 @@ _DAY = pd.Timedelta(days=1)
 class Network:
     """A graph over named assets. Build one with `from_groups`, `from_edges` or `from_adjacency`.
 
-    `labels` is indexed by asset and has one column per level, coarse to fine. `edges` has the columns
-    source, target and weight. Either has `valid_from` and `valid_to` (both inclusive) if it is dated.
-    `across` is like `labels`, but each of its columns is a grouping of its own, crossed with the rest.
+    A dated table also has the columns `valid_from` and `valid_to`, which are both inclusive.
+
+    Attributes
+    ----------
+    labels : pandas.DataFrame or None
+        By asset, with a column for each level of groups, coarse to fine.
+    edges : pandas.DataFrame or None
+        The columns `source`, `target` and `weight`.
+    across : pandas.DataFrame or None
+        Like `labels`, but each column is a grouping of its own, crossed with the rest.
+
+    Examples
+    --------
+    >>> network = netrisk.Network.from_groups({"AAPL": "Tech", "MSFT": "Tech", "XOM": "Energy"})
+    >>> sorted(network.assets)
+    ['AAPL', 'MSFT', 'XOM']
     """
 
     labels: pd.DataFrame | None = None
@@ -34,13 +49,22 @@ class Network:
     _epochs: dict[int, "Network"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def from_groups(cls, labels: Any, across: Any = None) -> "Network":
+    def from_groups(cls, labels: Labels, across: Labels | None = None) -> "Network":
         """Link assets that share a label; an edge weighs the number of levels shared.
 
-        `labels` is a Series or mapping by asset, or a DataFrame indexed by asset with levels coarse to fine
-        (or with the assets as its first column). Levels nest: one industry name under two sectors
-        is two groups. Optional `valid_from` and `valid_to` columns date each row.
-        `across` has the same form, and holds groups that cross the others, such as regions.
+        Parameters
+        ----------
+        labels : mapping, pandas.Series or DataFrame
+            A label by asset, or a table with a column for each level, coarse to fine. The assets are its
+            index or its first column. Levels nest: one industry name under two sectors is two groups.
+            Optional `valid_from` and `valid_to` columns date each row.
+        across : mapping, pandas.Series or DataFrame, optional
+            Groups that cross the others, such as regions, in the same form.
+
+        Examples
+        --------
+        >>> netrisk.Network.from_groups(pd.read_csv("sectors.csv", index_col="ticker")).levels
+        ['sector']
         """
         if across is not None:
             return cls(cls.from_groups(labels).labels, across=cls.from_groups(across).labels)
@@ -59,10 +83,19 @@ class Network:
         return cls(labels=table.set_index("").rename_axis("asset").sort_index(kind="stable"))
 
     @classmethod
-    def from_edges(cls, frame: Any) -> "Network":
-        """Undirected edges from a table with the columns source, target and, optionally, weight (≥ 0).
+    def from_edges(cls, frame: pd.DataFrame | PolarsTable | Mapping[str, Any]) -> "Network":
+        """Link assets by a list of undirected edges.
 
-        An edge may be listed in both directions. Optional `valid_from` and `valid_to` columns date each row.
+        Parameters
+        ----------
+        frame : DataFrame or mapping of columns
+            `source`, `target` and, optionally, `weight` (0 or more). An edge may be listed in both
+            directions. Optional `valid_from` and `valid_to` columns date each row.
+
+        Examples
+        --------
+        >>> links = pd.DataFrame({"source": ["AAPL", "XOM"], "target": ["MSFT", "CVX"], "weight": [1, 2]})
+        >>> netrisk.Network.from_edges(links).edges
         """
         _refuse_path(frame)
         frame = pd.DataFrame(from_polars(frame)).rename(columns=lambda name: str(name).strip().lower())
@@ -73,7 +106,8 @@ class Network:
             )
         if frame[["source", "target"]].isna().any(axis=None):
             raise InputError("An edge lacks its source or its target. Fill it in, or remove the row.")
-        source, target = names_of(frame["source"]), names_of(frame["target"])
+        source = names_of(frame["source"])
+        target = names_of(frame["target"])
         ends = {"source": np.minimum(source, target), "target": np.maximum(source, target)}
         table = pd.DataFrame(ends | {"weight": _weights(frame)} | _validity(frame))
         table = table[(table["source"] != table["target"]) & (table["weight"] > 0)].drop_duplicates()
@@ -86,9 +120,18 @@ class Network:
 
     @classmethod
     def from_adjacency(cls, matrix: Any, assets: Sequence[Any] | None = None) -> "Network":
-        """Edges from a symmetric p × p DataFrame, ndarray or scipy.sparse matrix. The diagonal is ignored.
+        """Link assets by a symmetric matrix of edge weights. The diagonal is ignored.
 
-        A DataFrame names its assets. Otherwise `assets` does, and without it they are 0 … p − 1.
+        Parameters
+        ----------
+        matrix : DataFrame, numpy.ndarray or sparse matrix
+            p × p. A DataFrame names its assets.
+        assets : list of names, optional
+            The p names, for a matrix that has none. By default they are 0 … p − 1.
+
+        Examples
+        --------
+        >>> netrisk.Network.from_adjacency(np.array([[0, 1], [1, 0]]), ["AAPL", "MSFT"]).edges
         """
         from scipy import sparse
 
@@ -103,7 +146,8 @@ class Network:
                 raise InputError(
                     "The adjacency matrix must name each asset once in its rows and its columns."
                 )
-            assets, matrix = matrix.index, matrix[matrix.index].to_numpy()
+            assets = matrix.index
+            matrix = matrix[matrix.index].to_numpy()
         if np.ndim(matrix) != 2 or np.shape(matrix)[0] != np.shape(matrix)[1]:
             raise InputError(f"The adjacency matrix must be square, but its shape is {np.shape(matrix)}.")
         try:
@@ -145,18 +189,29 @@ class Network:
         """A digest of the content, the same whatever order the rows came in."""
         digest = hashlib.sha256()
         crossed = [] if self.across is None else [(self.across, True)]
-        for table, indexed in ((self.labels, True), (self.edges, False), *crossed):
-            digest.update(
-                b"-" if table is None else table.to_csv(index=indexed, lineterminator="\n").encode()
-            )
+        for table, has_index in ((self.labels, True), (self.edges, False), *crossed):
+            text = "-" if table is None else table.to_csv(index=has_index, lineterminator="\n")
+            digest.update(text.encode())
         return digest.hexdigest()[:16]
 
     @property
     def is_dated(self) -> bool:
+        """True if some label or edge holds for a limited time."""
         return len(self._changes) > 0
 
-    def at(self, day: Any) -> "Network":
-        """The undated network that is valid on `day`."""
+    def at(self, day: DayLike | int) -> "Network":
+        """The undated network that is valid on `day`.
+
+        Parameters
+        ----------
+        day : date or str
+            Any day.
+
+        Examples
+        --------
+        >>> network.at("2025-06-27").is_dated
+        False
+        """
         if not self.is_dated:
             return self
         if not isinstance(day, date | str | np.datetime64):
@@ -172,7 +227,17 @@ class Network:
         return self._epochs[epoch]
 
     def require_match(self, names: np.ndarray) -> None:
-        """Refuse a network that names none of these assets."""
+        """Refuse a network that names none of these assets.
+
+        Parameters
+        ----------
+        names : array of str
+            The assets' names, as in the returns.
+
+        Examples
+        --------
+        >>> network.require_match(np.array(["AAPL", "XOM"]))
+        """
         # Unnamed rows are positions, which mean nothing beside other columns, even where some numbers agree.
         if self._numbered and set(names) != set(names_of(range(self._numbered))):
             raise InputError(
@@ -211,7 +276,8 @@ def _refuse_path(given: Any) -> None:
 
 def _label_frame(labels: Any) -> pd.DataFrame:
     _refuse_path(labels)
-    has_no_index, labels = is_polars(labels), from_polars(labels)
+    has_no_index = is_polars(labels)
+    labels = from_polars(labels)
     if isinstance(labels, pd.DataFrame):
         if isinstance(labels.index, pd.RangeIndex) and labels.shape[1] > 1:
             # A coarsest level that gave every row a group of its own would link nothing: those are assets.
