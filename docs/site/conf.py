@@ -1,10 +1,12 @@
 """Sphinx's settings for `make docs`. The sources are the repository's own Markdown pages."""
 
+import re
 import shutil
 import sys
 from pathlib import Path
 
 from sphinx.application import Sphinx
+from sphinx.util import logging
 
 sys.path.insert(0, str(Path(__file__).parent))
 
@@ -44,6 +46,19 @@ def add_generated_text(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += "\n" + GENERATED[page]()
 
 
+def skip_scikit_learns_members(app: Sphinx, what: str, name: str, *_: object) -> bool | None:
+    """It adds these methods to every estimator, with links into its own manual."""
+    return True if re.fullmatch(r"set_\w+_request", name) else None
+
+
+def check_offline(app: Sphinx, error: Exception | None) -> None:
+    """A formula in TeX, for one, would make its page fetch MathJax."""
+    for page in app.outdir.rglob("*.html"):
+        html = page.read_text(encoding="utf-8")
+        for address in re.findall(r'<(?:script|link|img)\b[^>]* (?:src|href)="((?:https?:)?//[^"]+)', html):
+            logging.getLogger(__name__).warning(f"{page.name} loads {address} from a network")
+
+
 def add_front_page(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         shutil.copy(app.outdir / "README.html", app.outdir / "index.html")
@@ -51,4 +66,6 @@ def add_front_page(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_generated_text)
+    app.connect("autodoc-skip-member", skip_scikit_learns_members)
+    app.connect("build-finished", check_offline)
     app.connect("build-finished", add_front_page)
