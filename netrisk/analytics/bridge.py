@@ -39,7 +39,7 @@ STEPS = {
     VOLATILITIES: "The holdings' volatilities apart from the market",
     CORRELATIONS: "How the holdings move with the market and each other",
     CORRECTIONS: "Past data that was corrected, or a newer model",
-    COVERAGE: "Holdings that lost their forecast",
+    COVERAGE: "Holdings that gained or lost a forecast",
 }
 
 
@@ -172,13 +172,26 @@ def _column(
     if len(always_covered) < len(held):
         kept = _Book.of(path[-1], held[held.index.isin(model_of(path[-1]).names)], horizon).volatility
         steps[COVERAGE] = (books[0].volatility - first) + (kept - books[-1].volatility)
-    untraded = kept if drifted is None else drifted.over(horizon).annualised_volatility
-    steps[DRIFT] = untraded - kept
+    untraded = kept
+    if drifted is not None:
+        untraded = drifted.over(horizon).annualised_volatility
+        steps[DRIFT] = _volatility_without_joiners(drifted, before.forecast, horizon) - kept
+        steps[COVERAGE] += untraded - kept - steps[DRIFT]
     steps[TRADES] = last - untraded
     # Rounding would otherwise leave a trace where nothing happened.
     return {"before": first, "after": last} | {
         step: round(change, 14) + 0.0 for step, change in steps.items()
     }
+
+
+def _volatility_without_joiners(risk: Risk, earlier: Forecast, horizon: Horizon) -> float:
+    """Of the holdings that an earlier forecast covers too."""
+    held = checked_weights(risk.weights)
+    was_covered = held.index.isin(model_of(widened_for(earlier.with_stand_ins(), held.index)).names)
+    if was_covered.all():
+        return risk.over(horizon).annualised_volatility
+    later = widened_for(risk.forecast.with_stand_ins(), held.index)
+    return _Book.of(later, held[was_covered], horizon).volatility
 
 
 @dataclass(frozen=True, eq=False)

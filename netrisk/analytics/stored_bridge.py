@@ -29,7 +29,7 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
         corrections.insert(0, Correction(first_known, earlier))
         earlier = first_known
         text = (
-            f"The risk of {period_text(earlier.as_of)} is given as it was known then, before its restatement."
+            f"The forecast of {period_text(earlier.as_of)} is as it was known then, before its restatement."
         )
         emit(Note(SCOPE, text))
 
@@ -46,14 +46,16 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
     began = max((account.dates[0] for account in question.accounts if account and account.dates), default=day)
     if began > day:
         emit(Note(SCOPE, f"Nothing was held on {period_text(day)}, so today's weights stand for it."))
-        held, against = question.holdings
-        assert held is not None
-        with collected_notes(quietly=True):
+    with collected_notes(quietly=True) as notes:
+        if began > day:
+            held, against = question.holdings
+            assert held is not None
             before = risk_of(earlier, held, against, drop_uncovered=True)
-        return bridge_through(before, None, after, corrections, horizon)
-    with collected_notes(quietly=True):  # what either forecast lacks is the step of coverage, or of trades
-        before = _risk_of_holdings(question, day, earlier)
-        drifted = _risk_of_holdings(question, day, later)
+        else:
+            before = _risk_of_holdings(question, day, earlier)
+    emit(*(note for note in notes if note.kind == "uncovered"))
+    with collected_notes(quietly=True):  # what the later forecast lacks is the step of coverage
+        drifted = after if began > day else _risk_of_holdings(question, day, later)
     return bridge_through(before, drifted, after, corrections, horizon)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.calendar import Calendar, DayLike, weekdays_between
 from netrisk.core.errors import InputError, listed
-from netrisk.core.listings import NO_PRICES, Listings
+from netrisk.core.listings import Listings
 from netrisk.core.lives import last_days
 from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
@@ -165,8 +165,7 @@ class MarketHistory:
     def _valuation(self, day: pd.Timestamp, prices: pd.Series, rates: pd.Series) -> Valuation:
         every = self._closes.reference_series
         levels = {one.name: one.table["level"].asof(day) for one in every if one.units == "price"}
-        yields = [one.name for one in every if one.units == "points"]
-        return Valuation(day, prices, rates, self.base_currency, self._closes.currencies, levels, yields)
+        return Valuation(day, prices, rates, self.base_currency, self._closes.currencies, levels, self.yields)
 
     def ended(self, day: DayLike) -> pd.Series:
         """The assets that no longer trade at a day's close, each with its last day.
@@ -185,7 +184,7 @@ class MarketHistory:
         stated = {
             one.asset: pd.Timestamp(one.last_day)
             for one in listings.by_asset.values()
-            if one.last_day and one.end_reason != NO_PRICES
+            if one.has_ended_for_good
         }
         days = silent.to_dict() | {asset: last for asset, last in stated.items() if last <= day}
         return pd.Series(days, dtype="datetime64[us]", name="last_day").sort_index()
@@ -212,6 +211,11 @@ class MarketHistory:
     def references(self) -> list[str]:
         """The names of the reference series."""
         return [] if self._moves.references is None else list(self._moves.references.names)
+
+    @property
+    def yields(self) -> list[str]:
+        """The reference series on which a weight is a sensitivity, and no amount of money."""
+        return [series.name for series in self._closes.reference_series if series.units == "points"]
 
     @cached_property
     def columns(self) -> pd.Index:

@@ -55,6 +55,11 @@ class Listing:
         """Its own, and then the others."""
         return Alias(self.asset), *self.aliases
 
+    @property
+    def has_ended_for_good(self) -> bool:
+        """False if it is only without prices, as in a halt."""
+        return self.last_day is not None and self.end_reason != NO_PRICES
+
 
 class Listings(Collection[str]):
     """A collection of assets' names, each with its `Listing`.
@@ -155,6 +160,17 @@ class Listings(Collection[str]):
             one for one, alias in in_force or found if (alias.valid_to or date.max) == ends[alias.name]
         ]
         return list({listing.asset: listing for listing in holders}.values())
+
+    def asset_named(self, name: str, day: date | None) -> str:
+        """The asset that had exactly this name on a day. A name that none has given up is itself."""
+        if name not in self._given_up:
+            return name
+        holders = [one for one in self.called(name, day) if any(alias.name == name for alias in one.names)]
+        return holders[0].asset if len(holders) == 1 else name
+
+    @cached_property
+    def _given_up(self) -> set[str]:
+        return {alias.name for _, alias in self.former_names}
 
     @cached_property
     def _by_ticker(self) -> dict[str, list[tuple[Listing, Alias]]]:

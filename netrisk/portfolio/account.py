@@ -2,7 +2,9 @@
 
 from bisect import bisect_right
 from dataclasses import replace
+from datetime import date
 from functools import cache
+from typing import cast
 
 import pandas as pd
 
@@ -11,9 +13,11 @@ from netrisk.connectors.holdings.terms import BOND, OPTION
 from netrisk.core.errors import InputError, listed, warn
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory, Split
+from netrisk.core.listings import Listing
 from netrisk.core.notes import DRIFT, Note
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import period_text
+from netrisk.core.portfolio.instruments import with_overlay
 from netrisk.core.portfolio.look_through import StandIns
 from netrisk.core.risk import Risk, valued
 from netrisk.portfolio.drift import Drift
@@ -82,34 +86,66 @@ class Account:
                 f"by {period_text(as_of)}. Check the weights, or add newer ones."
             )
         moved = Note(DRIFT, f"{said}, moved with prices since.", date=dated.date())
-        instruments = self._drifted_instruments(held, dated, close, worth)
-        notes = [moved, *self.market.notes_on_dates([dated]), *drift.notes(close)]
-        if held.instruments is not None and instruments is not None:
-            notes += _outdated_deltas(held.instruments, instruments, dated)
-        return replace(
+        drifted = replace(
             held,
             weights=pd.Series(values / worth, index=held.weights.index, name="weight"),
             value=held.value and held.value * worth,
-            instruments=instruments,
-            notes=(*held.notes, *notes),
+            notes=(*held.notes, moved, *self.market.notes_on_dates([dated]), *drift.notes(close)),
+        )
+        return self._paid_out(self._with_drifted_instruments(drifted, dated, close, worth), dated, close)
+
+    def _with_drifted_instruments(
+        self, held: Holdings, dated: pd.Timestamp, close: int, worth: float
+    ) -> Holdings:
+        """Exposures grow with their underlyings. Options and bonds keep their gains; the rest pay out.
+
+        The weights of `held` have drifted already, and its instruments have not.
+        """
+        then = held.instruments
+        if then is None:
+            return held
+        ones = pd.Series(1.0, index=then["underlying"].unique())
+        growth, _ = self.drift(replace(held, weights=ones), dated).at(close)
+        grown = then["exposure"] * growth[ones.index.get_indexer(then["underlying"])]
+        is_first_leg = then["position"].ne(then["position"].shift())
+        position = is_first_leg.cumsum()
+        gains = (grown - then["exposure"]).groupby(position).transform("sum")
+        values = then["weight"] + gains.where(is_first_leg & then["type"].isin([OPTION, BOND]), 0.0)
+
+        # A bond keeps its duration, so its exposure to a yield follows its value.
+        stated_values = then["weight"].groupby(position).transform("sum")
+        keeps_duration = (then["type"] == BOND) & then["underlying"].isin(self.market.yields)
+        with_value = then["exposure"] * (1 + gains / stated_values)
+        exposures = with_value.where(keeps_duration & (stated_values != 0), grown)
+
+        now = then.assign(weight=values / worth, exposure=exposures / worth)
+        return replace(
+            held,
+            weights=with_overlay(held.weights, then.assign(exposure=(exposures - grown) / worth)),
+            instruments=now,
+            notes=(*held.notes, *_outdated_deltas(then, now, dated)),
         )
 
-    def _drifted_instruments(
-        self, held: Holdings, dated: pd.Timestamp, close: int, worth: float
-    ) -> pd.DataFrame | None:
-        """Exposures grow with their underlyings. Options and bonds keep their gains; the rest pay out."""
-        table = held.instruments
-        if table is None:
-            return None
-        ones = pd.Series(1.0, index=table["underlying"].unique())
-        growth, _ = self.drift(replace(held, weights=ones), dated).at(close)
-        exposures = table["exposure"] * growth[ones.index.get_indexer(table["underlying"])]
-        gains = (exposures - table["exposure"]).groupby(
-            table["position"].ne(table["position"].shift()).cumsum()
-        )
-        is_first_leg = gains.cumcount() == 0
-        kept = gains.transform("sum").where(is_first_leg & table["type"].isin([OPTION, BOND]), 0.0)
-        return table.assign(weight=(table["weight"] + kept) / worth, exposure=exposures / worth)
+    def _paid_out(self, held: Holdings, dated: pd.Timestamp, close: int) -> Holdings:
+        """A listing that has ended since the holdings' date has become cash."""
+        market = self.market
+        span = dated.date(), market.day_of(close).date()
+        ended = [
+            listing
+            for listing in map(market.listings.__getitem__, held.weights.index)
+            if listing.has_ended_for_good
+            and span[0] <= cast(date, listing.last_day) < span[1]
+            and market.last_rows[market.columns.get_loc(listing.asset)] < close
+        ]
+        if not ended:
+            return held
+        names = [listing.asset for listing in ended]
+        instruments = held.instruments
+        if instruments is not None:
+            is_spent = instruments["underlying"].isin(names)
+            instruments = instruments.assign(exposure=instruments["exposure"].mask(is_spent, 0.0))
+        notes = (*held.notes, *map(_paid_out_note, ended))
+        return replace(held, weights=held.weights.drop(names), instruments=instruments, notes=notes)
 
     def asked_about(self, day: pd.Timestamp, as_of: pd.Timestamp) -> Holdings:
         """As `on`, for a user's question. Holdings of one date can also be tried where they were not held."""
@@ -165,6 +201,14 @@ def _outdated_deltas(then: pd.DataFrame, now: pd.DataFrame, dated: pd.Timestamp)
         "below zero, so that delta is out of date. Give newer holdings."
     )
     return [Note("old_delta", text, date=dated.date())]
+
+
+def _paid_out_note(listing: Listing) -> Note:
+    text = f"{listing.asset} ended on {listing.last_day}, and counts as cash"
+    if listing.last_return is None:
+        text += " at its last price. If it paid out something else, give its last_return in the listings."
+        return Note("prices_end", text, listing.asset, listing.last_day)
+    return Note(DRIFT, f"{text} after its last return.", listing.asset, listing.last_day)
 
 
 def _later_basis(source: str) -> Note:

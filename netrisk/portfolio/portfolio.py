@@ -20,7 +20,8 @@ from netrisk.connectors.sources.sql import query_sheet
 from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.history import MarketHistory
-from netrisk.core.notes import emit
+from netrisk.core.listings import Listings
+from netrisk.core.notes import ASSUMED, Note, emit
 from netrisk.core.panel import as_day, from_polars
 from netrisk.core.portfolio.look_through import StandIns
 from netrisk.core.portfolio.weights import Weights, checked_weights, is_base_cash, warn_of_percentages
@@ -309,15 +310,22 @@ def _statement_of_weights(
     base_currency: str | None,
     instruments: Instruments,
 ) -> Statement:
+    listings = Listings.of(names)
     rows = {}
+    meant = {}
     for day, weights in dated.items():
-        is_cash = [
-            name not in names and (is_base_cash(name) or name == base_currency) for name in weights.index
-        ]
-        rows[day] = plain_rows(weights.index, weights.to_numpy(), is_cash)
-        if weights.index.isin(list(instruments)).any():
+        assets = pd.Index([listings.asset_named(name, day and day.date()) for name in weights.index])
+        meant |= {
+            f"{name} is {asset}": None
+            for name, asset in zip(weights.index, assets, strict=True)
+            if name != asset
+        }
+        is_cash = [name not in names and (is_base_cash(name) or name == base_currency) for name in assets]
+        rows[day] = plain_rows(assets, weights.to_numpy(), is_cash)
+        if assets.isin(list(instruments)).any():
             rows[day] = with_configured_terms(rows[day], instruments)
-    return Statement("the holdings", rows, "fraction", names, value)
+    notes = (Note(ASSUMED, f"By the listings, {listed(meant)}."),) if meant else ()
+    return Statement("the holdings", rows, "fraction", names, value, notes=notes)
 
 
 def _is_dates_by_assets(table: Table) -> bool:

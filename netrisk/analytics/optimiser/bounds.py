@@ -84,6 +84,13 @@ class Bounds:
             return
         book = self.book
         is_active = book.benchmark is not None
+        if kind != "style" and book.benchmark is not None:
+            references = book.benchmark.index.intersection(model_of(book.forecast).reference_names)
+            if len(references):
+                raise SettingsError(
+                    f"The benchmark holds the reference {listed(references)}, whose {kind} weights are not "
+                    f"known. Give its members as the benchmark, or leave out the limits on {kind}s."
+                )
         by_name = dict(exposures_of(book.forecast, kind))
         for name, sides in _ranges(ranges, list(by_name), kind).items():
             words = f"{kind} {name} {range_words(*sides)}"

@@ -10,6 +10,7 @@ from netrisk.analytics.performance.ledger import Ledger
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.performance.walk import Walk
 from netrisk.analytics.question import StoreView
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
@@ -68,7 +69,7 @@ def attribute(
     )
     earliest, forecasts = _with_the_first(forecasts)
     accounts = _accounts(holdings, benchmark, market, earliest.stand_ins)
-    return _attributed(forecasts, *accounts, start, end, drop_uncovered)
+    return _attributed(forecasts, *accounts, start, end, drop_uncovered, is_stored=False)
 
 
 def attribution_in(
@@ -79,7 +80,7 @@ def attribution_in(
     earlier = [day for day in view.store.dates(view.model, view.known_at) if day <= first_day]
     stored = view.forecasts(earlier[-1] if earlier else None)
     forecasts = (replace(forecast, stand_ins=held.stand_ins) for forecast in stored)
-    return _attributed(forecasts, held, benchmark, start, end, drop_uncovered)
+    return _attributed(forecasts, held, benchmark, start, end, drop_uncovered, is_stored=True)
 
 
 def common_start(held: Account, benchmark: Account | None) -> pd.Timestamp | None:
@@ -111,6 +112,7 @@ def _attributed(
     start: When,
     end: When,
     drop_uncovered: bool,
+    is_stored: bool,
 ) -> Attribution:
     market = held.market
     earliest, forecasts = _with_the_first(forecasts)
@@ -126,8 +128,10 @@ def _attributed(
 
         ledger = Ledger(market, walks, _openings(market, first, stop))
         turns = sorted({close for walk in walks for close in walk.turns if close > first} | {stop})
-        for forecast, since, until in _stretches(forecasts, market, first, turns):
-            ledger.enter(forecast, since, until)
+        for forecast, upcoming, since, until in _stretches(forecasts, market, first, turns):
+            is_published = is_stored and _is_whole_period(market, forecast, upcoming, since, until)
+            published = model_of(upcoming).last_outcome.driver_returns if is_published else {}
+            ledger.enter(forecast, since, until, published)
         result = ledger.closed(first, stop, earliest)
 
         for walk in walks:
@@ -170,21 +174,38 @@ def _openings(market: MarketHistory, first: int, stop: int) -> dict[str, int]:
     }
 
 
+def _close_of(market: MarketHistory, forecast: Forecast) -> int:
+    return int(market.moves.periods.searchsorted(as_day(forecast.as_of), "right"))
+
+
+def _is_whole_period(
+    market: MarketHistory, forecast: Forecast | None, upcoming: Forecast, since: int, until: int
+) -> bool:
+    if forecast is None or upcoming.as_of != forecast.calendar.next_end(forecast.as_of):
+        return False
+    return (since, until) == (_close_of(market, forecast), _close_of(market, upcoming))
+
+
 def _stretches(
     forecasts: Iterator[Forecast], market: MarketHistory, since: int, rebalances: list[int]
-) -> Iterator[tuple[Forecast | None, int, int]]:
-    """The closes between which no forecast or rebalance falls, each pair with the forecast before it."""
-    dated = (
-        (int(market.moves.periods.searchsorted(as_day(each.as_of), "right")), each) for each in forecasts
-    )
-    current, (due, upcoming) = None, next(dated)
+) -> Iterator[tuple[Forecast | None, Forecast, int, int]]:
+    """The closes between which no forecast or rebalance falls, each pair after the forecasts around it.
+
+    After the last forecast, that one stands for the next too.
+    """
+    current = None
+    upcoming = next(forecasts)
+    due = _close_of(market, upcoming)
     for rebalance in rebalances:
         while since < rebalance:
             while due <= since:
-                current, (due, upcoming) = upcoming, next(dated, (market.last_close + 1, upcoming))
+                current = upcoming
+                upcoming = next(forecasts, current)
+                due = market.last_close + 1 if upcoming is current else _close_of(market, upcoming)
                 if upcoming.as_of < current.as_of:
                     raise InputError("The forecasts are out of order. Give those of one model, oldest first.")
             if current is not None and current.horizon != 1:
                 raise InputError("A return is split by one-period forecasts. Give them without `over`.")
-            yield current, since, min(due, rebalance)
-            since = min(due, rebalance)
+            until = min(due, rebalance)
+            yield current, upcoming, since, until
+            since = until

@@ -49,13 +49,16 @@ class Ledger:
     used: dict[str, None] = field(default_factory=dict)
     idle: Any = 0  # by asset: weekdays in a row without a price
 
-    def enter(self, forecast: Forecast | None, since: int, until: int) -> None:
+    def enter(
+        self, forecast: Forecast | None, since: int, until: int, published: Mapping[str, float]
+    ) -> None:
+        """`published` is the drivers' returns in this very stretch, if a store has them."""
         self._watch_prices(since, until)
-        stretch = self._measured(forecast, since, until)
+        stretch = self._measured(forecast, since, until, published)
         self.stretches.append(stretch)
         for name, opening in self.openings.items():
             if opening < until:
-                part = stretch if opening <= since else self._measured(forecast, opening, until)
+                part = stretch if opening <= since else self._measured(forecast, opening, until, {})
                 self.to_date.setdefault(name, []).append(part)
 
     def closed(self, first: int, stop: int, earliest: Forecast) -> Attribution:
@@ -65,7 +68,11 @@ class Ledger:
                 "split. Give a later end."
             )
         used = (*self.used, *(name for walk in self.walks for name in walk.used))
-        emit(*earliest.stand_ins.notes(used), *self._warnings(stop, earliest))
+        emit(
+            *earliest.stand_ins.notes(used),
+            *self._missing_prices(first, stop),
+            *self._missing_forecasts(earliest),
+        )
         day_of = self.market.day_of
 
         def since(close: int, stretches: list[Stretch]) -> Attribution:
@@ -81,9 +88,13 @@ class Ledger:
         is_shut = np.isnan(market.earned(since, until)) & ~market.is_unknown[since:until].any(axis=0)
         n_weekdays = weekdays_between(market.day_of(since), market.day_of(until))
         self.idle = np.where(is_shut, self.idle + n_weekdays, 0)
-        self.unpriced |= dict.fromkeys(market.columns[is_held & (self.idle > _HOLIDAYS)])
+        # A reference comes from a source of its own, which may be behind by any number of days.
+        is_behind = market.columns.isin(market.references) & (market.last_rows + 1 < until)
+        self.unpriced |= dict.fromkeys(market.columns[is_held & (is_behind | (self.idle > _HOLIDAYS))])
 
-    def _measured(self, forecast: Forecast | None, since: int, until: int) -> Stretch:
+    def _measured(
+        self, forecast: Forecast | None, since: int, until: int, published: Mapping[str, float]
+    ) -> Stretch:
         market = self.market
         held = np.array([walk.weights(since) for walk in self.walks])
         is_held = held.any(axis=0)
@@ -96,13 +107,13 @@ class Ledger:
             figures[name] = float(weights @ np.nan_to_num(returns))
             if figures[name] <= -1:
                 raise walk.ruined(until)
-        assets = _with_cash(names, held, returns)
+        assets = _with_cash(names, held, returns, market.yields)
         by_asset = split_by_asset(assets)
         by_sector = split_by_sector(assets, _sectors(assets.index, forecast))
         if forecast is None:
             return Stretch(figures, {(UNCOVERED, UNCOVERED): by_asset.sum()}, by_asset, by_sector)
 
-        driver_returns = self._driver_returns(forecast, since, until)
+        driver_returns = published or self._driver_returns(forecast, since, until)
         forecast = widened_for(forecast, names)
         active = pd.Series(held[0] - held[1:].sum(axis=0), index=names)
         by_driver = split_by_driver(forecast, active, returns, driver_returns)
@@ -117,7 +128,6 @@ class Ledger:
         return Stretch(figures, by_driver, by_asset, by_sector, *_variances_and_exposures(risk))
 
     def _driver_returns(self, forecast: Forecast, since: int, until: int) -> Mapping[str, float]:
-        """For a whole period they are those that a store keeps."""
         model = model_of(forecast)
         market = self.market
         returns = np.append(market.comparable_returns(since, until), np.nan)
@@ -134,19 +144,38 @@ class Ledger:
         }
         return risk_of_vectors(forecast, *(composition.shares.T @ held.T).T)
 
-    def _warnings(self, stop: int, earliest: Forecast) -> Iterator[Note]:
+    def _missing_prices(self, first: int, stop: int) -> Iterator[Note]:
         market = self.market
-        last = {name: market.last_rows[market.columns.get_loc(name)] for name in self.unpriced}
-        ended = {name: period_text(market.day_of(row + 1)) for name, row in last.items() if row < stop - 1}
-        if ended:
-            yield Note(
-                "prices_end",
-                f"The prices end for {listed(map(' on '.join, ended.items()), 10)}. "
-                "Each is held at its last price, like cash, so a final payout or loss is missing.",
+        late = []
+        ended = []
+        halted = []
+        for name in self.unpriced:
+            column = market.columns.get_loc(name)
+            opening = market.first_rows[column]
+            closing = market.last_rows[column] + 1
+            if opening > first:
+                late.append(f"{name} on {period_text(market.day_of(opening))}")
+            if closing < stop and market.listings[name].last_return is None:
+                ended.append(f"{name} on {period_text(market.day_of(closing))}")
+            if opening <= first and closing >= stop:
+                halted.append(name)
+        if late:
+            text = (
+                f"The prices begin for {listed(late, 10)}. Until then each earns nothing here, so the "
+                "returns are incomplete. Give a later start, or earlier prices."
             )
-        if halted := [name for name in last if name not in ended]:
+            yield Note("prices_begin", text)
+        if ended:
+            text = (
+                f"The prices end for {listed(ended, 10)}. "
+                "Each is held at its last price, like cash, so a final payout or loss is missing."
+            )
+            yield Note("prices_end", text)
+        if halted:
             text = f"For a time {listed(halted, 10)} had no price. The move counts when the next one comes."
             yield Note("halt", text)
+
+    def _missing_forecasts(self, earliest: Forecast) -> Iterator[Note]:
         if self.stretches[0].figures["as_of"] is None:
             text = f"Until the first forecast, of {period_text(earliest.as_of)}, the return is '{UNCOVERED}'."
             yield Note("uncovered", text)
@@ -158,18 +187,25 @@ class Ledger:
             )
 
 
-def _with_cash(names: pd.Index, held: Floats, returns: Floats) -> pd.DataFrame:
-    """By asset: `weight`, `benchmark_weight` and `return`. No benchmark is one of cash alone."""
+def _with_cash(names: pd.Index, held: Floats, returns: Floats, yields: list[str]) -> pd.DataFrame:
+    """As `split_by_asset` takes them. No benchmark is one of cash alone."""
     weights = held[0]
     benchmark = held[1] if len(held) > 1 else np.zeros(len(names))
+    is_money = ~names.isin(yields)
     table = pd.DataFrame(
-        {"weight": weights, "benchmark_weight": benchmark, "return": np.nan_to_num(returns)}, names
+        {
+            "weight": weights,
+            "benchmark_weight": benchmark,
+            "return": np.nan_to_num(returns),
+            "is_money": is_money,
+        },
+        names,
     )
-    cash = [1 - weights.sum(), 1 - benchmark.sum(), 0.0]
+    cash = [1 - weights[is_money].sum(), 1 - benchmark[is_money].sum()]
     if np.abs(cash).max() <= _ROUNDING:
         return table
     name = CASH_ROW if CASH_ROW not in names else f"${CASH_ROW}"  # CASH is also a ticker
-    return pd.concat([table, pd.DataFrame([cash], [name], table.columns)])
+    return pd.concat([table, pd.DataFrame([[*cash, 0.0, True]], [name], table.columns)])
 
 
 def _sectors(names: pd.Index, forecast: Forecast | None) -> np.ndarray:

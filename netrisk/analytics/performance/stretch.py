@@ -61,10 +61,12 @@ def split_by_driver(
 def split_by_asset(assets: pd.DataFrame) -> pd.Series:
     """Active weight times the asset's return less the benchmark's, so an overweight laggard detracts.
 
-    `assets` has `weight`, `benchmark_weight` and `return`, with a row for cash.
+    `assets` has `weight`, `benchmark_weight`, `return` and `is_money`, with a row for cash. A weight on a
+    yield is no money, and so forgoes nothing of the benchmark's return.
     """
     benchmark_return = assets["benchmark_weight"] @ assets["return"]
-    return (assets["weight"] - assets["benchmark_weight"]) * (assets["return"] - benchmark_return)
+    forgone = np.where(assets["is_money"], benchmark_return, 0.0)
+    return (assets["weight"] - assets["benchmark_weight"]) * (assets["return"] - forgone)
 
 
 def split_by_sector(assets: pd.DataFrame, sectors: np.ndarray) -> pd.DataFrame:

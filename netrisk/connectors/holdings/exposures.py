@@ -19,6 +19,7 @@ from netrisk.core.portfolio.instruments import Leg, instrument_table
 from netrisk.core.portfolio.weights import cash_name
 
 _CURRENCIES = re.compile(r"([A-Z]{3})(?:[/.]?([A-Z]{3}))?")
+_CLEARLY = 0.05  # as a log ratio: more than a future's basis
 _LARGEST_GAIN = 0.5  # of a forward's or a swap's notional. A larger market value is the notional itself
 
 
@@ -87,7 +88,7 @@ class Exposures:
         pair = self._currencies(terms)
         exposure = self._size(terms, pair, amount_weight) * self._sensitivity(terms)
         market = self.valuation()
-        home = None if market is None else market.currencies.get(terms.underlying)
+        home = None if pair else self._currency_within(terms)
         if pair:
             yield from self._cash(pair[0], exposure, terms)
             yield from self._cash(pair[1], -exposure, terms)
@@ -114,33 +115,56 @@ class Exposures:
         if terms.is_sized_by_amount:
             return amount_weight
         if terms.notional_weight is not None:
-            return terms.notional_weight
+            return terms.signed(terms.notional_weight)
         if self.value is None:
             cure = "Give the portfolio's value with --value, or the notional as a percentage of it"
             raise self._fault(terms, "has a size in money, but the holdings are weights", cure)
-        units = terms.units
-        if pair:
-            notional = (terms.notional if units is None else units) or 0.0
-            return notional * self._rate(pair[0], terms) / self.value
-        if terms.notional is not None:
-            return math.copysign(terms.notional, units or terms.notional) * self._own_rate(terms) / self.value
-        return (units or 0.0) * self._underlying_price(terms) / self.value
+        if pair and terms.units is not None:
+            return terms.units * self._rate(pair[0], terms) / self.value
+        if terms.notional is None:
+            return (terms.units or 0.0) * self._underlying_price(terms) / self.value
+        is_in_the_first_currency = pair is not None and terms.currency in ("", pair[0])
+        rate = self._rate(pair[0], terms) if pair and is_in_the_first_currency else self._own_rate(terms)
+        return terms.signed(terms.notional) * rate / self.value
 
     def _underlying_price(self, terms: Terms) -> float:
-        """In the base currency. A future's own price is that of its underlying, but an option's is not."""
-        price = terms.underlying_price
-        if terms.type != OPTION and terms.price:
-            price = terms.price
-        if price:
-            return price * self._own_rate(terms)
+        """In the base currency."""
         market = self.valuation()
-        stored = math.nan if market is None else market.levels.get(terms.underlying, math.nan)
-        if market is not None and math.isnan(stored):
-            stored = market.prices.get(terms.underlying, math.nan)
+        stored = math.nan
+        if market is not None:
+            stored = market.levels.get(terms.underlying, market.prices.get(terms.underlying, math.nan))
+        if price := terms.quoted_underlying_price:
+            return price * self._rate_of_quote(terms, price, stored)
+        cure = "Add a column underlying_price or notional, or leave it out with --exclude"
         if math.isnan(stored):
-            cure = "Add a column underlying_price or notional, or leave it out with --exclude"
             raise self._fault(terms, f"is on {terms.underlying}, for which there is no price", cure)
+        if market is not None and terms.underlying in market.levels and self._own_rate(terms) != 1:
+            cause = f"is in {terms.currency}, and nothing says whether the reference {terms.underlying} is"
+            raise self._fault(terms, cause, cure)
         return float(stored)
+
+    def _rate_of_quote(self, terms: Terms, price: float, stored: float) -> float:
+        """A price that names no currency is in its asset's own, unless it has plainly been converted."""
+        market = self.valuation()
+        home = None if market is None else market.currencies.get(terms.underlying)
+        if home is None or terms.currency or terms.rate is not None:
+            return self._own_rate(terms)
+        rate = self._rate(home, terms)
+        return 1.0 if _is_nearer(stored, price, than=price * rate) else rate
+
+    def _currency_within(self, terms: Terms) -> str | None:
+        """The foreign currency whose return is part of the underlying's, if there is one."""
+        market = self.valuation()
+        if market is None:
+            return None
+        if terms.underlying not in market.levels:
+            return market.currencies.get(terms.underlying)
+        # A reference series names no currency, so the price shows whether it has been converted.
+        price = terms.quoted_underlying_price
+        if not price or not terms.currency:
+            return None
+        level = market.levels[terms.underlying]
+        return terms.currency if _is_nearer(level, price * self._own_rate(terms), than=price) else None
 
     def _sensitivity(self, terms: Terms) -> float:
         """The return on the notional, per unit of the underlying's move."""
@@ -185,6 +209,13 @@ class Exposures:
 
     def _fault(self, terms: Terms, cause: str, cure: str) -> InputError:
         return InputError(f"The {terms.type} {terms.name} in {self.source} {cause}. {cure}.")
+
+
+def _is_nearer(target: float, price: float, than: float) -> bool:
+    """Clearly so, as a ratio. A target that is not known is near to nothing."""
+    if not (target > 0 and price > 0 and than > 0):
+        return False
+    return abs(math.log(price / target)) + _CLEARLY < abs(math.log(than / target))
 
 
 def linearity_notes(instruments: pd.DataFrame, terms: Iterable[Terms]) -> list[Note]:

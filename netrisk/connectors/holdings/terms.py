@@ -50,6 +50,17 @@ class Terms:
         return None if self.quantity is None or multiplier is None else self.quantity * multiplier
 
     @property
+    def quoted_underlying_price(self) -> float | None:
+        """A future's own price is that of its underlying, but an option's is not."""
+        return self.price if self.type != OPTION and self.price else self.underlying_price
+
+    def signed(self, notional: float) -> float:
+        """Files often give a notional without a sign, or an option's with that of its delta."""
+        if self.type == OPTION:
+            return math.copysign(notional, self.quantity or self.amount or notional)
+        return -abs(notional) if (self.quantity or 0.0) < 0 else notional
+
+    @property
     def is_sized_by_amount(self) -> bool:
         """True if nothing but its amount tells its size. That is then a bond's value, or else a notional."""
         sizes = (self.quantity, self.notional, self.notional_weight)

@@ -19,7 +19,7 @@ def bar_ends(
 ) -> tuple[Days, np.datetime64]:
     """The end of each row's period, and the day up to which the data is complete."""
     days = history.days
-    closes = _weekly_closes(history, options, settings) if spacing == "weekly" else days
+    closes = weekly_closes(history, options, settings.week_ends) if spacing == "weekly" else days
     ends = Calendar(spacing, settings.week_ends).ends_of(closes)
     last_session = trading[np.searchsorted(trading, ends[-1], side="right") - 1]
 
@@ -46,12 +46,12 @@ def bar_ends(
     return ends, ends[-1] if is_complete else ends[-1] - 1
 
 
-def _weekly_closes(history: History, options: PriceFile, settings: SourceSettings) -> Days:
+def weekly_closes(history: History, options: PriceFile, week_ends: Weekday) -> Days:
     """The day whose close each row holds."""
     days = history.days
     stamped = options.stamped or history.stamped
     usual = int(np.bincount(weekdays(days)).argmax())
-    if stamped is None and usual == get_args(Weekday).index(settings.week_ends):
+    if stamped is None and usual == get_args(Weekday).index(week_ends):
         return days
     if stamped is None and usual == SATURDAY:  # the day after a close, and not the start of any usual week
         stamped = "end"

@@ -34,7 +34,9 @@ class LayoutReader:
         )
         self.numbers = NumberReader(options, sheet)
         self.units = getattr(options, "units", None)
-        self.numbers.percent_as_fraction = self.units in ("fraction", "log") or kind == "values"
+        self.numbers.percent_as_fraction = self.units in ("fraction", "log") or (
+            kind == "values" and self.units != "points"
+        )
         self.findings: list[Note] = []
         self.unreadable: list[tuple[int, str, str]] = []  # the place of its date, asset, text
         self.used: dict[str, str] = {}  # the field that each asset was read from
