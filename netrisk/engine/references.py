@@ -21,6 +21,7 @@ from netrisk.core.observations import Observations
 from netrisk.core.panel import period_text
 from netrisk.core.reference_series import ReferenceSeries
 from netrisk.core.references import Reference, covariance_with_references
+from netrisk.settings.config import Config
 from netrisk.settings.references import REFERENCE, ReferenceFile
 from netrisk.store import references as stored_references
 from netrisk.store.references import Fit
@@ -37,16 +38,15 @@ _LARGEST_SCORE = 10  # of an asset's return in its own volatilities. More is a f
 class References:
     """The references of one run. One that cannot be read is a finding, and keeps its stored values."""
 
-    def __init__(
-        self, files: Mapping[str, ReferenceFile], tables: Mapping[str, Sheet], observed: Observations
-    ) -> None:
+    def __init__(self, config: Config, tables: Mapping[str, Sheet], observed: Observations) -> None:
         self._observed = observed
-        self._names = sorted(files)
+        self._week_ends = config.week_ends
+        self._names = sorted(config.references)
         self._given: dict[str, ReferenceSeries] = {}
         self.findings: list[Note] = []
         for name in self._names:
             try:
-                self._read(name, files[name], tables.get(REFERENCE + name))
+                self._read(name, config.references[name], tables.get(REFERENCE + name))
             except InputError as error:
                 text = f"The reference {name} was not read, and keeps any stored values. {error}"
                 self.findings.append(Note("reference", text, name))
@@ -56,10 +56,15 @@ class References:
         stored = stored_references.read_series(writer.connection)
         if not (stored or self._given):
             return []
-        joined = (_joined(stored.get(name), self._given.get(name), last_close) for name in self._names)
+        taken = stored_references.driver_names(writer.connection)
+        names = [name for name in self._names if name not in taken]
+        clashes = [_named_like_a_driver(name) for name in self._names if name in taken]
+        joined = (_joined(stored.get(name), self._given.get(name), last_close) for name in names)
         stored_references.save_series(writer, {one.name: one for one in joined if one}, written_at)
-        every = list(stored_references.read_series(writer.connection).values())
+        return [*clashes, *self._refit(writer, written_at)]
 
+    def _refit(self, writer: Writer, written_at: datetime) -> list[Note]:
+        every = list(stored_references.read_series(writer.connection).values())
         digests = {}
         for estimate_id, as_of, made_from in stored_references.read_digests(writer.connection).to_numpy():
             if (digest := _digest(every, as_of)) != made_from:
@@ -85,8 +90,8 @@ class References:
     def _read(self, name: str, file: ReferenceFile, table: Sheet | None) -> None:
         if name in self._observed.returns.names:
             raise InputError(f"The reference {name} has the name of an asset. Call it something else.")
-        self._given[name], jumps = read_reference(name, file, table)
-        self.findings += jumps
+        self._given[name], findings = read_reference(name, file, table, self._week_ends)
+        self.findings += findings
 
 
 class _Fitter:
@@ -134,11 +139,7 @@ class _Fitter:
     ) -> Reference | None:
         moves = self._moves[series.name][rows]
         days = self._rows.periods[rows][~np.isnan(moves)]
-        if (
-            days.empty
-            or forecast.as_of - days[-1] > _STALE
-            or series.name in model_of(forecast).drivers.names
-        ):
+        if days.empty or forecast.as_of - days[-1] > _STALE:
             return None
         lengths = self._lengths[rows]
         has_days = forecast.frequency == "daily" or np.median(lengths) < 1
@@ -199,6 +200,11 @@ def _digest(every: list[ReferenceSeries], as_of: pd.Timestamp) -> str:
 def _not_fitted(name: str, as_of: object) -> Note:
     text = (
         f"The reference {name} has no betas as of {period_text(as_of)}. It needs {FEWEST_SPANS} weeks of "
-        f"values or more, one of the last {_STALE.days} days, and a name that no driver has."
+        f"values or more, and one of the last {_STALE.days} days."
     )
+    return Note("reference", text, name)
+
+
+def _named_like_a_driver(name: str) -> Note:
+    text = f"The reference {name} has the name of a driver, and was left out. Call it something else."
     return Note("reference", text, name)

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from datetime import date, datetime
 from functools import cache, cached_property, partial
 
@@ -76,7 +75,7 @@ def run(
             # Started on first use, as most scheduled runs have nothing to do.
             cluster = cache(lambda: stack.enter_context(open_cluster(config.workers, config.scheduler)))
             reports = [job.update(name, settings, cluster, progress) for name, settings in models.items()]
-        references = References(config.references, tables or {}, job.merged.observed)
+        references = References(config, tables or {}, job.merged.observed)
         return job.finish(reports, references, watch)
 
 
@@ -164,8 +163,8 @@ class _Run:
         recorder = self.recorder
         merged = self.merged
         try:
-            stand_ins = read_stand_ins(self.config, merged.listings.including(self.observed.returns.names))
-            recorder.stand_ins = replace(stand_ins, proxies={**merged.former_names(), **stand_ins.proxies})
+            names = merged.listings.including(self.observed.returns.names)
+            recorder.stand_ins = read_stand_ins(self.config, names)
         except InputError as error:
             self.findings.append(Note("stand_ins", f"{error} The stored funds and proxies stay."))
         if self.suspect:

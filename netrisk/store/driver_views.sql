@@ -1,6 +1,14 @@
 -- The drivers and the factors by name. A forecast's drivers are as current as it is.
 
 CREATE OR REPLACE VIEW _known_keys AS SELECT estimate_id, model, as_of FROM _keys WHERE :is_known;
+-- A forecast that was written before `since` has the asset under this name.
+CREATE OR REPLACE VIEW _given_up_names AS
+SELECT name, asset, min(written_at) OVER (PARTITION BY name, valid_to) AS since, written_at, superseded_at
+FROM _aliases WHERE valid_to IS NOT NULL;
+CREATE OR REPLACE VIEW _current_names AS
+SELECT estimate_id, id AS asset_id, arg_min(asset, since) AS asset
+FROM (SELECT name, asset, since FROM _given_up_names WHERE :is_known)
+JOIN _assets USING (name) JOIN _keys ON written_at < since GROUP BY ALL;
 CREATE OR REPLACE VIEW _known_references AS
 SELECT estimate_id, n_drivers + position AS position, reference AS driver, 'reference' AS kind, description, move, covariances
 FROM _reference_fits JOIN (SELECT estimate_id, count(*) AS n_drivers FROM _drivers GROUP BY ALL) USING (estimate_id)
@@ -21,8 +29,9 @@ SELECT model, driver, arg_max(kind, as_of) AS kind, arg_max(description, as_of) 
 FROM _all_drivers JOIN _known_keys USING (estimate_id) GROUP BY model, driver;
 
 CREATE OR REPLACE VIEW driver_exposures AS
-SELECT model, as_of, name AS asset, driver, exposure
-FROM _driver_exposures JOIN _known_keys USING (estimate_id) JOIN _assets ON id = asset_id;
+SELECT model, as_of, coalesce(asset, name) AS asset, driver, exposure
+FROM _driver_exposures JOIN _known_keys USING (estimate_id) JOIN _assets ON id = asset_id
+LEFT JOIN _current_names USING (estimate_id, asset_id);
 
 -- A reference's row holds its covariances with the drivers, whose own rows end before it.
 CREATE OR REPLACE VIEW driver_covariance AS
@@ -40,12 +49,13 @@ SELECT model, as_of, driver, move, NULL FROM _known_references JOIN _known_keys 
 CREATE OR REPLACE VIEW residual_returns AS
 SELECT model, as_of, asset, asset_return - explained AS residual_return
 FROM (
-    SELECT k.model, k.as_of, name AS asset, sum(exposure * driver_return) AS explained
+    SELECT k.model, k.as_of, coalesce(n.asset, name) AS asset, sum(exposure * driver_return) AS explained
     FROM _known_keys k
     JOIN _estimates e USING (estimate_id)
     JOIN _driver_returns r USING (estimate_id)
     JOIN _driver_exposures x ON x.estimate_id = e.previous_id AND x.driver = r.driver
-    JOIN _assets ON id = asset_id
+    JOIN _assets ON id = x.asset_id
+    LEFT JOIN _current_names n ON n.estimate_id = x.estimate_id AND n.asset_id = x.asset_id
     GROUP BY ALL
 ) JOIN (SELECT date AS as_of, asset, asset_return FROM returns) USING (as_of, asset);
 

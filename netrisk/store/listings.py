@@ -1,9 +1,11 @@
 """The table of listings, with each asset's other names. A changed row supersedes the stored one."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
+import pandas as pd
 import pyarrow as pa
 
 from netrisk.core.listings import Alias, Listing, Listings
@@ -26,6 +28,29 @@ def load_listings(connection: Connection, known_at: datetime | None = None) -> L
         Listing(asset, frozenset((market or "").split()), tuple(aliases[asset]), *details)
         for asset, market, *details in _rows(connection, "_listings", known_at)
     )
+
+
+class Rename(NamedTuple):
+    name: str  # in the forecasts that were written before `since`
+    asset: str
+    since: datetime
+
+
+def load_renames(connection: Connection, known_at: datetime | None) -> list[Rename]:
+    """The names that assets have given up, in the order in which the store learnt of that."""
+    query = f"SELECT name, asset, since FROM _given_up_names WHERE {known_at_filter(known_at)} ORDER BY since"
+    return [Rename(*row) for row in connection.execute(query).fetchall()]
+
+
+def current_names(names: pd.Index, written_at: datetime, renames: Sequence[Rename]) -> pd.Index:
+    """What the assets of a forecast have been called since it was written."""
+    changes: dict[str, str] = {}
+    for rename in renames:
+        if written_at < rename.since and rename.name in names and rename.asset not in changes.values():
+            changes.setdefault(rename.name, rename.asset)
+    kept = set(names) - set(changes)
+    changes = {name: asset for name, asset in changes.items() if asset not in kept}
+    return pd.Index([changes.get(name, name) for name in names], dtype=names.dtype)
 
 
 def save_listings(writer: Writer, listings: Listings, written_at: datetime) -> None:

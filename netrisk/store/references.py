@@ -80,6 +80,11 @@ def read_fits(
     return fits
 
 
+def driver_names(connection: Connection) -> set[str]:
+    """Of all the stored forecasts. References share the drivers' views, so none may have such a name."""
+    return {name for (name,) in connection.execute("SELECT DISTINCT driver FROM _drivers").fetchall()}
+
+
 def read_digests(connection: Connection) -> pd.DataFrame:
     """For each current forecast, what its references were `made_from`: an empty text if it has none."""
     return connection.sql(

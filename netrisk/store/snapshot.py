@@ -20,6 +20,7 @@ from netrisk.core.frequency import Frequency
 from netrisk.store import format, sandbox
 from netrisk.store.forecast_rows import read_forecasts
 from netrisk.store.format import Connection
+from netrisk.store.listings import current_names, load_renames
 from netrisk.store.names import read_names
 from netrisk.store.references import read_fits
 from netrisk.store.stand_ins import load_stand_ins
@@ -109,6 +110,7 @@ class Snapshot:
         for first in range(0, len(estimates), step):
             with self.reading() as connection:
                 stand_ins = load_stand_ins(connection, known_at)
+                renames = load_renames(connection, known_at)
                 batch = estimates[first : first + step]
                 references = read_fits(connection, [row["estimate_id"] for row in batch], known_at)
                 try:
@@ -118,9 +120,11 @@ class Snapshot:
                         self.path, "the rows of a forecast do not fit together"
                     ) from None
             for row, forecast in zip(batch, part, strict=True):
-                yield with_model(
-                    replace(forecast, stand_ins=stand_ins), references=references.get(row["estimate_id"], ())
-                )
+                assets = forecast.assets
+                if renames:
+                    assets = current_names(assets, row["written_at"], renames)
+                fitted = references.get(row["estimate_id"], ())
+                yield with_model(replace(forecast, stand_ins=stand_ins), assets=assets, references=fitted)
 
     @cached_property
     def _names(self) -> tuple[np.ndarray, np.ndarray]:

@@ -9,9 +9,7 @@ import pytest
 import netrisk
 from tests.operating import Site, World, assert_same, identity, since
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:The forecast is old", "ignore:For a time no forecast covered NEW"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:The forecast is old")
 
 
 class Feed(Site):
@@ -136,6 +134,75 @@ def test_a_history_that_moves_to_a_new_ticker_is_one_asset(feed, n_rows):
         total = project.attribution(netrisk.Portfolio.read(held)).total
         assert total == pytest.approx(renamed["NEW"].iloc[-1] / renamed["NEW"][feed.days[20]] - 1)
         assert project.store.returns(known_at=then)["A003"].notna().all()
+
+
+def test_a_rename_changes_no_answer_about_the_past(feed):
+    book = {"A003": 0.6, "A004": 0.4}
+
+    def answers():
+        with netrisk.Project(feed.folder / "config.yaml") as project:
+            result = project.attribution(book, start=feed.days[20], end=feed.days[22])
+            residuals = project.query(f"FROM residual_returns WHERE as_of <= '{feed.days[22]}'")
+            return [
+                *result.contributions("driver")["contribution"],
+                *result.contributions("sector")["contribution"],
+                *project.history(book, end=feed.days[21])["z"],
+                *project.bridge(feed.days[20], feed.days[22], book).steps["volatility"],
+                project.historical_risk(book, level=0.9, date=feed.days[22]).value_at_risk(),
+                *sorted(residuals["residual_return"]),
+            ]
+
+    feed.give(feed.to(22))
+    before = answers()
+    feed.labels = feed.labels.rename(index={"A003": "NEW"})
+    feed.give(feed.to(23).rename(columns={"A003": "NEW"}))
+    assert answers() == pytest.approx(before, abs=1e-12)
+    with netrisk.Project(feed.folder / "config.yaml") as project:
+        assert "By the listings, A003 is NEW." in project.risk(book).notes
+        steps = project.bridge(feed.days[22], feed.days[23], book).steps["volatility"]
+        assert steps["drift"] == steps["coverage"] == 0
+
+
+@pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
+def test_a_joiner_is_a_step_of_coverage_and_no_drift(feed):
+    feed.give(feed.to(22).iloc[:, 1:])
+    feed.give(feed.to(24))
+    with netrisk.Project(feed.folder / "config.yaml") as project:
+        found = project.bridge(feed.days[22], feed.days[24], {"A000": 0.5, "A001": 0.5})
+        gain = project.risk({"A000": 0.5, "A001": 0.5}).annualised_volatility
+        gain -= project.risk({"A001": 0.5}).annualised_volatility
+    assert found.steps["volatility"][["drift", "coverage"]].tolist() == pytest.approx([0, gain])
+    assert any("does not cover A000" in note for note in found.notes)
+
+
+@pytest.mark.filterwarnings("ignore:The forecast of")
+def test_attribution_keeps_the_published_drivers_returns_after_a_correction(feed):
+    feed.give(feed.to(22))
+    corrected = feed.to(23).copy()
+    corrected.loc[feed.days[22] :, "A001"] *= 0.9
+    feed.give(corrected)
+    stored = feed.sql(
+        "SELECT sum(exposure * driver_return) FROM driver_exposures x JOIN driver_returns r USING (driver) "
+        f"WHERE asset = 'A002' AND x.as_of = '{feed.days[21]}' AND r.as_of = '{feed.days[22]}'"
+    )
+    with netrisk.Project(feed.folder / "config.yaml") as project:
+        parts = project.attribution({"A002": 1}, start=feed.days[21], end=feed.days[22]).contributions()
+    assert parts["contribution"].drop("stock selection").sum() == pytest.approx(stored.iloc[0, 0])
+
+
+def test_a_holding_that_has_ended_is_cash(feed):
+    last_day = feed.days[22] + pd.Timedelta(days=4)
+    (feed.folder / "listings.csv").write_text(f"ticker,last_day,last_return\nA005,{last_day:%Y-%m-%d},-0.6\n")
+    feed.configure(listings="listings.csv")
+    feed.give(feed.to(31))
+    book = {feed.days[21]: {"A005": 0.5, "A006": 0.5}}
+    growth = feed.prices / feed.prices.loc[feed.days[21]]
+    with netrisk.Project(feed.folder / "config.yaml") as project:
+        for day in (feed.days[23], feed.days[31]):
+            kept = growth["A006"][day]
+            weight = kept / (kept + 0.4 * growth["A005"][last_day])
+            assert project.risk(book, date=day).weights.to_dict() == pytest.approx({"A006": weight})
+        assert not any(note.is_warning for note in project.attribution(book).notes)
 
 
 def test_a_stated_rename_carries_a_stored_history_on(feed):

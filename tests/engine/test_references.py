@@ -6,6 +6,8 @@ import pytest
 
 import netrisk
 from netrisk import NetriskError
+from netrisk.connectors.references import read_reference
+from netrisk.settings.references import ReferenceFile
 from netrisk.strategies.references import fit_reference
 from tests.operating import Site
 
@@ -112,3 +114,42 @@ def test_the_fit_finds_the_true_mix_although_the_reference_closes_a_day_late():
     assert own_variance == pytest.approx(5 * 0.005**2, rel=0.35)
     assert fit_reference(drivers, np.roll(moves, 1), lengths, 52, 5)[0][1] > 0.5
     assert fit_reference(drivers[:60], moves[:60], lengths[:60], 52, 5) is None
+
+
+@pytest.mark.parametrize(
+    ("dates", "options", "closes"),
+    [
+        (["2024-01-01", "2024-01-08", "2024-01-15"], {}, ["2024-01-05", "2024-01-12", "2024-01-19"]),
+        (["2024-01-05", "2024-01-12", "2024-01-19"], {}, ["2024-01-05", "2024-01-12", "2024-01-19"]),
+        (["2024-01-01", "2024-02-01", "2024-03-01"], {}, ["2024-01-31", "2024-02-29", "2024-03-29"]),
+        (["2024-01-01", "2024-02-01"], {"stamped": "end"}, ["2024-01-01", "2024-02-01"]),
+        (["2024-01-31", "2024-02-29"], {}, ["2024-01-31", "2024-02-29"]),
+    ],
+)
+def test_a_row_counts_on_the_day_whose_close_it_holds(tmp_path, dates, options, closes):
+    (tmp_path / "x.csv").write_text("date,X\n" + "".join(f"{day},100\n" for day in dates))
+    series, _ = read_reference("X", ReferenceFile(path=tmp_path / "x.csv", **options), None, "friday")
+    assert series.table.index.strftime("%Y-%m-%d").tolist() == closes
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "move", "n_notes"),
+    [("2.3%", "2.4%", 1e-3, 0), (2.3, 2.4, 1e-3, 0), (0.023, 0.024, 1e-5, 1)],
+)
+def test_a_yield_is_in_percent_with_or_without_the_sign(tmp_path, first, second, move, n_notes):
+    (tmp_path / "x.csv").write_text(f"date,X\n2024-01-02,{first}\n2024-01-03,{second}\n")
+    series, notes = read_reference(
+        "X", ReferenceFile(path=tmp_path / "x.csv", units="points"), None, "friday"
+    )
+    assert series.table["move"].iloc[-1] == pytest.approx(move) and len(notes) == n_notes
+
+
+def test_a_driver_keeps_its_name_and_a_benchmark_with_gaps_is_named(tmp_path):
+    references = {"market": {"path": "macro.csv", "column": "IDX"}, "IDX": "macro.csv"}
+    site = Site(tmp_path, 30, references=references)
+    macro(site)[23:-1].to_csv(site.folder / "macro.csv")
+    assert any("has the name of a driver" in note for note in site.run().findings)
+    assert not site.sql("SELECT as_of, driver FROM driver_returns").duplicated().any()
+    with netrisk.Project(site.folder / "config.yaml") as project:
+        kinds = {note.kind for note in project.attribution(BOOK, "IDX", start=site.days[21]).notes}
+    assert {"prices_begin", "prices_end"} <= kinds and "halt" not in kinds

@@ -248,3 +248,53 @@ def test_a_standing_book_is_watched_stored_and_reported_with_its_hedges(tmp_path
 def test_a_table_in_python_takes_the_same_columns(project, file):
     table = pd.read_csv(file(HEDGED))
     assert_exposures(project.holdings(Portfolio.read(table)), EXPOSURES, NET_VALUE)
+
+
+YEN = DOLLARS["JPY"][LAST]
+IN_YEN = LOCAL["A006"][LAST]
+COLUMNS = "ticker,type,value,quantity,price,underlying,multiplier,delta,notional,underlying_price,currency"
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("F,future,,-10,,SPX,,,8%,,", {"SPX": -0.08}),
+        ("F,future,,-10,,SPX,,,80000,,", {"SPX": -0.08}),
+        ("F,future,,10,,SPX,5,,-80000,,", {"SPX": -0.08}),
+        ("C,call,-10000,,,A001,,0.4,50%,,", {"A001": -0.2}),
+        ("F,forward,,,,JPY,,,-100000,,USD", {"JPY": -0.1}),
+        ("F,forward,,,,JPY,,,-100000,,JPY", {"JPY": -0.1 * YEN}),
+        (f"F,future,,-10,{IN_YEN},A006,100,,,,", {"A006": -IN_YEN * YEN / 1000, "JPY": IN_YEN * YEN / 1000}),
+        (
+            f"F,future,,-10,{IN_YEN * YEN},A006,100,,,,",
+            {"A006": -IN_YEN * YEN / 1000, "JPY": IN_YEN * YEN / 1000},
+        ),
+        (f"F,future,,-10,{SPX},SPX,100,,,,JPY", {"SPX": -SPX * YEN / 1000}),
+        (f"F,future,,-10,{SPX / YEN},SPX,1,,,,JPY", {"SPX": -SPX / 1e5, "JPY": SPX / 1e5}),
+    ],
+)
+def test_the_sign_and_the_currency_of_a_derivative(project, file, row, expected):
+    book = Portfolio.read(file(f"{COLUMNS}\nA000,stock,1000000,,,,,,,,USD\n{row}\n"), value=1e6)
+    with quiet():
+        exposures = project.holdings(book).instruments.groupby("underlying")["exposure"].sum()
+    assert exposures.to_dict() == pytest.approx(expected)
+
+
+def test_a_foreign_future_on_a_reference_needs_a_price(project, file):
+    with pytest.raises(NetriskError, match="nothing says whether the reference SPX"):
+        project.risk(file(f"{COLUMNS}\nA000,stock,1000000,,,,,,,,USD\nF,future,,-10,,SPX,100,,,,JPY\n"))
+
+
+def test_a_dated_bond_keeps_its_duration_and_earns_what_its_yield_gave(project):
+    start = DAYS[-31]
+    held = project.holdings({start: {"T2033": 1.0}})
+    assert held.weights["US10Y"] == pytest.approx(-8) and held.cash == pytest.approx(0)
+    result = project.attribution({start: {"T2033": 0.2, "A000": 0.8}}, "SPX", end=DAYS[-30])
+    by_asset = result.contributions("asset")["contribution"]
+    assert by_asset["US10Y"] == pytest.approx(-0.2 * 8 * YIELD.diff()[DAYS[-30]] / 100)
+    assert by_asset["CASH"] == pytest.approx(-0.2 * INDEX.pct_change()[DAYS[-30]])
+
+
+def test_sector_limits_need_the_members_of_a_benchmark(project):
+    with pytest.raises(NetriskError, match="whose sector weights are not known"):
+        project.optimise(benchmark="SPX", sectors=(-0.02, 0.02))

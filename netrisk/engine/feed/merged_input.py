@@ -111,10 +111,6 @@ class MergedInput:
         moves = self.observed.moves or self.observed.returns
         return listings_as_of(self.listings, moves.until(last), [*self._source_assets, *self.departed])
 
-    def former_names(self) -> dict[str, str]:
-        """By renamed asset, its name in the forecasts that were stored before."""
-        return self._tickers.proxies({*self._source_assets, *self.departed})
-
     def is_used(self, day: date | None) -> bool:
         """False for a day beyond the periods taken, or in one that is set aside."""
         if day is None:

@@ -110,15 +110,6 @@ class TickerChanges:
     def forget_joiners(self) -> None:
         self.listings = Listings(replace(one, joined_after=None) for one in self.listings.by_asset.values())
 
-    def proxies(self, assets: Collection[str]) -> dict[str, str]:
-        """For each renamed asset, its name in earlier forecasts, unless one of `assets` has that now."""
-        stored = self._as_stored[RETURNS].assets
-        return {
-            asset: alias.name
-            for asset, alias in self.listings.former_names
-            if asset in assets and alias.name in stored and alias.name not in assets
-        }
-
     def _move(self, alias: Alias, asset: str) -> None:
         stored = finest(self.stored)
         if alias.name not in stored.assets:

@@ -70,7 +70,9 @@ def active_bets(data: ReportData) -> Section | None:
     blocks = [Block("Tracking error by source", reading, table=table)]
     weights = {"weight": ("Weight", WEIGHT), "benchmark": ("Benchmark", WEIGHT), "active": ("Active", TILT)}
     share = {"active_share": ("Share", SHARE)}
-    for by, bets in _groups(data).items():
+    # A reference series is in no sector or region, though what it measures is.
+    is_a_reference = data.benchmark.weights.index.isin(model_of(data.risk.forecast).reference_names).any()
+    for by, bets in ({} if is_a_reference else _groups(data)).items():
         table = with_total(
             bets.sort_values("active", ascending=False), _named(capital(by)) | weights | share, "active_share"
         )
