@@ -28,6 +28,7 @@ default_role = "literal"  # docstrings mark code with single backticks
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # docstrings give the types in words
 napoleon_use_ivar = True
+napoleon_use_param = False  # or a line on several parameters is repeated for each
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 

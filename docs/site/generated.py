@@ -52,7 +52,7 @@ def python_reference() -> str:
     for module_name in PUBLIC_MODULES:
         module = import_module(module_name)
         lines += [f"## {module_name}", "", "```{eval-rst}"]
-        for name in module.__all__:
+        for name in sorted(module.__all__, key=lambda name: name != "Project"):  # most readers want it first
             if inspect.isclass(getattr(module, name)):
                 lines += [f".. autoclass:: {module_name}.{name}", "   :members:", ""]
             else:
