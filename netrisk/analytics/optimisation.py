@@ -192,7 +192,7 @@ class Optimum:
 
 
 def solution_of(best: Optimum) -> SolvedProblem:
-    return best._solution
+    return best._solution  # noqa: SLF001
 
 
 def with_quotes(best: Optimum, prices: pd.Series, volumes: pd.Series) -> Optimum:

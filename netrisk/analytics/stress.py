@@ -223,7 +223,7 @@ class StressTest:
 
 
 def asset_moves_of(scenario: Scenario) -> AssetMoves:
-    return scenario._moves
+    return scenario._moves  # noqa: SLF001
 
 
 def moves_by_asset(scenario: Scenario) -> pd.DataFrame:

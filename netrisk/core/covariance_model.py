@@ -141,7 +141,7 @@ class CovarianceModel:
 
 
 def model_of(forecast: "Forecast") -> CovarianceModel:
-    return forecast._model
+    return forecast._model  # noqa: SLF001
 
 
 def on_model(forecast: "Forecast", model: CovarianceModel) -> "Forecast":

@@ -401,7 +401,7 @@ class Risk:
 
 
 def measurement_of(risk: Risk) -> Measurement:
-    return risk._measurement
+    return risk._measurement  # noqa: SLF001
 
 
 def risk_of_vectors(forecast: "Forecast", weights: Floats, benchmark: Floats | None = None) -> Risk:

@@ -265,12 +265,12 @@ def with_holdings(standing: Portfolio, holdings: Portfolio) -> Portfolio:
 
 
 def _origin_of(portfolio: Portfolio) -> Origin:
-    return portfolio._origin
+    return portfolio._origin  # noqa: SLF001
 
 
 def _with_origin(portfolio: _Kind, origin: Origin) -> _Kind:
     changed = copy.copy(portfolio)
-    changed._origin = origin
+    changed._origin = origin  # noqa: SLF001
     return changed
 
 

@@ -76,7 +76,7 @@ class Store:
         """The store as it would be if the writer published now."""
         store = cls.__new__(cls)
         store.path = writer.path
-        store._open = Snapshot(writer.path, writer.cursor)
+        store._open = Snapshot(writer.path, writer.cursor)  # noqa: SLF001
         return store
 
     def __enter__(self) -> Self:
@@ -429,7 +429,7 @@ class Store:
 
 def snapshot_of(store: Store) -> Snapshot:
     """The newest published snapshot, for the package's own queries."""
-    return store._latest()
+    return store._latest()  # noqa: SLF001
 
 
 def known_days(store: Store, start: When, end: When, known_at: When = None) -> Panel:

@@ -223,5 +223,5 @@ class Attribution:
 
 def sources_by_period(result: Attribution) -> pd.DataFrame:
     """Stretches × sources: each stretch's own parts, before they are linked."""
-    linked = result._linked
+    linked = result._linked  # noqa: SLF001
     return linked.by_source(linked.parts)

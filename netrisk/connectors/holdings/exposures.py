@@ -47,7 +47,7 @@ class Exposures:
             has_own_size = not terms.is_sized_by_amount and terms.notional_weight is None
             if terms.type in (FORWARD, SWAP) and terms.amount and has_own_size:
                 gain = terms.amount * self._own_rate(replace(terms, currency=rows["currency"].iloc[row]))
-                if abs(gain) < _LARGEST_GAIN * abs(in_money._size(terms, self._currencies(terms), 0.0)):
+                if abs(gain) < _LARGEST_GAIN * abs(in_money.size(terms, self._currencies(terms), 0.0)):
                     amounts[row] = terms.amount
         return rows.assign(amount=amounts)
 
@@ -86,7 +86,7 @@ class Exposures:
 
     def _exposures(self, terms: Terms, weight: float, amount_weight: float) -> Iterator[tuple[str, float]]:
         pair = self._currencies(terms)
-        exposure = self._size(terms, pair, amount_weight) * self._sensitivity(terms)
+        exposure = self.size(terms, pair, amount_weight) * self._sensitivity(terms)
         market = self.valuation()
         home = None if pair else self._currency_within(terms)
         if pair:
@@ -110,7 +110,7 @@ class Exposures:
             raise self._fault(terms, "is on the base currency", "Name a pair, such as USD/JPY")
         return found[1], found[2]
 
-    def _size(self, terms: Terms, pair: tuple[str, str | None] | None, amount_weight: float) -> float:
+    def size(self, terms: Terms, pair: tuple[str, str | None] | None, amount_weight: float) -> float:
         """The notional, or a bond's value."""
         if terms.is_sized_by_amount:
             return amount_weight

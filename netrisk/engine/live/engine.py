@@ -279,12 +279,12 @@ class Engine:
 
 
 def stream_of(engine: Engine) -> Stream:
-    return engine._stream
+    return engine._stream  # noqa: SLF001
 
 
 def push_checked_row(engine: Engine, label: Any, returns: pd.Series) -> Forecast | None:
     """As `Engine.update`, for a caller that has checked the whole table of returns already."""
-    return engine._push(label, returns, {}, pd.Series())
+    return engine._push(label, returns, {}, pd.Series())  # noqa: SLF001
 
 
 def _label_of(date: DayLike | int) -> pd.Timestamp | int:
