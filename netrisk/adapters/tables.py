@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from netrisk.adapters.stamps import known_before
-from netrisk.analytics.age import staleness
+from netrisk.analytics.staleness import staleness
 from netrisk.core.calendar import Horizon
 from netrisk.core.covariance_model import for_horizon, horizons_per_year
 from netrisk.core.errors import InputError, listed, warn
@@ -23,9 +23,26 @@ from netrisk.core.portfolio.display import noted
 def pypfopt_covariance(
     forecast: Forecast, assets: Iterable[Any] | pd.Series | None = None, *, horizon: Horizon = 1
 ) -> pd.DataFrame:
-    """The covariance over `horizon`, annualised and labelled, in the order of `assets`.
+    """The annualised covariance matrix, for PyPortfolioOpt.
 
-    PyPortfolioOpt matches by position, so pass its Series of expected returns as `assets`.
+    Parameters
+    ----------
+    forecast : Forecast
+        The covariance forecast to use.
+    assets : list of names or pandas.Series, optional
+        The assets, in the order wanted. PyPortfolioOpt matches by position, so give its Series of expected
+        returns. By default they are all.
+    horizon : float or str, default 1
+        The time ahead that the annualised figures are for: a number of periods, or a time such as "3m".
+
+    Returns
+    -------
+    pandas.DataFrame
+        Assets × assets, in squared fractions a year.
+
+    Examples
+    --------
+    >>> adapters.pypfopt_covariance(forecast, views, horizon="3m")
     """
     names = assets.index if isinstance(assets, pd.Series) else assets
     forecast = for_horizon(forecast, horizon)
@@ -35,33 +52,59 @@ def pypfopt_covariance(
 def cvxportfolio_inputs(
     forecasts: Iterable[Forecast], returns: pd.DataFrame, *, horizon: Horizon = 1
 ) -> dict[str, pd.DataFrame]:
-    """`F` and `d` for `cvxportfolio.FactorModelCovariance(**inputs)`: per period, averaged over `horizon`.
+    """The inputs of `cvxportfolio.FactorModelCovariance`.
 
-    `returns` gives only the times and the assets: pass cvxportfolio's returns without the cash column. Each
-    time gets the latest forecast that cannot have seen its return, however it is stamped. Times before the
-    first forecast are left out. Ω is folded into `F`, which is padded with zeros to a constant number of
-    factors. An asset is NaN while not covered, so cvxportfolio refuses to trade it.
+    Each time gets the latest forecast that cannot have seen its return, however it is stamped. Times before
+    the first forecast are left out.
+
+    Parameters
+    ----------
+    forecasts : iterable of Forecast
+        Those of one model, oldest first.
+    returns : pandas.DataFrame
+        cvxportfolio's returns without the cash column. Only its times and assets are used.
+    horizon : float or str, default 1
+        The time that each period's figures are averaged over: a number of periods, or a time such as "3m".
+
+    Returns
+    -------
+    dict
+        `F` is (time, factor) × assets, with Ω folded in, and padded with zeros to a constant number of
+        factors. `d` is times × assets of specific variances. Both are per period. An asset is NaN while it is
+        not covered, so cvxportfolio refuses to trade it.
+
+    Examples
+    --------
+    >>> inputs = adapters.cvxportfolio_inputs(store.forecasts(), weekly_returns)
+    >>> sorted(inputs)
+    ['F', 'd']
     """
     times = returns.index
     if not isinstance(times, pd.DatetimeIndex) or not (times.is_monotonic_increasing and times.is_unique):
         raise InputError(
             "The returns need dates as their index, oldest first and each once. Sort them by date."
         )
-    names, days = pd.Index(names_of(returns.columns), dtype=object), times.tz_localize(None).normalize()
+    names = pd.Index(names_of(returns.columns), dtype=object)
+    days = times.tz_localize(None).normalize()
     matched = known_before(forecasts, returns) if len(times) else []
     if not matched:
         raise InputError(
             "No forecast is older than any of these returns. Give earlier forecasts or later returns."
         )
-    times, days = times[-len(matched) :], days[-len(matched) :]
-    if note := next(filter(None, map(staleness, matched, days)), ""):
-        warn(note)
+    times = times[-len(matched) :]
+    days = days[-len(matched) :]
+    for forecast, day in zip(matched, days, strict=True):
+        if note := staleness(forecast, day):
+            warn(note)
+            break
 
-    roots, specific, notes = [], np.full((len(times), len(names)), np.nan), list[Note]()
+    roots = []
+    specific = np.full((len(times), len(names)), np.nan)
+    notes: list[Note] = []
     for row, forecast in enumerate(matched):
-        composition, longer = composition_of(forecast, names), for_horizon(forecast, horizon)
-        is_covered = np.diff(composition.shares.indptr) > 0
-        is_covered[[place for place, *_ in composition.uncovered]] = False
+        composition = composition_of(forecast, names)
+        longer = for_horizon(forecast, horizon)
+        is_covered = composition.has_covered & ~composition.has_uncovered
         chosen = selection_of(longer, names[is_covered] if is_covered.any() else None)
         form = chosen.form.take(np.arange(is_covered.sum())).scaled(1 / longer.horizon)
         roots.append(_root_loadings(form))
@@ -73,7 +116,8 @@ def cvxportfolio_inputs(
         )
     exposures = np.zeros((len(times), max(root.shape[0] for root in roots), len(names)))
     for block, root, is_missing in zip(exposures, roots, np.isnan(specific), strict=True):
-        block[: root.shape[0], ~is_missing], block[:, is_missing] = root.toarray(), np.nan
+        block[: root.shape[0], ~is_missing] = root.toarray()
+        block[:, is_missing] = np.nan
     index = pd.MultiIndex.from_product([times, range(exposures.shape[1])], names=["time", "factor"])
     return {
         "F": pd.DataFrame(
@@ -83,7 +127,7 @@ def cvxportfolio_inputs(
     }
 
 
-def _root_loadings(form: FactorForm) -> Any:
+def _root_loadings(form: FactorForm) -> sparse.csr_array:
     """F, sparse and factors × p, such that FᵀF + diag(specific) is the covariance."""
     values, vectors = np.linalg.eigh(form.dense_covariance)
     dense = form.dense_loadings @ (vectors * np.sqrt(np.maximum(values, 0)))

@@ -20,7 +20,8 @@ from netrisk.connectors.sources.sql import query_sheet
 from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.history import MarketHistory
-from netrisk.core.notes import emit
+from netrisk.core.listings import Listings
+from netrisk.core.notes import ASSUMED, Note, emit
 from netrisk.core.panel import as_day, from_polars
 from netrisk.core.portfolio.look_through import StandIns
 from netrisk.core.portfolio.weights import Weights, checked_weights, is_base_cash, warn_of_percentages
@@ -70,8 +71,16 @@ class Portfolio:
     ----------
     source : str or None
         The file or query that it was read from.
-    name, benchmark, limits, model, drop_uncovered
-        What the config says of a standing portfolio, which `Project.portfolio` gives.
+    name : str or None
+        The name of a standing portfolio, as `Project.portfolio` gives one.
+    benchmark : Portfolio or None
+        A standing portfolio's benchmark.
+    limits : Limits
+        A standing portfolio's limits, as in the config.
+    model : str or None
+        The model that a standing portfolio is measured with.
+    drop_uncovered : bool
+        Whether a standing portfolio leaves out the holdings that have no forecast.
 
     Examples
     --------
@@ -256,12 +265,12 @@ def with_holdings(standing: Portfolio, holdings: Portfolio) -> Portfolio:
 
 
 def _origin_of(portfolio: Portfolio) -> Origin:
-    return portfolio._origin
+    return portfolio._origin  # noqa: SLF001
 
 
 def _with_origin(portfolio: _Kind, origin: Origin) -> _Kind:
     changed = copy.copy(portfolio)
-    changed._origin = origin
+    changed._origin = origin  # noqa: SLF001
     return changed
 
 
@@ -309,15 +318,22 @@ def _statement_of_weights(
     base_currency: str | None,
     instruments: Instruments,
 ) -> Statement:
+    listings = Listings.of(names)
     rows = {}
+    meant = {}
     for day, weights in dated.items():
-        is_cash = [
-            name not in names and (is_base_cash(name) or name == base_currency) for name in weights.index
-        ]
-        rows[day] = plain_rows(weights.index, weights.to_numpy(), is_cash)
-        if weights.index.isin(list(instruments)).any():
+        assets = pd.Index([listings.asset_named(name, day and day.date()) for name in weights.index])
+        meant |= {
+            f"{name} is {asset}": None
+            for name, asset in zip(weights.index, assets, strict=True)
+            if name != asset
+        }
+        is_cash = [name not in names and (is_base_cash(name) or name == base_currency) for name in assets]
+        rows[day] = plain_rows(assets, weights.to_numpy(), is_cash)
+        if assets.isin(list(instruments)).any():
             rows[day] = with_configured_terms(rows[day], instruments)
-    return Statement("the holdings", rows, "fraction", names, value)
+    notes = (Note(ASSUMED, f"By the listings, {listed(meant)}."),) if meant else ()
+    return Statement("the holdings", rows, "fraction", names, value, notes=notes)
 
 
 def _is_dates_by_assets(table: Table) -> bool:

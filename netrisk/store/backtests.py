@@ -18,7 +18,23 @@ from netrisk.store.writer import now, writing
 
 @dataclass(frozen=True, eq=False)
 class StoredBacktest:
-    """`summary` has a row per model. `series` has a row per model and date, the period that was forecast."""
+    """A saved backtest, from `Store.backtest`.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row of scores for each model.
+    series : pandas.DataFrame
+        A row for each model and date, which is the period that was forecast.
+    verdict : str
+        What the scores show, in words, and then the notes.
+    settings : dict
+        How it was run.
+    simulated : bool
+        True if the data was of the simulated market.
+    written_at : pandas.Timestamp
+        When it was saved, in UTC.
+    """
 
     summary: pd.DataFrame
     series: pd.DataFrame
@@ -90,9 +106,11 @@ def read_backtest(connection: Connection, kind: str, known_at: datetime | None) 
         "SELECT model, metric, value, text FROM _backtest_scores WHERE backtest_id = ? ORDER BY position",
         [number],
     ).fetchall():
-        rows.setdefault(model, {"model": model})[metric] = (
-            text if text is not None else np.nan if value is None else value
-        )
+        row = rows.setdefault(model, {"model": model})
+        if text is not None:
+            row[metric] = text
+        else:
+            row[metric] = np.nan if value is None else value
     points = connection.execute("FROM _backtest_series WHERE backtest_id = ?", [number]).df()
     series = points.pivot(index=["date", "model"], columns="metric", values="value").rename_axis(columns=None)
     return StoredBacktest(

@@ -10,6 +10,7 @@ from netrisk.analytics.performance.ledger import Ledger
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.performance.walk import Walk
 from netrisk.analytics.question import StoreView
+from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.history import MarketHistory
@@ -35,12 +36,37 @@ def attribution(
     proxies: Mapping[str, str] | None = None,
     drop_uncovered: bool = False,
 ) -> Attribution:
-    """The realised return of `holdings` by source, less that of `benchmark` if there is one.
+    """The realised return of some holdings by source, less that of a benchmark if there is one.
 
-    Each is a `Portfolio`, or anything that makes one, such as {date: weights}. Weights are set at their
-    date's close and then drift; plain weights are set at the start. It runs from the close of `start`, or of
-    the first date, to that of `end`, or the end of the store. `funds` and `proxies` take the place of the
-    store's.
+    Parameters
+    ----------
+    store : Store
+        An open store.
+    holdings : Portfolio, path, DataFrame or mapping
+        Anything that makes a `Portfolio`, such as {date: weights}. Weights are set at their date's close and
+        then drift. Those without a date are set at the start.
+    benchmark : as `holdings`, optional
+        What the return is compared with.
+    start, end : date or str, optional
+        From the close of one day to that of another. By default it runs from the holdings' first date to the
+        store's last.
+    model : str, optional
+        The model's name, where the store has several.
+    known_at : date or time, optional
+        Read the store as it was at this time. It is in UTC unless it has a zone.
+    funds, proxies : mapping, optional
+        As in `Forecast.with_stand_ins`. Each takes the place of the store's.
+    drop_uncovered : bool, default False
+        Count as cash, with a warning, the holdings that have no returns. Otherwise they are an error.
+
+    Returns
+    -------
+    Attribution
+        Its contributions are fractions, and add up to the compounded return.
+
+    Examples
+    --------
+    >>> analytics.attribution(store, weights, index, start="2025-05-30").contributions()
     """
     view = StoreView(store, model, known_at)
     stand_ins = view.stand_ins.replaced(funds, proxies)
@@ -59,16 +85,42 @@ def attribute(
     rate_moves: pd.DataFrame | None = None,
     drop_uncovered: bool = False,
 ) -> Attribution:
-    """`attribution` without a store. `returns` is days or periods × assets: NaN means no price, and the next
-    return covers the gap. `rate_moves` is each currency's return on the same rows; without it, it is
-    estimated.
+    """As `attribution`, from forecasts and returns in place of a store.
+
+    Parameters
+    ----------
+    forecasts : iterable of Forecast
+        One-period forecasts of one model, oldest first.
+    returns : DataFrame or MarketHistory
+        Days or periods × assets, as fractions. NaN is no price, and the next return covers the gap.
+    holdings : Portfolio, path, DataFrame or mapping
+        Anything that makes a `Portfolio`, such as {date: weights}. Weights are set at their date's close and
+        then drift. Those without a date are set at the start.
+    benchmark : as `holdings`, optional
+        What the return is compared with.
+    start, end : date or str, optional
+        From the close of one day to that of another. By default it runs from the holdings' first date to the
+        last return.
+    rate_moves : pandas.DataFrame, optional
+        The same rows × ISO codes: each currency's return. Without it, that is estimated.
+    drop_uncovered : bool, default False
+        Count as cash, with a warning, the holdings that have no returns. Otherwise they are an error.
+
+    Returns
+    -------
+    Attribution
+        Its contributions are fractions, and add up to the compounded return.
+
+    Examples
+    --------
+    >>> analytics.attribute(store.forecasts(), daily, {"2025-05-30": weights}).total
     """
     market = (
         returns if isinstance(returns, MarketHistory) else MarketHistory.from_returns(returns, rate_moves)
     )
     earliest, forecasts = _with_the_first(forecasts)
     accounts = _accounts(holdings, benchmark, market, earliest.stand_ins)
-    return _attributed(forecasts, *accounts, start, end, drop_uncovered)
+    return _attributed(forecasts, *accounts, start, end, drop_uncovered, is_stored=False)
 
 
 def attribution_in(
@@ -79,7 +131,7 @@ def attribution_in(
     earlier = [day for day in view.store.dates(view.model, view.known_at) if day <= first_day]
     stored = view.forecasts(earlier[-1] if earlier else None)
     forecasts = (replace(forecast, stand_ins=held.stand_ins) for forecast in stored)
-    return _attributed(forecasts, held, benchmark, start, end, drop_uncovered)
+    return _attributed(forecasts, held, benchmark, start, end, drop_uncovered, is_stored=True)
 
 
 def common_start(held: Account, benchmark: Account | None) -> pd.Timestamp | None:
@@ -111,6 +163,7 @@ def _attributed(
     start: When,
     end: When,
     drop_uncovered: bool,
+    is_stored: bool,
 ) -> Attribution:
     market = held.market
     earliest, forecasts = _with_the_first(forecasts)
@@ -126,8 +179,10 @@ def _attributed(
 
         ledger = Ledger(market, walks, _openings(market, first, stop))
         turns = sorted({close for walk in walks for close in walk.turns if close > first} | {stop})
-        for forecast, since, until in _stretches(forecasts, market, first, turns):
-            ledger.enter(forecast, since, until)
+        for forecast, upcoming, since, until in _stretches(forecasts, market, first, turns):
+            is_published = is_stored and _is_whole_period(market, forecast, upcoming, since, until)
+            published = model_of(upcoming).last_outcome.driver_returns if is_published else {}
+            ledger.enter(forecast, since, until, published)
         result = ledger.closed(first, stop, earliest)
 
         for walk in walks:
@@ -170,21 +225,38 @@ def _openings(market: MarketHistory, first: int, stop: int) -> dict[str, int]:
     }
 
 
+def _close_of(market: MarketHistory, forecast: Forecast) -> int:
+    return int(market.moves.periods.searchsorted(as_day(forecast.as_of), "right"))
+
+
+def _is_whole_period(
+    market: MarketHistory, forecast: Forecast | None, upcoming: Forecast, since: int, until: int
+) -> bool:
+    if forecast is None or upcoming.as_of != forecast.calendar.next_end(forecast.as_of):
+        return False
+    return (since, until) == (_close_of(market, forecast), _close_of(market, upcoming))
+
+
 def _stretches(
     forecasts: Iterator[Forecast], market: MarketHistory, since: int, rebalances: list[int]
-) -> Iterator[tuple[Forecast | None, int, int]]:
-    """The closes between which no forecast or rebalance falls, each pair with the forecast before it."""
-    dated = (
-        (int(market.moves.periods.searchsorted(as_day(each.as_of), "right")), each) for each in forecasts
-    )
-    current, (due, upcoming) = None, next(dated)
+) -> Iterator[tuple[Forecast | None, Forecast, int, int]]:
+    """The closes between which no forecast or rebalance falls, each pair after the forecasts around it.
+
+    After the last forecast, that one stands for the next too.
+    """
+    current = None
+    upcoming = next(forecasts)
+    due = _close_of(market, upcoming)
     for rebalance in rebalances:
         while since < rebalance:
             while due <= since:
-                current, (due, upcoming) = upcoming, next(dated, (market.last_close + 1, upcoming))
+                current = upcoming
+                upcoming = next(forecasts, current)
+                due = market.last_close + 1 if upcoming is current else _close_of(market, upcoming)
                 if upcoming.as_of < current.as_of:
                     raise InputError("The forecasts are out of order. Give those of one model, oldest first.")
             if current is not None and current.horizon != 1:
                 raise InputError("A return is split by one-period forecasts. Give them without `over`.")
-            yield current, since, min(due, rebalance)
-            since = min(due, rebalance)
+            until = min(due, rebalance)
+            yield current, upcoming, since, until
+            since = until

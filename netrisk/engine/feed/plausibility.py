@@ -15,8 +15,11 @@ from netrisk.engine.feed.merging import column_chunks
 
 # Moves are logarithms of growth. A wild one is also this many times the asset's recent volatility.
 _WILD = 10
-_JUMP, _LEAP = np.log(1.65), np.log(5)
-_SCALE_ROWS, _LEAST_SCALE, _UNKNOWN_SCALE = 60, 0.001, 0.05
+_JUMP = np.log(1.65)
+_LEAP = np.log(5)
+_SCALE_ROWS = 60
+_LEAST_SCALE = 0.001
+_UNKNOWN_SCALE = 0.05
 _NOTABLE = 0.1  # a row with fewer than two moves of this size is not looked at
 _TIGHT = 0.07  # the scatter of moves that are alike, as a share of their size
 _FEWEST = 3  # two assets can be one company's
@@ -37,19 +40,20 @@ def implausible_rows(panel: Panel) -> Iterator[tuple[pd.Timestamp, str]]:
         if (size > _JUMP).sum() < 2 and np.median(size) < _NOTABLE:
             continue
         past = _logs(panel.values[np.flatnonzero(is_sound[:row])[-_SCALE_ROWS:]][:, seen])
-        n_past = (np.abs(past) > 0).sum(
-            axis=0
-        )  # a price that stood still says nothing of how far it can move
+        # A price that stood still says nothing of how far it can move.
+        n_past = (np.abs(past) > 0).sum(axis=0)
         scale = np.sqrt(np.nansum(past**2, axis=0) / np.maximum(n_past, 1))
         scale = np.where(n_past < _FEWEST_COMPARED, _UNKNOWN_SCALE, np.maximum(scale, _LEAST_SCALE))
-        if reason := _sign(moves[seen], scale, panel.names[seen]):
+        if reason := _why_implausible(moves[seen], scale, panel.names[seen]):
             is_sound[row] = False
             yield panel.periods[row], reason
 
 
-def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
-    n, is_wild = len(moves), np.abs(moves) > np.maximum(_JUMP, _WILD * scale)
-    rose, fell = is_wild & (moves > 0), is_wild & (moves < 0)
+def _why_implausible(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
+    n = len(moves)
+    is_wild = np.abs(moves) > np.maximum(_JUMP, _WILD * scale)
+    rose = is_wild & (moves > 0)
+    fell = is_wild & (moves < 0)
 
     def some(which: np.ndarray) -> str:
         return f"{which.sum()} of {n} prices ({listed(names[which], 3)})"
@@ -63,17 +67,21 @@ def _sign(moves: Floats, scale: Floats, names: np.ndarray) -> str | None:
     for side in (rose, fell & (moves < -_LEAP)):
         if side.sum() > max(1, n / 2):
             return f"{some(side)} moved by {np.expm1(np.median(moves[side])):+.0%} or so, as no market does"
-    if (is_ruined := moves <= np.log(_LEAST_GROWTH)).sum() >= max(_FEWEST, 0.1 * n):
+    is_ruined = moves <= np.log(_LEAST_GROWTH)
+    if is_ruined.sum() >= max(_FEWEST, 0.1 * n):
         return f"{some(is_ruined)} fell by 100% or more, as if returns were in percent"
     apart = np.abs(np.exp(moves) - np.exp(np.median(moves)))
-    if n >= _FEWEST and np.median(apart) > _NOTABLE and (times := np.median(apart / scale)) > 2 * _WILD:
-        return f"the returns scatter {times:.0f} times as widely as usual, as if in percent or mixed up"
+    if n >= _FEWEST and np.median(apart) > _NOTABLE:
+        times = np.median(apart / scale)
+        if times > 2 * _WILD:
+            return f"the returns scatter {times:.0f} times as widely as usual, as if in percent or mixed up"
     return None
 
 
 def _is_one_factor(moves: Floats, scale: Floats, side: np.ndarray) -> bool:
     """An error moves its assets alike. So do a devaluation and a crash of coins, but by no round factor."""
-    centre, n = np.median(moves[side]), len(moves)
+    centre = np.median(moves[side])
+    n = len(moves)
     if abs(centre) > _LEAP:
         is_tight = np.median(np.abs(moves[side] / centre - 1)) < _TIGHT
         return bool(is_tight and side.sum() >= max(min(n, _FEWEST), 0.05 * n))
@@ -95,7 +103,8 @@ def replaced_history(stored: Panel, merged: Panel, source: Panel, revised: pd.Da
     rows = stored.periods.intersection(source.periods)
     if len(names) < 2 or not len(rows):
         return None
-    old, new = stored.on(rows, names).values, merged.on(rows, names).values
+    old = stored.on(rows, names).values
+    new = merged.on(rows, names).values
     n_compared = (~np.isnan(old) & ~np.isnan(new)).sum(axis=0)
     is_replaced = (np.abs(new - old) > 0.1 * np.abs(old) + 1e-9).sum(axis=0) > n_compared / 2
     if is_replaced.sum() < 2:
