@@ -11,7 +11,7 @@ from netrisk.core.version import VERSION
 if TYPE_CHECKING:
     from netrisk.analytics.bridge import Bridge
     from netrisk.analytics.driver_history import DriverHistory
-    from netrisk.analytics.optimisation import Optimum
+    from netrisk.analytics.optimiser.optimum import Optimum
     from netrisk.analytics.optimiser.orders import Orders
     from netrisk.analytics.performance.result import Attribution
     from netrisk.analytics.simulation import HistoricalRisk
@@ -57,7 +57,7 @@ _HOMES = {
     "Network": "core.network",
     "NetworkFactorModel": "strategies.factors.factor_model",
     "Note": "core.notes",
-    "Optimum": "analytics.optimisation",
+    "Optimum": "analytics.optimiser.optimum",
     "Orders": "analytics.optimiser.orders",
     "Portfolio": "portfolio.portfolio",
     "Project": "project.project",

@@ -8,7 +8,7 @@ from netrisk.analytics.factors import describe_factors, sector_loadings
 from netrisk.analytics.history import asset_history, factor_history, pair_history, tuning_history
 from netrisk.analytics.minimum_variance import minimum_variance
 from netrisk.analytics.optimisation import optimise
-from netrisk.analytics.performance.attributing import attribute, attribution
+from netrisk.analytics.performance.attribution import attribute, attribution
 from netrisk.analytics.replays import replay, scenario
 from netrisk.analytics.shocks import shock
 from netrisk.analytics.simulation import historical_risk

@@ -169,9 +169,11 @@ def bridge_through(
         raise InputError("Only one of the two risks has a benchmark. Give one to both, or to neither.")
     if before.forecast.frequency != after.forecast.frequency:
         raise InputError("The two forecasts differ in frequency. Compare two of one model.")
-    table = pd.DataFrame({"volatility": _column(before, drifted, after, corrections, horizon)})
+    table = pd.DataFrame({"volatility": _steps_and_ends(before, drifted, after, corrections, horizon)})
     if measured.benchmark is not None:
-        active = _column(before.active, drifted and drifted.active, after.active, corrections, horizon)
+        active = _steps_and_ends(
+            before.active, drifted and drifted.active, after.active, corrections, horizon
+        )
         table["tracking_error"] = pd.Series(active)
     return Bridge(
         before.forecast.as_of,
@@ -182,19 +184,21 @@ def bridge_through(
     )
 
 
-def _column(
+def _steps_and_ends(
     before: Risk, drifted: Risk | None, after: Risk, corrections: Sequence[Correction], horizon: Horizon
 ) -> dict[str, float]:
     held = checked_weights(before.weights)
     path = [before.forecast, *(forecast for pair in corrections for forecast in pair), after.forecast]
     path = [widened_for(forecast.with_stand_ins(), held.index) for forecast in path]
     always_covered = held[np.all([held.index.isin(model_of(forecast).names) for forecast in path], axis=0)]
-    books = [_Book.of(forecast, always_covered, horizon) for forecast in path]
+    books = [_RiskParts.of(forecast, always_covered, horizon) for forecast in path]
 
     steps = dict.fromkeys(STEPS, 0.0)
     for number, (earlier, later) in enumerate(pairwise(books)):
         is_correction = number % 2 == 1
-        changes = {CORRECTIONS: later.volatility - earlier.volatility} if is_correction else earlier.to(later)
+        changes = (
+            {CORRECTIONS: later.volatility - earlier.volatility} if is_correction else earlier.steps_to(later)
+        )
         for step, change in changes.items():
             steps[step] += change
 
@@ -202,7 +206,7 @@ def _column(
     last = after.over(horizon).annualised_volatility
     kept = books[-1].volatility
     if len(always_covered) < len(held):
-        kept = _Book.of(path[-1], held[held.index.isin(model_of(path[-1]).names)], horizon).volatility
+        kept = _RiskParts.of(path[-1], held[held.index.isin(model_of(path[-1]).names)], horizon).volatility
         steps[COVERAGE] = (books[0].volatility - first) + (kept - books[-1].volatility)
     untraded = kept
     if drifted is not None:
@@ -211,9 +215,8 @@ def _column(
         steps[COVERAGE] += untraded - kept - steps[DRIFT]
     steps[TRADES] = last - untraded
     # Rounding would otherwise leave a trace where nothing happened.
-    return {"before": first, "after": last} | {
-        step: round(change, 14) + 0.0 for step, change in steps.items()
-    }
+    rounded = {step: round(change, 14) + 0.0 for step, change in steps.items()}
+    return {"before": first, "after": last} | rounded
 
 
 def _volatility_without_joiners(risk: Risk, earlier: Forecast, horizon: Horizon) -> float:
@@ -223,11 +226,11 @@ def _volatility_without_joiners(risk: Risk, earlier: Forecast, horizon: Horizon)
     if was_covered.all():
         return risk.over(horizon).annualised_volatility
     later = widened_for(risk.forecast.with_stand_ins(), held.index)
-    return _Book.of(later, held[was_covered], horizon).volatility
+    return _RiskParts.of(later, held[was_covered], horizon).volatility
 
 
 @dataclass(frozen=True, eq=False)
-class _Book:
+class _RiskParts:
     """Some weights under one forecast. All but `volatility` is as if the coming time had no season."""
 
     weights: Floats
@@ -237,33 +240,30 @@ class _Book:
     betas: Floats
 
     @classmethod
-    def of(cls, forecast: Forecast, held: pd.Series, horizon: Horizon) -> "_Book":
+    def of(cls, forecast: Forecast, held: pd.Series, horizon: Horizon) -> "_RiskParts":
         model = model_of(forecast)
-        ahead = for_horizon(forecast, horizon)
-        one_period = per_period(forecast)
         places = model.names.get_indexer(held.index)
         weights = held.to_numpy()
-        form = summed(
-            *without_seasons(model_of(one_period).form, model_of(one_period).term), ahead.horizon
-        ).scaled(horizons_per_year(ahead))
+        ahead = for_horizon(forecast, horizon)
+        per_year = horizons_per_year(ahead)
+        variance = model_of(ahead).form.take(places).variance(weights)
+        volatility = math.sqrt(max(variance, 0.0) * per_year)
+
+        one_period = model_of(per_period(forecast))
+        form, term = without_seasons(one_period.form, one_period.term)
+        form = summed(form, term, ahead.horizon).scaled(per_year)
         with_market = form.times(model.market)
         market_variance = float(model.market @ with_market)
-        volatility = math.sqrt(
-            max(model_of(ahead).form.take(places).variance(weights), 0.0) * horizons_per_year(ahead)
-        )
-        return cls(
-            weights, form.take(places), volatility, market_variance, with_market[places] / market_variance
-        )
+        betas = with_market[places] / market_variance
+        return cls(weights, form.take(places), volatility, market_variance, betas)
 
-    def to(self, later: "_Book") -> dict[str, float]:
+    def steps_to(self, later: "_RiskParts") -> dict[str, float]:
         """The market's variance changes, then the assets' volatilities apart from it, and then the rest."""
         without_season = self.volatility_with(self.market_variance, self.weights)
         with_later_market = self.volatility_with(later.market_variance, self.weights)
+        residuals = self.residual_volatilities
         growth = np.divide(
-            later.residual_volatilities,
-            self.residual_volatilities,
-            out=np.ones(len(self.weights)),
-            where=self.residual_volatilities > 0,
+            later.residual_volatilities, residuals, out=np.ones(len(residuals)), where=residuals > 0
         )
         with_later_volatilities = self.volatility_with(later.market_variance, self.weights * growth)
         later_without_season = later.volatility_with(later.market_variance, later.weights)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.history import Forecasts, by_date, each_of
-from netrisk.analytics.names import known
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import Note, collected_notes, emit
@@ -16,6 +15,7 @@ from netrisk.core.panel import as_day, period_text
 from netrisk.core.portfolio.display import noted, page, plotted
 from netrisk.core.portfolio.weights import Weights
 from netrisk.core.risk import Risk, measurement_of
+from netrisk.core.spelling import known
 from netrisk.store.reader import Store, When, snapshot_of
 
 _SIGNIFICANT = 2  # a t-statistic's size

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from netrisk.analytics.factors import descriptions, volatilities_of
-from netrisk.analytics.names import known
 from netrisk.core.arrays import Floats
 from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import InputError
@@ -21,7 +20,7 @@ from netrisk.core.portfolio.display import noted, plotted
 from netrisk.core.portfolio.sources import of_kind
 from netrisk.core.portfolio.widening import widened_for
 from netrisk.core.risk import risk_of_vectors
-from netrisk.core.spelling import spelling_hint
+from netrisk.core.spelling import known, spelling_hint
 from netrisk.store.reader import Store
 
 _TUNING = ("penalty", "n_factors", "alpha", "m", "adjusted_error", "regime")

@@ -7,7 +7,6 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.names import known
 from netrisk.analytics.shocks import shock
 from netrisk.analytics.stress import AssetMoves, Scenario
 from netrisk.core.arrays import Floats, Mask
@@ -19,6 +18,7 @@ from netrisk.core.history import MarketHistory, dated_panel
 from netrisk.core.notes import Note
 from netrisk.core.panel import Returns, as_day, period_text
 from netrisk.core.portfolio.widening import with_reference_series
+from netrisk.core.spelling import known
 from netrisk.settings.scenarios import ScenarioSettings
 
 Scenarios: TypeAlias = Mapping[str, Mapping[str, object] | ScenarioSettings]  # as in the config

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from netrisk.analytics.names import known
 from netrisk.analytics.stress import AssetMoves, Scenario, asset_moves_of
 from netrisk.core.arrays import Floats
 from netrisk.core.calendar import Horizon
@@ -22,6 +21,7 @@ from netrisk.core.portfolio.composition import selection_of
 from netrisk.core.portfolio.sources import of_kind, sectors_of
 from netrisk.core.portfolio.widening import with_reference_series
 from netrisk.core.references import Reference
+from netrisk.core.spelling import known
 from netrisk.settings.scenarios import as_move, as_points
 
 Shocks = Mapping[Any, float] | None

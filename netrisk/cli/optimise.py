@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from netrisk.analytics.optimisation import can_be_ordered, largest_weights, solution_of
+from netrisk.analytics.optimiser.optimum import can_be_ordered, largest_weights, solution_of
 from netrisk.cli import options, portfolios
 from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.holdings_flags import HoldingsFlags
@@ -16,7 +16,7 @@ from netrisk.core.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from netrisk.analytics.optimisation import Optimum
+    from netrisk.analytics.optimiser.optimum import Optimum
     from netrisk.analytics.optimiser.orders import Orders
 
 _FIGURES = {

@@ -10,8 +10,8 @@ import numpy as np
 from netrisk.connectors.periods.copies import copied_pairs, copy_note, ends_as_copy
 from netrisk.connectors.prices.quotes import History
 from netrisk.core.arrays import Floats, Ints, Mask
+from netrisk.core.delistings import SHORTEST_RELISTING, is_new_listing
 from netrisk.core.listings import Alias, Listings, earlier_name
-from netrisk.core.lives import SHORTEST_RELISTING, is_new_listing
 from netrisk.core.notes import Note
 
 _LEAST_GROWTH = 1e-6  # a price cannot be zero

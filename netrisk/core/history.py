@@ -10,9 +10,9 @@ import pandas as pd
 
 from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.calendar import Calendar, DayLike, weekdays_between
+from netrisk.core.delistings import last_days
 from netrisk.core.errors import InputError, listed
 from netrisk.core.listings import Listings
-from netrisk.core.lives import last_days
 from netrisk.core.notes import Note
 from netrisk.core.observations import Valuation
 from netrisk.core.panel import Panel, Returns, as_day, as_panel, period_text
@@ -269,9 +269,8 @@ class MarketHistory:
     @cached_property
     def is_unknown(self) -> Mask:
         """Rows × columns: where a move is missing, and no later return makes up for it."""
-        return np.pad(
-            self._moves.is_unknown, ((0, 0), (0, len(self.columns) - len(self._moves.assets.assets)))
-        )
+        n_others = len(self.columns) - len(self._moves.assets.assets)
+        return np.pad(self._moves.is_unknown, ((0, 0), (0, n_others)))
 
     @cached_property
     def first_rows(self) -> Ints:

@@ -151,11 +151,11 @@ class Listings(Collection[str]):
             return [listing for listing, _ in found]
         in_force = [(listing, alias) for listing, alias in found if alias.holds_on(day)]
         # Of firms that had one very name in turn: the first whose turn was not over, or else the last.
-        turn = min if in_force else max
+        choose = min if in_force else max
         ends: dict[str, date] = {}
         for _, alias in in_force or found:
             end = alias.valid_to or date.max
-            ends[alias.name] = turn(ends.get(alias.name, end), end)
+            ends[alias.name] = choose(ends.get(alias.name, end), end)
         holders = [
             one for one, alias in in_force or found if (alias.valid_to or date.max) == ends[alias.name]
         ]

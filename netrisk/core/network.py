@@ -199,13 +199,13 @@ class Network:
         """True if some label or edge holds for a limited time."""
         return len(self._changes) > 0
 
-    def at(self, day: DayLike | int) -> "Network":
+    def at(self, day: DayLike | int | None) -> "Network":
         """The undated network that is valid on `day`.
 
         Parameters
         ----------
         day : date or str
-            Any day.
+            Any day. A network without dates also takes a row's number, or None.
 
         Examples
         --------

@@ -35,7 +35,7 @@ class Drift:
         first_rows = np.append(market.first_rows, market.last_close)[self._columns]
         self._is_plain = (first_rows < market.last_close) & ~weights.index.isin(self._stand_ins.names)
         for line in np.flatnonzero(~self._is_plain):
-            self._survey(self._names[line], self._weights[line], ())
+            self._trace(self._names[line], self._weights[line], ())
 
     @property
     def listings(self) -> set[int]:
@@ -77,11 +77,11 @@ class Drift:
     def _is_stood_in_for(self, name: str) -> bool:
         return bool(self._stand_ins.members(name)) and self._first_row(name) > self.bought
 
-    def _survey(self, name: str, weight: float, path: tuple[str, ...]) -> None:
+    def _trace(self, name: str, weight: float, path: tuple[str, ...]) -> None:
         refuse_circle(name, path)
         if self._is_stood_in_for(name):
             for member, share in self._stand_ins.members(name).items():
-                self._survey(member, weight * share, (*path, name))
+                self._trace(member, weight * share, (*path, name))
             self.used[name] = None
         elif self._first_row(name) == self._market.last_close and weight and not is_base_cash(name):
             self.unknown[name] = self.unknown.get(name, 0.0) + weight

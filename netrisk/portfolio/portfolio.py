@@ -10,34 +10,34 @@ from pathlib import Path
 from typing import Literal, Self, TypeAlias, TypeVar
 
 import pandas as pd
-import polars as pl
 
-from netrisk.connectors import vocabulary as words
 from netrisk.connectors.holdings.positions import plain_rows, with_configured_terms
 from netrisk.connectors.holdings.reader import read_statement
 from netrisk.connectors.holdings.statement import Holdings, Statement
 from netrisk.connectors.sources.sql import query_sheet
-from netrisk.core.calendar import DayLike
 from netrisk.core.errors import InputError, SettingsError, listed
 from netrisk.core.history import MarketHistory
 from netrisk.core.listings import Listings
 from netrisk.core.notes import ASSUMED, Note, emit
-from netrisk.core.panel import as_day, from_polars
 from netrisk.core.portfolio.look_through import StandIns
-from netrisk.core.portfolio.weights import Weights, checked_weights, is_base_cash, warn_of_percentages
+from netrisk.core.portfolio.weights import is_base_cash
 from netrisk.portfolio.account import Account
+from netrisk.portfolio.weight_tables import (
+    DatedWeights,
+    Table,
+    dated_weights,
+    has_amounts_of_money,
+    is_dates_by_assets,
+)
 from netrisk.settings.config import Config
 from netrisk.settings.files import HoldingsFile
 from netrisk.settings.instruments import Instruments
 from netrisk.settings.portfolios import HoldingsSource, Limits, PortfolioSettings
-from netrisk.tables.headers import key
 from netrisk.tables.sheets import frame_sheet
 from netrisk.tables.text import require_file
 from netrisk.tables.unfinished import read_at_rest
 
 File: TypeAlias = str | PathLike[str]
-Table: TypeAlias = pd.DataFrame | pl.DataFrame
-DatedWeights: TypeAlias = Weights | Mapping[DayLike, Weights] | Table
 Units: TypeAlias = Literal["fraction", "percent", "value", "shares"]
 # From the names that a market knows, its base currency and the config's terms, to the holdings as stated.
 Reader: TypeAlias = Callable[[Collection[str], str | None, Instruments], Statement]
@@ -95,11 +95,11 @@ class Portfolio:
     drop_uncovered: bool = False
 
     def __init__(self, weights: DatedWeights, value: float | None = None) -> None:
-        if _has_amounts_of_money(weights):
+        if has_amounts_of_money(weights):
             raise InputError("This table holds shares or values, and not weights. Use Portfolio.read(table).")
         value = HoldingsFile.checked({"value": value}).value
         self.source: str | None = None
-        self._origin = Origin(partial(_statement_of_weights, _dated_weights(weights), value))
+        self._origin = Origin(partial(_statement_of_weights, dated_weights(weights), value))
 
     @classmethod
     def read(
@@ -139,7 +139,7 @@ class Portfolio:
         if isinstance(source, str | PathLike):
             path = Path(source).expanduser()
             return _from_reader(cls, str(path), _file_reader(path, settings))
-        if _is_dates_by_assets(source) and units in (None, "fraction"):
+        if is_dates_by_assets(source) and units in (None, "fraction"):
             return cls(source, value)
         sheet = frame_sheet(source, "the table of holdings", "a table in Python")
         return _from_reader(cls, None, lambda names, _, terms: read_statement(sheet, settings, names, terms))
@@ -158,7 +158,7 @@ def as_portfolio(given: PortfolioLike) -> Portfolio:
         return given
     if isinstance(given, str | PathLike):
         return Portfolio.read(given)
-    return Portfolio.read(given) if _has_amounts_of_money(given) else Portfolio(given)
+    return Portfolio.read(given) if has_amounts_of_money(given) else Portfolio(given)
 
 
 def account_of(
@@ -334,57 +334,3 @@ def _statement_of_weights(
             rows[day] = with_configured_terms(rows[day], instruments)
     notes = (Note(ASSUMED, f"By the listings, {listed(meant)}."),) if meant else ()
     return Statement("the holdings", rows, "fraction", names, value, notes=notes)
-
-
-def _is_dates_by_assets(table: Table) -> bool:
-    frame = from_polars(table)
-    if not isinstance(frame, pd.DataFrame):
-        return False
-    dates = [name for name in frame.columns if str(name).lower() == "date"]
-    if not dates and not isinstance(frame.index, pd.DatetimeIndex):
-        return False
-    numbers = frame.drop(columns=dates)
-    amounts = (*words.WEIGHT, *words.SHARES, *words.MARKET_VALUE)
-    # A long table may have numbers for tickers. A short heading, such as W, may be a ticker itself.
-    has_amounts = any(len(str(name)) > 4 and key(str(name)) in amounts for name in numbers)
-    return all(kind.kind in "fiu" for kind in numbers.dtypes) and not has_amounts
-
-
-def _has_amounts_of_money(given: DatedWeights) -> bool:
-    if not isinstance(given, pd.DataFrame | pl.DataFrame) or _is_dates_by_assets(given):
-        return False
-    return any(key(str(name)) in (*words.SHARES, *words.MARKET_VALUE) for name in given.columns)
-
-
-def _dated_weights(given: DatedWeights) -> dict[pd.Timestamp | None, pd.Series]:
-    """Checked weights by date, oldest first. Weights without a date are under None."""
-    holdings = from_polars(given)
-    if isinstance(holdings, pd.Series) and holdings.index.nlevels == 2:
-        holdings = holdings.rename("weight").rename_axis(["date", "asset"]).reset_index()
-    pairs: list[tuple[object, object]] = [(None, holdings)]
-    if isinstance(holdings, pd.DataFrame):
-        pairs = _rows_by_date(holdings) or pairs
-    elif isinstance(holdings, Mapping) and all(hasattr(each, "keys") for each in holdings.values()):
-        pairs = list(holdings.items())
-    dated = {None if day is None else as_day(day): checked_weights(weights) for day, weights in pairs}
-    if len(dated) != len(pairs) or not dated or (None in dated and len(dated) > 1):
-        raise InputError(
-            "The holdings are empty, or repeat or lack a date. Give one set of weights for each."
-        )
-    warn_of_percentages(next(iter(dated.values())))
-    return dict(sorted(dated.items())) if len(dated) > 1 else dated
-
-
-def _rows_by_date(holdings: pd.DataFrame) -> list[tuple[object, object]]:
-    """Each date of a table with its weights, or nothing if it has no dates."""
-    table = holdings.rename(columns=lambda name: "date" if str(name).lower() == "date" else name)
-    table = table.set_index("date") if "date" in table else table
-    if table.index.name != "date" and not isinstance(table.index, pd.DatetimeIndex):
-        return []
-    weight = next((name for name in table if str(name).lower() == "weight"), None)
-    if weight is None:
-        return [(day, row.dropna()) for day, row in table.iterrows()]
-    if table.shape[1] != 2:
-        raise InputError(f"The holdings have the columns {listed(holdings)}. Keep date, ticker and weight.")
-    (name,) = table.columns.drop(weight)
-    return [(day, rows.set_index(name)[weight]) for day, rows in table.groupby(level=0, dropna=False)]

@@ -12,7 +12,8 @@ from netrisk.connectors.holdings.reader import Amounts, read_asset_names, read_t
 from netrisk.core.notes import emit
 from netrisk.core.percent import as_fraction
 from netrisk.core.portfolio.weights import Weights, checked_weights
-from netrisk.portfolio.portfolio import File, PortfolioLike, Table, configured_instruments
+from netrisk.portfolio.portfolio import File, PortfolioLike, configured_instruments
+from netrisk.portfolio.weight_tables import Table
 from netrisk.settings.files import HoldingsFile
 from netrisk.settings.scenarios import as_move
 from netrisk.tables.sheets import Sheet, frame_sheet

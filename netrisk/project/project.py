@@ -12,8 +12,8 @@ import netrisk.analytics as analytics
 from netrisk.analytics.bridge import Bridge
 from netrisk.analytics.driver_history import DriverHistory
 from netrisk.analytics.export import Form
-from netrisk.analytics.optimisation import Aim, Optimum
-from netrisk.analytics.performance.attributing import attribution_in, common_start
+from netrisk.analytics.optimiser.optimum import Aim, Optimum
+from netrisk.analytics.performance.attribution import attribution_in, common_start
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.question import Question, StoreView, held_on
 from netrisk.analytics.simulation import HistoricalRisk
@@ -37,11 +37,11 @@ from netrisk.portfolio.portfolio import (
     File,
     Portfolio,
     PortfolioLike,
-    Table,
     account_of,
     holdings_without_a_market,
     standing_portfolio,
 )
+from netrisk.portfolio.weight_tables import Table
 from netrisk.project import arguments, histories, stress_tests, trading
 from netrisk.project.arguments import Bounds, Range, Size
 from netrisk.project.config import beside_tables, build_config, default_file, is_about, split_tables

@@ -9,7 +9,8 @@ from netrisk.connectors.loading import load_finest
 from netrisk.core.errors import SettingsError
 from netrisk.core.notes import collected_notes, emit
 from netrisk.core.portfolio.display import noted
-from netrisk.portfolio.portfolio import File, Table
+from netrisk.portfolio.portfolio import File
+from netrisk.portfolio.weight_tables import Table
 from netrisk.project.config import beside_tables, build_config, split_tables
 from netrisk.settings.sources import TABLES
 

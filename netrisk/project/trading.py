@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from netrisk.analytics.optimisation import Aim, Optimum, optimise, with_quotes
+from netrisk.analytics.optimisation import optimise
+from netrisk.analytics.optimiser.optimum import Aim, Optimum, with_quotes
 from netrisk.analytics.question import Question, StoreView
 from netrisk.analytics.what_if import after_trades, has_shorts, warn_of_new_shorts
 from netrisk.core.percent import LIKELY_PERCENT, as_fraction
@@ -16,7 +17,8 @@ from netrisk.core.portfolio.instruments import held_directly, overlay_of
 from netrisk.core.portfolio.weights import Weights
 from netrisk.core.portfolio.widening import widened_for
 from netrisk.core.risk import Risk, valued
-from netrisk.portfolio.portfolio import File, Table
+from netrisk.portfolio.portfolio import File
+from netrisk.portfolio.weight_tables import Table
 from netrisk.project.arguments import Bounds, Range, Size, as_cap, numbers_by_asset, trades_in
 from netrisk.settings.portfolios import Limits
 from netrisk.store.inputs import CHARACTERISTIC, DAILY_TRADED_VALUE

@@ -16,7 +16,7 @@ from netrisk.service.outbox import TROUBLE, Incident, Outbox, change_outbox, rea
 from netrisk.settings.config import Config
 
 if TYPE_CHECKING:
-    from netrisk.analytics.standing.measuring import Standing
+    from netrisk.analytics.standing.monitor import Standing
 
 _HEADINGS = {
     "breach": "is in breach",
@@ -31,16 +31,16 @@ def watched_run(config: Config, until: date | None = None, **options: Any) -> Ru
     if not config.portfolios:
         report = run(config, until=until, **options)
     else:
-        from netrisk.analytics.standing.measuring import Measuring
+        from netrisk.analytics.standing.monitor import Monitor
 
         in_breach = defaultdict(set)
         for incident in read_outbox(config.store).open:
             in_breach[incident.model, incident.portfolio].add((incident.measure, incident.subject))
-        measuring = Measuring(config, until, in_breach)
-        report = run(config, until=until, watch=measuring, **options)
-        change_outbox(config.store, partial(_note_changes, config, measuring.standings))
-        _warn_of(measuring.standings, config)
-        _write_reports(measuring.standings, config)
+        monitor = Monitor(config, until, in_breach)
+        report = run(config, until=until, watch=monitor, **options)
+        change_outbox(config.store, partial(_note_changes, config, monitor.standings))
+        _warn_of(monitor.standings, config)
+        _write_reports(monitor.standings, config)
     if report.newly_skipped and not report.is_waiting and config.schedule.webhook:
         alert = Alert("skipped", redacted(" ".join(report.describe_held()), config))
         change_outbox(config.store, lambda outbox: outbox.unsent.append(alert))

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netrisk.analytics.names import known
 from netrisk.analytics.optimiser.book import Book
 from netrisk.analytics.optimiser.programme import ConvexLimit, DistanceLimit, LinearLimit, RiskLimit
 from netrisk.core.arrays import Floats
@@ -21,6 +20,7 @@ from netrisk.core.forecast import Forecast
 from netrisk.core.panel import names_of
 from netrisk.core.percent import LIKELY_PERCENT
 from netrisk.core.portfolio.sources import of_kind, sectors_of
+from netrisk.core.spelling import known
 
 Range: TypeAlias = tuple[float | None, float | None]  # the least and the most; None is no bound
 Ranges: TypeAlias = Mapping[Any, Range] | Range | None  # by name, where "*" is every other; or one for all
@@ -196,11 +196,9 @@ def range_words(lower: float, upper: float) -> str:
 def _ranges(given: Ranges, names: Any, kind: str) -> dict[str, tuple[float, float]]:
     if given is None:
         return {}
-    pairs = (
-        dict(zip(names_of(given), given.values(), strict=True))
-        if isinstance(given, Mapping)
-        else {"*": given}
-    )
+    pairs: dict[str, Any] = {"*": given}
+    if isinstance(given, Mapping):
+        pairs = dict(zip(names_of(given), given.values(), strict=True))
     if "*" in pairs and not len(names):
         raise InputError(f"The forecast has no {kind}s to bound. Leave that limit out.")
     ranges = dict.fromkeys(names, _sides(pairs.pop("*"), f"each {kind}")) if "*" in pairs else {}
@@ -208,11 +206,8 @@ def _ranges(given: Ranges, names: Any, kind: str) -> dict[str, tuple[float, floa
 
 
 def _sides(pair: Any, name: str) -> tuple[float, float]:
-    if (
-        isinstance(pair, list | tuple)
-        and len(pair) == 2
-        and all(isinstance(side, Real | None) for side in pair)
-    ):
+    is_pair = isinstance(pair, list | tuple) and len(pair) == 2
+    if is_pair and all(isinstance(side, Real | None) for side in pair):
         lower = -math.inf if pair[0] is None else pair[0]
         upper = math.inf if pair[1] is None else pair[1]
         if lower <= upper:

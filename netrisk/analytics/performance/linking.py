@@ -28,6 +28,7 @@ class LinkedStretches:
 
     @cached_property
     def parts(self) -> pd.DataFrame:
+        """Stretches × (source, driver): the parts of each one's own return."""
         parts = self._tabled([stretch.by_driver for stretch in self.stretches])
         is_idle = parts.columns.get_level_values("source").isin([UNCOVERED, CASH]) & ~parts.any().to_numpy()
         return parts.loc[:, ~is_idle]
@@ -48,7 +49,7 @@ class LinkedStretches:
         return pd.DataFrame(cells, self.periods.index, columns)
 
     def by_driver_or_source(self, by: str) -> pd.DataFrame:
-        parts = self.linked(self.parts)
+        parts = self.running_totals(self.parts)
         variances = self._tabled([stretch.variances for stretch in self.stretches])
         if by == "source":
             parts = self.by_source(parts)
@@ -67,7 +68,7 @@ class LinkedStretches:
 
         means = {name: self.mean(through_time(name)) for name in ("weight", "benchmark_weight")}
         sums = {
-            name: self.linked(through_time(name)).iloc[-1]
+            name: self.running_totals(through_time(name)).iloc[-1]
             for name in ("allocation", "selection", "contribution")
         }
         table = pd.DataFrame(means | sums).rename_axis("sector")
@@ -78,10 +79,14 @@ class LinkedStretches:
         return table
 
     def growth(self, column: str) -> Floats:
+        """What 1 has become by the end of each stretch, given the column of its returns."""
         return np.cumprod(1 + np.asarray(self.periods.get(column, np.zeros(len(self.periods)))))
 
-    def linked(self, parts: pd.DataFrame) -> pd.DataFrame:
-        """Running totals. A part grows with the portfolio before its time, and with the benchmark after."""
+    def running_totals(self, parts: pd.DataFrame) -> pd.DataFrame:
+        """Running totals of the stretches' parts, which add up to the compounded return.
+
+        Each part is multiplied by the portfolio's growth before its stretch, and by the benchmark's after it.
+        """
         before = np.append(1.0, self.growth("return")[:-1])
         benchmark = self.growth("benchmark_return")
         return parts.mul(before / benchmark, axis=0).cumsum().mul(benchmark, axis=0)

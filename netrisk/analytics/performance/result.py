@@ -70,7 +70,7 @@ class Attribution:
     @property
     def cumulative(self) -> pd.DataFrame:
         """Dates × sources: the contributions from the start to each date."""
-        table = self._linked.by_source(self._linked.linked(self._linked.parts))
+        table = self._linked.by_source(self._linked.running_totals(self._linked.parts))
         table = pd.concat([pd.DataFrame(0.0, index=[self.start], columns=table.columns), table])
         return plotted(table.rename_axis("date"), "Return by source", *table.columns[table.any()])
 
@@ -106,7 +106,7 @@ class Attribution:
         """
         if by == "asset":
             table = (
-                self._linked.linked(self._linked.assets)
+                self._linked.running_totals(self._linked.assets)
                 .iloc[-1]
                 .rename_axis("asset")
                 .to_frame("contribution")

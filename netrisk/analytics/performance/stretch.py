@@ -48,8 +48,8 @@ def split_by_driver(
         for driver, exposure in zip(drivers.each, exposures, strict=True)
         if driver.name in driver_returns
     }
-    is_measured = np.diff(composition.shares.indptr) > 0
-    is_unknown = ~is_measured & np.isin(np.arange(len(earned)), [row for row, *_ in composition.uncovered])
+    is_measured = composition.has_covered
+    is_unknown = ~is_measured & composition.has_uncovered
     rest = {
         SELECTION: earned[is_measured].sum() - sum(named.values()),
         UNCOVERED: earned[is_unknown].sum(),

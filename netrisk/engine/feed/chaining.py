@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from netrisk.connectors.periods.unfinished import UnfinishedPeriod
-from netrisk.core.lives import is_new_listing
+from netrisk.core.delistings import is_new_listing
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel, compound, period_text
 from netrisk.store.inputs import MOVES, RATE_MOVES, RATES, RETURNS, finest

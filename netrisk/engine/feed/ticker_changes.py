@@ -9,9 +9,9 @@ import pandas as pd
 
 from netrisk.connectors.ticker_changes import renamed_note, reused_note
 from netrisk.core.arrays import Floats, Mask
+from netrisk.core.delistings import last_days
 from netrisk.core.errors import listed
 from netrisk.core.listings import NO_PRICES, Alias, Listing, Listings, earlier_name
-from netrisk.core.lives import last_days
 from netrisk.core.notes import Note
 from netrisk.core.panel import Panel
 from netrisk.engine.feed.chaining import Link

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from netrisk.analytics.performance.attributing import attribution_in, common_start
+from netrisk.analytics.performance.attribution import attribution_in, common_start
 from netrisk.analytics.performance.result import Attribution
 from netrisk.analytics.performance.stretch import CASH_ROW
 from netrisk.core.errors import InputError

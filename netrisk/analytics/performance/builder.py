@@ -1,4 +1,4 @@
-"""The record of an attribution as it is made: each stretch's parts and risk, and what was missing."""
+"""Build an attribution stretch by stretch: the parts and the risk of each, and what was missing."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +9,7 @@ import pandas as pd
 
 from netrisk.analytics.performance.linking import LinkedStretches
 from netrisk.analytics.performance.result import Attribution
+from netrisk.analytics.performance.side import Side
 from netrisk.analytics.performance.stretch import (
     CASH_ROW,
     SELECTION,
@@ -19,8 +20,7 @@ from netrisk.analytics.performance.stretch import (
     split_by_driver,
     split_by_sector,
 )
-from netrisk.analytics.performance.walk import Walk
-from netrisk.core.arrays import Floats
+from netrisk.core.arrays import Floats, Ints
 from netrisk.core.calendar import weekdays_between
 from netrisk.core.covariance_model import horizons_per_year, model_of
 from netrisk.core.errors import InputError, listed
@@ -38,18 +38,20 @@ _ROUNDING = 1e-12  # of a weight
 
 
 @dataclass
-class Ledger:
+class AttributionBuilder:
+    """Give it every stretch in order, and then ask for the result."""
+
     market: MarketHistory
-    walks: list[Walk]  # the portfolio, and then its benchmark if it has one
+    sides: list[Side]  # the portfolio, and then its benchmark if it has one
     openings: Mapping[str, int]  # the closes at which the last month and the last year began
     stretches: list[Stretch] = field(default_factory=list)
     to_date: dict[str, list[Stretch]] = field(default_factory=dict)  # those since each opening
     unpriced: dict[str, None] = field(default_factory=dict)
     uncovered: dict[str, None] = field(default_factory=dict)
     used: dict[str, None] = field(default_factory=dict)
-    idle: Any = 0  # by asset: weekdays in a row without a price
+    weekdays_unpriced: Ints | int = 0  # by asset, in a row
 
-    def enter(
+    def add_stretch(
         self, forecast: Forecast | None, since: int, until: int, published: Mapping[str, float]
     ) -> None:
         """`published` is the drivers' returns in this very stretch, if a store has them."""
@@ -61,13 +63,13 @@ class Ledger:
                 part = stretch if opening <= since else self._measured(forecast, opening, until, {})
                 self.to_date.setdefault(name, []).append(part)
 
-    def closed(self, first: int, stop: int, earliest: Forecast) -> Attribution:
+    def result(self, first: int, stop: int, earliest: Forecast) -> Attribution:
         if self.stretches[-1].figures["as_of"] is None:
             raise InputError(
                 f"The first forecast is as of {period_text(earliest.as_of)}, so no return before it can be "
                 "split. Give a later end."
             )
-        used = (*self.used, *(name for walk in self.walks for name in walk.used))
+        used = (*self.used, *(name for side in self.sides for name in side.used))
         emit(
             *earliest.stand_ins.notes(used),
             *self._missing_prices(first, stop),
@@ -84,29 +86,31 @@ class Ledger:
 
     def _watch_prices(self, since: int, until: int) -> None:
         market = self.market
-        is_held = np.any([walk.weights(since) for walk in self.walks], axis=0)
+        is_held = np.any([side.weights(since) for side in self.sides], axis=0)
         is_shut = np.isnan(market.earned(since, until)) & ~market.is_unknown[since:until].any(axis=0)
         n_weekdays = weekdays_between(market.day_of(since), market.day_of(until))
-        self.idle = np.where(is_shut, self.idle + n_weekdays, 0)
+        self.weekdays_unpriced = np.where(is_shut, self.weekdays_unpriced + n_weekdays, 0)
         # A reference comes from a source of its own, which may be behind by any number of days.
         is_behind = market.columns.isin(market.references) & (market.last_rows + 1 < until)
-        self.unpriced |= dict.fromkeys(market.columns[is_held & (is_behind | (self.idle > _HOLIDAYS))])
+        self.unpriced |= dict.fromkeys(
+            market.columns[is_held & (is_behind | (self.weekdays_unpriced > _HOLIDAYS))]
+        )
 
     def _measured(
         self, forecast: Forecast | None, since: int, until: int, published: Mapping[str, float]
     ) -> Stretch:
         market = self.market
-        held = np.array([walk.weights(since) for walk in self.walks])
+        held = np.array([side.weights(since) for side in self.sides])
         is_held = held.any(axis=0)
         held = held[:, is_held]
         names = market.columns[is_held]
         returns = market.earned(since, until)[is_held]
 
         figures: dict[str, Any] = {"date": market.day_of(until), "as_of": forecast and forecast.as_of}
-        for name, walk, weights in zip(("return", "benchmark_return"), self.walks, held, strict=False):
+        for name, side, weights in zip(("return", "benchmark_return"), self.sides, held, strict=False):
             figures[name] = float(weights @ np.nan_to_num(returns))
             if figures[name] <= -1:
-                raise walk.ruined(until)
+                raise side.total_loss_error(until)
         assets = _with_cash(names, held, returns, market.yields)
         by_asset = split_by_asset(assets)
         by_sector = split_by_sector(assets, _sectors(assets.index, forecast))
@@ -132,17 +136,17 @@ class Ledger:
         market = self.market
         returns = np.append(market.comparable_returns(since, until), np.nan)
         places = market.columns.get_indexer(model.names)
-        return model.outcome_of(
-            returns[places], market.currency_returns(since, until).to_dict()
-        ).driver_returns
+        currency_returns = market.currency_returns(since, until).to_dict()
+        return model.outcome_of(returns[places], currency_returns).driver_returns
 
     def _risk(self, forecast: Forecast, names: pd.Index, held: Floats) -> Risk:
         composition = composition_of(forecast, names)
         self.used |= dict.fromkeys(composition.used)
-        self.uncovered |= {
-            title: None for row, title, _ in composition.uncovered if names[row] not in self.unpriced
-        }
-        return risk_of_vectors(forecast, *(composition.shares.T @ held.T).T)
+        for part in composition.uncovered:
+            if names[part.row] not in self.unpriced:
+                self.uncovered[part.title] = None
+        vectors = (composition.shares.T @ held.T).T  # the portfolio's, and then any benchmark's
+        return risk_of_vectors(forecast, *vectors)
 
     def _missing_prices(self, first: int, stop: int) -> Iterator[Note]:
         market = self.market
@@ -210,11 +214,13 @@ def _with_cash(names: pd.Index, held: Floats, returns: Floats, yields: list[str]
 
 def _sectors(names: pd.Index, forecast: Forecast | None) -> np.ndarray:
     labels = np.full(len(names), NO_SECTOR, dtype=object)
-    places = np.full(len(names), -1) if forecast is None else model_of(forecast).names.get_indexer(names)
+    places = np.full(len(names), -1)
     if forecast is not None:
-        groups = np.append(model_of(forecast).groups, np.full(1, None))[places]
+        model = model_of(forecast)
+        places = model.names.get_indexer(names)
+        groups = np.append(model.groups, np.full(1, None))[places]
         labels = np.where(pd.isna(groups), labels, groups)
-        labels[names.isin([reference.name for reference in model_of(forecast).references])] = REFERENCE_SECTOR
+        labels[names.isin(model.reference_names)] = REFERENCE_SECTOR
     labels[names.isin([CASH_ROW, f"${CASH_ROW}"]) & (places < 0)] = CASH_ROW
     return labels
 

@@ -1,4 +1,4 @@
-"""One account, walked through a span of the market's history."""
+"""One side of an attribution, the portfolio or its benchmark: its weights at each close of a span."""
 
 from bisect import bisect_right
 
@@ -16,7 +16,7 @@ from netrisk.portfolio.account import Account
 _MOST_REMARKS = 10  # on how the later dates were read
 
 
-class Walk:
+class Side:
     """The holdings that are in force between two closes. `title` is "portfolio" or "benchmark"."""
 
     def __init__(self, account: Account, first: int, stop: int, title: str) -> None:
@@ -40,16 +40,13 @@ class Walk:
         self._closes = [drift.bought for drift in self._drifts]
 
     @property
-    def turns(self) -> set[int]:
+    def rebalances(self) -> set[int]:
         """The closes at which it is rebalanced, or a holding takes over from its stand-ins."""
         ends = [*self._closes[1:], self._stop]
-        listings = {
-            close
-            for drift, end in zip(self._drifts, ends, strict=True)
-            for close in drift.listings
-            if close < end
-        }
-        return {*self._closes, *listings}
+        closes = set(self._closes)
+        for drift, end in zip(self._drifts, ends, strict=True):
+            closes.update(close for close in drift.listings if close < end)
+        return closes
 
     @property
     def used(self) -> list[str]:
@@ -61,16 +58,16 @@ class Walk:
         holdings, columns = drift.at(close)
         worth = drift.worth(holdings)
         if worth <= 0:
-            raise self.ruined(close)
+            raise self.total_loss_error(close)
         return columns / worth
 
-    def ruined(self, close: int) -> InputError:
+    def total_loss_error(self, close: int) -> InputError:
         day = period_text(self._account.market.day_of(close))
         return InputError(
             f"The {self.title} has lost all its value by {day}. Check its weights, or give an earlier end."
         )
 
-    def tell_reading(self) -> None:
+    def emit_reading_notes(self) -> None:
         """All about the first date, and what is new about the later ones."""
         first, *later = (held.notes for held in self._held)
         others = [note for notes in later for note in notes if note.kind not in (READING, LEFT_OUT)]
@@ -80,7 +77,7 @@ class Walk:
         if len(remarks) > _MOST_REMARKS:
             emit(Note(ASSUMED, f"There are {len(remarks) - _MOST_REMARKS} more such notes on later dates."))
 
-    def tell_history(self) -> None:
+    def emit_history_notes(self) -> None:
         """What is known against the returns that it earned."""
         for drift, end in zip(self._drifts, [*self._closes[1:], self._stop], strict=True):
             emit(*drift.notes(end))

@@ -1,4 +1,4 @@
-"""Walk holdings through the returns, and split each stretch by the forecast that preceded it."""
+"""Carry holdings through the returns, and split each stretch by the forecast that preceded it."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -6,9 +6,9 @@ from itertools import chain
 
 import pandas as pd
 
-from netrisk.analytics.performance.ledger import Ledger
+from netrisk.analytics.performance.builder import AttributionBuilder
 from netrisk.analytics.performance.result import Attribution
-from netrisk.analytics.performance.walk import Walk
+from netrisk.analytics.performance.side import Side
 from netrisk.analytics.question import StoreView
 from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
@@ -170,24 +170,24 @@ def _attributed(
     first_day = _first_day(held, start)
     first, stop = _span(market, first_day, end)
     with collected_notes() as notes:
-        walks = [Walk(held, first, stop, "portfolio")]
+        sides = [Side(held, first, stop, "portfolio")]
         if benchmark is not None:
-            walks.append(Walk(benchmark, first, stop, "benchmark"))
-        for walk in walks:
-            walk.tell_reading()
-            walk.check_known(drop_uncovered)
+            sides.append(Side(benchmark, first, stop, "benchmark"))
+        for side in sides:
+            side.emit_reading_notes()
+            side.check_known(drop_uncovered)
 
-        ledger = Ledger(market, walks, _openings(market, first, stop))
-        turns = sorted({close for walk in walks for close in walk.turns if close > first} | {stop})
-        for forecast, upcoming, since, until in _stretches(forecasts, market, first, turns):
+        builder = AttributionBuilder(market, sides, _openings(market, first, stop))
+        rebalances = sorted({close for side in sides for close in side.rebalances if close > first} | {stop})
+        for forecast, upcoming, since, until in _stretches(forecasts, market, first, rebalances):
             is_published = is_stored and _is_whole_period(market, forecast, upcoming, since, until)
             published = model_of(upcoming).last_outcome.driver_returns if is_published else {}
-            ledger.enter(forecast, since, until, published)
-        result = ledger.closed(first, stop, earliest)
+            builder.add_stretch(forecast, since, until, published)
+        result = builder.result(first, stop, earliest)
 
-        for walk in walks:
-            walk.tell_history()
-        days = [first_day, *(day for walk in walks for day in walk.days)]
+        for side in sides:
+            side.emit_history_notes()
+        days = [first_day, *(day for side in sides for day in side.days)]
         emit(*market.notes_on_dates(days if end is None else [*days, as_day(end)]))
     return replace(result, notes=tuple(notes))
 

@@ -52,7 +52,7 @@ class Standing:
     notes: list[Note] = field(default_factory=list)
 
 
-class Measuring:
+class Monitor:
     """The `watch` of a run. A portfolio's trouble goes into its `Standing`, and stops nothing.
 
     `in_breach` names, by model and portfolio, the limits whose values are wanted even if they now hold.
@@ -78,7 +78,7 @@ class Measuring:
         market = store.market()
         for model in self._config.model_settings():
             if model in store.models() and store.dates(model):
-                self._under(model, store, market)
+                self._measure_model(model, store, market)
         breaches = pd.DataFrame(self._breaches, columns=[*_KEYS, "measure", "subject", "value", "bound"])
         return PortfolioRows(
             pd.DataFrame(self._risk),
@@ -90,7 +90,7 @@ class Measuring:
             self._parts,
         )
 
-    def _under(self, model: str, store: Store, market: MarketHistory) -> None:
+    def _measure_model(self, model: str, store: Store, market: MarketHistory) -> None:
         latest = store.forecast(model=model)
         versions = dict(store.sql("SELECT as_of, version FROM estimates WHERE model = ?", [model]).to_numpy())
         record = VarRecord(store, market, latest, model, dict(versions))
