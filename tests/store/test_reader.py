@@ -9,6 +9,7 @@ import pytest
 import netrisk
 from netrisk.core.errors import InputError, StoreError
 from netrisk.store.backtests import save_backtest
+from netrisk.store.forecast_rows import read_forecasts
 from netrisk.store.sandbox import select
 from tests.operating import Site
 
@@ -48,6 +49,24 @@ def test_a_date_finds_the_latest_forecast_on_or_before_it(site):
             store.forecast("01/06/2020")
         with pytest.raises(StoreError, match=r"no model named 'other'.*default"):
             store.forecast(model="other")
+
+
+def test_a_forecast_that_is_asked_for_again_is_read_once_and_shares_no_table(site, monkeypatch):
+    reads = []
+
+    def counted(connection, estimates, *rest):
+        reads.extend(estimate["as_of"] for estimate in estimates)
+        return read_forecasts(connection, estimates, *rest)
+
+    monkeypatch.setattr("netrisk.store.snapshot.read_forecasts", counted)
+    with netrisk.open(site.store) as store:
+        first = store.forecast()
+        wanted = first.specific_variance.copy()
+        changed = first.specific_variance
+        changed.iloc[:] = 0.0
+        store.forecast(site.days[20])
+        pd.testing.assert_series_equal(store.forecast().specific_variance, wanted)
+    assert reads == [site.days[-1].date(), site.days[20].date()]
 
 
 def test_known_at_takes_dates_and_zones(site):

@@ -121,7 +121,11 @@ def value_columns(
             f"Give it with --{other}, or as `{other}` in the config."
         )
     elif series and len(unknown) > 1:
-        fitting = series.closes() if kind == "prices" else series.signed if kind == "returns" else []
+        fitting: list[int] = []
+        if kind == "prices":
+            fitting = series.closes()
+        elif kind == "returns":
+            fitting = series.signed
         fitting = [place for place in fitting or series.numbers if place in unknown]
         unknown = fitting or unknown
     elif len(unknown) == 1:
