@@ -199,12 +199,12 @@ def open_cluster(workers: int | None, scheduler: str | None) -> Iterator["Dask |
 def _leave(client: Any) -> None:
     """A scheduler that no longer answers must not hide the error that says so."""
     if client.status != "running":
-        logging.getLogger("distributed.client").addFilter(_is_news)
+        logging.getLogger("distributed.client").addFilter(_is_worth_logging)
     with suppress(OSError):
         client.close(timeout=2)
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_worth_logging(record: logging.LogRecord) -> bool:
     """Dask logs a traceback when it is told to stop reconnecting."""
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
@@ -240,13 +240,13 @@ class Dask:
             return self.client.submit(function, argument, pure=False)
 
     def result(self, future: Any) -> _Task:
-        staffed = time.monotonic()
+        last_had_workers = time.monotonic()
         while True:
             with self._answering(), suppress(TimeoutError):
                 return future.result(timeout=1)
             if self.size():
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed >= self.patience:
+                last_had_workers = time.monotonic()
+            elif time.monotonic() - last_had_workers >= self.patience:
                 raise NetriskError(
                     f"The Dask scheduler at {self.address} has had no workers for {self.patience:g} s. "
                     f"Start one with `dask worker {self.address}`, or run without scheduler. If they are "

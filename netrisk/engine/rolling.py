@@ -83,7 +83,8 @@ def forecasts(
     >>> forecast.risk({"AAPL": 0.6, "XOM": 0.4}).annualised_volatility
     """
     observed, frequency = observe(returns, frequency, characteristics, week_ends)
-    panel, resolved = observed.returns, ModelOptions.checked(settings).resolved(frequency)
+    panel = observed.returns
+    resolved = ModelOptions.checked(settings).resolved(frequency)
     check_inputs(panel, network, resolved)
     if (panel.values < -1).any():
         warn("Some returns are below −100%, so they may be in percent. If so, divide them by 100 first.")
@@ -126,14 +127,16 @@ def advance(
 ) -> Iterator[Period]:
     """Take the step for each row from `start` on. `state` is that of the row before."""
     panel = observed.returns
-    origin, is_cold = first_observed(panel), cold_starts(panel.periods)
+    origin = first_observed(panel)
+    is_cold = cold_starts(panel.periods)
 
     def window_start(row: int) -> int:
         return max(origin, row + 1 - settings.window)
 
     if cluster is None:
         for row in range(start, len(panel)):
-            window, network = observed.rows(window_start(row), row + 1), network_at(panel.periods[row])
+            window = observed.rows(window_start(row), row + 1)
+            network = network_at(panel.periods[row])
             draft, forecast, state = step(state, window, network, settings, cold=is_cold[row])
             yield Period(row, forecast, state, draft.findings if draft else [])
         return

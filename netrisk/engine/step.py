@@ -58,7 +58,8 @@ def step(
     """The forecast for the period after `window`, which holds the past only, and the state to carry on."""
     with one_blas_thread():
         draft, warm = draft_period(None if cold else state.warm, window, network, settings)
-        return draft, *finish_period(replace(state, warm=warm), draft, window.returns, settings)
+        forecast, state = finish_period(replace(state, warm=warm), draft, window.returns, settings)
+    return draft, forecast, state
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +99,10 @@ def finish_period(
         market = draft.fit.market.padded(len(draft.columns) - n_modelled)
 
     earlier_loadings = previous.loadings if previous else None
-    turn = turn_for(
+    rotation = turn_for(
         factors.form.dense_loadings[:n_modelled, :r], earlier_loadings, places, weights[:n_modelled]
     )
-    factors = _turned(factors, turn)
+    factors = _rotated(factors, rotation)
     given_order = np.argsort(draft.columns)
     covers_all = len(given_order) == len(window.assets)
     forecast = Forecast(
@@ -174,29 +175,26 @@ def _in_base_currency(
     return form, replace(term, variances=np.append(term.variances, own), seasons=seasons)
 
 
-def _turned(factors: _Factors, turn: Floats) -> _Factors:
-    """The same covariance, with the statistical factors' loadings times `turn` (r × r)."""
-    r = len(turn)
+def _rotated(factors: _Factors, rotation: Floats) -> _Factors:
+    """The same covariance, with the statistical factors' loadings times `rotation` (r × r)."""
+    r = len(rotation)
     form = factors.form
     whole = np.eye(form.n_dense)
-    whole[:r, :r] = turn
-    back = np.linalg.inv(whole)
+    whole[:r, :r] = rotation
+    inverse = np.linalg.inv(whole)
 
-    def turned(omega: Floats) -> Floats:
-        omega = back @ omega @ back.T
+    def rotated(omega: Floats) -> Floats:
+        omega = inverse @ omega @ inverse.T
         return (omega + omega.T) / 2
 
     term = factors.term
     if term is not None:
-        surge = term.surge and replace(term.surge, covariance=turned(term.surge.covariance))
-        term = replace(term, dense_covariance=turned(term.dense_covariance), surge=surge)
-    return _Factors(
-        replace(
-            form, dense_loadings=form.dense_loadings @ whole, dense_covariance=turned(form.dense_covariance)
-        ),
-        term,
-        factors.names,
+        surge = term.surge and replace(term.surge, covariance=rotated(term.surge.covariance))
+        term = replace(term, dense_covariance=rotated(term.dense_covariance), surge=surge)
+    form = replace(
+        form, dense_loadings=form.dense_loadings @ whole, dense_covariance=rotated(form.dense_covariance)
     )
+    return _Factors(form, term, factors.names)
 
 
 def cold_starts(periods: pd.Index, n_earlier: int = 0) -> np.ndarray:
@@ -209,4 +207,5 @@ def cold_starts(periods: pd.Index, n_earlier: int = 0) -> np.ndarray:
 def years(periods: pd.Index, first: int) -> list[range]:
     """The rows from `first` on, split where tuning starts cold."""
     cold = np.flatnonzero(cold_starts(periods))
-    return [range(*ends) for ends in pairwise(sorted({first, *cold[cold > first].tolist(), len(periods)}))]
+    edges = sorted({first, *cold[cold > first].tolist(), len(periods)})
+    return [range(start, stop) for start, stop in pairwise(edges)]

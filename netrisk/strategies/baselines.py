@@ -14,9 +14,16 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.factors.subspace import leading_eigenpairs
 
 _SINGULAR = 1e-12  # the reciprocal condition number below which a correlation matrix has no usable inverse
-_VARIANCE_WEEKS, _CORRELATION_WEEKS = (2, 8, 52), 52  # half-lives
-_CALMING, _QUIETEST, _LARGEST = 0.35, 0.1, 4.0  # see `daily`
-_ECHO = 0.25  # the share of each day that is carried into the next, for markets that close at other hours
+
+# The estimator `daily`.
+_VARIANCE_WEEKS = (2, 8, 52)  # half-lives
+_CORRELATION_WEEKS = 52
+_DAMPING = 0.35  # a day is divided by this power of its mean square
+_LEAST_MEAN_SQUARE = 0.1
+_LARGEST_SCORE = 4.0  # σ
+_CARRY_OVER = (
+    0.25  # the share of each day that is carried into the next, for markets that close at other hours
+)
 _TARGET_FACTORS = 5
 
 
@@ -67,13 +74,13 @@ def pca(returns: Floats, n_factors: int) -> Covariance:
 
 def sample(returns: Floats) -> Covariance:
     centred = returns - returns.mean(axis=0)
-    return _held(centred.T, np.full(len(returns), 1 / (len(returns) - 1)), np.zeros(returns.shape[1]))
+    return _covariance(centred.T, np.full(len(returns), 1 / (len(returns) - 1)), np.zeros(returns.shape[1]))
 
 
 def ewma(returns: Floats, half_life: float) -> Covariance:
     """The exponentially weighted mean of x xᵀ, not centred. `half_life` is in periods."""
     weights = 0.5 ** (np.arange(len(returns))[::-1] / half_life)
-    return _held(returns.T, weights / weights.sum(), np.zeros(returns.shape[1]))
+    return _covariance(returns.T, weights / weights.sum(), np.zeros(returns.shape[1]))
 
 
 def ledoit_wolf(returns: Floats) -> Covariance:
@@ -82,15 +89,18 @@ def ledoit_wolf(returns: Floats) -> Covariance:
     centred = returns - returns.mean(axis=0)
     lengths = (centred**2).sum(axis=1)
     gram = centred @ centred.T if n <= p else centred.T @ centred
-    squared_norm, target = float((gram**2).sum()) / n**2, lengths.sum() / (n * p)
-    distance, noise = squared_norm - p * target**2, (float(lengths @ lengths) / n - squared_norm) / n
+    squared_norm = float((gram**2).sum()) / n**2
+    target = lengths.sum() / (n * p)
+    distance = squared_norm - p * target**2
+    noise = (float(lengths @ lengths) / n - squared_norm) / n
     intensity = min(noise / distance, 1.0) if distance > 0 else 1.0
-    return _held(centred.T, np.full(n, (1 - intensity) / n), np.full(p, intensity * target))
+    return _covariance(centred.T, np.full(n, (1 - intensity) / n), np.full(p, intensity * target))
 
 
 def nonlinear_shrinkage(returns: Floats) -> Covariance:
     """Quadratic-inverse shrinkage (Ledoit and Wolf, 2022) of the correlation matrix's eigenvalues."""
-    n, p = len(returns) - 1, returns.shape[1]
+    n = len(returns) - 1
+    p = returns.shape[1]
     scales = returns.std(axis=0)
     values, vectors = _spectrum((returns - returns.mean(axis=0)) / (scales * np.sqrt(n)), min(n, p))
     if len(values) < p <= n:  # some assets repeat others, which the formula does not provide for
@@ -100,35 +110,39 @@ def nonlinear_shrinkage(returns: Floats) -> Covariance:
     # The smoothed Stein shrinker and its conjugate are the two parts of one complex mean.
     shrinker = np.mean(1 / (1 - 1j * bandwidth - values / values[:, None]), axis=1)
     if p <= n:
-        shrunk, floor = values / np.abs(1 - ratio + ratio * shrinker) ** 2, 0.0
+        shrunk = values / np.abs(1 - ratio + ratio * shrinker) ** 2
+        floor = 0.0
     else:
-        shrunk, floor = values / np.abs(shrinker) ** 2, 1 / ((ratio - 1) * np.mean(1 / values))
+        shrunk = values / np.abs(shrinker) ** 2
+        floor = 1 / ((ratio - 1) * np.mean(1 / values))
     keep_trace = values.sum() / (shrunk.sum() + floor * (p - len(values)))
-    return _held(vectors * scales[:, None], (shrunk - floor) * keep_trace, floor * keep_trace * scales**2)
+    return _covariance(
+        vectors * scales[:, None], (shrunk - floor) * keep_trace, floor * keep_trace * scales**2
+    )
 
 
 def daily(moves: Floats, weeks_ago: Floats) -> Covariance:
     """Exponentially weighted volatilities, and a correlation matrix shrunk toward its principal components.
 
     `moves` are days, each scaled up to a period, with NaN where there was no price. For the correlations,
-    wild days are calmed by a power of their mean square, and outliers are clipped.
+    wild days are damped by a power of their mean square, and outliers are clipped.
     """
     is_listed = np.logical_or.accumulate(~np.isnan(moves))
     moves = np.nan_to_num(moves)  # a price that is not quoted stands, and its next return covers the gap
     weights = 0.5 ** (weeks_ago / np.array([*_VARIANCE_WEEKS, _CORRELATION_WEEKS])[:, None])
     variances = (weights @ moves**2) / (weights @ is_listed)
     scaled = moves / np.sqrt(variances[-1])
-    scaled /= np.maximum((scaled**2).mean(axis=1, keepdims=True), _QUIETEST) ** _CALMING
-    scaled = scaled.clip(-_LARGEST, _LARGEST)
-    scaled[1:] += _ECHO * scaled[:-1]
+    scaled /= np.maximum((scaled**2).mean(axis=1, keepdims=True), _LEAST_MEAN_SQUARE) ** _DAMPING
+    scaled = scaled.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+    scaled[1:] += _CARRY_OVER * scaled[:-1]
     scaled *= np.sqrt(weights[-1])[:, None]
     scaled /= np.linalg.norm(scaled, axis=0)
 
     values, vectors = _spectrum(scaled, max(min(_TARGET_FACTORS, min(scaled.shape) // 5), 1))
-    crowding = np.sqrt(moves.shape[1] * (weights[-1] ** 2).sum()) / weights[-1].sum()  # √(assets / days)
-    intensity = crowding / (0.5 + crowding)
+    concentration = np.sqrt(moves.shape[1] * (weights[-1] ** 2).sum()) / weights[-1].sum()  # √(assets / days)
+    intensity = concentration / (0.5 + concentration)
     volatilities = np.sqrt(variances[:-1].mean(axis=0))
-    return _held(
+    return _covariance(
         np.hstack([scaled.T, vectors]) * volatilities[:, None],
         np.concatenate([np.full(len(scaled), 1 - intensity), intensity * values]),
         intensity * np.maximum(1 - vectors**2 @ values, 1e-4) * volatilities**2,
@@ -140,11 +154,12 @@ def _spectrum(scaled: Floats, count: int) -> tuple[Floats, Floats]:
     is_wide = scaled.shape[1] > len(scaled)
     values, vectors = leading_eigenpairs(scaled @ scaled.T if is_wide else scaled.T @ scaled, count)
     kept = values > _SINGULAR * values[0]
-    values, vectors = values[kept], vectors[:, kept]
+    values = values[kept]
+    vectors = vectors[:, kept]
     return values, scaled.T @ vectors / np.sqrt(values) if is_wide else vectors
 
 
-def _held(loadings: Floats, variances: Floats, specific: Floats) -> Covariance:
+def _covariance(loadings: Floats, variances: Floats, specific: Floats) -> Covariance:
     """B diag(v) Bᵀ + diag(d), in whichever form is quicker to solve."""
     if len(loadings) > 3 * len(variances):
         return FactorForm.without_groups(loadings, np.diag(variances), specific)

@@ -56,21 +56,23 @@ def diebold_mariano(losses: Floats, rival: Floats, overlap: int = 1) -> tuple[fl
 
 def kupiec(breaches: Mask, rate: float) -> float:
     """The p-value of the likelihood-ratio test that breaches come at `rate`."""
-    hits, misses = int(breaches.sum()), int((~breaches).sum())
-    return _p_value(_best_log_likelihood(hits, misses) - hits * math.log(rate) - misses * math.log1p(-rate))
+    hits = int(breaches.sum())
+    misses = int((~breaches).sum())
+    return _p_value(_best_log_likelihood(breaches) - hits * math.log(rate) - misses * math.log1p(-rate))
 
 
 def christoffersen(breaches: Mask) -> float:
     """The p-value of the likelihood-ratio test that a breach is no likelier after another breach."""
-    before, after = breaches[:-1], breaches[1:]
-    calm, stressed, pooled = (
-        _best_log_likelihood(int(part.sum()), int((~part).sum()))
-        for part in (after[~before], after[before], after)
-    )
-    return _p_value(calm + stressed - pooled)
+    before = breaches[:-1]
+    after = breaches[1:]
+    separate = _best_log_likelihood(after[~before]) + _best_log_likelihood(after[before])
+    return _p_value(separate - _best_log_likelihood(after))
 
 
-def _best_log_likelihood(hits: int, misses: int) -> float:
+def _best_log_likelihood(breaches: Mask) -> float:
+    """At the rate that they in fact had."""
+    hits = int(breaches.sum())
+    misses = len(breaches) - hits
     rate = hits / max(hits + misses, 1)
     return float(special.xlogy(hits, rate) + special.xlogy(misses, 1 - rate))
 

@@ -29,7 +29,7 @@ class Cleaned:
     is_quoted: Mask  # p × T: where the source had a return
     membership: Floats | None  # p. None for the paper's model, which has no estimation universe
     history: Ints  # p: the numbers of observed periods
-    scored: Floats  # p: the same, as they score the last forecast
+    scored: Floats  # p: the newest period's returns, as they score the last forecast
     findings: list[Note]
 
 
@@ -43,7 +43,7 @@ class Window:
     labels: pd.Index  # of the source's rows
     source: Floats  # source rows × all assets
     slots: Ints | None  # each source row's place among the T, if a period had none
-    spans_gaps: bool
+    spans_gaps: bool  # a return after missing ones covers them, as among days
     currencies: list[str]
     currency_of: Ints  # for each asset, its place among the currencies, or −1
     rates: Floats  # currencies × source rows
@@ -60,8 +60,19 @@ class Window:
             if settings.frequency == "daily" and _has_seven_days(rows.periods)
             else settings.cadence
         )
-        clock, rates = Clock(np.maximum(counts, 1), cadence), _rates(observed, rows, settings)
-        return cls(observed, settings, clock, rows.periods, rows.values, slots, moves is not None, *rates)
+        currencies, currency_of, rates = _rates(observed, rows, settings)
+        return cls(
+            observed=observed,
+            settings=settings,
+            clock=Clock(np.maximum(counts, 1), cadence),
+            labels=rows.periods,
+            source=rows.values,
+            slots=slots,
+            spans_gaps=moves is not None,
+            currencies=currencies,
+            currency_of=currency_of,
+            rates=rates,
+        )
 
     @property
     def has_seven_days(self) -> bool:
@@ -112,18 +123,24 @@ class Window:
         is_quoted = self.spaced(~is_missing, False)
         n_moves = is_quoted.sum(axis=1) if self.clock.cadence is SEVEN_DAYS else None
         values, history = self._bridged(local, is_missing, faults, membership)
+        scored = self._scored(values, newest, n_moves)
+        return Cleaned(values, is_quoted, membership, history, scored, findings)
+
+    def _scored(self, values: Floats, newest: Floats, n_moves: Ints | None) -> Floats:
+        """The newest period's returns (p), from the bridged `values` (p × T). NaN where a price stood still.
+
+        The last row before bridging and the numbers of quoted rows matter only beside a seven-day market.
+        """
         rows = double(values[:, self.clock.starts[-1] :])
-        latest = compound(rows.T)
-        scored = latest
+        scored = compound(rows.T)
         if n_moves is not None:
             # Beside a seven-day market, a stock's forecast is for the mean day. Each whole move scores it,
             # scaled by the root of the share of days that have one.
             share = n_moves / np.maximum(np.isfinite(values).sum(axis=1), 1)
-            rows = np.where(np.isnan(latest), np.nan, newest * np.sqrt(np.minimum(share, 1)))[:, None]
+            rows = np.where(np.isnan(scored), np.nan, newest * np.sqrt(np.minimum(share, 1)))[:, None]
             scored = rows[:, 0]
         has_moved = (np.abs(rows) > 0).any(axis=1)  # a price that did not is more often stale than calm
-        scored = np.where(has_moved, scored, np.nan)
-        return Cleaned(values, is_quoted, membership, history, scored, findings)
+        return np.where(has_moved, scored, np.nan)
 
     def _bridged(
         self, values: Floats, is_missing: Mask, faults: list[Fault], membership: Floats | None
@@ -187,7 +204,8 @@ class Window:
         return growth
 
     def _finding(self, fault: Fault, names: np.ndarray) -> Note:
-        name, (first, *later) = names[fault.asset], [self.labels[row] for row in fault.rows]
+        name = names[fault.asset]
+        first, *later = [self.labels[row] for row in fault.rows]
         cause = f"and back on {period_text(later[0])}, like a bad price" if later else "alone, like a split"
         message = (
             f"{name} moved to {fault.ratio:.3g} times its price on {period_text(first)} {cause}. "

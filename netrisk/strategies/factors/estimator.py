@@ -201,9 +201,9 @@ class _Problem:
         noise = self.noise(n_factors)
         raw = pairs.mix[:, :n_factors].T @ subspace.scores.T
         # An eigenvector's sign is arbitrary. This rule does not depend on the order of the assets.
-        leaning = np.vecdot(raw * raw, raw)
-        leaning[0] = raw[0].sum()
-        signs = np.where(leaning < 0, -1.0, 1.0)
+        skew = np.vecdot(raw * raw, raw)
+        skew[0] = raw[0].sum()
+        signs = np.where(skew < 0, -1.0, 1.0)
         followed = subspace.basis @ pairs.mix
         if choice.alpha and self.follows_pca:  # a step of power iteration keeps them from growing stale
             followed = np.concatenate([followed, self.images(_PCA)[:n_factors].T], axis=1)

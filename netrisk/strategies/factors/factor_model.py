@@ -160,9 +160,11 @@ class NetworkFactorModel:
         panel, excluded = _complete_part(given)
         layout = _layout(panel, network, settings)
         data = panel.values.T[layout.order]
-        mean, scale = np.zeros((len(data), 1)), np.ones((len(data), 1))
+        mean = np.zeros((len(data), 1))
+        scale = np.ones((len(data), 1))
         if self.standardize:
-            mean, scale = data.mean(axis=1, keepdims=True), data.std(axis=1, ddof=1, keepdims=True)
+            mean = data.mean(axis=1, keepdims=True)
+            scale = data.std(axis=1, ddof=1, keepdims=True)
         data = (data - mean) / scale
         fit = fit_factors(data, layout.spectrum, settings)
         rank = int((fit.eigenvalues > 1e-12 * fit.eigenvalues[0]).sum())
@@ -172,18 +174,23 @@ class NetworkFactorModel:
                 "directions. Lower n_factors, or remove assets that repeat others."
             )
 
-        self._data, self._layout, self._shrinkage = data, layout, fit.shrinkage
-        self._mean, self._scale, self._is_centred = (
-            mean[layout.unsort, 0],
-            scale[layout.unsort, 0],
-            self.standardize,
-        )
-        names, root = [f"factor_{number + 1}" for number in range(fit.n_factors)], np.sqrt(len(panel))
+        self._data = data
+        self._layout = layout
+        self._shrinkage = fit.shrinkage
+        self._mean = mean[layout.unsort, 0]
+        self._scale = scale[layout.unsort, 0]
+        self._is_centred = self.standardize
+
+        names = [f"factor_{number + 1}" for number in range(fit.n_factors)]
+        root = np.sqrt(len(panel))
         self._unshrunk = fit.raw[layout.unsort] / root
         self.loadings_ = pd.DataFrame(fit.shrunk[layout.unsort] / root, index=panel.assets, columns=names)
         self.factors_ = pd.DataFrame(fit.vectors * root, index=panel.periods, columns=names)
-        self.alpha_, self.m_, self.n_factors_ = fit.shrinkage.alpha, fit.shrinkage.m, fit.n_factors
-        self.adjusted_error_, self.excluded_ = fit.adjusted_error, excluded
+        self.alpha_ = fit.shrinkage.alpha
+        self.m_ = fit.shrinkage.m
+        self.n_factors_ = fit.n_factors
+        self.adjusted_error_ = fit.adjusted_error
+        self.excluded_ = excluded
         return self
 
     def transform(self, returns: Returns) -> pd.DataFrame:
@@ -203,7 +210,8 @@ class NetworkFactorModel:
         >>> model.transform(weekly_returns[-4:]).shape
         (4, 2)
         """
-        loadings, panel = self.loadings_.to_numpy(), as_panel(returns)
+        loadings = self.loadings_.to_numpy()
+        panel = as_panel(returns)
         fitted = names_of(self.loadings_.index)
         places = pd.Index(panel.names, dtype=object).get_indexer(pd.Index(fitted, dtype=object))
         if (places < 0).any():
@@ -212,12 +220,13 @@ class NetworkFactorModel:
                 "position: give a column for each fitted asset, empty (NaN) if it was not observed."
             )
         scaled = (panel.values[:, places] - self._mean) / self._scale
-        seen, r = ~np.isnan(scaled), self.n_factors_
+        seen = ~np.isnan(scaled)
+        r = self.n_factors_
         # Solve Bᵀ(x − D B f) = 0 over the assets seen, which is the condition that the fitted scores meet.
-        systems = (seen @ (loadings[:, :, None] * self._unshrunk[:, None, :]).reshape(-1, r * r)).reshape(
-            -1, r, r
-        )
-        sums, solvable = np.where(seen, scaled, 0.0) @ loadings, np.linalg.matrix_rank(systems) == r
+        products = loadings[:, :, None] * self._unshrunk[:, None, :]
+        systems = (seen @ products.reshape(-1, r * r)).reshape(-1, r, r)
+        sums = np.where(seen, scaled, 0.0) @ loadings
+        solvable = np.linalg.matrix_rank(systems) == r
         scores = np.full(sums.shape, np.nan)
         scores[solvable] = np.linalg.solve(systems[solvable], sums[solvable, :, None])[:, :, 0]
         return pd.DataFrame(scores, index=panel.periods, columns=self.loadings_.columns)
@@ -254,8 +263,9 @@ class NetworkFactorModel:
         >>> model = netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network)
         >>> model.loading_intervals(0.9).loc["AAPL"]
         """
-        errors, dof = self._errors()[0][self._layout.unsort], len(self.factors_) - self.n_factors_ - 1
-        return _intervals(self.loadings_, errors, level, dof, "asset")
+        errors, _ = self._errors()
+        dof = len(self.factors_) - self.n_factors_ - 1
+        return _intervals(self.loadings_, errors[self._layout.unsort], level, dof, "asset")
 
     def factor_intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Each score's `estimate`, `standard_error`, `lower` and `upper`, by period and factor.
@@ -271,7 +281,8 @@ class NetworkFactorModel:
         --------
         >>> netrisk.NetworkFactorModel(n_factors=2).fit(weekly_returns, network).factor_intervals()
         """
-        return _intervals(self.factors_, self._errors()[1], level, np.inf, "period")
+        _, errors = self._errors()
+        return _intervals(self.factors_, errors, level, np.inf, "period")
 
     def explained_variance(self) -> pd.DataFrame:
         """The eigenvalues of X Xᵀ / (pT) and, as `shrunk_…`, of X D⁻¹ Xᵀ / (pT), with their shares.
@@ -321,11 +332,13 @@ class NetworkFactorModel:
 def _complete_part(panel: Panel) -> tuple[Panel, pd.Series]:
     """The periods and assets that can be fitted, and why each other asset cannot."""
     rows = ~np.isnan(panel.values).all(axis=1)
-    periods, values = panel.periods[rows], panel.values[rows]
+    periods = panel.periods[rows]
+    values = panel.values[rows]
     if len(periods) < _FEWEST_PERIODS:
         raise InputError(f"Too little history: {len(periods)} periods. Give {_FEWEST_PERIODS} or more.")
     missing = np.isnan(values)
-    has_gaps, is_constant = missing.any(axis=0), values.max(axis=0) == values.min(axis=0)
+    has_gaps = missing.any(axis=0)
+    is_constant = values.max(axis=0) == values.min(axis=0)
     if has_gaps.mean() > 0.5:
         raise InputError(
             f"Most assets have missing returns (NaN): {listed(panel.names[has_gaps])}. The period "
@@ -366,7 +379,8 @@ def _intervals(
 
     if not 0 < level < 1:
         raise SettingsError(f"The level is {level}. Give a fraction between 0 and 1, such as 0.95.")
-    centre, error = estimates.to_numpy().ravel(), errors.ravel()
+    centre = estimates.to_numpy().ravel()
+    error = errors.ravel()
     reach = stdtrit(dof, (1 + level) / 2) * error
     rows = [estimates.index.to_flat_index(), estimates.columns]
     return pd.DataFrame(

@@ -25,9 +25,8 @@ def standard_errors(
     lengths = np.sqrt(np.maximum((residuals**2).sum(axis=1, keepdims=True), _TINY))
     over_time = _time_covariance(residuals / lengths, basis)
     along_basis = (basis * _times(over_time, basis)).sum(axis=0)
-    along_basis = np.maximum(
-        along_basis, 0.1 * over_time[0] @ basis**2
-    )  # a band need not be positive definite
+    # A banded matrix need not be positive definite.
+    along_basis = np.maximum(along_basis, 0.1 * over_time[0] @ basis**2)
     dof = max(over_time[0].sum() - along_basis.sum(), 1.0)
 
     smoothed_variances = (smoother.apply(residuals) ** 2).sum(axis=1) / dof
@@ -83,7 +82,6 @@ def _sums_of_squares(residuals: Floats, weights: Floats) -> Floats:
         rows = slice(first, first + _BLOCK)
         correlations = residuals[rows] @ residuals.T
         # Only positive ones: removing the factors itself makes like assets' residuals lean apart.
-        total += (weights[rows] * (np.where(correlations > threshold, correlations, 0.0) @ weights)).sum(
-            axis=0
-        )
+        kept = np.where(correlations > threshold, correlations, 0.0)
+        total += (weights[rows] * (kept @ weights)).sum(axis=0)
     return np.maximum(total, (weights**2).sum(axis=0))

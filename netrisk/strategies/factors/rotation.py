@@ -22,7 +22,8 @@ def varimax(loadings: Floats) -> Floats:
         turned = unit @ rotation
         gradient = turned * (turned**2 - np.mean(turned**2, axis=0))
         # Adding `turned` changes no optimum, and stops the step from swinging between two rotations.
-        previous, rotation = rotation, procrustes(unit, gradient + turned)
+        previous = rotation
+        rotation = procrustes(unit, gradient + turned)
         if np.abs(rotation - previous).max() < _TOLERANCE:
             break
     turned = loadings @ rotation

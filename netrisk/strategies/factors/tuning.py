@@ -67,7 +67,8 @@ class Grid:
                 neighbour = point._replace(alpha=self.alphas[place + direction])
                 if criterion(neighbour) >= criterion(point):
                     break
-                point, place = neighbour, place + direction
+                point = neighbour
+                place = place + direction
             if place != origin:
                 break
         return point

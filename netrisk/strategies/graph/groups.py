@@ -76,10 +76,10 @@ class GroupSpectrum:
             [level.parents + (offsets[depth - 1] if depth else 0) for depth, level in enumerate(levels)]
         )
         self._finest = levels[-1].member_of + offsets[-2]
-        reach = np.append(0.0, self._sizes * is_linked)
+        nested_sizes = np.append(0.0, np.where(is_linked, self._sizes, 0.0))
         for first, last in pairwise(offsets):
-            reach[first:last] += reach[self._parents[first - 1 : last - 1]]
-        self._eigenvalues = reach / (self.mean_degree or 1.0)
+            nested_sizes[first:last] += nested_sizes[self._parents[first - 1 : last - 1]]
+        self._eigenvalues = nested_sizes / (self.mean_degree or 1.0)
         self._multiplicities = np.bincount(np.append(self._parents, self._finest))
         self._multiplicities[1:] -= 1
         members.data = np.sqrt(self._shares)[members.indices]

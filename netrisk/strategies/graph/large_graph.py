@@ -39,10 +39,12 @@ class LargeComponent:
         """The unpenalised eigenvectors pass through; what is orthogonal to them is shrunk."""
         values: Floats
         if shrinkage.m is None:
-            values, kept = np.zeros(1), np.full((self._size, 1), self._size**-0.5)
+            values = np.zeros(1)
+            kept = np.full((self._size, 1), self._size**-0.5)
         else:
             is_kept = self.lowest[0] <= cutoff
-            values, kept = self.lowest[0][is_kept], self.lowest[1][:, is_kept]
+            values = self.lowest[0][is_kept]
+            kept = self.lowest[1][:, is_kept]
         alpha = shrinkage.alpha
         is_uniform = shrinkage.penalty == "projection"
 
@@ -61,7 +63,8 @@ class LargeComponent:
         """(I + αL)⁻¹ right by conjugate gradients. SciPy's takes one column at a time, which is slower."""
         system = alpha * self._laplacian + sparse.eye_array(self._size, format="csr")
         jacobi = 1 / (1 + alpha * self._degrees[:, None])
-        solution, residual = np.zeros_like(right), np.array(right, order="C")
+        solution = np.zeros_like(right)
+        residual = np.array(right, order="C")
         direction = jacobi * residual
         energy = _column_dots(residual, direction)
         target = _TOLERANCE**2 * energy.max()
@@ -74,7 +77,8 @@ class LargeComponent:
             image *= step
             residual -= image
             np.multiply(jacobi, residual, out=image)
-            energy, previous = _column_dots(residual, image), energy
+            previous = energy
+            energy = _column_dots(residual, image)
             direction *= _ratio(energy, previous)
             direction += image
         raise InputError("The sparse solve did not converge. Narrow the range of the edge weights.")
@@ -86,15 +90,17 @@ class LargeComponent:
         current -= current.mean(axis=0)
         current /= np.linalg.norm(current, axis=0)
         previous = np.zeros_like(current)
-        diagonal, beside = np.zeros((2, _LANCZOS_STEPS, _PROBES))
+        diagonal = np.zeros((_LANCZOS_STEPS, _PROBES))
+        off_diagonal = np.zeros((_LANCZOS_STEPS, _PROBES))
         for step in range(_LANCZOS_STEPS):
-            image = self._laplacian @ current - beside[step - 1] * previous
+            image = self._laplacian @ current - off_diagonal[step - 1] * previous
             diagonal[step] = _column_dots(current, image)
             image -= diagonal[step] * current
             image -= image.mean(axis=0)
-            beside[step] = np.linalg.norm(image, axis=0)
-            previous, current = current, image * _ratio(np.ones(_PROBES), beside[step])
-        rules = [eigh_tridiagonal(diagonal[:, probe], beside[:-1, probe]) for probe in range(_PROBES)]
+            off_diagonal[step] = np.linalg.norm(image, axis=0)
+            previous = current
+            current = image * _ratio(np.ones(_PROBES), off_diagonal[step])
+        rules = [eigh_tridiagonal(diagonal[:, probe], off_diagonal[:-1, probe]) for probe in range(_PROBES)]
         nodes = np.concatenate([values for values, _ in rules])
         masses = np.concatenate([vectors[0] ** 2 for _, vectors in rules])
         return np.maximum(nodes, 0.0), masses * (self._size - 1) / _PROBES

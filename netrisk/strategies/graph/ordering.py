@@ -44,7 +44,15 @@ def lay_out(network: Network | None, names: tuple[str, ...]) -> Layout:
     spectrum = _spectrum(network, given[order], levels, None)
     group_names = [paths[depth][codes[depth, order[level.starts]]] for depth, level in enumerate(levels)]
     return Layout(
-        order, np.argsort(order), given[order], levels, group_names, spectrum, crossed, titles, regions
+        order=order,
+        unsort=np.argsort(order),
+        names=given[order],
+        levels=levels,
+        group_names=group_names,
+        spectrum=spectrum,
+        crossed=crossed,
+        crossed_names=titles,
+        regions=regions,
     )
 
 
@@ -81,7 +89,8 @@ def _crossed(
     if network is None or network.across is None:
         return [], [], None
     table = network.across.astype(object).reindex(names)
-    codes, titles = [], []
+    codes = []
+    titles = []
     for title, column in table.items():
         numbers, labels = pd.factorize(column, sort=True)
         if len(labels):
@@ -99,7 +108,8 @@ def _coded(network: Network | None) -> tuple[pd.Index, Ints, list[np.ndarray]]:
     """
     labels = _labels(network).astype("str")
     codes = np.full((labels.shape[1], len(labels) + 1), -1)
-    paths, parents = [], None
+    paths = []
+    parents = None
     for depth, (_, column) in enumerate(labels.items()):
         # Doubling a slash that belongs to a label keeps different groups' names apart.
         own = column.str.replace(" / ", " // ", regex=False)
@@ -125,7 +135,8 @@ def _communities(network: Network) -> pd.DataFrame:
     partitions = list(networkx.community.louvain_partitions(graph, seed=0))
     degree = dict(graph.degree(weight="weight"))
     levels = {}
-    for depth, partition in enumerate(partitions[-1:] + partitions[:-1][:1]):
+    coarse_to_fine = [partitions[-1], partitions[0]] if len(partitions) > 1 else partitions
+    for depth, partition in enumerate(coarse_to_fine):
         hubs = [max(sorted(members), key=degree.__getitem__) for members in partition]
         levels[depth] = {
             asset: f"around {hub}" for hub, members in zip(hubs, partition, strict=True) for asset in members

@@ -4,6 +4,7 @@ Half-lives are in weeks, and are scaled by the frequency's pace. A size is a mea
 the estimation universe. Where a weight stands in for a threshold, a pair gives the two ends of its ramp: the
 weight is 0 at the first and 1 at the second.
 The numbers of the market's surge are in core/surge.py, since a forecast carries it on by itself.
+docs/model-formulas.md shows where each number enters. The names are part of the `fingerprint`.
 """
 
 import hashlib
@@ -31,7 +32,7 @@ SPIKE_LEFT = (0.05, 4.0, 0.3)  # a reversal leaves this share of the spike or th
 SPLIT_RATIOS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 1000)  # real news is as often 3:2
 SPLIT_TOLERANCE = (3.0, 0.11)  # σ, up to this share of the jump: the day's real move comes on top
 FAULT_WITNESSES = 1000  # assets: this many tell what the market did, however large it is
-LARGEST_WITNESS = 0.3  # one member's move counts as no more in the market's unrest
+LARGEST_WITNESS = 0.3  # one member's move counts as no more in the market's mean move
 COMPANY = (0.1, 1 / 3)  # a move is real if this share of the other assets made that share of it
 
 # Gaps
@@ -120,7 +121,8 @@ LARGEST_COMMON = 0.9  # share of a residual variance: closer pairs are spreads
 OUTSIDE_PAIRS = 100.0  # pairs of outsiders with no correlation that `small` starts from
 LEAST_CROSSED = 1e-4  # correlation: a crossed group keeps its factor even where dense ones span it
 
-# The outlook. Each signal has the coefficient that it starts from; no season is presumed.
+# The outlook, which is the regression of residual variances on signals.
+# Each signal has the coefficient that it starts from; no season is presumed.
 STEADY = {
     "constant": 0.1,
     "other_constant": -0.1,
@@ -146,7 +148,7 @@ SEASONAL = (
 )
 SEASON_HALF_LIFE = 16  # quarters: reporting dates drift
 SIGNAL_LIMIT = 2.0  # in logs
-LARGEST_ACTIVITY = 4.0  # sizes that one asset's residual counts for in the market's unrest
+LARGEST_ACTIVITY = 4.0  # sizes that one asset's residual counts for in the market's activity
 LARGEST_SHIFT = 2.0  # in logs, of the variance
 LARGEST_SURPRISE = 40.0  # realised over forecast variance
 IMPLAUSIBLE_SCORE = (20.0, 10.0)  # σ: a larger residual is a fault or a one-off, and teaches nothing

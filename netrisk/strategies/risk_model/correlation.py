@@ -126,7 +126,7 @@ def group_correlations(
         level_present = level.gathered(finest, present)
         mean = _mean_correlations(level_sums, level_present, np.add.reduceat(own, level.starts), weights)
         n_members = np.add.reduceat(sample.membership > 0, level.starts, dtype=int)
-        mean *= level.labelled & (n_members > 1)
+        mean = np.where(level.labelled & (n_members > 1), mean, 0.0)
         given = given[level.parents]
         gain = (mean - given).clip(0, np.maximum(c.LARGEST_GROUP_MEAN - given, 0))
         gains.append(gain)
@@ -136,7 +136,8 @@ def group_correlations(
 
 def crossed_correlations(residuals: Floats, sample: Sample, weights: Floats, codes: Ints) -> Floats:
     """The members' mean correlation in each asset's crossed group (p); 0 where its code is −1."""
-    votes = (codes == np.arange(codes.max() + 1)[:, None]) * sample.membership
+    is_in_group = codes == np.arange(codes.max() + 1)[:, None]
+    votes = np.where(is_in_group, sample.membership, 0.0)
     sums = combined(sparse.csr_array(votes), residuals)
     mean = _mean_correlations(sums, sample.present(votes), votes**2 @ sample.coverage(weights), weights)
     return np.append(mean.clip(c.LEAST_CROSSED, c.LARGEST_GROUP_MEAN), 0.0)[codes]
@@ -170,7 +171,8 @@ def outsiders_layers(
     common = _row_squares(implied)
     explained = _row_squares(roots @ implied) - np.add.reduceat(outside**2 * coverage * common, top.starts)
     gains = (products - explained - shared * pairs) / np.maximum(pairs, 1.0)
-    gains = gains.clip(0, c.LARGEST_GROUP_MEAN) * (np.add.reduceat(outside > 0, top.starts, dtype=int) > 1)
+    n_outsiders = np.add.reduceat(outside > 0, top.starts, dtype=int)
+    gains = np.where(n_outsiders > 1, gains.clip(0, c.LARGEST_GROUP_MEAN), 0.0)
     return outside * np.sqrt([np.full(len(outside), shared), gains[top.member_of]])
 
 

@@ -1,4 +1,4 @@
-"""The default model's steps on one window. docs/risk-model.md gives the reason for each."""
+"""The default model's steps on one window. docs/model-formulas.md gives their formulas, as steps 4 to 12."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -61,7 +61,8 @@ class Start:
 
     def moved(self, places: Ints) -> "Start":
         """For a new universe, given each asset's position in the old one, or −1."""
-        return Start(self.patterns[:, places] * (places >= 0), self.spreads.moved(places), self.n_factors)
+        patterns = np.where(places >= 0, self.patterns[:, places], 0.0)
+        return Start(patterns, self.spreads.moved(places), self.n_factors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +92,10 @@ def fit_full_model(
     # Screening: each tracker becomes its spread, and history that no longer describes an asset is discounted.
     sample = Sample.of(inputs.returns, clock, inputs.membership)
     sought = find_spreads(sample, levels[0], start.spreads if start else None)
-    spreads, flattery = fitted(sought, sample)
+    spreads, inflation = fitted(sought, sample)
     membership = np.where(spreads.is_broad, 0.0, inputs.membership)  # an index says nothing new
     if len(spreads.trackers):
-        sample = sample.rewritten(spreads.trackers, spread_returns(sample, spreads, flattery), membership)
+        sample = sample.rewritten(spreads.trackers, spread_returns(sample, spreads, inflation), membership)
     breaks = find_breaks(sample, spreads.is_tracker)
     sample = sample.discounted(breaks.assets, breaks.credit)
 
@@ -117,10 +118,10 @@ def fit_full_model(
         warm,
         c.TOLERANCE,
     )
-    turn = market_first(found.raw, scaled.scales, membership)
-    factors = found.fit.vectors @ turn
-    damped = without_noise(found, turn, membership.sum())
-    removed = removed_from_returns(damped, found.raw @ turn, membership)
+    reflection = market_first(found.raw, scaled.scales, membership)
+    factors = found.fit.vectors @ reflection
+    damped = without_noise(found, reflection, membership.sum())
+    removed = removed_from_returns(damped, found.raw @ reflection, membership)
     residuals = sample.residuals(scaled.values, removed, factors)
     coverage = sample.coverage(scaled.weights)
     left = np.maximum(squared_lengths(residuals) / coverage, 1e-6)

@@ -1,6 +1,6 @@
 """Which assets are of the universe's main kind, as stocks are beside a few bond funds.
 
-Only these ordinary assets share styles, the market's unrest and the unit factor. Like membership, it is a
+Only these ordinary assets share styles, the market's signals and the unit factor. Like membership, it is a
 weight from 0 to 1.
 """
 
@@ -17,8 +17,7 @@ def ordinary_weights(
     betas: Floats, volatilities: Floats, membership: Floats, spreads: Spreads, top: Level
 ) -> Floats:
     """How far each asset (p) is ordinary: by its beta, by its volatility, or by its group. No spread is."""
-    is_whole = ~spreads.is_tracker
-    votes = membership * is_whole
+    votes = np.where(spreads.is_tracker, 0.0, membership)
     relative_beta = betas / (typical(betas, votes) or 1.0)
     relative_volatility = volatilities / typical(volatilities, votes)
 
@@ -32,7 +31,7 @@ def ordinary_weights(
     group_share = n_ordinary / np.maximum(np.bincount(top.member_of, membership), 1)
     by_group = ramp(group_share, c.VOUCHING_SHARE)[top.member_of]
     by_group *= ramp(relative_volatility, c.VOUCHED_VOLATILITY)
-    return np.where(is_whole, np.maximum(by_itself, by_group), 0.0)
+    return np.where(spreads.is_tracker, 0.0, np.maximum(by_itself, by_group))
 
 
 def unit_loadings(
@@ -55,6 +54,6 @@ def unit_loadings(
     is_narrow = spreads.is_tracker & ~is_broad
     totals = spreads.legs @ loadings
     lacking = 1 - totals
-    totals += is_narrow * lacking * ramp(np.abs(lacking) / bounds, c.UNIT_NEARNESS)
+    totals += np.where(is_narrow, lacking * ramp(np.abs(lacking) / bounds, c.UNIT_NEARNESS), 0.0)
     loadings[is_narrow] = spreads.taken_from(totals).clip(-bounds, bounds)[is_narrow]
     return loadings

@@ -84,7 +84,8 @@ def fit_loadings(
     # The graph smooths what an asset is as a member. What it is as an outsider is shrunk as much, toward
     # the members of its group if there are any, and passes nothing on to them.
     top = levels[0]
-    n_neighbours = (np.add.reduceat(sample.membership, top.starts) * top.labelled)[top.member_of, None]
+    n_members = np.where(top.labelled, np.add.reduceat(sample.membership, top.starts), 0.0)
+    n_neighbours = n_members[top.member_of, None]
     pull = (1 - fit.smoother.trace / spectrum.size) * n_neighbours / (n_neighbours + c.PARENT_VOTES)
     shrunk = (1 - membership) * (raw + pull * (prior - raw))
     roots = np.sqrt(membership[is_member])
@@ -106,8 +107,8 @@ def _regress_with_gaps(
     return np.linalg.solve(grams, moments[:, :, None])[:, :, 0]
 
 
-def without_noise(loadings: Loadings, turn: Floats, n_members: float) -> Floats:
-    """The shrunk loadings (p × r) times `turn`, each factor less the share of its eigenvalue that is noise.
+def without_noise(loadings: Loadings, reflection: Floats, n_members: float) -> Floats:
+    """The shrunk loadings (p × r), reflected, each factor less the share of its eigenvalue that is noise.
 
     The factors after the first were picked as the largest of many, so they lose more than the mean noise.
     """
@@ -115,11 +116,11 @@ def without_noise(loadings: Loadings, turn: Floats, n_members: float) -> Floats:
     r = fit.n_factors
     n_rows_fitted = len(fit.raw)
     noise = fit.noise * fit.sample_size * n_rows_fitted / max(n_members - r, 1)
-    freedom = fit.smoother.trace * n_members / n_rows_fitted
-    margins = np.append(1.0, np.full(r - 1, c.NOISE_MARGIN + freedom / fit.sample_size))
-    eigenvalues = np.maximum(fit.shrunk_eigenvalues[:r] @ turn**2, 1e-300)
+    dof = fit.smoother.trace * n_members / n_rows_fitted
+    margins = np.append(1.0, np.full(r - 1, c.NOISE_MARGIN + dof / fit.sample_size))
+    eigenvalues = np.maximum(fit.shrunk_eigenvalues[:r] @ reflection**2, 1e-300)
     signal_share = np.maximum(1 - noise * margins / eigenvalues, c.LEAST_SIGNAL)
-    return loadings.shrunk @ turn * np.sqrt(signal_share)
+    return loadings.shrunk @ reflection * np.sqrt(signal_share)
 
 
 def removed_from_returns(damped: Floats, raw: Floats, membership: Floats) -> Floats:

@@ -84,7 +84,8 @@ def borrowed(
 
 def _neighbours_size(sample: Sample, levels: list[Level], sizes: Floats, is_robust: bool) -> Floats:
     """The geometric mean of the neighbours' sizes (p × h), for each asset with gaps."""
-    votes = (sample.membership * sample.history / sample.is_open.sum())[:, None] * (sizes > 0)
+    asset_votes = sample.membership * sample.history / sample.is_open.sum()
+    votes = np.where(sizes > 0, asset_votes[:, None], 0.0)
     logs = np.log(np.where(sizes > 0, sizes, 1.0))
     if is_robust:
         logs = np.column_stack([winsorised(*pair) for pair in zip(logs.T, votes.T, strict=True)])

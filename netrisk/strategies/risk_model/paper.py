@@ -30,7 +30,7 @@ def fit_paper_model(
     )
 
     means = sample.mean(sample.values, weights[:, None])
-    centred = sample.residuals(sample.values, means, 1.0 * sample.is_open[:, None])
+    centred = sample.residuals(sample.values, means, sample.is_open[:, None].astype(float))
     variances = with_neighbours(np.vecdot(centred, centred)[:, None] / np.maximum(history - 1, 1))
     scaled = centred / np.sqrt(variances * n_periods)
     rows = members_rows(scaled, sample, alike, levels)

@@ -55,7 +55,7 @@ def leading_patterns(
     divisors = np.maximum(eigenvalues, _NEGLIGIBLE)
     signal_shares = is_counted * np.maximum(1 - c.PATTERN_MARGIN * noise[:, None] / divisors, 0)
     loadings = slopes * np.sqrt(signal_shares).T.repeat(top.sizes, axis=1)
-    per_length = (eigenvalues > _NEGLIGIBLE) / np.sqrt(divisors)
+    per_length = np.where(eigenvalues > _NEGLIGIBLE, 1 / np.sqrt(divisors), 0.0)
     directions = slopes * np.sqrt(membership) * per_length.T.repeat(top.sizes, axis=1)
     return loadings, directions
 

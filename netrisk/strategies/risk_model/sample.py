@@ -43,6 +43,7 @@ class Clock:
 
     @property
     def is_fine(self) -> bool:
+        """True if rows are shorter than periods, as days in weeks are."""
         return len(self.period_of) > len(self.counts)
 
     def decay(self, half_life: float) -> Floats:
@@ -183,7 +184,7 @@ class Sample:
     def weights(self, half_life: float) -> Floats:
         """Exponential weights (T) of the open rows, which sum to 1. The half-life is in weeks."""
         if half_life not in self._weights:
-            weights = self.is_open * self.clock.decay(half_life)
+            weights = np.where(self.is_open, self.clock.decay(half_life), 0.0)
             self._weights[half_life] = weights / weights.sum()
         return self._weights[half_life]
 
@@ -213,7 +214,9 @@ class Sample:
 
     def present_in_groups(self, level: Level, votes: Floats) -> Floats:
         """The same within each group: g × T."""
-        present = np.outer(np.add.reduceat(votes * self._is_complete, level.starts), 1.0 * self.is_open)
+        present = np.outer(
+            np.add.reduceat(votes * self._is_complete, level.starts), self.is_open.astype(float)
+        )
         if len(self.ragged):
             group_starts = np.append(np.searchsorted(self.ragged, level.starts), len(self.ragged))
             ragged_votes = sparse.csr_array((votes[self.ragged], np.arange(len(self.ragged)), group_starts))
@@ -222,12 +225,12 @@ class Sample:
 
     @cached_property
     def _is_complete(self) -> Floats:
-        return 1.0 * (self._places_in_seen < 0)
+        return (self._places_in_seen < 0).astype(float)
 
     def coverage(self, weights: Floats) -> Floats:
         """Each asset's sum of `weights` (T or T × h) over its observed rows: p or p × h."""
         sums = np.empty((len(self.values), *weights.shape[1:]))
-        sums[:] = (1.0 * self.is_open) @ weights
+        sums[:] = self.is_open.astype(float) @ weights
         if len(self.ragged):
             sums[self.ragged] = times(self.seen, weights)
         return sums

@@ -52,7 +52,7 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     scales = np.sqrt(borrowed(sample, levels, variances, column, alike, power=2))
     scores *= like(scores, sigmas / scales)
     excess *= (sigmas / scales)[clipped // len(weights), 0]
-    units = sample.is_open / np.where(sample.is_open, per_unit, 1)
+    units = np.divide(1.0, per_unit, out=np.zeros_like(per_unit), where=sample.is_open)
     return Scaled(scores, scales[:, 0], units, weights, alike, clipped, excess)
 
 

@@ -25,7 +25,7 @@ class Evidence:
     steady: Floats  # signals × p
     seasonal: Floats  # signals × p × the periods of a quarter
     variances: Floats  # p: the starting point
-    heat: Floats  # p: the log of that over the asset's residual variance in the window as a whole
+    rise: Floats  # p: the log of that over the asset's residual variance in the window as a whole
     long_run: Floats  # p: the level that it reverts to, as a multiple of it
 
     @property
@@ -90,7 +90,7 @@ def evidence_of(
         steady=np.array([steady[name] for name in c.STEADY]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT),
         seasonal=seasonal,
         variances=sizes.variance,
-        heat=sample.coverage(scaled.weights) * np.log(sizes.variance / (scaled.scales**2 * left)),
+        rise=sample.coverage(scaled.weights) * np.log(sizes.variance / (scaled.scales**2 * left)),
         long_run=sizes.long_run_variance / sizes.variance,
     )
 
@@ -115,14 +115,14 @@ def _group_signals(
         return neighbour_mean([top], (bounded - overall)[:, None], votes[:, None])[:, 0], overall
 
     level = np.log(sizes.variance)
-    unrest = 2 * np.log(sizes.short / sizes.long)
+    rise = 2 * np.log(sizes.short / sizes.long)
     group_level, market_level = group_mean(level, membership * ordinary)
-    ordinary_unrest, _ = group_mean(unrest, membership * ordinary)
-    other_unrest, _ = group_mean(unrest, membership * (1 - ordinary))
+    ordinary_rise, _ = group_mean(rise, membership * ordinary)
+    other_rise, _ = group_mean(rise, membership * (1 - ordinary))
     return {
         # An outsider is not expected to become like the members.
         "group_level": membership * ordinary * (market_level + group_level - level),
-        "group_unrest": ordinary * ordinary_unrest + (1 - ordinary) * other_unrest,
+        "group_unrest": ordinary * ordinary_rise + (1 - ordinary) * other_rise,
     }
 
 
@@ -176,8 +176,11 @@ def _seasonal_lags(n_periods: int, quarter: int) -> Floats:
 def _against_surroundings(activity: Floats, periods: Sample, quarter: int) -> Floats:
     """The log of each period's activity over that of the quarter around it."""
     reach = quarter // 2
-    sums, counts = (
-        np.convolve(series, np.ones(2 * reach + 1))[reach : reach + len(activity)]
-        for series in (activity * periods.is_open, periods.is_open)
-    )
-    return np.log(activity * np.maximum(counts, 1) / np.maximum(sums, 1e-9)) * periods.is_open
+
+    def sums_around(series: np.ndarray) -> Floats:
+        return np.convolve(series, np.ones(2 * reach + 1))[reach : reach + len(activity)]
+
+    sums = sums_around(np.where(periods.is_open, activity, 0.0))
+    counts = sums_around(periods.is_open)
+    ratios = activity * np.maximum(counts, 1) / np.maximum(sums, 1e-9)
+    return np.where(periods.is_open, np.log(ratios), 0.0)

@@ -73,7 +73,8 @@ def styles_of(
     is_known = ~np.isnan(scores)
     scores = np.where(is_known, scores, 0.0)
     if not is_known.all():
-        scores = np.where(is_known, scores, neighbour_mean(levels, scores, is_known * votes[:, None]))
+        known_votes = np.where(is_known, votes[:, None], 0.0)
+        scores = np.where(is_known, scores, neighbour_mean(levels, scores, known_votes))
     scores -= weighted_mean(scores, votes)
     varies = weighted_mean(scores**2, votes) > _LEAST_VARIANCE
     scores = scores[:, varies]
@@ -109,5 +110,5 @@ def normal_scores(values: Floats, votes: Floats) -> Floats:
     if middle_range <= 1e-9 * np.abs(knots[3]):  # nearly all are tied, as in a flag
         middle_range = knots[-1] - knots[0]
     if middle_range <= 1e-9 * np.abs(knots[3]):
-        return 0 * values
+        return np.where(np.isnan(values), np.nan, 0.0)
     return np.interp(values, knots + _LEAST_SLOPE * middle_range * _BAND_SCORES, _BAND_SCORES)

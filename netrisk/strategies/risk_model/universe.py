@@ -45,7 +45,7 @@ def _size_weights(sizes: Floats, votes: Floats) -> Floats:
     logs = np.log(np.fmax(sizes, 1e-300))
     if not votes[is_known].any():
         return np.ones(len(sizes))
-    bar = nth_largest(logs, votes * is_known, c.CORE_MEMBERS)
+    bar = nth_largest(logs, np.where(is_known, votes, 0.0), c.CORE_MEMBERS)
     smallest, whole = np.log(c.RELATIVE_SIZE)
     return np.where(is_known, ramp(logs - bar, (smallest, whole)), 1.0)
 

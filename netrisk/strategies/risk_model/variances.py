@@ -37,10 +37,11 @@ def market_variance(weights: Floats, is_quoted: Mask, scaled: Scaled, sample: Sa
     returns[year] = market_returns(like(scaled.values, holdings), scaled.values[:, year])
     returns *= scaled.units
     # A period's only row is the whole period, unless those around it have days: then it is a short week's.
-    is_day = np.convolve(clock.counts > 1, np.ones(3))[1:-1][clock.period_of] > 0
+    is_near_days = np.convolve(clock.counts > 1, np.ones(3))[1:-1] > 0
+    is_day = is_near_days[clock.period_of]
     # A row in which most of the market was shut, such as a weekend beside a coin, is a small part of a day.
     sizes = np.abs(weights) + 1e-300
-    share_open = sample.is_open * Flags(is_quoted).by_row(sizes / sizes.sum())
+    share_open = np.where(sample.is_open, Flags(is_quoted).by_row(sizes / sizes.sum()), 0.0)
     days = np.where(is_day, 1.0, clock.cadence.days) * share_open
     usual_weights = sample.mixed_weights(c.FACTOR_MIX) * share_open
     found = MarketVariance.of(weights, returns, days, usual_weights / usual_weights.sum())
@@ -56,14 +57,14 @@ def _correlation(series: Floats, sample: Sample) -> tuple[Floats, Floats]:
     weights = sample.weights(c.HALF_LIFE)
     squares = series**2
     # Every row is brought to about one size, so that a crisis does not own the estimate.
-    unrest = 1 / np.maximum(squares @ weights, 1e-300) @ squares
-    calm = series / np.sqrt(len(series) + unrest)
-    moments = (calm * weights) @ calm.T
+    row_squares = 1 / np.maximum(squares @ weights, 1e-300) @ squares
+    normalised = series / np.sqrt(len(series) + row_squares)
+    moments = (normalised * weights) @ normalised.T
     serial = np.ones(len(series))
     if sample.clock.is_fine:
         count = sample.clock.usual_count
-        sums = overlapping(calm, count) / count**0.5
-        serial += c.SERIAL_SHARE * (sums**2 @ weights / np.maximum(calm**2 @ weights, 1e-300) - 1)
+        sums = overlapping(normalised, count) / count**0.5
+        serial += c.SERIAL_SHARE * (sums**2 @ weights / np.maximum(normalised**2 @ weights, 1e-300) - 1)
         moments += c.SERIAL_SHARE * ((sums * weights) @ sums.T - moments)
     roots = np.sqrt(np.maximum(moments.diagonal(), 1e-300))
     correlation = moments / np.outer(roots, roots)

@@ -188,4 +188,4 @@ def test_a_broad_funds_ridge_regression_matches_the_plain_formula():
     freedom = np.trace(hat @ gram)
     found = spreads.regress(legs, fund, 300)
     assert found.slopes == pytest.approx(hat @ legs @ fund)
-    assert found.flattery == pytest.approx(np.sqrt((300 + freedom) / (300 - freedom)))
+    assert found.inflation == pytest.approx(np.sqrt((300 + freedom) / (300 - freedom)))

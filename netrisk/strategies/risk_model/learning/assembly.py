@@ -37,7 +37,7 @@ class Prediction:
 
     def outcome(self, returns: Floats, is_seen: Mask) -> "Outcome":
         """Split the returns (p) of the assets and spreads into what they share and what is each one's own."""
-        votes = self.membership * is_seen
+        votes = np.where(is_seen, self.membership, 0.0)
         returns = np.where(is_seen, returns, 0.0)
         volatilities = np.sqrt(self.form.dense_variances() + self.deviations**2)
         shared = _without_lone_jumps(returns, volatilities, votes)
@@ -66,6 +66,8 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Lessons:
+    """All that earlier forecasts and their outcomes have taught."""
+
     outlook: Outlook = field(default_factory=Outlook)
     calibration: Calibration = field(default_factory=Calibration)
 
@@ -82,7 +84,7 @@ def learn(lessons: Lessons, prediction: Prediction, returns: Floats, pace: float
     """Score a prediction on its period's returns (p, NaN for gaps)."""
     returns = prediction.spreads.taken_from(returns)
     is_seen = ~np.isnan(returns)
-    votes = prediction.votes * is_seen
+    votes = np.where(is_seen, prediction.votes, 0.0)
     if prediction.membership @ is_seen < 2:
         return lessons
     outcome = prediction.outcome(returns, is_seen)
@@ -124,9 +126,9 @@ def assemble(
     expected = variances(form)
     calibration = lessons.calibration.of(fit.styles.names)
     # A hedge is never as free of the market as the model thinks, so its risk rises with the market's.
-    heat = float(form.dense_covariance[0, 0] / max(fit.long_run[0, 0], 1e-300)) ** c.HEDGE_RESPONSE
-    omega = calibration.apply(form.dense_covariance, exposures, expected, heat)
-    expected[HEDGE] *= heat
+    stress = float(form.dense_covariance[0, 0] / max(fit.long_run[0, 0], 1e-300)) ** c.HEDGE_RESPONSE
+    omega = calibration.apply(form.dense_covariance, exposures, expected, stress)
+    expected[HEDGE] *= stress
     long_run_omega = calibration.apply(fit.long_run, exposures, variances(usual), share=c.STYLE_LONG)
     term = TermStructure(
         fade=0.5 ** np.arange(0, _FADED, 1 / (c.FADE_HALF_LIFE * pace)),

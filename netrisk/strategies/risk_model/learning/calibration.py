@@ -1,6 +1,6 @@
 """Corrections of the dense factors, learnt from how a few portfolios fared against earlier forecasts.
 
-The portfolios are the market, the hedge, which has the least variance, and each style's book.
+The portfolios are the market, the minimum-variance portfolio or `hedge`, and each style's long-short book.
 """
 
 from dataclasses import dataclass, field
@@ -10,7 +10,9 @@ import numpy as np
 from netrisk.core.arrays import Floats
 from netrisk.strategies.risk_model import constants as c
 
-MARKET, HEDGE = 0, 1  # places among the portfolios
+# Places among the portfolios.
+MARKET = 0
+HEDGE = 1
 BOOKS = slice(2, None)
 _ROUNDS = 8  # of a fixed-point iteration that gains a digit or two in each
 
@@ -47,12 +49,12 @@ class Calibration:
         return Calibration(self.styles, sums, kept * self.counts + weight)
 
     def apply(
-        self, omega: Floats, exposures: Floats, expected: Floats, heat: float = 1.0, share: float = 1.0
+        self, omega: Floats, exposures: Floats, expected: Floats, stress: float = 1.0, share: float = 1.0
     ) -> Floats:
         """The covariance of the k dense factors, the unit factor and the s styles.
 
         `omega` is that of the first k, `exposures` the portfolios' to all, (k + 1 + s) × (2 + s), and
-        `expected` their variances before calibration. The hedge's is multiplied by `heat`, for the state of
+        `expected` their variances before calibration. The hedge's is multiplied by `stress`, for the state of
         the market, and `share` of the styles' excess is expected to last.
 
         A statistical model believes that the market can be hedged away. The unit factor gives the hedge the
@@ -67,7 +69,7 @@ class Calibration:
         market_and_hedge = exposures[:, [MARKET, HEDGE]]
         books = exposures[:, BOOKS]
 
-        hedge_excess = max(heat * c.HEDGE_MARGIN * (1 + self.excess[HEDGE]) - 1, 0.0)
+        hedge_excess = max(stress * c.HEDGE_MARGIN * (1 + self.excess[HEDGE]) - 1, 0.0)
         lacking = np.array([self.excess[MARKET] * expected[MARKET], hedge_excess * expected[HEDGE]])
         without_styles = _with_market(before, market_and_hedge, lacking, unit)
 

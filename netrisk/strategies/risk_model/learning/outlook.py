@@ -39,8 +39,8 @@ class Outlook:
         gram = kept * self.gram + weighted @ signals.T
 
         # While little has been learnt, one surprise would move the coefficients far, so it is capped lower.
-        doubt = (signals * (np.linalg.inv(_with_prior(gram)) @ signals)).sum(axis=0)
-        largest = np.minimum(1 + c.LARGEST_STEP / np.sqrt(doubt), c.LARGEST_SURPRISE)
+        fitted_variances = (signals * (np.linalg.inv(_with_prior(gram)) @ signals)).sum(axis=0)
+        largest = np.minimum(1 + c.LARGEST_STEP / np.sqrt(fitted_variances), c.LARGEST_SURPRISE)
         surprises = np.minimum(np.abs(scores), np.sqrt(largest)) ** 2
         targets = _bounded(self.coefficients @ signals) + surprises - 1
         return Outlook(gram, kept * self.moments + weighted @ targets)
@@ -65,7 +65,7 @@ class Outlook:
 
         form = form.with_residuals_scaled(np.exp(steady))
         form = replace(form, specific=form.specific * seasons[:, 0])
-        response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.heat))
+        response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.rise))
         response = 1 + ordinary * (response / weighted_mean(response, ordinary * membership) - 1)
         form = replace(form, dense_loadings=form.dense_loadings * response[:, None])
         return form, evidence.long_run * np.exp(lasting - steady), seasons

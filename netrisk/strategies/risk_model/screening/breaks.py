@@ -73,17 +73,18 @@ def find_breaks(sample: Sample, is_spread: Mask) -> Breaks:
     if not has_break.any():
         return Breaks(assets[:0], sample.values[:0], deal_variances)
 
-    usual = typical(sizes, sample.membership * ~is_spread) or 1.0
-    was_risky = ramp(sides.before / usual, c.RISKY_SIZE) * ~is_spread[assets, None]  # a spread has its legs
+    usual = typical(sizes, np.where(is_spread, 0.0, sample.membership)) or 1.0
+    was_risky = ramp(sides.before / usual, c.RISKY_SIZE)
+    was_risky[is_spread[assets]] = 0.0  # a tracker keeps the risk of its legs
     is_quiet = ramp(sides.since / np.minimum(sides.before, usual), c.QUIET_SIZE)
     went_quiet = chances * was_risky * is_quiet
-    standing_still = went_quiet * (1 - is_bid)
-    changing = chances - standing_still
+    suspended = went_quiet * (1 - is_bid)
+    changing = chances - suspended
 
-    # A period is outdated by a change at any later date, and stale after a standstill at any earlier one.
+    # A period is outdated by a change at any later date, and stale after a suspension at any earlier one.
     believed = np.ones_like(sums)
     believed[:, :-1] -= changing[:, ::-1].cumsum(axis=1)[:, ::-1]
-    believed[:, 1:] -= standing_still.cumsum(axis=1)
+    believed[:, 1:] -= suspended.cumsum(axis=1)
     credit = np.maximum(believed[has_break], _LEAST_CREDIT).repeat(clock.counts, axis=1)
 
     usual_variance = (c.SIGMA_PER_SIZE * usual) ** 2 * clock.usual_count
@@ -167,4 +168,4 @@ def _bid_likeness(returns: Floats, sides: _Sides, usual_count: int) -> Floats:
         np.maximum(leap[:, lag:], returns[:, : -1 - lag], out=leap[:, lag:])
     ratio = sides.since / sides.before
     has_leapt = ramp(leap / (sides.before * usual_count**0.5), c.BID_LEAP)
-    return has_leapt * ramp(ratio, c.BID_TRADING) * (ratio < 1)
+    return np.where(ratio < 1, has_leapt * ramp(ratio, c.BID_TRADING), 0.0)

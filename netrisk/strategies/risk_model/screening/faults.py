@@ -33,15 +33,16 @@ def find_faults(values: Floats, membership: Floats) -> list[Fault]:
     reach = np.where(sizes > c.LEAST_LONG_SPIKE, np.inf, 1)
     is_near = (~np.isnan(paths[:, 1:])).cumsum(axis=1) <= reach
     undoes = is_near & (np.abs(paths[:, 1:] + paths[:, :1]) < c.SPIKE_LEFT[2] * sizes)
-    suspects = np.flatnonzero(undoes.any(axis=1) | (sizes[:, 0] > np.log(2) * (1 - 2 * c.SPLIT_TOLERANCE[1])))
-
+    least_split = np.log(2) * (1 - 2 * c.SPLIT_TOLERANCE[1])
+    suspects = np.flatnonzero(undoes.any(axis=1) | (sizes[:, 0] > least_split))
     if not len(suspects):
         return []
 
     # An earlier fault must not hide this one.
     before = np.abs(_around(values, assets[suspects], rows[suspects], -1 - np.arange(c.FAULT_ROWS[1])))
     before = np.minimum(before, sizes[suspects] / 4)
-    sigmas = c.SIGMA_PER_SIZE * np.fmax(*(_mean_size(before[:, :count]) for count in c.FAULT_ROWS))
+    few_rows, many_rows = c.FAULT_ROWS
+    sigmas = c.SIGMA_PER_SIZE * np.fmax(_mean_size(before[:, :few_rows]), _mean_size(before[:, :many_rows]))
     is_large = sizes[suspects, 0] > c.FAULT_SCORE * sigmas
     places = suspects[is_large]
     sigmas = sigmas[is_large]
@@ -52,12 +53,13 @@ def find_faults(values: Floats, membership: Floats) -> list[Fault]:
     reverses = undoes[places] & (np.abs(paths[places, 1:] + paths[places, :1]) < left)
     jumps = _Jumps(assets[places], rows[places], paths[places, 0], sigmas, reverses.any(axis=1))
     members = np.flatnonzero(membership >= 0.5)
-    witnesses = members[:: 1 + len(members) // c.FAULT_WITNESSES]
+    peers = members[:: 1 + len(members) // c.FAULT_WITNESSES]  # they show what the market did
 
     faults: list[Fault] = []
     used: set[tuple[int, int]] = set()
-    for place in np.flatnonzero(_are_faults(jumps, values, witnesses)):
-        asset, row = int(jumps.assets[place]), int(jumps.rows[place])
+    for place in np.flatnonzero(_are_faults(jumps, values, peers)):
+        asset = int(jumps.assets[place])
+        row = int(jumps.rows[place])
         if (asset, row) in used:
             continue
         reversal = (row + 1 + int(reverses[place].argmax()),) if jumps.is_spike[place] else ()
@@ -76,10 +78,10 @@ class _Jumps(NamedTuple):
     is_spike: Mask  # a later move reverses it
 
 
-def _are_faults(jumps: _Jumps, values: Floats, witnesses: Ints) -> Mask:
-    """True for each spike, and each jump at a split's ratio, that the witnesses' moves do not excuse."""
+def _are_faults(jumps: _Jumps, values: Floats, peers: Ints) -> Mask:
+    """True for each spike, and each jump at a split's ratio, that the peers' moves do not excuse."""
     sizes = np.abs(jumps.logs)
-    market, n_seen = _moves_beside(jumps, values, witnesses)
+    market, n_seen = _peer_returns(jumps, values, peers)
 
     def quantile(ranks: Ints) -> Floats:
         return np.where(n_seen > 0, market[np.arange(len(market)), ranks], 0.0)
@@ -88,32 +90,32 @@ def _are_faults(jumps: _Jumps, values: Floats, witnesses: Ints) -> Mask:
     tolerance = np.minimum(c.SPLIT_TOLERANCE[0] * jumps.sigmas, c.SPLIT_TOLERANCE[1] * sizes)
     is_split = np.abs(np.log(c.SPLIT_RATIOS) - own[:, None]).min(axis=1) <= tolerance
 
-    # A real crash has company, or comes on a day when all are wild.
-    has_company = quantile(((1 - c.COMPANY[0]) * (n_seen - 1)).astype(int)) > c.COMPANY[1] * sizes
-    is_fault = (jumps.is_spike | is_split) & ~has_company
+    # A real crash is shared by some peers, or comes on a day when all are wild.
+    is_shared = quantile(((1 - c.COMPANY[0]) * (n_seen - 1)).astype(int)) > c.COMPANY[1] * sizes
+    is_fault = (jumps.is_spike | is_split) & ~is_shared
     today = _mean_size(np.minimum(np.abs(market[is_fault]), c.LARGEST_WITNESS), 1)
-    unrest = today / _usual_size(values, witnesses, jumps.rows[is_fault])
-    is_fault[is_fault] = ~(sizes[is_fault] < c.FAULT_SCORE * jumps.sigmas[is_fault] * unrest / 2)
+    market_ratio = today / _usual_size(values, peers, jumps.rows[is_fault])
+    is_fault[is_fault] = ~(sizes[is_fault] < c.FAULT_SCORE * jumps.sigmas[is_fault] * market_ratio / 2)
     return is_fault
 
 
-def _moves_beside(jumps: _Jumps, values: Floats, witnesses: Ints) -> tuple[Floats, Ints]:
-    """The other witnesses' log returns in each jump's row and direction, and how many there are (n).
+def _peer_returns(jumps: _Jumps, values: Floats, peers: Ints) -> tuple[Floats, Ints]:
+    """The other peers' log returns in each jump's row and direction, and how many there are (n).
 
     Each row is in ascending order, and ends in NaN for those that had no return.
     """
-    market = np.full((len(jumps.rows), len(witnesses) + 1), np.nan)
-    market[:, :-1] = _logs(values[witnesses, jumps.rows[:, None]]) * np.sign(jumps.logs)[:, None]
-    market[:, :-1][witnesses == jumps.assets[:, None]] = np.nan
+    market = np.full((len(jumps.rows), len(peers) + 1), np.nan)
+    market[:, :-1] = _logs(values[peers, jumps.rows[:, None]]) * np.sign(jumps.logs)[:, None]
+    market[:, :-1][peers == jumps.assets[:, None]] = np.nan
     market.sort()
     return market, np.isnan(market).argmax(axis=1)
 
 
-def _usual_size(values: Floats, witnesses: Ints, rows: Ints) -> Floats:
-    """The witnesses' mean move in the few rows before each of these; NaN if they made none."""
+def _usual_size(values: Floats, peers: Ints, rows: Ints) -> Floats:
+    """The peers' mean move in the few rows before each of these; NaN if they made none."""
     earlier = rows[:, None] - 1 - np.arange(c.FAULT_ROWS[0])
     needed = np.unique(earlier[earlier >= 0])
-    moves = np.log1p(values[witnesses].take(needed, axis=1).clip(-0.5, 1))
+    moves = np.log1p(values[peers].take(needed, axis=1).clip(-0.5, 1))
     moves = np.abs(moves, out=moves).clip(0, c.LARGEST_WITNESS, out=moves)
     np.copyto(moves, 0.0, where=np.isnan(moves))
     sums = np.zeros(values.shape[1] + c.FAULT_ROWS[0])  # the rows before the first read the zeros at its end
@@ -128,7 +130,7 @@ def _around(values: Floats, assets: Ints, rows: Ints, steps: Ints) -> Floats:
     """The log returns at some steps from each cell (cells × steps); NaN outside the window."""
     places = rows[:, None] + steps
     is_inside = (places >= 0) & (places < values.shape[1])
-    return _logs(np.where(is_inside, values[assets[:, None], places * is_inside], np.nan))
+    return _logs(np.where(is_inside, values[assets[:, None], np.where(is_inside, places, 0)], np.nan))
 
 
 def _logs(returns: Floats) -> Floats:

@@ -11,7 +11,8 @@ from netrisk.strategies.risk_model.sample import Clock
 def stuck(values: Floats, length: int) -> Ints:
     """The flat positions in `values` (p × T) of runs of at least `length` zeros."""
     zeros = np.flatnonzero(values == 0)
-    first, last = zeros[: max(len(zeros) - length + 1, 0)], zeros[length - 1 :]
+    first = zeros[: max(len(zeros) - length + 1, 0)]
+    last = zeros[length - 1 :]
     n_rows = values.shape[1]
     starts = np.flatnonzero(last - first == length - 1)
     starts = starts[first[starts] // n_rows == last[starts] // n_rows]
@@ -70,7 +71,7 @@ def bridged(values: Floats, is_gap: Mask, clock: Clock, membership: Floats | Non
     n_empty = np.bincount(run, ends_empty_period)
     bound = c.GAP_SHARE * sizes[assets] * clock.usual_count**0.5
     share = (own / np.sqrt(1 + n_empty)).clip(-bound, bound)
-    values.put(cells, betas[run] * market[rows] + share[run] * ends_empty_period)
+    values.put(cells, betas[run] * market[rows] + np.where(ends_empty_period, share[run], 0.0))
     values.put(ends, betas * market[end_rows] + np.sign(own) * np.sqrt(own**2 - n_empty * share**2))
     return values
 

@@ -84,7 +84,8 @@ class Spreads:
         """The trackers' rows of W and of |W|, and the weight that each can do without."""
         weights = self.weights[self.trackers]
         sizes = abs(weights)
-        return weights, sizes, c.MISSING_LEGS * self.is_broad[self.trackers] * sizes.sum(axis=1)
+        tolerated = np.where(self.is_broad[self.trackers], c.MISSING_LEGS * sizes.sum(axis=1), 0.0)
+        return weights, sizes, tolerated
 
     @cached_property
     def legs(self) -> sparse.csr_array:
@@ -103,35 +104,35 @@ class Regression:
 
     slopes: Floats
     unexplained: float  # share of the tracker's variance, in the sample
-    flattery: float  # how many times larger the spread will be out of it; infinite with too few rows
+    inflation: float  # how many times larger the spread will be out of sample; infinite with too few rows
 
 
 def regress(legs: Floats, tracker: Floats, sample_size: float) -> Regression:
     """Least squares of a tracker (T) on its legs (n × T). Many legs get a ridge, each in its own units."""
     gram = legs @ legs.T
     moments = legs @ tracker
-    freedom = float(len(legs))
+    dof = float(len(legs))
     slopes: Floats
     if len(legs) > c.MOST_LEGS:
         ridge = c.BROAD_RIDGE / max(sample_size, 1) * gram.diagonal() + 1e-300
         # With the Cholesky factor L, the inverse is L⁻ᵀ L⁻¹, and need not be formed.
         root = lapack.dtrtri(np.linalg.cholesky(gram + np.diag(ridge)), lower=True)[0]
         slopes = root @ moments @ root
-        freedom -= float(np.vecdot(root.T, root.T) @ ridge)
+        dof -= float(np.vecdot(root.T, root.T) @ ridge)
     else:
         slopes = np.linalg.lstsq(gram, moments, rcond=1e-12)[0]
     errors = tracker - slopes @ legs
     unexplained = float(errors @ errors) / max(float(tracker @ tracker), 1e-300)
-    if sample_size <= 2 * freedom + 4:
+    if sample_size <= 2 * dof + 4:
         return Regression(slopes, unexplained, np.inf)
-    return Regression(slopes, unexplained, np.sqrt((sample_size + freedom) / (sample_size - freedom)))
+    return Regression(slopes, unexplained, np.sqrt((sample_size + dof) / (sample_size - dof)))
 
 
 def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
-    """The spreads that hold in this window, with their weights, and each one's flattery (p)."""
-    flattery = np.ones(len(sample.values))
+    """The spreads that hold in this window, with their weights, and each one's `inflation` (p)."""
+    inflation = np.ones(len(sample.values))
     if not len(spreads.trackers):
-        return spreads, flattery
+        return spreads, inflation
     weights = spreads.weights.copy()
     used = spreads.involved
     values = double(regression_rows(sample.values[used], regression_weights(sample), sample.clock))
@@ -139,22 +140,23 @@ def fitted(spreads: Spreads, sample: Sample) -> tuple[Spreads, Floats]:
     for tracker in spreads.trackers:
         legs = np.searchsorted(used, spreads.legs_of(tracker))
         own = np.searchsorted(used, tracker)
-        tolerated = c.MISSING_LEGS * spreads.is_broad[tracker]
-        shared = seen[own] * (1 - seen[legs].mean(axis=0) <= tolerated)
+        tolerated = c.MISSING_LEGS if spreads.is_broad[tracker] else 0.0
+        has_legs = 1 - seen[legs].mean(axis=0) <= tolerated
+        shared = np.where(has_legs, seen[own], 0.0)
         size = effective_size(sample.weights(c.SPREAD_HALF_LIFE) * shared)
         found = regress(values[legs] * shared, values[own] * shared, size)
-        holds = np.isfinite(found.flattery) and found.unexplained < 1 - c.SPREAD_KEPT
+        holds = np.isfinite(found.inflation) and found.unexplained < 1 - c.SPREAD_KEPT
         weights.data[weights.indptr[tracker] : weights.indptr[tracker + 1]] = found.slopes if holds else 0.0
-        flattery[tracker] = found.flattery if holds else 1.0
+        inflation[tracker] = found.inflation if holds else 1.0
     weights.eliminate_zeros()
-    return Spreads(weights), flattery
+    return Spreads(weights), inflation
 
 
-def spread_returns(sample: Sample, spreads: Spreads, flattery: Floats) -> Floats:
+def spread_returns(sample: Sample, spreads: Spreads, inflation: Floats) -> Floats:
     """The returns of the trackers' spreads: trackers × T, with NaN for gaps."""
     clock = sample.clock
     values = sample.returns_of(spreads.involved)
-    flattery = flattery[spreads.involved]
+    inflation = inflation[spreads.involved]
     spreads = spreads.among(spreads.involved)
     trackers = spreads.trackers
     spread = spreads.taken_from(values)[trackers]
@@ -163,7 +165,7 @@ def spread_returns(sample: Sample, spreads: Spreads, flattery: Floats) -> Floats
         days = np.where(np.isnan(values), 0.0, values)
         gains = np.multiply.reduceat(1 + days, clock.starts, axis=1) - 1 - clock.sums(days)
         spread[:, clock.starts + clock.counts - 1] += spreads.taken_from(gains)[trackers]
-    spread *= flattery[trackers, None]
+    spread *= inflation[trackers, None]
 
     # An exact copy must still have a variance. Signs that follow no pattern keep it apart from real series.
     least = c.LEAST_SPREAD_SIZE * np.abs(values[trackers])
@@ -175,12 +177,12 @@ def spread_returns(sample: Sample, spreads: Spreads, flattery: Floats) -> Floats
 def regression_weights(sample: Sample) -> Floats:
     """What lets a regression weigh the rows (T) alike: old and wild ones count for less."""
     even_weights = sample.weights(np.inf)
-    unrest = np.zeros(len(even_weights))
+    market_sizes = np.zeros(len(even_weights))
     for block in blocks(sample.values):
         moves = np.abs(sample.values[block])
         sizes = times(moves, even_weights)
-        unrest += combined(sample.membership[block] / np.maximum(sizes, 1e-30), moves)
-    paired = _paired(unrest, sample.clock)
+        market_sizes += combined(sample.membership[block] / np.maximum(sizes, 1e-30), moves)
+    paired = _paired(market_sizes, sample.clock)
     return np.sqrt(sample.weights(c.SPREAD_HALF_LIFE)) / (paired + paired.mean())
 
 

@@ -41,7 +41,9 @@ def find_spreads(sample: Sample, top: Level, known: Spreads | None = None) -> Sp
 
     search = _Search.of(sample, tried)
     is_free = ~known.is_tracker
-    trackers, legs = (part.tolist() for part in known.weights.nonzero())
+    known_trackers, known_legs = known.weights.nonzero()
+    trackers = known_trackers.tolist()
+    legs = known_legs.tolist()
     for tracker, likeness in zip(tried, search.likenesses(tried), strict=True):
         found = search.legs(tracker, is_free, likeness)
         is_free[tracker] = not found
@@ -89,9 +91,8 @@ def _closeness(sample: Sample, top: Level, assets: Ints) -> Floats:
         rows = assets[start : start + _ROWS_AT_ONCE]
         cosines = others[rows] @ others.T
         np.abs(cosines, out=cosines)
-        young = np.flatnonzero(
-            n_seen[rows] < 0.9 * recent.shape[1]
-        )  # these are compared where they have returns
+        # A young asset is compared only where it has returns.
+        young = np.flatnonzero(n_seen[rows] < 0.9 * recent.shape[1])
         cosines[young] /= np.sqrt(np.maximum(like(squares, is_seen[rows[young]]) @ squares.T, 1e-6))
         cosines[np.arange(len(rows)), rows] = 0
         cosines[:, minor] *= sample.membership[minor] >= sample.membership[rows, None] / 2
@@ -146,43 +147,48 @@ class _Search:
         is_member = is_allowed & (sample.membership > 0)
         sample_size = effective_size(weights)
         independent_rows = sample_size / sample.clock.usual_count**0.5
-        price = (2 * np.log(is_peer.sum()) + c.LEG_PRICE) / independent_rows
-        terms = _Terms(sample_size, price, int(min(c.MOST_LEGS, independent_rows / 2.5)))
+        cost = (2 * np.log(is_peer.sum()) + c.LEG_PRICE) / independent_rows
+        selection = _Selection(sample_size, cost, int(min(c.MOST_LEGS, independent_rows / 2.5)))
 
         # Most candidates are no trackers, which their nearest assets are enough to show.
         is_near = _nearest(likeness, is_allowed) | _nearest(likeness, is_member)
         if is_near.sum() < is_allowed.sum():
             near = np.append(tracker, np.flatnonzero(is_near))
             rows = double(self.values[near] * seen[self.span])
-            if not _best_legs(rows, 0, is_allowed[near], is_member[near], terms, c.NEAREST_EXPLAINED):
+            if not _best_legs(rows, 0, is_allowed[near], is_member[near], selection, c.NEAREST_EXPLAINED):
                 return []
         rows = self._exact_values * seen[self.span] if tracker in sample.ragged else self._exact_values
-        return _best_legs(rows, tracker, is_allowed, is_member, terms, c.SPREAD_EXPLAINED)
+        return _best_legs(rows, tracker, is_allowed, is_member, selection, c.SPREAD_EXPLAINED)
 
 
-class _Terms(NamedTuple):
-    """What a candidate's history can bear."""
+class _Selection(NamedTuple):
+    """How many legs a candidate's history can support."""
 
     sample_size: float
-    price: float  # that a leg must gain, in log variance
+    cost: float  # that a leg must gain, in log variance
     most_legs: int
 
 
 def _best_legs(
-    values: Floats, tracker: int, is_allowed: Mask, is_member: Mask, terms: _Terms, least_explained: float
+    values: Floats,
+    tracker: int,
+    is_allowed: Mask,
+    is_member: Mask,
+    selection: _Selection,
+    least_explained: float,
 ) -> list[int]:
     """A few legs or a broad basket, whichever should track better out of the sample; none if both fail."""
     squares = np.vecdot(values, values)
     chosen = _stepwise(
-        values, squares, tracker, is_allowed, terms.price, min(terms.most_legs, is_allowed.sum())
+        values, squares, tracker, is_allowed, selection.cost, min(selection.most_legs, is_allowed.sum())
     )
-    few, unexplained = _pruned(values, tracker, chosen, terms.price)
+    few, unexplained = _pruned(values, tracker, chosen, selection.cost)
     if unexplained > 1 - least_explained:
         few = []
 
     members = np.flatnonzero(is_member & (squares > 0))
-    basket, basket_error = _basket(values, squares, tracker, members, terms.sample_size)
-    few_error = unexplained * np.exp(terms.price * len(few)) if few else 1 - least_explained
+    basket, basket_error = _basket(values, squares, tracker, members, selection.sample_size)
+    few_error = unexplained * np.exp(selection.cost * len(few)) if few else 1 - least_explained
     return basket if basket_error < few_error else few
 
 
@@ -205,38 +211,38 @@ def _basket(
     found = regress(legs, values[tracker], sample_size)
     if (np.abs(found.slopes) * lengths[basket]).max() > c.LARGEST_BROAD_LEG * lengths[tracker]:
         return [], np.inf
-    return basket.tolist(), found.unexplained * found.flattery**2
+    return basket.tolist(), found.unexplained * found.inflation**2
 
 
 def _stepwise(
-    values: Floats, squares: Floats, tracker: int, is_allowed: Mask, price: float, most: int
+    values: Floats, squares: Floats, tracker: int, is_allowed: Mask, cost: float, most: int
 ) -> list[int]:
-    """Forward selection: add the asset that explains most, as long as it pays its `price` in log variance."""
+    """Forward selection: add the asset that explains most, as long as it gains the `cost` in log variance."""
     total = squares[tracker]
     left = total
     products = values @ values[tracker]  # of what the chosen leave of each asset and of the tracker
     spare = squares.copy()  # the squared length of what they leave of each asset
     basis = np.zeros((most, len(values)))
     chosen: list[int] = []
-    costs = [0.0]
+    criteria = [0.0]
     for step in range(most):
         is_new = is_allowed & (spare > 1e-8 * squares)
         gains = np.where(is_new, products**2 / np.maximum(spare, 1e-300), 0)
         best = int(gains.argmax())
         # Only an asset that is nearly explained, as a fund soon is, takes steps that do not pay yet.
         patience = c.LEG_PATIENCE if left < (1 - c.SPREAD_KEPT) * total else 1
-        if gains[best] * patience <= left * price or left < 1e-9 * total:
+        if gains[best] * patience <= left * cost or left < 1e-9 * total:
             break
         basis[step] = (values @ values[best] - basis[:step, best] @ basis[:step]) / np.sqrt(spare[best])
         products = products - basis[step] * basis[step, tracker]
         spare = spare - basis[step] ** 2
         left = max(left - gains[best], 1e-10 * total)
         chosen.append(best)
-        costs.append(np.log(left / total) + price * len(chosen))
-    return chosen[: int(np.argmin(costs))]
+        criteria.append(np.log(left / total) + cost * len(chosen))
+    return chosen[: int(np.argmin(criteria))]
 
 
-def _pruned(values: Floats, tracker: int, chosen: list[int], price: float) -> tuple[list[int], float]:
+def _pruned(values: Floats, tracker: int, chosen: list[int], cost: float) -> tuple[list[int], float]:
     """Backward elimination of the legs that no longer pay. Also gives the share of variance that is left."""
     total = values[tracker] @ values[tracker]
     chosen = list(chosen)
@@ -246,7 +252,7 @@ def _pruned(values: Floats, tracker: int, chosen: list[int], price: float) -> tu
         slopes = inverse @ moments
         left = max(total - slopes @ moments, 1e-10 * total)
         losses = slopes**2 / inverse.diagonal()
-        if np.log1p(losses.min() / left) > price:
+        if np.log1p(losses.min() / left) > cost:
             return chosen, left / total
         del chosen[int(losses.argmin())]
     return [], 1.0
