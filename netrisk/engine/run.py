@@ -143,7 +143,7 @@ class _Run:
     def _judge_changed_network(
         self, name: str, settings: ModelSettings, stored: StoredModel, earlier: Network
     ) -> None:
-        day = stored.latest
+        day = max(stored.origins)
         network = self.networks[name]
         if network is not None:
             network = provenance.with_departed(network, earlier, self.merged.departed)

@@ -6,7 +6,7 @@ import signal
 import numpy as np
 import pandas as pd
 
-from tests.engine.test_intake import half_the_labels, shifted_header
+from tests.engine.test_merged_input import half_the_labels, shifted_header
 from tests.operating import World, assert_same, since
 
 N_PERIODS = 30
