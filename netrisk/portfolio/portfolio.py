@@ -320,7 +320,7 @@ def _statement_of_weights(
 ) -> Statement:
     listings = Listings.of(names)
     rows = {}
-    meant: dict[str, str] = {}
+    meant: dict[str, None] = {}
     for day, weights in dated.items():
         assets = pd.Index([listings.asset_named(name, day and day.date()) for name in weights.index])
         meant |= {
