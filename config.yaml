@@ -10,8 +10,9 @@ groups: examples/sectors.csv # ticker, then labels from coarse to fine
 # across: regions.csv        # labels that cross the groups
 # edges: edges.csv           # source, target and an optional weight
 # characteristics: {value: book_to_price.csv} # styles: dates by assets, as known then
+# listings: listings.csv     # exchanges, ISINs, former tickers, first and last days
 # currencies: currencies.csv # a currency per asset; GBp is pence
-# rates: rates.csv           # exchange rates by date, either way round
+# rates: rates.csv           # base currency per unit, by date
 # base_currency: USD         # of returns, holdings and risk
 # frequency: weekly          # daily, weekly or monthly
 # week_ends: friday
