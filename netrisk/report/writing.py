@@ -204,7 +204,10 @@ def _facts(data: ReportData) -> list[str]:
     benchmark = data.question.benchmark
     if benchmark is not None and data.benchmark_risk is not None:
         title = f"Benchmark: {Path(benchmark.source).name}" if benchmark.source else "Benchmark"
-        facts.append(f"{title} ({counted(len(data.benchmark_risk.weights), 'asset')})")
+        held = data.benchmark_risk.weights.index
+        facts.append(
+            f"Benchmark: {held[0]}" if len(held) == 1 else f"{title} ({counted(len(held), 'asset')})"
+        )
     forecasts = f"{data.forecast.frequency.capitalize()} forecasts"
     facts.append(f"{forecasts} in {data.currency}" if data.currency else forecasts)
     if view.model or len(data.store.models()) > 1:
