@@ -31,8 +31,10 @@ CORRELATIONS = "correlations"
 COVERAGE = "coverage"
 DRIFT = "drift"
 TRADES = "trades"
+BENCHMARK = "benchmark"
 STEPS = {
     TRADES: "What was bought and sold",
+    BENCHMARK: "The benchmark's own rebalancing",
     DRIFT: "Weights that moved with prices",
     CALENDAR: "Holdings whose earnings season comes nearer or has passed",
     MARKET_LEVEL: "The market's own volatility",
@@ -158,11 +160,18 @@ def bridge(before: Risk, after: Risk, *, horizon: Horizon = 1) -> Bridge:
 
 
 def bridge_through(
-    before: Risk, drifted: Risk | None, after: Risk, corrections: Sequence[Correction], horizon: Horizon
+    before: Risk,
+    drifted: Risk | None,
+    after: Risk,
+    corrections: Sequence[Correction],
+    horizon: Horizon,
+    traded: Risk | None = None,
 ) -> Bridge:
     """The forecast changes first, under the earlier weights. Then those drift, and then come the trades.
 
     `drifted` is what the earlier holdings had become, under the later forecast. None is no drift.
+    `traded` is the later holdings against the benchmark of `drifted`. Without it, a change of the benchmark
+    counts as trades.
     """
     measured = measurement_of(before)
     if (measured.benchmark is None) != (measurement_of(after).benchmark is None):
@@ -174,6 +183,10 @@ def bridge_through(
         active = _steps_and_ends(
             before.active, drifted and drifted.active, after.active, corrections, horizon
         )
+        if traded is not None:
+            rebalancing = active["after"] - traded.active.over(horizon).annualised_volatility
+            active[BENCHMARK] = _without_dust(rebalancing)
+            active[TRADES] = _without_dust(active[TRADES] - rebalancing)
         table["tracking_error"] = pd.Series(active)
     return Bridge(
         before.forecast.as_of,
@@ -214,9 +227,12 @@ def _steps_and_ends(
         steps[DRIFT] = _volatility_without_joiners(drifted, before.forecast, horizon) - kept
         steps[COVERAGE] += untraded - kept - steps[DRIFT]
     steps[TRADES] = last - untraded
-    # Rounding would otherwise leave a trace where nothing happened.
-    rounded = {step: round(change, 14) + 0.0 for step, change in steps.items()}
-    return {"before": first, "after": last} | rounded
+    return {"before": first, "after": last} | {step: _without_dust(change) for step, change in steps.items()}
+
+
+def _without_dust(change: float) -> float:
+    """Rounding would otherwise leave a trace where nothing happened."""
+    return round(change, 13) + 0.0
 
 
 def _volatility_without_joiners(risk: Risk, earlier: Forecast, horizon: Horizon) -> float:

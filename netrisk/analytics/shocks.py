@@ -149,7 +149,7 @@ def _followers(scenario: Scenario, shocks: list[_Shock]) -> list[Note]:
     if largest.empty or not all(each.driver for each in shocks):
         return []
     said = ", ".join(f"{name} {move:+.1%}" for name, move in largest.items())
-    text = f"Other drivers are expected to move too, most of all {said}. --isolated holds them still."
+    text = f"Other drivers are expected to move too, most of all {said}. An isolated shock holds them still."
     return [Note(SCOPE, text)]
 
 

@@ -6,13 +6,13 @@ import pandas as pd
 
 from netrisk.analytics.bridge import Bridge, Correction, bridge_through
 from netrisk.analytics.question import Question, StoreView
+from netrisk.connectors.holdings.statement import Holdings
 from netrisk.core.calendar import DayLike, Horizon
 from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import as_day, period_text
-from netrisk.core.risk import Risk
 from netrisk.portfolio.account import risk_of
 from netrisk.store.reader import moment_before_restatement, replayed_pairs
 
@@ -46,26 +46,26 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
     began = max((account.dates[0] for account in question.accounts if account and account.dates), default=day)
     if began > day:
         emit(Note(SCOPE, f"Nothing was held on {period_text(day)}, so today's weights stand for it."))
+
+    def first_holdings(forecast: Forecast) -> tuple[Holdings, Holdings | None]:
+        """The portfolio's and the benchmark's, moved with prices to the forecast's close."""
+        held, against = question.holdings
+        if began <= day:
+            held, against = (
+                account and account.asked_about(day, forecast.as_of) for account in question.accounts
+            )
+        assert held is not None
+        return held, against
+
     with collected_notes(quietly=True) as notes:
-        if began > day:
-            held, against = question.holdings
-            assert held is not None
-            before = risk_of(earlier, held, against, drop_uncovered=True)
-        else:
-            before = _risk_of_holdings(question, day, earlier)
+        before = risk_of(earlier, *first_holdings(earlier), drop_uncovered=True)
     emit(*(note for note in notes if note.kind == "uncovered"))
     with collected_notes(quietly=True):  # what the later forecast lacks is the step of coverage
-        drifted = after if began > day else _risk_of_holdings(question, day, later)
-    return bridge_through(before, drifted, after, corrections, horizon)
-
-
-def _risk_of_holdings(question: Question, day: pd.Timestamp, forecast: Forecast) -> Risk:
-    """Of those in force on that day, moved with prices to the forecast's close."""
-    held, against = (
-        None if account is None else account.asked_about(day, forecast.as_of) for account in question.accounts
-    )
-    assert held is not None
-    return risk_of(forecast, held, against, drop_uncovered=True)
+        untraded, unchanged_benchmark = first_holdings(later)
+        drifted = risk_of(later, untraded, unchanged_benchmark, drop_uncovered=True)
+        held, _ = question.holdings
+        traded = held and risk_of(later, held, unchanged_benchmark, drop_uncovered=True)
+    return bridge_through(before, drifted, after, corrections, horizon, traded)
 
 
 def _corrections(view: StoreView, earlier: Forecast, later: Forecast) -> list[Correction]:

@@ -107,8 +107,9 @@ def _print_text(result: "Attribution", only: Split | None) -> None:
         for heading, table in (("contributors", result.contributors), ("detractors", result.detractors)):
             if len(rows := table(_EACH_WAY)):
                 print_section(f"Top {heading}", rows.reset_index(), _FORMATS)
+    print("\nWeights, exposures and forecast risks are averages over the time.")
     if is_active and only in (None, Split.asset):
-        print("\nAn asset contributes its active weight times its return less the benchmark's.")
+        print("An asset contributes its active weight times its return less the benchmark's.")
 
 
 def _table(result: "Attribution", by: Any) -> "pd.DataFrame":

@@ -210,7 +210,19 @@ def _outcome(best: "Optimum") -> str:
     said = ", ".join(f"{words} {figures[name]:z.2%}" for name, words in _FIGURES.items() if name in figures)
     count = (best.weights != 0).sum()
     gross = figures["gross_weight"]
-    return f"{count:,} of {len(best.weights):,} assets held, gross {gross:.1%}. {said}."
+    return f"{count:,} of {len(best.weights):,} assets held, gross {gross:.1%}. {said}.{_before_trades(best)}"
+
+
+def _before_trades(best: "Optimum") -> str:
+    """So that a cure which adds to the risk shows that it does."""
+    book = solution_of(best).problem.book
+    if book.holdings is None or not book.names.isin(book.holdings.index).any():
+        return ""
+    risk = book.risk(book.holdings).over(best.risk.forecast.horizon)
+    said = f" Before the trades, the volatility was {risk.annualised_volatility:.2%}"
+    if book.benchmark is not None:
+        said += f" and the tracking error {risk.active.annualised_volatility:.2%}"
+    return f"{said}."
 
 
 def _ranges(entries: list[str]) -> dict[str, tuple[str | None, str | None]]:

@@ -100,7 +100,7 @@ def _show_portfolios(health: "Status", style: Format) -> None:
         shown = books[[*keys, "state", "as_of", *_FIGURES]]
         if books["var_days"].notna().any():
             counts = books["var_breaches"].astype("string") + " in " + books["var_days"].astype("string")
-            shown = shown.assign(**{"days beyond VaR": counts.fillna("")})
+            shown = shown.assign(**{"days beyond one-day VaR": counts.fillna("")})
         headings = {name: heading for name, (heading, _) in _FIGURES.items()}
         print(as_text(shown.rename(columns=headings), dict(_FIGURES.values())))
     for note in health.notes:

@@ -109,6 +109,9 @@ def test_a_store_tells_drift_from_trades_and_finds_corrections(tmp_path):
     assert steps["trades"] == pytest.approx(risk(book, 25) - risk(drifted, 25))
     assert steps.sum() == pytest.approx(risk(book, 25) - risk(book, 22))
     assert project.bridge(days[24], days[25], book).steps["volatility"]["corrections"] == 0
+    rebalanced = project.bridge(days[22], days[25], {"A001": 1}, book).steps["tracking_error"]
+    errors = [project.risk({"A001": 1}, one).active.annualised_volatility for one in (drifted, book)]
+    assert rebalanced[["trades", "benchmark"]].tolist() == pytest.approx([0, errors[1] - errors[0]])
     back = project.bridge(days[25], days[22], held).steps["volatility"]
     assert back["corrections"] == pytest.approx(-steps["corrections"])
 

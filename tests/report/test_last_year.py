@@ -11,8 +11,9 @@ from netrisk.report.sections.record import with_the_last_year
     ("total", "active", "headline", "tone"),
     [
         (1.1, 0.9, "Yes, so far", "good"),
-        (0.76, 1.0, "Not lately: risk was overstated", ""),
-        (1.0, 1.3, "Not lately: risk was understated", "bad"),
+        (0.76, 1.0, "Not lately: volatility was overstated", ""),
+        (1.0, 1.3, "Not lately: tracking error was understated", "bad"),
+        (1.3, 1.3, "Not lately: risk was understated", "bad"),
     ],
 )
 def test_the_last_year_has_a_say(total, active, headline, tone):

@@ -79,7 +79,7 @@ def test_limits_stress_and_attribution_equal_plain_formulas(folder, store):
         [w @ moves, b @ moves, (w - b) @ moves]
     )
     worst = (returns[THROUGH.index] @ THROUGH).iloc[1:].min()
-    assert sheets["Stress"].loc["Worst week on record", "Portfolio"] == pytest.approx(worst)
+    assert sheets["Stress"].loc["Worst calendar week on record", "Portfolio"] == pytest.approx(worst)
     assert "typo could not be tested" in words_of(folder / "r.xlsx")
     grown = (1 + returns.loc[FIRST:].iloc[1:]).prod() - 1
     expected = grown[WEIGHTS.index] @ WEIGHTS - grown[BENCHMARK.index] @ BENCHMARK

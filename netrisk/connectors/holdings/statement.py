@@ -17,6 +17,7 @@ from netrisk.core.errors import InputError, listed
 from netrisk.core.notes import ASSUMED, LEFT_OUT, READING, Note
 from netrisk.core.observations import Valuation
 from netrisk.core.portfolio.instruments import unfunded, with_overlay
+from netrisk.core.portfolio.weights import is_base_cash
 
 _ROUNDED_WEIGHT = 6e-4  # how far a published weight may lie from the one that its market value gives
 
@@ -89,14 +90,14 @@ class Statement:
         if has_terms.any() and self.units in MONEY:
             rows = exposures.with_gains(rows)
         weights, value, how = self._weights(rows, valuation)
-        is_base_cash = rows["is_cash"].to_numpy() & (rows["foreign_cash"] == "").to_numpy()
-        kept = rows[~is_base_cash]
-        held = by_asset(kept, weights[~is_base_cash], notes).rename("weight")
+        is_home_cash = rows["is_cash"].to_numpy() & (rows["foreign_cash"] == "").to_numpy()
+        kept = rows[~is_home_cash]
+        held = by_asset(kept, weights[~is_home_cash], notes).rename("weight")
         if self.positions is not None:
             if held.empty and len(self.rows) == 1 and not has_terms.any():
                 raise InputError(f"{self.source} holds nothing but cash. Add a row for each asset.")
             notes = [reading_of(self.positions, NOUNS[self.units], how), *notes]
-            cash = rows["name"][is_base_cash & ~has_terms]
+            cash = rows["name"][is_home_cash & ~has_terms]
             notes += self._assumptions(cash, held.index, float(weights.sum()))
         shares = None
         if self.units == "shares":
@@ -140,9 +141,11 @@ class Statement:
         return weights, self.value, ""
 
     def _assumptions(self, cash: pd.Series, held: pd.Index, total: float) -> list[Note]:
-        texts = []
+        notes = []
         if len(cash):
-            texts.append(f"Taken as cash, with no risk: {listed(dict.fromkeys(cash))}.")
+            kind = READING if all(map(is_base_cash, cash)) else ASSUMED
+            notes.append(Note(kind, f"Taken as cash, with no risk: {listed(dict.fromkeys(cash))}."))
+        texts = []
         if abs(total - 1) > 0.005:
             texts.append(f"The rows of {self.source} sum to {total:.1%}; the rest was taken as cash.")
         isins = [name for name in held.tolist() if ISIN.fullmatch(name) and name not in self.assets]
@@ -150,7 +153,7 @@ class Statement:
             texts.append(
                 f"No asset is named {listed(isins, 3)}. Give their tickers in a file, with --aliases."
             )
-        return [Note(ASSUMED, text) for text in texts]
+        return notes + [Note(ASSUMED, text) for text in texts]
 
 
 def valued_rows(

@@ -88,10 +88,14 @@ def active_bets(data: ReportData) -> Section | None:
     columns = _named("Asset") | weights | share
     table = tabled(largest(assets, "active_share", _ROWS), columns, "active_share")
     blocks.append(Block("Bets by asset", reading, table=table, whole=with_total(assets, columns)))
+    riskiest = assets.iloc[0]
+    size = f"{number(riskiest['active'], TILT)} of weight"
+    if not riskiest["weight"]:
+        size = f"which is {number(riskiest['benchmark'], WEIGHT)} of the benchmark and is not held"
     detail = (
         f"Over the next year, {active.volatility_over('1y'):.1%}. Largest source: "
         f"{sources['active_share'].idxmax().lower()}, {sources['active_share'].max():.0%}. "
-        f"Riskiest bet: {assets.index[0]}, {number(assets['active'].iloc[0], TILT)} of weight."
+        f"Riskiest bet: {riskiest.name}, {size}."
     )
     answer = Answer(f"{active.annualised_volatility:.1%} tracking error", detail)
     return Section("active", "Active bets", blocks, answer, question)

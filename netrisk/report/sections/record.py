@@ -51,12 +51,15 @@ def with_the_last_year(answer: Answer, squares: dict[str, pd.Series], span: int,
         f"{answer.detail} In the last {counted(span, noun)} the ratio was {figures}; "
         f"its band is {1 - reach:.2f} to {1 + reach:.2f}."
     )
-    outside = [bias for bias in biases.values() if abs(bias - 1) > reach]
+    outside = {measure: bias for measure, bias in biases.items() if abs(bias - 1) > reach}
     if answer.tone == "bad" or not outside:
         return replace(answer, detail=detail)
-    if max(outside) > 1:
-        return Answer("Not lately: risk was understated", detail, "bad")
-    return Answer("Not lately: risk was overstated", detail)
+    understated = [measure for measure, bias in outside.items() if bias > 1]
+    missed = understated or list(outside)
+    subject = missed[0] if len(missed) < len(biases) else "risk"
+    if understated:
+        return Answer(f"Not lately: {subject} was understated", detail, "bad")
+    return Answer(f"Not lately: {subject} was overstated", detail)
 
 
 def _span(data: ReportData) -> int:

@@ -83,7 +83,8 @@ def _usual(data: ReportData, days: pd.DatetimeIndex) -> dict[str, dict[str, Any]
     if len(earned):
         worst = periods.get_loc(earned.idxmin())
         inside = days[(days > periods[worst - 1]) & (days <= periods[worst])]
-        usual[f"Worst {data.noun} on record"] = {"replay": (inside[0].date(), inside[-1].date())}
+        calendar_period = "day" if data.noun == "day" else f"calendar {data.noun}"
+        usual[f"Worst {calendar_period} on record"] = {"replay": (inside[0].date(), inside[-1].date())}
     for name, (first, last) in CRISES.items():
         is_covered = days[0] <= pd.Timestamp(first) and pd.Timestamp(last) <= days[-1]
         if is_covered and not data.store.is_simulated:
