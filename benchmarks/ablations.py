@@ -29,11 +29,11 @@ def undamped(loadings, turn, _):
     return loadings.shrunk @ turn
 
 
-def no_outlook(_, form, evidence, ordinary, membership):
-    return form, evidence.long_run, np.ones((len(ordinary), 1))
+def no_outlook(_, form, predictors, ordinary, membership):
+    return form, predictors.long_run, np.ones((len(ordinary), 1))
 
 
-# These change only what is learnt, so they share the default's drafts.
+# These change only what is learnt, so they share the default's estimations.
 LEARNING = {
     "default": {},
     "no styles": {"STYLE_LEARNING": (78, NEVER)},
@@ -123,14 +123,18 @@ def scores(weekly, given):
     )
 
 
-def ablation(name, weekly, given, drafts, draft_period=step.draft_period):
-    def shared_draft(warm, window, *rest):
+def ablation(name, weekly, given, estimations, estimate_period=step.estimate_period):
+    def shared_estimation(warm, window, *rest):
         day = window.returns.periods[-1]
-        return drafts[day] if day in drafts else drafts.setdefault(day, draft_period(warm, window, *rest))
+        return (
+            estimations[day]
+            if day in estimations
+            else estimations.setdefault(day, estimate_period(warm, window, *rest))
+        )
 
     with ExitStack() as stack:
         if name in LEARNING:
-            stack.enter_context(mock.patch.object(step, "draft_period", shared_draft))
+            stack.enter_context(mock.patch.object(step, "estimate_period", shared_estimation))
         for key, value in VARIANTS[name].items():
             if isinstance(key, tuple) or key.isupper():
                 stack.enter_context(

@@ -149,18 +149,18 @@ def start_up():
 
 
 def _serial_seconds(folder):
-    """The CPU time of a serial run, and of each of its drafts, which are all that a worker can take."""
+    """The CPU time of a serial run, and of each of its estimations, which are all that a worker can take."""
     spent = []
-    draft_period = step.draft_period
+    estimate_period = step.estimate_period
 
     def timed(*arguments):
         started = time.process_time()
-        draft = draft_period(*arguments)
+        estimation = estimate_period(*arguments)
         spent.append(time.process_time() - started)
-        return draft
+        return estimation
 
     config = Config.checked({"prices": "prices.parquet", "groups": "sectors.csv"}).relative_to(folder)
-    with mock.patch.object(step, "draft_period", timed):
+    with mock.patch.object(step, "estimate_period", timed):
         return seconds(lambda: run(config)), spent
 
 
@@ -168,10 +168,10 @@ def on_dask(n_assets=500, years=10):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _daily_folder(folder, n_assets, years * YEAR)
-        whole, drafts = _serial_seconds(folder)
-        ordered = whole - sum(drafts)
+        whole, estimations = _serial_seconds(folder)
+        ordered = whole - sum(estimations)
         # With a worker for each year, the ordered pass waits for the first task, and then for the last year.
-        with_many = max(sum(drafts[:PERIODS_PER_TASK]) + ordered, sum(drafts[-YEAR:]))
+        with_many = max(sum(estimations[:PERIODS_PER_TASK]) + ordered, sum(estimations[-YEAR:]))
         serial = process("-m", "netrisk", "run", "--store", "serial.duckdb", folder=folder).wall_s
         parallel = process(
             "-m", "netrisk", "run", "--store", "dask.duckdb", "--workers", "2", folder=folder

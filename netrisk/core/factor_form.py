@@ -204,7 +204,7 @@ class FactorForm:
         """What the dense factors' expected returns give each asset (p), given the assets' returns (p)."""
         return self.dense_loadings @ self._inverse.dense_mean(returns)
 
-    def dense_doubt(self) -> Floats:
+    def dense_error_variances(self) -> Floats:
         """The variance (p) of that estimate's error."""
         return np.vecdot(self.dense_loadings @ self._inverse.dense_covariance, self.dense_loadings)
 

@@ -8,7 +8,7 @@ from netrisk.core.covariance_model import model_of
 from netrisk.core.forecast import Forecast
 from netrisk.core.horizon import steady
 from netrisk.core.observations import Observations
-from netrisk.engine.drafting.draft import places_in
+from netrisk.engine.estimation.period import places_in
 
 FREE_CHANGE = 1.5  # ratio by which the median asset's volatility may change in a period, with no cause
 _FEWEST_MEMBERS = 5  # with fewer, one company's news can move the median

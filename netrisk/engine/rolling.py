@@ -16,7 +16,7 @@ from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, Returns, look_like_prices, period_text
 from netrisk.core.portfolio.weights import Weights
 from netrisk.engine.cluster import Cluster, in_chains
-from netrisk.engine.drafting.draft import Draft, Warm, draft_period
+from netrisk.engine.estimation.period import Estimation, Warm, estimate_period
 from netrisk.engine.observing import observe
 from netrisk.engine.outcomes import with_outcome_on_demand
 from netrisk.engine.step import State, cold_starts, finish_period, step, years
@@ -137,8 +137,8 @@ def advance(
         for row in range(start, len(panel)):
             window = observed.rows(window_start(row), row + 1)
             network = network_at(panel.periods[row])
-            draft, forecast, state = step(state, window, network, settings, cold=is_cold[row])
-            yield Period(row, forecast, state, draft.findings if draft else [])
+            estimation, forecast, state = step(state, window, network, settings, cold=is_cold[row])
+            yield Period(row, forecast, state, estimation.findings if estimation else [])
         return
 
     first_warm = state.warm
@@ -152,17 +152,17 @@ def advance(
         for rows in years(panel.periods, start)
     )
     chains = ((one, math.ceil(len(one.networks) / PERIODS_PER_TASK)) for one in stretches)
-    drafted = in_chains(cluster, _draft_next, chains)
-    for row, (draft, warm) in enumerate(drafted, start):
+    estimated = in_chains(cluster, _estimate_next, chains)
+    for row, (estimation, warm) in enumerate(estimated, start):
         with one_blas_thread():
             latest = panel.rows(row, row + 1)
-            forecast, state = finish_period(replace(state, warm=warm), draft, latest, settings)
-        yield Period(row, forecast, state, draft.findings if draft else [])
+            forecast, state = finish_period(replace(state, warm=warm), estimation, latest, settings)
+        yield Period(row, forecast, state, estimation.findings if estimation else [])
 
 
 @dataclass(frozen=True, eq=False)
 class _Stretch:
-    """Periods to draft in turn: the last rows of `observed`, one for each network."""
+    """Periods to estimate in turn: the last rows of `observed`, one for each network."""
 
     warm: Warm | None
     observed: Observations
@@ -170,17 +170,17 @@ class _Stretch:
     settings: ModelSettings
 
 
-def _draft_next(stretch: _Stretch) -> tuple[list[tuple[Draft | None, Warm | None]], _Stretch]:
-    """Draft the first few periods. Also gives the stretch that is left."""
+def _estimate_next(stretch: _Stretch) -> tuple[list[tuple[Estimation | None, Warm | None]], _Stretch]:
+    """Estimate the first few periods. Also gives the stretch that is left."""
     warm = stretch.warm
     observed = _in_column_order(stretch.observed)
     first_stop = len(observed) - len(stretch.networks) + 1
-    drafted = []
+    estimated = []
     for stop, network in enumerate(stretch.networks[:PERIODS_PER_TASK], first_stop):
         window = observed.rows(max(0, stop - stretch.settings.window), stop)
-        draft, warm = draft_period(warm, window, network, stretch.settings)
-        drafted.append((draft, warm))
-    return drafted, replace(
+        estimation, warm = estimate_period(warm, window, network, stretch.settings)
+        estimated.append((estimation, warm))
+    return estimated, replace(
         stretch, warm=warm, observed=observed, networks=stretch.networks[PERIODS_PER_TASK:]
     )
 

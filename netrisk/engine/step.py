@@ -17,13 +17,19 @@ from netrisk.core.network import Network
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel
 from netrisk.core.surge import MarketVariance
-from netrisk.engine.drafting.draft import Draft, Warm, draft_period, places_in
+from netrisk.engine.estimation.period import Estimation, Warm, estimate_period, places_in
 from netrisk.engine.threads import one_blas_thread
 from netrisk.settings.model import ModelSettings
-from netrisk.strategies.factors.alignment import turn_for
+from netrisk.strategies.factors.alignment import aligning_rotation
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.full import WindowFit
-from netrisk.strategies.risk_model.learning.assembly import Lessons, Prediction, assemble, learn, of_assets
+from netrisk.strategies.risk_model.learning.assembly import (
+    LearningState,
+    Prediction,
+    assemble,
+    learn,
+    spreads_to_assets,
+)
 from netrisk.strategies.risk_model.learning.calibration import MARKET
 
 _UNDATED_YEAR = 52
@@ -44,7 +50,7 @@ class State:
 
     warm: Warm | None = None
     previous: Previous | None = None
-    lessons: Lessons = field(default_factory=Lessons)
+    lessons: LearningState = field(default_factory=LearningState)
 
 
 def step(
@@ -54,17 +60,17 @@ def step(
     settings: ModelSettings,
     *,
     cold: bool = False,
-) -> tuple[Draft | None, Forecast | None, State]:
+) -> tuple[Estimation | None, Forecast | None, State]:
     """The forecast for the period after `window`, which holds the past only, and the state to carry on."""
     with one_blas_thread():
-        draft, warm = draft_period(None if cold else state.warm, window, network, settings)
-        forecast, state = finish_period(replace(state, warm=warm), draft, window.returns, settings)
-    return draft, forecast, state
+        estimation, warm = estimate_period(None if cold else state.warm, window, network, settings)
+        forecast, state = finish_period(replace(state, warm=warm), estimation, window.returns, settings)
+    return estimation, forecast, state
 
 
 @dataclass(frozen=True, eq=False)
 class _Factors:
-    """A covariance of the assets in the draft's order, with its factors' names."""
+    """A covariance of the assets in the estimation's order, with its factors' names."""
 
     form: FactorForm
     term: TermStructure | None
@@ -72,58 +78,58 @@ class _Factors:
 
 
 def finish_period(
-    state: State, draft: Draft | None, window: Panel, settings: ModelSettings
+    state: State, estimation: Estimation | None, window: Panel, settings: ModelSettings
 ) -> tuple[Forecast | None, State]:
     """The cheap half of a period, which must run in order: learn from its returns, calibrate, and align."""
-    if draft is None:
+    if estimation is None:
         return None, replace(state, previous=None)
     previous = state.previous
     lessons = state.lessons
-    n_modelled = len(draft.names)
-    r = draft.estimate.n_factors
-    places = places_in(previous.names, draft.names) if previous else np.full(n_modelled, -1)
-    weights = np.zeros(len(draft.columns))  # foreign cash teaches nothing
+    n_modelled = len(estimation.names)
+    r = estimation.estimate.n_factors
+    places = places_in(previous.names, estimation.names) if previous else np.full(n_modelled, -1)
+    weights = np.zeros(len(estimation.columns))  # foreign cash teaches nothing
 
     prediction: Prediction | None = None
     market: MarketVariance | None = None
-    if isinstance(draft.fit, FactorForm):
-        factors = _Factors(draft.fit, None, _statistical_names(r))
+    if isinstance(estimation.fit, FactorForm):
+        factors = _Factors(estimation.fit, None, _statistical_names(r))
         weights[:n_modelled] = 1.0
     else:
         if previous and previous.prediction:
             realised = np.full(len(previous.names), np.nan)
-            realised[places[places >= 0]] = draft.scored[places >= 0]
+            realised[places[places >= 0]] = estimation.scored[places >= 0]
             lessons = learn(lessons, previous.prediction, realised, settings.cadence.pace)
-        factors, prediction = _calibrated(draft, draft.fit, lessons, settings)
-        weights[:n_modelled] = draft.fit.membership
-        market = draft.fit.market.padded(len(draft.columns) - n_modelled)
+        factors, prediction = _calibrated(estimation, estimation.fit, lessons, settings)
+        weights[:n_modelled] = estimation.fit.membership
+        market = estimation.fit.market.padded(len(estimation.columns) - n_modelled)
 
     earlier_loadings = previous.loadings if previous else None
-    rotation = turn_for(
+    rotation = aligning_rotation(
         factors.form.dense_loadings[:n_modelled, :r], earlier_loadings, places, weights[:n_modelled]
     )
     factors = _rotated(factors, rotation)
-    given_order = np.argsort(draft.columns)
+    given_order = np.argsort(estimation.columns)
     covers_all = len(given_order) == len(window.assets)
     forecast = Forecast(
         as_of=window.periods[-1],
         frequency=settings.frequency,
-        estimate=replace(draft.estimate, regime=float(1 + lessons.calibration.excess[MARKET])),
-        cash=draft.cash,
+        estimate=replace(estimation.estimate, regime=float(1 + lessons.calibration.excess[MARKET])),
+        cash=estimation.cash,
         _model=CovarianceModel(
-            assets=window.assets if covers_all else window.assets[np.sort(draft.columns)],
+            assets=window.assets if covers_all else window.assets[np.sort(estimation.columns)],
             factors=tuple(factors.names),
             form=factors.form.take(given_order),
-            history=draft.history[given_order],
-            groups=draft.groups[given_order],
-            regions=None if draft.regions is None else draft.regions[given_order],
+            history=estimation.history[given_order],
+            groups=estimation.groups[given_order],
+            regions=None if estimation.regions is None else estimation.regions[given_order],
             estimation_weights=weights[given_order],
             market_variance=market and market.take(given_order),
             term=factors.term and factors.term.take(given_order, len(factors.form.sparse_variances)),
-            seven_days=draft.has_seven_days,
+            seven_days=estimation.has_seven_days,
         ),
     )
-    previous = Previous(draft.names, factors.form.dense_loadings[:n_modelled, :r], prediction)
+    previous = Previous(estimation.names, factors.form.dense_loadings[:n_modelled, :r], prediction)
     return forecast, State(state.warm, previous, lessons)
 
 
@@ -132,37 +138,37 @@ def _statistical_names(count: int) -> list[str]:
 
 
 def _calibrated(
-    draft: Draft, fit: WindowFit, lessons: Lessons, settings: ModelSettings
+    estimation: Estimation, fit: WindowFit, lessons: LearningState, settings: ModelSettings
 ) -> tuple[_Factors, Prediction]:
     """The default model's forecast, and what the next period's returns will score."""
-    r = draft.estimate.n_factors
-    currencies = [f"currency:{code}" for code in draft.currencies]
+    r = estimation.estimate.n_factors
+    currencies = [f"currency:{code}" for code in estimation.currencies]
     styles = [f"style:{name}" for name in fit.styles.names]
     dense_names = [*_statistical_names(r), *currencies, "unit", *styles]
-    calendar = Calendar(settings.frequency, has_weekends=draft.has_seven_days)
+    calendar = Calendar(settings.frequency, has_weekends=estimation.has_seven_days)
     days_per_period = 1 / calendar.periods_in("1d")
     form, term, prediction = assemble(fit, lessons, dense_names, settings.cadence.pace, days_per_period)
-    form, term, twins = of_assets(form, term, fit.spreads)
-    form, term = _in_base_currency(form, term, draft)
+    form, term, twins = spreads_to_assets(form, term, fit.spreads)
+    form, term = _in_base_currency(form, term, estimation)
 
-    names = [*dense_names, *fit.sparse_names, *(f"twins:{name}" for name in draft.names[twins])]
+    names = [*dense_names, *fit.sparse_names, *(f"twins:{name}" for name in estimation.names[twins])]
     return _Factors(form, term, names), prediction
 
 
 def _in_base_currency(
-    form: FactorForm, term: TermStructure, draft: Draft
+    form: FactorForm, term: TermStructure, estimation: Estimation
 ) -> tuple[FactorForm, TermStructure]:
     """Each foreign asset loads 1 on its currency. Foreign cash has that risk alone."""
-    if not draft.currencies:
+    if not estimation.currencies:
         return form, term
-    r = draft.estimate.n_factors
-    n_deposits = len(draft.columns) - len(draft.names)
+    r = estimation.estimate.n_factors
+    n_deposits = len(estimation.columns) - len(estimation.names)
     more_rows = ((0, n_deposits), (0, 0))
     loadings = np.pad(form.dense_loadings, more_rows)
-    foreign = np.flatnonzero(draft.currency_of >= 0)
-    loadings[foreign, r + draft.currency_of[foreign]] = 1.0
+    foreign = np.flatnonzero(estimation.currency_of >= 0)
+    loadings[foreign, r + estimation.currency_of[foreign]] = 1.0
 
-    currency_variances = form.dense_covariance.diagonal()[r : r + len(draft.currencies)]
+    currency_variances = form.dense_covariance.diagonal()[r : r + len(estimation.currencies)]
     own = np.full(n_deposits, c.OWN_SHARE * currency_variances.max() + 1e-20)
     no_loadings = sparse.csr_array((n_deposits, len(form.sparse_variances)))
     form = replace(

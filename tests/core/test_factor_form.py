@@ -8,7 +8,7 @@ from scipy import sparse
 
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.horizon import TermStructure, summed
-from netrisk.strategies.factors.alignment import turn_for
+from netrisk.strategies.factors.alignment import aligning_rotation
 
 
 def random_form(seed, n_assets=24):
@@ -66,7 +66,9 @@ def test_alignment_undoes_a_rotation(seed):
     rotation, order = np.diag([-1.0, 1, 1]), rng.permutation(24)
     rotation[1:, 1:] = np.linalg.qr(rng.normal(size=(2, 2)))[0]
     turned = 3 * previous[order] @ rotation
-    assert turned @ turn_for(turned, previous, order, np.ones(len(order))) == pytest.approx(previous[order])
+    assert turned @ aligning_rotation(turned, previous, order, np.ones(len(order))) == pytest.approx(
+        previous[order]
+    )
 
 
 def test_return_units_keep_the_covariance():
@@ -96,7 +98,7 @@ def test_residuals_come_with_their_own_variance():
     sigma, dense = plain_matrix(form), form.dense_loadings
     maker = np.eye(24) - dense @ form.dense_covariance @ dense.T @ np.linalg.inv(sigma)
     assert returns - form.dense_part(returns) == pytest.approx(maker @ returns)
-    variances = form.residual_variances() - form.dense_doubt()
+    variances = form.residual_variances() - form.dense_error_variances()
     assert variances == pytest.approx(np.diag(maker @ sigma @ maker.T))
 
 

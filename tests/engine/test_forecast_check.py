@@ -16,11 +16,11 @@ def miscalculate(monkeypatch, since, multiple):
     step = rolling.step
 
     def faulty(*arguments, **options):
-        draft, forecast, state = step(*arguments, **options)
+        estimation, forecast, state = step(*arguments, **options)
         if forecast.as_of >= since:
             form = model_of(forecast).form.with_residuals_scaled(np.full(len(forecast.assets), multiple**2))
             forecast = with_model(forecast, form=replace(form, dense_loadings=form.dense_loadings * multiple))
-        return draft, forecast, state
+        return estimation, forecast, state
 
     monkeypatch.setattr(rolling, "step", faulty)
 

@@ -83,8 +83,8 @@ def test_force_never_publishes_an_unsound_forecast_nor_half_a_restatement(tmp_pa
     site.run(24)
 
     def failing_step(*arguments, **options):
-        draft, forecast, state = step(*arguments, **options)
-        return draft, spoilt(forecast, np.nan) if forecast.as_of >= site.days[24] else forecast, state
+        estimation, forecast, state = step(*arguments, **options)
+        return estimation, spoilt(forecast, np.nan) if forecast.as_of >= site.days[24] else forecast, state
 
     monkeypatch.setattr(rolling, "step", failing_step)
     assert "not finite" in site.run(force=True).models[0].waiting[site.days[25]]

@@ -6,7 +6,7 @@ import pytest
 
 from netrisk.core.observations import Observations
 from netrisk.core.panel import as_panel
-from netrisk.engine.drafting.window import Window
+from netrisk.engine.estimation.window import Window
 from netrisk.settings.model import ModelOptions
 
 

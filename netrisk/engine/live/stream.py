@@ -188,10 +188,14 @@ class Stream:
         window = stream.window(settings.risk_model == "paper")
         network = self.network and self.network.at(end)
         is_cold = bool(cold_starts(window.returns.periods[-2:], self.n_closed - 1)[-1])
-        draft, forecast, state = step(self.state, window, network, settings, cold=is_cold)
+        estimation, forecast, state = step(self.state, window, network, settings, cold=is_cold)
         if forecast is not None:
             forecast = with_outcome_on_demand(forecast, self.forecast, stream.last_period(window))
-        return replace(stream, state=state, forecast=forecast), forecast, draft.findings if draft else []
+        return (
+            replace(stream, state=state, forecast=forecast),
+            forecast,
+            estimation.findings if estimation else [],
+        )
 
     def last_period(self, window: Observations) -> Observations:
         """With its returns, which the window may lack. A move across an empty period is no one period's."""

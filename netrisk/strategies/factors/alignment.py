@@ -25,7 +25,7 @@ def dense_rotation(current: Floats, previous: Floats) -> Floats:
     return rotation
 
 
-def turn_for(loadings: Floats, previous: Floats | None, places: Ints, weights: Floats) -> Floats:
+def aligning_rotation(loadings: Floats, previous: Floats | None, places: Ints, weights: Floats) -> Floats:
     """What gives loadings (p × r) a root mean square of 1 and turns them toward the last ones: r × r.
 
     A factor's return then reads as an asset's. `places` finds each asset among the previous, or is −1, and

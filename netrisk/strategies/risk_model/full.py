@@ -15,7 +15,6 @@ from netrisk.strategies.graph.penalties import Spectrum
 from netrisk.strategies.large_arrays import double, like, squared_lengths
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.correlation import residual_factors
-from netrisk.strategies.risk_model.kinds import ordinary_weights, unit_loadings
 from netrisk.strategies.risk_model.loadings import (
     beta_drift,
     count_factors,
@@ -26,13 +25,14 @@ from netrisk.strategies.risk_model.loadings import (
     removed_from_returns,
     without_noise,
 )
+from netrisk.strategies.risk_model.ordinary_assets import ordinary_weights, unit_loadings
 from netrisk.strategies.risk_model.robust import typical
 from netrisk.strategies.risk_model.sample import Clock, Sample
 from netrisk.strategies.risk_model.scaling import standardise
 from netrisk.strategies.risk_model.screening.breaks import find_breaks
 from netrisk.strategies.risk_model.screening.spreads import Spreads, fitted, spread_returns
 from netrisk.strategies.risk_model.screening.trackers import find_spreads
-from netrisk.strategies.risk_model.signals import Evidence, evidence_of
+from netrisk.strategies.risk_model.signals import ResidualPredictors, residual_predictors
 from netrisk.strategies.risk_model.styles import Styles, book_weights, price_characteristics, styles_of
 from netrisk.strategies.risk_model.variances import factor_covariances, market_variance
 
@@ -72,7 +72,7 @@ class WindowFit:
     form: FactorForm  # dense: the statistical factors, then the currencies, on which nothing loads yet
     sparse_names: list[str]
     long_run: Floats  # the dense factors' covariance
-    evidence: Evidence
+    predictors: ResidualPredictors
     styles: Styles
     spreads: Spreads
     membership: Floats  # p
@@ -138,13 +138,13 @@ def fit_full_model(
 
     # The residuals' variances and correlations.
     seasonality = settings.seasonality and settings.frequency != "daily"
-    evidence = evidence_of(residuals, left, scaled, sample, levels, ordinary, seasonality)
+    predictors = residual_predictors(residuals, left, scaled, sample, levels, ordinary, seasonality)
     residuals *= like(residuals, left[:, None] ** -0.5)
     common = residual_factors(
         residuals, sample, scaled.weights, inputs.layout, start.patterns if start else None
     )
     form = FactorForm(loadings, covariance, common.loadings, np.ones(len(common.names)), common.specific)
-    form = form.with_residuals_scaled(evidence.variances).with_sparse_in_return_units()
+    form = form.with_residuals_scaled(predictors.variances).with_sparse_in_return_units()
 
     # The portfolios whose outcomes will calibrate it. An asset that opposes the market is held short in it.
     votes = membership * ordinary
@@ -161,7 +161,7 @@ def fit_full_model(
         form=form,
         sparse_names=common.names,
         long_run=long_run,
-        evidence=evidence,
+        predictors=predictors,
         styles=styles_of(characteristics, relative_scales, ordinary, votes, holdings, levels),
         spreads=spreads,
         membership=membership,

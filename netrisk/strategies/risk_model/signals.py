@@ -19,7 +19,7 @@ _KIND_OF_LAG = (0, 2, 1, 2)  # by quarters beyond whole years: a year, a quarter
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class ResidualPredictors:
     """What a window says about each asset's residual variance."""
 
     steady: Floats  # signals × p
@@ -48,7 +48,7 @@ class Evidence:
         return membership * np.minimum(bound / np.maximum(leverage, 1e-300), 1.0) ** 2
 
 
-def evidence_of(
+def residual_predictors(
     residuals: Floats,
     left: Floats,
     scaled: Scaled,
@@ -56,7 +56,7 @@ def evidence_of(
     levels: list[Level],
     ordinary: Floats,
     seasonality: bool,
-) -> Evidence:
+) -> ResidualPredictors:
     """From the residuals of `scaled.values` (p × T) and their variances."""
     clock = sample.clock
     votes = sample.membership * ordinary
@@ -86,7 +86,7 @@ def evidence_of(
     if seasonality:
         seasonal = seasonal_signals(periods, per_size, activity)
         seasonal[:, ordinary < 1] *= ordinary[ordinary < 1, None]
-    return Evidence(
+    return ResidualPredictors(
         steady=np.array([steady[name] for name in c.STEADY]).clip(-c.SIGNAL_LIMIT, c.SIGNAL_LIMIT),
         seasonal=seasonal,
         variances=sizes.variance,

@@ -9,7 +9,7 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.learning.calibration import Calibration
 from netrisk.strategies.risk_model.learning.outlook import Outlook
-from netrisk.strategies.risk_model.signals import Evidence
+from netrisk.strategies.risk_model.signals import ResidualPredictors
 from netrisk.strategies.risk_model.styles import Styles
 
 N_SIGNALS = len(c.STEADY) + len(c.SEASONAL)
@@ -57,8 +57,8 @@ def test_a_season_scales_the_specific_variance_alone_and_a_fall_the_loadings_too
     outlook = replace(outlook, moments=c.OUTLOOK_PRIOR * (0.5 - outlook.coefficients))
     steady, seasonal = np.zeros((len(c.STEADY), 3)), np.zeros((len(c.SEASONAL), 3, 4))
     seasonal[-1, 0, 0] = seasonal[0, 2, 3] = steady[list(c.STEADY).index("recent_return"), 1] = 1.0
-    evidence = Evidence(steady, seasonal, form.specific, np.zeros(3), np.ones(3))
-    result, reverts_to, seasons = outlook.apply(form, evidence, np.ones(3), np.ones(3))
+    predictors = ResidualPredictors(steady, seasonal, form.specific, np.zeros(3), np.ones(3))
+    result, reverts_to, seasons = outlook.apply(form, predictors, np.ones(3), np.ones(3))
     assert result.specific / form.specific == pytest.approx([np.exp(0.5), np.exp(0.5), 1])
     response = result.dense_loadings[:, 0] / result.dense_loadings[2, 0]
     assert response == pytest.approx([1, np.exp(0.5 * c.LOADING_RESPONSE), 1])

@@ -166,13 +166,13 @@ def test_signals_see_an_earnings_week_a_fall_and_a_calm_asset():
     assert sizes.medium == pytest.approx(1.35 * clipped @ decay(208, 52))
 
     arguments = (scaled.values, np.ones(30), scaled, sample, layout.levels, np.ones(30))
-    evidence = signals.evidence_of(*arguments, True)
-    found = pd.DataFrame(evidence.signals.T, layout.names, [*c.STEADY, *c.SEASONAL])
+    predictors = signals.residual_predictors(*arguments, True)
+    found = pd.DataFrame(predictors.signals.T, layout.names, [*c.STEADY, *c.SEASONAL])
     assert found["own_year"].idxmax() == "A000"
-    assert evidence.seasonal[0, layout.unsort[0]].argmax() == 0
+    assert predictors.seasonal[0, layout.unsort[0]].argmax() == 0
     assert found["recent_return"].idxmin() == "A001"
     assert found["group_level"].idxmax() == "A002"
-    assert not signals.evidence_of(*arguments, False).seasonal.any()
+    assert not signals.residual_predictors(*arguments, False).seasonal.any()
 
 
 def test_group_correlations_are_pairwise_means_beyond_the_parents():

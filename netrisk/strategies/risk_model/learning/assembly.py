@@ -25,7 +25,7 @@ _NO_VOTE = 1e-14  # stands for a membership of 0, which cannot divide
 class Prediction:
     """What a forecast said before calibration, for the next period's returns to score."""
 
-    form: FactorForm  # as the members inform it: see `as_witnesses`
+    form: FactorForm  # as the members inform it: see `weighted_by_membership`
     membership: Floats  # p
     deviations: Floats  # p: the standard deviations of what the dense factors' returns will leave
     spreads: Spreads
@@ -65,14 +65,14 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Lessons:
+class LearningState:
     """All that earlier forecasts and their outcomes have taught."""
 
     outlook: Outlook = field(default_factory=Outlook)
     calibration: Calibration = field(default_factory=Calibration)
 
 
-def as_witnesses(form: FactorForm, membership: Floats) -> FactorForm:
+def weighted_by_membership(form: FactorForm, membership: Floats) -> FactorForm:
     """The form with each specific variance divided by the membership, as in a weighted regression.
 
     An outsider's return is then all noise: it says nothing of the factors, and no optimum holds the asset.
@@ -80,7 +80,7 @@ def as_witnesses(form: FactorForm, membership: Floats) -> FactorForm:
     return replace(form, specific=form.specific / np.maximum(membership, _NO_VOTE))
 
 
-def learn(lessons: Lessons, prediction: Prediction, returns: Floats, pace: float) -> Lessons:
+def learn(lessons: LearningState, prediction: Prediction, returns: Floats, pace: float) -> LearningState:
     """Score a prediction on its period's returns (p, NaN for gaps)."""
     returns = prediction.spreads.taken_from(returns)
     is_seen = ~np.isnan(returns)
@@ -92,14 +92,14 @@ def learn(lessons: Lessons, prediction: Prediction, returns: Floats, pace: float
     portfolio_returns = outcome.shared @ prediction.portfolios
     calibration = lessons.calibration.of(prediction.styles)
     calibration = calibration.updated(prediction.expected, portfolio_returns, pace)
-    return Lessons(outlook, calibration)
+    return LearningState(outlook, calibration)
 
 
 def assemble(
-    fit: WindowFit, lessons: Lessons, dense_names: list[str], pace: float, days_per_period: float
+    fit: WindowFit, lessons: LearningState, dense_names: list[str], pace: float, days_per_period: float
 ) -> tuple[FactorForm, TermStructure, Prediction]:
     """The forecast of the assets and spreads. The unit factor and the styles end its dense factors."""
-    form, reverts_to, seasons = lessons.outlook.apply(fit.form, fit.evidence, fit.ordinary, fit.membership)
+    form, reverts_to, seasons = lessons.outlook.apply(fit.form, fit.predictors, fit.ordinary, fit.membership)
     long_run = replace(
         form,
         dense_covariance=fit.long_run,
@@ -110,8 +110,8 @@ def assemble(
     usual = replace(long_run, specific=long_run.specific * seasons.mean(axis=1))
 
     # The hedge has a weight of 1 in ordinary assets, so no bill fund can stand for them.
-    witnesses = as_witnesses(form, fit.membership)
-    hedge = witnesses.solve(fit.unit)
+    weighted = weighted_by_membership(form, fit.membership)
+    hedge = weighted.solve(fit.unit)
     portfolios = np.column_stack([fit.market.weights, hedge / (hedge @ fit.unit), fit.styles.books])
     loadings = np.column_stack([form.dense_loadings, fit.unit, fit.styles.exposures])
     exposures = loadings.T @ portfolios
@@ -146,14 +146,14 @@ def assemble(
 
     # A member's residual is smaller than its own move, as the factors' returns are fitted to it too.
     own_variances = form.residual_variances()
-    residual_variances = own_variances + (1 - 2 * fit.membership) * witnesses.dense_doubt()
+    residual_variances = own_variances + (1 - 2 * fit.membership) * weighted.dense_error_variances()
     prediction = Prediction(
-        form=witnesses,
+        form=weighted,
         deviations=np.sqrt(np.maximum(residual_variances, 1e-6 * own_variances)),
         membership=fit.membership,
         spreads=fit.spreads,
-        signals=fit.evidence.signals,
-        votes=fit.evidence.votes(fit.membership),
+        signals=fit.predictors.signals,
+        votes=fit.predictors.votes(fit.membership),
         styles=fit.styles.names,
         portfolios=portfolios,
         expected=expected,
@@ -161,7 +161,7 @@ def assemble(
     return forecast, term, prediction
 
 
-def of_assets(
+def spreads_to_assets(
     form: FactorForm, term: TermStructure, spreads: Spreads
 ) -> tuple[FactorForm, TermStructure, Ints]:
     """From spreads back to assets: x = (I − W)⁻¹ u. Also gives the twins, whose factors come last.

@@ -13,7 +13,7 @@ from netrisk.core.arrays import Floats
 from netrisk.core.factor_form import FactorForm
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.robust import ramp, weighted_mean
-from netrisk.strategies.risk_model.signals import Evidence
+from netrisk.strategies.risk_model.signals import ResidualPredictors
 
 
 def _prior() -> Floats:
@@ -46,7 +46,7 @@ class Outlook:
         return Outlook(gram, kept * self.moments + weighted @ targets)
 
     def apply(
-        self, form: FactorForm, evidence: Evidence, ordinary: Floats, membership: Floats
+        self, form: FactorForm, predictors: ResidualPredictors, ordinary: Floats, membership: Floats
     ) -> tuple[FactorForm, Floats, Floats]:
         """The next period's covariance, each asset's long-run residual variance over its present one (p), and
         its seasons (p × n).
@@ -55,20 +55,20 @@ class Outlook:
         scales the specific variance alone: earnings news is the company's own.
         """
         slopes = self.coefficients[: len(c.STEADY)]
-        steady = _bounded(slopes @ evidence.steady)
+        steady = _bounded(slopes @ predictors.steady)
         is_lasting = np.array([name in c.LASTING for name in c.STEADY])
-        lasting = _bounded(slopes[is_lasting] @ evidence.steady[is_lasting])
+        lasting = _bounded(slopes[is_lasting] @ predictors.steady[is_lasting])
         seasons = np.exp(
-            _bounded(np.tensordot(self.coefficients[len(c.STEADY) :], evidence.seasonal, axes=1))
+            _bounded(np.tensordot(self.coefficients[len(c.STEADY) :], predictors.seasonal, axes=1))
         )
         seasons = seasons.astype(np.float32).astype(float)  # as the store keeps them
 
         form = form.with_residuals_scaled(np.exp(steady))
         form = replace(form, specific=form.specific * seasons[:, 0])
-        response = np.exp(c.LOADING_RESPONSE * _bounded(steady + evidence.rise))
+        response = np.exp(c.LOADING_RESPONSE * _bounded(steady + predictors.rise))
         response = 1 + ordinary * (response / weighted_mean(response, ordinary * membership) - 1)
         form = replace(form, dense_loadings=form.dense_loadings * response[:, None])
-        return form, evidence.long_run * np.exp(lasting - steady), seasons
+        return form, predictors.long_run * np.exp(lasting - steady), seasons
 
 
 def _with_prior(gram: Floats) -> Floats:

@@ -10,7 +10,7 @@ from netrisk.core.frequency import CADENCES, SEVEN_DAYS
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
 from netrisk.core.panel import Panel, compound, period_text
-from netrisk.engine.drafting.members import estimation_universe
+from netrisk.engine.estimation.members import estimation_universe
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.large_arrays import double, like, precision_for, taken, with_gaps
 from netrisk.strategies.risk_model.sample import Clock

@@ -15,8 +15,8 @@ from netrisk.core.factor_form import FactorForm
 from netrisk.core.network import Network
 from netrisk.core.notes import Note
 from netrisk.core.observations import Observations
-from netrisk.engine.drafting.members import style_characteristics
-from netrisk.engine.drafting.window import Window
+from netrisk.engine.estimation.members import style_characteristics
+from netrisk.engine.estimation.window import Window
 from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout, lay_out, members_spectrum
@@ -41,7 +41,7 @@ class Warm:
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class Estimation:
     """Everything by asset follows `columns`: positions in the window, sorted by group.
 
     The first `len(names)` of them are modelled. The rest are cash in a foreign currency.
@@ -63,12 +63,12 @@ class Draft:
 
 
 @unbuffered()
-def draft_period(
+def estimate_period(
     warm: Warm | None, observed: Observations, network: Network | None, settings: ModelSettings
-) -> tuple[Draft | None, Warm | None]:
+) -> tuple[Estimation | None, Warm | None]:
     """Estimate from a window that ends one period after the one that gave `warm`.
 
-    There is no draft if fewer than two assets can be covered, or if no price has moved.
+    There is no estimation if fewer than two assets can be covered, or if no price has moved.
     """
     window = Window.of(observed, settings)
     clock = window.clock
@@ -108,7 +108,7 @@ def draft_period(
     columns = np.append(columns, deposits)
     unlabelled = np.full(len(deposits), None)
     cash = all_names[is_constant & ~is_foreign]
-    draft = Draft(
+    estimation = Estimation(
         columns=columns,
         names=layout.names,
         fit=fit,
@@ -123,7 +123,7 @@ def draft_period(
         has_seven_days=window.has_seven_days,
         findings=cleaned.findings + _findings(cash, layout, settings),
     )
-    return draft, Warm(estimator.warm_start, layout.names, start)
+    return estimation, Warm(estimator.warm_start, layout.names, start)
 
 
 def places_in(earlier: np.ndarray, names: np.ndarray) -> Ints:
