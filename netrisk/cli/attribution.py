@@ -3,7 +3,6 @@
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-from netrisk.analytics.performance.result import sources_by_period
 from netrisk.cli import options, portfolios
 from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
@@ -52,6 +51,8 @@ def attribution(
     reading: HoldingsFlags,
 ) -> None:
     """The realised return of dated holdings by source, beside their forecast risk."""
+    from netrisk.analytics.performance.result import sources_by_period
+
     path = portfolios.one_file(file, holdings)
     if path is None and portfolio is None:
         raise InputError("There are no holdings. Give a file of them by date, or --portfolio NAME.")

@@ -4,7 +4,6 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from netrisk.analytics.optimiser.optimum import can_be_ordered, largest_weights, solution_of
 from netrisk.cli import options, portfolios
 from netrisk.cli.flag_groups import FlagGroup
 from netrisk.cli.holdings_flags import HoldingsFlags
@@ -121,6 +120,7 @@ def optimise(
     reading: HoldingsFlags,
 ) -> None:
     """Least risk, the best trade-off, or the least trading that cures breaches. Its CSV is holdings."""
+    from netrisk.analytics.optimiser.optimum import can_be_ordered, solution_of
     from netrisk.connectors.holdings.reader import read_values
     from netrisk.core.percent import as_fraction
 
@@ -200,6 +200,8 @@ def _print_orders(orders: "Orders", best: "Optimum", volume_share: float, style:
 
 
 def _table(best: "Optimum", as_trades: bool) -> "pd.DataFrame":
+    from netrisk.analytics.optimiser.optimum import largest_weights
+
     if as_trades and best.trades is not None:
         return best.trades.sort_values(ascending=False, kind="stable").rename("weight_change").reset_index()
     return largest_weights(best).reset_index()
@@ -215,6 +217,8 @@ def _outcome(best: "Optimum") -> str:
 
 def _before_trades(best: "Optimum") -> str:
     """So that a cure which adds to the risk shows that it does."""
+    from netrisk.analytics.optimiser.optimum import solution_of
+
     book = solution_of(best).problem.book
     if book.holdings is None or not book.names.isin(book.holdings.index).any():
         return ""

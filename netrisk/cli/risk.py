@@ -9,7 +9,6 @@ from netrisk.cli.holdings_flags import HoldingsFlags
 from netrisk.cli.options import flag
 from netrisk.cli.output import Format, print_table, tell
 from netrisk.cli.printing import announce, print_weights, remarks
-from netrisk.core.covariance_model import model_of
 from netrisk.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
     from netrisk.cli.risk_tables import RiskTables
     from netrisk.core.risk import Risk
     from netrisk.project.project import Project
-from netrisk.core.risk import measurement_of
 
 
 class Split(StrEnum):
@@ -65,7 +63,9 @@ def risk(
 
     from netrisk.analytics.what_if import has_shorts
     from netrisk.cli.risk_tables import RiskTables
+    from netrisk.core.covariance_model import model_of
     from netrisk.core.percent import as_fraction
+    from netrisk.core.risk import measurement_of
 
     path = portfolios.one_file(file, holdings)
     if path is None and portfolio is None:
