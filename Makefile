@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo docs docs-output test test-pandas2 lint install install-dev
+.PHONY: demo docs docs-output test test-slow test-pandas2 lint install install-dev
 
 demo: install
 	$(BIN)/netrisk demo
@@ -19,7 +20,11 @@ docs-output: install-dev
 	$(BIN)/python scripts/manual.py
 
 test: install-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+# Real processes, servers, a browser and real data, the manual's examples, and the matrix of holdings.
+test-slow: install-dev
+	$(PYTEST) -m slow
 
 # The oldest pandas that is allowed, on the tests where labels and dates pass through it.
 test-pandas2: install-dev .venv/pandas2

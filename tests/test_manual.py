@@ -56,6 +56,7 @@ def demo(tmp_path_factory):
     return folder / "netrisk-demo"
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_demo(demo):
     printed = (demo.parent / "printed.txt").read_text()
     assert printed.startswith(str(demo.parent / "site"))
@@ -64,6 +65,7 @@ def test_the_wheel_runs_the_demo(demo):
     assert "SIMULATED" in (demo / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_demo_leads_with_the_answer_and_warns_of_nothing(demo):
     printed = (demo.parent / "printed.txt").read_text()
     story = [
@@ -79,6 +81,7 @@ def test_the_demo_leads_with_the_answer_and_warns_of_nothing(demo):
     assert "Warning" not in printed
 
 
+@pytest.mark.slow
 def test_every_command_that_the_demo_suggests_succeeds(demo, tmp_path, monkeypatch):
     printed = (demo.parent / "printed.txt").read_text()
     change_folder, *commands = printed.partition("Then try:\n")[2].splitlines()
@@ -97,10 +100,12 @@ def check_examples(page, folder):
 
 
 @pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_a_guide_runs_in_the_demos_folder(page, demo, tmp_path):
     check_examples(page, shutil.copytree(demo, tmp_path / "demo"))
 
 
+@pytest.mark.slow
 def test_the_tutorial_and_the_readme_run_on_real_daily_prices(tmp_path):
     check_examples(TUTORIAL, tmp_path)
     check_examples(README, tmp_path)

@@ -100,8 +100,6 @@ def optimum(
     if is_long and long_only is None:
         warn_of_new_shorts(question.forecast, held, best.weights, "To prevent that, give --long-only.")
     best = replace(best, risk=valued(best.risk, question.value, instruments))
-    if question.value is None:
-        return best
     prices = question.view.market.valuation(question.forecast.as_of).prices
     return with_quotes(best, prices, _usual_volumes(question.view, question.forecast.period_end))
 

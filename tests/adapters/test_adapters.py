@@ -168,6 +168,7 @@ def test_cvxportfolio_inputs_that_would_mislead():
             adapters.cvxportfolio_inputs(given, table)
 
 
+@pytest.mark.slow
 def test_the_libraries_are_not_needed_to_import_the_adapters():
     code = (
         "import sys, netrisk.adapters; sys.exit(bool({'skfolio', 'cvxportfolio', 'pypfopt'} & "
@@ -184,6 +185,7 @@ def test_the_libraries_are_not_needed_to_import_the_adapters():
         ("with_pyportfolioopt", "pypfopt", "by netrisk"),
     ],
 )
+@pytest.mark.slow
 def test_the_examples_run_in_the_demo_folder(tmp_path_factory, monkeypatch, capsys, example, library, words):
     pytest.importorskip(library)
     monkeypatch.chdir(demo_folder(tmp_path_factory.getbasetemp()))

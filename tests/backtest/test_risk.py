@@ -166,6 +166,7 @@ def test_the_verdict_admits_a_loss_and_bad_calibration():
     assert "too few periods" in backtest_risk(returns[:55], **settings).verdict
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_results(data):
     distributed = pytest.importorskip("distributed")
     where = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 from typer.testing import CliRunner
 
@@ -26,6 +27,7 @@ def test_help_imports_nothing_heavy():
     assert imported.isdisjoint({"numpy", "pandas", "polars", "pydantic", "duckdb", "yaml"})
 
 
+@pytest.mark.slow
 def test_init_writes_a_config_that_runs_and_never_overwrites_one(tmp_path):
     files = ["--prices", ROOT / "examples/prices.csv", "--groups", ROOT / "examples/sectors.csv"]
     assert netrisk_command("init", *files, cwd=tmp_path).returncode == 0

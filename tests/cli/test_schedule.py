@@ -29,6 +29,7 @@ def outcomes(site, process):
     return [line["outcome"] for line in logged(site, process) if line["event"] == "run"]
 
 
+@pytest.mark.slow
 def test_the_service_catches_up_and_then_publishes_an_appended_week_unattended(tmp_path):
     site = Site(tmp_path, 23, is_current=True, schedule={"retry_seconds": 0.5, "log_format": "json"})
     site.returns = site.returns.shift(freq="-7D")  # so that a week is owed at any hour
@@ -52,6 +53,7 @@ def test_the_service_catches_up_and_then_publishes_an_appended_week_unattended(t
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_backfill_in_progress_ends_with_the_service(tmp_path, number):
     (tmp_path / "slow.py").write_text(_SLOW)
     site = Site(tmp_path, 200, returns=None, connector="slow:Source", publish_seconds=0)

@@ -23,6 +23,7 @@ def scheduler(tmp_path):
         yield address, processes[1:]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scheduler):
     address, workers = scheduler
     returns, labels = simulate_market(60, 330)
@@ -45,6 +46,7 @@ def test_a_cluster_gives_the_serial_result_even_if_a_worker_is_killed(scheduler)
         assert np.allclose(found.loadings, expected.loadings, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_local_workers_resume_a_store_in_mid_year(tmp_path):
     returns, labels = simulate_market(55, 130)
     returns.to_csv(tmp_path / "returns.csv")

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.engine.test_merged_input import half_the_labels, shifted_header
 from tests.operating import World, assert_same, since
@@ -31,6 +32,7 @@ def spoil(world, row, rng, kind):
     world.write()
 
 
+@pytest.mark.slow
 def test_a_long_and_troubled_life_ends_as_one_clean_backfill(tmp_path):
     rng = np.random.default_rng(int(os.environ.get("NETRISK_SEED", 0)))
     world = World(tmp_path, N_PERIODS)

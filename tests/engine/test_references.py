@@ -153,3 +153,23 @@ def test_a_driver_keeps_its_name_and_a_benchmark_with_gaps_is_named(tmp_path):
     with netrisk.Project(site.folder / "config.yaml") as project:
         kinds = {note.kind for note in project.attribution(BOOK, "IDX", start=site.days[21]).notes}
     assert {"prices_begin", "prices_end"} <= kinds and "halt" not in kinds
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("date,X\n2024-01-02,100\n", "under two values"),
+        ("date,X\n2024-01-02,1.5\n2024-01-03,-0.2\n2024-01-04,1.4\n", "if it is a yield"),
+        ("date,A,B\n2024-01-02,1,2\n2024-01-03,1,2\n", "Set its `column` to one of A"),
+    ],
+)
+def test_a_reference_that_cannot_be_is_refused(tmp_path, rows, words):
+    (tmp_path / "x.csv").write_text(rows)
+    with pytest.raises(NetriskError, match=words):
+        read_reference("X", ReferenceFile(path=tmp_path / "x.csv"), None, "friday")
+
+
+def test_a_jump_in_a_reference_is_named(tmp_path):
+    (tmp_path / "x.csv").write_text("date,X\n2024-01-02,100\n2024-01-03,101\n2024-01-04,1010\n")
+    _, (note,) = read_reference("X", ReferenceFile(path=tmp_path / "x.csv"), None, "friday")
+    assert "went from 101 to 1010 on 2024-01-04" in note

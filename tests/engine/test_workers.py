@@ -30,6 +30,7 @@ assert_frame_equal(spread.series, netrisk.backtest_risk(*data, workers=1).series
 """
 
 
+@pytest.mark.slow
 def test_an_unguarded_script_uses_the_cores_without_dask_and_runs_once(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(
@@ -38,11 +39,13 @@ def test_an_unguarded_script_uses_the_cores_without_dask_and_runs_once(tmp_path)
     assert (done.returncode, done.stdout) == (0, "began\n"), done.stderr
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_is_a_plain_error():
     with pytest.raises(NetriskError, match="lack of memory"), open_cores(2, None) as cores:
         list(in_order(cores, os._exit, [(1,)]))
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_and_then_a_lost_one_are_plain_errors(tmp_path):
     dask = pytest.importorskip("dask")
     with dask_processes(tmp_path, n_workers=0) as (address, [scheduler]):
@@ -57,6 +60,7 @@ def test_a_scheduler_without_workers_and_then_a_lost_one_are_plain_errors(tmp_pa
             list(in_order(cluster, abs, [(1,)]))
 
 
+@pytest.mark.slow
 def test_chains_give_their_results_in_order_on_local_processes():
     def count_on(first):
         return [first, first + 1], first + 2

@@ -130,6 +130,7 @@ def shared_names(folder):
 
 
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")])
+@pytest.mark.slow
 def test_example_runs(name, folder, shared_names, tmp_path, monkeypatch):
     text = PUBLIC[name].__doc__
     names = shared_names

@@ -298,3 +298,28 @@ def test_a_dated_bond_keeps_its_duration_and_earns_what_its_yield_gave(project):
 def test_sector_limits_need_the_members_of_a_benchmark(project):
     with pytest.raises(NetriskError, match="whose sector weights are not known"):
         project.optimise(benchmark="SPX", sectors=(-0.02, 0.02))
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("F,forward,,1000,,USD,,,,,", "is on the base currency"),
+        ("F,forward,,1000,,CHF,,,,,", "needs a rate for CHF"),
+        ("F,future,,10,,NOSUCH,5,,,,", "for which there is no price"),
+    ],
+)
+def test_a_derivative_that_cannot_be_sized_is_refused(project, file, row, words):
+    with pytest.raises(NetriskError, match=words):
+        project.holdings(file(f"{COLUMNS}\nA000,stock,1000000,,,,,,,,USD\n{row}\n"))
+
+
+def test_an_order_without_a_price_is_a_value_and_bad_sizes_are_refused(project):
+    best = project.optimise({"A000": 0.9, "A001": 0.1}, assets=["A000", "A001"])
+    orders = best.orders(value=1e6, prices={"A000": 50.0})
+    assert orders.table["shares"].isna().to_dict() == {"A000": False, "A001": True}
+    assert orders.table["value"]["A001"] == pytest.approx(1e6 * best.trades["A001"])
+    assert any("no price for A001" in note for note in orders.risk.notes)
+    with pytest.raises(NetriskError, match="Give its net value"):
+        best.orders(value=-1)
+    with pytest.raises(NetriskError, match="share of volume is 10"):
+        best.orders(value=1e6, volume_share=10)

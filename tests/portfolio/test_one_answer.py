@@ -119,6 +119,7 @@ def expected_return(units, dates, situation):
 
 
 @pytest.mark.parametrize(("units", "dates", "situation"), CASES)
+@pytest.mark.slow
 def test_every_way_gives_the_plain_accounts_answer(units, dates, situation, folder_of):
     folder = folder_of(situation)
     name = title(units, dates, situation)

@@ -76,6 +76,7 @@ def plotted(page, title):
     return page.locator(".block", has_text=title).first.locator(".chart").evaluate("chart => chart.data")
 
 
+@pytest.mark.slow
 def test_the_demo_page_has_every_part(tmp_path_factory, tmp_path, visit):
     folder = demo_folder(tmp_path_factory.getbasetemp())
     path = write_report(folder / "risk.duckdb", tmp_path / "page.html", folder / "holdings.csv")
@@ -102,6 +103,7 @@ def test_the_demo_page_has_every_part(tmp_path_factory, tmp_path, visit):
     np.testing.assert_allclose(plotted(page, "Out-of-sample R²")[0]["y"], expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_figures_are_right_and_names_stay_text(tmp_path_factory, tmp_path, visit):
     with netrisk.open(awkward_store(tmp_path_factory.getbasetemp())) as store:
         with pytest.warns(netrisk.NetriskWarning, match="Dropped"):
@@ -130,6 +132,7 @@ def test_figures_are_right_and_names_stay_text(tmp_path_factory, tmp_path, visit
     assert heat.locator(".hovertext").text_content().startswith(f"{BOLD}, factor 1")
 
 
+@pytest.mark.slow
 def test_a_manager_reads_sorts_and_prints_a_standing_portfolio(tmp_path_factory, visit):
     page = visit(standing_reports(tmp_path_factory.getbasetemp()) / "r.html")
     opening = page.locator(".opening").bounding_box()
@@ -171,6 +174,7 @@ def test_a_manager_reads_sorts_and_prints_a_standing_portfolio(tmp_path_factory,
         ("monthly", "ME", 52, ["--risk-model", "paper"], "Over 28 months"),
     ],
 )
+@pytest.mark.slow
 def test_other_stores(tmp_path, visit, frequency, dates, periods, flags, words):
     """The weekly one has a single forecast and no labels."""
     returns, labels = market(n_assets=12, n_periods=periods)

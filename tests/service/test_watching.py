@@ -44,6 +44,7 @@ def named(site, weights):
     return pd.Series({site.returns.columns[place]: weight for place, weight in weights.items()})
 
 
+@pytest.mark.slow
 def test_a_service_alerts_once_on_a_breach_and_once_on_its_end(tmp_path):
     with webhook() as server:
         # A week is owed, so it keeps running, but the store is not stale.
@@ -101,6 +102,7 @@ def test_a_change_of_holdings_alone_is_stored_and_shown_and_no_change_writes_not
     assert json.loads(site.cli("status", "--format", "json").out)[0]["portfolios_in_breach"] == "growth"
 
 
+@pytest.mark.slow
 def test_alerts_wait_in_order_while_the_webhook_is_down(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
     with socket.socket() as closed:
@@ -118,6 +120,7 @@ def test_alerts_wait_in_order_while_the_webhook_is_down(tmp_path, monkeypatch):
     assert told(server) == [("growth", "breach"), ("growth", "breach_ended")]
 
 
+@pytest.mark.slow
 def test_a_bad_file_stops_nothing_alerts_once_and_does_not_end_a_breach(tmp_path):
     site = desk(tmp_path)
     write_book(site, "growth", BET)
@@ -194,6 +197,7 @@ def test_a_report_that_cannot_be_written_stops_no_other(tmp_path):
     assert zipfile.is_zipfile(tmp_path / "b.xlsx")
 
 
+@pytest.mark.slow
 def test_a_held_period_alerts_from_a_run_and_the_service_and_the_books_are_still_watched(tmp_path):
     with webhook() as server:
         site = desk(tmp_path, schedule={"webhook": server.url})

@@ -29,6 +29,7 @@ def site(tmp_path):
     return site
 
 
+@pytest.mark.slow
 def test_killed_runs_leave_whole_periods_and_the_next_run_mends_all(tmp_path):
     assert kill_many(tmp_path, kills=4, seed=0, n_assets=30, n_forecasts=2).total() == 4
 
@@ -37,6 +38,7 @@ def die_at_the_rename():
     os.replace = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_a_finished_copy_that_was_never_published_is_not_trusted(site):
     with site.process("run", before=die_at_the_rename) as process:
         process.join()
@@ -46,6 +48,7 @@ def test_a_finished_copy_that_was_never_published_is_not_trusted(site):
     assert not list(site.folder.glob("*.next*")) and len(site.covariances()) == 2
 
 
+@pytest.mark.slow
 def test_readers_poll_through_50_publishes_while_another_sits_idle(tmp_path):
     site = Site(tmp_path, 70, publish_seconds=0)
     site.run(19)
@@ -78,6 +81,7 @@ def test_a_restatement_too_large_to_hold_is_still_all_or_nothing(site, monkeypat
     assert_same(site.covariances(), site.fresh())
 
 
+@pytest.mark.slow
 def test_of_two_writers_one_waits(site):
     with site.process("run") as first, site.process("run") as second:
         first.join()
@@ -91,6 +95,7 @@ def lose_patience():
     writer_module.LOCK_SECONDS = 0.05
 
 
+@pytest.mark.slow
 def test_a_writer_that_has_waited_too_long_is_refused_and_harms_nothing(site):
     (site.folder / "link.duckdb").symlink_to(site.store)
     with writing(site.store) as writer:
@@ -110,6 +115,7 @@ def limit_files(size):
 
 
 @pytest.mark.parametrize("share", [0.5, 1.0], ids=["while copying", "while writing"])
+@pytest.mark.slow
 def test_a_full_disk_gives_a_clear_error_and_leaves_the_store(site, share):
     before = identity(site.store)
     with site.process("run", before=functools.partial(limit_files, int(share * len(before[2])))) as process:

@@ -127,5 +127,6 @@ def refusals(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_a_limit_is_refused_before_the_memory_fills(refusals, name):
     assert re.search(CASES[name][2], refusals[name])

@@ -185,6 +185,7 @@ def postgres():
         shutil.rmtree(folder)
 
 
+@pytest.mark.slow
 def test_postgresql(postgres, monkeypatch, tmp_path):
     """One test, so that parallel workers start one server between them."""
     url = f"postgresql+psycopg://risk:${{RISK_PASSWORD}}@/postgres?host={postgres}&port=5432"
