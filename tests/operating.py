@@ -28,6 +28,23 @@ MIN_PERIODS = 20
 PROCESSES.set_forkserver_preload([*PRELOADED, "pytest", __name__])
 
 
+def run_command(*arguments, cwd):
+    """Run a command in this process, which is much quicker than starting one."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        warnings.catch_warnings(),
+        mock.patch.object(sys, "argv", ["netrisk", *map(str, arguments)]),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            return SimpleNamespace(code=stop.code, out=out.getvalue(), err=err.getvalue())
+    raise AssertionError("the command line always exits")
+
+
 class Site:
     """`n_periods` weeks of 12 assets; the first forecast is as of `days[19]`."""
 
@@ -66,20 +83,7 @@ class Site:
         return run(self.config, until=last, restate_from=first, **options)
 
     def cli(self, *arguments):
-        """Run a command in this process, which is much quicker than starting one."""
-        out, err = io.StringIO(), io.StringIO()
-        with (
-            contextlib.chdir(self.folder),
-            contextlib.redirect_stdout(out),
-            contextlib.redirect_stderr(err),
-            warnings.catch_warnings(),
-            mock.patch.object(sys, "argv", ["netrisk", *map(str, arguments)]),
-        ):
-            try:
-                main()
-            except SystemExit as stop:
-                return SimpleNamespace(code=stop.code, out=out.getvalue(), err=err.getvalue())
-        raise AssertionError("the command line always exits")
+        return run_command(*arguments, cwd=self.folder)
 
     @contextlib.contextmanager
     def process(self, *arguments, before=None):

@@ -316,8 +316,12 @@ class MarketHistory:
         --------
         >>> market.day_of(market.last_close)
         """
+        return self.moves.periods[close - 1] if close else self._first_close
+
+    @cached_property
+    def _first_close(self) -> pd.Timestamp:
         rows = self.moves.periods
-        return rows[close - 1] if close else Calendar.of_row(rows, 0).previous_end(rows[0])
+        return Calendar.of_row(rows, 0).previous_end(rows[0])
 
     def close_at(self, day: pd.Timestamp) -> int:
         """The number of a day's close.

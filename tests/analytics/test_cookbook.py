@@ -57,12 +57,14 @@ def expected(store):
     }
 
 
+@pytest.mark.slow
 def test_every_query_on_the_page_is_checked(expected):
     assert QUERIES.keys() == expected.keys()
     assert len(QUERIES) == PAGE.count("```sql")
 
 
 @pytest.mark.parametrize("title", QUERIES)
+@pytest.mark.slow
 def test_a_query_gives_the_right_numbers(store, expected, title):
     column, values = expected[title]
     np.testing.assert_allclose(store.sql(QUERIES[title])[column].dropna(), values, atol=1e-12)

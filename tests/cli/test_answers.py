@@ -47,6 +47,7 @@ def test_risk_in_words_with_values_and_a_benchmark(store, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_real_process_prints_one_table_and_explains_on_stderr(store, tmp_path):
     (tmp_path / "some.csv").write_text("asset,weight\n=1+1,0.6\nXYZ,0.4\n")
     arguments = ["risk", tmp_path / "some.csv", "--by", "asset", "--format", "csv", "--date", "2022-01-01"]

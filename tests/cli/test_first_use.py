@@ -70,6 +70,7 @@ def test_the_templates_commented_settings_are_valid_and_show_the_defaults():
     assert yaml.safe_load("\n".join(lines)) == {"prices": "it's #1: a.csv"}
 
 
+@pytest.mark.slow
 def test_the_demo_leaves_a_users_files_alone(tmp_path):
     (tmp_path / "prices.csv").write_text("mine")
     done = netrisk_command("demo", tmp_path)

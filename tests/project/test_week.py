@@ -18,6 +18,7 @@ from tests.portfolio.reports import workbook_figure
 pytestmark = pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
 
 
+@pytest.mark.slow
 def test_an_analysts_week(tmp_path):
     _lay_out(tmp_path)
     with contextlib.chdir(tmp_path), netrisk.Project("config.yaml", min_periods=290) as project:

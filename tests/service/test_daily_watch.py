@@ -33,6 +33,7 @@ def site(tmp_path):
     return world
 
 
+@pytest.mark.slow
 def test_a_midweek_breach_alerts_once(site):
     run_to(site, FRIDAY)
     limit = 1.2 * project_of(site).risk("book").annualised_volatility
