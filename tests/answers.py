@@ -11,12 +11,12 @@ from typer.testing import CliRunner
 
 import netrisk
 from netrisk.cli import build_app
-from netrisk.connectors.sources.simulated import write_demo_files
 from netrisk.core.covariance_model import CovarianceModel
 from netrisk.core.estimate import Estimate
 from netrisk.core.factor_form import FactorForm
 from netrisk.core.horizon import TermStructure
 from tests.support import market
+from tests.weekly_files import write_weekly_files
 
 SCRIPT = "</script><script>window.ran=1</script>"
 AWKWARD = [SCRIPT, "O'Neil", "=1+1", "007"]
@@ -156,7 +156,7 @@ def awkward_store(root):
 def demo_folder(root):
     """The demo's files and store, with short backtests."""
     folder = root / "answers-demo"
-    write_demo_files(folder)
+    write_weekly_files(folder)
     data = [
         "--prices",
         folder / "prices.csv",

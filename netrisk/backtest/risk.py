@@ -164,6 +164,7 @@ def score_risk(
     holdings: Weights | Mapping[str, Weights] | None = None,
     daily_estimators: Mapping[str, Estimator] | None = None,
 ) -> Backtest:
+    """`backtest_risk`, once its arguments are observations and complete settings."""
     if daily_estimators and not has_days(observed):
         raise SettingsError("daily_estimators need daily returns. Give those, or use estimators.")
     reference = reference_of(models)
@@ -171,16 +172,13 @@ def score_risk(
     variants = swept(settings, options.sweep)
     models = {reference: settings} | models  # so that it comes first
     models |= {name: variant for name, variant in variants.items() if variant != settings}
-    baselines = _baselines(observed, options, {*models, *(estimators or {}), *(daily_estimators or {})})
-    rivals = rivals_for(baselines, estimators or {}, daily_estimators or {}, settings)
-    if clashes := models.keys() & rivals.keys():
-        raise SettingsError(f"The model {listed(sorted(clashes))} has the name of a baseline. Rename it.")
+    rivals = _rivals(observed, options, models, estimators or {}, daily_estimators or {})
     for each in models.values():
         check_inputs(observed.returns, network, each)
     observed = observed.rows(first_observed(observed.returns), len(observed))
     panel = observed.returns
-    earliest = max(first_row(panel, each) for each in models.values()) + 1
     year = settings.cadence.periods_per_year
+    earliest = max(first_row(panel, each) for each in models.values()) + 1
     first = first_scored(panel, earliest, WARM_UP_YEARS * year, year, start)
     portfolios = Portfolios.draw(panel.names, holdings)
 
@@ -191,22 +189,12 @@ def score_risk(
     batches = in_order(cluster, score_batch, _batches(observed, trials, rivals, portfolios, year))
     series, scored = _collected(batches, panel, first, progress)
     summary = summarise_risk(series, reference, year).join(var_scores.scores(reference), on="model")
-    verdict = risk_verdict(summary, bias_tests(series[series["model"] == reference], year))
-    verdict = "\n".join([verdict, *falls_verdict(summary, var_scores.noun)])
+    verdict = _verdict(summary, series[series["model"] == reference], year, var_scores.noun)
 
-    reason = "an asset was new or constant"
-    if rivals:
-        reason += ", or had returns in under 90% of the window, too few for the baselines"
-    notes = coverage_notes(panel, first, scored, settings.cadence.noun, reason)
+    notes = coverage_notes(panel, first, scored, settings.cadence.noun, _why_unscored(rivals))
     notes += _holdings_notes(panel.names, portfolios, scored[scored.any(axis=1)])
     notes += [f"{name} is {reference} itself." for name, each in variants.items() if each == settings]
-    if "daily" in options.baselines and not has_days(observed):
-        notes.append("The baseline daily is left out: it needs daily data.")
-    if estimators and has_days(observed) and settings.frequency != "daily":
-        notes.append(
-            f"{listed(estimators)} saw {settings.frequency} returns only, while netrisk saw the days. For a "
-            "like-for-like test, pass it under daily_estimators."
-        )
+    notes += _daily_data_notes(observed, options, settings.frequency, estimators or {})
     used = {
         "reference": reference,
         "models": {name: each.model_dump(mode="json") for name, each in models.items()},
@@ -224,6 +212,50 @@ def score_risk(
         used,
         is_simulated(panel.names),
     )
+
+
+def _rivals(
+    observed: Observations,
+    options: BacktestSettings,
+    models: dict[str, ModelSettings],
+    estimators: Mapping[str, Estimator],
+    daily_estimators: Mapping[str, Estimator],
+) -> dict[str, Rival]:
+    """The baselines and the user's estimators, by name."""
+    baselines = _baselines(observed, options, {*models, *estimators, *daily_estimators})
+    rivals = rivals_for(baselines, estimators, daily_estimators, models[reference_of(models)])
+    if clashes := models.keys() & rivals.keys():
+        raise SettingsError(f"The model {listed(sorted(clashes))} has the name of a baseline. Rename it.")
+    return rivals
+
+
+def _verdict(summary: pd.DataFrame, reference_series: pd.DataFrame, year: int, var_horizon: str) -> str:
+    on_risk = risk_verdict(summary, bias_tests(reference_series, year))
+    return "\n".join([on_risk, *falls_verdict(summary, var_horizon)])
+
+
+def _why_unscored(rivals: Mapping[str, Rival]) -> str:
+    reason = "an asset was new or constant"
+    if rivals:
+        reason += ", or had returns in under 90% of the window, too few for the baselines"
+    return reason
+
+
+def _daily_data_notes(
+    observed: Observations,
+    options: BacktestSettings,
+    frequency: Frequency,
+    estimators: Mapping[str, Estimator],
+) -> list[str]:
+    """Where having daily data, or lacking it, makes the comparison other than was asked for."""
+    if "daily" in options.baselines and not has_days(observed):
+        return ["The baseline daily is left out: it needs daily data."]
+    if estimators and has_days(observed) and frequency != "daily":
+        return [
+            f"{listed(estimators)} saw {frequency} returns only, while netrisk saw the days. For a "
+            "like-for-like test, pass it under daily_estimators."
+        ]
+    return []
 
 
 def _baselines(observed: Observations, options: BacktestSettings, taken_names: set[str]) -> list[str]:

@@ -192,51 +192,42 @@ class _Run:
             return report
         days = self.days
         network = self.networks[name]
-        known = set(stored.origins)  # the periods that had a forecast before this run
-        first = self._first_row_due(stored)
-        # The last stored forecast that stays.
-        before = max((day for day in known if first == len(days) or day < days[first]), default=None)
-        has_other_method = before is not None and provenance.has_other_method(stored.origins[before])
-        if first == len(days):
+        stored_days = set(stored.origins)  # the periods that had a forecast before this run
+        first_due = self._first_row_due(stored)
+        last_kept = self._last_day_kept(stored, first_due)
+        has_other_method = last_kept is not None and provenance.has_other_method(stored.origins[last_kept])
+        if first_due == len(days):
             if has_other_method:
-                self.findings.append(provenance.method_finding(name, stored, before, None))
+                self.findings.append(provenance.method_finding(name, stored, last_kept, None))
             return report
 
         snapshot = Snapshot(self.writer.path, self.writer.cursor)
         replay = Replay(snapshot, stored, self.observed, self.digests, network, settings)
-        last_good = days.get_loc(before) if before else max(first, replay.start) - 1
-        applies_from = before + pd.Timedelta(days=1) if before and network and not network.is_dated else None
+        last_good = days.get_loc(last_kept) if last_kept else max(first_due, replay.start) - 1
 
         # The last published forecast, as today's input and method give it: a correction is no jump.
         published: Forecast | None = None
         # The same as it is stored, by which the next period's returns are split.
-        previous = None if before is None else snapshot.estimate(stored.estimate_ids[before])
+        previous = None if last_kept is None else snapshot.estimate(stored.estimate_ids[last_kept])
 
-        for period in replay.periods(first, cluster()):
+        for period in replay.periods(first_due, cluster()):
             row = period.row
             day = days[row]
-            is_due = row >= first  # the others are replayed only for their state
-            reason = self._objection(period, last_good, published, day in known) if is_due else None
+            is_due = row >= first_due  # the others are replayed only for their state
+            reason = self._objection(period, last_good, published, day in stored_days) if is_due else None
             if reason:
                 report.held[day] = reason
                 self._note_held(day, reason)
             elif is_due and period.forecast:
                 is_first_written = not (report.added or report.restated)
-                if (has_other_method or replay.has_drifted) and before and is_first_written:
-                    self._note([provenance.method_finding(name, stored, before, day)])
+                if is_first_written and last_kept and (has_other_method or replay.has_drifted):
+                    self._note([provenance.method_finding(name, stored, last_kept, day)])
                 self._note(period.findings)
-                if previous and previous.as_of == before and published and not is_same(published, previous):
-                    self.recorder.add_replay(name, with_outcome(published, None, self._period(before)))
+                if previous and previous.as_of == last_kept and published:
+                    self._record_replay_if_changed(name, published, previous)
                 previous = with_outcome(period.forecast, previous, self._period(day))
-                network_id = self.recorder.network_id(network, applies_from) if network else None
-                digest = self.digests.of_window(row, settings.window, network and network.at(day))
-                self.recorder.add_forecast(
-                    name, previous, replay.origin(row, network_id), digest, replay.checkpoints()
-                )
-                written = report.restated if day in known else report.added
-                written.append(day)
-                report.latest = day
-                report.n_assets = len(period.forecast.assets)
+                self._record_forecast(name, settings, previous, row, replay, last_kept)
+                _add_to_report(report, day, period.forecast, is_restated=day in stored_days)
                 last_good = row
                 self._publish_if_due()
             if row == last_good:
@@ -272,6 +263,36 @@ class _Run:
         if again_from := self.request.restate_from or self.merged.completed:
             return min(first, int(self.days.searchsorted(again_from)))
         return first
+
+    def _last_day_kept(self, stored: StoredModel, first_due: int) -> pd.Timestamp | None:
+        """That of the last stored forecast which this run leaves as it is."""
+        if first_due == len(self.days):
+            return max(stored.origins, default=None)
+        return max((day for day in stored.origins if day < self.days[first_due]), default=None)
+
+    def _record_replay_if_changed(self, name: str, replayed: Forecast, stored: Forecast) -> None:
+        if not is_same(replayed, stored):
+            self.recorder.add_replay(name, with_outcome(replayed, None, self._period(stored.as_of)))
+
+    def _record_forecast(
+        self,
+        name: str,
+        settings: ModelSettings,
+        forecast: Forecast,
+        row: int,
+        replay: Replay,
+        last_kept: pd.Timestamp | None,
+    ) -> None:
+        """With what it was made from, and the states from which a later run can resume."""
+        network = self.networks[name]
+        network_id = None
+        if network:
+            # An undated network must not claim the days of the forecasts that stay.
+            applies_from = last_kept + pd.Timedelta(days=1) if last_kept and not network.is_dated else None
+            network_id = self.recorder.network_id(network, applies_from)
+        digest = self.digests.of_window(row, settings.window, network and network.at(self.days[row]))
+        origin = replay.origin(row, network_id)
+        self.recorder.add_forecast(name, forecast, origin, digest, replay.checkpoints())
 
     def _save_references(
         self, references: References, last_close: pd.Timestamp | None, writer: Writer, written_at: datetime
@@ -337,6 +358,13 @@ class _Run:
         seconds = self.config.publish_seconds
         # Copying a large store takes a while, and should stay a small part of the run.
         self._next_publish = done + (seconds and max(seconds, 10 * (done - started)))
+
+
+def _add_to_report(report: ModelReport, day: pd.Timestamp, forecast: Forecast, is_restated: bool) -> None:
+    written = report.restated if is_restated else report.added
+    written.append(day)
+    report.latest = day
+    report.n_assets = len(forecast.assets)
 
 
 def _new_meta(stored: dict[str, str], config: Config, market: Market) -> dict[str, str]:

@@ -50,6 +50,11 @@ class Failure:
     paused_until: float = 0.0  # a Unix time, if the receiver is busy
 
 
+def never() -> bool:
+    """The `should_stop` of a caller that nothing asks to stop."""
+    return False
+
+
 def webhook_url(config: Config) -> str | None:
     if config.schedule.webhook is None:
         return None
@@ -65,7 +70,7 @@ def webhook_url(config: Config) -> str | None:
     return url
 
 
-def failure_to_send(config: Config, alert: Alert, should_stop: Callable[[], bool] = bool) -> Failure | None:
+def failure_to_send(config: Config, alert: Alert, should_stop: Callable[[], bool] = never) -> Failure | None:
     """Post an alert in its turn, and again after any short pause that is asked for. None if it arrived."""
     try:
         url = webhook_url(config) or ""
@@ -87,8 +92,10 @@ def failure_to_send(config: Config, alert: Alert, should_stop: Callable[[], bool
         _next_turn[url] = max(time.time() + pace_of(receiver), failure.paused_until)
         if failure.kind != "busy":
             break
-    cure = "Check schedule.webhook and schedule.webhook_format."
-    cure = "A later run will send it." if failure.kind == "busy" else cure
+    if failure.kind == "busy":
+        cure = "A later run will send it."
+    else:
+        cure = "Check schedule.webhook and schedule.webhook_format."
     warn(f"The webhook was not delivered: {failure.problem}. {cure}")
     return failure
 

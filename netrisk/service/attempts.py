@@ -57,7 +57,8 @@ def outcome_of(result: RunReport | BaseException, config: Config) -> tuple[Outco
         first = result.revised["date"].min()
         noun = "returns" if count > 1 else "return"
         parts.append(f"The source revised {count} past {noun}, from {first:%Y-%m-%d}.")
-    return "held" if result.is_waiting else "ok", redacted(" ".join(parts), config)[:_LONGEST_MESSAGE]
+    outcome: Outcome = "held" if result.is_waiting else "ok"
+    return outcome, redacted(" ".join(parts), config)[:_LONGEST_MESSAGE]
 
 
 @contextmanager

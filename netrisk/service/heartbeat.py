@@ -50,9 +50,9 @@ def service_state(store: Path) -> tuple[str, Beat | None]:
     """One of "alive", "unresponsive", "dead" (it did not stop cleanly) and "not running"."""
     last = _read(store)
     if not is_locked(store, _LOCK):
-        return "dead" if last else "not running", last
+        return ("dead" if last else "not running"), last
     silence = (datetime.now(UTC) - datetime.fromisoformat(last.time)).total_seconds() if last else 0
-    return "unresponsive" if silence > _SILENT_SECONDS else "alive", last
+    return ("unresponsive" if silence > _SILENT_SECONDS else "alive"), last
 
 
 def _read(store: Path) -> Beat | None:

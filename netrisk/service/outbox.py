@@ -9,7 +9,7 @@ from pathlib import Path
 import filelock
 
 from netrisk.core.errors import warn
-from netrisk.service.alerts import Alert, Failure, failure_to_send, wait_until
+from netrisk.service.alerts import Alert, Failure, failure_to_send, never, wait_until
 from netrisk.service.journal import Attempt, replace_file, stamp
 from netrisk.settings.config import Config
 from netrisk.store.writer import side_file
@@ -69,7 +69,7 @@ def change_outbox(store: Path, change: Callable[[Outbox], None]) -> None:
         _save(store, outbox)
 
 
-def announce(config: Config, attempt: Attempt, should_stop: Callable[[], bool] = bool) -> bool:
+def announce(config: Config, attempt: Attempt, should_stop: Callable[[], bool] = never) -> bool:
     """Tell of a run that went wrong. True if that arrived, or waits for a pause that was asked for to end."""
     if config.schedule.webhook is None:
         return False
@@ -89,7 +89,7 @@ def announce(config: Config, attempt: Attempt, should_stop: Callable[[], bool] =
     return True
 
 
-def deliver(config: Config, should_stop: Callable[[], bool] = bool) -> bool:
+def deliver(config: Config, should_stop: Callable[[], bool] = never) -> bool:
     """Send what waits, oldest first. False if trying again soon could bring more of it through."""
     if config.schedule.webhook is None or not read_outbox(config.store).unsent:
         return True

@@ -86,13 +86,13 @@ class Service:
             result = run_apart(self._config, lambda: self._is_stopping)
         except OSError as error:
             result = Result("failed", f"The run could not be started: {error}. Check memory and disk space.")
-        is_stale = self._judge(result)
+        is_stale = self._judge_lateness(result)
         attempt = attempt.ended(result.outcome, result.message)
         journal.record(store, attempt)
         self._is_running = False
         self._beat()
         is_delivered = deliver(self._config, lambda: self._is_stopping)
-        self._plan_retry(is_needed=attempt.outcome in _LEVELS or not is_delivered)
+        self._plan_retry(is_needed=attempt.outcome in ("failed", "held", "late") or not is_delivered)
         self._beat()
         self._log(result)
         if attempt.outcome == "ok":
@@ -100,7 +100,7 @@ class Service:
         elif attempt.outcome in ("failed", "held") or is_stale:
             self._alert(attempt)
 
-    def _judge(self, result: Result) -> bool:
+    def _judge_lateness(self, result: Result) -> bool:
         """Mark a good run as late if a period is still owed. True if that is beyond the grace."""
         if result.outcome != "ok" or result.latest is None:
             return False

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -146,44 +147,53 @@ def portfolio_states(
 
     With none `wanted`, they are those that the latest forecast measured, or failed to.
     """
-    measured = store.sql(_PORTFOLIOS, [N_DAYS]).to_dict("records")
-    rows = {(row["model"], row["portfolio"]): row for row in measured}
-    years = {model: store.forecast(model=model).periods_per_year for model in {model for model, _ in rows}}
-    for (model, _), row in rows.items():
-        row |= {f"annualised_{name}": row[name] * years[model] ** 0.5 for name in _ANNUALISED}
+    figures = _latest_figures(store)
     breaches = defaultdict(list)
-    troubles = defaultdict(list)
     for model, name, day, *check in store.sql(_BREACHES).itertuples(index=False, name=None):
-        if day == rows[model, name]["as_of"]:
+        if day == figures[model, name]["as_of"]:
             breaches[model, name].append(Check._make([*check, True]).describe())
+    troubles = defaultdict(list)
     for incident in read_outbox(store.path).open:
         if incident.measure == TROUBLE:
             troubles[incident.model, incident.portfolio].append(incident.text)
-    keys = {key for key, row in rows.items() if row["is_latest"]} | set(troubles)
+
+    pairs = {pair for pair, row in figures.items() if row["is_latest"]} | set(troubles)
     if wanted:
-        keys = {key for key in keys if key[1] in wanted and key[0] in models}
-        for name in set(wanted) - {name for _, name in keys}:
-            key = (next(iter(models), ""), name)
-            keys.add(key)
-            troubles[key].append("no run has measured it with the latest forecast")
+        pairs = {(model, name) for model, name in pairs if name in wanted and model in models}
+        first_model = next(iter(models), "")
+        for name in set(wanted) - {name for _, name in pairs}:
+            pairs.add((first_model, name))
+            troubles[first_model, name].append("no run has measured it with the latest forecast")
     states = []
-    for key in sorted(key for key in keys if key[0] in models):
-        state = "breach" if breaches[key] else "ok"
+    for model, name in sorted((model, name) for model, name in pairs if model in models):
+        state = "breach" if breaches[model, name] else "ok"
         standing = {
-            "model": key[0],
-            "portfolio": key[1],
-            "state": TROUBLE if troubles[key] else state,
-            "breaches": "; ".join(breaches[key]) or None,
-            "problem": "; ".join(troubles[key]) or None,
+            "model": model,
+            "portfolio": name,
+            "state": TROUBLE if troubles[model, name] else state,
+            "breaches": "; ".join(breaches[model, name]) or None,
+            "problem": "; ".join(troubles[model, name]) or None,
         }
-        states.append(rows.get(key, {}) | standing)
+        states.append(figures.get((model, name), {}) | standing)
     table = pd.DataFrame(states, columns=[*_PORTFOLIO_COLUMNS, *_VAR_COUNTS])
+
     notes = []
     for model, name in zip(table["model"], table["portfolio"], strict=True):
         title = f"{name} ({model})" if table["model"].nunique() > 1 else name
-        for kind, clauses in (("breach", breaches[model, name]), (TROUBLE, troubles[model, name])):
-            notes += [Note(kind, f"{title}: {clause}.") for clause in clauses]
+        notes += [Note("breach", f"{title}: {clause}.") for clause in breaches[model, name]]
+        notes += [Note(TROUBLE, f"{title}: {clause}.") for clause in troubles[model, name]]
     return table.astype({"as_of": "datetime64[s]"} | dict.fromkeys(_VAR_COUNTS, "Int64")), notes
+
+
+def _latest_figures(store: Store) -> dict[tuple[str, str], dict[str, Any]]:
+    """Each portfolio's last measurement, by model and portfolio."""
+    rows = store.sql(_PORTFOLIOS, [N_DAYS]).to_dict("records")
+    models = {row["model"] for row in rows}
+    periods_per_year = {model: store.forecast(model=model).periods_per_year for model in models}
+    for row in rows:
+        for name in _ANNUALISED:
+            row[f"annualised_{name}"] = row[name] * periods_per_year[row["model"]] ** 0.5
+    return {(row["model"], row["portfolio"]): row for row in rows}
 
 
 def last_runs(store: Path) -> list[Attempt]:

@@ -65,18 +65,18 @@ def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -
     was_open = {
         one.key: one for one in outbox.open if one.portfolio in config.portfolios or one.measure != TROUBLE
     }
-    is_open = dict(was_open)
+    still_open = dict(was_open)
     news: dict[tuple[str, str], list[tuple[Standing, str]]] = defaultdict(list)
     for standing in standings:
         now = {incident.key: incident for incident in _incidents(standing, config)}
         checks = {(check.measure, check.subject): check for check in standing.checks}
         for key, old in was_open.items():
-            if key[:2] != (standing.model, standing.portfolio) or key in now:
+            if (old.model, old.portfolio) != (standing.model, standing.portfolio) or key in now:
                 continue
-            check = checks.get(key[2:])
+            check = checks.get((old.measure, old.subject))
             if old.measure != TROUBLE and (standing.problem or (check and math.isnan(check.value))):
                 continue  # what could not be measured has not ended
-            del is_open[key]
+            del still_open[key]
             if old.is_told and old.measure != TROUBLE:
                 text = (
                     check.describe() if check else f"the position or the limit is gone (before: {old.text})"
@@ -88,8 +88,8 @@ def _note_changes(config: Config, standings: "list[Standing]", outbox: Outbox) -
                 incident.is_told = True
                 outcome = TROUBLE if incident.measure == TROUBLE else "breach"
                 news[incident.portfolio, outcome].append((standing, incident.text))
-        is_open |= now
-    outbox.open = list(is_open.values())
+        still_open |= now
+    outbox.open = list(still_open.values())
     for (portfolio, outcome), items in news.items():
         outbox.unsent.append(Alert(outcome, _sentence(outcome, items, config), portfolio=portfolio))
 

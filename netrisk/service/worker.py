@@ -41,7 +41,7 @@ def run_apart(config: Config, should_stop: Callable[[], bool]) -> Result:
     with (
         tempfile.TemporaryFile() as given,
         tempfile.TemporaryFile() as answer,
-        tempfile.TemporaryFile() as noise,
+        tempfile.TemporaryFile() as stderr,
     ):
         pickle.dump(config, given)
         given.seek(0)
@@ -49,7 +49,7 @@ def run_apart(config: Config, should_stop: Callable[[], bool]) -> Result:
             [sys.executable, "-P", "-m", __name__, str(os.getpid())],
             stdin=given,
             stdout=answer,
-            stderr=noise,
+            stderr=stderr,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
             start_new_session=True,  # Ctrl-C reaches the service alone, which passes it on
         )
@@ -59,12 +59,12 @@ def run_apart(config: Config, should_stop: Callable[[], bool]) -> Result:
         is_cut_short = child.poll() is None
         _end(child)
         answer.seek(0)
-        noise.seek(0)
+        stderr.seek(0)
         try:
             result = Result(**json.loads(answer.read()))
         except ValueError:
             result = Result("stopped", STOPPED)
-        if printed := noise.read().decode(errors="replace").strip():
+        if printed := stderr.read().decode(errors="replace").strip():
             result.warnings.append(redacted(printed, config)[-4000:])
     if result.outcome == "stopped" and not should_stop():
         result.outcome = "failed"

@@ -114,8 +114,11 @@ def _as_choice(given: Any, choices: list[str]) -> Any:
         return [_as_choice(item, choices) for item in given]
     if not choices or not isinstance(given, str):
         return given
-    typed, *forms = (re.sub(r"[\s_-]", "", word.lower()) for word in (given, *choices))
-    return choices[forms.index(typed)] if typed in forms else given
+    return next((choice for choice in choices if _bare(choice) == _bare(given)), given)
+
+
+def _bare(word: str) -> str:
+    return re.sub(r"[\s_-]", "", word.lower())
 
 
 def _explain(error: ValidationError) -> str:

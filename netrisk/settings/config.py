@@ -67,10 +67,15 @@ class Config(StandInSettings, PublishingSettings, SourceSettings, ModelOptions):
             for fund, members in self.funds.items()
         }
         portfolios = {name: one.relative_to(folder) for name, one in self.portfolios.items()}
-        paths = {"store": folder / self.store.expanduser(), "funds": funds, "portfolios": portfolios}
-        paths["references"] = {
+        references = {
             name: file.model_copy(update={"path": file.path and folder / file.path.expanduser()})
             for name, file in self.references.items()
+        }
+        paths = {
+            "store": folder / self.store.expanduser(),
+            "funds": funds,
+            "portfolios": portfolios,
+            "references": references,
         }
         moved = super().relative_to(folder).model_copy(update=paths)
         if "store" not in self.model_fields_set:

@@ -102,7 +102,12 @@ def _value(node: yaml.Node, path: Path, counter: Iterator[int], above: tuple[str
         return node.value if is_text else _scalar(node.value)
     if isinstance(node, yaml.SequenceNode):
         return [_value(item, path, counter, (*above, "")) for item in node.value]
-    merged: dict[str, Any] = {}
+    return _block(node, path, counter, above)
+
+
+def _block(node: yaml.Node, path: Path, counter: Iterator[int], above: tuple[str, ...]) -> dict[str, Any]:
+    """`above` holds the settings that it stands under, with "" for a list's item or a user's own key."""
+    merged: dict[str, Any] = {}  # from other blocks, by YAML's `<<`
     own: dict[str, Any] = {}
     for key_node, value_node in node.value:
         line = key_node.start_mark.line + 1

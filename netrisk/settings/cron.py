@@ -94,28 +94,33 @@ class Cron:
                 "month, day of the week), as in '0 6 * * sat', or @hourly, @daily, @weekly or @monthly."
             )
         minutes, hours, days, months, weekdays = map(_Field.values, _FIELDS, words)
-        starred = [word.startswith("*") for word in words]  # cron looks at the first character only
-        needs_both_days = starred[2] or starred[4]
+        # cron looks at a field's first character only.
+        any_minute, any_hour, any_day, _, any_weekday = (word.startswith("*") for word in words)
+        needs_both_days = any_day or any_weekday
+        follows_clock = any_minute or any_hour
         if needs_both_days and min(days) > max(calendar.monthrange(_LEAP_YEAR, month)[1] for month in months):
             raise ValueError(f"'{expression}' names a day that never comes. Correct the day or the month.")
         weekdays = frozenset(day % 7 for day in weekdays)
-        return cls(minutes, hours, days, months, weekdays, needs_both_days, starred[0] or starred[1])
+        return cls(minutes, hours, days, months, weekdays, needs_both_days, follows_clock)
 
     def next_after(self, moment: datetime, zone: tzinfo) -> datetime:
         """The first firing later than `moment`, in UTC."""
         moment = moment.astimezone(UTC)
         day = moment.astimezone(zone).date() - _DAY
         while True:
-            # Where clocks go back over midnight, the firings of two days interleave.
-            both = _firings(self, day, zone), _firings(self, day + _DAY, zone)
-            later = [times[place] for times in both if (place := bisect_right(times, moment)) < len(times)]
-            if both[0] and both[0][-1] > moment:
-                return min(later)
+            firings = _firings(self, day, zone)
+            if firings and firings[-1] > moment:
+                # Where clocks go back over midnight, the firings of two days interleave.
+                both_days = sorted(firings + _firings(self, day + _DAY, zone))
+                return both_days[bisect_right(both_days, moment)]
             day += _DAY
 
     def fires_on(self, day: date) -> bool:
-        matches = day.day in self.days, day.isoweekday() % 7 in self.weekdays
-        return day.month in self.months and (all if self.needs_both_days else any)(matches)
+        if day.month not in self.months:
+            return False
+        fits_day = day.day in self.days
+        fits_weekday = day.isoweekday() % 7 in self.weekdays
+        return (fits_day and fits_weekday) if self.needs_both_days else (fits_day or fits_weekday)
 
 
 @lru_cache(maxsize=8)

@@ -39,7 +39,9 @@ class Range(Settings):
 
     @property
     def ends(self) -> tuple[float, float]:
-        return -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+        least = -math.inf if self.min is None else self.min
+        most = math.inf if self.max is None else self.max
+        return least, most
 
 
 def _either_side(given: Any) -> Any:
@@ -52,7 +54,13 @@ def _either_side(given: Any) -> Any:
 
 
 def _for_each(given: Any) -> Any:
-    return given if isinstance(given, dict) else {} if given is None else {EACH: given}
+    if given is None:
+        return {}
+    return given if isinstance(given, dict) else {EACH: given}
+
+
+def _as_paths(given: Any) -> Any:
+    return [given] if isinstance(given, str | Path) else given
 
 
 EACH = "each"  # in place of a name: all that have no bound of their own
@@ -128,14 +136,14 @@ class PortfolioSettings(Settings):
     limits: Limits = Field(default_factory=Limits)
     model: Text | None = None  # otherwise it is measured under every model
     drop_uncovered: bool = False
-    report: Annotated[
-        tuple[Path, ...], BeforeValidator(lambda given: [given] if isinstance(given, str | Path) else given)
-    ] = ()
+    report: Annotated[tuple[Path, ...], BeforeValidator(_as_paths)] = ()
 
     @model_validator(mode="before")
     @classmethod
     def _from_path(cls, given: Any) -> Any:
-        return {"holdings": given} if isinstance(given, str | Path) else {} if given is None else given
+        if given is None:
+            return {}
+        return {"holdings": given} if isinstance(given, str | Path) else given
 
     @field_validator("report")
     @classmethod

@@ -37,13 +37,12 @@ def _two_days(given: Any) -> Any:
     return days
 
 
+def _with_text_keys(given: Any) -> Any:
+    return {str(name): move for name, move in given.items()} if isinstance(given, dict) else given
+
+
 Move = Annotated[float, BeforeValidator(as_move)]
-Moves = Annotated[
-    dict[str, Move],
-    BeforeValidator(
-        lambda given: {str(k): v for k, v in given.items()} if isinstance(given, dict) else given
-    ),
-]
+Moves = Annotated[dict[str, Move], BeforeValidator(_with_text_keys)]
 
 
 class ScenarioSettings(Settings):

@@ -27,7 +27,9 @@ class ScheduleSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _from_cron(cls, given: Any) -> Any:
-        return {} if given is None else {"cron": given} if isinstance(given, str) else given
+        if given is None:
+            return {}
+        return {"cron": given} if isinstance(given, str) else given
 
     @field_validator("cron")
     @classmethod

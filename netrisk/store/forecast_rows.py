@@ -78,59 +78,77 @@ def checksum(forecast: Forecast) -> int:
 def rows_of(forecast: Forecast, assets: Numbering, names: Numbering) -> dict[str, Columns]:
     """The columns that one forecast adds to each large table, without its estimate_id."""
     model = model_of(forecast)
-    form = model.form
-    term = model.term
-    k = form.n_dense
     asset_ids = assets.ids(forecast.assets.tolist())
     factor_ids = names.ids(forecast.factors)
-    p = len(asset_ids)
-    n_sparse = len(factor_ids) - k
+    return {
+        **driver_rows(forecast, asset_ids),
+        "_members": _member_rows(forecast, asset_ids, names),
+        "_factors": _factor_rows(forecast, names),
+        "_loadings": _loading_rows(model.form, asset_ids, factor_ids),
+        "_factor_covariance": _covariance_rows(model.form, model.term, factor_ids),
+    }
+
+
+def _member_rows(forecast: Forecast, asset_ids: Ints, names: Numbering) -> Columns:
+    model = model_of(forecast)
+    n_assets = len(asset_ids)
+    unknown = pa.nulls(n_assets, pa.float64())
+    long_run = unknown
+    seasons = pa.nulls(n_assets, pa.list_(pa.float32()))
+    if model.term is not None:
+        n_sparse = len(model.form.sparse_variances)  # a term structure lists these first, then the assets
+        long_run = pa.array(model.term.variances[n_sparse:])
+        seasons = _lists(model.term.seasons[n_sparse:])
+    return {
+        "asset_id": asset_ids,
+        "variance": model.form.specific,
+        "history": model.history.astype(np.int32),
+        "group_id": names.ids(model.groups),
+        "region_id": np.full(n_assets, -1, np.int32) if model.regions is None else names.ids(model.regions),
+        "long_run": long_run,
+        "seasons": seasons,
+        "estimation_weight": forecast.estimation_weights.to_numpy(),
+        "market_weight": pa.array(model.market_variance.weights) if model.market_variance else unknown,
+        "size_weight": unknown if model.size_weights is None else pa.array(model.size_weights),
+    }
+
+
+def _loading_rows(form: FactorForm, asset_ids: Ints, factor_ids: Ints) -> Columns:
+    """Every loading on a dense factor, then those that exist on the sparse ones."""
+    dense_ids = factor_ids[: form.n_dense]
+    sparse_ids = factor_ids[form.n_dense :]
     loaded = form.sparse_loadings.tocsc().tocoo()
+    return {
+        "factor_id": np.concatenate([np.repeat(dense_ids, len(asset_ids)), sparse_ids[loaded.col]]),
+        "asset_id": np.concatenate([np.tile(asset_ids, form.n_dense), asset_ids[loaded.row]]),
+        "loading": np.concatenate([form.dense_loadings.ravel("F"), loaded.data]),
+    }
+
+
+def _covariance_rows(form: FactorForm, term: TermStructure | None, factor_ids: Ints) -> Columns:
+    """The dense factors' cells that are not zero, then the sparse factors' variances."""
+    sparse_ids = factor_ids[form.n_dense :]
+    n_sparse = len(sparse_ids)
     is_stored = form.dense_covariance != 0
     if term is not None:
         is_stored |= term.dense_covariance != 0
     first, second = np.nonzero(is_stored)
-    # Dense cells, sparse factors and assets, in that order.
     n_cells = len(first) + n_sparse
-    long_run = pa.nulls(n_cells + p, pa.float64())
-    seasons = pa.nulls(n_cells + p, pa.list_(pa.float32()))
-    if term is not None:
-        long_run = pa.array(np.concatenate([term.dense_covariance[first, second], term.variances]))
-        seasons = pa.concat_arrays([seasons[: len(first)], _lists(term.seasons)])
+    long_run = pa.nulls(n_cells, pa.float64())
+    seasons = pa.nulls(n_cells, pa.list_(pa.float32()))
     surge = pa.nulls(n_cells, pa.float64())
-    if term is not None and term.surge is not None:
-        surge = pa.concat_arrays([pa.array(term.surge.covariance[first, second]), surge[:n_sparse]])
-    regions = model.regions
-    market = model.market_variance
-    by_size = model.size_weights
+    if term is not None:
+        long_run = pa.array(np.concatenate([term.dense_covariance[first, second], term.variances[:n_sparse]]))
+        seasons = pa.concat_arrays([seasons[: len(first)], _lists(term.seasons[:n_sparse])])
+        if term.surge is not None:
+            surge = pa.concat_arrays([pa.array(term.surge.covariance[first, second]), surge[:n_sparse]])
     return {
-        **driver_rows(forecast, asset_ids),
-        "_members": {
-            "asset_id": asset_ids,
-            "variance": form.specific,
-            "history": model.history.astype(np.int32),
-            "group_id": names.ids(model.groups),
-            "region_id": np.full(p, -1, np.int32) if regions is None else names.ids(regions),
-            "long_run": long_run[n_cells:],
-            "seasons": seasons[n_cells:],
-            "estimation_weight": forecast.estimation_weights.to_numpy(),
-            "market_weight": pa.array(market.weights) if market else pa.nulls(p, pa.float64()),
-            "size_weight": pa.nulls(p, pa.float64()) if by_size is None else pa.array(by_size),
-        },
-        "_factors": _factor_rows(forecast, names),
-        "_loadings": {
-            "factor_id": np.concatenate([np.repeat(factor_ids[:k], p), factor_ids[k:][loaded.col]]),
-            "asset_id": np.concatenate([np.tile(asset_ids, k), asset_ids[loaded.row]]),
-            "loading": np.concatenate([form.dense_loadings.ravel("F"), loaded.data]),
-        },
-        "_factor_covariance": {
-            "factor_a": np.concatenate([factor_ids[first], factor_ids[k:]]),
-            "factor_b": np.concatenate([factor_ids[second], factor_ids[k:]]),
-            "covariance": np.concatenate([form.dense_covariance[first, second], form.sparse_variances]),
-            "long_run": long_run[:n_cells],
-            "seasons": seasons[:n_cells],
-            "surge": surge,
-        },
+        "factor_a": np.concatenate([factor_ids[first], sparse_ids]),
+        "factor_b": np.concatenate([factor_ids[second], sparse_ids]),
+        "covariance": np.concatenate([form.dense_covariance[first, second], form.sparse_variances]),
+        "long_run": long_run,
+        "seasons": seasons,
+        "surge": surge,
     }
 
 

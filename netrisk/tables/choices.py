@@ -9,7 +9,7 @@ Reading = TypeVar("Reading")
 
 
 def standing(scores: Mapping[Reading, float], margin: float = 0) -> list[Reading]:
-    """The best reading, and those that are no more than `margin` behind it."""
+    """The readings left standing: the best, and those that are no more than `margin` behind it."""
     ranked = sorted(scores, key=lambda reading: -scores[reading])
     return [reading for reading in ranked if scores[reading] >= scores[ranked[0]] - margin]
 

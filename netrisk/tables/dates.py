@@ -47,11 +47,12 @@ class DateReader:
             return np.datetime64(self._origin[1]) + np.floor(np.array(texts, dtype=float)).astype("int64")
         self._refuse_sum_of_dates(texts)
         found = [readings(text, self._options.date_format, self._serials) for text in texts]
+        # A column for each way to read a text: three orders of day, month and year, or three origins.
         table = np.array(found, dtype=float).reshape(-1, 3)
-        is_open = (table != table[:, :1]).any(axis=1)
+        is_ambiguous = (table != table[:, :1]).any(axis=1)
         way = 0
-        if is_open.any():
-            example = texts[int(is_open.argmax())]
+        if is_ambiguous.any():
+            example = texts[int(is_ambiguous.argmax())]
             way = self._origin_of(example, table) if _COUNT.fullmatch(example) else self._order(texts, table)
         days = table[:, way].astype("int64").astype("datetime64[D]")
         if _are_eastern_midnights(texts, days):
@@ -69,11 +70,13 @@ class DateReader:
             )
 
     def _order(self, texts: Sequence[str], table: Floats) -> int:
-        against = [[texts[row] for row in np.flatnonzero(np.isnan(table[:, way]))[:1]] for way in range(2)]
+        def misfits(order: int) -> list[str]:
+            return [texts[row] for row in np.flatnonzero(np.isnan(table[:, order])).tolist()]
+
         ways = standing_orders(texts, table)
         if (stated := self._options.day_first) is not None:
             ways = [DAY_FIRST if stated else MONTH_FIRST]
-            if wrong := against[ways[0]]:
+            if wrong := misfits(ways[0]):
                 raise InputError(
                     f"{self._source} has the date {quoted(wrong[0])}, which does not fit "
                     f"`day_first: {str(stated).lower()}`. Correct the setting."
@@ -86,8 +89,8 @@ class DateReader:
             )
         if not ways:
             raise InputError(
-                f"{self._source} mixes month-first dates ({against[0][0]}) with day-first ones "
-                f"({against[1][0]}). Write them all as YYYY-MM-DD, or set `date_format`."
+                f"{self._source} mixes month-first dates ({misfits(DAY_FIRST)[0]}) with day-first ones "
+                f"({misfits(MONTH_FIRST)[0]}). Write them all as YYYY-MM-DD, or set `date_format`."
             )
         if len(ways) > 1:
             example = texts[int(np.argmax(table[:, 0] != table[:, 1]))]
@@ -106,7 +109,8 @@ class DateReader:
         past = [way for way in range(3) if table[:, way].max() <= soon] or [0]
         fits = {way: _calendar_fit(table[:, way].astype("int64").astype("datetime64[D]")) for way in past}
         ways = standing(fits, 0.05)
-        count = int(re.sub(r"\D", "", example)[: 6 if re.match(r"7\d{5}", example) else 5])
+        n_whole_digits = 6 if re.match(r"7\d{5}", example) else 5  # six in a count from the year 0
+        count = int(re.sub(r"\D", "", example)[:n_whole_digits])
         days = [np.datetime64(int((readings(example, None, True) or table[0])[way]), "D") for way in ways]
         if len(ways) > 1:
             choices = [f"{day} (`date_format: days since {day - count}`)" for day in days]

@@ -48,7 +48,7 @@ class TextSheet(Sheet):
         self._loose = self.delimiter == " " or any(f'{self.delimiter} "' in line for line in lines)
         self._may_be_plain = self.delimiter == "," and options.decimal != ","
         self.head = []
-        self._lines_before = [self.skipped]
+        self._lines_before = [self.skipped]  # each row of `head`, since a quoted cell may span lines
         for row, lines_read in self._rows("".join(lines)):
             self.head.append(row if _PLAIN.fullmatch("".join(row)) else [clean(cell) for cell in row])
             self._lines_before.append(self.skipped + lines_read)
@@ -74,7 +74,7 @@ class TextSheet(Sheet):
             place = 0
             while to_skip and place < len(block):
                 place = block.find(b"\n", place) + 1 or len(block)
-                to_skip = to_skip - 1
+                to_skip -= 1
             block = self._whole_rows(block[place:], width)
             if block:
                 yield self._cells(block, list(columns), width)
@@ -82,10 +82,12 @@ class TextSheet(Sheet):
     def _unpadded(self, size: int) -> Iterator[bytes]:
         """Fixed-width exports pad their cells with zero bytes. A crash leaves whole blocks of them."""
         for block in self._file.blocks(size):
-            if b"\x00" in block and b"\x00" in (block := _PADDING.sub(b"", block)):
-                raise InputError(
-                    f"{self.name} is not text, or is damaged: it holds zero bytes. Save it again."
-                )
+            if b"\x00" in block:
+                block = _PADDING.sub(b"", block)
+                if b"\x00" in block:
+                    raise InputError(
+                        f"{self.name} is not text, or is damaged: it holds zero bytes. Save it again."
+                    )
             yield block
 
     def _first_lines(self) -> list[str]:
@@ -192,8 +194,8 @@ def _delimiter(lines: list[str]) -> str:
     """Commas also mark decimals and prose, so any other mark wins if it splits a fair share of the lines."""
     bare = [re.sub(r'"[^"]*"|(?<=[,;|])\t', "x", line[:5000]).strip() for line in lines if line.strip()]
     split = {mark: sum(mark in line for line in bare) for mark in "\t;|,"}
-    alike = Counter(line.count(",") for line in bare if "," in line)
-    with_commas = max(alike.values(), default=0)
+    comma_counts = Counter(line.count(",") for line in bare if "," in line)
+    with_commas = max(comma_counts.values(), default=0)  # the lines that commas split alike
     for mark in "\t;|":
         if split[mark] >= min(2, len(bare)) and split[mark] > 0.6 * with_commas:
             return mark

@@ -22,7 +22,7 @@ _PIECES = r"Stk\.?|St\.|Stück|shares|shs|株|股|주"
 _DECORATION = (
     rf"{_CODES}|[A-Z]{{0,2}}\p{{Sc}}|kr\.?|Fr\.|Rs\.?|zł|Kč|円|元|원|{_PIECES}|p$|[%\p{{Cf}}]|^=?\"|\"$|^'|'$"
 )
-_SHOWS = {
+_SHOWS_DECIMAL = {  # by mark: forms in which it cannot be grouping thousands, or the other mark does
     ".": r"\.(\d{1,2}|\d{4,})(\D|$)|(^|[^\d,])0?\.\d|\d{4}\.\d|,\d{3}[.,]\d",
     ",": r",(\d{1,2}|\d{4,})([^\d,]|$)|(^|[^\d.])0?,\d|\d{4},\d|\.\d{3}[.,]\d",
 }
@@ -105,13 +105,14 @@ class NumberReader:
 
     def _decimal_mark(self, cells: pl.Series) -> str | None:
         """None while no cell has a dot or a comma."""
+        # A short table is settled without polars, whose calls would cost more than the work.
         few = " ".join(filter(None, cells.to_list())) if len(cells) < 500 else ""
         if "," not in few and re.search(r" -?\d+\.(\d\d?|\d{4,}) ", f" {few} "):
             return "."
         for sample in (cells.gather_every(len(cells) // 2000 + 1), cells):
             sample = sample.drop_nulls()
             sample = sample.filter(sample.str.contains(r"^\D{0,5}\d[\d\s.,'’eE+-]*\D{0,5}$"))
-            votes = {mark: int(sample.str.contains(shows).sum()) for mark, shows in _SHOWS.items()}
+            votes = {mark: int(sample.str.contains(form).sum()) for mark, form in _SHOWS_DECIMAL.items()}
             if any(votes.values()):
                 return max(votes, key=lambda mark: votes[mark])
         # Every mark is followed by three digits, so it may be a decimal mark or group thousands.
@@ -134,8 +135,11 @@ class NumberReader:
 
 def _decorated(cells: pl.Series, decimal: str) -> pl.Series:
     """Numbers with currency, percent, thousands or accountants' signs. Null where the rest is no number."""
-    group, point = (r"[,\s'’]", r"\.") if decimal == "." else (r"[.\s'’]", ",")
-    whole = rf"(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"  # last: lakhs
+    group = r"[,\s'’]" if decimal == "." else r"[.\s'’]"
+    point = re.escape(decimal)
+    in_thousands = rf"[1-9]\d{{0,2}}({group}\d{{3}})+"
+    in_lakhs = rf"[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    whole = rf"(\d*|{in_thousands}|{in_lakhs})"
     text = (
         cells.str.replace_all(_DECORATION, "")
         .str.replace(r"[−–‐]", "-")

@@ -64,12 +64,17 @@ def _rounding(values: pd.Series) -> str:
     numbers = values.to_numpy(dtype=float, na_value=np.nan)
     largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0.0)
     magnitude = math.floor(math.log10(largest)) if largest else 0
-    return ".3e" if magnitude < -6 else f".{3 - magnitude if magnitude < 0 else max(4 - magnitude, 2)}f"
+    if magnitude < -6:
+        return ".3e"
+    decimals = 3 - magnitude if magnitude < 0 else max(4 - magnitude, 2)
+    return f".{decimals}f"
 
 
 def _cell(value: Any) -> str:
     plain = _plain(value)
-    text = "" if plain is None else f"{plain:.6g}" if isinstance(plain, float) else str(plain)
+    if plain is None:
+        return ""
+    text = f"{plain:.6g}" if isinstance(plain, float) else str(plain)
     return re.sub(r"[\x00-\x1f\x7f]", " ", text)  # control characters would steer the terminal
 
 

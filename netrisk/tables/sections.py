@@ -32,29 +32,38 @@ def sections(sheet: Sheet, score: Callable[[list[str]], int]) -> list[Sheet]:
     rows = [] if sheet.has_names else _rows(sheet, max(map(len, sheet.head), default=0))
     if marked := _marked_sections(sheet, rows):
         return marked
+    tops = _header_rows(rows, score)
+    if len(tops) < 2 and not (tops and tops[0] >= len(sheet.head)):
+        return [sheet]
+    ends = [top - _title_rows(rows, top) for top in tops[1:]]
+    return [
+        Section(sheet, rows[top:end], top, _title(rows, top))
+        for top, end in zip(tops, [*ends, len(rows)], strict=True)
+    ]
+
+
+def _header_rows(rows: list[list[str]], score: Callable[[list[str]], int]) -> list[int]:
+    """Rows of words above numbers, which are set apart from the row before or bear known names."""
     filled = [number for number, row in enumerate(rows) if any(row)]
     tops: list[int] = []
     for order, number in enumerate(filled):
         row = rows[number]
-        is_apart = not order or sum(map(bool, rows[number - 1])) < 2
-        if any(map(looks_numeric, row[::-1])) or (not is_apart and tops[-1:] == [number - 1]):
+        is_apart = order == 0 or sum(map(bool, rows[number - 1])) < 2
+        follows_header = not is_apart and tops[-1:] == [number - 1]
+        if follows_header or any(map(looks_numeric, reversed(row))):
             continue
         is_known = score(row) >= 2
-        # A row of units may lie between a header and its numbers.
-        if (is_apart or is_known) and any(
-            heads(row, rows[n]) for n in filled[order + 1 : order + 2 + is_known]
-        ):
+        n_below = 2 if is_known else 1  # a row of units may lie between a header and its numbers
+        below = filled[order + 1 : order + 1 + n_below]
+        if (is_apart or is_known) and any(heads(row, rows[other]) for other in below):
             tops.append(number)
-    if len(tops) < 2 and not (tops and tops[0] >= len(sheet.head)):
-        return [sheet]
-    titles = [
-        next((row[0] for row in rows[max(top - 3, 0) : top][::-1] if len(row) == 1), "") for top in tops
-    ]
-    ends = [top - _title_rows(rows, top) for top in tops[1:]]
-    return [
-        Section(sheet, rows[top:end], top, title)
-        for top, end, title in zip(tops, [*ends, len(rows)], titles, strict=True)
-    ]
+    return tops
+
+
+def _title(rows: list[list[str]], top: int) -> str:
+    """The nearest row of one cell among the three above a header."""
+    above = rows[max(top - 3, 0) : top]
+    return next((row[0] for row in reversed(above) if len(row) == 1), "")
 
 
 def _title_rows(rows: list[list[str]], top: int) -> int:

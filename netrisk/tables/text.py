@@ -145,7 +145,8 @@ class TextFile:
 
 def _last_line_end(piece: bytes) -> int:
     """Where to cut, stepping back over line ends that lie inside a quoted cell."""
-    cut = last = piece.rfind(b"\n") + 1
+    last = piece.rfind(b"\n") + 1
+    cut = last
     quotes = piece.count(b'"', 0, cut) if b'"' in piece else 0
     for _ in range(100):
         if quotes % 2 == 0 and cut:
@@ -207,13 +208,10 @@ def _code_page(block: bytes) -> str:
         return _MIXED
     if page := _east_asian_page(sample):
         return page
-    foreign = sum(map(len, re.findall(rb"[\x80-\xff]+", sample)))
-    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
-    if in_runs > 0.6 * foreign:  # whole words outside ASCII: not a Latin alphabet
-        if all(
-            re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word)
-            for word in re.findall(rb"[\x80-\xff]+", sample)
-        ):
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    in_long_runs = sum(len(run) for run in runs if len(run) >= 3)
+    if in_long_runs > 0.6 * sum(map(len, runs)):  # whole words outside ASCII: not a Latin alphabet
+        if all(re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]*", word) for word in runs):
             return "cp1251"  # capitalised Cyrillic words, which are too few for statistics
         from charset_normalizer import from_bytes
 

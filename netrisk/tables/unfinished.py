@@ -17,7 +17,9 @@ Result = TypeVar("Result")
 PAUSES = (0.2, 0.5, 1.0)  # seconds before each further attempt
 _FRESH = 600  # seconds; a program that has written nothing for so long has merely left its file open
 _FEWEST_ROWS = 8
-_NUMBER = re.compile(r"\D{0,3}?(\d*(?:[,. ']\d{3}(?=[,. ']\d))*)(?:([.,])(\d*))?")
+_NUMBER = re.compile(
+    r"\D{0,3}?(?P<whole>\d*(?:[,. ']\d{3}(?=[,. ']\d))*)(?:(?P<mark>[.,])(?P<decimals>\d*))?"
+)
 _writers: tuple[float, set[str]] = (0, set())  # when they were last looked for, and their files
 
 
@@ -74,8 +76,10 @@ def _being_written(states: dict[Path, tuple[int, float]]) -> list[Path]:
 def _open_for_writing() -> set[str]:
     found = set()
     for folder in Path("/proc").glob("[0-9]*/fd"):
+        if folder.parent.name == str(os.getpid()):
+            continue
         with contextlib.suppress(OSError):
-            for link in os.scandir(folder) if folder.parent.name != str(os.getpid()) else ():
+            for link in os.scandir(folder):
                 with contextlib.suppress(OSError):
                     if link.stat(follow_symlinks=False).st_mode & stat.S_IWUSR:
                         found.add(os.readlink(link))
@@ -104,16 +108,21 @@ def is_cut(rows: list[list[str]], width: int) -> bool:
 
 
 def _lacks_digits(cut: re.Match[str], others: list[re.Match[str]]) -> bool:
-    decimals = sorted(len(other[3] or "") for other in others)
-    own = len(cut[3] or "")
-    if cut[2] and not own:
+    """Whether a number has too few decimals, or is too small, to be whole like the others in its column."""
+    decimals = sorted(len(other["decimals"] or "") for other in others)
+    own = len(cut["decimals"] or "")
+    if cut["mark"] and not own:
         return decimals[0] > 0
     if own < decimals[0]:
         # A writer that drops final zeros gives a short number now and then, but seldom a much shorter one.
-        keeps_zeros = any(other[3].endswith("0") for other in others)
+        keeps_zeros = any(other["decimals"].endswith("0") for other in others)
         is_fixed = keeps_zeros and (decimals[0] == decimals[-1] or not own)
         if is_fixed or own <= decimals[len(decimals) // 2] - 3:
             return True
-    sizes = [int(re.sub(r"\D", "", other[1]) or 0) for other in others[-20:]]
+    sizes = [_whole_part(other) for other in others[-20:]]
     is_steady = max(sizes) < 2 * min(sizes)
-    return not cut[2] and is_steady and 4 * int(re.sub(r"\D", "", cut[1]) or 0) < min(sizes)
+    return not cut["mark"] and is_steady and 4 * _whole_part(cut) < min(sizes)
+
+
+def _whole_part(number: re.Match[str]) -> int:
+    return int(re.sub(r"\D", "", number["whole"]) or 0)

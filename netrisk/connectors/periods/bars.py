@@ -65,5 +65,7 @@ def weekly_closes(history: History, options: PriceFile, week_ends: Weekday) -> D
     if stamped == "end":
         return days - np.maximum(weekdays(days) - FRIDAY, 0)
     if stamped == "start" or usual > FRIDAY or usual == MONDAY:
-        return Calendar("weekly", "friday").ends_of(days + (weekdays(days) == usual))
+        # A week's first day may itself be a Friday, which would close the week before.
+        within_week = np.where(weekdays(days) == usual, days + 1, days)
+        return Calendar("weekly", "friday").ends_of(within_week)
     return days

@@ -27,16 +27,19 @@ def trading_days(days: Days, settings: SourceSettings) -> tuple[Days, list[Note]
     if settings.calendar is None:
         return usual, []
     sessions, first, last = _sessions(settings.calendar, usual)
-    # Whether the newest period is over depends on the next trading day too.
-    beyond = {f"before {first}": days[0] < first, f"after {last}": usual[usual > days[-1]][0] > last}
+    unrecorded = []
+    if days[0] < first:
+        unrecorded.append(f"before {first}")
+    next_day = usual[usual > days[-1]][0]  # on which it depends whether the newest period is over
+    if next_day > last:
+        unrecorded.append(f"after {last}")
     findings = [
         Note(
             "calendar_ends",
             f"The calendar {settings.calendar} records no holidays {when}, so every weekday counts as a "
             "trading day there. Upgrade exchange-calendars, or remove `calendar`.",
         )
-        for when, is_reached in beyond.items()
-        if is_reached
+        for when in unrecorded
     ]
     return np.concatenate([usual[usual < first], sessions, usual[usual > last]]), findings
 

@@ -103,21 +103,19 @@ def timeline_of(
     trading, findings = trading_days(history.days, settings)
     history.findings += findings
     is_sparse, is_holiday = _thin_days(history, markets)
+    # The data is complete up to the day `reached`, and each of the `expected` days should have a row.
     if spacing == "daily":
         days = history.days
         reached = _last_full_day(history, settings)
         expected = _expected_days(days, trading, settings)
-        if frequency != "daily" and not settings.calendar:
-            expected = days
     else:
         days, reached = bar_ends(history, spacing, options, settings, trading)
+        # The ends of weeks or months stand in for the trading days.
         trading = _grid(days[0] - 40, days[-1] + 40, spacing, settings)
         expected = trading
 
-    grid = expected if frequency == "daily" else _grid(days[0], days[-1], frequency, settings)
-    # A period is complete once no trading day is left in it.
-    grid = grid[grid < trading[np.searchsorted(trading, reached, side="right")]]
-    grid = grid[: np.searchsorted(grid, reached) + 1]
+    period_ends = expected if frequency == "daily" else _grid(days[0], days[-1], frequency, settings)
+    grid = _complete_periods(period_ends, trading, reached)
     period = np.searchsorted(grid, days)
     n_rows = int(np.searchsorted(period, len(grid)))
     _note_empty_periods(history, grid, period, noun)
@@ -126,11 +124,14 @@ def timeline_of(
     if n_rows < len(days):
         history.reading["Left out"] = f"the {noun} from {history.days[n_rows]} on, which is not complete"
 
-    before = trading[np.searchsorted(trading, days[:1]) - 1]
-    starts_within = len(grid) > 0 and Calendar(frequency, settings.week_ends).ends_of(before)[0] == grid[0]
-    first = int(history.kind == "prices" or starts_within)
-    if history.kind == "prices" and stored_until is not None and len(grid):
-        first = int(not _follows_on(grid, days[0], trading, np.datetime64(stored_until.date())))
+    close_before = trading[np.searchsorted(trading, days[:1]) - 1]
+    if not len(grid):
+        has_first_return = False
+    elif history.kind == "prices":
+        has_first_return = _follows_on(grid, days[0], trading, stored_until)
+    else:  # returns that begin within a period do not cover it
+        has_first_return = Calendar(frequency, settings.week_ends).ends_of(close_before)[0] != grid[0]
+    first = 0 if has_first_return else 1
     if len(grid) <= first:
         raise InputError(
             f"{history.source} runs from {history.days[0]} to {history.days[-1]}, which is too short for one "
@@ -138,16 +139,36 @@ def timeline_of(
         )
     if spacing == "daily":
         _note_lagging(history, int(np.searchsorted(period, len(grid) - 1)), n_rows, noun)
-    absent = np.searchsorted(grid, expected[(expected > days[0]) & ~np.isin(expected, days)])
-    absent = absent[absent < len(grid)]
+    absent = _periods_lacking_rows(grid, expected, days)
     is_shut = (is_holiday | is_sparse[:, None])[:n_rows]
     days = days[:n_rows]
-    starts = np.r_[before, days[:-1]] if spacing == "daily" else trading[np.searchsorted(trading, days) - 1]
+    if spacing == "daily":
+        starts = np.r_[close_before, days[:-1]]
+    else:
+        starts = trading[np.searchsorted(trading, days) - 1]
     return Timeline(spacing, days, starts, period[:n_rows], grid, first, absent, markets, is_shut)
 
 
-def _follows_on(grid: Days, first_day: np.datetime64, trading: Days, stored_until: np.datetime64) -> bool:
+def _complete_periods(period_ends: Days, trading: Days, reached: np.datetime64) -> Days:
+    """A period is complete once no trading day is left in it."""
+    next_trading_day = trading[np.searchsorted(trading, reached, side="right")]
+    complete = period_ends[period_ends < next_trading_day]
+    return complete[: np.searchsorted(complete, reached) + 1]
+
+
+def _periods_lacking_rows(grid: Days, expected: Days, days: Days) -> Ints:
+    lacking = expected[(expected > days[0]) & ~np.isin(expected, days)]
+    periods = np.searchsorted(grid, lacking)
+    return periods[periods < len(grid)]
+
+
+def _follows_on(
+    grid: Days, first_day: np.datetime64, trading: Days, last_stored: pd.Timestamp | None
+) -> bool:
     """Whether the source begins with the period after the stored ones, or holds only the last of them."""
+    if last_stored is None:
+        return False
+    stored_until = np.datetime64(last_stored.date())
     n_between = np.count_nonzero((trading > stored_until) & (trading < first_day))
     is_next = first_day > stored_until and n_between <= 1  # which may be a holiday
     return bool(is_next or (len(grid) == 1 and grid[0] == stored_until))
@@ -210,6 +231,8 @@ def _expected_days(days: Days, trading: Days, settings: SourceSettings) -> Days:
     within = trading[(trading >= days[0]) & (trading <= days[-1])]
     if settings.calendar:
         return within
+    if settings.frequency != "daily":
+        return days
     absent = within[~np.isin(within, days)]
     gap = np.searchsorted(days, absent)
     return np.union1d(days, absent[np.bincount(gap)[gap] >= 5])

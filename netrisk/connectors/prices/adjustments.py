@@ -128,9 +128,9 @@ def _fit_return(role: Beside, closes: RawCloses) -> Steps | None:
     units = _units_of(role, closes)
     if _misfit(units(stated), closes) > _MOST_MISFIT:
         return None
-    rounding = (
-        float(units(np.array(_last_decimal(stated) / 2)) - 1) + 1e-12
-    )  # within it, the closes are finer
+    # Within the rounding of the stated return, the closes give the finer one.
+    half_last_decimal = np.array(_last_decimal(stated) / 2)
+    rounding = float(units(half_last_decimal) - 1) + 1e-12
 
     def steps(closes: RawCloses) -> Floats:
         growth = _positive(units(closes.column(role)))

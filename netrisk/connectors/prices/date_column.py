@@ -44,13 +44,13 @@ def find_date_column(sheet: Sheet, options: PriceFile) -> tuple[int | None, set[
     for serials in (False, True):
         found = {place: dated(place, serials) for place in places}
         most = max(map(len, found.values()), default=0)
-        stamps = {
-            place: [head[row][place] for row in sorted(rows)]
-            for place, rows in found.items()
-            if rows and len(rows) >= 0.8 * most and (most > 2 or place == min(filter(found.get, found)))
-        }
+        candidates = [place for place, rows in found.items() if rows and len(rows) >= 0.8 * most]
+        if most <= 2:  # too few dates to choose by, so only the leftmost column that has any may serve
+            leftmost = min((place for place, rows in found.items() if rows), default=None)
+            candidates = [place for place in candidates if place == leftmost]
+        stamps = {place: [head[row][place] for row in sorted(found[place])] for place in candidates}
         if serials:
-            stamps = {place: texts for place, texts in stamps.items() if _count_time(texts)}
+            stamps = {place: texts for place, texts in stamps.items() if _run_like_time(texts)}
         if stamps:
             place = _best_dates(sheet, stamps)
             return place, found[place], serials
@@ -61,13 +61,16 @@ def _moments(texts: list[str]) -> list[float]:
     return [np.nanmin(readings(text, None, True) or 0) + seconds_of(text) / 86400 for text in texts]
 
 
-def _count_time(texts: list[str]) -> bool:
+def _run_like_time(texts: list[str]) -> bool:
     """Whether numbers run one way in the even steps of days or of a clock, as no price or volume does."""
     steps = np.diff(_moments(list(dict.fromkeys(texts))))
     if len(steps) < 4 or max(np.mean(steps > 0), np.mean(steps < 0)) < 0.95:
         return False
     usual = np.median(np.abs(steps))
-    return bool(1 / 1500 < usual < 32 and np.mean(np.abs(np.abs(steps) / usual - 1) < 0.11) > 0.55)
+    if not 1 / 1500 < usual < 32:  # in days: from a minute to a month
+        return False
+    is_usual = np.abs(np.abs(steps) / usual - 1) < 0.11
+    return bool(is_usual.mean() > 0.55)
 
 
 def _best_dates(sheet: Sheet, stamps: dict[int, list[str]]) -> int:

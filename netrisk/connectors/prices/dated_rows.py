@@ -28,6 +28,7 @@ class DatedRows:
         self, sheet: Sheet, header: Header, dates: DateReader, columns: Sequence[int], may_restart: bool
     ) -> None:
         self.name = sheet.name
+        # Each distinct date as written, with its number. A time from another column follows on a second line.
         self.stamps: dict[str, int] = {}
         self.findings: list[Note] = []
         self._sheet = sheet
@@ -83,9 +84,8 @@ class DatedRows:
     def _end_of_table(self, block: pl.DataFrame, texts: list[str], places: Ints, dated: Mask) -> int:
         """Look at the rows without a date, and say where in the block this table ends."""
         names = [self._header.names[column] for column in self._columns]
-        shapes = {shape_of(texts[place]) for place in np.unique(places[dated])} | set(
-            map(shape_of, self.stamps)
-        )
+        shapes = {shape_of(texts[place]) for place in np.unique(places[dated])}
+        shapes.update(map(shape_of, self.stamps))
         undated = block.filter(~dated)
         has_cells = undated.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
         rows = np.flatnonzero(~dated)[has_cells]
@@ -97,15 +97,12 @@ class DatedRows:
             leads_dates = self._dates.is_date(following)
             has_figures = any(map(_is_figure, cells))
             is_other_header = leads_dates and len(cells) > 1 and all(cells) and not has_figures
+            is_remark = len(stamp) > 30 or stamp.endswith(":") or stamp.startswith("#")
             if cells == names:
                 # Libraries stack tables under titles; a printout only repeats its header.
                 restarts = following in self.stamps or (following and places[row + 1] in places[:row])
-                if (
-                    self._after_title
-                    and following
-                    and not self._may_restart
-                    and (restarts or not leads_dates)
-                ):
+                begins_table = following and (restarts or not leads_dates)
+                if begins_table and self._after_title and not self._may_restart:
                     return self._later_table(number)
             elif is_other_header and not stamp[:1].isdigit() and not stamp.startswith("#"):
                 if self._after_title:
@@ -118,7 +115,7 @@ class DatedRows:
                 continue  # Nasdaq's older downloads begin with the latest quote, under its time alone
             elif has_figures and shape_of(stamp) in shapes:
                 raise self._no_date(number, stamp)
-            elif has_figures and not (len(stamp) > 30 or ":" in stamp[-1:] or stamp.startswith("#")):
+            elif has_figures and not is_remark:
                 if stamp[:1].isdigit():
                     raise self._no_date(number, stamp)
                 self._strays.append((number, stamp or ",".join(filter(None, cells))))

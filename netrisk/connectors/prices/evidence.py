@@ -136,7 +136,7 @@ class Series:
             steps = (later[1:] - (later if earlier is None else earlier)[:-1])[self._follows]
         return steps[np.isfinite(steps)]
 
-    def _size(self, later: Floats, earlier: Floats | None = None) -> float:
+    def _step_size(self, later: Floats, earlier: Floats | None = None) -> float:
         """The mean size of the steps, without the largest tenth, among which are splits."""
         sizes = np.sort(np.abs(self._steps(later, earlier)))
         return float(sizes[: len(sizes) * 9 // 10 + 1].mean()) if len(sizes) >= _FEWEST_STEPS else np.nan
@@ -152,22 +152,26 @@ class Series:
             place
             for place, logs in self._logs.items()
             if place not in self.signed
-            and 0 < self._size(logs) < _LARGEST_STEP
+            and 0 < self._step_size(logs) < _LARGEST_STEP
             and min(np.mean(self._steps(logs) > 0), np.mean(self._steps(logs) < 0)) > 0.05
         ]
 
     @cached_property
     def volumes(self) -> list[int]:
         """The columns that leap from row to row, and yet do not wander off."""
-        return [
-            place
-            for place, logs in self._logs.items()
-            if place not in self.signed
-            and self._size(logs) >= _LARGEST_STEP
-            and len(self._steps(logs)) >= 12
-            and np.nanmedian(self.numbers[place]) > (1e6 if np.nanmax(self.numbers[place] % 1) else 1e3)
-            and self._steps(logs)[1:] @ self._steps(logs)[:-1] < -0.1 * np.sum(self._steps(logs) ** 2)
-        ]
+        return [place for place in self._logs if place not in self.signed and self._is_volume(place)]
+
+    def _is_volume(self, place: int) -> bool:
+        logs = self._logs[place]
+        steps = self._steps(logs)
+        leaps = self._step_size(logs) >= _LARGEST_STEP
+        if not leaps or len(steps) < 12:
+            return False
+        values = self.numbers[place]
+        has_fractions = np.nanmax(values % 1)  # so it is money, and not a count of shares
+        is_large = np.nanmedian(values) > (1e6 if has_fractions else 1e3)
+        reverts = steps[1:] @ steps[:-1] < -0.1 * np.sum(steps**2)  # negative autocorrelation
+        return bool(is_large and reverts)
 
     @cached_property
     def bars(self) -> Bars | None:
@@ -184,8 +188,8 @@ class Series:
             inside = [
                 place
                 for place in between
-                if self._size((self._logs[place] - self._logs[low]) / span) > 0.12
-                and np.nanmedian(span) < 8 * self._size(self._logs[place])
+                if self._step_size((self._logs[place] - self._logs[low]) / span) > 0.12
+                and np.nanmedian(span) < 8 * self._step_size(self._logs[place])
             ]
             if inside:
                 found.append(Bars(high, low, inside))
@@ -205,8 +209,8 @@ class Series:
         """How near the next row begins to this column, in its own steps. A day opens near the last close."""
         logs = self._logs[close]
         same = self.family(close)
-        gaps = [self._size(self._logs[other], logs) for other in others if other not in same]
-        return min(gaps, default=np.inf) / self._size(logs)
+        gaps = [self._step_size(self._logs[other], logs) for other in others if other not in same]
+        return min(gaps, default=np.inf) / self._step_size(logs)
 
     def family(self, place: int) -> list[int]:
         """This price, and those that differ from it by a factor which seldom changes."""
@@ -214,15 +218,18 @@ class Series:
         return [place] + [
             other
             for other in self.prices
-            if other != place and self._size(self._logs[other] - logs) < 0.12 * self._size(logs)
+            if other != place and self._step_size(self._logs[other] - logs) < 0.12 * self._step_size(logs)
         ]
 
     def closes(self) -> list[int]:
-        """One column for each reading that stands."""
+        """The columns that could be the close, with one for each family."""
         places = self.bars.inside if self.bars else self.prices
         places = [place for n, place in enumerate(places) if not set(self.family(place)) & set(places[:n])]
         if len(places) < 2:
-            return [min(self.family(place), key=self._level) if not self.bars else place for place in places]
+            if self.bars:
+                return places
+            # A market value moves as its price does, at a higher level.
+            return [min(self.family(place), key=self._level) for place in places]
         if stated := [place for place in places if self._has_its_change(place)]:
             return stated
         if not self.bars:
@@ -281,13 +288,15 @@ class Series:
             if abs(self._level(other) - self._level(close)) > np.log(500):
                 continue
             known = np.isfinite(self._logs[other] + self._logs[best])
-            own, its = (self._steps(np.where(known, self._logs[one], np.nan)) for one in (best, other))
-            splits = np.abs(its - own) > 0.2
-            payouts = np.abs(its - own) > 0.001
+            best_steps = self._steps(np.where(known, self._logs[best], np.nan))
+            other_steps = self._steps(np.where(known, self._logs[other], np.nan))
+            excess = other_steps - best_steps
+            splits = np.abs(excess) > 0.2
+            payouts = excess[np.abs(excess) > 0.001].sum()
             if splits.any():
-                is_better = np.abs(its[splits]).sum() < np.abs(own[splits]).sum()
-            elif abs((its - own)[payouts].sum()) > 0.002:
-                is_better = (its - own)[payouts].sum() > 0
+                is_better = np.abs(other_steps[splits]).sum() < np.abs(best_steps[splits]).sum()
+            elif abs(payouts) > 0.002:
+                is_better = payouts > 0
             else:  # adjusting for later events lowers a price
                 is_better = self._level(other) < self._level(best)
             best = other if is_better and known.mean() > 0.9 else best

@@ -112,16 +112,17 @@ def _header_row(
     head = sheet.head
     if sheet.has_names:
         return 0, [], 1
-    wordy = [
+    candidates = [
         row
         for row, cells in enumerate(head)
         if row not in dated and _filled(cells, column) and row not in faulty
     ]
     first = min(dated)
+    last = max(dated)
     if column == 0 and first and _are_codes(head[first - 1], head[first]):
         return first - 1, [], first
     for start in sorted(dated):
-        above = [row for row in wordy if row < start][-12:]
+        above = [row for row in candidates if row < start][-12:]
         if not above:
             continue
         if options.header_row is not None:
@@ -134,10 +135,15 @@ def _header_row(
         fullest = max(reversed(fitting), key=lambda row: _as_header(head[row], column))
         if titled:
             row = max(reversed(titled), key=lambda row: sum(key(cell) in _KNOWN for cell in head[row][:50]))
-            n_names, n_best = (_as_header(head[one], column)[0] for one in (row, fullest))
-            repeats = n_names < n_best == _filled(head[row], column) and not find(head[row], words.PRICE)
-            return fullest if repeats else row, above, start
-        is_in_title = not _filled(head[start], column) and any(start < row < max(dated) for row in wordy)
+            # A row that says "Date" may only repeat one word, such as a currency, above each asset.
+            n_names = _as_header(head[row], column)[0]
+            most_names = _as_header(head[fullest], column)[0]
+            has_repeats = n_names < most_names and most_names == _filled(head[row], column)
+            if has_repeats and not find(head[row], words.PRICE):
+                row = fullest
+            return row, above, start
+        has_later_candidate = any(start < row < last for row in candidates)
+        is_in_title = has_later_candidate and not _filled(head[start], column)  # a date by itself
         if 2 * _filled(head[fullest], column) >= _filled(head[start], column) and not is_in_title:
             return fullest, above, start
     if first:
@@ -148,7 +154,9 @@ def _header_row(
 def _are_codes(row: list[str], below: list[str]) -> bool:
     """R writes nothing above the dates, so a header of numeric tickers is a row of numbers, one short."""
     codes = list(filter(None, row))
-    n_values = len(below) - 1 - (below[-1:] == row[-1:] == [""])
+    n_values = len(below) - 1
+    if below[-1:] == row[-1:] == [""]:  # each line ends with the delimiter
+        n_values -= 1
     is_short = bool(row and row[0]) and len(set(codes)) == len(codes) == n_values
     return is_short and all(re.fullmatch(r"\d{3}\w{1,4}", code) for code in codes)
 
@@ -169,7 +177,9 @@ def _as_header(row: list[str], date_column: int) -> tuple[int, ...]:
 
 
 def _filled(row: list[str], date_column: int) -> int:
-    return len(row) - row.count("") - bool(cell_at(row, date_column))
+    """The number of cells that hold something, apart from the date's."""
+    n_filled = len(row) - row.count("")
+    return n_filled - 1 if cell_at(row, date_column) else n_filled
 
 
 def _faultily_dated(head: list[list[str]], date_column: int, dated: set[int]) -> set[int]:
@@ -229,22 +239,29 @@ def _two_rows(head: list[list[str]], above: list[int], date_column: int) -> list
     """(asset, field) by column, where one row names fields and the next names assets, or the reverse."""
     for upper, lower in sorted(combinations(above, 2), key=lambda rows: (rows[1] - rows[0], -rows[1])):
         width = max(len(head[upper]), len(head[lower]))
-        top, bottom = ([*head[row], *[""] * (width - len(head[row]))] for row in (upper, lower))
-        says_so = [key(cell_at(row, date_column)) in words.ASSET for row in (top, bottom)]
+        top = head[upper] + [""] * (width - len(head[upper]))
+        bottom = head[lower] + [""] * (width - len(head[lower]))
+        top_says_assets = key(cell_at(top, date_column)) in words.ASSET
+        bottom_says_assets = key(cell_at(bottom, date_column)) in words.ASSET
+        is_labelled = top_says_assets or bottom_says_assets
         is_merged = len(set(bottom)) < len(bottom) - bottom.count("") and _filled(top, date_column) > 1
-        if not (any(says_so) or is_merged or 1 < _filled(top, date_column) == _filled(bottom, date_column)):
+        are_alike = 1 < _filled(top, date_column) == _filled(bottom, date_column)
+        if not (is_labelled or is_merged or are_alike):
             continue
         top[date_column] = ""
         bottom[date_column] = ""
         for place in range(1, width):  # merged cells are filled in only once
             top[place] = top[place] or (top[place - 1] if bottom[place] else "")
-        shares = [sum(key(cell) in words.FIELDS for cell in row) for row in (top, bottom)]
-        top_is_fields = says_so[1] if any(says_so) else shares[0] > shares[1]  # LOW is a ticker too
+        n_top_fields = sum(key(cell) in words.FIELDS for cell in top)
+        n_bottom_fields = sum(key(cell) in words.FIELDS for cell in bottom)
+        # A label comes before the count, since LOW is a ticker too.
+        top_is_fields = bottom_says_assets if is_labelled else n_top_fields > n_bottom_fields
         fields, assets = (top, bottom) if top_is_fields else (bottom, top)
         is_long = find(fields, words.ASSET) or _UNITS.issuperset(map(key, assets))
         has_values = find(fields, (*words.PRICE, *words.RETURN))
         pairs = list(zip(assets, fields, strict=True))
         is_distinct = 2 * len(set(pairs) - {("", "")}) > _filled(fields, date_column) + 1 or len(pairs) == 2
-        if has_values and is_distinct and 2 * max(shares) > _filled(fields, date_column) and not is_long:
+        is_mostly_fields = 2 * max(n_top_fields, n_bottom_fields) > _filled(fields, date_column)
+        if has_values and is_distinct and is_mostly_fields and not is_long:
             return pairs
     return None

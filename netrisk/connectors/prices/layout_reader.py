@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from netrisk.connectors import vocabulary as words
-from netrisk.connectors.prices import value_hints as remarks
+from netrisk.connectors.prices import value_hints
 from netrisk.connectors.prices.columns import Layout
 from netrisk.connectors.prices.dated_rows import DatedRows
 from netrisk.connectors.prices.quotes import Beside, Cells, History, Kind, assemble
@@ -58,18 +58,20 @@ class LayoutReader:
 
         used = set(self.used.values())
         history.findings += self.sheet.findings() + self.findings
-        history.findings += remarks.unreadable_cells(self.unreadable, self.days)
+        history.findings += value_hints.unreadable_cells(self.unreadable, self.days)
         for place in self.layout.unnamed:
             message = f"Column {place + 1} of {name} has numbers but no name, and was left out."
             history.findings.append(Note("unnamed_column", message))
         if self.kind == "prices" and not self.options.value_column:
-            history.findings += remarks.raw_closes(self.layout, used)
+            history.findings += value_hints.raw_closes(self.layout, used)
         if self.kind == "returns" and not self.units:
-            history.stated_units = remarks.stated_units(self.sheet, self.layout, used, self.numbers)
+            history.stated_units = value_hints.stated_units(self.sheet, self.layout, used, self.numbers)
         history.stamped = self.layout.vendor.stamped
         history.day_first = self.dates.day_first
         history.is_lone_series = self.layout.shape == "lone"
-        history.reading = remarks.account(self.sheet, self.layout, used, self.numbers.decimal, self.dates.way)
+        history.reading = value_hints.account(
+            self.sheet, self.layout, used, self.numbers.decimal, self.dates.way
+        )
         if self.has_intraday_bars:
             history.reading["Layout"] += "; a day's last bar is its close"
         return history

@@ -16,10 +16,16 @@ from netrisk.tables.numbers import looks_numeric
 def by_session(days: Days, seconds: Floats) -> tuple[Days, Floats]:
     """On a foreign clock a session runs over midnight, and into the weekend. Its bars get one day."""
     times = np.unique(seconds)
-    if len(times) < 2 or np.diff(times).max() < max(6 * 3600, 86400 - times[-1] + times[0]):
+    if len(times) < 2:
         return days, seconds
-    is_late = seconds > times[np.diff(times).argmax()]
-    readings = (days, days - ~is_late, days + is_late)
+    pauses = np.diff(times)
+    pause_over_midnight = 86400 - times[-1] + times[0]
+    if pauses.max() < max(6 * 3600, pause_over_midnight):
+        return days, seconds
+    is_late = seconds > times[pauses.argmax()]
+    by_opening_day = np.where(is_late, days, days - 1)
+    by_closing_day = np.where(is_late, days + 1, days)
+    readings = (days, by_opening_day, by_closing_day)
     best = int(np.argmax([np.is_busday(one).mean() for one in readings]))
     if best == 0:
         return days, seconds
@@ -45,9 +51,10 @@ def last_bars(days: Days, seconds: Floats, n_assets: int, pieces: list[Cells]) -
         np.add.at(traded, places, np.nan_to_num(piece.beside.get(Beside.TRADED, 0)))
 
     ends = latest.reshape(-1, n_assets).max(axis=1)
-    alike = ends[:-1][(unique_days[-1] - unique_days[:-1]).astype(int) % 7 == 0]
-    usual = np.quantile(alike[-8:] if len(alike) else ends, 0.5, method="lower")
-    n_whole = len(unique_days) - int(ends[-1] < usual - 60)
+    on_same_weekday = ends[:-1][(unique_days[-1] - unique_days[:-1]).astype(int) % 7 == 0]
+    usual_end = np.quantile(on_same_weekday[-8:] if len(on_same_weekday) else ends, 0.5, method="lower")
+    is_still_traded = ends[-1] < usual_end - 60
+    n_whole = len(unique_days) - 1 if is_still_traded else len(unique_days)
     closes = []
     for piece, places, last in zip(pieces, cells, is_last, strict=True):
         # What else stands beside a bar is about that bar, and not about its day.
@@ -84,7 +91,7 @@ def main_series(names: list[str], counts: Ints, stated: str | None, where: str) 
 
 def in_main_series(pieces: list[Cells], series: list[Ints], order: list[int]) -> list[Mask]:
     """Each asset keeps its best series, and any that it moved to: one that shares no date with those kept."""
-    if not order[1:]:
+    if len(order) == 1:
         return [one == order[0] for one in series]
     width = max(int(piece.columns.max(initial=0)) for piece in pieces) + 1
     cells = np.concatenate([piece.rows.astype(np.int64) * width + piece.columns for piece in pieces])

@@ -25,7 +25,8 @@ def asset_column(sample: Sample, kind: Kind) -> int | None:
         return named(header.names, options.asset_column, "asset_column", sheet.name)
     names = header.names
     date = header.date or 0
-    rows = [row for row in sheet.head[header.start :] if len(row) >= len(names) - (not names[-1])]
+    width = len(names) if names[-1] else len(names) - 1  # the header may end with a delimiter
+    rows = [row for row in sheet.head[header.start :] if len(row) >= width]
     rows = [row for row in rows if date < len(row) and any(map(str.isdigit, row[date]))]
     has_repeats = options.layout == "long" or len({row[date] for row in rows}) < 0.7 * len(rows)
     is_likely = has_repeats or bool(find(names, (*words.PRICE, *words.RETURN, "value")))
@@ -98,10 +99,12 @@ def value_columns(
     if options.value_column:
         wanted = fields[named(fields, options.value_column, "value_column", sheet.name)]
         return [place for place in places if fields[place] == wanted], False
-    own, opposite = {"prices": (words.PRICE, words.RETURN), "returns": (words.RETURN, words.PRICE)}.get(
-        kind, (called, ())
-    )
+    names_by_kind = {"prices": words.PRICE, "returns": words.RETURN, "values": called}
+    wrong_names_by_kind = {"prices": words.RETURN, "returns": words.PRICE, "values": ()}
+    own = names_by_kind[kind]
+    opposite = wrong_names_by_kind[kind]
     unknown = unknown_columns(fields, places, kind)
+    # The values can speak only where each field has one column, and not one for every asset.
     can_look = fields is sample.header.names and len(fields) <= WIDEST
     if found := [place for place in find(fields, own) if place in allowed]:
         is_raw = kind == "prices" and key(fields[found[0]]) in words.CLOSE
@@ -137,7 +140,7 @@ def value_columns(
     choices = list(dict.fromkeys(fields[place] for place in unknown or places))
     if not unknown and len(choices) == 1:
         choices = []  # the only column is known to hold something else
-    the_one(choices, str, question, cure + ".")
+    the_one(choices, str, question, cure + ".")  # refuses none, or several
     if series and kind == "prices" and unknown[0] in series.prices:
         return list(dict.fromkeys([sample.adjusted(series, unknown[0], asset), unknown[0]])), True
     return unknown, series is not None

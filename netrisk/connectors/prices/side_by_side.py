@@ -70,7 +70,8 @@ def _date_columns(sheet: Sheet, options: PriceFile) -> dict[int, int]:
     head = sheet.head
     dates = DateReader(options, sheet.name, serials=True)
     plain = DateReader(options, sheet.name)
-    probes = [row for row in head[1:2] + head[len(head) // 2 :][:1] + head[8:9] if len(row) > 3]
+    # A look at three rows spares most tables the search of every column.
+    probes = [head[n] for n in (1, 8, len(head) // 2) if n < len(head) and len(head[n]) > 3]
     titled = {
         place
         for row in head[:12]

@@ -123,14 +123,12 @@ def _jumps(
     before, move, after = log_moves(np.array([-1, 0, 1])).T
     past = np.abs(log_moves(np.arange(-_LOOKBACK, 0)))
     # Capped, so that one false jump does not hide the next.
-    usual = np.nansum(np.minimum(past, _SMALLEST_SPIKE), axis=1) / np.maximum(
-        np.isfinite(past).sum(axis=1), 1
-    )
+    capped = np.minimum(past, _SMALLEST_SPIKE)
+    n_past = np.isfinite(past).sum(axis=1)
+    usual = np.nansum(capped, axis=1) / np.maximum(n_past, 1)
     size = np.abs(move)
-    is_known = np.isfinite(past).sum(axis=1) >= 3
-    stands_out = np.where(is_known, size > _MULTIPLE[spacing] * usual, size > np.log(1.45)) | (
-        size > np.log(4)
-    )
+    threshold = np.where(n_past >= 3, _MULTIPLE[spacing] * usual, np.log(1.45))
+    stands_out = size > np.minimum(threshold, np.log(4))
     reverses = np.abs(move + after) < 0.2 * size
     is_reversal = np.abs(move + before) < 0.2 * np.abs(before)
     nearest = _SPLITS[np.abs(size[:, None] - np.log(_SPLITS)).argmin(axis=1)]

@@ -138,8 +138,9 @@ def drop_empty(history: History) -> None:
 def _detected_units(history: History, sample: Floats, typical: float, spacing: Frequency) -> str:
     marked = history.stated_units or ""
     bound = _LARGEST_TYPICAL[spacing]
-    log = "log" in marked
-    percent, fraction = ("log_percent", "log") if log else ("percent", "fraction")
+    is_log = "log" in marked
+    percent = "log_percent" if is_log else "percent"
+    fraction = "log" if is_log else "fraction"
     if marked in ("percent", "log_percent"):
         return marked
     if "titled" in marked:

@@ -45,13 +45,7 @@ def read_custom(source: ConnectorSource, wanted: Sequence[str], taken: Collectio
             if table is not None and part not in taken
         }
     except (Exception, SystemExit) as error:  # the user's code may raise anything, and quote a secret
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        is_ours = frame.filename == __file__ or "importlib" in frame.filename
-        place = (
-            ""
-            if is_ours
-            else f" ({type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno})"
-        )
+        place = _where_raised(error)
         cause = secrets.hide(error)
         for secret in _written_secrets(source.options):
             cause = cause.replace(secret, "***")
@@ -64,6 +58,14 @@ def read_custom(source: ConnectorSource, wanted: Sequence[str], taken: Collectio
     return {
         part: frame_sheet(table, f"{source.name}.{part}()", "own connector") for part, table in tables.items()
     }
+
+
+def _where_raised(error: BaseException) -> str:
+    """For a message. It is empty unless the error arose in the user's code, or in what that calls."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    if frame.filename == __file__ or "importlib" in frame.filename:
+        return ""
+    return f" ({type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno})"
 
 
 def _written_secrets(options: Mapping[str, Any]) -> Iterator[str]:

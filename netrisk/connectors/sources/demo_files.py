@@ -31,7 +31,8 @@ def demo_files() -> dict[str, str]:
     for row in range(len(closes) - 1 - _QUARTERS * _WEEKS, len(closes), _WEEKS):
         day = closes.index[row]
         prices = closes.iloc[row]
-        held = (appeal + np.log(prices / closes.iloc[row - 52])[lasting]).nlargest(_HELD).index.sort_values()
+        momentum = np.log(prices / closes.iloc[row - 52])[lasting]
+        held = (appeal + momentum).nlargest(_HELD).index.sort_values()
         shares = (_INVESTED * sizes[held] / sizes[held].sum() / prices[held]).round(-1)
         values = pd.concat([(shares * prices[held]).round(2), pd.Series({"CASH": _CASH})])
         positions.append(pd.DataFrame({"date": day, "ticker": values.index, "market_value": values}))
@@ -62,10 +63,10 @@ def demo_files() -> dict[str, str]:
 def _lasting_first(market: SimulatedDays) -> SimulatedDays:
     """The first tickers, which examples name, go to assets that never lack a price."""
     order = np.argsort(market.prices.isna().any().to_numpy(), kind="stable")
-    prices, volumes = (
-        each.iloc[:, order].set_axis(each.columns, axis=1) for each in (market.prices, market.volumes)
-    )
-    return SimulatedDays(prices, volumes, market.labels.iloc[order].set_axis(market.labels.index))
+    prices = market.prices.iloc[:, order].set_axis(market.prices.columns, axis=1)
+    volumes = market.volumes.iloc[:, order].set_axis(market.volumes.columns, axis=1)
+    labels = market.labels.iloc[order].set_axis(market.labels.index)
+    return SimulatedDays(prices, volumes, labels)
 
 
 def _references(market: SimulatedDays) -> pd.DataFrame:

@@ -180,12 +180,12 @@ def _read_many(source: str, readers: Sequence[tuple[str, Reader]], options: Pric
             failed.append((name, error))
 
     # A late listing may be too short to show its order of day and month, which its neighbours share.
-    orders = {part.day_first for part in parts} - {None}
+    orders = list({part.day_first for part in parts} - {None})
     for name, read, unsettled in ambiguous:
         if len(orders) != 1:
             raise unsettled
         try:
-            parts.append(read(options.model_copy(update={"day_first": min(orders, key=bool)})))
+            parts.append(read(options.model_copy(update={"day_first": orders[0]})))
         except InputError as error:
             failed.append((name, error))
     if not parts:

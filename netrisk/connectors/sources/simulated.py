@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -41,12 +40,13 @@ def simulate_market(
     """
     rng = np.random.default_rng(seed)
     n_industries, industry, sector = draw_industries(rng, n_assets)
-    crisis, level = draw_climate(rng, n_periods)
-    calm = level[:, None] ** 0.6  # the market's volatility rises most, so correlations rise in the crisis
+    crisis, level = draw_regime(rng, n_periods)
+    # Other volatilities rise less than the market's, so correlations rise in the crisis.
+    other_level = level[:, None] ** 0.6
     market = 0.002 - 0.025 * crisis + 0.017 * level * shocks(rng, n_periods)
-    styles = 0.006 * calm * shocks(rng, (n_periods, 2))
-    sectors = _group_moves(rng, n_periods, len(SECTORS), 0.012) * calm
-    industries = _group_moves(rng, n_periods, n_industries, 0.009) * calm
+    styles = 0.006 * other_level * shocks(rng, (n_periods, 2))
+    sectors = _group_moves(rng, n_periods, len(SECTORS), 0.012) * other_level
+    industries = _group_moves(rng, n_periods, n_industries, 0.009) * other_level
     sector_beta = rng.uniform(0.7, 1.25, len(SECTORS))
 
     values = np.empty((n_periods, n_assets), order="F")
@@ -54,7 +54,7 @@ def simulate_market(
         part = slice(first, first + _BLOCK)
         count = len(sector[part])
         size = rng.lognormal(0, 0.28, count)
-        logs = 0.024 * size * calm * clustered(rng, n_periods, count) * shocks(rng, (n_periods, count))
+        logs = 0.024 * size * other_level * clustered(rng, n_periods, count) * shocks(rng, (n_periods, count))
         logs += np.outer(market, sector_beta[sector[part]] * np.sqrt(size) * rng.lognormal(0, 0.15, count))
         logs += styles @ rng.normal(size=(2, count))
         logs += sectors[:, sector[part]] * size * rng.uniform(0.6, 1.4, count)
@@ -69,23 +69,6 @@ def simulate_market(
     return returns, labels
 
 
-def write_demo_files(folder: Path) -> None:
-    """Write prices.csv (weekly closes), sectors.csv and holdings.csv (market values, with cash)."""
-    folder = Path(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    returns, labels = simulate_market(n_periods=313)
-    rng = np.random.default_rng(1)
-    prices = rng.uniform(20, 200, returns.shape[1]) * (1 + returns.fillna(0)).cumprod()
-    prices = prices.where(returns.notna())
-    prices.round(4).to_csv(folder / "prices.csv", lineterminator="\n")
-    labels.to_csv(folder / "sectors.csv", lineterminator="\n")
-
-    held = np.sort(rng.choice(prices.columns[prices.notna().all()], 30, replace=False))
-    amounts = np.round(rng.lognormal(0, 0.5, len(held)) * 280_000, -3)
-    holdings = pd.DataFrame({"ticker": [*held, "CASH"], "market_value": [*amounts, 400_000]})
-    holdings.to_csv(folder / "holdings.csv", index=False, float_format="%.0f", lineterminator="\n")
-
-
 def draw_industries(rng: np.random.Generator, n_assets: int) -> tuple[int, Ints, Ints]:
     """The number of industries, and each asset's industry and sector."""
     n_industries = int(np.clip(2 * np.sqrt(n_assets), len(SECTORS), 154))
@@ -93,7 +76,7 @@ def draw_industries(rng: np.random.Generator, n_assets: int) -> tuple[int, Ints,
     return n_industries, industry, industry % len(SECTORS)
 
 
-def draw_climate(rng: np.random.Generator, n_weeks: int) -> tuple[Floats, Floats]:
+def draw_regime(rng: np.random.Generator, n_weeks: int) -> tuple[Floats, Floats]:
     """For each week, the depth of the one crisis (0 to 1) and the market's volatility multiplier."""
     crisis = np.zeros(n_weeks)
     start = int(0.6 * n_weeks)

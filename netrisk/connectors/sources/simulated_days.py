@@ -49,12 +49,15 @@ def simulate_days(n_assets: int = 120, n_days: int = 1561, seed: int = 0, gaps: 
     n_industries, industry, sector = weekly.draw_industries(rng, n_assets)
     week = np.arange(n_days) // _WEEK
     n_weeks = int(week[-1]) + 1
-    crisis, level = (by_week[week] for by_week in weekly.draw_climate(rng, n_weeks))
-    calm = level[:, None] ** 0.6
+    weekly_crisis, weekly_level = weekly.draw_regime(rng, n_weeks)
+    crisis = weekly_crisis[week]
+    level = weekly_level[week]
+    # Other volatilities rise less than the market's, so correlations rise in the crisis.
+    other_level = level[:, None] ** 0.6
 
     def factors(count: int, volatility: float) -> Floats:
         scales = volatility * rng.uniform(0.7, 1.3, count) * weekly.clustered(rng, n_weeks, count)[week]
-        return scales * calm * weekly.shocks(rng, (n_days, count))
+        return scales * other_level * weekly.shocks(rng, (n_days, count))
 
     market = 0.0004 - 0.005 * crisis + 0.0076 * level * weekly.shocks(rng, n_days)
     styles = factors(2, 0.003)
@@ -80,7 +83,7 @@ def simulate_days(n_assets: int = 120, n_days: int = 1561, seed: int = 0, gaps: 
         days = np.arange(start, min(start + _MONTH, n_days))
         year = month_ends[-_MOMENTUM_MONTHS - 1 : -1] or month_ends
         exposures = np.array([_scores(year[-1] - year[0]), _scores(log_value + month_ends[-1])])
-        news = weekly.shocks(rng, (len(days), n_assets)) * own_level[week[days]] * calm[days]
+        news = weekly.shocks(rng, (len(days), n_assets)) * own_level[week[days]] * other_level[days]
         news[days[:, None] % _QUARTER == reports] *= _EARNINGS
         logs = 0.0097 * scale * news + np.outer(market[days], beta) + styles[days] @ exposures
         logs += groups[days][:, industry] * in_group

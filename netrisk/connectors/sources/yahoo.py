@@ -54,7 +54,6 @@ def read_yahoo(
         message = f"{ticker} could not be downloaded: {cause}. {outcome}"
         findings.append(Note("download_failed", message, ticker))
 
-    # An earlier price must not pass for a period's close.
     unclosed = _null_closes(series, settings)
     for ticker, days in unclosed.items():
         message = (
@@ -62,7 +61,8 @@ def read_yahoo(
         )
         findings.append(Note("download_failed", message, ticker, date.fromisoformat(days[-1])))
     for ticker in failures.keys() & series.keys():
-        unclosed.setdefault(ticker, []).append(str(np.busday_offset(series[ticker].days[-1], 1, "backward")))
+        unclosed.setdefault(ticker, []).append(_next_weekday(series[ticker].days[-1]))
+    # Periods that lack their close are left out, since an earlier price must not pass for it.
     parts = []
     for ticker, cached in series.items():
         ends = _ends(cached.days, settings)
@@ -185,9 +185,8 @@ def _null_closes(series: dict[str, Cached], settings: SourceSettings) -> dict[st
                 ends = zip(nulls, _ends(nulls, settings), strict=True)
                 found[ticker] = [null for null, end in ends if last.get(end, null) < null]
         newest = max(sessions, default="")
-        if late := [
-            ticker for ticker in tickers if newest in found.get(ticker, ()) and _closes(newest, settings)
-        ]:
+        late = [ticker for ticker in tickers if newest in found.get(ticker, ())]
+        if late and _closes_a_period(newest, settings):
             raise InputError(
                 f"Yahoo has no price yet for {listed(late)} on {newest}, which closes a period. "
                 "Run again later. Once Yahoo has a later day, netrisk goes on without that return."
@@ -195,8 +194,12 @@ def _null_closes(series: dict[str, Cached], settings: SourceSettings) -> dict[st
     return {ticker: days for ticker, days in found.items() if days}
 
 
-def _closes(day: str, settings: SourceSettings) -> bool:
-    own, following = _ends([day, str(np.busday_offset(day, 1, "backward"))], settings)
+def _next_weekday(day: str) -> str:
+    return str(np.busday_offset(day, 1, roll="backward"))
+
+
+def _closes_a_period(day: str, settings: SourceSettings) -> bool:
+    own, following = _ends([day, _next_weekday(day)], settings)
     return bool(following > own)
 
 

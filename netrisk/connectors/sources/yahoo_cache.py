@@ -60,17 +60,20 @@ class Cached:
             is_new = fresh.table.index > self.days[-1]
             ratios = (overlap.reindex(fresh.table.index) / fresh.table["price"])[~is_new].to_numpy()
             if 2 * len(ratios) > len(overlap) and np.allclose(ratios, ratios[-1], rtol=_TOLERANCE, atol=0):
-                self._set(pd.concat([known, fresh.table[is_new] * [ratios[-1], 1]]), fresh, 1 / ratios[-1])
+                added = fresh.table[is_new]
+                added = added.assign(price=added["price"] * ratios[-1])
+                self._set(pd.concat([known, added]), fresh, scale=1 / ratios[-1])
                 return
         # New, asked for from further back, or restated within the overlap: take the whole history afresh.
         fresh = download(start.isoformat())
         if fresh.table.empty:
             raise LookupError("Yahoo has no prices for it")
         # Yahoo forgets the past of a delisted ticker, and the cache must not.
-        if self.days and fresh.table.index[0] > max(
-            self.days[min(_OVERLAP, len(self.days) - 1)], (start + timedelta(14)).isoformat()
-        ):
-            raise LookupError("Yahoo has lost its early history, or given the ticker to another firm")
+        if self.days:
+            early_cached_day = self.days[min(_OVERLAP, len(self.days) - 1)]
+            latest_start = max(early_cached_day, (start + timedelta(14)).isoformat())
+            if fresh.table.index[0] > latest_start:
+                raise LookupError("Yahoo has lost its early history, or given the ticker to another firm")
         # A day that Yahoo has dropped keeps its move from the day before.
         rebased = known.assign(price=known["price"] * (fresh.table["price"] / known["price"]).ffill())
         self._set(fresh.table.combine_first(rebased.dropna(subset="price")).sort_index(), fresh, 1.0)

@@ -53,14 +53,16 @@ def yfinance_for(source: YahooSource) -> Iterator[Any]:
             raise UnreachableError(f"Yahoo answered {response.status_code}")
         return response
 
-    before = yfinance.config.debug.hide_exceptions, logger.disabled
+    hid_exceptions = yfinance.config.debug.hide_exceptions
+    was_disabled = logger.disabled
     yfinance.config.debug.hide_exceptions = False
     logger.disabled = True
     client.get = get_unless_down
     try:
         yield yfinance
     finally:
-        yfinance.config.debug.hide_exceptions, logger.disabled = before
+        yfinance.config.debug.hide_exceptions = hid_exceptions
+        logger.disabled = was_disabled
         del client.get
 
 
@@ -81,7 +83,8 @@ def download_bars(yfinance: Any, name: str, repair: bool, start: str) -> Bars:
         end = about.get("currentTradingPeriod", {}).get("regular", {}).get("end")
         # The closing auction is reported some minutes after the bell.
         has_closed = end is not None and (end + pd.Timedelta(minutes=20) <= now or end.date() > now.date())
-        bars = bars[bars.index.date < now.date() + timedelta(days=int(has_closed))]
+        last_closed_day = now.date() if has_closed else now.date() - timedelta(days=1)
+        bars = bars[bars.index.date <= last_closed_day]
         days = bars.index.strftime("%Y-%m-%d")
     columns = {"price": bars["Adj Close"], "traded": bars["Close"] * bars["Volume"]}
     table = pd.DataFrame(columns, dtype=float).set_axis(days)

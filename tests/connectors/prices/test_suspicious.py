@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from netrisk.connectors import summarise
-from netrisk.connectors.sources.simulated import write_demo_files
 from tests.connectors.helpers import assert_returns, daily_prices, found, load, plain_returns, stacked, write
+from tests.weekly_files import write_weekly_files
 
 PRICES = daily_prices("ABCDEF")
 
@@ -83,7 +83,7 @@ def test_a_column_without_a_name_is_not_dropped_in_silence(tmp_path):
 
 
 def test_the_simulated_market_says_what_it_is(tmp_path):
-    write_demo_files(tmp_path)
+    write_weekly_files(tmp_path)
     market = load(prices=tmp_path / "prices.csv", groups=tmp_path / "sectors.csv")
     assert market.simulated
     assert market.returns.values.shape == (312, 120)
