@@ -86,6 +86,9 @@ def _place(name: str, options: ReferenceFile, history: History) -> int:
     wanted = options.column or name
     if wanted in history.assets:
         return history.assets.index(wanted)
+    alike = [place for place, series in enumerate(history.assets) if series.casefold() == wanted.casefold()]
+    if len(alike) == 1:
+        return alike[0]
     if len(history.assets) == 1 and options.column is None:
         return 0
     raise InputError(

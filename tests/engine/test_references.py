@@ -170,6 +170,6 @@ def test_a_reference_that_cannot_be_is_refused(tmp_path, rows, words):
 
 
 def test_a_jump_in_a_reference_is_named(tmp_path):
-    (tmp_path / "x.csv").write_text("date,X\n2024-01-02,100\n2024-01-03,101\n2024-01-04,1010\n")
+    (tmp_path / "x.csv").write_text("date,y,x\n2024-01-02,1,100\n2024-01-03,1,101\n2024-01-04,1,1010\n")
     _, (note,) = read_reference("X", ReferenceFile(path=tmp_path / "x.csv"), None, "friday")
     assert "went from 101 to 1010 on 2024-01-04" in note
