@@ -52,7 +52,8 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
         held, against = question.holdings
         if began <= day:
             held, against = (
-                account and account.asked_about(day, forecast.as_of) for account in question.accounts
+                None if account is None else account.asked_about(day, forecast.as_of)
+                for account in question.accounts
             )
         assert held is not None
         return held, against
@@ -64,7 +65,8 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
         untraded, unchanged_benchmark = first_holdings(later)
         drifted = risk_of(later, untraded, unchanged_benchmark, drop_uncovered=True)
         held, _ = question.holdings
-        traded = held and risk_of(later, held, unchanged_benchmark, drop_uncovered=True)
+        assert held is not None
+        traded = risk_of(later, held, unchanged_benchmark, drop_uncovered=True)
     return bridge_through(before, drifted, after, corrections, horizon, traded)
 
 
