@@ -43,18 +43,20 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
 
     after = question.risk()
     day = as_day(since)
-    began = max((account.dates[0] for account in question.accounts if account and account.dates), default=day)
-    if began > day:
+    is_later = [bool(account and account.dates and account.dates[0] > day) for account in question.accounts]
+    if is_later[0]:
         emit(Note(SCOPE, f"Nothing was held on {period_text(day)}, so today's weights stand for it."))
+    if is_later[1]:
+        emit(Note(SCOPE, f"The benchmark has no weights on {period_text(day)}, so today's stand for them."))
 
     def first_holdings(forecast: Forecast) -> tuple[Holdings, Holdings | None]:
         """The portfolio's and the benchmark's, moved with prices to the forecast's close."""
-        held, against = question.holdings
-        if began <= day:
-            held, against = (
-                None if account is None else account.asked_about(day, forecast.as_of)
-                for account in question.accounts
+        held, against = (
+            today if account is None or begins_later else account.asked_about(day, forecast.as_of)
+            for account, today, begins_later in zip(
+                question.accounts, question.holdings, is_later, strict=True
             )
+        )
         assert held is not None
         return held, against
 

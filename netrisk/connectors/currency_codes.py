@@ -58,6 +58,11 @@ def major_unit(code: str) -> tuple[str, float]:
     return _MINOR_UNITS.get(code, (code, 1.0))
 
 
+def minor_units(code: str) -> list[float]:
+    """The fractions of a currency in which prices may be quoted: 0.01 for GBP, and none for USD."""
+    return sorted({size for major, size in _MINOR_UNITS.values() if major == code})
+
+
 def currency_in(text: str) -> str | None:
     """The currency that a heading such as 'Value (EUR)' or an amount such as '£1,200' names."""
     words = re.findall(r"[A-Z]{1,2}\$|[A-Za-złč]+|[€£円₹₩]", text)

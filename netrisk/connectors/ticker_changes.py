@@ -17,6 +17,9 @@ from netrisk.core.notes import Note
 _LEAST_GROWTH = 1e-6  # a price cannot be zero
 _SHARED_GAP = 0.1  # of the assets; a gap that so many share is in the data, and not in their lives
 _SAME_SCALE = 0.05  # a dividend may lie between two sets of prices
+_SAME_RETURN = 0.01  # over the rows compared, two firms part by more
+_ROWS_COMPARED = 20
+_LONGEST_HOLIDAY = 4  # rows
 
 
 class _Gap(NamedTuple):
@@ -170,6 +173,8 @@ def _move(history: History, moves: list[tuple[Alias, str]]) -> None:
         is_moved = history.days <= np.datetime64(alias.valid_to or date.max)
         is_moved &= history.days >= np.datetime64(alias.valid_from or date.min)
         is_moved &= ~np.isnan(tables[0][:, source])
+        if _is_another_firms(history, tables[0][:, source], tables[0][:, target], is_moved):
+            continue
         scale, is_taken = _joint(history, tables[0][:, source], tables[0][:, target], is_moved)
         tables[0][:, source] *= np.where(is_moved, scale, 1.0)
         for table in tables:
@@ -183,6 +188,23 @@ def _move(history: History, moves: list[tuple[Alias, str]]) -> None:
     history.beside = dict(zip(history.beside, beside, strict=True))
 
 
+def _is_another_firms(history: History, old: Floats, new: Floats, is_moved: Mask) -> bool:
+    """Whether the column of a former ticker holds the past of the firm that has the ticker today.
+
+    Many sources give whole histories under today's names. Then the new name has a different past of its own,
+    and the old name's column runs through the day of the change without a break.
+    """
+    both = np.flatnonzero(is_moved & ~np.isnan(new))[-_ROWS_COMPARED:]
+    if not len(both):
+        return False
+    next_rows = old[np.flatnonzero(is_moved)[-1] + 1 :][:_LONGEST_HOLIDAY]
+    if np.isnan(next_rows).all():
+        return False
+    if history.kind == "prices":
+        return bool(np.ptp(np.log(new[both] / old[both])) > _SAME_RETURN)
+    return bool(np.median(np.abs(new[both] - old[both])) > _SAME_RETURN / 10)
+
+
 def _joint(history: History, old: Floats, new: Floats, is_moved: Mask) -> tuple[float, Mask]:
     """What brings old prices to the basis of the new ones, and the rows that the new name takes.
 
@@ -193,7 +215,7 @@ def _joint(history: History, old: Floats, new: Floats, is_moved: Mask) -> tuple[
         return 1.0, is_moved
     if history.kind != "prices":
         return 1.0, is_moved & np.isnan(new)
-    ratios = new[both[-20:]] / old[both[-20:]]
+    ratios = new[both[-_ROWS_COMPARED:]] / old[both[-_ROWS_COMPARED:]]
     if np.ptp(np.log(ratios)) > _SAME_SCALE:  # the new name was another firm's then
         return 1.0, is_moved
     return float(new[both[0]] / old[both[0]]), is_moved & np.isnan(new)

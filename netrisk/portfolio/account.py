@@ -71,6 +71,8 @@ class Account:
         """
         dated = self.in_force(day)
         held = self.stated(dated or as_of)
+        if outdated := self._ended_members(held, as_of):
+            held = replace(held, notes=(*held.notes, *outdated))
         if dated is None or dated == as_of:
             return held
         said = f"The {self.noun} are those of {dated.day} {dated:%b %Y}"
@@ -93,6 +95,20 @@ class Account:
             notes=(*held.notes, moved, *self.market.notes_on_dates([dated]), *drift.notes(close)),
         )
         return self._paid_out(self._with_drifted_instruments(drifted, dated, close, worth), dated, close)
+
+    def _ended_members(self, held: Holdings, as_of: pd.Timestamp) -> list[Note]:
+        """A fund's list of members has no date, so nothing says what became of one that has ended."""
+        funds = self.stand_ins.reached_from(held.weights.index).funds if self.stand_ins.funds else {}
+        notes = []
+        for fund, members in funds.items():
+            for listing in map(self.market.listings.__getitem__, members):
+                if listing.has_ended_for_good and cast(date, listing.last_day) < as_of.date():
+                    text = (
+                        f"{listing.asset} ended on {listing.last_day}, but is still among the members of "
+                        f"{fund}, so its risk is counted as if it traded. Give the fund's present members."
+                    )
+                    notes.append(Note("ended_member", text, listing.asset, listing.last_day))
+        return notes
 
     def _with_drifted_instruments(
         self, held: Holdings, dated: pd.Timestamp, close: int, worth: float

@@ -12,6 +12,7 @@ from netrisk.analytics.optimisation import optimise
 from netrisk.analytics.optimiser.optimum import Aim, Optimum, with_quotes
 from netrisk.analytics.question import Question, StoreView
 from netrisk.analytics.what_if import after_trades, has_shorts, warn_of_new_shorts
+from netrisk.core.errors import InputError, listed
 from netrisk.core.percent import LIKELY_PERCENT, as_fraction
 from netrisk.core.portfolio.instruments import held_directly, overlay_of
 from netrisk.core.portfolio.weights import Weights
@@ -112,6 +113,13 @@ def before_and_after(
     assert weights is not None
     read = trades_in(trades, question, aliases)
     held = _instruments(question)
+    if held is not None:
+        positions = read.values.index.intersection(held["position"]).difference(list(question.view.names))
+        if len(positions):
+            raise InputError(
+                f"The trades do not give the terms of {listed(positions)}. Add them as columns, as the "
+                "holdings do, or give them under `instruments` in the config."
+            )
     tables = [table for table in (held, read.instruments) if table is not None]
     later = pd.concat(tables, ignore_index=True) if tables else None
     traded = after_trades(question.forecast, held_directly(weights, held), read.values)

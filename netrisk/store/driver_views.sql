@@ -60,9 +60,9 @@ FROM (
 ) JOIN (SELECT date AS as_of, asset, asset_return FROM returns) USING (as_of, asset);
 
 CREATE OR REPLACE VIEW market_weights AS
-SELECT model, as_of, name AS asset, coalesce(size_weight, 1 / n_assets) AS weight
+SELECT model, as_of, coalesce(asset, name) AS asset, coalesce(size_weight, 1 / n_assets) AS weight
 FROM _members JOIN _known_keys USING (estimate_id) JOIN (SELECT estimate_id, n_assets FROM _estimates) USING (estimate_id)
-JOIN _assets ON id = asset_id
+JOIN _assets ON id = asset_id LEFT JOIN _current_names USING (estimate_id, asset_id)
 WHERE size_weight IS DISTINCT FROM 0;
 
 CREATE OR REPLACE VIEW reference_values AS

@@ -112,6 +112,8 @@ def test_a_store_tells_drift_from_trades_and_finds_corrections(tmp_path):
     rebalanced = project.bridge(days[22], days[25], {"A001": 1}, book).steps["tracking_error"]
     errors = [project.risk({"A001": 1}, one).active.annualised_volatility for one in (drifted, book)]
     assert rebalanced[["trades", "benchmark"]].tolist() == pytest.approx([0, errors[1] - errors[0]])
+    later_benchmark = project.bridge(days[22], days[25], book, {days[24]: {"A003": 1}})
+    assert later_benchmark.steps["volatility"].equals(steps)
     back = project.bridge(days[25], days[22], held).steps["volatility"]
     assert back["corrections"] == pytest.approx(-steps["corrections"])
 

@@ -150,6 +150,10 @@ def test_a_rename_changes_no_answer_about_the_past(feed):
                 *project.bridge(feed.days[20], feed.days[22], book).steps["volatility"],
                 project.historical_risk(book, level=0.9, date=feed.days[22]).value_at_risk(),
                 *sorted(residuals["residual_return"]),
+                *project.query(
+                    "SELECT sum(weight) FROM market_weights JOIN driver_exposures USING (as_of, asset) "
+                    f"WHERE driver = 'market' AND as_of = '{feed.days[22]}'"
+                ).iloc[0],
             ]
 
     feed.give(feed.to(22))
@@ -193,7 +197,7 @@ def test_attribution_keeps_the_published_drivers_returns_after_a_correction(feed
 def test_a_holding_that_has_ended_is_cash(feed):
     last_day = feed.days[22] + pd.Timedelta(days=4)
     (feed.folder / "listings.csv").write_text(f"ticker,last_day,last_return\nA005,{last_day:%Y-%m-%d},-0.6\n")
-    feed.configure(listings="listings.csv")
+    feed.configure(listings="listings.csv", funds={"FUND": {"A005": 0.5, "A006": 0.5}})
     feed.give(feed.to(31))
     book = {feed.days[21]: {"A005": 0.5, "A006": 0.5}}
     growth = feed.prices / feed.prices.loc[feed.days[21]]
@@ -203,6 +207,24 @@ def test_a_holding_that_has_ended_is_cash(feed):
             weight = kept / (kept + 0.4 * growth["A005"][last_day])
             assert project.risk(book, date=day).weights.to_dict() == pytest.approx({"A006": weight})
         assert not any(note.is_warning for note in project.attribution(book).notes)
+        with pytest.warns(netrisk.NetriskWarning, match="still among the members of FUND"):
+            project.risk({"FUND": 1}, date=feed.days[23])
+
+
+@pytest.mark.parametrize("has_old_names", [False, True])
+def test_a_ticker_that_passes_to_another_renamed_firm_leaves_both_histories(feed, has_old_names):
+    names = {"A003": "NEW", "A004": "A003"}
+    if has_old_names:
+        feed.give(feed.to(20))
+    rows = f"NEW,A003,{feed.days[21]:%F}\nA003,A004,{feed.days[22]:%F}\n"
+    (feed.folder / "listings.csv").write_text("ticker,former_ticker,renamed_on\n" + rows)
+    feed.configure(listings="listings.csv")
+    feed.labels = feed.labels.rename(index=names)
+    prices = feed.to(24).rename(columns=names)
+    assert is_quiet(feed.give(feed.to(23, prices))) and is_quiet(feed.give(prices.iloc[-21:]))
+    with netrisk.open(feed.store) as store:
+        stored = store.returns()[["NEW", "A003"]]
+    np.testing.assert_allclose(stored, prices.resample("W-FRI").last().pct_change()[1:][["NEW", "A003"]])
 
 
 def test_a_stated_rename_carries_a_stored_history_on(feed):

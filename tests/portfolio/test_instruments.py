@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 from netrisk import NetriskError, NetriskWarning, Portfolio
+from netrisk.connectors.holdings.exposures import Exposures
+from netrisk.connectors.holdings.terms import Terms
+from netrisk.core.observations import Valuation
 from tests.answers import command, rows
 from tests.portfolio.accounts import DAYS, DOLLARS, LAST, LOCAL, lay_out, quiet
 from tests.portfolio.reports import report_text
@@ -323,3 +326,17 @@ def test_an_order_without_a_price_is_a_value_and_bad_sizes_are_refused(project):
         best.orders(value=-1)
     with pytest.raises(NetriskError, match="share of volume is 10"):
         best.orders(value=1e6, volume_share=10)
+
+
+def test_a_price_without_a_currency_may_be_in_pence():
+    market = Valuation(LAST, pd.Series({"ADM.L": 27.0}), pd.Series({"GBP": 1.25}), "USD", {"ADM.L": "GBP"})
+    exposures = Exposures("book", ["ADM.L"], lambda: market, "value", 1e6)
+    for price in (2200, 22, 27.5):  # in pence, pounds and dollars
+        future = Terms("F", "future", "ADM.L", multiplier=1000, quantity=-1, price=price)
+        table = exposures.table(pd.DataFrame({"terms": [future], "currency": ""}), np.zeros(1))
+        assert table["exposure"].tolist() == pytest.approx([-0.0275, 0.0275])
+
+
+def test_a_trade_in_a_held_derivative_needs_its_terms(project, file):
+    with pytest.raises(NetriskError, match="do not give the terms of IDXZ3"):
+        project.what_if(file(HEDGED), {"IDXZ3": 0.1}, drop_uncovered=True)

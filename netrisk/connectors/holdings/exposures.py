@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from netrisk.connectors.currency_codes import CODES
+from netrisk.connectors.currency_codes import CODES, minor_units
 from netrisk.connectors.holdings.terms import BOND, FORWARD, OPTION, SWAP, Terms
 from netrisk.connectors.holdings.units import MONEY
 from netrisk.core.arrays import Floats
@@ -144,13 +144,18 @@ class Exposures:
         return float(stored)
 
     def _rate_of_quote(self, terms: Terms, price: float, stored: float) -> float:
-        """A price that names no currency is in its asset's own, unless it has plainly been converted."""
+        """A price that names no currency is in its asset's, unless it is plainly in pence or converted."""
         market = self.valuation()
-        home = None if market is None else market.currencies.get(terms.underlying)
+        home = None
+        if market is not None and terms.underlying in self.assets:
+            home = market.currencies.get(terms.underlying, market.base_currency)
         if home is None or terms.currency or terms.rate is not None:
             return self._own_rate(terms)
         rate = self._rate(home, terms)
-        return 1.0 if _is_nearer(stored, price, than=price * rate) else rate
+        for other in (1.0, *(rate * size for size in minor_units(home))):
+            if _is_nearer(stored, price * other, than=price * rate):
+                rate = other
+        return rate
 
     def _currency_within(self, terms: Terms) -> str | None:
         """The foreign currency whose return is part of the underlying's, if there is one."""

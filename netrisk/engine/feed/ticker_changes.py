@@ -42,7 +42,8 @@ class TickerChanges:
         self._as_stored = stored
         self._changed: dict[str, None] = {}  # the columns that differ from the store's
         for asset, alias in sorted(given.former_names, key=lambda pair: pair[1].valid_to or date.max):
-            self._move(alias, asset)
+            if alias not in known[asset].aliases and not self._has_both_histories(alias, asset):
+                self._move(alias, asset)
 
     def follow_moved_histories(self, source: Panel) -> None:
         """An asset that has left the source, while another there has its very returns, was renamed."""
@@ -109,6 +110,16 @@ class TickerChanges:
 
     def forget_joiners(self) -> None:
         self.listings = Listings(replace(one, joined_after=None) for one in self.listings.by_asset.values())
+
+    def _has_both_histories(self, alias: Alias, asset: str) -> bool:
+        """Whether the store has the asset's past already, and another firm's under its former ticker."""
+        stored = finest(self.stored)
+        if alias.name not in stored.assets or asset not in stored.assets:
+            return False
+        was_held = self._rows_of(alias, stored)
+        has_old, has_new = ~np.isnan(stored.on(stored.periods, pd.Index([alias.name, asset])).values.T)
+        is_covered = (has_old & has_new & was_held).sum() > _MOSTLY * (has_old & was_held).sum()
+        return bool(is_covered and has_old[~was_held].any())
 
     def _move(self, alias: Alias, asset: str) -> None:
         stored = finest(self.stored)
