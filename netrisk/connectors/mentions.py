@@ -31,11 +31,11 @@ _AN_EXCHANGE = re.compile(r"(?i)exchange|nasdaq|nyse|xetra|euronext|b[oö]rs|bol
 def mentions_in(
     records: Records,
     names: Texts,
-    taken: Collection[int],
+    taken: Sequence[int],
     days: Sequence[date | None] | None = None,
     is_of_listings: bool = False,
 ) -> list[Mention]:
-    """One for each row. The columns in `taken` say something else, and so nothing of the listing."""
+    """One for each row. `taken` has the column of names, and then any that say nothing of the listing."""
     places = [place for place in range(len(records.names)) if place not in taken and records.cells(place)]
     isins = next((records.columns[one] for one in places if _mostly(records, one, ISIN.fullmatch)), None)
     isins_by_row = (
@@ -43,6 +43,9 @@ def mentions_in(
     )
 
     exchanges = _markets(records, [one for one in places if _has_exchanges(records, one)], _of_exchange)
+    heading = records.names[taken[0]]
+    if _AN_EXCHANGE.search(heading):  # such as "ASX code"
+        exchanges = [exchange or markets_of_exchange(heading) for exchange in exchanges]
     quoted_in = [one for one in places if _has_currencies(records, one, is_of_listings)]
     currencies = _markets(records, quoted_in, _of_currency)
     countries = _markets(records, [one for one in places if _has_countries(records, one)], markets_of_country)

@@ -75,7 +75,9 @@ PREVIOUS_CLOSE = _words(
     "preclose prevclose previousclose precloseprice prevcloseprice prevclosingprice prvsclsgpric sdqpreclose "
     "前收盘价 前收盘 昨收价 昨收"
 )
-RETURN_FACTOR = _words("trfd trfm totalreturnfactor adjfactor accumadjfactor 复权因子")  # multiplies prices
+RETURN_FACTOR = _words(  # multiplies prices
+    "trfd trfm totalreturnfactor adjfactor accumadjfactor sdqadjfactor 复权因子"
+)
 DELISTING_RETURN = _words("dlret delret delistingreturn delistreturn dlretx")
 DELISTING_FLAG = _words("dlydelflg")
 PRICE_FACTOR = _words("cfacpr dlycumfacpr mthcumfacpr cumulativefactortoadjustprices ajexdi ajexm")
@@ -117,7 +119,7 @@ MAIN_SERIES = _words("eq")  # of the series in which an exchange lists one symbo
 LEVELS = (
     _words(
         "sector gicssector gsector sectorname economicsector sektor secteur settore setor sektör сектор 섹터 "
-        "セクター 板块 setoreconômico"
+        "セクター 板块 setoreconômico primarysector"
     ),
     _words("group cluster"),
     _words("subsector subsetor"),
@@ -176,7 +178,7 @@ WEIGHT = _words(
 MARKET_VALUE = _words(
     "marketvalue mktvalue mktval mv currentvalue curval positionvalue totalvalue value valuation marktwert "
     "kurswert wert waarde valeur valorisation valor valore controvalore marknadsvärde värde verdi værdi "
-    "wartość стоимость 市值 最新市值 評価額 時価評価額 평가금액 exposure notional notionalvalue"
+    "marketval wartość стоимость 市值 最新市值 評価額 時価評価額 평가금액 exposure notional notionalvalue"
 )
 NOTIONAL = _words("notional notionalvalue notionalamount exposure")
 AMOUNT = _words("amount betrag montant bedrag importe importo")  # of money, or of shares

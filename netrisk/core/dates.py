@@ -25,7 +25,10 @@ _MONTHS = {name: month for month, names in MONTH_NAMES.items() for name in names
 _CLOCK = re.compile(
     r"(?:t|,?\s+(?:at\s+)?)\d{1,2}:\d\d.*$|(?<=\d{8})[t ]\d{4,6}z?$|(?<=-\d\d)(?:z|[+-]\d\d:\d\d)$"
 )
-_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b")
+_FILLER = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b"
+    r"|(?<=\d{4}) ?[грr]\.$"  # "year", in Russian, Ukrainian and Polish
+)
 _DAY = 86400  # seconds
 _EPOCH = date(1970, 1, 1).toordinal()
 

@@ -15,43 +15,47 @@ UNKNOWN: Markets = frozenset()
 US: Markets = frozenset({"US"})
 # Many firms that are at home in these are listed elsewhere.
 DOMICILES: Markets = frozenset({"IE", "NL", "CH", "GB", "IL", "SG", "HK", "CN-SH", "CN-SZ"})
+_KOREAN_CODE = re.compile(r"(?:KOS[A-Z]+:)?A(\d{6})")  # the exchange puts an A before a share's digits
 
 # market, currency | suffixes after a dot (Yahoo, Reuters and others) | Bloomberg's codes
 #   | exchanges' codes (MICs, Google, brokers) | words in exchanges' names | the country's names
 _TABLE = """
 US USD | N O OQ K | US UN UW UQ UA UP UR UF UV
     | XNYS XNAS XNGS XNMS XNCM XASE ARCX BATS NYSE NASDAQ NYSEARCA NYSEAMERICAN AMEX ARCA NMS NYQ NSQ NDQ
+      NASDAQGS NASDAQGM NASDAQCM NYSEAM
     | new york, nyse, nasdaq, bzx
     | United States, United States of America, USA, U.S., Vereinigte Staaten, États-Unis, Estados Unidos,
       Stati Uniti, Verenigde Staten, 米国, 美国
 CA CAD | TO V NE CN | CN CT CV | XTSE XTSX TSX TSXV TSE CVE TOR | toronto, tsx | Canada, Kanada, CAN
 MX MXN | MX | MM MF | XMEX BMV | mexicana | Mexico, Mexiko, Mexique, Messico, MEX
-BR BRL | SA | BZ BS | BVMF XBSP B3 | sao paulo, bovespa | Brazil, Brasilien, Brésil, Brasil, Brasile, BRA
+BR BRL | SA | BZ BS | BVMF XBSP B3 BOVESPA | sao paulo, bovespa
+    | Brazil, Brasilien, Brésil, Brasil, Brasile, BRA
 CL CLP | SN | CI CC | XSGO | santiago | Chile, Chili, CHL
 GB GBP | L IL UK | LN LI UK | XLON LON LSE LSEETF | london, londres, londra
     | United Kingdom, UK, Great Britain, Britain, Vereinigtes Königreich, Großbritannien, Royaume-Uni,
       Reino Unido, Regno Unito, Verenigd Koninkrijk, GBR
 IE EUR | IR I | ID | XDUB XMSM ISE | irish, dublin, euronext | Ireland, Irland, Irlande, Irlanda, Ierland, IRL
-DE EUR | DE F BE DU HM MU SG | GY GR GF | XETR XFRA ETR XET XETRA FRA FWB IBIS IBIS2 GER
+DE EUR | DE F BE DU HM MU SG | GY GR GF | XETR XFRA ETR XET XETRA FRA FWB IBIS IBIS2 GER XTRA
     | xetra, frankfurt, deutsche borse, deutsche boerse, berlin, stuttgart
     | Germany, Deutschland, Allemagne, Alemania, Germania, Duitsland, DEU
-FR EUR | PA | FP | XPAR EPA PAR SBF | paris, euronext | France, Frankreich, Francia, Frankrijk, FRA
-NL EUR | AS | NA | XAMS AMS AEB EAM | amsterdam, euronext
+FR EUR | PA | FP | XPAR EPA PAR SBF ENXTPA | paris, euronext | France, Frankreich, Francia, Frankrijk, FRA
+NL EUR | AS | NA | XAMS AMS AEB EAM ENXTAM | amsterdam, euronext
     | Netherlands, The Netherlands, Niederlande, Pays-Bas, Países Bajos, Paesi Bassi, Nederland, NLD
-BE EUR | BR | BB | XBRU EBR BRU | brussels, bruxelles, euronext
+BE EUR | BR | BB | XBRU EBR BRU ENXTBR | brussels, bruxelles, euronext
     | Belgium, Belgien, Belgique, Bélgica, Belgio, BEL
-PT EUR | LS | PL | XLIS ELI LIS BVL | lisbon, lisboa, euronext | Portugal, Portogallo, PRT
+PT EUR | LS | PL | XLIS ELI LIS BVL ENXTLS | lisbon, lisboa, euronext | Portugal, Portogallo, PRT
 ES EUR | MC | SM SQ | XMAD XMCE BME MCE BM | madrid | Spain, Spanien, Espagne, España, Spagna, Spanje, ESP
 IT EUR | MI | IM | XMIL MTAA BIT MIL BVME | italiana, milan, milano, euronext
     | Italy, Italien, Italie, Italia, ITA
-AT EUR | VI | AV | XWBO XVIE VIE | wiener, vienna | Austria, Österreich, Autriche, AUT
+AT EUR | VI | AV | XWBO XVIE VIE WBAG | wiener, vienna | Austria, Österreich, Autriche, AUT
 GR EUR | AT | GA | XATH ASEX ATH | athens | Greece, Griechenland, Grèce, Grecia, GRC
 CH CHF | SW S VX | SW SE VX | XSWX XVTX SWX VTX EBS SIX | swiss, zurich
     | Switzerland, Schweiz, Suisse, Suiza, Svizzera, Zwitserland, CHE
 SE SEK | ST | SS | XSTO STO SFB | stockholm, stockholmsborsen, nordic, omx
     | Sweden, Schweden, Suède, Suecia, Svezia, Sverige, SWE
-DK DKK | CO | DC | XCSE CPH | copenhagen, nordic, omx | Denmark, Dänemark, Danemark, Dinamarca, Danmark, DNK
-FI EUR | HE | FH | XHEL HEL HEX | helsinki, nordic, omx | Finland, Finnland, Finlande, Finlandia, FIN
+DK DKK | CO | DC | XCSE CPH CPSE | copenhagen, nordic, omx
+    | Denmark, Dänemark, Danemark, Dinamarca, Danmark, DNK
+FI EUR | HE | FH | XHEL HEL HEX HLSE | helsinki, nordic, omx | Finland, Finnland, Finlande, Finlandia, FIN
 NO NOK | OL | NO | XOSL OSL OSE | oslo, euronext | Norway, Norwegen, Norvège, Noruega, Norvegia, Norge, NOR
 PL PLN | WA | PW | XWAR WSE GPW | warsaw | Poland, Polen, Pologne, Polonia, Polska, POL
 CZ CZK | PR | CP CK | XPRA | prague | Czech Republic, Czechia, Tschechien, CZE
@@ -65,22 +69,22 @@ QA QAR | QA | QD | DSMD | qatar | Qatar, Katar, QAT
 KW KWD | KW | KK | XKUW | kuwait | Kuwait, KWT
 ZA ZAR | JO J | SJ | XJSE JSE | johannesburg | South Africa, Südafrika, Afrique du Sud, ZAF
 JP JPY | T | JP JT | XTKS XJPX TYO TSE TSEJ JPX | tokyo, 東証, 東京 | Japan, Japon, Giappone, 日本, JPN
-HK HKD | HK | HK | XHKG HKG HKEX SEHK | hong kong, 香港 | Hong Kong, Hongkong, China, Chine, Cina, 香港, HKG
+HK HKD | HK | HK | XHKG HKG HKEX SEHK HK | hong kong, 香港 | Hong Kong, Hongkong, China, Chine, Cina, 香港, HKG
 CN-SH CNY | SS SH | CH CG C1 | XSHG XSSC SHA SSE SHSE SH | shanghai, 上海, 上交所
     | China, Chine, Cina, 中国, CHN
 CN-SZ CNY | SZ | CH CS C2 | XSHE XSEC SHE SZSE SZ | shenzhen, 深圳, 深交所
     | China, Chine, Cina, 中国, CHN
 TW TWD | TW TWO | TT | XTAI ROCO TPE TWSE TPEX | taiwan, taipei, gretai | Taiwan, TWN
-KR KRW | KS KQ | KS KP KQ | XKRX XKOS KRX KOSPI KOSDAQ | korea
+KR KRW | KS KQ | KS KP KQ | XKRX XKOS KRX KOSPI KOSDAQ KOSE | korea
     | South Korea, Korea, Korea (South), Republic of Korea, Südkorea, KOR
-IN INR | NS BO | IN IS IB | XNSE XBOM NSE BSE BOM | india, bombay, bse | India, Indien, Inde, IND
+IN INR | NS BO | IN IS IB | XNSE XBOM NSE BSE BOM NSEI | india, bombay, bse | India, Indien, Inde, IND
 SG SGD | SI | SP | XSES SGX | singapore | Singapore, Singapur, Singapour, SGP
 MY MYR | KL | MK | XKLS KLSE | malaysia | Malaysia, MYS
 TH THB | BK | TB | XBKK BKK SET | thailand | Thailand, THA
 ID IDR | JK | IJ | XIDX IDX | indonesia | Indonesia, Indonesien, IDN
 PH PHP | PS | PM | XPHS | philippine | Philippines, Philippinen, PHL
 AU AUD | AX | AU AT | XASX ASX | asx, australian | Australia, Australien, Australie, AUS
-NZ NZD | NZ | NZ | XNZE NZX NZE | new zealand, nzx | New Zealand, Neuseeland, NZL
+NZ NZD | NZ | NZ | XNZE NZX NZE NZSE | new zealand, nzx | New Zealand, Neuseeland, NZL
 """
 
 
@@ -147,6 +151,8 @@ def spelt_plainly(name: str) -> str:
 @lru_cache(maxsize=2**16)
 def parse_symbol(name: str) -> Symbol:
     """The ticker in one spelling, and the markets that the name itself gives."""
+    if found := _KOREAN_CODE.fullmatch(name):
+        return Symbol(spelt_plainly(found[1]), _lookup("KR", "iso"))
     if name.isalnum() and not name.upper().startswith(("SH", "SZ")):  # most names, and much quicker
         return Symbol(name.upper().lstrip("0"), UNKNOWN)
     text = re.sub(r"(?<=^\d{4}) [^ -~].*", "", name.upper())  # a code, and then the firm's name
@@ -154,7 +160,7 @@ def parse_symbol(name: str) -> Symbol:
         markets = _lookup(found[2], "bloomberg") or _lookup(found[2], "iso") or frozenset({found[2]})
         return Symbol(spelt_plainly(found[1]), markets)
     text = text.removesuffix(" EQUITY")
-    found = re.fullmatch(r"(\w+): ?(.+)", text) or re.fullmatch(r"(S[HZ])\.?(\d{6})", text)
+    found = re.fullmatch(r"(\w+): ?(.+)", text) or re.fullmatch(r"(S[HZ]|HK)\.?(\d{5,6})", text)
     if found and (markets := _lookup(found[1], "code")):
         return Symbol(spelt_plainly(found[2]), markets)
     found = re.fullmatch(r"(.+)([ .:-])(\w+)", text)

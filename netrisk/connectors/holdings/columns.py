@@ -90,8 +90,12 @@ class Columns:
         """The columns that may name a row, best first: by the assets they match, their name and look."""
         records = self.records
         titled = self.called(words.ASSET)
+        # A quantity of 700 is not the Hong Kong share with that code.
+        sizes = self.called((*words.SHARES, *words.QUOTE, *words.MARKET_VALUE, *words.WEIGHT))
         scores = {}
         for place in self.filled:
+            if place in sizes and place not in self.texts:
+                continue
             cells = list(dict.fromkeys(records.cells(place)[:2000]))
             is_code = all(cell.isalnum() for cell in cells) and len(set(map(len, cells))) == 1
             is_likely = place in titled or place in self.texts

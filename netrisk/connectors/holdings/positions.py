@@ -367,7 +367,9 @@ def _with_amounts(columns: Columns, place: int, names: Texts, amounts: Floats, k
         # Words where a ticker belongs are a heading, or a footer that its commas split.
         is_words = " " in ticker and not ticker.upper().endswith(" EQUITY") and not ticker.isupper()
         is_alone = sum(bool(column[row]) for column in records.columns) == 1 and len(columns.filled) > 2
-        is_heading = is_alone and not ticker.isupper() and names[row] not in columns.listings
+        opens_section = columns.says_total[:-1].any() and (row == 0 or columns.says_total[row - 1])
+        is_heading = is_alone and (opens_section or not ticker.isupper())
+        is_heading = is_heading and names[row] not in columns.listings
         is_remark = is_heading or (is_words and (not cells[row] or not has_amount[row:].any()))
         if ticker and not is_remark:
             given = f"{quoted(cells[row])}, which is not a number" if cells[row] else "no amount"

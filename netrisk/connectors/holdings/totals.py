@@ -7,7 +7,7 @@ import numpy as np
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.identifiers import ticker_likeness
-from netrisk.connectors.keyed_table import Texts
+from netrisk.connectors.keyed_table import Texts, filled_down
 from netrisk.core.arrays import Floats, Mask
 
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+")
@@ -40,7 +40,7 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
         if not says_so:
             is_total[row] = is_sum and amount != 0
         elif names[row] in columns.listings or (tickers[row] and _could_be_company(names[row])):
-            is_total[row] = is_all
+            is_total[row] = is_all and not _is_like_a_position(columns, row, last_row)
         else:
             is_total[row] = True
         is_grand_total = is_total[row] and row == last_row and len(above) > 0
@@ -50,6 +50,14 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
                 f"{above[-1]:,.6g}. Check that no position is missing."
             )
     return is_total, notes
+
+
+def _is_like_a_position(columns: Columns, row: int, last_row: int) -> bool:
+    """A total leaves cells empty, such as the price. Where there are none to leave, it stands last."""
+    n_filled = columns.records.n_filled()
+    is_full = n_filled[row] == n_filled.max()
+    has_details = len(columns.texts) > 1 or bool(columns.products)
+    return bool(is_full and (has_details or row < last_row))
 
 
 def _could_be_company(name: str) -> bool:
@@ -85,4 +93,21 @@ def lot_rows(columns: Columns, amounts: Floats, kept: Mask) -> Mask:
         is_same = (tickers == tickers[whole]) | (tickers == "") | is_date
         if is_same.all() and np.allclose(parts, amounts[rows][whole[is_part]], rtol=1e-3):
             is_lot[rows[is_part]] = True
+    for place in columns.texts:
+        if place != columns.asset:
+            is_lot[rows] |= _dated_lots(tickers, records.columns[place][rows], amounts[rows])
+    return is_lot
+
+
+def _dated_lots(tickers: Texts, days: Texts, amounts: Floats) -> Mask:
+    """The rows that add up to one above them, whose day of purchase is empty or a word such as Multiple."""
+    dates = {day for day in set(days) if _DATE.fullmatch(day)}
+    is_dated = np.array([day in dates for day in days], dtype=bool)
+    is_lot = np.zeros(len(tickers), dtype=bool)
+    if not dates:
+        return is_lot
+    is_first = np.diff(np.unique(filled_down(tickers), return_inverse=True)[1], prepend=-1) != 0
+    for first, *lots in np.split(np.arange(len(tickers)), np.flatnonzero(is_first)[1:]):
+        if len(lots) > 1 and not is_dated[first] and is_dated[lots].any():
+            is_lot[lots] = np.isclose(amounts[lots].sum(), amounts[first], rtol=1e-4)
     return is_lot

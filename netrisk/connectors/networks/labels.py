@@ -11,7 +11,13 @@ import pandas as pd
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.keyed_table import Records, Texts, read_records
 from netrisk.connectors.mentions import assets_meant, mentions_in
-from netrisk.connectors.networks.levels import crossed_levels, fill_headings, is_fund, nested_levels
+from netrisk.connectors.networks.levels import (
+    crossed_levels,
+    fill_headings,
+    is_fund,
+    lift_headings,
+    nested_levels,
+)
 from netrisk.connectors.networks.network_table import (
     NetworkTable,
     dated_by,
@@ -48,10 +54,11 @@ def read_labels(
     if crossed:
         headings |= set(words.REGION)
     records = read_records(source, options, headings, assets)
-    names = records.names
     name = records.sheet.name
     dates = validity_columns(records, ())
     asset = records.asset_column(options.asset_column, assets)
+    lift_headings(records, asset)
+    names = records.names
     filled_down = fill_headings(records, asset)
     levels = [named(names, level, "levels", name) for level in options.levels]
     if not levels:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from netrisk.connectors import vocabulary as words
 from netrisk.connectors.currency_codes import currency_code
+from netrisk.connectors.identifiers import ticker_likeness
 from netrisk.connectors.keyed_table import Records, filled_down
 from netrisk.core.errors import InputError, listed
 from netrisk.tables.choices import the_one
@@ -15,6 +16,7 @@ from netrisk.tables.headers import find, is_unnamed, key
 
 _NOT_LEVELS = re.compile(r".*(name|description|weight|value|shares|quantity|price|marketcap|offunds?)")
 _LEVEL_WORDS = tuple(name for level in words.LEVELS for name in level)
+_WEIGHT_AFTER = re.compile(r"[\s(:–—-]+[\d.,]+ ?%\)?$")  # as in Energy (4.2%)
 _MOST_DISTINCT = 0.85  # of its rows; an identifier may repeat too, for a firm's share classes
 
 
@@ -39,6 +41,28 @@ def fill_headings(records: Records, asset: int) -> list[int]:
             records.columns[place] = filled_down(column)
             filled.append(place)
     return filled
+
+
+def lift_headings(records: Records, asset: int) -> None:
+    """Give a column of their own to sectors that head their members from among the tickers or names."""
+    texts = [place for place in range(len(records.names)) if not records.is_numeric(place)]
+    if find(records.names, _LEVEL_WORDS) or not texts:
+        return
+    n_texts = np.sum([records.columns[place] != "" for place in texts], axis=0)
+    for place in texts:
+        column = records.columns[place]
+        is_heading = (column != "") & (n_texts == 1)
+        if place == asset:
+            is_heading &= [ticker_likeness([cell]) < 2 for cell in column]
+        headings = [_WEIGHT_AFTER.sub("", cell) for cell in column[is_heading]]
+        n_sectors = sum(bool(words.SECTOR_NAMES.search(heading)) for heading in headings)
+        if is_heading[0] and n_sectors > 1 and len(headings) < len(records.cells(place)) / 2:
+            sectors = np.full(len(column), "", dtype=object)
+            sectors[is_heading] = headings
+            records.columns[place] = np.where(is_heading, "", column)
+            records.columns.append(sectors)
+            records.names = [*records.names, "sector"]
+            return
 
 
 def crossed_levels(records: Records, taken: list[int]) -> list[int]:

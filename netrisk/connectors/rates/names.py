@@ -10,6 +10,7 @@ from netrisk.connectors.prices.vendors import RATE_NAMINGS
 _PAIR = re.compile(
     r"(?<![A-Z\d])(10*)? ?([A-Z]{3})([ /._-]*| (?:IN)?TO (?:ONE )?)(10*)? ?([A-Z]{3})(?![A-Z])"
 )
+_INDEX = re.compile(r"(?i)\bindex\b|trade.weighted|effective exchange")  # against a basket
 _UNITS = re.compile(r"(?<![\d.])10{0,4}(?![\d.])")
 
 
@@ -29,6 +30,8 @@ class Quote:
 @lru_cache(maxsize=2**12)
 def quote_of(name: str) -> Quote | None:
     """None for a name that is of no currency."""
+    if _INDEX.search(name):
+        return None
     name = with_codes(name)
     text = name.upper()
     for naming in RATE_NAMINGS.values():
