@@ -76,7 +76,7 @@ PREVIOUS_CLOSE = _words(
     "前收盘价 前收盘 昨收价 昨收"
 )
 RETURN_FACTOR = _words(  # multiplies prices
-    "trfd trfm totalreturnfactor adjfactor accumadjfactor sdqadjfactor 复权因子"
+    "trfd trfm totalreturnfactor adjfactor adjustmentfactor accumadjfactor sdqadjfactor 复权因子"
 )
 DELISTING_RETURN = _words("dlret delret delistingreturn delistreturn dlretx")
 DELISTING_FLAG = _words("dlydelflg")
@@ -239,10 +239,11 @@ SAYS_BASE = _any_of("base basis reporting reference")
 _MONEY = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk"
 CASH = _any_of(
     rf"\$?(({_MONEY}|total|available|settled|net|uninvested)[\s_.:-]?)?cash([\s_(&:,-].*)? "
-    rf"{_MONEY} u\.?s\.?\sdollars? money\smarket.* barmittel.* "
-    r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand)? guthaben kasse "
+    rf"\$?({_MONEY}) u\.?s\.?\sdollars? money\smarket.* barmittel.* "
+    r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand|saldo)? guthaben "
     r"espèces efectivo caixa contanten kontanter likvida\smedel gotówka 现金 現金 預り金 현금 예수금 "
-    r"\(cash\) -cash- _currency[a-z]{3} (net\s)?other\sassets(\s.*)?"
+    r"\(cash\) -cash- _currency[a-z]{3} (net\s)?other\sassets(\s.*)? "
+    r"kasse available\sto\sinvest:? (资金)?余额:?"
 )
 TOTAL = _any_of(
     r"(.*\s)?(sub-?|sous-)?total[se]?(\s.*)?:? sum:? (zwischen|gesamt)?summe(\s.*)? gesamt\w*(\s.*)? "

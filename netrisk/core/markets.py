@@ -69,7 +69,8 @@ QA QAR | QA | QD | DSMD | qatar | Qatar, Katar, QAT
 KW KWD | KW | KK | XKUW | kuwait | Kuwait, KWT
 ZA ZAR | JO J | SJ | XJSE JSE | johannesburg | South Africa, Südafrika, Afrique du Sud, ZAF
 JP JPY | T | JP JT | XTKS XJPX TYO TSE TSEJ JPX | tokyo, 東証, 東京 | Japan, Japon, Giappone, 日本, JPN
-HK HKD | HK | HK | XHKG HKG HKEX SEHK HK | hong kong, 香港 | Hong Kong, Hongkong, China, Chine, Cina, 香港, HKG
+HK HKD | HK | HK | XHKG HKG HKEX SEHK HK | hong kong, 香港
+    | Hong Kong, Hongkong, China, Chine, Cina, 香港, HKG
 CN-SH CNY | SS SH | CH CG C1 | XSHG XSSC SHA SSE SHSE SH | shanghai, 上海, 上交所
     | China, Chine, Cina, 中国, CHN
 CN-SZ CNY | SZ | CH CS C2 | XSHE XSEC SHE SZSE SZ | shenzhen, 深圳, 深交所

@@ -192,6 +192,8 @@ def _classified(columns: Columns, amount: Amount) -> _Table:
     amounts = np.where(has_terms, instruments.values, amounts)
     if amount.price is not None:  # a balance may stand under either heading
         amounts = np.where(is_cash & np.isnan(amounts), columns.numbers(amount.price), amounts)
+    if amount.kind == "value":
+        amounts = np.where(is_cash & np.isnan(amounts), _labelled_figures(columns), amounts)
     return _Table(
         named=named,
         names=np.where(has_terms, named.written, names),
@@ -205,6 +207,15 @@ def _classified(columns: Columns, amount: Amount) -> _Table:
         is_excluded=is_excluded,
         total_notes=total_notes,
     )
+
+
+def _labelled_figures(columns: Columns) -> Floats:
+    """The figure of each line that ignores the table's columns, such as "Cash balance,1000", or else NaN."""
+    records = columns.records
+    if columns.asset != 0 or 1 not in columns.numeric:
+        return np.full(len(records.row_numbers), np.nan)
+    is_label = np.array([" " in cell for cell in records.columns[0]], dtype=bool)
+    return np.where(is_label & (records.n_filled() == 2), columns.numbers(1), np.nan)
 
 
 def _watched_rows(columns: Columns, amount: Amount, table: _Table) -> Mask:

@@ -1,5 +1,7 @@
 """The cash that a statement gives apart from its positions: in a summary, or in a line above the table."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -41,14 +43,16 @@ def add_cash(positions: Positions, table: Columns) -> bool:
     is_cash = _cash_rows(table)
     if positions.kind != "value" or rows["is_cash"].any() or rows["currency"].nunique() > 1:
         return False
-    if is_cash.sum() != 1:
-        return False
-    for place in reversed(table.numeric):
+    invested = rows["amount"].sum()
+    for place, row in product(reversed(table.numeric), np.flatnonzero(is_cash)):
         amounts = table.numbers(place)
-        cash = amounts[is_cash][0]
-        sums = rows["amount"].sum() + np.array([[0], [cash]])
+        cash = amounts[row]
+        # Of several lines of cash, only a total that it adds to can show which is the whole.
+        if is_cash.sum() > 1 and np.isclose(invested + cash, invested, rtol=2e-4):
+            continue
+        sums = [[invested + cash]] if is_cash.sum() > 1 else [[invested], [invested + cash]]
         if np.isfinite(cash) and np.isclose(amounts[~is_cash], sums, rtol=1e-4).any():
-            name = table.records.columns[table.asset][is_cash][0].rstrip(": ")
+            name = table.records.columns[table.asset][row].rstrip(": ")
             positions.rows = pd.concat(
                 [rows, rows[:1].assign(name=name, amount=cash, is_cash=True)], ignore_index=True
             )

@@ -150,13 +150,24 @@ def _fit_return_factor(closes: RawCloses) -> Steps | None:
     """Some vendors give it beside a close that has it in already, where it would make splits."""
 
     def steps(closes: RawCloses) -> Floats:
-        return closes.change_of(Beside.RETURN_FACTOR) / closes.change_of(Beside.SPLIT_FACTOR)
+        return _factor_steps(closes) / closes.change_of(Beside.SPLIT_FACTOR)
 
-    factor = closes.change_of(Beside.RETURN_FACTOR)
+    factor = _factor_steps(closes)
     is_split = np.abs(np.log(factor)) > _SMALLEST_SPLIT
     raw_moves = np.nansum(np.abs(np.log(closes.growth[is_split])))
     adjusted_moves = np.nansum(np.abs(np.log((closes.growth * factor)[is_split])))
     return steps if adjusted_moves <= raw_moves else None
+
+
+def _factor_steps(closes: RawCloses) -> Floats:
+    """Most factors are cumulative. Some are 1 but for a split: 0.5 on its day, or on the day before."""
+    factor = np.nan_to_num(_positive(closes.column(Beside.RETURN_FACTOR)), nan=1.0)
+    is_event = factor != 1
+    if not is_event[1:-1].any() or (is_event[1:] & is_event[:-1]).any():
+        return closes.change_of(Beside.RETURN_FACTOR)
+    from_its_day = np.cumprod(1 / factor, axis=0)
+    timings = [total / closes.earlier(total) for total in (from_its_day, from_its_day * factor)]
+    return min(timings, key=lambda steps: np.nansum(np.abs(np.log(closes.growth * steps))))
 
 
 def _dividend_steps(closes: RawCloses) -> Floats:
