@@ -40,7 +40,7 @@ def total_rows(columns: Columns, names: Texts, amounts: Floats, is_held: Mask) -
         if not says_so:
             is_total[row] = is_sum and amount != 0
         elif names[row] in columns.listings or (tickers[row] and _could_be_company(names[row])):
-            is_total[row] = is_all and not _is_like_a_position(columns, row, last_row)
+            is_total[row] = is_all and not _is_like_a_position(columns, int(row), last_row)
         else:
             is_total[row] = True
         is_grand_total = is_total[row] and row == last_row and len(above) > 0
