@@ -75,7 +75,9 @@ PREVIOUS_CLOSE = _words(
     "preclose prevclose previousclose precloseprice prevcloseprice prevclosingprice prvsclsgpric sdqpreclose "
     "前收盘价 前收盘 昨收价 昨收"
 )
-RETURN_FACTOR = _words("trfd trfm totalreturnfactor adjfactor accumadjfactor 复权因子")  # multiplies prices
+RETURN_FACTOR = _words(  # multiplies prices
+    "trfd trfm totalreturnfactor adjfactor adjustmentfactor accumadjfactor sdqadjfactor 复权因子"
+)
 DELISTING_RETURN = _words("dlret delret delistingreturn delistreturn dlretx")
 DELISTING_FLAG = _words("dlydelflg")
 PRICE_FACTOR = _words("cfacpr dlycumfacpr mthcumfacpr cumulativefactortoadjustprices ajexdi ajexm")
@@ -117,7 +119,7 @@ MAIN_SERIES = _words("eq")  # of the series in which an exchange lists one symbo
 LEVELS = (
     _words(
         "sector gicssector gsector sectorname economicsector sektor secteur settore setor sektör сектор 섹터 "
-        "セクター 板块 setoreconômico"
+        "セクター 板块 setoreconômico primarysector"
     ),
     _words("group cluster"),
     _words("subsector subsetor"),
@@ -176,7 +178,7 @@ WEIGHT = _words(
 MARKET_VALUE = _words(
     "marketvalue mktvalue mktval mv currentvalue curval positionvalue totalvalue value valuation marktwert "
     "kurswert wert waarde valeur valorisation valor valore controvalore marknadsvärde värde verdi værdi "
-    "wartość стоимость 市值 最新市值 評価額 時価評価額 평가금액 exposure notional notionalvalue"
+    "marketval wartość стоимость 市值 最新市值 評価額 時価評価額 평가금액 exposure notional notionalvalue"
 )
 NOTIONAL = _words("notional notionalvalue notionalamount exposure")
 AMOUNT = _words("amount betrag montant bedrag importe importo")  # of money, or of shares
@@ -237,10 +239,11 @@ SAYS_BASE = _any_of("base basis reporting reference")
 _MONEY = "usd|eur|gbp|jpy|chf|cad|aud|hkd|sek|nok|dkk"
 CASH = _any_of(
     rf"\$?(({_MONEY}|total|available|settled|net|uninvested)[\s_.:-]?)?cash([\s_(&:,-].*)? "
-    rf"{_MONEY} u\.?s\.?\sdollars? money\smarket.* barmittel.* "
-    r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand)? guthaben kasse "
+    rf"\$?({_MONEY}) u\.?s\.?\sdollars? money\smarket.* barmittel.* "
+    r"pending\sactivity liquidit[äéà].* liquide\smittel liquidez (verrechnungs)?konto(stand|saldo)? guthaben "
     r"espèces efectivo caixa contanten kontanter likvida\smedel gotówka 现金 現金 預り金 현금 예수금 "
-    r"\(cash\) -cash- _currency[a-z]{3} (net\s)?other\sassets(\s.*)?"
+    r"\(cash\) -cash- _currency[a-z]{3} (net\s)?other\sassets(\s.*)? "
+    r"kasse available\sto\sinvest:? (资金)?余额:?"
 )
 TOTAL = _any_of(
     r"(.*\s)?(sub-?|sous-)?total[se]?(\s.*)?:? sum:? (zwischen|gesamt)?summe(\s.*)? gesamt\w*(\s.*)? "
