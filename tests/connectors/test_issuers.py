@@ -149,3 +149,11 @@ def test_the_day_of_publication_dates_no_purchase_unless_it_is_named(name):
     path = ISSUERS / f"holdings/{name}.csv"
     assert read_statement(path, HoldingsFile(), ASSETS).dates == []
     assert len(read_statement(path, HoldingsFile(date_column="date"), ASSETS).dates) == 1
+
+
+@pytest.mark.parametrize(("total", "is_warned"), [("11500.00", True), ("10000.00", False)])
+def test_a_line_that_makes_up_the_total_may_be_cash_whatever_it_is_called(tmp_path, total, is_warned):
+    above = f"Dry powder,1500.00\nAccount worth,{total}\n\n"
+    found = held(tmp_path, above + "Symbol,Quantity,Price,Value\nMRK,100,60.00,6000.00\nBA,20,200.00,4000.00")
+    assert found.weights.to_dict() == {"MRK": 0.6, "BA": 0.4}
+    assert any(note.kind == "cash_left_out" and "Dry powder" in note for note in found.notes) == is_warned

@@ -101,7 +101,7 @@ def _positions(
     if titles:
         positions.left_out.append(f"other tables ({listed(dict.fromkeys(titles), 4)})")
     if not positions.rows["is_cash"].any():
-        positions.notes += cash_left_out(unread + summaries)
+        positions.notes += cash_left_out(positions, unread + summaries)
     if parts != [sheet]:
         findings += sheet.findings()
     positions.notes += findings

@@ -1,5 +1,6 @@
 """The cash that a statement gives apart from its positions: in a summary, or in a line above the table."""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -10,10 +11,13 @@ from netrisk.connectors.holdings.columns import Columns
 from netrisk.connectors.holdings.positions import Positions
 from netrisk.connectors.keyed_table import records_of
 from netrisk.core.arrays import Mask
+from netrisk.core.errors import InputError
 from netrisk.core.notes import Note
 from netrisk.tables.numbers import looks_numeric
 from netrisk.tables.sections import Section
 from netrisk.tables.sheets import Sheet
+
+_MOST_SUMMARY_LINES = 30
 
 
 def lines_above(sheet: Sheet, main: Columns) -> list[Columns]:
@@ -30,11 +34,14 @@ def lines_above(sheet: Sheet, main: Columns) -> list[Columns]:
                 for label, cell in zip(row, below, strict=False)
                 if label and looks_numeric(cell)
             ]
-    if not any(words.CASH.fullmatch(label) for label, _ in pairs):
+    if len(pairs) < 2 and not any(words.CASH.fullmatch(label) for label, _ in pairs):
         return []
     table = Section(sheet, [["item", "amount"], *pairs], 0, "the lines above the table")
     options = main.options.model_copy(update={"asset_column": "item", "currency_column": None})
-    return [Columns.of(records_of([table], options, (), ()), options, main.listings)]
+    try:
+        return [Columns.of(records_of([table], options, (), ()), options, main.listings)]
+    except InputError:  # they are remarks, and no table
+        return []
 
 
 def add_cash(positions: Positions, table: Columns) -> bool:
@@ -61,10 +68,10 @@ def add_cash(positions: Positions, table: Columns) -> bool:
     return False
 
 
-def cash_left_out(tables: list[Columns]) -> list[Note]:
+def cash_left_out(positions: Positions, tables: list[Columns]) -> list[Note]:
     """A warning if one of these tables, which were not read, seems to give cash."""
     for table in tables:
-        for row in np.flatnonzero(_cash_rows(table)):
+        for row in np.flatnonzero(_cash_rows(table) | _makes_up_a_total(positions, table)):
             cells = " ".join(column[row] for column in table.records.columns if column[row])
             text = (
                 f"Another table of {table.records.sheet.name} may hold cash, which was left out: {cells}. "
@@ -72,6 +79,19 @@ def cash_left_out(tables: list[Columns]) -> list[Note]:
             )
             return [Note("cash_left_out", text)]
     return []
+
+
+def _makes_up_a_total(positions: Positions, table: Columns) -> Mask:
+    """The lines of a summary that, whatever they are called, add up with the positions to another line."""
+    found = np.zeros(len(table.records.row_numbers), dtype=bool)
+    if positions.kind != "value" or len(found) > _MOST_SUMMARY_LINES or len(table.numeric) != 1:
+        return found
+    with suppress(InputError):  # figures in several notations are no summary
+        amounts = table.numbers(table.numeric[0])
+        invested = positions.rows["amount"].sum()
+        is_sum = np.isclose(invested + amounts[:, None], amounts, rtol=1e-4)
+        found = is_sum.any(axis=1) & (np.abs(amounts) > 1e-3 * abs(invested))
+    return found
 
 
 def _cash_rows(table: Columns) -> Mask:
