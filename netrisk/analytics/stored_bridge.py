@@ -67,8 +67,9 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
         untraded, unchanged_benchmark = first_holdings(later)
         drifted = risk_of(later, untraded, unchanged_benchmark, drop_uncovered=True)
         held, _ = question.holdings
-        assert held is not None
-        traded = risk_of(later, held, unchanged_benchmark, drop_uncovered=True)
+        traded = None
+        if held is not None and unchanged_benchmark is not None:  # only tracking error needs it
+            traded = risk_of(later, held, unchanged_benchmark, drop_uncovered=True)
     return bridge_through(before, drifted, after, corrections, horizon, traded)
 
 

@@ -60,6 +60,10 @@ class Listing:
         """False if it is only without prices, as in a halt."""
         return self.last_day is not None and self.end_reason != NO_PRICES
 
+    def ended_before(self, day: date) -> bool:
+        """Whether it has ended for good, with a last day before this one."""
+        return self.has_ended_for_good and self.last_day is not None and self.last_day < day
+
 
 class Listings(Collection[str]):
     """A collection of assets' names, each with its `Listing`.

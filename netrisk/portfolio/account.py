@@ -2,9 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import replace
-from datetime import date
 from functools import cache
-from typing import cast
 
 import pandas as pd
 
@@ -102,7 +100,7 @@ class Account:
         notes = []
         for fund, members in funds.items():
             for listing in map(self.market.listings.__getitem__, members):
-                if listing.has_ended_for_good and cast(date, listing.last_day) < as_of.date():
+                if listing.ended_before(as_of.date()):
                     text = (
                         f"{listing.asset} ended on {listing.last_day}, but is still among the members of "
                         f"{fund}, so its risk is counted as if it traded. Give the fund's present members."
@@ -145,12 +143,12 @@ class Account:
     def _paid_out(self, held: Holdings, dated: pd.Timestamp, close: int) -> Holdings:
         """A listing that has ended since the holdings' date has become cash."""
         market = self.market
-        span = dated.date(), market.day_of(close).date()
+        today = market.day_of(close).date()
         ended = [
             listing
             for listing in map(market.listings.__getitem__, held.weights.index)
-            if listing.has_ended_for_good
-            and span[0] <= cast(date, listing.last_day) < span[1]
+            if listing.ended_before(today)
+            and not listing.ended_before(dated.date())
             and market.last_rows[market.columns.get_loc(listing.asset)] < close
         ]
         if not ended:
