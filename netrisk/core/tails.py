@@ -21,7 +21,8 @@ def value_at_risk(volatility: Any, level: float, dof: float | None = RECOMMENDED
     """The loss exceeded with probability 1 − level, under Student's t, or the normal if `dof` is None."""
     from scipy import special
 
-    _check(level, dof)
+    _check_level(level)
+    _check_dof(dof)
     if dof is None or dof == math.inf:
         return volatility * float(special.ndtri(level))
     return volatility * float(special.stdtrit(dof, level)) * ((dof - 2) / dof) ** 0.5
@@ -31,7 +32,8 @@ def expected_shortfall(volatility: Any, level: float, dof: float | None = RECOMM
     """The mean loss beyond the value at risk."""
     from scipy import special
 
-    _check(level, dof)
+    _check_level(level)
+    _check_dof(dof)
     if dof is None or dof == math.inf:
         return volatility * math.exp(-(special.ndtri(level) ** 2) / 2) / math.sqrt(2 * math.pi) / (1 - level)
     quantile = float(special.stdtrit(dof, level))
@@ -41,9 +43,12 @@ def expected_shortfall(volatility: Any, level: float, dof: float | None = RECOMM
     return volatility * density * (dof + quantile**2) / (dof - 1) / (1 - level) * ((dof - 2) / dof) ** 0.5
 
 
-def _check(level: float, dof: float | None) -> None:
+def _check_level(level: float) -> None:
     if not 0.5 < level < 1:
         raise SettingsError(f"The level is {level}. Give a fraction between 0.5 and 1, such as 0.99.")
+
+
+def _check_dof(dof: float | None) -> None:
     if dof is not None and not dof > 2:
         raise SettingsError(f"Student's t with {dof} degrees of freedom has no variance. Give more than 2.")
 
@@ -53,6 +58,20 @@ class Tail(NamedTuple):
 
     value_at_risk: float
     expected_shortfall: float
+
+
+class Losses(NamedTuple):
+    """Simulated losses, largest first, as fractions of the portfolio's value."""
+
+    amounts: Floats
+    probabilities: Floats
+
+    def tail(self, level: float) -> Tail:
+        _check_level(level)
+        worse = np.cumsum(self.probabilities) - self.probabilities
+        cutoff = float(np.interp(1 - level, worse + self.probabilities / 2, self.amounts))
+        excess = float(self.probabilities @ np.maximum(self.amounts - cutoff, 0))
+        return Tail(cutoff, cutoff + excess / (1 - level))
 
 
 class _Outcomes(NamedTuple):
@@ -72,9 +91,9 @@ def linear_tail(weights: Floats, volatility: float, level: float, dof: float | N
     )
 
 
-def compounded_tail(
-    form: FactorForm, weights: Floats, names: Sequence[str], periods: float, level: float, dof: float | None
-) -> Tail:
+def compounded_losses(
+    form: FactorForm, weights: Floats, names: Sequence[str], periods: float, dof: float | None
+) -> Losses:
     """For holdings that are left alone for several periods.
 
     Parameters
@@ -88,19 +107,14 @@ def compounded_tail(
         matter, and a small trade makes a small change.
     periods : float
         More than 1.
-    level, dof
+    dof : float or None
         As for `value_at_risk`.
     """
-    value_at_risk(1.0, level, dof)  # refuses a level or a dof that cannot be
+    _check_dof(dof)
     outcomes = _outcomes(dof)
     losses = -_returns(form, weights, names, periods, outcomes)
     order = np.argsort(-losses)
-    losses = losses[order]
-    probabilities = outcomes.probabilities[order]
-    worse = np.cumsum(probabilities) - probabilities
-    cutoff = float(np.interp(1 - level, worse + probabilities / 2, losses))
-    excess = float(probabilities @ np.maximum(losses - cutoff, 0))
-    return Tail(cutoff, cutoff + excess / (1 - level))
+    return Losses(losses[order], outcomes.probabilities[order])
 
 
 @lru_cache(maxsize=4)
@@ -156,7 +170,9 @@ def _returns(
 
 def _normals(names: np.ndarray, kind: str) -> Floats:
     """Standard normal draws, names × half of the outcomes. A name always gets the same."""
-    draws = np.empty((len(names), _OUTCOMES // 2))
-    for row, name in zip(draws, names, strict=True):
-        np.random.default_rng(zlib.crc32(f"{kind} {name}".encode())).standard_normal(out=row)
-    return draws
+    return np.array([_draws(f"{kind} {name}") for name in names]).reshape(len(names), _OUTCOMES // 2)
+
+
+@lru_cache(maxsize=512)  # 17 MB. A search for trades, or a history, asks for the same ones again and again
+def _draws(name: str) -> Floats:
+    return np.random.default_rng(zlib.crc32(name.encode())).standard_normal(_OUTCOMES // 2)

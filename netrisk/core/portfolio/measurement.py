@@ -23,7 +23,7 @@ from netrisk.core.portfolio.sources import (
     sectors_of,
 )
 from netrisk.core.portfolio.weights import checked_weights
-from netrisk.core.tails import Tail, compounded_tail, linear_tail
+from netrisk.core.tails import Losses, Tail, compounded_losses, linear_tail
 
 if TYPE_CHECKING:
     from netrisk.core.forecast import Forecast
@@ -124,13 +124,9 @@ class Measurement:
         return pd.Series(slopes, index=names.rename("holding"), name="marginal")
 
     def tail(self, level: float, dof: float | None) -> Tail:
-        model = self.model
-        if model.horizon <= 1 or not self.variance:
+        if self.model.horizon <= 1 or not self.variance:
             return linear_tail(self.weights, self.volatility, level, dof)
-        is_held = self.is_held
-        form = model.form.take(is_held)
-        names = [*model.factors, *model.names[is_held]]
-        return compounded_tail(form, self.weights[is_held], names, model.horizon, level, dof)
+        return self._simulated_losses(dof).tail(level)
 
     def figures(self, level: float) -> dict[str, float]:
         """The volatility, any tracking error, and the tail's measures under Student's t and the normal."""
@@ -198,6 +194,21 @@ class Measurement:
         parts = parts.rename({words: name for name, words in SOURCE_WORDS.items()})
         sources = list(dict.fromkeys([*_ALWAYS, *parts.index]))
         return parts.reindex(sources, fill_value=0.0).to_frame()
+
+    def _simulated_losses(self, dof: float | None) -> Losses:
+        """One simulation serves every level."""
+        if dof not in self._losses_by_dof:
+            model = self.model
+            is_held = self.is_held
+            names = [*model.factors, *model.names[is_held]]
+            self._losses_by_dof[dof] = compounded_losses(
+                model.form.take(is_held), self.weights[is_held], names, model.horizon, dof
+            )
+        return self._losses_by_dof[dof]
+
+    @cached_property
+    def _losses_by_dof(self) -> dict[float | None, Losses]:
+        return {}
 
     @property
     def _money_weights(self) -> Floats:
