@@ -71,10 +71,17 @@ def times(window: Floats, series: Floats) -> Floats:
 
 
 def combined(weights: Floats | sparse.csr_array, window: Floats) -> Floats:
-    """`weights @ window`, for weights of shape p or k × p."""
-    if isinstance(weights, np.ndarray):
-        return double(like(window, weights) @ window)
-    return double(with_entries(weights, like(window, weights.data)) @ window)
+    """`weights @ window`, for weights of shape p or k × p. Thin products are faster in batches of rows."""
+    if not isinstance(weights, np.ndarray):
+        return double(with_entries(weights, like(window, weights.data)) @ window)
+    weights = like(window, weights)
+    batch = _SMALL_PRODUCT // max(len(weights) * window.shape[1], 1)
+    if weights.ndim == 1 or not 2 * len(weights) <= batch < len(window):
+        return double(weights @ window)
+    total = weights[:, :batch] @ window[:batch]
+    for start in range(batch, len(window), batch):
+        total += weights[:, start : start + batch] @ window[start : start + batch]
+    return double(total)
 
 
 def squared_lengths(window: Floats) -> Floats:
@@ -85,6 +92,14 @@ def squared_lengths(window: Floats) -> Floats:
 def with_gaps(window: Floats) -> Ints:
     """The assets that have a NaN."""
     return np.flatnonzero(np.isnan(window @ np.ones(window.shape[1], window.dtype)))
+
+
+def are_nonzero(window: Floats) -> Mask:
+    """True where a value is neither 0 nor NaN."""
+    mask = window != 0
+    ragged = with_gaps(window)
+    mask[ragged] &= ~np.isnan(window[ragged])
+    return mask
 
 
 class Flags:

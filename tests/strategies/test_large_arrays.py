@@ -49,6 +49,11 @@ def test_running_sums(n_assets):
     assert np.array_equal(large.running_sums(WINDOW[:n_assets]), WINDOW[:n_assets].cumsum(axis=1).T)
 
 
+def test_gaps_and_zeros_are_not_moves():
+    window = np.where(WINDOW > 3, np.nan, WINDOW.round())
+    assert np.array_equal(large.are_nonzero(window), np.abs(window) > 0)
+
+
 def test_weighted_counts():
     mask = WINDOW < 3
     assert 0 < mask.all(axis=1).sum() < len(mask)

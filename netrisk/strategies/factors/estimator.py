@@ -77,7 +77,7 @@ def fit_factors(
 
     `sample_size` replaces T in C_L when periods are weighted. With `warm`, tuning walks downhill instead
     of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each of the r leading
-    residuals is below that share of its eigenvalue, and then once more; without, they are exact.
+    residuals is below that share of its eigenvalue; without, they are exact.
     """
     problem = _Problem(data, spectrum, Grid.of(settings, spectrum), sample_size or data.shape[1])
     rule = settings.n_factors
@@ -191,12 +191,9 @@ class _Problem:
             return None
         return self.subspace.extended(residuals.T)
 
-    def result(self, choice: Shrinkage, n_factors: int, finer: Subspace | None = None) -> FactorFit:
-        """The winner's eigenvectors alone are taken from the `finer` subspace, if there is one."""
+    def result(self, choice: Shrinkage, n_factors: int) -> FactorFit:
         smoother, pairs = self.solved(choice)
-        subspace = finer or self.subspace
-        if finer:
-            pairs = finer.eigenpairs(smoother, self.count)
+        subspace = self.subspace
         plain = self.pairs(_PCA) if choice.alpha else pairs
         noise = self.noise(n_factors)
         raw = pairs.mix[:, :n_factors].T @ subspace.scores.T
@@ -204,11 +201,12 @@ class _Problem:
         skew = np.vecdot(raw * raw, raw)
         skew[0] = raw[0].sum()
         signs = np.where(skew < 0, -1.0, 1.0)
-        followed = subspace.basis @ pairs.mix
-        if choice.alpha and self.follows_pca:  # a step of power iteration keeps them from growing stale
-            followed = np.concatenate([followed, self.images(_PCA)[:n_factors].T], axis=1)
+        # A step of power iteration keeps the vectors that the next period starts from fresh.
+        followed = self.images(choice)
+        if choice.alpha and self.follows_pca:
+            followed = np.concatenate([followed, self.images(_PCA)[:n_factors]])
         return FactorFit(
-            vectors=followed[:, :n_factors] * signs,
+            vectors=subspace.basis @ pairs.mix[:, :n_factors] * signs,
             raw=raw.T * signs,
             shrunk=pairs.shrunk[:n_factors].T * signs,
             shrinkage=choice,
@@ -220,15 +218,14 @@ class _Problem:
             eigenvalues=plain.values,
             shrunk_eigenvalues=pairs.values,
             evaluations=len(self.evaluated),
-            warm_start=WarmStart(choice.alpha, choice.m, followed),
+            warm_start=WarmStart(choice.alpha, choice.m, followed.T),
         )
 
 
 def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, tolerance: float) -> FactorFit | None:
     """Tune inside a subspace that grows until it holds the winner's eigenvectors; None if it will not.
 
-    It then grows once more, for the winner alone. In a short sample PCA's eigenvectors are followed too,
-    because σ² comes from them.
+    In a short sample PCA's eigenvectors are followed too, because σ² comes from them.
     """
     data = problem.data
     if warm is None:
@@ -252,9 +249,9 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
             if tuned != choice:
                 choice = tuned
                 continue
-            is_final = n_extensions > 2 or error < negligible or not problem.follows_pca
+            is_final = n_extensions > 0 or error < negligible or not problem.follows_pca
             if is_final or not problem.is_close_call(choice):
-                return problem.result(choice, n_factors, problem.extended([choice], negligible))
+                return problem.result(choice, n_factors)
         points = [choice, _PCA] if choice.alpha and problem.follows_pca else [choice]
         subspace = problem.extended(points, negligible)
         if subspace is None:

@@ -115,5 +115,5 @@ def orthonormal(vectors: Floats) -> Floats:
     triangle, order, rank, _ = lapack.dpstrf(cosines, tol=1e-7)
     kept = order[:rank] - 1
     mix = np.zeros((len(gram), rank))
-    mix[kept] = np.linalg.inv(np.triu(triangle[:rank, :rank])) / lengths[kept, None]
+    mix[kept] = np.triu(lapack.dtrtri(triangle[:rank, :rank])[0]) / lengths[kept, None]
     return vectors @ mix

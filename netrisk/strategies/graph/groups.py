@@ -1,7 +1,7 @@
 """Nested groups over sorted assets, and their Laplacian in closed form."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -27,13 +27,22 @@ class Level:
     @cached_property
     def members(self) -> sparse.csr_array:
         """g × p indicators: `members @ x` sums x within each run."""
-        size = len(self.member_of)
-        layout = (np.ones(size), np.arange(size), np.append(self.starts, size))
-        return sparse.csr_array(layout, shape=(len(self.starts), size))
+        return _indicators(self.starts, len(self.member_of))
 
     def gathered(self, finer: "Level", sums: Floats) -> Floats:
         """The sums within each run (g × k), from those within the runs of a finer level."""
-        return sums if finer is self else np.add.reduceat(sums, finer.member_of[self.starts])
+        return sums if finer is self else _enclosed_runs(self, finer) @ sums
+
+
+def _indicators(starts: Ints, size: int) -> sparse.csr_array:
+    """Runs × size: 1 where a position lies in a run."""
+    layout = (np.ones(size), np.arange(size), np.append(starts, size))
+    return sparse.csr_array(layout, shape=(len(starts), size))
+
+
+@lru_cache(maxsize=16)
+def _enclosed_runs(level: Level, finer: Level) -> sparse.csr_array:
+    return _indicators(finer.member_of[level.starts], len(finer.starts))
 
 
 def nested_levels(codes: Ints) -> list[Level]:

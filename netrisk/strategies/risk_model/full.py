@@ -12,7 +12,7 @@ from netrisk.settings.model import ModelSettings
 from netrisk.strategies.factors.estimator import FactorFit, WarmStart
 from netrisk.strategies.graph.ordering import Layout
 from netrisk.strategies.graph.penalties import Spectrum
-from netrisk.strategies.large_arrays import double, like, squared_lengths
+from netrisk.strategies.large_arrays import like, squared_lengths
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.correlation import residual_factors
 from netrisk.strategies.risk_model.loadings import (
@@ -98,6 +98,7 @@ def fit_full_model(
         sample = sample.rewritten(spreads.trackers, spread_returns(sample, spreads, inflation), membership)
     breaks = find_breaks(sample, spreads.is_tracker)
     sample = sample.discounted(breaks.assets, breaks.credit)
+    year = sample.by_period(clock.sums(sample.values, last=clock.cadence.periods_per_year).astype(float))
 
     # The statistical factors, in standardised returns.
     scaled = standardise(sample, levels)
@@ -153,7 +154,6 @@ def fit_full_model(
     sides = np.clip(betas / (c.ORDINARY_BETA[0] * typical(np.abs(betas), votes) + 1e-300), -1, 1)
     relative_betas = loadings[:, 0] / (holdings @ loadings[:, 0] or 1.0)
     relative_scales = scaled.scales / typical(scaled.scales, votes)
-    year = sample.by_period(double(clock.sums(sample.values, last=clock.cadence.periods_per_year)))
     characteristics = price_characteristics(year, book_weights(votes, relative_scales))
     characteristics.update(inputs.characteristics)
 

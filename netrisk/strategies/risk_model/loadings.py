@@ -41,7 +41,7 @@ def members_rows(scaled: Floats, sample: Sample, alike: Floats, levels: list[Lev
         assets = sample.ragged[is_filled]
         votes = group_votes(levels[-1], membership)
         present = sample.present_in_groups(levels[-1], membership)
-        moves = leaning_means(levels, like(scaled, combined(votes, scaled)), like(scaled, present))
+        moves = like(scaled, leaning_means(levels, combined(votes, scaled), present))
         fillers = moves[levels[-1].member_of[assets]] * like(scaled, alike[is_filled, None])
         rows[is_member.cumsum()[assets] - 1] += (1 - sample.seen[is_filled]) * fillers
     shares = membership[is_member]

@@ -78,7 +78,7 @@ def _search_space(
     scores = np.empty_like(mixes)
     for block, own_series, is_warm in zip(blocks, series, n_directions > n_wanted - 0.5, strict=True):
         if is_warm:
-            np.matmul(mixes[:, block], residuals[block], out=own_series)
+            own_series[:] = combined(mixes[:, block], residuals[block])
         else:
             rows = residuals[block] * like(residuals, roots[block, None])
             found = _exact_series(rows[is_member[block]], k)

@@ -33,6 +33,7 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     """Divide each asset by its size and each row by its dispersion, clip, and weight.
 
     Sizes are mean absolute returns, which one false jump moves far less than it would a variance.
+    The result takes over the sample's values.
     """
     per_period = sample.clock.per_period
     weights = sample.weights(c.HALF_LIFE)
@@ -42,7 +43,8 @@ def standardise(sample: Sample, levels: list[Level]) -> Scaled:
     sizes = sample.absolute_sums(column * per_period[:, None]) / coverage
     alike = likeness(sample, levels, sizes[:, 0])
     sigmas = c.SIGMA_PER_SIZE * borrowed(sample, levels, sizes, column, alike)
-    scores = sample.values * like(sample.values, 1 / sigmas)
+    scores = sample.values
+    scores *= like(scores, 1 / sigmas)
     clipped, excess, row_squares = _clip_jumps(scores, sample)
 
     dispersion = _dispersion(scores, row_squares, sample)

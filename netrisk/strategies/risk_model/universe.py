@@ -7,7 +7,7 @@ no influence on a member, and one that drifts in or out gains or loses its influ
 import numpy as np
 
 from netrisk.core.arrays import Floats
-from netrisk.strategies.large_arrays import Flags, by_blocks, like, times
+from netrisk.strategies.large_arrays import Flags, are_nonzero, by_blocks, like, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.robust import nth_largest, ramp
 from netrisk.strategies.risk_model.sample import Clock
@@ -19,7 +19,7 @@ def choose_members(returns: Floats, clock: Clock, sizes: Floats | None) -> Float
     Both criteria compare an asset with the tenth best. So there are always members, and neither one giant
     nor any number of micro caps moves the bar.
     """
-    has_moved = Flags((returns != 0) & ~np.isnan(returns))
+    has_moved = Flags(are_nonzero(returns))
     membership = _trading_weights(has_moved, clock, np.ones(len(returns)))
     if sizes is None or not _are_amounts(sizes):
         return membership
