@@ -1,14 +1,24 @@
 -- The drivers and the factors by name. A forecast's drivers are as current as it is.
 
 CREATE OR REPLACE VIEW _known_keys AS SELECT estimate_id, model, as_of FROM _keys WHERE :is_known;
--- A forecast that was written before `since` has the asset under this name.
-CREATE OR REPLACE VIEW _given_up_names AS
-SELECT name, asset, min(written_at) OVER (PARTITION BY name, valid_to) AS since, written_at, superseded_at
-FROM _aliases WHERE valid_to IS NOT NULL;
+-- A forecast that was written before the store learnt of a rename has the asset under its former name.
+CREATE OR REPLACE VIEW _renamed_members AS
+SELECT estimate_id, asset_id, arg_min(asset, since) AS asset, min(since) AS since
+FROM (SELECT *, min(written_at) OVER (PARTITION BY name, valid_to) AS since FROM _aliases WHERE valid_to IS NOT NULL) former
+JOIN (SELECT id AS asset_id, name FROM _assets) USING (name)
+JOIN _members USING (asset_id)
+JOIN (SELECT estimate_id, written_at AS made_at FROM _estimates) USING (estimate_id)
+WHERE made_at < since AND :is_known
+GROUP BY ALL;
+-- No two assets of a forecast may come to share a name, as when a source gave both tickers for a while.
 CREATE OR REPLACE VIEW _current_names AS
-SELECT estimate_id, id AS asset_id, arg_min(asset, since) AS asset
-FROM (SELECT name, asset, since FROM _given_up_names WHERE :is_known)
-JOIN _assets USING (name) JOIN _keys ON written_at < since GROUP BY ALL;
+SELECT estimate_id, arg_min(asset_id, (since, asset_id)) AS asset_id, asset
+FROM _renamed_members
+ANTI JOIN (
+    SELECT estimate_id, name AS asset
+    FROM _members JOIN _assets ON id = asset_id ANTI JOIN _renamed_members USING (estimate_id, asset_id)
+) USING (estimate_id, asset)
+GROUP BY ALL;
 CREATE OR REPLACE VIEW _known_references AS
 SELECT estimate_id, n_drivers + position AS position, reference AS driver, 'reference' AS kind, description, move, covariances
 FROM _reference_fits JOIN (SELECT estimate_id, count(*) AS n_drivers FROM _drivers GROUP BY ALL) USING (estimate_id)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from datetime import datetime
 from importlib import resources
 from pathlib import Path
 
@@ -118,6 +119,12 @@ def open_checked(path: Path) -> tuple[Connection, int]:
         f"{path} has store format {version}, from a newer netrisk; this one reads up to {FORMAT_VERSION}. "
         "The file was left alone. Upgrade netrisk."
     )
+
+
+def show_as_known(connection: Connection, moment: datetime | None) -> None:
+    """Have the views of a new connection show what was known at that time (UTC). By default they show now."""
+    if moment is not None:
+        connection.execute(f"SET VARIABLE {KNOWN_AT} = TIMESTAMP '{moment.isoformat()}'")
 
 
 def read_meta(connection: Connection) -> dict[str, str]:

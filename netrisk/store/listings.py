@@ -3,13 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 
 from netrisk.core.listings import Alias, Listing, Listings
-from netrisk.store.format import Connection
+from netrisk.store.format import Connection, show_as_known
 from netrisk.store.versions import known_at_filter, supersede
 from netrisk.store.writer import Writer
 
@@ -30,27 +29,21 @@ def load_listings(connection: Connection, known_at: datetime | None = None) -> L
     )
 
 
-class Rename(NamedTuple):
-    name: str  # in the forecasts that were written before `since`
-    asset: str
-    since: datetime
-
-
-def load_renames(connection: Connection, known_at: datetime | None) -> list[Rename]:
-    """The names that assets have given up, in the order in which the store learnt of that."""
-    query = f"SELECT name, asset, since FROM _given_up_names WHERE {known_at_filter(known_at)} ORDER BY since"
-    return [Rename(*row) for row in connection.execute(query).fetchall()]
-
-
-def current_names(names: pd.Index, written_at: datetime, renames: Sequence[Rename]) -> pd.Index:
-    """What the assets of a forecast have been called since it was written."""
-    changes: dict[str, str] = {}
-    for rename in renames:
-        if written_at < rename.since and rename.name in names and rename.asset not in changes.values():
-            changes.setdefault(rename.name, rename.asset)
-    kept = set(names) - set(changes)
-    changes = {name: asset for name, asset in changes.items() if asset not in kept}
-    return pd.Index([changes.get(name, name) for name in names], dtype=names.dtype)
+def load_new_names(
+    connection: Connection, estimate_ids: Sequence[int], known_at: datetime | None
+) -> dict[int, dict[str, str]]:
+    """By forecast, what those of its assets are called that have been renamed since it was written."""
+    if not connection.execute("SELECT 1 FROM _aliases WHERE valid_to IS NOT NULL LIMIT 1").fetchall():
+        return {}
+    show_as_known(connection, known_at)
+    query = (
+        "SELECT estimate_id, name, asset FROM _current_names JOIN _assets ON id = asset_id "
+        f"WHERE estimate_id IN ({', '.join(map(str, estimate_ids))})"
+    )
+    new_names: dict[int, dict[str, str]] = defaultdict(dict)
+    for estimate_id, name, asset in connection.execute(query).fetchall():
+        new_names[estimate_id][name] = asset
+    return new_names
 
 
 def save_listings(writer: Writer, listings: Listings, written_at: datetime) -> None:

@@ -18,7 +18,7 @@ from netrisk.core.observations import Valuation
 from netrisk.core.panel import Panel, as_day
 from netrisk.store import inputs, sandbox
 from netrisk.store.backtests import StoredBacktest, read_backtest
-from netrisk.store.format import KNOWN_AT
+from netrisk.store.format import show_as_known
 from netrisk.store.history import read_history
 from netrisk.store.listings import load_listings
 from netrisk.store.portfolios import read_positions
@@ -411,8 +411,7 @@ class Store:
         """
         moment = as_moment(known_at)
         with self._latest().reading() as connection:
-            if moment is not None:
-                connection.execute(f"SET VARIABLE {KNOWN_AT} = TIMESTAMP '{moment.isoformat()}'")
+            show_as_known(connection, moment)
             return sandbox.select(connection, query, parameters)
 
     def _latest(self) -> Snapshot:

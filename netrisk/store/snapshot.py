@@ -12,6 +12,7 @@ from typing import Any, cast
 
 import duckdb
 import numpy as np
+import pandas as pd
 
 from netrisk.core.covariance_model import with_model
 from netrisk.core.errors import StoreError, listed
@@ -20,7 +21,7 @@ from netrisk.core.frequency import Frequency
 from netrisk.store import format, sandbox
 from netrisk.store.forecast_rows import read_forecasts
 from netrisk.store.format import Connection
-from netrisk.store.listings import current_names, load_renames
+from netrisk.store.listings import load_new_names
 from netrisk.store.names import read_names
 from netrisk.store.references import read_fits
 from netrisk.store.stand_ins import load_stand_ins
@@ -110,20 +111,21 @@ class Snapshot:
         for first in range(0, len(estimates), step):
             with self.reading() as connection:
                 stand_ins = load_stand_ins(connection, known_at)
-                renames = load_renames(connection, known_at)
                 batch = estimates[first : first + step]
-                references = read_fits(connection, [row["estimate_id"] for row in batch], known_at)
+                ids = [row["estimate_id"] for row in batch]
+                new_names = load_new_names(connection, ids, known_at)
+                references = read_fits(connection, ids, known_at)
                 try:
                     part = list(read_forecasts(connection, batch, *self._names, self.frequency))
                 except (IndexError, ValueError):
                     raise format.DamagedStore(
                         self.path, "the rows of a forecast do not fit together"
                     ) from None
-            for row, forecast in zip(batch, part, strict=True):
+            for estimate_id, forecast in zip(ids, part, strict=True):
                 assets = forecast.assets
-                if renames:
-                    assets = current_names(assets, row["written_at"], renames)
-                fitted = references.get(row["estimate_id"], ())
+                if renames := new_names.get(estimate_id):
+                    assets = pd.Index([renames.get(name, name) for name in assets], dtype=assets.dtype)
+                fitted = references.get(estimate_id, ())
                 yield with_model(replace(forecast, stand_ins=stand_ins), assets=assets, references=fitted)
 
     @cached_property

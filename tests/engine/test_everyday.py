@@ -167,6 +167,17 @@ def test_a_rename_changes_no_answer_about_the_past(feed):
         assert steps["drift"] == steps["coverage"] == 0
 
 
+def test_a_forecast_that_had_both_tickers_of_a_firm_keeps_them_apart(feed):
+    both = feed.prices.assign(NEW=feed.prices["A003"])
+    feed.labels.loc["NEW"] = feed.labels.loc["A003"]
+    feed.give(feed.to(22, both))
+    feed.give(feed.to(23, both).drop(columns="A003"))
+    with netrisk.open(feed.store) as store:
+        assert store.sql("SELECT name FROM aliases")["name"].tolist() == ["A003"]
+        in_sql = store.sql(f"SELECT asset FROM market_weights WHERE as_of = '{feed.days[22]}'")["asset"]
+        assert sorted(in_sql) == sorted(store.forecast(feed.days[22]).assets) == sorted(both)
+
+
 @pytest.mark.filterwarnings("ignore::netrisk.NetriskWarning")
 def test_a_joiner_is_a_step_of_coverage_and_no_drift(feed):
     feed.give(feed.to(22).iloc[:, 1:])
