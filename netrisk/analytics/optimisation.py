@@ -33,11 +33,13 @@ from netrisk.core.portfolio.weights import (
     with_weights,
 )
 from netrisk.core.portfolio.widening import widened_for
+from netrisk.core.risk import Risk
 from netrisk.settings.portfolios import Limits
 
 _BINDING = 1e-6
 _BINDING_STANDING = 1e-4  # the optimiser stays a little inside a standing limit
 _OFF_BUDGET = 1e-3  # of the whole risk
+_ADDED_RISK = 0.1  # of the volatility before the trades
 _COLUMNS = {"kind": "str", "name": "str", "value": float, "lower": float, "upper": float, "binding": bool}
 _NOTHING = pd.Series(index=pd.Index([], dtype=object), dtype=float)
 
@@ -177,6 +179,8 @@ def optimise(
 
     risk = book.risk(book.held(found)).over(periods)
     risk = replace(risk, notes=(*risk.notes, *_remarks(problem, found)))
+    if minimise == "trading" and book.holdings is not None:
+        _warn_of_added_risk(book.risk(book.holdings).over(periods), risk)
     weights = book.held(found).rename("weight")
     weights.index = book.labels.append(book.kept.index) if len(book.kept) else book.labels
     trades = None if book.holdings is None else book.trades(found)
@@ -315,6 +319,17 @@ def _remarks(problem: Problem, weights: Floats) -> list[Note]:
             warn(f"A limit is left out, as {check.describe()}.", "unchecked")
     cured = "; ".join(check.describe() for check in before if check.breached)
     return [Note(SCOPE, f"The trades cure this: {cured}." if cured else "The holdings breach no limit.")]
+
+
+def _warn_of_added_risk(before: Risk, after: Risk) -> None:
+    """The least trading heeds only the limits, and may meet a limit on a share by adding to the whole."""
+    if after.annualised_volatility > (1 + _ADDED_RISK) * before.annualised_volatility:
+        warn(
+            f"These trades raise the volatility from {before.annualised_volatility:.1%} to "
+            f"{after.annualised_volatility:.1%} a year. To prevent that, set a limit on volatility, or name "
+            "the assets to trade.",
+            "added_risk",
+        )
 
 
 def _limit_table(problem: Problem, weights: Floats) -> pd.DataFrame:

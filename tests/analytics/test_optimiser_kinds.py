@@ -120,6 +120,13 @@ def test_each_kind_of_breach_is_cured_and_no_more(name):
     assert cure(limits, best.weights).trades.empty
 
 
+def test_a_cure_that_adds_much_risk_says_so():
+    before = world().risk(HELD, INDEX)
+    with pytest.warns(NetriskWarning, match=f"raise the volatility from {before.annualised_volatility:.1%}"):
+        best = cure({"beta": {"min": 1.2 * before.beta}})
+    assert best.risk.volatility > 1.1 * before.volatility
+
+
 def test_the_least_trading_is_cvxpys():
     cp, sigma = pytest.importorskip("cvxpy"), 52 * dense(world()).to_numpy()
     best = cure({"tracking_error": 0.03, "beta": [0.7, 0.93]})
