@@ -149,6 +149,7 @@ class Account:
             for listing in map(market.listings.__getitem__, held.weights.index)
             if listing.ended_before(today)
             and not listing.ended_before(dated.date())
+            and listing.asset in market.columns
             and market.last_rows[market.columns.get_loc(listing.asset)] < close
         ]
         if not ended:

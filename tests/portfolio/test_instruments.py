@@ -149,6 +149,12 @@ def test_a_forwards_market_value_counts_if_it_is_a_gain_and_not_the_notional(
     assert_exposures(project.holdings(file(text)), {"A000": 5e4, "JPY": -2e6 * PRICE["JPY"]}, 5e4 + gain)
 
 
+def test_cash_in_a_summary_is_no_copy_of_a_derivative_in_the_first_row(project, file):
+    text = "Cash balance,10000\nTotal value,100000\n\nticker,type,quantity,value,underlying,notional\n"
+    text += "F,future,,,SPX,-30000\nA000,stock,600,60000,,\nA001,stock,200,30000,,\n"
+    assert_exposures(project.holdings(file(text)), {"A000": 6e4, "A001": 3e4, "SPX": -3e4}, 1e5)
+
+
 def test_what_lacks_a_term_is_named_with_it(project, file):
     text = HEDGED.replace("100,-0.4", "100,").replace("SPX,5", "SPX,")
     words = r"IDXZ3 \(future, no multiplier\), A000 DEC23 P \(option, no delta\)"

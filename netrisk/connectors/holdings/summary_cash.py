@@ -61,7 +61,7 @@ def add_cash(positions: Positions, table: Columns) -> bool:
         if np.isfinite(cash) and np.isclose(amounts[~is_cash], sums, rtol=1e-4).any():
             name = table.records.columns[table.asset][row].rstrip(": ")
             positions.rows = pd.concat(
-                [rows, rows[:1].assign(name=name, amount=cash, is_cash=True)], ignore_index=True
+                [rows, rows[:1].assign(name=name, amount=cash, is_cash=True, terms=None)], ignore_index=True
             )
             positions.used.append(f"cash in {table.records.sheet.preamble or 'another table'}")
             return True
