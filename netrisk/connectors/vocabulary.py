@@ -39,7 +39,7 @@ DESCRIPTION = _words(
     "security name holdings company description securityname investmentname nameofissuer product produkt "
     "produit bezeichnung libellé nom nome nombre naam namn navn nazwa 名称 证券名称 銘柄 銘柄名 종목명"
 )
-ASSET = (*TICKER, *DESCRIPTION[:2])
+ASSET = (*TICKER, "security", "name")
 
 ADJUSTED = _words(
     "adjclose adjustedclose closeadj closeadjusted adjustedcloseprice adjustedclosingprice adjusted adjprice "
@@ -180,7 +180,8 @@ MARKET_VALUE = _words(
     "kurswert wert waarde valeur valorisation valor valore controvalore marknadsvärde värde verdi værdi "
     "marketval wartość стоимость 市值 最新市值 評価額 時価評価額 평가금액 exposure notional notionalvalue"
 )
-NOTIONAL = _words("notional notionalvalue notionalamount exposure")
+CONTRACT_NOTIONAL = _words("notional notionalvalue notionalamount")
+NOTIONAL = (*CONTRACT_NOTIONAL, "exposure")
 AMOUNT = _words("amount betrag montant bedrag importe importo")  # of money, or of shares
 SHARES = _words(
     "shares sharesheld quantity qty units ownedquantity numberofshares noofshares sharecount unitsheld "
@@ -206,6 +207,9 @@ BOOK = _words(
     "portfolio portfolioname portfolioid book account accountname accountnumber accountid accountno acct "
     "clientaccountid fund fundname mandate client depot depotnummer konto kontonummer portefeuille compte "
     "rekening cartera cuenta carteira conta portafoglio conto portfölj 组合 账户 계좌"
+)
+BOOK_NUMBER = _words(  # those of the same whose numbers are no amounts
+    "portfolioid book account accountname accountnumber accountid accountno acct clientaccountid"
 )
 OPTION_TERMS = _words("strike strikeprice putcall callput right optiontype")
 

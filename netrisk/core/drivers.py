@@ -106,13 +106,17 @@ class Drivers:
         )
 
 
+def are_amounts(sizes: Floats) -> bool:
+    """Market values and traded values are positive. A standardised score says nothing of ratios."""
+    return bool((sizes > 0).sum() > 4 * (sizes < 0).sum())
+
+
 def market_weights(sizes: Floats | None, membership: Floats) -> Floats | None:
     """The estimation universe (p) weighted by size (p, NaN if unknown). None if most members lack one."""
-    if sizes is None:
+    if sizes is None or not are_amounts(sizes):
         return None
     has_size = sizes > 0
-    is_a_score = 4 * (sizes < 0).sum() >= has_size.sum()  # a standardised size says nothing of ratios
-    if is_a_score or 2 * (membership @ has_size) <= membership.sum():
+    if 2 * (membership @ has_size) <= membership.sum():
         return None
     weights = np.where(has_size, sizes * membership, 0.0)
     return weights / weights.sum()

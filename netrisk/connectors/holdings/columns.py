@@ -172,7 +172,7 @@ class Columns:
             place
             for place in self.filled
             if place not in (self.asset, *self.texts)
-            and key(names[place]) not in (*words.ASSET, *words.DATE, *words.BOOK[2:11])
+            and key(names[place]) not in (*words.ASSET, *words.DATE, *words.BOOK_NUMBER)
             and (not is_unnamed(names[place]) or (not names[place] and place > self.asset))
         ][:_JUDGED_COLUMNS]
 

@@ -22,7 +22,7 @@ _HEADINGS = {
     "delta": ("delta",),
     "duration": ("duration", "modifiedduration", "modduration", "effectiveduration"),
     "underlying_price": ("underlyingprice", "underlyinglast"),
-    "notional": words.NOTIONAL[:3],
+    "notional": words.CONTRACT_NOTIONAL,
     "quantity": (*words.SHARES, "contracts", "position"),
     "price": words.QUOTE,
     "value": tuple(word for word in words.MARKET_VALUE if word not in words.NOTIONAL),

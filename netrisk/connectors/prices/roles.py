@@ -43,7 +43,9 @@ def asset_column(sample: Sample, kind: Kind) -> int | None:
 
     # ID, RIC or TIC could be a ticker in a wide table, so the cells must look like names as well.
     for place in find(names, words.TICKER):
-        is_heading = len(names) == 3 and (key(names[place]) in words.ASSET[:2] or not names[place].isupper())
+        is_heading = len(names) == 3 and (
+            key(names[place]) in ("ticker", "symbol") or not names[place].isupper()
+        )
         if holds_names(place, is_likely or is_heading):
             return place
     free = [

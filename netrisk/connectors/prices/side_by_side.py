@@ -17,6 +17,7 @@ from netrisk.tables.numbers import is_gap, looks_numeric
 from netrisk.tables.sheets import FrameSheet, Sheet, distinct, distinct_names
 
 _DECIMAL = re.compile(r"-?\d*[.,]\d+|-?\d{1,4}|")
+_DATE_TITLES = ("date", "dates")
 
 
 def split_by_dates(sheet: Sheet, options: PriceFile) -> list[Sheet]:
@@ -77,7 +78,7 @@ def _date_columns(sheet: Sheet, options: PriceFile) -> dict[int, int]:
         for row in head[:12]
         if row and not looks_numeric(row[-1])
         for place, cell in enumerate(row)
-        if cell[:1].isalpha() and not cell[:4].isupper() and key(cell).rstrip("0123456789") in words.DATE[:2]
+        if cell[:1].isalpha() and not cell[:4].isupper() and key(cell).rstrip("0123456789") in _DATE_TITLES
     }
     counts = [sum(not _DECIMAL.fullmatch(cell) and plain.is_date(cell) for cell in row) for row in probes]
     if max([len(titled), *counts]) < 2:

@@ -1,10 +1,9 @@
 """A user's own connector: a class with a method for each table that it gives, such as `prices()`."""
 
 import importlib
-import re
 import sys
 import traceback
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,11 @@ import polars as pl
 
 from netrisk.core.errors import InputError, SettingsError
 from netrisk.settings.environment import Secrets
+from netrisk.settings.secrecy import blanked, secrets_in
 from netrisk.settings.sources import CHARACTERISTIC, TABLES, ConnectorSource
 from netrisk.tables.sheets import Sheet, frame_sheet
 
 _METHODS = (*TABLES, "characteristics")
-_SECRET_KEY = re.compile(r"pass|pwd|token|secret|key|auth|credential", re.IGNORECASE)
 
 
 def read_custom(source: ConnectorSource, wanted: Sequence[str], taken: Collection[str]) -> dict[str, Sheet]:
@@ -46,9 +45,7 @@ def read_custom(source: ConnectorSource, wanted: Sequence[str], taken: Collectio
         }
     except (Exception, SystemExit) as error:  # the user's code may raise anything, and quote a secret
         place = _where_raised(error)
-        cause = secrets.hide(error)
-        for secret in _written_secrets(source.options):
-            cause = cause.replace(secret, "***")
+        cause = blanked(secrets.hide(error), secrets_in("", source.options, ""))
         raise InputError(
             f"The connector {source.name} failed{place}: {cause}. "
             "Check its code, and `connector` in the config."
@@ -66,15 +63,6 @@ def _where_raised(error: BaseException) -> str:
     if frame.filename == __file__ or "importlib" in frame.filename:
         return ""
     return f" ({type(error).__name__} in {Path(frame.filename).name}, line {frame.lineno})"
-
-
-def _written_secrets(options: Mapping[str, Any]) -> Iterator[str]:
-    """Values that should have been written as ${NAME}."""
-    for key, value in options.items():
-        if isinstance(value, Mapping):
-            yield from _written_secrets(value)
-        elif _SECRET_KEY.search(str(key)) and len(str(value)) > 3 and "${" not in str(value):
-            yield str(value)
 
 
 def _load(name: str) -> Any:

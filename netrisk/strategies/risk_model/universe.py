@@ -7,6 +7,7 @@ no influence on a member, and one that drifts in or out gains or loses its influ
 import numpy as np
 
 from netrisk.core.arrays import Floats
+from netrisk.core.drivers import are_amounts
 from netrisk.strategies.large_arrays import Flags, are_nonzero, by_blocks, like, times
 from netrisk.strategies.risk_model import constants as c
 from netrisk.strategies.risk_model.robust import nth_largest, ramp
@@ -21,7 +22,7 @@ def choose_members(returns: Floats, clock: Clock, sizes: Floats | None) -> Float
     """
     has_moved = Flags(are_nonzero(returns))
     membership = _trading_weights(has_moved, clock, np.ones(len(returns)))
-    if sizes is None or not _are_amounts(sizes):
+    if sizes is None or not are_amounts(sizes):
         return membership
     size_weights = _size_weights(sizes, membership)
     # Once more, so that the small assets have no say even in which days count.
@@ -48,11 +49,6 @@ def _size_weights(sizes: Floats, votes: Floats) -> Floats:
     bar = nth_largest(logs, np.where(is_known, votes, 0.0), c.CORE_MEMBERS)
     smallest, whole = np.log(c.RELATIVE_SIZE)
     return np.where(is_known, ramp(logs - bar, (smallest, whole)), 1.0)
-
-
-def _are_amounts(sizes: Floats) -> bool:
-    """Market values and traded values are positive. A standardised score says nothing of ratios."""
-    return bool((sizes > 0).sum() > 4 * (sizes < 0).sum())
 
 
 def bound_returns(returns: Floats, membership: Floats) -> None:
