@@ -200,16 +200,11 @@ class NetworkCovariance(BaseCovariance):
                 "Under two assets have recent returns, so there is no forecast. Mend the last rows."
             )
         rows_per_period = len(stream.moves.labels) / len(stream.periods)
-        matrix = (
-            forecast.covariance()
-            .set_axis(model_of(forecast).names)
-            .set_axis(model_of(forecast).names, axis=1)
-        )
+        covered = model_of(forecast).names
+        matrix = forecast.covariance().set_axis(covered).set_axis(covered, axis=1)
         covariance = matrix.reindex(index=names, columns=names).to_numpy() / rows_per_period
         self._set_covariance(np.where(np.outer(is_active, is_active), covariance, np.nan))
-        self.forecast_ = with_model(
-            forecast, assets=panel.assets[names.get_indexer(model_of(forecast).names)]
-        )
+        self.forecast_ = with_model(forecast, assets=panel.assets[names.get_indexer(covered)])
         self._engine = engine
         self._assets = panel.assets
         self.location_ = np.zeros(len(names))

@@ -161,11 +161,8 @@ def _notes_on_the_span(
     rows = market.moves.periods
     opening = int(rows.searchsorted(labels[first - 1], side="right")) if first else 0
     closing = int(rows.searchsorted(labels[stop - 1], side="right"))
-    return [
-        note
-        for note in market.notes(model_of(forecast).names, opening, closing)
-        if note.kind != "unknown_return"
-    ]
+    notes = market.notes(model_of(forecast).names, opening, closing)
+    return [note for note in notes if note.kind != "unknown_return"]
 
 
 def _rows(

@@ -66,10 +66,8 @@ class RiskTables:
             "value": self.value,
             "simulated": is_simulated,
         }
-        row |= {
-            f"year_{name}": figure
-            for name, figure in measurement_of(risk.over("1y")).figures(self.level).items()
-        }
+        year = measurement_of(risk.over("1y")).figures(self.level)
+        row |= {f"year_{name}": figure for name, figure in year.items()}
         hedge = self._best_hedge(risk)
         row |= {"hedge": hedge.name, "hedge_trade": hedge["trade"], "hedge_change": hedge["change"]}
         row |= {
@@ -287,7 +285,5 @@ def _cash(risk: Risk) -> float:
     """What the assets leave of 1. A holding that was dropped is not cash."""
     measured = measurement_of(risk)
     lines = measured.holdings
-    dropped = sum(
-        lines.iloc[row] * share for row, _, share in composition_of(risk.forecast, lines.index).uncovered
-    )
+    dropped = composition_of(risk.forecast, lines.index).uncovered_total(lines.to_numpy())
     return 1 - float(risk.weights.sum() + dropped) + unfunded(measured.instruments)

@@ -69,9 +69,8 @@ class Risk:
     @property
     def weights(self) -> pd.Series:
         """The weights that were measured, by asset, without the zeros. Funds are looked through."""
-        return pd.Series(self._measurement.weights, index=self.forecast.assets, name="weight")[
-            self._measurement.weights != 0
-        ]
+        weights = self._measurement.weights
+        return pd.Series(weights, index=self.forecast.assets, name="weight")[weights != 0]
 
     @property
     def variance(self) -> float:
@@ -158,13 +157,10 @@ class Risk:
     @property
     def beta(self) -> float:
         """Against the benchmark or, without one, the market: see `Forecast.market_weights`."""
-        market = (
-            self._measurement.model.market
-            if self._measurement.benchmark is None
-            else self._measurement.benchmark
-        )
-        variance = self._measurement.model.form.variance(market)
-        return float(market @ self._measurement.covariances) / variance if variance else math.nan
+        measured = self._measurement
+        market = measured.model.market if measured.benchmark is None else measured.benchmark
+        variance = measured.model.form.variance(market)
+        return float(market @ measured.covariances) / variance if variance else math.nan
 
     def value_at_risk(
         self, level: float = 0.99, horizon: Horizon = 1, dof: float | None = tails.RECOMMENDED_DOF
@@ -250,16 +246,13 @@ class Risk:
         --------
         >>> project.risk("growth").references.loc["oil", "beta"]
         """
-        forecast = with_reference_series(self.forecast)
-        names = pd.Index(
-            [reference.name for reference in model_of(forecast).references], name="reference", dtype=object
-        )
-        places = model_of(forecast).names.get_indexer(names)
-        weights = np.pad(
-            self._measurement.weights, (0, len(forecast.assets) - len(self._measurement.weights))
-        )
-        covariances = model_of(forecast).form.times(weights)[places]
-        variances = model_of(forecast).form.diagonal()[places]
+        model = model_of(with_reference_series(self.forecast))
+        names = pd.Index(model.reference_names, name="reference", dtype=object)
+        places = model.names.get_indexer(names)
+        held = self._measurement.weights
+        weights = np.pad(held, (0, len(model.names) - len(held)))
+        covariances = model.form.times(weights)[places]
+        variances = model.form.diagonal()[places]
         correlations = covariances / np.sqrt(variances * (self.variance or math.nan))
         columns = {"beta": covariances / variances, "correlation": correlations, "share": correlations**2}
         return pd.DataFrame(columns, index=names)
@@ -296,9 +289,9 @@ class Risk:
         --------
         >>> project.risk("hedged.csv").instruments.groupby("position")["share"].sum()
         """
-        table = (
-            instrument_table([]) if self._measurement.instruments is None else self._measurement.instruments
-        )
+        table = self._measurement.instruments
+        if table is None:
+            table = instrument_table([])
         marginal = self._measurement.marginal(pd.Index(table["underlying"], dtype=object)).to_numpy()
         shares = table["exposure"] * marginal / (self.volatility or math.nan)
         return table.assign(annualised_contribution=shares * self.annualised_volatility, share=shares)

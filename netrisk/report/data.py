@@ -116,9 +116,7 @@ def read_report_data(question: Question, limits: Limits, scenarios: Scenarios, s
     def covered(weights: pd.Series | None) -> WeightsAt | None:
         if weights is None:
             return None
-        return constant(
-            weights[composition_of(risk.forecast, weights.index).shares.count_nonzero(axis=1) > 0]
-        )
+        return constant(weights[composition_of(risk.forecast, weights.index).has_covered])
 
     # Cut at the forecast, so that a report on an earlier date knows nothing of what came next.
     returns = view.market.period_returns.loc[: forecast.as_of]

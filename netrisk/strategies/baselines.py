@@ -21,9 +21,7 @@ _CORRELATION_WEEKS = 52
 _DAMPING = 0.35  # a day is divided by this power of its mean square
 _LEAST_MEAN_SQUARE = 0.1
 _LARGEST_SCORE = 4.0  # σ
-_CARRY_OVER = (
-    0.25  # the share of each day that is carried into the next, for markets that close at other hours
-)
+_CARRY_OVER = 0.25  # of each day into the next, for markets that close at other hours
 _TARGET_FACTORS = 5
 
 

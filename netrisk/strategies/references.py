@@ -8,9 +8,7 @@ YEARS = 4  # of history that is read
 FEWEST_SPANS = 20  # that do not overlap
 _HALF_LIFE = 1.0  # in years, of the regression's weights
 _RECENT_HALF_LIFE = 0.15  # in years. Half of the own variance follows the recent residuals
-_PRIOR_SHARE = (
-    0.03  # of the reference's variance, which a driver other than the market is expected to explain
-)
+_PRIOR_SHARE = 0.03  # of the variance, which a driver other than the market is expected to explain
 _ROUNDS = 3  # of estimating the noise, on which the penalty depends
 
 

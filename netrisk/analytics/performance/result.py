@@ -105,12 +105,8 @@ class Attribution:
         >>> attribution.contributions("sector")[["allocation", "selection"]].sum()
         """
         if by == "asset":
-            table = (
-                self._linked.running_totals(self._linked.assets)
-                .iloc[-1]
-                .rename_axis("asset")
-                .to_frame("contribution")
-            )
+            totals = self._linked.running_totals(self._linked.assets).iloc[-1]
+            table = totals.rename_axis("asset").to_frame("contribution")
         elif by == "sector":
             table = self._linked.by_sector()
         elif by in ("source", "driver"):
