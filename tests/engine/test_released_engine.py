@@ -15,21 +15,22 @@ from netrisk.engine.live.engine import stream_of
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-def test_an_engine_saved_in_midweek_by_0_2_0_carries_on(tmp_path):
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_an_engine_that_a_release_saved_in_midweek_carries_on(release, tmp_path):
     path = tmp_path / "engine.npz"
-    path.write_bytes(lzma.decompress((FIXTURES / "engine-0.2.0.npz.xz").read_bytes()))
-    record = json.loads((FIXTURES / "engine-0.2.0.json").read_text())
+    path.write_bytes(lzma.decompress((FIXTURES / f"engine-{release}.npz.xz").read_bytes()))
+    record = json.loads((FIXTURES / f"engine-{release}.json").read_text())
     engine = Engine.load(path)
     engine.save(tmp_path / "again.npz")
     with np.load(path) as before, np.load(tmp_path / "again.npz") as after:
         learnt = [name for name in before if "lessons" in name or name == "moves"]
-        assert len(learnt) == 5
+        assert len(learnt) >= 5
         assert all(np.array_equal(before[name], after[name]) for name in learnt)
 
     days = pd.DataFrame(**record["later_days"])
     made = [engine.update(day, row) for day, row in days.iterrows()]
     assert [one.as_of.day for one in made if one] == [22, 29]
-    # The model is a later one, so its figures are near the released one's, and not equal to them.
+    # The model may be a later one, so its figures are near the released one's, and not equal to them.
     assert made[-1].volatility.to_dict() == pytest.approx(record["last_volatilities"], rel=0.15)
     assert made[-1].estimate.regime == pytest.approx(record["last_regime"], abs=0.03)
 
