@@ -76,8 +76,8 @@ def fit_factors(
     """Fit the factor model to `data`, which is Xᵀ: p assets × T periods, complete and already scaled.
 
     `sample_size` replaces T in C_L when periods are weighted. With `warm`, tuning walks downhill instead
-    of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each of the r leading
-    residuals is below that share of its eigenvalue; without, they are exact.
+    of searching the whole grid. With a `tolerance`, eigenvectors are iterated until each one's residual is
+    below that share of √(λ λ_r), for its own eigenvalue λ and the last factor's; without, they are exact.
     """
     problem = _Problem(data, spectrum, Grid.of(settings, spectrum), sample_size or data.shape[1])
     rule = settings.n_factors
@@ -243,7 +243,8 @@ def _iterate(problem: _Problem, n_factors: int, warm: WarmStart | None, toleranc
         if len(values) < problem.count or values[-1] <= _NO_VARIANCE * values[0]:
             return None
         leading = problem.residuals(choice)[:n_factors]
-        error = np.vecdot(leading, leading).max()
+        # A strong factor's error moves a forecast more, so each is set against the weakest one's loadings.
+        error = (np.vecdot(leading, leading) * values[:n_factors] / values[n_factors - 1]).max()
         if error < tolerance**2:
             tuned = problem.tune(n_factors, None if warm is None else choice)
             if tuned != choice:

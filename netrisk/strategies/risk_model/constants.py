@@ -93,7 +93,7 @@ USUAL_DISTANCE = 1.5  # ratio of sizes that neighbours often have
 CONTRADICTION = 5.0  # log-likelihood ratio, beyond that, at which borrowing is halved
 
 # Loadings
-TOLERANCE = 0.07  # an eigenvector's residual over its eigenvalue. Less changed no score
+TOLERANCE = 0.07  # of the iterated eigenvectors: see fit_factors. Less changed no score
 FACTOR_MARGIN = 1.2  # times the largest eigenvalue that noise gives, for a factor to count
 MOST_FACTORS = 15  # further ones are small groups, which the sparse factors estimate better
 NOISE_MARGIN = 2.0  # mean noise eigenvalues that a factor loses, as it was picked as the largest of many
