@@ -73,15 +73,17 @@ def _match(blocks: np.ndarray) -> np.ndarray:
 
 def _unreadable(path: Path) -> list[str]:
     with format.attach(path) as connection:
-        tables = [name for (name,) in connection.sql("SELECT table_name FROM duckdb_tables()").fetchall()]
+        unread = [name for (name,) in connection.sql("SELECT table_name FROM duckdb_tables()").fetchall()]
     found = []
-    for table in tables:
-        try:
-            with format.attach(path) as connection:  # a failed read may spoil the connection
-                format.limit_memory(connection, path)
-                connection.table(table).aggregate("max(hash(COLUMNS(*)))").fetchall()
-        except duckdb.Error:
-            found.append(table)
+    while unread:
+        with format.attach(path) as connection:  # a new one after each failed read, which may spoil it
+            format.limit_memory(connection, path)
+            try:
+                while unread:
+                    table = unread.pop(0)
+                    connection.table(table).aggregate("max(hash(COLUMNS(*)))").fetchall()
+            except duckdb.Error:
+                found.append(table)
     return found
 
 

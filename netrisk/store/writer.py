@@ -91,7 +91,8 @@ def is_locked(store: Path, suffix: str) -> bool:
 def writing(store: Path, may_be_damaged: bool = False) -> Iterator["Writer"]:
     """Hold the store's one write lock. What has not been published on leaving is discarded."""
     if_busy = f"Another run is writing to {store}. Try again when it has finished."
-    with locked(store, ".lock", LOCK_SECONDS, if_busy, check=not may_be_damaged):
+    is_first_write = not side_file(store, ".lock").exists()
+    with locked(store, ".lock", LOCK_SECONDS, if_busy, check=is_first_write and not may_be_damaged):
         writer = Writer(side_file(store, ""))
         try:
             writer.discard()  # what a killed run left
