@@ -101,17 +101,14 @@ def scores(weekly, given):
     for forecast in netrisk.forecasts(**given):
         row = weekly.index.get_indexer([forecast.as_of])[0] + 1
         if WARM_UP <= row < len(x):
-            form, ranks = (
-                model_of(forecast).form,
-                np.log1p(x[row - 52 : row - 4]).sum(axis=0).argsort().argsort(),
-            )
+            form = model_of(forecast).form
+            ranks = np.log1p(x[row - 52 : row - 4]).sum(axis=0).argsort().argsort()
             least = form.solved_ones / form.solved_ones.sum()
             momentum = 1.0 * (ranks >= len(ranks) - len(ranks) // 5) - (ranks < len(ranks) // 5)
             quarter = np.nan
             if row % 4 == 0:
-                quarter = loss_of(
-                    model_of(forecast.over(QUARTER)).form.scaled(1 / QUARTER), x[row : row + QUARTER]
-                )
+                ahead = model_of(forecast.over(QUARTER)).form
+                quarter = loss_of(ahead.scaled(1 / QUARTER), x[row : row + QUARTER])
             squares = [(book @ x[row]) ** 2 / form.variance(book) for book in (least, momentum)]
             rows.append((loss_of(form, x[row : row + 1]), quarter, (least @ x[row]) ** 2, *squares))
     table = np.array(rows)
@@ -126,11 +123,9 @@ def scores(weekly, given):
 def ablation(name, weekly, given, estimations, estimate_period=step.estimate_period):
     def shared_estimation(warm, window, *rest):
         day = window.returns.periods[-1]
-        return (
-            estimations[day]
-            if day in estimations
-            else estimations.setdefault(day, estimate_period(warm, window, *rest))
-        )
+        if day not in estimations:
+            estimations[day] = estimate_period(warm, window, *rest)
+        return estimations[day]
 
     with ExitStack() as stack:
         if name in LEARNING:

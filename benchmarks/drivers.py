@@ -59,9 +59,8 @@ def worst_gap_to_attribution(project, every):
         exposures = project.query("FROM driver_exposures WHERE as_of = ?", [before])
         moves = project.query("FROM driver_returns WHERE as_of = ?", [after]).set_index("driver")
         held = returns.loc[after, exposures["asset"].unique()].dropna().index[::7]
-        mean_exposures = exposures[exposures["asset"].isin(held)].groupby("driver")["exposure"].sum() / len(
-            held
-        )
+        of_held = exposures[exposures["asset"].isin(held)]
+        mean_exposures = of_held.groupby("driver")["exposure"].sum() / len(held)
         result = project.attribution(pd.Series(1 / len(held), held), start=before, end=after)
         parts = result.contributions("driver")["contribution"].droplevel("source")
         gaps.append((mean_exposures * moves["driver_return"] - parts).abs().max())
@@ -81,11 +80,8 @@ def main():
         print(f"They add {size / plain_size - 1:.0%} to the store.")
         with netrisk.Project(store=Path(folder) / "with.duckdb") as project:
             print(project.query(WORST_GAP).to_string(index=False))
-            print(
-                "Worst gap to attribution: {:.1e} in {} periods.".format(
-                    *worst_gap_to_attribution(project, given.every)
-                )
-            )
+            gap, n_periods = worst_gap_to_attribution(project, given.every)
+            print(f"Worst gap to attribution: {gap:.1e} in {n_periods} periods.")
             history = project.drivers()
             table = history.summary().assign(gaps=history.returns.iloc[1:].isna().sum())
             print(table[["kind", "return", "realised_volatility", "bias", "gaps"]].round(3).to_string())
