@@ -15,10 +15,14 @@ def last_by_period(values: Floats, period: Ints, n_periods: int) -> Floats:
     last = np.full((n_periods, values.shape[1]), np.nan)
     last[period[is_last]] = values[is_last]
     rank_from_end = np.searchsorted(period, period, side="right") - 1 - np.arange(len(period))
+    gaps = np.isnan(last)
+    ragged = np.flatnonzero(gaps.any(axis=0))
+    has_gap = gaps.any(axis=1)
     for rank in range(1, rank_from_end.max(initial=0) + 1):
-        rows = np.flatnonzero((rank_from_end == rank) & np.isnan(last).any(axis=1)[period])
-        known = last[period[rows]]
-        last[period[rows]] = np.where(np.isnan(known), values[rows], known)
+        rows = np.flatnonzero((rank_from_end == rank) & has_gap[period])
+        cells = np.ix_(period[rows], ragged)
+        known = last[cells]
+        last[cells] = np.where(np.isnan(known), values[np.ix_(rows, ragged)], known)
     return last
 
 

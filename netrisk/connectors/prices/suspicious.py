@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from netrisk.connectors.prices.quotes import History
-from netrisk.core.arrays import Floats, Ints
+from netrisk.core.arrays import Floats, Ints, Mask
 from netrisk.core.errors import listed
 from netrisk.core.frequency import CADENCES, Frequency
 from netrisk.core.notes import Note
@@ -49,7 +49,7 @@ def check_values(history: History, spacing: Frequency) -> None:
         values = history.values[:, part]
         with np.errstate(over="ignore", under="ignore"):
             growth = _growth(values) if history.kind == "prices" else 1 + values
-        rows, columns = np.nonzero((growth > np.exp(_SMALLEST_SPIKE)) | (growth < np.exp(-_SMALLEST_SPIKE)))
+        rows, columns = _rare_cells((growth > np.exp(_SMALLEST_SPIKE)) | (growth < np.exp(-_SMALLEST_SPIKE)))
         if len(rows):
             jumps += _jumps(history, spacing, growth, rows, columns, part.start)
         _note_stale(history, spacing, growth == 1, part.start)
@@ -97,12 +97,19 @@ def by_kind(findings: Iterable[Note]) -> dict[str, list[Note]]:
     return dict(sorted(groups.items(), key=lambda group: order.get(group[0], -1)))
 
 
+def _rare_cells(mask: Mask) -> tuple[Ints, Ints]:
+    """As `np.nonzero`, which is slow to go through the many columns that have none."""
+    columns = np.flatnonzero(mask.any(axis=0))
+    rows, places = np.nonzero(mask[:, columns])
+    return rows, columns[places]
+
+
 def _growth(prices: Floats) -> Floats:
     """Each price over the asset's price before it, looking back over gaps of up to three rows."""
     growth = np.empty_like(prices)
     growth[0] = np.nan
     np.divide(prices[1:], prices[:-1], out=growth[1:])
-    rows, columns = np.nonzero(np.isnan(growth) & ~np.isnan(prices))
+    rows, columns = _rare_cells(np.isnan(growth) & ~np.isnan(prices))
     for back in (4, 3, 2):
         before = np.where(rows >= back, prices[np.maximum(rows - back, 0), columns], np.nan)
         growth[rows, columns] = np.where(
