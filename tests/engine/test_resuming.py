@@ -9,6 +9,7 @@ import netrisk
 from netrisk.engine import joiners, provenance
 from netrisk.engine.resuming import resume_point
 from netrisk.engine.rolling import advance
+from netrisk.strategies import large_arrays
 from netrisk.strategies.risk_model import constants
 from tests.operating import Site, World, assert_same, since
 
@@ -36,6 +37,15 @@ def steps_of(site, **options):
 
 def method_warnings(report):
     return [one.text for one in report.findings if one.kind == "method_changed"]
+
+
+def test_a_run_in_single_precision_resumes_where_it_stood(tmp_path, monkeypatch):
+    monkeypatch.setattr(large_arrays, "_FEWEST_SINGLE", 0)
+    world = World(tmp_path, 24)
+    world.run(22)
+    report, n_steps = steps_of(world)
+    assert n_steps <= 2 and not method_warnings(report)
+    assert_same(world.covariances(), world.fresh())
 
 
 @pytest.mark.parametrize(
