@@ -85,6 +85,7 @@ ESZ3,,-2,,,
 A000,put,4,2.5,100,-0.4
 CASH,,20000,,,
 """,
+        HEDGED.replace(f",{A},", ",,").replace(f",{B},", ",,"),
         # Notionals in place of quantities.
         f"""ticker,type,value,underlying,notional,delta
 A000,stock,{1000 * A},,,
@@ -94,7 +95,7 @@ PUT,option,1000,A000,{400 * A},-0.4
 CASH,cash,20000,,,
 """,
     ],
-    ids=["prices", "values", "shares", "notionals"],
+    ids=["prices", "values", "shares", "prices of derivatives alone", "notionals"],
 )
 def test_stocks_a_short_future_and_a_put_have_the_risk_of_their_exposures(project, file, text):
     risk = project.risk(file(text))

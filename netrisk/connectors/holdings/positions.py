@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -234,6 +234,8 @@ def _sized_positions(columns: Columns, amount: Amount, table: _Table, kept: Mask
     amounts = table.amounts
     kind = amount.kind
     title = records.title(amount.place)
+    if _prices_only_instruments(columns, amount, table, kept):
+        amount = replace(amount, price=None)
     if amount.price is not None:
         prices = np.where(table.is_asset, columns.numbers(amount.price), 1)
         is_unpriced = kept & ~(prices > 0)
@@ -261,6 +263,14 @@ def _sized_positions(columns: Columns, amount: Amount, table: _Table, kept: Mask
         rows = _with_terms(rows, table.terms, is_counted="shares" in (kind, units))
     stated_units = "fraction" if columns.are_our_own else None
     return Positions(source, rows[kept], kind, title, used, stated_units=stated_units)
+
+
+def _prices_only_instruments(columns: Columns, amount: Amount, table: _Table, kept: Mask) -> bool:
+    """True if the column of prices is there for the derivatives, and leaves all shares to the store's."""
+    if amount.price is None or not table.has_terms.any():
+        return False
+    cells = columns.records.columns[amount.price][kept & table.is_asset]
+    return len(cells) > 0 and bool((cells == "").all())
 
 
 def _add_dates(positions: Positions, columns: Columns, dated: int, kept: Mask) -> None:
