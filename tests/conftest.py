@@ -2,6 +2,7 @@ import os
 
 # Set before NumPy loads, and inherited by child processes: parallel test workers must not fight for cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
 
 import gc
 import shutil

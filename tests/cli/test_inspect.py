@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 
 from tests.connectors.helpers import INPUTS, daily_prices, write
 from tests.operating import run_command
@@ -69,6 +70,7 @@ def test_the_false_jumps_of_the_real_panel_are_in_a_short_report(shared, tmp_pat
         assert any(asset in line and day in line for line in lines)
 
 
+@pytest.mark.slow
 def test_a_plain_file_needs_no_optional_library():
     script = (
         "import sys; from tests.connectors.helpers import *; load(prices=INPUTS / 'prices/wide.csv');"

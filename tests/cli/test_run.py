@@ -85,6 +85,7 @@ def test_a_revision_is_shown_with_its_size_and_the_way_to_restate(tmp_path):
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_a_signal_stops_a_run_cleanly(tmp_path, number, code):
     site = Site(tmp_path, 200, publish_seconds=0)
     with site.process("run") as process:

@@ -185,6 +185,7 @@ def edit_by_hand(path):
     signal.pause()
 
 
+@pytest.mark.slow
 def test_changes_that_another_program_has_not_saved_are_never_lost(site):
     editor = PROCESSES.Process(target=edit_by_hand, args=[site.store])
     editor.start()

@@ -70,6 +70,7 @@ def test_failures_are_worded_without_secrets(monkeypatch, name, options, words):
         load(connector={"name": name, "options": options})
 
 
+@pytest.mark.slow
 def test_the_example_is_found_beside_its_config(tmp_path):
     for file in (Path(__file__).parents[3] / "examples").glob("own_connector.*"):
         shutil.copy(file, tmp_path)

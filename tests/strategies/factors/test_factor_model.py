@@ -105,6 +105,7 @@ def test_it_works_as_a_scikit_learn_estimator(data):
         model.set_params(strength=1)
 
 
+@pytest.mark.slow
 def test_scikit_learn_is_not_needed():
     code = (
         "import sys, netrisk, numpy; sys.modules['sklearn'] = None; "
