@@ -179,8 +179,8 @@ def optimise(
 
     risk = book.risk(book.held(found)).over(periods)
     risk = replace(risk, notes=(*risk.notes, *_remarks(problem, found)))
-    if minimise == "trading" and book.holdings is not None:
-        _warn_of_added_risk(book.risk(book.holdings).over(periods), risk)
+    if minimise == "trading":
+        _warn_of_added_risk(book.risk_before.over(periods), risk)
     weights = book.held(found).rename("weight")
     weights.index = book.labels.append(book.kept.index) if len(book.kept) else book.labels
     trades = None if book.holdings is None else book.trades(found)
@@ -313,7 +313,7 @@ def _remarks(problem: Problem, weights: Floats) -> list[Note]:
             )
     if book.holdings is None or problem.standing == Limits():
         return []
-    before = checks(book.risk(book.holdings), problem.standing)
+    before = checks(book.risk_before, problem.standing)
     for check in before:
         if math.isnan(check.value):
             warn(f"A limit is left out, as {check.describe()}.", "unchecked")

@@ -222,7 +222,7 @@ def _before_trades(best: "Optimum") -> str:
     book = solution_of(best).problem.book
     if book.holdings is None or not book.names.isin(book.holdings.index).any():
         return ""
-    risk = book.risk(book.holdings).over(best.risk.forecast.horizon)
+    risk = book.risk_before.over(best.risk.forecast.horizon)
     said = f" Before the trades, the volatility was {risk.annualised_volatility:.2%}"
     if book.benchmark is not None:
         said += f" and the tracking error {risk.active.annualised_volatility:.2%}"

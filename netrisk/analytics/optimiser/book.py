@@ -85,6 +85,12 @@ class Book:
             return self.forecast.risk(exposures, self.benchmark, drop_uncovered=True)
 
     @cached_property
+    def risk_before(self) -> Risk:
+        """Of the holdings before any trade, which must have been given."""
+        assert self.holdings is not None
+        return self.risk(self.holdings)
+
+    @cached_property
     def _fixed_by_asset(self) -> Floats:
         return self._by_asset(self.fixed)
 
