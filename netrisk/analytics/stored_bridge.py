@@ -13,7 +13,7 @@ from netrisk.core.errors import InputError
 from netrisk.core.forecast import Forecast
 from netrisk.core.notes import SCOPE, Note, collected_notes, emit
 from netrisk.core.panel import as_day, period_text
-from netrisk.portfolio.account import risk_of
+from netrisk.portfolio.account import Account, risk_of
 from netrisk.store.reader import moment_before_restatement, replayed_pairs
 
 
@@ -43,22 +43,18 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
 
     after = question.risk()
     day = as_day(since)
-    is_later = [bool(account and account.dates and account.dates[0] > day) for account in question.accounts]
-    if is_later[0]:
+    portfolio, benchmark = question.accounts
+    held_today, benchmark_today = question.holdings
+    if _begins_after(portfolio, day):
         emit(Note(SCOPE, f"Nothing was held on {period_text(day)}, so today's weights stand for it."))
-    if is_later[1]:
+    if _begins_after(benchmark, day):
         emit(Note(SCOPE, f"The benchmark has no weights on {period_text(day)}, so today's stand for them."))
 
     def first_holdings(forecast: Forecast) -> tuple[Holdings, Holdings | None]:
         """The portfolio's and the benchmark's, moved with prices to the forecast's close."""
-        held, against = (
-            today if account is None or begins_later else account.asked_about(day, forecast.as_of)
-            for account, today, begins_later in zip(
-                question.accounts, question.holdings, is_later, strict=True
-            )
-        )
+        held = _held_on(portfolio, day, forecast, otherwise=held_today)
         assert held is not None
-        return held, against
+        return held, _held_on(benchmark, day, forecast, otherwise=benchmark_today)
 
     with collected_notes(quietly=True) as notes:
         before = risk_of(earlier, *first_holdings(earlier), drop_uncovered=True)
@@ -66,11 +62,22 @@ def stored_bridge(question: Question, since: DayLike, horizon: Horizon = 1) -> B
     with collected_notes(quietly=True):  # what the later forecast lacks is the step of coverage
         untraded, unchanged_benchmark = first_holdings(later)
         drifted = risk_of(later, untraded, unchanged_benchmark, drop_uncovered=True)
-        held, _ = question.holdings
         traded = None
-        if held is not None and unchanged_benchmark is not None:  # only tracking error needs it
-            traded = risk_of(later, held, unchanged_benchmark, drop_uncovered=True)
+        if held_today is not None and unchanged_benchmark is not None:  # only tracking error needs it
+            traded = risk_of(later, held_today, unchanged_benchmark, drop_uncovered=True)
     return bridge_through(before, drifted, after, corrections, horizon, traded)
+
+
+def _begins_after(account: Account | None, day: pd.Timestamp) -> bool:
+    return bool(account and account.dates and account.dates[0] > day)
+
+
+def _held_on(
+    account: Account | None, day: pd.Timestamp, forecast: Forecast, otherwise: Holdings | None
+) -> Holdings | None:
+    if account is None or _begins_after(account, day):
+        return otherwise
+    return account.asked_about(day, forecast.as_of)
 
 
 def _corrections(view: StoreView, earlier: Forecast, later: Forecast) -> list[Correction]:
