@@ -51,14 +51,16 @@ def add_cash(positions: Positions, table: Columns) -> bool:
     if positions.kind != "value" or rows["is_cash"].any() or rows["currency"].nunique() > 1:
         return False
     invested = rows["amount"].sum()
+    has_several_lines = is_cash.sum() > 1
     for place, row in product(reversed(table.numeric), np.flatnonzero(is_cash)):
         amounts = table.numbers(place)
         cash = amounts[row]
         # Of several lines of cash, only a total that it adds to can show which is the whole.
-        if is_cash.sum() > 1 and np.isclose(invested + cash, invested, rtol=2e-4):
+        if has_several_lines and np.isclose(invested + cash, invested, rtol=2e-4):
             continue
-        sums = [[invested + cash]] if is_cash.sum() > 1 else [[invested], [invested + cash]]
-        if np.isfinite(cash) and np.isclose(amounts[~is_cash], sums, rtol=1e-4).any():
+        totals = [invested + cash] if has_several_lines else [invested, invested + cash]
+        is_confirmed = any(np.isclose(amounts[~is_cash], total, rtol=1e-4).any() for total in totals)
+        if np.isfinite(cash) and is_confirmed:
             name = table.records.columns[table.asset][row].rstrip(": ")
             positions.rows = pd.concat(
                 [rows, rows[:1].assign(name=name, amount=cash, is_cash=True, terms=None)], ignore_index=True
