@@ -78,7 +78,7 @@ def test_a_wild_member_moves_the_others_within_the_bound(rows, seed):
     assert np.less(influence(rows, seed), MEMBER_BOUND).all()
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("rows", ROWS)
 def test_wild_outsiders_move_no_member_at_all(rows, seed):
     rng = np.random.default_rng(seed)
